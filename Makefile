@@ -1,0 +1,36 @@
+PYTHON ?= python3
+CONFIG ?= configs/sea_lion.yaml
+BIN := .venv/bin
+
+.PHONY: run test test-all lint bench docs
+
+run: .venv/installed
+	$(BIN)/sefra run "$(CONFIG)"
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto
+
+# Adds the checks that take long, install the package, or need SEFRA_REFERENCE_DATA.
+test-all: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto -m ""
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/sea_lion.py
+
+# Rewrites the pages that come from the schema.
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

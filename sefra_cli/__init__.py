@@ -1,0 +1,30 @@
+"""Spatially explicit fisheries risk assessment. The public functions are those of `api`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sefra_cli.errors import InputError
+from sefra_cli.version import __version__
+
+if TYPE_CHECKING:
+    from sefra_cli.api import check, examples, init, load_fit, read_table, run, schema, status
+
+__all__ = [
+    "InputError",
+    "__version__",
+    "check",
+    "examples",
+    "init",
+    "load_fit",
+    "read_table",
+    "run",
+    "schema",
+    "status",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `sefra --help` starts fast.
+    if name in __all__:
+        return getattr(import_module("sefra_cli.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,3 @@
+from sefra_cli.cli.main import main
+
+main()

@@ -1,0 +1,119 @@
+"""The `sefra` command: a thin skin over `sefra_cli.api`.
+
+Commands import what they need when they run, so that `--help` stays fast.
+"""
+
+from typing import Any
+
+import click
+
+import sefra_cli
+from sefra_cli.cli.session import EXIT_FAILED_CHECKS, session
+from sefra_cli.pipeline.names import STAGES
+
+_CONFIG = click.argument("config", type=click.Path())
+_RUN_DIR = click.option(
+    "--run-dir", type=click.Path(), metavar="DIR", help="Where results go. [default: runs/NAME]"
+)
+_SET = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY.PATH=VALUE",
+    help="Override a config key. Repeatable.",
+)
+_FORCE = click.option("--force", is_flag=True, help="Run even if the result is up to date.")
+_QUIET = click.option(
+    "--quiet", "-q", is_flag=True, help="Print only errors and failed checks on stderr."
+)
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(sefra_cli.__version__, prog_name="sefra")
+def main() -> None:
+    """Estimate how many protected animals fishing kills, and the risk to their population.
+
+    \b
+    To start:
+      sefra init sea_lion demo
+      sefra run demo/sea_lion.yaml
+
+    Exit codes: 0 done; 2 bad config or input; 3 the fit failed its checks; 130 or 143 on a
+    signal; 1 a bug in sefra.
+    """
+
+
+def _add_runner(name: str, stage: str | None, summary: str, more: str = "") -> None:
+    @main.command(name, help=f"{summary}\n\n{more}", short_help=summary)
+    @_CONFIG
+    @_RUN_DIR
+    @_SET
+    @_FORCE
+    @_QUIET
+    @_JSON
+    def command(config: str, quiet: bool, as_json: bool, **options: Any) -> None:
+        with session(quiet, as_json) as terminal:
+            with terminal.progress() as listener:
+                result = sefra_cli.run(config, stage, listener=listener, **options)
+            terminal.show_run(result)
+        if result.verdict == "fail":
+            raise SystemExit(EXIT_FAILED_CHECKS)
+
+
+_add_runner("run", None, "Run every stage that is out of date.")
+for _stage, _summary in STAGES.items():
+    _add_runner(_stage, _stage, _summary, "Earlier stages run first if they are out of date.")
+
+
+@main.command()
+@_CONFIG
+@click.option("--run-dir", hidden=True)  # so that one set of options serves every command
+@_SET
+@_QUIET
+@_JSON
+def check(config: str, run_dir: str, overrides: list[str], quiet: bool, as_json: bool) -> None:
+    """Validate a config and its inputs. Writes nothing."""
+    with session(quiet, as_json) as terminal:
+        with terminal.progress() as listener:
+            result = sefra_cli.check(config, overrides=overrides, listener=listener)
+        terminal.show_check(result)
+
+
+@main.command()
+@_CONFIG
+@_RUN_DIR
+@_SET
+@_QUIET
+@_JSON
+def status(config: str, quiet: bool, as_json: bool, **options: Any) -> None:
+    """Show each stage as fresh, missing, or stale and why."""
+    with session(quiet, as_json) as terminal:
+        terminal.show_status(sefra_cli.status(config, **options))
+
+
+@main.command()
+@click.argument("example", required=False)
+@click.argument("directory", metavar="[DIR]", required=False, type=click.Path())
+@_QUIET
+@_JSON
+def init(example: str | None, directory: str | None, quiet: bool, as_json: bool) -> None:
+    """List the examples, or copy one into DIR."""
+    with session(quiet, as_json) as terminal:
+        if example is None:
+            terminal.show_examples(sefra_cli.examples())
+        else:
+            terminal.show_created(sefra_cli.init(example, directory or example))
+
+
+@main.command()
+@click.argument("method", default="sefra")
+def schema(method: str) -> None:
+    """Print the JSON Schema of a method's config, for editors."""
+    with session(quiet=False, as_json=False) as terminal:
+        terminal.show_json(sefra_cli.schema(method))

@@ -1,0 +1,165 @@
+"""Results on stdout; progress, warnings and errors on stderr."""
+
+import io
+import json
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TextIO
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sefra_cli.cli.progress_bars import ProgressDisplay
+from sefra_cli.errors import Problem
+from sefra_cli.phrases import count
+from sefra_cli.pipeline.results import (
+    Answer,
+    Check,
+    Checked,
+    RunResult,
+    RunStatus,
+    verdict_in_words,
+)
+
+_STYLES = {
+    "pass": "green",
+    "note": "cyan",
+    "warn": "yellow",
+    "fail": "bold red",
+    "fresh": "green",
+    "stale": "yellow",
+    "missing": "dim",
+}
+_LABELS = {"note": "note", "warn": "warning", "fail": "FAILED"}
+
+
+def _console(stream: TextIO) -> Console:
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="replace")  # cron's locale may be ASCII
+    terminal = stream.isatty()
+    return Console(
+        file=stream,
+        force_terminal=terminal,
+        # In a log, a narrow table would cut its numbers short.
+        width=None if terminal else 1000,
+        markup=False,
+        emoji=False,
+        highlight=False,
+    )
+
+
+def _printable(text: str) -> str:
+    """Messages quote users' files, which may hold control codes."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+class Terminal:
+    def __init__(self, quiet: bool, as_json: bool, poll: Callable[[], None]) -> None:
+        self.quiet, self.as_json, self.poll = quiet, as_json, poll
+        self.out, self.err = _console(sys.stdout), _console(sys.stderr)
+
+    @contextmanager
+    def progress(self) -> Iterator[ProgressDisplay]:
+        display = ProgressDisplay(self.err, self.quiet, self.poll)
+        try:
+            yield display
+        finally:
+            display.stop()
+
+    def show_json(self, data: Any) -> None:
+        print(json.dumps(data, indent=2, allow_nan=False))
+
+    def show_problems(self, problems: list[Problem]) -> None:
+        for problem in problems:
+            self._message("error", "bold red", f"{problem.where}: {problem.cause}", problem.remedy)
+        if len(problems) > 1:
+            self.err.print(f"{count(len(problems), 'problem')} found.")
+        if self.as_json:
+            self.show_json({"problems": [asdict(problem) for problem in problems]})
+
+    def show_run(self, result: RunResult) -> None:
+        ran = any(outcome.ran for outcome in result.stages)
+        if not ran and not self.quiet:
+            self.err.print("Nothing to do: every stage is up to date.", style="dim")
+        self._warnings(result.checks)
+        if self.as_json:
+            self.show_json(result.model_dump(mode="json"))
+            return
+        self.out.print()
+        if result.simulated:
+            self.out.print("SIMULATED DATA: these results describe no real fishery.", style="bold")
+        if result.verdict == "fail":
+            self._verdict(result)
+        for answer in result.answers:
+            self._answer(answer)
+        if any(outcome.stage == "fit" for outcome in result.stages):
+            self._verdict(result)
+        place = f"Report:  {result.report}" if result.report else f"Results: {result.run_dir}"
+        self.out.print(place, soft_wrap=True)
+
+    def show_check(self, result: Checked) -> None:
+        self._warnings(result.checks)
+        if self.as_json:
+            self.show_json(result.model_dump(mode="json") | {"problems": []})
+        else:
+            self.out.print(f"The config and inputs of {result.name} are valid.")
+
+    def show_status(self, status: RunStatus) -> None:
+        if self.as_json:
+            self.show_json(status.model_dump(mode="json"))
+            return
+        for each in status.stages:
+            why = f": {'; '.join(each.reasons)}" if each.reasons else ""
+            line = Text.assemble(f"{each.stage:<8} ", (each.state, _STYLES[each.state]), why)
+            self.out.print(line)
+        if any(each.stage == "fit" and each.state == "fresh" for each in status.stages):
+            self._verdict(status)
+
+    def show_examples(self, examples: dict[str, str]) -> None:
+        if self.as_json:
+            self.show_json({"examples": examples})
+            return
+        for name, title in examples.items():
+            self.out.print(f"{name:<{max(map(len, examples))}}  {title}")
+
+    def show_created(self, files: list[Path]) -> None:
+        if self.as_json:
+            self.show_json({"config": str(files[0]), "files": list(map(str, files))})
+        else:
+            self.out.print(f"Wrote {count(len(files), 'file')}. Next:")
+            self.out.print(f"  sefra run {shlex.quote(str(files[0]))}", soft_wrap=True)
+
+    def _message(self, label: str, style: str, text: str, remedy: str) -> None:
+        self.err.print(Text.assemble((f"{label}: ", style), _printable(text)))
+        if remedy:
+            self.err.print(f"  {_printable(remedy)}", style="dim")
+
+    def _warnings(self, checks: list[Check]) -> None:
+        for check in checks:
+            if check.status == "fail" or (check.status != "pass" and not self.quiet):
+                title = f"{check.title} ({check.species})" if check.species else check.title
+                text = f"{title}. {check.finding}"
+                self._message(_LABELS[check.status], _STYLES[check.status], text, check.remedy)
+
+    def _verdict(self, result: Checked) -> None:
+        words = verdict_in_words(result.checks)
+        self.out.print(Text.assemble("Verdict: ", (words, _STYLES[result.verdict])))
+
+    def _answer(self, answer: Answer) -> None:
+        self.out.print(answer.subject, style="bold")
+        for sentence in answer.sentences:
+            self.out.print(sentence)
+        self.out.print(f"\n{answer.caption}", style="dim")
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for index, name in enumerate(answer.header):
+            table.add_column(name, justify="right" if index else "left", overflow="fold")
+        for row in answer.rows:
+            table.add_row(*row)
+        self.out.print(table)
+        self.out.print()

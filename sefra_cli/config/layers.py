@@ -1,0 +1,81 @@
+"""One config from a file, the files that it extends, and `--set` overrides."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
+from sefra_cli.errors import Problems, refusal
+
+Overrides = Sequence[str] | Mapping[str, Any]
+
+
+def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[str, Any]:
+    data = _read_extended(path, (), problems)
+    if isinstance(overrides, Mapping):
+        overrides = [
+            f"{key}={json.dumps(value, default=str, ensure_ascii=False)}"
+            for key, value in overrides.items()
+        ]
+    for override in overrides:
+        data = _merge(data, _parse_override(override, problems))
+    data.setdefault("name", path.stem)
+    return data
+
+
+def _read_extended(path: Path, children: tuple[Path, ...], problems: Problems) -> dict[str, Any]:
+    data = read_yaml(path, problems)
+    if not isinstance(data, dict):
+        raise refusal(
+            path, "a config is a mapping of keys to values.", "`sefra init` gives an example."
+        )
+    if "extends" not in data:
+        return data
+    parent = data.pop("extends")
+    if not isinstance(parent, Text):
+        raise refusal(path, "`extends` must name one file.", "Write `extends: other.yaml`.")
+    parent_path = path.parent / Path(parent).expanduser()
+    children = (*children, path.resolve())
+    if not parent_path.is_file():
+        raise refusal(
+            f"{parent.where}, extends",
+            f"there is no file {parent_path}.",
+            "Paths start from the folder of the config that holds them.",
+        )
+    if parent_path.resolve() in children:
+        raise refusal(
+            f"{parent.where}, extends", "these configs extend each other.", "Break the circle."
+        )
+    base = _read_extended(parent_path, children, problems)
+    # An inherited name would make a sensitivity run overwrite the run that it varies.
+    base.pop("name", None)
+    return _merge(base, data)
+
+
+def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in overlay.items():
+        if value is None and key in merged:
+            del merged[key]
+        elif isinstance(value, dict) and isinstance(merged.get(key), dict):
+            merged[key] = _merge(merged[key], value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _parse_override(override: str, problems: Problems) -> dict[str, Any]:
+    where = f"--set {override}"
+    key, _, text = override.partition("=")
+    parts = [part.strip() for part in key.split(".")]
+    if not text.strip() or not all(parts):
+        raise refusal(
+            where,
+            "this is not of the form key.path=value.",
+            "For example: --set risk.phi=0.2. The value null removes a key.",
+        )
+    value = parse_yaml(text, where, Path(), problems, lines=False)
+    for part in reversed(parts):
+        value = {Text(part, where, Path()): value}
+    return value

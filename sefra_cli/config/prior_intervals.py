@@ -1,0 +1,75 @@
+"""The distribution that has a given mean and 95% interval."""
+
+import math
+from statistics import NormalDist
+
+from sefra_cli.phrases import listing, number
+
+_Z = NormalDist().inv_cdf(0.975)
+_SUPPORT = {
+    "normal": (-math.inf, math.inf),
+    "lognormal": (0, math.inf),
+    "gamma": (0, math.inf),
+    "beta": (0, 1),
+}
+# Two arguments cannot meet three numbers: each end may miss by this share of the width.
+MAX_MISS = 0.1
+
+
+def arguments_from_interval(
+    family: str, mean: float, lower: float, upper: float
+) -> tuple[float, float]:
+    """Keep the mean exactly, and come as near to both ends as the family allows."""
+    if family not in _SUPPORT:
+        raise ValueError(
+            f"'{family}' cannot be given by mean and interval. Use {listing(_SUPPORT, last='or')}."
+        )
+    start, end = _SUPPORT[family]
+    if not start < lower < mean < upper < end:
+        raise ValueError(
+            f"the mean must lie inside the interval, and the interval strictly inside the range "
+            f"of a {family} distribution. Correct them, or name another `distribution`."
+        )
+
+    def miss(spread: float) -> float:
+        ends = _with_spread(family, mean, spread)[1]
+        return math.hypot(ends[0] - lower, ends[1] - upper)
+
+    # The miss has more than one dip, so search a wide grid and then ever finer ones.
+    spread, step = (upper - lower) / (2 * _Z), 1.25
+    for _ in range(7):
+        spread = min((spread * step**power for power in range(-10, 11)), key=miss)
+        step **= 0.1
+    arguments, ends = _with_spread(family, mean, spread)
+    if not max(abs(ends[0] - lower), abs(ends[1] - upper)) <= MAX_MISS * (upper - lower):
+        raise ValueError(
+            f"the nearest {family} distribution with that mean has the 95% interval "
+            f"{number(ends[0], 3)} to {number(ends[1], 3)}. Name another `distribution`, or write "
+            "the prior as in Stan."
+        )
+    return float(f"{arguments[0]:.8g}"), float(f"{arguments[1]:.8g}")
+
+
+def _with_spread(
+    family: str, mean: float, sd: float
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The arguments and the 95% interval of the family's member with this mean and sd."""
+    if family == "normal":
+        return (mean, sd), (mean - _Z * sd, mean + _Z * sd)
+    cv_squared = min(max(sd / mean, 1e-9), 1e9) ** 2
+    if family == "lognormal":
+        sdlog = math.sqrt(math.log1p(cv_squared))
+        median = mean * math.exp(-(sdlog**2) / 2)
+        factor = math.exp(_Z * sdlog)
+        return (math.log(mean) - sdlog**2 / 2, sdlog), (median / factor, median * factor)
+
+    from scipy import special
+
+    if family == "gamma":
+        shape = 1 / cv_squared
+        return (shape, shape / mean), tuple(
+            special.gammaincinv(shape, [0.025, 0.975]) * mean / shape
+        )
+    concentration = max((1 - mean) / mean / cv_squared - 1, 1e-3)
+    shapes = mean * concentration, (1 - mean) * concentration
+    return shapes, tuple(special.betaincinv(*shapes, [0.025, 0.975]))

@@ -1,0 +1,123 @@
+"""Config pieces that every method shares."""
+
+import os
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    field_validator,
+)
+
+KeyPath = tuple[str, ...]
+Conflict = tuple[KeyPath, str, str]  # the key, the cause and the remedy
+
+ALL = "ALL"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def fold(text: str) -> str:
+    """The form in which names from configs and from data are compared."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+
+
+def _existing_file(value: Any) -> Path:
+    if not isinstance(value, str | Path) or not str(value):
+        raise ValueError("a file's path is needed here. Write it as text.")
+    # A config written on Windows should run anywhere.
+    written = Path(os.path.expanduser(str(value).replace("\\", "/")))  # noqa: PTH111
+    path = getattr(value, "folder", Path()) / written
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        raise ValueError(
+            f"there is no file {path}. Paths start from the folder of the config that holds them."
+        )
+    return path
+
+
+def _portable_path(path: Path, info: SerializationInfo) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), (info.context or {}).get("folder"))).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
+def _label(text: str) -> str:
+    if not text or not text.isprintable():
+        raise ValueError("a name cannot be empty or hold control characters. Retype it.")
+    return str(text)
+
+
+InputFile = Annotated[Path, BeforeValidator(_existing_file), PlainSerializer(_portable_path)]
+Label = Annotated[str, AfterValidator(_label)]
+
+
+class TableSource(Section):
+    path: InputFile
+    """The table: delimited text (which may be compressed) or Parquet."""
+    columns: dict[str, str] = {}
+    """The file's header for each column whose name there is not sefra's."""
+    encoding: str | None = None
+    """The text encoding, such as `cp1250`. Without it: UTF-8 or UTF-16, or else Windows-1252."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. Needed only where the numbers leave it open, as `1.234` can."""
+    year_is: Literal["end", "start"] | None = None
+    """Reads a plain year as a split one: `2017` is `2016/17` (`end`) or `2017/18` (`start`)."""
+
+
+class Sampler(Section):
+    engine: Literal["auto", "embedded", "cmdstan"] = "auto"
+    """`auto` is `embedded` where that is installed, and otherwise `cmdstan`."""
+    chains: int = Field(4, ge=2, le=64)
+    """Markov chains. R-hat needs at least two."""
+    warmup: int = Field(1000, ge=10, le=1_000_000)
+    """Warm-up iterations per chain."""
+    draws: int = Field(1500, ge=10, le=1_000_000)
+    """Draws kept per chain."""
+    adapt_delta: float = Field(0.9, gt=0, lt=1)
+    """The target acceptance rate. Higher is slower, with fewer divergences."""
+    max_treedepth: int = Field(10, ge=1, le=20)
+    """The cap on the depth of the sampler's trees."""
+
+
+class RunConfig(Section):
+    name: Label
+    """Names the run directory. The default is the config's file name; it is never inherited."""
+    method: str
+    """The method to run."""
+    title: str | None = None
+    """The report's title."""
+    description: str | None = None
+    """A paragraph for the report, such as the source of the data."""
+    simulated: bool = False
+    """Labels the results as coming from simulated data."""
+    seed: int = Field(1, ge=0, lt=2**31)
+    """The seed of every random number in the run."""
+    sampler: Sampler = Field(default_factory=Sampler)
+    """Settings of Stan's sampler."""
+
+    @field_validator("name")
+    @classmethod
+    def _is_a_folder_name(cls, name: str) -> str:
+        if name in {".", ".."} or set(name) & set("/\\"):
+            raise ValueError("the name cannot be a path. Use --run-dir to place the run.")
+        return name
+
+    def conflicts(self) -> list[Conflict]:
+        """Keys that are each valid, but do not fit together."""
+        return []

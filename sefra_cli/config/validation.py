@@ -1,0 +1,89 @@
+"""Validate config data against a schema, and say where each fault was written."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from sefra_cli.config.schema import RunConfig, Section
+from sefra_cli.errors import InputError, Problems
+from sefra_cli.phrases import suggestion
+
+ConfigT = TypeVar("ConfigT", bound=RunConfig)
+
+
+def validate(
+    schema: type[ConfigT], data: dict[str, Any], path: Path, problems: Problems
+) -> ConfigT:
+    try:
+        config = schema.model_validate(data)
+    except ValidationError as error:
+        for detail in error.errors():
+            problems.add(locate(data, detail["loc"], path), *_explain(schema, detail))
+        raise InputError(problems) from None
+    for keys, cause, remedy in config.conflicts():
+        problems.add(locate(data, keys, path), cause, remedy)
+    problems.raise_if_any()
+    return config
+
+
+def locate(data: Any, keys: Sequence[str | int], path: Path) -> str:
+    """The file, line and dotted key of a value, or of its nearest parent if it is absent."""
+    where, dotted = str(path), []
+    for key in keys:
+        if str(key).startswith(("<", "[")):  # pydantic's own markers, such as a union's tag
+            continue
+        dotted.append(str(key))
+        if isinstance(data, dict) and key in data:
+            written_key = next(other for other in data if other == key)
+            data = data[key]
+            where = getattr(data, "where", getattr(written_key, "where", where))
+        elif isinstance(data, list) and isinstance(key, int):
+            data = data[key]
+            where = getattr(data, "where", where)
+        else:
+            data = None
+    return f"{where}, {'.'.join(dotted)}" if dotted else where
+
+
+def sections_in(annotation: Any) -> list[type[Section]]:
+    """The sections that a field can hold, at any depth of its type."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return [annotation]
+    return [section for part in get_args(annotation) for section in sections_in(part)]
+
+
+def _section_at(schema: type[Section], keys: Sequence[str | int]) -> type[Section]:
+    candidates = [schema]
+    for key in keys:
+        tagged = [each for each in candidates if key == f"<{each.__name__}>"]
+        field = candidates[0].model_fields.get(str(key))
+        candidates = tagged or (field and sections_in(field.annotation)) or candidates
+    return candidates[0]
+
+
+def _explain(schema: type[Section], detail: ErrorDetails) -> tuple[str, str]:
+    kind, value = detail["type"], detail["input"]
+    *parents, key = detail["loc"] or ("",)
+    fields = _section_at(schema, parents).model_fields
+    field = fields.get(str(key))
+    meaning = f"`{key}`: {field.description}" if field else "Correct the value."
+    if kind == "extra_forbidden":
+        return f"the key '{key}' is unknown.", suggestion(str(key), fields)
+    if kind == "missing":
+        return "this key is required.", f"Add it. {meaning}"
+    if kind == "value_error":
+        # Validators raise "cause. Remedy."
+        cause, _, remedy = str(detail["ctx"]["error"]).rpartition(". ")
+        return (f"{cause}.", remedy) if cause else (remedy, meaning)
+    expected = {
+        "model_type": "should be a mapping of keys to values",
+        "dict_type": "should be a mapping of keys to values",
+        "list_type": "should be a list, such as [a, b]",
+        "too_short": "cannot be empty",
+    }.get(kind) or detail["msg"].removeprefix("Input ").split(", unable to")[0]
+    if value is None or value == {}:
+        return f"this has no value; it {expected}.", meaning
+    return f"{repr(str(value)) if isinstance(value, str) else 'this'} {expected}.", meaning

@@ -1,0 +1,54 @@
+"""The part of a config that one stage reads."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel
+
+from sefra_cli.config.schema import KeyPath, RunConfig
+
+
+def restrict(value: Any, patterns: Sequence[str]) -> Any:
+    """A copy that holds only the dotted keys given (`*` is any key).
+
+    A stage gets this copy, so it cannot depend on a key without going stale when that changes.
+    """
+    if "" in patterns or not isinstance(value, BaseModel | dict):
+        return value
+    split = [pattern.partition(".") for pattern in patterns]
+    kept = {}
+    for key, child in (value if isinstance(value, dict) else vars(value)).items():
+        below = [rest for head, _, rest in split if head in {key, "*"}]
+        if below:
+            kept[key] = restrict(child, below)
+    if isinstance(value, dict):
+        return kept
+    copy = value.model_copy()
+    vars(copy).clear()
+    vars(copy).update(kept)
+    return copy
+
+
+def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
+    """Every setting by its dotted key: a path for a file, and otherwise text."""
+    if isinstance(value, BaseModel | dict):
+        if isinstance(value, dict):
+            yield ".".join(keys), json.dumps(list(value), ensure_ascii=False)
+        for key, child in (value if isinstance(value, dict) else vars(value)).items():
+            yield from leaves(child, (*keys, key))
+    elif isinstance(value, list) and any(isinstance(item, BaseModel | Path) for item in value):
+        for index, item in enumerate(value):
+            yield from leaves(item, (*keys, str(index)))
+    elif isinstance(value, Path):
+        yield ".".join(keys), value
+    else:
+        yield ".".join(keys), json.dumps(value, default=str, ensure_ascii=False)
+
+
+def as_yaml(config: RunConfig, folder: Path) -> str:
+    """The config with its defaults filled in, as a file in `folder` that can be run again."""
+    data = config.model_dump(mode="json", exclude_none=True, context={"folder": folder.resolve()})
+    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=100)

@@ -1,0 +1,1 @@
+"""Grooming that several methods share."""

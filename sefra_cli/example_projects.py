@@ -1,0 +1,54 @@
+"""Copy a shipped example, with its data, into a folder of the user's."""
+
+import os
+import re
+from pathlib import Path
+
+import yaml
+
+from sefra_cli.errors import Problems, file_errors, refusal
+from sefra_cli.phrases import suggestion
+from sefra_cli.shipped import CONFIGS, SAMPLE_DATA
+
+_MAKEFILE = """\
+SEFRA ?= sefra
+
+# sefra works out for itself which stages are out of date.
+.PHONY: run check status
+run check status:
+\t$(SEFRA) $@ {config}
+"""
+
+
+def examples() -> dict[str, str]:
+    """The title of each example, by name."""
+    return {
+        path.stem: yaml.safe_load(path.read_bytes())["title"]
+        for path in sorted(CONFIGS.glob("*.yaml"))
+    }
+
+
+def init(example: str, directory: str | os.PathLike[str]) -> list[Path]:
+    """Write an example's config, data and Makefile. Returns their paths, the config's first."""
+    if example not in examples():
+        raise refusal(example, "there is no such example.", suggestion(example, examples()))
+    config = f"{example}.yaml"
+    text = (CONFIGS / config).read_text(encoding="utf-8")
+    files = {
+        Path(directory, config): text.replace("../sample_data/", "data/").encode(),
+        Path(directory, "Makefile"): _MAKEFILE.format(config=config).encode(),
+    }
+    for folder in sorted(set(re.findall(r"\.\./sample_data/(\w+)", text))):
+        for path in sorted((SAMPLE_DATA / folder).iterdir()):
+            files[Path(directory, "data", folder, path.name)] = path.read_bytes()
+
+    with file_errors(directory):
+        problems = Problems()
+        for path, content in files.items():
+            if path.exists() and (path.is_dir() or path.read_bytes() != content):
+                problems.add(path, "this would be overwritten.", "Choose another folder.")
+        problems.raise_if_any()
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    return list(files)

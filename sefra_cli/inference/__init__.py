@@ -1,0 +1,1 @@
+"""Stan engines, diagnostics and posterior summaries."""

@@ -1,0 +1,73 @@
+"""The CmdStan engine. The work happens in `cmdstan_worker`, which dies when this process does."""
+
+import json
+import subprocess
+import sys
+from collections import deque
+
+import numpy as np
+
+from sefra_cli.errors import refusal
+from sefra_cli.inference import cmdstan_worker
+from sefra_cli.inference.engine import SAMPLER_STATS, Job, ProgressLines, Samples, sampler_failure
+
+
+def require() -> None:
+    import cmdstanpy
+
+    try:
+        cmdstanpy.cmdstan_path()
+    except ValueError as error:
+        raise refusal(
+            "sampler.engine",
+            f"CmdStan was not found ({error}).",
+            "Run `install_cmdstan`, or set the CMDSTAN environment variable to its folder, or "
+            "set `sampler.engine: embedded`.",
+        ) from None
+
+
+def sample(job: Job) -> Samples:
+    progress = ProgressLines(job)
+    folder = job.scratch.resolve()
+    request = {
+        "program": job.program,
+        "sampler": job.sampler.model_dump(),
+        "seed": job.seed,
+        "keep": job.keep,
+        "refresh": progress.refresh,
+    }
+    (folder / "job.json").write_text(json.dumps(request))
+    (folder / "data.json").write_text(json.dumps(job.data, default=lambda array: array.tolist()))
+    last_lines: deque[str] = deque(maxlen=20)
+    with subprocess.Popen(
+        [sys.executable, "-u", "-P", cmdstan_worker.__file__, str(folder)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,
+    ) as worker:
+        assert worker.stdin and worker.stdout
+        try:
+            for line in worker.stdout:
+                progress.write(line)
+                last_lines.append(line)
+            worker.wait()
+        finally:
+            worker.stdin.close()  # tells the worker to stop its chains
+            worker.wait()
+    if worker.returncode == cmdstan_worker.BUILD_FAILED:
+        raise refusal(
+            "sampler.engine",
+            f"CmdStan could not build the model: {''.join(last_lines).strip()}",
+            "Check CmdStan's C++ toolchain, or set `sampler.engine: embedded`.",
+        )
+    if worker.returncode:
+        raise sampler_failure("".join(last_lines))
+    with np.load(folder / "samples.npz") as saved:
+        return Samples(
+            variables={name: saved[name] for name in job.keep},
+            stats={ours: saved[stans] for stans, ours in SAMPLER_STATS.items()},
+            engine=f"cmdstan ({saved['version__']})",
+        )

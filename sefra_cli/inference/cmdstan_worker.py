@@ -1,0 +1,89 @@
+"""Build and sample with CmdStan, in a process group that ends when standard input closes.
+
+The parent holds the other end of that pipe, so even SIGKILL leaves no compiler or chain behind.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+BUILD_FAILED = 10
+
+
+def _die_with_parent() -> None:
+    os.read(0, 1)
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(os.getpid())], check=False)
+    else:
+        os.killpg(os.getpid(), signal.SIGKILL)
+
+
+def _build(program: str) -> Path:
+    import cmdstanpy
+    import platformdirs
+    from filelock import FileLock
+
+    identity = f"{cmdstanpy.cmdstan_path()} {cmdstanpy.cmdstan_version()} {program}"
+    cache = Path(os.environ.get("SEFRA_CACHE") or platformdirs.user_cache_dir("sefra")).resolve()
+    folder = cache / "cmdstan" / hashlib.sha256(identity.encode()).hexdigest()[:16]
+    folder.mkdir(parents=True, exist_ok=True)
+    executable = folder / ("model.exe" if sys.platform == "win32" else "model")
+    with FileLock(folder / "lock"):
+        if not executable.exists():
+            # Built aside and renamed, so that a killed build is never taken for a finished one.
+            work = folder / "building"
+            shutil.rmtree(work, ignore_errors=True)
+            work.mkdir()
+            (work / "model.stan").write_text(program, encoding="utf-8")
+            Path(cmdstanpy.compile_stan_file(work / "model.stan")).replace(executable)
+            shutil.rmtree(work)
+    return executable
+
+
+def main(folder: Path) -> None:
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    import cmdstanpy
+    import numpy as np
+
+    job = json.loads((folder / "job.json").read_text())
+    sampler = job["sampler"]
+    try:
+        model = cmdstanpy.CmdStanModel(exe_file=_build(job["program"]))
+    except (ValueError, RuntimeError, OSError) as error:
+        print(error)
+        sys.exit(BUILD_FAILED)
+    try:
+        fit = model.sample(
+            data=folder / "data.json",
+            output_dir=folder / "chains",
+            seed=job["seed"],
+            chains=sampler["chains"],
+            iter_warmup=sampler["warmup"],
+            iter_sampling=sampler["draws"],
+            adapt_delta=sampler["adapt_delta"],
+            max_treedepth=sampler["max_treedepth"],
+            refresh=job["refresh"],
+            sig_figs=17,
+            force_one_process_per_chain=True,
+            show_progress=False,
+            show_console=True,
+        )
+    except RuntimeError as error:
+        sys.exit(str(error))
+    arrays = {name: values.T for name, values in fit.method_variables().items()}
+    for name in job["keep"]:
+        values = fit.stan_variable(name)
+        arrays[name] = values.reshape(sampler["chains"], sampler["draws"], *values.shape[1:])
+    info = model.exe_info()
+    version = ".".join(info[f"stan_version_{part}"] for part in ("major", "minor", "patch"))
+    np.savez(folder / "samples.npz", allow_pickle=False, version__=version, **arrays)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

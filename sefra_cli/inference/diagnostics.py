@@ -1,0 +1,107 @@
+"""Did the sampler explore the posterior? A verdict and a remedy for each check."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import Sampler
+from sefra_cli.inference.arviz_bridge import convergence
+from sefra_cli.phrases import count
+from sefra_cli.pipeline.results import Check, Status
+
+# Vehtari et al. (2021) for R-hat and ESS; Betancourt (2017) for energy.
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MIN_BFMI = 0.3
+
+
+def draws_table(stats: Mapping[str, np.ndarray], values: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """A row per draw, from arrays by chain and iteration."""
+    chain, iteration = np.indices(stats["lp"].shape) + 1
+    columns = {"chain": chain, "iteration": iteration, **stats, **values}
+    table = {name: array.ravel() for name, array in columns.items()}
+    return pd.DataFrame({"draw": np.arange(chain.size) + 1, **table})
+
+
+def convergence_table(values: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    rows = [(label, *convergence(chains)) for label, chains in values.items()]
+    return pd.DataFrame(rows, columns=["label", "r_hat", "ess_bulk", "ess_tail"])
+
+
+def energy_bfmi(energy: np.ndarray) -> np.ndarray:
+    """The energy Bayesian fraction of missing information, by chain."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.nan_to_num(np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1, ddof=1))
+
+
+def sampler_checks(
+    estimated: pd.DataFrame, stats: Mapping[str, np.ndarray], sampler: Sampler
+) -> list[Check]:
+    """`estimated` is the convergence table of the parameters that are not fixed."""
+    table = estimated.set_index("label")
+    # A chain that never moved gives NaN, which must not read as a pass.
+    r_hat = table["r_hat"].replace(np.inf, np.nan).fillna(99.0)
+    longer = (
+        f"Raise `sampler.draws` (now {sampler.draws}) and `sampler.warmup` (now {sampler.warmup})."
+    )
+    checks = [
+        _check(
+            "r_hat",
+            "R-hat",
+            "fail" if r_hat.max() >= MAX_R_HAT else "pass",
+            r_hat.max(),
+            f"The largest is {r_hat.max():.3f}, for {r_hat.idxmax()}; it must be under {MAX_R_HAT}.",
+            f"The chains disagree. {longer}",
+        )
+    ]
+    for part in ("bulk", "tail"):
+        ess = table[f"ess_{part}"].fillna(0)
+        checks.append(
+            _check(
+                f"ess_{part}",
+                f"Effective sample size, {part}",
+                "fail" if ess.min() < MIN_ESS else "pass",
+                ess.min(),
+                f"The smallest is {ess.min():,.0f}, for {ess.idxmin()}; it must be at least {MIN_ESS}.",
+                longer,
+            )
+        )
+    total = count(stats["lp"].size, "draw")
+    divergent = int(stats["diverging"].sum())
+    saturated = int((stats["tree_depth"] >= sampler.max_treedepth).sum())
+    bfmi = energy_bfmi(stats["energy"]).min()
+    return [
+        *checks,
+        _check(
+            "divergences",
+            "Divergences",
+            "fail" if divergent else "pass",
+            divergent,
+            f"{divergent:,} of {total} diverged.",
+            f"The posterior may be biased. Raise `sampler.adapt_delta` (now {sampler.adapt_delta}) "
+            "towards 1, and narrow any prior that is very wide.",
+        ),
+        _check(
+            "tree_depth",
+            "Tree depth",
+            "warn" if saturated else "pass",
+            saturated,
+            f"{saturated:,} of {total} reached the limit of {sampler.max_treedepth}.",
+            "This slows the sampler, but does not bias it. Raise `sampler.max_treedepth`.",
+        ),
+        _check(
+            "energy",
+            "Energy",
+            "fail" if bfmi < MIN_BFMI else "pass",
+            bfmi,
+            f"The lowest E-BFMI of a chain is {bfmi:.2f}; it must be at least {MIN_BFMI}.",
+            "The sampler may be missing a tail. Raise `sampler.warmup`, and give any "
+            "heavy-tailed prior lighter tails.",
+        ),
+    ]
+
+
+def _check(name: str, title: str, status: Status, value: float, finding: str, remedy: str) -> Check:
+    remedy = "" if status == "pass" else remedy
+    return Check(name=name, title=title, status=status, value=value, finding=finding, remedy=remedy)

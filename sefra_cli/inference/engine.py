@@ -1,0 +1,96 @@
+"""One small interface over the two Stan engines."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from sefra_cli.config.schema import Sampler
+from sefra_cli.errors import InputError, refusal
+from sefra_cli.shipped import STAN_MODELS
+
+# Stan's names for the sampler's statistics, and ArviZ's, which the artefacts use.
+SAMPLER_STATS = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    program: str
+    data: Mapping[str, Any]
+    sampler: Sampler
+    seed: int
+    keep: tuple[str, ...]  # the variables to return
+    scratch: Path
+    on_progress: Callable[[float, float], None] = lambda done, total: None
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Arrays with the axes chain, draw, and then the variable's own."""
+
+    variables: dict[str, np.ndarray]
+    stats: dict[str, np.ndarray]
+    engine: str  # with its version
+
+
+class Engine(Protocol):
+    def require(self) -> None:
+        """Raise `InputError` if this engine cannot run here."""
+
+    def sample(self, job: Job) -> Samples: ...
+
+
+def choose_engine(name: str) -> Engine:
+    if name == "auto":
+        name = "embedded" if find_spec("stanli") else "cmdstan"
+    engine: Engine = import_module(f"sefra_cli.inference.{name}")
+    engine.require()
+    return engine
+
+
+def stan_program(name: str) -> str:
+    """A model with its includes written in, since CmdStan's include paths break at spaces."""
+    text = (STAN_MODELS / name).read_text(encoding="utf-8")
+    return re.sub(r"^\s*#include\s+(\S+)$", lambda match: stan_program(match[1]), text, flags=re.M)
+
+
+def sampler_failure(message: str) -> InputError:
+    return refusal(
+        "sampler",
+        f"Stan could not sample: {message.strip()}",
+        "Look for a prior that rules the data out, or for inputs of an extreme size.",
+    )
+
+
+class ProgressLines:
+    """Turns the iteration lines that both engines print into one count."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.reached: dict[str, int] = {}
+        self.per_chain = job.sampler.warmup + job.sampler.draws
+        self.refresh = max(1, min(self.per_chain // 50, 100))
+
+    def write(self, text: str) -> int:
+        for chain, iteration in re.findall(r"Chain \[(\d+)\] Iteration: +(\d+)", text):
+            self.reached[chain] = int(iteration)
+            self.job.on_progress(
+                sum(self.reached.values()), self.per_chain * self.job.sampler.chains
+            )
+        return len(text)
+
+    def flush(self) -> None:
+        pass

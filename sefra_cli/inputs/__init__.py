@@ -1,0 +1,1 @@
+"""Tables and their values, as users save them."""

@@ -1,0 +1,130 @@
+"""Delimited text, in chunks of rows that know their line."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any
+
+from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.encodings import detect_encoding
+from sefra_cli.inputs.headers import header_key
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_LINES_TO_SEARCH = 100
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+
+
+@dataclass
+class Delimited:
+    headers: list[str]
+    header_line: int
+    delimiter: str
+    rows: Iterator[tuple[int, list[str]]]  # blank rows are left out
+
+
+@contextmanager
+def open_delimited(
+    path: Path, encoding: str | None, wanted: list[str], problems: Problems
+) -> Iterator[Delimited]:
+    with path.open("rb") as file:
+        start = file.read(8)
+    opener = next((f for magic, f in _DECOMPRESSORS.items() if start.startswith(magic)), open)
+    with opener(path, "rb") as binary:
+        text = io.TextIOWrapper(binary, _encoding_of(binary, path, encoding), newline="")
+        head = list(islice(text, _LINES_TO_SEARCH))
+        skipped, delimiter = _find_header(head, wanted, path)
+        rows = _rows(chain(head[skipped:], text), delimiter, skipped, path)
+        header_line, headers = next(rows)
+        body = _to_width(rows, len(headers), delimiter, path, problems)
+        yield Delimited(headers, header_line, delimiter, body)
+
+
+def _encoding_of(binary: IO[bytes], path: Path, declared: str | None) -> str:
+    try:
+        return detect_encoding(binary, path, declared)
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
+        raise refusal(path, "this compressed file is damaged.", "Fetch or save it again.") from None
+
+
+def _find_header(head: list[str], wanted: list[str], path: Path) -> tuple[int, str]:
+    """The line and delimiter that show the most wanted headers, so that a title is passed over."""
+    keys = set(map(header_key, wanted))
+    best, best_score = None, (0, 0)
+    for index, line in enumerate(head):
+        for delimiter in _DELIMITERS:
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            except csv.Error:
+                continue
+            cells = [cell for cell in cells if cell.strip()]
+            matches = len(keys.intersection(map(header_key, cells)))
+            # A sentence splits at spaces too, so they count only for a whole header.
+            if delimiter == " " and matches < max(2, len(cells) / 2):
+                continue
+            score = (matches, len(cells) if not matches else 0)
+            if score > best_score:
+                best, best_score = (index, delimiter), score
+    if best is None:
+        raise refusal(path, "this file is empty.", "It needs a header and at least one row.")
+    return best
+
+
+def _rows(
+    lines: Iterator[str], delimiter: str, skipped: int, path: Path
+) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = skipped + 1
+    try:
+        for cells in reader:
+            joined = "".join(cells)
+            last = skipped + reader.line_num
+            if last > line and _swallows_rows(cells, delimiter):
+                raise csv.Error("a quotation mark is not closed")
+            if joined.strip(" \t\r\n\u00a0\x1a"):
+                yield line, cells
+            line = last + 1
+    except csv.Error as error:
+        raise refusal(
+            f"{path}, line {line}",
+            f"this row cannot be read ({error}).",
+            'Look for a stray " in it.',
+        ) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines holds what looks like whole rows of the table."""
+    width = max(2, len(cells) - 1)
+    return any(line.count(delimiter) >= width for cell in cells for line in cell.splitlines()[1:])
+
+
+def _to_width(
+    rows: Iterator[tuple[int, list[str]]],
+    width: int,
+    delimiter: str,
+    path: Path,
+    problems: Problems,
+) -> Iterator[tuple[int, list[str]]]:
+    too_long = 0
+    for line, cells in rows:
+        if len(cells) == width:
+            yield line, cells
+        elif not "".join(cells[width:]).strip():
+            yield line, (cells + [""] * width)[:width]
+        elif (too_long := too_long + 1) <= 10:
+            problems.add(
+                f"{path}, line {line}",
+                f"this row has {len(cells)} cells, and the header has {width}.",
+                f"Put quotation marks round any value that holds {delimiter!r}.",
+            )

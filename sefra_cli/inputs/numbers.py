@@ -1,0 +1,78 @@
+"""Numbers written with either decimal mark, and with or without thousands separators."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+MISSING = ("", "na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—", ".")
+
+_SPACERS = "[ '’\u00a0\u202f\u2009]"
+_SPACED = rf"[+-]?[0-9]{{1,3}}({_SPACERS}[0-9]{{3}})+([.,][0-9]+)?"
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}([{thousands}][0-9]{{3}})+)"
+    return rf"[+-]?({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)([eE][+-]?[0-9]+)?"
+
+
+_MARKS = {"point": (".", ","), "comma": (",", ".")}
+
+
+@dataclass
+class Parsed:
+    values: pd.Series  # NaN where missing, invalid or ambiguous
+    invalid: pd.Series
+    ambiguous: pd.Series
+
+
+@dataclass
+class NumberReader:
+    """Reads one table's numbers. `1,234` is settled by the other numbers, never by a guess."""
+
+    declared: str | None = None
+    delimiter: str | None = None
+    marks: dict[str, str] = field(default_factory=dict)  # what each column has shown so far
+
+    def parse(self, columns: Mapping[str, pd.Series]) -> dict[str, Parsed]:
+        texts = {name: _tidy(column) for name, column in columns.items()}
+        fits = {
+            name: {mark: text.str.fullmatch(_pattern(*chars)) for mark, chars in _MARKS.items()}
+            for name, text in texts.items()
+        }
+        for name, fit in fits.items():
+            points, commas = (
+                (fit["point"] > fit["comma"]).sum(),
+                (fit["comma"] > fit["point"]).sum(),
+            )
+            if points or commas:
+                self.marks.setdefault(name, "point" if points >= commas else "comma")
+        return {name: self._convert(name, texts[name], fits[name]) for name in texts}
+
+    def _convert(self, name: str, text: pd.Series, fit: dict[str, pd.Series]) -> Parsed:
+        either = fit["point"] & fit["comma"] & text.str.contains("[.,]")
+        mark = self.declared or self.marks.get(name) or self._from_table(text, either)
+        decimal, thousands = _MARKS[mark or "point"]
+        valid = fit[mark or "point"]
+        ambiguous = either & (mark is None)
+        plain = text.str.replace(thousands, "", regex=False).str.replace(decimal, ".", regex=False)
+        values = plain.where(valid & ~ambiguous).astype("float64")
+        invalid = (~valid & ~text.str.lower().isin(MISSING)) | np.isinf(values)
+        return Parsed(values.mask(invalid), invalid, ambiguous)
+
+    def _from_table(self, text: pd.Series, either: pd.Series) -> str | None:
+        if len(shown := set(self.marks.values())) == 1:
+            return shown.pop()
+        if shown or self.delimiter not in {",", "\t", "|", " "}:
+            return None
+        if text[either].str.contains(",", regex=False).any():
+            return "point" if self.delimiter == "," else None
+        # 1.446 beside 86 and 721 may well be a thousand and more; beside 2.875 it is not.
+        return None if text.str.fullmatch("[+-]?[0-9]{2,}").any() else "point"
+
+
+def _tidy(column: pd.Series) -> pd.Series:
+    text = column.fillna("").astype("str").str.strip().str.replace("−", "-", regex=False)
+    spaced = text.str.fullmatch(_SPACED)
+    return text.mask(spaced, text.str.replace(_SPACERS, "", regex=True)) if spaced.any() else text

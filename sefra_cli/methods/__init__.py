@@ -1,0 +1,16 @@
+"""The registry of methods."""
+
+from importlib import import_module
+
+from sefra_cli.errors import refusal
+from sefra_cli.phrases import suggestion
+from sefra_cli.pipeline.method import Method
+
+METHODS = ("sefra",)
+
+
+def method_named(name: object, where: str = "method") -> Method:
+    if name not in METHODS:
+        cause = f"'{name}' is not a method." if name else "the config must name its method."
+        raise refusal(where, cause, suggestion(str(name), METHODS))
+    return import_module(f"{__name__}.{name}").METHOD

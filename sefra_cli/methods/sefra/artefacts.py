@@ -1,0 +1,198 @@
+"""The tables that the `sefra` method writes."""
+
+from dataclasses import replace
+
+from sefra_cli.config.columns import SOURCE_COLUMNS, Column
+from sefra_cli.inference.artefacts import CONVERGENCE, DRAW, LABEL, summary_columns
+from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS
+from sefra_cli.pipeline.method import Artefact
+
+CURRENT = "current"
+
+_SPECIES = Column("species", "text", "The species, as the config names it.")
+_GROUP = Column("fishery_group", "text", "The fishery group.")
+_GROUP_OR_TOTAL = replace(_GROUP, description="A fishery group, a total from the config, or `ALL`.")
+_YEAR = Column("fishing_year", "fishing_year", "The fishing year.")
+_PERIOD = Column("period", "text", "A fishing year, or `current`: the mean of the last years.")
+_EFFORT = (
+    Column("effort_unit", "text", "What this group's effort is counted in."),
+    Column("effort", "amount", "All effort.", "see effort_unit"),
+    Column("observed_effort", "amount", "Observed effort.", "see effort_unit"),
+)
+_OVERLAP = (
+    Column("overlap", "amount", "Overlap of all effort.", "effort × relative density"),
+    Column(
+        "observed_overlap", "amount", "Overlap of observed effort.", "effort × relative density"
+    ),
+)
+_CAPTURES = (
+    Column("live_captures", "count", "Observed captures, alive.", "animals"),
+    Column("dead_captures", "count", "Observed captures, dead.", "animals"),
+)
+_POPULATION = (
+    _SPECIES,
+    _YEAR,
+    Column("mean", "amount", "The prior's mean.", "animals"),
+    Column("sd", "amount", "The prior's standard deviation.", "animals"),
+)
+_PREDICTED = Column(
+    "quantity",
+    "text",
+    "`captures` (those that an observer could see) = `live_captures` + `dead_captures`; `deaths` "
+    "= `dead_captures` + `live_release_deaths` + `cryptic_deaths`; `expected_deaths` is the mean "
+    "of deaths given the parameters.",
+)
+
+EFFORT = Artefact(
+    "ingest",
+    "effort",
+    "The effort table as read, under sefra's column names.",
+    (*EFFORT_COLUMNS, *SOURCE_COLUMNS),
+    more_columns="The file's other columns, as text.",
+)
+POPULATION_ROWS = Artefact(
+    "ingest", "population", "The population tables as read.", (*_POPULATION, *SOURCE_COLUMNS)
+)
+STRATA = Artefact(
+    "groom",
+    "strata",
+    "The groomed records, a row per species, fishery group and year.",
+    (
+        _SPECIES,
+        _GROUP,
+        _YEAR,
+        *_EFFORT,
+        *(replace(column, required=False) for column in _OVERLAP),
+        *_CAPTURES,
+    ),
+)
+POPULATION = Artefact("groom", "population", "The population in the years assessed.", _POPULATION)
+OVERLAP = Artefact(
+    "overlap",
+    "overlap",
+    "What the model is given. A group has no row in a year when it did not fish.",
+    (
+        _SPECIES,
+        _GROUP,
+        _YEAR,
+        *_EFFORT,
+        *_OVERLAP,
+        *_CAPTURES,
+        Column("overlap_source", "text", "`table`, or `effort` where that stands in."),
+    ),
+)
+PARAMETERS = Artefact(
+    "fit",
+    "parameters",
+    "The posterior of each parameter.",
+    (
+        LABEL,
+        Column("parameter", "text", "`catchability`, `population`, `p_observable` or `p_live`."),
+        replace(_SPECIES, description="Null where species share the parameter."),
+        replace(_GROUP, description="Null where all groups share it."),
+        replace(_YEAR, description="Null where all years share it."),
+        Column("prior", "text", "The prior, as in the config."),
+        Column("prior_scale", "text", "`log` if the prior is on the log, and otherwise `natural`."),
+        Column("unit", "text", "The parameter's unit."),
+        *summary_columns("see unit"),
+        *CONVERGENCE,
+    ),
+)
+LINKS = Artefact(
+    "fit",
+    "links",
+    "The parameters that apply to each row of `overlap/overlap`.",
+    (
+        _SPECIES,
+        _GROUP,
+        _YEAR,
+        *(
+            Column(name, "text", f"The label of its {name}.")
+            for name in ("catchability", "population", "p_observable", "p_live")
+        ),
+    ),
+)
+PREDICTIVE = Artefact(
+    "fit",
+    "predictive",
+    "Observed captures against their posterior predictive distribution.",
+    (
+        _SPECIES,
+        replace(_GROUP, description="A fishery group, or `ALL`."),
+        replace(_YEAR, description="A fishing year, or `ALL`."),
+        Column("quantity", "text", "`captures`, or `live_captures` given the captures."),
+        Column("observed", "count", "What observers recorded.", "animals"),
+        *summary_columns("animals"),
+        Column("p_value", "number", "The two-sided tail probability of the observed count."),
+    ),
+)
+SENSITIVITY = Artefact(
+    "fit",
+    "prior_sensitivity",
+    "How each catchability and `p_live` responds to a power of its own prior.",
+    (
+        LABEL,
+        Column("parameter", "text", "`catchability` or `p_live`."),
+        _SPECIES,
+        replace(_GROUP, description="Null where all groups share the parameter."),
+        Column("captures", "count", "The observed captures that inform it.", "animals"),
+        Column("sensitivity", "number", "The power-scaling diagnostic; over 0.05 is sensitive."),
+        Column(
+            "mean_ratio_weaker", "number", "Its mean with the prior to the power 0.8 ÷ its mean."
+        ),
+        Column("mean_ratio_stronger", "number", "The same with the power 1.25."),
+    ),
+)
+PREDICTIONS = Artefact(
+    "predict",
+    "summary",
+    "Captures and deaths over all effort.",
+    (_SPECIES, _GROUP_OR_TOTAL, _PERIOD, _PREDICTED, *summary_columns("animals per year")),
+)
+CUMULATIVE = Artefact(
+    "predict",
+    "cumulative",
+    "Captures and deaths summed over all years, within each draw.",
+    (
+        _SPECIES,
+        _GROUP_OR_TOTAL,
+        replace(_PREDICTED, description="As in `predict/summary`."),
+        *summary_columns("animals"),
+    ),
+)
+DEATH_DRAWS = Artefact(
+    "predict",
+    "draws",
+    "The deaths in each draw.",
+    (_SPECIES, _GROUP, _YEAR, DRAW, Column("deaths", "count", "Deaths.", "animals")),
+)
+RATIOS = Artefact(
+    "predict",
+    "catchability_ratios",
+    "The ratio of catchability for each pair of groups with the same effort unit.",
+    (
+        _SPECIES,
+        _GROUP,
+        Column("reference_group", "text", "The group in the denominator."),
+        *summary_columns("ratio"),
+    ),
+)
+RISK = Artefact(
+    "risk",
+    "summary",
+    "Deaths against the population sustainability threshold.",
+    (
+        _SPECIES,
+        _GROUP_OR_TOTAL,
+        _PERIOD,
+        Column(
+            "quantity",
+            "text",
+            "`deaths`; `pst` (under `ALL` only); `risk`; `population_outcome`, the equilibrium "
+            "population as a share of the unimpacted one.",
+        ),
+        Column("phi", "number", "Null for deaths."),
+        *summary_columns("animals per year for deaths and pst; otherwise a ratio"),
+        Column("p_exceeds_1", "number", "For risk: the share of draws above 1."),
+    ),
+)

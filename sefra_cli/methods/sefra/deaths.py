@@ -1,0 +1,47 @@
+"""Captures and deaths, drawn from the posterior. Arrays are draw × stratum."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.inference.predictive import poisson
+from sefra_cli.methods.sefra.posterior import Posterior
+
+
+def draw_deaths(
+    strata: pd.DataFrame,
+    posterior: Posterior,
+    live_release_survival: np.ndarray,
+    observed_known: bool,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Draw the parts separately, so that they add up in every draw.
+
+    Each is a thinning of one Poisson process, so deaths are Poisson with the mean
+    overlap × population × catchability × (1 − p_live × live_release_survival).
+    """
+    survival = live_release_survival[:, np.newaxis]
+    p_live, p_observable = posterior.p_live, posterior.p_observable
+    overlap, known_live, known_dead = strata["overlap"], 0, 0
+    if observed_known:
+        overlap = (overlap - strata["observed_overlap"]).clip(lower=0)
+        known_live, known_dead = strata[["live_captures", "dead_captures"]].to_numpy().T
+
+    observable = posterior.encounters(overlap) * p_observable
+    # Cryptic deaths happen on observed effort too, and nobody counts them there.
+    cryptic_mean = (
+        posterior.encounters(strata["overlap"]) * (1 - p_observable) * (1 - p_live * survival)
+    )
+    dead = known_dead + poisson(rng, observable * (1 - p_live))
+    live = known_live + poisson(rng, observable * p_live)
+    cryptic = poisson(rng, cryptic_mean)
+    released = rng.binomial(live, 1 - survival)
+    known_mean = known_dead + known_live * (1 - survival)
+    return {
+        "captures": live + dead,
+        "live_captures": live,
+        "dead_captures": dead,
+        "live_release_deaths": released,
+        "cryptic_deaths": cryptic,
+        "deaths": dead + released + cryptic,
+        "expected_deaths": known_mean + observable * (1 - p_live * survival) + cryptic_mean,
+    }

@@ -1,0 +1,73 @@
+"""Which groups' results lean on their prior."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.inference.sensitivity import THRESHOLD, power_weights, prior_sensitivity
+from sefra_cli.methods.sefra.artefacts import SENSITIVITY
+from sefra_cli.methods.sefra.parameters import Model, Parameter
+from sefra_cli.phrases import count, listing, number
+from sefra_cli.pipeline.results import Check
+
+FEW_CAPTURES = 5
+
+
+def check_priors(
+    strata: pd.DataFrame, model: Model, draws: pd.DataFrame
+) -> tuple[pd.DataFrame, Check]:
+    """For the strata of one species."""
+    captures = strata["live_captures"] + strata["dead_captures"]
+    rows = [
+        _measure(model.parameters[label], draws[label].to_numpy()) | {"captures": each.sum()}
+        for name in ("catchability", "p_live")
+        for label, each in captures.groupby(model.links[name])
+        if not model.parameters[label].prior.is_fixed
+    ]
+    table = pd.DataFrame(rows, columns=[column.name for column in SENSITIVITY.columns])
+
+    def named(rows: pd.DataFrame) -> str:
+        return listing(
+            f"{row.parameter}{f' of {row.fishery_group}' if pd.notna(row.fishery_group) else ''} "
+            f"({count(row.captures, 'capture')}, sensitivity {number(row.sensitivity)})"
+            for row in rows.itertuples()
+        )
+
+    # Power scaling cannot move a flat prior, whose limits decide a group with no captures.
+    leaning = (table["sensitivity"] > THRESHOLD) | (table["captures"] == 0)
+    few = ~leaning & (table["captures"] < FEW_CAPTURES)
+    finding = (
+        f"These lean on their prior: {named(table[leaning])}."
+        if leaning.any()
+        else f"No catchability or p_live has a power-scaling sensitivity above {THRESHOLD}."
+    )
+    if few.any():
+        finding += f" These rest on few captures: {named(table[few])}."
+    return table, Check(
+        name="prior_sensitivity",
+        title="Prior sensitivity",
+        status="warn" if leaning.any() else "pass",
+        value=table["sensitivity"].max() if len(table) else None,
+        finding=finding,
+        remedy="A vague prior on catchability makes such a result depend on the units of overlap. "
+        "Give a prior that you can defend, or pool with `shares_catchability_with`, and rerun with "
+        "others to see the range."
+        if leaning.any()
+        else "",
+    )
+
+
+def _measure(parameter: Parameter, values: np.ndarray) -> dict[str, object]:
+    # Kept off the bounds, where a density may be infinite.
+    values = np.clip(values, 1e-300, 1 - 1e-16 if parameter.name == "p_live" else 1e300)
+    log_prior = parameter.prior.uncut().logpdf(np.log(values) if parameter.on_log else values)
+    log_prior = np.where(np.isfinite(log_prior), log_prior, np.median(log_prior))
+    compared = np.log(values) if parameter.name == "catchability" else values
+    weaker, stronger = (np.sum(power_weights(log_prior, power) * values) for power in (0.8, 1.25))
+    return {
+        "label": parameter.label,
+        "parameter": parameter.name,
+        "fishery_group": parameter.fishery_group,
+        "sensitivity": prior_sensitivity(compared, log_prior),
+        "mean_ratio_weaker": weaker / values.mean(),
+        "mean_ratio_stronger": stronger / values.mean(),
+    }

@@ -1,0 +1,33 @@
+"""Read the effort table and the population tables."""
+
+import pandas as pd
+
+from sefra_cli.config.schema import fold
+from sefra_cli.inputs.tables import read_table
+from sefra_cli.methods.sefra.artefacts import EFFORT, POPULATION_ROWS
+from sefra_cli.methods.sefra.config import PopulationSource, SefraConfig
+from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, POPULATION_COLUMNS
+from sefra_cli.pipeline.context import Context
+
+
+def run(context: Context[SefraConfig]) -> None:
+    config, problems = context.config, context.problems
+    tables = {}
+    sources = {"inputs.effort": (config.inputs.effort, EFFORT_COLUMNS)} | {
+        f"species.{name}.population": (species.population, POPULATION_COLUMNS)
+        for name, species in config.species.items()
+        if isinstance(species.population, PopulationSource)
+    }
+    for key, (source, columns) in sources.items():
+        with problems.gathering():
+            tables[key] = read_table(source, columns, key, problems)
+    if len(tables) < len(sources) or any(table.empty for table in tables.values()):
+        problems.raise_if_any()
+
+    context.write(EFFORT, tables["inputs.effort"])
+    context.write(POPULATION_ROWS, pd.DataFrame(columns=[c.name for c in POPULATION_ROWS.columns]))
+    for name in config.species:
+        if (table := tables.get(f"species.{name}.population")) is not None:
+            if "species" in table:
+                table = table[table["species"].map(fold) == fold(name)]
+            context.write(POPULATION_ROWS, table.assign(species=name))

@@ -1,0 +1,58 @@
+"""The columns of the tables that the `sefra` method reads."""
+
+from sefra_cli.config.columns import Column
+
+CAPTURES = ("live_captures", "dead_captures")
+
+EFFORT_COLUMNS = (
+    Column("fishing_year", "fishing_year", "`2016/17`, or `2017`."),
+    Column(
+        "fishery_group", "text", "Not needed if every group has a `where` rule.", required=False
+    ),
+    Column(
+        "species",
+        "text",
+        "Needed for more than one species; each then has its own copy of every row.",
+        required=False,
+    ),
+    Column("effort", "amount", "All fishing effort, observed or not.", "effort units"),
+    Column("observed_effort", "amount", "The part that observers watched.", "effort units"),
+    Column(
+        "live_captures",
+        "count",
+        "Animals caught alive on observed effort. Not needed if `p_live` is 0.",
+        "animals",
+        required=False,
+        may_be_empty=True,
+    ),
+    Column(
+        "dead_captures",
+        "count",
+        "Animals caught dead on observed effort. Captures may be empty where none was observed.",
+        "animals",
+        may_be_empty=True,
+    ),
+    Column(
+        "overlap",
+        "amount",
+        "The sum over events of effort × relative density. Without it, effort stands in.",
+        "overlap units",
+        required=False,
+        may_be_empty=True,
+    ),
+    Column(
+        "observed_overlap",
+        "amount",
+        "The same over observed events. Without it, overlap × coverage stands in.",
+        "overlap units",
+        required=False,
+        may_be_empty=True,
+    ),
+)
+
+POPULATION_COLUMNS = (
+    Column("fishing_year", "fishing_year", "Written as in the effort table."),
+    Column("species", "text", "Lets several species share the file.", required=False),
+    Column("mean", "amount", "The mean of the prior on the population.", "animals"),
+    Column("sd", "amount", "Its standard deviation; 0 fixes the population.", "animals"),
+)

@@ -1,0 +1,79 @@
+"""The rows of the results: fishery groups and their totals, by year and for the current period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import ALL, fold
+from sefra_cli.errors import Problems
+from sefra_cli.inference.summaries import sum_over, summarise
+from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.phrases import suggestion
+
+
+@dataclass(frozen=True)
+class Layout:
+    years: list[str]
+    groups: list[str]  # in the config's order
+    totals: dict[str, list[str]]  # `ALL` first
+    current_years: list[str]
+    currently_fished: set[str]  # groups and totals
+
+    @property
+    def rows(self) -> list[str]:
+        return [*self.totals, *self.groups]
+
+    @property
+    def periods(self) -> list[str]:
+        return [*self.years, CURRENT]
+
+    def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
+        """From draw × stratum to draw × year × row. A group that did not fish has zero."""
+        names = sorted(self.groups)
+        grid = np.zeros((len(values), len(self.years), len(names)))
+        years = pd.Index(self.years).get_indexer(strata["fishing_year"])
+        grid[:, years, pd.Index(names).get_indexer(strata["fishery_group"])] = values
+        return sum_over(grid, names, self.totals | {name: [name] for name in self.groups})
+
+    def with_current(self, annual: np.ndarray) -> np.ndarray:
+        """Append the mean of the last years, as one more period."""
+        current = annual[:, -len(self.current_years) :].mean(axis=1, keepdims=True)
+        return np.concatenate([annual, current], axis=1)
+
+    def summarise(self, by_period: np.ndarray) -> pd.DataFrame:
+        """From draw × period × row. One row alone is `ALL`."""
+        rows = self.rows[: by_period.shape[2]]
+        return summarise(by_period.transpose(0, 2, 1), fishery_group=rows, period=self.periods)
+
+
+def layout_of(strata: pd.DataFrame, config: SefraConfig) -> Layout:
+    years = sorted(strata["fishing_year"].unique())
+    present = sorted(strata["fishery_group"].unique())
+    groups = [name for name in config.fishery_groups if name in present] or present
+    known = list(config.fishery_groups) or present
+    problems = Problems()
+    if config.risk.current_years > len(years):
+        problems.add(
+            "risk.current_years",
+            f"this is {config.risk.current_years}, and the data cover {len(years)}.",
+            "Lower it.",
+        )
+    totals = {ALL: groups}
+    for name, members in config.totals.items():
+        if fold(name) in map(fold, known):
+            problems.add(f"totals.{name}", "a fishery group has this name.", "Choose another.")
+        for member in members:
+            if member not in known:
+                cause = f"'{member}' is not a fishery group."
+                problems.add(f"totals.{name}", cause, suggestion(member, known))
+        if fished := [member for member in members if member in groups]:
+            totals[name] = fished
+    problems.raise_if_any()
+    current = years[-config.risk.current_years :]
+    active = set(
+        strata["fishery_group"][strata["fishing_year"].isin(current) & (strata["effort"] > 0)]
+    )
+    active |= {name for name, members in totals.items() if active.intersection(members)}
+    return Layout(years, groups, totals, current, active)

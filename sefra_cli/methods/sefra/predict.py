@@ -1,0 +1,116 @@
+"""Captures and deaths over all effort, from the fit's draws."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.priors import fixed
+from sefra_cli.inference.artefacts import DRAWS
+from sefra_cli.inference.random import draw_prior, stream
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.methods.sefra.artefacts import (
+    CUMULATIVE,
+    DEATH_DRAWS,
+    LINKS,
+    OVERLAP,
+    PREDICTIONS,
+    RATIOS,
+)
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.deaths import draw_deaths
+from sefra_cli.methods.sefra.layout import Layout, layout_of
+from sefra_cli.methods.sefra.mortality import check_mortality
+from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of, sum_by
+from sefra_cli.phrases import listing
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.results import Check
+
+
+def preflight(context: Context[SefraConfig]) -> None:
+    context.checks += _absences(strata := context.read(OVERLAP), layout_of(strata, context.config))
+
+
+def run(context: Context[SefraConfig]) -> None:
+    preflight(context)
+    draws = context.read(DRAWS)
+    for done, species in enumerate(context.config.species):
+        context.listener.advanced(species, done, len(context.config.species))
+        _predict(context, species, draws)
+
+
+def _predict(context: Context[SefraConfig], species: str, draws: pd.DataFrame) -> None:
+    config = context.config
+    strata, links = context.read(OVERLAP, species=species), context.read(LINKS, species=species)
+    layout = layout_of(strata, config)
+    # The prior may be absent only when no animal is caught alive, and then it plays no part.
+    survival_prior = config.priors.live_release_survival or fixed(0)
+    quantities = draw_deaths(
+        strata,
+        posterior_of(links, draws),
+        draw_prior(survival_prior, len(draws), stream(config.seed, "live release", species)),
+        config.predict.observed_captures == "known",
+        stream(config.seed, "deaths", species),
+    )
+
+    adult_survival = None
+    if prior := config.species[species].adult_survival:
+        adult_survival = draw_prior(prior, len(draws), stream(config.seed, "survival", species))
+    keep, check = check_mortality(
+        sum_by(quantities["deaths"], strata["fishing_year"])[1],
+        population_by_year(links, draws),
+        adult_survival,
+        layout.years,
+        config.predict.mortality_constraint == "impose",
+    )
+    context.checks.append(check.model_copy(update={"species": species}))
+
+    summaries, cumulative = [], []
+    for quantity, values in quantities.items():
+        annual = layout.by_year(values[keep], strata)
+        summaries.append(layout.summarise(layout.with_current(annual)).assign(quantity=quantity))
+        cumulative.append(
+            summarise(annual.sum(axis=1), fishery_group=layout.rows).assign(quantity=quantity)
+        )
+    context.write(PREDICTIONS, pd.concat(summaries).assign(species=species))
+    context.write(CUMULATIVE, pd.concat(cumulative).assign(species=species))
+    context.write(DEATH_DRAWS, _long(strata, draws["draw"][keep], quantities["deaths"][keep]))
+    context.write(RATIOS, _ratios(strata, links, draws[keep], layout).assign(species=species))
+
+
+def _long(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataFrame:
+    keys = strata[["species", "fishery_group", "fishing_year"]].astype("category")
+    table = keys.take(np.repeat(np.arange(len(strata)), len(draw)))
+    return table.assign(draw=np.tile(draw, len(strata)), deaths=deaths.T.ravel())
+
+
+def _ratios(
+    strata: pd.DataFrame, links: pd.DataFrame, draws: pd.DataFrame, layout: Layout
+) -> pd.DataFrame:
+    labels = links.groupby("fishery_group")["catchability"].first()[layout.groups]
+    units = strata.groupby("fishery_group")["effort_unit"].first()
+    values = np.maximum(draws[labels].to_numpy(), 1e-150)
+    table = summarise(
+        values[:, :, np.newaxis] / values[:, np.newaxis, :],
+        fishery_group=layout.groups,
+        reference_group=layout.groups,
+    )
+    group, reference = table["fishery_group"], table["reference_group"]
+    return table[(group != reference) & (group.map(units) == reference.map(units))]
+
+
+def _absences(strata: pd.DataFrame, layout: Layout) -> list[Check]:
+    """A group whose records end just before the data do may only be late with them."""
+    last = strata.groupby("fishery_group")["fishing_year"].max()
+    ended = last[last.isin(layout.years[-len(layout.current_years) - 1 : -1])]
+    if ended.empty:
+        return []
+    return [
+        Check(
+            name="current_period",
+            title="Groups missing from the current period",
+            status="warn",
+            finding=f"There is no row for {listing(f'{g} after {year}' for g, year in ended.items())}, "
+            "which counts as no fishing and lowers the current deaths.",
+            remedy="Add the missing effort, or rows of zeros if fishing stopped; or end the "
+            "assessment earlier with `groom.years`.",
+        )
+    ]

@@ -1,0 +1,66 @@
+"""Numbers and lists as they read in messages, the terminal summary and the report."""
+
+import difflib
+import math
+from collections.abc import Iterable
+
+
+def number(value: float, digits: int = 2) -> str:
+    """At least `digits` significant figures, and every digit before the point."""
+    if math.isnan(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits - 1}e}"
+    rounded = float(f"{value:.{digits - 1}e}")
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(rounded))))
+    return f"{value:,.{decimals}f}"
+
+
+def amount(value: float) -> str:
+    """A count or an effort: whole where it is whole."""
+    return f"{value:,.0f}" if float(value).is_integer() else number(value, 4)
+
+
+def interval(median: float, lower: float, upper: float, digits: int = 2) -> str:
+    return f"{number(median, digits)} ({number(lower, digits)}–{number(upper, digits)})"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{100 * share:.{decimals}f}%"
+
+
+def probability(share: float) -> str:
+    """A share of draws, which can never show that something is impossible or certain."""
+    if share < 0.001:
+        return "<0.1%"
+    if share > 0.999:
+        return ">99.9%"
+    return percent(share, 0 if 0.1 <= share <= 0.9 else 1)
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {number(value)}"
+
+
+def count(n: float, noun: str, plural: str | None = None) -> str:
+    return f"{amount(n)} {noun if n == 1 else plural or noun + 's'}"
+
+
+def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {last} {words[-1]}"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The nearest valid word as a question, or else all of them."""
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
+    if nearest:
+        return f"Did you mean '{folded[nearest[0]]}'?"
+    return f"The choices are {listing(folded.values(), most=30)}."

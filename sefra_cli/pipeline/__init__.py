@@ -1,0 +1,1 @@
+"""Stages, the run directory and its manifest."""

@@ -1,0 +1,84 @@
+"""The record of what a run directory holds, and of what made it."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError
+
+from sefra_cli.errors import refusal
+from sefra_cli.pipeline.results import Answer, Check
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+
+def hash_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+class InputRecord(BaseModel):
+    file: str
+    sha256: str
+
+
+class Fingerprint(BaseModel):
+    """Everything that a stage's result depends on."""
+
+    code: str
+    config: dict[str, str]
+    inputs: dict[str, InputRecord]
+    upstream: dict[str, str]
+
+
+class StageRecord(Fingerprint):
+    config_sha256: str
+    outputs: dict[str, str]
+    checks: list[Check]
+    answers: list[Answer]
+    versions: dict[str, str]
+    engine: str | None
+    seed: int
+    finished: str
+    seconds: float
+
+    def digest(self) -> str:
+        """Changes when what later stages can read has changed, and only then."""
+        return hash_text(self.model_dump_json(include={"outputs", "checks", "answers", "engine"}))
+
+
+class Manifest(BaseModel):
+    product: Literal["sefra"] = "sefra"
+    format_version: int = FORMAT_VERSION
+    name: str = ""
+    method: str = ""
+    simulated: bool = False
+    stages: dict[str, StageRecord] = {}
+
+
+def read_manifest(run_dir: Path) -> Manifest | None:
+    path = run_dir / MANIFEST
+    if not path.is_file():
+        return None
+    try:
+        data = json.loads(path.read_bytes())
+        if data["product"] == "sefra" and data["format_version"] > FORMAT_VERSION:
+            raise refusal(
+                path,
+                f"this run has format {data['format_version']}, and this sefra reads formats up "
+                f"to {FORMAT_VERSION}.",
+                "Upgrade sefra, or choose another --run-dir.",
+            )
+        return Manifest.model_validate(data)
+    except (ValueError, KeyError, TypeError, ValidationError):
+        raise refusal(
+            path,
+            "this manifest is damaged, or sefra did not write it.",
+            "Choose another --run-dir, or move this directory away.",
+        ) from None

@@ -1,0 +1,48 @@
+"""What a method declares to the pipeline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sefra_cli.config.columns import Column
+from sefra_cli.config.schema import RunConfig
+from sefra_cli.config.views import restrict
+
+
+@dataclass(frozen=True)
+class Artefact:
+    stage: str
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    more_columns: str = ""  # describes columns whose names depend on the run
+
+    @property
+    def file(self) -> str:
+        return f"{self.name}.parquet"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The module of this name in the method's package has `run(context)`.
+
+    `sefra check` runs the stages before `fit`. From there on it calls `preflight(context)` in the
+    modules that have one, which may read only what those early stages wrote.
+    """
+
+    name: str
+    config_keys: tuple[str, ...]
+    needs: tuple[str, ...] = ()
+
+    def view(self, config: RunConfig) -> RunConfig:
+        # Every artefact says whether its data are simulated.
+        return restrict(config, (*self.config_keys, "simulated"))
+
+
+@dataclass(frozen=True)
+class Method:
+    package: str
+    config: type[RunConfig]
+    stages: tuple[Stage, ...]
+    stan_files: tuple[str, ...]
+    inputs: Mapping[str, tuple[Column, ...]]
+    artefacts: tuple[Artefact, ...]

@@ -1,0 +1,84 @@
+"""What a run tells its caller. `--json` prints these."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import BaseModel, computed_field
+
+# `note` states an assumption; `warn` may bear on the result; `fail` means do not use it.
+Status = Literal["pass", "note", "warn", "fail"]
+Verdict = Literal["pass", "warn", "fail"]
+
+
+class Check(BaseModel):
+    name: str
+    title: str
+    status: Status
+    finding: str
+    remedy: str = ""
+    species: str | None = None
+    value: float | None = None
+
+
+def verdict_of(checks: Iterable[Check]) -> Verdict:
+    statuses = {check.status for check in checks}
+    return "fail" if "fail" in statuses else "warn" if "warn" in statuses else "pass"
+
+
+def verdict_in_words(checks: list[Check]) -> str:
+    verdict = verdict_of(checks)
+    titles = "; ".join(dict.fromkeys(check.title for check in checks if check.status == verdict))
+    if verdict == "fail":
+        return f"FAILED its checks. Do not use these results. See: {titles}."
+    if verdict == "warn":
+        return f"No check failed, but read the warnings: {titles}."
+    return "Every check passed."
+
+
+class Answer(BaseModel):
+    """The main result for one subject, in words and as a small table."""
+
+    subject: str
+    sentences: list[str]
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    values: list[dict[str, Any]]  # the table's figures, unrounded
+
+
+class StageState(BaseModel):
+    stage: str
+    state: Literal["fresh", "missing", "stale"]
+    reasons: list[str] = []
+
+
+class StageOutcome(StageState):
+    """`state` and `reasons` are as the run found them."""
+
+    ran: bool
+    seconds: float
+
+
+class Checked(BaseModel):
+    name: str
+    checks: list[Check]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.checks)
+
+
+class RunResult(Checked):
+    run_dir: str
+    simulated: bool
+    stages: list[StageOutcome]
+    answers: list[Answer]
+    report: str | None
+
+
+class RunStatus(Checked):
+    """`checks` are those of the fresh stages."""
+
+    run_dir: str
+    stages: list[StageState]

@@ -1,0 +1,176 @@
+"""Bring a run directory up to date, report its state, or check a config's inputs."""
+
+import json
+import platform
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sefra_cli.config.schema import RunConfig
+from sefra_cli.config.views import as_yaml
+from sefra_cli.errors import Problems, file_errors
+from sefra_cli.phrases import listing
+from sefra_cli.pipeline.manifest import (
+    Fingerprint,
+    Manifest,
+    StageRecord,
+    hash_file,
+    hash_text,
+    read_manifest,
+)
+from sefra_cli.pipeline.method import Method, Stage
+from sefra_cli.pipeline.names import STAGES
+from sefra_cli.pipeline.progress import Listener
+from sefra_cli.pipeline.results import Checked, RunResult, RunStatus, StageOutcome, StageState
+from sefra_cli.pipeline.run_directory import RunDirectory
+from sefra_cli.pipeline.staleness import Fingerprinter, state_of
+from sefra_cli.version import __version__
+
+if TYPE_CHECKING:
+    from sefra_cli.pipeline.context import Context
+
+_ORDER = list(STAGES)
+_LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "arviz", "matplotlib")
+
+
+def execute(
+    method: Method,
+    config: RunConfig,
+    run_dir: Path,
+    until: str | None,
+    force: bool,
+    listener: Listener,
+) -> RunResult:
+    stages = [s for s in method.stages if _ORDER.index(s.name) <= _ORDER.index(until or _ORDER[-1])]
+    fingerprinter = Fingerprinter(method, config)
+    directory = RunDirectory(run_dir)
+    outcomes = []
+    with file_errors(run_dir), directory.locked(listener):
+        for stage in stages:
+            started = time.perf_counter()
+            records = directory.manifest.stages
+            fingerprint = fingerprinter(stage, records)
+            state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
+            ran = state.state != "fresh" or (force and until in {None, stage.name})
+            if ran:
+                listener.started(state)
+                module = import_module(f"{method.package}.{stage.name}")
+                _run_stage(module.run, stage, config, fingerprint, directory, listener, Problems())
+            seconds = round(time.perf_counter() - started, 3)
+            outcomes.append(StageOutcome(**dict(state), ran=ran, seconds=seconds))
+            listener.finished(outcomes[-1])
+    done = [directory.manifest.stages[stage.name] for stage in stages]
+    return RunResult(
+        name=config.name,
+        run_dir=str(run_dir),
+        simulated=config.simulated,
+        stages=outcomes,
+        checks=[check for record in done for check in record.checks],
+        answers=[answer for record in done for answer in record.answers],
+        report=str(run_dir / "report" / "index.html") if stages[-1].name == "report" else None,
+    )
+
+
+def inspect(method: Method, config: RunConfig, run_dir: Path) -> RunStatus:
+    fingerprinter = Fingerprinter(method, config)
+    states: dict[str, StageState] = {}
+    with file_errors(run_dir):
+        records = (read_manifest(run_dir) or Manifest()).stages
+        for stage in method.stages:
+            fingerprint = fingerprinter(stage, records)
+            state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
+            waiting = [name for name in stage.needs if states[name].state != "fresh"]
+            if waiting and state.state != "missing":
+                state.state = "stale"
+                state.reasons.append(f"{listing(waiting)} must run first")
+            states[stage.name] = state
+    fresh = [records[name] for name, state in states.items() if state.state == "fresh"]
+    return RunStatus(
+        name=config.name,
+        run_dir=str(run_dir),
+        stages=list(states.values()),
+        checks=[check for record in fresh for check in record.checks],
+    )
+
+
+def rehearse(method: Method, config: RunConfig, listener: Listener) -> Checked:
+    """Run the stages before the fit in a folder that is thrown away, and gather their problems."""
+    problems = Problems()
+    unrecorded = Fingerprint(code="", config={}, inputs={}, upstream={})
+    with file_errors(tempfile.gettempdir()), tempfile.TemporaryDirectory(prefix="sefra-") as folder:
+        directory = RunDirectory(Path(folder))
+        with directory.locked(listener), problems.gathering():
+            for stage in method.stages:
+                early = _ORDER.index(stage.name) < _ORDER.index("fit")
+                if stage.name == "fit":
+                    # What is missing after rows were refused says nothing about the data.
+                    problems.raise_if_any()
+                module = import_module(f"{method.package}.{stage.name}")
+                step = module.run if early else getattr(module, "preflight", lambda context: None)
+                _run_stage(step, stage, config, unrecorded, directory, listener, problems, True)
+    problems.raise_if_any()
+    records = directory.manifest.stages.values()
+    return Checked(name=config.name, checks=[check for each in records for check in each.checks])
+
+
+def _run_stage(
+    step: Callable[["Context[Any]"], None],
+    stage: Stage,
+    config: RunConfig,
+    fingerprint: Fingerprint,
+    directory: RunDirectory,
+    listener: Listener,
+    problems: Problems,
+    rehearsal: bool = False,
+) -> None:
+    # These import pandas, which a run with nothing to do does not need.
+    from sefra_cli.pipeline.context import Context
+    from sefra_cli.pipeline.parquet import ParquetFiles
+
+    started = time.perf_counter()
+    context: Context[Any] = Context(
+        config=stage.view(config),
+        run_dir=directory.path,
+        upstream={name: directory.manifest.stages[name] for name in stage.needs},
+        files=ParquetFiles(directory.begin()),
+        scratch=directory.scratch,
+        listener=listener,
+        problems=problems,
+    )
+    finished = False
+    try:
+        with problems.gathering():
+            step(context)
+            finished = True
+    finally:
+        context.files.close()
+    if not (finished and rehearsal):
+        problems.raise_if_any()
+    record = StageRecord(
+        **dict(fingerprint),
+        config_sha256=hash_text(json.dumps(fingerprint.config)),
+        outputs={
+            path.relative_to(context.folder).as_posix(): hash_file(path)
+            for path in sorted(context.folder.rglob("*"))
+            if path.is_file()
+        },
+        checks=context.checks,
+        answers=context.answers,
+        versions=dict(_versions()),
+        engine=context.engine,
+        seed=config.seed,
+        finished=datetime.now(UTC).isoformat(timespec="seconds"),
+        seconds=round(time.perf_counter() - started, 3),
+    )
+    manifest = Manifest(name=config.name, method=config.method, simulated=config.simulated)
+    directory.publish(stage.name, record, manifest, as_yaml(config, directory.path))
+
+
+def _versions() -> Mapping[str, str]:
+    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    return {"sefra": __version__, "python": platform.python_version(), **loaded}

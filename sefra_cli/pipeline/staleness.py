@@ -1,0 +1,75 @@
+"""Whether a stage's stored result still stands, and if not, why."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+from sefra_cli.config.schema import RunConfig
+from sefra_cli.config.views import leaves
+from sefra_cli.phrases import listing
+from sefra_cli.pipeline.manifest import Fingerprint, InputRecord, StageRecord, hash_file, hash_text
+from sefra_cli.pipeline.method import Method, Stage
+from sefra_cli.pipeline.results import StageState
+from sefra_cli.shipped import PACKAGE, STAN_MODELS
+
+
+@cache
+def _code_version(package: str, stan_files: tuple[str, ...], with_report: bool) -> str:
+    """A hash of the source itself, because a version number can be forgotten."""
+    own = PACKAGE.parent.joinpath(*package.split("."))
+    files = [STAN_MODELS / name for name in stan_files] + sorted(STAN_MODELS.glob("functions/*"))
+    for path in sorted(PACKAGE.rglob("*")):
+        parts = path.relative_to(PACKAGE).parts
+        if (
+            path.suffix in {".py", ".html", ".css"}
+            and parts[0] != "cli"
+            and (parts[0] != "methods" or path.is_relative_to(own))
+            and (with_report or not any(part.startswith("report") for part in parts))
+        ):
+            files.append(path)
+    return hash_text("".join(map(hash_file, files)))
+
+
+class Fingerprinter:
+    def __init__(self, method: Method, config: RunConfig) -> None:
+        self.method, self.config = method, config
+        # Several stages read one input, which may be large.
+        self.hash_input = cache(hash_file)
+
+    def __call__(self, stage: Stage, records: Mapping[str, StageRecord]) -> Fingerprint:
+        settings = dict(leaves(stage.view(self.config)))
+        return Fingerprint(
+            code=_code_version(self.method.package, self.method.stan_files, stage.name == "report"),
+            config={key: value for key, value in settings.items() if isinstance(value, str)},
+            inputs={
+                key: InputRecord(file=value.name, sha256=self.hash_input(value))
+                for key, value in settings.items()
+                if isinstance(value, Path)
+            },
+            upstream={name: records[name].digest() for name in stage.needs if name in records},
+        )
+
+
+def _changed(old: Mapping[str, object], new: Mapping[str, object]) -> list[str]:
+    return [key for key in {**new, **old} if old.get(key) != new.get(key)]
+
+
+def state_of(stage: str, now: Fingerprint, record: StageRecord | None, folder: Path) -> StageState:
+    if record is None or not folder.is_dir():
+        return StageState(stage=stage, state="missing")
+    reasons = [
+        f"input {(now.inputs | record.inputs)[key].file} changed"
+        for key in _changed(record.inputs, now.inputs)
+    ]
+    if keys := _changed(record.config, now.config):
+        reasons.append(f"config {listing(keys, most=4)} changed")
+    if record.code != now.code:
+        reasons.append("sefra's code changed")
+    if stages := _changed(record.upstream, now.upstream):
+        reasons.append(f"the result of {listing(stages)} changed")
+    for name, sha256 in record.outputs.items():
+        if not (folder / name).is_file():
+            reasons.append(f"{stage}/{name} is missing")
+        elif hash_file(folder / name) != sha256:
+            reasons.append(f"{stage}/{name} was altered")
+    return StageState(stage=stage, state="stale" if reasons else "fresh", reasons=reasons)
