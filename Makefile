@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= configs/sea_lion.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-all lint bench docs
+.PHONY: run test test-long lint bench docs
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -10,9 +10,9 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto
 
-# Adds the checks that take long, install the package, or need SEFRA_REFERENCE_DATA.
-test-all: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto -m ""
+# The checks that take long, install the package, or need SEFRA_REFERENCE_DATA.
+test-long: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto -m "slow or install or reference"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -83,15 +83,15 @@ class TableSource(Section):
 class Sampler(Section):
     engine: Literal["auto", "embedded", "cmdstan"] = "auto"
     """`auto` is `embedded` where that is installed, and otherwise `cmdstan`."""
-    chains: int = Field(4, ge=2, le=64)
+    chains: int = Field(default=4, ge=2, le=64)
     """Markov chains. R-hat needs at least two."""
-    warmup: int = Field(1000, ge=10, le=1_000_000)
+    warmup: int = Field(default=1000, ge=10, le=1_000_000)
     """Warm-up iterations per chain."""
-    draws: int = Field(1500, ge=10, le=1_000_000)
+    draws: int = Field(default=1500, ge=10, le=1_000_000)
     """Draws kept per chain."""
-    adapt_delta: float = Field(0.9, gt=0, lt=1)
+    adapt_delta: float = Field(default=0.9, gt=0, lt=1)
     """The target acceptance rate. Higher is slower, with fewer divergences."""
-    max_treedepth: int = Field(10, ge=1, le=20)
+    max_treedepth: int = Field(default=10, ge=1, le=20)
     """The cap on the depth of the sampler's trees."""
 
 
@@ -106,7 +106,7 @@ class RunConfig(Section):
     """A paragraph for the report, such as the source of the data."""
     simulated: bool = False
     """Labels the results as coming from simulated data."""
-    seed: int = Field(1, ge=0, lt=2**31)
+    seed: int = Field(default=1, ge=0, lt=2**31)
     """The seed of every random number in the run."""
     sampler: Sampler = Field(default_factory=Sampler)
     """Settings of Stan's sampler."""

@@ -20,7 +20,7 @@ def draws_table(stats: Mapping[str, np.ndarray], values: Mapping[str, np.ndarray
     """A row per draw, from arrays by chain and iteration."""
     chain, iteration = np.indices(stats["lp"].shape) + 1
     columns = {"chain": chain, "iteration": iteration, **stats, **values}
-    table = {name: array.ravel() for name, array in columns.items()}
+    table = {name: np.ravel(array) for name, array in columns.items()}
     return pd.DataFrame({"draw": np.arange(chain.size) + 1, **table})
 
 
@@ -51,7 +51,8 @@ def sampler_checks(
             "R-hat",
             "fail" if r_hat.max() >= MAX_R_HAT else "pass",
             r_hat.max(),
-            f"The largest is {r_hat.max():.3f}, for {r_hat.idxmax()}; it must be under {MAX_R_HAT}.",
+            f"The largest is {r_hat.max():.3f}, for {r_hat.idxmax()}; it must be under "
+            f"{MAX_R_HAT}.",
             f"The chains disagree. {longer}",
         )
     ]
@@ -63,7 +64,8 @@ def sampler_checks(
                 f"Effective sample size, {part}",
                 "fail" if ess.min() < MIN_ESS else "pass",
                 ess.min(),
-                f"The smallest is {ess.min():,.0f}, for {ess.idxmin()}; it must be at least {MIN_ESS}.",
+                f"The smallest is {ess.min():,.0f}, for {ess.idxmin()}; it must be at least "
+                f"{MIN_ESS}.",
                 longer,
             )
         )

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-_YEAR = re.compile(r"([12][0-9]{3})(?:[.,]0+|\s*[-/–—‑_]\s*([0-9]{2}|[0-9]{4}))?")
+_YEAR = re.compile(r"([12][0-9]{3})(?:[.,]0+|\s*[-/–—\u2011_]\s*([0-9]{2}|[0-9]{4}))?")
 
 
 def parse_fishing_year(text: str, year_is: Literal["end", "start"] | None = None) -> str | None:

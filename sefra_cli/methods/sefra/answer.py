@@ -33,13 +33,16 @@ def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatia
     )
 
     sentences = [
-        f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} a year "
+        f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} a "
+        "year "
         f"(95% credible interval {number(deaths['q2_5'])}–{number(deaths['q97_5'])}).",
-        f"That is {side} the population sustainability threshold (PST) of {estimate(pst)} a year, at "
+        f"That is {side} the population sustainability threshold (PST) of {estimate(pst)} a "
+        "year, at "
         f"phi = {phi:g}. The risk ratio is {estimate(risk)}, and the probability that it exceeds 1 "
         f"is {probability(risk['p_exceeds_1'])}.",
         f"With no other human threat, deaths at this rate would hold the population at "
-        f"{percent(outcome['q50'])} ({percent(outcome['q2_5'])}–{percent(outcome['q97_5'])}) of its "
+        f"{percent(outcome['q50'])} ({percent(outcome['q2_5'])}–{percent(outcome['q97_5'])}) of "
+        "its "
         f"unimpacted size; the goal that phi sets is {percent(1 - phi / 2)}.",
     ]
     annual = base[
@@ -53,7 +56,7 @@ def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatia
     if not spatial:
         sentences.append("Effort stands in for overlap here, so the assessment is not spatial.")
 
-    fished = [name for name in layout.rows if name == ALL or name in layout.currently_fished]
+    fished = layout.current_rows
     caption = f"Current deaths and risk, {period}: median (95% credible interval)."
     if idle := [name for name in layout.rows if name not in fished]:
         caption += f" No effort in {listing(idle)}."
@@ -64,7 +67,7 @@ def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatia
         header=["Fishery", "Deaths a year", f"Risk, phi {phi:g}", "P(risk > 1)"],
         rows=[
             [
-                f"{name} (total)" if name in layout.totals and name != ALL else name,
+                layout.title_of(name),
                 estimate(cell["deaths", name]),
                 estimate(cell["risk", name]),
                 probability(cell["risk", name]["p_exceeds_1"]),

@@ -16,7 +16,16 @@ from sefra_cli.config.priors import (
     make_prior,
 )
 from sefra_cli.config.rules import Between, Where
-from sefra_cli.config.schema import ALL, Conflict, Label, RunConfig, Section, TableSource, fold
+from sefra_cli.config.schema import (
+    ALL,
+    Conflict,
+    KeyPath,
+    Label,
+    RunConfig,
+    Section,
+    TableSource,
+    fold,
+)
 from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, POPULATION_COLUMNS
 from sefra_cli.phrases import suggestion
 
@@ -88,9 +97,9 @@ class FisheryGroup(Catchability):
 
 
 class Priors(Catchability):
-    p_observable: NonzeroProbabilityPrior = Field("1", validate_default=True)  # type: ignore[assignment]
+    p_observable: NonzeroProbabilityPrior = Field(default="1", validate_default=True)
     """The probability that an observer would see a capture. Each group has its own."""
-    p_live: ProbabilityPrior = Field("beta(1, 3)", validate_default=True)  # type: ignore[assignment]
+    p_live: ProbabilityPrior = Field(default="beta(1, 3)", validate_default=True)
     """The probability that a captured animal is alive. The groups share it."""
     live_release_survival: ProbabilityPrior | None = None
     """The probability that an animal caught alive survives. Required unless `p_live` is 0."""
@@ -105,7 +114,7 @@ class Groom(Section):
     """What to do where observed effort or overlap exceeds the total."""
     zero_density_captures: Literal["stop", "floor", "drop"] = "stop"
     """What to do with captures in a row whose observed overlap is zero."""
-    density_floor: float = Field(0.01, gt=0, le=1)
+    density_floor: float = Field(default=0.01, gt=0, le=1)
     """For `floor`: the least overlap per unit of effort, as a share of the species' mean."""
 
 
@@ -121,7 +130,7 @@ class Risk(Section):
     """The calibration of the PST. At a risk of 1 the population settles at 1 − phi / 2."""
     phi_sensitivities: list[Phi] = []
     """Other values of phi at which to give the results."""
-    current_years: int = Field(3, ge=1)
+    current_years: int = Field(default=3, ge=1)
     """The current period is the last this many years."""
 
 
@@ -183,7 +192,8 @@ class SefraConfig(RunConfig):
 
     def _prior_conflicts(self) -> Iterator[Conflict]:
         groups = {("fishery_groups", name): group for name, group in self.fishery_groups.items()}
-        for keys, section in {("priors",): self.priors, **groups}.items():
+        sections: list[tuple[KeyPath, Catchability]] = [(("priors",), self.priors), *groups.items()]
+        for keys, section in sections:
             ways = ["log_catchability", "catchability", "shares_catchability_with"]
             given = [way for way in ways if getattr(section, way, None) is not None]
             if len(given) > 1:
@@ -215,7 +225,7 @@ class SefraConfig(RunConfig):
             elif other in groups and self.effort_unit(other) != self.effort_unit(keys[1]):
                 cause = f"{other} counts effort in another unit."
                 yield keys, cause, "Groups that share a catchability need one effort unit."
-        lists: list[tuple[tuple[str, ...], list[str]]] = [
+        lists: list[tuple[KeyPath, list[str]]] = [
             *references,
             *((("totals", name), members) for name, members in self.totals.items()),
             *(

@@ -100,8 +100,10 @@ def refuse_unestimable(strata: pd.DataFrame, model: Model, problems: Problems) -
             key = f"fishery_groups.{parameter.fishery_group}"
             problems.add(
                 key,
-                f"{listing(rows['fishery_group'].unique())} has effort but no observed overlap with "
-                f"{parameter.species}, so its catchability and its deaths would be the prior alone.",
+                f"{listing(rows['fishery_group'].unique())} has effort but no observed overlap "
+                "with "
+                f"{parameter.species}, so its catchability and its deaths would be the prior "
+                "alone.",
                 f"Merge it into another group with a `where` rule; or pool catchability with "
                 f"`{key}.shares_catchability_with`; or give it an informative prior in "
                 f"`{key}.log_catchability`.",

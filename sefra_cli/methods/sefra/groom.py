@@ -181,7 +181,8 @@ def _sum_rows(rows: pd.DataFrame, context: Context[SefraConfig], ledger: Ledger)
                 title="Rows added together",
                 status="note",
                 finding=f"{count(alike.sum(), 'row')} share a year and group with another, and "
-                f"differ only in columns that no rule uses (lines {listing(rows['source_line'][alike], 6)}).",
+                "differ only in columns that no rule uses (lines "
+                f"{listing(rows['source_line'][alike], 6)}).",
                 remedy="They were summed. Make sure that none is a repeat or a subtotal.",
             )
         )

@@ -29,6 +29,13 @@ class Layout:
     def periods(self) -> list[str]:
         return [*self.years, CURRENT]
 
+    @property
+    def current_rows(self) -> list[str]:
+        return [row for row in self.rows if row == ALL or row in self.currently_fished]
+
+    def title_of(self, row: str) -> str:
+        return f"{row} (total)" if row in self.totals and row != ALL else row
+
     def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
         """From draw × stratum to draw × year × row. A group that did not fish has zero."""
         names = sorted(self.groups)

@@ -27,7 +27,7 @@ def check_mortality(
         limit = (1 - adult_survival[:, np.newaxis]) * population
         words = "(1 − adult survival) × population"
     over = deaths > limit
-    possible = ~over.any(axis=1)
+    possible = np.asarray(~over.any(axis=1))
     share = 1 - possible.mean()
 
     if share:

@@ -108,7 +108,8 @@ def _absences(strata: pd.DataFrame, layout: Layout) -> list[Check]:
             name="current_period",
             title="Groups missing from the current period",
             status="warn",
-            finding=f"There is no row for {listing(f'{g} after {year}' for g, year in ended.items())}, "
+            finding="There is no row for "
+            f"{listing(f'{g} after {year}' for g, year in ended.items())}, "
             "which counts as no fishing and lowers the current deaths.",
             remedy="Add the missing effort, or rows of zeros if fishing stopped; or end the "
             "assessment earlier with `groom.years`.",

@@ -1,0 +1,81 @@
+"""The config's schema, for editors and as the rows of the config reference."""
+
+from collections.abc import Iterator
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from sefra_cli.config.priors import Prior
+from sefra_cli.config.schema import RunConfig, Section
+from sefra_cli.config.validation import sections_in
+
+_EXTENDS = "Another config, whose keys this one adds to or replaces."
+_WORDS = {str: "text", int: "whole number", float: "number", bool: "true or false", Prior: "prior"}
+_LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def json_schema(config: type[RunConfig]) -> dict[str, Any]:
+    """A file that extends another may leave out any key, so the schema requires none."""
+    schema = _for_yaml(config.model_json_schema())
+    schema["properties"]["extends"] = {"type": "string", "description": _EXTENDS}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _for_yaml(node: Any) -> Any:
+    if isinstance(node, list):
+        return [_for_yaml(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    # sefra reads every scalar as text, where an editor takes `2017` for a number.
+    loosened = {"type": ["string", "number"]} if node.get("type") == "string" else {}
+    children = {
+        "anyOf" if key == "oneOf" else key: _for_yaml(child)
+        for key, child in node.items()
+        if key != "required"
+    }
+    return children | loosened
+
+
+def keys_of(section: type[Section], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
+    """Each key, its kind of value, its default and its meaning."""
+    for name, field in section.model_fields.items():
+        key = prefix + name
+        kind = _in_words(field.annotation) + _limits(field.metadata)
+        yield key, kind, _default(field), field.description or ""
+        for child in sections_in(field.annotation):
+            named = ".NAME" if "mapping" in kind else ""
+            yield from keys_of(child, f"{key}{named}.")
+
+
+def _in_words(annotation: Any) -> str:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _in_words(arguments[0]) + _limits(arguments[1:])
+    if origin in {Union, UnionType}:
+        return " or ".join(_in_words(each) for each in arguments if each is not type(None))
+    if origin is Literal:
+        return ", ".join(f"`{each}`" for each in arguments)
+    if origin is list:
+        return f"list of {_in_words(arguments[0])}"
+    if origin is dict:
+        return f"mapping to {_in_words(arguments[1])}"
+    return "section" if sections_in(annotation) else _WORDS.get(annotation, "path")
+
+
+def _limits(metadata: Any) -> str:
+    rules = [rule for each in metadata for rule in getattr(each, "metadata", [each])]
+    return "".join(
+        f", {sign} {getattr(rule, name):,}"
+        for rule in rules
+        for name, sign in _LIMITS.items()
+        if hasattr(rule, name)
+    )
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    if field.default_factory or field.default in (None, [], {}):
+        return ""
+    return f"`{str(field.default).lower()}`"

@@ -1,0 +1,87 @@
+"""Figures of the fit."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from sefra_cli.config.priors import POSITIVE, parse_prior
+from sefra_cli.config.schema import ALL
+from sefra_cli.inference.random import prior_quantile
+from sefra_cli.methods.sefra.fit_predictive import WARN_BELOW
+from sefra_cli.methods.sefra.report.species import SpeciesResults
+from sefra_cli.reporting import figures
+from sefra_cli.reporting.figures import (
+    add_legend,
+    forest,
+    from_zero,
+    intervals,
+    label_all,
+    panels,
+    shorten,
+    year_axis,
+    year_positions,
+)
+
+
+def observed_and_predicted(results: SpeciesResults) -> Figure:
+    table = results.predictive
+    table = table[(table["quantity"] == "captures") & (table["fishing_year"] != ALL)]
+    groups = results.layout.groups
+    rows = [ALL, *groups] if len(groups) > 1 else groups
+    figure, axes = panels(len(rows), 3, 1.25, legend=True)
+    for panel, row in zip(axes, rows, strict=True):
+        own = table[table["fishery_group"] == row]
+        x, seen = year_positions(own["fishing_year"]), own["observed"].to_numpy()
+        outside = (own["p_value"] < WARN_BELOW).to_numpy()
+        legend = {
+            "Predicted: median and 95% interval": intervals(panel, x, own, figures.SKY),
+            "Observed": panel.plot(x[~outside], seen[~outside], "x", color=figures.INK, ms=3.5)[0],
+            "Observed, outside the interval": panel.plot(
+                x[outside], seen[outside], "D", color=figures.VERMILION, ms=3.8
+            )[0],
+        }
+        from_zero(panel, whole=True)
+        year_axis(panel, results.layout.years, 3)
+        panel.set_title(shorten(row))
+    add_legend(figure, legend)
+    label_all(figure, "Fishing year", "Captures on observed effort (animals)")
+    return figure
+
+
+def population(rows: pd.DataFrame) -> Figure:
+    """`rows` are the parameters of a population that is given by year."""
+    years = list(rows["fishing_year"])
+    x = year_positions(years)
+    probabilities = np.array([0.025, 0.5, 0.975])
+    prior = pd.DataFrame(
+        [prior_quantile(parse_prior(text, POSITIVE), probabilities) for text in rows["prior"]],
+        columns=["q2_5", "q50", "q97_5"],
+    )
+    figure, (panel,) = panels(1, 1, 1.8, legend=True)
+    legend = {
+        "Prior": intervals(panel, x - 0.15, prior, figures.VERMILION),
+        "Posterior": intervals(panel, x + 0.15, rows),
+    }
+    from_zero(panel)
+    year_axis(panel, years, 9)
+    panel.set(xlabel="Fishing year", ylabel="Population (animals)")
+    add_legend(figure, legend)
+    return figure
+
+
+def ratios(rows: pd.DataFrame) -> Figure:
+    labels = [
+        f"{shorten(row.fishery_group, 22)} ÷ {shorten(row.reference_group, 22)}"
+        for row in rows.itertuples()
+    ]
+    figure, (panel,) = panels(1, 1, 0.26 * len(rows) + 0.2, left=figures.room_for(labels))
+    forest(panel, rows, labels)
+    panel.axvline(1, color=figures.INK, lw=0.8, ls="--")
+    panel.set(xscale="log", xlabel="Ratio of catchabilities (log scale)")
+    low, high = min(rows["q2_5"].min(), 0.5) / 1.2, max(rows["q97_5"].max(), 2) * 1.2
+    panel.set_xlim(low, high)
+    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    return figure

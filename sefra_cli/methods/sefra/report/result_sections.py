@@ -1,0 +1,205 @@
+"""The sections on deaths, risk and effort."""
+
+from functools import partial
+
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.inputs.fishing_years import span
+from sefra_cli.methods.sefra.answer import estimate
+from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.report import result_figures
+from sefra_cli.methods.sefra.report.species import SpeciesResults
+from sefra_cli.phrases import amount, number, percent, probability
+from sefra_cli.reporting.page import Figure, Section, Table
+
+_INTERVAL = "median (95% credible interval)"
+_PARTS = {
+    "live_captures": "Caught alive",
+    "dead_captures": "Caught dead",
+    "live_release_deaths": "Died after release",
+    "cryptic_deaths": "Cryptic deaths",
+    "deaths": "All deaths",
+}
+
+
+def sections(results: SpeciesResults) -> list[Section]:
+    return [_current(results), _through_time(results), _effort(results)]
+
+
+def _current(results: SpeciesResults) -> Section:
+    layout, settings = results.layout, results.config.risk
+    period = span(layout.current_years)
+    by_phi = []
+    for phi in sorted({settings.phi, *settings.phi_sensitivities}):
+        pst, risk = (results.of(name, phi).loc[ALL, CURRENT] for name in ("pst", "risk"))
+        by_phi.append(
+            [
+                f"{phi:g}" + (" (base case)" if phi == settings.phi else ""),
+                percent(1 - phi / 2),
+                estimate(pst),
+                estimate(risk),
+                probability(risk["p_exceeds_1"]),
+            ]
+        )
+    current = results.predictions[results.predictions["period"] == CURRENT]
+    means = current.pivot(index="fishery_group", columns="quantity", values="mean")
+    return Section(
+        "Current deaths and risk",
+        [
+            Figure(
+                "current",
+                f"Deaths and risk in {period}: the median, with 90% (thick) and 95% (thin) "
+                "credible "
+                "intervals. At the dashed line, deaths equal the PST.",
+                partial(result_figures.current, results),
+            ),
+            Table(
+                f"Current risk from all fisheries at each value of phi: {_INTERVAL}. The goal is "
+                "the share of its unimpacted size at which a risk of 1 holds the population.",
+                ["phi", "Population goal", "PST (animals a year)", "Risk", "P(risk > 1)"],
+                by_phi,
+            ),
+            Table(
+                "What the current deaths are made of, in animals a year. These are means, so that "
+                "the three kinds of death add up.",
+                ["Fishery", *_PARTS.values()],
+                [
+                    [layout.title_of(row), *(f"{means.loc[row, part]:,.2f}" for part in _PARTS)]
+                    for row in layout.current_rows
+                ],
+            ),
+        ],
+    )
+
+
+def _through_time(results: SpeciesResults) -> Section:
+    layout = results.layout
+    deaths, pst, risk = (results.of(name).loc[ALL] for name in ("deaths", "pst", "risk"))
+    cumulative = results.cumulative[results.cumulative["quantity"] == "deaths"]
+    facets = "The median and 95% credible interval, in the years with effort. Scales differ."
+    by_group = [
+        Figure(
+            f"{name}_by_group",
+            f"Annual {name} by fishery. {facets}",
+            partial(result_figures.by_group, results, name),
+        )
+        for name in ("deaths", "risk")
+    ]
+    return Section(
+        "Deaths and risk through time",
+        [
+            Figure(
+                "through_time",
+                "Annual deaths (above) and risk (below) from all fisheries together. The band is "
+                "the 95% credible interval of the PST.",
+                partial(result_figures.through_time, results),
+            ),
+            *(by_group if len(layout.groups) > 1 else []),
+            Table(
+                f"Deaths summed over the {len(layout.years)} years assessed, in animals.",
+                ["Fishery", "Mean", _INTERVAL.capitalize()],
+                [
+                    [layout.title_of(row["fishery_group"]), number(row["mean"]), estimate(row)]
+                    for _, row in cumulative.iterrows()
+                ],
+            ),
+            Table(
+                f"Annual results for all fisheries at phi {results.config.risk.phi:g}: "
+                f"{_INTERVAL}.",
+                ["Fishing year", "Deaths (animals)", "PST (animals)", "Risk", "P(risk > 1)"],
+                [
+                    [
+                        year,
+                        *(estimate(table.loc[year]) for table in (deaths, pst, risk)),
+                        probability(risk.loc[year, "p_exceeds_1"]),
+                    ]
+                    for year in layout.years
+                ],
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _effort_row(group: str, strata: pd.DataFrame) -> list[str]:
+    effort, observed = strata["effort"].sum(), strata["observed_effort"].sum()
+    return [
+        group,
+        strata["effort_unit"].iloc[0],
+        amount(effort),
+        amount(observed),
+        percent(observed / effort) if effort else "–",
+        amount(strata["live_captures"].sum()),
+        amount(strata["dead_captures"].sum()),
+    ]
+
+
+def _effort(results: SpeciesResults) -> Section:
+    return Section(
+        "Effort and observer coverage",
+        [
+            Table(
+                "The records, summed over all years. Captures are those seen by observers.",
+                [
+                    "Fishery",
+                    "Unit",
+                    "Effort",
+                    "Observed",
+                    "Coverage",
+                    "Caught alive",
+                    "Caught dead",
+                ],
+                [_effort_row(group, results.strata_of(group)) for group in results.layout.groups],
+                text_columns=2,
+            ),
+            Figure(
+                "effort",
+                "Annual effort, and the part that was observed. Scales differ.",
+                partial(result_figures.effort, results),
+            ),
+            Figure(
+                "coverage",
+                "Observer coverage. A cross marks effort with no observer; a blank, no effort.",
+                partial(result_figures.coverage, results),
+            ),
+        ],
+    )
+
+
+def method_section(config: SefraConfig) -> Section:
+    priors = [
+        [f"{key} of {species.label or name}", str(prior)]
+        for name, species in config.species.items()
+        for key, prior in (("rmax", species.rmax), ("adult_survival", species.adult_survival))
+        if prior
+    ]
+    if config.priors.live_release_survival:
+        priors.append(["live_release_survival", str(config.priors.live_release_survival)])
+    return Section(
+        "Method",
+        [
+            "The method is the Spatially Explicit Fisheries Risk Assessment (SEFRA), as set out by "
+            "Large et al. (2019), New Zealand Aquatic Environment and Biodiversity Report 224. "
+            "Overlap is effort weighted by the relative density of animals. Observed captures are "
+            "Poisson, with the mean observed overlap × population × catchability × `p_observable`, "
+            "and each is alive with the probability `p_live`. A group's catchability is the same "
+            "in every year.",
+            "Deaths are Poisson, with the mean overlap × population × catchability × (1 − `p_live` "
+            "× `live_release_survival`). They include cryptic deaths, which an observer would not "
+            "see. "
+            + (
+                "Observed captures are taken as known, and only the rest are predicted."
+                if config.predict.observed_captures == "known"
+                else "Captures are predicted for all effort, observed or not."
+            ),
+            "The population sustainability threshold (PST) is ½ × phi × `rmax` × population, and "
+            "risk is deaths ÷ PST. Current values are means of the annual values in the last "
+            f"{config.risk.current_years} years. Under logistic growth, a steady risk holds the "
+            "population at 1 − phi × risk ÷ 2 of its unimpacted size. Totals are summed within "
+            "each "
+            "posterior draw, so medians need not add up.",
+            Table("Priors that the data do not update.", ["Quantity", "Prior"], priors, 2),
+        ],
+    )

@@ -1,0 +1,1 @@
+"""The page, its figures, and the sections that every method shares."""

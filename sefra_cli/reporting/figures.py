@@ -1,0 +1,165 @@
+"""The house style, and figure layouts.
+
+Margins are worked out in inches, because Matplotlib's automatic layout draws everything twice.
+"""
+
+import io
+import logging
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from sefra_cli.inputs.fishing_years import end_year, label_like
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY, INK = "#B8BEC6", "#1C2430"
+WIDTH = 8.0
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.titlepad": 4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name may hold a dollar sign
+    "svg.hashsalt": "sefra",
+}
+
+
+def render_svg(draw: Callable[[], Figure], simulated: bool) -> bytes:
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = draw()
+        if simulated:
+            figure.text(0.998, 0.004, "Simulated data", ha="right", va="bottom", color=VERMILION)
+        svg = io.BytesIO()
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return svg.getvalue()
+
+
+def panels(
+    count: int,
+    columns: int,
+    height: float,
+    *,
+    left: float = 0.8,
+    gap: float = 0.55,
+    legend: bool = False,
+    row_gap: float = 0.55,
+    right: float = 0.25,
+) -> tuple[Figure, list[Axes]]:
+    """A grid of panels, each `height` inches tall."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    top, bottom = 0.55 if legend else 0.3, 0.55
+    total = top + bottom + rows * height + (rows - 1) * row_gap
+    width = (WIDTH - left - right - (columns - 1) * gap) / columns
+    figure = Figure(figsize=(WIDTH, total))
+    axes = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        x, y = left + column * (width + gap), total - top - height - row * (height + row_gap)
+        panel = figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total))
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(MaxNLocator(4 if columns < 3 else 3, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        panel.xaxis.set_label_coords(0.5, -0.3 / height)
+        panel.yaxis.set_label_coords(-(left if column == 0 else gap + 0.1) * 0.7 / width, 0.5)
+        axes.append(panel)
+    return figure, axes
+
+
+def label_all(figure: Figure, x: str, y: str) -> None:
+    """Axis labels that every panel shares."""
+    figure.text(0.53, 0.08 / figure.get_figheight(), x, ha="center", va="bottom")
+    figure.text(0.08 / WIDTH, 0.5, y, rotation=90, ha="left", va="center")
+
+
+def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
+    figure.legend(
+        entries.values(), entries, loc="upper center", ncols=len(entries), borderaxespad=0
+    )
+
+
+def shorten(name: str, most: int = 30) -> str:
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[-(most // 2 - 1) :]}"
+
+
+def room_for(labels: Sequence[str]) -> float:
+    """The left margin, in inches, that these tick labels need."""
+    return 0.25 + 0.075 * max(map(len, labels))
+
+
+def year_positions(labels: Sequence[str] | pd.Series) -> np.ndarray:
+    return np.array([end_year(label) for label in labels])
+
+
+def year_axis(panel: Axes, years: Sequence[str], most: int) -> None:
+    first, last = end_year(years[0]), end_year(years[-1])
+    ticks = range(last, first - 1, -max(1, math.ceil((last - first) / (most - 1))))
+    panel.set_xticks(ticks, [label_like(years[0], tick) for tick in ticks])
+    panel.set_xlim(first - 0.7, last + 0.7)
+
+
+def from_zero(panel: Axes, whole: bool = False) -> None:
+    top = panel.dataLim.y1 if panel.dataLim.y1 > 0 else 1
+    panel.set_ylim(-0.03 * top, 1.06 * top)
+    if whole:
+        panel.yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+
+
+def intervals(panel: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str = BLUE) -> Any:
+    """Medians with their 95% intervals. Returns the legend's handle."""
+    (bars,) = panel.plot(
+        *_segments(x, rows["q2_5"], rows["q97_5"]), color=colour, lw=1.1, alpha=0.6
+    )
+    (dots,) = panel.plot(x, rows["q50"], "o", color=colour, ms=2.8)
+    return bars, dots
+
+
+def bars(panel: Axes, x: np.ndarray, heights: pd.Series, colour: str) -> Any:
+    """Bars as one shape, which draws far faster than a rectangle each."""
+    corners = (x[:, np.newaxis] + [-0.42, -0.42, 0.42, 0.42]).ravel()
+    tops = (heights.to_numpy()[:, np.newaxis] * [0, 1, 1, 0]).ravel()
+    return panel.fill(corners, tops, color=colour, lw=0)[0]
+
+
+def forest(panel: Axes, rows: pd.DataFrame, labels: Sequence[str] | None) -> None:
+    """A row for each estimate: its median, and its 90% and 95% intervals."""
+    y = np.arange(len(rows))
+    for lower, upper, width in (("q2_5", "q97_5", 1.0), ("q5", "q95", 3.0)):
+        across, along = _segments(y, rows[lower], rows[upper])
+        panel.plot(along, across, color=BLUE, lw=width, solid_capstyle="butt")
+    panel.plot(rows["q50"], y, "o", color=BLUE, mfc="white", ms=5, clip_on=False, zorder=5)
+    panel.set_yticks(y if labels else [], labels or [])
+    panel.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def _segments(at: np.ndarray, start: pd.Series, end: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    gaps = np.full(len(at), np.nan)
+    return np.column_stack([at, at, gaps]).ravel(), np.column_stack([start, end, gaps]).ravel()

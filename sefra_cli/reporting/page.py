@@ -1,0 +1,111 @@
+"""One self-contained HTML page, with its tables as CSV and its figures as SVG beside it."""
+
+import base64
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup, escape
+from matplotlib.figure import Figure as Drawing
+
+from sefra_cli.pipeline.results import Answer, Check, verdict_in_words, verdict_of
+from sefra_cli.reporting.figures import render_svg
+
+_STATUS_WORDS = {"pass": "Passed", "note": "Note", "warn": "Warning", "fail": "Failed"}
+
+
+@dataclass
+class Table:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    text_columns: int = 1  # those after them hold numbers, and align right
+    folded: bool = False  # long reference tables start closed on screen
+
+
+@dataclass
+class Figure:
+    name: str
+    caption: str
+    draw: Callable[[], Drawing]
+    source: str = ""
+
+
+@dataclass
+class Checks:
+    checks: Sequence[Check]
+
+
+@dataclass
+class Code:
+    caption: str
+    text: str
+
+
+Block = str | Table | Figure | Checks | Code
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block]
+
+
+@dataclass
+class Page:
+    title: str
+    description: str | None
+    simulated: bool
+    answers: Sequence[Answer]
+    checks: list[Check]
+    sections: list[Section]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]) -> None:
+    (folder / "figures").mkdir()
+    (folder / "tables").mkdir()
+    figures = [b for section in page.sections for b in section.blocks if isinstance(b, Figure)]
+    for done, figure in enumerate(figures):
+        on_progress(done, len(figures))
+        svg = render_svg(figure.draw, page.simulated)
+        (folder / "figures" / f"{figure.name}.svg").write_bytes(svg)
+        figure.source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    for name, table in page.tables.items():
+        labelled = table.assign(data="simulated") if page.simulated else table
+        write_csv(labelled, folder / "tables" / f"{name}.csv")
+
+    files = resources.files(__package__)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["code"] = _with_code
+    html = environment.from_string((files / "page.html").read_text(encoding="utf-8")).render(
+        page=page,
+        style=(files / "page.css").read_text(encoding="utf-8"),
+        verdict=verdict_of(page.checks),
+        verdict_words=verdict_in_words(page.checks),
+        status_words=_STATUS_WORDS,
+        several_species=len({check.species for check in page.checks} - {None}) > 1,
+        kind=lambda block: type(block).__name__,
+    )
+    (folder / "index.html").write_text(html, encoding="utf-8")
+
+
+def _with_code(text: str) -> Markup:
+    """Escaped text, with what stood between backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    guarded = {
+        name: column.str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+        for name, column in table.select_dtypes("str").items()
+    }
+    # The byte-order mark makes Excel read macrons correctly.
+    table.assign(**guarded).to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\n")

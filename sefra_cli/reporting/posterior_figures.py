@@ -1,0 +1,63 @@
+"""Figures of a fit's parameters, for any method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sefra_cli.config.priors import Prior
+from sefra_cli.reporting import figures
+from sefra_cli.reporting.figures import add_legend, label_all, panels
+
+_TRACE_POINTS = 250
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A parameter's draws by chain, on the scale of its prior."""
+
+    title: str
+    axis: str
+    chains: np.ndarray
+    prior: Prior | None = None
+
+
+def prior_and_posterior(parameters: Sequence[Shown]) -> Figure:
+    figure, axes = panels(len(parameters), 4, 0.95, left=0.6, gap=0.42, row_gap=0.75, legend=True)
+    for panel, each in zip(axes, parameters, strict=True):
+        assert each.prior
+        low, high = np.quantile(each.chains, [0.001, 0.999])
+        margin = 0.2 * (high - low) or 1
+        low, high = max(low - margin, each.prior.lower), min(high + margin, each.prior.upper)
+        counts, edges = np.histogram(each.chains, 40, (low, high))
+        density = counts / each.chains.size / np.diff(edges)
+        (posterior,) = panel.fill(
+            np.repeat(edges, 2), [0, *np.repeat(density, 2), 0], color=figures.SKY, lw=0
+        )
+        middles = (edges[1:] + edges[:-1]) / 2
+        curve = each.prior.uncut().pdf(middles) / each.prior.mass()
+        (prior,) = panel.plot(middles, curve, color=figures.VERMILION, lw=1.3)
+        panel.set(xlim=(low, high), ylim=(0, 1.2 * density.max()), xlabel=each.axis)
+        panel.set_title(figures.shorten(each.title, 22))
+    add_legend(figure, {"Posterior": posterior, "Prior": prior})
+    label_all(figure, "", "Probability density")
+    return figure
+
+
+def traces(parameters: Sequence[Shown]) -> Figure:
+    figure, axes = panels(len(parameters), 4, 0.85, left=0.7, gap=0.5, row_gap=0.68, legend=True)
+    colours = (figures.BLUE, figures.ORANGE, figures.GREEN, figures.PURPLE)
+    for panel, each in zip(axes, parameters, strict=True):
+        length = each.chains.shape[1]
+        shown = np.arange(0, length, max(1, length // _TRACE_POINTS))
+        lines = [
+            panel.plot(shown + 1, chain[shown], color=colour, lw=0.5, alpha=0.8)[0]
+            for chain, colour in zip(each.chains, cycle(colours))
+        ]
+        panel.set_title(f"{figures.shorten(each.title, 22)}\n{each.axis}", fontsize=7.5)
+        panel.set_xticks([1, length])
+    add_legend(figure, {f"Chain {index + 1}": line for index, line in enumerate(lines[:4])})
+    label_all(figure, "Draw", "Value")
+    return figure

@@ -1,0 +1,66 @@
+"""Sections that every method's report has."""
+
+from typing import Any
+
+import pandas as pd
+
+from sefra_cli.config.views import as_yaml
+from sefra_cli.phrases import amount, listing
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.manifest import FORMAT_VERSION
+from sefra_cli.reporting.page import Code, Section, Table
+
+
+def ledger_section(ledger: pd.DataFrame) -> Section:
+    counts = ["rows_in", "rows_changed", "rows_dropped", "effort_lost", "captures_lost"]
+    untouched = not ledger[["rows_changed", "rows_dropped"]].any(axis=None)
+    return Section(
+        "Grooming ledger",
+        [
+            "No row of the input was changed or dropped."
+            if untouched
+            else "The rows affected are listed by file and line in `groom/set_aside.parquet` and "
+            "`groom/changes.parquet`.",
+            Table(
+                "Each grooming rule, in the order applied.",
+                ["Rule", *(name.replace("_", " ").capitalize() for name in counts)],
+                [
+                    [row["description"].replace("`", ""), *(amount(row[name]) for name in counts)]
+                    for _, row in ledger.iterrows()
+                ],
+            ),
+        ],
+    )
+
+
+def provenance_section(context: Context[Any]) -> Section:
+    records, sampler = context.upstream, context.config.sampler
+    inputs = {each.sha256: each.file for r in records.values() for each in r.inputs.values()}
+    versions = {name: each for r in records.values() for name, each in r.versions.items()}
+    engines = listing({record.engine for record in records.values()} - {None})
+    return Section(
+        "Provenance",
+        [
+            f"Stan engine: {engines}, with {sampler.chains} chains of {sampler.warmup:,} warm-up "
+            f"iterations and {sampler.draws:,} draws. Seed: {context.config.seed}. Software: "
+            f"{listing(f'{name} {each}' for name, each in versions.items())}. Run format: "
+            f"{FORMAT_VERSION}.",
+            Table("Input files.", ["File", "SHA-256"], [(b, a) for a, b in inputs.items()], 2),
+            Table(
+                "Stages. The hashes are in full in manifest.json.",
+                ["Stage", "Finished (UTC)", "Config hash", "Code hash", "Seconds"],
+                [
+                    (
+                        name,
+                        record.finished.removesuffix("+00:00").replace("T", " "),
+                        record.config_sha256[:12],
+                        record.code[:12],
+                        f"{record.seconds:.1f}",
+                    )
+                    for name, record in records.items()
+                ],
+                4,
+            ),
+            Code("The config, with defaults filled in.", as_yaml(context.config, context.run_dir)),
+        ],
+    )
