@@ -86,7 +86,7 @@ def panels(
         x, y = left + column * (width + gap), total - top - height - row * (height + row_gap)
         panel = figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total))
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator(4 if columns < 3 else 3, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(5 if columns < 3 else 3, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
         panel.xaxis.set_label_coords(0.5, -0.3 / height)
         panel.yaxis.set_label_coords(-(left if column == 0 else gap + 0.1) * 0.7 / width, 0.5)
@@ -146,7 +146,7 @@ def bars(panel: Axes, x: np.ndarray, heights: pd.Series, colour: str) -> Any:
     """Bars as one shape, which draws far faster than a rectangle each."""
     corners = (x[:, np.newaxis] + [-0.42, -0.42, 0.42, 0.42]).ravel()
     tops = (heights.to_numpy()[:, np.newaxis] * [0, 1, 1, 0]).ravel()
-    return panel.fill(corners, tops, color=colour, lw=0)[0]
+    return panel.fill_between(corners, tops, color=colour, lw=0)
 
 
 def forest(panel: Axes, rows: pd.DataFrame, labels: Sequence[str] | None) -> None:

@@ -33,9 +33,7 @@ def prior_and_posterior(parameters: Sequence[Shown]) -> Figure:
         low, high = max(low - margin, each.prior.lower), min(high + margin, each.prior.upper)
         counts, edges = np.histogram(each.chains, 40, (low, high))
         density = counts / each.chains.size / np.diff(edges)
-        (posterior,) = panel.fill(
-            np.repeat(edges, 2), [0, *np.repeat(density, 2), 0], color=figures.SKY, lw=0
-        )
+        posterior = panel.fill_between(edges, [*density, 0], step="post", color=figures.SKY, lw=0)
         middles = (edges[1:] + edges[:-1]) / 2
         curve = each.prior.uncut().pdf(middles) / each.prior.mass()
         (prior,) = panel.plot(middles, curve, color=figures.VERMILION, lw=1.3)

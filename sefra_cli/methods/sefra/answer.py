@@ -35,7 +35,8 @@ def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatia
     sentences = [
         f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} a "
         "year "
-        f"(95% credible interval {number(deaths['q2_5'])}–{number(deaths['q97_5'])}).",
+        f"(95% credible interval {number(deaths['q2_5'])}–{number(deaths['q97_5'])}; "
+        f"mean {number(deaths['mean'])}).",
         f"That is {side} the population sustainability threshold (PST) of {estimate(pst)} a "
         "year, at "
         f"phi = {phi:g}. The risk ratio is {estimate(risk)}, and the probability that it exceeds 1 "
@@ -64,11 +65,12 @@ def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatia
         subject=animals[:1].upper() + animals[1:],
         sentences=sentences,
         caption=caption,
-        header=["Fishery", "Deaths a year", f"Risk, phi {phi:g}", "P(risk > 1)"],
+        header=["Fishery", "Deaths a year", "Mean", f"Risk, phi {phi:g}", "P(risk > 1)"],
         rows=[
             [
                 layout.title_of(name),
                 estimate(cell["deaths", name]),
+                number(cell["deaths", name]["mean"]),
                 estimate(cell["risk", name]),
                 probability(cell["risk", name]["p_exceeds_1"]),
             ]

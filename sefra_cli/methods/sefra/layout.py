@@ -7,7 +7,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.errors import Problems
-from sefra_cli.inference.summaries import sum_over, summarise
+from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.phrases import suggestion
@@ -38,11 +38,15 @@ class Layout:
 
     def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
         """From draw × stratum to draw × year × row. A group that did not fish has zero."""
-        names = sorted(self.groups)
-        grid = np.zeros((len(values), len(self.years), len(names)))
+        # Draws are innermost in memory, which is the way that summaries read them.
+        grid = np.zeros((len(self.rows), len(self.years), len(values)))
+        rows = pd.Index(self.rows)
         years = pd.Index(self.years).get_indexer(strata["fishing_year"])
-        grid[:, years, pd.Index(names).get_indexer(strata["fishery_group"])] = values
-        return sum_over(grid, names, self.totals | {name: [name] for name in self.groups})
+        grid[rows.get_indexer(strata["fishery_group"]), years] = values.T
+        for total, members in enumerate(self.totals.values()):
+            for member in rows.get_indexer(sorted(members)):
+                grid[total] += grid[member]
+        return grid.T
 
     def with_current(self, annual: np.ndarray) -> np.ndarray:
         """Append the mean of the last years, as one more period."""

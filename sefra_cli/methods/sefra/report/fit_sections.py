@@ -31,12 +31,14 @@ def sections(results: SpeciesResults) -> list[Section]:
         "effort. About one in twenty may fall outside the interval by chance. Scales differ.",
         partial(fit_figures.observed_and_predicted, results),
     )
-    latest = [_shown(row, results.draws) for row in estimated[annual].tail(1).itertuples()]
+    worst = estimated[annual].nlargest(1, "r_hat")
+    one_year = [_shown(row, results.draws) for row in worst.itertuples()]
     log_density = Shown("Whole model", "log density", _by_chain(results.draws, "lp"))
     trace = Figure(
         "traces",
-        "The chains after warm-up, thinned for the plot. They should overlap, without drift.",
-        partial(traces, [*shown, *latest, log_density]),
+        "The chains after warm-up, thinned for the plot. They should overlap, without drift."
+        + (" Of the annual populations, the one with the worst R-hat." if one_year else ""),
+        partial(traces, [*shown, *one_year, log_density]),
     )
     return [
         Section("Observed against predicted", [predicted]),

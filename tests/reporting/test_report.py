@@ -1,0 +1,95 @@
+import csv
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import sefra_cli
+from tests.support import EFFORT
+
+HOSTILE = "=<script>alert(1)</script>$x^[b]"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+def open_alone(browser, report, folder):
+    """Open a copy of the page with nothing beside it. Returns the page and all that went wrong."""
+    url = Path(shutil.copy(report, folder)).as_uri()
+    page, faults = browser.new_page(offline=True), []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda r: r.url.startswith(("data:", url)) or faults.append(r.url))
+    page.goto(url)
+    return page, faults
+
+
+def test_the_report_opens_offline_without_errors(browser, sea_lion, tmp_path):
+    page, faults = open_alone(browser, sea_lion.report, tmp_path)
+    assert faults == []
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) == len(list(Path(sea_lion.run_dir, "report", "figures").iterdir())) > 0
+    assert all(widths)
+    links = page.evaluate("[...document.links].map(a => !!document.querySelector(a.hash))")
+    assert links and all(links)
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_browser_check_notices_a_request(browser, sea_lion, tmp_path):
+    (tmp_path / "in").mkdir()
+    spoiled = tmp_path / "in" / "index.html"
+    spoiled.write_bytes(Path(sea_lion.report).read_bytes() + b'<img src="absent.png">')
+    assert open_alone(browser, spoiled, tmp_path)[1]
+
+
+def test_the_report_opens_with_the_answer_of_the_tables(browser, sea_lion, tmp_path):
+    page, _ = open_alone(browser, sea_lion.report, tmp_path)
+    risk = sefra_cli.read_table(sea_lion.run_dir, "risk/summary").query(
+        "fishery_group == 'ALL' and period == 'current' and quantity == 'risk' and phi == 0.1"
+    )
+    opening = page.locator("section").first.inner_text()
+    assert f"The risk ratio is {risk['q50'].item():.2f}" in opening
+    assert "Effort stands in for overlap" in opening
+
+
+def test_a_failed_fit_comes_first_and_users_text_stays_text(browser, project):
+    project.write("effort.csv", EFFORT.replace("NET", HOSTILE))
+    project.set({"title": HOSTILE, "sampler.draws": 20})
+    result = project.run(None)
+    page, faults = open_alone(browser, result.report, project.folder)
+    assert faults == []
+    assert "Do not use these results" in page.locator("section").first.inner_text()
+    assert page.locator("h1").inner_text() == HOSTILE
+    assert page.locator("script").count() == 0
+    assert page.locator(".simulated").is_visible()
+    with (project.run_dir / "report/tables/risk.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert {row["fishery_group"] for row in rows} == {"ALL", "TRAWL", f"'{HOSTILE}"}
+    assert {row["data"] for row in rows} == {"simulated"}
+
+
+def test_the_smallest_assessment_has_a_report(project):
+    project.write("effort.csv", "\n".join(EFFORT.splitlines()[:2]))
+    project.set({"risk.current_years": 1, "species.seal.population": 5000})
+    assert "In 2014/15, these fisheries" in Path(project.run(None).report).read_text("utf-8")
+
+
+def test_each_species_has_its_own_figures(project):
+    header, *rows = EFFORT.splitlines()
+    lines = [f"species,{header}", *(f"{name},{row}" for name in ("seal", "tern") for row in rows)]
+    project.write("effort.csv", "\n".join(lines))
+    project.set({"species.tern": {"population": "lognormal(7, 0.2)", "rmax": 0.1}})
+    result = project.run(None)
+    assert [answer.subject for answer in result.answers] == ["Seal", "Tern"]
+    figures = project.run_dir / "report" / "figures"
+    first, second = (figures / f"species_{n}_current.svg" for n in (1, 2))
+    assert first.read_bytes() != second.read_bytes()
