@@ -28,7 +28,7 @@ def interval(median: float, lower: float, upper: float, digits: int = 2) -> str:
 
 
 def percent(share: float, decimals: int = 1) -> str:
-    return f"{100 * share:.{decimals}f}%"
+    return "–" if math.isnan(share) else f"{100 * share:.{decimals}f}%"
 
 
 def probability(share: float) -> str:
@@ -63,4 +63,6 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
     if nearest:
         return f"Did you mean '{folded[nearest[0]]}'?"
+    if len(folded) < 2:
+        return f"The only choice is {listing(folded.values())}." if folded else "There are none."
     return f"The choices are {listing(folded.values(), most=30)}."

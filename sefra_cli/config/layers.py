@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sefra_cli.config.schema import existing_file
 from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
 from sefra_cli.errors import Problems, refusal
 
@@ -18,7 +19,7 @@ def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[st
             f"{key}={json.dumps(value, default=str, ensure_ascii=False)}"
             for key, value in overrides.items()
         ]
-    for override in overrides:
+    for override in [overrides] if isinstance(overrides, str) else overrides:
         data = _merge(data, _parse_override(override, problems))
     data.setdefault("name", path.stem)
     return data
@@ -35,14 +36,12 @@ def _read_extended(path: Path, children: tuple[Path, ...], problems: Problems) -
     parent = data.pop("extends")
     if not isinstance(parent, Text):
         raise refusal(path, "`extends` must name one file.", "Write `extends: other.yaml`.")
-    parent_path = path.parent / Path(parent).expanduser()
+    try:
+        parent_path = existing_file(parent)
+    except ValueError as error:
+        cause, _, remedy = str(error).rpartition(". ")
+        raise refusal(f"{parent.where}, extends", f"{cause}.", remedy) from None
     children = (*children, path.resolve())
-    if not parent_path.is_file():
-        raise refusal(
-            f"{parent.where}, extends",
-            f"there is no file {parent_path}.",
-            "Paths start from the folder of the config that holds them.",
-        )
     if parent_path.resolve() in children:
         raise refusal(
             f"{parent.where}, extends", "these configs extend each other.", "Break the circle."
@@ -58,11 +57,21 @@ def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
     for key, value in overlay.items():
         if value is None and key in merged:
             del merged[key]
-        elif isinstance(value, dict) and isinstance(merged.get(key), dict):
+        elif _can_merge(merged.get(key), value):
             merged[key] = _merge(merged[key], value)
         else:
             merged[key] = value
     return merged
+
+
+def _can_merge(base: Any, overlay: Any) -> bool:
+    if not (isinstance(base, dict) and isinstance(overlay, dict)):
+        return False
+    # A table and a prior are two forms of one value, so each replaces the other.
+    return not any(
+        isinstance(table.get("path"), str) and isinstance(prior.get("interval"), list)
+        for table, prior in [(base, overlay), (overlay, base)]
+    )
 
 
 def _parse_override(override: str, problems: Problems) -> dict[str, Any]:
@@ -76,6 +85,8 @@ def _parse_override(override: str, problems: Problems) -> dict[str, Any]:
             "For example: --set risk.phi=0.2. The value null removes a key.",
         )
     value = parse_yaml(text, where, Path(), problems, lines=False)
+    if "#" in text and "#" not in str(value):
+        raise refusal(where, "YAML drops what follows ' #'.", "Put the value in quotation marks.")
     for part in reversed(parts):
         value = {Text(part, where, Path()): value}
     return value

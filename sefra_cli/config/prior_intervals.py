@@ -14,6 +14,9 @@ _SUPPORT = {
 }
 # Two arguments cannot meet three numbers: each end may miss by this share of the width.
 MAX_MISS = 0.1
+# Near zero that share can span orders of magnitude, so the lower end has a limit of its own.
+MAX_FACTOR = 3
+_STEP = 1.25
 
 
 def arguments_from_interval(
@@ -35,13 +38,27 @@ def arguments_from_interval(
         ends = _with_spread(family, mean, spread)[1]
         return math.hypot(ends[0] - lower, ends[1] - upper)
 
-    # The miss has more than one dip, so search a wide grid and then ever finer ones.
-    spread, step = (upper - lower) / (2 * _Z), 1.25
-    for _ in range(7):
-        spread = min((spread * step**power for power in range(-10, 11)), key=miss)
-        step **= 0.1
-    arguments, ends = _with_spread(family, mean, spread)
-    if not max(abs(ends[0] - lower), abs(ends[1] - upper)) <= MAX_MISS * (upper - lower):
+    def refine(spread: float) -> float:
+        for step in (_STEP ** (0.1**level) for level in range(1, 7)):
+            spread = min((spread * step**power for power in range(-10, 11)), key=miss)
+        return spread
+
+    def faults(ends: tuple[float, float]) -> tuple[bool, float]:
+        """Whether the ends miss by too much, and the factor by which the lower one does."""
+        near = max(abs(ends[0] - lower), abs(ends[1] - upper)) <= MAX_MISS * (upper - lower)
+        if family == "normal":
+            return not near, 1
+        factor = max(ends[0] / lower, lower / ends[0]) if ends[0] > 0 else math.inf
+        return not (near and factor <= MAX_FACTOR), factor
+
+    # Two very different skewed distributions can share a mean and an upper end, so follow every
+    # dip in the miss, and let the lower end choose.
+    grid = [(upper - lower) / (2 * _Z) * _STEP**power for power in range(-10, 50)]
+    misses = [math.inf, *map(miss, grid), math.inf]
+    dips = [each for i, each in enumerate(grid) if misses[i] > misses[i + 1] <= misses[i + 2]]
+    fits = [_with_spread(family, mean, refine(each)) for each in dips or grid[:1]]
+    arguments, ends = min(fits, key=lambda fit: faults(fit[1]))
+    if faults(ends)[0]:
         raise ValueError(
             f"the nearest {family} distribution with that mean has the 95% interval "
             f"{number(ends[0], 3)} to {number(ends[1], 3)}. Name another `distribution`, or write "

@@ -16,6 +16,7 @@ from sefra_cli.phrases import listing, percent, suggestion
 INF = math.inf
 # A prior with more than this outside its parameter's range is more likely a slip than a wish.
 MAX_MASS_CUT = 0.05
+MIN_MASS = 1e-6
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Prior:
 
     def mass(self) -> float:
         """The share of the uncut distribution that lies within the bounds."""
-        return self._cdf(self.upper) - self._cdf(self.lower)
+        return min(self._cdf(self.upper) - self._cdf(self.lower), 1.0)
 
     def _cdf(self, value: float) -> float:
         # The common cases avoid SciPy, whose import would treble the time of an idle run.
@@ -107,6 +108,8 @@ def make_prior(family: str, *arguments: float) -> Prior:
             "point as the decimal mark."
         )
     for name, value in zip(names, arguments, strict=True):
+        if not math.isfinite(value):
+            raise ValueError(f"the {name} of {family} is too large to work with. Correct it.")
         if name in FAMILIES[family].positive and value <= 0:
             raise ValueError(
                 f"the {name} of {family} must be above 0. For a fixed value, write a plain number."
@@ -133,6 +136,10 @@ def _number(text: object) -> float:
         value = float(str(text).replace("−", "-"))
     except ValueError:
         value = math.nan
+    if re.fullmatch(r"[+-]?[0-9.]+(,[0-9.]+)+", str(text)):
+        raise ValueError(
+            f"'{text}' has a comma. Write a point for decimals, and nothing between thousands."
+        )
     if not math.isfinite(value):
         raise ValueError(f"'{str(text).strip()}' is not a finite number. {_FORMS}")
     return value
@@ -143,26 +150,38 @@ def _from_text(text: str) -> Prior:
     if not match:
         if "(" in text:
             raise ValueError(f"'{text}' is not a prior. {_FORMS}")
+        if re.search(r"\.[A-Za-z]{2,}\d?$", text):
+            raise ValueError(
+                f"'{text}' is not a prior. Where a table can stand for one, write {{path: {text}}}."
+            )
         return fixed(_number(text))
     family, arguments, lower, upper = match.groups()
     prior = make_prior(family.lower(), *map(_number, filter(str.strip, arguments.split(","))))
     if lower is None:
         return prior
     lower, upper = lower.strip(), upper.strip()
-    prior = prior.within(_number(lower) if lower else -INF, _number(upper) if upper else INF)
+    start, end = _number(lower) if lower else -INF, _number(upper) if upper else INF
+    if start >= end:
+        raise ValueError("a truncation needs its lower limit first. Write T[lower, upper].")
+    prior = prior.within(start, end)
+    if not prior.mass() >= MIN_MASS:
+        raise ValueError(f"T[{lower}, {upper}] leaves next to nothing of {prior}. Widen it.")
     return replace(prior, truncation=f" T[{lower}, {upper}]")
 
 
 def _from_interval(written: dict[str, Any], default_family: str) -> Prior:
-    for key in written.keys() - {"mean", "interval", "distribution"}:
-        keys = ["mean", "interval", "distribution"]
+    keys = ["mean", "interval", "distribution"]
+    for key in sorted(written.keys() - keys):
         raise ValueError(f"the key '{key}' is unknown in a prior. {suggestion(key, keys)}")
     ends = written.get("interval")
     if "mean" not in written or not isinstance(ends, list) or len(ends) != 2:
         raise ValueError(f"this prior needs a mean and a two-number 95% interval. {_FORMS}")
-    family = str(written.get("distribution", default_family))
+    family = str(written.get("distribution", default_family)).lower()
     mean, lower, upper = map(_number, [written["mean"], *ends])
-    return make_prior(family, *arguments_from_interval(family, mean, lower, upper))
+    try:
+        return make_prior(family, *arguments_from_interval(family, mean, lower, upper))
+    except ArithmeticError:
+        raise ValueError("these numbers are too extreme to work with. Correct them.") from None
 
 
 @dataclass(frozen=True)
@@ -191,7 +210,7 @@ def parse_prior(written: Any, allowed: Range) -> Prior:
             raise ValueError(f"{must}, and it is fixed at {prior}. Correct the value.")
         return prior
     cut = prior.within(allowed.lower, allowed.upper)
-    if cut.mass() < 1e-6:
+    if not cut.mass() >= MIN_MASS:
         raise ValueError(f"{must}, and {prior} gives that next to no weight. Correct the prior.")
     if not prior.truncation and cut.mass() < 1 - MAX_MASS_CUT:
         upper = f"{allowed.upper:g}" if allowed.upper < INF else ""

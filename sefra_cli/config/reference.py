@@ -27,8 +27,14 @@ def _for_yaml(node: Any) -> Any:
         return [_for_yaml(item) for item in node]
     if not isinstance(node, dict):
         return node
-    # sefra reads every scalar as text, where an editor takes `2017` for a number.
-    loosened = {"type": ["string", "number"]} if node.get("type") == "string" else {}
+    loosened = {}
+    if isinstance(kind := node.get("type"), str | list):
+        # sefra reads every scalar as text, where an editor takes `2017` for a number.
+        kinds = ["string", "number", "boolean"] if kind == "string" else kind
+        # A null removes an inherited key, and a bare `key:` is an empty section.
+        loosened["type"] = sorted({*([kinds] if isinstance(kinds, str) else kinds), "null"})
+    if isinstance(node.get("enum"), list):
+        loosened["enum"] = [*node["enum"], None]
     children = {
         "anyOf" if key == "oneOf" else key: _for_yaml(child)
         for key, child in node.items()

@@ -20,6 +20,7 @@ KeyPath = tuple[str, ...]
 Conflict = tuple[KeyPath, str, str]  # the key, the cause and the remedy
 
 ALL = "ALL"
+INVISIBLE = "\u00ad\u200b\u200e\u200f\u2060\ufeff"  # left by web pages and by joining files
 
 
 class Section(BaseModel):
@@ -34,15 +35,18 @@ class Section(BaseModel):
 
 def fold(text: str) -> str:
     """The form in which names from configs and from data are compared."""
+    text = text.translate(dict.fromkeys(map(ord, INVISIBLE)))
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
-def _existing_file(value: Any) -> Path:
+def existing_file(value: Any) -> Path:
     if not isinstance(value, str | Path) or not str(value):
         raise ValueError("a file's path is needed here. Write it as text.")
     # A config written on Windows should run anywhere.
     written = Path(os.path.expanduser(str(value).replace("\\", "/")))  # noqa: PTH111
     path = getattr(value, "folder", Path()) / written
+    if os.path.isdir(path):  # noqa: PTH112
+        raise ValueError(f"{path} is a folder. Name a file in it.")
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         raise ValueError(
             f"there is no file {path}. Paths start from the folder of the config that holds them."
@@ -63,7 +67,7 @@ def _label(text: str) -> str:
     return str(text)
 
 
-InputFile = Annotated[Path, BeforeValidator(_existing_file), PlainSerializer(_portable_path)]
+InputFile = Annotated[Path, BeforeValidator(existing_file), PlainSerializer(_portable_path)]
 Label = Annotated[str, AfterValidator(_label)]
 
 

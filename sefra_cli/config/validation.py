@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from sefra_cli.config.schema import RunConfig, Section
 from sefra_cli.errors import InputError, Problems
-from sefra_cli.phrases import suggestion
+from sefra_cli.phrases import count, suggestion
 
 ConfigT = TypeVar("ConfigT", bound=RunConfig)
 
@@ -69,21 +69,40 @@ def _explain(schema: type[Section], detail: ErrorDetails) -> tuple[str, str]:
     *parents, key = detail["loc"] or ("",)
     fields = _section_at(schema, parents).model_fields
     field = fields.get(str(key))
-    meaning = f"`{key}`: {field.description}" if field else "Correct the value."
+    meaning = f"`{key}`: {field.description}" if field else ""
     if kind == "extra_forbidden":
-        return f"the key '{key}' is unknown.", suggestion(str(key), fields)
+        if value == {} and str(key).isdigit():
+            return (
+                f"the comma before '{key}' splits a number in two.",
+                "Write a point for decimals, and nothing between thousands.",
+            )
+        known = [*fields] if parents else [*fields, "extends"]
+        return f"the key '{key}' is unknown.", suggestion(str(key), known)
     if kind == "missing":
         return "this key is required.", f"Add it. {meaning}"
     if kind == "value_error":
         # Validators raise "cause. Remedy."
         cause, _, remedy = str(detail["ctx"]["error"]).rpartition(". ")
-        return (f"{cause}.", remedy) if cause else (remedy, meaning)
+        return (f"{cause}.", remedy) if cause else (remedy, meaning or "Correct the value.")
+    limits = detail.get("ctx", {})
+    if (
+        kind == "model_type"
+        and isinstance(value, str)
+        and "path" in _section_at(schema, detail["loc"]).model_fields
+    ):
+        return "a table is a mapping with a `path`.", f"Write `{key}: {{path: {value}}}`."
     expected = {
         "model_type": "should be a mapping of keys to values",
         "dict_type": "should be a mapping of keys to values",
         "list_type": "should be a list, such as [a, b]",
-        "too_short": "cannot be empty",
+        "string_type": "should be one value, in quotes if it holds ': ' or starts with [ or {",
+        "int_parsing": "should be a whole number, in digits only",
+        "float_parsing": "should be a number, with a point as the decimal mark",
+        "bool_parsing": "should be true or false",
+        "too_short": f"should have at least {count(limits.get('min_length', 1), 'item')}",
+        "too_long": f"should have at most {count(limits.get('max_length', 1), 'item')}",
     }.get(kind) or detail["msg"].removeprefix("Input ").split(", unable to")[0]
     if value is None or value == {}:
-        return f"this has no value; it {expected}.", meaning
-    return f"{repr(str(value)) if isinstance(value, str) else 'this'} {expected}.", meaning
+        return "this has no value.", f"Give one, or remove the key. {meaning}".strip()
+    shown = repr(str(value)) if isinstance(value, str) else "this"
+    return f"{shown} {expected}.", meaning or "Correct the value."

@@ -33,6 +33,10 @@ class _TooDeep(Exception):
     pass
 
 
+class _Tagged(Exception):
+    """Holds the line of a `!tag`."""
+
+
 class _Composer(yaml.SafeLoader):
     depth = 0
 
@@ -40,6 +44,10 @@ class _Composer(yaml.SafeLoader):
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise _TooDeep
+        # YAML takes the `!=` of `gear: != BT` for a tag, which would leave the opposite rule.
+        event = self.peek_event()  # type: ignore[no-untyped-call]
+        if getattr(event, "tag", None) not in {None, "tag:yaml.org,2002:str"}:
+            raise _Tagged(event.start_mark.line)
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node
@@ -70,9 +78,19 @@ def parse_yaml(text: str, source: str, folder: Path, problems: Problems, *, line
             f"{MAX_VALUES:,} values.",
             "Look for an unclosed bracket or an alias that refers to itself.",
         ) from None
-    except yaml.YAMLError as error:
+    except _Tagged as error:
+        raise refusal(
+            builder.place(error.args[0]),
+            "a value that starts with ! is a YAML tag, and sefra has no tags and no 'not'.",
+            "List the values that you want. If the ! is part of the text, put it in quotes.",
+        ) from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:  # the last two from a bad \U
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or getattr(error, "reason", error)
+        if context := getattr(error, "context", None):
+            opened = getattr(error, "context_mark", None)
+            since = f" from line {opened.line + 1}" if opened and lines else ""
+            cause = f"{context}{since}, {cause}"
         raise refusal(
             builder.place(mark.line) if mark else source,
             f"this is not valid YAML ({cause}).",
@@ -90,7 +108,13 @@ class _Builder:
         return f"{self.source}, line {line + 1}" if self.lines else self.source
 
     def text(self, node: yaml.Node, value: str) -> Text:
-        return Text(value.strip(), self.place(node.start_mark.line), self.folder)
+        where = self.place(node.start_mark.line)
+        try:
+            # JSON writes a character beyond U+FFFF as two escapes.
+            value = value.encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeError:
+            raise refusal(where, "this holds a broken character.", "Retype it.") from None
+        return Text(value.strip(), where, self.folder)
 
     def build(self, node: yaml.Node, depth: int) -> Any:
         self.values += 1

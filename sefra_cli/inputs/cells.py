@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.columns import Column
-from sefra_cli.config.schema import TableSource
+from sefra_cli.config.schema import INVISIBLE, TableSource
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.fishing_years import is_split, parse_fishing_year
 from sefra_cli.inputs.numbers import NumberReader, Parsed
@@ -18,6 +18,10 @@ MAX_COUNT = 1e9  # Stan's integers have 32 bits
 
 def as_text(column: pd.Series) -> pd.Series:
     text = column.astype("str").fillna("").str.strip()
+    if not text.str.isascii().all():
+        # Spellings that look alike must be one value.
+        text = text.str.normalize("NFC").str.replace(f"[{INVISIBLE}]", "", regex=True)
+        text = text.str.replace("\u00a0", " ", regex=False).str.strip()
     # A column of codes with a gap in it reaches Parquet as floats.
     return text.str.removesuffix(".0") if pd.api.types.is_float_dtype(column) else text
 
@@ -87,18 +91,24 @@ class CellReader:
             column,
             parsed.invalid,
             ", which is not a number, or not written like the others",
-            "Write the number alone, with one decimal mark throughout.",
+            "Write the number alone, with one decimal mark throughout. "
+            f"`{self.key}.decimal` can say which.",
         )
         self._refuse(
             column,
             parsed.ambiguous,
             ", and its mark could be for decimals or for thousands",
-            f"Set `{self.key}.decimal` to point or comma.",
+            f"Set `{self.key}.decimal` to the file's decimal mark: point or comma.",
         )
         self._require(column, values.isna() & ~parsed.invalid & ~parsed.ambiguous)
         if column.kind != "number":
             self._refuse(
-                column, values < 0, ", and cannot be negative", "Is it a code for a missing value?"
+                column,
+                values < 0,
+                ", and cannot be negative",
+                "Correct it. If it is a code for a missing value, leave the cell empty."
+                if column.may_be_empty
+                else "Correct it, or remove the row.",
             )
         if column.kind == "count":
             self._refuse(

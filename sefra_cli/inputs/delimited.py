@@ -13,9 +13,11 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.encodings import detect_encoding
 from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.rows import ROWS_NAMED
+from sefra_cli.phrases import count
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_TO_SEARCH = 100
@@ -46,8 +48,10 @@ def open_delimited(
         head = list(islice(text, _LINES_TO_SEARCH))
         skipped, delimiter = _find_header(head, wanted, path)
         rows = _rows(chain(head[skipped:], text), delimiter, skipped, path)
-        header_line, headers = next(rows)
-        body = _to_width(rows, len(headers), delimiter, path, problems)
+        header_line, headers = next(rows, (0, []))
+        if not headers:
+            raise _empty(path)
+        body = _to_width(rows, headers, wanted, delimiter, path, problems)
         yield Delimited(headers, header_line, delimiter, body)
 
 
@@ -77,8 +81,12 @@ def _find_header(head: list[str], wanted: list[str], path: Path) -> tuple[int, s
             if score > best_score:
                 best, best_score = (index, delimiter), score
     if best is None:
-        raise refusal(path, "this file is empty.", "It needs a header and at least one row.")
+        raise _empty(path)
     return best
+
+
+def _empty(path: Path) -> InputError:
+    return refusal(path, "this file is empty.", "It needs a header and at least one row.")
 
 
 def _rows(
@@ -105,26 +113,35 @@ def _rows(
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     """Whether a cell of several lines holds what looks like whole rows of the table."""
+    # Two stray marks in one column enclose the end of one row and the start of the next.
     width = max(2, len(cells) - 1)
-    return any(line.count(delimiter) >= width for cell in cells for line in cell.splitlines()[1:])
+    return any(len(cell.splitlines()) > 1 and cell.count(delimiter) >= width for cell in cells)
 
 
 def _to_width(
     rows: Iterator[tuple[int, list[str]]],
-    width: int,
+    headers: list[str],
+    wanted: list[str],
     delimiter: str,
     path: Path,
     problems: Problems,
 ) -> Iterator[tuple[int, list[str]]]:
-    too_long = 0
+    """Refuse a row whose cells may have slipped into their neighbours' columns."""
+    width = len(headers)
+    named = max((index + 1 for index, header in enumerate(headers) if header.strip()), default=0)
+    # A column of notes at the end would take in a slipped number unnoticed.
+    checked = named if header_key(headers[named - 1]) in map(header_key, wanted) else named - 1
+    refused = 0
     for line, cells in rows:
         if len(cells) == width:
             yield line, cells
-        elif not "".join(cells[width:]).strip():
+        elif len(cells) >= named and (len(cells) < width or not "".join(cells[checked:]).strip()):
             yield line, (cells + [""] * width)[:width]
-        elif (too_long := too_long + 1) <= 10:
+        elif (refused := refused + 1) <= ROWS_NAMED:
             problems.add(
-                f"{path}, line {line}",
-                f"this row has {len(cells)} cells, and the header has {width}.",
-                f"Put quotation marks round any value that holds {delimiter!r}.",
+                f"{path.name}, line {line}",
+                f"this row has {count(len(cells), 'cell')}, and the header has {width}.",
+                f"Put quotation marks round any value that holds {delimiter!r}."
+                if len(cells) > width
+                else f"Keep the {delimiter!r} of every empty cell, and remove notes.",
             )

@@ -18,6 +18,9 @@ def _pattern(decimal: str, thousands: str) -> str:
 
 
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
+_USUAL_MARK: dict[str | None, str] = {",": "point", ";": "comma"}  # by delimiter
+# Not NFKC, which would make 102 of 10².
+_PLAIN = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")  # noqa: RUF001
 
 
 @dataclass
@@ -34,6 +37,8 @@ class NumberReader:
     declared: str | None = None
     delimiter: str | None = None
     marks: dict[str, str] = field(default_factory=dict)  # what each column has shown so far
+    assumed: dict[str, str] = field(default_factory=dict)  # binds a column's later chunks
+    grouped: bool = False  # whether a number such as 1.234,5 has shown thousands separators
 
     def parse(self, columns: Mapping[str, pd.Series]) -> dict[str, Parsed]:
         texts = {name: _tidy(column) for name, column in columns.items()}
@@ -48,14 +53,22 @@ class NumberReader:
             )
             if points or commas:
                 self.marks.setdefault(name, "point" if points >= commas else "comma")
+                clear = texts[name][fit[self.marks[name]]]
+                self.grouped |= bool(clear.str.contains("[.,].*[.,]").any())
         return {name: self._convert(name, texts[name], fits[name]) for name in texts}
 
     def _convert(self, name: str, text: pd.Series, fit: dict[str, pd.Series]) -> Parsed:
         either = fit["point"] & fit["comma"] & text.str.contains("[.,]")
-        mark = self.declared or self.marks.get(name) or self._from_table(text, either)
+        mark = self.declared or self.assumed.get(name) or self.marks.get(name)
+        mark = mark or self._from_table(text, either)
         decimal, thousands = _MARKS[mark or "point"]
         valid = fit[mark or "point"]
         ambiguous = either & (mark is None)
+        if not (self.declared or self.grouped or mark == _USUAL_MARK.get(self.delimiter)):
+            # One mistyped 3,5 must not turn 1.446 into a thousand and more.
+            ambiguous |= either & text.str.contains(thousands, regex=False)
+        if mark and (either & ~ambiguous).any():
+            self.assumed[name] = mark
         plain = text.str.replace(thousands, "", regex=False).str.replace(decimal, ".", regex=False)
         values = plain.where(valid & ~ambiguous).astype("float64")
         invalid = (~valid & ~text.str.lower().isin(MISSING)) | np.isinf(values)
@@ -64,15 +77,17 @@ class NumberReader:
     def _from_table(self, text: pd.Series, either: pd.Series) -> str | None:
         if len(shown := set(self.marks.values())) == 1:
             return shown.pop()
-        if shown or self.delimiter not in {",", "\t", "|", " "}:
+        if shown or self.delimiter != ",":
             return None
         if text[either].str.contains(",", regex=False).any():
-            return "point" if self.delimiter == "," else None
+            return "point"
         # 1.446 beside 86 and 721 may well be a thousand and more; beside 2.875 it is not.
         return None if text.str.fullmatch("[+-]?[0-9]{2,}").any() else "point"
 
 
 def _tidy(column: pd.Series) -> pd.Series:
-    text = column.fillna("").astype("str").str.strip().str.replace("−", "-", regex=False)
+    text = column.fillna("").astype("str").str.strip()
+    if not text.str.isascii().all():
+        text = text.str.translate(_PLAIN)
     spaced = text.str.fullmatch(_SPACED)
     return text.mask(spaced, text.str.replace(_SPACERS, "", regex=True)) if spaced.any() else text

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import TableSource
-from sefra_cli.errors import Problems, file_errors, refusal
+from sefra_cli.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.inputs.cells import CellReader
 from sefra_cli.inputs.delimited import open_delimited
 from sefra_cli.inputs.headers import name_columns, wanted_headers
@@ -26,6 +26,7 @@ def read_table(
     `key` is the table's place in the config. Rows with a bad cell go to `problems`; a file that
     cannot be read at all raises.
     """
+    earlier = len(problems)
     with file_errors(source.path):
         with source.path.open("rb") as file:
             start = file.read(4)
@@ -35,6 +36,8 @@ def read_table(
             )
         read = _parquet_chunks if start == b"PAR1" else _text_chunks
         chunks = list(read(source, columns, key, problems))
+    if not chunks and problems[earlier:]:
+        raise InputError(problems[earlier:])
     if not chunks:
         raise refusal(source.path, "this table has no rows.", "Check that it was saved whole.")
     return pd.concat(chunks, ignore_index=True)
@@ -69,7 +72,7 @@ def _parquet_chunks(
                 raw = {name: _to_series(batch.column(index)) for name, index in positions.items()}
                 yield reader.convert(_with_source(raw, source, done + 1 + np.arange(len(batch))))
                 done += len(batch)
-    except pa.ArrowException as error:
+    except (pa.ArrowException, UnicodeError) as error:
         raise refusal(
             source.path, f"this Parquet file cannot be read ({error}).", "Write it again."
         ) from None
@@ -80,6 +83,11 @@ def _to_series(array: pa.Array) -> pd.Series:
         array = array.dictionary_decode()
     if pa.types.is_decimal(array.type):
         array = array.cast(pa.float64())
+    if pa.types.is_nested(array.type):
+        return pd.Series([None if v is None else str(v) for v in array.to_pylist()], dtype="str")
+    # pandas would round long identifiers that have gaps, and would count `true` as 1.
+    if (pa.types.is_integer(array.type) and array.null_count) or array.type == pa.bool_():
+        array = array.cast(pa.string())
     return array.to_pandas()
 
 
