@@ -10,12 +10,13 @@ from sefra_cli.config.validation import locate, validate
 from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.example_projects import examples, init
 from sefra_cli.methods import method_named
-from sefra_cli.phrases import suggestion
+from sefra_cli.phrases import listing, suggestion
 from sefra_cli.pipeline import runner
-from sefra_cli.pipeline.manifest import Manifest, read_manifest
+from sefra_cli.pipeline.manifest import Manifest, hash_file, read_manifest
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.progress import Listener
 from sefra_cli.pipeline.results import Checked, RunResult, RunStatus
+from sefra_cli.pipeline.staleness import outrun_by
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +36,8 @@ def load_config(config: PathLike, overrides: Overrides = ()) -> tuple[Method, Ru
 
 
 def _run_dir(config: RunConfig, run_dir: PathLike | None) -> Path:
+    if run_dir == "":  # as from an unset shell variable; Path would read it as "."
+        raise refusal("--run-dir", "this is empty.", "Name a folder, or leave the option out.")
     return Path("runs", config.name) if run_dir is None else Path(run_dir)
 
 
@@ -89,7 +92,10 @@ def schema(method: str = "sefra") -> dict[str, Any]:
 
 
 def read_table(run_dir: PathLike, name: str) -> "pd.DataFrame":
-    """One artefact of a run, such as `risk/summary`."""
+    """One artefact of a run, such as `risk/summary`.
+
+    Refuses a table that was altered, or that earlier stages of the run have since left behind.
+    """
     from sefra_cli.pipeline.parquet import read_parquet
 
     manifest = read_manifest(Path(run_dir)) or Manifest()
@@ -100,10 +106,17 @@ def read_table(run_dir: PathLike, name: str) -> "pd.DataFrame":
         if file.endswith(".parquet")
     ]
     name = name.removesuffix(".parquet")
-    if name not in tables or not Path(run_dir, f"{name}.parquet").is_file():
+    if name not in tables:
         remedy = suggestion(name, tables) if tables else "Run the config first."
         raise refusal(run_dir, f"this run has no table '{name}'.", remedy)
-    return read_parquet(Path(run_dir, f"{name}.parquet"))
+    stage, file = f"{name}.parquet".split("/", 1)
+    path, again = Path(run_dir, stage, file), "Run the config again."
+    if not path.is_file() or hash_file(path) != manifest.stages[stage].outputs[file]:
+        raise refusal(path, "this file was altered or deleted after sefra wrote it.", again)
+    if changed := outrun_by(stage, manifest.stages):
+        cause = f"this table is out of date: the result of {listing(changed)} has changed since."
+        raise refusal(path, cause, again)
+    return read_parquet(path)
 
 
 def load_fit(run_dir: PathLike) -> Any:

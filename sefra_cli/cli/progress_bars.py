@@ -19,7 +19,7 @@ class ProgressDisplay(Listener):
     def __init__(self, console: Console, quiet: bool, poll: Callable[[], None]) -> None:
         self.console, self.quiet, self.poll = console, quiet, poll
         self.bar: Progress | None = None
-        self.stage = ""
+        self.stage = "check"  # which alone makes progress without starting a stage
         self.last_line = time.monotonic()
 
     def say(self, text: str, style: str = "") -> None:
@@ -38,10 +38,11 @@ class ProgressDisplay(Listener):
         self.poll()
         if self.console.is_terminal and not self.quiet:
             bar = self.bar or self._start_bar()
-            description = f"{self.stage:<8} {task}"
-            bar.update(bar.task_ids[0], description=description, completed=done, total=total)
+            # Set directly, as `update` cannot take a total away, and stops the clock at 100%.
+            shown = bar.tasks[0]
+            shown.description, shown.completed, shown.total = f"{self.stage:<8} {task}", done, total
         elif time.monotonic() - self.last_line > _SECONDS_BETWEEN_LINES:
-            self.say(f"{self.stage:<8} {task} {f'{done / total:.0%}' if total else ''}")
+            self.say(f"{self.stage:<8} {task}{f' {done / total:.0%}' if total else ''}")
 
     def finished(self, outcome: StageOutcome) -> None:
         self.poll()
@@ -67,6 +68,6 @@ class ProgressDisplay(Listener):
             transient=True,
             redirect_stdout=False,
         )
-        self.bar.add_task("", total=None)
+        self.bar.add_task(self.stage, total=None)
         self.bar.start()
         return self.bar

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ from sefra_cli.pipeline.results import (
     RunResult,
     RunStatus,
     verdict_in_words,
+    verdict_of,
 )
 
 _STYLES = {
@@ -39,11 +41,18 @@ _STYLES = {
 _LABELS = {"note": "note", "warn": "warning", "fail": "FAILED"}
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that has gone, such as `head`, changes neither the run nor its exit code."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def _console(stream: TextIO) -> Console:
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors="replace")  # cron's locale may be ASCII
     terminal = stream.isatty()
-    return Console(
+    return _Console(
         file=stream,
         force_terminal=terminal,
         # In a log, a narrow table would cut its numbers short.
@@ -73,7 +82,10 @@ class Terminal:
             display.stop()
 
     def show_json(self, data: Any) -> None:
-        print(json.dumps(data, indent=2, allow_nan=False))
+        try:
+            print(json.dumps(data, indent=2, allow_nan=False), flush=True)
+        except BrokenPipeError:
+            self.out.on_broken_pipe()
 
     def show_problems(self, problems: list[Problem]) -> None:
         for problem in problems:
@@ -86,7 +98,8 @@ class Terminal:
     def show_run(self, result: RunResult) -> None:
         ran = any(outcome.ran for outcome in result.stages)
         if not ran and not self.quiet:
-            self.err.print("Nothing to do: every stage is up to date.", style="dim")
+            which = "every stage" if result.report else result.stages[-1].stage
+            self.err.print(f"Nothing to do: {which} is up to date.", style="dim")
         self._warnings(result.checks)
         if self.as_json:
             self.show_json(result.model_dump(mode="json"))
@@ -116,9 +129,9 @@ class Terminal:
             return
         for each in status.stages:
             why = f": {'; '.join(each.reasons)}" if each.reasons else ""
-            line = Text.assemble(f"{each.stage:<8} ", (each.state, _STYLES[each.state]), why)
-            self.out.print(line)
-        if any(each.stage == "fit" and each.state == "fresh" for each in status.stages):
+            line = Text.assemble(f"{each.stage:<8} ", (each.state, _STYLES[each.state]))
+            self.out.print(line + _printable(why))
+        if status.verdict:
             self._verdict(status)
 
     def show_examples(self, examples: dict[str, str]) -> None:
@@ -136,9 +149,11 @@ class Terminal:
             self.out.print(f"  sefra run {shlex.quote(str(files[0]))}", soft_wrap=True)
 
     def _message(self, label: str, style: str, text: str, remedy: str) -> None:
-        self.err.print(Text.assemble((f"{label}: ", style), _printable(text)))
+        lines = "\n".join(map(_printable, text.split("\n")))  # a compiler's message has several
+        self.err.print(Text.assemble((f"{label}: ", style), lines))
         if remedy:
-            self.err.print(f"  {_printable(remedy)}", style="dim")
+            for line in Text(_printable(remedy)).wrap(self.err, self.err.width - 2):
+                self.err.print(f"  {line.plain.rstrip()}", style="dim")
 
     def _warnings(self, checks: list[Check]) -> None:
         for check in checks:
@@ -147,9 +162,9 @@ class Terminal:
                 text = f"{title}. {check.finding}"
                 self._message(_LABELS[check.status], _STYLES[check.status], text, check.remedy)
 
-    def _verdict(self, result: Checked) -> None:
-        words = verdict_in_words(result.checks)
-        self.out.print(Text.assemble("Verdict: ", (words, _STYLES[result.verdict])))
+    def _verdict(self, result: RunResult | RunStatus) -> None:
+        words, style = verdict_in_words(result.checks), _STYLES[verdict_of(result.checks)]
+        self.out.print(Text.assemble("Verdict: ", (words, style)))
 
     def _answer(self, answer: Answer) -> None:
         self.out.print(answer.subject, style="bold")

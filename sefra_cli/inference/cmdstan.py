@@ -1,9 +1,13 @@
 """The CmdStan engine. The work happens in `cmdstan_worker`, which dies when this process does."""
 
 import json
+import os
+import re
+import signal
 import subprocess
 import sys
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
@@ -40,7 +44,7 @@ def sample(job: Job) -> Samples:
     (folder / "data.json").write_text(json.dumps(job.data, default=lambda array: array.tolist()))
     last_lines: deque[str] = deque(maxlen=20)
     with subprocess.Popen(
-        [sys.executable, "-u", "-P", cmdstan_worker.__file__, str(folder)],
+        [sys.executable, "-u", "-P", "-Xutf8", cmdstan_worker.__file__, str(folder)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -52,19 +56,33 @@ def sample(job: Job) -> Samples:
         try:
             for line in worker.stdout:
                 progress.write(line)
-                last_lines.append(line)
+                # Stan repeats a complaint for every chain and every attempt to start.
+                line = re.sub(r"^Chain \[\d+\]", "", line).strip()
+                if line and "Iteration:" not in line and line not in last_lines:
+                    last_lines.append(line)
             worker.wait()
         finally:
             worker.stdin.close()  # tells the worker to stop its chains
             worker.wait()
+            if sys.platform != "win32":
+                # A worker that was itself killed, as for want of memory, could not stop them.
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(worker.pid, signal.SIGKILL)
+    message = "\n".join(last_lines)
     if worker.returncode == cmdstan_worker.BUILD_FAILED:
         raise refusal(
             "sampler.engine",
-            f"CmdStan could not build the model: {''.join(last_lines).strip()}",
+            f"CmdStan could not build the model: {message}",
             "Check CmdStan's C++ toolchain, or set `sampler.engine: embedded`.",
         )
+    if worker.returncode < 0:
+        raise refusal(
+            "sampler",
+            f"CmdStan was killed by signal {-worker.returncode}.",
+            "Check that the machine has enough free memory, and run again.",
+        )
     if worker.returncode:
-        raise sampler_failure("".join(last_lines))
+        raise sampler_failure(message)
     with np.load(folder / "samples.npz") as saved:
         return Samples(
             variables={name: saved[name] for name in job.keep},

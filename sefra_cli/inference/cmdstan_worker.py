@@ -5,7 +5,9 @@ The parent holds the other end of that pipe, so even SIGKILL leaves no compiler 
 
 import hashlib
 import json
+import logging
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -51,6 +53,8 @@ def main(folder: Path) -> None:
     import cmdstanpy
     import numpy as np
 
+    # Its log gives a chain's exit code 1 as "Operation not permitted".
+    logging.disable()
     job = json.loads((folder / "job.json").read_text())
     sampler = job["sampler"]
     try:
@@ -75,7 +79,9 @@ def main(folder: Path) -> None:
             show_console=True,
         )
     except RuntimeError as error:
-        sys.exit(str(error))
+        # The rest names scratch files, which are gone by the time anyone reads it.
+        cause = str(error).partition("Command and output files")[0]
+        sys.exit(cause + "".join(re.findall(r"retcodes=.*", str(error))))
     arrays = {name: values.T for name, values in fit.method_variables().items()}
     for name in job["keep"]:
         values = fit.stan_variable(name)

@@ -1,9 +1,10 @@
 """What a run tells its caller. `--json` prints these."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from pydantic import BaseModel, computed_field
+from pydantic import BaseModel, computed_field, field_validator
 
 # `note` states an assumption; `warn` may bear on the result; `fail` means do not use it.
 Status = Literal["pass", "note", "warn", "fail"]
@@ -18,6 +19,12 @@ class Check(BaseModel):
     remedy: str = ""
     species: str | None = None
     value: float | None = None
+
+    @field_validator("value")
+    @classmethod
+    def _finite_or_none(cls, value: float | None) -> float | None:
+        # JSON has no NaN, and a stuck chain's R-hat is one.
+        return value if value is not None and math.isfinite(value) else None
 
 
 def verdict_of(checks: Iterable[Check]) -> Verdict:
@@ -77,8 +84,17 @@ class RunResult(Checked):
     report: str | None
 
 
-class RunStatus(Checked):
+class RunStatus(BaseModel):
     """`checks` are those of the fresh stages."""
 
+    name: str
+    checks: list[Check]
     run_dir: str
     stages: list[StageState]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> Verdict | None:
+        """None without a fresh fit: checks that have not been made have not passed."""
+        fitted = any(each.stage == "fit" and each.state == "fresh" for each in self.stages)
+        return verdict_of(self.checks) if fitted else None

@@ -1,7 +1,8 @@
 """A run directory: its lock, and publishing a stage so that a kill at any moment is safe.
 
-A stage writes to `.sefra/new/`. Writing the journal commits it. Every step after that can be
-repeated, so the next holder of the lock finishes a publication that was cut short.
+A stage writes to `.sefra/new/`. Writing the journal commits it. The steps after that only rename
+and delete, so they need no free space. Each can be repeated, so the next holder of the lock
+finishes a publication that was cut short.
 """
 
 import os
@@ -18,14 +19,22 @@ from sefra_cli.pipeline.manifest import MANIFEST, Manifest, StageRecord, read_ma
 from sefra_cli.pipeline.progress import Listener
 
 CONFIG = "config.yaml"
+_INTERIM = "interim.json"
 _ELSEWHERE = "Move it away, or choose another --run-dir."
 
 
 class _Journal(BaseModel):
     stage: str
     replaced: list[str]
-    manifest: Manifest
-    config: str
+
+
+def read_own_manifest(path: Path) -> Manifest:
+    """The manifest, which is empty for a new run. Refuses a place that is not sefra's to use."""
+    if path.exists() and not path.is_dir():
+        raise refusal(path, "this is a file, not a run directory.", _ELSEWHERE)
+    if (path / CONFIG).exists() and not (path / MANIFEST).exists():
+        raise refusal(path / CONFIG, "sefra did not write this file.", _ELSEWHERE)
+    return read_manifest(path) or Manifest()
 
 
 class RunDirectory:
@@ -35,16 +44,13 @@ class RunDirectory:
         self._private = path / ".sefra"
         self._new = self._private / "new"
         self._old = self._private / "old"
+        self._pending = self._private / "pending"
         self._journal = self._private / "journal.json"
         self.scratch = self._private / "scratch"
 
     @contextmanager
     def locked(self, listener: Listener) -> Iterator[None]:
-        if self.path.exists() and not self.path.is_dir():
-            raise refusal(self.path, "this is a file, not a run directory.", _ELSEWHERE)
-        if (self.path / CONFIG).exists() and not (self.path / MANIFEST).exists():
-            raise refusal(self.path / CONFIG, "sefra did not write this file.", _ELSEWHERE)
-        read_manifest(self.path)  # refuses a directory that is not ours before we touch it
+        read_own_manifest(self.path)  # before we touch the directory
         self._private.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self._private / "lock")
         try:
@@ -81,8 +87,12 @@ class RunDirectory:
             with (self._new / name).open("r+b") as file:
                 os.fsync(file.fileno())
         manifest = manifest.model_copy(update={"stages": self.manifest.stages | {stage: record}})
-        journal = _Journal(stage=stage, replaced=replaced, manifest=manifest, config=config)
-        self._write(self._journal, journal.model_dump_json())
+        self._pending.mkdir()
+        self._prepare(_INTERIM, manifest.model_dump_json(exclude={"stages": {stage}}))
+        self._prepare(MANIFEST, manifest.model_dump_json(indent=1))
+        self._prepare(CONFIG, config)
+        journal = _Journal(stage=stage, replaced=replaced)
+        self._prepare(self._journal.name, journal.model_dump_json()).replace(self._journal)
         self._settle()
         self.manifest = manifest
 
@@ -91,35 +101,39 @@ class RunDirectory:
         if self._journal.exists():
             self._complete(_Journal.model_validate_json(self._journal.read_bytes()))
             self._journal.unlink()
-        for folder in (self._new, self.scratch):
+        for folder in (self._new, self._pending, self.scratch):
             if folder.exists():
                 shutil.rmtree(folder)
 
     def _complete(self, journal: _Journal) -> None:
         target = self.path / journal.stage
+        # The manifest never vouches for files that are being swapped.
+        self._put_in_place(_INTERIM, MANIFEST)
         if self._new.exists():
-            # The manifest never vouches for files that are being swapped.
-            without = journal.manifest.model_dump_json(exclude={"stages": {journal.stage}})
-            self._write(self.path / MANIFEST, without)
             if target.exists() and not self._old.exists():
                 target.rename(self._old)
             self._new.replace(target)
-        self._write(self.path / CONFIG, journal.config)
-        self._write(self.path / MANIFEST, journal.manifest.model_dump_json(indent=1))
+        self._put_in_place(CONFIG, CONFIG)
+        self._put_in_place(MANIFEST, MANIFEST)
         if self._old.exists():
             for name in journal.replaced:
                 path = self._old / name
-                if path.is_file() and path.resolve().is_relative_to(self._old.resolve()):
+                # A link in an output's place goes too, or it would displace the new output.
+                inside = path.parent.resolve().is_relative_to(self._old.resolve())
+                if inside and (path.is_file() or path.is_symlink()):
                     path.unlink()
             _move_back(self._old, target)
 
-    def _write(self, path: Path, text: str) -> None:
-        partial = self._private / "partial"
-        with partial.open("w", encoding="utf-8") as file:
+    def _prepare(self, name: str, text: str) -> Path:
+        with (self._pending / name).open("w", encoding="utf-8") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        return self._pending / name
+
+    def _put_in_place(self, pending: str, name: str) -> None:
+        if (self._pending / pending).exists():
+            (self._pending / pending).replace(self.path / name)
 
 
 def _is_in_the_way(target: Path, name: str, replaced: list[str]) -> bool:

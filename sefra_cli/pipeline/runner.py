@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,13 +22,12 @@ from sefra_cli.pipeline.manifest import (
     StageRecord,
     hash_file,
     hash_text,
-    read_manifest,
 )
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.names import STAGES
 from sefra_cli.pipeline.progress import Listener
 from sefra_cli.pipeline.results import Checked, RunResult, RunStatus, StageOutcome, StageState
-from sefra_cli.pipeline.run_directory import RunDirectory
+from sefra_cli.pipeline.run_directory import RunDirectory, read_own_manifest
 from sefra_cli.pipeline.staleness import Fingerprinter, state_of
 from sefra_cli.version import __version__
 
@@ -59,8 +59,8 @@ def execute(
             ran = state.state != "fresh" or (force and until in {None, stage.name})
             if ran:
                 listener.started(state)
-                module = import_module(f"{method.package}.{stage.name}")
-                _run_stage(module.run, stage, config, fingerprint, directory, listener, Problems())
+                step = partial(_step, method, stage, fingerprinter)
+                _run_stage(step, stage, config, fingerprint, directory, listener, Problems())
             seconds = round(time.perf_counter() - started, 3)
             outcomes.append(StageOutcome(**dict(state), ran=ran, seconds=seconds))
             listener.finished(outcomes[-1])
@@ -80,7 +80,7 @@ def inspect(method: Method, config: RunConfig, run_dir: Path) -> RunStatus:
     fingerprinter = Fingerprinter(method, config)
     states: dict[str, StageState] = {}
     with file_errors(run_dir):
-        records = (read_manifest(run_dir) or Manifest()).stages
+        records = read_own_manifest(run_dir).stages
         for stage in method.stages:
             fingerprint = fingerprinter(stage, records)
             state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
@@ -106,7 +106,7 @@ def rehearse(method: Method, config: RunConfig, listener: Listener) -> Checked:
         directory = RunDirectory(Path(folder))
         with directory.locked(listener), problems.gathering():
             for stage in method.stages:
-                early = _ORDER.index(stage.name) < _ORDER.index("fit")
+                early = _is_before_fit(stage)
                 if stage.name == "fit":
                     # What is missing after rows were refused says nothing about the data.
                     problems.raise_if_any()
@@ -116,6 +116,19 @@ def rehearse(method: Method, config: RunConfig, listener: Listener) -> Checked:
     problems.raise_if_any()
     records = directory.manifest.stages.values()
     return Checked(name=config.name, checks=[check for each in records for check in each.checks])
+
+
+def _is_before_fit(stage: Stage) -> bool:
+    return _ORDER.index(stage.name) < _ORDER.index("fit")
+
+
+def _step(
+    method: Method, stage: Stage, fingerprinter: Fingerprinter, context: "Context[Any]"
+) -> None:
+    import_module(f"{method.package}.{stage.name}").run(context)
+    # Later stages read only artefacts, so an edit made during a long fit does not cost the fit.
+    if _is_before_fit(stage):
+        fingerprinter.require_same_inputs(stage)
 
 
 def _run_stage(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import leaves
+from sefra_cli.errors import refusal
 from sefra_cli.phrases import listing
 from sefra_cli.pipeline.manifest import Fingerprint, InputRecord, StageRecord, hash_file, hash_text
 from sefra_cli.pipeline.method import Method, Stage
@@ -49,18 +50,41 @@ class Fingerprinter:
             upstream={name: records[name].digest() for name in stage.needs if name in records},
         )
 
+    def require_same_inputs(self, stage: Stage) -> None:
+        """A file saved while a stage read it would be recorded under the hash of other content."""
+        for _, path in leaves(stage.view(self.config)):
+            if isinstance(path, Path) and hash_file(path) != self.hash_input(path):
+                raise refusal(path, "this file changed while sefra was reading it.", "Run again.")
+
 
 def _changed(old: Mapping[str, object], new: Mapping[str, object]) -> list[str]:
     return [key for key in {**new, **old} if old.get(key) != new.get(key)]
 
 
+def _input_change(old: InputRecord | None, new: InputRecord | None) -> str:
+    if old and new and old.file != new.file:
+        # Even with the same content: results cite their inputs by name.
+        return f"input {old.file} was replaced by {new.file}"
+    return f"input {next(each.file for each in (new, old) if each)} changed"
+
+
+def outrun_by(stage: str, records: Mapping[str, StageRecord]) -> list[str]:
+    """The earlier stages whose present results are not those that this stage was made from."""
+    found = []
+    for name, digest in records[stage].upstream.items():
+        same = name in records and records[name].digest() == digest
+        found += outrun_by(name, records) if same else [name]
+    return list(dict.fromkeys(found))
+
+
 def state_of(stage: str, now: Fingerprint, record: StageRecord | None, folder: Path) -> StageState:
     if record is None or not folder.is_dir():
         return StageState(stage=stage, state="missing")
-    reasons = [
-        f"input {(now.inputs | record.inputs)[key].file} changed"
+    inputs = [
+        _input_change(record.inputs.get(key), now.inputs.get(key))
         for key in _changed(record.inputs, now.inputs)
     ]
+    reasons = list(dict.fromkeys(inputs))  # several keys can name one file
     if keys := _changed(record.config, now.config):
         reasons.append(f"config {listing(keys, most=4)} changed")
     if record.code != now.code:
