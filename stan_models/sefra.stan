@@ -29,6 +29,11 @@ data {
   // Captures inform catchability x exposure, a narrow ridge when exposure is uncertain.
   // Sampling along it (weight 1) is a shear, so it needs no Jacobian.
   vector<lower=0, upper=1>[n_catchability] ridge_weight;
+
+  // With no captures and a wide prior, the posterior is a plateau that ends in a cliff, where
+  // the sampler diverges. Above `cliff` its scale is stretched into a slope. Width 0 is no cliff.
+  vector[n_catchability] cliff;
+  vector<lower=0>[n_catchability] cliff_width;
 }
 parameters {
   vector[count_free(catchability_prior)] catchability_raw;
@@ -58,6 +63,12 @@ transformed parameters {
                                 .* p_observable[p_observable_of];
     int first = 1;
     for (k in 1 : n_catchability) {
+      if (cliff_width[k] > 0) {
+        // The map is t far below the cliff, and log(1 + t) far above it.
+        real t = (catchability_free[k] - cliff[k]) / cliff_width[k];
+        catchability_free[k] = cliff[k] + cliff_width[k] * (log1p(log1p_exp(t)) - log1p_exp(-t));
+        log_density += log(inv_logit(t) / (1 + log1p_exp(t)) + inv_logit(-t));
+      }
       if (ridge_weight[k] > 0) {
         catchability_free[k] -= ridge_weight[k] * log(sum(segment(exposure, first, n_strata_of[k])));
       }

@@ -18,10 +18,10 @@ MIN_BFMI = 0.3
 
 def draws_table(stats: Mapping[str, np.ndarray], values: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """A row per draw, from arrays by chain and iteration."""
-    chain, iteration = np.indices(stats["lp"].shape) + 1
-    columns = {"chain": chain, "iteration": iteration, **stats, **values}
+    position = np.indices(stats["lp"].shape) + 1
+    columns = {"chain": position[0], "iteration": position[1], **stats, **values}
     table = {name: np.ravel(array) for name, array in columns.items()}
-    return pd.DataFrame({"draw": np.arange(chain.size) + 1, **table})
+    return pd.DataFrame({"draw": np.arange(stats["lp"].size) + 1, **table})
 
 
 def convergence_table(values: Mapping[str, np.ndarray]) -> pd.DataFrame:

@@ -123,7 +123,9 @@ def refuse_unestimable(strata: pd.DataFrame, model: Model, problems: Problems) -
 
 
 def labelled_values(samples: Samples, model: Model) -> dict[str, np.ndarray]:
-    arrays = samples.variables | {"catchability": np.exp(samples.variables["log_catchability"])}
+    # A heavy-tailed prior that no data inform can overflow, and infinity × no overlap is NaN.
+    catchability = np.exp(np.minimum(samples.variables["log_catchability"], 200))
+    arrays = samples.variables | {"catchability": catchability}
     return {
         parameter.label: arrays[name][:, :, index]
         for name in UNITS

@@ -2,28 +2,44 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sefra_cli.inference.sensitivity import THRESHOLD, power_weights, prior_sensitivity
 from sefra_cli.methods.sefra.artefacts import SENSITIVITY
 from sefra_cli.methods.sefra.parameters import Model, Parameter
+from sefra_cli.methods.sefra.posterior import posterior_of
 from sefra_cli.phrases import count, listing, number
 from sefra_cli.pipeline.results import Check
 
 FEW_CAPTURES = 5
+# A prior's limits matter when they rule out this share of what the captures alone allow.
+MAX_CUT_OFF = 0.05
 
 
 def check_priors(
     strata: pd.DataFrame, model: Model, draws: pd.DataFrame
 ) -> tuple[pd.DataFrame, Check]:
     """For the strata of one species."""
-    captures = strata["live_captures"] + strata["dead_captures"]
-    rows = [
-        _measure(model.parameters[label], draws[label].to_numpy()) | {"captures": each.sum()}
+    posterior = posterior_of(model.links.loc[strata.index], draws)
+    strata = strata.assign(
+        captures=strata["live_captures"] + strata["dead_captures"],
+        exposure=strata["observed_overlap"]
+        * np.median(posterior.population * posterior.p_observable, axis=0),
+    )
+    # Without overlap there are no deaths, whatever the prior.
+    estimated = [
+        (model.parameters[label], each)
         for name in ("catchability", "p_live")
-        for label, each in captures.groupby(model.links[name])
-        if not model.parameters[label].prior.is_fixed
+        for label, each in strata.groupby(model.links[name])
+        if not model.parameters[label].prior.is_fixed and each["overlap"].any()
+    ]
+    rows = [
+        _measure(parameter, draws[parameter.label].to_numpy())
+        | {"captures": each["captures"].sum()}
+        for parameter, each in estimated
     ]
     table = pd.DataFrame(rows, columns=[column.name for column in SENSITIVITY.columns])
+    cut_off = np.array([_share_cut_off(*each) > MAX_CUT_OFF for each in estimated], dtype=bool)
 
     def named(rows: pd.DataFrame) -> str:
         return listing(
@@ -33,13 +49,18 @@ def check_priors(
         )
 
     # Power scaling cannot move a flat prior, whose limits decide a group with no captures.
-    leaning = (table["sensitivity"] > THRESHOLD) | (table["captures"] == 0)
+    leaning = (table["sensitivity"] > THRESHOLD) | (table["captures"] == 0) | cut_off
     few = ~leaning & (table["captures"] < FEW_CAPTURES)
     finding = (
         f"These lean on their prior: {named(table[leaning])}."
         if leaning.any()
         else f"No catchability or p_live has a power-scaling sensitivity above {THRESHOLD}."
     )
+    if cut_off.any():
+        finding += (
+            " The prior's limits rule out values that the captures support for "
+            f"{listing(table['label'][cut_off])}."
+        )
     if few.any():
         finding += f" These rest on few captures: {named(table[few])}."
     return table, Check(
@@ -54,6 +75,20 @@ def check_priors(
         if leaning.any()
         else "",
     )
+
+
+def _share_cut_off(parameter: Parameter, strata: pd.DataFrame) -> float:
+    """The share of the posterior under Jeffreys' prior that lies beyond this prior's limits."""
+    live, dead, exposure = strata[["live_captures", "dead_captures", "exposure"]].sum()
+    if live + dead == 0:
+        return 0.0
+    limits = np.array([parameter.prior.lower, parameter.prior.upper])
+    if parameter.name == "p_live":
+        below = special.betainc(live + 0.5, dead + 0.5, limits)
+    else:
+        limits = np.exp(np.minimum(limits, 300)) if parameter.on_log else limits
+        below = special.gammainc(live + dead + 0.5, limits * exposure)
+    return float(1 - (below[1] - below[0]))
 
 
 def _measure(parameter: Parameter, values: np.ndarray) -> dict[str, object]:

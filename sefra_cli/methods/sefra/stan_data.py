@@ -30,19 +30,24 @@ def stan_data(strata: pd.DataFrame, model: Model) -> dict[str, Any]:
 
     catchabilities = model.of_kind("catchability")
     exposure = rows["observed_overlap"] * typical("population") * typical("p_observable")
-    ridge_weight = [
-        _centre_on_data(*each)
-        for each in zip(
+    evidence = list(
+        zip(
             catchabilities,
             data["catchability_prior"],
             total(rows["captures"], "catchability"),
             total(exposure, "catchability"),
             strict=True,
         )
-    ]
+    )
+    # The cliffs first, while each row still has its prior's own scale.
+    cliff, cliff_width = np.array([_cliff(*each) for each in evidence]).T
+    ridge_weight = np.array([_centre_on_data(*each) for each in evidence])
+    shear = ridge_weight * np.log(np.maximum(total(exposure, "catchability"), 1e-300))
     return data | {
         "prior_is_on_log": [int(each.on_log) for each in catchabilities],
         "ridge_weight": ridge_weight,
+        "cliff": cliff + shear,
+        "cliff_width": cliff_width,
         "n_strata": len(rows),
         "n_strata_of": total(None, "catchability"),
         "catchability_of": rows["catchability"].to_numpy() + 1,
@@ -53,6 +58,22 @@ def stan_data(strata: pd.DataFrame, model: Model) -> dict[str, Any]:
         "live_captures": total(rows["live_captures"], "p_live").astype(int),
         "dead_captures": total(rows["dead_captures"], "p_live").astype(int),
     }
+
+
+def _cliff(
+    parameter: Parameter, row: np.ndarray, captures: float, exposure: float
+) -> tuple[float, float]:
+    """Where on the unbounded scale no captures start to be unlikely, and how abruptly."""
+    prior = parameter.prior
+    if prior.is_fixed or captures > 0 or exposure == 0:
+        return 0.0, 0.0
+    ends = np.array([-1, 0]) - math.log(exposure)  # up to one expected capture
+    ends = ends if parameter.on_log else np.exp(ends)
+    if ends[0] <= prior.lower or ends[1] >= prior.upper:
+        return 0.0, 0.0
+    below, edge = to_unbounded(prior, ends)
+    is_wide = row[SCALE] > 2 * (edge - below)
+    return (edge, edge - below) if is_wide else (0.0, 0.0)
 
 
 def _centre_on_data(
