@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= configs/sea_lion.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-long lint bench docs
+.PHONY: run test test-long lint bench docs sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -20,11 +20,14 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	$(BIN)/python benchmarks/sea_lion.py
+	$(BIN)/python benchmarks/sea_lion.py; first=$$?; $(BIN)/python benchmarks/events.py && exit $$first
 
 # Rewrites the pages that come from the schema.
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
+
+sample-data: .venv/installed
+	$(BIN)/python -m sefra_cli.methods.sefra.simulate sample_data/sea_lion_spatial 1
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

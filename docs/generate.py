@@ -34,7 +34,7 @@ def config_keys(method: Method) -> list[str]:
 
 
 def inputs(method: Method) -> list[str]:
-    return [f"### `{key}`\n\n{columns_table(columns)}" for key, columns in method.inputs.items()]
+    return [f"### {key}\n\n{columns_table(columns)}" for key, columns in method.inputs.items()]
 
 
 def artefacts(method: Method) -> list[str]:

@@ -4,11 +4,25 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from sefra_cli.config.schema import Conflict, KeyPath, TableSource
+from sefra_cli.config.schema import Conflict, KeyPath, TableOptions
 from sefra_cli.phrases import suggestion
 
-# `amount` is a number and `count` a whole number; neither can be negative.
-Kind = Literal["text", "fishing_year", "number", "amount", "count"]
+Kind = Literal[
+    "text",
+    "label",  # text with few values
+    "key",  # an identifier: text, or a whole number
+    "number",
+    "single",  # a number in single precision
+    "amount",  # a number that is not negative
+    "count",  # a whole number that is not negative
+    "flag",
+    "fishing_year",
+    "month",
+    "date",
+    "clock",
+    "latitude",
+    "longitude",
+]
 
 
 @dataclass(frozen=True)
@@ -19,16 +33,17 @@ class Column:
     unit: str = ""
     required: bool = True
     may_be_empty: bool = False
+    named_by: str = ""  # the config key that asks for it, if sefra itself does not
 
 
 SOURCE_COLUMNS = (
-    Column("source_file", "text", "The name of the file that the row came from."),
+    Column("source_file", "label", "The name of the file that the row came from."),
     Column("source_line", "count", "Its line in that file; for Parquet, its row."),
 )
 
 
 def unknown_columns(
-    source: TableSource, declared: Iterable[Column], keys: KeyPath
+    source: TableOptions, declared: Iterable[Column], keys: KeyPath
 ) -> Iterator[Conflict]:
     names = [column.name for column in declared]
     for name in source.columns:

@@ -16,6 +16,8 @@ from pydantic import (
     field_validator,
 )
 
+from sefra_cli.config.files import files_of
+
 KeyPath = tuple[str, ...]
 Conflict = tuple[KeyPath, str, str]  # the key, the cause and the remedy
 
@@ -27,6 +29,7 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
+        validate_default=True,
         allow_inf_nan=False,
         use_attribute_docstrings=True,
         defer_build=True,
@@ -39,7 +42,7 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
-def existing_file(value: Any) -> Path:
+def existing_file(value: Any, or_glob: bool = False) -> Path:
     if not isinstance(value, str | Path) or not str(value):
         raise ValueError("a file's path is needed here. Write it as text.")
     # A config written on Windows should run anywhere.
@@ -47,7 +50,7 @@ def existing_file(value: Any) -> Path:
     path = getattr(value, "folder", Path()) / written
     if os.path.isdir(path):  # noqa: PTH112
         raise ValueError(f"{path} is a folder. Name a file in it.")
-    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+    if not (files_of(path) if or_glob else files_of(path) == [path]):
         raise ValueError(
             f"there is no file {path}. Paths start from the folder of the config that holds them."
         )
@@ -67,13 +70,13 @@ def _label(text: str) -> str:
     return str(text)
 
 
-InputFile = Annotated[Path, BeforeValidator(existing_file), PlainSerializer(_portable_path)]
+_PORTABLE = PlainSerializer(_portable_path)
+InputFile = Annotated[Path, BeforeValidator(lambda value: existing_file(value)), _PORTABLE]
+InputFiles = Annotated[Path, BeforeValidator(lambda value: existing_file(value, True)), _PORTABLE]
 Label = Annotated[str, AfterValidator(_label)]
 
 
-class TableSource(Section):
-    path: InputFile
-    """The table: delimited text (which may be compressed) or Parquet."""
+class TableOptions(Section):
     columns: dict[str, str] = {}
     """The file's header for each column whose name there is not sefra's."""
     encoding: str | None = None
@@ -82,6 +85,15 @@ class TableSource(Section):
     """The decimal mark. Needed only where the numbers leave it open, as `1.234` can."""
     year_is: Literal["end", "start"] | None = None
     """Reads a plain year as a split one: `2017` is `2016/17` (`end`) or `2017/18` (`start`)."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order in dates such as 03/04/2015. Needed only where no date in the file shows it."""
+    sheet: str | None = None
+    """The sheet of a workbook, if several could be the table."""
+
+
+class TableSource(TableOptions):
+    path: InputFiles
+    """The table: delimited text, a workbook or Parquet. `*` and `?` match several files."""
 
 
 class Sampler(Section):

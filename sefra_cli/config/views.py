@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
+from sefra_cli.config.files import with_companions
 from sefra_cli.config.schema import KeyPath, RunConfig
 
 
@@ -43,7 +44,8 @@ def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
         for index, item in enumerate(value):
             yield from leaves(item, (*keys, str(index)))
     elif isinstance(value, Path):
-        yield ".".join(keys), value
+        for index, file in enumerate(with_companions(value)):
+            yield ".".join(keys) + (f"[{index}]" if index else ""), file
     else:
         yield ".".join(keys), json.dumps(value, default=str, ensure_ascii=False)
 

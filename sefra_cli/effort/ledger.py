@@ -1,79 +1,118 @@
 """The ledger: every rule that may change or drop a row goes through here."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from sefra_cli.config.columns import Column
-from sefra_cli.effort.artefacts import CHANGES, LEDGER, SET_ASIDE
+from sefra_cli.effort.artefacts import (
+    CAPTURES_SET_ASIDE,
+    CHANGES,
+    LEDGER,
+    OBSERVERS_SET_ASIDE,
+    SET_ASIDE,
+)
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.pipeline.context import Context
+
+_SET_ASIDE = {"effort": SET_ASIDE, "observers": OBSERVERS_SET_ASIDE, "captures": CAPTURES_SET_ASIDE}
+_COUNTS = ("rows_in", "rows_changed", "rows_dropped", "rows_out", "effort_lost", "captures_lost")
+
+
+def _total(rows: pd.DataFrame, *columns: str) -> float:
+    return sum(float(rows[name].sum()) for name in columns if name in rows)
 
 
 @dataclass
 class Ledger:
-    capture_columns: Sequence[str]
-    entries: list[dict[str, Any]] = field(default_factory=list)
-    set_aside: list[pd.DataFrame] = field(default_factory=list)
-    changes: list[pd.DataFrame] = field(default_factory=list)
+    """A rule applied to one chunk after another has one entry. Rows are written as they come."""
 
-    def drop(
-        self, rows: pd.DataFrame, mask: pd.Series, rule: str, description: str
-    ) -> pd.DataFrame:
-        kept, dropped = rows[~mask], rows[mask]
-        self.record(rule, description, rows, kept, dropped=len(dropped))
-        self.set_aside.append(dropped.assign(rule=rule, reason=description))
-        return kept
+    context: Context[Any] | None  # None for a pass that only looks ahead
+    table: str = "effort"
+    entries: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)
+    descriptions: dict[tuple[str, str], str] = field(default_factory=dict)
+    kept_columns: dict[str, pd.Index] = field(default_factory=dict)
+
+    def of(self, table: str) -> "Ledger":
+        """The same ledger, for the rows of another table."""
+        return replace(self, table=table)
+
+    def entry(self, rule: str) -> Counter[str]:
+        return self.entries.get((self.table, rule), Counter())
+
+    def drop(self, rows: pd.DataFrame, mask: Any, rule: str, description: str) -> pd.DataFrame:
+        if not mask.any():
+            self.record(rule, description, rows_in=len(rows), rows_out=len(rows))
+            return rows
+        dropped = rows[mask]
+        self.record(
+            rule,
+            description,
+            rows_in=len(rows),
+            rows_dropped=len(dropped),
+            rows_out=len(rows) - len(dropped),
+            effort_lost=_total(dropped, "effort") if self.table == "effort" else 0,
+            captures_lost=_total(dropped, *CAPTURES),
+        )
+        self.set_aside(dropped, rule, description)
+        return rows[~mask]
+
+    def set_aside(self, rows: pd.DataFrame, rule: str, reason: str) -> None:
+        if self.context and len(rows):
+            columns = self.kept_columns.setdefault(self.table, rows.columns)
+            kept = rows.reindex(columns=columns)
+            # A chunk with no gap has whole numbers where another has floats.
+            numbers = kept.select_dtypes("number").columns.difference(["source_line", "event_id"])
+            kept = kept.astype(dict.fromkeys(numbers, "float64"))
+            self.context.write(_SET_ASIDE[self.table], kept.assign(rule=rule, reason=reason))
 
     def change(
         self, rows: pd.DataFrame, new: Mapping[str, pd.Series], rule: str, description: str
     ) -> pd.DataFrame:
-        """Give columns new values, and note each cell that differs."""
-        changed = pd.Series(False, rows.index)
+        """Give columns new values, and note each cell that differs. `new` may cover a few rows."""
+        changed: pd.Index = rows.index[:0]
+        lost = dict.fromkeys(["effort", *CAPTURES], 0.0)
+        after = {}
         for column, values in new.items():
-            old = rows[column] if column in rows else pd.Series(float("nan"), rows.index)
-            differs = (old != values) & values.notna()
-            changed |= differs
-            cells = rows.assign(rule=rule, column=column, old_value=old, new_value=values)
-            self.changes.append(cells[differs])
-        after = rows.assign(**new)
-        self.record(rule, description, rows, after, changed=int(changed.sum()))
-        return after
-
-    def record(
-        self,
-        rule: str,
-        description: str,
-        before: pd.DataFrame,
-        after: pd.DataFrame,
-        changed: int = 0,
-        dropped: int = 0,
-    ) -> None:
-        def lost(columns: Sequence[str]) -> float:
-            total = before[list(columns)].sum().sum()
-            difference = float(total - after[list(columns)].sum().sum())
-            return 0.0 if abs(difference) <= 1e-12 * total else difference  # rounding in the sum
-
-        self.entries.append(
-            {
-                "rule": rule,
-                "description": description,
-                "rows_in": len(before),
-                "rows_changed": changed,
-                "rows_dropped": dropped,
-                "rows_out": len(after),
-                "effort_lost": lost(["effort"]),
-                "captures_lost": lost(self.capture_columns),
-            }
+            whole = rows[column] if column in rows else pd.Series(float("nan"), rows.index)
+            old = whole.loc[values.index]
+            differs = (old != values) & (old.notna() | values.notna())
+            old, values = old[differs], values[differs]
+            if len(values) or column not in rows:
+                after[column] = whole.astype("float64").copy()
+                after[column].loc[values.index] = values
+                changed = changed.union(values.index)
+                lost[column] = float((old.fillna(0) - values.fillna(0)).sum())
+            if len(values) and self.context:
+                cells = rows.loc[values.index, ["source_file", "source_line"]]
+                self.context.write(
+                    CHANGES, cells.assign(rule=rule, column=column, old_value=old, new_value=values)
+                )
+        self.record(
+            rule,
+            description,
+            rows_in=len(rows),
+            rows_changed=len(changed),
+            rows_out=len(rows),
+            effort_lost=lost["effort"],
+            captures_lost=sum(lost[name] for name in CAPTURES),
         )
+        return rows.assign(**after) if after else rows
 
-    def write(self, context: Context[Any]) -> None:
-        context.write(LEDGER, pd.DataFrame(self.entries))
-        context.write(SET_ASIDE, _stack(self.set_aside, SET_ASIDE.columns))
-        context.write(CHANGES, _stack(self.changes, CHANGES.columns))
+    def record(self, rule: str, description: str, **counts: float) -> None:
+        self.descriptions[self.table, rule] = description
+        self.entries.setdefault((self.table, rule), Counter()).update(counts)
 
-
-def _stack(frames: list[pd.DataFrame], columns: Sequence[Column]) -> pd.DataFrame:
-    frames = [frame for frame in frames if len(frame)]
-    return pd.concat(frames) if frames else pd.DataFrame(columns=[each.name for each in columns])
+    def write(self) -> None:
+        assert self.context
+        rows = [
+            {"table": table, "rule": rule, "description": self.descriptions[table, rule]}
+            | {name: counts[name] for name in _COUNTS}
+            for (table, rule), counts in self.entries.items()
+        ]
+        self.context.write(LEDGER, pd.DataFrame(rows))
+        tables = {table for table, _ in self.entries} - set(self.kept_columns)
+        for artefact in (CHANGES, *(_SET_ASIDE[table] for table in sorted(tables))):
+            self.context.write(artefact, pd.DataFrame(columns=[c.name for c in artefact.columns]))

@@ -1,13 +1,17 @@
 """Apply the config's rules to rows."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sefra_cli.config.rules import Between, Condition, Where
 from sefra_cli.config.schema import TableSource, fold
 from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.dates import parse_month
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import NumberReader
@@ -39,36 +43,72 @@ def meets(
     rows: pd.DataFrame, name: str, condition: Condition, source: TableSource, key: str
 ) -> pd.Series:
     column = rows[name]
-    is_year = name == "fishing_year"
-
-    def limit(text: str) -> float:
-        if is_year and (label := parse_fishing_year(text, source.year_is)):
-            return end_year(label)
-        if not is_year and pd.notna(value := pd.to_numeric(text, errors="coerce")):
-            return float(value)
-        kind = "a fishing year" if is_year else "a number"
-        raise refusal(key, f"'{text}' is not {kind}.", "Correct the rule.")
-
-    if is_year:
-        column = column.map({label: end_year(label) for label in column.unique()})
+    kind = "a number"
+    parse: Callable[[str], float | None] = _number
+    if name == "fishing_year":
+        kind, parse = "a fishing year", partial(_year, source=source)
+        column = _map_values(column, end_year).astype("float64")
+    elif name == "month":
+        kind, parse = "a month", parse_month
+    elif pd.api.types.is_datetime64_any_dtype(column):
+        # By day, so that `max` takes in the whole of its date.
+        kind, parse = "a date such as 2015-03-04", _day
+        column = (column - pd.Timestamp(0)).dt.days
     elif isinstance(condition, Between) and not pd.api.types.is_numeric_dtype(column):
         column = _as_numbers(rows, name, source, key)
 
+    def limit(text: str) -> float:
+        if (value := parse(text)) is None:
+            raise refusal(key, f"'{text}' is not {kind}.", "Correct the rule.")
+        return value
+
     if isinstance(condition, Between):
-        result = column.notna()
-        for text, compare in [
+        written = [
             (condition.min, operator.ge),
             (condition.max, operator.le),
             (condition.below, operator.lt),
-        ]:
-            if text is not None:
-                result &= compare(column, limit(text))
+        ]
+        limits = [(limit(text), compare) for text, compare in written if text is not None]
+        if name == "longitude":
+            if condition.min is None or len(limits) < 2:
+                raise refusal(
+                    key, "a range of longitude needs both ends.", "It runs east from `min`."
+                )
+            # Rounded, so that 190.1 and −169.9 fall on the same side of a limit.
+            west = limits[0][0]
+            column = ((column - west).round(9) % 360).round(9)
+            limits = [(round((end - west) % 360, 9) or 360, compare) for end, compare in limits[1:]]
+        result = column.notna()
+        for value, compare in limits:
+            result &= compare(column, value)
         return result
     wanted = [condition] if isinstance(condition, str) else condition
     if pd.api.types.is_numeric_dtype(column):
         return column.isin([limit(text) for text in wanted])
     folded = set(map(fold, wanted))
-    return column.isin([value for value in column.unique() if fold(value) in folded])
+    return _map_values(column, lambda value: fold(value) in folded).astype(bool)
+
+
+def _map_values(column: pd.Series, function: Callable[[str], Any]) -> pd.Series:
+    """Once for each distinct value."""
+    labels = column.astype("category").array
+    results = np.array([function(value) for value in labels.categories])
+    return pd.Series(results[labels.codes], column.index)
+
+
+def _number(text: str) -> float | None:
+    value = pd.to_numeric(text, errors="coerce")
+    return float(value) if pd.notna(value) else None
+
+
+def _year(text: str, source: TableSource) -> float | None:
+    label = parse_fishing_year(text, source.year_is)
+    return end_year(label) if label else None
+
+
+def _day(text: str) -> float | None:
+    day = pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
+    return (day - pd.Timestamp(0)).days if pd.notna(day) else None
 
 
 def _as_numbers(rows: pd.DataFrame, name: str, source: TableSource, key: str) -> pd.Series:
@@ -84,15 +124,19 @@ def _as_numbers(rows: pd.DataFrame, name: str, source: TableSource, key: str) ->
     return parsed.values
 
 
-def assign(rows: pd.DataFrame, members: Mapping[str, pd.Series], problems: Problems) -> pd.Series:
-    """The one fishery group that each row belongs to, or null. A row in two is a problem."""
-    table = pd.DataFrame(dict(members), index=rows.index, dtype=bool)
-    blame(
-        problems,
-        rows[table.sum(axis=1) > 1],
-        lambda row: (
-            f"this row is in the fishery groups {listing(table.columns[table.loc[row.name]])}."
-        ),
-        "Narrow their `where` rules. To add groups together in the results, use `totals`.",
-    )
-    return table.idxmax(axis=1).where(table.any(axis=1)).astype("str")
+def assign(
+    rows: pd.DataFrame, members: Mapping[str, pd.Series], problems: Problems, noun: str, remedy: str
+) -> pd.Series:
+    """The one of `members` that each row belongs to, or null. A row in two is a problem."""
+    codes, found = np.full(len(rows), -1, np.int32), np.zeros(len(rows), np.int32)
+    for code, member in enumerate(members.values()):
+        codes[member.to_numpy()] = code
+        found += member.to_numpy()
+    if (found > 1).any():
+
+        def cause(row: pd.Series) -> str:
+            names = listing(name for name, member in members.items() if member[row.name])
+            return f"this row is in the {noun} {names}."
+
+        blame(problems, rows[found > 1], cause, remedy)
+    return pd.Series(pd.Categorical.from_codes(codes, list(members), validate=False), rows.index)

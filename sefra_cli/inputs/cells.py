@@ -1,6 +1,6 @@
 """Give the cells of a table their declared types."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,11 @@ import pandas as pd
 from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import INVISIBLE, TableSource
 from sefra_cli.errors import Problems
+from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates, standard_longitudes
+from sefra_cli.inputs.dates import EARLIEST, LATEST, DateReader, parse_clock, parse_month
 from sefra_cli.inputs.fishing_years import is_split, parse_fishing_year
-from sefra_cli.inputs.numbers import NumberReader, Parsed
+from sefra_cli.inputs.flags import parse_flag
+from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
 from sefra_cli.inputs.rows import blame
 
 NUMERIC = ("number", "amount", "count")
@@ -39,6 +42,7 @@ class CellReader:
     ) -> None:
         self.source, self.columns, self.key, self.problems = source, columns, key, problems
         self.numbers = NumberReader(source.decimal, delimiter)
+        self.dates = DateReader(source.date_order)
         self.years_are_split: bool | None = None
 
     def convert(self, raw: pd.DataFrame) -> pd.DataFrame:
@@ -51,18 +55,141 @@ class CellReader:
                 if column.kind in NUMERIC and not pd.api.types.is_numeric_dtype(raw[column.name])
             }
         )
-        typed = {}
-        for column in columns:
-            if column.kind in NUMERIC:
-                typed[column.name] = self._numbers(column, parsed.get(column.name))
-            elif column.kind == "fishing_year":
-                typed[column.name] = self._years(column)
-            else:
-                typed[column.name] = as_text(raw[column.name])
-                self._require(column, typed[column.name] == "")
-        others = raw.columns.difference([*typed, "source_line"], sort=False)
+        readers = {
+            "fishing_year": self._years,
+            "label": self._labels,
+            "key": self._keys,
+            "date": self._dates,
+            "clock": self._clocks,
+            "month": self._months,
+            "flag": self._flags,
+            "latitude": self._coordinates,
+            "longitude": self._coordinates,
+        }
+        typed = {
+            column.name: self._numbers(column, parsed.get(column.name))
+            if column.kind in NUMERIC
+            else readers.get(column.kind, self._text)(column)
+            for column in columns
+        }
+        others = raw.columns.difference([*typed, "source_file", "source_line"], sort=False)
         table = raw.assign(**typed, **{name: as_text(raw[name]) for name in others})
         return table[~self.bad] if self.bad.any() else table
+
+    def _text(self, column: Column) -> pd.Series:
+        text = as_text(self.raw[column.name])
+        self._require(column, text == "")
+        return text
+
+    def _keys(self, column: Column) -> pd.Series:
+        raw = self.raw[column.name]
+        return raw if raw.dtype == np.int64 else self._text(column)
+
+    def _labels(self, column: Column) -> pd.Series:
+        """Text with few values, each of which is cleaned once."""
+        raw = self.raw[column.name].astype("category").array
+        names = pd.concat([as_text(raw.categories.to_series()), pd.Series([""], dtype="str")])
+        recoded, distinct = pd.factorize(names)
+        codes = (
+            raw.codes
+            if (recoded[:-1] == range(len(names) - 1)).all() and raw.codes.min() >= 0
+            else recoded[raw.codes]
+        )
+        labels = pd.Series(
+            pd.Categorical.from_codes(codes, distinct, validate=False), self.raw.index
+        )
+        if not column.may_be_empty:
+            self._require(column, labels == "")
+        return labels
+
+    def _parsed(
+        self, column: Column, parse: Callable[[pd.Series], pd.Series], cause: str, remedy: str
+    ) -> pd.Series:
+        """Parse a column's text, and refuse what gives no value."""
+        text = as_text(self.raw[column.name])
+        missing = text.str.lower().isin(MISSING)
+        values = parse(text.mask(missing, "")).mask(missing)
+        self._require(column, missing)
+        self._refuse(column, values.isna() & ~missing & ~self.bad, cause, remedy)
+        return values
+
+    def _coded(
+        self,
+        column: Column,
+        parse: Callable[[str], float | None],
+        valid: range,
+        cause: str,
+        remedy: str,
+    ) -> pd.Series:
+        raw = self.raw[column.name]
+        if pd.api.types.is_integer_dtype(raw) and raw.between(valid[0], valid[-1]).all():
+            return raw
+
+        def each_value(text: pd.Series) -> pd.Series:
+            return text.map({each: parse(each) for each in text.unique()}).astype("float64")
+
+        return self._parsed(column, each_value, cause, remedy)
+
+    def _months(self, column: Column) -> pd.Series:
+        remedy = "Write 1 to 12 from January, or the month's name."
+        return self._coded(column, parse_month, range(1, 13), ", which is not a month", remedy)
+
+    def _flags(self, column: Column) -> pd.Series:
+        remedy = "Write yes or no, true or false, or 1 or 0."
+        return self._coded(column, parse_flag, range(2), ", which is neither yes nor no", remedy)
+
+    def _clocks(self, column: Column) -> pd.Series:
+        remedy = (
+            f"Write 14:30. If this column holds the date too, name it in `{self.key}.columns.date`."
+        )
+        return self._parsed(column, parse_clock, ", which is not a time of day", remedy)
+
+    def _dates(self, column: Column) -> pd.Series:
+        def parse(text: pd.Series) -> pd.Series:
+            values, ambiguous = self.dates.parse(text)
+            self._refuse(
+                column,
+                ambiguous,
+                ", and nothing in the file shows the order of day, month and year",
+                f"Set `{self.key}.date_order` to dmy, mdy or ymd.",
+            )
+            return values
+
+        values = self.raw[column.name]
+        if pd.api.types.is_datetime64_any_dtype(values):
+            values = values.dt.tz_localize(None) if values.dt.tz else values
+            self._require(column, values.isna())
+        else:
+            remedy = (
+                f"Write 2015-03-04 14:30, in one order throughout (see `{self.key}.date_order`)."
+            )
+            values = self._parsed(column, parse, ", which is not a date", remedy)
+        values = values.astype("datetime64[ms]")
+        outside = (values < EARLIEST) | (values >= LATEST)
+        self._refuse(column, outside, ", which is not between 1900 and 2199", "Correct it.")
+        return values
+
+    def _coordinates(self, column: Column) -> pd.Series:
+        values = self.raw[column.name]
+        if pd.api.types.is_float_dtype(values):
+            # Single precision would put −50.3 at −50.299999, on the other side of a cell's edge.
+            values = values if values.dtype == np.float64 else values.astype("float64").round(4)
+            self._require(column, values.isna())
+        else:
+            values = self._parsed(
+                column,
+                lambda text: parse_coordinates(text, column.kind),
+                f", which is not a {column.kind}",
+                "Write decimal degrees, such as -50.5, or 50°30'S.",
+            )
+        lowest, highest = LIMITS[column.kind]
+        self._refuse(
+            column,
+            (values < lowest) | (values > highest),
+            f", and a {column.kind} lies between {lowest} and {highest}",
+            "Check that latitude and longitude are not swapped. Leave an unknown position empty.",
+        )
+        return standard_longitudes(values) if column.kind == "longitude" else values
 
     def _refuse(self, column: Column, rows: pd.Series, cause: str, remedy: str) -> None:
         if not rows.any():

@@ -42,11 +42,9 @@ def name_columns(
             problems.add(where, f"{len(found)} columns are headed '{header}'.", "Keep one.")
         elif name in required:
             hint = suggestion(header, filter(None, map(str.strip, headers)))
-            problems.add(
-                where,
-                f"there is no column '{header}'.",
-                f"Give the file's header for it in `{key}.columns.{name}`. {hint}",
-            )
+            named_by = next((each.named_by for each in columns if each.name == name), "")
+            remedy = f"Give the file's header for it in `{named_by or f'{key}.columns.{name}'}`."
+            problems.add(where, f"there is no column '{header}'.", f"{remedy} {hint}")
     counts = [each.name for each in columns if each.kind == "count" and each.name in positions]
     for index, uses in Counter(positions[name] for name in counts).items():
         if uses > 1:

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from sefra_cli.errors import Problems
+from sefra_cli.phrases import count
 
 ROWS_NAMED = 10
+Cause = Callable[[Any], str]
 
 
 def place(row: Any) -> str:
@@ -15,14 +17,29 @@ def place(row: Any) -> str:
     return f"{row.source_file}, {unit} {row.source_line}"
 
 
-def blame(problems: Problems, rows: pd.DataFrame, cause: Callable[[Any], str], remedy: str) -> None:
-    """One problem for each of the first few rows, and one for all the rest."""
+def blame(
+    problems: Problems, rows: pd.DataFrame, cause: Cause, remedy: str, total: int | None = None
+) -> None:
+    """One problem for each of the first few rows, and one for all the rest of `total`."""
     for _, row in rows.head(ROWS_NAMED).iterrows():
         problems.add(place(row), cause(row), remedy)
     if len(rows) > ROWS_NAMED:
-        row = rows.iloc[ROWS_NAMED]
-        problems.add(
-            place(row),
-            f"{cause(row)} So too for {len(rows) - ROWS_NAMED:,} rows from here on.",
-            remedy,
-        )
+        row, rest = rows.iloc[ROWS_NAMED], (total or len(rows)) - ROWS_NAMED - 1
+        more = f" So too for {count(rest, 'later row')}." if rest else ""
+        problems.add(place(row), cause(row) + more, remedy)
+
+
+class Offenders:
+    """As `blame`, over many chunks. Rows with the same remedy are one kind."""
+
+    def __init__(self) -> None:
+        self.kinds: dict[str, tuple[pd.DataFrame, Cause, int]] = {}
+
+    def add(self, rows: pd.DataFrame, cause: Cause, remedy: str) -> None:
+        earlier, _, total = self.kinds.get(remedy, (rows[:0], cause, 0))
+        first = pd.concat([earlier, rows.head(ROWS_NAMED + 1)]).head(ROWS_NAMED + 1)
+        self.kinds[remedy] = first, cause, total + len(rows)
+
+    def report(self, problems: Problems) -> None:
+        for remedy, (rows, cause, total) in self.kinds.items():
+            blame(problems, rows, cause, remedy, total)

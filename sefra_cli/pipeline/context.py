@@ -1,6 +1,6 @@
 """All that a stage may see and do."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -11,9 +11,10 @@ from sefra_cli.config.schema import RunConfig
 from sefra_cli.errors import Problems
 from sefra_cli.pipeline.manifest import StageRecord
 from sefra_cli.pipeline.method import Artefact
-from sefra_cli.pipeline.parquet import ParquetFiles, read_parquet
+from sefra_cli.pipeline.parquet import ParquetFiles, describe, read_parquet, row_groups
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.results import Answer, Check
+from sefra_cli.pipeline.results import Answer, Check, Status
+from sefra_cli.pipeline.threads import read_ahead
 
 ConfigT = TypeVar("ConfigT", bound=RunConfig)
 
@@ -43,6 +44,26 @@ class Context(Generic[ConfigT]):
 
     def read(self, artefact: Artefact, **equals: str) -> pd.DataFrame:
         return read_parquet(self.path_of(artefact), **equals)
+
+    def warn(
+        self, name: str, title: str, finding: str, remedy: str, status: Status = "warn"
+    ) -> None:
+        self.checks.append(
+            Check(name=name, title=title, status=status, finding=finding, remedy=remedy)
+        )
+
+    def has(self, artefact: Artefact) -> bool:
+        return artefact.file in self.upstream[artefact.stage].outputs
+
+    def chunks(
+        self, artefact: Artefact, task: str, columns: Sequence[str] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """A bulk table piece by piece, with progress. The index is each row's place in it."""
+        path = self.path_of(artefact)
+        rows = describe(path)[1]
+        for chunk in read_ahead(row_groups(path, columns)):
+            self.listener.advanced(task, chunk.index[0], rows)
+            yield chunk
 
     def write(self, artefact: Artefact, frame: pd.DataFrame, **metadata: str) -> None:
         if self.config.simulated:

@@ -15,6 +15,7 @@ class Artefact:
     description: str
     columns: tuple[Column, ...]
     more_columns: str = ""  # describes columns whose names depend on the run
+    bulk: bool = False  # a row for each event or cell: written for speed, not size
 
     @property
     def file(self) -> str:

@@ -1,8 +1,10 @@
 """Artefacts as Parquet, with their declared columns, units and descriptions."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -10,13 +12,32 @@ import pyarrow.parquet as pq
 
 from sefra_cli.pipeline.method import Artefact
 
+LABEL = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {
     "text": pa.string(),
     "fishing_year": pa.string(),
+    "label": LABEL,
     "number": pa.float64(),
     "amount": pa.float64(),
+    "latitude": pa.float64(),
+    "longitude": pa.float64(),
+    "single": pa.float32(),
     "count": pa.int64(),
+    "month": pa.int8(),
+    "flag": pa.int8(),
+    "date": pa.timestamp("ms"),
 }
+
+
+def _array(column: pd.Series, kind: str | None) -> pa.Array:
+    array = pa.array(column, from_pandas=kind != "single")
+    if kind in _TYPES:
+        wanted = _TYPES[kind]
+    else:  # as it comes, but alike in every chunk
+        wanted = LABEL if pa.types.is_dictionary(array.type) else array.type
+    if wanted == LABEL and not pa.types.is_dictionary(array.type):
+        array = array.cast(pa.string()).dictionary_encode()
+    return array.cast(wanted)
 
 
 def to_table(artefact: Artefact, frame: pd.DataFrame, metadata: Mapping[str, str]) -> pa.Table:
@@ -25,15 +46,30 @@ def to_table(artefact: Artefact, frame: pd.DataFrame, metadata: Mapping[str, str
     for column in artefact.columns:
         if column.required or column.name in frame:
             about = {"description": column.description, "unit": column.unit}
-            fields.append(pa.field(column.name, _TYPES[column.kind], metadata=about))
-            arrays.append(pa.array(frame[column.name], from_pandas=True).cast(fields[-1].type))
+            arrays.append(_array(frame[column.name], column.kind))
+            # Parquet skips its null masks for a column that cannot have any.
+            nullable = column.kind != "single"
+            fields.append(pa.field(column.name, arrays[-1].type, nullable, about))
     if artefact.more_columns:
         for name in frame.columns.difference([field.name for field in fields], sort=False):
-            arrays.append(pa.array(frame[name], from_pandas=True))
+            arrays.append(_array(frame[name], None))
             fields.append(pa.field(name, arrays[-1].type))
     units = {column.name: column.unit for column in artefact.columns if column.unit}
     about = {"description": artefact.description, "units": json.dumps(units), **metadata}
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata=about))
+
+
+def _for_bulk(schema: pa.Schema) -> dict[str, Any]:
+    """Positions and densities hardly compress, so trying to would only cost time."""
+    steps = [f.name for f in schema if f.type == pa.int64() or pa.types.is_timestamp(f.type)]
+    plain = {"longitude", "latitude", "value", *steps}
+    return {
+        "compression": "none",
+        "write_statistics": False,
+        "use_dictionary": [field.name for field in schema if field.name not in plain],
+        "column_encoding": dict.fromkeys(steps, "DELTA_BINARY_PACKED"),
+        "write_batch_size": 16384,
+    }
 
 
 class ParquetFiles:
@@ -42,21 +78,61 @@ class ParquetFiles:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.writers: dict[str, pq.ParquetWriter] = {}
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: Future[None] | None = None
 
     def write(self, artefact: Artefact, frame: pd.DataFrame, metadata: Mapping[str, str]) -> None:
+        """A bulk table is written while the caller goes on, and each write is one row group."""
         table = to_table(artefact, frame, metadata)
+        self._wait()
         if artefact.file not in self.writers:
-            self.writers[artefact.file] = pq.ParquetWriter(
-                self.folder / artefact.file, table.schema
-            )
-        self.writers[artefact.file].write_table(table)
+            options = _for_bulk(table.schema) if artefact.bulk else {}
+            path = self.folder / artefact.file
+            self.writers[artefact.file] = pq.ParquetWriter(path, table.schema, **options)
+        writer = self.writers[artefact.file]
+        if artefact.bulk:
+            self._pending = self._thread.submit(writer.write_table, table, max(len(table), 1))
+        else:
+            writer.write_table(table)
+
+    def _wait(self) -> None:
+        pending, self._pending = self._pending, None
+        if pending:
+            pending.result()
 
     def close(self) -> None:
-        while self.writers:
-            self.writers.popitem()[1].close()
+        try:
+            self._wait()
+        finally:
+            self._thread.shutdown()
+            while self.writers:
+                self.writers.popitem()[1].close()
 
 
 def read_parquet(path: Path, **equals: str) -> pd.DataFrame:
     filters = [(name, "==", value) for name, value in equals.items()]
     with path.open("rb") as file:  # by handle, since Arrow takes some paths for URIs
-        return pq.read_table(file, filters=filters or None).to_pandas()
+        if not filters:
+            return pq.ParquetFile(file).read().to_pandas()
+        return pq.read_table(file, filters=filters).to_pandas()
+
+
+def describe(path: Path) -> tuple[pa.Schema, int]:
+    """A table's schema and its number of rows."""
+    with path.open("rb") as file:
+        table = pq.ParquetFile(file)
+        return table.schema_arrow, table.metadata.num_rows
+
+
+def row_groups(path: Path, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+    """Each is indexed by its rows' places in the whole table. Absent columns are left out."""
+    start = 0
+    with pa.OSFile(str(path)) as file:
+        table = pq.ParquetFile(file, pre_buffer=False)
+        present = [name for name in table.schema_arrow.names if columns is None or name in columns]
+        for index in range(table.num_row_groups):
+            part = table.read_row_group(index, present, use_threads=False)
+            frame = part.to_pandas(split_blocks=True, use_threads=False)
+            if len(part):
+                yield frame.set_axis(pd.RangeIndex(start, start + len(part)))
+            start += len(part)

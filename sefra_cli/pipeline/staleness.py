@@ -13,6 +13,13 @@ from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.results import StageState
 from sefra_cli.shipped import PACKAGE, STAN_MODELS
 
+_LARGE_BYTES = 20_000_000
+
+
+def _signature(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+
 
 @cache
 def _code_version(package: str, stan_files: tuple[str, ...], with_report: bool) -> str:
@@ -35,7 +42,12 @@ class Fingerprinter:
     def __init__(self, method: Method, config: RunConfig) -> None:
         self.method, self.config = method, config
         # Several stages read one input, which may be large.
-        self.hash_input = cache(hash_file)
+        self.hash_input = cache(self._hash_input)
+        self.seen: dict[Path, tuple[int, ...]] = {}
+
+    def _hash_input(self, path: Path) -> str:
+        self.seen[path] = _signature(path)
+        return hash_file(path)
 
     def __call__(self, stage: Stage, records: Mapping[str, StageRecord]) -> Fingerprint:
         settings = dict(leaves(stage.view(self.config)))
@@ -53,7 +65,13 @@ class Fingerprinter:
     def require_same_inputs(self, stage: Stage) -> None:
         """A file saved while a stage read it would be recorded under the hash of other content."""
         for _, path in leaves(stage.view(self.config)):
-            if isinstance(path, Path) and hash_file(path) != self.hash_input(path):
+            if not isinstance(path, Path):
+                continue
+            # A large file takes longer to save than any clock's tick, so its times can be trusted.
+            untouched = (
+                self.seen.get(path) == _signature(path) and self.seen[path][0] > _LARGE_BYTES
+            )
+            if not untouched and hash_file(path) != self.hash_input(path):
                 raise refusal(path, "this file changed while sefra was reading it.", "Run again.")
 
 

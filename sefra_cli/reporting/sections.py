@@ -19,15 +19,20 @@ def ledger_section(ledger: pd.DataFrame) -> Section:
         [
             "No row of the input was changed or dropped."
             if untouched
-            else "The rows affected are listed by file and line in `groom/set_aside.parquet` and "
+            else "The rows affected are listed by file and line in `groom/set_aside*.parquet` and "
             "`groom/changes.parquet`.",
             Table(
                 "Each grooming rule, in the order applied.",
-                ["Rule", *(name.replace("_", " ").capitalize() for name in counts)],
+                ["Table", "Rule", *(name.replace("_", " ").capitalize() for name in counts)],
                 [
-                    [row["description"].replace("`", ""), *(amount(row[name]) for name in counts)]
+                    [
+                        row["table"],
+                        row["description"].replace("`", ""),
+                        *(amount(row[name]) for name in counts),
+                    ]
                     for _, row in ledger.iterrows()
                 ],
+                text_columns=2,
             ),
         ],
     )

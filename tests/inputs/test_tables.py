@@ -65,7 +65,7 @@ REFUSED = [
     ("", "this file is empty"),
     ("\x1a", "this file is empty"),
     (HEADER, "has no rows"),
-    (b"PK\x03\x04", "Save the table as CSV"),
+    (b"PK\x03\x04", "cannot be read as a workbook"),
     (b"PAR1 and no more", "Parquet file cannot be read"),
     (gzip.compress(TEXT.encode())[:-9], "compressed file is damaged"),
     (TEXT.encode() + "2017/18,Côte,1,1".encode("cp1252"), "line 5: this is not UTF-8"),
@@ -114,7 +114,7 @@ def test_lines_count_titles_blanks_and_line_breaks_in_cells(read, monkeypatch):
 
 
 def test_many_bad_rows_are_counted(read):
-    with pytest.raises(InputError, match="So too for 15 rows") as caught:
+    with pytest.raises(InputError, match="So too for 14 later rows") as caught:
         read(HEADER + "2017,a,x,0\n" * 25)
     assert len(caught.value.problems) == 11
 

@@ -62,10 +62,11 @@ def test_changing_phi_reruns_only_risk_and_report(done):
 @pytest.mark.parametrize(
     ("setting", "first"),
     [
-        ("seed=2", "fit"),
+        ("seed=2", "overlap"),
         ("sampler.draws=1001", "fit"),
         ("priors.log_catchability=normal(0, 10.0000001)", "fit"),
-        ("fishery_groups={TRAWL: {}, NET: {p_observable: 0.5}}", "groom"),
+        ("fishery_groups={TRAWL: {}, NET: {p_observable: 0.5}}", "ingest"),
+        ("groom.excess_coverage=raise_effort", "groom"),
         ("priors.live_release_survival=uniform(0.5, 0.90000001)", "predict"),
         ("risk.current_years=3", "predict"),
         ("species.seal.rmax=normal(0.12, 0.02)", "risk"),
@@ -88,11 +89,11 @@ def test_changed_data_reach_the_answer(done):
     found = reasons(done)
     assert list(found) == list(STAGES)
     assert found["ingest"] == ["input effort.csv changed"]
-    assert found["overlap"] == ["groom must run first"]
+    assert found["overlap"] == ["ingest and groom must run first"]
     assert status(done).verdict is None
     result = done.run()
     assert ran(result) == list(STAGES)[:-1]
-    assert result.stages[2].reasons == ["the result of groom changed"]
+    assert result.stages[2].reasons == ["the result of ingest and groom changed"]
     assert median(done, "deaths") > 1.05 * deaths
 
 
@@ -153,7 +154,9 @@ def test_a_deleted_stage_folder_is_remade(done, finished):
 def test_a_table_from_before_its_data_changed_is_not_handed_out(done):
     done.write("effort.csv", MORE_DEATHS)
     done.run("groom")
-    with pytest.raises(sefra_cli.InputError, match="out of date: the result of groom has changed"):
+    with pytest.raises(
+        sefra_cli.InputError, match="out of date: the result of ingest and groom has changed"
+    ):
         done.table("risk/summary")
 
 

@@ -78,8 +78,16 @@ OVERLAP = Artefact(
         *_EFFORT,
         *_OVERLAP,
         *_CAPTURES,
-        Column("overlap_source", "text", "`table`, or `effort` where that stands in."),
+        Column(
+            "overlap_source", "text", "`map`, `column`, `table`, or `effort` where that stands in."
+        ),
     ),
+)
+OVERLAP_DRAWS = Artefact(
+    "overlap",
+    "draws",
+    "Overlap under each draw of a density map that has uncertainty.",
+    (_SPECIES, _GROUP, _YEAR, Column("map_draw", "count", "The map's draw, from 1."), *_OVERLAP),
 )
 PARAMETERS = Artefact(
     "fit",
@@ -175,6 +183,40 @@ RATIOS = Artefact(
         _GROUP,
         Column("reference_group", "text", "The group in the denominator."),
         *summary_columns("ratio"),
+    ),
+)
+_CELL = (
+    Column("longitude", "longitude", "The cell's centre.", "degrees"),
+    Column("latitude", "latitude", "The cell's centre.", "degrees"),
+    Column("cell_degrees", "number", "The cell's size.", "degrees"),
+    Column("vessels", "count", "The vessels that fished there."),
+    Column("observed_vessels", "count", "Those that did so with an observer."),
+)
+EFFORT_CELLS = Artefact(
+    "predict",
+    "effort_cells",
+    "Effort and overlap by map cell, as annual means over `maps.years`. No cell is withheld.",
+    (_SPECIES, *_CELL, *_EFFORT, _OVERLAP[0]),
+)
+DEATH_CELLS = Artefact(
+    "predict",
+    "cells",
+    "Captures and deaths by map cell, over `maps.years`. No cell is withheld.",
+    (
+        _SPECIES,
+        *_CELL,
+        Column("captures", "count", "Observed captures, summed over the years.", "animals"),
+        Column("expected_deaths", "number", "The posterior mean.", "animals per year"),
+        Column("mortality_rate", "number", "The mean of deaths ÷ population.", "per year"),
+    ),
+)
+RISK_CELLS = Artefact(
+    "risk",
+    "cells",
+    "As `predict/cells`, with risk.",
+    (
+        *DEATH_CELLS.columns,
+        Column("risk", "number", "The cell's share of the mean risk, at `risk.phi`."),
     ),
 )
 RISK = Artefact(

@@ -15,7 +15,7 @@ from sefra_cli.config.priors import (
     RealPrior,
     make_prior,
 )
-from sefra_cli.config.rules import Between, Where
+from sefra_cli.config.rules import Where
 from sefra_cli.config.schema import (
     ALL,
     Conflict,
@@ -26,20 +26,12 @@ from sefra_cli.config.schema import (
     TableSource,
     fold,
 )
+from sefra_cli.effort.config import Grooming, GroupRule, Inputs, event_conflicts, event_keys_set
 from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, POPULATION_COLUMNS
 from sefra_cli.phrases import suggestion
+from sefra_cli.spatial.config import DENSITY_COLUMNS, Density, Maps
 
 Phi = Annotated[float, Field(gt=0, le=1)]
-
-
-class EffortSource(TableSource):
-    unit: Label = "events"
-    """What effort is counted in, such as `tows` or `thousand hooks`."""
-
-
-class Inputs(Section):
-    effort: EffortSource
-    """Effort, observed effort and observed captures, summed by year and fishery group."""
 
 
 class PopulationSource(TableSource):
@@ -61,6 +53,10 @@ class Species(Section):
         Discriminator(_population_form),
     ]
     """Animals: a table by year, or one prior for a number that is the same in every year."""
+    density: Density | None = None
+    """Events: where the animals are. Without it, effort stands in for overlap."""
+    captures_where: Where | None = None
+    """Events: its rows of `inputs.captures`. The default is those whose `species` is its name."""
     rmax: GrowthRatePrior
     """The greatest growth rate of the population, per year: the log of lambda max."""
     adult_survival: ProbabilityPrior | None = None
@@ -83,11 +79,7 @@ class Catchability(Section):
 DEFAULT_CATCHABILITY = (make_prior("normal", 0, 10), True)
 
 
-class FisheryGroup(Catchability):
-    where: Where | None = None
-    """The group's rows, by any columns. The default is those whose `fishery_group` is its name."""
-    effort_unit: Label | None = None
-    """What this group's effort is counted in, if not `inputs.effort.unit`."""
+class FisheryGroup(Catchability, GroupRule):
     shares_catchability_with: Label | None = None
     """Another group, whose catchability this one has too."""
     p_observable: NonzeroProbabilityPrior | None = None
@@ -105,17 +97,11 @@ class Priors(Catchability):
     """The probability that an animal caught alive survives. Required unless `p_live` is 0."""
 
 
-class Groom(Section):
-    years: Between | None = None
-    """The fishing years to keep. The default is all."""
-    unmatched_rows: Literal["stop", "drop"] = "stop"
-    """What to do with a row that is in no fishery group, or of a species not listed."""
-    excess_coverage: Literal["stop", "raise_effort"] = "stop"
-    """What to do where observed effort or overlap exceeds the total."""
+class Groom(Grooming):
     zero_density_captures: Literal["stop", "floor", "drop"] = "stop"
-    """What to do with captures in a row whose observed overlap is zero."""
+    """What to do with captures where the density, or the observed overlap, is zero."""
     density_floor: float = Field(default=0.01, gt=0, le=1)
-    """For `floor`: the least overlap per unit of effort, as a share of the species' mean."""
+    """For `floor`: the least density, as a share of the species' mean density."""
 
 
 class Predict(Section):
@@ -156,17 +142,55 @@ class SefraConfig(RunConfig):
     """How deaths are predicted."""
     risk: Risk
     """The threshold, and the current period."""
+    maps: Maps = Field(default_factory=Maps)
+    """Events: the maps of effort, deaths and risk."""
     report: Report = Field(default_factory=Report)
     """What the report shows."""
 
     def conflicts(self) -> list[Conflict]:
         return [
-            *unknown_columns(self.inputs.effort, EFFORT_COLUMNS, ("inputs", "effort")),
+            *(self._event_conflicts() if self.has_events else self._summed_conflicts()),
             *self._name_conflicts(),
             *self._species_conflicts(),
             *self._prior_conflicts(),
             *self._group_references(),
         ]
+
+    @property
+    def has_events(self) -> bool:
+        return self.inputs.effort.layout == "events"
+
+    def _summed_conflicts(self) -> Iterator[Conflict]:
+        sections: dict[KeyPath, Section] = {
+            (): self,
+            ("inputs",): self.inputs,
+            ("inputs", "effort"): self.inputs.effort,
+            ("groom",): self.groom,
+            **{("species", name): each for name, each in self.species.items()},
+            **{("fishery_groups", name): each for name, each in self.fishery_groups.items()},
+        }
+        if stray := [
+            (*keys, name) for keys, each in sections.items() for name in event_keys_set(each)
+        ]:
+            for keys in stray:
+                remedy = "If each row is an event or a cell, set `inputs.effort.layout: events`."
+                yield keys, "this key has no effect on a summed table.", remedy
+        else:
+            yield from unknown_columns(self.inputs.effort, EFFORT_COLUMNS, ("inputs", "effort"))
+
+    def _event_conflicts(self) -> Iterator[Conflict]:
+        yield from event_conflicts(self.inputs, self.groom)
+        for name, species in self.species.items():
+            if species.density:
+                yield from unknown_columns(
+                    species.density, DENSITY_COLUMNS, ("species", name, "density")
+                )
+            if species.captures_where is not None and not self.inputs.captures:
+                cause = "there is no captures table for this rule to pick from."
+                yield ("species", name, "captures_where"), cause, "Give `inputs.captures`."
+        if (self.maps.cell_degrees or 90) < (self.inputs.effort.cell_size or 0):
+            cause = "a map cannot be finer than the cells of effort."
+            yield ("maps", "cell_degrees"), cause, "Raise it, or leave it out."
 
     def _name_conflicts(self) -> Iterator[Conflict]:
         for sections in (["species"], ["fishery_groups", "totals"]):
@@ -202,9 +226,7 @@ class SefraConfig(RunConfig):
                     f"`{given[0]}` sets catchability already.",
                     "Keep one. To remove an inherited key, set it to null.",
                 )
-        p_live = [group.p_live or self.priors.p_live for group in groups.values()]
-        some_live = any(not prior.is_fixed_at(0) for prior in p_live or [self.priors.p_live])
-        if some_live and self.priors.live_release_survival is None:
+        if not self.all_dead and self.priors.live_release_survival is None:
             yield (
                 ("priors", "live_release_survival"),
                 "this key is required, because animals may be caught alive.",
@@ -244,3 +266,11 @@ class SefraConfig(RunConfig):
     def effort_unit(self, group: str) -> str:
         own = self.fishery_groups[group].effort_unit if group in self.fishery_groups else None
         return own or self.inputs.effort.unit
+
+    def p_live_of(self, group: str) -> Prior:
+        own = self.fishery_groups[group].p_live if group in self.fishery_groups else None
+        return own or self.priors.p_live
+
+    @property
+    def all_dead(self) -> bool:
+        return all(self.p_live_of(group).is_fixed_at(0) for group in self.fishery_groups or [""])

@@ -13,24 +13,25 @@ def draw_deaths(
     live_release_survival: np.ndarray,
     observed_known: bool,
     rng: np.random.Generator,
+    overlaps: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> dict[str, np.ndarray]:
     """Draw the parts separately, so that they add up in every draw.
 
     Each is a thinning of one Poisson process, so deaths are Poisson with the mean
     overlap × population × catchability × (1 − p_live × live_release_survival).
+    `overlaps` are all and observed overlap, where those differ between draws.
     """
     survival = live_release_survival[:, np.newaxis]
     p_live, p_observable = posterior.p_live, posterior.p_observable
-    overlap, known_live, known_dead = strata["overlap"], 0, 0
+    whole, observed = overlaps or strata[["overlap", "observed_overlap"]].to_numpy().T
+    overlap, known_live, known_dead = whole, 0, 0
     if observed_known:
-        overlap = (overlap - strata["observed_overlap"]).clip(lower=0)
+        overlap = np.maximum(whole - observed, 0)
         known_live, known_dead = strata[["live_captures", "dead_captures"]].to_numpy().T
 
     observable = posterior.encounters(overlap) * p_observable
     # Cryptic deaths happen on observed effort too, and nobody counts them there.
-    cryptic_mean = (
-        posterior.encounters(strata["overlap"]) * (1 - p_observable) * (1 - p_live * survival)
-    )
+    cryptic_mean = posterior.encounters(whole) * (1 - p_observable) * (1 - p_live * survival)
     dead = known_dead + poisson(rng, observable * (1 - p_live))
     live = known_live + poisson(rng, observable * p_live)
     cryptic = poisson(rng, cryptic_mean)

@@ -1,19 +1,19 @@
 """Rules for the values within a row: empty cells, impossible coverage, captures at no density."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.inputs import CAPTURES
 from sefra_cli.phrases import amount, count, listing
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import Check
 
 # Each of these is zero when the effort that it is measured on is zero.
 _MEASURED_ON = {
@@ -33,6 +33,22 @@ def _strata(rows: pd.DataFrame) -> str:
     return listing(dict.fromkeys(map(_stratum, rows.itertuples())))
 
 
+def refuse_impossible_status(rows: pd.DataFrame, context: Context[SefraConfig]) -> None:
+    p_live = rows["fishery_group"].map(context.config.p_live_of)
+    all_dead, all_live = (
+        p_live.map(lambda prior, at=at: prior.is_fixed_at(at)).astype(bool) for at in (0, 1)
+    )
+    blame(
+        context.problems,
+        rows[(all_dead & (rows["live_captures"] > 0)) | (all_live & (rows["dead_captures"] > 0))],
+        lambda row: (
+            f"{_stratum(row)} has captures that a `p_live` of {p_live[row.name]} rules out."
+        ),
+        "Give `p_live` a prior. To count live captures as deaths, set "
+        "`priors.live_release_survival: 0`.",
+    )
+
+
 @dataclass
 class ValueRules:
     context: Context[SefraConfig]
@@ -44,10 +60,6 @@ class ValueRules:
         rows = self._complete_overlap(rows)
         rows = self._limit_coverage(rows)
         return self._place_captures(rows) if "overlap" in rows else rows
-
-    def _warn(self, name: str, title: str, finding: str, remedy: str) -> None:
-        check = Check(name=name, title=title, status="warn", finding=finding, remedy=remedy)
-        self.context.checks.append(check)
 
     def _fill_empty(self, rows: pd.DataFrame) -> pd.DataFrame:
         present = [name for name in _MEASURED_ON if name in rows]
@@ -78,11 +90,8 @@ class ValueRules:
 
     def _check_live_captures(self, rows: pd.DataFrame) -> pd.DataFrame:
         config = self.context.config
-        own = {name: group.p_live for name, group in config.fishery_groups.items()}
-        p_live = rows["fishery_group"].map(lambda name: own.get(name) or config.priors.p_live)
-        all_dead = p_live.map(lambda prior: prior.is_fixed_at(0))
         if "live_captures" not in rows:
-            if not all_dead.all():
+            if not config.all_dead:
                 raise refusal(
                     config.inputs.effort.path,
                     "there is no column 'live_captures'.",
@@ -90,22 +99,15 @@ class ValueRules:
                     "counts as dead, set `priors.p_live: 0`.",
                 )
             return rows.assign(live_captures=0)
-        all_live = p_live.map(lambda prior: prior.is_fixed_at(1))
-        blame(
-            self.context.problems,
-            rows[
-                (all_dead & (rows["live_captures"] > 0)) | (all_live & (rows["dead_captures"] > 0))
-            ],
-            lambda row: (
-                f"{_stratum(row)} has captures that a `p_live` of {p_live[row.name]} rules out."
-            ),
-            "Give `p_live` a prior. To count live captures as deaths, set "
-            "`priors.live_release_survival: 0`.",
-        )
+        refuse_impossible_status(rows, self.context)
         return rows
 
     def _complete_overlap(self, rows: pd.DataFrame) -> pd.DataFrame:
-        unused = [name for name in rows if "overlap" in name and name not in _MEASURED_ON]
+        unused = [
+            name
+            for name in rows
+            if re.search("overl|ovrl|ovlap", name) and name not in _MEASURED_ON
+        ]
         if "overlap" not in rows and "observed_overlap" in rows:
             raise refusal(
                 self.context.config.inputs.effort.path,
@@ -113,7 +115,7 @@ class ValueRules:
                 "Add it, or name it in `inputs.effort.columns.overlap`.",
             )
         if unused and "observed_overlap" not in rows:
-            self._warn(
+            self.context.warn(
                 "unused_overlap",
                 "Overlap columns not used",
                 f"The effort table has {listing(unused)}, which the config does not name.",
@@ -121,7 +123,7 @@ class ValueRules:
             )
         if "overlap" not in rows or "observed_overlap" in rows:
             return rows
-        self._warn(
+        self.context.warn(
             "observed_overlap",
             "Observed overlap is assumed",
             "The table gives overlap but not observed overlap, so that is taken as overlap × "
@@ -157,7 +159,7 @@ class ValueRules:
                 "to what was observed.",
             )
         elif len(excess):
-            self._warn(
+            self.context.warn(
                 "excess_coverage",
                 "Coverage above 100%",
                 f"More was observed than reported for {_strata(excess)}; the totals were raised.",
@@ -200,7 +202,7 @@ class ValueRules:
                 f"Correct the map, or set `groom.{rule}` to floor or drop.",
             )
         elif stranded.any():
-            self._warn(
+            self.context.warn(
                 rule,
                 "Captures where density is zero",
                 f"Observed overlap is zero for {count(captures[stranded].sum(), 'capture')}: "

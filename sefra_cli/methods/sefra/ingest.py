@@ -1,4 +1,4 @@
-"""Read the effort table and the population tables."""
+"""Read the effort, the population tables and, for events, the other tables and the maps."""
 
 import pandas as pd
 
@@ -13,7 +13,8 @@ from sefra_cli.pipeline.context import Context
 def run(context: Context[SefraConfig]) -> None:
     config, problems = context.config, context.problems
     tables = {}
-    sources = {"inputs.effort": (config.inputs.effort, EFFORT_COLUMNS)} | {
+    summed = {} if config.has_events else {"inputs.effort": (config.inputs.effort, EFFORT_COLUMNS)}
+    sources = summed | {
         f"species.{name}.population": (species.population, POPULATION_COLUMNS)
         for name, species in config.species.items()
         if isinstance(species.population, PopulationSource)
@@ -21,13 +22,35 @@ def run(context: Context[SefraConfig]) -> None:
     for key, (source, columns) in sources.items():
         with problems.gathering():
             tables[key] = read_table(source, columns, key, problems)
+    if config.has_events:
+        _ingest_spatial(context)
     if len(tables) < len(sources) or any(table.empty for table in tables.values()):
         problems.raise_if_any()
 
-    context.write(EFFORT, tables["inputs.effort"])
+    if summed:
+        context.write(EFFORT, tables["inputs.effort"])
     context.write(POPULATION_ROWS, pd.DataFrame(columns=[c.name for c in POPULATION_ROWS.columns]))
     for name in config.species:
         if (table := tables.get(f"species.{name}.population")) is not None:
             if "species" in table:
                 table = table[table["species"].map(fold) == fold(name)]
             context.write(POPULATION_ROWS, table.assign(species=name))
+
+
+def _ingest_spatial(context: Context[SefraConfig]) -> None:
+    from sefra_cli.effort.ingest import ingest_events
+
+    config = context.config
+    densities = {
+        name: (species.density, f"species.{name}.density")
+        for name, species in config.species.items()
+        if species.density
+    }
+    columns = {f"{key}.column": each.column for each, key in densities.values() if each.column}
+    whole = True
+    if maps := {name: source for name, source in densities.items() if not source[0].column}:
+        from sefra_cli.spatial.density_ingest import ingest_densities
+
+        whole = ingest_densities(context, maps)
+    if not (ingest_events(context, config.inputs, config.fishery_groups, columns) and whole):
+        context.problems.raise_if_any()

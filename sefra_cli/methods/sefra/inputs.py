@@ -2,8 +2,6 @@
 
 from sefra_cli.config.columns import Column
 
-CAPTURES = ("live_captures", "dead_captures")
-
 EFFORT_COLUMNS = (
     Column("fishing_year", "fishing_year", "`2016/17`, or `2017`."),
     Column(

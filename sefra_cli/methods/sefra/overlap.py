@@ -1,4 +1,4 @@
-"""Overlap by species, fishery group and year: from the table, or effort standing in for it."""
+"""Overlap by species, group and year: from maps, from the table, or effort standing in."""
 
 import pandas as pd
 
@@ -8,40 +8,60 @@ from sefra_cli.phrases import listing, number
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.results import Check
 
-MAX_DENSITY_RATIO = 2
+MAX_DENSITY_RATIO = 1.5
 
 
 def run(context: Context[SefraConfig]) -> None:
     strata = context.read(STRATA)
     if "overlap" in strata:
         strata["overlap_source"] = "table"
-        for species, rows in strata.groupby("species"):
-            context.checks.append(representativeness(species, rows))
     else:
         strata = strata.assign(
             overlap=strata["effort"],
             observed_overlap=strata["observed_effort"],
             overlap_source="effort",
         )
-        context.checks.append(
-            Check(
-                name="overlap_source",
-                title="Effort stands in for overlap",
-                status="note",
-                finding="The table has no overlap column, so this assessment is not spatial: "
-                "within a group, each unit of effort is taken to meet the same density of animals.",
-                remedy="For a spatial assessment, add the columns overlap and observed_overlap.",
-            )
+    if any(species.density for species in context.config.species.values()):
+        from sefra_cli.methods.sefra.overlap_events import with_mapped_overlap
+
+        strata = with_mapped_overlap(strata, context)
+
+    stands_in = strata["overlap_source"] == "effort"
+    if stands_in.any():
+        lack, remedy = (
+            "The table has no overlap column",
+            "add the columns overlap and observed_overlap",
         )
+        if context.config.has_events:
+            lack = f"There is no density for {listing(strata['species'][stands_in].unique())}"
+            remedy = "give `species.NAME.density`"
+        context.warn(
+            "overlap_source",
+            "Effort stands in for overlap",
+            f"{lack}, so this assessment is not spatial: within a group, each unit of effort is "
+            "taken "
+            "to meet the same density of animals.",
+            f"For a spatial assessment, {remedy}.",
+            "note",
+        )
+    for species, rows in strata[~stands_in].groupby("species"):
+        context.checks.append(representativeness(species, rows))
     context.write(OVERLAP, strata)
+
+
+def density_ratios(rows: pd.DataFrame) -> pd.Series:
+    """By group: the density that observed effort met, over that which all effort met.
+
+    Each year counts by its observed effort, so that a change of coverage is not taken for a bias.
+    """
+    expected = rows["observed_effort"] * rows["overlap"] / rows["effort"]
+    sums = rows.assign(expected=expected).groupby("fishery_group").sum(numeric_only=True)
+    return sums["observed_overlap"] / sums["expected"]
 
 
 def representativeness(species: str, rows: pd.DataFrame) -> Check:
     """Did observed effort meet about the same density of animals as all effort?"""
-    sums = rows.groupby("fishery_group").sum(numeric_only=True)
-    ratio = (sums["observed_overlap"] / sums["observed_effort"]) / (
-        sums["overlap"] / sums["effort"]
-    )
+    ratio = density_ratios(rows)
     far = ratio[(ratio > MAX_DENSITY_RATIO) | (ratio < 1 / MAX_DENSITY_RATIO)]
     check = Check(
         name="representativeness",
@@ -58,7 +78,11 @@ def representativeness(species: str, rows: pd.DataFrame) -> Check:
             f"Overlap per unit of observed effort, against that of all effort, is {ratios}."
         )
         check.remedy = (
-            "The model corrects for this, so the result leans on the density map. Check the map, "
-            "and that both overlap columns have one unit."
+            "The model corrects for this, so the result leans on the density map: check it."
+            + (
+                " Both overlap columns need one unit."
+                if (rows["overlap_source"] == "table").any()
+                else ""
+            )
         )
     return check

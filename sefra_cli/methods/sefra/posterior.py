@@ -15,9 +15,9 @@ class Posterior:
     p_observable: np.ndarray
     p_live: np.ndarray
 
-    def encounters(self, overlap: pd.Series) -> np.ndarray:
+    def encounters(self, overlap: pd.Series | np.ndarray) -> np.ndarray:
         """The expected captures on this overlap, whether or not they could be seen."""
-        return overlap.to_numpy() * self.population * self.catchability
+        return np.asarray(overlap) * self.population * self.catchability
 
 
 def posterior_of(links: pd.DataFrame, draws: pd.DataFrame) -> Posterior:

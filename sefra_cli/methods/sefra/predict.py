@@ -12,12 +12,15 @@ from sefra_cli.methods.sefra.artefacts import (
     DEATH_DRAWS,
     LINKS,
     OVERLAP,
+    OVERLAP_DRAWS,
+    PARAMETERS,
     PREDICTIONS,
     RATIOS,
 )
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.deaths import draw_deaths
 from sefra_cli.methods.sefra.layout import Layout, layout_of
+from sefra_cli.methods.sefra.map_draws import given_maps, overlaps_by_draw
 from sefra_cli.methods.sefra.mortality import check_mortality
 from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of, sum_by
 from sefra_cli.phrases import listing
@@ -32,23 +35,37 @@ def preflight(context: Context[SefraConfig]) -> None:
 def run(context: Context[SefraConfig]) -> None:
     preflight(context)
     draws = context.read(DRAWS)
+    expected = []
     for done, species in enumerate(context.config.species):
         context.listener.advanced(species, done, len(context.config.species))
-        _predict(context, species, draws)
+        expected.append(_predict(context, species, draws))
+    if context.config.has_events:
+        from sefra_cli.methods.sefra.predict_maps import write_maps
+
+        strata = pd.concat(expected)
+        write_maps(context, strata, layout_of(strata, context.config))
 
 
-def _predict(context: Context[SefraConfig], species: str, draws: pd.DataFrame) -> None:
+def _predict(context: Context[SefraConfig], species: str, draws: pd.DataFrame) -> pd.DataFrame:
+    """Returns the species' strata with their mean deaths, for the maps."""
     config = context.config
     strata, links = context.read(OVERLAP, species=species), context.read(LINKS, species=species)
     layout = layout_of(strata, config)
     # The prior may be absent only when no animal is caught alive, and then it plays no part.
     survival_prior = config.priors.live_release_survival or fixed(0)
+    posterior, overlaps = posterior_of(links, draws), None
+    if context.has(OVERLAP_DRAWS) and len(maps := context.read(OVERLAP_DRAWS, species=species)):
+        rng = stream(config.seed, "map draws", species)
+        overlaps = overlaps_by_draw(maps, len(strata), len(draws), rng)
+        priors = context.read(PARAMETERS).set_index("label")
+        posterior = given_maps(posterior, strata, links, priors, overlaps[1], rng)
     quantities = draw_deaths(
         strata,
-        posterior_of(links, draws),
+        posterior,
         draw_prior(survival_prior, len(draws), stream(config.seed, "live release", species)),
         config.predict.observed_captures == "known",
         stream(config.seed, "deaths", species),
+        overlaps,
     )
 
     adult_survival = None
@@ -73,7 +90,14 @@ def _predict(context: Context[SefraConfig], species: str, draws: pd.DataFrame) -
     context.write(PREDICTIONS, pd.concat(summaries).assign(species=species))
     context.write(CUMULATIVE, pd.concat(cumulative).assign(species=species))
     context.write(DEATH_DRAWS, _long(strata, draws["draw"][keep], quantities["deaths"][keep]))
-    context.write(RATIOS, _ratios(strata, links, draws[keep], layout).assign(species=species))
+    context.write(
+        RATIOS, _ratios(strata, posterior.catchability[keep], layout).assign(species=species)
+    )
+    expected = quantities["expected_deaths"][keep]
+    return strata.assign(
+        expected_deaths=expected.mean(axis=0),
+        mortality_rate=(expected / posterior.population[keep]).mean(axis=0),
+    )
 
 
 def _long(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataFrame:
@@ -82,12 +106,10 @@ def _long(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataF
     return table.assign(draw=np.tile(draw, len(strata)), deaths=deaths.T.ravel())
 
 
-def _ratios(
-    strata: pd.DataFrame, links: pd.DataFrame, draws: pd.DataFrame, layout: Layout
-) -> pd.DataFrame:
-    labels = links.groupby("fishery_group")["catchability"].first()[layout.groups]
-    units = strata.groupby("fishery_group")["effort_unit"].first()
-    values = np.maximum(draws[labels].to_numpy(), 1e-150)
+def _ratios(strata: pd.DataFrame, catchability: np.ndarray, layout: Layout) -> pd.DataFrame:
+    first = strata.reset_index().groupby("fishery_group").first()
+    units = first["effort_unit"]
+    values = np.maximum(catchability[:, first["index"][layout.groups]], 1e-150)
     table = summarise(
         values[:, :, np.newaxis] / values[:, np.newaxis, :],
         fishery_group=layout.groups,

@@ -6,7 +6,14 @@ import pandas as pd
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.inference.random import draw_prior, stream
 from sefra_cli.methods.sefra.answer import answer
-from sefra_cli.methods.sefra.artefacts import DEATH_DRAWS, LINKS, OVERLAP, RISK
+from sefra_cli.methods.sefra.artefacts import (
+    DEATH_CELLS,
+    DEATH_DRAWS,
+    LINKS,
+    OVERLAP,
+    RISK,
+    RISK_CELLS,
+)
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of
 from sefra_cli.methods.sefra.posterior import population_by_year
@@ -31,6 +38,10 @@ def run(context: Context[SefraConfig]) -> None:
             layout.by_year(deaths, strata), population[kept], rmax[kept], phis, layout
         ).assign(species=name)
         context.write(RISK, table)
+        if context.has(DEATH_CELLS):
+            cells = context.read(DEATH_CELLS, species=name)
+            per_mortality = np.mean(2 / (phis[0] * rmax[kept]))
+            context.write(RISK_CELLS, cells.assign(risk=cells["mortality_rate"] * per_mortality))
         spatial = (strata["overlap_source"] != "effort").all()
         context.answers.append(answer(table, species.label or name, layout, phis[0], spatial))
 

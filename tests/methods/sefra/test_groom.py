@@ -109,7 +109,9 @@ def test_empty_captures_are_zero_only_where_nothing_was_observed(project):
 
 def test_a_repeated_row_is_refused(project):
     project.write("effort.csv", EFFORT + "2014/15,net ,300,100,0,3\n")
-    assert "line 8: this row has the same year and labels as line 5" in only_problem(project)
+    assert "line 8: this row has the same year and labels as effort.csv, line 5" in only_problem(
+        project
+    )
 
 
 def test_rows_told_apart_by_another_column_are_summed(project):

@@ -35,7 +35,14 @@ def run(context: Context[SefraConfig]) -> None:
     for index, (name, species) in enumerate(config.species.items(), 1):
         own = {key: t[t["species"].fillna(name) == name] for key, t in tables.items()}
         results = SpeciesResults(config, name, layout_of(own["overlap"], config), draws, **own)
-        for section in [*result_sections.sections(results), *fit_sections.sections(results)]:
+        maps = []
+        if context.has(artefacts.RISK_CELLS):
+            from sefra_cli.methods.sefra.report.map_section import map_section
+
+            maps.append(
+                map_section(context, results, f"species_{index}_" * (len(config.species) > 1))
+            )
+        for section in [*result_sections.sections(results), *maps, *fit_sections.sections(results)]:
             if len(config.species) > 1:
                 section.title += f": {species.label or name}"
                 for block in section.blocks:

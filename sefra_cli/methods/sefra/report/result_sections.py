@@ -9,6 +9,7 @@ from sefra_cli.inputs.fishing_years import span
 from sefra_cli.methods.sefra.answer import estimate
 from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.overlap import density_ratios
 from sefra_cli.methods.sefra.report import result_figures
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.phrases import amount, number, percent, probability
@@ -136,6 +137,30 @@ def _effort_row(group: str, strata: pd.DataFrame) -> list[str]:
     ]
 
 
+def _representativeness(results: SpeciesResults) -> list[Table]:
+    if (results.overlap["overlap_source"] == "effort").any():
+        return []
+    sums = results.overlap.groupby("fishery_group").sum(numeric_only=True)
+    shares = [sums[f"observed_{name}"] / sums[name] for name in ("effort", "overlap")]
+    ratios = density_ratios(results.overlap)
+    return [
+        Table(
+            "Does observed overlap represent all overlap? Under 1, observers fished where there "
+            "were "
+            "fewer animals than the fleet met in the same years. The model corrects for this.",
+            ["Fishery", "Effort observed", "Overlap observed", "Density met, observed ÷ all"],
+            [
+                [
+                    group,
+                    *(percent(each[group]) if pd.notna(each[group]) else "–" for each in shares),
+                    number(ratios[group]),
+                ]
+                for group in results.layout.groups
+            ],
+        )
+    ]
+
+
 def _effort(results: SpeciesResults) -> Section:
     return Section(
         "Effort and observer coverage",
@@ -164,6 +189,7 @@ def _effort(results: SpeciesResults) -> Section:
                 "Observer coverage. A cross marks effort with no observer; a blank, no effort.",
                 partial(result_figures.coverage, results),
             ),
+            *_representativeness(results),
         ],
     )
 

@@ -1,0 +1,64 @@
+"""The columns of event-level tables."""
+
+from dataclasses import replace
+
+from sefra_cli.config.columns import Column, Kind
+
+CAPTURES = ("live_captures", "dead_captures")
+
+
+def _optional(name: str, kind: Kind, description: str, unit: str = "") -> Column:
+    return Column(name, kind, description, unit, required=False, may_be_empty=True)
+
+
+def _filled(name: str, kind: Kind, description: str) -> Column:
+    return Column(name, kind, description, required=False)
+
+
+_VESSEL = _optional("vessel", "label", "The vessel.")
+_DATE = _optional("date", "date", "The date, with or without a time of day.")
+_TIME = _optional("time", "clock", "The time of day, if the date lacks it.")
+_POSITION = (
+    _optional("longitude", "longitude", "WGS84: −180 to 180, or 0 to 360.", "degrees"),
+    _optional("latitude", "latitude", "WGS84.", "degrees"),
+)
+_TO_LINK_BY = (_VESSEL, _DATE, _TIME, *_POSITION)
+
+EVENT_COLUMNS = (
+    _filled("event_id", "key", "Identifies the event, for repeats and links."),
+    replace(_VESSEL, description="Needed to impute, to link without a key, and for maps."),
+    _filled("fishery_group", "label", "Not needed if every group has a rule."),
+    replace(_DATE, may_be_empty=False),
+    _TIME,
+    _filled("year", "count", "The calendar year, in place of `date`."),
+    _filled("month", "month", "With `year` or `fishing_year`."),
+    _filled("day", "count", "With `year` and `month`."),
+    _filled("fishing_year", "fishing_year", "Used as it is, whatever the date."),
+    *_POSITION,
+    _optional("cell_id", "label", "In place of a position, with `inputs.effort.cells`."),
+    _optional("effort", "amount", "Not needed with `effort_from`.", "effort units"),
+    _optional("observed", "flag", "Whether an observer watched all of the effort."),
+    _optional("observed_effort", "amount", "The part that was watched.", "effort units"),
+    _optional("live_captures", "count", "In place of a captures table.", "animals"),
+    _optional("dead_captures", "count", "In place of a captures table.", "animals"),
+)
+CELL_COLUMNS = (
+    Column("cell_id", "text", "As in the effort table."),
+    *(replace(each, required=True, may_be_empty=False) for each in _POSITION),
+)
+OBSERVER_COLUMNS = (
+    _filled("observer_id", "text", "Identifies the record, for repeats and for its captures."),
+    _optional("event_id", "text", "Its event. Where empty, vessel, time and distance find it."),
+    *_TO_LINK_BY,
+    _optional("observed_effort", "amount", "The default is all of the event's.", "effort units"),
+)
+CAPTURE_COLUMNS = (
+    _filled("capture_id", "text", "Identifies the capture. Without it, alike rows all count."),
+    _optional("species", "text", "Not needed for one species, or with `captures_where`."),
+    _optional("alive", "flag", "Yes or no; or `alive` or `dead`."),
+    _filled("count", "count", "The animals that the row stands for. The default is 1."),
+    _optional("observer_id", "text", "Its observer record."),
+    _optional("event_id", "text", "Or its event."),
+    *_TO_LINK_BY,
+    _optional("fishery_group", "text", "For gridded effort, where groups share a cell."),
+)

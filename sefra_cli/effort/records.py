@@ -1,0 +1,244 @@
+"""Groom the observer and capture tables, and tie each record to its event."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.rules import Where
+from sefra_cli.config.schema import fold
+from sefra_cli.effort import duplicates, linking
+from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ
+from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.config import Grooming, Inputs
+from sefra_cli.effort.ledger import Ledger
+from sefra_cli.effort.matching import assign, matches
+from sefra_cli.errors import refusal
+from sefra_cli.inputs.rows import blame
+from sefra_cli.phrases import count, listing, percent
+from sefra_cli.pipeline.context import Context
+
+UNLINKED = "Drop captures that match no observed event."
+UNLINKED_REMEDY = (
+    "Correct the record or its event, widen `groom.link`, or set `groom.unlinked_captures: drop`."
+)
+
+
+@dataclass
+class Records:
+    context: Context[Any]
+    inputs: Inputs
+    settings: Grooming
+    ledger: Ledger
+    event_columns: Sequence[str]
+    repeated_events: np.ndarray
+
+    def _scan(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+        for events in self.context.chunks(EVENTS_READ, "linking", columns):
+            yield (
+                events.drop(self.repeated_events, errors="ignore")
+                if len(self.repeated_events)
+                else events
+            )
+
+    def _shared(self, rows: pd.DataFrame, *names: str) -> bool:
+        return all(name in rows and name in self.event_columns for name in names)
+
+    def _by_key(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+        """The events found, and which rows had a key. A key that finds nothing is final."""
+        if not self._shared(rows, "event_id"):
+            return pd.Series(np.nan, rows.index), pd.Series(False, rows.index)
+        keyed = rows["event_id"] != ""
+        events = linking.by_key(rows[keyed], self._scan, self.context.problems)
+        return events.reindex(rows.index).astype("float64"), keyed
+
+    def observers(self) -> pd.DataFrame:
+        """The linked records, with their `event`."""
+        assert self.inputs.observers
+        ledger, rows = self.ledger.of("observers"), self.context.read(OBSERVERS_READ)
+        can_near = self._shared(rows, "vessel", "date")
+        if not (can_near or self._shared(rows, "event_id")):
+            raise refusal(
+                self.inputs.observers.path,
+                "nothing links these records to the effort table.",
+                "Both need `event_id`, or both need `vessel` and `date`. Name them in `columns`.",
+            )
+        repeated = duplicates.repeats(
+            rows, "observer_id", self.settings.duplicates, self.context.problems
+        )
+        rows = ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION)
+        events, keyed = self._by_key(rows)
+        if can_near and not keyed.all():
+
+            def free(columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+                return (each[~each.index.isin(events)] for each in self._scan(columns))
+
+            near = linking.by_nearness(rows[~keyed], free, self.settings.link, one_each=True)
+            events = events.fillna(near)
+        linked = ledger.drop(
+            rows, events.isna(), "unlinked", "Drop observer records that match no event."
+        )
+        if lost := len(rows) - len(linked):
+            self.context.warn(
+                "unlinked_observers",
+                "Observer records not linked",
+                f"{count(lost, 'record')} ({percent(lost / len(rows))}) match no event, and are "
+                "not used.",
+                "They are in groom/set_aside_observers.parquet. If there are many, look for "
+                "missing "
+                "effort or for times in different zones, or widen `groom.link`.",
+            )
+        return linked.assign(event=events.dropna().astype(np.int64))
+
+    def captures(
+        self, species: Mapping[str, Where | None], observers: pd.DataFrame | None, all_dead: bool
+    ) -> pd.DataFrame:
+        """The captures of these species on observed events, with their `event`."""
+        ledger, problems = self.ledger.of("captures"), self.context.problems
+        rows = self.context.read(CAPTURES_READ)
+        repeated = pd.Series(False, rows.index)
+        if "capture_id" in rows:
+            repeated = duplicates.repeats(rows, "capture_id", self.settings.duplicates, problems)
+        animals, alive = rows.get("count", 1), rows.get("alive", pd.Series(np.nan, rows.index))
+        rows = rows.assign(
+            alive=alive, live_captures=animals * (alive == 1), dead_captures=animals * (alive != 1)
+        )
+        rows = ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION)
+        rows, names = self._of_species(rows, species)
+
+        unknown = rows["alive"].isna()
+        if self.settings.unknown_status == "stop" and not all_dead:
+            blame(
+                problems,
+                rows[unknown],
+                lambda row: "this capture is not marked as alive or dead.",
+                "Fill it in, name its column in `inputs.captures.columns.alive`, or set "
+                "`groom.unknown_status: dead`.",
+            )
+        dead = {"alive": rows["alive"][unknown].fillna(0)}
+        rows = ledger.change(
+            rows, dead, "unknown_status", "Count captures of unknown status as dead."
+        )
+
+        events = self._events_of(rows, observers)
+        if self.settings.unlinked_captures == "stop":
+            blame(
+                problems,
+                rows[events.isna()],
+                lambda row: "this capture matches no observed event.",
+                UNLINKED_REMEDY,
+            )
+        rows = ledger.drop(rows, events.isna(), "unlinked_captures", UNLINKED)
+        return rows.assign(event=events.dropna().astype(np.int64), assessed_species=names)
+
+    def _of_species(
+        self, rows: pd.DataFrame, species: Mapping[str, Where | None]
+    ) -> tuple[pd.DataFrame, pd.Series]:
+        source, problems = self.inputs.captures, self.context.problems
+        assert source
+        members = {}
+        for name, where in species.items():
+            if where is not None:
+                members[name] = matches(rows, where, source, f"species.{name}.captures_where")
+            elif "species" in rows:
+                members[name] = rows["species"].map(fold) == fold(name)
+            elif len(species) == 1:
+                members[name] = pd.Series(True, rows.index)
+            else:
+                raise refusal(
+                    source.path,
+                    f"nothing says which captures are of {name}.",
+                    "Name the column in `inputs.captures.columns.species`, or give "
+                    f"`species.{name}.captures_where`.",
+                )
+        names = assign(rows, members, problems, "species", "Narrow their `captures_where` rules.")
+        others = names.isna()
+        if self.settings.unmatched_rows == "stop" and None in species.values():
+            blame(
+                problems,
+                rows[others],
+                lambda row: f"the species '{row.get('species', '')}' is not in the config.",
+                "Pick each species' captures with `captures_where`, or set "
+                "`groom.unmatched_rows: drop`.",
+            )
+        if others.any():
+            ruled = {name for where in species.values() for name in where or {}} & set(rows)
+            kinds = (
+                rows[others]
+                .groupby(
+                    sorted(ruled | ({"species"} & set(rows))) or ["source_file"], observed=True
+                )
+                .size()
+            )
+            described = listing(
+                f"{' '.join(map(str, np.atleast_1d(kind)))} ({n:,})" for kind, n in kinds.items()
+            )
+            self.context.warn(
+                "other_captures",
+                "Captures of other animals",
+                f"{count(rows.loc[others, list(CAPTURES)].sum(axis=None), 'capture')} of no "
+                "listed species "
+                f"are not used: {described}.",
+                "They are in groom/set_aside_captures.parquet. Any that could be of a listed "
+                "species make "
+                "its deaths too low.",
+                "note" if set(species) <= set(names) else "warn",
+            )
+        description = "Drop captures of no listed species."
+        return self.ledger.of("captures").drop(rows, others, "other_species", description), names[
+            ~others
+        ]
+
+    def _events_of(self, rows: pd.DataFrame, observers: pd.DataFrame | None) -> pd.Series:
+        watched = pd.Index([] if observers is None else observers["event"].unique())
+
+        def observed(columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+            for events in self._scan([*columns, "observed", "observed_effort"]):
+                yield events[is_observed(events) | events.index.isin(watched)]
+
+        events, keyed = pd.Series(np.nan, rows.index), pd.Series(False, rows.index)
+        ways = 0
+        if observers is not None and "observer_id" in rows and "observer_id" in observers:
+            keyed, ways = rows["observer_id"] != "", 1
+            event_of = observers["event"].groupby(observers["observer_id"].map(fold)).first()
+            events = rows["observer_id"].map(fold).map(event_of).astype("float64")
+        if self._shared(rows, "event_id"):
+            own, ways = ~keyed & (rows["event_id"] != ""), 1
+            events = events.fillna(linking.by_key(rows[own], observed, self.context.problems))
+            keyed |= own
+        size = self.inputs.effort.cell_size
+        if self._shared(rows, "vessel", "date") and not size:
+            if not keyed.all():
+                events = events.fillna(
+                    linking.by_nearness(rows[~keyed], observed, self.settings.link, False)
+                )
+        elif (
+            size
+            and "date" in rows
+            and self._shared(rows, "latitude")
+            and {"date", "year"} & set(self.event_columns)
+        ):
+            events = events.fillna(linking.by_cell(rows[~keyed], observed, size))
+        elif not ways:
+            assert self.inputs.captures
+            raise refusal(
+                self.inputs.captures.path,
+                "nothing links these captures to the effort table.",
+                "Give them `observer_id` or `event_id`; or `vessel` and `date`; or, for gridded "
+                "effort, "
+                "a date and a position.",
+            )
+        return events
+
+
+def is_observed(events: pd.DataFrame) -> np.ndarray:
+    """As the effort table itself has it. `observed_effort` goes before the flag."""
+    flagged = (
+        events["observed"].to_numpy() == 1 if "observed" in events else np.zeros(len(events), bool)
+    )
+    if "observed_effort" not in events:
+        return flagged
+    part = events["observed_effort"].to_numpy()
+    return np.where(np.isnan(part), flagged, part > 0)

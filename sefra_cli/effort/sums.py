@@ -1,0 +1,31 @@
+"""Sum a chunk of events by fishery group and fishing year."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+
+def stratum_codes(events: pd.DataFrame) -> tuple[np.ndarray, pd.MultiIndex]:
+    """Each event's place in the index of all the chunk's groups and years."""
+    group, year = events["fishery_group"].array, events["fishing_year"].array
+    codes = group.codes.astype(np.intp) * len(year.categories) + year.codes
+    names = ["fishery_group", "fishing_year"]
+    return codes, pd.MultiIndex.from_product([group.categories, year.categories], names=names)
+
+
+def sum_by_stratum(events: pd.DataFrame, values: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each stratum that has an event."""
+    codes, strata = stratum_codes(events)
+    sums = {name: np.bincount(codes, each, len(strata)) for name, each in values.items()}
+    return pd.DataFrame(sums, strata)[np.bincount(codes, minlength=len(strata)) > 0]
+
+
+def settled(sums: np.ndarray) -> np.ndarray:
+    """Eleven significant figures, so that the order of the events cannot change a draw."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        unit = 10.0 ** (np.floor(np.log10(np.abs(sums))) - 10)
+        rounded = np.where(
+            unit < 1, np.round(sums / unit) / np.round(1 / unit), np.round(sums / unit) * unit
+        )
+    return np.where(sums == 0, 0, rounded)

@@ -1,0 +1,141 @@
+"""Dates and times. The order of day and month is settled once for a file, never row by row."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = (
+    r"(?P<hour>\d{1,2})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?"
+    r" ?(?P<half>[ap])?(?:\.? ?m\.?)?"
+)
+_ZONE = r"(?: ?(?:z|utc|gmt|nz[sd]t|[+-]\d\d(?::?\d\d)?))?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_PART = r"(?P<{}>\d{{1,4}}|[a-z]{{3,9}})"
+_DATE_TIME = (
+    f"^{_WEEKDAY}{_PART.format('first')}(?:st|nd|rd|th)?(?P<mark>[-/., ]+){_PART.format('middle')}"
+    rf"(?:st|nd|rd|th)?[-/., ]+(?P<last>\d{{1,4}})\.?(?:(?:[t ,:]+|,? at ){_CLOCK}{_ZONE})?$"
+)
+# Forms with no marks, rewritten to have them.
+_RUN_TOGETHER = (
+    (r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?z?$", r"\1-\2-\3 \4:\5"),
+    (r"^(\d{4})(\d\d)(\d\d)($|[t ])", r"\1-\2-\3\4"),
+    (r"^(\d{1,2})([a-z]{3})(\d{2,4})", r"\1 \2 \3"),
+)
+EARLIEST, LATEST = np.datetime64("1900-01-01", "s"), np.datetime64("2200-01-01", "s")
+_EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
+
+
+def parse_month(text: str) -> int | None:
+    text = text.strip().lower().removesuffix(".")
+    if re.fullmatch(r"(0?[1-9]|1[0-2])([.,]0+)?", text):
+        return int(re.split("[.,]", text)[0])
+    names = [name.startswith(text) for name in _MONTHS.split()]
+    return names.index(True) + 1 if len(text) >= 3 and any(names) else None
+
+
+def _extract(text: pd.Series, pattern: str) -> pd.DataFrame:
+    parts = pc.extract_regex(pa.array(text, pa.large_string()), pattern)
+    table = pa.table(parts.flatten(), names=[each.name for each in parts.type]).to_pandas()
+    return table.set_axis(text.index).fillna("")
+
+
+def _whole(text: pd.Series) -> pd.Series:
+    return text.where(text.str.fullmatch("[0-9]+")).astype("float64")
+
+
+def _seconds(parts: pd.DataFrame) -> pd.Series:
+    """Since midnight: 0 where there is no time, and NaN where it is impossible."""
+    hour, minute, second = (_whole(parts[name]).fillna(0) for name in ("hour", "minute", "second"))
+    twelve = parts["half"] != ""
+    possible = (minute < 60) & (second < 60) & ~(twelve & (hour > 12))
+    hour = hour.mask(twelve, hour % 12 + 12 * (parts["half"] == "p"))
+    seconds = hour * 3600 + minute * 60 + second
+    return seconds.where(possible & (seconds <= 86400))
+
+
+def parse_clock(text: pd.Series) -> pd.Series:
+    """Seconds since midnight from 14:30, 2:30 pm or 1430. NaN where it is none of those."""
+    digits = text.str.fullmatch(r"[0-9]{1,4}")
+    padded = text.str.zfill(4)
+    text = text.str.lower().mask(digits, padded.str[:2] + ":" + padded.str[2:])
+    parts = _extract(text, f"^{_CLOCK}{_ZONE}$")
+    return _seconds(parts).where(parts["hour"] != "")
+
+
+@dataclass
+class DateReader:
+    order: str | None = None  # dmy, mdy or ymd: declared, or else shown by the dates so far
+
+    def parse(self, text: pd.Series) -> tuple[pd.Series, pd.Series]:
+        """The clock time as written (NaT where it is none), and which rows are ambiguous."""
+        codes, distinct = pd.factorize(text)
+        values, ambiguous = self._parse(pd.Series(distinct, dtype="str"))
+        return pd.Series(values[codes], text.index), pd.Series(ambiguous[codes], text.index)
+
+    def _parse(self, text: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        if text.str.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?").all():
+            try:
+                return text.to_numpy(object).astype("datetime64[s]"), np.zeros(len(text), bool)
+            except ValueError:
+                pass  # some date is impossible; the long way finds which
+        text = text.str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True)
+        for pattern, replacement in _RUN_TOGETHER:
+            text = text.str.replace(pattern, replacement, regex=True)
+        parts = _extract(text, _DATE_TIME)
+        year, month, day, ambiguous = self._arrange(parts)
+        year = year.mask(year < 100, year + np.where(year < 50, 2000, 1900))
+        fields = pd.DataFrame({"year": year, "month": month, "day": day})
+        dates = pd.to_datetime(fields.where((month <= 12) & (day <= 31)), errors="coerce")
+        values = (
+            (dates + pd.to_timedelta(_seconds(parts), "s"))
+            .mask(ambiguous)
+            .to_numpy("datetime64[s]")
+            .copy()
+        )
+
+        # A spreadsheet's count of days, from a cell that lost its format.
+        serial = text.str.fullmatch(r"[2-6][0-9]{4}([.,][0-9]+)?").to_numpy()
+        days = text[serial].str.replace(",", ".").astype("float64").to_numpy()
+        values[serial] = _EXCEL_EPOCH + np.round(days * 86400).astype("timedelta64[s]")
+        return values, ambiguous.to_numpy()
+
+    def _arrange(self, parts: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series, pd.Series]:
+        """Year, month and day, and where the order is open."""
+        first, middle, last = (_whole(parts[name]) for name in ("first", "middle", "last"))
+        first_name, middle_name = (
+            parts[name]
+            .map({each: parse_month(each) for each in parts[name][number.isna()].unique()})
+            .astype("float64")
+            for name, number in (("first", first), ("middle", middle))
+        )
+        short_year = parts["last"].str.len() == 2
+        year_first = (parts["first"].str.len() == 4) & first.notna()
+        if self.order == "ymd":
+            year_first |= short_year & first.notna()
+        # A year of one or three digits is a slip.
+        last_year = last.where(parts["last"].str.len().isin([2, 4]))
+        numeric = ~year_first & first.notna() & middle.notna() & last_year.notna()
+        if self.order is None:
+            day_first = (numeric & (first > 12) & (first <= 31) & (middle <= 12)).sum()
+            month_first = (numeric & (middle > 12) & (middle <= 31) & (first <= 12)).sum()
+            # 15/03/04 may start with its year, unless the first number runs through the days.
+            settled = (
+                ~(short_year & numeric).any()
+                or (last > 31).any()
+                or first.nunique() > last.nunique()
+            )
+            if month_first > day_first:
+                self.order = "mdy"
+            elif settled and (day_first or (numeric & (parts["mark"] == ".")).any()):
+                self.order = "dmy"
+        known = self.order in {"dmy", "mdy"}
+        ambiguous = numeric & ((first != middle) | short_year) & (not known)
+        swapped = first_name.notna() | (numeric & (self.order == "mdy"))
+        month = middle.fillna(middle_name).mask(swapped, first.fillna(first_name))
+        day = first.mask(swapped, middle).mask(year_first, last)
+        return last_year.mask(year_first, first), month, day, ambiguous

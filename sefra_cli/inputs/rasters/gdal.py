@@ -1,0 +1,80 @@
+"""GeoTIFF and ESRI ASCII grids."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+
+from sefra_cli.errors import refusal
+from sefra_cli.inputs.rasters.slices import Slice, Stack, check_size
+from sefra_cli.spatial.config import Density, Layer
+from sefra_cli.spatial.earth import parse_crs
+from sefra_cli.spatial.grid import Grid
+
+
+@contextmanager
+def _opened(path: Path, driver: str) -> Iterator[Any]:
+    try:
+        with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64", GDAL_CACHEMAX=64):
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path.resolve(), driver=driver) as raster:
+                yield raster
+    except rasterio.errors.RasterioError as error:
+        cause = error.__cause__ or error
+        raise refusal(path, f"this map cannot be read ({cause}).", "Write it again.") from None
+
+
+def read_gdal(path: Path, driver: str, layer: Layer, density: Density, key: str) -> Stack:
+    with _opened(path, driver) as raster:
+        check_size(raster.width * raster.height, 1 if layer.band else raster.count, path)
+        width, turn_x, west, turn_y, height, north = raster.transform[:6]
+        if raster.transform.is_identity or turn_x or turn_y:
+            raise refusal(
+                path,
+                "this map is rotated, or does not say where it lies.",
+                "Warp it to a north-up grid.",
+            )
+        crs = parse_crs(raster.crs and raster.crs.to_wkt(), density.crs, path, f"{key}.crs")
+        grid = Grid(
+            crs,
+            min(west, west + width * raster.width),
+            max(north, north + height * raster.height),
+            abs(width),
+            abs(height),
+            raster.width,
+            raster.height,
+        )
+        count = raster.count
+
+    def read(band: int) -> np.ndarray:
+        with _opened(path, driver) as raster:
+            masked = raster.read(band, masked=True)
+            values = masked.astype(np.result_type(masked.dtype, np.float32), copy=False).filled(
+                np.nan
+            )
+            scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
+        if (scale, offset) != (1, 0):
+            values = values * scale + offset
+        return values[:: 1 if height < 0 else -1, :: 1 if width > 0 else -1]
+
+    if layer.band and layer.band > count:
+        raise refusal(
+            path, f"there is no band {layer.band}; the file has {count}.", "Correct `band`."
+        )
+    if layer.band or (count == 1 and layer.bands is None):
+        return Stack(grid, [Slice(partial(read, layer.band or 1))])
+    if layer.bands is None or (layer.bands == "months" and count != 12):
+        raise refusal(
+            path,
+            f"this file has {count} bands, and the config does not say what each is.",
+            f"Set `{key}.bands` to months (for 12 bands) or draws; or give each of "
+            f"`{key}.layers` a "
+            "`band` with its `months` or `years`.",
+        )
+    label = layer.bands.removesuffix("s")
+    return Stack(grid, [Slice(partial(read, band), {label: band}) for band in range(1, count + 1)])

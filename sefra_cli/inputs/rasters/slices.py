@@ -1,0 +1,77 @@
+"""What every raster reader gives: north-up maps on one grid, each with its labels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sefra_cli.errors import refusal
+from sefra_cli.spatial.config import Corner, to_centre
+from sefra_cli.spatial.grid import Grid
+
+MAX_CELLS = 25_000_000
+MAX_VALUES = 250_000_000  # cells × layers × draws, for one species
+
+
+@dataclass(frozen=True)
+class Slice:
+    read: Callable[[], np.ndarray]  # rows from the north; NaN where there is no data
+    # Any of month, season, fishing_year (its last calendar year), calendar_year and draw.
+    labels: dict[str, int | str] = field(default_factory=dict)
+    read_cv: Callable[[], np.ndarray] | None = None
+
+
+@dataclass(frozen=True)
+class Stack:
+    grid: Grid
+    slices: list[Slice]
+
+
+def check_size(cells: int, maps: int, where: object) -> None:
+    if cells > MAX_CELLS or cells * maps > MAX_VALUES:
+        raise refusal(
+            where,
+            f"{maps:,} × {cells:,} cells is over the limit of {MAX_CELLS:,} cells in a map, or "
+            f"{MAX_VALUES:,} in all of a species' maps and draws.",
+            "Crop the map, make its cells larger, or use fewer draws.",
+        )
+
+
+def regular_axis(
+    values: np.ndarray, size: float | None, path: Path, key: str
+) -> tuple[float, float, np.ndarray]:
+    """The lowest coordinate, the spacing, and each value's place along the axis."""
+    distinct = np.unique(values)
+    span = distinct[-1] - distinct[0]
+    gaps = np.diff(distinct)
+    gaps = gaps[gaps > 1e-9 * max(span, 1)]
+    if size is None and not len(gaps):
+        raise refusal(
+            path, "one row or column of cells does not show their size.", f"Set `{key}.cell_size`."
+        )
+    if size is None:
+        # Rounded coordinates make single gaps inexact, so the spacing comes from the whole span.
+        typical = gaps[gaps < 1.5 * gaps.min()].mean()
+        size = float(span / np.round(gaps / typical).sum())
+    places = np.round((values - distinct[0]) / size)
+    if np.abs(values - distinct[0] - places * size).max() > 0.05 * size:
+        raise refusal(
+            path,
+            "the cells do not lie on a regular grid.",
+            f"Give the coordinates of the system that the grid was made in, with `{key}.crs`.",
+        )
+    return float(distinct[0]), size, places.astype(np.int64)
+
+
+def grid_from_axes(
+    crs: str,
+    x: tuple[float, float, np.ndarray],
+    y: tuple[float, float, np.ndarray],
+    position: Corner,
+) -> Grid:
+    (first_x, width, columns), (first_y, height, rows) = x, y
+    east, north = to_centre(position)
+    n_columns, n_rows = int(columns.max()) + 1, int(rows.max()) + 1
+    top = first_y + (north + n_rows - 0.5) * height
+    return Grid(crs, first_x + (east - 0.5) * width, top, width, height, n_columns, n_rows)

@@ -1,0 +1,117 @@
+"""Each species' relative density at events: from its map, or from a column of the effort table."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.effort.artefacts import EVENTS
+from sefra_cli.errors import refusal
+from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.rows import place
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.pipeline.context import Context
+
+if TYPE_CHECKING:
+    from sefra_cli.spatial.density import DensityMap
+    from sefra_cli.spatial.grid import Grid
+
+_MONTHS = 13  # with 0 for unknown
+
+
+def density_columns(config: SefraConfig) -> dict[str, str]:
+    """The column of the events for each species whose density is one."""
+    names = {header_key(header): name for name, header in config.inputs.effort.columns.items()}
+    return {
+        name: names.get(header_key(each.density.column), header_key(each.density.column))
+        for name, each in config.species.items()
+        if each.density and each.density.column
+    }
+
+
+class Densities:
+    def __init__(
+        self, context: Context[SefraConfig], species: Sequence[str], uncertain: bool = False
+    ) -> None:
+        self.context, self.config = context, context.config
+        self.columns = {
+            name: column for name, column in density_columns(self.config).items() if name in species
+        }
+        self.maps: dict[str, DensityMap] = {}
+        for name in species:
+            if self.config.species[name].density and name not in self.columns:
+                from sefra_cli.spatial.density import load_density
+
+                self.maps[name] = load_density(context, name, f"species.{name}.density", uncertain)
+        self._layers: dict[tuple[str, str, int], int] = {}
+        self._means: dict[str, float] = {}
+
+    def measure_columns(self) -> None:
+        """A column has no area to sum to 1 over, so it is scaled to a mean of 1 over all effort."""
+        sums = pd.Series(0.0, ["effort", *self.columns])
+        wanted = ["effort", "source_file", "source_line", *self.columns.values()]
+        for events in self.context.chunks(EVENTS, "densities", wanted) if self.columns else ():
+            sums["effort"] += events["effort"].sum()
+            for name, column in self.columns.items():
+                if (empty := events[column].isna()).any():
+                    raise refusal(
+                        place(events[empty].iloc[0]),
+                        f"{column} is empty.",
+                        "Give every event a density, or 0.",
+                    )
+                sums[name] += (events["effort"] * events[column]).sum()
+        self._means = {
+            name: sums[name] / sums["effort"] if sums[name] else 1 for name in self.columns
+        }
+
+    def as_given(
+        self,
+        species: str,
+        events: pd.DataFrame,
+        draws: bool = False,
+        cells: dict["Grid", np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """NaN where the map has no data. `cells` lets species on one grid share a look-up."""
+        if species in self.columns:
+            return events[self.columns[species]].to_numpy()
+        density, layer = self.maps[species], self._layer_of(species, events)
+        lon, lat = events["longitude"].to_numpy(), events["latitude"].to_numpy()
+        if size := self.config.inputs.effort.cell_size:
+            return density.over_squares(layer, lon, lat, size, draws)
+        cells = {} if cells is None else cells
+        if density.grid not in cells:
+            cells[density.grid] = density.grid.cell_of(lon, lat)
+        return density.at_cells(layer, cells[density.grid], draws)
+
+    def as_used(self, species: str, events: pd.DataFrame, given: np.ndarray) -> np.ndarray:
+        """No data is no animals, and the floor is applied."""
+        groom = self.config.groom
+        floor = groom.density_floor if groom.zero_density_captures == "floor" else 0.0
+        if species in self.columns:
+            return np.fmax(given / self._means[species], floor)
+        if not floor:
+            return np.fmax(given, 0)
+        by_layer = floor / self.maps[species].layers["occupied_km2"].to_numpy()
+        return np.fmax(given.T, by_layer[self._layer_of(species, events)]).T
+
+    def at(
+        self, species: str, events: pd.DataFrame, cells: dict["Grid", np.ndarray] | None = None
+    ) -> np.ndarray:
+        if species not in self.maps and species not in self.columns:
+            return np.ones(len(events))
+        return self.as_used(species, events, self.as_given(species, events, cells=cells))
+
+    def _layer_of(self, species: str, events: pd.DataFrame) -> np.ndarray:
+        years = events["fishing_year"].astype("category").array
+        codes = years.codes.astype(np.intp) * _MONTHS + events["month"].to_numpy()
+        counts = np.bincount(codes)
+        layers = np.zeros(len(counts), np.intp)
+        for code in np.flatnonzero(counts):
+            key = species, years.categories[code // _MONTHS], int(code % _MONTHS)
+            if key not in self._layers:
+                self._layers[key] = self.maps[species].layer_of(
+                    *key[1:], self.config.groom.fishing_year_start
+                )
+            layers[code] = self._layers[key]
+        return layers[codes]

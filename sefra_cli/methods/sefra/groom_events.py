@@ -1,0 +1,87 @@
+"""Groom event-level input, and settle captures where the map has no animals."""
+
+import pandas as pd
+
+from sefra_cli.effort.artefacts import CAPTURES_USED
+from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.events import EventJob, groom_events
+from sefra_cli.effort.ledger import Ledger
+from sefra_cli.effort.sums import settled
+from sefra_cli.inputs.rows import blame, place
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.densities import Densities, density_columns
+from sefra_cli.methods.sefra.groom_values import refuse_impossible_status
+from sefra_cli.phrases import count, listing
+from sefra_cli.pipeline.context import Context
+
+_KEYS = ["species", "fishery_group", "fishing_year"]
+_RULE = "zero_density_captures"
+
+
+def groom_event_level(context: Context[SefraConfig], ledger: Ledger) -> pd.DataFrame:
+    config = context.config
+    columns = density_columns(config)
+    job = EventJob(
+        config.inputs,
+        config.groom,
+        config.fishery_groups,
+        {name: species.captures_where for name, species in config.species.items()},
+        needs_position=any(
+            each.density and not each.density.column for each in config.species.values()
+        ),
+        all_dead=config.all_dead,
+        carried=list(columns.values()),
+    )
+    effort, captures = groom_events(context, job, ledger)
+    refuse_impossible_status(captures, context)
+    if any(species.density for species in config.species.values()):
+        captures = _at_zero_density(captures, context, ledger)
+    context.write(CAPTURES_USED, captures)
+
+    effort = effort.assign(
+        **{name: settled(effort[name].to_numpy()) for name in ("effort", "observed_effort")}
+    )
+    strata = pd.DataFrame({"species": list(config.species)}).merge(effort, how="cross")
+    counted = captures.groupby(_KEYS)[list(CAPTURES)].sum()
+    strata = strata.join(counted, on=_KEYS).fillna(dict.fromkeys(CAPTURES, 0))
+    return strata.sort_values(_KEYS, ignore_index=True)
+
+
+def _at_zero_density(
+    captures: pd.DataFrame, context: Context[SefraConfig], ledger: Ledger
+) -> pd.DataFrame:
+    policy = context.config.groom.zero_density_captures
+    stranded = pd.Series(False, captures.index)
+    for species, rows in captures.groupby("species"):
+        if context.config.species[species].density:
+            stranded[rows.index] = ~(Densities(context, [species]).as_given(species, rows) > 0)
+    rows = captures[stranded]
+    if policy == "stop":
+        blame(
+            context.problems,
+            rows,
+            lambda row: f"a capture of {row.species} lies where its density is zero or unknown.",
+            f"Correct the map or the position, or set `groom.{_RULE}` to floor or drop.",
+        )
+    elif len(rows):
+        context.warn(
+            _RULE,
+            "Captures where density is zero",
+            "The density is zero or unknown for "
+            f"{count(rows[list(CAPTURES)].sum(axis=None), 'capture')}: "
+            f"{listing((place(row) for row in rows.itertuples()), most=6)}.",
+            "Density was floored, and the result depends on `groom.density_floor`: try others."
+            if policy == "floor"
+            else "They were dropped, so deaths are too low by those that the map misses.",
+        )
+    if policy == "floor":
+        description = "Keep captures at zero density, and raise every density to the floor."
+        ledger.of("captures").record(
+            _RULE,
+            description,
+            rows_in=len(captures),
+            rows_changed=len(rows),
+            rows_out=len(captures),
+        )
+        return captures
+    return ledger.of("captures").drop(captures, stranded, _RULE, "Drop captures at zero density.")

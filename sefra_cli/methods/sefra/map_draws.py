@@ -1,0 +1,86 @@
+"""Carry the uncertainty of a density map into deaths, without a fit for each map.
+
+Captures inform a catchability only through their number and its total exposure (observed overlap
+× population × p_observable). So each posterior draw takes one map, and draws its catchabilities
+afresh from their exact distribution given that map's exposure. Captures do not reweight the maps.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.priors import POSITIVE, REAL, Prior, parse_prior
+from sefra_cli.methods.sefra.posterior import Posterior
+
+_GRID_POINTS = 400
+
+
+def overlaps_by_draw(
+    maps: pd.DataFrame, n_strata: int, n_draws: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """All and observed overlap, draw × stratum, from the same map. Each map is used as often."""
+    chosen = rng.permutation(np.arange(n_draws) % (len(maps) // n_strata))
+    whole, observed = (
+        maps[name].to_numpy().reshape(-1, n_strata)[chosen]
+        for name in ("overlap", "observed_overlap")
+    )
+    return whole, observed
+
+
+def given_maps(
+    posterior: Posterior,
+    strata: pd.DataFrame,
+    links: pd.DataFrame,
+    parameters: pd.DataFrame,
+    observed_overlap: np.ndarray,
+    rng: np.random.Generator,
+) -> Posterior:
+    """`parameters` is the fit's table, by label."""
+    catchability = posterior.catchability.copy()
+    seen = posterior.population * posterior.p_observable
+    captures = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
+    for label, own in links.groupby("catchability").indices.items():
+        on_log = parameters.loc[label, "prior_scale"] == "log"
+        prior = parse_prior(parameters.loc[label, "prior"], REAL if on_log else POSITIVE)
+        fitted = (seen[:, own] * strata["observed_overlap"].to_numpy()[own]).sum(axis=1)
+        if prior.is_fixed or not fitted.any():
+            continue
+        exposure = np.maximum((seen * observed_overlap)[:, own].sum(axis=1), 1e-12 * fitted)
+        logs = np.log(np.maximum(catchability[:, own[0]], 1e-300))
+        redrawn = _redraw(logs, fitted, exposure, captures[own].sum(), prior, on_log, rng)
+        catchability[:, own] = np.exp(redrawn)[:, np.newaxis]
+    return replace(posterior, catchability=catchability)
+
+
+def _redraw(
+    logs: np.ndarray,
+    fitted: np.ndarray,
+    exposure: np.ndarray,
+    captures: int,
+    prior: Prior,
+    on_log: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Log catchability given each draw's exposure, by inverting its distribution on a grid."""
+    # It lies between where it was, if the prior rules, and where the same captures would put it.
+    shift = np.log(fitted / exposure)
+    reach = 8 * min(logs.std(), (logs + np.log(fitted)).std())
+    with np.errstate(divide="ignore"):
+        lowest, highest = (
+            (prior.lower, prior.upper) if on_log else np.log([prior.lower, prior.upper])
+        )
+    start = np.maximum(logs + np.minimum(shift, 0) - reach, max(lowest, -690))
+    # Beyond this many expected captures the likelihood is nothing, unless the prior insists.
+    ceiling = np.maximum(
+        np.log((captures + 10 * np.sqrt(captures) + 30) / exposure), logs + reach / 4
+    )
+    end = np.minimum(np.minimum(logs + np.maximum(shift, 0) + reach, ceiling), highest)
+    step = (end - start) / _GRID_POINTS
+    grid = start[:, np.newaxis] + step[:, np.newaxis] * (np.arange(_GRID_POINTS) + 0.5)
+    values = np.exp(grid)
+    log_prior = prior.uncut().logpdf(grid) if on_log else prior.uncut().logpdf(values) + grid
+    log_density = log_prior + captures * grid - exposure[:, np.newaxis] * values
+    cumulative = np.exp(log_density - log_density.max(axis=1, keepdims=True)).cumsum(axis=1)
+    chosen = (cumulative < rng.random((len(logs), 1)) * cumulative[:, -1:]).sum(axis=1)
+    return start + step * (chosen + rng.random(len(logs)))

@@ -1,0 +1,190 @@
+"""Overlap from events and density maps, a chunk at a time."""
+
+from functools import partial
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.effort.artefacts import CAPTURES_USED, EVENTS
+from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.sums import settled, stratum_codes
+from sefra_cli.errors import refusal
+from sefra_cli.inference.random import stream
+from sefra_cli.methods.sefra.artefacts import OVERLAP_DRAWS
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.densities import Densities
+from sefra_cli.phrases import listing, number, p_value, percent
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.results import Check
+from sefra_cli.pipeline.threads import map_in_order
+
+_STRATUM = ["fishery_group", "fishing_year"]
+_SUMS = ["overlap", "observed_overlap", "unmapped", "log_density", "log_density_squared"]
+_VALUES_AT_ONCE = 4_000_000
+_WARN_UNMAPPED = 0.01
+
+
+def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> pd.DataFrame:
+    config = context.config
+    mapped = [name for name, species in config.species.items() if species.density]
+    densities = Densities(context, mapped, uncertain=True)
+    densities.measure_columns()
+    _draw_from_cvs(densities, config)
+    index = pd.MultiIndex.from_frame(strata.loc[strata["species"] == mapped[0], _STRATUM])
+
+    wanted = [*_STRATUM, "month", "longitude", "latitude", "effort", "observed_effort"]
+    chunks = context.chunks(EVENTS, "overlap", [*wanted, *densities.columns.values()])
+    totals: dict[tuple[str, str], Any] = {}
+    for sums in map_in_order(partial(_sum_chunk, densities, mapped, index), chunks):
+        for key, values in sums.items():
+            totals[key] = totals.get(key, 0) + values
+
+    captures = context.read(CAPTURES_USED)
+    for name in mapped:
+        own = strata["species"] == name
+        table = pd.DataFrame(totals[name, "mean"].T, index, _SUMS)
+        for column in ("overlap", "observed_overlap"):
+            strata.loc[own, column] = settled(table[column].to_numpy())
+        strata.loc[own, "overlap_source"] = "map" if name in densities.maps else "column"
+        _check_unmapped(name, table, strata.loc[own, "effort"].to_numpy(), context)
+        if len(caught := captures[captures["species"] == name]):
+            context.checks += _captures_follow_density(
+                name, caught, densities.at(name, caught), table
+            )
+        if (drawn := totals.get((name, "draws"))) is not None:
+            rows = pd.DataFrame({"map_draw": np.arange(drawn.shape[2]) + 1}).merge(
+                index.to_frame(index=False), how="cross"
+            )
+            whole, observed = settled(drawn).transpose(0, 2, 1).reshape(2, -1)
+            context.write(
+                OVERLAP_DRAWS, rows.assign(species=name, overlap=whole, observed_overlap=observed)
+            )
+    return strata
+
+
+def _draw_from_cvs(densities: Densities, config: SefraConfig) -> None:
+    for name, density in densities.maps.items():
+        source = config.species[name].density
+        if density.cv is not None and source and source.correlation_km:
+            from sefra_cli.spatial.map_error import draw_maps
+
+            rng = stream(config.seed, "map errors", name)
+            density.draws = draw_maps(
+                density.grid, density.mean, density.cv, source.correlation_km, source.draws, rng
+            )
+
+
+def _sum_chunk(
+    densities: Densities, species: list[str], index: pd.MultiIndex, events: pd.DataFrame
+) -> dict[tuple[str, str], np.ndarray]:
+    codes, present = stratum_codes(events)
+    stratum = index.get_indexer(present)[codes]
+    effort, observed = events["effort"].to_numpy(), events["observed_effort"].to_numpy()
+    watched = np.flatnonzero(observed > 0)
+    sums, cells = {}, {}  # type: ignore[var-annotated]
+    for name in species:
+        given = densities.as_given(name, events, cells=cells)
+        density = densities.as_used(name, events, given)
+        unmapped = np.flatnonzero(np.isnan(given))
+        met = observed[watched] * density[watched]
+        logs = np.log(np.where(met > 0, density[watched], 1), dtype=float)
+        parts = [
+            (stratum, effort * density),
+            (stratum[watched], met),
+            (stratum[unmapped], effort[unmapped]),
+            (stratum[watched], met * logs),
+            (stratum[watched], met * logs**2),
+        ]
+        sums[name, "mean"] = np.array([np.bincount(*part, len(index)) for part in parts])
+        if name in densities.maps and densities.maps[name].draws is not None:
+            sums[name, "draws"] = _sum_draws(densities, name, events, stratum, len(index))
+    return sums
+
+
+def _sum_draws(
+    densities: Densities, name: str, events: pd.DataFrame, stratum: np.ndarray, n_strata: int
+) -> np.ndarray:
+    """All and observed overlap, by stratum and map draw."""
+    from scipy import sparse
+
+    draws = densities.maps[name].draws
+    assert draws is not None
+    total = np.zeros((2, n_strata, draws.shape[2]))
+    step = _VALUES_AT_ONCE // draws.shape[2]
+    for start in range(0, len(events), step):
+        part, rows = events.iloc[start : start + step], stratum[start : start + step]
+        density = densities.as_used(name, part, densities.as_given(name, part, draws=True))
+        for place, column in enumerate(("effort", "observed_effort")):
+            entries = part[column].to_numpy(), (rows, np.arange(len(part)))
+            total[place] += sparse.csr_array(entries, (n_strata, len(part))) @ density
+    return total
+
+
+def _check_unmapped(
+    name: str, table: pd.DataFrame, effort: np.ndarray, context: Context[SefraConfig]
+) -> None:
+    if table["unmapped"].sum() >= effort.sum() * (1 - 1e-9) or not table["overlap"].any():
+        raise refusal(
+            f"species.{name}.density",
+            "no effort lies where this map has animals.",
+            "Check its coordinate system, the sign of the latitudes, and the order of the "
+            "coordinates.",
+        )
+    sums = table.assign(effort=effort).groupby("fishery_group").sum()
+    shares = (sums["unmapped"] / sums["effort"])[sums["unmapped"] > 0].sort_values(ascending=False)
+    if len(shares):
+        context.checks.append(
+            Check(
+                name="unmapped_effort",
+                title="Effort where the map has no data",
+                status="warn" if shares.max() > _WARN_UNMAPPED else "note",
+                species=name,
+                value=shares.max(),
+                finding="This effort is off the map or in cells with no data, and is taken to "
+                "meet no animals: "
+                f"{listing(f'{percent(share, 2)} of {group}' for group, share in shares.items())}.",
+                remedy="If animals are there, deaths are too low: extend the map. If none are, "
+                "give those "
+                "cells a density of 0, or set `groom.study_area`.",
+            )
+        )
+
+
+def _captures_follow_density(
+    name: str, captures: pd.DataFrame, density: np.ndarray, table: pd.DataFrame
+) -> list[Check]:
+    """A score test that captures rise as density to the power 1, within each group and year."""
+    moments = table.loc[pd.MultiIndex.from_frame(captures[_STRATUM].astype("str"))]
+    mean = (moments["log_density"] / moments["observed_overlap"]).to_numpy()
+    variance = (moments["log_density_squared"] / moments["observed_overlap"]).to_numpy() - mean**2
+    animals = captures[list(CAPTURES)].sum(axis=1).to_numpy()
+    information = np.sum(animals * variance)
+    if not information > 1:  # density hardly varies over the observed effort
+        return []
+    score = np.sum(animals * (np.log(density) - mean))
+    probability = 2 * NormalDist().cdf(-abs(score) / np.sqrt(information))
+    misfit = probability < 0.05
+    side = "more" if score > 0 else "less"
+    return [
+        Check(
+            name="captures_by_density",
+            title="Captures against the map",
+            status="warn" if misfit else "pass",
+            species=name,
+            value=probability,
+            finding=f"Captures are {side} concentrated where animals are dense than the map "
+            "implies: they lie "
+            f"at {number(np.exp(score / animals.sum()))} times the density expected "
+            f"({p_value(probability)})."
+            if misfit
+            else f"Captures lie at the densities that the map implies ({p_value(probability)}).",
+            remedy="The map may be wrong for the animals that are caught. Deaths are then biased "
+            "wherever "
+            "observers and the fleet fished in different places. Compare a run with another map, "
+            "or with none."
+            if misfit
+            else "",
+        )
+    ]

@@ -1,0 +1,102 @@
+"""Effort, overlap, captures and expected deaths by map cell."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import fold
+from sefra_cli.effort.artefacts import CAPTURES_USED, EVENTS
+from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.sums import stratum_codes
+from sefra_cli.methods.sefra.artefacts import DEATH_CELLS, EFFORT_CELLS
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.densities import Densities
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.parquet import describe
+from sefra_cli.spatial.lattice import Lattice, choose_lattice
+
+_STRATUM = ["fishery_group", "fishing_year"]
+_SHARED = ["expected_deaths", "mortality_rate"]
+_KEYS = ["effort_unit", "cell"]
+
+
+def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layout) -> None:
+    """A stratum's expected deaths are shared among its events in proportion to their overlap."""
+    config = context.config
+    if "latitude" not in describe(context.path_of(EVENTS))[0].names:
+        return
+    years = layout.current_years if config.maps.years == "current" else layout.years
+    positions = context.chunks(EVENTS, "maps", ["longitude", "latitude"])
+    lattice = choose_lattice(positions, config.maps.cell_degrees, config.inputs.effort.cell_size)
+    densities = Densities(context, list(config.species))
+    densities.measure_columns()
+    by_species = {name: rows.set_index(_STRATUM) for name, rows in strata.groupby("species")}
+    about = next(iter(by_species.values()))
+    unit_of, units = pd.factorize(about["effort_unit"])
+
+    sums = fleet = None
+    vessels: dict[str, int] = {}
+    for events in context.chunks(EVENTS, "maps"):
+        events = events[events["fishing_year"].isin(years) & (events["effort"] > 0)]
+        if events.empty:
+            continue
+        codes, present = stratum_codes(events)
+        stratum = about.index.get_indexer(present)[codes]
+        keys = pd.DataFrame(
+            {"effort_unit": unit_of[stratum], "cell": _cells(lattice, events)}, events.index
+        )
+        values = {("", name): events[name] for name in ("effort", "observed_effort")}
+        cells = {}  # type: ignore[var-annotated]
+        for name, rows in by_species.items():
+            values[name, "overlap"] = overlap = events["effort"] * densities.at(name, events, cells)
+            for column in _SHARED:
+                per_overlap = (rows[column] / rows["overlap"]).where(rows["overlap"] > 0, 0)
+                values[name, column] = overlap * per_overlap.to_numpy()[stratum]
+        part = pd.DataFrame(values).groupby([keys[name] for name in _KEYS]).sum()
+        sums = part if sums is None else sums.add(part, fill_value=0)
+        seen = keys.assign(
+            vessel=_vessel_codes(events, vessels), observed=events["observed_effort"] > 0
+        )
+        fleet = pd.concat([fleet, seen[seen["vessel"] >= 0]]).drop_duplicates()
+    if sums is None or fleet is None:
+        return
+
+    sums = sums / len(years)
+    captures = context.read(CAPTURES_USED)
+    captures = captures[captures["fishing_year"].isin(years)]
+    for name in by_species:
+        effort = sums[""].join(sums[name]["overlap"])
+        table = _described(effort, fleet, _KEYS, lattice).assign(species=name)
+        context.write(EFFORT_CELLS, table.assign(effort_unit=units[table["effort_unit"]]))
+        caught = captures[captures["species"] == name]
+        deaths = sums[name][_SHARED].groupby("cell").sum()
+        counts = caught[list(CAPTURES)].sum(axis=1).groupby(_cells(lattice, caught)).sum()
+        deaths["captures"] = counts.reindex(deaths.index, fill_value=0)
+        context.write(
+            DEATH_CELLS, _described(deaths, fleet, ["cell"], lattice).assign(species=name)
+        )
+
+
+def _cells(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:
+    return lattice.cell_of(events["longitude"].to_numpy(), events["latitude"].to_numpy())
+
+
+def _vessel_codes(events: pd.DataFrame, known: dict[str, int]) -> np.ndarray:
+    """−1 where the vessel is unknown, which counts towards no cell's release."""
+    if "vessel" not in events:
+        return np.full(len(events), -1)
+    labels = events["vessel"].array
+    codes = [known.setdefault(fold(name), len(known)) if name else -1 for name in labels.categories]
+    return np.array(codes)[labels.codes]
+
+
+def _described(
+    table: pd.DataFrame, fleet: pd.DataFrame, keys: list[str], lattice: Lattice
+) -> pd.DataFrame:
+    for name, rows in (("vessels", fleet), ("observed_vessels", fleet[fleet["observed"]])):
+        table = table.assign(
+            **{name: rows.groupby(keys)["vessel"].nunique().reindex(table.index, fill_value=0)}
+        )
+    table = table.reset_index()
+    lon, lat = lattice.centre_of(table["cell"].to_numpy())
+    return table.assign(longitude=lon, latitude=lat, cell_degrees=lattice.size)

@@ -1,0 +1,30 @@
+"""Use a second core on a stream of chunks. Results keep their order, so sums do not vary."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+WORKERS = 2  # each holds a chunk in memory
+
+
+def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
+    """Fetch the next chunk while the caller works on this one."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = thread.submit(next, chunks, None)
+            yield chunk
+
+
+def map_in_order(work: Callable[[T], R], chunks: Iterable[T]) -> Iterator[R]:
+    pending: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(WORKERS) as threads:
+        for chunk in chunks:
+            pending.append(threads.submit(work, chunk))
+            if len(pending) > WORKERS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

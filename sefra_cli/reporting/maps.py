@@ -1,0 +1,163 @@
+"""Maps with a coastline, as figures and as GeoTIFF."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import shapely
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from sefra_cli.reporting import figures
+from sefra_cli.spatial import earth
+from sefra_cli.spatial.coastline import shores
+from sefra_cli.spatial.grid import Grid
+
+Bounds = tuple[float, float, float, float]
+_PIXELS = 400
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    unit: str
+    grid: Grid
+    values: np.ndarray  # by cell; NaN is left blank
+    bounds: Bounds
+    linear_to: float | None = None  # the top of a linear scale; otherwise a square-root one
+
+
+def padded(bounds: Bounds) -> Bounds:
+    west, south, east, north = bounds
+    margin = 0.1 * max(east - west, north - south)
+    across = min(margin, max(0, 360 - (east - west)) / 2)
+    return west - across, max(south - margin, -90), east + across, min(north + margin, 90)
+
+
+def _aspect(bounds: Bounds) -> float:
+    """Inches up for a degree, over inches across. True at the middle of a regional map."""
+    return (
+        1
+        if bounds[2] - bounds[0] > 120
+        else 1 / max(math.cos(math.radians((bounds[1] + bounds[3]) / 2)), 0.2)
+    )
+
+
+def draw_maps(panels: Sequence[Panel]) -> Figure:
+    shapes = [
+        (p.bounds[3] - p.bounds[1]) * _aspect(p.bounds) / (p.bounds[2] - p.bounds[0])
+        for p in panels
+    ]
+    columns = 1 if len(panels) == 1 or max(shapes) < 0.45 else 2
+    height = min(3.4, max(shapes) * (2.6 if columns == 2 else 6.4))
+    figure, axes = figures.panels(
+        len(panels), columns, height, left=0.7, gap=1.35, right=0.85, row_gap=0.6
+    )
+    for axis, panel in zip(axes, panels, strict=True):
+        west, south, east, north = panel.bounds
+        image, extent = _image(panel)
+        top = panel.linear_to or np.nanmax(panel.values, initial=0) or 1
+        norm = PowerNorm(1 if panel.linear_to else 0.5, 0, top)
+        shown = axis.imshow(image, "viridis", norm, extent=extent, interpolation="none")
+        axis.add_collection(
+            PolyCollection(_land(panel.bounds), fc="#D9D6CE", ec="#55606E", lw=0.4, zorder=2),
+            autolim=False,
+        )
+        axis.set(
+            xlim=(west, east), ylim=(south, north), aspect=_aspect(panel.bounds), title=panel.title
+        )
+        axis.spines[["top", "right"]].set_visible(True)
+        for each, sides in ((axis.xaxis, "EW"), (axis.yaxis, "NS")):
+            each.set_major_locator(
+                MaxNLocator(
+                    5 if columns == 2 else 7,
+                    steps=[1, 2, 5, 10] if east - west < 90 else [1, 3, 6, 10],
+                )
+            )
+            each.set_major_formatter(
+                FuncFormatter(lambda value, _, sides=sides: _degrees(value, sides))
+            )
+        key = figure.colorbar(shown, cax=axis.inset_axes((1.03, 0, 0.02 * columns, 1)))
+        key.set_label(panel.unit, fontsize=7.5)
+        key.locator = MaxNLocator(
+            6, steps=[1, 2, 5, 10], integer=bool((np.nan_to_num(panel.values) % 1 == 0).all())
+        )
+        key.formatter = FuncFormatter(lambda value, _: f"{value:,g}")
+    figures.label_all(figure, "Longitude", "Latitude")
+    return figure
+
+
+def _degrees(value: float, sides: str) -> str:
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):g}°{'' if value in {0, -180} else sides[int(value < 0)]}"
+
+
+def _image(panel: Panel) -> tuple[np.ndarray, Bounds]:
+    """The values on longitude and latitude, with their left, right, bottom and top."""
+    grid = panel.grid
+    if (
+        grid.is_lon_lat
+        and grid.size <= _PIXELS**2
+        and grid.bounds[0] >= panel.bounds[0]
+        and grid.bounds[2] <= panel.bounds[2]
+    ):
+        west, south, east, north = grid.bounds
+        return panel.values.reshape(grid.rows, grid.columns), (west, east, south, north)
+    west, south, east, north = panel.bounds
+    middles = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    lon, lat = np.meshgrid(west + (east - west) * middles, north - (north - south) * middles)
+    cells = grid.cell_of(earth.east_of(lon, -180), lat)
+    return np.append(panel.values, np.nan)[cells], (west, east, south, north)
+
+
+@cache
+def _land(bounds: Bounds) -> list[np.ndarray]:
+    west, south, east, north = bounds
+    pixel = (east - west) / 1000
+    rings = []
+    for ring in shores(south, north, detailed=east - west < 30):
+        for turn in (-360, 0, 360):
+            if (
+                ring[:, 0].max() + turn > west
+                and ring[:, 0].min() + turn < east
+                and np.ptp(ring, axis=0).max() > pixel
+            ):
+                # Clamped to just outside the frame, a continent keeps only the points that show.
+                points = np.clip(
+                    ring + np.array([turn, 0]), [west - 1, south - 1], [east + 1, north + 1]
+                )
+                rings.append(
+                    shapely.get_coordinates(shapely.LineString(points).simplify(pixel / 2, False))
+                )
+    return [ring for ring in rings if len(ring) > 3]
+
+
+def write_geotiff(
+    path: Path, grid: Grid, bands: Mapping[str, np.ndarray], tags: Mapping[str, str]
+) -> None:
+    """Through memory, so that a full disk is an OSError like any other."""
+    with rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=grid.columns,
+            height=grid.rows,
+            count=len(bands),
+            dtype="float32",
+            nodata=np.nan,
+            crs=grid.crs,
+            transform=rasterio.Affine(grid.width, 0, grid.west, 0, -grid.height, grid.north),
+            compress="deflate",
+            interleave="band",
+            zlevel=1,
+        ) as raster:
+            raster.update_tags(**tags)
+            for number, (name, values) in enumerate(bands.items(), 1):
+                raster.write(values.reshape(grid.rows, grid.columns).astype(np.float32), number)
+                raster.set_band_description(number, name)
+        path.write_bytes(memory.read())

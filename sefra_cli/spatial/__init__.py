@@ -1,0 +1,1 @@
+"""Grids, look-ups, regions and distances. Positions are WGS84 degrees."""

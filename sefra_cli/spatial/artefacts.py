@@ -1,0 +1,42 @@
+"""The tables in which a run keeps its density maps."""
+
+from sefra_cli.config.columns import Column
+from sefra_cli.pipeline.method import Artefact
+
+DENSITY_LAYERS = Artefact(
+    "ingest",
+    "density_layers",
+    "Each density map: when it applies, its grid, and where its values are.",
+    (
+        Column("species", "text", "The species, as the config names it."),
+        Column("layer", "count", "The layer's number within the species, from 0."),
+        Column("holds", "text", "`mean`, `cv` or `draw`."),
+        Column("row_group", "count", "Its row group in `ingest/density`, from 0."),
+        Column("months", "text", "The months that it applies to; null for all."),
+        Column("first_year", "count", "The first fishing year, by the year in which that ends."),
+        Column("last_year", "count", "The last; both are null for all years."),
+        Column("calendar_year", "count", "For a dated map, its calendar year."),
+        Column("occupied_km2", "amount", "The area where the layer's density is above 0.", "km²"),
+        Column("crs", "text", "The coordinate system, as WKT."),
+        Column("west", "number", "The grid's western edge.", "CRS units"),
+        Column("north", "number", "Its northern edge.", "CRS units"),
+        Column("width", "number", "A cell's width.", "CRS units"),
+        Column("height", "number", "A cell's height.", "CRS units"),
+        Column("columns", "count", "Cells from west to east."),
+        Column("rows", "count", "Cells from north to south."),
+    ),
+)
+DENSITY = Artefact(
+    "ingest",
+    "density",
+    "The values of the maps, a row group for each, along rows from the north-west.",
+    (
+        Column(
+            "value",
+            "single",
+            "Relative density, or its CV; NaN where there is no data.",
+            "share of the population per km²",
+        ),
+    ),
+    bulk=True,
+)

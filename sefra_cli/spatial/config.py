@@ -1,0 +1,169 @@
+"""The config of density maps and regions."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from sefra_cli.config.columns import Column
+from sefra_cli.config.rules import Between
+from sefra_cli.config.schema import InputFile, InputFiles, Label, Section, TableOptions
+
+Month = Annotated[int, Field(ge=1, le=12)]
+Corner = Literal["centre", "south_west", "north_west", "south_east", "north_east"]
+
+DENSITY_COLUMNS = (
+    Column("longitude", "longitude", "With `latitude`, the cell's position.", "degrees", False),
+    Column("latitude", "latitude", "", "degrees", required=False),
+    Column("x", "number", "With `y`, the position in the config's `crs` instead.", required=False),
+    Column("y", "number", "", required=False),
+    Column("density", "amount", "Empty where there is no data.", "any", may_be_empty=True),
+    Column("cv", "amount", "The density's CV.", required=False, may_be_empty=True),
+    Column("month", "month", "For a layer per month.", required=False),
+    Column("season", "text", "For a layer per season; see `seasons`.", required=False),
+    Column("fishing_year", "fishing_year", "For a layer per year.", required=False),
+    Column("draw", "text", "For a stack of draws.", required=False),
+)
+
+
+def to_centre(corner: Corner) -> tuple[float, float]:
+    """The way from a cell's stated position to its centre, in cells east and north."""
+    if corner == "centre":
+        return 0, 0
+    return 0.5 if "west" in corner else -0.5, 0.5 if "south" in corner else -0.5
+
+
+class Raster(Section):
+    path: InputFiles | None = None
+    """GeoTIFF, NetCDF, ESRI ASCII or a table of cells. A glob is allowed for draws."""
+    band: int | None = Field(default=None, ge=1)
+    """The one band to read from a GeoTIFF."""
+    variable: str | None = None
+    """The NetCDF variable, if the file has several."""
+
+
+def _cv_form(value: Any) -> str:
+    return "<Raster>" if isinstance(value, dict | Raster) else "<number>"
+
+
+Cv = Annotated[
+    Annotated[float, Field(gt=0, le=10), Tag("<number>")] | Annotated[Raster, Tag("<Raster>")],
+    Discriminator(_cv_form),
+]
+
+
+class Layer(Raster):
+    bands: Literal["months", "draws"] | None = None
+    """What a GeoTIFF's bands are: January to December, or draws of one map."""
+    months: Annotated[list[Month], Field(min_length=1)] | None = None
+    """The months that the map applies to. The default is all."""
+    years: Between | None = None
+    """The fishing years that it applies to. The default is all."""
+    cv: Cv | None = None
+    """The coefficient of variation of each cell's density: one number, or a map of them."""
+
+
+class Density(Layer, TableOptions):
+    layers: list[Layer] = []
+    """Several maps on one grid, each for its own months or years, in place of `path`."""
+    column: str | None = None
+    """A column of the effort table that gives each row's density, in place of a map."""
+    per: Literal["km2", "cell"] | None = None
+    """Whether a value is animals per km², or the number or share in its cell. Required for maps."""
+    crs: str | None = None
+    """The coordinate system, such as `EPSG:2193`, for a file that does not state it."""
+    no_data: float | None = None
+    """A value that marks no data, for a file that does not state it."""
+    seasons: dict[Label, Annotated[list[Month], Field(min_length=1)]] = {}
+    """The months of each season that the file names. `DJF` and the like need no entry."""
+    cell_size: float | None = Field(default=None, gt=0)
+    """For a table: the cells' size in its coordinates. The default is their least spacing."""
+    position: Corner = "centre"
+    """For a table or NetCDF: the point of a cell that its coordinates give."""
+    correlation_km: float | None = Field(default=None, gt=0)
+    """With a CV: the distance at which the map's errors have a correlation of 0.37."""
+    draws: int = Field(default=100, ge=2, le=2000)
+    """With a CV: how many maps to draw."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(map(bool, (self.path, self.layers, self.column))) != 1:
+            raise ValueError("density needs one source. Give `path`, `layers` or `column`.")
+        if self.column:
+            if self.cv or self.months or self.years:
+                raise ValueError("a column of densities is used as it is. Give `column` alone.")
+            return self
+        if self.per is None:
+            raise ValueError(
+                "the config must say what the map's values are. Set `per: km2` for animals per "
+                "km², or `per: cell` for the number or share in each cell."
+            )
+        if self.layers and (self.band or self.months or self.years):
+            raise ValueError("`band`, `months` and `years` belong in each of `layers`. Move them.")
+        rasters = [*self.sources(), *(e.cv for e in self.sources() if isinstance(e.cv, Raster))]
+        if not all(each.path for each in rasters):
+            raise ValueError("a layer, or a map of CVs, has no file. Give its `path`.")
+        return self
+
+    def sources(self) -> list[Layer]:
+        """Each file, with what it takes from the level above."""
+        shared = {"bands": self.bands, "variable": self.variable, "cv": self.cv}
+        return [
+            layer.model_copy(update={k: v for k, v in shared.items() if getattr(layer, k) is None})
+            for layer in self.layers
+        ] or [self]
+
+
+class Polygons(Section):
+    path: InputFile
+    """GeoJSON, GeoPackage or a shapefile. All of its polygons count."""
+    layer: str | None = None
+    """The layer, if the file has several."""
+    crs: str | None = None
+    """The coordinate system, for a file that does not state it."""
+
+
+class Box(Section):
+    west: float = Field(ge=-180, le=360)
+    """Degrees. The box runs east from here, across 180° if need be."""
+    east: float = Field(ge=-180, le=360)
+    """Degrees."""
+    south: float = Field(ge=-90, le=90)
+    """Degrees."""
+    north: float = Field(ge=-90, le=90)
+    """Degrees."""
+
+    @model_validator(mode="after")
+    def _has_area(self) -> Self:
+        if self.south >= self.north or self.west == self.east:
+            raise ValueError("this box is empty. Latitudes south of the equator are negative.")
+        return self
+
+
+def _region_form(value: Any) -> str:
+    is_box = isinstance(value, Box) or (isinstance(value, dict) and "path" not in value)
+    return "<Box>" if is_box else "<Polygons>"
+
+
+RegionSource = Annotated[
+    Annotated[Polygons, Tag("<Polygons>")] | Annotated[Box, Tag("<Box>")],
+    Discriminator(_region_form),
+]
+
+
+def _land_form(value: Any) -> str:
+    return "<built in>" if isinstance(value, str) else "<Polygons>"
+
+
+LandSource = Annotated[
+    Annotated[Polygons, Tag("<Polygons>")] | Annotated[Literal["coastline"], Tag("<built in>")],
+    Discriminator(_land_form),
+]
+
+
+class Maps(Section):
+    years: Literal["all", "current"] = "all"
+    """The period that the maps average over."""
+    cell_degrees: float | None = Field(default=None, ge=0.001, le=30)
+    """The size of the maps' cells. The default gives about 50 across the fishery."""
+    min_vessels: int = Field(default=3, ge=0)
+    """Cells with fewer vessels are withheld from the report. 0 shows all."""

@@ -1,0 +1,109 @@
+"""Look up a species' relative density where and when fishing took place."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from sefra_cli.errors import refusal
+from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.pipeline.context import Context
+from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
+from sefra_cli.spatial.cover import cover
+from sefra_cli.spatial.grid import Grid
+
+
+@dataclass
+class DensityMap:
+    key: str
+    grid: Grid
+    layers: pd.DataFrame  # a row of DENSITY_LAYERS for each layer
+    # Layer × cell, and for draws layer × cell × draw. One more cell stands for off the map.
+    mean: np.ndarray
+    draws: np.ndarray | None = None
+    cv: np.ndarray | None = None
+    _squares: dict[complex, tuple[np.ndarray, np.ndarray | None]] = field(default_factory=dict)
+
+    def layer_of(self, year: str, month: int, first_month: int) -> int:
+        """`month` is 0 where the effort table has none."""
+        layers, end = self.layers, end_year(year)
+        in_month = layers["months"].map(lambda text: pd.isna(text) or str(month) in text.split(","))
+        calendar = end - (1 < first_month <= month) if month or first_month == 1 else 0
+        applies = (
+            in_month
+            & ~(layers["first_year"] > end)
+            & ~(layers["last_year"] < end)
+            & (layers["calendar_year"].fillna(calendar) == calendar)
+        )
+        if applies.sum() == 1:
+            return int(np.argmax(applies))
+        when = (
+            f"month {month} of {year}"
+            if month
+            else f"{year}, where the effort table gives no month"
+        )
+        raise refusal(
+            self.key,
+            f"{'more than one' if applies.any() else 'no'} map applies to the effort in {when}.",
+            "Every month with effort needs exactly one. Check the layers' `months` and `years`.",
+        )
+
+    def at_cells(self, layer: np.ndarray, cell: np.ndarray, draws: bool) -> np.ndarray:
+        """NaN where there is no data."""
+        index = layer * self.mean.shape[1] + cell
+        if draws and self.draws is not None:
+            return self.draws.reshape(self.mean.size, -1)[index]
+        return self.mean.ravel().take(index)
+
+    def over_squares(
+        self, layer: np.ndarray, lon: np.ndarray, lat: np.ndarray, size: float, draws: bool
+    ) -> np.ndarray:
+        """The mean over squares of `size` degrees, by area. NaN where none of one has data."""
+        places, centres = pd.factorize(lon + 1j * lat)
+        for centre in centres:
+            if centre not in self._squares:
+                self._squares[centre] = self._over_square(centre.real, centre.imag, size)
+        means = np.array([self._squares[centre][draws] for centre in centres])
+        return means[places, layer]
+
+    def _over_square(
+        self, lon: float, lat: float, size: float
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        cells, areas, whole = cover(self.grid, lon, lat, size)
+        values = self.mean[:, cells]
+        with_data = ~np.isnan(values) @ areas
+        # No data is taken for land, where nobody fishes. Beyond the grid is sea with no animals.
+        fished = np.where(with_data > 0, with_data + max(whole - areas.sum(), 0), np.nan)
+        mean = np.nan_to_num(values) @ areas / fished
+        if self.draws is None:
+            return mean, None
+        return mean, areas @ np.nan_to_num(self.draws[:, cells]) / fished[:, np.newaxis]
+
+
+def load_density(context: Context[Any], species: str, key: str, uncertain: bool) -> DensityMap:
+    """With `uncertain`, the draws or CVs are loaded too."""
+    records = context.read(DENSITY_LAYERS, species=species)
+    layers = records[records["holds"] == "mean"].reset_index(drop=True)
+    grid = Grid(**{each.name: layers[each.name].tolist()[0] for each in fields(Grid)})
+    with context.path_of(DENSITY).open("rb") as file:
+        stored = pq.ParquetFile(file)
+
+        def load(holds: str) -> np.ndarray | None:
+            rows = records[records["holds"] == holds]
+            if rows.empty:
+                return None
+            values = np.full(
+                (len(layers), grid.size + 1, len(rows) // len(layers)), np.nan, np.float32
+            )
+            for index, row_group in enumerate(rows["row_group"]):
+                layer, draw = divmod(index, values.shape[2])
+                values[layer, :-1, draw] = stored.read_row_group(row_group)["value"].to_numpy()
+            return values if holds == "draw" else values[:, :, 0]
+
+        mean = load("mean")
+        assert mean is not None
+        return DensityMap(
+            key, grid, layers, mean, *((load("draw"), load("cv")) if uncertain else ())
+        )

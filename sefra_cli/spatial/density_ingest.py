@@ -1,0 +1,242 @@
+"""From the config's density files to layers that each hold the whole population."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.files import files_of
+from sefra_cli.config.rules import Between
+from sefra_cli.config.schema import fold
+from sefra_cli.errors import refusal
+from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
+from sefra_cli.inputs.rasters import read_stack
+from sefra_cli.inputs.rasters.slices import Slice, check_size
+from sefra_cli.phrases import count, listing
+from sefra_cli.pipeline.context import Context
+from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
+from sefra_cli.spatial.config import Density, Layer, Raster
+from sefra_cli.spatial.grid import Grid
+
+_INITIALS = "jfmamjjasond" * 2
+
+
+@dataclass(frozen=True)
+class _When:
+    months: tuple[int, ...] | None
+    first_year: int | None
+    last_year: int | None
+    calendar_year: int | None
+
+
+@dataclass
+class _Planned:
+    path: Path
+    is_drawn: bool
+    maps: list[Callable[[], np.ndarray]] = field(default_factory=list)
+    cv: Callable[[], np.ndarray] | None = None
+
+
+def ingest_densities(context: Context[Any], sources: dict[str, tuple[Density, str]]) -> bool:
+    """`sources` has each species' config and its key. Returns whether all could be read."""
+    earlier = len(context.problems)
+    records: list[dict[str, Any]] = []
+    for species, (density, key) in sources.items():
+        with context.problems.gathering():
+            grid, plan = _plan(density, key)
+            for index, (when, layer) in enumerate(plan.items()):
+                context.listener.advanced(f"maps of {species}", index, len(plan))
+                for holds, values, area in _maps_of(layer, grid, density, key):
+                    context.write(DENSITY, pd.DataFrame({"value": values.ravel()}, copy=False))
+                    about = {
+                        "species": species,
+                        "layer": index,
+                        "holds": holds,
+                        "occupied_km2": area,
+                    }
+                    about["months"] = when.months and ",".join(map(str, when.months))
+                    records.append(
+                        asdict(when) | asdict(grid) | about | {"row_group": len(records)}
+                    )
+    if records:
+        context.write(DENSITY_LAYERS, pd.DataFrame(records))
+    return len(context.problems) == earlier
+
+
+def _plan(density: Density, key: str) -> tuple[Grid, dict[_When, _Planned]]:
+    """Everything but the values, so that a fault or a size past the limit shows at once."""
+    grids: list[Grid] = []
+
+    def slices_of(path: Path, layer: Layer) -> list[Slice]:
+        stack = read_stack(path, layer, density, key)
+        grids.append(stack.grid)
+        if not stack.grid.matches(grids[0]):
+            raise refusal(
+                path, "this map's grid differs from the first map's.", "Resample them to one grid."
+            )
+        return stack.slices
+
+    plan: dict[_When, _Planned] = {}
+    for source in density.sources():
+        assert source.path
+        for path in files_of(source.path):
+            slices = slices_of(path, source)
+            cvs = _cv_readers(source, slices, slices_of, grids[0])
+            for each, cv in zip(slices, cvs, strict=True):
+                if (when := _when(each.labels, source, density, path, key)) is None:
+                    continue
+                is_drawn = "draw" in each.labels or source.bands == "draws"
+                layer = plan.setdefault(when, _Planned(path, is_drawn, cv=cv))
+                if layer.maps and not (is_drawn and layer.is_drawn):
+                    raise refusal(
+                        path,
+                        "there is more than one map for the same months and years.",
+                        f"Give each of `{key}.layers` its own `months` or `years`; or, if they are "
+                        f"draws, set `{key}.bands: draws`.",
+                    )
+                layer.maps.append(each.read)
+
+    if not plan:
+        raise refusal(key, "no map lies in these months and years.", "Check `months` and `years`.")
+    kinds = {(len(layer.maps), layer.cv is not None) for layer in plan.values()}
+    n_maps, has_cv = max(kinds)
+    if len(kinds) > 1 or (has_cv and n_maps > 1):
+        raise refusal(
+            key,
+            "the layers give their uncertainty in different ways.",
+            "Give each a CV, or the same number of draws.",
+        )
+    if has_cv and density.correlation_km is None:
+        raise refusal(
+            f"{key}.correlation_km",
+            "a CV needs this key: errors that are independent between cells would average away.",
+            "Give the distance over which the map's errors are alike, such as its smoothing scale.",
+        )
+    check_size(grids[0].size, len(plan) * (density.draws if has_cv else n_maps), key)
+    return grids[0], plan
+
+
+def _cv_readers(
+    source: Layer, slices: list[Slice], slices_of: Callable[[Path, Layer], list[Slice]], grid: Grid
+) -> list[Callable[[], np.ndarray] | None]:
+    cv = source.cv
+    if cv is None:
+        return [each.read_cv for each in slices]
+    if not isinstance(cv, Raster):
+        return [lambda: np.full((grid.rows, grid.columns), cv)] * len(slices)
+    assert cv.path
+    try_bands = Layer(**dict(cv), bands=source.bands if len(slices) > 1 and not cv.band else None)
+    found = slices_of(cv.path, try_bands)
+    if len(found) == 1:
+        return [found[0].read] * len(slices)
+    if [each.labels for each in found] != [each.labels for each in slices]:
+        raise refusal(
+            cv.path,
+            "these CVs do not match the density's layers.",
+            "Give one map, or one for each layer.",
+        )
+    return [each.read for each in found]
+
+
+def _when(
+    labels: dict[str, Any], source: Layer, density: Density, path: Path, key: str
+) -> _When | None:
+    """None for a map that the config's months or years leave out."""
+    months = source.months
+    if "month" in labels or "season" in labels:
+        own = (
+            [labels["month"]]
+            if "month" in labels
+            else _season(labels["season"], density, path, key)
+        )
+        if not (months := [month for month in own if month in (months or own)]):
+            return None
+    first, last = _years(source.years, key)
+    if year := labels.get("fishing_year"):
+        if not (first or year) <= year <= (last or year):
+            return None
+        first = last = year
+    return _When(
+        tuple(sorted(set(months))) if months else None, first, last, labels.get("calendar_year")
+    )
+
+
+def _season(name: str, density: Density, path: Path, key: str) -> list[int]:
+    named = {fold(season): months for season, months in density.seasons.items()}
+    if fold(name) in named:
+        return named[fold(name)]
+    if len(name) >= 3 and (start := _INITIALS.find(fold(name))) >= 0:
+        return [(start + step) % 12 + 1 for step in range(len(name))]
+    raise refusal(
+        path,
+        f"the months of the season '{name}' are not known.",
+        f"Give them in `{key}.seasons`, as {name}: [12, 1, 2].",
+    )
+
+
+def _years(years: Between | None, key: str) -> tuple[int | None, int | None]:
+    def year(text: str | None) -> int | None:
+        if text is not None and not parse_fishing_year(text):
+            raise refusal(key, f"'{text}' is not a fishing year.", "Correct `years`.")
+        return end_year(parse_fishing_year(text) or "") if text else None
+
+    if years is None:
+        return None, None
+    below = year(years.below)
+    return year(years.min), below - 1 if below else year(years.max)
+
+
+def _maps_of(
+    layer: _Planned, grid: Grid, density: Density, key: str
+) -> Iterator[tuple[str, np.ndarray, float | None]]:
+    if len(layer.maps) == 1:
+        mean = _relative(layer.maps[0](), grid, density, layer.path, key)
+    else:
+        total, known = (
+            np.zeros((grid.rows, grid.columns)),
+            np.zeros((grid.rows, grid.columns), bool),
+        )
+        for read in layer.maps:
+            values = _relative(read(), grid, density, layer.path, key)
+            total += np.nan_to_num(values)
+            known |= ~np.isnan(values)
+            yield "draw", values, None
+        mean = np.where(known, total / len(layer.maps), np.nan).astype(np.float32)
+    yield "mean", mean, float(grid.areas.sum(where=mean > 0))
+    if layer.cv:
+        cv = layer.cv()
+        if bad := int(np.sum((mean > 0) & ~((cv >= 0) & (cv <= 10)))):
+            raise refusal(
+                f"{key}.cv",
+                f"the CV is missing, negative or above 10 in {count(bad, 'cell')} with animals.",
+                "Give a CV wherever there is a density, as a fraction and not a percentage.",
+            )
+        yield "cv", np.where(mean > 0, cv, 0).astype(np.float32), None
+
+
+def _relative(values: np.ndarray, grid: Grid, density: Density, path: Path, key: str) -> np.ndarray:
+    """The share of the population per km²."""
+    if density.no_data is not None:
+        values = np.where(np.isclose(values, density.no_data, rtol=1e-6, atol=0), np.nan, values)
+    # GDAL's own marks for no data are near the limit of single precision.
+    if (bad := (values < 0) | (values > 1e30)).any():
+        raise refusal(
+            path,
+            f"{count(bad.sum(), 'cell')} of this map hold an impossible density, such as "
+            f"{listing(f'{each:g}' for each in np.unique(values[bad])[:3])}.",
+            f"If that marks no data, set `{key}.no_data`. If these are logs, give the densities.",
+        )
+    areas = grid.areas
+    animals = values if density.per == "cell" else values * areas
+    total = animals.sum(where=values > 0, dtype=np.float64)
+    if not total > 0:
+        raise refusal(
+            path,
+            "a layer of this map has no animals.",
+            "Check its band or variable, and its no-data value.",
+        )
+    divisor = total if density.per == "km2" else total * np.where(areas > 0, areas, np.nan)
+    return np.divide(values, divisor, dtype=np.float64).astype(np.float32)

@@ -1,0 +1,86 @@
+"""Coordinate systems, areas and distances on the WGS84 ellipsoid."""
+
+from functools import cache
+
+import numpy as np
+import pyproj
+
+from sefra_cli.errors import refusal
+
+LON_LAT = "EPSG:4326"
+_GEOD = pyproj.Geod(ellps="WGS84")
+_RADIUS_KM = _GEOD.a / 1000
+
+
+def parse_crs(stated: str | None, declared: str | None, where: object, key: str) -> str:
+    """The WKT of a file's coordinate system, from the file or from the config's `key`."""
+    try:
+        systems = [pyproj.CRS.from_user_input(each).to_2d() for each in (stated, declared) if each]
+    except pyproj.exceptions.CRSError:
+        raise refusal(
+            where, f"'{declared or stated}' is not a coordinate system.", "Write it as EPSG:2193."
+        ) from None
+    if not systems or not (systems[-1].is_geographic or systems[-1].is_projected):
+        raise refusal(
+            where,
+            "this file does not state its coordinate system.",
+            f"Set `{key}`; longitude and latitude are {LON_LAT}.",
+        )
+    # An explicit `crs` wins: files often state theirs wrongly, or too loosely to match.
+    return systems[-1].to_wkt()
+
+
+@cache
+def is_lon_lat(crs: str) -> bool:
+    system = pyproj.CRS(crs)
+    return bool(
+        system.is_geographic
+        and not system.is_derived
+        and system.axis_info[0].unit_name.lower().startswith("degree")
+        and not (system.prime_meridian and system.prime_meridian.longitude)
+    )
+
+
+@cache
+def _transformer(source: str, target: str) -> pyproj.Transformer | None:
+    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    return None if "proj=noop" in (transformer.definition or "") else transformer
+
+
+def project(crs: str, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Infinite where the system cannot show the position."""
+    transformer = _transformer(LON_LAT, crs)
+    return transformer.transform(lon, lat) if transformer else (lon, lat)
+
+
+def unproject(crs: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    transformer = _transformer(crs, LON_LAT)
+    return transformer.transform(x, y) if transformer else (x, y)
+
+
+def east_of(lon: np.ndarray, west: float) -> np.ndarray:
+    """The same longitudes, from `west` up to `west` + 360."""
+    return lon - 360 * np.floor((lon - west) / 360)
+
+
+def zone_area(lat: np.ndarray) -> np.ndarray:
+    """Square kilometres between the equator and a latitude, per degree of longitude."""
+    sine, eccentricity = np.sin(np.radians(np.clip(lat, -90, 90))), np.sqrt(_GEOD.es)
+    shape = sine / (1 - _GEOD.es * sine**2) + np.arctanh(eccentricity * sine) / eccentricity
+    return np.pi / 360 * _RADIUS_KM**2 * (1 - _GEOD.es) * shape
+
+
+def cartesian(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Kilometres from the Earth's centre along three axes, which come last."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    with np.errstate(invalid="ignore"):
+        radius = _RADIUS_KM / np.sqrt(1 - _GEOD.es * np.sin(lat) ** 2)
+        parts = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), (1 - _GEOD.es) * np.sin(lat)
+    return np.stack([radius * part for part in parts], axis=-1)
+
+
+def distance_km(
+    lon: np.ndarray, lat: np.ndarray, to_lon: np.ndarray, to_lat: np.ndarray
+) -> np.ndarray:
+    return np.asarray(_GEOD.inv(lon, lat, to_lon, to_lat)[2]) / 1000

@@ -1,0 +1,128 @@
+"""A regular grid in any coordinate system. Cells count along rows from the north-west."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sefra_cli.spatial import earth
+
+# A position on an edge is in the cell to its east or south, as in GDAL. This share of a cell
+# keeps rounding from moving it: positions logged to 0.1° all lie on the edges of a 0.1° grid.
+EDGE = 1e-7
+_AREA_SAMPLES = 129
+
+
+@dataclass(frozen=True)
+class Grid:
+    crs: str
+    west: float
+    north: float
+    width: float  # of a cell
+    height: float
+    columns: int
+    rows: int
+
+    @property
+    def size(self) -> int:
+        return self.rows * self.columns
+
+    @property
+    def is_lon_lat(self) -> bool:
+        return earth.is_lon_lat(self.crs)
+
+    def x_at(self, column: np.ndarray) -> np.ndarray:
+        return self.west + self.width * column
+
+    def y_at(self, row: np.ndarray) -> np.ndarray:
+        return self.north - self.height * row
+
+    def position_of(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Columns and rows from the north-west corner, with their fractions."""
+        x, y = earth.project(self.crs, lon, lat)
+        if self.is_lon_lat:
+            x = earth.east_of(x, self.west - EDGE * self.width)
+        return (x - self.west) / self.width, (self.north - y) / self.height
+
+    def cell_of(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """The cell at each position, or `size` where that is off the grid."""
+        return self.cell_at(*self.position_of(lon, lat))
+
+    def cell_at(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+        column, row = np.floor(column + EDGE), np.floor(row + EDGE)
+        inside = (column >= 0) & (column < self.columns) & (row >= 0) & (row < self.rows)
+        with np.errstate(invalid="ignore"):
+            return np.where(inside, row * self.columns + column, self.size).astype(np.intp)
+
+    def lon_lat_at(self, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.broadcast_arrays(self.x_at(column), self.y_at(row))
+        return earth.unproject(self.crs, x.astype(float), y.astype(float))
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """Each cell's true area in km², by row and column."""
+        if self.is_lon_lat:
+            by_row = -np.diff(earth.zone_area(self.y_at(np.arange(self.rows + 1)))) * self.width
+            return np.broadcast_to(by_row[:, np.newaxis], (self.rows, self.columns))
+        # Area changes smoothly, so a large grid needs measuring only here and there.
+        rows, columns = (
+            np.linspace(0, n - 1, min(n, _AREA_SAMPLES)) for n in (self.rows, self.columns)
+        )
+        areas = self._measure(columns, rows)
+        if not np.isfinite(areas).all():  # the grid reaches beyond the Earth's outline
+            return np.nan_to_num(self._measure(np.arange(self.columns), np.arange(self.rows)))
+        return stretch(stretch(areas, self.rows).T, self.columns).T
+
+    def _measure(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        def at(east: float, south: float) -> np.ndarray:
+            lon, lat = self.lon_lat_at(columns + 0.5 + east, rows[:, np.newaxis] + 0.5 + south)
+            return earth.cartesian(lon, lat)
+
+        across, down = at(0.25, 0) - at(-0.25, 0), at(0, 0.25) - at(0, -0.25)
+        return 4 * np.linalg.norm(np.cross(across, down), axis=-1)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north in degrees. East may pass 180."""
+        if self.is_lon_lat:
+            south = self.north - self.height * self.rows
+            return self.west, south, self.west + self.width * self.columns, self.north
+        lon, lat = self.lon_lat_at(
+            np.linspace(0, self.columns, 101), np.linspace(0, self.rows, 101)[:, np.newaxis]
+        )
+        shown = np.isfinite(lon) & np.isfinite(lat)
+        lon, lat = lon[shown], lat[shown]
+        lon = earth.east_of(lon, western_limit(lon))
+        south, north = lat.min(), lat.max()
+        poles = self.cell_of(np.zeros(2), np.array([-90.0, 90.0])) < self.size
+        if poles.any():
+            return -180, -90 if poles[0] else south, 180, 90 if poles[1] else north
+        return lon.min(), south, lon.max(), north
+
+    def matches(self, other: "Grid") -> bool:
+        if (self.rows, self.columns) != (other.rows, other.columns):
+            return False
+        column, row = np.array([0.5, self.columns / 2]), np.array([0.5, self.rows / 2])
+        found = other.position_of(*self.lon_lat_at(column, row))
+        sizes = np.allclose([self.width, self.height], [other.width, other.height], rtol=1e-6)
+        known = np.isfinite(found)
+        return sizes and np.allclose(
+            np.array(found)[known], np.array([column, row])[known], atol=1e-3
+        )
+
+
+def stretch(values: np.ndarray, length: int) -> np.ndarray:
+    """Interpolate evenly spaced rows to `length` rows over the same span."""
+    if len(values) == length:
+        return values
+    at = np.linspace(0, len(values) - 1, length)
+    below = np.minimum(at.astype(int), len(values) - 2)
+    share = (at - below)[:, np.newaxis]
+    return values[below] * (1 - share) + values[below + 1] * share
+
+
+def western_limit(lon: np.ndarray) -> float:
+    """The longitude after the widest gap, from which the others make the narrowest map."""
+    ordered = np.unique(earth.east_of(lon, -180))
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    return float(ordered[np.argmax(gaps.round(6))]) - 1e-9

@@ -1,0 +1,152 @@
+"""Regions from polygon files, boxes or the coastline, and which positions they hold."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from sefra_cli.errors import refusal
+from sefra_cli.phrases import listing
+from sefra_cli.spatial import earth
+from sefra_cli.spatial.coastline import shores
+from sefra_cli.spatial.config import Box, Polygons
+
+_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip")
+# The built-in coastline is good to about 1 km, so only positions well behind it are on land.
+_INLAND_DEGREES = 0.02
+# An edge this long in longitude is taken to go the short way, across 180°.
+_CROSSING = 270
+
+
+@dataclass
+class Region:
+    polygons: np.ndarray
+    crs: str = earth.LON_LAT
+    inset: float = 0
+
+    def contains(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """The boundary is inside."""
+        x, y = earth.project(self.crs, lon, lat)
+        inside = np.zeros(len(x), dtype=bool)
+        bounds = shapely.bounds(self.polygons)
+        for turn in (0, 360, -360) if earth.is_lon_lat(self.crs) else (0,):
+            order = np.flatnonzero(
+                (x + turn >= bounds[:, 0].min()) & (x + turn <= bounds[:, 2].max())
+            )
+            if len(order):
+                inside[order] |= self._holds(x[order] + turn, y[order], bounds)
+        return inside
+
+    def _holds(self, x: np.ndarray, y: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        inside = np.zeros(len(x), dtype=bool)
+        near = (bounds[:, :2] <= [x.max(), y.max()]) & (bounds[:, 2:] >= [x.min(), y.min()])
+        chosen = np.flatnonzero(near.all(axis=1))
+        # Sorted, each of many small islands looks only at its own strip of positions.
+        order = np.argsort(x) if len(chosen) > 10 else None
+        ordered = x if order is None else x[order]
+        for index in chosen:
+            west, south, east, north = bounds[index]
+            if order is None:
+                rows = np.flatnonzero((x >= west) & (x <= east))
+            else:
+                rows = order[
+                    np.searchsorted(ordered, west) : np.searchsorted(ordered, east, "right")
+                ]
+            rows = rows[(y[rows] >= south) & (y[rows] <= north)]
+            if len(rows):
+                polygon = self.polygons[index]
+                shapely.prepare(polygon)
+                rows = rows[shapely.intersects_xy(polygon, x[rows], y[rows])]
+                if self.inset and len(rows):
+                    shore = polygon.boundary
+                    shapely.prepare(shore)
+                    rows = rows[
+                        ~shapely.dwithin(shore, shapely.points(x[rows], y[rows]), self.inset)
+                    ]
+                inside[rows] = True
+        return inside
+
+
+def read_region(source: Polygons | Box | str, key: str) -> Region:
+    if isinstance(source, str):
+        return Region(
+            np.array([shapely.Polygon(ring) for ring in shores(-90, 90)]), inset=_INLAND_DEGREES
+        )
+    if isinstance(source, Box):
+        width = (source.east - source.west) % 360 or 360
+        # A hair wider, so that rounding in a longitude's other form cannot put it outside.
+        west, east = source.west - 1e-9, source.west + width + 1e-9
+        return Region(np.array([shapely.box(west, source.south, east, source.north)]))
+    stated, shapes = _read_shapes(source, key)
+    crs = earth.parse_crs(stated, source.crs, source.path, f"{key}.crs")
+    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shapes)))
+    polygons = parts[
+        (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
+    ]
+    if not len(polygons):
+        raise refusal(
+            source.path, "this file holds no polygon.", "Lines and points enclose nothing."
+        )
+    if earth.is_lon_lat(crs):
+        if (np.abs(shapely.total_bounds(polygons)) > [360.01, 90.01, 360.01, 90.01]).any():
+            raise refusal(
+                source.path,
+                "these coordinates are not longitude and latitude.",
+                f"Check their order, or set `{key}.crs`.",
+            )
+        polygons = np.array([_unwrapped(polygon) for polygon in polygons])
+    return Region(shapely.make_valid(polygons, method="structure"), crs)
+
+
+def _read_shapes(source: Polygons, key: str) -> tuple[str | None, np.ndarray]:
+    import pyogrio
+
+    if source.path.suffix.lower() not in _SUFFIXES:
+        raise refusal(
+            source.path,
+            "this is not a known kind of polygon file.",
+            f"Use {listing(_SUFFIXES, last='or')}.",
+        )
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            names = [name for name, kind in pyogrio.list_layers(source.path.resolve()) if kind]
+            if source.layer not in names and (source.layer or len(names) != 1):
+                raise refusal(
+                    source.path,
+                    f"the layers here are: {listing(names)}.",
+                    f"Name one in `{key}.layer`.",
+                )
+            about, _, shapes, _ = pyogrio.raw.read(
+                source.path.resolve(), layer=source.layer or names[0], columns=[]
+            )
+        return about["crs"], shapely.from_wkb(shapes, on_invalid="fix")
+    except (
+        pyogrio.errors.DataSourceError,
+        pyogrio.errors.DataLayerError,
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise refusal(
+            source.path,
+            f"these polygons cannot be read ({error}).",
+            "Save them again. A shapefile needs its .shx beside it.",
+        ) from None
+
+
+def _unwrapped(polygon: Any) -> Any:
+    """A polygon drawn from 170 to −170 goes on to 190."""
+    rings = []
+    for ring in shapely.get_rings(polygon):
+        points = shapely.get_coordinates(ring)
+        steps = np.diff(points[:, 0])
+        turns = np.cumsum(
+            np.where((abs(steps) > _CROSSING) & (abs(steps) < 360), -np.sign(steps), 0)
+        )
+        if turns[-1] == 0:  # and otherwise it circles a pole, or spans the world
+            points[1:, 0] += 360 * turns
+        rings.append(points)
+    for hole in rings[1:]:
+        hole[:, 0] += earth.east_of(hole[:1, 0], rings[0][:, 0].min()) - hole[0, 0]
+    return shapely.Polygon(rings[0], rings[1:])
