@@ -1,5 +1,7 @@
 """Turn signals and errors into the documented exit codes."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Iterator
@@ -49,6 +51,9 @@ class _Signals:
 @contextmanager
 def session(quiet: bool, as_json: bool) -> Iterator["Terminal"]:
     signals = _Signals()
+    # Imports and figures make many objects that last, and looking them over again is slow.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         from sefra_cli.cli.terminal import Terminal
 

@@ -14,6 +14,7 @@ from sefra_cli.effort.groups import UNMATCHED, Groups
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.matching import meets
 from sefra_cli.effort.records import UNLINKED, UNLINKED_REMEDY, is_observed
+from sefra_cli.effort.sums import with_columns
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.phrases import amount
@@ -47,7 +48,7 @@ def _part(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def lacks_position(rows: pd.DataFrame) -> np.ndarray:
-    return np.isnan(rows["longitude"].to_numpy() + rows["latitude"].to_numpy())
+    return np.isnan(rows["longitude"].to_numpy()) | np.isnan(rows["latitude"].to_numpy())
 
 
 @dataclass
@@ -102,7 +103,8 @@ class EventRules:
         if not self.needs_position:
             return rows
         if not self.source.cell_size:
-            zero = (rows["longitude"].to_numpy() == 0) & (rows["latitude"].to_numpy() == 0)
+            zero = rows["latitude"].to_numpy() == 0
+            zero[zero] = rows["longitude"].to_numpy()[zero] == 0
             rows = self._clear_position(
                 rows, zero, "zero_position", "Read the position 0, 0 as missing."
             )
@@ -133,7 +135,7 @@ class EventRules:
             for name in CAPTURES:
                 added[name] = np.zeros(len(rows), np.int32)
                 added[name][rows.index.get_indexer(linked.index)] = linked[name]
-        return rows.assign(**added)
+        return with_columns(rows, **added)
 
     def _drop(
         self,
@@ -231,7 +233,7 @@ class EventRules:
             at = rows.index.get_indexer(linked.index)
             part = linked["observed_effort"].to_numpy()
             observed[at] = np.where(np.isnan(part), effort[at], part)
-        rows = rows.assign(observed_effort=observed)
+        rows = with_columns(rows, observed_effort=observed)
 
         excess = observed > effort * _ROUNDING
         if self.settings.excess_coverage == "stop" and excess.any():

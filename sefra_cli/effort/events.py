@@ -63,7 +63,9 @@ def groom_events(
     kept = [column.name for column in EVENTS.columns] + list(job.carried)
     for rows in context.chunks(EVENTS_READ, "events"):
         rows = rules.apply(rows)
-        rows = rows.assign(fishery_group=rows["group"], live_captures=rows.get("live_captures", 0))
+        rows = rows.assign(
+            fishery_group=rows["group"], live_captures=rows.get("live_captures", np.int8(0))
+        )
         context.write(EVENTS, rows[[name for name in dict.fromkeys(kept) if name in rows]])
         sums.append(
             sum_by_stratum(

@@ -78,7 +78,10 @@ class Groups:
             )
         codes, groups = pd.factorize(pd.Index([self.spellings[fold(name)] for name in names]))
         return pd.Series(
-            pd.Categorical.from_codes(codes[written.codes], groups, validate=False), rows.index
+            pd.Categorical.from_codes(
+                codes.astype(written.codes.dtype)[written.codes], groups, validate=False
+            ),
+            rows.index,
         )
 
     def effort_of(self, rows: pd.DataFrame, groups: pd.Series) -> np.ndarray:

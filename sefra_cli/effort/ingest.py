@@ -99,7 +99,7 @@ def _with_date(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> 
     bad = ~rows["year"].between(1900, 2199)
     if {"month", "day"} <= set(rows):
         parts = rows[["year", "month", "day"]].where(~bad & (rows["day"] <= 31))
-        rows = rows.assign(date=pd.to_datetime(parts, errors="coerce"))
+        rows = rows.assign(date=pd.to_datetime(parts, errors="coerce").astype("datetime64[ms]"))
         bad = rows["date"].isna()
     blame(
         problems,

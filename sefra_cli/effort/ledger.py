@@ -76,6 +76,8 @@ class Ledger:
         lost = dict.fromkeys(["effort", *CAPTURES], 0.0)
         after = {}
         for column, values in new.items():
+            if column in rows and values.empty:
+                continue
             whole = rows[column] if column in rows else pd.Series(float("nan"), rows.index)
             old = whole.loc[values.index]
             differs = (old != values) & (old.notna() | values.notna())

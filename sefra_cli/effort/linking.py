@@ -25,7 +25,12 @@ def _links(records: Sequence[int], events: Sequence[int]) -> pd.Series:
     return pd.Series(events, records, dtype=np.int64)
 
 
-def by_key(records: pd.DataFrame, scan: Scan, problems: Problems) -> pd.Series:
+def by_key(
+    records: pd.DataFrame,
+    scan: Scan,
+    problems: Problems,
+    eligible: Callable[[pd.DataFrame], np.ndarray] | None = None,
+) -> pd.Series:
     keys = records["event_id"].str.upper()
     found = []
     for events in scan(["event_id"]):
@@ -33,11 +38,11 @@ def by_key(records: pd.DataFrame, scan: Scan, problems: Problems) -> pd.Series:
         if ids.dtype == np.int64:
             if keys.dtype != np.int64:
                 keys = keys[keys.str.fullmatch("-?[0-9]{1,18}")].astype(np.int64)
-            wanted = np.isin(ids.to_numpy(), keys.to_numpy())
         else:
             ids = ids.str.upper()
-            wanted = np.asarray(pc.is_in(pa.array(ids), pa.array(keys, pa.large_string())))
-        found.append(ids[wanted].rename_axis("event").reset_index())
+        wanted = _places_of(keys, ids)
+        wanted = wanted[eligible(events.iloc[wanted])] if eligible else wanted
+        found.append(ids.iloc[wanted].rename_axis("event").reset_index())
     pairs = keys.rename_axis("record").reset_index().merge(pd.concat(found))
     several = pairs["record"][pairs["record"].duplicated()].unique()
     blame(
@@ -48,6 +53,14 @@ def by_key(records: pd.DataFrame, scan: Scan, problems: Problems) -> pd.Series:
     )
     pairs = pairs.drop_duplicates("record")
     return _links(pairs["record"].to_numpy(), pairs["event"].to_numpy())
+
+
+def _places_of(keys: pd.Series, ids: pd.Series) -> np.ndarray:
+    if ids.dtype == np.int64 and len(ids) and (np.diff(values := ids.to_numpy()) > 0).all():
+        places = np.unique(np.minimum(np.searchsorted(values, keys), len(values) - 1))
+        return places[np.isin(values[places], keys)]
+    array = pa.array(ids)
+    return np.flatnonzero(pc.is_in(array, pa.array(keys, array.type)))
 
 
 def by_nearness(records: pd.DataFrame, scan: Scan, limits: Link, one_each: bool) -> pd.Series:

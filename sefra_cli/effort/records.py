@@ -194,9 +194,14 @@ class Records:
     def _events_of(self, rows: pd.DataFrame, observers: pd.DataFrame | None) -> pd.Series:
         watched = pd.Index([] if observers is None else observers["event"].unique())
 
+        def is_watched(events: pd.DataFrame) -> np.ndarray:
+            return is_observed(events) | events.index.isin(watched)
+
+        def scan(columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+            return self._scan([*columns, "observed", "observed_effort"])
+
         def observed(columns: Sequence[str]) -> Iterator[pd.DataFrame]:
-            for events in self._scan([*columns, "observed", "observed_effort"]):
-                yield events[is_observed(events) | events.index.isin(watched)]
+            return (events[is_watched(events)] for events in scan(columns))
 
         events, keyed = pd.Series(np.nan, rows.index), pd.Series(False, rows.index)
         ways = 0
@@ -206,7 +211,9 @@ class Records:
             events = rows["observer_id"].map(fold).map(event_of).astype("float64")
         if self._shared(rows, "event_id"):
             own, ways = ~keyed & (rows["event_id"] != ""), 1
-            events = events.fillna(linking.by_key(rows[own], observed, self.context.problems))
+            events = events.fillna(
+                linking.by_key(rows[own], scan, self.context.problems, is_watched)
+            )
             keyed |= own
         size = self.inputs.effort.cell_size
         if self._shared(rows, "vessel", "date") and not size:

@@ -1,15 +1,24 @@
 """Sum a chunk of events by fishery group and fishing year."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 
+def with_columns(rows: pd.DataFrame, **columns: Any) -> pd.DataFrame:
+    """As `assign`, without its copy of each new column."""
+    return rows.assign(
+        **{name: pd.Series(each, rows.index, copy=False) for name, each in columns.items()}
+    )
+
+
 def stratum_codes(events: pd.DataFrame) -> tuple[np.ndarray, pd.MultiIndex]:
     """Each event's place in the index of all the chunk's groups and years."""
     group, year = events["fishery_group"].array, events["fishing_year"].array
-    codes = group.codes.astype(np.intp) * len(year.categories) + year.codes
+    codes = np.multiply(group.codes, len(year.categories), dtype=np.intp)
+    codes += year.codes
     names = ["fishery_group", "fishing_year"]
     return codes, pd.MultiIndex.from_product([group.categories, year.categories], names=names)
 

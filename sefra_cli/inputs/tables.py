@@ -22,7 +22,8 @@ from sefra_cli.inputs.headers import name_columns, wanted_headers
 from sefra_cli.phrases import listing
 
 CHUNK_ROWS = 100_000
-PARQUET_CHUNK_ROWS = 500_000
+PARQUET_CHUNK_ROWS = 2**20  # the usual size of a row group
+_PARQUET_CHUNK_CELLS = 8 * PARQUET_CHUNK_ROWS
 _MOST_PROBLEMS = 200
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -149,9 +150,8 @@ class _File:
                     pre_buffer=False,
                 )
                 wanted = None if self.others else list({names[at] for at in positions.values()})
-                for batch in table.iter_batches(
-                    PARQUET_CHUNK_ROWS, columns=wanted, use_threads=False
-                ):
+                rows = min(PARQUET_CHUNK_ROWS, _PARQUET_CHUNK_CELLS // max(len(positions), 1))
+                for batch in table.iter_batches(rows, columns=wanted, use_threads=False):
                     raw = {
                         name: _to_series(
                             batch.column(at if self.others else names[at]), kinds.get(name)

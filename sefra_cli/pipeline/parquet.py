@@ -3,9 +3,11 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -27,10 +29,19 @@ _TYPES = {
     "flag": pa.int8(),
     "date": pa.timestamp("ms"),
 }
+_MAY_BE_NULL = ("flag", "count")  # in a bulk table; the others have no null masks to read or write
 
 
-def _array(column: pd.Series, kind: str | None) -> pa.Array:
-    array = pa.array(column, from_pandas=kind != "single")
+def _array(column: pd.Series, kind: str | None, bulk: bool) -> pa.Array:
+    if bulk and isinstance(column.dtype, pd.CategoricalDtype):
+        names = pa.array(column.array.categories, pa.string())
+        return pa.DictionaryArray.from_arrays(column.array.codes.astype("int32"), names, safe=False)
+    if bulk and isinstance(column.dtype, np.dtype) and kind not in _MAY_BE_NULL:
+        # No search for gaps: a missing number stays NaN.
+        values = column.to_numpy()
+        array = pa.array(values.view("int64") if kind == "date" else values)
+    else:
+        array = pa.array(column, from_pandas=True)
     if kind in _TYPES:
         wanted = _TYPES[kind]
     else:  # as it comes, but alike in every chunk
@@ -46,13 +57,12 @@ def to_table(artefact: Artefact, frame: pd.DataFrame, metadata: Mapping[str, str
     for column in artefact.columns:
         if column.required or column.name in frame:
             about = {"description": column.description, "unit": column.unit}
-            arrays.append(_array(frame[column.name], column.kind))
-            # Parquet skips its null masks for a column that cannot have any.
-            nullable = column.kind != "single"
+            arrays.append(_array(frame[column.name], column.kind, artefact.bulk))
+            nullable = not artefact.bulk or (column.may_be_empty and column.kind in _MAY_BE_NULL)
             fields.append(pa.field(column.name, arrays[-1].type, nullable, about))
     if artefact.more_columns:
         for name in frame.columns.difference([field.name for field in fields], sort=False):
-            arrays.append(_array(frame[name], None))
+            arrays.append(_array(frame[name], None, artefact.bulk))
             fields.append(pa.field(name, arrays[-1].type))
     units = {column.name: column.unit for column in artefact.columns if column.unit}
     about = {"description": artefact.description, "units": json.dumps(units), **metadata}
@@ -69,7 +79,32 @@ def _for_bulk(schema: pa.Schema) -> dict[str, Any]:
         "use_dictionary": [field.name for field in schema if field.name not in plain],
         "column_encoding": dict.fromkeys(steps, "DELTA_BINARY_PACKED"),
         "write_batch_size": 16384,
+        "data_page_size": 1 << 22,
     }
+
+
+class _Appender:
+    """One open file. A bulk table is written while the caller goes on, a row group a call."""
+
+    def __init__(self, path: Path, schema: pa.Schema, bulk: bool) -> None:
+        self.writer = pq.ParquetWriter(path, schema, **(_for_bulk(schema) if bulk else {}))
+        self.thread = ThreadPoolExecutor(1) if bulk else None
+        self.pending: Future[None] | None = None
+
+    def write(self, table: pa.Table) -> None:
+        if self.pending:
+            self.pending.result()
+        if self.thread:
+            self.pending = self.thread.submit(self.writer.write_table, table, max(len(table), 1))
+        else:
+            self.writer.write_table(table)
+
+    def close(self) -> None:
+        if self.thread:
+            self.thread.shutdown()
+        self.writer.close()
+        if self.pending:
+            self.pending.result()
 
 
 class ParquetFiles:
@@ -77,36 +112,19 @@ class ParquetFiles:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.writers: dict[str, pq.ParquetWriter] = {}
-        self._thread = ThreadPoolExecutor(1)
-        self._pending: Future[None] | None = None
+        self._open: dict[str, _Appender] = {}
 
     def write(self, artefact: Artefact, frame: pd.DataFrame, metadata: Mapping[str, str]) -> None:
-        """A bulk table is written while the caller goes on, and each write is one row group."""
         table = to_table(artefact, frame, metadata)
-        self._wait()
-        if artefact.file not in self.writers:
-            options = _for_bulk(table.schema) if artefact.bulk else {}
+        if artefact.file not in self._open:
             path = self.folder / artefact.file
-            self.writers[artefact.file] = pq.ParquetWriter(path, table.schema, **options)
-        writer = self.writers[artefact.file]
-        if artefact.bulk:
-            self._pending = self._thread.submit(writer.write_table, table, max(len(table), 1))
-        else:
-            writer.write_table(table)
-
-    def _wait(self) -> None:
-        pending, self._pending = self._pending, None
-        if pending:
-            pending.result()
+            self._open[artefact.file] = _Appender(path, table.schema, artefact.bulk)
+        self._open[artefact.file].write(table)
 
     def close(self) -> None:
-        try:
-            self._wait()
-        finally:
-            self._thread.shutdown()
-            while self.writers:
-                self.writers.popitem()[1].close()
+        with ExitStack() as closing:
+            while self._open:
+                closing.callback(self._open.popitem()[1].close)
 
 
 def read_parquet(path: Path, **equals: str) -> pd.DataFrame:

@@ -8,6 +8,7 @@ finishes a publication that was cut short.
 import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
@@ -15,7 +16,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from sefra_cli.errors import refusal
-from sefra_cli.pipeline.manifest import MANIFEST, Manifest, StageRecord, read_manifest
+from sefra_cli.pipeline.manifest import MANIFEST, Manifest, StageRecord, hash_file, read_manifest
 from sefra_cli.pipeline.progress import Listener
 
 CONFIG = "config.yaml"
@@ -84,8 +85,6 @@ class RunDirectory:
         for name in record.outputs:
             if _is_in_the_way(target, name, replaced):
                 raise refusal(target / name, "sefra did not write this file.", _ELSEWHERE)
-            with (self._new / name).open("r+b") as file:
-                os.fsync(file.fileno())
         manifest = manifest.model_copy(update={"stages": self.manifest.stages | {stage: record}})
         self._pending.mkdir()
         self._prepare(_INTERIM, manifest.model_dump_json(exclude={"stages": {stage}}))
@@ -134,6 +133,22 @@ class RunDirectory:
     def _put_in_place(self, pending: str, name: str) -> None:
         if (self._pending / pending).exists():
             (self._pending / pending).replace(self.path / name)
+
+
+def seal(folder: Path) -> dict[str, str]:
+    """Put a stage's files safely on the disk, and hash them, all at once."""
+
+    def flush(path: Path) -> None:
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+
+    files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
+    with ThreadPoolExecutor(4) as threads:
+        hashes, flushes = threads.map(hash_file, files), threads.map(flush, files)
+        list(flushes)
+        return dict(
+            zip((path.relative_to(folder).as_posix() for path in files), hashes, strict=True)
+        )
 
 
 def _is_in_the_way(target: Path, name: str, replaced: list[str]) -> bool:

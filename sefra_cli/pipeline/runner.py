@@ -20,14 +20,13 @@ from sefra_cli.pipeline.manifest import (
     Fingerprint,
     Manifest,
     StageRecord,
-    hash_file,
     hash_text,
 )
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.names import STAGES
 from sefra_cli.pipeline.progress import Listener
 from sefra_cli.pipeline.results import Checked, RunResult, RunStatus, StageOutcome, StageState
-from sefra_cli.pipeline.run_directory import RunDirectory, read_own_manifest
+from sefra_cli.pipeline.run_directory import RunDirectory, read_own_manifest, seal
 from sefra_cli.pipeline.staleness import Fingerprinter, state_of
 from sefra_cli.version import __version__
 
@@ -167,11 +166,7 @@ def _run_stage(
     record = StageRecord(
         **dict(fingerprint),
         config_sha256=hash_text(json.dumps(fingerprint.config)),
-        outputs={
-            path.relative_to(context.folder).as_posix(): hash_file(path)
-            for path in sorted(context.folder.rglob("*"))
-            if path.is_file()
-        },
+        outputs=seal(context.folder),
         checks=context.checks,
         answers=context.answers,
         versions=dict(_versions()),

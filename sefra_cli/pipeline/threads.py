@@ -24,7 +24,7 @@ def map_in_order(work: Callable[[T], R], chunks: Iterable[T]) -> Iterator[R]:
     with ThreadPoolExecutor(WORKERS) as threads:
         for chunk in chunks:
             pending.append(threads.submit(work, chunk))
-            if len(pending) > WORKERS:
+            if len(pending) >= WORKERS:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -1,6 +1,7 @@
 """Look up a species' relative density where and when fishing took place."""
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,17 +29,18 @@ class DensityMap:
 
     def layer_of(self, year: str, month: int, first_month: int) -> int:
         """`month` is 0 where the effort table has none."""
-        layers, end = self.layers, end_year(year)
-        in_month = layers["months"].map(lambda text: pd.isna(text) or str(month) in text.split(","))
+        end = end_year(year)
         calendar = end - (1 < first_month <= month) if month or first_month == 1 else 0
-        applies = (
-            in_month
-            & ~(layers["first_year"] > end)
-            & ~(layers["last_year"] < end)
-            & (layers["calendar_year"].fillna(calendar) == calendar)
-        )
-        if applies.sum() == 1:
-            return int(np.argmax(applies))
+        # A comparison with a missing limit is false.
+        applies = [
+            each.layer
+            for each in self._records
+            if (pd.isna(each.months) or str(month) in each.months.split(","))
+            and not (each.first_year > end or each.last_year < end)
+            and (pd.isna(each.calendar_year) or each.calendar_year == calendar)
+        ]
+        if len(applies) == 1:
+            return applies[0]
         when = (
             f"month {month} of {year}"
             if month
@@ -46,13 +48,18 @@ class DensityMap:
         )
         raise refusal(
             self.key,
-            f"{'more than one' if applies.any() else 'no'} map applies to the effort in {when}.",
+            f"{'more than one' if applies else 'no'} map applies to the effort in {when}.",
             "Every month with effort needs exactly one. Check the layers' `months` and `years`.",
         )
 
+    @cached_property
+    def _records(self) -> list[Any]:
+        return list(self.layers.itertuples())
+
     def at_cells(self, layer: np.ndarray, cell: np.ndarray, draws: bool) -> np.ndarray:
         """NaN where there is no data."""
-        index = layer * self.mean.shape[1] + cell
+        index = layer * self.mean.shape[1]
+        index += cell
         if draws and self.draws is not None:
             return self.draws.reshape(self.mean.size, -1)[index]
         return self.mean.ravel().take(index)

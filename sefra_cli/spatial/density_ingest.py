@@ -11,7 +11,7 @@ import pandas as pd
 from sefra_cli.config.files import files_of
 from sefra_cli.config.rules import Between
 from sefra_cli.config.schema import fold
-from sefra_cli.errors import refusal
+from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
 from sefra_cli.inputs.rasters import read_stack
 from sefra_cli.inputs.rasters.slices import Slice, check_size
@@ -40,15 +40,15 @@ class _Planned:
     cv: Callable[[], np.ndarray] | None = None
 
 
-def ingest_densities(context: Context[Any], sources: dict[str, tuple[Density, str]]) -> bool:
-    """`sources` has each species' config and its key. Returns whether all could be read."""
-    earlier = len(context.problems)
+def ingest_densities(context: Context[Any], sources: dict[str, tuple[Density, str]]) -> Problems:
+    """`sources` has each species' config and its key."""
+    problems = Problems()
     records: list[dict[str, Any]] = []
     for species, (density, key) in sources.items():
-        with context.problems.gathering():
+        with problems.gathering():
             grid, plan = _plan(density, key)
             for index, (when, layer) in enumerate(plan.items()):
-                context.listener.advanced(f"maps of {species}", index, len(plan))
+                context.listener.advanced(f"maps of {species}", 0, None)
                 for holds, values, area in _maps_of(layer, grid, density, key):
                     context.write(DENSITY, pd.DataFrame({"value": values.ravel()}, copy=False))
                     about = {
@@ -63,7 +63,7 @@ def ingest_densities(context: Context[Any], sources: dict[str, tuple[Density, st
                     )
     if records:
         context.write(DENSITY_LAYERS, pd.DataFrame(records))
-    return len(context.problems) == earlier
+    return problems
 
 
 def _plan(density: Density, key: str) -> tuple[Grid, dict[_When, _Planned]]:

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from sefra_cli.spatial import earth
+from sefra_cli.spatial.tiles import Tiles
 
 # A position on an edge is in the cell to its east or south, as in GDAL. This share of a cell
 # keeps rounding from moving it: positions logged to 0.1° all lie on the edges of a 0.1° grid.
 EDGE = 1e-7
 _AREA_SAMPLES = 129
+_MANY_POSITIONS = 90_000  # from here on, tiles repay their making
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,15 @@ class Grid:
 
     def cell_of(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """The cell at each position, or `size` where that is off the grid."""
-        return self.cell_at(*self.position_of(lon, lat))
+        if self.is_lon_lat or lon.ndim > 1 or len(lon) < _MANY_POSITIONS:
+            return self.cell_at(*self.position_of(lon, lat))
+        column, row, unsure = self._tiles.guess(lon, lat)
+        column[unsure], row[unsure] = self.position_of(lon[unsure], lat[unsure])
+        return self.cell_at(column, row)
+
+    @cached_property
+    def _tiles(self) -> Tiles:
+        return Tiles(self.bounds, self.position_of)
 
     def cell_at(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
         column, row = np.floor(column + EDGE), np.floor(row + EDGE)

@@ -1,5 +1,7 @@
 """Read the effort, the population tables and, for events, the other tables and the maps."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pandas as pd
 
 from sefra_cli.config.schema import fold
@@ -39,6 +41,7 @@ def run(context: Context[SefraConfig]) -> None:
 
 def _ingest_spatial(context: Context[SefraConfig]) -> None:
     from sefra_cli.effort.ingest import ingest_events
+    from sefra_cli.spatial.density_ingest import ingest_densities
 
     config = context.config
     densities = {
@@ -47,10 +50,12 @@ def _ingest_spatial(context: Context[SefraConfig]) -> None:
         if species.density
     }
     columns = {f"{key}.column": each.column for each, key in densities.values() if each.column}
-    whole = True
-    if maps := {name: source for name, source in densities.items() if not source[0].column}:
-        from sefra_cli.spatial.density_ingest import ingest_densities
-
-        whole = ingest_densities(context, maps)
-    if not (ingest_events(context, config.inputs, config.fishery_groups, columns) and whole):
+    maps = {name: source for name, source in densities.items() if not source[0].column}
+    whole = False
+    with ThreadPoolExecutor(1) as thread:
+        reading_maps = thread.submit(ingest_densities, context, maps)
+        with context.problems.gathering():
+            whole = ingest_events(context, config.inputs, config.fishery_groups, columns)
+        context.problems.extend(reading_maps.result())
+    if reading_maps.result() or not whole:
         context.problems.raise_if_any()
