@@ -6,16 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sefra_cli.config.schema import fold
 from sefra_cli.effort.artefacts import EVENTS_READ
 from sefra_cli.effort.calendar import has_time_of_day
+from sefra_cli.effort.linking import plain_ids
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.rows import blame, place
+from sefra_cli.phrases import count
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe
 
 DESCRIPTION = "Drop rows that repeat an earlier one."
 _HASHES_AT_ONCE = 20_000_000
+_FEW = 0.05  # some events do begin at midnight
 Scan = Callable[[Sequence[str] | None], Iterable[pd.DataFrame]]
+
+
+def _comparable(rows: pd.DataFrame) -> pd.DataFrame:
+    """Letter case does not make a row another row."""
+    plain = {}
+    for name, column in rows.items():
+        if str(name).endswith("_id") and not isinstance(column.dtype, pd.CategoricalDtype):
+            plain[name] = plain_ids(column)
+        elif column.dtype.kind == "O":
+            labels = column.astype("category").array
+            codes, names = pd.factorize(labels.categories.astype("str").map(fold))
+            plain[name] = pd.Categorical.from_codes(np.append(codes, -1)[labels.codes], names)
+    return rows.assign(**plain)
 
 
 def repeats(rows: pd.DataFrame, key: str, policy: str, problems: Problems) -> pd.Series:
@@ -23,14 +40,16 @@ def repeats(rows: pd.DataFrame, key: str, policy: str, problems: Problems) -> pd
     none = pd.Series(False, rows.index)
     if policy == "keep" or rows.empty:
         return none
-    alike = rows.drop(columns=["source_file", "source_line"]).duplicated()
+    plain = _comparable(rows.drop(columns=["source_file", "source_line"]))
+    alike = plain.duplicated()
     if key in rows:
-        firsts = rows.drop_duplicates(key).set_index(key)
+        first = rows.index.to_series().groupby(plain[key]).transform("first")
         blame(
             problems,
-            rows[rows.duplicated(key) & ~alike],
+            rows[(first != rows.index) & ~alike],
             lambda row: (
-                f"the {key} {row[key]} is also at {place(firsts.loc[row[key]])}, with other values."
+                f"the {key} {row[key]} is also at {place(rows.loc[first[row.name]])}, with other "
+                "values."
             ),
             "Correct one of them, or give each row its own.",
         )
@@ -44,41 +63,58 @@ def repeats(rows: pd.DataFrame, key: str, policy: str, problems: Problems) -> pd
     return alike
 
 
-def repeated_events(context: Context[Any], policy: str) -> np.ndarray | None:
-    """The places of the repeats in the table of events, or None if it has no way to tell."""
+def repeated_events(context: Context[Any], policy: str, gridded: bool = False) -> np.ndarray:
+    """The places of the repeats in the table of events."""
     schema, n_rows = describe(context.path_of(EVENTS_READ))
+    none = np.empty(0, np.int64)
+
+    def note_unchecked(n: int) -> None:
+        if policy != "keep" and not gridded and n > _FEW * n_rows:
+            context.warn(
+                "repeats_unchecked",
+                "Repeats were not looked for",
+                f"With no event_id, nor a vessel and a time of day, {count(n, 'event')} could "
+                "not be checked. A repeated row would count twice.",
+                "Name those columns in `inputs.effort.columns` if the table has them.",
+                "note",
+            )
+
     if "event_id" in schema.names:
         columns = ["event_id"]
     elif {"vessel", "date"} <= set(schema.names):
         columns = [name for name in ("vessel", "date", "latitude") if name in schema.names]
     else:
-        return None
+        note_unchecked(n_rows)
+        return none
 
     def scan(wanted: Sequence[str] | None) -> Iterable[pd.DataFrame]:
         return context.chunks(EVENTS_READ, "repeats", wanted)
 
     if policy == "keep" or (columns == ["event_id"] and _always_rises(scan)):
-        return np.empty(0, np.int64)
+        return none
 
     def hashes(rows: pd.DataFrame) -> np.ndarray:
-        return pd.util.hash_pandas_object(rows[columns], index=False, categorize=False).to_numpy()
+        plain = _comparable(rows[columns])
+        return pd.util.hash_pandas_object(plain, index=False, categorize=False).to_numpy()
 
     def timed(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows[has_time_of_day(rows)] if "date" in columns else rows
+        return rows[has_time_of_day(rows) & (rows["vessel"] != "")] if "date" in columns else rows
 
     # Only hashes are held, and for a very long table only a share of them at a time.
     shares = -(-n_rows // _HASHES_AT_ONCE)
-    suspects = []
+    suspects, checked = [], 0
     for share in range(shares):
         parts = (hashes(timed(rows)) for rows in scan(columns))
         held = np.concatenate(
             [part[part % shares == share] if shares > 1 else part for part in parts]
         )
         held.sort()
+        checked += len(held)
         suspects.append(held[1:][held[1:] == held[:-1]])
+    note_unchecked(n_rows - checked)
     twice = np.concatenate(suspects)
     if not len(twice):
-        return np.empty(0, np.int64)
+        return none
     rows = pd.concat(rows[pd.Series(hashes(rows)).isin(twice).to_numpy()] for rows in scan(None))
     return rows.index[repeats(rows, "event_id", policy, context.problems)].to_numpy()
 

@@ -44,7 +44,8 @@ class Known:
 
 def _part(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     near = table.loc[rows.index[0] : rows.index[-1]] if len(rows) else table[:0]
-    return near if isinstance(rows.index, pd.RangeIndex) else near[near.index.isin(rows.index)]
+    unbroken = not len(rows) or rows.index[-1] - rows.index[0] + 1 == len(rows)
+    return near if unbroken else near[near.index.isin(rows.index)]
 
 
 def lacks_position(rows: pd.DataFrame) -> np.ndarray:
@@ -229,10 +230,21 @@ class EventRules:
             observed = (
                 rows["observed_effort"].fillna(pd.Series(observed, rows.index)).to_numpy(copy=True)
             )
-        if len(linked := _part(self.known.observed, rows)):
+        if len(self.known.observed):
+            linked = _part(self.known.observed, rows)
             at = rows.index.get_indexer(linked.index)
             part = linked["observed_effort"].to_numpy()
-            observed[at] = np.where(np.isnan(part), effort[at], part)
+            said = observed[at]
+            # A record with no amount does not overrule the amount that its event gives.
+            observed[at] = np.where(np.isnan(part), np.where(said > 0, said, effort[at]), part)
+            if stated:
+                self.ledger.change(
+                    rows.iloc[at].assign(observed_effort=said),
+                    {"observed_effort": pd.Series(observed[at], linked.index)},
+                    "observer_effort",
+                    "Take observed effort from the observer's record, where the event differs.",
+                    among=len(rows),
+                )
         rows = with_columns(rows, observed_effort=observed)
 
         excess = observed > effort * _ROUNDING

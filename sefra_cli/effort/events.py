@@ -13,6 +13,7 @@ import pandas as pd
 
 from sefra_cli.config.rules import Where
 from sefra_cli.effort.artefacts import EVENTS, EVENTS_READ
+from sefra_cli.effort.calendar import with_calendar
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.config import Grooming, GroupRule, Inputs
 from sefra_cli.effort.duplicates import repeated_events
@@ -26,7 +27,7 @@ from sefra_cli.effort.timeline import Neighbours
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe
+from sefra_cli.pipeline.parquet import describe, labels_of
 
 _OF_ITS_EVENT = ["fishery_group", "fishing_year", "month", *POSITION]
 
@@ -48,7 +49,14 @@ def groom_events(
     """Writes the events. Returns their effort by group and year, and the captures on them."""
     columns = describe(context.path_of(EVENTS_READ))[0].names
     rules = _rules(context, job, ledger, columns)
-    records = Records(context, job.inputs, job.settings, ledger, columns, rules.known.repeated)
+
+    def grouped(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = with_calendar(rows, job.settings.fishing_year_start)
+        return rows.assign(group=rules.groups.of(rows, Problems()))
+
+    records = Records(
+        context, job.inputs, job.settings, ledger, columns, rules.known.repeated, grouped
+    )
     observers = records.observers() if job.inputs.observers else None
     if observers is not None:
         _note_observers(observers, rules)
@@ -139,17 +147,9 @@ def _rules(
             from sefra_cli.spatial.regions import read_region
 
             regions[name] = read_region(region, f"groom.{name}")
-    repeated = repeated_events(context, settings.duplicates)
-    if repeated is None and not source.cell_size:
-        context.warn(
-            "repeats_unchecked",
-            "Repeats were not looked for",
-            "The events have neither an event_id nor a vessel and date, so a repeated row would "
-            "count twice.",
-            "Name those columns in `inputs.effort.columns` if the table has them.",
-            "note",
-        )
-    known = Known(np.empty(0, np.int64) if repeated is None else repeated)
+    if not job.groups and "fishery_group" in columns:
+        groups.note_spellings(labels_of(context.path_of(EVENTS_READ), "fishery_group"))
+    known = Known(repeated_events(context, settings.duplicates, bool(source.cell_size)))
     return EventRules(
         source,
         settings,
@@ -217,9 +217,14 @@ def _captures_used(
         used = events[of_event + own].assign(species=next(iter(job.species)))
     else:
         kept = captures["event"].isin(events.index)
-        # The rule that dropped the event has counted these in the ledger.
         lost = captures[~kept].drop(columns=["event", "assessed_species"])
-        ledger.of("captures").set_aside(lost, "event_set_aside", "Its event was set aside.")
+        rule = "event_set_aside"
+        why = "Drop captures whose event was set aside or had no observed effort."
+        ledger.of("captures").set_aside(lost, rule, why)
+        # The rule that dropped the event has counted the animals.
+        ledger.of("captures").record(
+            rule, why, rows_in=len(captures), rows_dropped=len(lost), rows_out=int(kept.sum())
+        )
         captures = captures[kept]
         at_event = events.loc[captures["event"], of_event].set_axis(captures.index)
         used = at_event.join(captures[own]).assign(species=captures["assessed_species"])

@@ -1,6 +1,6 @@
 """Give each row its fishery group, and that group's measure of effort."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -62,11 +62,15 @@ class Groups:
         remedy = "Narrow their `where` rules. To add groups together in the results, use `totals`."
         return assign(rows, members, problems, "fishery groups", remedy)
 
+    def note_spellings(self, names: Iterable[str]) -> None:
+        """Given all at once, the spelling that names a group does not depend on the rows' order."""
+        for name in sorted(names):
+            self.spellings.setdefault(fold(name), name)
+
     def _from_data(self, rows: pd.DataFrame, problems: Problems) -> pd.Series:
         written = rows["fishery_group"].astype("category").array
         names = list(written.categories)
-        for name in sorted(names):
-            self.spellings.setdefault(fold(name), name)
+        self.note_spellings(names)
         if totals := [name for name in names if fold(name) in {fold(ALL), "total", "totals"}]:
             blame(
                 problems,

@@ -34,6 +34,8 @@ class Ledger:
     entries: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)
     descriptions: dict[tuple[str, str], str] = field(default_factory=dict)
     kept_columns: dict[str, pd.Index] = field(default_factory=dict)
+    # Records are few, and their columns differ from rule to rule, so they are written at the end.
+    held: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
 
     def of(self, table: str) -> "Ledger":
         """The same ledger, for the rows of another table."""
@@ -62,16 +64,28 @@ class Ledger:
     def set_aside(self, rows: pd.DataFrame, rule: str, reason: str) -> None:
         if self.context and len(rows):
             columns = self.kept_columns.setdefault(self.table, rows.columns)
-            kept = rows.reindex(columns=columns)
+            kept = rows.reindex(columns=columns) if self.table == "effort" else rows
             # A chunk with no gap has whole numbers where another has floats.
             numbers = kept.select_dtypes("number").columns.difference(["source_line", "event_id"])
             kept = kept.astype(dict.fromkeys(numbers, "float64"))
-            self.context.write(_SET_ASIDE[self.table], kept.assign(rule=rule, reason=reason))
+            kept = kept.assign(rule=rule, reason=reason)
+            if self.table == "effort":
+                self.context.write(SET_ASIDE, kept)
+            else:
+                self.held.setdefault(self.table, []).append(kept)
 
     def change(
-        self, rows: pd.DataFrame, new: Mapping[str, pd.Series], rule: str, description: str
+        self,
+        rows: pd.DataFrame,
+        new: Mapping[str, pd.Series],
+        rule: str,
+        description: str,
+        among: int | None = None,
     ) -> pd.DataFrame:
-        """Give columns new values, and note each cell that differs. `new` may cover a few rows."""
+        """Give columns new values, and note each cell that differs. `new` may cover a few rows.
+
+        `among` is the number of rows that met the rule, if `rows` are only some of them.
+        """
         changed: pd.Index = rows.index[:0]
         lost = dict.fromkeys(["effort", *CAPTURES], 0.0)
         after = {}
@@ -95,9 +109,9 @@ class Ledger:
         self.record(
             rule,
             description,
-            rows_in=len(rows),
+            rows_in=among or len(rows),
             rows_changed=len(changed),
-            rows_out=len(rows),
+            rows_out=among or len(rows),
             effort_lost=lost["effort"],
             captures_lost=sum(lost[name] for name in CAPTURES),
         )
@@ -115,6 +129,10 @@ class Ledger:
             for (table, rule), counts in self.entries.items()
         ]
         self.context.write(LEDGER, pd.DataFrame(rows))
+        for table, parts in self.held.items():
+            kept = pd.concat(parts, ignore_index=True)
+            mixed = [name for name in kept if kept[name].dtype == object]
+            self.context.write(_SET_ASIDE[table], kept.astype(dict.fromkeys(mixed, "str")))
         tables = {table for table, _ in self.entries} - set(self.kept_columns)
         for artefact in (CHANGES, *(_SET_ASIDE[table] for table in sorted(tables))):
             self.context.write(artefact, pd.DataFrame(columns=[c.name for c in artefact.columns]))

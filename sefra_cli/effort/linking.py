@@ -8,21 +8,31 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sefra_cli.config.schema import fold
-from sefra_cli.effort.calendar import has_time_of_day, seconds_of
+from sefra_cli.effort.calendar import has_time_of_day, seconds_of, with_calendar
 from sefra_cli.effort.config import Link
 from sefra_cli.effort.timeline import DAY, Timeline
 from sefra_cli.errors import Problems
+from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.inputs.rows import blame
 from sefra_cli.spatial import earth
 
 # Each gives the events in chunks, with at least the columns asked for.
 Scan = Callable[[Sequence[str]], Iterable[pd.DataFrame]]
 NEARNESS_COLUMNS = ("vessel", "date", "longitude", "latitude")
+_CELL_LABELS = ["group", "fishery_group", "fishing_year", "vessel"]
 
 
 def _links(records: Sequence[int], events: Sequence[int]) -> pd.Series:
     """The event of each record that has one."""
     return pd.Series(events, records, dtype=np.int64)
+
+
+def plain_ids(ids: pd.Series) -> pd.Series:
+    """The form in which ids are compared. A column of numbers with a gap is often saved as 12.0."""
+    if ids.dtype == np.int64:
+        return ids
+    ids = ids.str.upper()
+    return ids.str.removesuffix(".0") if ids.str.endswith(".0").any() else ids
 
 
 def by_key(
@@ -31,7 +41,7 @@ def by_key(
     problems: Problems,
     eligible: Callable[[pd.DataFrame], np.ndarray] | None = None,
 ) -> pd.Series:
-    keys = records["event_id"].str.upper()
+    keys = plain_ids(records["event_id"])
     found = []
     for events in scan(["event_id"]):
         ids = events["event_id"]
@@ -39,7 +49,7 @@ def by_key(
             if keys.dtype != np.int64:
                 keys = keys[keys.str.fullmatch("-?[0-9]{1,18}")].astype(np.int64)
         else:
-            ids = ids.str.upper()
+            ids = plain_ids(ids)
         wanted = _places_of(keys, ids)
         wanted = wanted[eligible(events.iloc[wanted])] if eligible else wanted
         found.append(ids.iloc[wanted].rename_axis("event").reset_index())
@@ -63,8 +73,19 @@ def _places_of(keys: pd.Series, ids: pd.Series) -> np.ndarray:
     return np.flatnonzero(pc.is_in(array, pa.array(keys, array.type)))
 
 
-def by_nearness(records: pd.DataFrame, scan: Scan, limits: Link, one_each: bool) -> pd.Series:
-    """The nearest pairs link first. With `one_each`, no event takes two records."""
+def _position(rows: pd.DataFrame) -> np.ndarray:
+    """The position 0, 0 counts as missing."""
+    position = rows[["longitude", "latitude"]].to_numpy(float).T
+    return np.where(position.any(axis=0), position, np.nan)
+
+
+def by_nearness(
+    records: pd.DataFrame, scan: Scan, limits: Link, one_each: bool
+) -> tuple[pd.Series, pd.Index]:
+    """The nearest pairs link first. With `one_each`, no event takes two records.
+
+    Also gives the records for which an event that they could have had was just as near.
+    """
     timeline = Timeline(records)
     found = []
     for events in scan(NEARNESS_COLUMNS):
@@ -80,12 +101,8 @@ def by_nearness(records: pd.DataFrame, scan: Scan, limits: Link, one_each: bool)
         )
         far = np.ones(len(held))  # where a position is missing
         if "latitude" in record and "latitude" in event:
-            ends = (
-                rows[name].to_numpy()
-                for rows in (record, event)
-                for name in ("longitude", "latitude")
-            )
-            far = np.nan_to_num(earth.distance_km(*ends) / limits.km, nan=1)
+            km = earth.distance_km(*_position(record), *_position(event))
+            far = np.nan_to_num(km / limits.km, nan=1)
         pairs = pd.DataFrame({"cost": late + far, "record": record.index, "event": event.index})
         found.append(pairs[(late <= 1) & (far <= 1)])
     pairs = pd.concat(found).sort_values(["cost", "record", "event"])
@@ -95,46 +112,60 @@ def by_nearness(records: pd.DataFrame, scan: Scan, limits: Link, one_each: bool)
         if record not in links and not (one_each and event in taken):
             links[record] = event
             taken.add(event)
-    return _links(list(links), list(links.values()))
+    linked = _links(list(links), list(links.values()))
+    chosen = pairs["event"] == pairs["record"].map(linked)
+    rivals = pairs[~pairs["event"].isin(taken) if one_each else ~chosen]
+    tied = rivals.merge(pairs[chosen], on=["record", "cost"])["record"]
+    return linked, pd.Index(tied.unique()).sort_values()
 
 
-def by_cell(records: pd.DataFrame, scan: Scan, size: float) -> pd.Series:
-    """For gridded effort: the row whose month and square hold the record, if in one group."""
+def by_cell(
+    records: pd.DataFrame, chunks: Iterable[pd.DataFrame], size: float, first_month: int
+) -> tuple[pd.Series, pd.Index]:
+    """For gridded effort: the row whose month and square hold the record, if in one group.
+
+    The events have their calendar and `group`. Also gives the records that fit several groups.
+    """
     wanted = records.dropna(subset=["date", "longitude", "latitude"])
-    wanted = wanted.assign(
-        year=wanted["date"].dt.year, month=wanted["date"].dt.month, record=wanted.index
-    )
+    if wanted.empty:
+        return _links([], []), wanted.index
+    when_caught = with_calendar(wanted[["date"]], first_month)
     found = []
-    for events in scan(["date", "year", "month", "longitude", "latitude", "fishery_group"]):
-        if "date" in events:
-            events = events.assign(year=events["date"].dt.year, month=events["date"].dt.month)
-        keys = [name for name in ("year", "month") if name in events]
-        cells = events.assign(event=events.index, group=events.get("fishery_group", ""))
-        for when, rows in cells.groupby(keys):
-            own = wanted[(wanted[keys] == when).all(axis=1)]
+    for events in (each for each in chunks if len(each)):
+        (years, own_years), months = _years(events, when_caught), events["month"]
+        for (year, month), rows in events.groupby([years, months]):
+            own = wanted[(own_years == year) & ((when_caught["month"] == month) | (month == 0))]
+            if own.empty:
+                continue
             # An edge belongs to the square to its east or south, as on a density map.
-            east = earth.east_of(
-                own["longitude"].to_numpy()[:, None]
-                - rows["longitude"].to_numpy()
-                + size / 2
-                + 1e-9,
-                0,
-            )
-            south = (
-                rows["latitude"].to_numpy() + size / 2 + 1e-9 - own["latitude"].to_numpy()[:, None]
-            )
+            reach = size / 2 + 1e-9
+            lon, lat = (own[name].to_numpy()[:, None] for name in ("longitude", "latitude"))
+            east = earth.east_of(lon - rows["longitude"].to_numpy() + reach, 0)
+            south = rows["latitude"].to_numpy() + reach - lat
             held, near = np.nonzero((east < size) & (south >= 0) & (south < size))
-            found.append(rows.iloc[near][["event", "group"]].assign(record=own.index[held]))
-    if not found:
-        return _links([], [])
+            labels = rows.iloc[near].reindex(columns=_CELL_LABELS).astype("str").fillna("")
+            found.append(labels.assign(event=labels.index, record=own.index[held]))
+    if not sum(map(len, found)):
+        return _links([], []), wanted.index[:0]
     pairs = pd.concat(found, ignore_index=True)
-    pairs["group"] = pairs["group"].astype("str").map(fold)
-    if "fishery_group" in records:
-        stated = pairs["record"].map(records["fishery_group"].map(fold))
-        pairs = pairs[(stated == "") | (stated == pairs["group"])]
-    # Rows with no group of their own cannot be told apart.
-    kinds = pairs["group"].mask(pairs["group"] == "", pairs["event"].astype("str"))
-    pairs = pairs[kinds.groupby(pairs["record"]).transform("nunique") == 1].drop_duplicates(
-        "record"
+    for name, alike in {"fishery_group": ["group", "fishery_group"], "vessel": ["vessel"]}.items():
+        if name in records and len(pairs):
+            stated = pairs["record"].map(records[name].map(fold))
+            theirs = pairs[alike].map(fold)
+            unknown = (stated == "") | ((theirs == "").all(axis=1) & (name == "vessel"))
+            pairs = pairs[unknown | theirs.eq(stated, axis=0).any(axis=1)]
+    pairs = pairs.sort_values("event").drop_duplicates(["record", "group", "fishing_year"])
+    shared = pairs["record"].duplicated(keep=False)
+    return (
+        _links(pairs["record"][~shared].to_numpy(), pairs["event"][~shared].to_numpy()),
+        pd.Index(pairs["record"][shared].unique()).sort_values(),
     )
-    return _links(pairs["record"].to_numpy(), pairs["event"].to_numpy())
+
+
+def _years(events: pd.DataFrame, records: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Calendar years if the events have them, and otherwise fishing years."""
+    if "date" in events or "year" in events:
+        years = events["date"].dt.year if "date" in events else events["year"]
+        return years, records["date"].dt.year
+    years, own = (rows["fishing_year"].astype("str").map(end_year) for rows in (events, records))
+    return years, own

@@ -51,6 +51,20 @@ def speak_of_losses(context: Context[Any], ledger: Ledger, effort_used: float) -
             many = rows > _ROUTINE * ledger.entry(rule)["rows_in"]
             finding = f"Set aside: {count(rows, 'row')}, with {_cost(ledger, rule, effort_used)}."
             context.warn(rule, title, finding, _LISTED, "warn" if many else "note")
+    for table in ("observers", "captures"):
+        if rows := ledger.of(table).entry("duplicates")["rows_dropped"]:
+            finding = f"Set aside: {count(rows, 'row')} of `inputs.{table}`."
+            remedy = f"They are listed in groom/set_aside_{table}.parquet."
+            context.warn(f"repeated_{table}", "Repeated records", finding, remedy, "note")
+    if rows := ledger.entry("observer_effort")["rows_changed"]:
+        context.warn(
+            "observer_effort",
+            "Observed effort taken from observers",
+            f"The effort table and the observer's record differ on how much of "
+            f"{count(rows, 'event')} was observed. The record was used.",
+            "They are listed in groom/changes.parquet.",
+            "note",
+        )
     if filled := {
         words: n for rule, words in _FILLED.items() if (n := ledger.entry(rule)["rows_changed"])
     }:

@@ -13,6 +13,7 @@ from sefra_cli.config.schema import TableSource, fold
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.dates import parse_month
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
+from sefra_cli.inputs.flags import parse_flag
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import NumberReader
 from sefra_cli.inputs.rows import blame
@@ -22,7 +23,7 @@ from sefra_cli.phrases import listing, suggestion
 def column_named(written: str, rows: pd.DataFrame, source: TableSource, key: str) -> str:
     """The column that a rule means, by the file's header or by sefra's name."""
     names = {header_key(name): name for name in rows.columns}
-    names |= {header_key(header): name for name, header in source.columns.items()}
+    names |= {header_key(header): name for name, header in source.columns.items() if name in rows}
     if header_key(written) not in names:
         raise refusal(
             key, f"{source.path.name} has no column '{written}'.", suggestion(written, names)
@@ -47,9 +48,17 @@ def meets(
     parse: Callable[[str], float | None] = _number
     if name == "fishing_year":
         kind, parse = "a fishing year", partial(_year, source=source)
-        column = _map_values(column, end_year).astype("float64")
+        column = _parsed(rows, name, parse, kind, key)
     elif name == "month":
         kind, parse = "a month", parse_month
+        if not pd.api.types.is_numeric_dtype(column):
+            column = _parsed(rows, name, parse, kind, key)
+        elif (column == 0).any():
+            raise refusal(
+                key, f"{source.path.name} has no months.", "Name its date or month in `columns`."
+            )
+    elif name in {"alive", "observed"} and pd.api.types.is_numeric_dtype(column):
+        kind, parse = "yes or no", parse_flag
     elif pd.api.types.is_datetime64_any_dtype(column):
         # By day, so that `max` takes in the whole of its date.
         kind, parse = "a date such as 2015-03-04", _day
@@ -77,12 +86,24 @@ def meets(
             # Rounded, so that 190.1 and −169.9 fall on the same side of a limit.
             west = limits[0][0]
             column = ((column - west).round(9) % 360).round(9)
-            limits = [(round((end - west) % 360, 9) or 360, compare) for end, compare in limits[1:]]
+            limits = [
+                (round((end - west) % 360, 9) or 360 * (end != west), compare)
+                for end, compare in limits[1:]
+            ]
+        elif condition.min is not None and name == "month" and len(limits) > 1:
+            # November to February runs over the new year.
+            first = limits[0][0]
+            column = (column - first) % 12
+            limits = [((end - first) % 12, compare) for end, compare in limits[1:]]
+        elif condition.min is not None and any(end < limits[0][0] for end, _ in limits):
+            raise refusal(key, "this range ends before it begins.", "Make `min` the lower limit.")
         result = column.notna()
         for value, compare in limits:
             result &= compare(column, value)
         return result
     wanted = [condition] if isinstance(condition, str) else condition
+    if name == "longitude" and pd.api.types.is_numeric_dtype(column):
+        return (column % 360).round(9).isin([round(limit(text) % 360, 9) for text in wanted])
     if pd.api.types.is_numeric_dtype(column):
         return column.isin([limit(text) for text in wanted])
     folded = set(map(fold, wanted))
@@ -94,6 +115,23 @@ def _map_values(column: pd.Series, function: Callable[[str], Any]) -> pd.Series:
     labels = column.astype("category").array
     results = np.array([function(value) for value in labels.categories])
     return pd.Series(results[labels.codes], column.index)
+
+
+def _parsed(
+    rows: pd.DataFrame, name: str, parse: Callable[[str], float | None], kind: str, key: str
+) -> pd.Series:
+    """Only sefra's own columns were checked as they were read."""
+    values = _map_values(rows[name], parse).astype("float64")
+    if (unread := values.isna()).any():
+        problems = Problems()
+        blame(
+            problems,
+            rows[unread & (rows[name] != "")],
+            lambda row: f"{name} is '{row[name]}', and {key} needs {kind}.",
+            "Correct the cell.",
+        )
+        problems.raise_if_any()
+    return values
 
 
 def _number(text: str) -> float | None:
@@ -112,7 +150,7 @@ def _day(text: str) -> float | None:
 
 
 def _as_numbers(rows: pd.DataFrame, name: str, source: TableSource, key: str) -> pd.Series:
-    parsed = NumberReader(source.decimal).parse({name: rows[name]})[name]
+    parsed = NumberReader(source.decimal).parse({name: rows[name].astype("str")})[name]
     problems = Problems()
     blame(
         problems,

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -140,6 +141,17 @@ def describe(path: Path) -> tuple[pa.Schema, int]:
     with path.open("rb") as file:
         table = pq.ParquetFile(file)
         return table.schema_arrow, table.metadata.num_rows
+
+
+def labels_of(path: Path, column: str) -> set[str]:
+    """A label column's values. A row group's first row brings its dictionary, so this is quick."""
+    found = set()
+    with pa.OSFile(str(path)) as file:
+        table = pq.ParquetFile(file, pre_buffer=False)
+        for index in range(table.num_row_groups):
+            for batch in islice(table.iter_batches(1, [index], [column], use_threads=False), 1):
+                found.update(batch.column(0).dictionary.to_pylist())
+    return found
 
 
 def row_groups(path: Path, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:

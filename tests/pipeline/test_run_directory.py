@@ -8,9 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import sefra_cli
-from sefra_cli.pipeline.manifest import Manifest, StageRecord, hash_file, read_manifest
+from sefra_cli.pipeline.manifest import Manifest, StageRecord, read_manifest
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.run_directory import RunDirectory
+from sefra_cli.pipeline.run_directory import RunDirectory, seal
 from tests.pipeline.files import assert_manifest_is_true, contents, leftovers, ran, tables
 
 OLD = {"a.txt": b"old a", "dropped.txt": b"old", "figures/b.txt": b"old b"}
@@ -29,16 +29,16 @@ def publish(run_dir, files, before_publishing=lambda: None):
     with directory.locked(Listener()):
         folder = directory.begin()
         write(folder, files)
+        before_publishing()
         record = StageRecord(
             **{key: {} for key in ("config", "inputs", "upstream", "versions")},
             **dict.fromkeys(("code", "config_sha256", "finished", "engine"), ""),
-            outputs={name: hash_file(folder / name) for name in files},
+            outputs=seal(folder),
             checks=[],
             answers=[],
             seed=1,
             seconds=0,
         )
-        before_publishing()
         directory.publish("fit", record, Manifest(), config=files["a.txt"].decode())
 
 
