@@ -34,6 +34,7 @@ class Column:
     required: bool = True
     may_be_empty: bool = False
     named_by: str = ""  # the config key that asks for it, if sefra itself does not
+    is_identifier: bool = False  # matched between tables, which may each spell a number their way
 
 
 SOURCE_COLUMNS = (

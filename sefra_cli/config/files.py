@@ -4,14 +4,10 @@ import glob
 import os
 from pathlib import Path
 
-# GDAL reads these from beside a map or a shapefile, so they are inputs too.
-_COMPANIONS = {
-    ".shp": (".shx", ".prj", ".dbf"),
-    ".asc": (".prj", ".asc.aux.xml"),
-    ".tif": (".tfw", ".tif.aux.xml", ".tif.msk"),
-    ".tiff": (".tfw", ".tiff.aux.xml", ".tiff.msk"),
-    ".txt": (".prj",),
-}
+# These are read from beside a map or a shapefile, so they are inputs too. `*` is its suffix.
+_OF_TIFF = (".tfw", ".wld", ".tab", ".aux", "*w", "*.aux", "*.aux.xml", "*.msk")
+_COMPANIONS = {".shp": (".shx", ".prj", ".dbf"), ".gpkg": ("*-wal",), ".asc": (".prj",)}
+_ALONE = {".csv", ".tsv", ".gz", ".parquet", ".xlsx", ".nc", ".geojson", ".json", ".zip"}
 
 
 def files_of(path: Path) -> list[Path]:
@@ -31,10 +27,15 @@ def name_within(file: Path, path: Path) -> str:
     return file.name if fixed is None or file == path else "/".join(file.parts[fixed:])
 
 
+def companions(file: Path) -> list[Path]:
+    """In any letter case, as GDAL finds them. A map may have any suffix."""
+    suffix = file.suffix.lower()
+    if suffix in _ALONE:
+        return []
+    endings = _COMPANIONS.get(suffix, (".prj", *_OF_TIFF))
+    names = {file.stem.lower() + ending.replace("*", suffix) for ending in endings}
+    return sorted(each for each in file.parent.iterdir() if each.name.lower() in names)
+
+
 def with_companions(path: Path) -> list[Path]:
-    files = []
-    for file in files_of(path):
-        suffixes = _COMPANIONS.get(file.suffix.lower(), ())
-        cased = (suffix.upper() if file.suffix.isupper() else suffix for suffix in suffixes)
-        files += [file, *filter(Path.is_file, map(file.with_suffix, cased))]
-    return files
+    return [each for file in files_of(path) for each in (file, *companions(file))]

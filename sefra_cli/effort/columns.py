@@ -15,7 +15,11 @@ def _filled(name: str, kind: Kind, description: str) -> Column:
     return Column(name, kind, description, required=False)
 
 
-_VESSEL = _optional("vessel", "label", "The vessel.")
+def _id(column: Column) -> Column:
+    return replace(column, is_identifier=True)
+
+
+_VESSEL = _id(_optional("vessel", "label", "The vessel."))
 _DATE = _optional("date", "date", "The date, with or without a time of day.")
 _TIME = _optional("time", "clock", "The time of day, if the date lacks it.")
 _POSITION = (
@@ -25,7 +29,7 @@ _POSITION = (
 _TO_LINK_BY = (_VESSEL, _DATE, _TIME, *_POSITION)
 
 EVENT_COLUMNS = (
-    _filled("event_id", "key", "Identifies the event, for repeats and links."),
+    _id(_filled("event_id", "key", "Identifies the event, for repeats and links.")),
     replace(_VESSEL, description="Needed to impute, to link without a key, and for maps."),
     _filled("fishery_group", "label", "Not needed if every group has a rule."),
     replace(_DATE, may_be_empty=False),
@@ -35,7 +39,7 @@ EVENT_COLUMNS = (
     _filled("day", "count", "With `year` and `month`."),
     _filled("fishing_year", "fishing_year", "Used as it is, whatever the date."),
     *_POSITION,
-    _optional("cell_id", "label", "In place of a position, with `inputs.effort.cells`."),
+    _id(_optional("cell_id", "label", "In place of a position, with `inputs.effort.cells`.")),
     _optional("effort", "amount", "Not needed with `effort_from`.", "effort units"),
     _optional("observed", "flag", "Whether an observer watched all of the effort."),
     _optional("observed_effort", "amount", "The part that was watched.", "effort units"),
@@ -43,22 +47,24 @@ EVENT_COLUMNS = (
     _optional("dead_captures", "count", "In place of a captures table.", "animals"),
 )
 CELL_COLUMNS = (
-    Column("cell_id", "text", "As in the effort table."),
+    _id(Column("cell_id", "text", "As in the effort table.")),
     *(replace(each, required=True, may_be_empty=False) for each in _POSITION),
 )
 OBSERVER_COLUMNS = (
-    _filled("observer_id", "text", "Identifies the record, for repeats and for its captures."),
-    _optional("event_id", "text", "Its event. Where empty, vessel, time and distance find it."),
+    _id(_filled("observer_id", "text", "Identifies the record, for repeats and for its captures.")),
+    _id(
+        _optional("event_id", "text", "Its event. Where empty, vessel, time and distance find it.")
+    ),
     *_TO_LINK_BY,
     _optional("observed_effort", "amount", "The default is all of the event's.", "effort units"),
 )
 CAPTURE_COLUMNS = (
-    _filled("capture_id", "text", "Identifies the capture. Without it, alike rows all count."),
+    _id(_filled("capture_id", "text", "Identifies the capture. Without it, alike rows all count.")),
     _optional("species", "text", "Not needed for one species, or with `captures_where`."),
     _optional("alive", "flag", "Yes or no; or `alive` or `dead`."),
     _filled("count", "count", "The animals that the row stands for. The default is 1."),
-    _optional("observer_id", "text", "Its observer record."),
-    _optional("event_id", "text", "Or its event."),
+    _id(_optional("observer_id", "text", "Its observer record.")),
+    _id(_optional("event_id", "text", "Or its event.")),
     *_TO_LINK_BY,
     _optional("fishery_group", "text", "For gridded effort, where groups share a cell."),
 )

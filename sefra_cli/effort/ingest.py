@@ -14,6 +14,7 @@ from sefra_cli.effort.columns import CAPTURE_COLUMNS, CELL_COLUMNS, EVENT_COLUMN
 from sefra_cli.effort.config import EACH_ROW, EffortSource, GroupRule, Inputs
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.coordinates import standard_longitudes
+from sefra_cli.inputs.dates import assemble
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_chunks, read_table
@@ -98,9 +99,8 @@ def _with_date(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> 
         return rows
     bad = ~rows["year"].between(1900, 2199)
     if {"month", "day"} <= set(rows):
-        parts = rows[["year", "month", "day"]].where(~bad & (rows["day"] <= 31))
-        rows = rows.assign(date=pd.to_datetime(parts, errors="coerce").astype("datetime64[ms]"))
-        bad = rows["date"].isna()
+        rows = rows.assign(date=assemble(rows["year"], rows["month"], rows["day"]))
+        bad |= rows["date"].isna()
     blame(
         problems,
         rows[bad],

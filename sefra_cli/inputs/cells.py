@@ -6,27 +6,23 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.columns import Column
-from sefra_cli.config.schema import INVISIBLE, TableSource
+from sefra_cli.config.schema import TableSource
 from sefra_cli.errors import Problems
-from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates, standard_longitudes
+from sefra_cli.inputs.bad_cells import BadCells
+from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates, standard_longitudes, widened
 from sefra_cli.inputs.dates import EARLIEST, LATEST, DateReader, parse_clock, parse_month
 from sefra_cli.inputs.fishing_years import is_split, parse_fishing_year
-from sefra_cli.inputs.flags import parse_flag
+from sefra_cli.inputs.flags import HEADERS_OF_DEATHS, UNKNOWN_STATUS, parse_flag, parse_status
+from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.text import as_identifiers, as_labels, as_text
 
 NUMERIC = ("number", "amount", "count")
 MAX_COUNT = 1e9  # Stan's integers have 32 bits
 
 
-def as_text(column: pd.Series) -> pd.Series:
-    text = column.astype("str").fillna("").str.strip()
-    if not text.str.isascii().all():
-        # Spellings that look alike must be one value.
-        text = text.str.normalize("NFC").str.replace(f"[{INVISIBLE}]", "", regex=True)
-        text = text.str.replace("\u00a0", " ", regex=False).str.strip()
-    # A column of codes with a gap in it reaches Parquet as floats.
-    return text.str.removesuffix(".0") if pd.api.types.is_float_dtype(column) else text
+def _cleaner(column: Column) -> Callable[[pd.Series], pd.Series]:
+    return as_identifiers if column.is_identifier else as_text
 
 
 class CellReader:
@@ -46,7 +42,7 @@ class CellReader:
         self.years_are_split: bool | None = None
 
     def convert(self, raw: pd.DataFrame) -> pd.DataFrame:
-        self.raw, self.bad = raw, pd.Series(False, raw.index)
+        self.raw, self.bad = raw, BadCells(raw, self.source.columns, self.problems)
         columns = [column for column in self.columns if column.name in raw]
         parsed = self.numbers.parse(
             {
@@ -74,11 +70,14 @@ class CellReader:
         }
         others = raw.columns.difference([*typed, "source_file", "source_line"], sort=False)
         table = raw.assign(**typed, **{name: as_text(raw[name]) for name in others})
-        return table[~self.bad] if self.bad.any() else table
+        return table[~self.bad.rows] if self.bad.rows.any() else table
 
     def _text(self, column: Column) -> pd.Series:
-        text = as_text(self.raw[column.name])
-        self._require(column, text == "")
+        text = _cleaner(column)(self.raw[column.name])
+        if column.is_identifier and column.may_be_empty:
+            # A link that R or a database left empty must not be looked for as a key.
+            text = text.mask(text.isin(["NA", "NULL", "NaN", "#N/A"]), "")
+        self.bad.require(column, text == "")
         return text
 
     def _keys(self, column: Column) -> pd.Series:
@@ -86,20 +85,9 @@ class CellReader:
         return raw if raw.dtype == np.int64 else self._text(column)
 
     def _labels(self, column: Column) -> pd.Series:
-        """Text with few values, each of which is cleaned once."""
-        raw = self.raw[column.name].astype("category").array
-        names = pd.concat([as_text(raw.categories.to_series()), pd.Series([""], dtype="str")])
-        recoded, distinct = pd.factorize(names)
-        codes = (
-            raw.codes
-            if (recoded[:-1] == range(len(names) - 1)).all() and raw.codes.min() >= 0
-            else recoded[raw.codes]
-        )
-        labels = pd.Series(
-            pd.Categorical.from_codes(codes, distinct, validate=False), self.raw.index
-        )
+        labels = as_labels(self.raw[column.name], _cleaner(column))
         if not column.may_be_empty:
-            self._require(column, labels == "")
+            self.bad.require(column, labels == "")
         return labels
 
     def _parsed(
@@ -107,10 +95,12 @@ class CellReader:
     ) -> pd.Series:
         """Parse a column's text, and refuse what gives no value."""
         text = as_text(self.raw[column.name])
-        missing = text.str.lower().isin(MISSING)
+        missing = text.str.lower().isin(
+            MISSING + UNKNOWN_STATUS if column.name == "alive" else MISSING
+        )
         values = parse(text.mask(missing, "")).mask(missing)
-        self._require(column, missing)
-        self._refuse(column, values.isna() & ~missing & ~self.bad, cause, remedy)
+        self.bad.require(column, missing)
+        self.bad.refuse(column, values.isna() & ~missing & ~self.bad.rows, cause, remedy)
         return values
 
     def _coded(
@@ -135,19 +125,30 @@ class CellReader:
         return self._coded(column, parse_month, range(1, 13), ", which is not a month", remedy)
 
     def _flags(self, column: Column) -> pd.Series:
+        if column.name == "alive":
+            if header_key(self.source.columns.get("alive", "")) in HEADERS_OF_DEATHS:
+                self.bad.refuse(
+                    column,
+                    as_text(self.raw["alive"]).map(parse_flag).notna(),
+                    ", which would be read the wrong way round: yes means alive",
+                    f"Write alive or dead in the column that `{self.key}.columns.alive` names.",
+                )
+            cause, remedy = ", which is neither alive nor dead", "Write alive, dead or unknown."
+            return self._coded(column, parse_status, range(2), cause, remedy)
         remedy = "Write yes or no, true or false, or 1 or 0."
         return self._coded(column, parse_flag, range(2), ", which is neither yes nor no", remedy)
 
     def _clocks(self, column: Column) -> pd.Series:
         remedy = (
-            f"Write 14:30. If this column holds the date too, name it in `{self.key}.columns.date`."
+            "Write 14:30 or 1430. If this column holds the date too, name it in "
+            f"`{self.key}.columns.date`."
         )
         return self._parsed(column, parse_clock, ", which is not a time of day", remedy)
 
     def _dates(self, column: Column) -> pd.Series:
         def parse(text: pd.Series) -> pd.Series:
             values, ambiguous = self.dates.parse(text)
-            self._refuse(
+            self.bad.refuse(
                 column,
                 ambiguous,
                 ", and nothing in the file shows the order of day, month and year",
@@ -158,7 +159,7 @@ class CellReader:
         values = self.raw[column.name]
         if pd.api.types.is_datetime64_any_dtype(values):
             values = values.dt.tz_localize(None) if values.dt.tz else values
-            self._require(column, values.isna())
+            self.bad.require(column, values.isna())
         else:
             remedy = (
                 f"Write 2015-03-04 14:30, in one order throughout (see `{self.key}.date_order`)."
@@ -166,15 +167,14 @@ class CellReader:
             values = self._parsed(column, parse, ", which is not a date", remedy)
         values = values.astype("datetime64[ms]")
         outside = (values < EARLIEST) | (values >= LATEST)
-        self._refuse(column, outside, ", which is not between 1900 and 2199", "Correct it.")
+        self.bad.refuse(column, outside, ", which is not between 1900 and 2199", "Correct it.")
         return values
 
     def _coordinates(self, column: Column) -> pd.Series:
         values = self.raw[column.name]
         if pd.api.types.is_float_dtype(values):
-            # Single precision would put −50.3 at −50.299999, on the other side of a cell's edge.
-            values = values if values.dtype == np.float64 else values.astype("float64").round(4)
-            self._require(column, values.isna())
+            values = values if values.dtype == np.float64 else widened(values)
+            self.bad.require(column, values.isna())
         else:
             values = self._parsed(
                 column,
@@ -183,7 +183,7 @@ class CellReader:
                 "Write decimal degrees, such as -50.5, or 50°30'S.",
             )
         lowest, highest = LIMITS[column.kind]
-        self._refuse(
+        self.bad.refuse(
             column,
             (values < lowest) | (values > highest),
             f", and a {column.kind} lies between {lowest} and {highest}",
@@ -191,45 +191,27 @@ class CellReader:
         )
         return standard_longitudes(values) if column.kind == "longitude" else values
 
-    def _refuse(self, column: Column, rows: pd.Series, cause: str, remedy: str) -> None:
-        if not rows.any():
-            return
-        header = self.source.columns.get(column.name, column.name)
-        self.bad |= rows
-
-        def describe(row: pd.Series) -> str:
-            value = "" if pd.isna(row[column.name]) else str(row[column.name]).strip()
-            return f"{header} is {repr(value[:60]) if value else 'empty'}{cause}."
-
-        blame(self.problems, self.raw[rows], describe, remedy)
-
-    def _require(self, column: Column, missing: pd.Series) -> None:
-        if not column.may_be_empty:
-            self._refuse(
-                column, missing, ", and a value is needed", "Fill it in, or remove the row."
-            )
-
     def _numbers(self, column: Column, parsed: Parsed | None) -> pd.Series:
         if parsed is None:
             values = self.raw[column.name].astype("float64")
             parsed = Parsed(values, np.isinf(values), pd.Series(False, values.index))
         values = parsed.values
-        self._refuse(
+        self.bad.refuse(
             column,
             parsed.invalid,
             ", which is not a number, or not written like the others",
             "Write the number alone, with one decimal mark throughout. "
             f"`{self.key}.decimal` can say which.",
         )
-        self._refuse(
+        self.bad.refuse(
             column,
             parsed.ambiguous,
             ", and its mark could be for decimals or for thousands",
             f"Set `{self.key}.decimal` to the file's decimal mark: point or comma.",
         )
-        self._require(column, values.isna() & ~parsed.invalid & ~parsed.ambiguous)
+        self.bad.require(column, values.isna() & ~parsed.invalid & ~parsed.ambiguous)
         if column.kind != "number":
-            self._refuse(
+            self.bad.refuse(
                 column,
                 values < 0,
                 ", and cannot be negative",
@@ -238,7 +220,7 @@ class CellReader:
                 else "Correct it, or remove the row.",
             )
         if column.kind == "count":
-            self._refuse(
+            self.bad.refuse(
                 column,
                 (values > 0)
                 & ~parsed.invalid
@@ -253,8 +235,8 @@ class CellReader:
         labels = text.map(
             {each: parse_fishing_year(each, self.source.year_is) for each in text.unique()}
         )
-        self._require(column, text == "")
-        self._refuse(
+        self.bad.require(column, text == "")
+        self.bad.refuse(
             column,
             labels.isna() & (text != ""),
             ", which is not a fishing year",
@@ -265,7 +247,7 @@ class CellReader:
         if len(known):
             if self.years_are_split is None:
                 self.years_are_split = is_split(known[0])
-            self._refuse(
+            self.bad.refuse(
                 column,
                 labels.isin([each for each in known if is_split(each) != self.years_are_split]),
                 ", and the table mixes split years with plain ones",

@@ -6,11 +6,14 @@ import re
 import numpy as np
 import pandas as pd
 
+from sefra_cli.inputs.numbers import PLAIN_DIGITS
+
 _NUMBER = r"[0-9]{1,3}(?:\.[0-9]*)?"
 _POSITION = re.compile(
     rf"(?P<before>[a-z]+)? ?(?P<sign>[+-])? ?(?P<degrees>{_NUMBER}) ?"
-    rf"(?:(?:°|º|˚|deg|d|:|(?<= )) ?(?:(?P<minutes>{_NUMBER}) ?"
-    rf"(?:(?:'|′|’|\u00b4|min|m|:|(?<= )) ?(?:(?P<seconds>{_NUMBER}) ?(?:\"|″|”|''|′′|’’)?)?)?)?)?"
+    rf"(?:(?:°|º|˚|deg(?:rees)?|d|:|-(?=[0-9])|(?<= )) ?(?:(?P<minutes>{_NUMBER}) ?"
+    rf"(?:(?:'|′|’|\u00b4|min|m|:|-(?=[0-9])|(?<= )) ?"
+    rf"(?:(?P<seconds>{_NUMBER}) ?(?:\"|″|”|''|′′|’’)?)?)?)?)?"
     r" ?(?P<after>[a-z]+)?"
 )
 _HEMISPHERES = {
@@ -22,20 +25,27 @@ LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360)}
 
 def parse_coordinate(text: str, kind: str) -> float:
     """NaN if the text is not a position of this kind."""
-    match = _POSITION.fullmatch(" ".join(text.lower().replace(",", ".").replace("−", "-").split()))
+    text = " ".join(text.translate(PLAIN_DIGITS).lower().split())
+    text = text.replace(",", ".").replace("–", "-")
+    # In 50d30m15s the s is for seconds, and not for south.
+    text = re.sub(rf"(m ?{_NUMBER})s", r'\1"', text)
+    match = _POSITION.fullmatch(text)
     if not match or (match["before"] and match["after"]):
         return math.nan
     written = [part for part in match.group("degrees", "minutes", "seconds") if part]
     parts = list(map(float, written))
     if any("." in part for part in written[:-1]) or any(part >= 60 for part in parts[1:]):
         return math.nan
+    word = match["before"] or match["after"]
+    if not word and "-" in text[1:]:  # 50-30 may be a range
+        return math.nan
     sign = -1 if match["sign"] == "-" else 1
-    if word := match["before"] or match["after"]:
+    if word:
         side = _HEMISPHERES[kind].get(word)
         if side is None or (match["sign"] and side != sign):
             return math.nan
         sign = side
-    return sign * sum(part / 60**place for place, part in enumerate(parts))
+    return sign * round(sum(part / 60**place for place, part in enumerate(parts)), 12)
 
 
 def parse_coordinates(text: pd.Series, kind: str) -> pd.Series:
@@ -48,6 +58,13 @@ def parse_coordinates(text: pd.Series, kind: str) -> pd.Series:
             "float64"
         )
     )
+
+
+def widened(single: pd.Series) -> pd.Series:
+    """Single precision would put −50.3 at −50.299999, on the other side of a cell's edge."""
+    values = single.astype("float64")
+    short = values.round(4)
+    return short.where(short.astype(single.dtype) == single, values)
 
 
 def standard_longitudes(values: pd.Series) -> pd.Series:

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = (
     r"(?P<hour>\d{1,2})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?"
-    r" ?(?P<half>[ap])?(?:\.? ?m\.?)?"
+    r" ?(?:(?P<half>[ap])(?:\.? ?m)?\b\.?)?"
 )
-_ZONE = r"(?: ?(?:z|utc|gmt|nz[sd]t|[+-]\d\d(?::?\d\d)?))?"
+_ZONE = r"(?: ?(?:z|utc|gmt|nzt|(?:nz|ae|ac|aw|[bcemp])[sd]t))?(?: ?[+-]\d\d(?::?\d\d)?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _PART = r"(?P<{}>\d{{1,4}}|[a-z]{{3,9}})"
 _DATE_TIME = (
@@ -22,7 +22,9 @@ _DATE_TIME = (
 )
 # Forms with no marks, rewritten to have them.
 _RUN_TOGETHER = (
-    (r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?z?$", r"\1-\2-\3 \4:\5"),
+    (r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)z?$", r"\1-\2-\3 \4:\5:\6"),
+    (r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)z?$", r"\1-\2-\3 \4:\5"),
+    (r"^(\d+[-/.]\w+[-/.]\d+) (\d\d)(\d\d)$", r"\1 \2:\3"),
     (r"^(\d{4})(\d\d)(\d\d)($|[t ])", r"\1-\2-\3\4"),
     (r"^(\d{1,2})([a-z]{3})(\d{2,4})", r"\1 \2 \3"),
 )
@@ -61,10 +63,36 @@ def _seconds(parts: pd.DataFrame) -> pd.Series:
 def parse_clock(text: pd.Series) -> pd.Series:
     """Seconds since midnight from 14:30, 2:30 pm or 1430. NaN where it is none of those."""
     digits = text.str.fullmatch(r"[0-9]{1,4}")
+    if not text.str.fullmatch(r"[0-9]{3,4}").any():
+        # 14 is 00:14 beside 1430, but on its own may well be the hour.
+        digits &= text.str.fullmatch("0+")
+    # A bare time from a spreadsheet, or a duration, as R and pandas print them.
+    text = text.str.replace("^(1899-12-3[01]|0 days)[ T]", "", regex=True)
+    text = text.str.replace("[\\s\u00a0\u202f]+", " ", regex=True)
+    text = text.str.replace(r"(?i)^(\d\d?) ?([ap])\.?m\.?$", r"\1:00 \2m", regex=True)
     padded = text.str.zfill(4)
     text = text.str.lower().mask(digits, padded.str[:2] + ":" + padded.str[2:])
     parts = _extract(text, f"^{_CLOCK}{_ZONE}$")
     return _seconds(parts).where(parts["hour"] != "")
+
+
+def assemble(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
+    """NaT where there is no such day. pandas would read the year 201, 3, 4 as 2010-03-04."""
+    valid = (year.between(1000, 9999) & month.between(1, 12) & day.between(1, 31)).to_numpy()
+    y, m, d = (np.where(valid, each, 1).astype(np.int64) for each in (year, month, day))
+    months = ((y - 1970) * 12 + m - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (d - 1)
+    valid = valid & (days.astype("datetime64[M]") == months)
+    return pd.Series(days.astype("datetime64[ms]"), year.index).where(valid)
+
+
+def _may_start_with_year(first: pd.Series, last: pd.Series) -> bool:
+    """Whether dates such as 15/03/04 could as well be of 2015 as of 2004."""
+    if first.empty or not last.between(1, 31).all():
+        return False
+    # Monthly records over a run of years have many first numbers too, and one last.
+    is_run = first.max() - first.min() + 1 == first.nunique() < 28
+    return is_run or first.nunique() <= last.nunique()
 
 
 @dataclass
@@ -84,13 +112,13 @@ class DateReader:
             except ValueError:
                 pass  # some date is impossible; the long way finds which
         text = text.str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True)
+        text = text.str.replace(" of ", " ", regex=False)
         for pattern, replacement in _RUN_TOGETHER:
             text = text.str.replace(pattern, replacement, regex=True)
         parts = _extract(text, _DATE_TIME)
         year, month, day, ambiguous = self._arrange(parts)
         year = year.mask(year < 100, year + np.where(year < 50, 2000, 1900))
-        fields = pd.DataFrame({"year": year, "month": month, "day": day})
-        dates = pd.to_datetime(fields.where((month <= 12) & (day <= 31)), errors="coerce")
+        dates = assemble(year, month, day)
         values = (
             (dates + pd.to_timedelta(_seconds(parts), "s"))
             .mask(ambiguous)
@@ -123,12 +151,7 @@ class DateReader:
         if self.order is None:
             day_first = (numeric & (first > 12) & (first <= 31) & (middle <= 12)).sum()
             month_first = (numeric & (middle > 12) & (middle <= 31) & (first <= 12)).sum()
-            # 15/03/04 may start with its year, unless the first number runs through the days.
-            settled = (
-                ~(short_year & numeric).any()
-                or (last > 31).any()
-                or first.nunique() > last.nunique()
-            )
+            settled = not _may_start_with_year(first[numeric], last[numeric])
             if month_first > day_first:
                 self.order = "mdy"
             elif settled and (day_first or (numeric & (parts["mark"] == ".")).any()):

@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import lzma
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,8 +22,29 @@ from sefra_cli.phrases import count
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_TO_SEARCH = 100
+
+
+def zipped_table(path: Path) -> str | None:
+    """The name of an archive's only file. A workbook is an archive of many."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [n for n in archive.namelist() if n[-1] != "/" and "__MACOSX/" not in n]
+    except zipfile.BadZipFile:
+        return None
+    return names[0] if len(names) == 1 else None
+
+
+def _open_zipped(path: Path, _mode: str) -> IO[bytes]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.open(zipped_table(path) or "")
+    except (zipfile.BadZipFile, RuntimeError) as error:  # damaged, or with a password
+        raise refusal(path, f"this archive cannot be opened ({error}).", "Unpack it.") from None
+
+
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
+    b"PK\x03\x04": _open_zipped,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
@@ -58,7 +80,7 @@ def open_delimited(
 def _encoding_of(binary: IO[bytes], path: Path, declared: str | None) -> str:
     try:
         return detect_encoding(binary, path, declared)
-    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile):
         raise refusal(path, "this compressed file is damaged.", "Fetch or save it again.") from None
 
 

@@ -20,7 +20,7 @@ def _pattern(decimal: str, thousands: str) -> str:
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _USUAL_MARK: dict[str | None, str] = {",": "point", ";": "comma"}  # by delimiter
 # Not NFKC, which would make 102 of 10².
-_PLAIN = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")  # noqa: RUF001
+PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")  # noqa: RUF001
 
 
 @dataclass
@@ -88,6 +88,6 @@ class NumberReader:
 def _tidy(column: pd.Series) -> pd.Series:
     text = column.fillna("").astype("str").str.strip()
     if not text.str.isascii().all():
-        text = text.str.translate(_PLAIN)
+        text = text.str.translate(PLAIN_DIGITS)
     spaced = text.str.fullmatch(_SPACED)
     return text.mask(spaced, text.str.replace(_SPACERS, "", regex=True)) if spaced.any() else text

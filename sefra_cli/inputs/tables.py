@@ -17,7 +17,7 @@ from sefra_cli.config.files import files_of, name_within
 from sefra_cli.config.schema import TableSource
 from sefra_cli.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.inputs.cells import NUMERIC, CellReader
-from sefra_cli.inputs.delimited import open_delimited
+from sefra_cli.inputs.delimited import open_delimited, zipped_table
 from sefra_cli.inputs.headers import name_columns, wanted_headers
 from sefra_cli.phrases import listing
 
@@ -97,7 +97,9 @@ class _File:
     def chunks(self, numbered_keys: bool) -> Iterator[pd.DataFrame]:
         with self.source.path.open("rb") as file:
             start = file.read(4)
-        return self._parquet(numbered_keys) if start == b"PAR1" else self._text(start in _WORKBOOKS)
+        if start == b"PAR1":
+            return self._parquet(numbered_keys)
+        return self._text(start in _WORKBOOKS and not zipped_table(self.source.path))
 
     def _positions(self, headers: Sequence[str], where: str) -> dict[str, int]:
         positions = name_columns(headers, self.source, self.columns, where, self.key)
@@ -177,7 +179,10 @@ def _to_series(array: pa.Array, kind: str | None) -> pd.Series:
     if pa.types.is_nested(array.type):
         return pd.Series([None if v is None else str(v) for v in array.to_pylist()], dtype="str")
     if pa.types.is_decimal(array.type):
-        array = array.cast(pa.float64())
+        # Databases export identifiers as decimals, with more digits than a float holds.
+        is_code = not array.type.scale and kind not in NUMERIC
+        array = array.cast(pa.string())
+        array = array if is_code else array.cast(pa.float64())
     if pa.types.is_date(array.type) and kind == "date":
         array = array.cast(pa.timestamp("ms"))
     if array.type == pa.bool_():
@@ -189,5 +194,6 @@ def _to_series(array: pa.Array, kind: str | None) -> pd.Series:
             return pa.DictionaryArray.from_arrays(
                 codes.indices, codes.dictionary.cast(pa.string())
             ).to_pandas()
-        array = array.cast(pa.int64() if kind == "key" and not array.null_count else pa.string())
+        fits = kind == "key" and not array.null_count and array.type != pa.uint64()
+        array = array.cast(pa.int64() if fits else pa.string())
     return array.to_pandas()

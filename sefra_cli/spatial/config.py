@@ -70,7 +70,7 @@ class Density(Layer, TableOptions):
     per: Literal["km2", "cell"] | None = None
     """Whether a value is animals per km², or the number or share in its cell. Required for maps."""
     crs: str | None = None
-    """The coordinate system, such as `EPSG:2193`, for a file that does not state it."""
+    """The coordinate system, such as `EPSG:2193`. It replaces any that the file states."""
     no_data: float | None = None
     """A value that marks no data, for a file that does not state it."""
     seasons: dict[Label, Annotated[list[Month], Field(min_length=1)]] = {}
@@ -119,7 +119,7 @@ class Polygons(Section):
     layer: str | None = None
     """The layer, if the file has several."""
     crs: str | None = None
-    """The coordinate system, for a file that does not state it."""
+    """The coordinate system. It replaces any that the file states."""
 
 
 class Box(Section):

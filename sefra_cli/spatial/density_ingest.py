@@ -11,10 +11,10 @@ import pandas as pd
 from sefra_cli.config.files import files_of
 from sefra_cli.config.rules import Between
 from sefra_cli.config.schema import fold
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
 from sefra_cli.inputs.rasters import read_stack
-from sefra_cli.inputs.rasters.slices import Slice, check_size
+from sefra_cli.inputs.rasters.slices import Slice, check_size, without
 from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
@@ -128,17 +128,25 @@ def _cv_readers(
     if not isinstance(cv, Raster):
         return [lambda: np.full((grid.rows, grid.columns), cv)] * len(slices)
     assert cv.path
-    try_bands = Layer(**dict(cv), bands=source.bands if len(slices) > 1 and not cv.band else None)
-    found = slices_of(cv.path, try_bands)
+    try:
+        found = slices_of(cv.path, Layer(**dict(cv)))
+    except InputError:
+        if not source.bands or len(slices) == 1:
+            raise
+        found = slices_of(cv.path, Layer(**dict(cv), bands=source.bands))
+    # A table of cells holds CVs in its own column, if it has one.
+    readers = [each.read_cv or each.read for each in found]
     if len(found) == 1:
-        return [found[0].read] * len(slices)
-    if [each.labels for each in found] != [each.labels for each in slices]:
+        return [readers[0]] * len(slices)
+    by_labels = {frozenset(e.labels.items()): read for e, read in zip(found, readers, strict=True)}
+    wanted = [frozenset(each.labels.items()) for each in slices]
+    if set(by_labels) != set(wanted):
         raise refusal(
             cv.path,
             "these CVs do not match the density's layers.",
             "Give one map, or one for each layer.",
         )
-    return [each.read for each in found]
+    return [by_labels[labels] for labels in wanted]
 
 
 def _when(
@@ -219,8 +227,7 @@ def _maps_of(
 
 def _relative(values: np.ndarray, grid: Grid, density: Density, path: Path, key: str) -> np.ndarray:
     """The share of the population per km²."""
-    if density.no_data is not None:
-        values = np.where(np.isclose(values, density.no_data, rtol=1e-6, atol=0), np.nan, values)
+    values = without(values, density.no_data)
     # GDAL's own marks for no data are near the limit of single precision.
     if (bad := (values < 0) | (values > 1e30)).any():
         raise refusal(

@@ -1,6 +1,5 @@
 """Regions from polygon files, boxes or the coastline, and which positions they hold."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +7,11 @@ import numpy as np
 import shapely
 
 from sefra_cli.errors import refusal
-from sefra_cli.phrases import listing
+from sefra_cli.inputs.polygons import read_shapes
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.coastline import shores
 from sefra_cli.spatial.config import Box, Polygons
 
-_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip")
 # The built-in coastline is good to about 1 km, so only positions well behind it are on land.
 _INLAND_DEGREES = 0.02
 # An edge this long in longitude is taken to go the short way, across 180°.
@@ -79,8 +77,8 @@ def read_region(source: Polygons | Box | str, key: str) -> Region:
         # A hair wider, so that rounding in a longitude's other form cannot put it outside.
         west, east = source.west - 1e-9, source.west + width + 1e-9
         return Region(np.array([shapely.box(west, source.south, east, source.north)]))
-    stated, shapes = _read_shapes(source, key)
-    crs = earth.parse_crs(stated, source.crs, source.path, f"{key}.crs")
+    stated, shapes = read_shapes(source, key)
+    crs = earth.parse_crs(None if source.crs else stated, source.crs, source.path, f"{key}.crs")
     parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shapes)))
     polygons = parts[
         (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
@@ -96,56 +94,31 @@ def read_region(source: Polygons | Box | str, key: str) -> Region:
                 "these coordinates are not longitude and latitude.",
                 f"Check their order, or set `{key}.crs`.",
             )
-        polygons = np.array([_unwrapped(polygon) for polygon in polygons])
-    return Region(shapely.make_valid(polygons, method="structure"), crs)
+        polygons = np.array([_unwrapped(polygon, source) for polygon in polygons])
+    polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+    if shapely.is_empty(polygons).all():
+        raise refusal(source.path, "these polygons have no area.", "Draw them again.")
+    return Region(polygons[~shapely.is_empty(polygons)], crs)
 
 
-def _read_shapes(source: Polygons, key: str) -> tuple[str | None, np.ndarray]:
-    import pyogrio
-
-    if source.path.suffix.lower() not in _SUFFIXES:
-        raise refusal(
-            source.path,
-            "this is not a known kind of polygon file.",
-            f"Use {listing(_SUFFIXES, last='or')}.",
-        )
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            names = [name for name, kind in pyogrio.list_layers(source.path.resolve()) if kind]
-            if source.layer not in names and (source.layer or len(names) != 1):
-                raise refusal(
-                    source.path,
-                    f"the layers here are: {listing(names)}.",
-                    f"Name one in `{key}.layer`.",
-                )
-            about, _, shapes, _ = pyogrio.raw.read(
-                source.path.resolve(), layer=source.layer or names[0], columns=[]
-            )
-        return about["crs"], shapely.from_wkb(shapes, on_invalid="fix")
-    except (
-        pyogrio.errors.DataSourceError,
-        pyogrio.errors.DataLayerError,
-        shapely.errors.ShapelyError,
-    ) as error:
-        raise refusal(
-            source.path,
-            f"these polygons cannot be read ({error}).",
-            "Save them again. A shapefile needs its .shx beside it.",
-        ) from None
-
-
-def _unwrapped(polygon: Any) -> Any:
+def _unwrapped(polygon: Any, source: Polygons) -> Any:
     """A polygon drawn from 170 to −170 goes on to 190."""
     rings = []
     for ring in shapely.get_rings(polygon):
         points = shapely.get_coordinates(ring)
         steps = np.diff(points[:, 0])
-        turns = np.cumsum(
-            np.where((abs(steps) > _CROSSING) & (abs(steps) < 360), -np.sign(steps), 0)
-        )
-        if turns[-1] == 0:  # and otherwise it circles a pole, or spans the world
+        # From 180 to −180 is an edge of the world, unless the ring then carries on eastwards.
+        passes = (steps * np.roll(steps, 1) < 0) & (steps * np.roll(steps, -1) < 0)
+        crosses = (abs(steps) > _CROSSING) & ((abs(steps) < 360) | passes)
+        turns = np.cumsum(np.where(crosses, -np.sign(steps), 0))
+        if turns[-1] == 0:
             points[1:, 0] += 360 * turns
+        elif not ring.is_simple:  # a simple one spans the world, and is read as it is drawn
+            raise refusal(
+                source.path,
+                "a polygon here circles a pole, and does not show which side is inside.",
+                "Close it along 180° and the pole, or save it in a polar projection.",
+            )
         rings.append(points)
     for hole in rings[1:]:
         hole[:, 0] += earth.east_of(hole[:1, 0], rings[0][:, 0].min()) - hole[0, 0]

@@ -15,7 +15,17 @@ from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.config import DENSITY_COLUMNS, Density
-from sefra_cli.spatial.grid import western_limit
+from sefra_cli.spatial.grid import Grid, western_limit
+
+
+def _refuse_scattered(cells: np.ndarray, grid: Grid, path: Path, key: str) -> None:
+    """Any rounded positions lie on some fine grid, of which they would fill next to nothing."""
+    if any(np.isin(cells + step, cells).mean() < 0.2 for step in (1, grid.columns)):
+        raise refusal(
+            path,
+            f"few of these cells touch, if they are {grid.width:g} by {grid.height:g} in size.",
+            f"Set `{key}.cell_size`; and `{key}.crs`, if the grid was made in a projection.",
+        )
 
 
 def read_cell_table(path: Path, density: Density, key: str) -> Stack:
@@ -23,7 +33,7 @@ def read_cell_table(path: Path, density: Density, key: str) -> Stack:
     problems = Problems()
     # A negative value may be the config's `no_data`, so it is checked later.
     columns = [replace(c, kind="number") if c.kind == "amount" else c for c in DENSITY_COLUMNS]
-    table = read_table(TableSource(path=path, **options), columns, key, problems)
+    table = read_table(TableSource(path=path, **options), columns, key, problems, others=False)
     problems.raise_if_any()
 
     if {"x", "y"} <= set(table) and (density.crs or "longitude" not in table):
@@ -55,6 +65,8 @@ def read_cell_table(path: Path, density: Density, key: str) -> Stack:
     parts = list(table.groupby(names)) if names else [((), table)]
     check_size(grid.size, len(parts), path)
     cell = pd.Series((grid.rows - 1 - y_axis[2]) * grid.columns + x_axis[2], table.index)
+    if density.cell_size is None:
+        _refuse_scattered(cell.unique(), grid, path, key)
     blame(
         problems,
         table[table[names].assign(cell=cell).duplicated()],

@@ -1,4 +1,4 @@
-"""GeoTIFF and ESRI ASCII grids."""
+"""GeoTIFF."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,17 +10,24 @@ from typing import Any
 import numpy as np
 import rasterio
 
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.rasters.slices import Slice, Stack, check_size
+from sefra_cli.config.files import companions
+from sefra_cli.errors import file_errors, refusal
+from sefra_cli.inputs.rasters.slices import TIFF, Slice, Stack, check_size, unpack
 from sefra_cli.spatial.config import Density, Layer
 from sefra_cli.spatial.earth import parse_crs
 from sefra_cli.spatial.grid import Grid
 
 
 @contextmanager
-def _opened(path: Path, driver: str) -> Iterator[Any]:
+def _opened(path: Path, driver: str = "GTiff") -> Iterator[Any]:
+    for file in companions(path):
+        # GDAL opens a mask in any format, and some formats fetch from the network.
+        if file.suffix.lower() == ".msk":
+            with file_errors(file), file.open("rb") as mask:
+                if not mask.read(4).startswith(TIFF):
+                    raise refusal(file, "this mask is not a TIFF file.", "Remove it.")
     try:
-        with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64", GDAL_CACHEMAX=64):
+        with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=64):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             with rasterio.open(path.resolve(), driver=driver) as raster:
                 yield raster
@@ -29,8 +36,14 @@ def _opened(path: Path, driver: str) -> Iterator[Any]:
         raise refusal(path, f"this map cannot be read ({cause}).", "Write it again.") from None
 
 
-def read_gdal(path: Path, driver: str, layer: Layer, density: Density, key: str) -> Stack:
-    with _opened(path, driver) as raster:
+def arc_info_crs(path: Path) -> str | None:
+    """From the older kind of .prj beside an ASCII grid, which PROJ does not read."""
+    with _opened(path, "AAIGrid") as raster:
+        return raster.crs.to_wkt() if raster.crs else None
+
+
+def read_geotiff(path: Path, layer: Layer, density: Density, key: str) -> Stack:
+    with _opened(path) as raster:
         check_size(raster.width * raster.height, 1 if layer.band else raster.count, path)
         width, turn_x, west, turn_y, height, north = raster.transform[:6]
         if raster.transform.is_identity or turn_x or turn_y:
@@ -52,14 +65,10 @@ def read_gdal(path: Path, driver: str, layer: Layer, density: Density, key: str)
         count = raster.count
 
     def read(band: int) -> np.ndarray:
-        with _opened(path, driver) as raster:
-            masked = raster.read(band, masked=True)
-            values = masked.astype(np.result_type(masked.dtype, np.float32), copy=False).filled(
-                np.nan
-            )
+        with _opened(path) as raster:
+            stored = raster.read(band, masked=True)
             scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
-        if (scale, offset) != (1, 0):
-            values = values * scale + offset
+        values = unpack(stored, scale, offset, density.no_data)
         return values[:: 1 if height < 0 else -1, :: 1 if width > 0 else -1]
 
     if layer.band and layer.band > count:

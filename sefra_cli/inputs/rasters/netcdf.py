@@ -1,5 +1,6 @@
 """NetCDF: two dimensions of space, and any of month, season, year, time and draw."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,18 +13,24 @@ import numpy as np
 import pyproj
 
 from sefra_cli.errors import refusal
-from sefra_cli.inputs.dates import parse_month
-from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
-from sefra_cli.inputs.rasters.slices import Slice, Stack, check_size, grid_from_axes, regular_axis
+from sefra_cli.inputs.rasters.dimensions import label_dimensions
+from sefra_cli.inputs.rasters.slices import (
+    Slice,
+    Stack,
+    check_size,
+    grid_from_axes,
+    regular_axis,
+    unpack,
+)
 from sefra_cli.phrases import listing
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.config import Density, Layer
 from sefra_cli.spatial.grid import western_limit
 
 _LONGITUDES, _LATITUDES = {"lon", "long", "longitude"}, {"lat", "latitude"}
-_X, _Y = {"x", "easting", *_LONGITUDES}, {"y", "northing", *_LATITUDES}
-_DRAWS = {"draw", "draws", "sample", "realization", "realisation", "member", "iteration"}
-Labels = dict[str, int | str]
+# A dimension is known by its name, or by its CF standard_name.
+_X = {"x", "easting", "projection_x_coordinate", "grid_longitude", *_LONGITUDES}
+_Y = {"y", "northing", "projection_y_coordinate", "grid_latitude", *_LATITUDES}
 
 
 @contextmanager
@@ -43,27 +50,43 @@ def read_netcdf(path: Path, layer: Layer, density: Density, key: str) -> Stack:
         name, dimensions = variable.name, variable.dimensions
         x_name, y_name = (_axis(dataset, dimensions, names) for names in (_X, _Y))
         assert x_name and y_name
-        cells = dataset[x_name].size * dataset[y_name].size
-        check_size(cells, variable.size // max(cells, 1), path)
+        cells = len(dataset[x_name]) * len(dataset[y_name])
+        check_size(cells, math.prod(variable.shape) // max(cells, 1), path)
         if not variable.size:
             raise refusal(path, f"the variable {name} is empty.", "Write the file again.")
         crs = earth.parse_crs(
             _stated_crs(dataset, variable, x_name), density.crs, path, f"{key}.crs"
         )
         x, y = (_coordinates(dataset[each], crs) for each in (x_name, y_name))
-        if earth.is_lon_lat(crs) and abs(np.diff(x)).max(initial=0) > 180:
+        if earth.is_lon_lat(crs) and abs(x).max() <= 360 and abs(np.diff(x)).max(initial=0) > 180:
             x = earth.east_of(x, western_limit(x))
         x_axis, y_axis = (regular_axis(each, density.cell_size, path, key) for each in (x, y))
+        if any(len(set(places)) < len(places) for _, _, places in (x_axis, y_axis)):
+            raise refusal(
+                path,
+                "two rows or columns of this map lie in the same place.",
+                f"Check its coordinates, and any `{key}.cell_size`.",
+            )
         grid = grid_from_axes(crs, x_axis, y_axis, density.position)
         check_size(grid.size, 1, path)
         others = [each for each in dimensions if each not in {x_name, y_name}]
-        labels = [_labels(dataset, each, layer, path, key) for each in others]
+        labels = label_dimensions(dataset, others, layer, density, path, key)
 
     def read(places: tuple[int, ...]) -> np.ndarray:
         chosen = dict(zip(others, places, strict=True))
         with _opened(path) as dataset:
-            values = dataset[name][tuple(chosen.get(each, slice(None)) for each in dimensions)]
-        values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
+            variable = dataset[name]
+            scale, offset = getattr(variable, "scale_factor", 1), getattr(variable, "add_offset", 0)
+            index = tuple(chosen.get(each, slice(None)) for each in dimensions)
+            stored = variable[index]
+            if (scale, offset) != (1, 0):
+                # The library masks unsigned values rightly only while it scales them.
+                variable.set_auto_maskandscale(False)
+                packed = variable[index]
+                if str(getattr(variable, "_Unsigned", "")).lower() == "true":
+                    packed = packed.view(packed.dtype.str.replace("i", "u"))
+                stored = np.ma.array(packed, mask=np.ma.getmaskarray(stored))
+        values = unpack(stored, float(scale), float(offset), density.no_data)
         if dimensions.index(x_name) < dimensions.index(y_name):
             values = values.T
         result = np.full((grid.rows, grid.columns), np.nan, values.dtype)
@@ -80,8 +103,10 @@ def read_netcdf(path: Path, layer: Layer, density: Density, key: str) -> Stack:
 
 
 def _axis(dataset: Any, dimensions: tuple[str, ...], names: set[str]) -> str | None:
-    found = (each for each in dimensions if each.lower() in names and each in dataset.variables)
-    return next(found, None)
+    for each in filter(dataset.variables.__contains__, dimensions):
+        if {each.lower(), str(getattr(dataset[each], "standard_name", ""))} & names:
+            return each
+    return None
 
 
 def _choose_variable(dataset: Any, name: str | None, path: Path, key: str) -> Any:
@@ -95,7 +120,7 @@ def _choose_variable(dataset: Any, name: str | None, path: Path, key: str) -> An
         raise refusal(
             path,
             "no variable here is a map.",
-            "Its dimensions must be lon and lat, or x and y, with coordinates.",
+            "Its dimensions must be lon and lat, or x and y, each with coordinates.",
         )
     if name not in maps and (name or len(maps) > 1):
         raise refusal(
@@ -121,48 +146,3 @@ def _coordinates(axis: Any, crs: str) -> np.ndarray:
     if str(getattr(axis, "units", "")).lower().startswith(("km", "kilomet")):
         return values * 1000 / pyproj.CRS(crs).axis_info[0].unit_conversion_factor
     return values
-
-
-def _labels(dataset: Any, name: str, layer: Layer, path: Path, key: str) -> list[Labels]:
-    size, kind = len(dataset.dimensions[name]), name.lower()
-    axis = dataset.variables.get(name)
-    values: list[Any] = list(range(1, size + 1))
-    if axis is not None:
-        values = list(netCDF4.chartostring(axis[:]) if axis.ndim > 1 else axis[:])
-    if kind in _DRAWS:
-        return [{"draw": draw} for draw in range(size)]
-    if kind == "season":
-        return [{"season": str(value)} for value in values]
-    if kind in {"month", "months"} and (axis is not None or size == 12):
-        months = [parse_month(str(value)) for value in values]
-        if all(months):
-            return [{"month": month} for month in months if month]
-    elif kind in {"year", "fishing_year"}:
-        years = [parse_fishing_year(str(value)) for value in values]
-        if all(years):
-            return [{"fishing_year": end_year(year)} for year in years if year]
-    elif size == 1:
-        return [{}]
-    elif layer.bands == "draws" or (
-        layer.bands and size == 12 and " since " not in getattr(axis, "units", "")
-    ):
-        return [{layer.bands.removesuffix("s"): place + 1} for place in range(size)]
-    elif dated := _dated(axis):
-        return dated
-    raise refusal(
-        path,
-        f"it is not clear what the dimension '{name}' is.",
-        f"Name it month (1 to 12), season, year or draw, give it dates, or set `{key}.bands`.",
-    )
-
-
-def _dated(axis: Any) -> list[Labels]:
-    try:
-        dates: Any = netCDF4.num2date(axis[:], axis.units, getattr(axis, "calendar", "standard"))
-    except (AttributeError, TypeError, ValueError):
-        return []
-    if len({date.month for date in dates}) == len(dates):  # a climatology
-        return [{"month": date.month} for date in dates]
-    if len({date.year for date in dates}) == len(dates):
-        return [{"calendar_year": date.year} for date in dates]
-    return [{"calendar_year": date.year, "month": date.month} for date in dates]

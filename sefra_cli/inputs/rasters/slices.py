@@ -10,6 +10,7 @@ from sefra_cli.errors import refusal
 from sefra_cli.spatial.config import Corner, to_centre
 from sefra_cli.spatial.grid import Grid
 
+TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 MAX_CELLS = 25_000_000
 MAX_VALUES = 250_000_000  # cells × layers × draws, for one species
 
@@ -38,10 +39,35 @@ def check_size(cells: int, maps: int, where: object) -> None:
         )
 
 
+def without(values: np.ndarray, no_data: float | None) -> np.ndarray:
+    """NaN in place of the config's mark for no data."""
+    if no_data is None:
+        return values
+    # Nobody types all the digits of −3.4028235e38.
+    tolerance = 1e-7 if abs(no_data) < 1e30 else 1e-2
+    return np.where(np.isclose(values, no_data, rtol=tolerance, atol=0), np.nan, values)
+
+
+def unpack(stored: np.ndarray, scale: float, offset: float, no_data: float | None) -> np.ndarray:
+    """The values that a file's masked and scaled numbers stand for."""
+    values = np.ma.filled(
+        stored.astype(np.result_type(stored.dtype, np.float32), copy=False), np.nan
+    )
+    if (scale, offset) == (1, 0):
+        return values
+    values = without(values, no_data).astype(np.float64) * scale + offset
+    if stored.dtype.kind in "iu":
+        # Packing moves 0 by up to half a step, to either side.
+        values[np.abs(values) <= 0.501 * abs(scale)] = 0
+    return values
+
+
 def regular_axis(
     values: np.ndarray, size: float | None, path: Path, key: str
 ) -> tuple[float, float, np.ndarray]:
     """The lowest coordinate, the spacing, and each value's place along the axis."""
+    if not np.isfinite(values).all():
+        raise refusal(path, "some of this map's coordinates are missing.", "Write it again.")
     distinct = np.unique(values)
     span = distinct[-1] - distinct[0]
     gaps = np.diff(distinct)

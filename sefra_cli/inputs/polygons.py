@@ -1,0 +1,143 @@
+"""The shapes in a GeoJSON, GeoPackage or shapefile.
+
+GDAL follows links to the network in GeoJSON, and in formats that it knows by their content. So it
+gets only files that start as a GeoPackage or a shapefile does.
+"""
+
+import json
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import shapely
+
+from sefra_cli.errors import file_errors, refusal
+from sefra_cli.inputs.encodings import decode
+from sefra_cli.phrases import listing
+from sefra_cli.spatial.config import Polygons
+from sefra_cli.spatial.earth import LON_LAT
+
+_SHAPEFILE = b"\0\0\x27\x0a"
+_STARTS = {".shp": _SHAPEFILE, ".gpkg": b"SQLite format 3\0", ".zip": b"PK"}
+_JSON = (".geojson", ".json")
+_NO_AREA = {"Point", "MultiPoint", "LineString", "MultiLineString"}
+Shapes = tuple[str | None, np.ndarray]  # with the coordinate system that the file states
+
+
+def read_shapes(source: Polygons, key: str) -> Shapes:
+    path, suffix = source.path, source.path.suffix.lower()
+    with file_errors(path):
+        if suffix in _JSON:
+            return _read_geojson(source)
+        if suffix not in _STARTS:
+            raise refusal(
+                path,
+                "this is not a known kind of polygon file.",
+                f"Use {listing([*_JSON, *_STARTS], last='or')}.",
+            )
+        with path.open("rb") as file:
+            _check_start(source, suffix, file.read(28), path.stat().st_size)
+        if suffix == ".zip":
+            return _read_layer(source, _zipped_shapefile(source, key), key)
+        return _read_layer(source, str(path.resolve()), key)
+
+
+def _check_start(source: Polygons, suffix: str, start: bytes, size: int) -> None:
+    # GDAL gives no shape, and no error, for the features past the end of a shapefile.
+    is_cut = suffix == ".shp" and size < 2 * int.from_bytes(start[24:28])
+    if is_cut or not start.startswith(_STARTS[suffix]):
+        raise refusal(source.path, f"this is not a whole {suffix} file.", "Save it again.")
+
+
+def _zipped_shapefile(source: Polygons, key: str) -> str:
+    try:
+        with zipfile.ZipFile(source.path) as archive:
+            members = {
+                each.filename.rpartition("/")[2][:-4]: each
+                for each in archive.infolist()
+                if each.filename.lower().endswith(".shp") and "__MACOSX/" not in each.filename
+            }
+            member = members[_choose(list(members), source, key)]
+            with archive.open(member) as file:
+                _check_start(source, ".shp", file.read(28), member.file_size)
+    except (zipfile.BadZipFile, RuntimeError) as error:
+        raise refusal(
+            source.path, f"this archive cannot be opened ({error}).", "Unpack it."
+        ) from None
+    return f"/vsizip/{source.path.resolve().as_posix()}/{member.filename}"
+
+
+def _choose(names: list[str], source: Polygons, key: str) -> str:
+    if not names:
+        raise refusal(source.path, "this file holds no shapes.", "Save it again, or unpack it.")
+    if source.layer not in names and (source.layer or len(names) > 1):
+        raise refusal(
+            source.path, f"the layers here are: {listing(names)}.", f"Name one in `{key}.layer`."
+        )
+    return source.layer or names[0]
+
+
+def _read_layer(source: Polygons, address: str, key: str) -> Shapes:
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            names = [name for name, kind in pyogrio.list_layers(address) if kind]
+            layer = _choose(names, source, key)
+            about, _, shapes, _ = pyogrio.raw.read(address, layer=layer, columns=[])
+            return about["crs"], shapely.from_wkb(shapes, on_invalid="fix")
+    except (
+        pyogrio.errors.DataSourceError,
+        pyogrio.errors.DataLayerError,
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise refusal(
+            source.path,
+            f"these polygons cannot be read ({error}).",
+            "Save them again. A shapefile needs its .shx beside it.",
+        ) from None
+
+
+def _read_geojson(source: Polygons) -> Shapes:
+    try:
+        data = json.loads(decode(source.path.read_bytes(), source.path), strict=False)
+        polygons = np.array(list(_polygons(data)), dtype=object)
+        if not data.get("crs"):
+            return LON_LAT, polygons
+        stated = data["crs"].get("properties", {})
+        return stated.get("name") or stated.get("code"), polygons
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        RecursionError,
+        shapely.errors.ShapelyError,
+    ) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise refusal(
+            source.path, f"this cannot be read as GeoJSON ({cause}).", "Save it again."
+        ) from None
+
+
+def _polygons(item: Any) -> Iterator[Any]:
+    """A broken feature raises: without it, part of the region would be lost."""
+    kind = item["type"]
+    if kind in {"FeatureCollection", "GeometryCollection"}:
+        for each in item["features" if kind == "FeatureCollection" else "geometries"]:
+            yield from _polygons(each)
+    elif kind == "Feature":
+        if item["geometry"]:
+            yield from _polygons(item["geometry"])
+    elif kind in {"Polygon", "MultiPolygon"}:
+        for rings in [item["coordinates"]] if kind == "Polygon" else item["coordinates"]:
+            points = [np.array([point[:2] for point in ring], dtype=float) for ring in rings]
+            if not all(np.isfinite(ring).all() for ring in points):
+                raise ValueError("a coordinate is not a number")
+            if points:
+                yield shapely.Polygon(points[0], points[1:])
+    elif kind not in _NO_AREA:
+        raise ValueError(f"'{kind}' is not one of its types")

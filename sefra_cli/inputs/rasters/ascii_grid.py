@@ -1,0 +1,114 @@
+"""ESRI ASCII grids. GDAL would read a word as 0, and pass over values beyond the last."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from sefra_cli.config.files import companions
+from sefra_cli.errors import file_errors, refusal
+from sefra_cli.inputs.encodings import decode, detect_encoding
+from sefra_cli.inputs.rasters.slices import Slice, Stack, check_size, without
+from sefra_cli.spatial.config import Density
+from sefra_cli.spatial.earth import parse_crs
+from sefra_cli.spatial.grid import Grid
+
+_KEYS = ("ncols", "nrows", "xll", "yll", "cellsize", "dx", "dy", "nodata")
+_MISSING = {"na", "null", "*"}
+Lines = Iterator[tuple[int, list[str]]]
+
+
+def is_ascii_grid(start: bytes) -> bool:
+    # Without the marks and the zeros of UTF-8 and UTF-16.
+    words = start.translate(None, b"\0\xef\xbb\xbf\xfe\xff").lower().split()
+    return bool(words) and words[0] in {b"ncols", b"nrows"}
+
+
+def read_ascii_grid(path: Path, density: Density, key: str) -> Stack:
+    with _opened(path) as (header, _):
+        grid = _grid(header, path, density, key)
+
+    def read() -> np.ndarray:
+        values, done = np.empty(grid.size), 0
+        with _opened(path) as (_, lines):
+            for line, words in lines:
+                if done + len(words) <= grid.size:
+                    values[done : done + len(words)] = _numbers(words, path, line)
+                done += len(words)
+        if done != grid.size:
+            raise refusal(
+                path,
+                f"this grid has {done:,} values, and its header promises {grid.size:,}.",
+                "Write it again.",
+            )
+        return without(values, header.get("nodata_value")).reshape(grid.rows, grid.columns)
+
+    return Stack(grid, [Slice(read)])
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[dict[str, float], Lines]]:
+    with file_errors(path), path.open("rb") as file:
+        encoding = detect_encoding(io.BytesIO(file.read(4)), path)
+        file.seek(0)
+        with io.TextIOWrapper(file, encoding, errors="replace") as text:
+            split = (line.lower().replace(",", ".").split() for line in text)
+            lines: Lines = ((at, words) for at, words in enumerate(split, 1) if words)
+            header = {}
+            for line, words in lines:
+                if len(words) != 2 or not words[0].startswith(_KEYS):
+                    lines = chain([(line, words)], lines)
+                    break
+                header[words[0].replace("centre", "center")] = _numbers(words[1:], path, line)[0]
+            yield header, lines
+
+
+def _numbers(words: list[str], path: Path, line: int) -> list[float]:
+    try:
+        return [math.nan if word in _MISSING else float(word) for word in words]
+    except ValueError as error:
+        raise refusal(
+            f"{path}, line {line}",
+            f"this holds something other than numbers ({str(error)[:80]}).",
+            "Write the header's NODATA_value where there is no data.",
+        ) from None
+
+
+def _grid(header: dict[str, float], path: Path, density: Density, key: str) -> Grid:
+    def given(name: str, otherwise: float = math.nan) -> float:
+        return header.get(name, otherwise)
+
+    columns, rows = given("ncols"), given("nrows")
+    width, height = given("dx", given("cellsize")), given("dy", given("cellsize"))
+    west = given("xllcorner", given("xllcenter") - width / 2)
+    north = given("yllcorner", given("yllcenter") - height / 2) + rows * height
+    if not (
+        math.isfinite(west + north + columns + width)
+        and min(columns, rows) >= 1
+        and min(width, height) > 0
+    ):
+        raise refusal(
+            path,
+            "the header of this grid is incomplete.",
+            "It needs ncols, nrows, xllcorner and yllcorner (or their centres), and cellsize.",
+        )
+    check_size(int(columns) * int(rows), 1, path)
+    crs = parse_crs(None if density.crs else _stated_crs(path), density.crs, path, f"{key}.crs")
+    return Grid(crs, west, north, width, height, int(columns), int(rows))
+
+
+def _stated_crs(path: Path) -> str | None:
+    for file in companions(path):
+        if file.suffix.lower() == ".prj":
+            with file_errors(file):
+                text = decode(file.read_bytes(), file).strip()
+            if not text.lower().startswith("projection"):
+                return text
+            from sefra_cli.inputs.rasters.gdal import arc_info_crs
+
+            return arc_info_crs(path)
+    return None
