@@ -1,6 +1,8 @@
 """Maps with a coastline, as figures and as GeoTIFF."""
 
 import math
+import textwrap
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +14,7 @@ import shapely
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from sefra_cli.reporting import figures
 from sefra_cli.spatial import earth
@@ -37,7 +39,8 @@ def padded(bounds: Bounds) -> Bounds:
     west, south, east, north = bounds
     margin = 0.1 * max(east - west, north - south)
     across = min(margin, max(0, 360 - (east - west)) / 2)
-    return west - across, max(south - margin, -90), east + across, min(north + margin, 90)
+    up = min(margin, 10)
+    return west - across, max(south - up, -90), east + across, min(north + up, 90)
 
 
 def _aspect(bounds: Bounds) -> float:
@@ -55,9 +58,9 @@ def draw_maps(panels: Sequence[Panel]) -> Figure:
         for p in panels
     ]
     columns = 1 if len(panels) == 1 or max(shapes) < 0.45 else 2
-    height = min(3.4, max(shapes) * (2.6 if columns == 2 else 6.4))
+    height = min(3.4, max(0.8, max(shapes) * (2.4 if columns == 2 else 6.1)))
     figure, axes = figures.panels(
-        len(panels), columns, height, left=0.7, gap=1.35, right=0.85, row_gap=0.6
+        len(panels), columns, height, left=0.7, gap=1.5, right=1.1, row_gap=0.6
     )
     for axis, panel in zip(axes, panels, strict=True):
         west, south, east, north = panel.bounds
@@ -84,13 +87,33 @@ def draw_maps(panels: Sequence[Panel]) -> Figure:
                 FuncFormatter(lambda value, _, sides=sides: _degrees(value, sides))
             )
         key = figure.colorbar(shown, cax=axis.inset_axes((1.03, 0, 0.02 * columns, 1)))
-        key.set_label(panel.unit, fontsize=7.5)
-        key.locator = MaxNLocator(
-            6, steps=[1, 2, 5, 10], integer=bool((np.nan_to_num(panel.values) % 1 == 0).all())
+        key.set_label(textwrap.fill(panel.unit, max(20, int(17 * height))), fontsize=7.5)
+        key.locator = (
+            MaxNLocator(5, steps=[1, 2, 5, 10])
+            if panel.linear_to
+            else FixedLocator(_root_ticks(top, (np.nan_to_num(panel.values) % 1 == 0).all()))
         )
-        key.formatter = FuncFormatter(lambda value, _: f"{value:,g}")
+        key.formatter = FuncFormatter(lambda value, _: _short(value))
     figures.label_all(figure, "Longitude", "Latitude")
     return figure
+
+
+def _root_ticks(top: float, whole: bool | np.bool_) -> list[float]:
+    """Round numbers, about evenly spaced on a square-root scale."""
+    ticks = [0.0]
+    for share in (0.08, 0.28, 0.6, 1):
+        unit = 10.0 ** math.floor(math.log10(share * top))
+        tick = unit * math.floor(share * top / unit)
+        if (tick >= 1 or not whole) and math.sqrt(tick / top) - math.sqrt(ticks[-1] / top) > 0.1:
+            ticks.append(tick)
+    return ticks
+
+
+def _short(value: float) -> str:
+    for size, letter in ((1e9, "bn"), (1e6, "M")):
+        if value >= size:
+            return f"{value / size:g}{letter}"
+    return f"{value:,g}"
 
 
 def _degrees(value: float, sides: str) -> str:
@@ -132,9 +155,8 @@ def _land(bounds: Bounds) -> list[np.ndarray]:
                 points = np.clip(
                     ring + np.array([turn, 0]), [west - 1, south - 1], [east + 1, north + 1]
                 )
-                rings.append(
-                    shapely.get_coordinates(shapely.LineString(points).simplify(pixel / 2, False))
-                )
+                line = shapely.LineString(points).simplify(pixel / 2, preserve_topology=False)
+                rings.append(shapely.get_coordinates(line))
     return [ring for ring in rings if len(ring) > 3]
 
 
@@ -142,7 +164,9 @@ def write_geotiff(
     path: Path, grid: Grid, bands: Mapping[str, np.ndarray], tags: Mapping[str, str]
 ) -> None:
     """Through memory, so that a full disk is an OSError like any other."""
-    with rasterio.MemoryFile() as memory:
+    with rasterio.MemoryFile() as memory, warnings.catch_warnings():
+        # A 1° grid from 0°, 0° looks to rasterio like one with no place, but is saved rightly.
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with memory.open(
             driver="GTiff",
             width=grid.columns,

@@ -7,6 +7,7 @@ from sefra_cli.spatial import earth
 from sefra_cli.spatial.grid import Grid
 
 _POINTS_PER_SIDE = 200
+_INSET = 1e-5  # degrees, to keep an outline on its own side of a seam
 
 
 def cover(grid: Grid, lon: float, lat: float, size: float) -> tuple[np.ndarray, np.ndarray, float]:
@@ -18,13 +19,15 @@ def cover(grid: Grid, lon: float, lat: float, size: float) -> tuple[np.ndarray, 
     start = float(earth.east_of(np.array(west), grid.bounds[0]))
     parts = [under(grid, each, south, each + size, north) for each in (start, start - 360)]
     cells, areas = (np.concatenate(each) for each in zip(*parts, strict=True))
-    real = areas > 1e-9 * whole  # not a rounding error along a shared edge
+    # Not a rounding error along a shared edge.
+    real = areas > 1e-6 * np.minimum(whole, grid.areas[np.divmod(cells, grid.columns)])
     return cells[real], areas[real], whole
 
 
 def _on_lon_lat(
     grid: Grid, west: float, south: float, east: float, north: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    east = min(east, grid.west + 360)  # some grids repeat their first column at the end
     widths = np.diff(np.clip(grid.x_at(np.arange(grid.columns + 1)), west, east))
     zones = -np.diff(earth.zone_area(np.clip(grid.y_at(np.arange(grid.rows + 1)), south, north)))
     columns, rows = np.flatnonzero(widths), np.flatnonzero(zones)
@@ -35,18 +38,29 @@ def _on_lon_lat(
 def _on_projected(
     grid: Grid, west: float, south: float, east: float, north: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    from rasterio.features import rasterize
-
-    nothing = np.empty(0, np.intp), np.empty(0)
     # A projection gives nonsense far from its own region, so the square is cut to that first.
     left, bottom, right, top = grid.bounds
     margin = min(0.02 * (right - left), (360 - (right - left)) / 2)
     west, east = max(west, left - margin), min(east, right + margin)
     south = max(south, bottom - 0.02 * (top - bottom), -90)
     north = min(north, top + 0.02 * (top - bottom), 90)
+    # An outline across the projection's seam would take in the rest of the world.
+    seam = min(float(earth.east_of(np.array(grid.seam), west)), east)
+    parts = [_under_outline(grid, a, south, b, north) for a, b in ((west, seam), (seam, east))]
+    cells, areas = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return cells, areas
+
+
+def _under_outline(
+    grid: Grid, west: float, south: float, east: float, north: float
+) -> tuple[np.ndarray, np.ndarray]:
+    from rasterio.features import rasterize
+
+    nothing = np.empty(0, np.intp), np.empty(0)
+    west, east = west + _INSET, east - _INSET
     if west >= east or south >= north:
         return nothing
-    square = shapely.box(west + 1e-9, south, east - 1e-9, north)
+    square = shapely.box(west, south, east, north)
     outline = shapely.get_coordinates(square.segmentize(square.length / 4 / _POINTS_PER_SIDE))
     points = np.column_stack(grid.position_of(*outline.T))
     points = points[np.isfinite(points).all(axis=1)]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,14 @@ from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
 from sefra_cli.spatial.cover import cover
 from sefra_cli.spatial.grid import Grid
 
+_AREA_ERROR = 0.002  # a square's cells add up to its own area to within this share
+
+
+class _Square(NamedTuple):
+    mean: np.ndarray  # by layer
+    draws: np.ndarray | None
+    beyond: np.ndarray  # the share of its effort that is off the grid
+
 
 @dataclass
 class DensityMap:
@@ -25,7 +33,7 @@ class DensityMap:
     mean: np.ndarray
     draws: np.ndarray | None = None
     cv: np.ndarray | None = None
-    _squares: dict[complex, tuple[np.ndarray, np.ndarray | None]] = field(default_factory=dict)
+    _squares: dict[complex, _Square] = field(default_factory=dict)
 
     def layer_of(self, year: str, month: int, first_month: int) -> int:
         """`month` is 0 where the effort table has none."""
@@ -68,25 +76,39 @@ class DensityMap:
         self, layer: np.ndarray, lon: np.ndarray, lat: np.ndarray, size: float, draws: bool
     ) -> np.ndarray:
         """The mean over squares of `size` degrees, by area. NaN where none of one has data."""
-        places, centres = pd.factorize(lon + 1j * lat)
+        places, squares = self._squares_at(lon, lat, size)
+        return np.array([each.draws if draws else each.mean for each in squares])[places, layer]
+
+    def share_beyond(
+        self, layer: np.ndarray, lon: np.ndarray, lat: np.ndarray, size: float
+    ) -> np.ndarray:
+        """How much of each square's effort is off the grid. NaN where none of one has data."""
+        places, squares = self._squares_at(lon, lat, size)
+        return np.array([each.beyond for each in squares])[places, layer]
+
+    def _squares_at(
+        self, lon: np.ndarray, lat: np.ndarray, size: float
+    ) -> tuple[np.ndarray, list[_Square]]:
+        places, centres = pd.factorize(lon + 1j * lat, use_na_sentinel=False)
         for centre in centres:
             if centre not in self._squares:
                 self._squares[centre] = self._over_square(centre.real, centre.imag, size)
-        means = np.array([self._squares[centre][draws] for centre in centres])
-        return means[places, layer]
+        return places, [self._squares[centre] for centre in centres]
 
-    def _over_square(
-        self, lon: float, lat: float, size: float
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+    def _over_square(self, lon: float, lat: float, size: float) -> _Square:
         cells, areas, whole = cover(self.grid, lon, lat, size)
         values = self.mean[:, cells]
         with_data = ~np.isnan(values) @ areas
         # No data is taken for land, where nobody fishes. Beyond the grid is sea with no animals.
-        fished = np.where(with_data > 0, with_data + max(whole - areas.sum(), 0), np.nan)
+        beyond = whole - areas.sum()
+        if beyond < _AREA_ERROR * whole:
+            beyond = 0
+        fished = np.where(with_data > 0, with_data + beyond, np.nan)
         mean = np.nan_to_num(values) @ areas / fished
-        if self.draws is None:
-            return mean, None
-        return mean, areas @ np.nan_to_num(self.draws[:, cells]) / fished[:, np.newaxis]
+        draws = None
+        if self.draws is not None:
+            draws = areas @ np.nan_to_num(self.draws[:, cells]) / fished[:, np.newaxis]
+        return _Square(mean, draws, beyond / fished)
 
 
 def load_density(context: Context[Any], species: str, key: str, uncertain: bool) -> DensityMap:

@@ -59,6 +59,28 @@ def unproject(crs: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nd
     return transformer.transform(x, y) if transformer else (x, y)
 
 
+@cache
+def world_width(crs: str) -> float | None:
+    """For a cylindrical projection such as Mercator, the distance in which x repeats."""
+    x, _ = project(crs, *np.meshgrid(np.arange(-175.0, 180, 10), [-50.0, 10.0]))
+    if not np.isfinite(x).all():
+        return None
+    steps = np.diff(x)
+    step = float(np.median(steps))
+    uneven = ~np.isclose(steps, step, rtol=1e-9, atol=0)  # once in each row, at the seam
+    return 36 * step if step > 0 and uneven.sum() <= 2 else None
+
+
+@cache
+def central_meridian(crs: str) -> float:
+    system = pyproj.CRS(crs)
+    conversion = ((system.is_bound and system.source_crs) or system).coordinate_operation
+    for each in conversion.params if conversion else ():
+        if each.name.startswith("Longitude of"):
+            return float(np.degrees(float(each.value) * each.unit_conversion_factor))
+    return 0
+
+
 def east_of(lon: np.ndarray, west: float) -> np.ndarray:
     """The same longitudes, from `west` up to `west` + 360."""
     return lon - 360 * np.floor((lon - west) / 360)

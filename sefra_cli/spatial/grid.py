@@ -44,7 +44,27 @@ class Grid:
         x, y = earth.project(self.crs, lon, lat)
         if self.is_lon_lat:
             x = earth.east_of(x, self.west - EDGE * self.width)
+        elif turn := self._overhung_turn:
+            start = self.west + (self.width * self.columns - turn) / 2 - EDGE * self.width
+            x = x - turn * np.floor((x - start) / turn)
         return (x - self.west) / self.width, (self.north - y) / self.height
+
+    @cached_property
+    def _overhung_turn(self) -> float | None:
+        """The world's width, if the grid runs past its projection's edge, as Mercator at 180°."""
+        if not (turn := earth.world_width(self.crs)):
+            return None
+        ends = np.array([0, self.columns]), np.array(self.rows / 2)
+        x, _ = earth.project(self.crs, *self.lon_lat_at(*ends))
+        return turn if (abs(x - self.x_at(ends[0])) > turn / 2).any() else None
+
+    @cached_property
+    def seam(self) -> float:
+        """The longitude at which columns jump from the far east to the far west."""
+        if self._overhung_turn:
+            middle, _ = self.lon_lat_at(np.array([self.columns / 2]), np.array([self.rows / 2]))
+            return float(middle[0]) + 180
+        return earth.central_meridian(self.crs) + 180
 
     def cell_of(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """The cell at each position, or `size` where that is off the grid."""
@@ -80,7 +100,7 @@ class Grid:
         )
         areas = self._measure(columns, rows)
         if not np.isfinite(areas).all():  # the grid reaches beyond the Earth's outline
-            return np.nan_to_num(self._measure(np.arange(self.columns), np.arange(self.rows)))
+            return _to_outline(self._measure(np.arange(self.columns), np.arange(self.rows)))
         return stretch(stretch(areas, self.rows).T, self.columns).T
 
     def _measure(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -105,7 +125,8 @@ class Grid:
         lon = earth.east_of(lon, western_limit(lon))
         south, north = lat.min(), lat.max()
         poles = self.cell_of(np.zeros(2), np.array([-90.0, 90.0])) < self.size
-        if poles.any():
+        # Samples cannot show that a grid goes right round the world; their gaps are its width.
+        if poles.any() or np.ptp(lon) > 350:
             return -180, -90 if poles[0] else south, 180, 90 if poles[1] else north
         return lon.min(), south, lon.max(), north
 
@@ -119,6 +140,15 @@ class Grid:
         return sizes and np.allclose(
             np.array(found)[known], np.array([column, row])[known], atol=1e-3
         )
+
+
+def _to_outline(areas: np.ndarray) -> np.ndarray:
+    """A cell that the Earth's outline cuts cannot be measured, so it takes a neighbour's area."""
+    from scipy.ndimage import maximum_filter
+
+    known = np.isfinite(areas)
+    areas = np.where(known, areas, 0)
+    return np.where(known, areas, maximum_filter(areas, 5))
 
 
 def stretch(values: np.ndarray, length: int) -> np.ndarray:

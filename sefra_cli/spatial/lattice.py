@@ -57,14 +57,23 @@ def choose_lattice(
             for each in (lon, lat)
         )
         size = size or effort_cell
-        return Lattice(size, west - size * np.ceil(180 / size), north + size * np.ceil(90 / size))
+        west += size * np.floor(_far_side(lon, size) / size)
+        return Lattice(size, west, north + size * np.ceil(90 / size))
     if size is None:
         # A few stray positions should not coarsen the map.
         ends = np.quantile([earth.east_of(lon, western_limit(lon)), lat], [0.005, 0.995], axis=1)
         size = next(
             (each for each in _SIZES if each * _CELLS_ACROSS >= np.diff(ends, axis=0).max()), 5
         )
-    return Lattice(size)
+    return Lattice(size, size * np.floor(_far_side(lon, size) / size))
+
+
+def _far_side(lon: np.ndarray, size: float) -> float:
+    """Where to start the cells. If they do not divide 360°, the odd one avoids the fishery."""
+    if abs(360 / size - round(360 / size)) < EDGE:
+        return -180
+    east = earth.east_of(lon, western_limit(lon))
+    return float(east.min() + east.max()) / 2 - 180
 
 
 def as_raster(cells: pd.DataFrame) -> tuple[Grid, np.ndarray]:
@@ -78,6 +87,13 @@ def as_raster(cells: pd.DataFrame) -> tuple[Grid, np.ndarray]:
             "maps.cell_degrees",
             f"at {size:g}°, a map of the fishery would have {columns:,} × {rows:,} cells.",
             "Raise it, or leave stray positions out with `groom.study_area`.",
+        )
+    steps = (lon - lon.min()) / size
+    if abs(steps - steps.round()).max() > 0.01:
+        raise refusal(
+            "maps.cell_degrees",
+            f"cells of {size:g}° do not fit round the world.",
+            "Choose a size that divides 360.",
         )
     grid = Grid(
         earth.LON_LAT, lon.min() - size / 2, lat.max() + size / 2, size, size, columns, rows

@@ -84,6 +84,18 @@ class Densities:
             cells[density.grid] = density.grid.cell_of(lon, lat)
         return density.at_cells(layer, cells[density.grid], draws)
 
+    def unmapped(
+        self, species: str, events: pd.DataFrame, given: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The places of the events with effort where the map has no data, and that effort."""
+        effort, size = events["effort"].to_numpy(), self.config.inputs.effort.cell_size
+        if not size or species not in self.maps:
+            places = np.flatnonzero(np.isnan(given))
+            return places, effort[places]
+        lon, lat = events["longitude"].to_numpy(), events["latitude"].to_numpy()
+        shares = self.maps[species].share_beyond(self._layer_of(species, events), lon, lat, size)
+        return np.arange(len(events)), effort * np.nan_to_num(shares, nan=1)
+
     def as_used(self, species: str, events: pd.DataFrame, given: np.ndarray) -> np.ndarray:
         """No data is no animals, and the floor is applied."""
         groom = self.config.groom

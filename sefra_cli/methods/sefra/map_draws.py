@@ -13,7 +13,7 @@ import pandas as pd
 from sefra_cli.config.priors import POSITIVE, REAL, Prior, parse_prior
 from sefra_cli.methods.sefra.posterior import Posterior
 
-_GRID_POINTS = 400
+_STEPS, _FINE_STEPS = 250, 100
 
 
 def overlaps_by_draw(
@@ -76,11 +76,19 @@ def _redraw(
         np.log((captures + 10 * np.sqrt(captures) + 30) / exposure), logs + reach / 4
     )
     end = np.minimum(np.minimum(logs + np.maximum(shift, 0) + reach, ceiling), highest)
-    step = (end - start) / _GRID_POINTS
-    grid = start[:, np.newaxis] + step[:, np.newaxis] * (np.arange(_GRID_POINTS) + 0.5)
+    # A wide prior makes long steps, which would blur the likelihood's edge, where the deaths are.
+    fine = np.log((captures + 1) / exposure)[:, np.newaxis]
+    fine = fine + np.linspace(-7, 4, _FINE_STEPS) / np.sqrt(captures + 1)
+    fine = fine.clip(start[:, np.newaxis], end[:, np.newaxis])
+    edges = np.sort(np.hstack([np.linspace(start, end, _STEPS, axis=1), fine]), axis=1)
+    steps = np.diff(edges)
+    grid = edges[:, :-1] + steps / 2
     values = np.exp(grid)
     log_prior = prior.uncut().logpdf(grid) if on_log else prior.uncut().logpdf(values) + grid
     log_density = log_prior + captures * grid - exposure[:, np.newaxis] * values
-    cumulative = np.exp(log_density - log_density.max(axis=1, keepdims=True)).cumsum(axis=1)
-    chosen = (cumulative < rng.random((len(logs), 1)) * cumulative[:, -1:]).sum(axis=1)
-    return start + step * (chosen + rng.random(len(logs)))
+    log_density[steps == 0] = -np.inf
+    masses = steps * np.exp(log_density - log_density.max(axis=1, keepdims=True))
+    cumulative = masses.cumsum(axis=1)
+    below = cumulative < rng.random((len(logs), 1)) * cumulative[:, -1:]
+    chosen = np.arange(len(logs)), below.sum(axis=1)
+    return edges[chosen] + steps[chosen] * rng.random(len(logs))

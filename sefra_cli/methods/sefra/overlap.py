@@ -39,8 +39,7 @@ def run(context: Context[SefraConfig]) -> None:
             "overlap_source",
             "Effort stands in for overlap",
             f"{lack}, so this assessment is not spatial: within a group, each unit of effort is "
-            "taken "
-            "to meet the same density of animals.",
+            "taken to meet the same density of animals.",
             f"For a spatial assessment, {remedy}.",
             "note",
         )

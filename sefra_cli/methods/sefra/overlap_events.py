@@ -15,7 +15,7 @@ from sefra_cli.inference.random import stream
 from sefra_cli.methods.sefra.artefacts import OVERLAP_DRAWS
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
-from sefra_cli.phrases import listing, number, p_value, percent
+from sefra_cli.phrases import count, listing, number, p_value, percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.results import Check
 from sefra_cli.pipeline.threads import map_in_order
@@ -54,6 +54,7 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
                 name, caught, densities.at(name, caught), table
             )
         if (drawn := totals.get((name, "draws"))) is not None:
+            _refuse_blind_draws(name, strata[own], drawn)
             rows = pd.DataFrame({"map_draw": np.arange(drawn.shape[2]) + 1}).merge(
                 index.to_frame(index=False), how="cross"
             )
@@ -87,13 +88,13 @@ def _sum_chunk(
     for name in species:
         given = densities.as_given(name, events, cells=cells)
         density = densities.as_used(name, events, given)
-        unmapped = np.flatnonzero(np.isnan(given))
+        unmapped, lost = densities.unmapped(name, events, given)
         met = observed[watched] * density[watched]
         logs = np.log(np.where(met > 0, density[watched], 1), dtype=float)
         parts = [
             (stratum, effort * density),
             (stratum[watched], met),
-            (stratum[unmapped], effort[unmapped]),
+            (stratum[unmapped], lost),
             (stratum[watched], met * logs),
             (stratum[watched], met * logs**2),
         ]
@@ -122,6 +123,24 @@ def _sum_draws(
     return total
 
 
+def _refuse_blind_draws(name: str, strata: pd.DataFrame, drawn: np.ndarray) -> None:
+    """On a map with no animals where observers were, nothing limits a group's catchability."""
+    for group, places in strata.groupby("fishery_group").indices.items():
+        rows, (whole, observed) = strata.iloc[places], drawn[:, places].sum(axis=1)
+        caught = rows[list(CAPTURES)].to_numpy().any()
+        blind = np.flatnonzero((observed == 0) & (caught | (whole > 0)))
+        # A group that is blind on the mean map too is the fit's to refuse.
+        if len(blind) and rows["observed_overlap"].any():
+            raise refusal(
+                f"species.{name}.density",
+                f"the observed effort of {group} meets no animals in "
+                f"{count(len(blind), 'draw')} of this map ({listing(map(str, blind + 1))}), so "
+                "its deaths cannot be estimated there.",
+                "Correct those draws; or set `groom.zero_density_captures: floor`; or merge the "
+                "group into another.",
+            )
+
+
 def _check_unmapped(
     name: str, table: pd.DataFrame, effort: np.ndarray, context: Context[SefraConfig]
 ) -> None:
@@ -146,8 +165,8 @@ def _check_unmapped(
                 "meet no animals: "
                 f"{listing(f'{percent(share, 2)} of {group}' for group, share in shares.items())}.",
                 remedy="If animals are there, deaths are too low: extend the map. If none are, "
-                "give those "
-                "cells a density of 0, or set `groom.study_area`.",
+                "give those cells "
+                "a density of 0, or set `groom.study_area`.",
             )
         )
 
@@ -175,15 +194,13 @@ def _captures_follow_density(
             species=name,
             value=probability,
             finding=f"Captures are {side} concentrated where animals are dense than the map "
-            "implies: they lie "
-            f"at {number(np.exp(score / animals.sum()))} times the density expected "
-            f"({p_value(probability)})."
+            f"implies: they lie at {number(np.exp(score / animals.sum()))} times the density "
+            f"expected ({p_value(probability)})."
             if misfit
             else f"Captures lie at the densities that the map implies ({p_value(probability)}).",
             remedy="The map may be wrong for the animals that are caught. Deaths are then biased "
-            "wherever "
-            "observers and the fleet fished in different places. Compare a run with another map, "
-            "or with none."
+            "wherever observers and the fleet fished in different places. Compare a run with "
+            "another map, or with none."
             if misfit
             else "",
         )

@@ -87,7 +87,7 @@ def _vessel_codes(events: pd.DataFrame, known: dict[str, int]) -> np.ndarray:
         return np.full(len(events), -1)
     labels = events["vessel"].array
     codes = [known.setdefault(fold(name), len(known)) if name else -1 for name in labels.categories]
-    return np.array(codes)[labels.codes]
+    return np.array([*codes, -1])[labels.codes]  # a null has the code −1
 
 
 def _described(

@@ -22,6 +22,7 @@ from sefra_cli.spatial.density import DensityMap
 from sefra_cli.spatial.lattice import as_raster
 
 _DENSITY_UNIT = "share of the population per km²"
+_COVERAGE = Column("coverage", "number", "The share of effort that was observed.", "%")
 _DENSITY_CELLS = Artefact(
     "report",
     "density",
@@ -77,9 +78,8 @@ class _Exports:
             values[places] = rows[name]
             path = self.context.folder / "maps" / f"{self.prefix}{name}{suffix}.tif"
             write_geotiff(path, grid, {name: values}, self.tags | {"unit": unit})
-            panels.append(
-                Panel(title, unit, grid, values, bounds, 100 if name == "coverage" else None)
-            )
+            linear_to = np.nanmax(values, initial=20) if name == "coverage" else None
+            panels.append(Panel(title, unit, grid, values, bounds, linear_to))
         return panels
 
 
@@ -99,16 +99,16 @@ def map_section(context: Context[SefraConfig], results: SpeciesResults, prefix: 
     if deaths.empty:
         why = (
             f"No cell has {count(least, 'known vessel')}, so the maps of effort and deaths are "
-            "withheld. Name the "
-            "vessel column, or raise `maps.cell_degrees`; or, if the positions are public, set "
-            "`maps.min_vessels: 0`."
+            "withheld. Name the vessel column, or raise `maps.cell_degrees`; or, if the positions "
+            "are public, set `maps.min_vessels: 0`."
         )
         return Section("Maps", [*blocks, why])
 
     bounds = padded(as_raster(deaths)[0].bounds)
-    exports.table("effort", EFFORT_CELLS, effort)
-    exports.table("deaths", RISK_CELLS, deaths)
     effort = effort.assign(coverage=100 * effort["observed_effort"] / effort["effort"])
+    with_coverage = replace(EFFORT_CELLS, columns=(*EFFORT_CELLS.columns, _COVERAGE))
+    exports.table("effort", with_coverage, effort)
+    exports.table("deaths", RISK_CELLS, deaths)
     panels, several = [], results.overlap["effort_unit"].nunique() > 1
     for index, (unit, rows) in enumerate(effort.groupby("effort_unit"), 1):
         of_unit = f" ({unit})" * several
@@ -131,9 +131,8 @@ def map_section(context: Context[SefraConfig], results: SpeciesResults, prefix: 
     hidden = 1 - deaths["expected_deaths"].sum() / total if total else 0
     withheld = (
         f"Cells with fewer than {count(least, 'vessel')} are withheld, and so are coverage and "
-        "captures where "
-        "fewer than that were observed. "
-        if least > 1
+        "captures where fewer than that were observed. "
+        if least
         else ""
     )
     size = f"{deaths['cell_degrees'].iloc[0]:g}°"
@@ -141,10 +140,8 @@ def map_section(context: Context[SefraConfig], results: SpeciesResults, prefix: 
         "Maps",
         [
             f"{withheld}The cells shown hold {percent(1 - hidden)} of the expected deaths. Each "
-            "map is in "
-            "`maps/` as GeoTIFF and Parquet. Colours, except those of coverage, follow a "
-            "square-root "
-            "scale. The coastline is GSHHG's (Wessel & Smith 1996).",
+            "map is in `maps/` as GeoTIFF and Parquet. Colours, except those of coverage, follow "
+            "a square-root scale. The coastline is GSHHG's (Wessel & Smith 1996).",
             Figure(
                 "map_deaths",
                 f"Where the deaths happen, {period}, by {size} cell. These are posterior means, "
