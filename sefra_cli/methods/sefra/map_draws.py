@@ -12,8 +12,11 @@ import pandas as pd
 
 from sefra_cli.config.priors import POSITIVE, REAL, Prior, parse_prior
 from sefra_cli.methods.sefra.posterior import Posterior
+from sefra_cli.phrases import percent
+from sefra_cli.pipeline.results import Check
 
 _STEPS, _FINE_STEPS = 250, 100
+_MOST_SHIFT = 0.05
 
 
 def overlaps_by_draw(
@@ -51,6 +54,50 @@ def given_maps(
         redrawn = _redraw(logs, fitted, exposure, captures[own].sum(), prior, on_log, rng)
         catchability[:, own] = np.exp(redrawn)[:, np.newaxis]
     return replace(posterior, catchability=catchability)
+
+
+def check_feedback(
+    species: str,
+    posterior: Posterior,
+    strata: pd.DataFrame,
+    links: pd.DataFrame,
+    observed_overlap: np.ndarray,
+) -> list[Check]:
+    """Would a fit of each map have moved the population? `posterior` is that of the mean map.
+
+    It can where a prior holds catchability. To first order, scaling a group's exposure by exp(δ)
+    moves the posterior mean of any f by −δ × cov(f, the group's expected captures).
+    """
+    seen = posterior.population * posterior.p_observable
+    fitted = seen * strata["observed_overlap"].to_numpy()
+    pools = [own for own in links.groupby("catchability").indices.values() if fitted[:, own].any()]
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        return np.column_stack([values[:, own].sum(axis=1) for own in pools])
+
+    if not pools:
+        return []
+    logs, expected = np.log(pooled(fitted)), pooled(fitted * posterior.catchability)
+    changes = np.log(np.maximum(pooled(seen * observed_overlap) / pooled(fitted), 1e-12))
+    covariance = (expected - expected.mean(axis=0)).T @ (logs - logs.mean(axis=0)) / len(logs)
+    noise = 5 * np.outer(expected.std(axis=0), logs.std(axis=0)) / np.sqrt(len(logs))
+    shift = float((changes @ np.where(abs(covariance) > noise, covariance, 0)).std(axis=0).max())
+    if shift <= _MOST_SHIFT:
+        return []
+    return [
+        Check(
+            name="map_feedback",
+            title="Map uncertainty with a prior on catchability",
+            status="warn",
+            species=species,
+            value=shift,
+            finding="With these priors the captures inform the population or `p_observable`, "
+            f"which would differ between map draws by about {percent(shift)}. That is left out, "
+            "so the intervals of deaths and risk may be too narrow.",
+            remedy="Widen the priors on catchability, or run a few of the maps one at a time and "
+            "compare.",
+        )
+    ]
 
 
 def _redraw(

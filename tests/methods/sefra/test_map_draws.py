@@ -7,7 +7,8 @@ from scipy import stats
 
 from sefra_cli import InputError
 from sefra_cli.config.priors import POSITIVE, REAL, parse_prior
-from sefra_cli.methods.sefra.map_draws import _redraw
+from sefra_cli.methods.sefra.map_draws import _redraw, check_feedback
+from sefra_cli.methods.sefra.posterior import Posterior
 from tests.methods.sefra.monte_carlo import (
     LEVELS,
     Quadrature,
@@ -116,6 +117,26 @@ def test_a_redrawn_catchability_has_its_exact_distribution(text, captures, chang
     assert_distribution(logs, after)
     if "gamma(2" in text:
         assert_mean(np.exp(logs), stats.gamma(5, scale=1 / (1000 + 1000 * change)).mean())
+
+
+@pytest.mark.parametrize(
+    ("population_sd", "catchability_sd", "shift"),
+    [(0.3, 0.2, 0.3 * 0.09 / 0.14), (0.3, 10, None), (0.02, 0.2, None), (0, 0.2, None)],
+)
+def test_a_map_that_would_move_the_population_is_noticed(population_sd, catchability_sd, shift):
+    """100 captures measure log(population × catchability) to 0.1, so the posterior is normal."""
+    rng, n, prior = np.random.default_rng(0), 8000, np.array([population_sd, catchability_sd]) ** 2
+    covariance = np.diag(prior) - np.outer(prior, prior) / (prior.sum() + 0.01)
+    population, catchability = np.exp(rng.multivariate_normal([0, 0], covariance, (n, 1))).T
+    ones = np.ones((n, 1))
+    checks = check_feedback(
+        "seal",
+        Posterior(catchability.T, population.T, ones, ones),
+        pd.DataFrame({"observed_overlap": [100.0]}),
+        pd.DataFrame({"catchability": ["v"]}),
+        rng.lognormal(np.log(100), 0.3, (n, 1)),
+    )
+    assert [each.value for each in checks] == pytest.approx([shift] if shift else [], rel=0.2)
 
 
 @pytest.mark.parametrize("n_captures", [0, 1])

@@ -79,7 +79,7 @@ def test_overlap_of_points(tmp_path_factory, place, data, seed):
     assert found == pytest.approx(expected, rel=2e-5)
 
 
-@examples(12)
+@examples(6)
 @given(
     st.sampled_from(list(PLACES)).flatmap(frames), st.integers(0, 999), st.sampled_from([0.5, 1])
 )

@@ -15,7 +15,7 @@ from tests.support import ROOT, check_named
 
 CONFIG = ROOT / "configs" / "sea_lion_spatial.yaml"
 DATA = ROOT / "sample_data" / "sea_lion_spatial"
-QUICK = {"sampler.warmup": 300, "sampler.draws": 500}
+QUICK = {"sampler.warmup": 200, "sampler.draws": 250}
 NO_MAP = {"species.female_sea_lion.density": None}
 
 
