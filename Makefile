@@ -12,7 +12,7 @@ test: .venv/installed-dev
 
 # The checks that take long, install the package, or need SEFRA_REFERENCE_DATA.
 test-long: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto -m "slow or install or reference"
+	$(BIN)/python -m pytest -n auto --dist loadgroup -m "slow or install or reference"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -20,14 +20,15 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	$(BIN)/python benchmarks/sea_lion.py; first=$$?; $(BIN)/python benchmarks/events.py && exit $$first
+	missed=0; for each in sea_lion events seabirds; do \
+	  $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
 sample-data: .venv/installed
-	$(BIN)/python -m sefra_cli.methods.sefra.simulate sample_data/sea_lion_spatial 1
+	$(BIN)/python -m sefra_cli.methods.sefra.simulations sample_data 1
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

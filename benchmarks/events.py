@@ -1,33 +1,19 @@
 """Ingest, groom and overlap on simulated events, against a plain pandas script: `make bench`."""
 
 import json
-import os
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+from measuring import SEFRA, measure
+
 HERE = Path(__file__).resolve().parent
-SEFRA = str(Path(sys.executable).with_name("sefra"))
 SIZES = (1_000_000, 10_000_000)
 REPEATS = 5
 MAX_MEGABYTES, MAX_RATIO, MAX_GROWTH = 1000, 1.0, 11.0
-
-
-def measure(command: list[str]) -> tuple[float, float, str]:
-    """Seconds, peak megabytes, and what the command printed."""
-    started = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-    assert process.stdout
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return time.perf_counter() - started, megabytes, output
 
 
 def compare(folder: Path, events: int) -> dict[str, tuple[float, float]]:

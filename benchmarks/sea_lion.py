@@ -5,11 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
+
+from measuring import CONFIGS, SEFRA
 
 REPEATS = 5
-SEFRA = str(Path(sys.executable).with_name("sefra"))
-CONFIG = str(Path(__file__).resolve().parent.parent / "configs" / "sea_lion.yaml")
+CONFIG = str(CONFIGS / "sea_lion.yaml")
 TARGETS = {"whole run": 4.0, "--help": 0.2}  # as multiples of the baseline
 IDLE_SECONDS = 1.0
 

@@ -7,12 +7,23 @@ from sefra_cli.errors import InputError
 from sefra_cli.version import __version__
 
 if TYPE_CHECKING:
-    from sefra_cli.api import check, examples, init, load_fit, read_table, run, schema, status
+    from sefra_cli.api import (
+        check,
+        compare,
+        examples,
+        init,
+        load_fit,
+        read_table,
+        run,
+        schema,
+        status,
+    )
 
 __all__ = [
     "InputError",
     "__version__",
     "check",
+    "compare",
     "examples",
     "init",
     "load_fit",

@@ -1,27 +1,37 @@
 """The commands as functions. Each raises `InputError` for a bad config or input."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sefra_cli.config.layers import Overrides, read_layers
+from sefra_cli.config.layers import Overrides, changes_of, merge, read_layers
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.validation import locate, validate
 from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.example_projects import examples, init
 from sefra_cli.methods import method_named
-from sefra_cli.phrases import listing, suggestion
+from sefra_cli.phrases import suggestion
 from sefra_cli.pipeline import runner
-from sefra_cli.pipeline.manifest import Manifest, hash_file, read_manifest
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.results import Checked, RunResult, RunStatus
-from sefra_cli.pipeline.staleness import outrun_by
+from sefra_cli.pipeline.results import Checked, Comparison, RunResult, RunStatus
+from sefra_cli.pipeline.stored import StoredRun
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["check", "examples", "init", "load_fit", "read_table", "run", "schema", "status"]
+__all__ = [
+    "check",
+    "compare",
+    "examples",
+    "init",
+    "load_fit",
+    "read_table",
+    "run",
+    "schema",
+    "status",
+]
 
 PathLike = str | os.PathLike[str]
 
@@ -31,7 +41,15 @@ def load_config(config: PathLike, overrides: Overrides = ()) -> tuple[Method, Ru
     with problems.gathering():
         data = read_layers(path, overrides, problems)
         method = method_named(data.get("method"), locate(data, ["method"], path))
-        return method, validate(method.config, data, path, problems)
+        settings = validate(method.config, data, path, problems)
+        overlays, variants = data.pop("sensitivities", {}), {}
+        for name, overlay in overlays.items():
+            about = f"{settings.name}, with {'; '.join(changes_of(overlay))}"
+            varied = merge(data, {"variant_of": about} | overlay | {"name": name})
+            with problems.gathering():
+                variants[str(name)] = validate(method.config, varied, path, Problems())
+        if not problems:
+            return method, settings.model_copy(update={"sensitivities": variants})
     raise InputError(problems)
 
 
@@ -96,27 +114,22 @@ def read_table(run_dir: PathLike, name: str) -> "pd.DataFrame":
 
     Refuses a table that was altered, or that earlier stages of the run have since left behind.
     """
-    from sefra_cli.pipeline.parquet import read_parquet
+    return StoredRun(Path(run_dir)).table(name)
 
-    manifest = read_manifest(Path(run_dir)) or Manifest()
-    tables = [
-        f"{stage}/{file.removesuffix('.parquet')}"
-        for stage, record in manifest.stages.items()
-        for file in record.outputs
-        if file.endswith(".parquet")
-    ]
-    name = name.removesuffix(".parquet")
-    if name not in tables:
-        remedy = suggestion(name, tables) if tables else "Run the config first."
-        raise refusal(run_dir, f"this run has no table '{name}'.", remedy)
-    stage, file = f"{name}.parquet".split("/", 1)
-    path, again = Path(run_dir, stage, file), "Run the config again."
-    if not path.is_file() or hash_file(path) != manifest.stages[stage].outputs[file]:
-        raise refusal(path, "this file was altered or deleted after sefra wrote it.", again)
-    if changed := outrun_by(stage, manifest.stages):
-        cause = f"this table is out of date: the result of {listing(changed)} has changed since."
-        raise refusal(path, cause, again)
-    return read_parquet(path)
+
+def compare(run_dirs: Sequence[PathLike]) -> Comparison:
+    """Finished runs side by side, with LOO for those that were fitted to the same data."""
+    from sefra_cli.pipeline.comparison import compare_runs
+
+    folders = list(dict.fromkeys(map(Path, run_dirs)))
+    if len(folders) < 2:
+        raise refusal("compare", "this needs two or more different run directories.", "Name them.")
+    for folder in folders:
+        if not (StoredRun(folder).manifest.stages):
+            raise refusal(folder, "this is not a run directory.", "Name one such as runs/NAME.")
+    distinct = len({folder.name for folder in folders}) == len(folders)
+    named = {(folder.name if distinct else "") or str(folder): folder for folder in folders}
+    return compare_runs(method_named(StoredRun(folders[0]).manifest.method), named, with_loo=True)
 
 
 def load_fit(run_dir: PathLike) -> Any:

@@ -24,6 +24,8 @@ def amount(value: float) -> str:
 
 
 def interval(median: float, lower: float, upper: float, digits: int = 2) -> str:
+    if lower == upper != 0:
+        return number(median, digits)
     return f"{number(median, digits)} ({number(lower, digits)}–{number(upper, digits)})"
 
 

@@ -1,91 +1,202 @@
 // Catchability from observed captures and observed overlap. See docs/sefra.md.
+// A part of the model that the config does not ask for has size 0, or is fixed.
 functions {
 #include functions/priors.stan
+#include functions/pooling.stan
+#include functions/random_walk.stan
 }
 data {
-  int<lower=1> n_catchability;
+  int<lower=0> n_catchability;  // those with a prior of their own
   int<lower=1> n_population;
   int<lower=1> n_p_observable;
   int<lower=1> n_p_live;
+  int<lower=1> n_species;
   matrix[n_catchability, 9] catchability_prior;
   matrix[n_population, 9] population_prior;
   matrix[n_p_observable, 9] p_observable_prior;
   matrix[n_p_live, 9] p_live_prior;
+  matrix[n_species, 9] drift_sd_prior;
+  matrix[n_species, 9] overdispersion_prior;
   array[n_catchability] int<lower=0, upper=1> prior_is_on_log;
+  array[n_p_observable] int<lower=0, upper=1> prior_is_on_multiplier;
 
-  // Strata with observed overlap, sorted by catchability.
+  // Populations given as draws: their logs are multivariate normal.
+  int<lower=0> n_drawn;
+  int<lower=0> n_factors;
+  array[n_drawn] int<lower=1, upper=n_population> drawn;
+  matrix[n_drawn, n_factors] loadings;
+
+  // Pooled log catchability: a fishery effect, a species effect and their interaction.
+  int<lower=0> n_pooled;
+  int<lower=0> n_effort_units;
+  int<lower=0> n_fishery_effects;
+  int<lower=0> n_species_effects;
+  matrix[n_effort_units, 9] mean_log_catchability_prior;
+  matrix[3, 9] pooling_sd_prior;  // of fisheries, interactions and species
+  array[n_fishery_effects] int<lower=1, upper=n_effort_units> effort_unit_of;
+  array[n_pooled] int<lower=1, upper=n_fishery_effects> fishery_effect_of;
+  array[n_pooled] int<lower=1, upper=n_species_effects> species_effect_of;
+  vector[n_fishery_effects] fishery_guess;
+  vector[n_fishery_effects] fishery_precision;
+  vector[n_species_effects] species_guess;
+  vector[n_species_effects] species_precision;
+  vector[n_pooled] pooled_captures;
+
+  // Strata with observed overlap, sorted by catchability; the pooled ones come last.
   int<lower=1> n_strata;
-  array[n_catchability] int<lower=0> n_strata_of;
-  array[n_strata] int<lower=1, upper=n_catchability> catchability_of;
+  array[n_catchability + n_pooled + 1] int<lower=1> first_stratum_of;
+  array[n_strata] int<lower=1, upper=n_catchability + n_pooled> catchability_of;
   array[n_strata] int<lower=1, upper=n_population> population_of;
   array[n_strata] int<lower=1, upper=n_p_observable> p_observable_of;
   vector<lower=0>[n_strata] observed_overlap;
-  array[n_strata] int<lower=0> captures;
+  array[n_strata] int<lower=0> captures;  // those known to be of the stratum's population
+
+  // A capture that could be of several populations has the sum of their rates at its event.
+  int<lower=0> n_shared;
+  array[n_shared + 1] int<lower=1> first_candidate_of;
+  array[first_candidate_of[n_shared + 1] - 1] int<lower=1, upper=n_strata> candidates;
+  vector[size(candidates)] candidate_weight;
+  vector[n_shared] shared_captures;
 
   // Captures summed over the strata that share each p_live.
   array[n_p_live] int<lower=0> live_captures;
   array[n_p_live] int<lower=0> dead_captures;
 
+  // Log catchability drifts as a random walk in each series of years.
+  int<lower=0> n_series;
+  array[n_series] int<lower=1> n_years_of;
+  array[n_series] int<lower=1, upper=n_species> species_of_series;
+  array[n_strata] int<lower=0, upper=sum(n_years_of)> year_effect_of;
+
+  // Negative binomial totals, each over the strata of a species in one group and year.
+  int<lower=0> n_totals;
+  array[n_totals + 1] int<lower=1> first_part_of;
+  array[first_part_of[n_totals + 1] - 1] int<lower=1, upper=n_strata> parts;
+  array[n_totals] int<lower=1, upper=n_species> species_of_total;
+  array[n_totals] int<lower=0> total_captures;
+
   // Captures inform catchability x exposure, a narrow ridge when exposure is uncertain.
   // Sampling along it (weight 1) is a shear, so it needs no Jacobian.
   vector<lower=0, upper=1>[n_catchability] ridge_weight;
+
+  // A vague prior is on catchability at the typical exposure. On catchability itself, each group's
+  // would pull at the population, by an amount that depends on the units of overlap.
+  vector<lower=0, upper=1>[n_catchability] is_vague;
+  vector[n_catchability] typical_log_exposure;
 
   // With no captures and a wide prior, the posterior is a plateau that ends in a cliff, where
   // the sampler diverges. Above `cliff` its scale is stretched into a slope. Width 0 is no cliff.
   vector[n_catchability] cliff;
   vector<lower=0>[n_catchability] cliff_width;
 }
+transformed data {
+  array[n_strata] int in_order = linspaced_int_array(n_strata, 1, n_strata);
+}
 parameters {
   vector[count_free(catchability_prior)] catchability_raw;
   vector[count_free(population_prior)] population_raw;
   vector[count_free(p_observable_prior)] p_observable_raw;
   vector[count_free(p_live_prior)] p_live_raw;
+  vector[count_free(drift_sd_prior)] drift_sd_raw;
+  vector[count_free(overdispersion_prior)] overdispersion_raw;
+  vector[sum(n_years_of) - n_series] steps;
+  vector[n_factors] factors;
+  vector[count_free(mean_log_catchability_prior)] mean_log_catchability_raw;
+  vector[count_free(pooling_sd_prior)] pooling_sd_raw;
+  vector[n_fishery_effects] fishery_raw;
+  vector[n_species_effects] species_raw;
+  vector[n_pooled] pooled_raw;
 }
 transformed parameters {
-  vector[n_population] population;
-  vector[n_p_observable] p_observable;
-  vector[n_p_live] p_live;
-  vector[n_catchability] log_catchability;
-  real log_density;
+  vector[n_population] population = from_raw(population_raw, population_prior);
+  vector[n_p_observable] p_observable = from_raw(p_observable_raw, p_observable_prior);
+  vector[n_p_live] p_live = from_raw(p_live_raw, p_live_prior);
+  vector[n_species] drift_sd = from_raw(drift_sd_raw, drift_sd_prior);
+  vector[n_species] overdispersion = from_raw(overdispersion_raw, overdispersion_prior);
+  vector[3] pooling_sd = from_raw(pooling_sd_raw, pooling_sd_prior);
+  vector[n_effort_units] mean_log_catchability;
+  vector[sum(n_years_of)] year_effect;
+  vector[n_catchability + n_pooled] log_catchability;
+  real log_density = raw_log_prior(population_raw, population_prior)
+                     + raw_log_prior(p_observable_raw, p_observable_prior)
+                     + raw_log_prior(p_live_raw, p_live_prior)
+                     + raw_log_prior(drift_sd_raw, drift_sd_prior)
+                     + raw_log_prior(overdispersion_raw, overdispersion_prior)
+                     + raw_log_prior(pooling_sd_raw, pooling_sd_prior);
+  if (n_factors > 0) {
+    population[drawn] = population[drawn] .* exp(loadings * factors);
+  }
+  for (k in 1 : n_p_observable) {
+    if (prior_is_on_multiplier[k]) {
+      p_observable[k] = 1 / p_observable[k];
+    }
+  }
   {
-    vector[n_population] population_free = unbounded_values(population_raw, population_prior);
-    vector[n_p_observable] p_observable_free = unbounded_values(p_observable_raw, p_observable_prior);
-    vector[n_p_live] p_live_free = unbounded_values(p_live_raw, p_live_prior);
-    vector[n_catchability] catchability_free = unbounded_values(catchability_raw, catchability_prior);
-    population = bounded_values(population_free, population_prior);
-    p_observable = bounded_values(p_observable_free, p_observable_prior);
-    p_live = bounded_values(p_live_free, p_live_prior);
-    log_density = log_prior(population_free, population_prior)
-                  + log_prior(p_observable_free, p_observable_prior)
-                  + log_prior(p_live_free, p_live_prior);
-
     vector[n_strata] exposure = observed_overlap .* population[population_of]
                                 .* p_observable[p_observable_of];
-    int first = 1;
-    for (k in 1 : n_catchability) {
-      if (cliff_width[k] > 0) {
-        // The map is t far below the cliff, and log(1 + t) far above it.
-        real t = (catchability_free[k] - cliff[k]) / cliff_width[k];
-        catchability_free[k] = cliff[k] + cliff_width[k] * (log1p(log1p_exp(t)) - log1p_exp(-t));
-        log_density += log(inv_logit(t) / (1 + log1p_exp(t)) + inv_logit(-t));
-      }
-      if (ridge_weight[k] > 0) {
-        catchability_free[k] -= ridge_weight[k] * log(sum(segment(exposure, first, n_strata_of[k])));
-      }
-      first += n_strata_of[k];
+    if (n_series > 0) {
+      year_effect = random_walks(steps, n_years_of, drift_sd[species_of_series]);
+      exposure = exposure .* exp(year_effect[year_effect_of]);
     }
-    log_density += log_prior(catchability_free, catchability_prior);
-    log_catchability = bounded_values(catchability_free, catchability_prior);
-    for (k in 1 : n_catchability) {
-      if (!prior_is_on_log[k]) {
-        log_catchability[k] = log(log_catchability[k]);
+    vector[n_catchability + n_pooled] log_exposure = log(sum_runs(exposure, in_order, first_stratum_of) + 1e-300);
+
+    if (n_catchability > 0) {
+      vector[n_catchability] free = unbounded_values(catchability_raw, catchability_prior);
+      for (k in 1 : n_catchability) {
+        if (cliff_width[k] > 0) {
+          // The map is t far below the cliff, and log(1 + t) far above it.
+          real t = (free[k] - cliff[k]) / cliff_width[k];
+          free[k] = cliff[k] + cliff_width[k] * (log1p(log1p_exp(t)) - log1p_exp(-t));
+          log_density += log(inv_logit(t) / (1 + log1p_exp(t)) + inv_logit(-t));
+        }
+      }
+      free -= ridge_weight .* head(log_exposure, n_catchability);
+      log_density += log_prior(free + is_vague .* (head(log_exposure, n_catchability) - typical_log_exposure),
+                               catchability_prior);
+      vector[n_catchability] value = bounded_values(free, catchability_prior);
+      for (k in 1 : n_catchability) {
+        log_catchability[k] = prior_is_on_log[k] ? value[k] : log(value[k]);
       }
     }
-    log_density += poisson_log_lpmf(captures | log(exposure) + log_catchability[catchability_of]);
+
+    if (n_pooled > 0) {
+      mean_log_catchability = from_raw(mean_log_catchability_raw, mean_log_catchability_prior);
+      vector[n_fishery_effects] level = mean_log_catchability[effort_unit_of];
+      vector[n_species_effects] zero = rep_vector(0, n_species_effects);
+      vector[n_fishery_effects] fishery = pooled_effects(fishery_raw, level, pooling_sd[1], fishery_guess, fishery_precision);
+      vector[n_species_effects] species = pooled_effects(species_raw, zero, pooling_sd[3], species_guess, species_precision);
+      vector[n_pooled] additive = fishery[fishery_effect_of] + species[species_effect_of] - mean(species);
+      vector[n_pooled] guess = log(pooled_captures + 0.5) - tail(log_exposure, n_pooled);
+      vector[n_pooled] pooled = pooled_effects(pooled_raw, additive, pooling_sd[2], guess, pooled_captures);
+      log_catchability[(n_catchability + 1) : (n_catchability + n_pooled)] = pooled;
+      log_density += raw_log_prior(mean_log_catchability_raw, mean_log_catchability_prior)
+                     + pooled_log_prior(fishery, level, pooling_sd[1], fishery_precision)
+                     + pooled_log_prior(species, zero, pooling_sd[3], species_precision)
+                     + pooled_log_prior(pooled, additive, pooling_sd[2], pooled_captures);
+    }
+
+    vector[n_strata] log_mean = log(exposure) + log_catchability[catchability_of];
+    if (n_totals == 0) {
+      log_density += poisson_log_lpmf(captures | log_mean);
+    } else {
+      // A shape in proportion to the mean makes the model the same however effort is grouped.
+      // Given a total, its parts are multinomial.
+      vector[n_totals] total_mean = sum_runs(exp(log_mean), parts, first_part_of);
+      log_density += neg_binomial_2_lpmf(total_captures | total_mean, total_mean ./ overdispersion[species_of_total])
+                     + dot_product(to_vector(captures), log_mean)
+                     - dot_product(to_vector(total_captures), log(total_mean));
+    }
+    if (n_shared > 0) {
+      vector[n_shared] rate = csr_matrix_times_vector(n_shared, n_strata, candidate_weight, candidates,
+                                                      first_candidate_of, exp(log_mean));
+      log_density += dot_product(shared_captures, log(rate));
+    }
   }
 }
 model {
   target += log_density;
+  steps ~ std_normal();
+  factors ~ std_normal();
   for (k in 1 : n_p_live) {
     live_captures[k] ~ binomial(live_captures[k] + dead_captures[k], p_live[k]);
   }

@@ -112,6 +112,19 @@ def init(example: str | None, directory: str | None, quiet: bool, as_json: bool)
 
 
 @main.command()
+@click.argument("run_dirs", metavar="RUN_DIR...", nargs=-1, required=True, type=click.Path())
+@_QUIET
+@_JSON
+def compare(run_dirs: tuple[str, ...], quiet: bool, as_json: bool) -> None:
+    """Show finished runs side by side."""
+    with session(quiet, as_json) as terminal:
+        comparison = sefra_cli.compare(run_dirs)
+        terminal.show_comparison(comparison)
+    if any(run.verdict == "fail" for run in comparison.runs):
+        raise SystemExit(EXIT_FAILED_CHECKS)
+
+
+@main.command()
 @click.argument("method", default="sefra")
 def schema(method: str) -> None:
     """Print the JSON Schema of a method's config, for editors."""

@@ -18,13 +18,15 @@ from rich.text import Text
 
 from sefra_cli.cli.progress_bars import ProgressDisplay
 from sefra_cli.errors import Problem
-from sefra_cli.phrases import count
+from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.results import (
     Answer,
     Check,
     Checked,
+    Comparison,
     RunResult,
     RunStatus,
+    condensed,
     verdict_in_words,
     verdict_of,
 )
@@ -96,15 +98,22 @@ class Terminal:
             self.show_json({"problems": [asdict(problem) for problem in problems]})
 
     def show_run(self, result: RunResult) -> None:
-        ran = any(outcome.ran for outcome in result.stages)
+        ran = any(
+            each.ran for run in (result, *result.sensitivities.values()) for each in run.stages
+        )
         if not ran and not self.quiet:
             which = "every stage" if result.report else result.stages[-1].stage
             self.err.print(f"Nothing to do: {which} is up to date.", style="dim")
         self._warnings(result.checks)
+        if result.out_of_date and not self.quiet:
+            text = f"The files of {listing(result.out_of_date)} are from before this change."
+            self._message("warning", "yellow", text, "`sefra run` brings them up to date.")
         if self.as_json:
             self.show_json(result.model_dump(mode="json"))
             return
         self.out.print()
+        if result.variant_of:
+            self.out.print(f"A variant of {_printable(result.variant_of)}", style="bold")
         if result.simulated:
             self.out.print("SIMULATED DATA: these results describe no real fishery.", style="bold")
         if result.verdict == "fail":
@@ -134,6 +143,17 @@ class Terminal:
         if status.verdict:
             self._verdict(status)
 
+    def show_comparison(self, comparison: Comparison) -> None:
+        if self.as_json:
+            self.show_json(comparison.model_dump(mode="json"))
+            return
+        if simulated := [run.name for run in comparison.runs if run.simulated]:
+            self.out.print(f"SIMULATED DATA: {listing(simulated)}.", style="bold")
+        for answer in filter(None, (comparison.results, comparison.loo)):
+            self._answer(answer)
+        for note in comparison.notes:
+            self.out.print(note)
+
     def show_examples(self, examples: dict[str, str]) -> None:
         if self.as_json:
             self.show_json({"examples": examples})
@@ -156,7 +176,7 @@ class Terminal:
                 self.err.print(f"  {line.plain.rstrip()}", style="dim")
 
     def _warnings(self, checks: list[Check]) -> None:
-        for check in checks:
+        for check in condensed(checks):
             if check.status == "fail" or (check.status != "pass" and not self.quiet):
                 title = f"{check.title} ({check.species})" if check.species else check.title
                 text = f"{title}. {check.finding}"

@@ -9,6 +9,7 @@ from sefra_cli.config.schema import existing_file
 from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
 from sefra_cli.errors import Problems, refusal
 
+_COSMETIC = {"name", "title", "description", "sensitivities"}
 Overrides = Sequence[str] | Mapping[str, Any]
 
 
@@ -20,7 +21,8 @@ def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[st
             for key, value in overrides.items()
         ]
     for override in [overrides] if isinstance(overrides, str) else overrides:
-        data = _merge(data, _parse_override(override, problems))
+        overlay = _parse_override(override, problems)
+        data = _varied(merge(data, overlay), data, overlay, path)
     data.setdefault("name", path.stem)
     return data
 
@@ -49,16 +51,41 @@ def _read_extended(path: Path, children: tuple[Path, ...], problems: Problems) -
     base = _read_extended(parent_path, children, problems)
     # An inherited name would make a sensitivity run overwrite the run that it varies.
     base.pop("name", None)
-    return _merge(base, data)
+    return _varied(merge(base, data), base, data, parent_path)
 
 
-def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
+def _varied(
+    merged: dict[str, Any], base: dict[str, Any], overlay: dict[str, Any], source: Path
+) -> dict[str, Any]:
+    """A variant keeps the title of its base, so its results must say what differs."""
+    changes = changes_of({key: value for key, value in overlay.items() if key not in _COSMETIC})
+    inherits_title = "title" in base or "title" not in overlay
+    if changes and inherits_title and "variant_of" not in overlay:
+        start = f"{base['variant_of']}; " if base.get("variant_of") else f"{source.name}, with "
+        merged["variant_of"] = start + "; ".join(changes)
+    return merged
+
+
+def changes_of(overlay: dict[str, Any], prefix: str = "") -> list[str]:
+    changes = []
+    for key, value in overlay.items():
+        if isinstance(value, dict) and value:
+            changes += changes_of(value, f"{prefix}{key}.")
+        else:
+            changes.append(
+                f"{prefix}{key}="
+                + (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+            )
+    return changes
+
+
+def merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in overlay.items():
         if value is None and key in merged:
             del merged[key]
         elif _can_merge(merged.get(key), value):
-            merged[key] = _merge(merged[key], value)
+            merged[key] = merge(merged[key], value)
         else:
             merged[key] = value
     return merged

@@ -194,6 +194,7 @@ class Range:
     family: str  # for a prior given by mean and interval
     excluded: tuple[float, ...] = ()
     hint: str = ""
+    most: float = INF  # a median above this is a slip
 
 
 def parse_prior(written: Any, allowed: Range) -> Prior:
@@ -204,6 +205,11 @@ def parse_prior(written: Any, allowed: Range) -> Prior:
     else:
         raise ValueError(f"a prior is needed here. {_FORMS}")
     must = f"this parameter must be {allowed.words}{allowed.hint}"
+    if prior.family == "lognormal" and prior.arguments[0] > math.log(allowed.most):
+        raise ValueError(
+            f"{prior} has a median of {math.exp(prior.arguments[0]):.0e}. Its first argument is "
+            "the log of the median."
+        )
     if prior.is_fixed:
         value = prior.arguments[0]
         if not allowed.lower <= value <= allowed.upper or value in allowed.excluded:
@@ -225,6 +231,10 @@ REAL = Range(-INF, INF, "a number", "normal")
 POSITIVE = Range(0, INF, "above 0", "lognormal", excluded=(0,))
 PROBABILITY = Range(0, 1, "between 0 and 1", "beta")
 NONZERO_PROBABILITY = Range(0, 1, "above 0 and at most 1", "beta", excluded=(0,))
+SURVIVAL = Range(0, 1, "above 0 and below 1", "beta", excluded=(0, 1))
+ANIMALS = Range(0, INF, "above 0", "lognormal", excluded=(0,), most=1e11)
+AT_LEAST_ONE = Range(1, INF, "at least 1", "lognormal")
+LAMBDA = Range(1, math.e, "between 1 and 2.7", "lognormal", excluded=(1,))
 GROWTH_RATE = Range(
     0, 1, "between 0 and 1", "lognormal", excluded=(0, 1), hint=" (it is the log of lambda max)"
 )
@@ -241,4 +251,8 @@ RealPrior = Annotated[Prior, _parser(REAL), _AS_TEXT, _IN_EDITORS]
 PositivePrior = Annotated[Prior, _parser(POSITIVE), _AS_TEXT, _IN_EDITORS]
 ProbabilityPrior = Annotated[Prior, _parser(PROBABILITY), _AS_TEXT, _IN_EDITORS]
 NonzeroProbabilityPrior = Annotated[Prior, _parser(NONZERO_PROBABILITY), _AS_TEXT, _IN_EDITORS]
+SurvivalPrior = Annotated[Prior, _parser(SURVIVAL), _AS_TEXT, _IN_EDITORS]
 GrowthRatePrior = Annotated[Prior, _parser(GROWTH_RATE), _AS_TEXT, _IN_EDITORS]
+AtLeastOnePrior = Annotated[Prior, _parser(AT_LEAST_ONE), _AS_TEXT, _IN_EDITORS]
+LambdaPrior = Annotated[Prior, _parser(LAMBDA), _AS_TEXT, _IN_EDITORS]
+AnimalsPrior = Annotated[Prior, _parser(ANIMALS), _AS_TEXT, _IN_EDITORS]

@@ -59,14 +59,20 @@ def _in_words(annotation: Any) -> str:
     if origin is Annotated:
         return _in_words(arguments[0]) + _limits(arguments[1:])
     if origin in {Union, UnionType}:
-        return " or ".join(_in_words(each) for each in arguments if each is not type(None))
+        return " or ".join(
+            dict.fromkeys(_in_words(each) for each in arguments if each is not type(None))
+        )
     if origin is Literal:
         return ", ".join(f"`{each}`" for each in arguments)
     if origin is list:
         return f"list of {_in_words(arguments[0])}"
     if origin is dict:
         return f"mapping to {_in_words(arguments[1])}"
-    return "section" if sections_in(annotation) else _WORDS.get(annotation, "path")
+    return (
+        "section"
+        if annotation is Any or sections_in(annotation)
+        else _WORDS.get(annotation, "path")
+    )
 
 
 def _limits(metadata: Any) -> str:

@@ -1,6 +1,7 @@
 """Config pieces that every method shares."""
 
 import os
+import re
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -126,6 +127,35 @@ class RunConfig(Section):
     """The seed of every random number in the run."""
     sampler: Sampler = Field(default_factory=Sampler)
     """Settings of Stan's sampler."""
+
+    sensitivities: dict[Label, Any] = {}
+    """Named variants, each a few keys laid over this config. The report compares them."""
+    variant_of: str | None = None
+    """What `extends` or `--set` changed. sefra fills this in, and shows it with the results."""
+
+    @field_validator("sensitivities")
+    @classmethod
+    def _are_named_overlays(cls, variants: dict[str, Any]) -> dict[str, Any]:
+        for name, overlay in variants.items():
+            if (
+                not re.fullmatch(r"\w[\w-]*", name)
+                or list(map(fold, [*variants, "reference"])).count(fold(name)) > 1
+            ):
+                raise ValueError(
+                    f"'{name}' cannot name a sensitivity run. Use letters, digits and _, and not "
+                    "`reference`."
+                )
+            if not isinstance(overlay, dict) or overlay.keys() & {
+                "name",
+                "method",
+                "extends",
+                "sensitivities",
+            }:
+                raise ValueError(
+                    f"{name} must be a mapping of config keys. Leave out name, method, extends "
+                    "and sensitivities."
+                )
+        return variants
 
     @field_validator("name")
     @classmethod

@@ -39,7 +39,7 @@ def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
         if isinstance(value, dict):
             yield ".".join(keys), json.dumps(list(value), ensure_ascii=False)
         for key, child in (value if isinstance(value, dict) else vars(value)).items():
-            yield from leaves(child, (*keys, key))
+            yield from leaves(child, (*keys, str(key)))
     elif isinstance(value, list) and any(isinstance(item, BaseModel | Path) for item in value):
         for index, item in enumerate(value):
             yield from leaves(item, (*keys, str(index)))
@@ -52,5 +52,27 @@ def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
 
 def as_yaml(config: RunConfig, folder: Path) -> str:
     """The config with its defaults filled in, as a file in `folder` that can be run again."""
-    data = config.model_dump(mode="json", exclude_none=True, context={"folder": folder.resolve()})
+
+    def dump(each: RunConfig) -> dict[str, Any]:
+        context = {"folder": folder.resolve()}
+        return each.model_dump(
+            mode="json", exclude_none=True, exclude={"sensitivities"}, context=context
+        )
+
+    data = dump(config)
+    if config.sensitivities:
+        variants = {
+            name: dump(each) | {"name": config.name} for name, each in config.sensitivities.items()
+        }
+        data["sensitivities"] = {name: _difference(data, each) for name, each in variants.items()}
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=100)
+
+
+def _difference(base: dict[str, Any], variant: dict[str, Any]) -> dict[str, Any]:
+    """What to lay over `base` to get `variant`."""
+    overlay: dict[str, Any] = dict.fromkeys(key for key in base if key not in variant)
+    for key, value in variant.items():
+        if value != base.get(key):
+            both = isinstance(value, dict) and isinstance(base.get(key), dict)
+            overlay[key] = _difference(base[key], value) if both else value
+    return overlay

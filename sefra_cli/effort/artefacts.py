@@ -3,7 +3,12 @@
 from dataclasses import replace
 
 from sefra_cli.config.columns import SOURCE_COLUMNS, Column
-from sefra_cli.effort.columns import CAPTURE_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
+from sefra_cli.effort.columns import (
+    CAPTURE_COLUMNS,
+    EVENT_COLUMNS,
+    OBSERVER_COLUMNS,
+    SPECIES_CODE_COLUMNS,
+)
 from sefra_cli.pipeline.method import Artefact
 
 _RULE = Column("rule", "text", "The grooming rule.")
@@ -31,6 +36,12 @@ CAPTURES_READ = Artefact(
     (*(each for each in CAPTURE_COLUMNS if each.name != "time"), *SOURCE_COLUMNS),
     more_columns="The file's other columns, as text.",
 )
+SPECIES_CODES = Artefact(
+    "ingest",
+    "species_codes",
+    "The tree of species codes as read.",
+    (*SPECIES_CODE_COLUMNS, *SOURCE_COLUMNS),
+)
 _WHEN_AND_WHERE = (
     Column("fishery_group", "label", "The event's fishery group."),
     Column("fishing_year", "label", "Its fishing year."),
@@ -55,9 +66,11 @@ EVENTS = Artefact(
 CAPTURES_USED = Artefact(
     "groom",
     "captures",
-    "The observed captures used, each at its event.",
+    "The observed captures used, each at its event: a row for each unit that it could be of.",
     (
+        Column("capture", "count", "The same in all the rows of one capture."),
         Column("species", "text", "The species, as the config names it."),
+        Column("population_unit", "text", "`species/unit`, or the species if it has no units."),
         *_WHEN_AND_WHERE,
         Column("live_captures", "count", "Caught alive.", "animals"),
         Column("dead_captures", "count", "Caught dead.", "animals"),
@@ -70,7 +83,7 @@ LEDGER = Artefact(
     "ledger",
     "Each grooming rule, in the order applied, with what it cost.",
     (
-        Column("table", "text", "`effort`, `observers` or `captures`."),
+        Column("table", "text", "`effort`, `observers`, `captures` or `necropsies`."),
         _RULE,
         Column("description", "text", "What the rule does."),
         Column("rows_in", "count", "Rows before the rule."),
@@ -93,6 +106,9 @@ OBSERVERS_SET_ASIDE = replace(
 )
 CAPTURES_SET_ASIDE = replace(
     SET_ASIDE, name="set_aside_captures", description="The captures that were dropped."
+)
+NECROPSIES_SET_ASIDE = replace(
+    SET_ASIDE, name="set_aside_necropsies", description="The necropsies that were dropped."
 )
 CHANGES = Artefact(
     "groom",

@@ -68,3 +68,7 @@ CAPTURE_COLUMNS = (
     *_TO_LINK_BY,
     _optional("fishery_group", "text", "For gridded effort, where groups share a cell."),
 )
+SPECIES_CODE_COLUMNS = (
+    Column("code", "text", "A species, or a code for animals not identified to species."),
+    Column("parent_code", "text", "The code above it; empty at the top.", may_be_empty=True),
+)

@@ -8,7 +8,13 @@ from pydantic import Field
 from sefra_cli.config.columns import unknown_columns
 from sefra_cli.config.rules import Between, Where
 from sefra_cli.config.schema import Conflict, Label, Section, TableSource
-from sefra_cli.effort.columns import CAPTURE_COLUMNS, CELL_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
+from sefra_cli.effort.columns import (
+    CAPTURE_COLUMNS,
+    CELL_COLUMNS,
+    EVENT_COLUMNS,
+    OBSERVER_COLUMNS,
+    SPECIES_CODE_COLUMNS,
+)
 from sefra_cli.spatial.config import Corner, LandSource, RegionSource
 
 EACH_ROW = "rows"
@@ -36,6 +42,8 @@ class Inputs(Section):
     """Events: a row per observed event, if the effort table does not mark them."""
     captures: TableSource | None = None
     """Events: a row per observed capture, if the effort table does not count them."""
+    species_codes: TableSource | None = None
+    """Events: a tree of the captures' species codes, which says what a vague code could be."""
 
 
 class GroupRule(Section):
@@ -88,6 +96,12 @@ class Grooming(Section):
     """Events: what to do with a capture that matches no observed event."""
     unknown_status: Literal["stop", "dead"] = "stop"
     """Events: what to do with a capture that is not marked as alive or dead."""
+    unknown_values: list[str] = ["unknown", "U", "?", "NA"]
+    """Events: what a capture's sex, age or species reads when it is not known, besides nothing."""
+    assign_unknown: dict[str, str] = {}
+    """Events: the value to give each of these columns of the captures where it is unknown."""
+    unidentified_captures: Literal["stop", "exclude", "model"] = "stop"
+    """Events: what to do with a capture that could be of more than one population."""
 
 
 def event_keys_set(section: Section) -> list[str]:
@@ -108,6 +122,7 @@ def event_conflicts(inputs: Inputs, groom: Grooming) -> Iterator[Conflict]:
         (("inputs", "effort", "cells"), effort.cells, CELL_COLUMNS),
         (("inputs", "observers"), inputs.observers, OBSERVER_COLUMNS),
         (("inputs", "captures"), inputs.captures, CAPTURE_COLUMNS),
+        (("inputs", "species_codes"), inputs.species_codes, SPECIES_CODE_COLUMNS),
     ]:
         if source:
             yield from unknown_columns(source, columns, keys)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.rules import Where
 from sefra_cli.effort.artefacts import EVENTS, EVENTS_READ
 from sefra_cli.effort.calendar import with_calendar
 from sefra_cli.effort.columns import CAPTURES
@@ -19,6 +18,7 @@ from sefra_cli.effort.config import Grooming, GroupRule, Inputs
 from sefra_cli.effort.duplicates import repeated_events
 from sefra_cli.effort.event_rules import POSITION, EventRules, Known, lacks_position
 from sefra_cli.effort.groups import Groups
+from sefra_cli.effort.identification import Target
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.losses import speak_of_losses
 from sefra_cli.effort.records import Records
@@ -37,7 +37,7 @@ class EventJob:
     inputs: Inputs
     settings: Grooming
     groups: Mapping[str, GroupRule]
-    species: Mapping[str, Where | None]  # the rule for each one's captures
+    targets: Mapping[str, Target]
     needs_position: bool
     all_dead: bool  # captures need not say whether they were alive
     carried: Sequence[str] = ()  # further columns that later stages need
@@ -62,7 +62,7 @@ def groom_events(
         _note_observers(observers, rules)
     captures = None
     if job.inputs.captures:
-        captures = records.captures(job.species, observers, job.all_dead)
+        captures = records.captures(job.targets, observers, job.all_dead)
         rules.known.captures = captures.groupby("event")[list(CAPTURES)].sum()
     if job.settings.impute:
         _find_neighbours(context, rules, job.settings.impute.days)
@@ -119,9 +119,9 @@ def _rules(
             "Give `inputs.observers`; or name observed or observed_effort",
         ),
         (
-            not (job.inputs.captures or (counted and len(job.species) == 1)),
+            not (job.inputs.captures or (counted and len(job.targets) == 1)),
             "there are no captures to fit.",
-            "Give `inputs.captures`; or, for one species, name dead_captures",
+            "Give `inputs.captures`; or, for one population, name dead_captures",
         ),
         (
             not job.inputs.captures
@@ -214,10 +214,10 @@ def _captures_used(
     of_event = [name for name in dict.fromkeys([*_OF_ITS_EVENT, *job.carried]) if name in events]
     own = [*CAPTURES, "source_file", "source_line"]
     if captures is None:
-        used = events[of_event + own].assign(species=next(iter(job.species)))
+        used = events[of_event + own].assign(population_unit=next(iter(job.targets)))
     else:
         kept = captures["event"].isin(events.index)
-        lost = captures[~kept].drop(columns=["event", "assessed_species"])
+        lost = captures[~kept].drop(columns=["event", "population_unit"])
         rule = "event_set_aside"
         why = "Drop captures whose event was set aside or had no observed effort."
         ledger.of("captures").set_aside(lost, rule, why)
@@ -227,6 +227,8 @@ def _captures_used(
         )
         captures = captures[kept]
         at_event = events.loc[captures["event"], of_event].set_axis(captures.index)
-        used = at_event.join(captures[own]).assign(species=captures["assessed_species"])
-    labels = dict.fromkeys(["species", "fishery_group", "fishing_year", "source_file"], "str")
-    return used.astype(labels).fillna(dict.fromkeys(CAPTURES, 0)).reset_index(drop=True)
+        used = at_event.join(captures[[*own, "population_unit"]]).explode("population_unit")
+    labels = dict.fromkeys(
+        ["population_unit", "fishery_group", "fishing_year", "source_file"], "str"
+    )
+    return used.astype(labels).fillna(dict.fromkeys(CAPTURES, 0)).reset_index(names="capture")

@@ -9,8 +9,14 @@ import pandas as pd
 from sefra_cli.config.columns import Column
 from sefra_cli.config.rules import Between
 from sefra_cli.config.schema import TableSource, fold
-from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ
-from sefra_cli.effort.columns import CAPTURE_COLUMNS, CELL_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
+from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ, SPECIES_CODES
+from sefra_cli.effort.columns import (
+    CAPTURE_COLUMNS,
+    CELL_COLUMNS,
+    EVENT_COLUMNS,
+    OBSERVER_COLUMNS,
+    SPECIES_CODE_COLUMNS,
+)
 from sefra_cli.effort.config import EACH_ROW, EffortSource, GroupRule, Inputs
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.coordinates import standard_longitudes
@@ -39,10 +45,18 @@ def ingest_events(
     for key, source, columns, artefact in [
         ("inputs.observers", inputs.observers, OBSERVER_COLUMNS, OBSERVERS_READ),
         ("inputs.captures", inputs.captures, CAPTURE_COLUMNS, CAPTURES_READ),
+        ("inputs.species_codes", inputs.species_codes, SPECIES_CODE_COLUMNS, SPECIES_CODES),
     ]:
         if source:
             with unread.gathering():
-                table = read_table(source, columns, key, problems, bool(artefact.more_columns))
+                table = read_table(
+                    source,
+                    columns,
+                    key,
+                    problems,
+                    bool(artefact.more_columns),
+                    may_be_empty=artefact is CAPTURES_READ,
+                )
                 context.write(artefact, _with_time(table))
 
     problems.extend(unread)

@@ -11,13 +11,19 @@ from sefra_cli.effort.artefacts import (
     CAPTURES_SET_ASIDE,
     CHANGES,
     LEDGER,
+    NECROPSIES_SET_ASIDE,
     OBSERVERS_SET_ASIDE,
     SET_ASIDE,
 )
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.pipeline.context import Context
 
-_SET_ASIDE = {"effort": SET_ASIDE, "observers": OBSERVERS_SET_ASIDE, "captures": CAPTURES_SET_ASIDE}
+_SET_ASIDE = {
+    "effort": SET_ASIDE,
+    "observers": OBSERVERS_SET_ASIDE,
+    "captures": CAPTURES_SET_ASIDE,
+    "necropsies": NECROPSIES_SET_ASIDE,
+}
 _COUNTS = ("rows_in", "rows_changed", "rows_dropped", "rows_out", "effort_lost", "captures_lost")
 
 

@@ -168,8 +168,8 @@ def assign(
     """The one of `members` that each row belongs to, or null. A row in two is a problem."""
     codes, found = np.full(len(rows), -1, np.int32), np.zeros(len(rows), np.int32)
     for code, member in enumerate(members.values()):
-        codes[member.to_numpy()] = code
-        found += member.to_numpy()
+        codes[member.to_numpy(bool)] = code
+        found += member.to_numpy(bool)
     if (found > 1).any():
 
         def cause(row: pd.Series) -> str:

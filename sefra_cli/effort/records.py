@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.rules import Where
-from sefra_cli.config.schema import TableSource, fold
+from sefra_cli.config.schema import TableSource
 from sefra_cli.effort import duplicates, linking
 from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.config import Grooming, Inputs
+from sefra_cli.effort.identification import Identification, Target
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.matching import assign, matches
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import is_split
 from sefra_cli.inputs.rows import blame, place
@@ -117,9 +116,9 @@ class Records:
         return linked
 
     def captures(
-        self, species: Mapping[str, Where | None], observers: pd.DataFrame | None, all_dead: bool
+        self, targets: Mapping[str, Target], observers: pd.DataFrame | None, all_dead: bool
     ) -> pd.DataFrame:
-        """The captures of these species on observed events, with their `event`."""
+        """The captures on observed events, with their `event` and their possible populations."""
         ledger, problems = self.ledger.of("captures"), self.context.problems
         rows = self.context.read(CAPTURES_READ)
         assert self.inputs.captures
@@ -141,7 +140,10 @@ class Records:
         rows = ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION)
         if "count" in rows:
             rows = ledger.drop(rows, rows["count"] == 0, "no_animals", "Drop counts of 0.")
-        rows, names = self._of_species(rows, species)
+        identification = Identification(
+            self.context, self.inputs.captures, self.settings, ledger, targets
+        )
+        rows, names = identification.apply(rows)
 
         unknown = rows["alive"].isna()
         if self.settings.unknown_status == "stop" and not all_dead:
@@ -181,62 +183,8 @@ class Records:
             )
         rows = ledger.drop(rows, events.isna(), "unlinked_captures", UNLINKED)
         return rows.assign(
-            event=events.dropna().astype(np.int64), assessed_species=names.loc[rows.index]
+            event=events.dropna().astype(np.int64), population_unit=names.loc[rows.index]
         )
-
-    def _of_species(
-        self, rows: pd.DataFrame, species: Mapping[str, Where | None]
-    ) -> tuple[pd.DataFrame, pd.Series]:
-        source, problems = self.inputs.captures, self.context.problems
-        assert source
-        members = {}
-        for name, where in species.items():
-            if where is not None:
-                members[name] = matches(rows, where, source, f"species.{name}.captures_where")
-            elif "species" in rows:
-                members[name] = rows["species"].map(fold) == fold(name)
-            elif len(species) == 1:
-                members[name] = pd.Series(True, rows.index)
-            else:
-                raise refusal(
-                    source.path,
-                    f"nothing says which captures are of {name}.",
-                    "Name the column in `inputs.captures.columns.species`, or give "
-                    f"`species.{name}.captures_where`.",
-                )
-        names = assign(rows, members, problems, "species", "Narrow their `captures_where` rules.")
-        others = names.isna()
-        if self.settings.unmatched_rows == "stop" and None in species.values():
-            blame(
-                problems,
-                rows[others],
-                lambda row: f"the species '{row.get('species', '')}' is not in the config.",
-                "Pick each species' captures with `captures_where`, or set "
-                "`groom.unmatched_rows: drop`.",
-            )
-        if others.any():
-            ruled = {name for where in species.values() for name in where or {}} & set(rows)
-            by = sorted(ruled | ({"species"} & set(rows))) or ["source_file"]
-            animals = rows.loc[others, list(CAPTURES)].sum(axis=1)
-            kinds = animals.groupby([rows[name][others] for name in by], dropna=False).sum()
-            described = listing(
-                f"{' '.join(map(str, np.atleast_1d(kind)))} ({n:,.0f})" for kind, n in kinds.items()
-            )
-            self.context.warn(
-                "other_captures",
-                "Captures of other animals",
-                f"{count(rows.loc[others, list(CAPTURES)].sum(axis=None), 'capture')} of no "
-                "listed species "
-                f"are not used: {described}.",
-                "They are in groom/set_aside_captures.parquet. Any that could be of a listed "
-                "species make "
-                "its deaths too low.",
-                "note" if set(species) <= set(names) else "warn",
-            )
-        description = "Drop captures of no listed species."
-        return self.ledger.of("captures").drop(rows, others, "other_species", description), names[
-            ~others
-        ]
 
     def _events_of(
         self, rows: pd.DataFrame, observers: pd.DataFrame | None

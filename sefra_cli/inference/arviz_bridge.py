@@ -39,6 +39,17 @@ def convergence(chains: np.ndarray) -> tuple[float, float, float]:
         )
 
 
+def smoothed_log_weights(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For leaving out each observation (a row): normalised log weights, and the Pareto k."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if _is_legacy():
+            return _arviz().psislw(-log_likelihood)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(log_likelihood)  # this one negates it
+
+
 def to_arviz(draws: pd.DataFrame, parameters: pd.DataFrame) -> Any:
     """A variable per parameter, whose one dimension holds the labels of its elements."""
     shape = (draws["chain"].nunique(), draws["iteration"].nunique())

@@ -34,19 +34,27 @@ def read_table(
     key: str,
     problems: Problems,
     others: bool = True,
+    may_be_empty: bool = False,
 ) -> pd.DataFrame:
     """The declared columns typed, any `others` as text, and each row's source.
 
     `key` is the table's place in the config. Rows with a bad cell go to `problems`; a file that
     cannot be read at all raises.
     """
-    table = pd.concat(read_chunks(source, columns, key, problems, others), ignore_index=True)
+    table = pd.concat(
+        read_chunks(source, columns, key, problems, others, may_be_empty), ignore_index=True
+    )
     labels = {column.name for column in columns if column.kind == "label"} | {"source_file"}
     return table.astype(dict.fromkeys(labels & set(table), "str"))
 
 
 def read_chunks(
-    source: TableSource, columns: Sequence[Column], key: str, problems: Problems, others: bool
+    source: TableSource,
+    columns: Sequence[Column],
+    key: str,
+    problems: Problems,
+    others: bool,
+    may_be_empty: bool = False,
 ) -> Iterator[pd.DataFrame]:
     """As `read_table`, in bounded memory. Labels are categorical."""
     earlier, first = len(problems), None
@@ -55,7 +63,9 @@ def read_chunks(
         _refuse_copies(files)
         for path in files:
             own = source.model_copy(update={"path": path})
-            file = _File(own, columns, key, problems, others, name_within(path, source.path))
+            file = _File(
+                own, columns, key, problems, others, name_within(path, source.path), may_be_empty
+            )
             for chunk in file.chunks(numbered_keys=len(files) == 1):
                 first = first or (file.name, list(chunk.columns))
                 if differing := set(first[1]) ^ set(chunk.columns):
@@ -93,6 +103,7 @@ class _File:
     problems: Problems
     others: bool
     name: str
+    may_be_empty: bool
 
     def chunks(self, numbered_keys: bool) -> Iterator[pd.DataFrame]:
         with self.source.path.open("rb") as file:
@@ -124,13 +135,15 @@ class _File:
                 )
             positions = self._positions(table.headers, f"{source.path}, line {table.header_line}")
             reader = CellReader(source, self.columns, self.key, table.delimiter, self.problems)
-            while chunk := list(islice(table.rows, CHUNK_ROWS)):
-                lines, rows = zip(*chunk, strict=True)
+            owed = self.may_be_empty  # a header alone then gives a table with no rows
+            while (chunk := list(islice(table.rows, CHUNK_ROWS))) or owed:
+                owed = False
+                lines, rows = zip(*chunk, strict=True) if chunk else ((), ())
                 raw = {
                     name: pd.Series([row[index] for row in rows], dtype="str")
                     for name, index in positions.items()
                 }
-                yield reader.convert(self._with_source(raw, np.array(lines)))
+                yield reader.convert(self._with_source(raw, np.array(lines, np.int64)))
 
     def _parquet(self, numbered_keys: bool) -> Iterator[pd.DataFrame]:
         path = self.source.path

@@ -31,6 +31,6 @@ def as_labels(column: pd.Series, clean: Callable[[pd.Series], pd.Series]) -> pd.
     raw = column.astype("category").array
     names = pd.concat([clean(raw.categories.to_series()), pd.Series([""], dtype="str")])
     recoded, distinct = pd.factorize(names)
-    unchanged = (recoded[:-1] == range(len(names) - 1)).all() and raw.codes.min() >= 0
+    unchanged = (recoded[:-1] == range(len(names) - 1)).all() and raw.codes.min(initial=0) >= 0
     codes = raw.codes if unchanged else recoded[raw.codes]
     return pd.Series(pd.Categorical.from_codes(codes, distinct, validate=False), column.index)

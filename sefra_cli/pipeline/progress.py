@@ -17,3 +17,24 @@ class Listener:
 
     def finished(self, outcome: StageOutcome) -> None:
         """A stage is up to date."""
+
+
+class Renamed(Listener):
+    """Passes on the progress of a sensitivity run, under its name."""
+
+    def __init__(self, listener: Listener, name: str) -> None:
+        self.listener, self.name = listener, name
+
+    def waiting(self, run_dir: str) -> None:
+        self.listener.waiting(run_dir)
+
+    def started(self, state: StageState) -> None:
+        self.listener.started(state.model_copy(update={"stage": f"{self.name}: {state.stage}"}))
+
+    def advanced(self, task: str, done: float, total: float | None) -> None:
+        self.listener.advanced(task, done, total)
+
+    def finished(self, outcome: StageOutcome) -> None:
+        self.listener.finished(
+            outcome.model_copy(update={"stage": f"{self.name}: {outcome.stage}"})
+        )

@@ -6,6 +6,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, computed_field, field_validator
 
+from sefra_cli.phrases import listing
+
+_FEW_SPECIES = 2
 # `note` states an assumption; `warn` may bear on the result; `fail` means do not use it.
 Status = Literal["pass", "note", "warn", "fail"]
 Verdict = Literal["pass", "warn", "fail"]
@@ -30,6 +33,30 @@ class Check(BaseModel):
 def verdict_of(checks: Iterable[Check]) -> Verdict:
     statuses = {check.status for check in checks}
     return "fail" if "fail" in statuses else "warn" if "warn" in statuses else "pass"
+
+
+def condensed(checks: Iterable[Check]) -> list[Check]:
+    """Where many species have the same outcome of a check, one entry stands for them."""
+    alike: dict[tuple[object, ...], list[Check]] = {}
+    for index, check in enumerate(checks):
+        alike.setdefault((check.name, check.status) if check.species else (index,), []).append(
+            check
+        )
+    result = []
+    for first, *others in alike.values():
+        if len(others) < _FEW_SPECIES:
+            result += [first, *others]
+        else:
+            finding = (
+                f"For {first.species}: {first.finding} Likewise for "
+                f"{listing((each.species for each in others), 8)}."
+            )
+            result.append(
+                first.model_copy(
+                    update={"species": f"{len(others) + 1} species", "finding": finding}
+                )
+            )
+    return result
 
 
 def verdict_in_words(checks: list[Check]) -> str:
@@ -82,6 +109,23 @@ class RunResult(Checked):
     stages: list[StageOutcome]
     answers: list[Answer]
     report: str | None
+    variant_of: str | None = None
+    out_of_date: list[str] = []  # later stages, whose files this run has left behind
+    sensitivities: dict[str, "RunResult"] = {}
+
+
+class ComparedRun(BaseModel):
+    name: str
+    run_dir: str
+    verdict: Verdict
+    simulated: bool
+
+
+class Comparison(BaseModel):
+    runs: list[ComparedRun]
+    results: Answer
+    loo: Answer | None
+    notes: list[str]
 
 
 class RunStatus(BaseModel):

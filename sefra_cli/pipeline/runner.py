@@ -5,7 +5,9 @@ import platform
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib import import_module
@@ -14,8 +16,9 @@ from typing import TYPE_CHECKING, Any
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import as_yaml
-from sefra_cli.errors import Problems, file_errors
+from sefra_cli.errors import InputError, Problems, file_errors
 from sefra_cli.phrases import listing
+from sefra_cli.pipeline import sensitivities
 from sefra_cli.pipeline.manifest import (
     Fingerprint,
     Manifest,
@@ -24,10 +27,10 @@ from sefra_cli.pipeline.manifest import (
 )
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.names import STAGES
-from sefra_cli.pipeline.progress import Listener
+from sefra_cli.pipeline.progress import Listener, Renamed
 from sefra_cli.pipeline.results import Checked, RunResult, RunStatus, StageOutcome, StageState
 from sefra_cli.pipeline.run_directory import RunDirectory, read_own_manifest, seal
-from sefra_cli.pipeline.staleness import Fingerprinter, state_of
+from sefra_cli.pipeline.staleness import Fingerprinter, outrun_by, state_of
 from sefra_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -44,26 +47,61 @@ def execute(
     until: str | None,
     force: bool,
     listener: Listener,
+    reference: RunDirectory | None = None,
 ) -> RunResult:
+    """A sensitivity run takes from its `reference` every stage that would come out the same."""
     stages = [s for s in method.stages if _ORDER.index(s.name) <= _ORDER.index(until or _ORDER[-1])]
     fingerprinter = Fingerprinter(method, config)
     directory = RunDirectory(run_dir)
-    outcomes = []
+    outcomes, variants = [], {}
     with file_errors(run_dir), directory.locked(listener):
         for stage in stages:
+            for name, variant in config.sensitivities.items() if stage.name == "report" else ():
+                # Forcing the whole run forces these too.
+                folder, forced = sensitivities.folder_of(run_dir, name), force and until is None
+                with _naming(name):
+                    variants[name] = execute(
+                        method,
+                        variant,
+                        folder,
+                        method.stages[-2].name,
+                        forced,
+                        Renamed(listener, name),
+                        directory,
+                    )
             started = time.perf_counter()
             records = directory.manifest.stages
             fingerprint = fingerprinter(stage, records)
             state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
-            ran = state.state != "fresh" or (force and until in {None, stage.name})
-            if ran:
+            ran = state.state != "fresh" or (
+                force and (reference is not None or until in {None, stage.name})
+            )
+            theirs = reference.manifest.stages[stage.name] if reference else None
+            if (
+                ran
+                and reference
+                and theirs
+                and all(getattr(theirs, key) == value for key, value in fingerprint)
+            ):
+                sensitivities.adopt(
+                    stage.name,
+                    theirs,
+                    reference.path,
+                    directory,
+                    _manifest(config),
+                    as_yaml(config, run_dir),
+                )
+                ran = False
+            elif ran:
                 listener.started(state)
                 step = partial(_step, method, stage, fingerprinter)
                 _run_stage(step, stage, config, fingerprint, directory, listener, Problems())
             seconds = round(time.perf_counter() - started, 3)
             outcomes.append(StageOutcome(**dict(state), ran=ran, seconds=seconds))
             listener.finished(outcomes[-1])
-    done = [directory.manifest.stages[stage.name] for stage in stages]
+    records = directory.manifest.stages
+    done = [records[stage.name] for stage in stages]
+    later = [stage.name for stage in method.stages[len(stages) :] if stage.name in records]
     return RunResult(
         name=config.name,
         run_dir=str(run_dir),
@@ -72,7 +110,25 @@ def execute(
         checks=[check for record in done for check in record.checks],
         answers=[answer for record in done for answer in record.answers],
         report=str(run_dir / "report" / "index.html") if stages[-1].name == "report" else None,
+        variant_of=config.variant_of,
+        out_of_date=[name for name in later if outrun_by(name, records)],
+        sensitivities=variants,
     )
+
+
+@contextmanager
+def _naming(sensitivity: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            replace(each, where=f"sensitivity {sensitivity}: {each.where}")
+            for each in error.problems
+        ) from None
+
+
+def _manifest(config: RunConfig) -> Manifest:
+    return Manifest(name=config.name, method=config.method, simulated=config.simulated)
 
 
 def inspect(method: Method, config: RunConfig, run_dir: Path) -> RunStatus:
@@ -84,6 +140,14 @@ def inspect(method: Method, config: RunConfig, run_dir: Path) -> RunStatus:
             fingerprint = fingerprinter(stage, records)
             state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
             waiting = [name for name in stage.needs if states[name].state != "fresh"]
+            if stage.name == "report":
+                for name, variant in config.sensitivities.items():
+                    found = inspect(method, variant, sensitivities.folder_of(run_dir, name)).stages[
+                        :-1
+                    ]
+                    waiting += [f"sensitivity {name}"] * any(
+                        each.state != "fresh" for each in found
+                    )
             if waiting and state.state != "missing":
                 state.state = "stale"
                 state.reasons.append(f"{listing(waiting)} must run first")
@@ -112,6 +176,10 @@ def rehearse(method: Method, config: RunConfig, listener: Listener) -> Checked:
                 module = import_module(f"{method.package}.{stage.name}")
                 step = module.run if early else getattr(module, "preflight", lambda context: None)
                 _run_stage(step, stage, config, unrecorded, directory, listener, problems, True)
+    problems.raise_if_any()
+    for name, variant in config.sensitivities.items():
+        with problems.gathering(), _naming(name):
+            rehearse(method, variant, Renamed(listener, name))
     problems.raise_if_any()
     records = directory.manifest.stages.values()
     return Checked(name=config.name, checks=[check for each in records for check in each.checks])
@@ -175,8 +243,7 @@ def _run_stage(
         finished=datetime.now(UTC).isoformat(timespec="seconds"),
         seconds=round(time.perf_counter() - started, 3),
     )
-    manifest = Manifest(name=config.name, method=config.method, simulated=config.simulated)
-    directory.publish(stage.name, record, manifest, as_yaml(config, directory.path))
+    directory.publish(stage.name, record, _manifest(config), as_yaml(config, directory.path))
 
 
 def _versions() -> Mapping[str, str]:

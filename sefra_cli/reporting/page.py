@@ -4,17 +4,20 @@ import base64
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import resources
 from pathlib import Path
+from typing import TypeVar
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.pipeline.results import Answer, Check, verdict_in_words, verdict_of
+from sefra_cli.pipeline.results import Answer, Check, condensed, verdict_in_words, verdict_of
 from sefra_cli.reporting.figures import render_svg
 
+T = TypeVar("T")
 _STATUS_WORDS = {"pass": "Passed", "note": "Note", "warn": "Warning", "fail": "Failed"}
 
 
@@ -46,6 +49,24 @@ class Code:
     text: str
 
 
+def paged(
+    name: str,
+    caption: str,
+    panels: Sequence[T],
+    draw: Callable[[Sequence[T]], Drawing],
+    most: int = 12,
+) -> list["Block"]:
+    """As many figures as it takes for each to fit a printed page."""
+    return [
+        Figure(
+            f"{name}_{start // most + 1}" if start else name,
+            f"Continued. {caption}" if start else caption,
+            partial(draw, panels[start : start + most]),
+        )
+        for start in range(0, len(panels), most)
+    ]
+
+
 Block = str | Table | Figure | Checks | Code
 
 
@@ -60,6 +81,7 @@ class Page:
     title: str
     description: str | None
     simulated: bool
+    variant_of: str | None
     answers: Sequence[Answer]
     checks: list[Check]
     sections: list[Section]
@@ -77,6 +99,8 @@ def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]
         figure.source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     for name, table in page.tables.items():
         labelled = table.assign(data="simulated") if page.simulated else table
+        if verdict_of(page.checks) == "fail":
+            labelled = labelled.assign(verdict="failed its checks")
         write_csv(labelled, folder / "tables" / f"{name}.csv")
 
     files = resources.files(__package__)
@@ -89,6 +113,7 @@ def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]
         style=(files / "page.css").read_text(encoding="utf-8"),
         verdict=verdict_of(page.checks),
         verdict_words=verdict_in_words(page.checks),
+        condensed=condensed,
         status_words=_STATUS_WORDS,
         several_species=len({check.species for check in page.checks} - {None}) > 1,
         kind=lambda block: type(block).__name__,

@@ -6,8 +6,12 @@ import pandas as pd
 
 from sefra_cli.config.views import as_yaml
 from sefra_cli.phrases import amount, listing
+from sefra_cli.pipeline.comparison import compare_runs
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import FORMAT_VERSION
+from sefra_cli.pipeline.method import Method
+from sefra_cli.pipeline.sensitivities import REFERENCE, check_of, folder_of
+from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.reporting.page import Code, Section, Table
 
 
@@ -31,6 +35,34 @@ def ledger_section(ledger: pd.DataFrame) -> Section:
                         *(amount(row[name]) for name in counts),
                     ]
                     for _, row in ledger.iterrows()
+                ],
+                text_columns=2,
+            ),
+        ],
+    )
+
+
+def sensitivity_section(context: Context[Any], method: Method) -> Section:
+    """Also adds a check for each sensitivity run, so that its failure is the whole run's."""
+    variants = context.config.sensitivities
+    folders = {name: folder_of(context.run_dir, name) for name in variants}
+    own = [check for record in context.upstream.values() for check in record.checks]
+    context.checks += [
+        check_of(name, StoredRun(folder).checks, own) for name, folder in folders.items()
+    ]
+    comparison = compare_runs(method, {REFERENCE: context.run_dir} | folders, with_loo=False)
+    results = comparison.results
+    return Section(
+        "Sensitivity runs",
+        [
+            *results.sentences,
+            Table(f"{results.subject}. {results.caption}", results.header, results.rows),
+            Table(
+                "What each run changes. Its full results are in sensitivities/NAME/.",
+                ["Run", "Changes"],
+                [
+                    (name, each.variant_of.partition(", with ")[2])
+                    for name, each in variants.items()
                 ],
                 text_columns=2,
             ),

@@ -83,3 +83,12 @@ real log_prior(vector unbounded, matrix prior) {
   }
   return total;
 }
+
+// The values and the log prior straight from the raw parameters.
+vector from_raw(vector raw, matrix prior) {
+  return bounded_values(unbounded_values(raw, prior), prior);
+}
+
+real raw_log_prior(vector raw, matrix prior) {
+  return log_prior(unbounded_values(raw, prior), prior);
+}

@@ -36,5 +36,5 @@ def test_editors_mark_a_fault(validator, text):
 def test_every_key_is_described():
     rows = {key: rest for key, *rest in keys_of(SefraConfig)}
     assert rows["risk.phi"][:2] == ["number, > 0, ≤ 1", "required"]
-    assert rows["species.NAME.rmax"][0] == "prior"
+    assert rows["species.NAME.rmax"][0] == "prior or section"
     assert [key for key, (_, _, meaning) in rows.items() if not meaning] == []

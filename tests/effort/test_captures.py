@@ -1,7 +1,6 @@
 import pandas as pd
 import pytest
 
-import sefra_cli
 from tests.effort.fleet import events
 
 LIVE = {"priors.p_live": "beta(1, 3)"}
@@ -59,12 +58,7 @@ def test_counts_under_the_effort_tables_names_are_not_read_as_one_each(fleet):
     "captures",
     [
         {"event_id": [1], "count": 0},
-        pytest.param(
-            pd.DataFrame(columns=["event_id", "species"]),
-            marks=pytest.mark.xfail(
-                raises=sefra_cli.InputError, reason="Ingest refuses a table with only a header."
-            ),
-        ),
+        pd.DataFrame(columns=["event_id", "species"]),
     ],
 )
 def test_a_survey_that_saw_none(fleet, captures):

@@ -1,11 +1,22 @@
 """Spatially explicit fisheries risk assessment: deaths and risk from overlap."""
 
 from sefra_cli.effort import artefacts as effort_artefacts
-from sefra_cli.effort.columns import CAPTURE_COLUMNS, CELL_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
+from sefra_cli.effort.columns import (
+    CAPTURE_COLUMNS,
+    CELL_COLUMNS,
+    EVENT_COLUMNS,
+    OBSERVER_COLUMNS,
+    SPECIES_CODE_COLUMNS,
+)
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.methods.sefra import artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, POPULATION_COLUMNS
+from sefra_cli.methods.sefra.inputs import (
+    EFFORT_COLUMNS,
+    NECROPSY_COLUMNS,
+    POPULATION_COLUMNS,
+    POPULATION_DRAW_COLUMNS,
+)
 from sefra_cli.pipeline.method import Artefact, Method, Stage
 from sefra_cli.spatial import artefacts as spatial_artefacts
 from sefra_cli.spatial.config import DENSITY_COLUMNS
@@ -15,12 +26,21 @@ def _under(section: str, *keys: str) -> tuple[str, ...]:
     return tuple(f"{section}.{key}" for key in keys)
 
 
+def _of_units(*keys: str) -> tuple[str, ...]:
+    return (*_under("species.*", *keys), *_under("species.*.units.*", *keys))
+
+
+def _of_fate(*keys: str) -> tuple[str, ...]:
+    levels = ("priors", "fishery_groups.*", "species_groups.*", "species_groups.*.fishery_groups.*")
+    return ("species.*.group", *(key for level in levels for key in _under(level, *keys)))
+
+
 _LOOK_UP = (
     *_under("inputs.effort", "layout", "cell_size", "columns"),
     *_under("groom", "fishing_year_start", "zero_density_captures", "density_floor"),
-    "species.*.density.column",
+    *_of_units("density.column", "unavailable"),
 )
-_FITTED = ("log_catchability", "catchability", "p_observable", "p_live")
+_CATCHABILITY = ("log_catchability", "catchability")
 
 METHOD = Method(
     package=__name__,
@@ -30,7 +50,7 @@ METHOD = Method(
             "ingest",
             (
                 "inputs",
-                *_under("species.*", "population", "density"),
+                *_of_units("population", "density"),
                 *_under("fishery_groups.*", "where", "effort_from"),
             ),
         ),
@@ -39,17 +59,21 @@ METHOD = Method(
             (
                 "inputs",
                 "groom",
-                "priors.p_live",
-                *_under("species.*", "population", "density.column", "captures_where"),
-                *_under(
-                    "fishery_groups.*", "where", "within", "effort_from", "effort_unit", "p_live"
+                *_of_fate("p_live"),
+                *_of_units(
+                    "population",
+                    "density.column",
+                    "unavailable",
+                    "captures_where",
+                    "necropsies_where",
                 ),
+                *_under("fishery_groups.*", "where", "within", "effort_from", "effort_unit"),
             ),
             needs=("ingest",),
         ),
         Stage(
             "overlap",
-            ("seed", *_LOOK_UP, *_under("species.*.density", "correlation_km", "draws")),
+            ("seed", *_LOOK_UP, *_of_units("density.correlation_km", "density.draws")),
             needs=("ingest", "groom"),
         ),
         Stage(
@@ -57,9 +81,12 @@ METHOD = Method(
             (
                 "seed",
                 "sampler",
-                "species.*.population",
-                *_under("priors", *_FITTED),
-                *_under("fishery_groups.*", *_FITTED, "shares_catchability_with"),
+                "model",
+                *_of_units("population", "catchability_class"),
+                *_of_fate("p_observable", "cryptic_multiplier", "p_live"),
+                *_under("priors", *_CATCHABILITY, "drift_sd", "overdispersion"),
+                *_under("priors", "fishery_sd", "species_sd", "interaction_sd"),
+                *_under("fishery_groups.*", *_CATCHABILITY, "shares_catchability_with"),
             ),
             needs=("groom", "overlap"),
         ),
@@ -71,8 +98,8 @@ METHOD = Method(
                 "totals",
                 "fishery_groups.*.where",
                 "risk.current_years",
-                "priors.live_release_survival",
-                "species.*.adult_survival",
+                *_of_fate("live_release_survival"),
+                *_of_units("adult_survival", "catchability_class"),
                 *_under("maps", "years", "cell_degrees"),
                 *_LOOK_UP,
             ),
@@ -85,8 +112,7 @@ METHOD = Method(
                 "risk",
                 "totals",
                 "fishery_groups.*.where",
-                "species.*.rmax",
-                "species.*.label",
+                *_of_units("rmax", "label"),
             ),
             needs=("overlap", "fit", "predict"),
         ),
@@ -100,6 +126,9 @@ METHOD = Method(
         "`inputs.observers`": OBSERVER_COLUMNS,
         "`inputs.captures`": CAPTURE_COLUMNS,
         "`species.NAME.population`": POPULATION_COLUMNS,
+        "`species.NAME.population`, as draws": POPULATION_DRAW_COLUMNS,
+        "`inputs.necropsies`": NECROPSY_COLUMNS,
+        "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
         "`species.NAME.density`, as a table": DENSITY_COLUMNS,
     },
     artefacts=(

@@ -11,26 +11,40 @@ from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.phrases import interval, listing, number, percent, probability
 from sefra_cli.pipeline.results import Answer
 
+# With more species than this, they are ranked in one table.
+MOST_IN_FULL = 4
+# By the probability that risk exceeds 1.
+_SIDES = (
+    (0.975, "above"),
+    (0.9, "very probably above"),
+    (0.66, "probably above"),
+    (0.34, "about as likely to be above as below"),
+    (0.1, "probably below"),
+    (0.025, "very probably below"),
+    (0, "below"),
+)
+
 
 def estimate(row: pd.Series, digits: int = 2) -> str:
     return interval(row["q50"], row["q2_5"], row["q97_5"], digits)
 
 
-def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatial: bool) -> Answer:
-    """`table` is the risk summary of one species."""
+def answer(
+    table: pd.DataFrame,
+    animals: str,
+    layout: Layout,
+    phi: float,
+    spatial: bool,
+    units: pd.DataFrame | None = None,
+) -> Answer:
+    """`table` is the risk summary of one species, and `units` that of its population units."""
     base = table[table["phi"].isna() | (table["phi"] == phi)]
     current = base[base["period"] == CURRENT]
     cell = current.set_index(["quantity", "fishery_group"]).sort_index().loc
     deaths, pst, risk = (cell[quantity, ALL] for quantity in ("deaths", "pst", "risk"))
     outcome = cell["population_outcome", ALL]
     period = span(layout.current_years)
-    side = (
-        "above"
-        if risk["q2_5"] > 1
-        else "below"
-        if risk["q97_5"] < 1
-        else "not clearly above or below"
-    )
+    side = next(words for least, words in _SIDES if risk["p_exceeds_1"] >= least)
 
     sentences = [
         f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} a "
@@ -53,6 +67,23 @@ def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatia
         sentences.append(
             f"The median risk was above 1 in {len(above)} of {len(annual)} years: "
             f"{listing(above['period'])}."
+        )
+    if units is not None:
+        own = units[
+            (units["quantity"] == "risk")
+            & (units["phi"] == phi)
+            & (units["fishery_group"] == ALL)
+            & (units["period"] == CURRENT)
+        ]
+        own = own.sort_values("q50", ascending=False, kind="stable")
+        named = [
+            f"{row['population_unit'].rpartition('/')[2]}, {estimate(row)}"
+            for _, row in own.iterrows()
+        ]
+        over = int((own["q50"] > 1).sum())
+        sentences.append(
+            f"The median risk is above 1 for {over or 'none'} of its {len(own)} population units; "
+            f"the highest is {named[0]}."
         )
     if not spatial:
         sentences.append("Effort stands in for overlap here, so the assessment is not spatial.")
@@ -77,4 +108,52 @@ def answer(table: pd.DataFrame, animals: str, layout: Layout, phi: float, spatia
             for name in fished
         ],
         values=json.loads(current.to_json(orient="records", double_precision=15)),
+    )
+
+
+def ranked_answer(answers: dict[str, Answer], layout: Layout, phi: float) -> Answer:
+    values = [row for each in answers.values() for row in each.values]
+    table = pd.DataFrame(values)
+    risks = table[table["quantity"] == "risk"]
+    risk = (
+        risks[risks["fishery_group"] == ALL]
+        .set_index("species")
+        .sort_values(["q50", "mean"], ascending=False, kind="stable")
+    )
+    worst = (
+        risks[risks["fishery_group"].isin(layout.groups)]
+        .sort_values(["q50", "mean"], kind="stable")
+        .groupby("species")["fishery_group"]
+        .last()
+    )
+    above, unsure = (
+        risk.index[risk["q50"] > 1],
+        risk.index[(risk["q50"] <= 1) & (risk["q97_5"] > 1)],
+    )
+    period = span(layout.current_years)
+
+    def named(names: pd.Index) -> str:
+        return f": {listing(answers[name].subject for name in names)}." if len(names) else "."
+
+    return Answer(
+        subject=f"{len(answers)} species",
+        sentences=[
+            f"In {period}, at phi = {phi:g}, the median estimate of deaths was above the "
+            "population "
+            f"sustainability threshold (PST) for {len(above) or 'none'} of {len(answers)} "
+            f"species{named(above)}",
+            f"For {len(unsure) or 'none'} of the others, the 95% credible interval reaches above "
+            f"it{named(unsure)}",
+        ],
+        caption=f"Species by current risk, {period}: median (95% credible interval).",
+        header=["Species", "Deaths a year", f"Risk, phi {phi:g}", "P(risk > 1)", "Chief fishery"],
+        rows=[
+            [
+                answers[name].subject,
+                *(answers[name].rows[0][column] for column in (1, 3, 4)),
+                worst[name] if risk["mean"][name] else "–",
+            ]
+            for name in risk.index
+        ],
+        values=values,
     )

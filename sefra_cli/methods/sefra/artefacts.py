@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from sefra_cli.config.columns import SOURCE_COLUMNS, Column
 from sefra_cli.inference.artefacts import CONVERGENCE, DRAW, LABEL, summary_columns
-from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS
+from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, NECROPSY_COLUMNS
 from sefra_cli.pipeline.method import Artefact
 
 CURRENT = "current"
 
 _SPECIES = Column("species", "text", "The species, as the config names it.")
+_UNIT = Column("population_unit", "text", "`species/unit`, or the species if it has no units.")
 _GROUP = Column("fishery_group", "text", "The fishery group.")
 _GROUP_OR_TOTAL = replace(_GROUP, description="A fishery group, a total from the config, or `ALL`.")
 _YEAR = Column("fishing_year", "fishing_year", "The fishing year.")
@@ -26,11 +27,11 @@ _OVERLAP = (
     ),
 )
 _CAPTURES = (
-    Column("live_captures", "count", "Observed captures, alive.", "animals"),
-    Column("dead_captures", "count", "Observed captures, dead.", "animals"),
+    Column("live_captures", "count", "Observed alive, and known to be of this unit.", "animals"),
+    Column("dead_captures", "count", "Observed dead, and known to be of this unit.", "animals"),
 )
 _POPULATION = (
-    _SPECIES,
+    _UNIT,
     _YEAR,
     Column("mean", "amount", "The prior's mean.", "animals"),
     Column("sd", "amount", "The prior's standard deviation.", "animals"),
@@ -53,12 +54,45 @@ EFFORT = Artefact(
 POPULATION_ROWS = Artefact(
     "ingest", "population", "The population tables as read.", (*_POPULATION, *SOURCE_COLUMNS)
 )
+_POPULATION_DRAW = (
+    _UNIT,
+    _YEAR,
+    Column("file", "count", "Units with the same number have matching draws."),
+    Column("draw", "text", "The draw, as the file names it."),
+    Column("population", "amount", "The number of animals.", "animals"),
+)
+POPULATION_DRAW_ROWS = Artefact(
+    "ingest", "population_draws", "The population draws as read.", _POPULATION_DRAW
+)
+POPULATION_DRAWS = Artefact(
+    "groom", "population_draws", "The population draws in the years assessed.", _POPULATION_DRAW
+)
+NECROPSY_ROWS = Artefact(
+    "ingest",
+    "necropsies",
+    "The necropsies as read.",
+    (*NECROPSY_COLUMNS, *SOURCE_COLUMNS),
+    more_columns="The file's other columns, as text.",
+)
+_CAUSE = Column("cause", "text", "The cause of death.")
+NECROPSIES = Artefact(
+    "groom",
+    "necropsies",
+    "The necropsies that apply to each population unit.",
+    (
+        _UNIT,
+        _CAUSE,
+        Column("count", "count", "Necropsies.", "animals"),
+        Column("sample", "text", "Units with the same rows share it."),
+    ),
+)
 STRATA = Artefact(
     "groom",
     "strata",
-    "The groomed records, a row per species, fishery group and year.",
+    "The groomed records, a row per population unit, fishery group and year.",
     (
         _SPECIES,
+        _UNIT,
         _GROUP,
         _YEAR,
         *_EFFORT,
@@ -73,6 +107,7 @@ OVERLAP = Artefact(
     "What the model is given. A group has no row in a year when it did not fish.",
     (
         _SPECIES,
+        _UNIT,
         _GROUP,
         _YEAR,
         *_EFFORT,
@@ -83,11 +118,33 @@ OVERLAP = Artefact(
         ),
     ),
 )
+SHARED_CAPTURES = Artefact(
+    "overlap",
+    "shared_captures",
+    "Captures that could be of several population units: a row for each capture and unit.",
+    (
+        Column("capture", "count", "The same in all the rows of one capture."),
+        _SPECIES,
+        _UNIT,
+        _GROUP,
+        _YEAR,
+        Column("live_captures", "count", "Caught alive.", "animals"),
+        Column("dead_captures", "count", "Caught dead.", "animals"),
+        Column("density", "amount", "The unit's relative density at the capture's event."),
+    ),
+)
 OVERLAP_DRAWS = Artefact(
     "overlap",
     "draws",
     "Overlap under each draw of a density map that has uncertainty.",
-    (_SPECIES, _GROUP, _YEAR, Column("map_draw", "count", "The map's draw, from 1."), *_OVERLAP),
+    (
+        _SPECIES,
+        _UNIT,
+        _GROUP,
+        _YEAR,
+        Column("map_draw", "count", "The map's draw, from 1."),
+        *_OVERLAP,
+    ),
 )
 PARAMETERS = Artefact(
     "fit",
@@ -95,12 +152,21 @@ PARAMETERS = Artefact(
     "The posterior of each parameter.",
     (
         LABEL,
-        Column("parameter", "text", "`catchability`, `population`, `p_observable` or `p_live`."),
+        Column(
+            "parameter",
+            "text",
+            "`catchability`, `population`, `p_observable`, `p_live`, or one of a `model` option.",
+        ),
         replace(_SPECIES, description="Null where species share the parameter."),
+        Column("applies_to", "text", "Any species group, class, population unit or effort unit."),
         replace(_GROUP, description="Null where all groups share it."),
         replace(_YEAR, description="Null where all years share it."),
         Column("prior", "text", "The prior, as in the config."),
-        Column("prior_scale", "text", "`log` if the prior is on the log, and otherwise `natural`."),
+        Column(
+            "prior_scale",
+            "text",
+            "`natural`, `log` or `inverse`; or `joint`, where it has none of its own.",
+        ),
         Column("unit", "text", "The parameter's unit."),
         *summary_columns("see unit"),
         *CONVERGENCE,
@@ -112,11 +178,16 @@ LINKS = Artefact(
     "The parameters that apply to each row of `overlap/overlap`.",
     (
         _SPECIES,
+        _UNIT,
         _GROUP,
         _YEAR,
         *(
             Column(name, "text", f"The label of its {name}.")
             for name in ("catchability", "population", "p_observable", "p_live")
+        ),
+        *(
+            Column(name, "text", f"The label of its {name}.", required=False)
+            for name in ("year_effect", "overdispersion")
         ),
     ),
 )
@@ -142,6 +213,7 @@ SENSITIVITY = Artefact(
         LABEL,
         Column("parameter", "text", "`catchability` or `p_live`."),
         _SPECIES,
+        Column("applies_to", "text", "Any species group or class."),
         replace(_GROUP, description="Null where all groups share the parameter."),
         Column("captures", "count", "The observed captures that inform it.", "animals"),
         Column("sensitivity", "number", "The power-scaling diagnostic; over 0.05 is sensitive."),
@@ -168,11 +240,40 @@ CUMULATIVE = Artefact(
         *summary_columns("animals"),
     ),
 )
+UNIT_PREDICTIONS = Artefact(
+    "predict",
+    "units",
+    "As `predict/summary`, for each unit of a species that has them.",
+    (_SPECIES, _UNIT, *PREDICTIONS.columns[1:]),
+)
 DEATH_DRAWS = Artefact(
     "predict",
     "draws",
-    "The deaths in each draw.",
-    (_SPECIES, _GROUP, _YEAR, DRAW, Column("deaths", "count", "Deaths.", "animals")),
+    "The deaths in each draw. Each species is one row group.",
+    (
+        *(replace(column, kind="label") for column in (_SPECIES, _UNIT, _GROUP, _YEAR)),
+        DRAW,
+        Column("deaths", "count", "Deaths.", "animals"),
+    ),
+    bulk=True,
+)
+CAUSES = Artefact(
+    "predict",
+    "causes",
+    "Deaths from fishing and from other causes.",
+    (
+        _SPECIES,
+        replace(_UNIT, description="A population unit, or `ALL` for the species."),
+        _PERIOD,
+        replace(_CAUSE, description="`fishing`, or a cause in the necropsies."),
+        *summary_columns("animals per year"),
+    ),
+)
+CAUSE_SHARES = Artefact(
+    "predict",
+    "cause_shares",
+    "Each cause's share of the deaths that fishing does not explain.",
+    (_SPECIES, _UNIT, _CAUSE, *summary_columns("share")),
 )
 RATIOS = Artefact(
     "predict",
@@ -181,6 +282,7 @@ RATIOS = Artefact(
     (
         _SPECIES,
         _GROUP,
+        Column("catchability_class", "text", "Null if the species has no classes."),
         Column("reference_group", "text", "The group in the denominator."),
         *summary_columns("ratio"),
     ),
@@ -196,7 +298,12 @@ EFFORT_CELLS = Artefact(
     "predict",
     "effort_cells",
     "Effort and overlap by map cell, as annual means over `maps.years`. No cell is withheld.",
-    (_SPECIES, *_CELL, *_EFFORT, _OVERLAP[0]),
+    (
+        _SPECIES,
+        *_CELL,
+        *_EFFORT,
+        replace(_OVERLAP[0], description="Overlap, as the mean over population units."),
+    ),
 )
 DEATH_CELLS = Artefact(
     "predict",
@@ -237,4 +344,16 @@ RISK = Artefact(
         *summary_columns("animals per year for deaths and pst; otherwise a ratio"),
         Column("p_exceeds_1", "number", "For risk: the share of draws above 1."),
     ),
+)
+UNIT_RISK = Artefact(
+    "risk",
+    "units",
+    "As `risk/summary`, for each unit of a species that has them.",
+    (_SPECIES, _UNIT, *RISK.columns[1:]),
+)
+RMAX = Artefact(
+    "risk",
+    "rmax",
+    "The rmax of each population unit.",
+    (_SPECIES, _UNIT, *summary_columns("per year")),
 )

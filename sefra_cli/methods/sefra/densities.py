@@ -1,4 +1,4 @@
-"""Each species' relative density at events: from its map, or from a column of the effort table."""
+"""Each population unit's relative density at events: from its map, or from a column."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -25,25 +25,28 @@ def density_columns(config: SefraConfig) -> dict[str, str]:
     names = {header_key(header): name for name, header in config.inputs.effort.columns.items()}
     return {
         name: names.get(header_key(each.density.column), header_key(each.density.column))
-        for name, each in config.species.items()
+        for name, each in config.units.items()
         if each.density and each.density.column
     }
 
 
 class Densities:
     def __init__(
-        self, context: Context[SefraConfig], species: Sequence[str], uncertain: bool = False
+        self, context: Context[SefraConfig], units: Sequence[str], uncertain: bool = False
     ) -> None:
         self.context, self.config = context, context.config
+        self.units = self.config.units
         self.columns = {
-            name: column for name, column in density_columns(self.config).items() if name in species
+            name: column for name, column in density_columns(self.config).items() if name in units
         }
         self.maps: dict[str, DensityMap] = {}
-        for name in species:
-            if self.config.species[name].density and name not in self.columns:
+        for name in units:
+            if self.units[name].density and name not in self.columns:
                 from sefra_cli.spatial.density import load_density
 
-                self.maps[name] = load_density(context, name, f"species.{name}.density", uncertain)
+                self.maps[name] = load_density(
+                    context, name, self.config.key_of(name, "density"), uncertain
+                )
         self._layers: dict[tuple[str, str, int], int] = {}
         self._means: dict[str, float] = {}
 
@@ -67,15 +70,37 @@ class Densities:
 
     def as_given(
         self,
-        species: str,
+        unit: str,
         events: pd.DataFrame,
         draws: bool = False,
         cells: dict["Grid", np.ndarray] | None = None,
     ) -> np.ndarray:
-        """NaN where the map has no data. `cells` lets species on one grid share a look-up."""
-        if species in self.columns:
-            return events[self.columns[species]].to_numpy()
-        density, layer = self.maps[species], self._layer_of(species, events)
+        """Density × availability. NaN where the map has no data.
+
+        `cells` lets populations on one grid share a look-up.
+        """
+        density = self._look_up(unit, events, draws, cells)
+        if not (reasons := self.units[unit].unavailable):
+            return density
+        month = events["month"].to_numpy()
+        if not month.all():
+            key = self.config.key_of(unit, "unavailable")
+            raise refusal(
+                key,
+                "this is by month, and the effort table has no months.",
+                "Give it dates or months.",
+            )
+        available = [
+            np.prod([1 - away.get(each, 0) for away in reasons.values()]) for each in range(_MONTHS)
+        ]
+        return (density.T * np.array(available)[month]).T
+
+    def _look_up(
+        self, unit: str, events: pd.DataFrame, draws: bool, cells: dict["Grid", np.ndarray] | None
+    ) -> np.ndarray:
+        if unit in self.columns:
+            return events[self.columns[unit]].to_numpy()
+        density, layer = self.maps[unit], self._layer_of(unit, events)
         lon, lat = events["longitude"].to_numpy(), events["latitude"].to_numpy()
         if size := self.config.inputs.effort.cell_size:
             return density.over_squares(layer, lon, lat, size, draws)
@@ -85,44 +110,44 @@ class Densities:
         return density.at_cells(layer, cells[density.grid], draws)
 
     def unmapped(
-        self, species: str, events: pd.DataFrame, given: np.ndarray
+        self, unit: str, events: pd.DataFrame, given: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The places of the events with effort where the map has no data, and that effort."""
         effort, size = events["effort"].to_numpy(), self.config.inputs.effort.cell_size
-        if not size or species not in self.maps:
+        if not size or unit not in self.maps:
             places = np.flatnonzero(np.isnan(given))
             return places, effort[places]
         lon, lat = events["longitude"].to_numpy(), events["latitude"].to_numpy()
-        shares = self.maps[species].share_beyond(self._layer_of(species, events), lon, lat, size)
+        shares = self.maps[unit].share_beyond(self._layer_of(unit, events), lon, lat, size)
         return np.arange(len(events)), effort * np.nan_to_num(shares, nan=1)
 
-    def as_used(self, species: str, events: pd.DataFrame, given: np.ndarray) -> np.ndarray:
+    def as_used(self, unit: str, events: pd.DataFrame, given: np.ndarray) -> np.ndarray:
         """No data is no animals, and the floor is applied."""
         groom = self.config.groom
         floor = groom.density_floor if groom.zero_density_captures == "floor" else 0.0
-        if species in self.columns:
-            return np.fmax(given / self._means[species], floor)
+        if unit in self.columns:
+            return np.fmax(given / self._means[unit], floor)
         if not floor:
             return np.fmax(given, 0)
-        by_layer = floor / self.maps[species].layers["occupied_km2"].to_numpy()
-        return np.fmax(given.T, by_layer[self._layer_of(species, events)]).T
+        by_layer = floor / self.maps[unit].layers["occupied_km2"].to_numpy()
+        return np.fmax(given.T, by_layer[self._layer_of(unit, events)]).T
 
     def at(
-        self, species: str, events: pd.DataFrame, cells: dict["Grid", np.ndarray] | None = None
+        self, unit: str, events: pd.DataFrame, cells: dict["Grid", np.ndarray] | None = None
     ) -> np.ndarray:
-        if species not in self.maps and species not in self.columns:
+        if unit not in self.maps and unit not in self.columns:
             return np.ones(len(events))
-        return self.as_used(species, events, self.as_given(species, events, cells=cells))
+        return self.as_used(unit, events, self.as_given(unit, events, cells=cells))
 
-    def _layer_of(self, species: str, events: pd.DataFrame) -> np.ndarray:
+    def _layer_of(self, unit: str, events: pd.DataFrame) -> np.ndarray:
         years = events["fishing_year"].astype("category").array
         codes = years.codes.astype(np.intp) * _MONTHS + events["month"].to_numpy()
         counts = np.bincount(codes)
         layers = np.zeros(len(counts), np.intp)
         for code in np.flatnonzero(counts):
-            key = species, years.categories[code // _MONTHS], int(code % _MONTHS)
+            key = unit, years.categories[code // _MONTHS], int(code % _MONTHS)
             if key not in self._layers:
-                self._layers[key] = self.maps[species].layer_of(
+                self._layers[key] = self.maps[unit].layer_of(
                     *key[1:], self.config.groom.fishing_year_start
                 )
             layers[code] = self._layers[key]

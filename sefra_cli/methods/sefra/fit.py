@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pandas as pd
 
-from sefra_cli.errors import Problems
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.inference.diagnostics import convergence_table, draws_table, sampler_checks
 from sefra_cli.inference.engine import Job, Samples, choose_engine, stan_program
@@ -16,44 +15,62 @@ from sefra_cli.methods.sefra.artefacts import (
     OVERLAP,
     PARAMETERS,
     POPULATION,
+    POPULATION_DRAWS,
     PREDICTIVE,
     SENSITIVITY,
 )
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.fit_predictive import check_predictions
-from sefra_cli.methods.sefra.fit_sensitivity import check_priors
-from sefra_cli.methods.sefra.parameters import UNITS, Model, build_model
+from sefra_cli.methods.sefra.fit_sensitivity import check_priors, check_shifts
+from sefra_cli.methods.sefra.fit_support import (
+    pooling_checks,
+    refuse_unestimable,
+    refuse_unsupported,
+    unobserved_checks,
+)
+from sefra_cli.methods.sefra.parameters import UNITS, Model, build_model, walks
 from sefra_cli.methods.sefra.posterior import posterior_of
+from sefra_cli.methods.sefra.shared_captures import (
+    allocate,
+    allocated_to,
+    read_shared,
+    with_allocated,
+)
 from sefra_cli.methods.sefra.stan_data import stan_data
-from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import verdict_of
+from sefra_cli.pipeline.results import Check, verdict_of
+from sefra_cli.pipeline.threads import map_in_order
 
 
 def preflight(context: Context[SefraConfig]) -> None:
     _prepare(context)
 
 
-def _prepare(context: Context[SefraConfig]) -> tuple[pd.DataFrame, Model]:
+def _prepare(context: Context[SefraConfig]) -> tuple[pd.DataFrame, Model, pd.DataFrame]:
     strata = context.read(OVERLAP)
-    model = build_model(strata, context.read(POPULATION), context.config)
+    population_draws = context.read(POPULATION_DRAWS) if context.has(POPULATION_DRAWS) else None
+    model = build_model(strata, context.read(POPULATION), context.config, population_draws)
+    shared = read_shared(context, strata)
     refuse_unestimable(strata, model, context.problems)
+    refuse_unsupported(context, model, shared)
+    context.checks += pooling_checks(strata, model, shared) + unobserved_checks(strata, model)
     with context.problems.gathering():
         choose_engine(context.config.sampler.engine)
-    return strata, model
+    return strata, model, shared
 
 
 def run(context: Context[SefraConfig]) -> None:
     config = context.config
-    strata, model = _prepare(context)
+    strata, model, shared = _prepare(context)
     context.problems.raise_if_any()
+    kinds = {each.name for each in model.parameters.values()} - {"catchability"}
     samples = choose_engine(config.sampler.engine).sample(
         Job(
             program=stan_program("sefra.stan"),
-            data=stan_data(strata, model),
+            data=stan_data(strata, model, shared),
             sampler=config.sampler,
             seed=config.seed,
-            keep=("log_catchability", "population", "p_observable", "p_live"),
+            keep=("log_catchability", *sorted(kinds)),
             scratch=context.scratch,
             on_progress=lambda done, total: context.listener.advanced("sampling", done, total),
         )
@@ -63,27 +80,33 @@ def run(context: Context[SefraConfig]) -> None:
     values = labelled_values(samples, model)
     draws = draws_table(samples.stats, values)
     estimated = convergence_table(
-        {
-            label: values[label]
-            for label, each in model.parameters.items()
-            if not each.prior.is_fixed
-        }
+        {label: values[label] for label, each in model.parameters.items() if not each.is_fixed}
     )
     context.write(DRAWS, draws)
     context.write(PARAMETERS, _describe(model, draws).merge(estimated, on="label", how="left"))
     context.write(LINKS, strata.join(model.links))
-
     context.checks += sampler_checks(estimated, samples.stats, config.sampler)
-    for species, rows in strata.groupby("species"):
-        links = model.links.loc[rows.index]
+
+    # For the checks, each shared capture goes to the stratum that the last draw gives it to.
+    allocated = allocate(shared, model.links, draws.tail(1), stream(config.seed, "shared captures"))
+    counted = with_allocated(strata, allocated_to(allocated, strata.index, 1)[:, 0])
+
+    def check(species: str) -> tuple[pd.DataFrame, pd.DataFrame, list[Check]]:
+        rows = counted[counted["species"] == species]
         rng = stream(config.seed, "predictive checks", species)
-        predictive, checks = check_predictions(rows, posterior_of(links, draws), rng)
+        predictive, checks = check_predictions(
+            rows, posterior_of(model.links.loc[rows.index], draws), rng
+        )
         sensitivity, prior_check = check_priors(rows, model, draws)
-        context.write(PREDICTIVE, predictive.assign(species=species))
-        context.write(SENSITIVITY, sensitivity.assign(species=species))
-        context.checks += [
-            each.model_copy(update={"species": species}) for each in [*checks, prior_check]
-        ]
+        return predictive, sensitivity, [*checks, prior_check, *check_shifts(rows, model, draws)]
+
+    for done, (species, found) in enumerate(
+        zip(config.species, map_in_order(check, config.species), strict=True)
+    ):
+        context.listener.advanced("checking the fit", done, len(config.species))
+        context.write(PREDICTIVE, found[0].assign(species=species))
+        context.write(SENSITIVITY, found[1].assign(species=species))
+        context.checks += [each.model_copy(update={"species": species}) for each in found[2]]
     diagnostics = {
         "verdict": verdict_of(context.checks),
         "engine": samples.engine,
@@ -92,42 +115,13 @@ def run(context: Context[SefraConfig]) -> None:
     (context.folder / "diagnostics.json").write_text(json.dumps(diagnostics, indent=1))
 
 
-def refuse_unestimable(strata: pd.DataFrame, model: Model, problems: Problems) -> None:
-    for label, rows in strata.groupby(model.links["catchability"]):
-        parameter = model.parameters[label]
-        informed = parameter.has_own_prior or parameter.prior.is_fixed
-        if rows["overlap"].sum() > 0 and rows["observed_overlap"].sum() == 0 and not informed:
-            key = f"fishery_groups.{parameter.fishery_group}"
-            problems.add(
-                key,
-                f"{listing(rows['fishery_group'].unique())} has effort but no observed overlap "
-                "with "
-                f"{parameter.species}, so its catchability and its deaths would be the prior "
-                "alone.",
-                f"Merge it into another group with a `where` rule; or pool catchability with "
-                f"`{key}.shares_catchability_with`; or give it an informative prior in "
-                f"`{key}.log_catchability`.",
-            )
-    if problems:
-        return
-    if not strata["observed_overlap"].any():
-        problems.add(
-            "inputs.effort",
-            "no row has observed overlap.",
-            "The model needs some observer records.",
-        )
-    elif all(each.prior.is_fixed for each in model.parameters.values()):
-        problems.add(
-            "priors", "every parameter is fixed, so there is nothing to fit.", "Give one a prior."
-        )
-
-
 def labelled_values(samples: Samples, model: Model) -> dict[str, np.ndarray]:
     # A heavy-tailed prior that no data inform can overflow, and infinity × no overlap is NaN.
     catchability = np.exp(np.minimum(samples.variables["log_catchability"], 200))
     arrays = samples.variables | {"catchability": catchability}
+    places = walks(model)[1]
     return {
-        parameter.label: arrays[name][:, :, index]
+        parameter.label: arrays[name][:, :, places.get(parameter.label, index)]
         for name in UNITS
         for index, parameter in enumerate(model.of_kind(name))
     }
@@ -139,10 +133,11 @@ def _describe(model: Model, draws: pd.DataFrame) -> pd.DataFrame:
         {
             "parameter": each.name,
             "species": each.species,
+            "applies_to": each.applies_to,
             "fishery_group": each.fishery_group,
             "fishing_year": each.fishing_year,
-            "prior": str(each.prior),
-            "prior_scale": "log" if each.on_log else "natural",
+            "prior": each.prior_in_words,
+            "prior_scale": each.scale,
             "unit": UNITS[each.name],
         }
         for each in model.parameters.values()

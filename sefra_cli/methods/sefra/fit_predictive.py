@@ -17,10 +17,12 @@ WARN_BELOW = 0.05
 # To fail, a misfit must be both certain and large: twice the Poisson standard deviation.
 FAIL_BELOW, FAIL_RATIO = 0.001, 4
 
+_STRATUM = ["fishery_group", "fishing_year"]
 _THROUGH_TIME = (
-    "The total may be right while single years, and the current period, are wrong. Give the "
-    "population by year; split a group at the year of a change with a `where` range on "
-    "fishing_year; or assess recent years alone with `groom.years`."
+    "The total may be right while single years, and the current period, are wrong. For change "
+    "through time, set `model.drift: by_species`, or give a well-known population by year; for "
+    "captures "
+    "that come in clusters, set `model.captures: negative_binomial`."
 )
 
 
@@ -56,13 +58,20 @@ def check_predictions(
 ) -> tuple[pd.DataFrame, list[Check]]:
     """For the strata of one species: the table of predictions, and the checks on it."""
     live, dead = strata["live_captures"].to_numpy(), strata["dead_captures"].to_numpy()
-    groups, years = strata["fishery_group"], strata["fishing_year"]
     expected = posterior.encounters(strata["observed_overlap"]) * posterior.p_observable
-    captures = _Counts(live + dead, expected, poisson(rng, expected))
+    clustering = posterior.clustering(strata["observed_overlap"], rng)
+    captures = _Counts(live + dead, expected, poisson(rng, expected * clustering))
     alive = _Counts(
         live, (live + dead) * posterior.p_live, rng.binomial(live + dead, posterior.p_live)
     )
 
+    by_unit = _unit_totals(captures, strata)
+    if strata.duplicated(_STRATUM).any():
+        # The units of a species are checked together.
+        place = strata.groupby(_STRATUM).ngroup()
+        captures, alive = captures.by(place)[1], alive.by(place)[1]
+        strata = strata.groupby(_STRATUM, as_index=False).size()
+    groups, years = strata["fishery_group"], strata["fishing_year"]
     year_names, by_year = captures.by(years)
     group_names, by_group = captures.by(groups)
     stratum_table = captures.table("captures", groups.to_numpy(), years.to_numpy())
@@ -71,7 +80,7 @@ def check_predictions(
     live_table = alive.by(groups)[1].table("live_captures", group_names, ALL)
     checks = [
         _by_year(by_year.scatter(), year_table),
-        _trend(captures, strata),
+        *([_trend(captures, strata)] if groups.duplicated().any() else []),
         _within_groups({name: captures.only(groups == name).scatter() for name in group_names}),
         _group_totals(
             group_table,
@@ -89,10 +98,22 @@ def check_predictions(
             "`fishery_groups.NAME.p_live`.",
         ),
     ]
+    checks += by_unit
     for check in checks:
         if check.status == "pass":
             check.remedy = ""
     return pd.concat([stratum_table, year_table, group_table, live_table]), checks
+
+
+def _unit_totals(captures: _Counts, strata: pd.DataFrame) -> list[Check]:
+    if strata["population_unit"].nunique() == 1:
+        return []
+    names, totals = captures.by(strata["population_unit"])
+    remedy = "Its population or its map may be wrong, or it may need its own `catchability_class`."
+    table = totals.table("captures", names, ALL)
+    return [
+        _group_totals(table, "captures_by_unit", "Captures by population unit", "captures", remedy)
+    ]
 
 
 def _status(result: Scatter, tests: int = 1) -> Status:
@@ -170,8 +191,10 @@ def _within_groups(results: dict[str, Scatter]) -> Check:
         finding=f"Annual captures scatter more than the model allows in {listing(misfits)}."
         if misfits
         else "In no group do annual captures scatter more than the model allows.",
-        remedy="The intervals for such a group are too narrow. Split it by year, area or gear with "
-        "`where` rules; fit/predictive.parquet shows which years are out.",
+        remedy="The intervals for such a group are too narrow. Set `model.captures: "
+        "negative_binomial` "
+        "or `model.drift: by_group`, or split the group with `where` rules. fit/predictive.parquet "
+        "shows which years are out.",
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sefra_cli.inference.random import prior_quantile
 from sefra_cli.inference.sensitivity import THRESHOLD, power_weights, prior_sensitivity
 from sefra_cli.methods.sefra.artefacts import SENSITIVITY
 from sefra_cli.methods.sefra.parameters import Model, Parameter
@@ -14,6 +15,8 @@ from sefra_cli.pipeline.results import Check
 FEW_CAPTURES = 5
 # A prior's limits matter when they rule out this share of what the captures alone allow.
 MAX_CUT_OFF = 0.05
+MAX_SHIFT = 0.5  # prior standard deviations
+_SMALL_CHANGE = 0.05
 
 
 def check_priors(
@@ -24,14 +27,14 @@ def check_priors(
     strata = strata.assign(
         captures=strata["live_captures"] + strata["dead_captures"],
         exposure=strata["observed_overlap"]
-        * np.median(posterior.population * posterior.p_observable, axis=0),
+        * np.median(posterior.at_risk * posterior.p_observable, axis=0),
     )
     # Without overlap there are no deaths, whatever the prior.
     estimated = [
         (model.parameters[label], each)
         for name in ("catchability", "p_live")
         for label, each in strata.groupby(model.links[name])
-        if not model.parameters[label].prior.is_fixed and each["overlap"].any()
+        if model.parameters[label].has_free_prior and each["overlap"].any()
     ]
     rows = [
         _measure(parameter, draws[parameter.label].to_numpy())
@@ -43,9 +46,14 @@ def check_priors(
 
     def named(rows: pd.DataFrame) -> str:
         return listing(
-            f"{row.parameter}{f' of {row.fishery_group}' if pd.notna(row.fishery_group) else ''} "
-            f"({count(row.captures, 'capture')}, sensitivity {number(row.sensitivity)})"
-            for row in rows.itertuples()
+            (
+                f"{row.parameter}"
+                f"{f' of {row.fishery_group}' if pd.notna(row.fishery_group) else ''}"
+                f"{f' for {row.applies_to}' if pd.notna(row.applies_to) else ''} "
+                f"({count(row.captures, 'capture')}, sensitivity {number(row.sensitivity)})"
+                for row in rows.itertuples()
+            ),
+            most=5,
         )
 
     # Power scaling cannot move a flat prior, whose limits decide a group with no captures.
@@ -69,12 +77,46 @@ def check_priors(
         status="warn" if leaning.any() else "pass",
         value=table["sensitivity"].max() if len(table) else None,
         finding=finding,
-        remedy="A vague prior on catchability makes such a result depend on the units of overlap. "
-        "Give a prior that you can defend, or pool with `shares_catchability_with`, and rerun with "
-        "others to see the range."
+        remedy=(
+            "A vague prior on catchability makes such a result depend on the units of overlap. "
+            "Give a prior that you can defend, or pool with `shares_catchability_with`, and "
+            "rerun with others to see the range."
+            if (table["parameter"][leaning] == "catchability").any()
+            else "Rerun with another prior on `p_live` to see the range."
+        )
         if leaning.any()
         else "",
     )
+
+
+def check_shifts(strata: pd.DataFrame, model: Model, draws: pd.DataFrame) -> list[Check]:
+    """Captures are no census. If they move the population, they move the threshold with it."""
+    links = model.links.loc[strata.index]
+    labels = [*links["population"].unique(), *links["p_observable"].unique()]
+    moved = []
+    for label in (estimated := [label for label in labels if not model.parameters[label].is_fixed]):
+        parameter, median = model.parameters[label], draws[label].median()
+        ends = prior_quantile(parameter.prior, special.ndtr([-MAX_SHIFT, 0, MAX_SHIFT]))
+        low, centre, high = 1 / ends[::-1] if parameter.scale == "inverse" else ends
+        if not low <= median <= high and abs(median / centre - 1) > _SMALL_CHANGE:
+            moved.append(f"{label} ({median / centre - 1:+.0%})")
+    if not estimated:
+        return []
+    return [
+        Check(
+            name="prior_shift",
+            title="Population and p_observable against their priors",
+            status="warn" if moved else "pass",
+            finding=f"The captures have moved the medians of {listing(moved, 6)}."
+            if moved
+            else "The captures leave them much as their priors have them.",
+            remedy="A change in catchability may be passing for one in the population, which "
+            "shifts the PST. Set `model.drift`, give the table a `correlation` between years, or "
+            "check the prior on catchability."
+            if moved
+            else "",
+        )
+    ]
 
 
 def _share_cut_off(parameter: Parameter, strata: pd.DataFrame) -> float:
@@ -101,6 +143,7 @@ def _measure(parameter: Parameter, values: np.ndarray) -> dict[str, object]:
     return {
         "label": parameter.label,
         "parameter": parameter.name,
+        "applies_to": parameter.applies_to,
         "fishery_group": parameter.fishery_group,
         "sensitivity": prior_sensitivity(compared, log_prior),
         "mean_ratio_weaker": weaker / values.mean(),

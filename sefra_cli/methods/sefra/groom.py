@@ -7,7 +7,13 @@ import pandas as pd
 from sefra_cli.config.schema import fold
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.inputs.fishing_years import end_year, label_like
-from sefra_cli.methods.sefra.artefacts import POPULATION, POPULATION_ROWS, STRATA
+from sefra_cli.methods.sefra.artefacts import (
+    POPULATION,
+    POPULATION_DRAW_ROWS,
+    POPULATION_DRAWS,
+    POPULATION_ROWS,
+    STRATA,
+)
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.groom_population import population_in_years
 from sefra_cli.methods.sefra.groom_summed import groom_summed
@@ -32,11 +38,22 @@ def run(context: Context[SefraConfig]) -> None:
         _check_spellings(strata, context)
 
     strata["effort_unit"] = strata["fishery_group"].map(config.effort_unit)
+    strata["species"] = strata["population_unit"].map(config.species_of)
     context.write(STRATA, strata)
     population = population_in_years(
         context.read(POPULATION_ROWS), strata, config, context.problems, complete
     )
     context.write(POPULATION, population)
+    if context.has(POPULATION_DRAW_ROWS):
+        draws = context.read(POPULATION_DRAW_ROWS)
+        draws = draws[draws["fishing_year"].isin(strata["fishing_year"])]
+        context.write(
+            POPULATION_DRAWS, draws.sort_values(["population_unit", "fishing_year", "draw"])
+        )
+    if config.inputs.necropsies:
+        from sefra_cli.methods.sefra.other_causes import groom_necropsies
+
+        groom_necropsies(context, ledger)
     ledger.write()
 
 
@@ -57,14 +74,24 @@ def _check_gaps(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
     config = context.config
     filtered = config.groom.years or config.groom.study_area
     fished = set(zip(strata["fishery_group"], strata["fishing_year"], strict=True))
-    for name in config.species:
-        own = strata[strata["species"] == name]
+    for name in config.units:
+        own = strata[strata["population_unit"] == name]
         if absent := fished - set(zip(own["fishery_group"], own["fishing_year"], strict=True)):
             context.problems.add(
                 config.inputs.effort.path,
                 f"{name} has no row for {listing(' '.join(each) for each in sorted(absent))}.",
                 "Every species needs every row. Where it is absent, give an overlap of 0.",
             )
+
+    efforts = strata.groupby(["fishery_group", "fishing_year"])[["effort", "observed_effort"]]
+    differ = (efforts.max() > efforts.min() * (1 + 1e-6)).any(axis=1)
+    if differ.any():
+        context.problems.add(
+            config.inputs.effort.path,
+            "the species differ in their effort for "
+            f"{listing(map(' '.join, differ.index[differ]))}.",
+            "Effort is the fishery's own. What differs between species is the overlap.",
+        )
 
     def skipped(years: pd.Series) -> set[str]:
         ends = years.map(end_year)

@@ -5,16 +5,18 @@ import pandas as pd
 from sefra_cli.effort.artefacts import CAPTURES_USED
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.events import EventJob, groom_events
+from sefra_cli.effort.identification import Target
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.sums import settled
 from sefra_cli.inputs.rows import blame, place
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.config_species import Unit
 from sefra_cli.methods.sefra.densities import Densities, density_columns
 from sefra_cli.methods.sefra.groom_values import refuse_impossible_status
 from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.context import Context
 
-_KEYS = ["species", "fishery_group", "fishing_year"]
+_KEYS = ["population_unit", "fishery_group", "fishing_year"]
 _RULE = "zero_density_captures"
 
 
@@ -25,37 +27,50 @@ def groom_event_level(context: Context[SefraConfig], ledger: Ledger) -> pd.DataF
         config.inputs,
         config.groom,
         config.fishery_groups,
-        {name: species.captures_where for name, species in config.species.items()},
+        {name: _target(name, unit, config) for name, unit in config.units.items()},
         needs_position=any(
-            each.density and not each.density.column for each in config.species.values()
+            each.density and not each.density.column for each in config.units.values()
         ),
         all_dead=config.all_dead,
         carried=list(columns.values()),
     )
     effort, captures = groom_events(context, job, ledger)
+    captures["species"] = captures["population_unit"].map(config.species_of).astype("str")
     refuse_impossible_status(captures, context)
-    if any(species.density for species in config.species.values()):
+    if any(species.density for species in config.units.values()):
         captures = _at_zero_density(captures, context, ledger)
     context.write(CAPTURES_USED, captures)
 
     effort = effort.assign(
         **{name: settled(effort[name].to_numpy()) for name in ("effort", "observed_effort")}
     )
-    strata = pd.DataFrame({"species": list(config.species)}).merge(effort, how="cross")
-    counted = captures.groupby(_KEYS)[list(CAPTURES)].sum()
+    strata = pd.DataFrame({"population_unit": list(config.units)}).merge(effort, how="cross")
+    counted = (
+        captures[~captures.duplicated("capture", keep=False)].groupby(_KEYS)[list(CAPTURES)].sum()
+    )
     strata = strata.join(counted, on=_KEYS).fillna(dict.fromkeys(CAPTURES, 0))
     return strata.sort_values(_KEYS, ignore_index=True)
+
+
+def _target(name: str, unit: Unit, config: SefraConfig) -> Target:
+    species = config.species_of(name)
+    by_name = config.species[species].captures_where is None
+    return Target(
+        species, unit.captures_where or {}, config.key_of(name, "captures_where"), by_name
+    )
 
 
 def _at_zero_density(
     captures: pd.DataFrame, context: Context[SefraConfig], ledger: Ledger
 ) -> pd.DataFrame:
     policy = context.config.groom.zero_density_captures
-    stranded = pd.Series(False, captures.index)
-    for species, rows in captures.groupby("species"):
-        if context.config.species[species].density:
-            stranded[rows.index] = ~(Densities(context, [species]).as_given(species, rows) > 0)
-    rows = captures[stranded]
+    absent, units = pd.Series(False, captures.index), context.config.units
+    for name, rows in captures.groupby("population_unit"):
+        if units[name].density:
+            absent[rows.index] = ~(Densities(context, [name]).as_given(name, rows) > 0)
+    stranded = absent.groupby(captures["capture"]).transform("all")
+    once = captures.drop_duplicates("capture")
+    rows = once[stranded[once.index]]
     if policy == "stop":
         blame(
             context.problems,
@@ -79,9 +94,11 @@ def _at_zero_density(
         ledger.of("captures").record(
             _RULE,
             description,
-            rows_in=len(captures),
+            rows_in=len(once),
             rows_changed=len(rows),
-            rows_out=len(captures),
+            rows_out=len(once),
         )
         return captures
-    return ledger.of("captures").drop(captures, stranded, _RULE, "Drop captures at zero density.")
+    ledger.of("captures").drop(once, stranded[once.index], _RULE, "Drop captures at zero density.")
+    # Nor can a capture be of a unit that is not there.
+    return captures[~absent]

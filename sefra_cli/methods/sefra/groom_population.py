@@ -6,8 +6,9 @@ from sefra_cli.config.priors import POSITIVE, parse_prior
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.fishing_years import is_split
 from sefra_cli.inputs.rows import blame, place
-from sefra_cli.methods.sefra.config import PopulationSource, SefraConfig
-from sefra_cli.methods.sefra.parameters import population_prior
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.config_species import PopulationSource
+from sefra_cli.methods.sefra.demography import population_prior
 from sefra_cli.phrases import listing
 
 
@@ -21,25 +22,26 @@ def population_in_years(
     years = sorted(strata["fishing_year"].unique())
     blame(
         problems,
-        rows[rows.duplicated(["species", "fishing_year"])],
+        rows[rows.duplicated(["population_unit", "fishing_year"])],
         lambda row: f"the population in {row.fishing_year} is given again.",
         "Keep one row for each year.",
     )
     used = rows[rows["fishing_year"].isin(years)]
-    for name, species in config.species.items():
-        source = species.population
+    for name, unit in config.units.items():
+        source = unit.population
         if not isinstance(source, PopulationSource):
             continue
-        for row in used[used["species"] == name].itertuples():
+        for row in used[used["population_unit"] == name].itertuples():
             try:
                 parse_prior(population_prior(source, row.mean, row.sd), POSITIVE)
             except (ValueError, ArithmeticError):
                 problems.add(
                     place(row),
                     f"a population of {row.mean:g} with sd {row.sd:g} may well be 0 or less.",
-                    f"Correct the row, or set `species.{name}.population.distribution: lognormal`.",
+                    f"Correct the row, or set `{config.key_of(name, 'population')}.distribution: "
+                    "lognormal`.",
                 )
-        given = sorted(rows["fishing_year"][rows["species"] == name])
+        given = sorted(rows["fishing_year"][rows["population_unit"] == name])
         if given and is_split(given[0]) != is_split(years[0]):
             problems.add(
                 source.path,
@@ -52,4 +54,4 @@ def population_in_years(
                 f"there is no population of {name} for {listing(missing)}.",
                 "Add those years, or leave them out of the assessment with `groom.years`.",
             )
-    return used.sort_values(["species", "fishing_year"])
+    return used.sort_values(["population_unit", "fishing_year"])

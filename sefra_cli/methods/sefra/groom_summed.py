@@ -17,7 +17,7 @@ from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.results import Check
 
-KEYS = ["species", "fishery_group", "fishing_year"]
+KEYS = ["population_unit", "fishery_group", "fishing_year"]
 MEASURES = ["effort", "observed_effort", "overlap", "observed_overlap", *CAPTURES]
 _SOURCE = ["source_file", "source_line"]
 
@@ -84,21 +84,23 @@ def _assign(rows: pd.DataFrame, context: Context[SefraConfig], ledger: Ledger) -
     unmatched = species.isna() | group.isna()
     ledger.drop(rows, unmatched, "unmatched_rows", UNMATCHED)
     rows = rows.assign(written_group=rows.get("fishery_group", "")).assign(
-        species=species, fishery_group=group
+        population_unit=species, fishery_group=group
     )
-    return rows[~unmatched]
+    rows = rows[~unmatched]
+    return rows.assign(species=rows["population_unit"].map(config.species_of))
 
 
 def _species_of(rows: pd.DataFrame, config: SefraConfig) -> pd.Series:
     if "species" in rows:
-        return rows["species"].map(fold).map({fold(name): name for name in config.species})
-    if len(config.species) > 1:
+        return rows["species"].map(fold).map({fold(name): name for name in config.units})
+    if len(config.units) > 1:
         raise refusal(
             config.inputs.effort.path,
-            f"the config has {len(config.species)} species, and this table has no species column.",
+            f"the config has {len(config.units)} populations, and this table has no species "
+            "column.",
             "Add one, or name it in `inputs.effort.columns.species`.",
         )
-    return pd.Series(next(iter(config.species)), rows.index)
+    return pd.Series(next(iter(config.units)), rows.index)
 
 
 def _sum_rows(rows: pd.DataFrame, context: Context[SefraConfig], ledger: Ledger) -> pd.DataFrame:

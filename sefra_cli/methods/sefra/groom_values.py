@@ -34,7 +34,10 @@ def _strata(rows: pd.DataFrame) -> str:
 
 
 def refuse_impossible_status(rows: pd.DataFrame, context: Context[SefraConfig]) -> None:
-    p_live = rows["fishery_group"].map(context.config.p_live_of)
+    pairs = zip(rows["species"], rows["fishery_group"], strict=True)
+    p_live = pd.Series(
+        [context.config.fate("p_live", *pair).prior for pair in pairs], rows.index, object
+    )
     all_dead, all_live = (
         p_live.map(lambda prior, at=at: prior.is_fixed_at(at)).astype(bool) for at in (0, 1)
     )
@@ -213,7 +216,7 @@ class ValueRules:
 
     def _floored(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         """Every row is floored, since flooring only those with captures would bias catchability."""
-        sums = rows.groupby("species")[["overlap", "effort"]].transform("sum")
+        sums = rows.groupby("population_unit")[["overlap", "effort"]].transform("sum")
         if (sums["overlap"] == 0).any():
             raise refusal(
                 self.context.config.inputs.effort.path,

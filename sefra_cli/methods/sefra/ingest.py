@@ -2,41 +2,34 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import pandas as pd
-
-from sefra_cli.config.schema import fold
+from sefra_cli.errors import Problems
 from sefra_cli.inputs.tables import read_table
-from sefra_cli.methods.sefra.artefacts import EFFORT, POPULATION_ROWS
-from sefra_cli.methods.sefra.config import PopulationSource, SefraConfig
-from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, POPULATION_COLUMNS
+from sefra_cli.methods.sefra.artefacts import EFFORT, NECROPSY_ROWS
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.ingest_population import ingest_populations
+from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, NECROPSY_COLUMNS
 from sefra_cli.pipeline.context import Context
 
 
 def run(context: Context[SefraConfig]) -> None:
-    config, problems = context.config, context.problems
-    tables = {}
-    summed = {} if config.has_events else {"inputs.effort": (config.inputs.effort, EFFORT_COLUMNS)}
-    sources = summed | {
-        f"species.{name}.population": (species.population, POPULATION_COLUMNS)
-        for name, species in config.species.items()
-        if isinstance(species.population, PopulationSource)
-    }
-    for key, (source, columns) in sources.items():
-        with problems.gathering():
-            tables[key] = read_table(source, columns, key, problems)
+    config, problems, unread = context.config, context.problems, Problems()
+    tables = [
+        (None if config.has_events else config.inputs.effort, EFFORT_COLUMNS, "effort", EFFORT),
+        (config.inputs.necropsies, NECROPSY_COLUMNS, "necropsies", NECROPSY_ROWS),
+    ]
+    emptied = False
+    for source, columns, key, artefact in tables:
+        if source:
+            with unread.gathering():
+                table = read_table(source, columns, f"inputs.{key}", problems)
+                emptied |= table.empty
+                context.write(artefact, table)
+    emptied |= not ingest_populations(context, unread)
+    problems.extend(unread)
     if config.has_events:
         _ingest_spatial(context)
-    if len(tables) < len(sources) or any(table.empty for table in tables.values()):
+    if unread or emptied:
         problems.raise_if_any()
-
-    if summed:
-        context.write(EFFORT, tables["inputs.effort"])
-    context.write(POPULATION_ROWS, pd.DataFrame(columns=[c.name for c in POPULATION_ROWS.columns]))
-    for name in config.species:
-        if (table := tables.get(f"species.{name}.population")) is not None:
-            if "species" in table:
-                table = table[table["species"].map(fold) == fold(name)]
-            context.write(POPULATION_ROWS, table.assign(species=name))
 
 
 def _ingest_spatial(context: Context[SefraConfig]) -> None:
@@ -45,9 +38,9 @@ def _ingest_spatial(context: Context[SefraConfig]) -> None:
 
     config = context.config
     densities = {
-        name: (species.density, f"species.{name}.density")
-        for name, species in config.species.items()
-        if species.density
+        name: (unit.density, config.key_of(name, "density"))
+        for name, unit in config.units.items()
+        if unit.density
     }
     columns = {f"{key}.column": each.column for each, key in densities.values() if each.column}
     maps = {name: source for name, source in densities.items() if not source[0].column}

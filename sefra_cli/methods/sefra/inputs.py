@@ -10,7 +10,7 @@ EFFORT_COLUMNS = (
     Column(
         "species",
         "text",
-        "Needed for more than one species; each then has its own copy of every row.",
+        "Needed for more than one species, or `species/unit`; each has its own copy of every row.",
         required=False,
     ),
     Column("effort", "amount", "All fishing effort, observed or not.", "effort units"),
@@ -50,7 +50,27 @@ EFFORT_COLUMNS = (
 
 POPULATION_COLUMNS = (
     Column("fishing_year", "fishing_year", "Written as in the effort table."),
-    Column("species", "text", "Lets several species share the file.", required=False),
+    Column(
+        "species",
+        "text",
+        "Lets species, or units as `species/unit`, share the file.",
+        required=False,
+    ),
     Column("mean", "amount", "The mean of the prior on the population.", "animals"),
     Column("sd", "amount", "Its standard deviation; 0 fixes the population.", "animals"),
 )
+POPULATION_DRAW_COLUMNS = (
+    *POPULATION_COLUMNS[:2],
+    Column("draw", "text", "The draw. Those of one file are matched over years and populations."),
+    Column("population", "amount", "The number of animals.", "animals"),
+)
+NECROPSY_COLUMNS = (
+    Column("cause", "text", "The cause of death. Leave out fishing, and unknown causes."),
+    Column(
+        "count", "count", "The animals that the row stands for. The default is 1.", "animals", False
+    ),
+)
+
+
+def population_columns(distribution: str) -> tuple[Column, ...]:
+    return POPULATION_DRAW_COLUMNS if distribution == "draws" else POPULATION_COLUMNS

@@ -42,7 +42,9 @@ class Layout:
         grid = np.zeros((len(self.rows), len(self.years), len(values)))
         rows = pd.Index(self.rows)
         years = pd.Index(self.years).get_indexer(strata["fishing_year"])
-        grid[rows.get_indexer(strata["fishery_group"]), years] = values.T
+        groups = rows.get_indexer(strata["fishery_group"])
+        for own in strata.groupby("population_unit").indices.values():
+            grid[groups[own], years[own]] += values.T[own]
         for total, members in enumerate(self.totals.values()):
             for member in rows.get_indexer(sorted(members)):
                 grid[total] += grid[member]
@@ -68,8 +70,9 @@ def layout_of(strata: pd.DataFrame, config: SefraConfig) -> Layout:
     if config.risk.current_years > len(years):
         problems.add(
             "risk.current_years",
-            f"this is {config.risk.current_years}, and the data cover {len(years)}.",
-            "Lower it.",
+            f"the current period is {config.risk.current_years} years, and the data cover "
+            f"{len(years)}.",
+            f"Set it to {len(years)} or less.",
         )
     totals = {ALL: groups}
     for name, members in config.totals.items():

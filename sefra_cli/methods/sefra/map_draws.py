@@ -20,15 +20,16 @@ _MOST_SHIFT = 0.05
 
 
 def overlaps_by_draw(
-    maps: pd.DataFrame, n_strata: int, n_draws: int, rng: np.random.Generator
+    maps: pd.DataFrame, strata: pd.DataFrame, n_draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """All and observed overlap, draw × stratum, from the same map. Each map is used as often."""
-    chosen = rng.permutation(np.arange(n_draws) % (len(maps) // n_strata))
-    whole, observed = (
-        maps[name].to_numpy().reshape(-1, n_strata)[chosen]
-        for name in ("overlap", "observed_overlap")
-    )
-    return whole, observed
+    order, names = rng.permutation(n_draws), ["overlap", "observed_overlap"]
+    overlaps = np.repeat(strata[names].to_numpy()[np.newaxis], n_draws, axis=0)
+    for unit, rows in maps.groupby("population_unit"):
+        own = np.flatnonzero(strata["population_unit"] == unit)
+        by_map = rows[names].to_numpy().reshape(-1, len(own), 2)
+        overlaps[:, own] = by_map[order % len(by_map)]
+    return overlaps[:, :, 0], overlaps[:, :, 1]
 
 
 def given_maps(
@@ -38,11 +39,16 @@ def given_maps(
     parameters: pd.DataFrame,
     observed_overlap: np.ndarray,
     rng: np.random.Generator,
+    allocated: np.ndarray | None = None,
 ) -> Posterior:
-    """`parameters` is the fit's table, by label."""
+    """`parameters` is the fit's table, by label. `allocated` are each draw's shared captures."""
     catchability = posterior.catchability.copy()
-    seen = posterior.population * posterior.p_observable
+    seen = posterior.at_risk * posterior.p_observable
     captures = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
+    captures = captures + (np.zeros(seen.shape) if allocated is None else allocated.sum(axis=0))
+    if posterior.overdispersion is not None:
+        # Clustered captures say as much as this many Poisson ones, near enough.
+        captures, seen = (each / (1 + posterior.overdispersion) for each in (captures, seen))
     for label, own in links.groupby("catchability").indices.items():
         on_log = parameters.loc[label, "prior_scale"] == "log"
         prior = parse_prior(parameters.loc[label, "prior"], REAL if on_log else POSITIVE)
@@ -51,7 +57,7 @@ def given_maps(
             continue
         exposure = np.maximum((seen * observed_overlap)[:, own].sum(axis=1), 1e-12 * fitted)
         logs = np.log(np.maximum(catchability[:, own[0]], 1e-300))
-        redrawn = _redraw(logs, fitted, exposure, captures[own].sum(), prior, on_log, rng)
+        redrawn = _redraw(logs, fitted, exposure, captures[:, own].sum(axis=1), prior, on_log, rng)
         catchability[:, own] = np.exp(redrawn)[:, np.newaxis]
     return replace(posterior, catchability=catchability)
 
@@ -104,7 +110,7 @@ def _redraw(
     logs: np.ndarray,
     fitted: np.ndarray,
     exposure: np.ndarray,
-    captures: int,
+    captures: np.ndarray,
     prior: Prior,
     on_log: bool,
     rng: np.random.Generator,
@@ -125,14 +131,14 @@ def _redraw(
     end = np.minimum(np.minimum(logs + np.maximum(shift, 0) + reach, ceiling), highest)
     # A wide prior makes long steps, which would blur the likelihood's edge, where the deaths are.
     fine = np.log((captures + 1) / exposure)[:, np.newaxis]
-    fine = fine + np.linspace(-7, 4, _FINE_STEPS) / np.sqrt(captures + 1)
+    fine = fine + np.linspace(-7, 4, _FINE_STEPS) / np.sqrt(captures + 1)[:, np.newaxis]
     fine = fine.clip(start[:, np.newaxis], end[:, np.newaxis])
     edges = np.sort(np.hstack([np.linspace(start, end, _STEPS, axis=1), fine]), axis=1)
     steps = np.diff(edges)
     grid = edges[:, :-1] + steps / 2
     values = np.exp(grid)
     log_prior = prior.uncut().logpdf(grid) if on_log else prior.uncut().logpdf(values) + grid
-    log_density = log_prior + captures * grid - exposure[:, np.newaxis] * values
+    log_density = log_prior + captures[:, np.newaxis] * grid - exposure[:, np.newaxis] * values
     log_density[steps == 0] = -np.inf
     masses = steps * np.exp(log_density - log_density.max(axis=1, keepdims=True))
     cumulative = masses.cumsum(axis=1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sefra_cli.inference.diagnostics import MIN_ESS
-from sefra_cli.phrases import listing, probability
+from sefra_cli.phrases import listing, number, probability
 from sefra_cli.pipeline.results import Check, Status
 
 WARN_SHARE = 0.01
@@ -19,12 +19,12 @@ def check_mortality(
     years: list[str],
     impose: bool,
 ) -> tuple[np.ndarray, Check]:
-    """Which draws to keep, and the check. `deaths` and `population` are draw × year."""
+    """Which draws to keep, and the check. The arrays are draw × year, or × unit and year."""
     beyond_all = (deaths > population).any(axis=1).mean()
     if adult_survival is None:
         limit, words = population, "the whole population"
     else:
-        limit = (1 - adult_survival[:, np.newaxis]) * population
+        limit = (1 - adult_survival.reshape(len(deaths), -1)) * population
         words = "(1 − adult survival) × population"
     over = deaths > limit
     possible = np.asarray(~over.any(axis=1))
@@ -43,9 +43,22 @@ def check_mortality(
     status: Status
     if impose and possible.sum() >= min(MIN_ESS, len(deaths)):
         keep = possible
-        status = "warn" if share >= FAIL_SHARE else "note" if share else "pass"
-        finding += f" The results use the other {possible.sum():,} draws." if share else ""
-        remedy = "The constraint lowers deaths and risk. The tables under fit/ are without it."
+        status = (
+            "fail"
+            if share >= FAIL_SHARE
+            else "warn"
+            if share >= WARN_SHARE
+            else "note"
+            if share
+            else "pass"
+        )
+        if share:
+            before, after = (number(np.median(each.sum(axis=1))) for each in (deaths, deaths[keep]))
+            finding += (
+                f" The results use the other {possible.sum():,} draws, which takes the median "
+                f"of all years' deaths from {before} to {after}."
+            )
+        remedy += " The constraint lowers deaths and risk. The tables under fit/ are without it."
     elif impose:
         status = "fail"
         finding += f" That leaves under {MIN_ESS} draws, so the constraint was not imposed."

@@ -21,10 +21,22 @@ def run(context: Context[SefraConfig]) -> None:
             observed_overlap=strata["observed_effort"],
             overlap_source="effort",
         )
-    if any(species.density for species in context.config.species.values()):
+    if context.config.has_events:
         from sefra_cli.methods.sefra.overlap_events import with_mapped_overlap
 
         strata = with_mapped_overlap(strata, context)
+    idle = strata[
+        (strata["overlap_source"] == "table") & (strata["effort"] > 0) & (strata["overlap"] == 0)
+    ]
+    if len(idle):
+        where = (idle["fishery_group"] + " in " + idle["fishing_year"]).unique()
+        context.warn(
+            "zero_overlap",
+            "Effort with no overlap",
+            f"These have effort but an overlap of 0, and so no deaths: {listing(where, 8)}.",
+            "If a 0 stands for a missing value, deaths are too low: fill it in.",
+            "warn" if len(context.config.units) == 1 else "note",
+        )
 
     stands_in = strata["overlap_source"] == "effort"
     if stands_in.any():

@@ -12,7 +12,7 @@ from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.sums import settled, stratum_codes
 from sefra_cli.errors import refusal
 from sefra_cli.inference.random import stream
-from sefra_cli.methods.sefra.artefacts import OVERLAP_DRAWS
+from sefra_cli.methods.sefra.artefacts import OVERLAP_DRAWS, SHARED_CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.phrases import count, listing, number, p_value, percent
@@ -28,11 +28,17 @@ _WARN_UNMAPPED = 0.01
 
 def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> pd.DataFrame:
     config = context.config
-    mapped = [name for name, species in config.species.items() if species.density]
+    mapped = [name for name, unit in config.units.items() if unit.density]
     densities = Densities(context, mapped, uncertain=True)
     densities.measure_columns()
+    captures = context.read(CAPTURES_USED)
+    shared = captures.duplicated("capture", keep=False)
+    for name, rows in captures[shared].groupby("population_unit"):
+        context.write(SHARED_CAPTURES, rows.assign(density=densities.at(name, rows)))
+    if not mapped:
+        return strata
     _draw_from_cvs(densities, config)
-    index = pd.MultiIndex.from_frame(strata.loc[strata["species"] == mapped[0], _STRATUM])
+    index = pd.MultiIndex.from_frame(strata.loc[strata["population_unit"] == mapped[0], _STRATUM])
 
     wanted = [*_STRATUM, "month", "longitude", "latitude", "effort", "observed_effort"]
     chunks = context.chunks(EVENTS, "overlap", [*wanted, *densities.columns.values()])
@@ -41,37 +47,53 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
         for key, values in sums.items():
             totals[key] = totals.get(key, 0) + values
 
-    captures = context.read(CAPTURES_USED)
     for name in mapped:
-        own = strata["species"] == name
+        own = strata["population_unit"] == name
         table = pd.DataFrame(totals[name, "mean"].T, index, _SUMS)
         for column in ("overlap", "observed_overlap"):
             strata.loc[own, column] = settled(table[column].to_numpy())
         strata.loc[own, "overlap_source"] = "map" if name in densities.maps else "column"
         _check_unmapped(name, table, strata.loc[own, "effort"].to_numpy(), context)
-        if len(caught := captures[captures["species"] == name]):
+        # A capture that could be of another unit says little about this one's map.
+        if (
+            len(caught := captures[captures["population_unit"] == name])
+            and not shared[caught.index].any()
+        ):
             context.checks += _captures_follow_density(
                 name, caught, densities.at(name, caught), table
             )
         if (drawn := totals.get((name, "draws"))) is not None:
-            _refuse_blind_draws(name, strata[own], drawn)
+            _refuse_blind_draws(context.config.key_of(name, "density"), strata[own], drawn)
             rows = pd.DataFrame({"map_draw": np.arange(drawn.shape[2]) + 1}).merge(
                 index.to_frame(index=False), how="cross"
             )
             whole, observed = settled(drawn).transpose(0, 2, 1).reshape(2, -1)
             context.write(
-                OVERLAP_DRAWS, rows.assign(species=name, overlap=whole, observed_overlap=observed)
+                OVERLAP_DRAWS,
+                rows.assign(
+                    species=config.species_of(name),
+                    population_unit=name,
+                    overlap=whole,
+                    observed_overlap=observed,
+                ),
             )
     return strata
 
 
 def _draw_from_cvs(densities: Densities, config: SefraConfig) -> None:
     for name, density in densities.maps.items():
-        source = config.species[name].density
+        source = densities.units[name].density
         if density.cv is not None and source and source.correlation_km:
             from sefra_cli.spatial.map_error import draw_maps
 
-            rng = stream(config.seed, "map errors", name)
+            # Units that have one map have one error in it.
+            first = next(
+                key
+                for key, each in densities.maps.items()
+                if config.species_of(key) == config.species_of(name)
+                and np.array_equal(each.mean, density.mean, equal_nan=True)
+            )
+            rng = stream(config.seed, "map errors", first)
             density.draws = draw_maps(
                 density.grid, density.mean, density.cv, source.correlation_km, source.draws, rng
             )
@@ -123,7 +145,7 @@ def _sum_draws(
     return total
 
 
-def _refuse_blind_draws(name: str, strata: pd.DataFrame, drawn: np.ndarray) -> None:
+def _refuse_blind_draws(key: str, strata: pd.DataFrame, drawn: np.ndarray) -> None:
     """On a map with no animals where observers were, nothing limits a group's catchability."""
     for group, places in strata.groupby("fishery_group").indices.items():
         rows, (whole, observed) = strata.iloc[places], drawn[:, places].sum(axis=1)
@@ -132,7 +154,7 @@ def _refuse_blind_draws(name: str, strata: pd.DataFrame, drawn: np.ndarray) -> N
         # A group that is blind on the mean map too is the fit's to refuse.
         if len(blind) and rows["observed_overlap"].any():
             raise refusal(
-                f"species.{name}.density",
+                key,
                 f"the observed effort of {group} meets no animals in "
                 f"{count(len(blind), 'draw')} of this map ({listing(map(str, blind + 1))}), so "
                 "its deaths cannot be estimated there.",
@@ -144,9 +166,17 @@ def _refuse_blind_draws(name: str, strata: pd.DataFrame, drawn: np.ndarray) -> N
 def _check_unmapped(
     name: str, table: pd.DataFrame, effort: np.ndarray, context: Context[SefraConfig]
 ) -> None:
-    if table["unmapped"].sum() >= effort.sum() * (1 - 1e-9) or not table["overlap"].any():
+    untouched = not table["overlap"].any()
+    if untouched and len(context.config.units) > 1:
+        context.warn(
+            "no_overlap",
+            "A population that meets no effort",
+            f"No effort lies where {name} has animals, so it has no deaths.",
+            "Check its map.",
+        )
+    elif untouched or table["unmapped"].sum() >= effort.sum() * (1 - 1e-9):
         raise refusal(
-            f"species.{name}.density",
+            context.config.key_of(name, "density"),
             "no effort lies where this map has animals.",
             "Check its coordinate system, the sign of the latitudes, and the order of the "
             "coordinates.",

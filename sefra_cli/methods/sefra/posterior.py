@@ -1,6 +1,6 @@
 """The fit's draws, lined up with strata."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,35 @@ class Posterior:
     population: np.ndarray
     p_observable: np.ndarray
     p_live: np.ndarray
+    year_effect: np.ndarray | None = None  # on log catchability
+    overdispersion: np.ndarray | None = None
+
+    @property
+    def at_risk(self) -> np.ndarray:
+        """What multiplies catchability and overlap: the population, and any drift."""
+        if self.year_effect is None:
+            return self.population
+        return self.population * np.exp(self.year_effect)
+
+    def clustering(
+        self, overlap: pd.Series | np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray | float:
+        """A factor of mean 1 that makes Poisson captures on this overlap negative binomial."""
+        if self.overdispersion is None:
+            return 1.0
+        shape = np.maximum(
+            self.encounters(overlap) * self.p_observable / self.overdispersion, 1e-300
+        )
+        return rng.gamma(shape) / shape
 
     def encounters(self, overlap: pd.Series | np.ndarray) -> np.ndarray:
         """The expected captures on this overlap, whether or not they could be seen."""
-        return np.asarray(overlap) * self.population * self.catchability
+        return np.asarray(overlap) * self.at_risk * self.catchability
 
 
 def posterior_of(links: pd.DataFrame, draws: pd.DataFrame) -> Posterior:
-    names = ("catchability", "population", "p_observable", "p_live")
-    return Posterior(*(draws[links[name]].to_numpy() for name in names))
+    names = [each.name for each in fields(Posterior) if each.name in links]
+    return Posterior(**{name: draws[links[name]].to_numpy() for name in names})
 
 
 def sum_by(values: np.ndarray, labels: pd.Series) -> tuple[list[str], np.ndarray]:
@@ -33,5 +53,7 @@ def sum_by(values: np.ndarray, labels: pd.Series) -> tuple[list[str], np.ndarray
 
 
 def population_by_year(links: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
-    """Draw × year, for the strata of one species."""
-    return draws[links.groupby("fishing_year")["population"].first()].to_numpy()
+    """Draw × year, summed over the population units in `links`."""
+    labels = links.groupby(["population_unit", "fishing_year"])["population"].first()
+    by_unit = draws[labels].to_numpy().reshape(len(draws), links["population_unit"].nunique(), -1)
+    return by_unit.sum(axis=1)

@@ -28,10 +28,10 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
     years = layout.current_years if config.maps.years == "current" else layout.years
     positions = context.chunks(EVENTS, "maps", ["longitude", "latitude"])
     lattice = choose_lattice(positions, config.maps.cell_degrees, config.inputs.effort.cell_size)
-    densities = Densities(context, list(config.species))
+    densities = Densities(context, list(config.units))
     densities.measure_columns()
-    by_species = {name: rows.set_index(_STRATUM) for name, rows in strata.groupby("species")}
-    about = next(iter(by_species.values()))
+    by_unit = {name: rows.set_index(_STRATUM) for name, rows in strata.groupby("population_unit")}
+    about = next(iter(by_unit.values()))
     unit_of, units = pd.factorize(about["effort_unit"])
 
     sums = fleet = None
@@ -45,14 +45,23 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         keys = pd.DataFrame(
             {"effort_unit": unit_of[stratum], "cell": _cells(lattice, events)}, events.index
         )
-        values = {("", name): events[name] for name in ("effort", "observed_effort")}
+        places = keys.groupby(_KEYS)
+        place, effort = places.ngroup().to_numpy(), events["effort"].to_numpy()
+        values = {
+            ("", name): np.bincount(place, events[name]) for name in ("effort", "observed_effort")
+        }
         cells = {}  # type: ignore[var-annotated]
-        for name, rows in by_species.items():
-            values[name, "overlap"] = overlap = events["effort"] * densities.at(name, events, cells)
-            for column in _SHARED:
-                per_overlap = (rows[column] / rows["overlap"]).where(rows["overlap"] > 0, 0)
-                values[name, column] = overlap * per_overlap.to_numpy()[stratum]
-        part = pd.DataFrame(values).groupby([keys[name] for name in _KEYS]).sum()
+        for unit, rows in by_unit.items():
+            overlap = effort * densities.at(unit, events, cells)
+            for column in ("overlap", *_SHARED):
+                per_overlap = (
+                    (rows[column] / rows["overlap"]).where(rows["overlap"] > 0, 0).to_numpy()
+                )
+                key = config.species_of(unit), column
+                values[key] = values.get(key, 0) + np.bincount(
+                    place, overlap * per_overlap[stratum]
+                )
+        part = pd.DataFrame(values, places.size().index)
         sums = part if sums is None else sums.add(part, fill_value=0)
         seen = keys.assign(
             vessel=_vessel_codes(events, vessels), observed=events["observed_effort"] > 0
@@ -64,17 +73,22 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
     sums = sums / len(years)
     captures = context.read(CAPTURES_USED)
     captures = captures[captures["fishing_year"].isin(years)]
-    for name in by_species:
-        effort = sums[""].join(sums[name]["overlap"])
-        table = _described(effort, fleet, _KEYS, lattice).assign(species=name)
+    # Each capture once, and none that could be of two species.
+    captures = captures[
+        captures.groupby("capture")["species"].transform("nunique") == 1
+    ].drop_duplicates("capture")
+    efforts = _described(sums[""], fleet, _KEYS, lattice)
+    places = _described(sums[""].groupby("cell").sum(), fleet, ["cell"], lattice)
+    for name in config.species:
+        table = efforts.assign(
+            species=name, overlap=sums[name]["overlap"].to_numpy() / len(config.units_of(name))
+        )
         context.write(EFFORT_CELLS, table.assign(effort_unit=units[table["effort_unit"]]))
         caught = captures[captures["species"] == name]
         deaths = sums[name][_SHARED].groupby("cell").sum()
         counts = caught[list(CAPTURES)].sum(axis=1).groupby(_cells(lattice, caught)).sum()
         deaths["captures"] = counts.reindex(deaths.index, fill_value=0)
-        context.write(
-            DEATH_CELLS, _described(deaths, fleet, ["cell"], lattice).assign(species=name)
-        )
+        context.write(DEATH_CELLS, places.join(deaths, on="cell").assign(species=name))
 
 
 def _cells(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.random import draw_prior, stream
-from sefra_cli.methods.sefra.answer import answer
+from sefra_cli.inference.random import stream
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.methods.sefra.answer import MOST_IN_FULL, answer, ranked_answer
 from sefra_cli.methods.sefra.artefacts import (
     DEATH_CELLS,
     DEATH_DRAWS,
@@ -13,46 +14,88 @@ from sefra_cli.methods.sefra.artefacts import (
     OVERLAP,
     RISK,
     RISK_CELLS,
+    RMAX,
+    UNIT_RISK,
 )
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.demography import draw_rmax
 from sefra_cli.methods.sefra.layout import Layout, layout_of
 from sefra_cli.methods.sefra.posterior import population_by_year
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.method import Artefact
+from sefra_cli.pipeline.threads import map_in_order
 
 
 def run(context: Context[SefraConfig]) -> None:
     config = context.config
-    draws = context.read(DRAWS)
+    strata, links, draws = (context.read(each) for each in (OVERLAP, LINKS, DRAWS))
+    layout = layout_of(strata, config)
     phis = list(dict.fromkeys([config.risk.phi, *config.risk.phi_sensitivities]))
-    for done, (name, species) in enumerate(config.species.items()):
-        context.listener.advanced(name, done, len(config.species))
-        strata = context.read(OVERLAP, species=name)
-        layout = layout_of(strata, config)
-        # Stratum by stratum, each with the draws that the mortality constraint kept.
-        long = context.read(DEATH_DRAWS, species=name)
-        deaths = long["deaths"].to_numpy().reshape(len(strata), -1).T
+    cells = context.read(DEATH_CELLS) if context.has(DEATH_CELLS) else None
+
+    def assess(long: pd.DataFrame) -> tuple[str, list[tuple[Artefact, pd.DataFrame]]]:
+        """`long` goes stratum by stratum, with the draws that the mortality constraint kept."""
+        name = long["species"].iloc[0]
+        own = strata[strata["species"] == name]
+        deaths = long["deaths"].to_numpy().reshape(len(own), -1).T
         kept = long["draw"].to_numpy()[: len(deaths)] - 1
-        population = population_by_year(context.read(LINKS, species=name), draws)
-        rmax = draw_prior(species.rmax, len(draws), stream(config.seed, "rmax", name))
-        table = risk_table(
-            layout.by_year(deaths, strata), population[kept], rmax[kept], phis, layout
-        ).assign(species=name)
-        context.write(RISK, table)
-        if context.has(DEATH_CELLS):
-            cells = context.read(DEATH_CELLS, species=name)
-            per_mortality = np.mean(2 / (phis[0] * rmax[kept]))
-            context.write(RISK_CELLS, cells.assign(risk=cells["mortality_rate"] * per_mortality))
-        spatial = (strata["overlap_source"] != "effort").all()
-        context.answers.append(answer(table, species.label or name, layout, phis[0], spatial))
+        tables, animals, growth = [], [], []
+        for key, unit in config.units_of(name).items():
+            at = np.flatnonzero(own["population_unit"] == key)
+            assert unit.rmax
+            # Units with the species' rmax have the same draws of it.
+            owner = name if unit.rmax == config.species[name].rmax else key
+            rmax = draw_rmax(unit.rmax, len(draws), stream(config.seed, "rmax", owner))[kept]
+            animals.append(population_by_year(links.loc[own.index[at]], draws)[kept])
+            growth.append(rmax[:, np.newaxis] * animals[-1])
+            tables.append((RMAX, summarise(rmax[:, np.newaxis], population_unit=[key])))
+            if key != name:
+                table = risk_table(
+                    layout.by_year(deaths[:, at], own.iloc[at]), animals[-1], rmax, phis, layout
+                )
+                tables.append((UNIT_RISK, table.assign(population_unit=key)))
+        # The species' PST is the sum of its units'.
+        population = np.sum(animals, axis=0)
+        rmax = np.sum(growth, axis=0) / population
+        tables.append(
+            (RISK, risk_table(layout.by_year(deaths, own), population, rmax, phis, layout))
+        )
+        if cells is not None:
+            mapped = cells[cells["species"] == name]
+            tables.append(
+                (
+                    RISK_CELLS,
+                    mapped.assign(risk=mapped["mortality_rate"] * np.mean(2 / (phis[0] * rmax))),
+                )
+            )
+        return name, [(artefact, table.assign(species=name)) for artefact, table in tables]
+
+    answers = {}
+    for name, tables in map_in_order(
+        assess, context.chunks(DEATH_DRAWS, "species", ["species", "draw", "deaths"])
+    ):
+        for artefact, table in tables:
+            context.write(artefact, table)
+        of_units = [table for artefact, table in tables if artefact is UNIT_RISK]
+        answers[name] = answer(
+            next(table for artefact, table in tables if artefact is RISK),
+            config.species[name].label or name,
+            layout,
+            phis[0],
+            spatial=(strata["overlap_source"][strata["species"] == name] != "effort").all(),
+            units=pd.concat(of_units) if of_units else None,
+        )
+    many = len(answers) > MOST_IN_FULL
+    context.answers += [ranked_answer(answers, layout, phis[0])] if many else answers.values()
 
 
 def risk_table(
     deaths: np.ndarray, population: np.ndarray, rmax: np.ndarray, phis: list[float], layout: Layout
 ) -> pd.DataFrame:
-    """`deaths` is draw × year × row, `population` is draw × year, and `rmax` has one per draw."""
+    """`deaths` is draw × year × row, `population` draw × year, and `rmax` that or by draw."""
     tables = [layout.summarise(layout.with_current(deaths)).assign(quantity="deaths", phi=np.nan)]
     for phi in phis:
-        pst = (0.5 * phi * rmax[:, np.newaxis] * population)[:, :, np.newaxis]
+        pst = (0.5 * phi * rmax.reshape(len(deaths), -1) * population)[:, :, np.newaxis]
         risk = layout.with_current(deaths / pst)
         # Deaths above rmax × population leave no equilibrium but zero.
         outcome = np.maximum(1 - phi * risk / 2, 0)

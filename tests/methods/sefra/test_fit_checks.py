@@ -74,8 +74,8 @@ def test_each_remedy_for_no_observed_overlap_works(project, groups, members, exa
 
 def test_a_vague_prior_is_no_remedy(project):
     groups = GROUPS | {"POT": {"log_catchability": "normal(0, 10)"}}
-    result = run_with(project, UNOBSERVED, {"fishery_groups": groups}, "predict")
-    assert check_named(result, "mortality").status == "fail"
+    with pytest.raises(sefra_cli.InputError, match="POT"):
+        run_with(project, UNOBSERVED, {"fishery_groups": groups}, "predict")
 
 
 def test_no_captures_warn_and_few_are_named(project):
@@ -115,7 +115,7 @@ def test_drift_names_the_years(project):
     assert check.status == "fail"
     named = [year for year in range(2001, 2008) if str(year) in check.finding]
     assert named == [2001, 2002, 2006, 2007]
-    assert "groom.years" in check.remedy
+    assert "model.drift" in check.remedy
     assert "too low" in check_named(result, "captures_trend").finding
 
 
@@ -170,8 +170,9 @@ def test_impossible_mortality_is_monitored_and_imposed(project):
         (20, 26, False, "warn", 1000),
         (500, 26, False, "fail", 1000),
         (30, 101, False, "fail", 1000),
-        (20, 26, True, "note", 980),
-        (550, 26, True, "warn", 450),
+        (5, 26, True, "note", 995),
+        (20, 26, True, "warn", 980),
+        (550, 26, True, "fail", 450),
         (700, 26, True, "fail", 1000),
     ],
 )

@@ -113,7 +113,8 @@ def test_a_redrawn_catchability_has_its_exact_distribution(text, captures, chang
         for exposure in (1000, 1000 * change)
     )
     fitted = np.full(n, 1000.0)
-    logs = _redraw(before.ppf(rng.random(n)), fitted, fitted * change, captures, prior, on_log, rng)
+    counts = np.full(n, captures)
+    logs = _redraw(before.ppf(rng.random(n)), fitted, fitted * change, counts, prior, on_log, rng)
     assert_distribution(logs, after)
     if "gamma(2" in text:
         assert_mean(np.exp(logs), stats.gamma(5, scale=1 / (1000 + 1000 * change)).mean())

@@ -62,3 +62,36 @@ def test_rare_bycatch_is_negative_binomial(project, reference_data):
     seen, watched, unwatched = sets[["observed_captures", "observed_sets", "unobserved_sets"]].sum()
     exact = stats.nbinom(0.5 + seen, (1 + watched) / (1 + watched + unwatched), loc=seen)
     assert_distribution(death_draws(project.run_dir).sum(axis=1), exact)
+
+
+def test_drift_and_clustering_follow_the_falling_stock(project, reference_data):
+    """The limits are the published peer's results."""
+    folder = reference_data / "llsim_longline"
+    columns = {"fishery_group": "fleet", "effort": "thousand_hooks", "dead_captures": "blue_marlin"}
+    project.set(
+        {
+            "inputs.effort": {
+                "path": str(folder / "trips.csv.gz"),
+                "layout": "events",
+                "columns": columns | {"latitude": "lat", "longitude": "lon"},
+            },
+            "species.seal.population": 1e6,
+            "species.seal.density": {"column": "habitat_blue_marlin"},
+            "groom.zero_density_captures": "floor",
+            "priors": {"p_live": 0},
+            "predict.observed_captures": "known",
+        }
+    )
+    assert check_named(project.run("fit"), "captures_by_year").status == "fail"
+
+    project.set({"model": {"drift": "by_species", "captures": "negative_binomial"}})
+    assert not [each for each in project.run("predict").checks if each.status == "fail"]
+    annual = project.table("predict/summary").query(
+        "fishery_group == 'ALL' and quantity == 'captures' and period != 'current'"
+    )
+    truth = pd.read_csv(folder / "expected_annual.csv")["true_blue_marlin"].to_numpy()
+    error = (annual["q50"] / truth - 1).abs().median()
+    held = ((annual["q2_5"] <= truth) & (truth <= annual["q97_5"])).sum()
+    print(f"median error {error:.1%}; {held} of {len(truth)} hold the truth")
+    assert error < 0.116
+    assert held >= 26

@@ -1,5 +1,7 @@
 """Figures of the fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -24,11 +26,10 @@ from sefra_cli.reporting.figures import (
 )
 
 
-def observed_and_predicted(results: SpeciesResults) -> Figure:
+def observed_and_predicted(results: SpeciesResults, rows: Sequence[str]) -> Figure:
     table = results.predictive
     table = table[(table["quantity"] == "captures") & (table["fishing_year"] != ALL)]
-    groups = results.layout.groups
-    rows = [ALL, *groups] if len(groups) > 1 else groups
+    table = table[(table["mean"] > 0) | (table["observed"] > 0)]  # not where nothing was observed
     figure, axes = panels(len(rows), 3, 1.25, legend=True)
     for panel, row in zip(axes, rows, strict=True):
         own = table[table["fishery_group"] == row]
@@ -49,30 +50,48 @@ def observed_and_predicted(results: SpeciesResults) -> Figure:
     return figure
 
 
-def population(rows: pd.DataFrame) -> Figure:
-    """`rows` are the parameters of a population that is given by year."""
-    years = list(rows["fishing_year"])
-    x = year_positions(years)
+def population(units: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
+    """Each unit has the parameters of a population that is given by year."""
+    figure, axes = panels(len(units), 3, 1.8 if len(units) == 1 else 1.15, legend=True)
     probabilities = np.array([0.025, 0.5, 0.975])
-    prior = pd.DataFrame(
-        [prior_quantile(parse_prior(text, POSITIVE), probabilities) for text in rows["prior"]],
-        columns=["q2_5", "q50", "q97_5"],
-    )
-    figure, (panel,) = panels(1, 1, 1.8, legend=True)
-    legend = {
-        "Prior": intervals(panel, x - 0.15, prior, figures.VERMILION),
-        "Posterior": intervals(panel, x + 0.15, rows),
-    }
-    from_zero(panel)
-    year_axis(panel, years, 9)
-    panel.set(xlabel="Fishing year", ylabel="Population (animals)")
+    for panel, (name, rows) in zip(axes, units, strict=True):
+        years = list(rows["fishing_year"])
+        x = year_positions(years)
+        prior = pd.DataFrame(
+            [prior_quantile(parse_prior(text, POSITIVE), probabilities) for text in rows["prior"]],
+            columns=["q2_5", "q50", "q97_5"],
+        )
+        legend = {
+            "Prior": intervals(panel, x - 0.18, prior, figures.VERMILION),
+            "Posterior": intervals(panel, x + 0.18, rows),
+        }
+        from_zero(panel)
+        year_axis(panel, years, 9 if len(units) == 1 else 3)
+        panel.set_title(shorten(name))
+    label_all(figure, "Fishing year", "Population (animals)")
     add_legend(figure, legend)
+    return figure
+
+
+def drift(effects: pd.DataFrame, years: list[str]) -> Figure:
+    series = list(effects.groupby(effects["fishery_group"].fillna("All groups")))
+    figure, axes = panels(len(series), 3, 1.8 if len(series) == 1 else 1.15)
+    for panel, (name, rows) in zip(axes, series, strict=True):
+        intervals(
+            panel, year_positions(rows["fishing_year"]), np.exp(rows[["q2_5", "q50", "q97_5"]])
+        )
+        panel.axhline(1, color=figures.INK, lw=0.8, ls="--")
+        from_zero(panel)
+        year_axis(panel, years, 9 if len(series) == 1 else 3)
+        panel.set_title(shorten(name))
+    label_all(figure, "Fishing year", "Catchability ÷ its mean")
     return figure
 
 
 def ratios(rows: pd.DataFrame) -> Figure:
     labels = [
         f"{shorten(row.fishery_group, 22)} ÷ {shorten(row.reference_group, 22)}"
+        + (f", {row.catchability_class}" if pd.notna(row.catchability_class) else "")
         for row in rows.itertuples()
     ]
     figure, (panel,) = panels(1, 1, 0.26 * len(rows) + 0.2, left=figures.room_for(labels))

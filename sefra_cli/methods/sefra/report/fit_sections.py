@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.priors import POSITIVE, PROBABILITY, REAL, parse_prior
+from sefra_cli.config.priors import AT_LEAST_ONE, POSITIVE, PROBABILITY, REAL, parse_prior
+from sefra_cli.config.schema import ALL
 from sefra_cli.inference.sensitivity import THRESHOLD
 from sefra_cli.methods.sefra.answer import estimate
 from sefra_cli.methods.sefra.report import fit_figures
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.phrases import number
-from sefra_cli.reporting.page import Block, Figure, Section, Table
+from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
 from sefra_cli.reporting.posterior_figures import Shown, prior_and_posterior, traces
+
+_SCALES = {"log": " on the log", "inverse": " on the multiplier"}
 
 
 def sections(results: SpeciesResults) -> list[Section]:
@@ -24,46 +27,69 @@ def sections(results: SpeciesResults) -> list[Section]:
         kind="stable",
     )
     annual = estimated["fishing_year"].notna()
-    shown = [_shown(row, results.draws) for row in estimated[~annual].itertuples()]
-    predicted = Figure(
+    shown = [shown_of(row, results.draws) for row in estimated[~annual].itertuples()]
+    groups = results.layout.groups
+    predicted = paged(
         "observed_and_predicted",
         "Captures that observers recorded, against what the fitted model predicts for the same "
         "effort. About one in twenty may fall outside the interval by chance. Scales differ.",
+        [ALL, *groups] if len(groups) > 1 else groups,
         partial(fit_figures.observed_and_predicted, results),
     )
     worst = estimated[annual].nlargest(1, "r_hat")
-    one_year = [_shown(row, results.draws) for row in worst.itertuples()]
-    log_density = Shown("Whole model", "log density", _by_chain(results.draws, "lp"))
-    trace = Figure(
+    one_year = [shown_of(row, results.draws) for row in worst.itertuples()]
+    log_density = Shown("Whole model", "log density", by_chain(results.draws, "lp"))
+    trace = paged(
         "traces",
         "The chains after warm-up, thinned for the plot. They should overlap, without drift."
-        + (" Of the annual populations, the one with the worst R-hat." if one_year else ""),
-        partial(traces, [*shown, *one_year, log_density]),
+        + (" Of the annual parameters, the one with the worst R-hat." if one_year else ""),
+        [*shown, *one_year, log_density],
+        traces,
+        20,
     )
     return [
-        Section("Observed against predicted", [predicted]),
+        Section("Observed against predicted", predicted),
         Section("Prior against posterior", _priors(results, estimated, shown)),
         *_ratios(results),
-        Section("Traces", [trace]),
+        Section("Traces", trace),
     ]
 
 
-def _by_chain(draws: pd.DataFrame, label: str) -> np.ndarray:
+def by_chain(draws: pd.DataFrame, label: str) -> np.ndarray:
     return draws[label].to_numpy().reshape(draws["chain"].max(), -1)
 
 
 def _applies_to(row: Any) -> str:
-    parts = [part for part in (row.fishery_group, row.fishing_year) if pd.notna(part)]
+    parts = [
+        part for part in (row.applies_to, row.fishery_group, row.fishing_year) if pd.notna(part)
+    ]
     return " ".join(parts) or ("All years" if row.parameter == "population" else "All groups")
 
 
-def _shown(row: Any, draws: pd.DataFrame) -> Shown:
-    chains = _by_chain(draws, row.label)
+def shown_of(row: Any, draws: pd.DataFrame) -> Shown:
+    chains = by_chain(draws, row.label)
+    if row.prior_scale == "joint":
+        on_log = row.parameter == "catchability"
+        return Shown(
+            _applies_to(row),
+            f"{'log ' * on_log}{row.parameter}",
+            np.log(chains) if on_log else chains,
+        )
+    if row.prior_scale == "inverse":
+        return Shown(
+            _applies_to(row), "cryptic multiplier", 1 / chains, parse_prior(row.prior, AT_LEAST_ONE)
+        )
     if row.prior_scale == "log":
         logs = np.log(np.maximum(chains, 1e-300))
         return Shown(_applies_to(row), f"log {row.parameter}", logs, parse_prior(row.prior, REAL))
     axis = "population (animals)" if row.parameter == "population" else row.parameter
-    allowed = PROBABILITY if row.unit == "probability" else POSITIVE
+    allowed = (
+        REAL
+        if row.parameter == "mean_log_catchability"
+        else PROBABILITY
+        if row.unit == "probability"
+        else POSITIVE
+    )
     return Shown(_applies_to(row), axis, chains, parse_prior(row.prior, allowed))
 
 
@@ -72,23 +98,32 @@ def _priors(results: SpeciesResults, estimated: pd.DataFrame, shown: list[Shown]
         "Captures inform only the product of catchability, population and `p_observable`. So the "
         "level of the population, and the cryptic deaths, come from their priors."
     ]
-    if shown:
+    blocks += paged(
+        "prior_and_posterior",
+        "Each prior over the range of its posterior; a vague prior lies flat along the "
+        "axis. Catchability is in captures per animal per unit of overlap.",
+        [each for each in shown if each.prior],
+        prior_and_posterior,
+        20,
+    )
+    by_year = results.parameters.dropna(subset="fishing_year")
+    if len(effects := by_year[by_year["parameter"] == "year_effect"]):
         blocks.append(
             Figure(
-                "prior_and_posterior",
-                "Each prior over the range of its posterior; a vague prior lies flat along the "
-                "axis. Catchability is in captures per animal per unit of overlap.",
-                partial(prior_and_posterior, shown),
+                "drift",
+                "Catchability in each year, over its geometric mean: medians and 95% intervals. "
+                "This "
+                "also takes up any change in the population that its prior leaves out.",
+                partial(fit_figures.drift, effects, results.layout.years),
             )
         )
-    if len(annual := results.parameters.dropna(subset="fishing_year")):
-        blocks.append(
-            Figure(
-                "population",
-                "The population by year: medians and 95% intervals.",
-                partial(fit_figures.population, annual),
-            )
-        )
+    annual = by_year[by_year["parameter"] == "population"]
+    blocks += paged(
+        "population",
+        "The population by year: medians and 95% intervals.",
+        list(annual.groupby(annual["applies_to"].fillna(""))),
+        fit_figures.population,
+    )
     sensitivity = estimated[["label", "fishing_year"]].merge(results.prior_sensitivity)
     return [
         *blocks,
@@ -119,7 +154,7 @@ def _priors(results: SpeciesResults, estimated: pd.DataFrame, shown: list[Shown]
                 [
                     row["parameter"],
                     _applies_to(row),
-                    row["prior"] + (" on the log" if row["prior_scale"] == "log" else ""),
+                    row["prior"] + _SCALES.get(row["prior_scale"], ""),
                     estimate(row),
                     f"{row['r_hat']:.3f}",
                     number(row["ess_bulk"]),
@@ -136,7 +171,7 @@ def _ratios(results: SpeciesResults) -> list[Section]:
     table = results.catchability_ratios
     pairs = results.config.report.catchability_ratios
     if not pairs:
-        strata = results.overlap
+        strata = results.records
         captures = (strata["live_captures"] + strata["dead_captures"]).groupby(
             [strata["effort_unit"], strata["fishery_group"]]
         )
@@ -164,7 +199,11 @@ def _ratios(results: SpeciesResults) -> list[Section]:
                     "The same ratios: median (95% credible interval).",
                     ["Fishery", "Against", "Ratio"],
                     [
-                        [r["fishery_group"], r["reference_group"], estimate(r)]
+                        [
+                            ", ".join(r[["fishery_group", "catchability_class"]].dropna()),
+                            r["reference_group"],
+                            estimate(r),
+                        ]
                         for _, r in rows.iterrows()
                     ],
                     text_columns=2,

@@ -16,7 +16,7 @@ from sefra_cli.phrases import count, percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.reporting.maps import Bounds, Panel, draw_maps, padded, write_geotiff
-from sefra_cli.reporting.page import Block, Figure, Section
+from sefra_cli.reporting.page import Block, Figure, Section, paged
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.density import DensityMap
 from sefra_cli.spatial.lattice import as_raster
@@ -83,7 +83,10 @@ class _Exports:
         return panels
 
 
-def map_section(context: Context[SefraConfig], results: SpeciesResults, prefix: str) -> Section:
+def map_section(
+    context: Context[SefraConfig], results: SpeciesResults, prefix: str, brief: bool
+) -> Section:
+    """A brief section draws the deaths alone, and exports as much as a full one."""
     config, name, layout = context.config, results.name, results.layout
     (context.folder / "maps").mkdir(exist_ok=True)
     exports = _Exports(context, prefix, {"data": "simulated"} if config.simulated else {})
@@ -94,8 +97,22 @@ def map_section(context: Context[SefraConfig], results: SpeciesResults, prefix: 
     period = span(layout.current_years if config.maps.years == "current" else layout.years)
 
     blocks: list[Block] = []
-    if density := Densities(context, [name]).maps.get(name):
-        blocks.append(_density_figure(density, exports))
+    distinct: dict[bytes, tuple[str, DensityMap]] = {}
+    for unit, density in Densities(context, list(config.units_of(name))).maps.items():
+        distinct.setdefault(density.mean.tobytes(), (unit.rpartition("/")[2], density))
+    if distinct:
+        several = len(distinct) > 1
+        maps = [
+            _density_panel(
+                density, exports, unit if several else "Relative density", f"_{index}" * several
+            )
+            for index, (unit, density) in enumerate(distinct.values(), 1)
+        ]
+        caption = (
+            "Density, as the mean of its layers. Blank cells have no data."
+            + " Units with the same map are shown once." * several
+        )
+        blocks += [] if brief else paged("map_density", caption, maps, draw_maps, 4)
     if deaths.empty:
         why = (
             f"No cell has {count(least, 'known vessel')}, so the maps of effort and deaths are "
@@ -136,6 +153,14 @@ def map_section(context: Context[SefraConfig], results: SpeciesResults, prefix: 
         else ""
     )
     size = f"{deaths['cell_degrees'].iloc[0]:g}°"
+    if brief:
+        caption = (
+            f"Expected deaths, {period}, by {size} cell. {withheld}The cells shown hold "
+            f"{percent(1 - hidden)} of them."
+        )
+        return Section(
+            "Maps", [Figure("map_deaths", caption, partial(draw_maps, [outcomes[0], captures]))]
+        )
     return Section(
         "Maps",
         [
@@ -149,16 +174,18 @@ def map_section(context: Context[SefraConfig], results: SpeciesResults, prefix: 
                 partial(draw_maps, outcomes),
             ),
             *blocks,
-            Figure(
+            *paged(
                 "map_effort",
                 f"Fishing and what observers saw, {period}, by {size} cell.",
-                partial(draw_maps, [*panels, captures]),
+                [*panels, captures],
+                draw_maps,
+                4,
             ),
         ],
     )
 
 
-def _density_figure(density: DensityMap, exports: _Exports) -> Figure:
+def _density_panel(density: DensityMap, exports: _Exports, title: str, suffix: str) -> Panel:
     grid, layers = density.grid, density.mean[:, :-1]
     bands = {
         f"layer {row.layer}, months {row.months if pd.notna(row.months) else 'all'}": layers[
@@ -166,7 +193,7 @@ def _density_figure(density: DensityMap, exports: _Exports) -> Figure:
         ]
         for row in density.layers.itertuples()
     }
-    path = exports.context.folder / "maps" / f"{exports.prefix}density.tif"
+    path = exports.context.folder / "maps" / f"{exports.prefix}density{suffix}.tif"
     write_geotiff(path, grid, bands, exports.tags | {"unit": _DENSITY_UNIT})
     mean = np.where(np.isnan(layers).all(axis=0), np.nan, np.nansum(layers, axis=0) / len(layers))
     row, column = np.divmod(np.flatnonzero(~np.isnan(mean)), grid.columns)
@@ -174,14 +201,6 @@ def _density_figure(density: DensityMap, exports: _Exports) -> Figure:
     table = pd.DataFrame(
         {"longitude": earth.east_of(lon, -180), "latitude": lat, "density": mean[~np.isnan(mean)]}
     )
-    exports.table("density", _DENSITY_CELLS, table)
+    exports.table(f"density{suffix}", _DENSITY_CELLS, table)
 
-    panel = Panel(
-        "Relative density", "% of the population per 1,000 km²", grid, 1e5 * mean, grid.bounds
-    )
-    several = f": the mean of its {len(layers)} layers" if len(layers) > 1 else ""
-    return Figure(
-        "map_density",
-        f"The density map{several}. Blank cells have no data.",
-        partial(draw_maps, [panel]),
-    )
+    return Panel(title, "% of the population per 1,000 km²", grid, 1e5 * mean, grid.bounds)

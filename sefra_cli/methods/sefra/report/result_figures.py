@@ -1,6 +1,9 @@
 """Figures of deaths, risk and effort."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from sefra_cli.config.schema import ALL
@@ -41,11 +44,11 @@ def current(results: SpeciesResults) -> Figure:
     return figure
 
 
-def through_time(results: SpeciesResults) -> Figure:
+def through_time(results: SpeciesResults, height: float = 1.9) -> Figure:
     years = results.layout.years
     x = year_positions(years)
     deaths, pst, risk = (results.of(name).loc[ALL].loc[years] for name in ("deaths", "pst", "risk"))
-    figure, (top, bottom) = panels(2, 1, 1.9, legend=True, row_gap=0.4)
+    figure, (top, bottom) = panels(2, 1, height, legend=True, row_gap=0.4)
     legend = {
         "Median and 95% interval": intervals(top, x, deaths),
         "Threshold: the PST, or a risk of 1": bottom.axhline(
@@ -70,8 +73,7 @@ def through_time(results: SpeciesResults) -> Figure:
     return figure
 
 
-def by_group(results: SpeciesResults, quantity: str) -> Figure:
-    rows = results.layout.rows[1:]
+def by_group(results: SpeciesResults, quantity: str, rows: Sequence[str]) -> Figure:
     table = results.of(quantity)
     figure, axes = panels(len(rows), 3, 1.15)
     for panel, row in zip(axes, rows, strict=True):
@@ -86,8 +88,7 @@ def by_group(results: SpeciesResults, quantity: str) -> Figure:
     return figure
 
 
-def effort(results: SpeciesResults) -> Figure:
-    groups = results.layout.groups
+def effort(results: SpeciesResults, groups: Sequence[str]) -> Figure:
     units = results.overlap["effort_unit"].unique()
     figure, axes = panels(len(groups), 3, 1.15, legend=True)
     for panel, group in zip(axes, groups, strict=True):
@@ -107,7 +108,7 @@ def effort(results: SpeciesResults) -> Figure:
 
 
 def coverage(results: SpeciesResults) -> Figure:
-    layout, strata = results.layout, results.overlap
+    layout, strata = results.layout, results.records
     x = year_positions(layout.years)
     share = strata.assign(
         year=year_positions(strata["fishing_year"]),
@@ -122,8 +123,7 @@ def coverage(results: SpeciesResults) -> Figure:
         np.arange(len(labels) + 1) - 0.5,
         np.ma.masked_invalid(grid),
         cmap="cividis",
-        vmin=0,
-        vmax=100,
+        norm=PowerNorm(0.5, 0, 100),
         edgecolors="white",
         lw=0.4,
     )
@@ -134,5 +134,5 @@ def coverage(results: SpeciesResults) -> Figure:
     year_axis(panel, layout.years, 7)
     box = panel.get_position()
     key = figure.add_axes((box.x1 + 0.025, box.y0, 0.015, box.height))
-    figure.colorbar(mesh, cax=key, label="Coverage (% of effort)", ticks=[0, 50, 100])
+    figure.colorbar(mesh, cax=key, label="Coverage (% of effort)", ticks=[0, 5, 25, 50, 100])
     return figure

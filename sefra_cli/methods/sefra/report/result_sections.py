@@ -3,6 +3,7 @@
 from functools import partial
 
 import pandas as pd
+from pydantic import BaseModel
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.inputs.fishing_years import span
@@ -12,10 +13,21 @@ from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.overlap import density_ratios
 from sefra_cli.methods.sefra.report import result_figures
 from sefra_cli.methods.sefra.report.species import SpeciesResults
-from sefra_cli.phrases import amount, number, percent, probability
-from sefra_cli.reporting.page import Figure, Section, Table
+from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
+from sefra_cli.phrases import amount, count, listing, number, percent, probability
+from sefra_cli.reporting.page import Figure, Section, Table, paged
 
 _INTERVAL = "median (95% credible interval)"
+_DRIFT = {
+    "none": "A group's catchability is the same in every year.",
+    "by_species": "Log catchability follows a random walk through the years, which the groups "
+    "share.",
+    "by_group": "Each group's log catchability follows its own random walk through the years.",
+}
+_POOLED = (
+    " Log catchability is the sum of a fishery effect, a species-group effect and their "
+    "interaction, each with an estimated spread."
+)
 _PARTS = {
     "live_captures": "Caught alive",
     "dead_captures": "Caught dead",
@@ -26,7 +38,13 @@ _PARTS = {
 
 
 def sections(results: SpeciesResults) -> list[Section]:
-    return [_current(results), _through_time(results), _effort(results)]
+    return [
+        _current(results),
+        *unit_sections(results),
+        _through_time(results),
+        *cause_sections(results),
+        effort_section(results),
+    ]
 
 
 def _current(results: SpeciesResults) -> Section:
@@ -81,13 +99,16 @@ def _through_time(results: SpeciesResults) -> Section:
     cumulative = results.cumulative[results.cumulative["quantity"] == "deaths"]
     facets = "The median and 95% credible interval, in the years with effort. Scales differ."
     by_group = [
-        Figure(
+        figure
+        for name in ("deaths", "risk")
+        for figure in paged(
             f"{name}_by_group",
             f"Annual {name} by fishery. {facets}",
+            layout.rows[1:],
             partial(result_figures.by_group, results, name),
         )
-        for name in ("deaths", "risk")
     ]
+    seen = results.records.groupby("fishing_year")["dead_captures"].sum()
     return Section(
         "Deaths and risk through time",
         [
@@ -99,7 +120,7 @@ def _through_time(results: SpeciesResults) -> Section:
             ),
             *(by_group if len(layout.groups) > 1 else []),
             Table(
-                f"Deaths summed over the {len(layout.years)} years assessed, in animals.",
+                f"Deaths summed over the {count(len(layout.years), 'year')} assessed, in animals.",
                 ["Fishery", "Mean", _INTERVAL.capitalize()],
                 [
                     [layout.title_of(row["fishery_group"]), number(row["mean"]), estimate(row)]
@@ -109,10 +130,18 @@ def _through_time(results: SpeciesResults) -> Section:
             Table(
                 f"Annual results for all fisheries at phi {results.config.risk.phi:g}: "
                 f"{_INTERVAL}.",
-                ["Fishing year", "Deaths (animals)", "PST (animals)", "Risk", "P(risk > 1)"],
+                [
+                    "Fishing year",
+                    "Seen dead",
+                    "Deaths (animals)",
+                    "PST (animals)",
+                    "Risk",
+                    "P(risk > 1)",
+                ],
                 [
                     [
                         year,
+                        amount(seen[year]),
                         *(estimate(table.loc[year]) for table in (deaths, pst, risk)),
                         probability(risk.loc[year, "p_exceeds_1"]),
                     ]
@@ -161,12 +190,15 @@ def _representativeness(results: SpeciesResults) -> list[Table]:
     ]
 
 
-def _effort(results: SpeciesResults) -> Section:
+def effort_section(results: SpeciesResults, of_species: bool = True) -> Section:
+    width = None if of_species else 5  # the other columns are of captures
     return Section(
         "Effort and observer coverage",
         [
             Table(
-                "The records, summed over all years. Captures are those seen by observers.",
+                "The records, summed over all years."
+                + " Captures are those seen by observers, and known to be of this species."
+                * of_species,
                 [
                     "Fishery",
                     "Unit",
@@ -175,13 +207,17 @@ def _effort(results: SpeciesResults) -> Section:
                     "Coverage",
                     "Caught alive",
                     "Caught dead",
+                ][:width],
+                [
+                    _effort_row(group, results.strata_of(group))[:width]
+                    for group in results.layout.groups
                 ],
-                [_effort_row(group, results.strata_of(group)) for group in results.layout.groups],
                 text_columns=2,
             ),
-            Figure(
+            *paged(
                 "effort",
                 "Annual effort, and the part that was observed. Scales differ.",
+                results.layout.groups,
                 partial(result_figures.effort, results),
             ),
             Figure(
@@ -189,30 +225,60 @@ def _effort(results: SpeciesResults) -> Section:
                 "Observer coverage. A cross marks effort with no observer; a blank, no effort.",
                 partial(result_figures.coverage, results),
             ),
-            *_representativeness(results),
+            *(_representativeness(results) if of_species else []),
         ],
     )
 
 
-def method_section(config: SefraConfig) -> Section:
+def _in_words(prior: object) -> str:
+    return (
+        "; ".join(f"{key} {each}" for key, each in prior)
+        if isinstance(prior, BaseModel)
+        else str(prior)
+    )
+
+
+def method_section(config: SefraConfig, parameters: pd.DataFrame) -> Section:
     priors = [
-        [f"{key} of {species.label or name}", str(prior)]
-        for name, species in config.species.items()
-        for key, prior in (("rmax", species.rmax), ("adult_survival", species.adult_survival))
-        if prior
+        [f"{key} of {name}", _in_words(getattr(each, key))]
+        for species, own in config.species.items()
+        for name, each in {
+            species: own,
+            **{f"{species}/{unit}": each for unit, each in own.units.items()},
+        }.items()
+        for key in ("rmax", "adult_survival")
+        if getattr(each, key)
     ]
-    if config.priors.live_release_survival:
-        priors.append(["live_release_survival", str(config.priors.live_release_survival)])
+    fixed = parameters[
+        parameters["ess_bulk"].isna() & parameters["parameter"].isin(["p_observable", "p_live"])
+    ]
+    for (name, value), rows in fixed.groupby(["parameter", "q50"]):
+        whose = listing(rows["fishery_group"].dropna().unique(), 6)
+        priors.append([f"{name} of {whose}" if whose else name, f"fixed at {value:g}"])
+    survivals = {config.fate("live_release_survival", *pair) for pair in config.pairs}
+    priors += sorted(
+        [
+            " ".join(
+                filter(None, ["live_release_survival", each.species_group, each.fishery_group])
+            ),
+            str(each.prior),
+        ]
+        for each in survivals
+        if each.prior
+    )
+    family = "Poisson" if config.model.captures == "poisson" else "negative binomial"
     return Section(
         "Method",
         [
             "The method is the Spatially Explicit Fisheries Risk Assessment (SEFRA), as set out by "
             "Large et al. (2019), New Zealand Aquatic Environment and Biodiversity Report 224. "
             "Overlap is effort weighted by the relative density of animals. Observed captures are "
-            "Poisson, with the mean observed overlap × population × catchability × `p_observable`, "
-            "and each is alive with the probability `p_live`. A group's catchability is the same "
-            "in every year.",
-            "Deaths are Poisson, with the mean overlap × population × catchability × (1 − `p_live` "
+            f"{family}, with the mean observed overlap × population × catchability × "
+            "`p_observable`, "
+            "and each is alive with the probability `p_live`. "
+            f"{_DRIFT[config.model.drift]}{_POOLED * (config.model.catchability == 'pooled')}",
+            f"Deaths are {family}, with the mean overlap × population × catchability × (1 − "
+            "`p_live` "
             "× `live_release_survival`). They include cryptic deaths, which an observer would not "
             "see. "
             + (
@@ -226,6 +292,12 @@ def method_section(config: SefraConfig) -> Section:
             "population at 1 − phi × risk ÷ 2 of its unimpacted size. Totals are summed within "
             "each "
             "posterior draw, so medians need not add up.",
-            Table("Priors that the data do not update.", ["Quantity", "Prior"], priors, 2),
+            Table(
+                "Priors that the data do not update.",
+                ["Quantity", "Prior"],
+                priors,
+                2,
+                folded=len(priors) > 20,
+            ),
         ],
     )

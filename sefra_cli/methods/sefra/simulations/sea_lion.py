@@ -5,7 +5,6 @@ the map and the captures are all made up. Observers are sent away from the anima
 assessment which ignores the map goes wrong.
 """
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +13,7 @@ import pandas as pd
 
 from sefra_cli.inference.random import stream
 from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.methods.sefra.simulations.files import centres, write_tables
 from sefra_cli.reporting.maps import write_geotiff
 from sefra_cli.shipped import SAMPLE_DATA
 from sefra_cli.spatial import earth
@@ -99,8 +99,7 @@ def _from_colony(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 
 def _density() -> np.ndarray:
-    row, column = np.divmod(np.arange(GRID.size), GRID.columns)
-    lon, lat = GRID.lon_lat_at(column + 0.5, row + 0.5)
+    lon, lat = centres(GRID)
     density = np.exp(-_from_colony(lon, lat) / np.array(_REACH_KM)[:, np.newaxis])
     density[:, read_region("coastline", "").contains(lon, lat)] = np.nan
     return density / np.nansum(density, axis=1, keepdims=True)
@@ -182,24 +181,12 @@ def write_example(folder: Path, seed: int) -> None:
         ["expected_deaths", "deaths"]
     ].sum()
 
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, table in {
+    tables = {
         "simulated_tows.csv.gz": effort,
         "simulated_observers.csv.gz": observers,
         "simulated_captures.csv": pd.concat(parts).sort_values("observer_id", kind="stable"),
         "simulated_truth.csv": truth,
-    }.items():
-        compression = {"method": "gzip", "mtime": 0} if name.endswith(".gz") else None
-        table.round({"longitude": 3, "latitude": 3, "expected_deaths": 4}).to_csv(
-            folder / name,
-            index=False,
-            date_format="%Y-%m-%d %H:%M",
-            compression=compression,
-            lineterminator="\n",
-        )
+    }
+    write_tables(folder, tables)
     bands = dict(zip(("summer", "winter"), simulation.density, strict=True))
     write_geotiff(folder / "simulated_density.tif", GRID, bands, {"data": "simulated"})
-
-
-if __name__ == "__main__":
-    write_example(Path(sys.argv[1]), seed=int(sys.argv[2]))

@@ -1,0 +1,102 @@
+"""Population sizes and growth rates, from the forms in which the config gives them."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.priors import Prior, fixed, make_prior
+from sefra_cli.inference.random import draw_prior, prior_quantile
+from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.methods.sefra.config_species import (
+    BreedingPairs,
+    FromLambda,
+    FromLifeHistory,
+    PopulationSource,
+)
+
+_EVEN_SHARES = (np.arange(4000) + 0.5) / 4000
+_VARIANCE_KEPT = 0.9999
+
+
+def _lognormal(meanlog: float, sdlog: float) -> Prior:
+    return make_prior("lognormal", meanlog, sdlog) if sdlog > 1e-12 else fixed(math.exp(meanlog))
+
+
+def population_prior(source: PopulationSource, mean: float, sd: float) -> Prior:
+    if sd == 0:
+        return fixed(mean)
+    if source.distribution == "normal":
+        return make_prior("normal", mean, sd).within(0, math.inf)
+    variance = math.log1p((sd / mean) ** 2)
+    return _lognormal(math.log(mean) - variance / 2, math.sqrt(variance))
+
+
+def adults_prior(source: BreedingPairs) -> Prior:
+    """The lognormal nearest to 2 × share × pairs ÷ p_breeding, by the moments of its log."""
+    pairs, breeding = (
+        np.log(prior_quantile(each, _EVEN_SHARES))
+        for each in (source.breeding_pairs, source.p_breeding)
+    )
+    meanlog = math.log(2 * source.share) + pairs.mean() - breeding.mean()
+    return _lognormal(round(meanlog, 10), round(math.sqrt(pairs.var() + breeding.var()), 10))
+
+
+def factors_of(draws: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
+    """The mean log of each unit and year, and loadings that give the logs their covariance."""
+    means, blocks = [], []
+    for file, rows in draws.groupby("file"):
+        logs = np.log(
+            rows.pivot(
+                index="draw", columns=["population_unit", "fishing_year"], values="population"
+            )
+        )
+        centred = (logs - logs.mean()).to_numpy() / math.sqrt(len(logs) - 1)
+        # Each on its own scale, or a well-known population would lose its error to vague ones.
+        spread = np.linalg.norm(centred, axis=0)
+        scaled = centred / np.where(spread > 1e-9, spread, np.inf)
+        _, sizes, directions = np.linalg.svd(scaled, full_matrices=False)
+        left = np.cumsum(sizes[::-1] ** 2)[::-1]
+        kept = (left > (1 - _VARIANCE_KEPT) * left[0]) & (sizes > 1e-9)
+        loadings = directions[kept].T * sizes[kept] * spread[:, np.newaxis]
+        # Signs and last digits vary with the maths library and its threads; the draws must not.
+        largest = loadings[abs(loadings).round(7).argmax(axis=0), np.arange(kept.sum())]
+        names = [f"{file}.{factor}" for factor in range(kept.sum())]
+        blocks.append(pd.DataFrame((loadings * np.sign(largest)).round(7), logs.columns, names))
+        means.append(logs.mean().round(10))
+    return pd.concat(means), pd.concat(blocks).fillna(0.0)
+
+
+def correlated_loadings(rows: pd.DataFrame, correlation: float) -> pd.DataFrame:
+    """For one unit's years, in order: errors of the log that follow an autoregression."""
+    sdlog = np.sqrt(np.log1p((rows["sd"] / rows["mean"]) ** 2)).to_numpy()
+    years = rows["fishing_year"].map(end_year).to_numpy()
+    fresh = np.sqrt(1 - np.append(0, correlation ** np.diff(years)) ** 2)
+    loadings = (
+        np.tril(correlation ** abs(years[:, np.newaxis] - years)) * fresh * sdlog[:, np.newaxis]
+    )
+    index = pd.MultiIndex.from_frame(rows[["population_unit", "fishing_year"]])
+    return pd.DataFrame(loadings, index, list(map(" ".join, index))).loc[:, fresh > 0]
+
+
+def draw_rmax(
+    source: Prior | FromLambda | FromLifeHistory, n_draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    if isinstance(source, Prior):
+        return draw_prior(source, n_draws, rng)
+    if isinstance(source, FromLambda):
+        return np.log(draw_prior(source.lambda_max, n_draws, rng))
+    return rmax_from_life_history(
+        draw_prior(source.survival, n_draws, rng),
+        draw_prior(source.age_at_first_breeding, n_draws, rng),
+    )
+
+
+def rmax_from_life_history(survival: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """Solves rmax × generation time = 1, where that is age + survival ÷ (lambda − survival)."""
+    low, high = np.zeros_like(survival), 1 / age
+    for _ in range(50):
+        middle = (low + high) / 2
+        too_fast = middle * (age + survival / (np.exp(middle) - survival)) > 1
+        low, high = np.where(too_fast, low, middle), np.where(too_fast, middle, high)
+    return (low + high) / 2

@@ -1,0 +1,81 @@
+"""The deaths that fishing does not explain, split among causes by necropsy counts."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import ALL, fold
+from sefra_cli.effort.ledger import Ledger
+from sefra_cli.effort.matching import matches
+from sefra_cli.inference.random import stream
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.inputs.rows import blame
+from sefra_cli.methods.sefra.artefacts import NECROPSIES, NECROPSY_ROWS
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.manifest import hash_text
+
+FISHING = "fishing"
+
+
+def groom_necropsies(context: Context[SefraConfig], ledger: Ledger) -> None:
+    config, rows = context.config, context.read(NECROPSY_ROWS)
+    assert config.inputs.necropsies
+    rows["count"] = rows.get("count", 1)
+    rows["cause"] = rows["cause"].groupby(rows["cause"].map(fold)).transform("first")
+    blame(
+        context.problems,
+        rows[rows["cause"].map(fold).isin([FISHING, "bycatch", "unknown", "total", fold(ALL)])],
+        lambda row: f"'{row.cause}' is not a cause that the other deaths can be split by.",
+        "Remove the row. Deaths in fishing gear come from the model, and unknown ones say nothing.",
+    )
+    used = pd.Series(False, rows.index)
+    for name, unit in config.units.items():
+        key = config.key_of(name, "necropsies_where")
+        own = matches(rows, unit.necropsies_where or {}, config.inputs.necropsies, key)
+        used |= own
+        if not rows["count"][own].sum():
+            context.problems.add(
+                key, f"no necropsy is of {name}.", "Widen the rule to animals like it."
+            )
+        counts = rows["count"].where(own, 0).groupby(rows["cause"], sort=False).sum().reset_index()
+        context.write(
+            NECROPSIES,
+            counts.assign(
+                population_unit=name, sample=hash_text(str(rows.index[own].tolist()))[:8]
+            ),
+        )
+    ledger.of("necropsies").drop(rows, ~used, "unused", "Drop necropsies of no listed population.")
+
+
+def split_deaths(
+    necropsies: pd.DataFrame,
+    all_deaths: dict[str, np.ndarray],
+    fished: dict[str, np.ndarray],
+    layout: Layout,
+    seed: int,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For one species' units, from deaths as draw × year: deaths by cause, and the causes' shares.
+
+    The shares have a flat Dirichlet prior, so their posterior is Dirichlet(1 + counts).
+    """
+    by_unit, shares = {}, []
+    for name, from_fishing in fished.items():
+        own = necropsies[necropsies["population_unit"] == name]
+        causes = list(own["cause"])
+        share = stream(seed, "causes", own["sample"].iloc[0]).dirichlet(
+            1 + own["count"], len(from_fishing)
+        )
+        shares.append(summarise(share, cause=causes).assign(population_unit=name))
+        others = (
+            np.maximum(all_deaths[name] - from_fishing, 0)[:, :, np.newaxis] * share[:, np.newaxis]
+        )
+        by_unit[name] = np.concatenate([from_fishing[:, :, np.newaxis], others], axis=2)
+    parts = {ALL: np.sum(list(by_unit.values()), axis=0)} | (by_unit if len(by_unit) > 1 else {})
+    tables = [
+        summarise(
+            layout.with_current(each), period=layout.periods, cause=[FISHING, *causes]
+        ).assign(population_unit=name)
+        for name, each in parts.items()
+    ]
+    return pd.concat(tables), pd.concat(shares)

@@ -1,0 +1,245 @@
+"""The predictions for one species, over its population units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.priors import fixed
+from sefra_cli.inference.random import draw_prior, stream
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.methods.sefra import artefacts
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.deaths import draw_deaths
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.methods.sefra.map_draws import check_feedback, given_maps, overlaps_by_draw
+from sefra_cli.methods.sefra.mortality import check_mortality
+from sefra_cli.methods.sefra.other_causes import split_deaths
+from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of, sum_by
+from sefra_cli.methods.sefra.predict_checks import below_the_count, unstable_means
+from sefra_cli.methods.sefra.shared_captures import allocated_to
+from sefra_cli.pipeline.method import Artefact
+from sefra_cli.pipeline.results import Check
+
+
+@dataclass(frozen=True)
+class Prediction:
+    tables: list[tuple[Artefact, pd.DataFrame]]
+    checks: list[Check]
+    strata: pd.DataFrame  # with their mean deaths, for the maps
+
+
+@dataclass(frozen=True)
+class Predictor:
+    config: SefraConfig
+    layout: Layout
+    strata: pd.DataFrame
+    links: pd.DataFrame
+    draws: pd.DataFrame
+    parameters: pd.DataFrame
+    allocated: dict[int, np.ndarray]
+    map_draws: pd.DataFrame | None
+    necropsies: pd.DataFrame | None
+    counted: pd.DataFrame  # the strata, and the shared captures that are surely of one species
+
+    def predict(self, species: str) -> Prediction:
+        config, layout, n_draws = self.config, self.layout, len(self.draws)
+        own = self.strata["species"] == species
+        allocated = (
+            allocated_to(self.allocated, self.strata.index[own], n_draws)
+            if self.allocated
+            else None
+        )
+        strata, links = (each[own].reset_index(drop=True) for each in (self.strata, self.links))
+        posterior, overlaps = posterior_of(links, self.draws), None
+        checks: list[Check] = []
+        if self.map_draws is not None and len(
+            maps := self.map_draws[self.map_draws["species"] == species]
+        ):
+            rng = stream(config.seed, "map draws", species)
+            overlaps = overlaps_by_draw(maps, strata, n_draws, rng)
+            checks += check_feedback(species, posterior, strata, links, overlaps[1])
+            posterior = given_maps(
+                posterior, strata, links, self.parameters, overlaps[1], rng, allocated
+            )
+        quantities = draw_deaths(
+            strata,
+            posterior,
+            self._live_release_survival(species, strata["fishery_group"]),
+            config.predict.observed_captures == "known",
+            stream(config.seed, "deaths", species),
+            overlaps,
+            allocated,
+        )
+
+        units = strata.groupby("population_unit").indices
+        fished = {
+            name: sum_by(quantities["deaths"][:, at], strata["fishing_year"][at])[1]
+            for name, at in units.items()
+        }
+        population = {
+            name: population_by_year(links.iloc[at], self.draws) for name, at in units.items()
+        }
+        survival = self._adult_survival(species)
+        expected_by_unit = {
+            name: sum_by(quantities["expected_deaths"][:, at], strata["fishing_year"][at])[1]
+            for name, at in units.items()
+            if len(units) > 1
+        }
+        keep, check = self._check_mortality(fished, expected_by_unit, population, survival)
+        if not keep.all():
+            quantities = {name: values[keep] for name, values in quantities.items()}
+
+        summary, cumulative = self._summaries(quantities, strata, slice(None))
+        tables = [
+            (artefacts.PREDICTIONS, summary),
+            (artefacts.CUMULATIVE, cumulative),
+            (artefacts.DEATH_DRAWS, _long(strata, self.draws["draw"][keep], quantities["deaths"])),
+            (artefacts.RATIOS, self._ratios(species, strata, posterior.catchability[keep])),
+        ]
+        for name, at in units.items() if config.species[species].units else ():
+            tables.append(
+                (
+                    artefacts.UNIT_PREDICTIONS,
+                    self._summaries(quantities, strata, at)[0].assign(population_unit=name),
+                )
+            )
+        if self.necropsies is not None:
+            all_deaths = {
+                name: ((1 - survival[name][:, np.newaxis]) * population[name])[keep]
+                for name in units
+            }
+            kept = {name: each[keep] for name, each in fished.items()}
+            causes, shares = split_deaths(self.necropsies, all_deaths, kept, layout, config.seed)
+            tables += [(artefacts.CAUSES, causes), (artefacts.CAUSE_SHARES, shares)]
+
+        counted = self.counted[self.counted["species"] == species]
+        expected = quantities["expected_deaths"]
+        animals = np.sum(list(population.values()), axis=0)[keep][
+            :, pd.Index(layout.years).get_indexer(strata["fishing_year"])
+        ]
+        return Prediction(
+            [
+                (artefact, table if "species" in table else table.assign(species=species))
+                for artefact, table in tables
+            ],
+            [
+                each.model_copy(update={"species": species})
+                for each in [
+                    *checks,
+                    check,
+                    *below_the_count(counted, summary),
+                    *unstable_means(cumulative),
+                ]
+            ],
+            strata.assign(
+                expected_deaths=expected.mean(axis=0),
+                mortality_rate=(expected / animals).mean(axis=0),
+            ),
+        )
+
+    def _live_release_survival(self, species: str, groups: pd.Series) -> np.ndarray:
+        """By draw; or by draw and stratum, where fishery groups differ."""
+        chosen = {
+            group: self.config.fate("live_release_survival", species, group)
+            for group in groups.unique()
+        }
+        drawn = {}
+        for each in set(chosen.values()):
+            scope = filter(None, [each.species_group or species, each.fishery_group])
+            # The prior may be absent only when no animal is caught alive: it then plays no part.
+            drawn[each] = draw_prior(
+                each.prior or fixed(0),
+                len(self.draws),
+                stream(self.config.seed, "live release", *scope),
+            )
+        return (
+            next(iter(drawn.values()))
+            if len(drawn) == 1
+            else np.column_stack([drawn[chosen[group]] for group in groups])
+        )
+
+    def _adult_survival(self, species: str) -> dict[str, np.ndarray]:
+        """Units with the same prior have the same draws."""
+        return {
+            name: draw_prior(
+                unit.adult_survival,
+                len(self.draws),
+                stream(self.config.seed, "survival", species, str(unit.adult_survival)),
+            )
+            for name, unit in self.config.units_of(species).items()
+            if unit.adult_survival
+        }
+
+    def _check_mortality(
+        self,
+        deaths: dict[str, np.ndarray],
+        expected: dict[str, np.ndarray],
+        population: dict[str, np.ndarray],
+        survival: dict[str, np.ndarray],
+    ) -> tuple[np.ndarray, Check]:
+        """The species' deaths, and each unit's expected ones: one of three birds can die."""
+        years, none = self.layout.years, np.zeros(len(self.draws))
+        animals = np.sum(list(population.values()), axis=0)
+        rates = {
+            name: np.broadcast_to(survival.get(name, none)[:, np.newaxis], animals.shape)
+            for name in deaths
+        }
+        overall = np.sum([rates[name] * (population[name] / animals) for name in deaths], axis=0)
+        return check_mortality(
+            np.hstack([np.sum(list(deaths.values()), axis=0), *expected.values()]),
+            np.hstack([animals, *(population[name] for name in expected)]),
+            np.hstack([overall, *(rates[name] for name in expected)]) if survival else None,
+            [*years, *(f"{year} ({name})" for name in expected for year in years)],
+            self.config.predict.mortality_constraint == "impose",
+        )
+
+    def _summaries(
+        self, quantities: dict[str, np.ndarray], strata: pd.DataFrame, at: slice | np.ndarray
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        layout, summaries, cumulative = self.layout, [], []
+        for quantity, values in quantities.items():
+            annual = layout.by_year(values[:, at], strata.iloc[at])
+            summaries.append(
+                layout.summarise(layout.with_current(annual)).assign(quantity=quantity)
+            )
+            cumulative.append(
+                summarise(annual.sum(axis=1), fishery_group=layout.rows).assign(quantity=quantity)
+            )
+        return pd.concat(summaries), pd.concat(cumulative)
+
+    def _ratios(self, species: str, strata: pd.DataFrame, catchability: np.ndarray) -> pd.DataFrame:
+        groups = self.layout.groups
+        classes = {
+            unit.catchability_class: name for name, unit in self.config.units_of(species).items()
+        }
+        tables = []
+        for kind, name in classes.items():
+            first = (
+                strata[strata["population_unit"] == name]
+                .reset_index()
+                .groupby("fishery_group")
+                .first()
+            )
+            for _, alike in first.loc[groups].groupby("effort_unit", sort=False):
+                values = np.maximum(catchability.T[alike["index"]], 1e-150)
+                ratios = (values[:, np.newaxis] / values).transpose(2, 0, 1)
+                table = summarise(ratios, fishery_group=alike.index, reference_group=alike.index)
+                tables.append(
+                    table[table["fishery_group"] != table["reference_group"]].assign(
+                        catchability_class=kind
+                    )
+                )
+        return pd.concat(tables)
+
+
+def _long(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataFrame:
+    table = {}
+    for name in ("species", "population_unit", "fishery_group", "fishing_year"):
+        labels = strata[name].astype("category").array
+        table[name] = pd.Categorical.from_codes(
+            np.repeat(labels.codes, len(draw)), labels.categories, validate=False
+        )
+    return pd.DataFrame(
+        table | {"draw": np.tile(draw, len(strata)), "deaths": deaths.T.ravel()}, copy=False
+    )

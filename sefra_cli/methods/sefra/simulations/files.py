@@ -1,0 +1,26 @@
+"""What the simulations share: cell centres, and files with the same bytes on every run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.spatial.grid import Grid
+
+
+def centres(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    row, column = np.divmod(np.arange(grid.size), grid.columns)
+    return grid.lon_lat_at(column + 0.5, row + 0.5)
+
+
+def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        table.round({"longitude": 3, "latitude": 3, "expected_deaths": 4}).to_csv(
+            folder / name,
+            index=False,
+            date_format="%Y-%m-%d %H:%M",
+            compression={"method": "gzip", "mtime": 0} if name.endswith(".gz") else None,
+            lineterminator="\n",
+        )

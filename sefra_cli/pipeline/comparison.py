@@ -1,0 +1,48 @@
+"""Runs side by side."""
+
+import json
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+
+from sefra_cli.errors import refusal
+from sefra_cli.phrases import listing
+from sefra_cli.pipeline.method import Method
+from sefra_cli.pipeline.results import ComparedRun, Comparison, verdict_of
+from sefra_cli.pipeline.stored import StoredRun
+
+
+def compare_runs(method: Method, folders: Mapping[str, Path], with_loo: bool) -> Comparison:
+    """The method's `compare` module has `headline(runs)` and `log_likelihood(run)`."""
+    from sefra_cli.inference.loo import compare_loo
+
+    runs = {name: StoredRun(folder) for name, folder in folders.items()}
+    if len({run.manifest.method for run in runs.values()}) > 1:
+        raise refusal(
+            listing(folders.values()),
+            "these runs are of different methods.",
+            "Compare runs of one method.",
+        )
+    module = import_module(f"{method.package}.compare")
+    table, values = module.headline(runs)
+    loo, notes = (
+        compare_loo({name: module.log_likelihood(run) for name, run in runs.items()})
+        if with_loo
+        else (None, [])
+    )
+    return Comparison(
+        runs=[
+            ComparedRun(
+                name=name,
+                run_dir=str(run.folder),
+                verdict=verdict_of(run.checks),
+                simulated=run.manifest.simulated,
+            )
+            for name, run in runs.items()
+        ],
+        results=table.model_copy(
+            update={"values": json.loads(values.to_json(orient="records", double_precision=15))}
+        ),
+        loo=loo,
+        notes=notes,
+    )
