@@ -14,6 +14,7 @@ from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.config import Grooming
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.matching import assign, column_named, meets
+from sefra_cli.effort.species_tree import read_ancestors
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.rows import blame
 from sefra_cli.phrases import count, listing
@@ -48,7 +49,7 @@ class Identification:
             name: self._conditions(rows, target) for name, target in self.targets.items()
         }
         self.codes = {name: _codes_in(each) for name, each in self.conditions.items()}
-        self.ancestors = self._read_ancestors()
+        self.ancestors = read_ancestors(self.context, self.codes)
         found = {name: self._match(rows, name) for name in self.targets}
         certain, possible = (
             pd.DataFrame({name: each[i] for name, each in found.items()}, rows.index)
@@ -112,52 +113,6 @@ class Identification:
                 rows_out=len(rows),
             )
         return rows
-
-    def _read_ancestors(self) -> dict[str, set[str]]:
-        """For each species code, the codes above it."""
-        if not self.context.has(SPECIES_CODES):
-            return {}
-        codes = self.context.read(SPECIES_CODES)
-        repeated = codes["code"].map(fold).duplicated()
-        blame(
-            self.context.problems,
-            codes[repeated],
-            lambda row: f"the code {row.code} is given again.",
-            "Keep one row.",
-        )
-        parents = dict(zip(codes["code"].map(fold), codes["parent_code"].map(fold), strict=True))
-        ancestors: dict[str, set[str]] = {}
-        for code in parents:
-            line, above = ancestors.setdefault(code, set()), parents[code]
-            # Some trees mark their top as its own parent.
-            while above and above not in line and not above == code == parents[code]:
-                line.add(above)
-                above = parents.get(above, "")
-        blame(
-            self.context.problems,
-            codes[[fold(code) in ancestors[fold(code)] for code in codes["code"]]],
-            lambda row: f"the code {row.code} is above itself.",
-            "Correct its `parent_code`, or that of a code above it.",
-        )
-        in_tree = {*parents, *parents.values()}
-        loose = codes[~codes["parent_code"].map(fold).isin(["", *parents])]
-        tops = [code for code in in_tree - {""} if not ancestors.get(code)]
-        if len(loose) and len(tops) > 1:
-            self.context.warn(
-                "species_codes",
-                "Species codes with a parent that is not listed",
-                f"The tree is in {len(tops)} pieces, and has no row for "
-                f"{listing(map(repr, loose['parent_code'].unique()))}.",
-                "Correct a mistyped `parent_code`: the species below it get no share of the vague "
-                "codes above. If it is right, give it a row.",
-            )
-        if absent := [name for name, own in self.codes.items() if not own & in_tree]:
-            self.context.problems.add(
-                codes["source_file"].iloc[0],
-                f"no code here is that of {listing(absent)}, so no vague code could be of it.",
-                "Add a row; or give the code in its rule, as `captures_where: {species: CODE}`.",
-            )
-        return ancestors
 
     def _conditions(self, rows: pd.DataFrame, target: Target) -> Conditions:
         conditions = list(target.where.items())
