@@ -18,6 +18,7 @@ from sefra_cli.methods.sefra.layout import layout_of
 from sefra_cli.methods.sefra.parameters import build_model
 from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of
 from sefra_cli.methods.sefra.risk import risk_table
+from sefra_cli.methods.sefra.shared_captures import NO_SHARED
 from sefra_cli.methods.sefra.stan_data import stan_data
 from tests.methods.sefra.monte_carlo import Z, count_limits, row
 from tests.support import Project
@@ -57,6 +58,8 @@ def simulate(species, rng):
         rows.append(
             {
                 "species": species,
+                "population_unit": species,
+                "effort_unit": "tows",
                 "fishery_group": species + GEARS[gear],
                 "fishing_year": YEARS[year],
                 "effort": len(densities),
@@ -79,13 +82,20 @@ def fit(truths, config, seed, scratch):
     """No parameter is shared, so one fit holds several independent replicates."""
     strata = pd.DataFrame([each for truth in truths.values() for each in truth.rows])
     population = pd.concat(
-        pd.DataFrame({"species": name, "fishing_year": YEARS, "mean": MEANS, "sd": CV * MEANS})
+        pd.DataFrame(
+            {"population_unit": name, "fishing_year": YEARS, "mean": MEANS, "sd": CV * MEANS}
+        )
         for name in truths
     )
     model = build_model(strata, population, config)
     keep = ("log_catchability", "population", "p_observable", "p_live")
     job = Job(
-        stan_program("sefra.stan"), stan_data(strata, model), config.sampler, seed, keep, scratch
+        stan_program("sefra.stan"),
+        stan_data(strata, model, NO_SHARED),
+        config.sampler,
+        seed,
+        keep,
+        scratch,
     )
     samples = choose_engine("auto").sample(job)
     return strata, model, draws_table(samples.stats, labelled_values(samples, model))
@@ -141,7 +151,7 @@ def replicates(tmp_path_factory):
         truths = {name: simulate(name, nature) for name in names}
         strata, model, draws = fit(truths, config, seed, project.folder)
         for name, rows in strata.groupby("species"):
-            links = model.links.loc[rows.index].assign(fishing_year=rows["fishing_year"])
+            links = rows.join(model.links)
             results.append(assess(truths[name], rows, links, draws, config, rng))
     return pd.DataFrame(results)
 
