@@ -18,8 +18,12 @@ def check_mortality(
     adult_survival: np.ndarray | None,
     years: list[str],
     impose: bool,
+    n_years: int | None = None,
 ) -> tuple[np.ndarray, Check]:
-    """Which draws to keep, and the check. The arrays are draw × year, or × unit and year."""
+    """Which draws to keep, and the check.
+
+    The arrays are draw × year. Any columns after the first `n_years` are parts of those, by unit.
+    """
     beyond_all = (deaths > population).any(axis=1).mean()
     if adult_survival is None:
         limit, words = population, "the whole population"
@@ -53,7 +57,8 @@ def check_mortality(
             else "pass"
         )
         if share:
-            before, after = (number(np.median(each.sum(axis=1))) for each in (deaths, deaths[keep]))
+            total = deaths[:, :n_years].sum(axis=1)
+            before, after = (number(np.median(each)) for each in (total, total[keep]))
             finding += (
                 f" The results use the other {possible.sum():,} draws, which takes the median "
                 f"of all years' deaths from {before} to {after}."

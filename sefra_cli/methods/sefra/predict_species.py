@@ -192,6 +192,7 @@ class Predictor:
             np.hstack([overall, *(rates[name] for name in expected)]) if survival else None,
             [*years, *(f"{year} ({name})" for name in expected for year in years)],
             self.config.predict.mortality_constraint == "impose",
+            len(years),
         )
 
     def _summaries(

@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import sefra_cli
+from sefra_cli.phrases import number
 from tests.effort.fleet import Fleet, events
 from tests.methods.sefra.monte_carlo import Z, assert_distribution, row, standard_error
+from tests.support import check_named
 
 PAIRS = {"breeding_pairs": "lognormal(7, 0.3)", "p_breeding": "beta(80, 20)"}
 
@@ -56,6 +58,14 @@ def test_one_death_in_a_tiny_unit_is_not_impossible(tmp_path):
     few = fleet.table("predict/draws").query("population_unit == 'seal/few'")["deaths"]
     assert few.max() > 0.1 * 4
     assert len(few) == len(fleet.table("fit/draws"))
+
+
+def test_the_constraint_quotes_the_species_deaths_once(tmp_path):
+    units = {name: {"population": 150} for name in ("east", "west")}
+    settings = {"predict.mortality_constraint": "impose"}
+    fleet = assess(tmp_path / "run", {"units": units, "adult_survival": 0.9}, **settings)
+    finding = check_named(fleet.result, "mortality").finding
+    assert finding.endswith(f" to {number(np.median(fleet.deaths))}.")
 
 
 @pytest.mark.parametrize(
