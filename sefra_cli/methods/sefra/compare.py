@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special, stats
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.inference.loo import Likelihood
 from sefra_cli.methods.sefra.answer import estimate
 from sefra_cli.methods.sefra.artefacts import CURRENT
@@ -66,7 +67,7 @@ def log_likelihood(run: StoredRun) -> Likelihood | str:
     strata, links, draws = (
         run.table(name) for name in ("overlap/overlap", "fit/links", "fit/draws")
     )
-    status = ["live_captures", "dead_captures"]
+    status = list(CAPTURES)
     counts = strata
     if "overlap/shared_captures" in run.tables:
         shared = run.table("overlap/shared_captures")

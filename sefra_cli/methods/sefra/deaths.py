@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.inference.predictive import poisson
 from sefra_cli.methods.sefra.posterior import Posterior
 
@@ -30,7 +31,7 @@ def draw_deaths(
     overlap, known_live, known_dead = whole, 0, 0
     if observed_known:
         overlap = np.maximum(whole - observed, 0)
-        known_live, known_dead = strata[["live_captures", "dead_captures"]].to_numpy().T
+        known_live, known_dead = strata[list(CAPTURES)].to_numpy().T
         if allocated is not None:
             known_live, known_dead = known_live + allocated[0], known_dead + allocated[1]
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.errors import Problems
 from sefra_cli.methods.sefra.artefacts import OVERLAP_DRAWS
 from sefra_cli.methods.sefra.config import SefraConfig
@@ -48,7 +49,7 @@ def refuse_unestimable(strata: pd.DataFrame, model: Model, problems: Problems) -
                 "Give each such group an informative prior in "
                 "`fishery_groups.NAME.log_catchability`.",
             )
-    if strata[["live_captures", "dead_captures"]].sum(axis=None) > MAX_CAPTURES:
+    if strata[list(CAPTURES)].sum(axis=None) > MAX_CAPTURES:
         problems.add(
             "inputs.effort",
             f"there are over {MAX_CAPTURES:,} captures.",

@@ -53,7 +53,5 @@ def sum_by(values: np.ndarray, labels: pd.Series) -> tuple[list[str], np.ndarray
 
 
 def population_by_year(links: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
-    """Draw × year, summed over the population units in `links`."""
-    labels = links.groupby(["population_unit", "fishing_year"])["population"].first()
-    by_unit = draws[labels].to_numpy().reshape(len(draws), links["population_unit"].nunique(), -1)
-    return by_unit.sum(axis=1)
+    """Draw × year, from the links of one population unit."""
+    return draws[links.groupby("fishing_year")["population"].first()].to_numpy()

@@ -16,16 +16,15 @@ from sefra_cli.pipeline.threads import map_in_order
 
 
 def preflight(context: Context[SefraConfig]) -> None:
-    context.checks += record_checks(
-        strata := context.read(OVERLAP), layout_of(strata, context.config), context.config
-    )
+    strata = context.read(OVERLAP)
+    context.checks += record_checks(strata, layout_of(strata, context.config), context.config)
 
 
 def run(context: Context[SefraConfig]) -> None:
-    preflight(context)
     config = context.config
     strata, links, draws = (context.read(each) for each in (OVERLAP, LINKS, DRAWS))
     layout = layout_of(strata, config)
+    context.checks += record_checks(strata, layout, config)
     map_draws, necropsies = (
         context.read(each) if context.has(each) else None for each in (OVERLAP_DRAWS, NECROPSIES)
     )

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.methods.sefra.artefacts import SHARED_CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.posterior import posterior_of
 from sefra_cli.pipeline.context import Context
 
 _KEYS = ["population_unit", "fishery_group", "fishing_year"]
-_STATUS = ["live_captures", "dead_captures"]
 NO_SHARED = pd.DataFrame(
-    columns=["capture", "stratum", *_STATUS, "density"], dtype=np.int64
+    columns=["capture", "stratum", *CAPTURES, "density"], dtype=np.int64
 ).assign(species="")
 
 
@@ -36,7 +36,7 @@ def allocate(
         # A live capture is more likely to be of a species that is often caught alive.
         by_status = rates * np.stack([posterior.p_live, 1 - posterior.p_live]) + 1e-300
         shares = by_status / by_status.sum(axis=2, keepdims=True)
-        counts = rng.multinomial(rows[_STATUS].to_numpy(np.int64)[0, :, np.newaxis], shares)
+        counts = rng.multinomial(rows[list(CAPTURES)].to_numpy(np.int64)[0, :, np.newaxis], shares)
         for place, stratum in enumerate(rows["stratum"]):
             allocated[stratum] = allocated.get(stratum, 0) + counts[:, :, place].astype(np.int32)
     return allocated
@@ -54,5 +54,5 @@ def allocated_to(allocated: dict[int, np.ndarray], strata: pd.Index, n_draws: in
 def with_allocated(strata: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
     """`counts` is live and dead × stratum."""
     return strata.assign(
-        **{name: strata[name] + each for name, each in zip(_STATUS, counts, strict=True)}
+        **{name: strata[name] + each for name, each in zip(CAPTURES, counts, strict=True)}
     )

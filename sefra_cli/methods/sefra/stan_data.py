@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import fixed
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.inference.random import prior_quantile
 from sefra_cli.inference.stan_priors import CENTRE, SCALE, prior_matrix, to_unbounded
 from sefra_cli.methods.sefra import preconditioning
@@ -14,7 +15,6 @@ from sefra_cli.methods.sefra.parameters import Model, walks
 from sefra_cli.methods.sefra.shared_captures import NO_SHARED
 
 _LINKED = ("catchability", "population", "p_observable", "p_live")
-_STATUS = ["live_captures", "dead_captures"]
 Data = dict[str, Any]
 
 
@@ -44,7 +44,7 @@ def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHAR
         species=("species", "first"),
     ).reset_index()
     shared = shared.assign(
-        row=shared["stratum"].map(alike.ngroup()), animals=shared[_STATUS].sum(axis=1)
+        row=shared["stratum"].map(alike.ngroup()), animals=shared[list(CAPTURES)].sum(axis=1)
     )
 
     return {
@@ -205,7 +205,7 @@ def _status(strata: pd.DataFrame, shared: pd.DataFrame, n_p_live: int) -> Data:
             np.bincount(each["p_live"].to_numpy(int), each[name].to_numpy(float), n_p_live)
             for each in (strata, agreed)
         ).astype(int)  # type: ignore[union-attr]
-        for name in _STATUS
+        for name in CAPTURES
     }
 
 

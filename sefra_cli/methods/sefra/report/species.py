@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.counted import with_shared_captures
 from sefra_cli.methods.sefra.layout import Layout, layout_of
@@ -51,7 +52,7 @@ def by_species(
     counted = with_shared_captures(strata, shared)
     records = counted.groupby(["species", "fishery_group", "fishing_year"], as_index=False).agg(
         **{name: (name, "first") for name in ("effort_unit", "effort", "observed_effort")},
-        **{name: (name, "sum") for name in ("live_captures", "dead_captures")},
+        **{name: (name, "sum") for name in CAPTURES},
     )
     parts = {
         key: dict(list(table.groupby("species")))
