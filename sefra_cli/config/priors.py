@@ -41,6 +41,9 @@ FAMILIES = {
         ("df", "location", "scale"), ("df", "scale"), (-INF, INF), lambda *a: ("t", a)
     ),
     "exponential": Family(("rate",), ("rate",), (0, INF), lambda b: ("expon", (0, 1 / b))),
+    "cauchy": Family(("location", "scale"), ("scale",), (-INF, INF), lambda *a: ("cauchy", a)),
+    # The density is median / (median + x)², as in Christiansen & Morris (1997).
+    "uniform_shrinkage": Family(("median",), ("median",), (0, INF), lambda m: ("lomax", (1, 0, m))),
 }
 
 

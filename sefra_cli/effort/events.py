@@ -41,6 +41,8 @@ class EventJob:
     needs_position: bool
     all_dead: bool  # captures need not say whether they were alive
     carried: Sequence[str] = ()  # further columns that later stages need
+    # Takes each groomed chunk in place of `groom/events`, and returns the rows that it kept.
+    receive: Callable[[pd.DataFrame], pd.DataFrame] | None = None
 
 
 def groom_events(
@@ -74,7 +76,10 @@ def groom_events(
         rows = rows.assign(
             fishery_group=rows["group"], live_captures=rows.get("live_captures", np.int8(0))
         )
-        context.write(EVENTS, rows[[name for name in dict.fromkeys(kept) if name in rows]])
+        if job.receive:
+            rows = job.receive(rows)
+        else:
+            context.write(EVENTS, rows[[name for name in dict.fromkeys(kept) if name in rows]])
         sums.append(
             sum_by_stratum(
                 rows, {name: rows[name].to_numpy() for name in ("effort", "observed_effort")}

@@ -1,13 +1,13 @@
 """Read event-level effort, observer and capture tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import Column
-from sefra_cli.config.rules import Between
+from sefra_cli.config.columns import Column, Kind
+from sefra_cli.config.rules import Between, Where
 from sefra_cli.config.schema import TableSource, fold
 from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ, SPECIES_CODES
 from sefra_cli.effort.columns import (
@@ -35,11 +35,12 @@ def ingest_events(
     context: Context[Any],
     inputs: Inputs,
     groups: Mapping[str, GroupRule],
-    amounts: Mapping[str, str],
+    further: Sequence[Column],
+    finish: Callable[[pd.DataFrame], pd.DataFrame] = lambda events: events,
 ) -> bool:
     """Returns whether every table could be read, if not every row.
 
-    `amounts` are further columns of numbers to read, by the config key that names each.
+    `further` are the columns that the method needs, and `finish` sees each chunk last.
     """
     problems, unread = context.problems, Problems()
     for key, source, columns, artefact in [
@@ -62,44 +63,52 @@ def ingest_events(
     problems.extend(unread)
     effort = inputs.effort
     cells = _read_cells(effort.cells, problems) if effort.cells else None
-    extra = {column.name: column for column in _named_columns(effort, groups, amounts)}
+    extra = {column.name: column for column in _named_columns(effort, groups, further)}
     done = 0
     for chunk in read_ahead(
         read_chunks(effort, [*EVENT_COLUMNS, *extra.values()], KEY, problems, False)
     ):
         chunk = _with_time(_with_date(chunk, effort, problems))
-        context.write(EVENTS_READ, _with_position(chunk, cells, effort, problems))
+        context.write(EVENTS_READ, finish(_with_position(chunk, cells, effort, problems)))
         done += len(chunk)
         context.listener.advanced(f"{done:,} events", 0, None)
     return done > 0 and not unread
 
 
+def named_column(header: str, kind: Kind, key: str) -> Column:
+    """A column that the config asks for at `key`."""
+    return Column(header_key(header), kind, "", may_be_empty=True, named_by=key)
+
+
+def columns_of_rule(where: Where | None, key: str) -> list[Column]:
+    return [
+        named_column(header, "number" if isinstance(condition, Between) else "label", key)
+        for header, condition in (where or {}).items()
+    ]
+
+
 def _named_columns(
-    source: EffortSource, groups: Mapping[str, GroupRule], amounts: Mapping[str, str]
+    source: EffortSource, groups: Mapping[str, GroupRule], further: Sequence[Column]
 ) -> Iterator[Column]:
     """Only these are read beside sefra's own. A later one of the same name wins."""
-    conditions = [
-        (f"fishery_groups.{name}.where", header, isinstance(condition, Between))
+    wanted = [
+        column
         for name, group in groups.items()
-        for header, condition in (group.where or {}).items()
+        for column in columns_of_rule(group.where, f"fishery_groups.{name}.where")
     ]
     efforts = {f"{KEY}.effort_from": source.effort_from} | {
         f"fishery_groups.{name}.effort_from": group.effort_from for name, group in groups.items()
     }
-    wanted: list[tuple[str, str, Any]] = [
-        *((key, header, "label") for key, header, is_range in conditions if not is_range),
-        *((key, header, "number") for key, header, is_range in conditions if is_range),
-        *((key, header, "amount") for key, header in amounts.items()),
-        *(
-            (key, header, "amount")
-            for key, header in efforts.items()
-            if header and header != EACH_ROW
-        ),
+    wanted += further
+    wanted += [
+        named_column(header, "amount", key)
+        for key, header in efforts.items()
+        if header and header != EACH_ROW
     ]
     own = {column.name for column in EVENT_COLUMNS} | set(map(header_key, source.columns.values()))
-    for key, header, kind in wanted:
-        if header_key(header) not in own:
-            yield Column(header_key(header), kind, "", may_be_empty=True, named_by=key)
+    for column in sorted(wanted, key=lambda each: each.kind != "label"):
+        if column.name not in own or not column.named_by:
+            yield column
 
 
 def _with_date(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Did the sampler explore the posterior? A verdict and a remedy for each check."""
 
+import json
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pandas as pd
 from sefra_cli.config.schema import Sampler
 from sefra_cli.inference.arviz_bridge import convergence
 from sefra_cli.phrases import count
-from sefra_cli.pipeline.results import Check, Status
+from sefra_cli.pipeline.results import Check, outcome, verdict_of
 
 # Vehtari et al. (2021) for R-hat and ESS; Betancourt (2017) for energy.
 MAX_R_HAT = 1.01
@@ -46,7 +48,7 @@ def sampler_checks(
         f"Raise `sampler.draws` (now {sampler.draws}) and `sampler.warmup` (now {sampler.warmup})."
     )
     checks = [
-        _check(
+        outcome(
             "r_hat",
             "R-hat",
             "fail" if r_hat.max() >= MAX_R_HAT else "pass",
@@ -59,7 +61,7 @@ def sampler_checks(
     for part in ("bulk", "tail"):
         ess = table[f"ess_{part}"].fillna(0)
         checks.append(
-            _check(
+            outcome(
                 f"ess_{part}",
                 f"Effective sample size, {part}",
                 "fail" if ess.min() < MIN_ESS else "pass",
@@ -75,7 +77,7 @@ def sampler_checks(
     bfmi = energy_bfmi(stats["energy"]).min()
     return [
         *checks,
-        _check(
+        outcome(
             "divergences",
             "Divergences",
             "fail" if divergent else "pass",
@@ -84,7 +86,7 @@ def sampler_checks(
             f"The posterior may be biased. Raise `sampler.adapt_delta` (now {sampler.adapt_delta}) "
             "towards 1, and narrow any prior that is very wide.",
         ),
-        _check(
+        outcome(
             "tree_depth",
             "Tree depth",
             "warn" if saturated else "pass",
@@ -92,7 +94,7 @@ def sampler_checks(
             f"{saturated:,} of {total} reached the limit of {sampler.max_treedepth}.",
             "This slows the sampler, but does not bias it. Raise `sampler.max_treedepth`.",
         ),
-        _check(
+        outcome(
             "energy",
             "Energy",
             "fail" if bfmi < MIN_BFMI else "pass",
@@ -104,6 +106,10 @@ def sampler_checks(
     ]
 
 
-def _check(name: str, title: str, status: Status, value: float, finding: str, remedy: str) -> Check:
-    remedy = "" if status == "pass" else remedy
-    return Check(name=name, title=title, status=status, value=value, finding=finding, remedy=remedy)
+def write_diagnostics(folder: Path, checks: list[Check], engine: str) -> None:
+    diagnostics = {
+        "verdict": verdict_of(checks),
+        "engine": engine,
+        "checks": [check.model_dump(mode="json") for check in checks],
+    }
+    (folder / "diagnostics.json").write_text(json.dumps(diagnostics, indent=1))

@@ -12,12 +12,15 @@ from sefra_cli.phrases import count
 from sefra_cli.pipeline.results import Answer
 
 MAX_PARETO_K = 0.7
+# Importance weights whose logs lie within this of each other have no tail to smooth.
+_EVEN_WEIGHTS = 1.0
 
 
 @dataclass(frozen=True)
 class Likelihood:
     data: pd.DataFrame  # a row per observation; runs compare only where these are equal
     blocks: Iterable[np.ndarray]  # the log likelihood as draw × observation, in that order
+    scores: tuple[np.ndarray, np.ndarray] | None = None  # `pointwise`, if the fit has stored it
 
 
 def _leave_out(log_likelihood: np.ndarray) -> tuple[float, float]:
@@ -30,11 +33,14 @@ def _leave_out(log_likelihood: np.ndarray) -> tuple[float, float]:
 
 def pointwise(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
     """Each observation's expected log predictive density, and its Pareto k."""
+    if likelihood.scores:
+        return likelihood.scores
     densities, shapes = [], []
     for block in likelihood.blocks:
-        # An observation that every draw predicts alike needs no reweighting.
-        varies = np.ptp(block, axis=0) > 1e-6
-        density, shape = block.mean(axis=0), np.zeros(block.shape[1])
+        lowest = block.min(axis=0)
+        varies = block.max(axis=0) - lowest > _EVEN_WEIGHTS
+        density = lowest - np.log(np.exp(lowest - block).mean(axis=0))
+        shape = np.zeros(block.shape[1])
         for place in np.flatnonzero(varies):
             density[place], shape[place] = _leave_out(block[:, place])
         densities.append(density)

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from sefra_cli.pipeline.results import Status
+
+WARN_BELOW = 0.05
+# To fail, a misfit must be both certain and large: twice the Poisson standard deviation.
+FAIL_BELOW, FAIL_RATIO = 0.001, 4
 # NumPy cannot draw from a larger mean. A run that gets here fails its checks by far.
 _MAX_MEAN = 1e15
 
@@ -24,12 +29,22 @@ class Scatter:
     p_value: float  # the share of replicates that fit as badly as the data
     ratio: float  # the data's deviance over the replicates'
 
+    @classmethod
+    def of(cls, of_data: np.ndarray, of_replicates: np.ndarray) -> "Scatter":
+        """From the two deviances in each draw."""
+        return cls(
+            float(np.mean(of_replicates >= of_data)), float(of_data.mean() / of_replicates.mean())
+        )
+
+    def status(self, tests: int = 1) -> Status:
+        if self.p_value < FAIL_BELOW and self.ratio >= FAIL_RATIO:
+            return "fail"
+        return "warn" if self.p_value * tests < WARN_BELOW else "pass"
+
 
 def scatter(observed: np.ndarray, expected: np.ndarray, replicated: np.ndarray) -> Scatter:
     """Do the counts stray further from their means than Poisson counts would?"""
     expected = np.maximum(expected, 1e-300)
-    of_data = special.kl_div(observed, expected).sum(axis=1)
-    of_replicates = special.kl_div(replicated, expected).sum(axis=1)
-    return Scatter(
-        float(np.mean(of_replicates >= of_data)), float(of_data.mean() / of_replicates.mean())
+    return Scatter.of(
+        *(special.kl_div(each, expected).sum(axis=1) for each in (observed, replicated))
     )

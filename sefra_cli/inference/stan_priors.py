@@ -18,6 +18,8 @@ _FAMILY_CODES = (
     "gamma",
     "student_t",
     "exponential",
+    "cauchy",
+    "uniform_shrinkage",
 )
 CENTRE, SCALE = 7, 8
 

@@ -1,11 +1,14 @@
 """Posterior draws as tidy summaries."""
 
+import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sefra_cli.inference.artefacts import QUANTILES
+from sefra_cli.phrases import interval
 
 
 def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
@@ -20,3 +23,12 @@ def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
         below, above = cells[:, int(np.floor(position))], cells[:, int(np.ceil(position))]
         table[name] = below + (above - below) * (position % 1)
     return table
+
+
+def estimate(row: pd.Series, digits: int = 2) -> str:
+    return interval(row["q50"], row["q2_5"], row["q97_5"], digits)
+
+
+def as_values(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON, which has null where a table has NaN."""
+    return json.loads(table.to_json(orient="records", double_precision=15))

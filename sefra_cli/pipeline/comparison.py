@@ -1,6 +1,5 @@
 """Runs side by side."""
 
-import json
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
@@ -15,6 +14,7 @@ from sefra_cli.pipeline.stored import StoredRun
 def compare_runs(method: Method, folders: Mapping[str, Path], with_loo: bool) -> Comparison:
     """The method's `compare` module has `headline(runs)` and `log_likelihood(run)`."""
     from sefra_cli.inference.loo import compare_loo
+    from sefra_cli.inference.summaries import as_values
 
     runs = {name: StoredRun(folder) for name, folder in folders.items()}
     if len({run.manifest.method for run in runs.values()}) > 1:
@@ -40,9 +40,7 @@ def compare_runs(method: Method, folders: Mapping[str, Path], with_loo: bool) ->
             )
             for name, run in runs.items()
         ],
-        results=table.model_copy(
-            update={"values": json.loads(values.to_json(orient="records", double_precision=15))}
-        ),
+        results=table.model_copy(update={"values": as_values(values)}),
         loo=loo,
         notes=notes,
     )

@@ -30,6 +30,14 @@ class Check(BaseModel):
         return value if value is not None and math.isfinite(value) else None
 
 
+def outcome(
+    name: str, title: str, status: Status, value: float, finding: str, remedy: str
+) -> Check:
+    """A check that may have passed, and then needs no remedy."""
+    remedy = "" if status == "pass" else remedy
+    return Check(name=name, title=title, status=status, value=value, finding=finding, remedy=remedy)
+
+
 def verdict_of(checks: Iterable[Check]) -> Verdict:
     statuses = {check.status for check in checks}
     return "fail" if "fail" in statuses else "warn" if "warn" in statuses else "pass"
@@ -57,6 +65,10 @@ def condensed(checks: Iterable[Check]) -> list[Check]:
                 )
             )
     return result
+
+
+def verdict_in_a_word(checks: list[Check]) -> str:
+    return {"pass": "passed", "warn": "warnings", "fail": "FAILED"}[verdict_of(checks)]
 
 
 def verdict_in_words(checks: list[Check]) -> str:

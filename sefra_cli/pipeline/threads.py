@@ -3,11 +3,20 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 WORKERS = 2  # each holds a chunk in memory
+
+
+def serial_algebra() -> AbstractContextManager[object]:
+    """BLAS rounds differently on different numbers of cores, which would change every draw."""
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
 
 
 def read_ahead(chunks: Iterator[T]) -> Iterator[T]:

@@ -40,3 +40,10 @@ DENSITY = Artefact(
     ),
     bulk=True,
 )
+MAP_CELL = (
+    Column("longitude", "longitude", "The cell's centre.", "degrees"),
+    Column("latitude", "latitude", "The cell's centre.", "degrees"),
+    Column("cell_degrees", "number", "The cell's size.", "degrees"),
+    Column("vessels", "count", "The vessels that fished there."),
+    Column("observed_vessels", "count", "Those that did so with an observer."),
+)

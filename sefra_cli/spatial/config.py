@@ -113,6 +113,13 @@ class Density(Layer, TableOptions):
         ] or [self]
 
 
+class Place(Section):
+    longitude: float = Field(ge=-180, le=360)
+    """Degrees."""
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees; negative in the south."""
+
+
 class Polygons(Section):
     path: InputFile
     """GeoJSON, GeoPackage or a shapefile. All of its polygons count."""

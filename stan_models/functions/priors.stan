@@ -2,7 +2,7 @@
 //
 // A prior is one row of a matrix, written by sefra_cli/inference/stan_priors.py:
 //   1    family: 0 fixed, 1 normal, 2 lognormal, 3 beta, 4 uniform, 5 gamma,
-//        6 student_t, 7 exponential
+//        6 student_t, 7 exponential, 8 cauchy, 9 uniform_shrinkage
 //   2-4  the family's arguments, in Stan's order (or the fixed value)
 //   5    bounds: 0 none, 1 lower, 2 upper, 3 both
 //   6-7  the lower and the upper bound
@@ -71,6 +71,10 @@ real log_prior(vector unbounded, matrix prior) {
       total += student_t_lpdf(value[i] | prior[i, 2], prior[i, 3], prior[i, 4]);
     } else if (prior[i, 1] == 7) {
       total += exponential_lpdf(value[i] | prior[i, 2]);
+    } else if (prior[i, 1] == 8) {
+      total += cauchy_lpdf(value[i] | prior[i, 2], prior[i, 3]);
+    } else if (prior[i, 1] == 9) {
+      total -= 2 * log1p(value[i] / prior[i, 2]);
     }
     // The Jacobian of bounded_values. A fixed row has no bounds.
     if (prior[i, 5] == 1) {

@@ -35,6 +35,7 @@ FAMILIES = {
     "gamma(3, 4)": (stats.gamma(a=3, scale=0.25), 0.5, 1),
     "student_t(6, 1, 3)": (stats.t(df=6, loc=1, scale=3), -1, 4),
     "exponential(4)": (stats.expon(scale=0.25), 0.1, 0.4),
+    "uniform_shrinkage(3)": (stats.betaprime(a=1, b=1, scale=3), 1, 10),
 }
 CASES = {
     text + truncation: exact
@@ -46,6 +47,7 @@ CASES = {
         f" T[{low}, {high}]": Cut(whole, low, high),
     }.items()
 }
+CASES["cauchy(0, 25) T[0, ]"] = stats.halfcauchy(scale=25)
 PROGRAM = """
 data { int n; matrix[n, 9] prior; }
 parameters { vector[count_free(prior)] raw; }

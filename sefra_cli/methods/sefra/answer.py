@@ -1,14 +1,13 @@
 """The result in plain words, for the terminal and the top of the report."""
 
-import json
-
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.inference.summaries import as_values, estimate
 from sefra_cli.inputs.fishing_years import span
 from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.phrases import interval, listing, number, percent, probability
+from sefra_cli.phrases import listing, number, percent, probability
 from sefra_cli.pipeline.results import Answer
 
 # With more species than this, they are ranked in one table.
@@ -23,10 +22,6 @@ _SIDES = (
     (0.025, "very probably below"),
     (0, "below"),
 )
-
-
-def estimate(row: pd.Series, digits: int = 2) -> str:
-    return interval(row["q50"], row["q2_5"], row["q97_5"], digits)
 
 
 def answer(
@@ -107,7 +102,7 @@ def answer(
             ]
             for name in fished
         ],
-        values=json.loads(current.to_json(orient="records", double_precision=15)),
+        values=as_values(current),
     )
 
 

@@ -6,6 +6,7 @@ from sefra_cli.config.columns import SOURCE_COLUMNS, Column
 from sefra_cli.inference.artefacts import CONVERGENCE, DRAW, LABEL, summary_columns
 from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, NECROPSY_COLUMNS
 from sefra_cli.pipeline.method import Artefact
+from sefra_cli.spatial.artefacts import MAP_CELL
 
 CURRENT = "current"
 
@@ -287,20 +288,13 @@ RATIOS = Artefact(
         *summary_columns("ratio"),
     ),
 )
-_CELL = (
-    Column("longitude", "longitude", "The cell's centre.", "degrees"),
-    Column("latitude", "latitude", "The cell's centre.", "degrees"),
-    Column("cell_degrees", "number", "The cell's size.", "degrees"),
-    Column("vessels", "count", "The vessels that fished there."),
-    Column("observed_vessels", "count", "Those that did so with an observer."),
-)
 EFFORT_CELLS = Artefact(
     "predict",
     "effort_cells",
     "Effort and overlap by map cell, as annual means over `maps.years`. No cell is withheld.",
     (
         _SPECIES,
-        *_CELL,
+        *MAP_CELL,
         *_EFFORT,
         replace(_OVERLAP[0], description="Overlap, as the mean over population units."),
     ),
@@ -311,7 +305,7 @@ DEATH_CELLS = Artefact(
     "Captures and deaths by map cell, over `maps.years`. No cell is withheld.",
     (
         _SPECIES,
-        *_CELL,
+        *MAP_CELL,
         Column("captures", "count", "Observed captures, summed over the years.", "animals"),
         Column("expected_deaths", "number", "The posterior mean.", "animals per year"),
         Column("mortality_rate", "number", "The mean of deaths ÷ population.", "per year"),

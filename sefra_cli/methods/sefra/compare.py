@@ -9,15 +9,14 @@ from scipy import special, stats
 from sefra_cli.config.schema import ALL
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.inference.loo import Likelihood
-from sefra_cli.methods.sefra.answer import estimate
+from sefra_cli.inference.summaries import estimate
 from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.posterior import posterior_of, sum_by
 from sefra_cli.phrases import probability
-from sefra_cli.pipeline.results import Answer, verdict_of
+from sefra_cli.pipeline.results import Answer, verdict_in_a_word
 from sefra_cli.pipeline.stored import StoredRun
 
 _KEYS = ["species", "fishery_group", "fishing_year"]
-_VERDICTS = {"pass": "passed", "warn": "warnings", "fail": "FAILED"}
 
 
 def headline(runs: Mapping[str, StoredRun]) -> tuple[Answer, pd.DataFrame]:
@@ -35,7 +34,7 @@ def headline(runs: Mapping[str, StoredRun]) -> tuple[Answer, pd.DataFrame]:
     for species, of_species in values.groupby("species", sort=False):
         for name, own in of_species.groupby("run", sort=False):
             deaths, risk = (own[own["quantity"] == each].iloc[0] for each in ("deaths", "risk"))
-            verdict = _VERDICTS[verdict_of(runs[name].checks)]
+            verdict = verdict_in_a_word(runs[name].checks)
             rows.append(
                 [
                     f"{species}: {name}",

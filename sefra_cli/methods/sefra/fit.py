@@ -1,12 +1,15 @@
 """Fit catchability to the observed captures, and check the fit."""
 
-import json
-
 import numpy as np
 import pandas as pd
 
 from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.diagnostics import convergence_table, draws_table, sampler_checks
+from sefra_cli.inference.diagnostics import (
+    convergence_table,
+    draws_table,
+    sampler_checks,
+    write_diagnostics,
+)
 from sefra_cli.inference.engine import Job, Samples, choose_engine, stan_program
 from sefra_cli.inference.random import stream
 from sefra_cli.inference.summaries import summarise
@@ -38,7 +41,7 @@ from sefra_cli.methods.sefra.shared_captures import (
 )
 from sefra_cli.methods.sefra.stan_data import stan_data
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import Check, verdict_of
+from sefra_cli.pipeline.results import Check
 from sefra_cli.pipeline.threads import map_in_order
 
 
@@ -107,12 +110,7 @@ def run(context: Context[SefraConfig]) -> None:
         context.write(PREDICTIVE, found[0].assign(species=species))
         context.write(SENSITIVITY, found[1].assign(species=species))
         context.checks += [each.model_copy(update={"species": species}) for each in found[2]]
-    diagnostics = {
-        "verdict": verdict_of(context.checks),
-        "engine": samples.engine,
-        "checks": [check.model_dump(mode="json") for check in context.checks],
-    }
-    (context.folder / "diagnostics.json").write_text(json.dumps(diagnostics, indent=1))
+    write_diagnostics(context.folder, context.checks, samples.engine)
 
 
 def labelled_values(samples: Samples, model: Model) -> dict[str, np.ndarray]:

@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.predictive import Scatter, poisson, scatter, tail_probability
+from sefra_cli.inference.predictive import WARN_BELOW, Scatter, poisson, scatter, tail_probability
 from sefra_cli.inference.summaries import summarise
 from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.methods.sefra.posterior import Posterior, sum_by
 from sefra_cli.phrases import listing, number, p_value
-from sefra_cli.pipeline.results import Check, Status
-
-WARN_BELOW = 0.05
-# To fail, a misfit must be both certain and large: twice the Poisson standard deviation.
-FAIL_BELOW, FAIL_RATIO = 0.001, 4
+from sefra_cli.pipeline.results import Check
 
 _STRATUM = ["fishery_group", "fishing_year"]
 _THROUGH_TIME = (
@@ -116,12 +112,6 @@ def _unit_totals(captures: _Counts, strata: pd.DataFrame) -> list[Check]:
     ]
 
 
-def _status(result: Scatter, tests: int = 1) -> Status:
-    if result.p_value < FAIL_BELOW and result.ratio >= FAIL_RATIO:
-        return "fail"
-    return "warn" if result.p_value * tests < WARN_BELOW else "pass"
-
-
 def _outliers(table: pd.DataFrame, name: str) -> str:
     return listing(
         (
@@ -133,7 +123,7 @@ def _outliers(table: pd.DataFrame, name: str) -> str:
 
 
 def _by_year(result: Scatter, table: pd.DataFrame) -> Check:
-    status = _status(result)
+    status = result.status()
     finding = (
         f"Annual captures scatter {number(result.ratio)} times as much as the model allows "
         if status != "pass"
@@ -177,7 +167,7 @@ def _trend(captures: _Counts, strata: pd.DataFrame) -> Check:
 
 
 def _within_groups(results: dict[str, Scatter]) -> Check:
-    statuses = {name: _status(result, len(results)) for name, result in results.items()}
+    statuses = {name: result.status(len(results)) for name, result in results.items()}
     misfits = [
         f"{name} ({number(results[name].ratio)} times, {p_value(results[name].p_value)})"
         for name, status in statuses.items()

@@ -33,7 +33,7 @@ def run(context: Context[SefraConfig]) -> None:
 
 
 def _ingest_spatial(context: Context[SefraConfig]) -> None:
-    from sefra_cli.effort.ingest import ingest_events
+    from sefra_cli.effort.ingest import ingest_events, named_column
     from sefra_cli.spatial.density_ingest import ingest_densities
 
     config = context.config
@@ -42,7 +42,11 @@ def _ingest_spatial(context: Context[SefraConfig]) -> None:
         for name, unit in config.units.items()
         if unit.density
     }
-    columns = {f"{key}.column": each.column for each, key in densities.values() if each.column}
+    columns = [
+        named_column(each.column, "amount", f"{key}.column")
+        for each, key in densities.values()
+        if each.column
+    ]
     maps = {name: source for name, source in densities.items() if not source[0].column}
     whole = False
     with ThreadPoolExecutor(1) as thread:

@@ -10,10 +10,11 @@ from scipy import stats
 from sefra_cli.api import load_config
 from sefra_cli.inference.diagnostics import draws_table
 from sefra_cli.inference.engine import Job, choose_engine, stan_program
+from sefra_cli.inference.predictive import WARN_BELOW
 from sefra_cli.inference.random import draw_prior
 from sefra_cli.methods.sefra.deaths import draw_deaths
 from sefra_cli.methods.sefra.fit import labelled_values
-from sefra_cli.methods.sefra.fit_predictive import WARN_BELOW, check_predictions
+from sefra_cli.methods.sefra.fit_predictive import check_predictions
 from sefra_cli.methods.sefra.layout import layout_of
 from sefra_cli.methods.sefra.parameters import build_model
 from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of

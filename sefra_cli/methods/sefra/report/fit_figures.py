@@ -9,8 +9,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from sefra_cli.config.priors import POSITIVE, parse_prior
 from sefra_cli.config.schema import ALL
+from sefra_cli.inference.predictive import WARN_BELOW
 from sefra_cli.inference.random import prior_quantile
-from sefra_cli.methods.sefra.fit_predictive import WARN_BELOW
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.figures import (

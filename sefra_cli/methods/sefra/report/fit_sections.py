@@ -9,7 +9,7 @@ import pandas as pd
 from sefra_cli.config.priors import AT_LEAST_ONE, POSITIVE, PROBABILITY, REAL, parse_prior
 from sefra_cli.config.schema import ALL
 from sefra_cli.inference.sensitivity import THRESHOLD
-from sefra_cli.methods.sefra.answer import estimate
+from sefra_cli.inference.summaries import estimate
 from sefra_cli.methods.sefra.report import fit_figures
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.phrases import number

@@ -1,6 +1,6 @@
 """The maps, and their exports. Nothing here sees a cell before `released` has passed it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,17 +12,23 @@ from sefra_cli.methods.sefra.artefacts import EFFORT_CELLS, RISK_CELLS
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.report.species import SpeciesResults
-from sefra_cli.phrases import count, percent
+from sefra_cli.phrases import percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.method import Artefact
-from sefra_cli.reporting.maps import Bounds, Panel, draw_maps, padded, write_geotiff
+from sefra_cli.reporting.map_exports import (
+    COVERAGE,
+    MapExports,
+    all_withheld,
+    released,
+    withholding,
+)
+from sefra_cli.reporting.maps import Panel, draw_maps, padded, write_geotiff
 from sefra_cli.reporting.page import Block, Figure, Section, paged
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.density import DensityMap
 from sefra_cli.spatial.lattice import as_raster
 
 _DENSITY_UNIT = "share of the population per km²"
-_COVERAGE = Column("coverage", "number", "The share of effort that was observed.", "%")
 _DENSITY_CELLS = Artefact(
     "report",
     "density",
@@ -35,61 +41,12 @@ _DENSITY_CELLS = Artefact(
 )
 
 
-def released(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
-    """What observers saw is withheld too where that came from too few vessels."""
-    cells = cells[(cells["vessels"] >= min_vessels) & cells["latitude"].notna()]
-    name = "captures" if "captures" in cells else "observed_effort"
-    too_few = (cells["observed_vessels"] < min_vessels) & (
-        (cells["observed_vessels"] > 0) | (cells[name] > 0)
-    )
-    return cells.assign(**{name: cells[name].mask(too_few)}).drop(
-        columns=["vessels", "observed_vessels"]
-    )
-
-
-@dataclass
-class _Exports:
-    context: Context[SefraConfig]
-    prefix: str
-    tags: dict[str, str] = field(default_factory=dict)
-
-    def table(self, name: str, artefact: Artefact, rows: pd.DataFrame) -> None:
-        columns = tuple(each for each in artefact.columns if each.name in rows)
-        about = artefact.description.replace(
-            "No cell is withheld.", "Cells with few vessels are withheld."
-        )
-        self.context.write(
-            replace(artefact, name=f"maps/{self.prefix}{name}", columns=columns, description=about),
-            rows,
-        )
-
-    def panels(
-        self,
-        rows: pd.DataFrame,
-        bounds: Bounds,
-        layers: dict[str, tuple[str, str]],
-        suffix: str = "",
-    ) -> list[Panel]:
-        """A GeoTIFF and a panel for each column of `layers`, which gives its title and unit."""
-        grid, places = as_raster(rows)
-        panels = []
-        for name, (title, unit) in layers.items():
-            values = np.full(grid.size, np.nan)
-            values[places] = rows[name]
-            path = self.context.folder / "maps" / f"{self.prefix}{name}{suffix}.tif"
-            write_geotiff(path, grid, {name: values}, self.tags | {"unit": unit})
-            linear_to = np.nanmax(values, initial=20) if name == "coverage" else None
-            panels.append(Panel(title, unit, grid, values, bounds, linear_to))
-        return panels
-
-
 def map_section(
     context: Context[SefraConfig], results: SpeciesResults, prefix: str, brief: bool
 ) -> Section:
     """A brief section draws the deaths alone, and exports as much as a full one."""
     config, name, layout = context.config, results.name, results.layout
-    (context.folder / "maps").mkdir(exist_ok=True)
-    exports = _Exports(context, prefix, {"data": "simulated"} if config.simulated else {})
+    exports = MapExports(context, prefix)
     least = config.maps.min_vessels
     all_deaths = context.read(RISK_CELLS, species=name)
     deaths = released(all_deaths, least)
@@ -114,16 +71,11 @@ def map_section(
         )
         blocks += [] if brief else paged("map_density", caption, maps, draw_maps, 4)
     if deaths.empty:
-        why = (
-            f"No cell has {count(least, 'known vessel')}, so the maps of effort and deaths are "
-            "withheld. Name the vessel column, or raise `maps.cell_degrees`; or, if the positions "
-            "are public, set `maps.min_vessels: 0`."
-        )
-        return Section("Maps", [*blocks, why])
+        return Section("Maps", [*blocks, all_withheld(least)])
 
     bounds = padded(as_raster(deaths)[0].bounds)
     effort = effort.assign(coverage=100 * effort["observed_effort"] / effort["effort"])
-    with_coverage = replace(EFFORT_CELLS, columns=(*EFFORT_CELLS.columns, _COVERAGE))
+    with_coverage = replace(EFFORT_CELLS, columns=(*EFFORT_CELLS.columns, COVERAGE))
     exports.table("effort", with_coverage, effort)
     exports.table("deaths", RISK_CELLS, deaths)
     panels, several = [], results.overlap["effort_unit"].nunique() > 1
@@ -146,12 +98,7 @@ def map_section(
     )
     total = all_deaths["expected_deaths"].sum()
     hidden = 1 - deaths["expected_deaths"].sum() / total if total else 0
-    withheld = (
-        f"Cells with fewer than {count(least, 'vessel')} are withheld, and so are coverage and "
-        "captures where fewer than that were observed. "
-        if least
-        else ""
-    )
+    withheld = withholding(least)
     size = f"{deaths['cell_degrees'].iloc[0]:g}°"
     if brief:
         caption = (
@@ -185,7 +132,7 @@ def map_section(
     )
 
 
-def _density_panel(density: DensityMap, exports: _Exports, title: str, suffix: str) -> Panel:
+def _density_panel(density: DensityMap, exports: MapExports, title: str, suffix: str) -> Panel:
     grid, layers = density.grid, density.mean[:, :-1]
     bands = {
         f"layer {row.layer}, months {row.months if pd.notna(row.months) else 'all'}": layers[

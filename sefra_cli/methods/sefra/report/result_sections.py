@@ -6,8 +6,8 @@ import pandas as pd
 from pydantic import BaseModel
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.inference.summaries import estimate
 from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.sefra.answer import estimate
 from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.overlap import density_ratios

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.inference.summaries import estimate
 from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.sefra.answer import estimate
 from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.phrases import number, probability
