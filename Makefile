@@ -29,6 +29,7 @@ docs: .venv/installed
 
 sample-data: .venv/installed
 	$(BIN)/python -m sefra_cli.methods.sefra.simulations sample_data 1
+	$(BIN)/python -m sefra_cli.methods.capture_rate.simulations sample_data 1
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import ModuleType
 
 from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import RunConfig
@@ -47,3 +48,9 @@ class Method:
     stan_files: tuple[str, ...]
     inputs: Mapping[str, tuple[Column, ...]]
     artefacts: tuple[Artefact, ...]
+
+
+def artefacts_in(*modules: ModuleType) -> tuple[Artefact, ...]:
+    return tuple(
+        each for module in modules for each in vars(module).values() if isinstance(each, Artefact)
+    )

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from sefra_cli.inputs.fishing_years import end_year, label_like
 
@@ -142,6 +142,12 @@ def intervals(panel: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str = BLUE
     return bars, dots
 
 
+def band(panel: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str = BLUE) -> Any:
+    """A median curve with its 95% interval. Returns the legend's handle."""
+    area = panel.fill_between(x, rows["q2_5"], rows["q97_5"], color=colour, alpha=0.25, lw=0)
+    return area, panel.plot(x, rows["q50"], color=colour, lw=1.2)[0]
+
+
 def bars(panel: Axes, x: np.ndarray, heights: pd.Series, colour: str) -> Any:
     """Bars as one shape, which draws far faster than a rectangle each."""
     corners = (x[:, np.newaxis] + [-0.42, -0.42, 0.42, 0.42]).ravel()
@@ -158,6 +164,17 @@ def forest(panel: Axes, rows: pd.DataFrame, labels: Sequence[str] | None) -> Non
     panel.plot(rows["q50"], y, "o", color=BLUE, mfc="white", ms=5, clip_on=False, zorder=5)
     panel.set_yticks(y if labels else [], labels or [])
     panel.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def ratio_axis(panel: Axes, rows: pd.DataFrame, label: str) -> None:
+    """A log scale about 1, for a forest of ratios."""
+    panel.axvline(1, color=INK, lw=0.8, ls="--")
+    panel.set(xscale="log", xlabel=label)
+    low, high = min(rows["q2_5"].min(), 0.5) / 1.2, max(rows["q97_5"].max(), 2) * 1.2
+    panel.set_xlim(low, high)
+    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
 def _segments(at: np.ndarray, start: pd.Series, end: pd.Series) -> tuple[np.ndarray, np.ndarray]:

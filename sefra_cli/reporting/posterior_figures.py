@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import special
 
 from sefra_cli.config.priors import Prior
 from sefra_cli.reporting import figures
@@ -22,6 +25,23 @@ class Shown:
     axis: str
     chains: np.ndarray
     prior: Prior | None = None
+
+
+def by_chain(draws: pd.DataFrame, label: str) -> np.ndarray:
+    return draws[label].to_numpy().reshape(draws["chain"].max(), -1)
+
+
+def normal_quantiles(panel: Axes, residuals: np.ndarray) -> None:
+    """Residuals against the standard normal. The crowded middle is thinned, and not the tails."""
+    size = len(residuals)
+    spaced = special.ndtr(np.linspace(-1, 1, 300) * special.ndtri(1 - 0.5 / size))
+    rank = np.unique(np.clip(np.round(spaced * size + 0.5).astype(int), 1, size))
+    expected = special.ndtri((rank - 0.5) / size)
+    limits = (special.ndtri(special.betaincinv(rank, size + 1 - rank, p)) for p in (0.025, 0.975))
+    panel.fill_between(expected, *limits, color=figures.GREY, alpha=0.5, lw=0)
+    panel.plot(expected, expected, color=figures.INK, lw=0.7)
+    panel.plot(expected, np.sort(residuals)[rank - 1], ".", color=figures.BLUE, ms=2.5)
+    panel.set(xlabel="Normal quantile", ylabel="Residual")
 
 
 def prior_and_posterior(parameters: Sequence[Shown]) -> Figure:

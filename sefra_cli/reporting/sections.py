@@ -1,18 +1,99 @@
 """Sections that every method's report has."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from sefra_cli.config.views import as_yaml
-from sefra_cli.phrases import amount, listing
+from sefra_cli.inference.summaries import estimate
+from sefra_cli.phrases import amount, listing, number
 from sefra_cli.pipeline.comparison import compare_runs
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import FORMAT_VERSION
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.sensitivities import REFERENCE, check_of, folder_of
 from sefra_cli.pipeline.stored import StoredRun
-from sefra_cli.reporting.page import Code, Section, Table
+from sefra_cli.reporting.page import Checks, Code, Page, Section, Table, paged, write_page
+from sefra_cli.reporting.posterior_figures import Shown, by_chain, traces
+
+_MOST_TRACES = 19
+
+
+def write_report(
+    context: Context[Any],
+    method: Method,
+    subject: str,
+    sections: list[Section],
+    on_method: Section,
+    tables: dict[str, pd.DataFrame],
+    ledger: pd.DataFrame,
+) -> None:
+    """A method's own sections, between those that every report begins and ends with."""
+    config = context.config
+    compared = [sensitivity_section(context, method)] if config.sensitivities else []
+    records = context.upstream.values()
+    checks = [check for record in records for check in record.checks] + context.checks
+    page = Page(
+        title=config.title or f"{subject}: {config.name}",
+        description=config.description,
+        simulated=config.simulated,
+        variant_of=config.variant_of,
+        answers=[answer for record in records for answer in record.answers],
+        checks=checks,
+        sections=[
+            *compared,
+            *sections,
+            Section("All checks", [Checks(checks)]),
+            ledger_section(ledger),
+            on_method,
+            provenance_section(context),
+        ],
+        tables=tables | {"ledger": ledger, "checks": pd.DataFrame(map(dict, checks))},
+    )
+    write_page(page, context.folder, lambda *done: context.listener.advanced("figures", *done))
+
+
+def parameters_section(
+    parameters: pd.DataFrame, draws: pd.DataFrame, minor: Sequence[str]
+) -> Section:
+    """Of the `minor` kinds of parameter, only the one that mixes worst gets a trace."""
+    estimated = parameters.dropna(subset="ess_bulk")
+    is_minor = estimated["parameter"].isin(minor)
+    worst = estimated[is_minor].sort_values("ess_bulk").drop_duplicates("parameter")
+    shown = [
+        Shown(row.label.partition("[")[2][:-1], row.parameter, by_chain(draws, row.label))
+        for row in pd.concat([worst, estimated[~is_minor]]).head(_MOST_TRACES).itertuples()
+    ]
+    return Section(
+        "Parameters",
+        [
+            Table(
+                "Each estimated parameter: its prior, and its posterior median (95% credible "
+                "interval).",
+                ["Parameter", "Unit", "Prior", "Posterior", "R-hat", "Bulk ESS"],
+                [
+                    [
+                        *row[["label", "unit", "prior"]],
+                        estimate(row),
+                        f"{row['r_hat']:.3f}",
+                        number(row["ess_bulk"]),
+                    ]
+                    for _, row in estimated.iterrows()
+                ],
+                text_columns=3,
+                folded=True,
+            ),
+            *paged(
+                "traces",
+                "The chains after warm-up, thinned for the plot. They should overlap, without "
+                "drift. Where a kind of parameter is numerous, this is the one that mixes worst.",
+                [*shown, Shown("Whole model", "log density", by_chain(draws, "lp"))],
+                traces,
+                _MOST_TRACES + 1,
+            ),
+        ],
+    )
 
 
 def ledger_section(ledger: pd.DataFrame) -> Section:

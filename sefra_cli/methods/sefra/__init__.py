@@ -17,7 +17,7 @@ from sefra_cli.methods.sefra.inputs import (
     POPULATION_COLUMNS,
     POPULATION_DRAW_COLUMNS,
 )
-from sefra_cli.pipeline.method import Artefact, Method, Stage
+from sefra_cli.pipeline.method import Method, Stage, artefacts_in
 from sefra_cli.spatial import artefacts as spatial_artefacts
 from sefra_cli.spatial.config import DENSITY_COLUMNS
 
@@ -131,13 +131,5 @@ METHOD = Method(
         "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
         "`species.NAME.density`, as a table": DENSITY_COLUMNS,
     },
-    artefacts=(
-        DRAWS,
-        *(
-            each
-            for module in (artefacts, effort_artefacts, spatial_artefacts)
-            for each in vars(module).values()
-            if isinstance(each, Artefact)
-        ),
-    ),
+    artefacts=(DRAWS, *artefacts_in(artefacts, effort_artefacts, spatial_artefacts)),
 )

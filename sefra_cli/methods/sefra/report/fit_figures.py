@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from sefra_cli.config.priors import POSITIVE, parse_prior
 from sefra_cli.config.schema import ALL
@@ -96,11 +95,5 @@ def ratios(rows: pd.DataFrame) -> Figure:
     ]
     figure, (panel,) = panels(1, 1, 0.26 * len(rows) + 0.2, left=figures.room_for(labels))
     forest(panel, rows, labels)
-    panel.axvline(1, color=figures.INK, lw=0.8, ls="--")
-    panel.set(xscale="log", xlabel="Ratio of catchabilities (log scale)")
-    low, high = min(rows["q2_5"].min(), 0.5) / 1.2, max(rows["q97_5"].max(), 2) * 1.2
-    panel.set_xlim(low, high)
-    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
-    panel.xaxis.set_minor_locator(NullLocator())
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    figures.ratio_axis(panel, rows, "Ratio of catchabilities (log scale)")
     return figure

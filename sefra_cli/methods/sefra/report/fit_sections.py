@@ -14,7 +14,7 @@ from sefra_cli.methods.sefra.report import fit_figures
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.phrases import number
 from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
-from sefra_cli.reporting.posterior_figures import Shown, prior_and_posterior, traces
+from sefra_cli.reporting.posterior_figures import Shown, by_chain, prior_and_posterior, traces
 
 _SCALES = {"log": " on the log", "inverse": " on the multiplier"}
 
@@ -53,10 +53,6 @@ def sections(results: SpeciesResults) -> list[Section]:
         *_ratios(results),
         Section("Traces", trace),
     ]
-
-
-def by_chain(draws: pd.DataFrame, label: str) -> np.ndarray:
-    return draws[label].to_numpy().reshape(draws["chain"].max(), -1)
 
 
 def _applies_to(row: Any) -> str:

@@ -13,9 +13,9 @@ import pandas as pd
 
 from sefra_cli.inference.random import stream
 from sefra_cli.inputs.fishing_years import end_year
-from sefra_cli.methods.sefra.simulations.files import centres, write_tables
 from sefra_cli.reporting.maps import write_geotiff
 from sefra_cli.shipped import SAMPLE_DATA
+from sefra_cli.simulated import centres, write_tables
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.grid import Grid
 from sefra_cli.spatial.regions import read_region

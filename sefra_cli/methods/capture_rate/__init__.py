@@ -1,0 +1,104 @@
+"""Total captures from observer records and covariates, for species with no density map."""
+
+from sefra_cli.effort import artefacts as effort_artefacts
+from sefra_cli.effort.columns import (
+    CAPTURE_COLUMNS,
+    CELL_COLUMNS,
+    OBSERVER_COLUMNS,
+    SPECIES_CODE_COLUMNS,
+)
+from sefra_cli.inference.artefacts import DRAWS
+from sefra_cli.methods.capture_rate import artefacts
+from sefra_cli.methods.capture_rate.columns import EFFORT_COLUMNS
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.config_terms import Term
+from sefra_cli.pipeline.method import Method, Stage, artefacts_in
+
+
+def _of_terms(*keys: str) -> tuple[str, ...]:
+    return tuple(f"{at}.*.{key}" for at in ("model.terms", "selection.candidates") for key in keys)
+
+
+_NAMES = ("inputs.effort.columns", "covariates.*.type")
+_COLUMNS = (
+    "model.devices.*.where",
+    "predict.breakdowns",
+    "predict.mortality.*.where",
+    "ratio.strata",
+)
+_DESIGN = (*_NAMES, *_of_terms(*Term.model_fields.keys() - {"prior", "sd"}), "model.year_effects")
+
+METHOD = Method(
+    package=__name__,
+    config=CaptureRateConfig,
+    stages=(
+        Stage(
+            "ingest",
+            (
+                "inputs",
+                "fishery_groups.*.where",
+                "groom.tow_groups.by",
+                *_NAMES,
+                *_COLUMNS,
+                *_of_terms("type", "of", "where"),
+            ),
+        ),
+        Stage(
+            "groom",
+            (
+                "inputs",
+                "groom",
+                "species.*.captures_where",
+                "fishery_groups",
+                "covariates",
+                "model.vessel_year_effects",
+                *_COLUMNS,
+                *_DESIGN,
+            ),
+            needs=("ingest",),
+        ),
+        Stage(
+            "fit",
+            ("seed", "sampler", "model", "selection", "priors", "inputs.effort.unit", *_NAMES),
+            needs=("groom",),
+        ),
+        Stage(
+            "predict",
+            (
+                "seed",
+                "predict",
+                "ratio",
+                "species.*.label",
+                "maps.years",
+                "maps.cell_degrees",
+                *(f"inputs.effort.{key}" for key in ("layout", "unit", "cell_size", "year_is")),
+                *_DESIGN,
+            ),
+            needs=("groom", "fit"),
+        ),
+        Stage(
+            "risk",
+            ("risk", "species.*.label", "inputs.effort.unit", "inputs.effort.year_is"),
+            needs=("groom", "predict"),
+        ),
+        Stage("report", ("*",), needs=("ingest", "groom", "fit", "predict", "risk")),
+    ),
+    stan_files=("capture_rate.stan",),
+    inputs={
+        "`inputs.effort`": EFFORT_COLUMNS,
+        "`inputs.effort.cells`": CELL_COLUMNS,
+        "`inputs.observers`": OBSERVER_COLUMNS,
+        "`inputs.captures`": CAPTURE_COLUMNS,
+        "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
+    },
+    artefacts=(
+        DRAWS,
+        *artefacts_in(artefacts),
+        *(
+            each
+            for each in artefacts_in(effort_artefacts)
+            if each.name != "set_aside_necropsies"
+            and each not in {effort_artefacts.EVENTS, effort_artefacts.CAPTURES_USED}
+        ),
+    ),
+)

@@ -1,0 +1,227 @@
+"""How well the model fits the observed records: criteria, residuals and replicates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from sefra_cli.inference.loo import Likelihood, pointwise
+from sefra_cli.inference.predictive import (
+    WARN_BELOW,
+    Scatter,
+    poisson,
+    scatter,
+    tail_probability,
+)
+from sefra_cli.inference.random import stream
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.methods.capture_rate.glm import log_likelihood
+from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.phrases import amount, listing, number, p_value
+from sefra_cli.pipeline.results import Check, outcome
+from sefra_cli.pipeline.threads import map_in_order
+
+MULTIPLE = "2+"
+_FREQUENCIES = {**{str(n): (n, n) for n in range(5)}, "5+": (5, np.inf), MULTIPLE: (2, np.inf)}
+_REPLICATES = 2000
+
+
+@dataclass(frozen=True)
+class Assessment:
+    residuals: pd.DataFrame
+    criteria: pd.DataFrame
+    predictive: pd.DataFrame
+    checks: list[Check]
+
+
+def quantile_residuals(
+    captures: np.ndarray,
+    effort: np.ndarray,
+    rate: np.ndarray,
+    shape: float | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Standard normal where the model is right (Dunn & Smyth 1996)."""
+    counts = (
+        stats.nbinom(effort * shape, shape / (shape + rate))
+        if shape
+        else stats.poisson(effort * rate)
+    )
+    share, mass = rng.random(len(captures)), counts.pmf(captures)
+    below, above = counts.cdf(captures - 1) + share * mass, counts.sf(captures) + (1 - share) * mass
+    # From the nearer tail, so that a gross outlier stays finite.
+    return np.where(below < above, 1, -1) * special.ndtri(
+        np.clip(np.minimum(below, above), 1e-300, 1)
+    )
+
+
+def _sums(
+    posterior: Posterior, records: pd.DataFrame, thinned: Posterior
+) -> tuple[pd.DataFrame, dict[Any, np.ndarray]]:
+    """For a block of records: what each gets, and sums over them in each draw."""
+    rows, captures, effort = (
+        records[n].to_numpy() for n in ("record", "captures", "observed_effort")
+    )
+    rate = posterior.capture_rate(rows)
+    shape = None if posterior.shape is None else posterior.shape[:, np.newaxis]
+    each = log_likelihood(captures, effort, rate.T, shape)
+    elpd, pareto_k = pointwise(Likelihood(records, [each]))
+    table = records.assign(
+        expected=effort * rate.mean(axis=1),
+        elpd_loo=elpd,
+        pareto_k=pareto_k,
+        within_sample=np.log(np.maximum(np.exp(each).mean(axis=0), 1e-300)),
+    )
+
+    rate, rng = thinned.capture_rate(rows), stream(posterior.seed, "replicates", str(rows[0]))
+    expected = np.maximum(rate * effort[:, np.newaxis], 1e-300)
+    replicated = poisson(rng, thinned.intensity(rate, effort, rng))
+    sums: dict[Any, np.ndarray] = {
+        "deviance": -2 * each.sum(axis=1),
+        "of_data": special.kl_div(captures[:, np.newaxis], expected).sum(axis=0),
+        "of_replicates": special.kl_div(replicated, expected).sum(axis=0),
+    }
+    for level, (low, high) in _FREQUENCIES.items():
+        sums["records", level] = ((low <= replicated) & (replicated <= high)).sum(axis=0)
+    by_vessel = ["vessel_year"] * ("vessel_year" in records and posterior.vessel_year is None)
+    for column in ("fishing_year", *by_vessel):
+        for level, places in records.groupby(column).indices.items():
+            sums[column, level] = np.array(
+                [expected[places].sum(axis=0), replicated[places].sum(axis=0)]
+            )
+    return table, sums
+
+
+def assess(posterior: Posterior, thinned: Posterior) -> Assessment:
+    """`thinned` has the draws to replicate the data from."""
+    records = posterior.records[posterior.records["observed_effort"] > 0]
+    tables, totals = [], dict[Any, np.ndarray]()
+    for table, part in map_in_order(
+        lambda block: _sums(posterior, records.iloc[block], thinned), posterior.blocks(len(records))
+    ):
+        tables.append(table)
+        for key, values in part.items():
+            totals[key] = totals.get(key, 0) + values
+    table = pd.concat(tables)
+    captures, effort = records["captures"].to_numpy(), records["observed_effort"].to_numpy()
+    rate = posterior.capture_rate_at_mean(records["record"].to_numpy())
+    shape = None if posterior.shape is None else float(np.exp(np.log(posterior.shape).mean()))
+    rng = stream(posterior.seed, "residuals")
+    table["residual"] = quantile_residuals(captures, effort, rate, shape, rng)
+    at_mean = -2 * log_likelihood(captures, effort, rate, shape).sum()
+
+    def by(column: str) -> tuple[pd.Series, np.ndarray, np.ndarray]:
+        observed = records.groupby(column)["captures"].sum()
+        expected, replicated = np.stack([totals[column, each] for each in observed.index], axis=-1)
+        return observed, expected, replicated
+
+    frequencies = _compared(
+        "records",
+        pd.Series(
+            {n: ((lo <= captures) & (captures <= hi)).sum() for n, (lo, hi) in _FREQUENCIES.items()}
+        ),
+        np.column_stack([totals["records", level] for level in _FREQUENCIES]),
+    )
+    observed, expected, replicated = by("fishing_year")
+    years = _compared("captures", observed, replicated)
+    cure = (
+        "Set `model.captures: negative_binomial`, or add terms."
+        if shape is None
+        else "A term may be missing, or `priors.capture_shape` too tight."
+    )
+    checks = [
+        *_frequency_checks(frequencies, cure),
+        _scatter_check(
+            "Scatter of captures",
+            "records",
+            Scatter.of(totals["of_data"], totals["of_replicates"]),
+            cure,
+        ),
+        _scatter_check(
+            "Captures by year",
+            "years",
+            scatter(observed.to_numpy(), expected, replicated),
+            "Single years are wrong, even if their sum is right. Set `model.year_effects` to "
+            "independent or random_walk, or widen `priors.year_sd`.",
+            years,
+        ),
+    ]
+    if any(key[0] == "vessel_year" for key in totals):
+        observed, expected, replicated = by("vessel_year")
+        checks.append(
+            _scatter_check(
+                "Captures by vessel",
+                "vessels",
+                scatter(observed.to_numpy(), expected, replicated),
+                "The intervals are too narrow. Set `model.vessel_year_effects: true`.",
+            )
+        )
+    criteria = _criteria(totals["deviance"], at_mean, table)
+    return Assessment(table, criteria, pd.concat([frequencies, years]), checks)
+
+
+def thin(draws: pd.DataFrame) -> pd.DataFrame:
+    return draws.iloc[:: max(len(draws) // _REPLICATES, 1)]
+
+
+def _criteria(deviance: np.ndarray, at_mean: float, table: pd.DataFrame) -> pd.DataFrame:
+    mean, elpd = deviance.mean(), table["elpd_loo"]
+    values = {
+        "mean_deviance": mean,
+        "deviance_at_mean": at_mean,
+        "p_d": mean - at_mean,
+        "dic": 2 * mean - at_mean,
+        "p_v": deviance.var() / 2,
+        "dic_v": mean + deviance.var() / 2,
+        "elpd_loo": elpd.sum(),
+        "elpd_loo_se": np.sqrt(len(elpd)) * elpd.std(ddof=0),
+        "p_loo": (table["within_sample"] - elpd).sum(),
+    }
+    return pd.DataFrame(values.items(), columns=["criterion", "value"])
+
+
+def _compared(statistic: str, observed: pd.Series, replicated: np.ndarray) -> pd.DataFrame:
+    return summarise(replicated, level=list(observed.index)).assign(
+        statistic=statistic,
+        observed=observed.to_numpy(),
+        p_value=tail_probability(observed.to_numpy(), replicated),
+    )
+
+
+def _frequency_checks(frequencies: pd.DataFrame, cure: str) -> list[Check]:
+    rows = frequencies.set_index("level")
+    return [
+        outcome(
+            name,
+            f"Records with {words}",
+            "warn" if rows["p_value"][level] < WARN_BELOW else "pass",
+            rows["p_value"][level],
+            f"There are {rows['observed'][level]:,}; the model gives "
+            f"{amount(round(rows['q2_5'][level]))} "
+            f"to {amount(round(rows['q97_5'][level]))} ({p_value(rows['p_value'][level])}).",
+            f"The intervals may have the wrong width. {cure}",
+        )
+        for name, level, words in [
+            ("zeros", "0", "no capture"),
+            ("multiple_captures", MULTIPLE, "several captures"),
+        ]
+    ]
+
+
+def _scatter_check(
+    title: str, noun: str, result: Scatter, remedy: str, table: pd.DataFrame | None = None
+) -> Check:
+    finding = (
+        f"The {noun} stray from their expected captures {number(result.ratio)} times as much as "
+        f"the model's own replicates do ({p_value(result.p_value)})."
+    )
+    if table is not None and result.status() != "pass":
+        far = table[table["p_value"] < WARN_BELOW]
+        named = [
+            f"{r.level} ({r.observed:,} seen, {number(r.mean)} expected)" for r in far.itertuples()
+        ]
+        finding += f" Furthest out: {listing(named, most=30)}." * bool(named)
+    name = title.lower().replace(" ", "_")
+    return outcome(name, title, result.status(), result.p_value, finding, remedy)

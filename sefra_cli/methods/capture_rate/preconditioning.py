@@ -1,0 +1,104 @@
+"""A normal approximation to the posterior, from which Stan samples the departures.
+
+It changes only the sampler's speed: the Stan program has the Jacobian of each step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, sparse, special
+
+from sefra_cli.config.priors import Prior
+from sefra_cli.inference.random import prior_quantile
+from sefra_cli.inference.stan_priors import CENTRE, SCALE, prior_matrix
+from sefra_cli.methods.capture_rate.model import Model
+
+_STEPS = 25
+_LONGEST_STEP = 2  # in any log rate
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """Vectors over coefficients end with the log of each retention."""
+
+    mode: np.ndarray
+    information: np.ndarray  # of the data, with the vessel effects integrated out
+    precision: np.ndarray  # of the priors
+    # Given the coefficients, a vessel effect is near Gamma(shape + captures, shape + expected).
+    vessel_captures: np.ndarray
+    vessel_expected: np.ndarray
+    vessel_design: np.ndarray  # the slope of the log of `vessel_expected`
+
+
+def _typical(prior: Prior, estimate: float) -> float:
+    """An estimate, kept to where its prior allows."""
+    return float(np.clip(estimate, *prior_quantile(prior, np.array([0.001, 0.99]))))
+
+
+def _normal_priors(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    rows = prior_matrix(model.coefficient_priors)
+    spans = [
+        np.log(np.maximum(prior_quantile(each, special.ndtr([-1, 0, 1])), 1e-6))
+        for each in model.retention.values()
+    ]
+    mean = [*rows[:, CENTRE], *np.zeros(len(model.pool)), *(each[1] for each in spans)]
+    sd = [*rows[:, SCALE], *np.ones(len(model.pool)), *(np.ptp(each) / 2 + 1e-4 for each in spans)]
+    return np.array(mean), np.array(sd) ** -2.0
+
+
+def _vessel_shape(captures: np.ndarray, expected: np.ndarray) -> float:
+    def misfit(log_shape: float) -> float:
+        shape = np.exp(log_shape)
+        each = special.gammaln(shape + captures) - special.gammaln(shape) + shape * log_shape
+        return -np.sum(each - (shape + captures) * np.log(shape + expected))
+
+    return float(np.exp(optimize.minimize_scalar(misfit, bounds=(-3, 4)).x))
+
+
+def approximate(model: Model) -> Approximation:
+    matrix, counts = model.matrix, model.counts
+    mean, precision = _normal_priors(model)
+    pooled = len(model.coefficient_priors) + np.arange(len(model.pool))
+    places = model.vessel_year, np.arange(len(model.vessel_year))
+    by_vessel = sparse.csr_array(
+        (np.ones(len(places[1])), places), (len(model.vessel_years), len(matrix))
+    )
+    mode, log_effect = np.zeros(matrix.shape[1]), np.zeros(len(model.vessel_years))
+    mode[0] = np.log(max(counts.captures.sum(), 0.5) / (counts.effort @ np.exp(counts.offset)))
+    shape, vessel_shape = None, 1.0
+    for step_number in range(_STEPS):
+        log_rate = matrix @ mode + counts.offset + by_vessel.T @ log_effect
+        if model.capture_shape and step_number % 4 == 0:
+            shape = _typical(model.capture_shape, counts.best_shape(log_rate))
+        damping = 1 / (1 + np.exp(log_rate) / shape) if shape else 1
+        weight = counts.effort * np.exp(log_rate) * damping
+        score = counts.captures * damping - weight
+        captures = by_vessel @ (counts.captures * damping)
+        expected = by_vessel @ weight / np.exp(log_effect)
+        if model.vessel_shape:
+            vessel_shape = _typical(model.vessel_shape, _vessel_shape(captures, expected))
+
+        # Newton's step, with the vessel effects eliminated.
+        weighted = weight[:, np.newaxis] * matrix
+        crossed = by_vessel @ weighted
+        curvature = (expected + vessel_shape) * np.exp(log_effect)
+        vessel_score = captures + vessel_shape - curvature
+        information = matrix.T @ weighted - crossed.T @ (crossed / curvature[:, np.newaxis])
+        information = (information + information.T) / 2 + 1e-9 * np.diag(np.diag(information))
+        root = linalg.cho_factor(information + np.diag(precision))
+        slope = matrix.T @ score - precision * (mode - mean)
+        step = linalg.cho_solve(root, slope - crossed.T @ (vessel_score / curvature))
+        vessel_step = (vessel_score - crossed @ step) / curvature
+        if step_number == _STEPS - 1:
+            break
+        longest = abs(matrix @ step + by_vessel.T @ vessel_step).max()
+        share = _LONGEST_STEP / max(longest, _LONGEST_STEP)
+        mode, log_effect = mode + share * step, log_effect + share * vessel_step
+
+        squares = (mode**2 + np.diag(linalg.cho_solve(root, np.eye(len(mode)))))[pooled]
+        for place, (name, prior) in enumerate(model.sds.items()):
+            power = 1 if name in model.variances else 2
+            estimate = _typical(prior, squares[model.pool == place].mean() ** (1 / power))
+            precision[pooled[model.pool == place]] = estimate**-power
+    total = np.maximum(by_vessel @ weight, 1e-300)[:, np.newaxis]
+    return Approximation(mode, information, precision, captures, expected, crossed / total)

@@ -1,0 +1,54 @@
+"""The report of the `capture_rate` method."""
+
+from sefra_cli.effort.artefacts import LEDGER
+from sefra_cli.inference.artefacts import DRAWS
+from sefra_cli.methods.capture_rate import METHOD, artefacts
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.methods.capture_rate.report import effects, fit_sections, result_sections
+from sefra_cli.pipeline.context import Context
+from sefra_cli.reporting.page import Section
+from sefra_cli.reporting.sections import write_report
+
+_EXPORTED = {
+    "predictions": artefacts.SUMMARY,
+    "observed": artefacts.OBSERVED,
+    "ratio": artefacts.RATIO,
+    "ratio_strata": artefacts.RATIO_STRATA,
+    "risk": artefacts.RISK,
+    "parameters": artefacts.PARAMETERS,
+    "selection": artefacts.SELECTION,
+    "criteria": artefacts.CRITERIA,
+    "predictive": artefacts.PREDICTIVE,
+}
+
+
+def run(context: Context[CaptureRateConfig]) -> None:
+    config, draws = context.config, context.read(DRAWS)
+    tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
+    # One vessel's rate is confidential, even under a number.
+    tables["parameters"] = tables["parameters"].query("parameter != 'vessel_effect'")
+    posterior = Posterior(context.read(artefacts.RECORDS), draws, config)
+    sections = [
+        *result_sections.sections(tables, config),
+        *_maps(context),
+        effects.section(posterior, config),
+        *fit_sections.sections(tables, draws, context.read(artefacts.RESIDUALS)),
+    ]
+    write_report(
+        context,
+        METHOD,
+        f"Captures of {config.animals}",
+        sections,
+        fit_sections.method_section(config),
+        tables,
+        context.read(LEDGER),
+    )
+
+
+def _maps(context: Context[CaptureRateConfig]) -> list[Section]:
+    if not context.has(artefacts.CELLS):
+        return []
+    from sefra_cli.methods.capture_rate.report.map_section import map_section
+
+    return [map_section(context)]

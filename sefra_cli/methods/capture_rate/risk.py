@@ -1,0 +1,64 @@
+"""Set each year's deaths against the mortality limit, if there is one."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.errors import Problems
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.methods.capture_rate import artefacts
+from sefra_cli.methods.capture_rate.answer import limit_answer
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.predict_checks import rows_by
+from sefra_cli.phrases import listing
+from sefra_cli.pipeline.context import Context
+
+
+def preflight(context: Context[CaptureRateConfig]) -> None:
+    years = sorted(context.read(artefacts.RECORDS)["fishing_year"].unique())
+    _limits(context.config, years, context.problems)
+
+
+def _limits(config: CaptureRateConfig, years: list[str], problems: Problems) -> dict[str, float]:
+    given = config.risk.mortality_limit
+    if not isinstance(given, dict):
+        return dict.fromkeys(years, given) if given else {}
+    limits = {}
+    for written, limit in given.items():
+        year = parse_fishing_year(written, config.inputs.effort.year_is)
+        if year not in years or year in limits:
+            problems.add(
+                f"risk.mortality_limit.{written}",
+                "this year is given twice."
+                if year in limits
+                else "no total is predicted for this year.",
+                f"The years are {listing(years, most=30)}.",
+            )
+        limits[year] = limit
+    return {year: limits[year] for year in years if year in limits}
+
+
+def run(context: Context[CaptureRateConfig]) -> None:
+    config = context.config
+    effort = rows_by(context.read(artefacts.OBSERVED), []).set_index("period")["effort"].drop(ALL)
+    limits = _limits(config, list(effort.index), context.problems)
+    if not limits:
+        return
+    draws, parts = context.read(artefacts.ANNUAL_DRAWS), []
+    for year, limit in limits.items():
+        own = draws[draws["fishing_year"] == year]
+        deaths = own["attributed_mortality"].to_numpy()
+        quantities = {
+            "deaths": deaths,
+            "mortality_limit": np.full(len(own), limit),
+            "risk": deaths / limit,
+            "effort_at_limit": limit * effort[year] / own["expected_mortality"].clip(lower=1e-100),
+        }
+        table = summarise(np.column_stack(list(quantities.values())), quantity=list(quantities))
+        passed = np.where(table["quantity"] == "risk", np.mean(deaths > limit), np.nan)
+        parts.append(table.assign(period=year, p_exceeds_1=passed))
+    table = pd.concat(parts).assign(species=config.species_name, fishery_group=ALL, phi=np.nan)
+    context.write(artefacts.RISK, table)
+    noun = "attributed mortality" if draws["exclusions"].any() else "captures"
+    context.answers.append(limit_answer(table, effort, noun, config.inputs.effort.unit))

@@ -1,0 +1,1 @@
+"""Simulated tows with known truth, for the examples, the tests and the benchmark."""

@@ -1,0 +1,64 @@
+"""Stan's data: the observed records summed into strata of one rate, and the priors."""
+
+from typing import Any
+
+import numpy as np
+
+from sefra_cli.config.priors import Prior, fixed
+from sefra_cli.effort.sums import settled
+from sefra_cli.inference.stan_priors import prior_matrix
+from sefra_cli.methods.capture_rate.model import Model
+from sefra_cli.methods.capture_rate.preconditioning import approximate
+
+
+def _priors(priors: list[Prior]) -> np.ndarray:
+    return prior_matrix(priors).reshape(-1, 9)
+
+
+def stan_data(model: Model) -> dict[str, Any]:
+    counts, near = model.counts, approximate(model)
+    vessel = model.vessel_year if model.vessel_shape else np.zeros(len(counts.effort))
+    strata, stratum = np.unique(
+        np.column_stack([vessel, counts.offset, model.matrix]), axis=0, return_inverse=True
+    )
+    # Only the records with captures say more of the negative binomial's shape than their sums do.
+    caught = (counts.captures > 0) & (model.capture_shape is not None)
+    kinds, repeats = np.unique(
+        np.column_stack([counts.captures, counts.effort])[caught], axis=0, return_counts=True
+    )
+    size = len(model.coefficient_priors) + len(model.pool)
+    return {
+        "n_strata": len(strata),
+        "n_unpooled": len(model.coefficient_priors),
+        "n_pooled": len(model.pool),
+        "n_pools": len(model.sds),
+        "n_devices": len(model.retention),
+        "n_vessel_years": len(model.vessel_years),
+        "n_kinds": len(kinds),
+        "negative_binomial": int(model.capture_shape is not None),
+        "design": strata[:, 2:],
+        "log_offset": strata[:, 1],
+        "vessel_year": strata[:, 0].astype(int) + 1,
+        "effort": settled(np.bincount(stratum, counts.effort)),
+        "captures": np.bincount(stratum, counts.captures),
+        "kind_captures": kinds[:, 0].astype(float),
+        "kind_effort": kinds[:, 1].astype(float),
+        "kind_records": repeats.astype(float),
+        "pool": model.pool + 1,
+        "sd_power": np.array([0.5 if name in model.variances else 1.0 for name in model.sds]),
+        "coefficient_prior": _priors(model.coefficient_priors),
+        "scalar_prior": _priors(
+            [
+                model.capture_shape or fixed(1),
+                model.vessel_shape or fixed(1),
+                *model.sds.values(),
+                *model.retention.values(),
+            ]
+        ),
+        "mode": near.mode,
+        "information": near.information[:size],
+        "prior_precision": near.precision[:size],
+        "vessel_captures": near.vessel_captures,
+        "vessel_expected": near.vessel_expected,
+        "vessel_design": near.vessel_design,
+    }

@@ -1,0 +1,117 @@
+// Observed captures as a log-linear count model (Smith & Baird 2007; Thompson & Abraham 2010).
+// A stratum holds all the observed records that have one rate. A part that the config does not
+// ask for has size 0, or is fixed.
+functions {
+  #include functions/priors.stan
+}
+data {
+  int<lower=1> n_strata;
+  int<lower=1> n_unpooled;
+  int<lower=0> n_pooled;
+  int<lower=0> n_pools;
+  int<lower=0> n_devices;
+  int<lower=0> n_vessel_years;
+  int<lower=0, upper=1> negative_binomial;
+  // The columns: unpooled coefficients, pooled ones, and then each device.
+  matrix[n_strata, n_unpooled + n_pooled + n_devices] design;
+  vector[n_strata] log_offset;
+  array[n_strata] int<lower=1> vessel_year;
+  vector<lower=0>[n_strata] effort;
+  vector<lower=0>[n_strata] captures;
+  // The records with captures, by how many and on what effort.
+  int<lower=0> n_kinds;
+  vector[n_kinds] kind_captures;
+  vector[n_kinds] kind_effort;
+  vector[n_kinds] kind_records;
+
+  array[n_pooled] int<lower=1> pool;
+  vector[n_pools] sd_power; // 0.5 where the prior is on the variance
+  matrix[n_unpooled, 9] coefficient_prior;
+  // The shapes of captures and of vessel effects, each pool's sd, and each retention.
+  matrix[2 + n_pools + n_devices, 9] scalar_prior;
+
+  // An approximation to the posterior (preconditioning.py). It changes only the sampler's speed.
+  vector[n_unpooled + n_pooled + n_devices] mode;
+  matrix[n_unpooled + n_pooled, n_unpooled + n_pooled + n_devices] information;
+  vector[n_unpooled + n_pooled] prior_precision;
+  vector[n_vessel_years] vessel_captures;
+  vector[n_vessel_years] vessel_expected;
+  matrix[n_vessel_years, n_unpooled + n_pooled + n_devices] vessel_design;
+}
+transformed data {
+  int n_coefficients = n_unpooled + n_pooled;
+  matrix[n_coefficients, n_coefficients] own_information = information[ : , 1 : n_coefficients];
+  vector[n_coefficients] score = information * mode + prior_precision .* head(mode, n_coefficients);
+  real all_captures = sum(captures);
+}
+parameters {
+  vector[count_free(scalar_prior)] raw_scalar;
+  vector[n_coefficients] raw_coefficient;
+  vector[n_vessel_years] raw_vessel;
+}
+transformed parameters {
+  vector[2 + n_pools + n_devices] scalar = from_raw(raw_scalar, scalar_prior);
+  vector[n_pools] effect_sd;
+  vector[n_coefficients + n_devices] coefficient;
+  vector[n_vessel_years] log_vessel_effect;
+  real log_jacobian;
+  {
+    // Given the scalars, each raw value is near an independent standard normal. So neither
+    // correlated terms nor a small sd slows the sampler.
+    vector[n_coefficients] precision = prior_precision;
+    vector[n_coefficients] pull = score;
+    for (k in 1 : n_pools) {
+      effect_sd[k] = scalar[2 + k] ^ sd_power[k];
+    }
+    if (n_pooled > 0) {
+      precision[n_unpooled + 1 : n_coefficients] = inv_square(effect_sd[pool]);
+    }
+    for (k in 1 : n_devices) {
+      coefficient[n_coefficients + k] = log(scalar[2 + n_pools + k]);
+      pull -= col(information, n_coefficients + k) * coefficient[n_coefficients + k];
+    }
+    matrix[n_coefficients, n_coefficients] root = cholesky_decompose(add_diag(own_information,
+                                                                    precision));
+    coefficient[1 : n_coefficients] = mdivide_right_tri_low((mdivide_left_tri_low(root, pull)
+                                                             + raw_coefficient)', root)';
+    log_jacobian = -sum(log(diagonal(root)));
+
+    if (n_vessel_years > 0) {
+      // Close to the mean and sd of the log of a gamma variate.
+      vector[n_vessel_years] shape = scalar[2] + vessel_captures;
+      vector[n_vessel_years] rate = scalar[2]
+                                    + vessel_expected .* exp(vessel_design * (coefficient - mode));
+      vector[n_vessel_years] spread = sqrt(inv_square(shape) + inv(shape + 0.5));
+      log_vessel_effect = log((shape + 0.5) ./ rate) - inv(shape) + spread .* raw_vessel;
+      log_jacobian += sum(log(spread));
+    }
+  }
+}
+model {
+  real capture_shape = scalar[1];
+  real vessel_shape = scalar[2];
+  vector[n_strata] log_rate = design * coefficient + log_offset;
+  target += log_jacobian + raw_log_prior(raw_scalar, scalar_prior);
+  target += log_prior(head(coefficient, n_unpooled), coefficient_prior);
+  if (n_pooled > 0) {
+    coefficient[n_unpooled + 1 : n_coefficients] ~ normal(0, effect_sd[pool]);
+  }
+  if (n_vessel_years > 0) {
+    // The gamma density with a mean of 1, on the log scale.
+    target += n_vessel_years * (vessel_shape * log(vessel_shape) - lgamma(vessel_shape))
+              + vessel_shape * sum(log_vessel_effect - exp(log_vessel_effect));
+    log_rate += log_vessel_effect[vessel_year];
+  }
+
+  target += dot_product(captures, log_rate);
+  if (negative_binomial) {
+    // A record's shape is its effort × capture_shape, so only the last line needs single records.
+    vector[n_strata] spread = log1p(exp(log_rate - log(capture_shape)));
+    target += -dot_product(captures, spread) - capture_shape * dot_product(effort, spread)
+              - all_captures * log(capture_shape);
+    target += dot_product(kind_records, lgamma(kind_captures + kind_effort * capture_shape)
+                                        - lgamma(kind_effort * capture_shape));
+  } else {
+    target += -dot_product(effort, exp(log_rate));
+  }
+}
