@@ -20,7 +20,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	missed=0; for each in sea_lion events seabirds; do \
+	missed=0; for each in sea_lion events seabirds capture_rate; do \
 	  $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.

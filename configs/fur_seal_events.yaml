@@ -58,7 +58,7 @@ selection:
 
 priors:
   log_base_rate: normal(0.112, 100)
-  coefficients: normal(0, 100)
+  coefficients: normal(0, 5)  # the report's sd of 100 lets a level with no captures run off to 0
   year_sd: cauchy(0, 25) T[0, ]
   capture_shape: uniform_shrinkage(0.112)
   # The default for vessel_shape is the report's: uniform shrinkage, at the captures per vessel.
@@ -68,4 +68,4 @@ predict:
 
 ratio: {strata: [target, area], min_observed_effort: 100, min_coverage: 0.01}
 
-sampler: {warmup: 300, draws: 750}
+sampler: {warmup: 200, draws: 750}

@@ -60,4 +60,4 @@ ratio: {strata: [net]}
 risk:
   mortality_limit: {2004: 124}
 
-sampler: {warmup: 300, draws: 750}
+sampler: {warmup: 200, draws: 750}

@@ -12,8 +12,14 @@ data {
   int<lower=0> n_devices;
   int<lower=0> n_vessel_years;
   int<lower=0, upper=1> negative_binomial;
-  // The columns: unpooled coefficients, pooled ones, and then each device.
-  matrix[n_strata, n_unpooled + n_pooled + n_devices] design;
+  // The columns: unpooled coefficients, pooled ones, and then each device. Many strata share a
+  // pattern of levels, so only the columns of covariates are given for each stratum.
+  int<lower=1> n_patterns;
+  int<lower=0> n_covariates;
+  matrix[n_patterns, n_unpooled + n_pooled + n_devices] level_design;
+  array[n_strata] int<lower=1> pattern;
+  matrix[n_strata, n_covariates] covariate_design;
+  array[n_covariates] int<lower=1> covariate;
   vector[n_strata] log_offset;
   array[n_strata] int<lower=1> vessel_year;
   vector<lower=0>[n_strata] effort;
@@ -42,7 +48,7 @@ transformed data {
   int n_coefficients = n_unpooled + n_pooled;
   matrix[n_coefficients, n_coefficients] own_information = information[ : , 1 : n_coefficients];
   vector[n_coefficients] score = information * mode + prior_precision .* head(mode, n_coefficients);
-  real all_captures = sum(captures);
+  real typical_rate = (sum(captures) + 1) / sum(effort);
 }
 parameters {
   vector[count_free(scalar_prior)] raw_scalar;
@@ -51,6 +57,8 @@ parameters {
 }
 transformed parameters {
   vector[2 + n_pools + n_devices] scalar = from_raw(raw_scalar, scalar_prior);
+  // Above 1e8 the effects are nil, and rounding in their density could trap a chain.
+  real vessel_shape = inv(inv(scalar[2]) + 1e-8);
   vector[n_pools] effect_sd;
   vector[n_coefficients + n_devices] coefficient;
   vector[n_vessel_years] log_vessel_effect;
@@ -78,8 +86,8 @@ transformed parameters {
 
     if (n_vessel_years > 0) {
       // Close to the mean and sd of the log of a gamma variate.
-      vector[n_vessel_years] shape = scalar[2] + vessel_captures;
-      vector[n_vessel_years] rate = scalar[2]
+      vector[n_vessel_years] shape = vessel_shape + vessel_captures;
+      vector[n_vessel_years] rate = vessel_shape
                                     + vessel_expected .* exp(vessel_design * (coefficient - mode));
       vector[n_vessel_years] spread = sqrt(inv_square(shape) + inv(shape + 0.5));
       log_vessel_effect = log((shape + 0.5) ./ rate) - inv(shape) + spread .* raw_vessel;
@@ -88,9 +96,14 @@ transformed parameters {
   }
 }
 model {
-  real capture_shape = scalar[1];
-  real vessel_shape = scalar[2];
-  vector[n_strata] log_rate = design * coefficient + log_offset;
+  // Beyond a million times the rate, captures are Poisson, and rounding would set in.
+  real capture_shape = inv(inv(scalar[1]) + 1e-6 / typical_rate);
+  // For the negative binomial, the rate is over the shape.
+  vector[n_patterns] by_pattern = level_design * coefficient - negative_binomial * log(capture_shape);
+  vector[n_strata] log_rate = by_pattern[pattern] + log_offset;
+  if (n_covariates > 0) {
+    log_rate += covariate_design * coefficient[covariate];
+  }
   target += log_jacobian + raw_log_prior(raw_scalar, scalar_prior);
   target += log_prior(head(coefficient, n_unpooled), coefficient_prior);
   if (n_pooled > 0) {
@@ -106,11 +119,9 @@ model {
   target += dot_product(captures, log_rate);
   if (negative_binomial) {
     // A record's shape is its effort × capture_shape, so only the last line needs single records.
-    vector[n_strata] spread = log1p(exp(log_rate - log(capture_shape)));
-    target += -dot_product(captures, spread) - capture_shape * dot_product(effort, spread)
-              - all_captures * log(capture_shape);
-    target += dot_product(kind_records, lgamma(kind_captures + kind_effort * capture_shape)
-                                        - lgamma(kind_effort * capture_shape));
+    vector[n_strata] spread = log(1 + exp(log_rate)); // log1p is slower
+    target += -dot_product(captures, spread) - capture_shape * dot_product(effort, spread);
+    target += -dot_product(kind_records, lbeta(kind_captures, kind_effort * capture_shape));
   } else {
     target += -dot_product(effort, exp(log_rate));
   }

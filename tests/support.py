@@ -1,8 +1,12 @@
 """A small simulated project that tests edit and run."""
 
+import os
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 import sefra_cli
@@ -43,16 +47,18 @@ sampler: {warmup: 300, draws: 1000}
 
 
 class Project:
-    def __init__(self, folder):
+    def __init__(self, folder, config=CONFIG, files=None):
+        """`files` has text or a table for each name."""
         self.folder = folder
         self.run_dir = folder / "run"
-        self.config = self.write("seal.yaml", CONFIG)
-        self.write("effort.csv", EFFORT)
-        self.write("population.csv", POPULATION)
+        folder.mkdir(exist_ok=True)
+        self.config = self.write("seal.yaml", config)
+        for name, text in (files or {"effort.csv": EFFORT, "population.csv": POPULATION}).items():
+            self.write(name, text)
 
     def write(self, name, text):
         path = self.folder / name
-        path.write_text(text, encoding="utf-8")
+        path.write_text(text if isinstance(text, str) else text.to_csv(index=False), "utf-8")
         return path
 
     def set(self, settings):
@@ -82,6 +88,19 @@ class Project:
         except sefra_cli.InputError as error:
             return error.problems
         return []
+
+
+def run_r(script, folder):
+    """Run R in a folder, where the script finds its data and leaves its results."""
+    if not shutil.which("Rscript"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("R is not installed")
+    done = subprocess.run(["Rscript", "-e", script], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def refusal_of(project):
+    """All that `check` finds wrong, as text."""
+    return "\n".join(map(str, project.problems()))
 
 
 def check_named(result, name):

@@ -1,7 +1,7 @@
 """Priors as rows of data for `stan_models/functions/priors.stan`, which gives the layout."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import special
@@ -41,6 +41,15 @@ def prior_matrix(priors: Iterable[Prior]) -> np.ndarray:
     priors = list(priors)
     rows = {prior: _row(prior) for prior in set(priors)}
     return np.array([rows[prior] for prior in priors])
+
+
+def started_near(priors: Sequence[Prior], estimates: Sequence[float]) -> np.ndarray:
+    """Rows whose chains start around estimates. A vague prior would start them anywhere."""
+    rows = prior_matrix(priors)
+    for row, prior, estimate in zip(rows, priors, estimates, strict=True):
+        if not prior.is_fixed:
+            row[CENTRE], row[SCALE] = to_unbounded(prior, np.array(estimate)), min(row[SCALE], 0.3)
+    return rows
 
 
 def _row(prior: Prior) -> list[float]:

@@ -7,7 +7,7 @@ from scipy import stats
 
 from sefra_cli.methods.sefra.shared_captures import allocate
 from tests.effort.fleet import events
-from tests.methods.sefra.monte_carlo import Quadrature, assert_distribution, count_limits
+from tests.monte_carlo import Quadrature, assert_distribution, count_limits
 
 SEXES = {
     "species.seal.population": None,

@@ -4,7 +4,7 @@ from scipy import stats
 
 from sefra_cli.inference.predictive import poisson, scatter, tail_probability
 from sefra_cli.inference.summaries import summarise
-from tests.methods.sefra.monte_carlo import Z
+from tests.monte_carlo import Z
 
 
 def test_tail_probabilities_count_ties_on_both_sides():

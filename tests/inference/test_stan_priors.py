@@ -9,7 +9,7 @@ from sefra_cli.config.schema import Sampler
 from sefra_cli.inference.engine import Job, choose_engine, stan_program
 from sefra_cli.inference.random import draw_prior, stream
 from sefra_cli.inference.stan_priors import prior_matrix
-from tests.methods.sefra.monte_carlo import assert_distribution
+from tests.monte_carlo import assert_distribution
 
 INF = np.inf
 

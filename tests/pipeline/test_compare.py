@@ -13,7 +13,7 @@ from sefra_cli.inference.loo import Likelihood, compare_loo, pointwise
 from sefra_cli.methods.sefra.compare import log_likelihood
 from sefra_cli.pipeline.stored import StoredRun
 from tests.effort.fleet import Fleet, events
-from tests.methods.sefra.monte_carlo import Z, row, standard_error
+from tests.monte_carlo import Z, row, standard_error
 from tests.support import EFFORT, Project
 
 ROWS = pd.read_csv(io.StringIO(EFFORT)).sort_values(["fishery_group", "fishing_year"])

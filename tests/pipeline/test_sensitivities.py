@@ -6,7 +6,7 @@ import sefra_cli
 from sefra_cli.methods.sefra import report
 from sefra_cli.pipeline.results import Check
 from sefra_cli.pipeline.sensitivities import check_of
-from tests.methods.sefra.monte_carlo import row
+from tests.monte_carlo import row
 from tests.support import EFFORT, POPULATION
 
 STAGES = ["ingest", "groom", "overlap", "fit", "predict", "risk"]

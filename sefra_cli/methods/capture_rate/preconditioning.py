@@ -24,6 +24,7 @@ class Approximation:
     mode: np.ndarray
     information: np.ndarray  # of the data, with the vessel effects integrated out
     precision: np.ndarray  # of the priors
+    scalars: list[float]  # the two shapes, and each pool's sd or variance
     # Given the coefficients, a vessel effect is near Gamma(shape + captures, shape + expected).
     vessel_captures: np.ndarray
     vessel_expected: np.ndarray
@@ -65,7 +66,7 @@ def approximate(model: Model) -> Approximation:
     )
     mode, log_effect = np.zeros(matrix.shape[1]), np.zeros(len(model.vessel_years))
     mode[0] = np.log(max(counts.captures.sum(), 0.5) / (counts.effort @ np.exp(counts.offset)))
-    shape, vessel_shape = None, 1.0
+    shape, vessel_shape, sds = None, 1.0, np.ones(len(model.sds))
     for step_number in range(_STEPS):
         log_rate = matrix @ mode + counts.offset + by_vessel.T @ log_effect
         if model.capture_shape and step_number % 4 == 0:
@@ -98,7 +99,8 @@ def approximate(model: Model) -> Approximation:
         squares = (mode**2 + np.diag(linalg.cho_solve(root, np.eye(len(mode)))))[pooled]
         for place, (name, prior) in enumerate(model.sds.items()):
             power = 1 if name in model.variances else 2
-            estimate = _typical(prior, squares[model.pool == place].mean() ** (1 / power))
-            precision[pooled[model.pool == place]] = estimate**-power
+            sds[place] = _typical(prior, squares[model.pool == place].mean() ** (1 / power))
+            precision[pooled[model.pool == place]] = sds[place] ** -power
     total = np.maximum(by_vessel @ weight, 1e-300)[:, np.newaxis]
-    return Approximation(mode, information, precision, captures, expected, crossed / total)
+    scalars = [shape or 1, vessel_shape, *sds]
+    return Approximation(mode, information, precision, scalars, captures, expected, crossed / total)

@@ -6,9 +6,11 @@ import numpy as np
 
 from sefra_cli.config.priors import Prior, fixed
 from sefra_cli.effort.sums import settled
-from sefra_cli.inference.stan_priors import prior_matrix
+from sefra_cli.inference.stan_priors import prior_matrix, started_near
 from sefra_cli.methods.capture_rate.model import Model
 from sefra_cli.methods.capture_rate.preconditioning import approximate
+
+_FEW_VALUES = 12  # in a column of levels; a random walk's steps have 2
 
 
 def _priors(priors: list[Prior]) -> np.ndarray:
@@ -21,12 +23,16 @@ def stan_data(model: Model) -> dict[str, Any]:
     strata, stratum = np.unique(
         np.column_stack([vessel, counts.offset, model.matrix]), axis=0, return_inverse=True
     )
+    design = strata[:, 2:]
+    varied = np.array([len(np.unique(column)) > _FEW_VALUES for column in design.T])
+    patterns, pattern = np.unique(np.where(varied, 0, design), axis=0, return_inverse=True)
     # Only the records with captures say more of the negative binomial's shape than their sums do.
     caught = (counts.captures > 0) & (model.capture_shape is not None)
     kinds, repeats = np.unique(
         np.column_stack([counts.captures, counts.effort])[caught], axis=0, return_counts=True
     )
     size = len(model.coefficient_priors) + len(model.pool)
+    scalars = [model.capture_shape or fixed(1), model.vessel_shape or fixed(1), *model.sds.values()]
     return {
         "n_strata": len(strata),
         "n_unpooled": len(model.coefficient_priors),
@@ -36,7 +42,12 @@ def stan_data(model: Model) -> dict[str, Any]:
         "n_vessel_years": len(model.vessel_years),
         "n_kinds": len(kinds),
         "negative_binomial": int(model.capture_shape is not None),
-        "design": strata[:, 2:],
+        "n_patterns": len(patterns),
+        "n_covariates": int(varied.sum()),
+        "level_design": patterns,
+        "pattern": pattern + 1,
+        "covariate_design": design[:, varied],
+        "covariate": np.flatnonzero(varied) + 1,
         "log_offset": strata[:, 1],
         "vessel_year": strata[:, 0].astype(int) + 1,
         "effort": settled(np.bincount(stratum, counts.effort)),
@@ -47,13 +58,8 @@ def stan_data(model: Model) -> dict[str, Any]:
         "pool": model.pool + 1,
         "sd_power": np.array([0.5 if name in model.variances else 1.0 for name in model.sds]),
         "coefficient_prior": _priors(model.coefficient_priors),
-        "scalar_prior": _priors(
-            [
-                model.capture_shape or fixed(1),
-                model.vessel_shape or fixed(1),
-                *model.sds.values(),
-                *model.retention.values(),
-            ]
+        "scalar_prior": np.vstack(
+            [started_near(scalars, near.scalars), _priors(list(model.retention.values()))]
         ),
         "mode": near.mode,
         "information": near.information[:size],

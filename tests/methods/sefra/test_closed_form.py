@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.methods.sefra.monte_carlo import (
+from tests.monte_carlo import (
     Quadrature,
     assert_distribution,
     assert_mean,

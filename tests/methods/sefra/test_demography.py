@@ -12,7 +12,7 @@ from sefra_cli.methods.sefra.demography import (
     factors_of,
     rmax_from_life_history,
 )
-from tests.methods.sefra.monte_carlo import assert_distribution, assert_mean, row
+from tests.monte_carlo import assert_distribution, assert_mean, row
 from tests.support import EFFORT
 
 YEARS = ["2014/15", "2015/16", "2016/17"]

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from tests.effort.fleet import Fleet, events
-from tests.methods.sefra.monte_carlo import assert_distribution, assert_mean, row
+from tests.monte_carlo import assert_distribution, assert_mean, row
 
 SPECIES = {
     name: {"population": 1000, "rmax": 0.1} | ({"group": "birds"} if name != "seal" else {})

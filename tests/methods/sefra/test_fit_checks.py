@@ -6,7 +6,7 @@ from scipy import stats
 
 import sefra_cli
 from sefra_cli.methods.sefra.mortality import check_mortality
-from tests.methods.sefra.monte_carlo import assert_distribution, death_draws, row
+from tests.monte_carlo import assert_distribution, death_draws, row
 from tests.support import EFFORT, check_named
 
 HEADER = EFFORT.splitlines()[0] + "\n"

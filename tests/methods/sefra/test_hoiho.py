@@ -9,7 +9,7 @@ from scipy import stats
 
 import sefra_cli
 from sefra_cli.methods.sefra.simulations import hoiho as simulation
-from tests.methods.sefra.monte_carlo import Z, count_limits, row, standard_error
+from tests.monte_carlo import Z, count_limits, row, standard_error
 from tests.support import ROOT, check_named
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("hoiho")]

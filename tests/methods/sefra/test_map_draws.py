@@ -9,7 +9,7 @@ from sefra_cli import InputError
 from sefra_cli.config.priors import POSITIVE, REAL, parse_prior
 from sefra_cli.methods.sefra.map_draws import _redraw, check_feedback
 from sefra_cli.methods.sefra.posterior import Posterior
-from tests.methods.sefra.monte_carlo import (
+from tests.monte_carlo import (
     LEVELS,
     Quadrature,
     Z,

@@ -7,7 +7,7 @@ import rasterio
 
 from sefra_cli.methods.sefra.predict_maps import _vessel_codes
 from sefra_cli.methods.sefra.report import map_section
-from tests.methods.sefra.monte_carlo import Z, death_draws, row, standard_error
+from tests.monte_carlo import Z, death_draws, row, standard_error
 from tests.spatial.fishery import COLUMN, FRAME, SLOPE, YEARS, caught, events_on, spatial_project
 
 MAPS = {"seal": np.array([SLOPE, SLOPE**2]), "tern": 1 + COLUMN, "whale": None}

@@ -6,7 +6,7 @@ import pytest
 
 from sefra_cli.methods.sefra.deaths import draw_deaths
 from sefra_cli.methods.sefra.posterior import Posterior
-from tests.methods.sefra.monte_carlo import Z, assert_mean, death_draws, row, standard_error
+from tests.monte_carlo import Z, assert_mean, death_draws, row, standard_error
 from tests.support import EFFORT, Project
 
 YEARS = ["2014/15", "2015/16", "2016/17"]

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import sefra_cli
-from tests.methods.sefra.monte_carlo import Z, assert_distribution, row
+from tests.monte_carlo import Z, assert_distribution, row
 from tests.support import ROOT, check_named
 
 # They kept 6000 draws, thinned; ours must be worth 4000.

@@ -21,7 +21,7 @@ from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of
 from sefra_cli.methods.sefra.risk import risk_table
 from sefra_cli.methods.sefra.shared_captures import NO_SHARED
 from sefra_cli.methods.sefra.stan_data import stan_data
-from tests.methods.sefra.monte_carlo import Z, count_limits, row
+from tests.monte_carlo import Z, count_limits, row
 from tests.support import Project
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.methods.sefra.monte_carlo import assert_distribution, death_draws
+from tests.monte_carlo import assert_distribution, death_draws
 from tests.support import check_named
 
 pytestmark = pytest.mark.reference

@@ -9,7 +9,7 @@ import rasterio
 
 import sefra_cli
 from sefra_cli.methods.sefra.simulations.sea_lion import write_example
-from tests.methods.sefra.monte_carlo import count_limits, row
+from tests.monte_carlo import count_limits, row
 from tests.reporting.test_report import browser, open_alone  # noqa: F401
 from tests.support import ROOT, check_named
 

@@ -9,7 +9,7 @@ import sefra_cli
 from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.sefra.predict_checks import unstable_means
 from sefra_cli.methods.sefra.simulations.seabirds import write_example
-from tests.methods.sefra.monte_carlo import Quadrature, assert_distribution, count_limits, row
+from tests.monte_carlo import Quadrature, assert_distribution, count_limits, row
 from tests.support import ROOT, check_named
 
 HEADER = "fishing_year,fishery_group,effort,observed_effort,dead_captures\n"

@@ -8,7 +8,7 @@ from scipy import stats
 import sefra_cli
 from sefra_cli.phrases import number
 from tests.effort.fleet import Fleet, events
-from tests.methods.sefra.monte_carlo import Z, assert_distribution, row, standard_error
+from tests.monte_carlo import Z, assert_distribution, row, standard_error
 from tests.support import check_named
 
 PAIRS = {"breeding_pairs": "lognormal(7, 0.3)", "p_breeding": "beta(80, 20)"}

@@ -1,0 +1,176 @@
+"""Terms, levels and tow groups, up to the design matrix."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sefra_cli.api import load_config
+from sefra_cli.methods.capture_rate.design import build_design
+from sefra_cli.methods.capture_rate.tow_groups import consecutive
+from tests.methods.capture_rate.trawl import EVENTS, FULL, STRATA, project_of, tows
+from tests.monte_carlo import row
+from tests.support import check_named, refusal_of
+
+UNSEEN = STRATA + "2016/17,east,closed,3000,0,0\n"
+AREA = {"model.terms.area": {"type": "factor"}}
+
+
+def design_of(project):
+    project.run("groom")
+    config, records = load_config(project.config)[1], project.table("groom/records")
+    design = build_design(records, config, list(config.model.terms))
+    table = pd.DataFrame(design.matrix.toarray(), columns=design.columns["label"])
+    table.columns = table.columns.str.removeprefix("coefficient[").str.removesuffix("]")
+    return table.assign(offset=design.offset).set_index(records["effort"]).sort_index()
+
+
+def test_each_type_of_term_gives_its_columns(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        {
+            "fishing_year": 2015,
+            "effort": np.arange(1.0, 61),
+            "observed_effort": 1,
+            "captures": 1,
+            "area": rng.choice(["a", "b", "c"], 60),
+            "depth": rng.choice([10, 25, 26, 90, 300], 60),
+            "month": rng.integers(1, 13, 60),
+            "mesh": rng.uniform(1, 2, 60),
+        }
+    ).set_index("effort", drop=False)
+    terms = {
+        "area": {"type": "factor", "reference": "A", "merge": {"rest": ["b", "c"]}},
+        "zone": {"type": "bins", "of": "depth", "breaks": [25, 90], "reference": "up to 25"},
+        "depth": {"type": "log", "centre": 49, "plus": 1},
+        "mesh": {"type": "linear", "centre": 1.5, "degree": 2},
+        "season": {"type": "harmonic", "of": "month"},
+        "both": {"type": "interaction", "between": ["area", "depth"]},
+        "deep_b": {"type": "indicator", "where": {"area": "b", "depth": {"min": 90}}},
+        "size": {"type": "offset", "of": "mesh"},
+    }
+    log_depth = np.log((rows["depth"] + 1) / 50)
+    expected = {
+        "base_rate": 1,
+        "area: rest": rows["area"] != "a",
+        "zone: over 25 to 90": rows["depth"].isin([26, 90]),
+        "zone: over 90": rows["depth"] == 300,
+        "depth: slope": log_depth,
+        "mesh: slope": rows["mesh"] - 1.5,
+        "mesh: squared": (rows["mesh"] - 1.5) ** 2,
+        "season: sin": np.sin(np.pi * rows["month"] / 6),
+        "season: cos": np.cos(np.pi * rows["month"] / 6),
+        "both: rest × slope": log_depth * (rows["area"] != "a"),
+        "deep_b: yes": (rows["area"] == "b") & (rows["depth"] >= 90),
+        "offset": np.log(rows["mesh"]),
+    }
+    found = design_of(project_of(tmp_path, rows, {"model.terms": terms}))
+    assert list(found) == list(expected)
+    assert found.to_numpy() == pytest.approx(pd.DataFrame(expected).to_numpy(float), abs=1e-9)
+
+
+def test_a_level_never_observed_is_refused_by_name(tmp_path):
+    said = refusal_of(project_of(tmp_path, UNSEEN, AREA))
+    assert "area: east occurs only in unobserved effort (3,000 tows)" in said
+
+
+def test_a_level_never_observed_can_be_left_out_through_the_ledger(tmp_path):
+    project = project_of(tmp_path, UNSEEN, AREA | {"groom.unobserved_levels": "drop"})
+    assert "46.9%" in check_named(project.run("groom"), "unobserved_levels").finding
+    assert row(project.table("groom/ledger"), rule="unobserved_levels")["effort_lost"] == 3000
+    assert project.table("groom/records")["effort"].sum() == 3400
+
+
+def test_a_pooled_level_never_observed_is_as_uncertain_as_its_prior(tmp_path):
+    term = {"type": "factor", "pooled": True, "sd": 0.7}
+    project = project_of(tmp_path, UNSEEN, {"model.terms.area": term})
+    assert any("east" in check.finding for check in project.run("fit").checks)
+    assert project.table("fit/draws")["coefficient[area: east]"].std() == pytest.approx(0.7, 0.1)
+
+
+def test_levels_seen_only_together_cannot_be_predicted_apart(tmp_path):
+    strata = "fishing_year,area,net,effort,observed_effort,captures\n" + (
+        "2015,north,closed,100,50,5\n2015,south,open,100,50,9\n2015,north,open,100,0,0\n"
+    )
+    project = project_of(tmp_path, strata, AREA | {"model.terms.net": {"type": "factor"}})
+    assert "cannot tell net" in refusal_of(project)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"model.terms.area": {"type": "factor", "reference": "nrth"}}, "Did you mean 'north'?"),
+        ({"model.terms.area": {"type": "factor", "breaks": [1]}}, "no use for breaks"),
+        ({"model.terms.area": {"type": "factor", "merge": {"x": ["est"]}}}, "value 'est'"),
+        ({"model.terms.area": {"type": "linear"}}, "north"),
+        ({"model.terms.depth": {"type": "linear"}}, "depth"),
+        ({"model.terms.captures": {"type": "linear"}}, "only for observed effort"),
+        ({"model.terms.x": {"type": "bins", "breaks": [2, 1]}}, "that rise"),
+        ({"model.vessel_year_effects": True}, "vessel"),
+        ({"model.devices.grid": {"where": {"net": "opn"}}}, "no row meets this rule"),
+        ({"risk.mortality_limit": {"2019/20": 5}}, "no total is predicted"),
+        ({"priors.coefficients": "uniform(-1, 1)"}, "cannot be fixed or have limits"),
+    ],
+)
+def test_a_slip_in_the_config_is_named(tmp_path, settings, said):
+    assert said in refusal_of(project_of(tmp_path, settings=settings))
+
+
+def test_a_group_ends_at_a_change_or_a_limit():
+    hours = [0, 1, 2, 3, 4, 30, 31, 80, 81]
+    events = pd.DataFrame(
+        {"date": pd.to_datetime(hours, unit="h").as_unit("ms"), "vessel": list("AAAAAAAAB")}
+    )
+    assert consecutive(events, ["vessel"], 2, 4).tolist() == [0, 0, 0, 0, 1, 1, 1, 2, 3]
+
+
+def test_groups_keep_every_tow_and_capture(tmp_path):
+    fishery = tows(1, 600, vessels=2).assign(area="north", net="closed")
+    settings = EVENTS | {"model.terms.depth": {"type": "linear"}, "groom.tow_groups": {}}
+    project = project_of(tmp_path, fishery, settings)
+    project.run("groom")
+    records = project.table("groom/records")
+    assert len(records) < 450
+    totals = records[["effort", "observed_effort", "captures"]].sum().tolist()
+    assert totals == [600, fishery["observed"].sum(), fishery["captures"].sum()]
+    assert records.filter(like="depth").iloc[:, 0] @ records["effort"] == pytest.approx(
+        fishery["depth"].sum()
+    )
+
+
+def test_the_order_of_rows_changes_no_record(tmp_path):
+    fishery, found = tows(2, 400), []
+    for name, rows in {"a": fishery, "b": fishery.sample(frac=1, random_state=0)}.items():
+        project = project_of(tmp_path / name, rows, FULL)
+        project.run("groom")
+        found.append(project.table("groom/records"))
+    pd.testing.assert_frame_equal(*found)
+
+
+def test_covariates_use_the_time_zone_and_cross_midnight(tmp_path):
+    events = (
+        "start,end_time,longitude,latitude,observed,captures\n"
+        "2015-03-21 11:00,13:30,180,-50,1,1\n2015-03-21 23:00,01:00,-179.5,-50,1,0\n"
+    )
+    covariates = {name: {} for name in ("duration", "light", "night_hours")}
+    covariates["distance_to_colony"] = {"colonies": {"a": {"longitude": 179.5, "latitude": -50}}}
+    project = project_of(
+        tmp_path,
+        events,
+        EVENTS
+        | {
+            "inputs.effort.columns": {"date": "start"},
+            "inputs.effort.time_zone": "+12:00",
+            "covariates": covariates,
+            "selection.candidates": {
+                name: {"type": "factor" if name == "light" else "linear"} for name in covariates
+            },
+        },
+    )
+    project.run("groom")
+    records = project.table("groom/records").sort_values("captures", ascending=False)
+    found = {name: records.filter(like=name).iloc[:, 0].tolist() for name in covariates}
+    assert found["duration"] == [2.5, 2]
+    assert found["light"] == ["day", "night"]
+    assert found["night_hours"] == pytest.approx([0, 2])
+    # A degree along 50°S is 71.7 km.
+    assert found["distance_to_colony"] == pytest.approx([35.85, 71.7], rel=0.005)
