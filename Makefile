@@ -2,10 +2,14 @@ PYTHON ?= python3
 CONFIG ?= configs/sea_lion.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-long lint bench docs sample-data
+.PHONY: run tags-to-risk test test-long lint bench docs sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
+
+tags-to-risk: .venv/installed
+	$(BIN)/sefra run configs/sea_lion_distribution.yaml
+	$(BIN)/sefra run configs/sea_lion_from_tags.yaml
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto
@@ -20,7 +24,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	missed=0; for each in sea_lion events seabirds capture_rate; do \
+	missed=0; for each in sea_lion events seabirds capture_rate distribution; do \
 	  $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.
@@ -28,8 +32,8 @@ docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
 sample-data: .venv/installed
-	$(BIN)/python -m sefra_cli.methods.sefra.simulations sample_data 1
-	$(BIN)/python -m sefra_cli.methods.capture_rate.simulations sample_data 1
+	for each in sefra capture_rate distribution; do \
+	  $(BIN)/python -m sefra_cli.methods.$$each.simulations sample_data 1 || exit 1; done
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

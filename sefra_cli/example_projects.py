@@ -15,9 +15,15 @@ SEFRA ?= sefra
 
 # sefra works out for itself which stages are out of date.
 .PHONY: run check status
-run check status:
+run check status:{needs}
 \t$(SEFRA) $@ {config}
 """
+_EARLIER = """
+.PHONY: earlier
+earlier:
+"""
+_LINK = re.compile(r"run: \.\./runs/(\w+)")
+_NAMED = re.compile(r"(?:run: \.\./runs/|^extends: )(\w+)", re.MULTILINE)
 
 
 def examples() -> dict[str, str]:
@@ -28,17 +34,36 @@ def examples() -> dict[str, str]:
     }
 
 
+def _texts(example: str) -> dict[str, str]:
+    """The example's config, and then those that it extends or takes a run from."""
+    texts = {example: (CONFIGS / f"{example}.yaml").read_text(encoding="utf-8")}
+    for name in _NAMED.findall(texts[example]):
+        texts |= _texts(name)
+    return texts
+
+
+def earlier_runs(example: str) -> list[str]:
+    """The examples to run before this one, in order."""
+    linked = [name for text in _texts(example).values() for name in _LINK.findall(text)]
+    return list(dict.fromkeys(reversed(linked)))
+
+
 def init(example: str, directory: str | os.PathLike[str]) -> list[Path]:
     """Write an example's config, data and Makefile. Returns their paths, the config's first."""
     if example not in examples():
         raise refusal(example, "there is no such example.", suggestion(example, examples()))
-    config = f"{example}.yaml"
-    text = (CONFIGS / config).read_text(encoding="utf-8")
+    texts, earlier = _texts(example), earlier_runs(example)
     files = {
-        Path(directory, config): text.replace("../sample_data/", "data/").encode(),
-        Path(directory, "Makefile"): _MAKEFILE.format(config=config).encode(),
+        Path(directory, f"{name}.yaml"): (
+            text.replace("../sample_data/", "data/").replace("../runs/", "runs/").encode()
+        )
+        for name, text in texts.items()
     }
-    for folder in sorted(set(re.findall(r"\.\./sample_data/(\w+)", text))):
+    makefile = _MAKEFILE.format(config=f"{example}.yaml", needs=" earlier" * bool(earlier))
+    if earlier:
+        makefile += _EARLIER + "".join(f"\t$(SEFRA) run {name}.yaml\n" for name in earlier)
+    files[Path(directory, "Makefile")] = makefile.encode()
+    for folder in sorted(set(re.findall(r"\.\./sample_data/(\w+)", "".join(texts.values())))):
         for path in sorted((SAMPLE_DATA / folder).iterdir()):
             files[Path(directory, "data", folder, path.name)] = path.read_bytes()
 

@@ -1,17 +1,9 @@
-"""What the simulations share: cell centres, and files with the same bytes on every run."""
+"""Simulated tables as files that have the same bytes on every run."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-
-from sefra_cli.spatial.grid import Grid
-
-
-def centres(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    row, column = np.divmod(np.arange(grid.size), grid.columns)
-    return grid.lon_lat_at(column + 0.5, row + 0.5)
 
 
 def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:

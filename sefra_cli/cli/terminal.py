@@ -18,6 +18,7 @@ from rich.text import Text
 
 from sefra_cli.cli.progress_bars import ProgressDisplay
 from sefra_cli.errors import Problem
+from sefra_cli.example_projects import earlier_runs
 from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.results import (
     Answer,
@@ -166,7 +167,10 @@ class Terminal:
             self.show_json({"config": str(files[0]), "files": list(map(str, files))})
         else:
             self.out.print(f"Wrote {count(len(files), 'file')}. Next:")
-            self.out.print(f"  sefra run {shlex.quote(str(files[0]))}", soft_wrap=True)
+            command = f"make -C {shlex.quote(str(files[0].parent))}"
+            if not earlier_runs(files[0].stem):
+                command = f"sefra run {shlex.quote(str(files[0]))}"
+            self.out.print(f"  {command}", soft_wrap=True)
 
     def _message(self, label: str, style: str, text: str, remedy: str) -> None:
         lines = "\n".join(map(_printable, text.split("\n")))  # a compiler's message has several

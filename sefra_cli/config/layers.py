@@ -94,6 +94,10 @@ def merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
 def _can_merge(base: Any, overlay: Any) -> bool:
     if not (isinstance(base, dict) and isinstance(overlay, dict)):
         return False
+    if isinstance(base.get("run"), str) != isinstance(overlay.get("run"), str) and any(
+        {"path", "layers", "column", "interval"} & each.keys() for each in (base, overlay)
+    ):
+        return False  # another run stands in place of a file
     # A table and a prior are two forms of one value, so each replaces the other.
     return not any(
         isinstance(table.get("path"), str) and isinstance(prior.get("interval"), list)

@@ -37,23 +37,45 @@ class Section(BaseModel):
     )
 
 
+def keys_set(section: Section) -> set[str]:
+    """The keys that differ from their defaults."""
+    fields = type(section).model_fields
+    return {name for name, value in vars(section).items() if value != fields[name].default}
+
+
 def fold(text: str) -> str:
     """The form in which names from configs and from data are compared."""
     text = text.translate(dict.fromkeys(map(ord, INVISIBLE)))
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
+def _from_config(value: str | Path) -> Path:
+    # A config written on Windows should run anywhere.
+    written = Path(os.path.expanduser(str(value).replace("\\", "/")))  # noqa: PTH111
+    return getattr(value, "folder", Path()) / written
+
+
 def existing_file(value: Any, or_glob: bool = False) -> Path:
     if not isinstance(value, str | Path) or not str(value):
         raise ValueError("a file's path is needed here. Write it as text.")
-    # A config written on Windows should run anywhere.
-    written = Path(os.path.expanduser(str(value).replace("\\", "/")))  # noqa: PTH111
-    path = getattr(value, "folder", Path()) / written
+    path = _from_config(value)
     if os.path.isdir(path):  # noqa: PTH112
         raise ValueError(f"{path} is a folder. Name a file in it.")
     if not (files_of(path) if or_glob else files_of(path) == [path]):
         raise ValueError(
             f"there is no file {path}. Paths start from the folder of the config that holds them."
+        )
+    return path
+
+
+def existing_run(value: Any) -> Path:
+    if not isinstance(value, str | Path) or not str(value):
+        raise ValueError("a run directory's path is needed here. Write it as text.")
+    path = _from_config(value)
+    if not os.path.isfile(path / "manifest.json"):  # noqa: PTH113
+        raise ValueError(
+            f"there is no run at {path}. Run its config first, with that as its --run-dir; paths "
+            "start from the folder of the config that holds them."
         )
     return path
 
@@ -74,7 +96,17 @@ def _label(text: str) -> str:
 _PORTABLE = PlainSerializer(_portable_path)
 InputFile = Annotated[Path, BeforeValidator(lambda value: existing_file(value)), _PORTABLE]
 InputFiles = Annotated[Path, BeforeValidator(lambda value: existing_file(value, True)), _PORTABLE]
+LinkedRun = Annotated[Path, BeforeValidator(existing_run), _PORTABLE]
 Label = Annotated[str, AfterValidator(_label)]
+
+
+def _word(text: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,59}", text) or fold(text) == fold(ALL):
+        raise ValueError("this name goes into file names. Use letters, digits and _, and not ALL.")
+    return str(text)
+
+
+Word = Annotated[str, AfterValidator(_word)]
 
 
 class TableOptions(Section):
@@ -126,7 +158,7 @@ class RunConfig(Section):
     seed: int = Field(default=1, ge=0, lt=2**31)
     """The seed of every random number in the run."""
     sampler: Sampler = Field(default_factory=Sampler)
-    """Settings of Stan's sampler."""
+    """Settings of the sampler."""
 
     sensitivities: dict[Label, Any] = {}
     """Named variants, each a few keys laid over this config. The report compares them."""

@@ -34,7 +34,7 @@ def restrict(value: Any, patterns: Sequence[str]) -> Any:
 
 
 def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
-    """Every setting by its dotted key: a path for a file, and otherwise text."""
+    """Every setting by its dotted key: a path for a file or a run, and otherwise text."""
     if isinstance(value, BaseModel | dict):
         if isinstance(value, dict):
             yield ".".join(keys), json.dumps(list(value), ensure_ascii=False)
@@ -44,7 +44,7 @@ def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
         for index, item in enumerate(value):
             yield from leaves(item, (*keys, str(index)))
     elif isinstance(value, Path):
-        for index, file in enumerate(with_companions(value)):
+        for index, file in enumerate([value] if value.is_dir() else with_companions(value)):
             yield ".".join(keys) + (f"[{index}]" if index else ""), file
     else:
         yield ".".join(keys), json.dumps(value, default=str, ensure_ascii=False)

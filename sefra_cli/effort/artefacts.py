@@ -83,7 +83,7 @@ LEDGER = Artefact(
     "ledger",
     "Each grooming rule, in the order applied, with what it cost.",
     (
-        Column("table", "text", "`effort`, `observers`, `captures` or `necropsies`."),
+        Column("table", "text", "The input, such as `effort` or `captures`."),
         _RULE,
         Column("description", "text", "What the rule does."),
         Column("rows_in", "count", "Rows before the rule."),
@@ -107,9 +107,20 @@ OBSERVERS_SET_ASIDE = replace(
 CAPTURES_SET_ASIDE = replace(
     SET_ASIDE, name="set_aside_captures", description="The captures that were dropped."
 )
-NECROPSIES_SET_ASIDE = replace(
-    SET_ASIDE, name="set_aside_necropsies", description="The necropsies that were dropped."
-)
+
+
+def set_aside_of(table: str) -> Artefact:
+    """Where the rows that were dropped from a table go."""
+    named = {
+        "effort": SET_ASIDE,
+        "observers": OBSERVERS_SET_ASIDE,
+        "captures": CAPTURES_SET_ASIDE,
+    }
+    about = f"The {table.replace('_', ' ')} that were dropped."
+    return named.get(table) or replace(SET_ASIDE, name=f"set_aside_{table}", description=about)
+
+
+NECROPSIES_SET_ASIDE = set_aside_of("necropsies")
 CHANGES = Artefact(
     "groom",
     "changes",

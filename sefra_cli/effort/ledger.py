@@ -8,22 +8,14 @@ from typing import Any
 import pandas as pd
 
 from sefra_cli.effort.artefacts import (
-    CAPTURES_SET_ASIDE,
     CHANGES,
     LEDGER,
-    NECROPSIES_SET_ASIDE,
-    OBSERVERS_SET_ASIDE,
     SET_ASIDE,
+    set_aside_of,
 )
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.pipeline.context import Context
 
-_SET_ASIDE = {
-    "effort": SET_ASIDE,
-    "observers": OBSERVERS_SET_ASIDE,
-    "captures": CAPTURES_SET_ASIDE,
-    "necropsies": NECROPSIES_SET_ASIDE,
-}
 _COUNTS = ("rows_in", "rows_changed", "rows_dropped", "rows_out", "effort_lost", "captures_lost")
 
 
@@ -138,7 +130,7 @@ class Ledger:
         for table, parts in self.held.items():
             kept = pd.concat(parts, ignore_index=True)
             mixed = [name for name in kept if kept[name].dtype == object]
-            self.context.write(_SET_ASIDE[table], kept.astype(dict.fromkeys(mixed, "str")))
+            self.context.write(set_aside_of(table), kept.astype(dict.fromkeys(mixed, "str")))
         tables = {table for table, _ in self.entries} - set(self.kept_columns)
-        for artefact in (CHANGES, *(_SET_ASIDE[table] for table in sorted(tables))):
+        for artefact in (CHANGES, *(set_aside_of(table) for table in sorted(tables))):
             self.context.write(artefact, pd.DataFrame(columns=[c.name for c in artefact.columns]))

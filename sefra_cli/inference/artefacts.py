@@ -23,6 +23,19 @@ CONVERGENCE = (
     Column("ess_bulk", "number", "Bulk effective sample size.", "draws"),
     Column("ess_tail", "number", "Tail effective sample size.", "draws"),
 )
+PARAMETERS = Artefact(
+    "fit",
+    "parameters",
+    "Each parameter, with its prior, its posterior and its convergence.",
+    (
+        LABEL,
+        Column("parameter", "text", "Its kind: the label without what is in brackets."),
+        Column("unit", "text", "Its unit."),
+        Column("prior", "text", "Its prior, or what it is derived from."),
+        *summary_columns("its own"),
+        *CONVERGENCE,
+    ),
+)
 DRAWS = Artefact(
     "fit",
     "draws",

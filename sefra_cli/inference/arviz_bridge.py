@@ -58,9 +58,10 @@ def to_arviz(draws: pd.DataFrame, parameters: pd.DataFrame) -> Any:
         posterior[name] = draws[rows["label"]].to_numpy().reshape(*shape, -1)
         dims[name] = [f"{name}_of"]
         coords[f"{name}_of"] = [label[len(name) + 1 : -1] for label in rows["label"]]
-    stats = {name: draws[name].to_numpy().reshape(shape) for name in SAMPLER_STATS.values()}
-    stats["diverging"] = stats["diverging"].astype(bool)
-    groups = {"posterior": posterior, "sample_stats": stats}
+    groups = {"posterior": posterior}
+    if "diverging" in draws:  # only Stan's sampler has these
+        stats = {name: draws[name].to_numpy().reshape(shape) for name in SAMPLER_STATS.values()}
+        groups["sample_stats"] = stats | {"diverging": stats["diverging"].astype(bool)}
     if _is_legacy():
         return _arviz().from_dict(**groups, coords=coords, dims=dims)
     return _arviz().from_dict(groups, coords=coords, dims=dims)

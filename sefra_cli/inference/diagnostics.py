@@ -3,13 +3,18 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import Sampler
+from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.inference.arviz_bridge import convergence
+from sefra_cli.inference.summaries import summarise
 from sefra_cli.phrases import count
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.results import Check, outcome, verdict_of
 
 # Vehtari et al. (2021) for R-hat and ESS; Betancourt (2017) for energy.
@@ -20,10 +25,10 @@ MIN_BFMI = 0.3
 
 def draws_table(stats: Mapping[str, np.ndarray], values: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """A row per draw, from arrays by chain and iteration."""
-    position = np.indices(stats["lp"].shape) + 1
+    position = np.indices(next(iter(values.values())).shape) + 1
     columns = {"chain": position[0], "iteration": position[1], **stats, **values}
     table = {name: np.ravel(array) for name, array in columns.items()}
-    return pd.DataFrame({"draw": np.arange(stats["lp"].size) + 1, **table})
+    return pd.DataFrame({"draw": np.arange(position[0].size) + 1, **table})
 
 
 def convergence_table(values: Mapping[str, np.ndarray]) -> pd.DataFrame:
@@ -37,16 +42,11 @@ def energy_bfmi(energy: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1, ddof=1))
 
 
-def sampler_checks(
-    estimated: pd.DataFrame, stats: Mapping[str, np.ndarray], sampler: Sampler
-) -> list[Check]:
+def convergence_checks(estimated: pd.DataFrame, longer: str) -> list[Check]:
     """`estimated` is the convergence table of the parameters that are not fixed."""
     table = estimated.set_index("label")
     # A chain that never moved gives NaN, which must not read as a pass.
     r_hat = table["r_hat"].replace(np.inf, np.nan).fillna(99.0)
-    longer = (
-        f"Raise `sampler.draws` (now {sampler.draws}) and `sampler.warmup` (now {sampler.warmup})."
-    )
     checks = [
         outcome(
             "r_hat",
@@ -71,12 +71,42 @@ def sampler_checks(
                 longer,
             )
         )
+    return checks
+
+
+def write_fit(
+    context: Context[Any],
+    parameters: Artefact,
+    about: pd.DataFrame,
+    values: Mapping[str, np.ndarray],
+    stats: Mapping[str, np.ndarray],
+    draws: Artefact = DRAWS,
+) -> pd.DataFrame:
+    """The draws, and `about` each label with its summary. Returns the convergence table.
+
+    A value that is the same in every draw is taken to be fixed only if `about` says `is_fixed`.
+    """
+    table = draws_table(stats, values)
+    estimated = about["label"][~about["is_fixed"]] if "is_fixed" in about else about["label"]
+    convergence = convergence_table({label: values[label] for label in estimated})
+    summary = summarise(table[list(values)].to_numpy(), label=list(values))
+    context.write(draws, table)
+    context.write(parameters, about.merge(summary).merge(convergence, how="left"))
+    return convergence
+
+
+def sampler_checks(
+    estimated: pd.DataFrame, stats: Mapping[str, np.ndarray], sampler: Sampler
+) -> list[Check]:
+    longer = (
+        f"Raise `sampler.draws` (now {sampler.draws}) and `sampler.warmup` (now {sampler.warmup})."
+    )
     total = count(stats["lp"].size, "draw")
     divergent = int(stats["diverging"].sum())
     saturated = int((stats["tree_depth"] >= sampler.max_treedepth).sum())
     bfmi = energy_bfmi(stats["energy"]).min()
     return [
-        *checks,
+        *convergence_checks(estimated, longer),
         outcome(
             "divergences",
             "Divergences",

@@ -48,3 +48,26 @@ def scatter(observed: np.ndarray, expected: np.ndarray, replicated: np.ndarray) 
     return Scatter.of(
         *(special.kl_div(each, expected).sum(axis=1) for each in (observed, replicated))
     )
+
+
+def quantile_residuals(
+    captures: np.ndarray,
+    effort: np.ndarray,
+    rate: np.ndarray,
+    shape: float | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Standard normal where the model is right (Dunn & Smyth 1996)."""
+    from scipy import stats  # slow to import
+
+    counts = (
+        stats.nbinom(effort * shape, shape / (shape + rate))
+        if shape
+        else stats.poisson(effort * rate)
+    )
+    share, mass = rng.random(len(captures)), counts.pmf(captures)
+    below, above = counts.cdf(captures - 1) + share * mass, counts.sf(captures) + (1 - share) * mass
+    # From the nearer tail, so that a gross outlier stays finite.
+    return np.where(below < above, 1, -1) * special.ndtri(
+        np.clip(np.minimum(below, above), 1e-300, 1)
+    )

@@ -20,8 +20,9 @@ _DATE_TIME = (
     f"^{_WEEKDAY}{_PART.format('first')}(?:st|nd|rd|th)?(?P<mark>[-/., ]+){_PART.format('middle')}"
     rf"(?:st|nd|rd|th)?[-/., ]+(?P<last>\d{{1,4}})\.?(?:(?:[t ,:]+|,? at ){_CLOCK}{_ZONE})?$"
 )
-# Forms with no marks, rewritten to have them.
+# Forms with the time first, or with no marks, rewritten.
 _RUN_TOGETHER = (
+    (r"^(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) (\d+[-/]\w+[-/]\d+)$", r"\2 \1"),
     (r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)z?$", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)z?$", r"\1-\2-\3 \4:\5"),
     (r"^(\d+[-/.]\w+[-/.]\d+) (\d\d)(\d\d)$", r"\1 \2:\3"),

@@ -136,6 +136,11 @@ def read_parquet(path: Path, **equals: str) -> pd.DataFrame:
         return pq.read_table(file, filters=filters).to_pandas()
 
 
+def read_row_group(path: Path, index: int, column: str) -> np.ndarray:
+    with path.open("rb") as file:
+        return pq.ParquetFile(file).read_row_group(index, [column])[column].to_numpy()
+
+
 def describe(path: Path) -> tuple[pa.Schema, int]:
     """A table's schema and its number of rows."""
     with path.open("rb") as file:

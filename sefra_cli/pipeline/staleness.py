@@ -8,7 +8,15 @@ from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import leaves
 from sefra_cli.errors import refusal
 from sefra_cli.phrases import listing
-from sefra_cli.pipeline.manifest import Fingerprint, InputRecord, StageRecord, hash_file, hash_text
+from sefra_cli.pipeline.manifest import (
+    Fingerprint,
+    InputRecord,
+    Manifest,
+    StageRecord,
+    hash_file,
+    hash_text,
+    read_manifest,
+)
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.results import StageState
 from sefra_cli.shipped import PACKAGE, STAN_MODELS
@@ -19,6 +27,15 @@ _LARGE_BYTES = 20_000_000
 def _signature(path: Path) -> tuple[int, ...]:
     status = path.stat()
     return status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _hash_of(path: Path) -> str:
+    """Of a file; or of another run, as far as this one can read it."""
+    if not path.is_dir():
+        return hash_file(path)
+    stages = (read_manifest(path) or Manifest()).stages
+    read = sorted(stages.keys() - {"risk", "report"})
+    return hash_text("".join(stages[name].digest() for name in read))
 
 
 @cache
@@ -47,7 +64,7 @@ class Fingerprinter:
 
     def _hash_input(self, path: Path) -> str:
         self.seen[path] = _signature(path)
-        return hash_file(path)
+        return _hash_of(path)
 
     def __call__(self, stage: Stage, records: Mapping[str, StageRecord]) -> Fingerprint:
         settings = dict(leaves(stage.view(self.config)))
@@ -71,7 +88,7 @@ class Fingerprinter:
             untouched = (
                 self.seen.get(path) == _signature(path) and self.seen[path][0] > _LARGE_BYTES
             )
-            if not untouched and hash_file(path) != self.hash_input(path):
+            if not untouched and _hash_of(path) != self.hash_input(path):
                 raise refusal(path, "this file changed while sefra was reading it.", "Run again.")
 
 

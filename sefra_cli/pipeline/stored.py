@@ -31,9 +31,12 @@ class StoredRun:
         ]
 
     def table(self, name: str) -> "pd.DataFrame":
-        """Refuses a table that was altered, or that earlier stages have since left behind."""
         from sefra_cli.pipeline.parquet import read_parquet
 
+        return read_parquet(self.path_of(name))
+
+    def path_of(self, name: str) -> Path:
+        """Refuses a table that was altered, or that earlier stages have since left behind."""
         name = name.removesuffix(".parquet")
         if name not in self.tables:
             known = name.partition("/")[0] in self.manifest.stages or "/" not in name
@@ -50,4 +53,4 @@ class StoredRun:
                 f"this table is out of date: the result of {listing(changed)} has changed since."
             )
             raise refusal(path, cause, again)
-        return read_parquet(path)
+        return path

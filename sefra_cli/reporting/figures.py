@@ -58,7 +58,7 @@ def render_svg(draw: Callable[[], Figure], simulated: bool) -> bytes:
         if simulated:
             figure.text(0.998, 0.004, "Simulated data", ha="right", va="bottom", color=VERMILION)
         svg = io.BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
     return svg.getvalue()
 
 

@@ -10,7 +10,8 @@ from sefra_cli.config.columns import Column
 from sefra_cli.phrases import count
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.method import Artefact
-from sefra_cli.reporting.maps import Bounds, Panel, write_geotiff
+from sefra_cli.reporting.maps import Bounds, Panel
+from sefra_cli.spatial.geotiff import write_geotiff
 from sefra_cli.spatial.lattice import as_raster
 
 COVERAGE = Column("coverage", "number", "The share of effort that was observed.", "%")

@@ -2,15 +2,13 @@
 
 import math
 import textwrap
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
-import rasterio
 import shapely
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
@@ -19,7 +17,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from sefra_cli.reporting import figures
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.coastline import shores
-from sefra_cli.spatial.grid import Grid
+from sefra_cli.spatial.grid import Grid, western_limit
 
 Bounds = tuple[float, float, float, float]
 _PIXELS = 400
@@ -33,6 +31,20 @@ class Panel:
     values: np.ndarray  # by cell; NaN is left blank
     bounds: Bounds
     linear_to: float | None = None  # the top of a linear scale; otherwise a square-root one
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A map of lines or points. Their longitudes must lie within the bounds."""
+
+    title: str
+    bounds: Bounds
+    draw: Callable[[Axes], object]
+
+
+def bounds_of(lon: np.ndarray, lat: np.ndarray) -> Bounds:
+    lon = earth.east_of(lon, western_limit(lon))
+    return padded((lon.min() - 0.01, lat.min() - 0.01, lon.max() + 0.01, lat.max() + 0.01))
 
 
 def padded(bounds: Bounds) -> Bounds:
@@ -52,7 +64,7 @@ def _aspect(bounds: Bounds) -> float:
     )
 
 
-def draw_maps(panels: Sequence[Panel]) -> Figure:
+def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
     shapes = [
         (p.bounds[3] - p.bounds[1]) * _aspect(p.bounds) / (p.bounds[2] - p.bounds[0])
         for p in panels
@@ -64,10 +76,10 @@ def draw_maps(panels: Sequence[Panel]) -> Figure:
     )
     for axis, panel in zip(axes, panels, strict=True):
         west, south, east, north = panel.bounds
-        image, extent = _image(panel)
-        top = panel.linear_to or np.nanmax(panel.values, initial=0) or 1
-        norm = PowerNorm(1 if panel.linear_to else 0.5, 0, top)
-        shown = axis.imshow(image, "viridis", norm, extent=extent, interpolation="none")
+        if isinstance(panel, Sketch):
+            panel.draw(axis)
+        else:
+            _colour(figure, axis, panel, columns, height)
         axis.add_collection(
             PolyCollection(_land(panel.bounds), fc="#D9D6CE", ec="#55606E", lw=0.4, zorder=2),
             autolim=False,
@@ -86,16 +98,28 @@ def draw_maps(panels: Sequence[Panel]) -> Figure:
             each.set_major_formatter(
                 FuncFormatter(lambda value, _, sides=sides: _degrees(value, sides))
             )
-        key = figure.colorbar(shown, cax=axis.inset_axes((1.03, 0, 0.02 * columns, 1)))
-        key.set_label(textwrap.fill(panel.unit, max(20, int(17 * height))), fontsize=7.5)
-        key.locator = (
-            MaxNLocator(5, steps=[1, 2, 5, 10])
-            if panel.linear_to
-            else FixedLocator(_root_ticks(top, (np.nan_to_num(panel.values) % 1 == 0).all()))
-        )
-        key.formatter = FuncFormatter(lambda value, _: _short(value))
     figures.label_all(figure, "Longitude", "Latitude")
     return figure
+
+
+def _colour(figure: Figure, axis: Axes, panel: Panel, columns: int, height: float) -> None:
+    image, extent = _image(panel)
+    top = panel.linear_to or np.nanmax(panel.values, initial=0) or 1
+    norm = PowerNorm(1 if panel.linear_to else 0.5, 0, top)
+    shown = axis.imshow(image, "viridis", norm, extent=extent, interpolation="none")
+    beyond = np.nanmax(panel.values, initial=0) > top
+    key = figure.colorbar(
+        shown,
+        cax=axis.inset_axes((1.03, 0, 0.02 * columns, 1)),
+        extend="max" if beyond else "neither",
+    )
+    key.set_label(textwrap.fill(panel.unit, max(20, int(17 * height))), fontsize=7.5)
+    key.locator = (
+        MaxNLocator(5, steps=[1, 2, 5, 10])
+        if panel.linear_to
+        else FixedLocator(_root_ticks(top, (np.nan_to_num(panel.values) % 1 == 0).all()))
+    )
+    key.formatter = FuncFormatter(lambda value, _: _short(value))
 
 
 def _root_ticks(top: float, whole: bool | np.bool_) -> list[float]:
@@ -158,30 +182,3 @@ def _land(bounds: Bounds) -> list[np.ndarray]:
                 line = shapely.LineString(points).simplify(pixel / 2, preserve_topology=False)
                 rings.append(shapely.get_coordinates(line))
     return [ring for ring in rings if len(ring) > 3]
-
-
-def write_geotiff(
-    path: Path, grid: Grid, bands: Mapping[str, np.ndarray], tags: Mapping[str, str]
-) -> None:
-    """Through memory, so that a full disk is an OSError like any other."""
-    with rasterio.MemoryFile() as memory, warnings.catch_warnings():
-        # A 1° grid from 0°, 0° looks to rasterio like one with no place, but is saved rightly.
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with memory.open(
-            driver="GTiff",
-            width=grid.columns,
-            height=grid.rows,
-            count=len(bands),
-            dtype="float32",
-            nodata=np.nan,
-            crs=grid.crs,
-            transform=rasterio.Affine(grid.width, 0, grid.west, 0, -grid.height, grid.north),
-            compress="deflate",
-            interleave="band",
-            zlevel=1,
-        ) as raster:
-            raster.update_tags(**tags)
-            for number, (name, values) in enumerate(bands.items(), 1):
-                raster.write(values.reshape(grid.rows, grid.columns).astype(np.float32), number)
-                raster.set_band_description(number, name)
-        path.write_bytes(memory.read())

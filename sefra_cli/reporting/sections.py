@@ -65,6 +65,8 @@ def parameters_section(
         Shown(row.label.partition("[")[2][:-1], row.parameter, by_chain(draws, row.label))
         for row in pd.concat([worst, estimated[~is_minor]]).head(_MOST_TRACES).itertuples()
     ]
+    if "lp" in draws:
+        shown.append(Shown("Whole model", "log density", by_chain(draws, "lp")))
     return Section(
         "Parameters",
         [
@@ -88,7 +90,7 @@ def parameters_section(
                 "traces",
                 "The chains after warm-up, thinned for the plot. They should overlap, without "
                 "drift. Where a kind of parameter is numerous, this is the one that mixes worst.",
-                [*shown, Shown("Whole model", "log density", by_chain(draws, "lp"))],
+                shown,
                 traces,
                 _MOST_TRACES + 1,
             ),
@@ -97,7 +99,8 @@ def parameters_section(
 
 
 def ledger_section(ledger: pd.DataFrame) -> Section:
-    counts = ["rows_in", "rows_changed", "rows_dropped", "effort_lost", "captures_lost"]
+    counts = ["rows_in", "rows_changed", "rows_dropped"]
+    counts += ["effort_lost", "captures_lost"] * ("effort" in set(ledger["table"]))
     untouched = not ledger[["rows_changed", "rows_dropped"]].any(axis=None)
     return Section(
         "Grooming ledger",
@@ -159,7 +162,7 @@ def provenance_section(context: Context[Any]) -> Section:
     return Section(
         "Provenance",
         [
-            f"Stan engine: {engines}, with {sampler.chains} chains of {sampler.warmup:,} warm-up "
+            f"Sampler: {engines}, with {sampler.chains} chains of {sampler.warmup:,} warm-up "
             f"iterations and {sampler.draws:,} draws. Seed: {context.config.seed}. Software: "
             f"{listing(f'{name} {each}' for name, each in versions.items())}. Run format: "
             f"{FORMAT_VERSION}.",

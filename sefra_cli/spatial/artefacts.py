@@ -1,8 +1,19 @@
 """The tables in which a run keeps its density maps."""
 
+from dataclasses import replace
+
 from sefra_cli.config.columns import Column
 from sefra_cli.pipeline.method import Artefact
 
+GRID_COLUMNS = (
+    Column("crs", "text", "The coordinate system, as WKT."),
+    Column("west", "number", "The grid's western edge.", "CRS units"),
+    Column("north", "number", "Its northern edge.", "CRS units"),
+    Column("width", "number", "A cell's width.", "CRS units"),
+    Column("height", "number", "A cell's height.", "CRS units"),
+    Column("columns", "count", "Cells from west to east."),
+    Column("rows", "count", "Cells from north to south."),
+)
 DENSITY_LAYERS = Artefact(
     "ingest",
     "density_layers",
@@ -17,13 +28,7 @@ DENSITY_LAYERS = Artefact(
         Column("last_year", "count", "The last; both are null for all years."),
         Column("calendar_year", "count", "For a dated map, its calendar year."),
         Column("occupied_km2", "amount", "The area where the layer's density is above 0.", "km²"),
-        Column("crs", "text", "The coordinate system, as WKT."),
-        Column("west", "number", "The grid's western edge.", "CRS units"),
-        Column("north", "number", "Its northern edge.", "CRS units"),
-        Column("width", "number", "A cell's width.", "CRS units"),
-        Column("height", "number", "A cell's height.", "CRS units"),
-        Column("columns", "count", "Cells from west to east."),
-        Column("rows", "count", "Cells from north to south."),
+        *GRID_COLUMNS,
     ),
 )
 DENSITY = Artefact(
@@ -40,6 +45,38 @@ DENSITY = Artefact(
     ),
     bulk=True,
 )
+SURFACES = Artefact(
+    "ingest",
+    "surfaces",
+    "Each map of a covariate or a threat: its grid, and where its values are.",
+    (
+        Column("name", "text", "Its name in the config."),
+        Column("year", "count", "Its year, if it is one of a series."),
+        Column("row_group", "count", "Its row group in `ingest/surface_values`, from 0."),
+        *GRID_COLUMNS,
+    ),
+)
+SURFACE_VALUES = Artefact(
+    "ingest",
+    "surface_values",
+    "The values of those maps, a row group for each, along rows from the north-west.",
+    (Column("value", "single", "NaN where there is no data."),),
+    bulk=True,
+)
+# What a run hands on to a `sefra` config that names it.
+MAP_LAYERS = Artefact(
+    "predict",
+    "density_layers",
+    "Each draw of each density map: when it applies, its grid, and where its values are.",
+    (
+        Column("species", "text", "The group of animals, or `ALL`."),
+        Column("holds", "text", "`draw`."),
+        Column("row_group", "count", "Its row group in `predict/density`, from 0."),
+        Column("months", "text", "The months that it applies to; null for all."),
+        *GRID_COLUMNS,
+    ),
+)
+MAP_DRAWS = replace(DENSITY, stage="predict")
 MAP_CELL = (
     Column("longitude", "longitude", "The cell's centre.", "degrees"),
     Column("latitude", "latitude", "The cell's centre.", "degrees"),

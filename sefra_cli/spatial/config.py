@@ -6,7 +6,16 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from sefra_cli.config.columns import Column
 from sefra_cli.config.rules import Between
-from sefra_cli.config.schema import InputFile, InputFiles, Label, Section, TableOptions
+from sefra_cli.config.schema import (
+    InputFile,
+    InputFiles,
+    Label,
+    LinkedRun,
+    Section,
+    TableOptions,
+    keys_set,
+)
+from sefra_cli.phrases import listing
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Corner = Literal["centre", "south_west", "north_west", "south_east", "north_east"]
@@ -65,6 +74,10 @@ class Layer(Raster):
 class Density(Layer, TableOptions):
     layers: list[Layer] = []
     """Several maps on one grid, each for its own months or years, in place of `path`."""
+    run: LinkedRun | None = None
+    """The directory of a `distribution` or `catchability` run, in place of `path`."""
+    group: str | None = None
+    """With `run`: one of its groups of animals. The default is their combination."""
     column: str | None = None
     """A column of the effort table that gives each row's density, in place of a map."""
     per: Literal["km2", "cell"] | None = None
@@ -86,8 +99,14 @@ class Density(Layer, TableOptions):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if sum(map(bool, (self.path, self.layers, self.column))) != 1:
-            raise ValueError("density needs one source. Give `path`, `layers` or `column`.")
+        if sum(map(bool, (self.path, self.layers, self.run, self.column))) != 1:
+            raise ValueError("density needs one source. Give `path`, `layers`, `run` or `column`.")
+        if self.run:
+            if stray := keys_set(self) - {"run", "group"}:
+                raise ValueError(f"a run's map is used as it is. Remove {listing(sorted(stray))}.")
+            return self
+        if self.group:
+            raise ValueError("`group` picks a map of another run. Give `run`, or remove it.")
         if self.column:
             if self.cv or self.months or self.years:
                 raise ValueError("a column of densities is used as it is. Give `column` alone.")
@@ -111,6 +130,21 @@ class Density(Layer, TableOptions):
             layer.model_copy(update={k: v for k, v in shared.items() if getattr(layer, k) is None})
             for layer in self.layers
         ] or [self]
+
+
+class Surface(Raster, TableOptions):
+    """A map of anything but animals."""
+
+    path: InputFiles
+    """GeoTIFF, NetCDF, ESRI ASCII, or a table of cells with a column `value`."""
+    crs: str | None = None
+    """The coordinate system, such as `EPSG:2193`. It replaces any that the file states."""
+    no_data: float | None = None
+    """A value that marks no data, for a file that does not state it."""
+    cell_size: float | None = Field(default=None, gt=0)
+    """For a table: the cells' size in its coordinates. The default is their least spacing."""
+    position: Corner = "centre"
+    """For a table or NetCDF: the point of a cell that its coordinates give."""
 
 
 class Place(Section):

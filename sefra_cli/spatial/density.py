@@ -1,6 +1,6 @@
 """Look up a species' relative density where and when fishing took place."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
 from sefra_cli.spatial.cover import cover
-from sefra_cli.spatial.grid import Grid
+from sefra_cli.spatial.grid import Grid, grid_of
 
 _AREA_ERROR = 0.002  # a square's cells add up to its own area to within this share
 
@@ -115,7 +115,7 @@ def load_density(context: Context[Any], species: str, key: str, uncertain: bool)
     """With `uncertain`, the draws or CVs are loaded too."""
     records = context.read(DENSITY_LAYERS, species=species)
     layers = records[records["holds"] == "mean"].reset_index(drop=True)
-    grid = Grid(**{each.name: layers[each.name].tolist()[0] for each in fields(Grid)})
+    grid = grid_of(layers)
     with context.path_of(DENSITY).open("rb") as file:
         stored = pq.ParquetFile(file)
 

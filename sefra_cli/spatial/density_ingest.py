@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,18 @@ import pandas as pd
 
 from sefra_cli.config.files import files_of
 from sefra_cli.config.rules import Between
-from sefra_cli.config.schema import fold
+from sefra_cli.config.schema import ALL, fold
 from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
 from sefra_cli.inputs.rasters import read_stack
 from sefra_cli.inputs.rasters.slices import Slice, check_size, without
-from sefra_cli.phrases import count, listing
+from sefra_cli.phrases import count, listing, suggestion
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.links import open_linked
+from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
 from sefra_cli.spatial.config import Density, Layer, Raster
-from sefra_cli.spatial.grid import Grid
+from sefra_cli.spatial.grid import Grid, grid_of
 
 _INITIALS = "jfmamjjasond" * 2
 
@@ -46,7 +49,11 @@ def ingest_densities(context: Context[Any], sources: dict[str, tuple[Density, st
     records: list[dict[str, Any]] = []
     for species, (density, key) in sources.items():
         with problems.gathering():
-            grid, plan = _plan(density, key)
+            if density.run:
+                grid, plan = _plan_of_run(context, density, key)
+                density = density.model_copy(update={"per": "km2"})
+            else:
+                grid, plan = _plan(density, key)
             for index, (when, layer) in enumerate(plan.items()):
                 context.listener.advanced(f"maps of {species}", 0, None)
                 for holds, values, area in _maps_of(layer, grid, density, key):
@@ -64,6 +71,29 @@ def ingest_densities(context: Context[Any], sources: dict[str, tuple[Density, st
     if records:
         context.write(DENSITY_LAYERS, pd.DataFrame(records))
     return problems
+
+
+def _plan_of_run(
+    context: Context[Any], density: Density, key: str
+) -> tuple[Grid, dict[_When, _Planned]]:
+    assert density.run
+    run = open_linked(context, density.run, f"{key}.run", "predict/density_layers", "density map")
+    layers = run.table("predict/density_layers").query("holds == 'draw'")
+    groups = list(layers["species"].unique())
+    if (group := density.group or ALL) not in groups:
+        cause = f"that run has no map of '{group}'."
+        raise refusal(f"{key}.group", cause, suggestion(group, groups))
+    layers, path = layers[layers["species"] == group], run.path_of("predict/density")
+    grid = grid_of(layers)
+
+    def read(row_group: int) -> np.ndarray:
+        return read_row_group(path, row_group, "value").reshape(grid.rows, grid.columns)
+
+    plan = {}
+    for months, rows in layers.fillna({"months": ""}).groupby("months", sort=False):
+        when = _When(tuple(map(int, months.split(","))) if months else None, None, None, None)
+        plan[when] = _Planned(density.run, True, [partial(read, n) for n in rows["row_group"]])
+    return grid, plan
 
 
 def _plan(density: Density, key: str) -> tuple[Grid, dict[_When, _Planned]]:

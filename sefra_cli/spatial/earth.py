@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pyproj
+from numpy.typing import ArrayLike
 
 from sefra_cli.errors import refusal
 
@@ -106,3 +107,29 @@ def distance_km(
     lon: np.ndarray, lat: np.ndarray, to_lon: np.ndarray, to_lat: np.ndarray
 ) -> np.ndarray:
     return np.asarray(_GEOD.inv(lon, lat, to_lon, to_lat)[2]) / 1000
+
+
+def centre_of(lon: np.ndarray, lat: np.ndarray) -> tuple[float, float]:
+    """The mean position, whichever side of 180° or of a pole its parts lie."""
+    x, y, z = cartesian(lon, lat).mean(axis=0)
+    return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+
+
+def to_plane(centre: ArrayLike, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Rows of km east and north, true in distance and bearing from a centre, or one for each."""
+    centre_lon, centre_lat = np.full((len(lon), 2), centre).T
+    bearing, _, metres = _GEOD.inv(centre_lon, centre_lat, lon, lat)
+    angle = np.radians(bearing)
+    return np.column_stack([np.sin(angle), np.cos(angle)]) * metres[:, np.newaxis] / 1000
+
+
+def from_plane(centre: ArrayLike, km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    centre_lon, centre_lat = np.full(km.shape, centre).T
+    bearing = np.degrees(np.arctan2(*km.T))
+    lon, lat, _ = _GEOD.fwd(centre_lon, centre_lat, bearing, 1000 * np.hypot(*km.T))
+    return lon, lat
+
+
+def equal_area(lon: float, lat: float) -> str:
+    """Lambert's azimuthal projection about a place, in metres."""
+    return pyproj.CRS(f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84").to_wkt()

@@ -1,7 +1,8 @@
 """A regular grid in any coordinate system. Cells count along rows from the north-west."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -88,6 +89,11 @@ class Grid:
         x, y = np.broadcast_arrays(self.x_at(column), self.y_at(row))
         return earth.unproject(self.crs, x.astype(float), y.astype(float))
 
+    def centres(self) -> tuple[np.ndarray, np.ndarray]:
+        """The longitude and latitude of each cell."""
+        row, column = np.divmod(np.arange(self.size), self.columns)
+        return self.lon_lat_at(column + 0.5, row + 0.5)
+
     @cached_property
     def areas(self) -> np.ndarray:
         """Each cell's true area in km², by row and column."""
@@ -140,6 +146,11 @@ class Grid:
         return sizes and np.allclose(
             np.array(found)[known], np.array([column, row])[known], atol=1e-3
         )
+
+
+def grid_of(table: Any) -> Grid:
+    """The grid in the first row of a table."""
+    return Grid(**{each.name: table[each.name].tolist()[0] for each in fields(Grid)})
 
 
 def _to_outline(areas: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from sefra_cli.config.columns import unknown_columns
 from sefra_cli.config.priors import Prior
-from sefra_cli.config.schema import Conflict
+from sefra_cli.config.schema import Conflict, keys_set
 from sefra_cli.effort.config import event_conflicts, event_keys_set
 from sefra_cli.inputs.fishing_years import parse_fishing_year
 from sefra_cli.inputs.headers import header_key
@@ -18,7 +18,6 @@ from sefra_cli.methods.capture_rate.config_terms import (
     FROM_UTC,
     LABELLED,
     YEAR,
-    keys_set,
 )
 from sefra_cli.phrases import listing, suggestion
 

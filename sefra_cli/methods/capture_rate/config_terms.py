@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from sefra_cli.config.priors import PositivePrior, RealPrior
 from sefra_cli.config.rules import Where
-from sefra_cli.config.schema import Label, Section, fold
+from sefra_cli.config.schema import Label, Section, fold, keys_set
 from sefra_cli.phrases import listing
 from sefra_cli.spatial.config import LandSource, Place, RegionSource
 
@@ -42,11 +42,6 @@ _KEYS_OF_TYPE = {
     "interaction": {"between", "pooled"},
     "offset": {"of", "plus"},
 }
-
-
-def keys_set(section: Section) -> set[str]:
-    fields = type(section).model_fields
-    return {name for name, value in vars(section).items() if value != fields[name].default}
 
 
 class Covariate(Section):

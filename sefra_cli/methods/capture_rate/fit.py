@@ -2,15 +2,13 @@
 
 import pandas as pd
 
-from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.inference.diagnostics import (
-    convergence_table,
     draws_table,
     sampler_checks,
     write_diagnostics,
+    write_fit,
 )
 from sefra_cli.inference.engine import Job, Samples, choose_engine, stan_program
-from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.capture_rate import artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import build_design
@@ -104,13 +102,8 @@ def _write(
     found = list(parameters_of(samples, model, config))
     values = {each.label: each.chains for each in found}
     draws = draws_table(samples.stats, values)
-    convergence = convergence_table(
-        {each.label: each.chains for each in found if not each.is_fixed}
-    )
     about = pd.DataFrame(map(vars, found)).drop(columns="chains")
-    summary = summarise(draws[list(values)].to_numpy(), label=list(values))
-    context.write(DRAWS, draws)
-    context.write(artefacts.PARAMETERS, about.merge(summary).merge(convergence, how="left"))
+    convergence = write_fit(context, artefacts.PARAMETERS, about, values, samples.stats)
     context.checks += sampler_checks(convergence, samples.stats, config.sampler)
     check_retention(context, model, draws)
 

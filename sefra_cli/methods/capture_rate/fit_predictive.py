@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from sefra_cli.inference.loo import Likelihood, pointwise
 from sefra_cli.inference.predictive import (
     WARN_BELOW,
     Scatter,
     poisson,
+    quantile_residuals,
     scatter,
     tail_probability,
 )
@@ -34,27 +35,6 @@ class Assessment:
     criteria: pd.DataFrame
     predictive: pd.DataFrame
     checks: list[Check]
-
-
-def quantile_residuals(
-    captures: np.ndarray,
-    effort: np.ndarray,
-    rate: np.ndarray,
-    shape: float | None,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Standard normal where the model is right (Dunn & Smyth 1996)."""
-    counts = (
-        stats.nbinom(effort * shape, shape / (shape + rate))
-        if shape
-        else stats.poisson(effort * rate)
-    )
-    share, mass = rng.random(len(captures)), counts.pmf(captures)
-    below, above = counts.cdf(captures - 1) + share * mass, counts.sf(captures) + (1 - share) * mass
-    # From the nearer tail, so that a gross outlier stays finite.
-    return np.where(below < above, 1, -1) * special.ndtri(
-        np.clip(np.minimum(below, above), 1e-300, 1)
-    )
 
 
 def _sums(

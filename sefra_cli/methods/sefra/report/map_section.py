@@ -22,10 +22,11 @@ from sefra_cli.reporting.map_exports import (
     released,
     withholding,
 )
-from sefra_cli.reporting.maps import Panel, draw_maps, padded, write_geotiff
+from sefra_cli.reporting.maps import Panel, draw_maps, padded
 from sefra_cli.reporting.page import Block, Figure, Section, paged
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.density import DensityMap
+from sefra_cli.spatial.geotiff import write_geotiff
 from sefra_cli.spatial.lattice import as_raster
 
 _DENSITY_UNIT = "share of the population per km²"

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.inference.random import stream
-from sefra_cli.reporting.maps import write_geotiff
-from sefra_cli.simulated import centres, write_tables
+from sefra_cli.simulated import write_tables
 from sefra_cli.spatial import earth
+from sefra_cli.spatial.geotiff import write_geotiff
 from sefra_cli.spatial.grid import Grid
 from sefra_cli.spatial.regions import read_region
 
@@ -42,7 +42,7 @@ _EVENTS_A_YEAR, _COVERAGE, _DECLINE, _N_DRAWS = 700, 0.2, 0.06, 100
 
 def _units() -> tuple[dict[str, np.ndarray], dict[str, float]]:
     """Each unit's share by cell, and its animals of one sex in the first year."""
-    lon, lat = centres(GRID)
+    lon, lat = GRID.centres()
     at_sea = np.where(read_region("coastline", "").contains(lon, lat), np.nan, 1)
     maps, sizes = {"juveniles": 0 * at_sea}, {"juveniles": 0.0}
     for colony, (east, north, adults) in COLONIES.items():
@@ -66,7 +66,7 @@ def _population(sizes: dict[str, float], rng: np.random.Generator) -> np.ndarray
 def _events(shares: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     n = 2 * _EVENTS_A_YEAR * len(YEARS)
     cell = rng.choice(GRID.size, n, p=np.nan_to_num(shares**1.5) / np.nansum(shares**1.5))
-    lon, lat = (each[cell] + rng.uniform(-0.02, 0.02, n) for each in centres(GRID))
+    lon, lat = (each[cell] + rng.uniform(-0.02, 0.02, n) for each in GRID.centres())
     is_net, month = np.arange(n) % 2 == 0, rng.integers(1, 13, n)
     return pd.DataFrame(
         {

@@ -13,10 +13,10 @@ import pandas as pd
 
 from sefra_cli.inference.random import stream
 from sefra_cli.inputs.fishing_years import end_year
-from sefra_cli.reporting.maps import write_geotiff
 from sefra_cli.shipped import SAMPLE_DATA
-from sefra_cli.simulated import centres, write_tables
+from sefra_cli.simulated import write_tables
 from sefra_cli.spatial import earth
+from sefra_cli.spatial.geotiff import write_geotiff
 from sefra_cli.spatial.grid import Grid
 from sefra_cli.spatial.regions import read_region
 
@@ -99,7 +99,7 @@ def _from_colony(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 
 def _density() -> np.ndarray:
-    lon, lat = centres(GRID)
+    lon, lat = GRID.centres()
     density = np.exp(-_from_colony(lon, lat) / np.array(_REACH_KM)[:, np.newaxis])
     density[:, read_region("coastline", "").contains(lon, lat)] = np.nan
     return density / np.nansum(density, axis=1, keepdims=True)

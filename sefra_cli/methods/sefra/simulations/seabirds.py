@@ -8,8 +8,8 @@ import pandas as pd
 import yaml
 
 from sefra_cli.inference.random import stream
-from sefra_cli.reporting.maps import write_geotiff
 from sefra_cli.simulated import write_tables
+from sefra_cli.spatial.geotiff import write_geotiff
 from sefra_cli.spatial.grid import Grid
 
 P_LIVE, LIVE_RELEASE_SURVIVAL, P_OBSERVABLE = 0.25, 0.5, 0.5

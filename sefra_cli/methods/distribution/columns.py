@@ -1,0 +1,25 @@
+"""The columns of the tables that the `distribution` method reads."""
+
+from sefra_cli.config.columns import Column
+
+GPS = "G"
+CLASSES = (GPS, "3", "2", "1", "A", "0", "B", "Z")  # from the most accurate
+
+ANIMAL = Column("animal", "label", "The animal's name or number.", is_identifier=True)
+COLONY = Column("colony", "label", "Where it breeds: one of `colonies`.", "", False, True)
+FIX_COLUMNS = (
+    ANIMAL,
+    Column("date", "date", "The date and time of the fix, in UTC."),
+    Column("time", "clock", "The time, if that is apart from the date.", required=False),
+    Column("longitude", "longitude", "Empty for a failed fix.", "degrees", may_be_empty=True),
+    Column("latitude", "latitude", "", "degrees", may_be_empty=True),
+    Column(
+        "location_class",
+        "label",
+        "Argos's 3, 2, 1, 0, A, B or Z (or −1, −2 and −9 for the last three); G or GPS.",
+        required=False,
+        may_be_empty=True,
+    ),
+    COLONY,
+)
+ANIMAL_COLUMNS = (ANIMAL, COLONY)

@@ -1,0 +1,198 @@
+"""The config of the `distribution` method."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sefra_cli.config.columns import unknown_columns
+from sefra_cli.config.rules import Where
+from sefra_cli.config.schema import (
+    ALL,
+    Conflict,
+    Label,
+    RunConfig,
+    Section,
+    TableSource,
+    Word,
+    fold,
+)
+from sefra_cli.methods.distribution.artefacts import CELLS
+from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, FIX_COLUMNS
+from sefra_cli.phrases import suggestion
+from sefra_cli.spatial.config import LandSource, Month, Place, RegionSource, Surface
+
+DISTANCE = "distance_to_colony"
+Positive = Annotated[float, Field(gt=0)]
+LocationClass = Literal["G", "3", "2", "1", "0", "A", "B", "Z"]
+
+
+class Fixes(TableSource):
+    layout: Literal["movebank", "wildlife_computers"] | None = None
+    """Names the columns as that service exports them."""
+    location_class: LocationClass | None = None
+    """The class of fixes that have none: `G` for a GPS tag."""
+
+
+class Inputs(Section):
+    fixes: Fixes
+    """Argos and GPS fixes."""
+    animals: TableSource | None = None
+    """A row for each animal, with its colony and any columns that `groups` use."""
+    covariates: dict[Word, Surface] = {}
+    """Maps such as depth, by name. Each gets a smooth, and a cell with no value has no density."""
+
+
+class Spike(Section):
+    degrees: float = Field(gt=0, lt=180)
+    """The widest angle between the way out and the way back."""
+    km: float = Field(ge=0)
+    """Both legs must be longer than this."""
+
+
+class Groom(Section):
+    duplicates: Literal["drop", "keep"] = "drop"
+    """Of an animal's fixes at one time, `drop` keeps that of the best class."""
+    drop_classes: list[LocationClass] = ["Z"]
+    """The location classes to leave out."""
+    study_area: RegionSource | None = None
+    """Fixes outside it are taken for errors."""
+    land: LandSource = "coastline"
+    """The built-in `coastline`, or polygons. Land has no density."""
+    on_land: Literal["drop", "keep"] = "drop"
+    """What to do with fixes there."""
+    max_speed: float = Field(default=3.5, gt=0)
+    """In m/s. Argos fixes that need more are dropped. 3.5 suits sea lions, and not birds."""
+    spare_within_km: float = Field(default=5, ge=0)
+    """A fix this near the last is kept, whatever its speed."""
+    spikes: list[Spike] = []
+    """Drops out-and-back fixes. argosfilter's are 15° with 2.5 km, and 25° with 5 km."""
+    max_gap_days: float = Field(default=5, gt=0)
+    """A track is split where it has no fix for longer."""
+    min_fixes: int = Field(default=41, ge=4)
+    """A track with fewer is dropped."""
+
+
+class Movement(Section):
+    step_days: float = Field(default=0.3, ge=0.001, le=30)
+    """The time between estimated locations. Each step should have a few fixes."""
+    thin: int = Field(default=2, ge=1, le=1000)
+    """Sweeps of the sampler for each draw that is kept."""
+    travel_below: float = Field(default=1.3, gt=1, le=1.5)
+    """A location whose b is under this is travel."""
+    resident_above: float = Field(default=1.7, ge=1.5, lt=2)
+    """One whose b is over this is resident."""
+
+
+class Group(Section):
+    where: Where = {}
+    """Its animals, by any of their columns."""
+    weight: Positive | None = None
+    """Its size against the other groups of its part, such as its pups. Required for several."""
+    part: Word | None = None
+    """One of `parts`."""
+
+
+class Density(Section):
+    area: RegionSource | None = None
+    """The extent of the map. The default is that of the fixes, with a margin."""
+    cell_km: float | None = Field(default=None, ge=0.01, le=1000)
+    """The side of a cell. The default gives about 70 across."""
+    knots: int = Field(default=8, ge=3, le=20)
+    """The size of the tensor smooth, along each side of the map."""
+    covariate_knots: int = Field(default=4, ge=3, le=20)
+    """The size of the smooth of each covariate, and of distance to colony."""
+    random_slope: Word | None = None
+    """The covariate, or `distance_to_colony`, on which each animal has its own slope."""
+    max_days_from_fix: float = Field(default=1, gt=0)
+    """A location further in time from any fix does not count: the animal may be ashore."""
+    seasons: dict[Word, Annotated[list[Month], Field(min_length=1)]] = {}
+    """A map for each of these lists of months."""
+    by_month: bool = False
+    """Or a map for each month that has fixes."""
+    draws: int = Field(default=100, ge=20, le=2000)
+    """How many maps to draw, by resampling animals."""
+    folds: int = Field(default=5, ge=2, le=1000)
+    """The cross-validation leaves out each of this many sets of animals."""
+
+
+class Utilisation(Section):
+    levels: list[Annotated[float, Field(gt=0, lt=1)]] = Field(default=[0.5, 0.8], min_length=1)
+    """The shares of use that the kernel contours enclose."""
+    bandwidth_km: Positive | None = None
+    """The sd of the kernel. The default is the reference bandwidth of Worton (1989)."""
+
+
+class DistributionConfig(RunConfig):
+    inputs: Inputs
+    """The input files."""
+    label: Label = "animals"
+    """The animals, as a plural for the report: `female sea lions`."""
+    colonies: dict[Label, Place] = {}
+    """Their positions. With these, density depends on the distance to an animal's own."""
+    groups: dict[Word, Group] = {}
+    """Animals that get a map of their own. By default all are one group."""
+    parts: dict[Word, Positive] = {}
+    """The relative sizes of sets of groups, such as `{lactating: 3, juvenile: 1}`."""
+    groom: Groom = Field(default_factory=Groom)
+    """Which fixes to leave out."""
+    movement: Movement = Field(default_factory=Movement)
+    """The movement model. Of `sampler`, it reads `chains`, `warmup` and `draws`."""
+    density: Density = Field(default_factory=Density)
+    """The density model."""
+    utilisation: Utilisation = Field(default_factory=Utilisation)
+    """The kernel utilisation distributions."""
+
+    @property
+    def group_names(self) -> list[str]:
+        return list(self.groups) or [ALL]
+
+    def shares(self) -> dict[str, float]:
+        """Each group's share of the population."""
+        totals = Counter[str | None]()
+        for group in self.groups.values():
+            totals[group.part] += group.weight or 1  # type: ignore[assignment]
+        parts = {name: size / sum(self.parts.values()) for name, size in self.parts.items()}
+        return {
+            name: (group.weight or 1) / totals[group.part] * parts.get(group.part or "", 1)
+            for name, group in self.groups.items()
+        } or {ALL: 1}
+
+    def conflicts(self) -> list[Conflict]:
+        return [*self._of_inputs(), *self._of_groups(), *self._of_density()]
+
+    def _of_inputs(self) -> Iterator[Conflict]:
+        yield from unknown_columns(self.inputs.fixes, FIX_COLUMNS, ("inputs", "fixes"))
+        if self.inputs.animals:
+            yield from unknown_columns(self.inputs.animals, ANIMAL_COLUMNS, ("inputs", "animals"))
+        taken = {DISTANCE, *(column.name for column in CELLS.columns)}
+        for name in sorted(taken & self.inputs.covariates.keys()):
+            yield ("inputs", "covariates", name), "sefra has a column of this name.", "Rename it."
+        for key in ("colonies", "groups"):
+            if len(set(map(fold, names := getattr(self, key)))) < len(names):
+                yield (key,), "two names differ only in case or spacing.", "Rename one."
+
+    def _of_groups(self) -> Iterator[Conflict]:
+        sizes = Counter(group.part for group in self.groups.values())
+        for name, group in self.groups.items():
+            if (self.parts or group.part) and group.part not in self.parts:
+                remedy = suggestion(group.part or "", self.parts)
+                yield ("groups", name, "part"), "this must name one of `parts`.", remedy
+            if group.weight is None and sizes[group.part] > 1:
+                cause = "this is needed to combine the groups: tags are no guide to their sizes."
+                yield ("groups", name, "weight"), cause, "Give a count, such as of pups or nests."
+        for name in self.parts:
+            if not sizes[name]:
+                yield ("parts", name), "no group is in this part.", "Set a group's `part`."
+
+    def _of_density(self) -> Iterator[Conflict]:
+        density, known = self.density, [*self.inputs.covariates, *[DISTANCE] * bool(self.colonies)]
+        if density.random_slope not in {None, *known}:
+            remedy = suggestion(density.random_slope or "", known)
+            yield ("density", "random_slope"), "there is no such covariate.", remedy
+        if density.seasons and density.by_month:
+            yield ("density", "by_month"), "`seasons` is given too.", "Keep one of the two."
+        months = [month for each in density.seasons.values() for month in each]
+        if len(set(months)) < len(months):
+            yield ("density", "seasons"), "a month is listed twice.", "Give each one season."

@@ -1,0 +1,31 @@
+"""Fit the movement model to the fixes, and then a density model to its locations."""
+
+from sefra_cli.inference.diagnostics import write_diagnostics
+from sefra_cli.methods.distribution import artefacts
+from sefra_cli.methods.distribution.config import DistributionConfig
+from sefra_cli.methods.distribution.fit_density import fit_densities, require_animals, uses_of
+from sefra_cli.methods.distribution.fit_movement import check_steps, fit_movement
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.threads import serial_algebra
+
+ENGINE = "blocked Gibbs"
+
+
+def preflight(context: Context[DistributionConfig]) -> None:
+    fixes = context.read(artefacts.FIXES)
+    check_steps(context, fixes)
+    require_animals(context, uses_of(context, fixes, fixes))
+
+
+def run(context: Context[DistributionConfig]) -> None:
+    preflight(context)
+    context.problems.raise_if_any()
+    fixes = context.read(artefacts.FIXES)
+    locations = uses_of(context, fit_movement(context, fixes), fixes)
+    context.write(artefacts.LOCATIONS, locations)
+    require_animals(context, locations)
+    context.problems.raise_if_any()
+    with serial_algebra():
+        fit_densities(context, locations)
+    context.engine = ENGINE
+    write_diagnostics(context.folder, context.checks, ENGINE)

@@ -1,0 +1,125 @@
+"""Read the fixes, the animals and the covariates."""
+
+import pandas as pd
+
+from sefra_cli.config.columns import Column
+from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.flags import parse_flag
+from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.tables import read_table
+from sefra_cli.methods.distribution.artefacts import ANIMALS_READ, FIXES_READ
+from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, CLASSES, FIX_COLUMNS, GPS
+from sefra_cli.methods.distribution.config import DistributionConfig, Fixes
+from sefra_cli.pipeline.context import Context
+from sefra_cli.spatial.surfaces import read_surface, write_surfaces
+
+_HEADERS = {
+    "movebank": {
+        "animal": "individual-local-identifier",
+        "date": "timestamp",
+        "longitude": "location-long",
+        "latitude": "location-lat",
+    },
+    "wildlife_computers": {"animal": "DeployID"},
+}
+# By layout: the headers that its files may have for the class, and for the kind of fix.
+_CLASS_HEADERS = {
+    "movebank": ("argos:lc", "argos_lc"),
+    "wildlife_computers": ("quality", "locationquality"),
+}
+_KIND_HEADERS = {"movebank": ("sensor_type", "sensor_type_id"), "wildlife_computers": ("type",)}
+_GPS_KINDS = {"gps", "fastgps", "653"}  # 653 and 82798 are Movebank's numbers
+_ARGOS_KINDS = {"", "argos", "argos-doppler-shift", "argos doppler shift", "82798"}
+_SPELLINGS = {name: name for name in CLASSES} | {"GPS": GPS, "-1": "A", "-2": "B", "-9": "Z"}
+_OWN = [column.name for column in FIXES_READ.columns]
+
+
+def run(context: Context[DistributionConfig]) -> None:
+    inputs, problems, unread = context.config.inputs, context.problems, Problems()
+    fields = {}
+    for name, source in inputs.covariates.items():
+        with unread.gathering():
+            fields[name, None] = read_surface(source, f"inputs.covariates.{name}")
+    write_surfaces(context, dict(fields.items()))
+    with unread.gathering():
+        fixes = _fixes(inputs.fixes, problems)
+        context.write(FIXES_READ, fixes)
+        context.write(ANIMALS_READ, _animals(context, fixes))
+    problems.extend(unread)
+    problems.raise_if_any()
+
+
+def _fixes(source: Fixes, problems: Problems) -> pd.DataFrame:
+    layout = source.layout or ""
+    source = source.model_copy(update={"columns": _HEADERS.get(layout, {}) | source.columns})
+    extra = [*_CLASS_HEADERS.get(layout, ()), *_KIND_HEADERS.get(layout, ())]
+    columns = [*FIX_COLUMNS, *(Column(name, "label", "", "", False, True) for name in extra)]
+    # An export has many columns that tell of a fix, and differ between its files.
+    fixes = read_table(
+        source, columns + [_VISIBLE] * bool(layout), "inputs.fixes", problems, not layout
+    )
+    if "time" in fixes:
+        fixes["date"] = fixes["date"].dt.normalize() + pd.to_timedelta(fixes.pop("time"), "s")
+
+    def first_of(names: tuple[str, ...]) -> pd.Series:
+        present = [fixes[name] for name in names if name in fixes]
+        return present[0] if present else pd.Series("", fixes.index, "str")
+
+    kind = first_of(_KIND_HEADERS.get(layout, ())).str.lower()
+    written = first_of(("location_class", *_CLASS_HEADERS.get(layout, ())))
+    key = written.str.upper().str.replace("−", "-").str.replace(r"[.,]0+$", "", regex=True)
+    key = key.mask(key.isin(["", "NA", "NAN", "NULL"]), source.location_class or "")
+    classes = key.map(_SPELLINGS).mask(kind.isin(_GPS_KINDS), GPS).astype("str")
+    flagged = ~kind.isin(_GPS_KINDS | _ARGOS_KINDS) | (first_of(("visible",)).map(parse_flag) == 0)
+    unknown = classes.isna() & ~flagged & fixes["latitude"].notna()
+    if unknown.any() and classes.isna().all() and (written == "").all():
+        raise refusal(
+            source.path,
+            "these fixes have no location class, so their accuracy is not known.",
+            "Name the column in `inputs.fixes.columns.location_class`; or for GPS fixes, set "
+            "`inputs.fixes.location_class: G`.",
+        )
+    blame(
+        problems,
+        fixes[unknown],
+        lambda row: f"the location class is '{written[row.name]}'.",
+        "Write 3, 2, 1, 0, A, B, Z or G. `inputs.fixes.location_class` fills empty cells.",
+    )
+    fixes = fixes.drop(columns=[*extra, "visible"], errors="ignore")
+    return fixes.assign(location_class=classes.fillna(""), is_flagged=flagged.astype(int))
+
+
+_VISIBLE = Column("visible", "label", "", required=False, may_be_empty=True)
+
+
+def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
+    """Without a table of them, an animal's attributes are those that all its fixes share."""
+    source, problems = context.config.inputs.animals, context.problems
+    first = fixes.drop_duplicates("animal")
+    if source is None:
+        others = fixes.columns.difference(_OWN, sort=False)
+        varies = fixes.groupby("animal")[list(others)].nunique() > 1
+        if "colony" in varies:
+            blame(
+                problems,
+                first[first["animal"].map(varies["colony"]).astype(bool)],
+                lambda row: f"the fixes of {row.animal} name more than one colony.",
+                "Give them one, or give each deployment a name of its own.",
+            )
+        return first[
+            ["animal", "source_file", "source_line", *others[~varies.any().to_numpy(bool)]]
+        ]
+    animals = read_table(source, ANIMAL_COLUMNS, "inputs.animals", problems)
+    blame(
+        problems,
+        animals[animals.duplicated("animal")],
+        lambda row: f"{row.animal} is listed again.",
+        "Keep one row for each animal.",
+    )
+    blame(
+        problems,
+        first[~first["animal"].isin(animals["animal"])],
+        lambda row: f"{row.animal} is not in {source.path.name}.",
+        "Add it there, with the same spelling.",
+    )
+    return animals[animals["animal"].isin(first["animal"])]

@@ -1,0 +1,1 @@
+"""Simulated tags with known truth."""
