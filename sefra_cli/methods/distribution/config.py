@@ -77,8 +77,8 @@ class Groom(Section):
 class Movement(Section):
     step_days: float = Field(default=0.3, ge=0.001, le=30)
     """The time between estimated locations. Each step should have a few fixes."""
-    thin: int = Field(default=2, ge=1, le=1000)
-    """Sweeps of the sampler for each draw that is kept."""
+    max_thin: int = Field(default=16, ge=1, le=1000)
+    """The chains double in length until they converge, or have this many sweeps for each draw."""
     travel_below: float = Field(default=1.3, gt=1, le=1.5)
     """A location whose b is under this is travel."""
     resident_above: float = Field(default=1.7, ge=1.5, lt=2)

@@ -1,6 +1,4 @@
-"""Run the movement model's chains, and turn them into locations and states."""
-
-from functools import partial
+"""Turn the movement model's chains into locations and states."""
 
 import numpy as np
 import pandas as pd
@@ -8,20 +6,18 @@ import pandas as pd
 from sefra_cli.errors import refusal
 from sefra_cli.inference.artefacts import PARAMETERS
 from sefra_cli.inference.diagnostics import convergence_checks, write_fit
-from sefra_cli.inference.random import stream
 from sefra_cli.methods.distribution import movement
 from sefra_cli.methods.distribution.artefacts import DRAWS
+from sefra_cli.methods.distribution.chains import sample
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.methods.distribution.tracks import regularise
 from sefra_cli.phrases import number, percent
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.processes import in_processes
 from sefra_cli.pipeline.results import outcome
 from sefra_cli.spatial import earth
 
 _MOST_STEPS, _FEWEST_STEPS = 1_000_000, 20
 _LOCATION_R_HAT, _MANY_UNSETTLED = 1.1, 0.01
-_WORTH_PROCESSES = 2000  # sweeps in all
 
 
 def check_steps(context: Context[DistributionConfig], fixes: pd.DataFrame) -> None:
@@ -46,25 +42,17 @@ def check_steps(context: Context[DistributionConfig], fixes: pd.DataFrame) -> No
 
 
 def fit_movement(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
-    config, sampler, settings = context.config, context.config.sampler, context.config.movement
+    config, settings = context.config, context.config.movement
     tracks, steps = regularise(fixes, settings.step_days)
-    run = partial(movement.run_chain, tracks, sampler.warmup, sampler.draws, settings.thin)
-    jobs = [partial(run, stream(config.seed, "chain", str(n))) for n in range(sampler.chains)]
-    is_short = sampler.chains * (sampler.warmup + sampler.draws * settings.thin) < _WORTH_PROCESSES
-    chains: list[movement.Chain] = []
-    context.listener.advanced("movement", 0, len(jobs))
-    for chain in in_processes(jobs, 1 if is_short else None):
-        chains.append(chain)
-        context.listener.advanced("movement", len(chains), len(jobs))
-
-    drawn = np.moveaxis(np.array([each.parameters for each in chains]), -1, 0)
+    chains, values = sample(
+        tracks, config.sampler, settings.max_thin, config.seed, context.listener.advanced
+    )
     about = pd.DataFrame(
         [(label, label.partition("[")[0], *rest) for label, rest in movement.PARAMETERS.items()],
         columns=["label", "parameter", "unit", "prior"],
     )
-    values = dict(zip(movement.PARAMETERS, drawn, strict=True))
     longer = (
-        f"Raise `movement.thin` (now {settings.thin}). If steps have few fixes, raise "
+        f"Raise `movement.max_thin` (now {settings.max_thin}). If steps have few fixes, raise "
         "`movement.step_days`."
     )
     context.checks += convergence_checks(

@@ -7,7 +7,6 @@ locations, all states are drawn at once by the forward algorithm.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -16,7 +15,6 @@ from scipy.linalg import lapack
 
 from sefra_cli.methods.distribution.states import draw_states
 from sefra_cli.methods.distribution.tracks import Tracks
-from sefra_cli.pipeline.threads import serial_algebra
 
 # In the order of `Walk.values`: each label's unit and prior.
 PARAMETERS = {
@@ -33,15 +31,6 @@ PARAMETERS = {
 _WISHART_FREEDOM, _WISHART_SCALE = 3, 0.01
 _TAG_SHAPE = 2  # of the gamma prior, with a mean of 1, on a tag's precision
 _FIRST, _LAST = 2, 3  # kinds of step, after the two states
-
-
-@dataclass(frozen=True)
-class Chain:
-    parameters: np.ndarray  # draw × parameter
-    mean: np.ndarray  # step × axis
-    variance: np.ndarray
-    p_resident: np.ndarray
-    error_multiplier: np.ndarray  # by tag
 
 
 def _slice(log_density: Callable[[float], float], now: float, rng: np.random.Generator) -> float:
@@ -207,31 +196,3 @@ _KINDS = np.array(list(product(range(4), repeat=3)))
 _CARRY_BASIS = np.array(
     [[[-1, 0, 0, 0], [0, -1, 0, 0]], [[0, 1, 0, 0], [-1, 0, 0, 0]], [[0, 0, 1, 0], [0, 0, 0, 1]]]
 )
-
-
-def run_chain(
-    tracks: Tracks, warmup: int, draws: int, thin: int, rng: np.random.Generator
-) -> Chain:
-    with serial_algebra():
-        walk = Walk(tracks, rng)
-        for _ in range(warmup):
-            walk.sweep()
-        start, rows = walk.locations, []
-        total, squares = np.zeros((2, *start.shape))
-        resident, multiplier = np.zeros(len(start)), np.zeros(len(walk.tag_precision))
-        for _ in range(draws):
-            for _ in range(thin):
-                walk.sweep()
-            rows.append(walk.values())
-            total += (offset := walk.locations - start)
-            squares += offset**2
-            resident += walk.resident
-            multiplier += walk.tag_precision**-0.5
-    shift = total / draws
-    return Chain(
-        np.array(rows),
-        start + shift,
-        squares / draws - shift**2,
-        resident / draws,
-        multiplier / draws,
-    )

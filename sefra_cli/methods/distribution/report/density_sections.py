@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from sefra_cli.config.schema import ALL
 from sefra_cli.methods.distribution import artefacts
 from sefra_cli.methods.distribution.config import DISTANCE, DistributionConfig
+from sefra_cli.methods.distribution.density_model import highest
 from sefra_cli.methods.distribution.fit_density import name_of
 from sefra_cli.phrases import number, percent
 from sefra_cli.pipeline.context import Context
@@ -33,9 +34,10 @@ def maps(context: Context[DistributionConfig]) -> Section:
     combined, apart = [], []
     for (group, period), own in cells.groupby(_KEYS, sort=False):
         name = name_of(group, period)
+        is_used = highest((own["density"] / own["density"].sum()).to_numpy(), 0.99)
         pair = [
             panel(name, "% of the animals per 100 km²", own, 1e4 * own["density"]),
-            panel("Its CV", "CV", own, own["cv"], _HIGHEST_CV),
+            panel("Its CV", "CV", own, own["cv"].where(is_used), _HIGHEST_CV),
         ]
         if group != ALL:
             apart += pair
@@ -46,7 +48,7 @@ def maps(context: Context[DistributionConfig]) -> Section:
             panel("Locations", "locations in a cell", own, counts),
             panel("Extrapolation", "% of the cell's density", own, 100 * own["extrapolated"], 100),
         ]
-    scale = "Density follows a square-root scale."
+    scale = "Density follows a square-root scale. The CV is shown where 99% of the animals are."
     return Section(
         "Density",
         [
@@ -71,7 +73,7 @@ def _smooths(parts: Sequence[Part]) -> Figure:
 
 
 def _residuals(parts: Sequence[Part]) -> Figure:
-    figure, axes = figures.panels(len(parts), 4, 1.3, row_gap=0.8)
+    figure, axes = figures.panels(len(parts), 4, 1.3, row_gap=0.8, gap=0.5)
     for axis, (keys, rows) in zip(axes, parts, strict=True):
         normal_quantiles(axis, rows["residual"].to_numpy())
         axis.set_title(figures.shorten(name_of(*keys), 24))

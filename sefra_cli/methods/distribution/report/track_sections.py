@@ -111,13 +111,11 @@ def utilisation(context: Context[DistributionConfig], locations: pd.DataFrame) -
         )
         for group, own in contours.groupby("group", sort=False)
     ]
-    caption = (
-        "Kernel contours over the locations, for display: they know nothing of land or depth. "
-        "They are in `predict/contours.geojson`."
-    )
+    caption = "Kernel contours over the locations. They know nothing of land or depth."
     return Section(
         "Utilisation",
         [
+            "The contours are for display, and are in `predict/contours.geojson`.",
             *paged("contours", caption, sketches, draw_maps, 6),
             Table(
                 "The area inside each contour.",

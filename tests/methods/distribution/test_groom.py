@@ -1,0 +1,101 @@
+"""Reading fixes, and the rules that drop them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.methods.distribution.tags import project_of, straight
+from tests.support import refusal_of
+
+FINE = {"density.cell_km": 1}
+
+
+def dropped(project):
+    project.run("groom")
+    ledger = project.table("groom/ledger")
+    assert ledger["rows_dropped"].sum() == len(project.table("groom/set_aside_fixes"))
+    assert ledger["rows_in"].iloc[0] - ledger["rows_dropped"].sum() == len(
+        project.table("groom/fixes")
+    )
+    return dict(ledger.query("rows_dropped > 0")[["rule", "rows_dropped"]].to_numpy())
+
+
+def test_each_rule_drops_its_own_fix_and_the_ledger_has_it(tmp_path):
+    fixes = straight(40)
+    fixes.loc[4, "location_class"] = "Z"
+    fixes.loc[8, ["longitude", "latitude"]] = np.nan
+    fixes.loc[12, ["longitude", "latitude"]] = 170.5, -45.0  # inland Otago
+    fixes.loc[16, "latitude"] = -20
+    fixes.loc[22, "latitude"] = -50.9
+    fixes.loc[36:, "date"] += pd.Timedelta(days=6)
+    fixes = pd.concat([fixes.iloc[[30]].assign(location_class="B"), fixes])
+    area = {"west": 160, "east": 180, "south": -60, "north": -40}
+    project = project_of(tmp_path, fixes, FINE | {"groom.study_area": area})
+    once = ("no_position", "duplicates", "classes", "study_area", "on_land", "speed")
+    assert dropped(project) == dict.fromkeys(once, 1) | {"short_tracks": 4}
+    assert set(project.table("groom/fixes")["location_class"]) == {"1"}
+
+
+def test_a_long_gap_starts_a_new_track(tmp_path):
+    fixes = straight(30)
+    fixes.loc[15:, "date"] += pd.Timedelta(days=5)
+    project = project_of(tmp_path, fixes.sample(frac=1, random_state=1), FINE)
+    assert dropped(project) == {}
+    assert project.table("groom/fixes")["track"].tolist() == ["a/1"] * 15 + ["a/2"] * 15
+
+
+def test_gps_fixes_are_not_filtered_by_speed(tmp_path):
+    fixes = straight().drop(columns="location_class")
+    fixes.loc[10, "latitude"] = -50.9
+    project = project_of(tmp_path, fixes, FINE)
+    assert "no location class" in refusal_of(project)
+    project.set({"inputs.fixes.location_class": "G"})
+    assert dropped(project) == {}
+
+
+def test_crossing_180_degrees_is_no_leap(tmp_path):
+    fixes = straight()
+    fixes["longitude"] = (fixes["longitude"] + 9.5 + 180) % 360 - 180
+    project = project_of(tmp_path, fixes, FINE)
+    assert dropped(project) == {}
+    assert project.table("groom/grid")["columns"].item() < 100
+
+
+def test_movebanks_layout_with_its_outliers_and_two_kinds_of_fix(tmp_path):
+    fixes = straight(24, visible="true").rename(
+        columns={
+            "animal": "individual-local-identifier",
+            "date": "timestamp",
+            "longitude": "location-long",
+            "latitude": "location-lat",
+            "location_class": "argos:lc",
+        }
+    )
+    fixes["sensor-type"] = ["argos-doppler-shift", "gps"] * 12
+    fixes.loc[1::2, "argos:lc"] = ""
+    fixes.loc[6, "visible"] = "false"
+    project = project_of(tmp_path, fixes, FINE | {"inputs.fixes.layout": "movebank"})
+    assert dropped(project) == {"flagged": 1}
+    classes = project.table("groom/fixes")["location_class"]
+    assert classes.value_counts().to_dict() == {"G": 12, "1": 11}
+
+
+@pytest.mark.parametrize(
+    ("columns", "settings", "said"),
+    [
+        ({"location_class": ["1"] * 19 + ["7"]}, {}, "line 21: the location class is '7'"),
+        ({"location_class": "Z"}, {}, "no fix is left after this rule"),
+        (
+            {"colony": "Enderby"},
+            {"colonies.Dundas": {"longitude": 170, "latitude": -50}},
+            "Enderby",
+        ),
+        ({}, {"groups": {"a": {}, "b": {}}}, "tags are no guide to their sizes"),
+        ({}, {"density.random_slope": "depth"}, "no such covariate"),
+        ({}, {"density.cell_km": 0.01}, "the most is 300,000"),
+        ({}, {"movement.step_days": 0.02}, "has 1 animal, and needs 3"),
+        ({}, {"movement.step_days": 5}, "the model takes 20 to"),
+    ],
+)
+def test_bad_input_is_named(tmp_path, columns, settings, said):
+    assert said in refusal_of(project_of(tmp_path, straight(**columns), FINE | settings))

@@ -1,0 +1,124 @@
+"""Real tracks, against argosfilter, JAGS and mgcv."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.distribution_peers import run_bam, run_jags
+from sefra_cli.config.schema import Sampler
+from sefra_cli.methods.distribution import filters
+from sefra_cli.methods.distribution.cells import grid_around
+from sefra_cli.methods.distribution.chains import sample
+from sefra_cli.methods.distribution.config import DISTANCE, Density
+from sefra_cli.methods.distribution.density_model import DensityModel, highest
+from sefra_cli.methods.distribution.tracks import ERRORS, regularise
+from sefra_cli.spatial import earth
+from tests.methods.distribution.tags import project_of
+from tests.support import run_r
+
+pytestmark = pytest.mark.reference
+KERGUELEN = 70.3, -49.5
+
+
+@pytest.fixture(scope="module")
+def argos(reference_data):
+    return reference_data / "argos_tracks"
+
+
+@pytest.mark.parametrize("speed", [2, 3])
+def test_the_speed_filter_gives_argosfilters_verdicts(argos, speed):
+    track = pd.read_csv(argos / "ringed_seal.csv", parse_dates=["dtime"])
+    seconds = (track["dtime"] - track["dtime"][0]).dt.total_seconds().to_numpy()
+    verdicts = pd.read_csv(argos / "ringed_seal_filter_expected.csv")[f"vmask_{speed}"]
+    removed = filters.too_fast(track[["lon", "lat"]].to_numpy(), seconds, speed)
+    assert removed.tolist() == (verdicts == "removed").tolist()
+
+
+def test_grooming_gives_the_verdicts_of_the_speed_distance_and_angle_filter(tmp_path, argos):
+    spikes = [{"degrees": 15, "km": 2.5}, {"degrees": 25, "km": 5}]
+    groom = {"duplicates": "keep", "on_land": "keep", "max_speed": 2, "spikes": spikes}
+    columns = {"date": "dtime", "location_class": "lc", "longitude": "lon", "latitude": "lat"}
+    settings = {"groom": groom | {"max_gap_days": 99}, "inputs.fixes.columns": columns}
+    track = pd.read_csv(argos / "ringed_seal.csv").assign(animal="seal")
+    project = project_of(tmp_path, track, settings | {"density.cell_km": 5})
+    project.run("groom")
+    kept = pd.read_csv(argos / "ringed_seal_filter_expected.csv").query("sda_2 != 'removed'")
+    assert (project.table("groom/fixes")["source_line"] - 1).tolist() == kept["row"].tolist()
+
+
+def test_the_errors_are_those_published(argos):
+    published = pd.read_csv(argos / "argos_error_by_class.csv", index_col="lc")
+    assert np.array([ERRORS[each] for each in published.index]) == pytest.approx(published)
+
+
+@pytest.mark.parametrize(("name", "size"), [("Locations", 222), ("Argos", 40)])
+def test_wildlife_computers_files_are_read_as_delivered(tmp_path, argos, name, size):
+    source = {"path": str(argos / f"wildlife_computers_143961-{name}.csv")}
+    project = project_of(
+        tmp_path, None, {"inputs.fixes": source | {"layout": "wildlife_computers"}}
+    )
+    project.run("ingest")
+    fixes = project.table("ingest/fixes")
+    first = ["PV2015_1008_14U0371", pd.Timestamp("2015-09-09 18:01:29"), -166.5618, 53.7042, "1"]
+    assert len(fixes) == size
+    assert fixes.iloc[0, :5].tolist() == first
+
+
+@pytest.fixture(scope="module")
+def elephant_seals(argos):
+    """The fixes, and our locations. With two fixes a day, the step is a day."""
+    fixes = pd.read_csv(argos / "elephant_seals.csv", parse_dates=["date"])
+    fixes.columns = ["animal", "date", "location_class", "longitude", "latitude"]
+    fixes["track"] = fixes["animal"]
+    tracks, steps = regularise(fixes, 1)
+    chains, values = sample(
+        tracks, Sampler(chains=2, warmup=500, draws=2000), 1, 1, lambda *_: None
+    )
+    steps["longitude"], steps["latitude"] = earth.from_plane(
+        steps[["centre_longitude", "centre_latitude"]], np.mean([c.mean for c in chains], axis=0)
+    )
+    steps["sd"] = np.sqrt(np.mean([each.variance for each in chains], axis=0).sum(axis=1))
+    steps["b"] = 1 + np.mean([each.p_resident for each in chains], axis=0)
+    return fixes, steps, values
+
+
+@pytest.mark.xdist_group("elephant_seals")
+def test_locations_and_states_agree_with_jags(tmp_path, elephant_seals):
+    fixes, ours, values = elephant_seals
+    run_r("library(rjags)", tmp_path)
+    peer = run_jags(fixes, 1, tmp_path, burn_in=400, draws=800, thin=2)
+    assert peer["date"].tolist() == ours["date"].tolist()
+    km = earth.distance_km(ours["longitude"], ours["latitude"], peer["longitude"], peer["latitude"])
+    labels = [np.select([each["b"] < 1.3, each["b"] > 1.7], [1, 2], 0) for each in (ours, peer)]
+    both = np.all(labels, axis=0)
+    same, spread = (labels[0] == labels[1])[both].mean(), np.hypot(peer["sd.1"], peer["sd.2"])
+    print(f"median {np.median(km):.2f} km, against an sd of {ours['sd'].median():.1f} km")
+    print(f"JAGS's sd {spread.median():.1f}; same label for {same:.3f} of {both.sum()}/{len(both)}")
+    print(f"persistence {values['persistence[travel]'].mean():.3f}, {peer['persistence'][0]:.3f}")
+    assert np.median(km / ours["sd"]) < 0.25
+    assert (spread / ours["sd"]).median() == pytest.approx(1, abs=0.15)
+    assert both.mean() > 0.5 and same >= 0.9
+
+
+@pytest.mark.xdist_group("elephant_seals")
+def test_the_density_map_and_its_cv_agree_with_bam(tmp_path, elephant_seals):
+    """Two animals are too few for a run, so this calls the model itself."""
+    steps = elephant_seals[1]
+    lon, lat = steps["longitude"].to_numpy(), steps["latitude"].to_numpy()
+    grid = grid_around(lon, lat, 75, 0.05)
+    counts = np.zeros((2, grid.size))
+    np.add.at(counts, (pd.factorize(steps["animal"])[0], grid.cell_of(lon, lat)), 1)
+    km = np.hypot(*earth.to_plane(KERGUELEN, *grid.centres()).T)
+    position = np.column_stack(np.divmod(np.arange(grid.size), grid.columns)[::-1]).astype(float)
+    settings = Density(knots=5, random_slope=DISTANCE)
+    model = DensityModel(counts, np.zeros(2, int), position, {DISTANCE: km[np.newaxis]}, settings)
+    run_r("library(mgcv)", tmp_path)
+    peer, used = run_bam(model, tmp_path), highest(model.shares, 0.95)
+    correlation = np.corrcoef(model.shares, peer["share"])[0, 1]
+    ratio = np.median((model.model_cv() / peer["cv"])[used])
+    print(
+        f"correlation {correlation:.4f}; CV ÷ bam's {ratio:.2f}, of {peer['cv'][used].median():.2f}"
+    )
+    print(f"theta {model.fit.theta:.3f}, against {peer['theta'][0]:.3f}")
+    assert correlation > 0.98
+    assert 2 / 3 < ratio < 3 / 2
