@@ -1,11 +1,13 @@
 """Write the parts of the docs that come from the declared schemas: `make docs`."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from sefra_cli.config.columns import Column
 from sefra_cli.config.reference import keys_of
 from sefra_cli.methods import METHODS, method_named
+from sefra_cli.phrases import listing
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.names import STAGES
 
@@ -13,8 +15,12 @@ DOCS = Path(__file__).parent
 START = "<!-- The rest of this page comes from the schema. Change that, then run `make docs`. -->"
 
 
+def row(cells: Sequence[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+    return "\n".join(map(row, [header, ["---"] * len(header), *rows]))
 
 
 def columns_table(columns: Iterable[Column]) -> str:
@@ -26,37 +32,50 @@ def columns_table(columns: Iterable[Column]) -> str:
 
 
 def config_keys(method: Method) -> list[str]:
-    rows = [
-        (f"`{key}`", kind, "" if key == "name" else default, meaning)
+    return [
+        row((f"`{key}`", kind, "" if key == "name" else default, meaning))
         for key, kind, default, meaning in keys_of(method.config)
     ]
-    return [table(["Key", "Value", "Default", "Meaning"], rows)]
 
 
 def inputs(method: Method) -> list[str]:
-    return [f"### {key}\n\n{columns_table(columns)}" for key, columns in method.inputs.items()]
+    return [f"### {key}\n\n{columns_table(columns)}\n" for key, columns in method.inputs.items()]
 
 
 def artefacts(method: Method) -> list[str]:
-    parts = []
+    entries = []
     for each in sorted(method.artefacts, key=lambda each: list(STAGES).index(each.stage)):
-        parts += [f"### `{each.stage}/{each.file}`", each.description, columns_table(each.columns)]
+        parts = [f"### `{each.stage}/{each.file}`", each.description, columns_table(each.columns)]
         if each.more_columns:
             parts.append(f"Further columns: {each.more_columns[0].lower()}{each.more_columns[1:]}")
-    return parts
+        entries.append("\n\n".join(parts) + "\n")
+    return entries
+
+
+def by_methods(entries_of: Callable[[Method], list[str]]) -> dict[tuple[str, ...], list[str]]:
+    """Each entry once, under the methods that have it; the most shared first."""
+    owners, grouped = defaultdict(list), defaultdict(list)
+    for method in METHODS:
+        for entry in entries_of(method_named(method)):
+            owners[entry].append(method)
+    for entry, methods in sorted(owners.items(), key=lambda item: -len(item[1])):
+        grouped[tuple(methods)].append(entry)
+    return grouped
 
 
 def pages() -> dict[Path, str]:
     result = {}
-    for name, heading, write in [
-        ("config.md", "Keys", config_keys),
-        ("inputs.md", "Columns", inputs),
-        ("artefacts.md", "Tables", artefacts),
+    for name, heading, entries_of, header in [
+        ("config.md", "Keys", config_keys, [table(["Key", "Value", "Default", "Meaning"], [])]),
+        ("inputs.md", "Columns", inputs, []),
+        ("artefacts.md", "Tables", artefacts, []),
     ]:
         written = (DOCS / name).read_text(encoding="utf-8")
         parts = [written.partition(START)[0].rstrip(), START]
-        for method in METHODS:
-            parts += [f"## {heading} of the `{method}` method", *write(method_named(method))]
+        for methods, entries in by_methods(entries_of).items():
+            whose = listing([f"`{each}`" for each in methods])
+            parts.append(f"## {heading} of {'every method' if methods == tuple(METHODS) else whose}")
+            parts.append("\n".join([*header, *entries]).rstrip())
         result[DOCS / name] = "\n\n".join(parts) + "\n"
     return result
 
