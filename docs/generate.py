@@ -74,7 +74,9 @@ def pages() -> dict[Path, str]:
         parts = [written.partition(START)[0].rstrip(), START]
         for methods, entries in by_methods(entries_of).items():
             whose = listing([f"`{each}`" for each in methods])
-            parts.append(f"## {heading} of {'every method' if methods == tuple(METHODS) else whose}")
+            parts.append(
+                f"## {heading} of {'every method' if methods == tuple(METHODS) else whose}"
+            )
             parts.append("\n".join([*header, *entries]).rstrip())
         result[DOCS / name] = "\n\n".join(parts) + "\n"
     return result

@@ -37,6 +37,17 @@ def to_unbounded(prior: Prior, value: np.ndarray) -> np.ndarray:
     return value
 
 
+def from_unbounded(prior: Prior, value: np.ndarray) -> np.ndarray:
+    """As Stan's `bounded_values`."""
+    if prior.is_fixed:
+        return np.full(np.shape(value), prior.arguments[0])
+    if math.isfinite(prior.lower) and math.isfinite(prior.upper):
+        return prior.lower + (prior.upper - prior.lower) * special.expit(value)
+    if math.isfinite(prior.lower):
+        return prior.lower + np.exp(value)
+    return prior.upper - np.exp(-value) if math.isfinite(prior.upper) else value
+
+
 def prior_matrix(priors: Iterable[Prior]) -> np.ndarray:
     priors = list(priors)
     rows = {prior: _row(prior) for prior in set(priors)}

@@ -44,6 +44,15 @@ def normal_quantiles(panel: Axes, residuals: np.ndarray) -> None:
     panel.set(xlabel="Normal quantile", ylabel="Residual")
 
 
+def residual_panels(parts: Sequence[tuple[str, np.ndarray]]) -> Figure:
+    figure, axes = panels(len(parts), 4, 1.3, gap=0.4)
+    for panel, (title, residuals) in zip(axes, parts, strict=True):
+        normal_quantiles(panel, residuals)
+        panel.set(title=figures.shorten(title, 24), xlabel="", ylabel="")
+    label_all(figure, "Normal quantile", "Residual")
+    return figure
+
+
 def prior_and_posterior(parameters: Sequence[Shown]) -> Figure:
     figure, axes = panels(len(parameters), 4, 0.95, left=0.6, gap=0.42, row_gap=0.75, legend=True)
     for panel, each in zip(axes, parameters, strict=True):

@@ -37,6 +37,12 @@ class Region:
                 inside[order] |= self._holds(x[order] + turn, y[order], bounds)
         return inside
 
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        """Longitudes and latitudes along the boundary, close enough to survive any projection."""
+        reach = np.ptp(shapely.total_bounds(self.polygons).reshape(2, 2), axis=0).max()
+        x, y = shapely.get_coordinates(shapely.segmentize(self.polygons, reach / 100)).T.copy()
+        return earth.unproject(self.crs, x, y)
+
     def _holds(self, x: np.ndarray, y: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         inside = np.zeros(len(x), dtype=bool)
         near = (bounds[:, :2] <= [x.max(), y.max()]) & (bounds[:, 2:] >= [x.min(), y.min()])

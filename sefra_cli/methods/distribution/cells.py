@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from sefra_cli.errors import refusal
 from sefra_cli.methods.distribution.artefacts import CELLS, GRID
@@ -37,9 +36,7 @@ def write_cells(context: Context[DistributionConfig], fixes: pd.DataFrame, land:
     config = context.config
     area = config.density.area and read_region(config.density.area, "density.area")
     if area:
-        reach = np.ptp(shapely.total_bounds(area.polygons).reshape(2, 2), axis=0).max()
-        edge = shapely.get_coordinates(shapely.segmentize(area.polygons, reach / 100))
-        grid = grid_around(*earth.unproject(area.crs, *edge.T.copy()), config.density.cell_km, 0)
+        grid = grid_around(*area.outline(), config.density.cell_km, 0)
     else:
         lon, lat = fixes["longitude"].to_numpy(), fixes["latitude"].to_numpy()
         grid = grid_around(lon, lat, config.density.cell_km, _MARGIN, _WILD)

@@ -15,7 +15,7 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.maps import Panel, draw_maps
 from sefra_cli.reporting.page import Block, Section, Table, paged
-from sefra_cli.reporting.posterior_figures import normal_quantiles
+from sefra_cli.reporting.posterior_figures import residual_panels
 from sefra_cli.spatial.density_export import spread
 from sefra_cli.spatial.grid import grid_of
 
@@ -72,14 +72,6 @@ def _smooths(parts: Sequence[Part]) -> Figure:
     return figure
 
 
-def _residuals(parts: Sequence[Part]) -> Figure:
-    figure, axes = figures.panels(len(parts), 4, 1.3, row_gap=0.8, gap=0.5)
-    for axis, (keys, rows) in zip(axes, parts, strict=True):
-        normal_quantiles(axis, rows["residual"].to_numpy())
-        axis.set_title(figures.shorten(name_of(*keys), 24))
-    return figure
-
-
 def models(context: Context[DistributionConfig], tables: dict[str, pd.DataFrame]) -> Section:
     blocks: list[Block] = [
         Table(
@@ -120,7 +112,10 @@ def models(context: Context[DistributionConfig], tables: dict[str, pd.DataFrame]
     blocks += paged(
         "residuals",
         "Randomised quantile residuals of the counts, with the band that 95% should lie in.",
-        list(context.read(artefacts.RESIDUALS).groupby(_KEYS, sort=False)),
-        _residuals,
+        [
+            (name_of(*keys), own["residual"].to_numpy())
+            for keys, own in context.read(artefacts.RESIDUALS).groupby(_KEYS, sort=False)
+        ],
+        residual_panels,
     )
     return Section("Density models", blocks)

@@ -1,0 +1,216 @@
+"""The config of the `catchability` method."""
+
+from collections.abc import Iterator
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from sefra_cli.config.columns import Column, unknown_columns
+from sefra_cli.config.priors import PositivePrior, ProbabilityPrior, RealPrior
+from sefra_cli.config.rules import Between, Where
+from sefra_cli.config.schema import Conflict, Label, RunConfig, Section, TableSource, Word, fold
+from sefra_cli.effort import columns
+from sefra_cli.methods.catchability.artefacts import CELLS
+from sefra_cli.methods.catchability.gear_area import (
+    Area,
+    Count,
+    Duration,
+    Length,
+    Measure,
+    Speed,
+    formula_of,
+)
+from sefra_cli.phrases import suggestion
+from sefra_cli.spatial.config import LandSource, RegionSource, Surface
+
+_WHEN = ("event_id", "date", "year", "month", "fishing_year")
+EVENT_COLUMNS = (
+    Column("gear", "label", "Not needed for one gear, or if each has a rule.", required=False),
+    *(each for each in columns.EVENT_COLUMNS if each.name in _WHEN),
+    Column("longitude", "longitude", "WGS84.", "degrees", may_be_empty=True),
+    Column("latitude", "latitude", "WGS84.", "degrees", may_be_empty=True),
+    Column("catch", "amount", "Of the one species. Write 0 for none.", "`catch_unit`", True, True),
+)
+
+
+class Catches(TableSource):
+    catch_unit: Literal["kg", "t"]
+    """What the catch is weighed in."""
+
+
+class Inputs(Section):
+    effort: Catches
+    """A row for each fishing event, whether or not it caught the species."""
+    surveys: Catches | None = None
+    """The events of the gears that are surveys, if those are not in `effort`."""
+    covariates: dict[Word, Surface] = {}
+    """Maps such as depth, by name. Where one has no value there is no stock."""
+
+
+class DoorToWing(Section):
+    door_spread: Length
+    """Such as `70 m`."""
+    wing_spread: Length
+    """Such as `16.7 m`."""
+
+    @property
+    def ratio(self) -> float:
+        door, wing = self.door_spread, self.wing_spread
+        return float(door.source) * door.factor / (float(wing.source) * wing.factor)
+
+    @model_validator(mode="after")
+    def _are_constants(self) -> Self:
+        if str in {type(self.door_spread.source), type(self.wing_spread.source)}:
+            raise ValueError("these cannot be columns. Give each as a number with its unit.")
+        if not 1 <= self.ratio <= 20:
+            raise ValueError("the doors must be 1 to 20 times as wide as the wings. Check both.")
+        return self
+
+
+class Gear(Section):
+    type: Literal["trawl", "longline", "set_net", "pot", "danish_seine", "measured"]
+    """Which formula gives the area that it affects."""
+    where: Where | None = None
+    """Its rows, by any columns. The default is those whose `gear` is its name."""
+    survey: bool = False
+    """A research survey, whose events are not trimmed."""
+    width: Length | None = None
+    """A trawl's wing spread, or the width over which bait or a net draws fish."""
+    length: Length | None = None
+    """Of the line, net, groundrope or tow."""
+    speed: Speed | None = None
+    """Of a trawl."""
+    duration: Duration | None = None
+    """Of a tow."""
+    pots: Count | None = None
+    """In each event, each with a circle of its own. The default is 1."""
+    area: Area | None = None
+    """For `measured`."""
+    efficiency: PositivePrior | None = None
+    """Catch ÷ the biomass in that area. Only an informative prior gives absolute density."""
+    door_to_wing: DoorToWing | None = None
+    """Says that `efficiency` is stated between a trawl's doors, and converts it."""
+    encounter_rate: PositivePrior | None = None
+    """Per kg in that area: P(catch) = 1 − exp(−rate × kg). The default is vague."""
+    assumed_efficiency: float | None = Field(default=None, gt=0)
+    """For the basic SAFE estimate only. The default is the estimated efficiency."""
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, Measure)}
+
+    @model_validator(mode="after")
+    def _has_an_area(self) -> Self:
+        formula_of(self.type, set(self.measures))
+        if self.door_to_wing and not self.efficiency:
+            raise ValueError("`door_to_wing` converts a prior. Give `efficiency`.")
+        return self
+
+
+class Grid(Section):
+    area: RegionSource | None = None
+    """The range of the stock. The default is the cells that were fished."""
+    cell_degrees: float = Field(default=0.2, ge=0.005, le=10)
+    """The side of a cell. Each has a spatial effect."""
+    split: int = Field(default=1, ge=1, le=20)
+    """Cuts each side of a cell into this many, so that covariates can vary within it."""
+    land: LandSource = "coastline"
+    """The built-in `coastline`, or polygons."""
+
+
+class Groom(Section):
+    years: Between | None = None
+    """The fishing years to keep. The default is all."""
+    fishing_year_start: int = Field(default=1, ge=1, le=12)
+    """The month in which a fishing year begins."""
+    unmatched_rows: Literal["stop", "drop"] = "stop"
+    """What to do with a row that is of no gear."""
+    missing_catch: Literal["stop", "zero", "unobserved"] = "stop"
+    """What an empty catch means. An `unobserved` event is predicted, and not fitted."""
+    area_range: float = Field(default=0.9, gt=0.5, le=1)
+    """The central share of each commercial gear's areas that is fitted."""
+    min_catches: int = Field(default=20, ge=3)
+    """A gear with fewer events that caught the species is not fitted."""
+    catch_quantile: float = Field(default=0.95, gt=0.5, le=1)
+    """A commercial catch is large above this quantile of its gear's catches, zeros aside."""
+    large_catches: Literal["censor", "drop"] = "censor"
+    """`censor` fits only that it was large. `drop`, as in the report, biases efficiency low."""
+    catch_share: float = Field(default=0.95, gt=0.5, le=1)
+    """The cells outside the fewest that hold this share of the commercial catch have low catch."""
+    low_catch_cells: Literal["fit", "drop"] = "fit"
+    """`drop`, as in the report, biases their density high."""
+
+
+class Term(Section):
+    type: Literal["linear", "log"] = "linear"
+    """Whether the log is taken first."""
+    degree: int = Field(default=2, ge=1, le=4)
+    """The highest power."""
+
+
+class Structure(Section):
+    terms: dict[Label, Term] = {}
+    """The terms of log density, by covariate: `latitude`, or one of `inputs.covariates`."""
+    year_effects: Literal["independent", "trend", "none"] = "independent"
+    """How log density differs between years, alike in every cell."""
+
+
+class Priors(Section):
+    log_base_density: RealPrior | None = None
+    """The log of kg per km² where no term has an effect. The default is vague."""
+    coefficients: RealPrior = Field(default="normal(0, 2)", validate_default=True)
+    """For each power of a covariate in sd, and each contrast of years."""
+    catch_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
+    """The sd of each gear's log catch, when it catches any."""
+    spatial_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
+    """The sd of a cell's effect given its neighbours', were there one neighbour."""
+    spatial_correlation: ProbabilityPrior = Field(default="uniform(0, 1)", validate_default=True)
+    """How closely a cell's effect follows the mean of its neighbours'."""
+
+
+class Risk(Section):
+    reference_rate: PositivePrior | None = None
+    """The exploitation rate that the stock can bear. Risk is the rate over this."""
+    current_years: int = Field(default=3, ge=1)
+    """The last years, whose mean is `current`."""
+
+
+class CatchabilityConfig(RunConfig):
+    inputs: Inputs
+    """The input files."""
+    label: Label = "fish"
+    """The species, as the report names it."""
+    gears: dict[Word, Gear] = Field(min_length=1)
+    """Each fleet with an efficiency of its own, by name."""
+    grid: Grid = Field(default_factory=Grid)
+    """The cells."""
+    groom: Groom = Field(default_factory=Groom)
+    """Which events to fit. The rest are still predicted."""
+    model: Structure = Field(default_factory=Structure)
+    """The form of the model."""
+    priors: Priors = Field(default_factory=Priors)
+    """The priors that no gear gives for itself."""
+    risk: Risk = Field(default_factory=Risk)
+    """The reference rate."""
+
+    def conflicts(self) -> list[Conflict]:
+        return list(self._conflicts())
+
+    def _conflicts(self) -> Iterator[Conflict]:
+        inputs = self.inputs
+        for key in ("effort", "surveys"):
+            if source := getattr(inputs, key):
+                yield from unknown_columns(source, EVENT_COLUMNS, ("inputs", key))
+        if inputs.surveys and len({each.survey for each in self.gears.values()}) < 2:
+            cause = "this needs gears that are surveys, and gears that are not."
+            yield ("inputs", "surveys"), cause, "Set `survey: true` on the gears of its rows."
+        if len(set(map(fold, self.gears))) < len(self.gears):
+            yield ("gears",), "two names differ only in case.", "Rename one."
+        known = [*inputs.covariates, "latitude"]
+        for name in self.model.terms.keys() - known:
+            yield ("model", "terms", name), "there is no such covariate.", suggestion(name, known)
+        for name in inputs.covariates:
+            if name in {column.name for column in CELLS.columns}:
+                yield ("inputs", "covariates", name), "sefra has a column so named.", "Rename it."
+        if self.priors.spatial_correlation.is_fixed_at(1):
+            yield ("priors", "spatial_correlation"), "this must be below 1.", "Try 0.99."

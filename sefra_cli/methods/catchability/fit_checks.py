@@ -1,0 +1,150 @@
+"""Can the events support the model, and does the model describe them?"""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+from scipy.sparse.csgraph import connected_components
+
+from sefra_cli.inference.predictive import tail_probability
+from sefra_cli.inference.random import prior_quantile, stream
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.methods.catchability import artefacts
+from sefra_cli.methods.catchability.config import CatchabilityConfig
+from sefra_cli.methods.catchability.model import Model, is_informative
+from sefra_cli.methods.catchability.posterior import Posterior
+from sefra_cli.phrases import listing, number
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.results import Check, outcome
+
+_REPLICATES, _RESIDUALS = 200, 3000
+# A misfit must be both certain and large enough to matter.
+_CERTAIN, _MATTERS = 0.011, {"share_of_zeros": 0.02, "mean_catch": 0.1}
+
+
+def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
+    config, rows = context.config, model.rows
+    with context.problems.gathering():
+        model.by_cell  # noqa: B018 (it refuses a term that cannot be made)
+    for name, gear in config.gears.items():
+        if is_informative(gear.efficiency) and name not in model.gears:
+            cause = "this gear has too few catches to be fitted, so its prior cannot be used."
+            context.problems.add(f"gears.{name}.efficiency", cause, "See `groom.min_catches`.")
+    unseen = sorted(set(model.years) - set(model.events["fishing_year"]))
+    if unseen and config.model.year_effects == "independent":
+        cause = f"no event of {listing(unseen)} is fitted, so its density is not known."
+        context.problems.add(
+            "model.year_effects", cause, "Use `trend` or `none`, or `groom.years`."
+        )
+    if not model.anchors:
+        context.warn(
+            "relative_only",
+            "Only relative density",
+            "No gear has an informative prior on its efficiency. A low density fished well then "
+            "looks like a high one fished badly, so there is no biomass or exploitation rate.",
+            "Give a survey's `efficiency` a prior.",
+        )
+    # Gears are compared only where they fish the same blocks, in the same years.
+    for place in ["block", *["year"] * (config.model.year_effects == "independent")]:
+        met = sparse.csr_array((np.ones(len(rows)), (rows["gear"], rows[place])))
+        group = connected_components(met @ met.T)[1]
+        known = [group[model.gears.index(name)] for name in model.anchors or [model.reference]]
+        if apart := [
+            name for name, own in zip(model.gears, group, strict=True) if own not in known
+        ]:
+            context.warn(
+                f"unlinked_by_{place}",
+                "Gears that fish apart",
+                f"No chain of shared {'cells' if place == 'block' else 'years'} links "
+                f"{listing(apart)} to {model.reference}, so efficiency there rests on the priors.",
+                "Join gears, raise `grid.cell_degrees`, or give an `efficiency`.",
+            )
+
+
+def check_fit(context: Context[CatchabilityConfig], model: Model, posterior: Posterior) -> None:
+    rows, few = model.rows, posterior.thinned(_REPLICATES)
+    rng, gear = stream(context.config.seed, "checks"), rows["gear"].to_numpy()
+    cell, year, area = (rows[name].to_numpy() for name in ("cell", "year", "gear_area"))
+    efficiency, encounter, sd = map(few.by_gear, ("efficiency", "encounter_rate", "catch_sd"))
+    density, events, replicates = few.density(), np.bincount(gear), []
+    p_catch, expected = np.zeros((2, len(rows)))
+    for draw in range(len(few.draws)):
+        biomass = area * density[:, draw][cell] * few.by_year[:, draw][year]
+        chance = -np.expm1(-encounter[:, draw][gear] * biomass)
+        mean = efficiency[:, draw][gear] * biomass
+        hit = np.flatnonzero(rng.random(len(rows)) < chance)
+        spread = sd[gear[hit], draw]
+        catch = mean[hit] / chance[hit] * rng.lognormal(-(spread**2) / 2, spread)
+        sums = [np.bincount(gear[hit], each, len(events)) for each in (None, catch)]
+        replicates.append([1 - sums[0] / events, sums[1] / events])
+        p_catch += chance / len(few.draws)
+        expected += mean / len(few.draws)
+
+    by_gear = rows.groupby("gear")["catch"]
+    observed = np.array([by_gear.agg(lambda catch: (catch == 0).mean()), by_gear.mean()])
+    table = summarise(np.array(replicates), quantity=list(_MATTERS), gear=model.gears).assign(
+        observed=observed.ravel(), p_value=tail_probability(observed, np.array(replicates)).ravel()
+    )
+    context.write(artefacts.PREDICTIVE, table)
+    context.checks += [_predictive_check(name, own) for name, own in table.groupby("quantity")]
+    context.checks += _prior_checks(model, posterior)
+
+    rows = rows.assign(
+        gear=np.array(model.gears)[gear], events=1, hits=rows["catch"] > 0, p=p_catch, mean=expected
+    )
+    sums = rows.groupby(["gear", model.blocks[rows["block"]].rename("place")]).sum()
+    fitted = {
+        "events": sums["events"],
+        "share_caught": sums["hits"] / sums["events"],
+        "expected_share_caught": sums["p"] / sums["events"],
+        "catch_rate": sums["catch"] / sums["gear_area"],
+        "expected_catch_rate": sums["mean"] / sums["gear_area"],
+    }
+    context.write(
+        artefacts.FITTED, pd.DataFrame(fitted).rename_axis(["gear", "block"]).reset_index()
+    )
+    some = rows.assign(sd=sd.mean(axis=1)[gear]).sample(frac=1, random_state=rng)
+    some = some.groupby("gear").head(_RESIDUALS)
+    z = np.log(some["catch"].where(some["hits"]) * some["p"] / some["mean"]) / some["sd"]
+    above = some["p"] * special.ndtr(-z - some["sd"] / 2)
+    above = above.fillna(1 - (1 - some["p"]) * rng.random(len(some))).clip(1e-300, 1 - 1e-16)
+    context.write(artefacts.RESIDUALS, some.assign(residual=-special.ndtri(above)))
+
+
+def _predictive_check(quantity: str, table: pd.DataFrame) -> Check:
+    gap = (table["observed"] - table["q50"]).abs()
+    gap /= table["q50"] if quantity == "mean_catch" else 1
+    misfits = table[(table["p_value"] < _CERTAIN) & (gap > _MATTERS[quantity])]
+    found = (
+        f"{r.gear} has {number(r.observed)} against {number(r.q50)}" for r in misfits.itertuples()
+    )
+    return outcome(
+        quantity,
+        f"{quantity.replace('_', ' ').capitalize()} by gear",
+        "warn" if len(misfits) else "pass",
+        gap.max(),
+        f"{listing(found)} expected." if len(misfits) else "Each gear's is near the model's.",
+        "Its efficiency is likely off by as much, or if it sets the scale, every rate is. Split it "
+        "by target, or add a covariate.",
+    )
+
+
+def _prior_checks(model: Model, posterior: Posterior) -> list[Check]:
+    """Catches say nothing of the scale, so an anchor moves only if other priors pull on it."""
+    moved = []
+    for name in model.anchors:
+        at, prior = model.gears.index(name), model.config.gears[name].efficiency
+        assert prior
+        low, high = prior_quantile(prior, np.array([0.16, 0.84]))
+        median = np.median(posterior.by_gear("efficiency")[at]) / model.multiplier[at]
+        moved += [name] * (not prior.is_fixed and not low <= median <= high)
+    check = outcome(
+        "scale",
+        "The scale of density",
+        "warn" if moved else "pass",
+        len(moved),
+        f"The efficiency of {listing(moved)} is over one sd from its prior: other priors disagree."
+        if moved
+        else f"It follows the prior on the efficiency of {listing(model.anchors)}.",
+        "Check those on efficiency, `encounter_rate` and `log_base_density`.",
+    )
+    return [check] * bool(model.anchors)

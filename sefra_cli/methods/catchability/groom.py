@@ -1,0 +1,151 @@
+"""Place the events on the grid, and choose those to fit. All that hit the stock are predicted."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.effort.ledger import Ledger
+from sefra_cli.effort.matching import meets
+from sefra_cli.errors import refusal
+from sefra_cli.inputs.rows import blame
+from sefra_cli.methods.catchability import artefacts
+from sefra_cli.methods.catchability.cells import lay_out
+from sefra_cli.methods.catchability.config import CatchabilityConfig
+from sefra_cli.methods.catchability.trimming import trim
+from sefra_cli.phrases import count, listing, number, percent
+from sefra_cli.pipeline.context import Context
+from sefra_cli.spatial.regions import read_region
+from sefra_cli.spatial.surfaces import load_surfaces
+
+_MUCH = 0.1
+_WILD = 20  # times its gear's median area
+
+
+def run(context: Context[CatchabilityConfig]) -> None:
+    config, ledger = context.config, Ledger(context, "events")
+    events, rules = context.read(artefacts.EVENTS_READ), config.groom
+    events = ledger.drop(events, events["gear"] == "", "unmatched_rows", "Drop rows of no gear.")
+    if rules.years:
+        kept = meets(events, "fishing_year", rules.years, config.inputs.effort, "groom.years")
+        events = ledger.drop(events, ~kept, "years", "Drop events outside `groom.years`.")
+    events = _placed(context, _with_catches(context, events, ledger), ledger)
+    surveys = [name for name, gear in config.gears.items() if gear.survey]
+    events = trim(events, surveys, rules, ledger.of("fit"))
+    if not events["is_fitted"].any():
+        cause = f"no gear has {rules.min_catches} catches with a position and an area."
+        raise refusal("groom.min_catches", cause, "Check the catch column, or lower this.")
+    events = _with_areas(context, events, ledger)
+    _speak_of_losses(context, events, ledger)
+    context.write(artefacts.EVENTS, events)
+    ledger.write()
+
+
+def _with_catches(
+    context: Context[CatchabilityConfig], events: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
+    empty, meaning = events[events["catch"].isna()], context.config.groom.missing_catch
+    if meaning == "stop":
+        remedy = "Fill it in, or set `groom.missing_catch` to `zero` or `unobserved`."
+        blame(context.problems, empty, lambda _: "the catch is empty.", remedy)
+        context.problems.raise_if_any()
+    if meaning == "zero":
+        zeros = {"catch": pd.Series(0.0, empty.index)}
+        return ledger.change(events, zeros, "missing_catch", "Take an empty catch as none.")
+    return events
+
+
+def _placed(
+    context: Context[CatchabilityConfig], events: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
+    settings = context.config.grid
+    area = settings.area and read_region(settings.area, "grid.area")
+    land = read_region(settings.land, "grid.land")
+    position = events[["longitude", "latitude"]].to_numpy()
+    known = np.isfinite(position).all(axis=1) & position.any(axis=1)
+    lon, lat = np.nan_to_num(position).T
+    at_sea = known & ~land.contains(lon, lat)
+    outside = known & ~area.contains(lon, lat) if area else np.zeros(len(events), bool)
+    if not (at_sea & ~outside).any():
+        cause = "no event lies at sea in the stock's range and `groom.years`."
+        raise refusal("grid.area", cause, "Check those, and the signs of the coordinates.")
+    covariates = {n: load_surfaces(context, n)[None] for n in context.config.inputs.covariates}
+    grid, cells, neighbours = lay_out(settings, position[at_sea], area, land, covariates)
+    context.write(artefacts.GRID, pd.DataFrame([asdict(grid)]))
+    context.write(artefacts.CELLS, cells)
+    context.write(artefacts.NEIGHBOURS, neighbours)
+    if not area:
+        context.warn(
+            "stock_range",
+            "The stock's range",
+            f"It is taken to be the {number(cells['sea_area'].sum())} km² of cells that were "
+            "fished. If it is wider, biomass is too low and the exploitation rate too high.",
+            "Give `grid.area`.",
+        )
+    cell = pd.Series(grid.cell_of(lon, lat), events.index)
+    block = cell.where(at_sea).map(cells.set_index("cell")["block"])
+    events = events.assign(
+        cell=cell.where(block.notna(), -1), block=block, latitude=events["latitude"].where(known)
+    )
+    return ledger.drop(events, outside, "outside_range", "Drop events outside `grid.area`.")
+
+
+def _with_areas(
+    context: Context[CatchabilityConfig], events: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
+    area = events["gear_area"]
+    wild = area > _WILD * area.groupby(events["gear"]).transform("median")
+    shares = (area * wild).groupby(events["gear"]).sum() / area.groupby(events["gear"]).sum()
+    if (shares > _MUCH / 2).any():
+        worst = events.loc[area[events["gear"] == shares.idxmax()].idxmax()]
+        context.warn(
+            "wild_areas",
+            "Very large gear areas",
+            f"Events of over {_WILD} times the median make {percent(shares.max(), 0)} of the area "
+            f"of {shares.idxmax()}. The largest is at {worst.source_file}, {worst.source_line}.",
+            "They count in the exploitation rate. If they are errors, correct or empty them.",
+        )
+    usual = area.mask(wild).groupby(events["gear"]).transform("mean")
+    blame(
+        context.problems,
+        events[usual.isna()],
+        lambda row: f"no event of {row.gear} in the stock's range has a gear area.",
+        "Fill in its measurements.",
+    )
+    why = "Give an event with no gear area the mean of its gear's."
+    return ledger.change(events, {"gear_area": usual[area.isna()]}, "imputed_gear_area", why)
+
+
+def _speak_of_losses(
+    context: Context[CatchabilityConfig], events: pd.DataFrame, ledger: Ledger
+) -> None:
+    imputed = ledger.entry("imputed_gear_area")["rows_changed"] / len(events)
+    if (unplaced := (events["cell"] < 0).mean()) or imputed:
+        context.warn(
+            "imputed",
+            "Imputed effort",
+            f"{percent(unplaced)} of the events have no usable position, and are spread as their "
+            f"gear's others that year. {percent(imputed)} have their gear's mean area.",
+            "The intervals do not allow for this.",
+            "warn" if max(unplaced, imputed) > _MUCH else "note",
+        )
+    for rule, title in [("unmatched_rows", "Rows of no gear"), ("outside_range", "Other waters")]:
+        if lost := ledger.entry(rule)["rows_dropped"]:
+            rows = pd.concat(ledger.held["events"]).query("rule == @rule")
+            context.warn(
+                rule,
+                title,
+                f"The results lack {count(lost, 'event')}, with {number(rows['catch'].sum())} kg "
+                f"of catch against {number(events['catch'].sum())} kg used.",
+                "They are listed in groom/set_aside_events.parquet.",
+                "warn" if rows["catch"].sum() > 0.01 * events["catch"].sum() else "note",
+            )
+    rules = context.config.groom
+    if dropping := [n for n in ("large_catches", "low_catch_cells") if getattr(rules, n) == "drop"]:
+        context.warn(
+            "biased_trimming",
+            "Trimming by catch",
+            f"With {listing(f'`groom.{n}: drop`' for n in dropping)}, the exploitation rate is "
+            "biased, and most likely too low.",
+            "Use the defaults, unless to repeat Edwards (2021).",
+        )

@@ -1,0 +1,121 @@
+"""Density in every cell, and biomass, catch and exploitation over all effort."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.inference.artefacts import DRAWS
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.methods.catchability import artefacts
+from sefra_cli.methods.catchability.answer import biomass_answer
+from sefra_cli.methods.catchability.config import CatchabilityConfig
+from sefra_cli.methods.catchability.fit import model_of
+from sefra_cli.methods.catchability.posterior import Posterior
+from sefra_cli.methods.catchability.rates import Fishery
+from sefra_cli.phrases import listing, number, percent
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.results import outcome
+from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.spatial.density_export import DensityExport, coefficient_of_variation
+from sefra_cli.spatial.grid import grid_of
+
+_MAP_DRAWS, _SUMMARY_DRAWS = 100, 1000
+_MUCH_UNFITTED, _FAR_FROM_RECORDS = 0.25, 0.2
+
+
+def run(context: Context[CatchabilityConfig]) -> None:
+    posterior = Posterior(context.read(DRAWS), model_of(context))
+    years, totals = posterior.model.years, context.read(artefacts.TOTALS)
+    fishery = Fishery(
+        posterior, context.read(artefacts.EVENTS), context.read(artefacts.EFFORT), totals
+    )
+    with serial_algebra():
+        cells, gears = _maps(context, posterior), [*fishery.gears, ALL]
+        catch = np.concatenate([fishery.catch, fishery.catch.sum(axis=0, keepdims=True)]) / 1000
+        rates = fishery.rates(context.config) if posterior.is_absolute else {}
+    amounts = {"relative_biomass": posterior.by_year / posterior.by_year.mean(axis=0)}
+    if posterior.is_absolute:
+        amounts["biomass"] = fishery.biomass / 1000
+    summary = pd.concat(
+        [
+            summarise(np.moveaxis(catch, -1, 0), gear=gears, period=years).assign(quantity="catch"),
+            *(
+                summarise(v.T, period=years).assign(gear=ALL, quantity=n)
+                for n, v in amounts.items()
+            ),
+        ],
+        ignore_index=True,
+    )
+    context.write(artefacts.SUMMARY, summary)
+    if rates:
+        index = pd.MultiIndex.from_product(
+            [gears, years, posterior.draws["draw"]], names=["gear", "fishing_year", "draw"]
+        )
+        columns = {name: np.append(each, each.sum(axis=0)) for name, each in rates.items()}
+        context.write(artefacts.RATE_DRAWS, pd.DataFrame(columns, index).reset_index())
+    _check(context, fishery, cells, totals)
+    context.answers.append(biomass_answer(context.config.label, summary, totals))
+
+
+def _maps(context: Context[CatchabilityConfig], posterior: Posterior) -> pd.DataFrame:
+    model, some = posterior.model, posterior.thinned(_SUMMARY_DRAWS)
+    density = (some.density() * some.by_year.mean(axis=0)).T
+    relative = density / (density @ model.cells["sea_area"].to_numpy())[:, np.newaxis]
+    export = DensityExport(
+        context, grid_of(context.read(artefacts.GRID)), model.cells["cell"].to_numpy()
+    )
+    export.geotiff("relative_density", relative, "share of the stock per km²")
+    export.draws(ALL, None, relative[:: max(len(relative) // _MAP_DRAWS, 1)])
+    if posterior.is_absolute:
+        export.geotiff("density", density, "kg per km²")
+    events = np.bincount(model.rows["block"], minlength=len(model.blocks))
+    cells = model.cells.assign(
+        density=density.mean(axis=0) if posterior.is_absolute else np.nan,
+        cv=coefficient_of_variation(density) if posterior.is_absolute else np.nan,
+        relative_density=relative.mean(axis=0),
+        relative_cv=coefficient_of_variation(relative),
+        fitted_events=events[model.blocks.get_indexer(model.cells["block"])],
+    )
+    context.write(artefacts.DENSITY, cells)
+    return cells
+
+
+def _check(
+    context: Context[CatchabilityConfig],
+    fishery: Fishery,
+    cells: pd.DataFrame,
+    totals: pd.DataFrame,
+) -> None:
+    unfitted = (cells["relative_density"] * cells["sea_area"])[cells["fitted_events"] == 0].sum()
+    expected = (fishery.catch.mean(axis=2) * fishery.recorded_share).sum()
+    ratio = totals["catch"].sum() / expected
+    context.checks += [
+        outcome(
+            "extrapolation",
+            "Extrapolation",
+            "warn" if unfitted > _MUCH_UNFITTED else "pass",
+            unfitted,
+            f"{percent(unfitted)} of the stock is in cells with no fitted event.",
+            "Density there rests on the covariates and the neighbours, and fishers may have avoided "
+            "those cells for having few fish. Narrow `grid.area` to where the species lives.",
+        ),
+        outcome(
+            "recorded_catch",
+            "Recorded catch",
+            "warn" if abs(np.log(ratio)) > _FAR_FROM_RECORDS else "pass",
+            ratio,
+            f"Over all events, it is {number(ratio, 3)} times what the model expects.",
+            "The exploitation rate is likely off by as much. See the trimming in `groom`.",
+        ),
+    ]
+    if unmodelled := [name for name in fishery.gears if name not in fishery.posterior.model.gears]:
+        blind = totals.groupby("gear")["recorded_area"].sum()[unmodelled] == 0
+        share = totals["catch"][totals["gear"].isin(unmodelled)].sum() / totals["catch"].sum()
+        context.warn(
+            "unfitted_gears",
+            "Gears that were not fitted",
+            f"The recorded catch stands for that of {listing(unmodelled)}: {percent(share)} of all."
+            + f" None is recorded for {listing(blind.index[blind])}." * bool(blind.any()),
+            "It is scaled up to all of a gear's effort, and taken as known.",
+            "warn" if blind.any() or share > 0.05 else "note",
+        )

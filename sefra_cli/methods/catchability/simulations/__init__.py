@@ -1,0 +1,1 @@
+"""Simulated fisheries with known truth."""

@@ -1,0 +1,95 @@
+// The marginalised two-part model of catch, with a CAR effect on density (Edwards 2021).
+// A stratum is one gear, year and cell. A block is the cells that share a spatial effect.
+functions {
+  #include functions/priors.stan
+  #include functions/car.stan
+}
+data {
+  int<lower=1> n_gears;
+  int<lower=1> n_blocks;
+  int<lower=1> n_coefficients;
+  int<lower=1> n_strata;
+  matrix[n_strata, n_coefficients] design;
+  array[n_strata] int<lower=1> block_of;
+  array[n_strata] int<lower=1> gear;
+  vector<lower=0>[n_strata] empty_area; // of its events with no catch
+  vector[n_gears] log_multiplier; // from the doors to the wings
+
+  // The events with a catch: those of each gear in turn, and then the censored.
+  array[n_gears] int<lower=1> n_weighed;
+  int<lower=0> n_censored;
+  array[sum(n_weighed) + n_censored] int<lower=1> stratum;
+  vector<lower=0>[sum(n_weighed) + n_censored] area;
+  vector[sum(n_weighed) + n_censored] log_catch_rate;
+  array[n_censored] int<lower=1> censored_gear;
+
+  int<lower=0> n_edges;
+  array[n_edges] int<lower=1> edge_from;
+  array[n_edges] int<lower=1> edge_to;
+  vector[n_blocks] neighbours;
+  vector[n_blocks] eigenvalues;
+
+  // The coefficients; then each gear's efficiency, each encounter rate, and each sd of log catch.
+  matrix[n_coefficients + 3 * n_gears, 9] scalar_prior;
+  matrix[2, 9] spatial_prior; // the sd and the correlation
+
+  // An approximation to the posterior (approximation.py). It changes only the sampler's speed.
+  int<lower=1> n_free;
+  vector[n_coefficients + 3 * n_gears + n_blocks] mode;
+  matrix[n_coefficients + 3 * n_gears + n_blocks, n_free] basis;
+  vector[2] spatial_mode;
+  matrix[n_free, 2] curvature;
+  matrix[n_free, 2] pull;
+}
+transformed data {
+  int n_scalars = n_coefficients + 3 * n_gears;
+  vector[size(stratum)] minus_area = -area;
+  array[n_gears] int first;
+  first[1] = 1;
+  for (k in 2 : n_gears) {
+    first[k] = first[k - 1] + n_weighed[k - 1];
+  }
+}
+parameters {
+  vector[count_free(spatial_prior)] raw_spatial;
+  vector[n_free] raw;
+}
+transformed parameters {
+  vector[2] spatial = from_raw(raw_spatial, spatial_prior);
+  vector[n_scalars + n_blocks] unbounded;
+  real log_jacobian;
+  {
+    // Given the sd and the correlation, each raw value is near an independent standard normal.
+    vector[2] change = [1, -spatial[2]]' / square(spatial[1]) - spatial_mode;
+    vector[n_free] precision = 1 + curvature * change;
+    unbounded = mode + basis * (raw ./ sqrt(precision) - pull * change ./ precision);
+    log_jacobian = -0.5 * sum(log(precision));
+  }
+  vector[n_scalars] scalar = bounded_values(head(unbounded, n_scalars), scalar_prior);
+}
+model {
+  vector[n_blocks] effect = tail(unbounded, n_blocks);
+  vector[n_gears] efficiency = segment(scalar, n_coefficients + 1, n_gears);
+  vector[n_gears] encounter_rate = segment(scalar, n_coefficients + n_gears + 1, n_gears);
+  vector[n_gears] catch_sd = tail(scalar, n_gears);
+  vector[n_gears] log_median = log(efficiency) + log_multiplier - square(catch_sd) / 2;
+
+  vector[n_strata] log_density = design * head(scalar, n_coefficients) + effect[block_of];
+  vector[n_strata] encounters = exp(log_density) .* encounter_rate[gear];
+  vector[n_strata] location = log_density + log_median[gear];
+  vector[size(stratum)] log_p_catch = log(1 - exp(encounters[stratum] .* minus_area));
+  vector[size(stratum)] residual = log_catch_rate - location[stratum] + log_p_catch;
+
+  target += log_jacobian + raw_log_prior(raw_spatial, spatial_prior);
+  target += log_prior(head(unbounded, n_scalars), scalar_prior);
+  target += car_log_density(effect, spatial[1], spatial[2], edge_from, edge_to, neighbours,
+                            eigenvalues);
+  target += sum(log_p_catch) - dot_product(encounters, empty_area);
+  for (k in 1 : n_gears) {
+    target += -dot_self(segment(residual, first[k], n_weighed[k])) / (2 * square(catch_sd[k]))
+              - n_weighed[k] * log(catch_sd[k]);
+  }
+  if (n_censored > 0) {
+    target += sum(log(erfc(tail(residual, n_censored) ./ catch_sd[censored_gear] / sqrt2())));
+  }
+}
