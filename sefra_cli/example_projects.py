@@ -15,11 +15,12 @@ SEFRA ?= sefra
 
 # sefra works out for itself which stages are out of date.
 .PHONY: run check status
-run check status:{needs}
+run check status:
 \t$(SEFRA) $@ {config}
 """
 _EARLIER = """
 .PHONY: earlier
+run: earlier
 earlier:
 """
 _LINK = re.compile(r"run: \.\./runs/(\w+)")
@@ -59,7 +60,7 @@ def init(example: str, directory: str | os.PathLike[str]) -> list[Path]:
         )
         for name, text in texts.items()
     }
-    makefile = _MAKEFILE.format(config=f"{example}.yaml", needs=" earlier" * bool(earlier))
+    makefile = _MAKEFILE.format(config=f"{example}.yaml")
     if earlier:
         makefile += _EARLIER + "".join(f"\t$(SEFRA) run {name}.yaml\n" for name in earlier)
     files[Path(directory, "Makefile")] = makefile.encode()

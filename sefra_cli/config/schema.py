@@ -5,6 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -107,6 +108,21 @@ def _word(text: str) -> str:
 
 
 Word = Annotated[str, AfterValidator(_word)]
+
+
+def _time_zone(zone: str) -> str:
+    try:
+        if not re.fullmatch(r"[+-](0\d|1[0-4]):[0-5]\d", zone):
+            ZoneInfo(zone)
+    except (LookupError, ValueError, OSError):
+        raise ValueError(
+            f"'{zone}' is not a time zone. Write UTC, a name such as Pacific/Auckland, or for a "
+            "clock with no summer time, an offset such as +12:00."
+        ) from None
+    return zone
+
+
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
 
 
 class TableOptions(Section):

@@ -189,6 +189,7 @@ class EventRules:
             "Add a group to `fishery_groups`, correct the row, or set `groom.unmatched_rows: "
             "drop`.",
         )
+        impute = "raise `groom.impute.days`, " if settings.impute else "set `groom.impute: {}`, "
         incomplete = np.isnan(rows["effort"].to_numpy())
         rows = self._drop(
             rows,
@@ -197,11 +198,9 @@ class EventRules:
             "Drop events with no position or no effort.",
             settings.incomplete_events,
             lambda row: (
-                f"this event has no {'effort' if pd.isna(row.effort) else 'usable position'}."
+                f"this row has no {'effort' if pd.isna(row.effort) else 'usable position'}."
             ),
-            "Fill it in, "
-            f"{'raise `groom.impute.days`' if settings.impute else 'set `groom.impute: {}`'}, or "
-            "set "
+            f"Fill it in, {impute * (self.source.layout == 'events')}or set "
             "`groom.incomplete_events: drop`.",
         )
         if self.land and settings.on_land != "impute":

@@ -106,8 +106,14 @@ def meets(
         return (column % 360).round(9).isin([round(limit(text) % 360, 9) for text in wanted])
     if pd.api.types.is_numeric_dtype(column):
         return column.isin([limit(text) for text in wanted])
-    folded = set(map(fold, wanted))
-    return _map_values(column, lambda value: fold(value) in folded).astype(bool)
+    keys = set(map(level_key, wanted))
+    return _map_values(column, lambda value: level_key(value) in keys).astype(bool)
+
+
+def level_key(level: str) -> str:
+    """Letter case and spacing do not make another value, nor does a whole number's `.0`."""
+    whole, point, rest = fold(level).partition(".")
+    return whole if whole.isdigit() and rest == "0" else whole + point + rest
 
 
 def _map_values(column: pd.Series, function: Callable[[str], Any]) -> pd.Series:

@@ -16,6 +16,7 @@ from sefra_cli.inputs.flags import HEADERS_OF_DEATHS, UNKNOWN_STATUS, parse_flag
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
 from sefra_cli.inputs.text import as_identifiers, as_labels, as_text
+from sefra_cli.inputs.time_zones import contradicts
 
 NUMERIC = ("number", "amount", "count")
 MAX_COUNT = 1e9  # Stan's integers have 32 bits
@@ -138,7 +139,14 @@ class CellReader:
         remedy = "Write yes or no, true or false, or 1 or 0."
         return self._coded(column, parse_flag, range(2), ", which is neither yes nor no", remedy)
 
+    def _check_zone(self, column: Column) -> None:
+        if zone := getattr(self.source, "time_zone", None):
+            cause = f", which is not in the time zone {zone}"
+            remedy = f"Set `{self.key}.time_zone` to the zone of the file."
+            self.bad.refuse(column, contradicts(self.raw[column.name], zone), cause, remedy)
+
     def _clocks(self, column: Column) -> pd.Series:
+        self._check_zone(column)
         remedy = (
             "Write 14:30 or 1430. If this column holds the date too, name it in "
             f"`{self.key}.columns.date`."
@@ -156,6 +164,7 @@ class CellReader:
             )
             return values
 
+        self._check_zone(column)
         values = self.raw[column.name]
         if pd.api.types.is_datetime64_any_dtype(values):
             values = values.dt.tz_localize(None) if values.dt.tz else values

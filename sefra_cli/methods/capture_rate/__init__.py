@@ -78,7 +78,13 @@ METHOD = Method(
         ),
         Stage(
             "risk",
-            ("risk", "species.*.label", "inputs.effort.unit", "inputs.effort.year_is"),
+            (
+                "risk",
+                "predict.years",
+                "species.*.label",
+                "inputs.effort.unit",
+                "inputs.effort.year_is",
+            ),
             needs=("groom", "predict"),
         ),
         Stage("report", ("*",), needs=("ingest", "groom", "fit", "predict", "risk")),

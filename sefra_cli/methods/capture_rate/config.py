@@ -1,10 +1,8 @@
 """The config of the `capture_rate` method."""
 
-import re
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from sefra_cli.config.priors import (
     NonzeroProbabilityPrior,
@@ -13,7 +11,7 @@ from sefra_cli.config.priors import (
     RealPrior,
 )
 from sefra_cli.config.rules import Between, Where
-from sefra_cli.config.schema import Conflict, Label, RunConfig, Section
+from sefra_cli.config.schema import Conflict, Label, RunConfig, Section, TimeZone
 from sefra_cli.effort.config import EffortSource, Grooming, GroupRule, Inputs
 from sefra_cli.methods.capture_rate.config_terms import Covariate, Term
 from sefra_cli.spatial.config import Maps, RegionSource
@@ -22,22 +20,8 @@ Limit = Annotated[float, Field(gt=0)]
 
 
 class TimedEffort(EffortSource):
-    time_zone: str | None = None
+    time_zone: TimeZone | None = None
     """Events: the zone of its times, for the sun and moon: `UTC`, `Pacific/Auckland`, `+12:00`."""
-
-    @field_validator("time_zone")
-    @classmethod
-    def _is_a_zone(cls, zone: str | None) -> str | None:
-        if zone is None or re.fullmatch(r"[+-](0\d|1[0-4]):[0-5]\d", zone):
-            return zone
-        try:
-            ZoneInfo(zone)
-        except (LookupError, ValueError, OSError):
-            raise ValueError(
-                f"'{zone}' is not a time zone. Write UTC, a name such as Pacific/Auckland, or "
-                "for a clock with no summer time, an offset such as +12:00."
-            ) from None
-        return zone
 
 
 class CaptureRateInputs(Inputs):

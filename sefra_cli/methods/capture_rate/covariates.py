@@ -12,6 +12,7 @@ from sefra_cli.effort.matching import assign
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import Offenders
+from sefra_cli.inputs.time_zones import to_utc
 from sefra_cli.methods.capture_rate.columns import derivations
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, FROM_SUN, Covariate
@@ -72,13 +73,7 @@ class Deriver:
             )
 
     def _utc(self, times: pd.Series) -> np.ndarray:
-        """The hour that comes twice is read as standard time."""
-        if self.source.time_zone:
-            local = times.dt.tz_localize(
-                self.source.time_zone, np.zeros(len(times), bool), pd.Timedelta(hours=1)
-            )
-            times = local.dt.tz_convert(None)
-        return times.to_numpy("datetime64[ms]")
+        return to_utc(times, self.source.time_zone or "UTC").to_numpy("datetime64[ms]")
 
     def _hours(self, rows: pd.DataFrame) -> np.ndarray:
         if "duration" in rows:
@@ -92,7 +87,8 @@ class Deriver:
                 if "end" not in rows:  # the clock has passed midnight
                     end = end.mask(end < rows["date"], end + pd.Timedelta(days=1))
             hours = (self._utc(end) - self._utc(rows["date"])) / _HOUR
-            self.seen.update(ends=len(rows), untimed=int((~has_time_of_day(rows)).sum()))
+            timed = has_time_of_day(rows) & (end != end.dt.normalize())
+            self.seen.update(ends=len(rows), untimed=int((~timed).sum()))
         if (hours < 0).any() and self.context.config.groom.incomplete_events == "stop":
             self.offenders.add(
                 rows[hours < 0],
@@ -110,7 +106,7 @@ class Deriver:
             return hours
         if kind in {"day_of_year", "hour_of_day"}:
             hour = (rows["date"] - rows["date"].dt.normalize()) / _HOUR
-            return hour if kind == "hour_of_day" else rows["date"].dt.dayofyear.astype(float)
+            return hour if kind == "hour_of_day" else rows["date"].dt.day_of_year.astype(float)
         if kind == "moon_illumination":
             return sky.moon_illumination(self._utc(rows["date"]))
         lon, lat = rows["longitude"].to_numpy(), rows["latitude"].to_numpy()
@@ -142,13 +138,13 @@ class Deriver:
         """What only the whole table shows."""
         seen = self.seen
         timed = [name for name, kind in self.kinds.items() if kind in {*FROM_SUN, "hour_of_day"}]
-        lacking = seen["midnight"] if timed else seen["untimed"]
+        lacking = max(seen["midnight"] * bool(timed), seen["untimed"])
         if lacking > max(_FEW * max(seen["events"], seen["ends"]), 1):
             self.context.problems.add(
                 self.source.path,
-                f"{count(lacking, 'event')} have no time of day, or begin exactly at midnight, "
+                f"{count(lacking, 'event')} have no time of day, or begin or end at midnight, "
                 f"and {listing(timed or ['duration'])} would be wrong for them.",
-                "Name the time in `inputs.effort.columns.time`, or do without the covariate.",
+                "Name the `time` and `end_time` in `inputs.effort.columns`, or do without it.",
             )
         if seen["long"] > _MOST * seen["timed"]:
             self.context.warn(

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from sefra_cli.config.rules import Where
+from sefra_cli.config.rules import Between, Where
 from sefra_cli.config.schema import fold
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.ledger import Ledger
@@ -50,6 +50,7 @@ class EventValues:
         self.values: list[pd.DataFrame] = []
         self.matched: Counter[str] = Counter()
         self.blank: Counter[str] = Counter()
+        self.listed: Counter[str] = Counter()
         config, groups = self.config, self.config.groom.tow_groups
         self.labels = [
             *columns.labels_wanted(config),
@@ -108,6 +109,9 @@ class EventValues:
             return as_labels(column)
         if column.name == "fishing_year":
             column = column.astype("str").map(end_year)
+        if column.name == "longitude" and term.type != "harmonic":
+            # Longitudes run from 0 to 360 if the term's own do.
+            column = column % 360 if max([*term.breaks, term.centre or 0]) > 180 else column
         return column.astype("float64")
 
     def _matches(self, rows: pd.DataFrame, where: Where, key: str) -> pd.Series:
@@ -115,9 +119,11 @@ class EventValues:
         for written, condition in where.items():
             name = columns.name_of(written, self.config)
             result &= meets(rows, name, condition, self.config.inputs.effort, f"{key}.{written}")
-            self.blank[f"{name} (`{key}`)"] += int(
-                (rows[name].isna() | rows[name].isin([""])).sum()
-            )
+            labels = as_labels(rows[name]) if not isinstance(condition, Between) else rows[name]
+            self.blank[f"{name} (`{key}`)"] += int((labels.isna() | labels.isin(["", "NA"])).sum())
+            for value in condition if isinstance(condition, list) else ():
+                found = meets(rows, name, value, self.config.inputs.effort, key)
+                self.listed[f"{value} (`{key}`)"] += int(found.sum())
         self.matched[key] += int(result.sum())
         return result
 
@@ -160,11 +166,26 @@ class EventValues:
                 )
         return lacking
 
+    def _check_longitudes(self) -> None:
+        for name, term in self.config.all_terms.items():
+            if (
+                term.type in {"linear", "log"}
+                and columns.column_of(name, self.config) == "longitude"
+            ):
+                values = pd.concat(each[TERM + name] for each in self.values)
+                if values.max() - values.min() > 340:
+                    self.context.problems.add(
+                        self.config.key_of(name),
+                        "the events cross the meridian at which longitude jumps.",
+                        "Across 180°, give a `centre` above 180. Or use a `harmonic`.",
+                    )
+
     def finish(self) -> pd.DataFrame:
         """The values of all the events, or the problems with them."""
         problems = self.context.problems
         self.offenders.report(problems)
         self.derive.finish()
+        self._check_longitudes()
         for key, rows in self.matched.items():
             if not rows:
                 problems.add(key, "no row meets this rule.", "Correct its values, or remove it.")
@@ -176,6 +197,9 @@ class EventValues:
                 f"Empty, and taken as not meeting the rule: {listing(blank)}.",
                 "If empty means unknown, fill the cells in.",
             )
+        if absent := [name for name, rows in self.listed.items() if not rows]:
+            finding = f"No row has {listing(absent, last='or')}."
+            self.context.warn("absent_in_rules", "Values that no row has", finding, "Check each.")
         return pd.concat(self.values)
 
 

@@ -8,7 +8,7 @@ from sefra_cli.effort.config import GroupRule
 from sefra_cli.effort.events import EventJob, groom_events
 from sefra_cli.effort.identification import Target
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.errors import refusal
+from sefra_cli.errors import InputError, refusal
 from sefra_cli.methods.capture_rate import columns, groom_checks, levels, tow_groups
 from sefra_cli.methods.capture_rate.artefacts import EVENTS, RECORDS, TERM
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
@@ -22,7 +22,12 @@ from sefra_cli.pipeline.threads import serial_algebra
 def run(context: Context[CaptureRateConfig]) -> None:
     config, ledger = context.config, Ledger(context)
     values = EventValues(context, ledger)
-    groom_events(context, _job(context, values), ledger)
+    try:
+        groom_events(context, _job(context, values), ledger)
+    except InputError:
+        # If no event is left, these say why.
+        values.offenders.report(context.problems)
+        raise
     events = _with_levels(values.finish(), values.labels, context)
     if not events["observed_effort"].any():
         raise refusal(

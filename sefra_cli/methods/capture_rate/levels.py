@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
+from sefra_cli.effort.matching import level_key
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.capture_rate.config_terms import Term
@@ -20,17 +21,11 @@ def in_order(levels: pd.Series) -> list[str]:
 
 
 def one_spelling(labels: pd.Series) -> pd.Series:
-    """Letter case and spacing do not make another level, nor does a whole number's `.0`."""
     written = sorted(labels.unique())
     spellings: dict[str, str] = {}
     for each in written:
         spellings.setdefault(level_key(each), each)
     return labels.map({each: spellings[level_key(each)] for each in written}).astype("str")
-
-
-def level_key(level: str) -> str:
-    whole, point, rest = fold(level).partition(".")
-    return whole if whole.isdigit() and rest == "0" else whole + point + rest
 
 
 def refuse_totals(events: pd.DataFrame, column: str, problems: Problems) -> None:

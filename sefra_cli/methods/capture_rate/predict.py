@@ -60,6 +60,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
     context.write(artefacts.RATIO_STRATA, strata)
     if "latitude" in events:
         rate = pd.Series(predictor.mean_rate, layout.pieces["record"]).groupby(level=0).first()
+        # A breakdown by bins of latitude has put its labels in that column.
+        events = context.read(artefacts.EVENTS).loc[events.index]
         context.write(
             artefacts.CELLS,
             by_cell(events, rate[layout.same_rate[events["record"]]].to_numpy(), config),

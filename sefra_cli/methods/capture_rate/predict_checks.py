@@ -6,6 +6,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.inference.predictive import WARN_BELOW
 from sefra_cli.methods.capture_rate.artefacts import TERM
+from sefra_cli.methods.capture_rate.columns import period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.phrases import listing, number, percent
@@ -57,8 +58,15 @@ def extrapolation_check(
     for name in posterior.terms:
         if config.all_terms[name].type in {"linear", "log", "offset", "harmonic"}:
             values = records[TERM + name]
-            low, high = values[records["observed_effort"] > 0].agg(["min", "max"])
-            outside = ~values.between(low, high).to_numpy()[pieces["record"]]
+            seen = np.unique(values[records["observed_effort"] > 0])
+            low, high = seen[0], seen[-1]
+            outside = ~values.between(low, high)
+            if config.all_terms[name].type == "harmonic" and (period := period_of(name, config)):
+                # Round a circle, what lies outside is the widest gap.
+                gaps = np.diff(seen, append=low + period)
+                high, low = seen[gaps.argmax()], seen[(gaps.argmax() + 1) % len(seen)]
+                outside = ((values - high) % period).between(0, gaps.max(), inclusive="neither")
+            outside = outside.to_numpy()[pieces["record"]]
             shares[name] = expected[outside].sum() / expected.sum()
             ranges[name] = f"{number(low, 3)} to {number(high, 3)}"
     if not shares:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.effort.matching import meets
 from sefra_cli.errors import Problems
 from sefra_cli.inference.summaries import summarise
 from sefra_cli.inputs.fishing_years import parse_fishing_year
@@ -16,8 +17,12 @@ from sefra_cli.pipeline.context import Context
 
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
-    years = sorted(context.read(artefacts.RECORDS)["fishing_year"].unique())
-    _limits(context.config, years, context.problems)
+    config, records = context.config, context.read(artefacts.RECORDS)
+    if years := config.predict.years:
+        records = records[
+            meets(records, "fishing_year", years, config.inputs.effort, "predict.years")
+        ]
+    _limits(config, sorted(records["fishing_year"].unique()), context.problems)
 
 
 def _limits(config: CaptureRateConfig, years: list[str], problems: Problems) -> dict[str, float]:

@@ -62,8 +62,8 @@ class Approximation:
 
         # By the log of each stratum's mean catch rate, its encounters, and its sd.
         slopes = -1 / sd, rise / sd, sd
-        scores = summed(pull / sd), summed(rise - pull * rise / sd) - empty
-        scores += (summed(pull * (z - sd) - ~censored),)
+        scores = [summed(pull / sd), summed(rise - pull * rise / sd) - empty]
+        scores.append(summed(pull * (z - sd) - ~censored))
         more = 0, empty + summed(rise * (rise + expected - 1)), summed(2.0 * ~censored)
         steepness = (self._gear_logs(values + 1e-6) - logs) / 1e-6
         links = []
@@ -159,7 +159,7 @@ class Approximation:
         across = car.adjacency @ basis[first:]
         shared = (basis[first:] * across).sum(axis=0)
         return {
-            "spatial_prior": started_near(model.spatial_priors, spatial),
+            "spatial_prior": started_near(model.spatial_priors, spatial.tolist()),
             "mode": values,
             "basis": basis,
             "spatial_mode": np.array([1, -correlation]) / sd**2,

@@ -11,7 +11,7 @@ from sefra_cli.methods.catchability.config import Structure
 
 def cell_design(cells: pd.DataFrame, fitted_cells: pd.Series, model: Structure) -> pd.DataFrame:
     """Beyond the values that fitted events met, a term is flat: a polynomial would run away."""
-    columns, fitted = {}, cells["cell"].isin(fitted_cells)
+    columns, fitted = dict[str, pd.Series](), cells["cell"].isin(fitted_cells)
     for name, term in model.terms.items():
         values = cells[name].clip(cells[name][fitted].min(), cells[name][fitted].max())
         if term.type == "log":

@@ -12,7 +12,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 from sefra_cli.phrases import listing
 
 # To km and hours. The first of each is the one that messages use.
-UNITS = {
+UNITS: dict[str, dict[str, float]] = {
     "length": {"km": 1, "m": 0.001, "nmi": 1.852, "fathoms": 0.0018288, "feet": 0.0003048},
     "speed": {"km/h": 1, "knots": 1.852, "m/s": 3.6},
     "duration": {"hours": 1, "minutes": 1 / 60},

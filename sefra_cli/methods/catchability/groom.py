@@ -59,7 +59,7 @@ def _placed(
     context: Context[CatchabilityConfig], events: pd.DataFrame, ledger: Ledger
 ) -> pd.DataFrame:
     settings = context.config.grid
-    area = settings.area and read_region(settings.area, "grid.area")
+    area = read_region(settings.area, "grid.area") if settings.area else None
     land = read_region(settings.land, "grid.land")
     position = events[["longitude", "latitude"]].to_numpy()
     known = np.isfinite(position).all(axis=1) & position.any(axis=1)

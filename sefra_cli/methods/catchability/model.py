@@ -1,5 +1,6 @@
 """The fitted events as the sampler sees them, and the parameters with their priors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -117,7 +118,7 @@ class Model:
             "encounter_rate": (-np.log(empty) / by_gear["gear_area"].mean() / density).to_numpy(),
             "catch_sd": self.caught.groupby("gear")["log_rate"].std().clip(lower=0.1).to_numpy(),
         }
-        given = {
+        given: dict[str, Sequence[Prior | None]] = {
             "efficiency": stated,
             "encounter_rate": [config.gears[name].encounter_rate for name in self.gears],
             "catch_sd": [config.priors.catch_sd] * len(self.gears),

@@ -96,8 +96,8 @@ def _check(
             "warn" if unfitted > _MUCH_UNFITTED else "pass",
             unfitted,
             f"{percent(unfitted)} of the stock is in cells with no fitted event.",
-            "Density there rests on the covariates and the neighbours, and fishers may have avoided "
-            "those cells for having few fish. Narrow `grid.area` to where the species lives.",
+            "Density there rests on the covariates and the neighbours, and fishers may have "
+            "avoided those cells for having few fish. Narrow `grid.area` to the range.",
         ),
         outcome(
             "recorded_catch",

@@ -12,7 +12,7 @@ METHOD = Method(
     package=__name__,
     config=DistributionConfig,
     stages=(
-        Stage("ingest", ("inputs",)),
+        Stage("ingest", ("inputs", "groups.*.where")),
         Stage(
             "groom",
             ("inputs", "groom", "colonies", "groups.*.where", "density.area", "density.cell_km"),

@@ -9,7 +9,7 @@ ANIMAL = Column("animal", "label", "The animal's name or number.", is_identifier
 COLONY = Column("colony", "label", "Where it breeds: one of `colonies`.", "", False, True)
 FIX_COLUMNS = (
     ANIMAL,
-    Column("date", "date", "The date and time of the fix, in UTC."),
+    Column("date", "date", "The date and time of the fix."),
     Column("time", "clock", "The time, if that is apart from the date.", required=False),
     Column("longitude", "longitude", "Empty for a failed fix.", "degrees", may_be_empty=True),
     Column("latitude", "latitude", "", "degrees", may_be_empty=True),

@@ -15,6 +15,7 @@ from sefra_cli.config.schema import (
     RunConfig,
     Section,
     TableSource,
+    TimeZone,
     Word,
     fold,
 )
@@ -33,6 +34,8 @@ class Fixes(TableSource):
     """Names the columns as that service exports them."""
     location_class: LocationClass | None = None
     """The class of fixes that have none: `G` for a GPS tag."""
+    time_zone: TimeZone = "UTC"
+    """The zone of its times, such as `Pacific/Auckland` or `+12:00`."""
 
 
 class Inputs(Section):

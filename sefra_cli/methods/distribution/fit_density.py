@@ -23,7 +23,7 @@ COUNTED = "counted"
 _FEWEST_ANIMALS, _FEW_ANIMALS = 3, 10
 _MOST_COUNTS = 50_000_000
 _RESIDUALS = 20_000
-_MUCH_UNMAPPED, _POOR_80 = 0.05, 0.6
+_MUCH_UNMAPPED, _POOR_80, _UNEVEN = 0.05, 0.6, 0.75
 _MONTHS = calendar.month_abbr
 
 
@@ -168,6 +168,7 @@ def _fit_one(
     return keys | {
         "animals": len(left_out),
         "locations": len(own),
+        "effective": len(own) ** 2 / np.sum(left_out["locations"] ** 2),
         "theta": fit.theta,
         "slope_sd": fit.smoothing[-1] ** -0.5 / model.slope_scale,
         "edf": np.sum(fit.covariance(data) * fit.information),
@@ -182,7 +183,18 @@ def _model_checks(models: pd.DataFrame) -> list[Check]:
     failed, few = names[~models["converged"]], names[models["animals"] < _FEW_ANIMALS]
     poor = names[(models["gain"] <= 0) | (models["within_80"] < _POOR_80)]
     worst = models["within_80"].idxmin()
+    evenness = models["effective"] / models["animals"]
+    uneven = evenness.idxmin()
     return [
+        outcome(
+            "uneven_tracks",
+            "Lengths of tracks",
+            "warn" if evenness.min() < _UNEVEN else "pass",
+            evenness.min(),
+            f"Long tracks count for more, so the {models['animals'][uneven]} animals of "
+            f"{names[uneven]} are worth {number(models['effective'][uneven])}.",
+            "If tags last longer on some kinds of animal, give those a group and a `weight`.",
+        ),
         outcome(
             "density_fit",
             "Density models",

@@ -22,6 +22,9 @@ from sefra_cli.spatial.regions import Region, read_region
 _MUCH_LOST = 0.25
 _FAR_FROM_COLONY_KM = 100
 _REMEDIES = {
+    "flagged": "Check the file's columns for outliers and for the kind of fix.",
+    "duplicates": "If the time of day is apart, name it in `inputs.fixes.columns.time`.",
+    "classes": "Check `groom.drop_classes`.",
     "study_area": "Check `groom.study_area`, and the signs of the coordinates.",
     "on_land": "Check the coordinates, or set `groom.on_land: keep`.",
     "speed": "Check that `groom.max_speed` suits the species.",
@@ -44,7 +47,9 @@ def run(context: Context[DistributionConfig]) -> None:
             context.warn(rule, "Many fixes dropped", finding, remedy)
     context.write(artefacts.FIXES, fixes)
     context.write(artefacts.ANIMALS, _animals(context, fixes))
-    write_cells(context, fixes, land)
+    # The speed filter spares GPS fixes, but a wild one must not set the extent of the map.
+    wild = np.concatenate([_too_fast(own, rules) for _, own in fixes.groupby("animal")])
+    write_cells(context, fixes[~wild], land)
     ledger.write()
 
 
@@ -58,6 +63,11 @@ def _by_animal(fixes: pd.DataFrame, test: Callable[[pd.DataFrame], np.ndarray]) 
 
 def _position(fixes: pd.DataFrame) -> np.ndarray:
     return fixes[["longitude", "latitude"]].to_numpy()
+
+
+def _too_fast(track: pd.DataFrame, rules: Groom) -> np.ndarray:
+    seconds = (track["date"] - track["date"].iloc[0]).dt.total_seconds().to_numpy()
+    return filters.too_fast(_position(track), seconds, rules.max_speed)
 
 
 def _groomed(fixes: pd.DataFrame, rules: Groom, land: Region, ledger: Ledger) -> pd.DataFrame:
@@ -87,15 +97,12 @@ def _groomed(fixes: pd.DataFrame, rules: Groom, land: Region, ledger: Ledger) ->
             fixes, land.contains(*_position(fixes).T), "on_land", "Drop fixes on land."
         )
 
-    def too_fast(own: pd.DataFrame) -> np.ndarray:
-        seconds = (own["date"] - own["date"].iloc[0]).dt.total_seconds().to_numpy()
-        return filters.too_fast(_position(own), seconds, rules.max_speed) & is_far[own.index]
-
     why = (
         f"Drop Argos fixes that need over {rules.max_speed:g} m/s, unless within "
         f"{rules.spare_within_km:g} km of the last."
     )
-    fixes = ledger.drop(fixes, _by_animal(fixes, too_fast), "speed", why)
+    fast = _by_animal(fixes, lambda own: _too_fast(own, rules) & is_far[own.index])
+    fixes = ledger.drop(fixes, fast, "speed", why)
     if limits := [(each.degrees, each.km) for each in rules.spikes]:
         found = _by_animal(fixes, lambda own: filters.spikes(_position(own), limits))
         fixes = ledger.drop(fixes, found, "spikes", "Drop Argos fixes that go far out and back.")
@@ -133,6 +140,13 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
             "They inform only the movement model.",
         )
     colony = _colonies(context, animals[group != ""], fixes).reindex(animals.index, fill_value="")
+    if len(mixed := colony.groupby(group).nunique().loc[lambda colonies: colonies > 1]):
+        context.warn(
+            "mixed_colonies",
+            "Colonies that share a map",
+            f"In {listing(mixed.index)}, colonies count by how much they were tagged, not by size.",
+            "Give each colony a group, with its pups or nests as `weight`.",
+        )
     return animals.assign(group=group, colony=colony)
 
 

@@ -1,12 +1,17 @@
 """Read the fixes, the animals and the covariates."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from sefra_cli.config.columns import Column
+from sefra_cli.config.schema import fold
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.flags import parse_flag
+from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
+from sefra_cli.inputs.time_zones import to_utc
 from sefra_cli.methods.distribution.artefacts import ANIMALS_READ, FIXES_READ
 from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, CLASSES, FIX_COLUMNS, GPS
 from sefra_cli.methods.distribution.config import DistributionConfig, Fixes
@@ -31,6 +36,7 @@ _KIND_HEADERS = {"movebank": ("sensor_type", "sensor_type_id"), "wildlife_comput
 _GPS_KINDS = {"gps", "fastgps", "653"}  # 653 and 82798 are Movebank's numbers
 _ARGOS_KINDS = {"", "argos", "argos-doppler-shift", "argos doppler shift", "82798"}
 _SPELLINGS = {name: name for name in CLASSES} | {"GPS": GPS, "-1": "A", "-2": "B", "-9": "Z"}
+_VISIBLE = Column("visible", "label", "", required=False, may_be_empty=True)
 _OWN = [column.name for column in FIXES_READ.columns]
 
 
@@ -42,24 +48,35 @@ def run(context: Context[DistributionConfig]) -> None:
             fields[name, None] = read_surface(source, f"inputs.covariates.{name}")
     write_surfaces(context, dict(fields.items()))
     with unread.gathering():
-        fixes = _fixes(inputs.fixes, problems)
+        named = {key for group in context.config.groups.values() for key in group.where}
+        fixes = _fixes(inputs.fixes, set() if inputs.animals else named, problems)
         context.write(FIXES_READ, fixes)
         context.write(ANIMALS_READ, _animals(context, fixes))
     problems.extend(unread)
     problems.raise_if_any()
 
 
-def _fixes(source: Fixes, problems: Problems) -> pd.DataFrame:
+def _fixes(source: Fixes, attributes: set[str], problems: Problems) -> pd.DataFrame:
     layout = source.layout or ""
     source = source.model_copy(update={"columns": _HEADERS.get(layout, {}) | source.columns})
     extra = [*_CLASS_HEADERS.get(layout, ()), *_KIND_HEADERS.get(layout, ())]
     columns = [*FIX_COLUMNS, *(Column(name, "label", "", "", False, True) for name in extra)]
-    # An export has many columns that tell of a fix, and differ between its files.
-    fixes = read_table(
-        source, columns + [_VISIBLE] * bool(layout), "inputs.fixes", problems, not layout
-    )
+    if layout:
+        # An export has many columns that tell of a fix, and differ between its files.
+        wanted = set(map(header_key, attributes)) - {column.name for column in columns}
+        columns += [replace(_VISIBLE, name=name) for name in ("visible", *sorted(wanted))]
+    fixes = read_table(source, columns, "inputs.fixes", problems, not layout)
     if "time" in fixes:
-        fixes["date"] = fixes["date"].dt.normalize() + pd.to_timedelta(fixes.pop("time"), "s")
+        day = fixes["date"].dt.normalize()
+        joined = day + pd.to_timedelta(fixes.pop("time"), "s")
+        blame(
+            problems,
+            fixes[(fixes["date"] != day) & (abs(fixes["date"] - joined) > pd.Timedelta(minutes=1))],
+            lambda _: "the date has a time of day, and the column `time` has another.",
+            "Remove or rename one of them.",
+        )
+        fixes["date"] = joined
+    fixes["date"] = to_utc(fixes["date"], source.time_zone)
 
     def first_of(names: tuple[str, ...]) -> pd.Series:
         present = [fixes[name] for name in names if name in fixes]
@@ -87,9 +104,6 @@ def _fixes(source: Fixes, problems: Problems) -> pd.DataFrame:
     )
     fixes = fixes.drop(columns=[*extra, "visible"], errors="ignore")
     return fixes.assign(location_class=classes.fillna(""), is_flagged=flagged.astype(int))
-
-
-_VISIBLE = Column("visible", "label", "", required=False, may_be_empty=True)
 
 
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
@@ -122,4 +136,16 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
         lambda row: f"{row.animal} is not in {source.path.name}.",
         "Add it there, with the same spelling.",
     )
+    if "colony" in fixes:
+        stated = fixes[fixes["colony"] != ""].drop_duplicates(["animal", "colony"])
+        if "colony" not in animals:
+            colony = stated.groupby("animal")["colony"].first()
+            animals["colony"] = animals["animal"].map(colony).fillna("").astype("str")
+        listed = stated["animal"].map(animals.groupby("animal")["colony"].first()).fillna("")
+        blame(
+            problems,
+            stated[stated["colony"].map(fold) != listed.map(fold)],
+            lambda row: f"the colony of {row.animal} is {row.colony} here, and not elsewhere.",
+            "Give each animal one colony.",
+        )
     return animals[animals["animal"].isin(first["animal"])]

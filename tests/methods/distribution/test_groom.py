@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.methods.distribution.tags import project_of, straight
-from tests.support import refusal_of
+from tests.support import check_named, refusal_of
 
 FINE = {"density.cell_km": 1}
 
@@ -62,7 +62,7 @@ def test_crossing_180_degrees_is_no_leap(tmp_path):
 
 
 def test_movebanks_layout_with_its_outliers_and_two_kinds_of_fix(tmp_path):
-    fixes = straight(24, visible="true").rename(
+    fixes = straight(24, visible="true", sex="f").rename(
         columns={
             "animal": "individual-local-identifier",
             "date": "timestamp",
@@ -74,7 +74,8 @@ def test_movebanks_layout_with_its_outliers_and_two_kinds_of_fix(tmp_path):
     fixes["sensor-type"] = ["argos-doppler-shift", "gps"] * 12
     fixes.loc[1::2, "argos:lc"] = ""
     fixes.loc[6, "visible"] = "false"
-    project = project_of(tmp_path, fixes, FINE | {"inputs.fixes.layout": "movebank"})
+    settings = {"inputs.fixes.layout": "movebank", "groups.females.where": {"sex": "f"}}
+    project = project_of(tmp_path, fixes, FINE | settings)
     assert dropped(project) == {"flagged": 1}
     classes = project.table("groom/fixes")["location_class"]
     assert classes.value_counts().to_dict() == {"G": 12, "1": 11}
@@ -99,3 +100,43 @@ def test_movebanks_layout_with_its_outliers_and_two_kinds_of_fix(tmp_path):
 )
 def test_bad_input_is_named(tmp_path, columns, settings, said):
     assert said in refusal_of(project_of(tmp_path, straight(**columns), FINE | settings))
+
+
+@pytest.mark.parametrize("zone", ["+13:00", " NZDT"])
+def test_a_stated_time_zone_must_be_the_configs_and_times_become_utc(tmp_path, zone):
+    fixes = straight()
+    fixes["date"] = fixes["date"].dt.strftime(f"%Y-%m-%d %H:%M:%S{zone}")
+    project = project_of(tmp_path, fixes, FINE)
+    assert "not in the time zone UTC" in refusal_of(project)
+    project.set({"inputs.fixes.time_zone": "Pacific/Auckland"})
+    project.run("groom")
+    assert project.table("groom/fixes")["date"][0] == pd.Timestamp("2019-12-31 11:00")
+
+
+def test_losing_most_fixes_as_repeats_is_a_warning(tmp_path):
+    fixes = straight(400)
+    fixes["date"] = fixes["date"].dt.date
+    result = project_of(tmp_path, fixes, {"density.cell_km": 10}).run("groom")
+    assert check_named(result, "duplicates").status == "warn"
+
+
+def test_a_wild_gps_fix_does_not_set_the_extent(tmp_path):
+    fixes, grids = straight(location_class="G"), []
+    for name, latitude in [("tame", -50), ("wild", -55)]:
+        fixes.loc[10, "latitude"] = latitude
+        project = project_of(tmp_path / name, fixes, FINE)
+        project.run("groom")
+        grids.append(project.table("groom/grid")["rows"].item())
+    assert grids[1] == pytest.approx(grids[0], abs=1)
+
+
+def test_colonies_come_from_the_fixes_and_a_shared_map_is_a_warning(tmp_path):
+    fixes = pd.concat([straight(colony="A"), straight(colony="B", animal="b")])
+    places = {name: {"longitude": 170, "latitude": -50} for name in "AB"}
+    settings = FINE | {"colonies": places, "inputs.animals.path": "animals.csv"}
+    project = project_of(tmp_path, fixes, settings)
+    project.write("animals.csv", "animal,sex\na,f\nb,f\n")
+    assert check_named(project.run("groom"), "mixed_colonies").status == "warn"
+    assert project.table("groom/animals")["colony"].tolist() == ["A", "B"]
+    project.write("animals.csv", "animal,colony\na,A\nb,A\n")
+    assert "the colony of b is B here" in refusal_of(project)

@@ -89,7 +89,7 @@ def simulate(seed: int, share: float = 1) -> dict[str, pd.DataFrame]:
     rate = (
         np.prod([true[n].reindex(each).fillna(1).to_numpy() for n, each in levels.items()], 0) / 100
     )
-    angle = 2 * np.pi * tows["start"].dt.dayofyear.to_numpy() / 365.25
+    angle = 2 * np.pi * tows["start"].dt.day_of_year.to_numpy() / 365.25
     rate *= np.exp(
         true["sin_day_of_year", ""] * np.sin(angle) + true["cos_day_of_year", ""] * np.cos(angle)
     )

@@ -1,0 +1,112 @@
+"""Gear areas, cells, and the events that are fitted."""
+
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+
+from sefra_cli.methods.catchability.gear_area import gear_area, parse_measure
+from tests.methods.catchability.fishery import project_of, shelf_of
+from tests.support import check_named, refusal_of
+
+
+@pytest.mark.parametrize(
+    ("kind", "values", "km2"),
+    [
+        ("trawl", {"width": 0.02, "speed": 5, "duration": 3}, 0.3),
+        ("trawl", {"width": 0.02, "length": 15}, 0.3),
+        ("longline", {"width": 1, "length": 7}, 7),
+        ("set_net", {"width": 0.5, "length": 3}, 1.5),
+        ("pot", {"width": 2}, np.pi),
+        ("pot", {"width": 2, "pots": 10}, 10 * np.pi),
+        ("danish_seine", {"length": 2 * np.pi * 0.5}, np.pi * 0.5**2),
+    ],
+)
+def test_gear_areas(kind, values, km2):
+    assert gear_area(kind, values) == pytest.approx(km2)
+
+
+@pytest.mark.parametrize(
+    ("written", "dimension", "source", "factor"),
+    [
+        ("16.7 m", "length", 16.7, 0.001),
+        ("Net Length in km", "length", "Net Length", 1),
+        ("3kn", "speed", 3, 1.852),
+        ("time in water in minutes", "duration", "time in water", 1 / 60),
+        ("0.05 km²", "area", 0.05, 1),
+        (40, "count", 40, 1),
+        ("pot_lifts", "count", "pot_lifts", 1),
+    ],
+)
+def test_measures_are_read_with_their_units(written, dimension, source, factor):
+    measure = parse_measure(written, dimension)
+    assert (measure.source, measure.factor) == (source, factor)
+    assert parse_measure(str(measure), dimension) == measure
+
+
+@pytest.fixture(scope="module")
+def groomed(tmp_path_factory):
+    project = project_of(tmp_path_factory.mktemp("fish"))
+    project.run("overlap")
+    return project
+
+
+def test_cells_have_their_true_areas_across_180_degrees(groomed):
+    cells, earth = groomed.table("groom/cells"), pyproj.Geod(ellps="WGS84")
+    lon, lat = np.linspace(179.4, 180.6, 200), np.repeat([-46, -45], 200)
+    km2 = earth.polygon_area_perimeter(np.append(lon, lon[::-1]), lat)[0] / 1e6
+    assert len(cells) == 30 and cells["sea_area"].sum() == pytest.approx(km2, rel=1e-6)
+    assert len(groomed.table("groom/neighbours")) == 5 * 5 + 4 * 6
+
+
+def test_every_event_is_predicted_and_the_ledger_accounts_for_the_fit(groomed):
+    events, ledger = groomed.table("groom/events"), groomed.table("groom/ledger")
+    assert len(events) == len(shelf_of(1).fished)
+    assert groomed.table("overlap/effort")["gear_area"].sum() == pytest.approx(
+        events["gear_area"].sum()
+    )
+    assert ledger["rows_dropped"].sum() == (events["is_fitted"] == 0).sum()
+    assert set(events.query("is_fitted == 1")["gear"]) == {"BT", "BLL", "SN", "DS", "survey"}
+    surveyed = events.query("gear == 'survey'")
+    assert surveyed["is_fitted"].all() and surveyed["censored_at"].isna().all()
+
+
+def test_the_reports_trimming_fits_what_the_trimmed_rate_sums(tmp_path, groomed):
+    project = project_of(
+        tmp_path, settings={"groom": {"large_catches": "drop", "low_catch_cells": "drop"}}
+    )
+    assert check_named(project.run("groom"), "biased_trimming").status == "warn"
+    events, usual = project.table("groom/events"), groomed.table("groom/events")
+    assert events["is_fitted"].equals(usual["passes_trimming"].rename("is_fitted"))
+    small = usual.query("is_fitted == 1 and gear != 'survey' and censored_at.isna()")
+    assert 0.95 <= small.query("passes_trimming == 1")["catch"].sum() / small["catch"].sum() < 0.97
+
+
+def test_surveys_may_have_a_table_and_a_unit_of_their_own(tmp_path, groomed):
+    project = project_of(tmp_path, edit=lambda events: events[events["gear"] != "survey"])
+    tows = shelf_of(1).fished.query("gear == 'survey'").drop(columns="gear")
+    project.write("tows.csv", tows.assign(catch=tows["catch"] / 1000))
+    project.set({"inputs.surveys": {"path": "tows.csv", "catch_unit": "t"}})
+    project.run("overlap")
+    pd.testing.assert_frame_equal(project.table("overlap/totals"), groomed.table("overlap/totals"))
+
+
+@pytest.mark.parametrize(
+    ("settings", "change", "said"),
+    [
+        ({"gears.BT.width": "wing_spread in km"}, {}, "a typical width of 25 km is not plausible"),
+        ({"gears.BT.speed": "speed in m"}, {}, "is not a speed"),
+        ({"gears.BLL.width": 1}, {}, "is not a length"),
+        ({"gears.BLL.width": None}, {}, "do not give the area of a longline"),
+        ({"gears.BLL.length": "line in m"}, {}, "line"),
+        ({"gears.CP": None}, {}, "of no gear (CP)"),
+        ({}, {"catch": lambda t: t["catch"].mask(t.index == 3)}, "line 5: the catch is empty"),
+        ({}, {"latitude": lambda t: -t["latitude"]}, "no event lies at sea"),
+        ({}, {"event_id": 1}, "is listed again"),
+        ({"groom.min_catches": 250}, {}, "its prior cannot be used"),
+        ({"model.terms.slope": {}}, {}, "no such covariate"),
+    ],
+)
+def test_bad_input_is_named(tmp_path, settings, change, said):
+    project = project_of(tmp_path, None, settings, lambda events: events.assign(**change))
+    assert said in refusal_of(project)
