@@ -1,4 +1,4 @@
-"""The largest case of Edwards (2021), against a direct Stan model of a tenth of it: `make bench`."""
+"""The largest case of Edwards (2021), against a direct Stan model of a tenth: `make bench`."""
 
 import json
 import sys

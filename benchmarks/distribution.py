@@ -1,5 +1,6 @@
 """Tags to a map at the size of Large et al. (2019), against JAGS and mgcv: `make bench`."""
 
+import json
 import sys
 import tempfile
 import time
@@ -28,16 +29,18 @@ def main() -> int:
         settings = yaml.safe_load(text.replace("../sample_data/sea_lion_distribution/", ""))
         settings["density"] |= {"cell_km": 1, "area": AREA}
         (path := folder / "tags.yaml").write_text(yaml.safe_dump(settings))
-        whole, megabytes, _ = measure([SEFRA, "run", str(path), "-q", "--run-dir", str(run_dir)])
+        whole, megabytes, printed = measure(
+            [SEFRA, "run", str(path), "--json", "--run-dir", str(run_dir)]
+        )
+        # The stage also fits and resamples every density model, so this flatters JAGS.
+        walking = json.loads(printed)["stages"][2]["seconds"]
 
         # Only now, since a child's peak memory starts from its parent's.
         import numpy as np
         from distribution_peers import run_bam, run_jags
 
         from sefra_cli.api import load_config, read_table
-        from sefra_cli.methods.distribution.chains import sample
         from sefra_cli.methods.distribution.fit_density import model_of
-        from sefra_cli.methods.distribution.tracks import regularise
         from sefra_cli.pipeline.threads import serial_algebra
         from sefra_cli.spatial.grid import grid_of
 
@@ -45,12 +48,7 @@ def main() -> int:
         fixes, cells, animals, grid = (
             read_table(run_dir, f"groom/{each}") for each in ("fixes", "cells", "animals", "grid")
         )
-        started, step_days = time.perf_counter(), config.movement.step_days
-        tracks = regularise(fixes, step_days)[0]
-        chains, _ = sample(
-            tracks, config.sampler, config.movement.max_thin, config.seed, lambda *_: None
-        )
-        walking = time.perf_counter() - started
+        step_days = config.movement.step_days
         short = run_jags(fixes, step_days, folder, JAGS_ITERATIONS // 2, JAGS_ITERATIONS // 2, 10)
         jags = short["seconds"].iloc[0] * REPORT_ITERATIONS / JAGS_ITERATIONS
 
@@ -65,9 +63,9 @@ def main() -> int:
 
     ratios = jags / walking, fitting / bam["seconds"].iloc[0]
     print(f"{fixes['track'].nunique()} tracks, {len(fixes):,} fixes; counts {model.counts.shape}")
-    print(f"movement: {walking:.0f} s for {len(chains)} × {len(chains[0].values):,} sweeps")
+    print(f"fit, of movement and density: {walking:.0f} s")
     print(f"JAGS: {jags:.0f} s, scaled from 2 × {JAGS_ITERATIONS} iterations")
-    print(f"JAGS ÷ movement  {ratios[0]:7.1f}  at least {MIN_JAGS_RATIO}")
+    print(f"JAGS ÷ fit       {ratios[0]:7.1f}  at least {MIN_JAGS_RATIO}")
     print(f"GAM: {fitting:.1f} s; bam {bam['seconds'].iloc[0]:.1f} s")
     print(f"their maps correlate at {np.corrcoef(bam['share'], shares)[0, 1]:.4f}")
     print(f"GAM ÷ bam        {ratios[1]:7.2f}  limit {MAX_BAM_RATIO}")

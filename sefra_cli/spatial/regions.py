@@ -1,6 +1,7 @@
 """Regions from polygon files, boxes or the coastline, and which positions they hold."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -73,11 +74,16 @@ class Region:
         return inside
 
 
+@cache
+def _coastline() -> np.ndarray:
+    rings = list(shores(-90, 90))
+    ring = np.repeat(np.arange(len(rings)), list(map(len, rings)))
+    return shapely.polygons(shapely.linearrings(np.concatenate(rings), indices=ring))
+
+
 def read_region(source: Polygons | Box | str, key: str) -> Region:
     if isinstance(source, str):
-        return Region(
-            np.array([shapely.Polygon(ring) for ring in shores(-90, 90)]), inset=_INLAND_DEGREES
-        )
+        return Region(_coastline(), inset=_INLAND_DEGREES)
     if isinstance(source, Box):
         width = (source.east - source.west) % 360 or 360
         # A hair wider, so that rounding in a longitude's other form cannot put it outside.

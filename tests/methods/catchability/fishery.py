@@ -25,6 +25,6 @@ def project_of(folder, shelf=None, settings=None, edit=None):
         ),
         {"e.csv": edit(events) if edit else events},
     )
-    project.set({"grid.area": AREA, "sampler": {"chains": 2, "warmup": 100, "draws": 200}})
+    project.set({"grid.area": AREA, "sampler": {"chains": 2, "warmup": 200, "draws": 200}})
     project.set(settings or {})
     return project

@@ -58,7 +58,7 @@ def test_one_simulated_fishery_is_recovered(fitted):
 @pytest.mark.slow
 def test_intervals_cover_the_truth_at_their_stated_rate(tmp_path):
     rows = []
-    for seed in range(2, 14):
+    for seed in range(2, 22):
         project = project_of(tmp_path / str(seed), shelf := shelf_of(seed))
         project.run("predict")
         rows.append(ranks_of_truth(project, shelf))
