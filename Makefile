@@ -24,7 +24,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	missed=0; for each in sea_lion events seabirds capture_rate distribution catchability; do \
+	missed=0; for each in sea_lion events seabirds capture_rate distribution catchability population; do \
 	  $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.
@@ -32,7 +32,7 @@ docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
 sample-data: .venv/installed
-	for each in sefra capture_rate distribution catchability; do \
+	for each in sefra capture_rate distribution catchability population; do \
 	  $(BIN)/python -m sefra_cli.methods.$$each.simulations sample_data 1 || exit 1; done
 
 .venv/installed: pyproject.toml

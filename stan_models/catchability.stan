@@ -3,6 +3,7 @@
 functions {
   #include functions/priors.stan
   #include functions/car.stan
+  #include functions/around_mode.stan
 }
 data {
   int<lower=1> n_gears;
@@ -56,15 +57,8 @@ parameters {
 }
 transformed parameters {
   vector[2] spatial = from_raw(raw_spatial, spatial_prior);
-  vector[n_scalars + n_blocks] unbounded;
-  real log_jacobian;
-  {
-    // Given the sd and the correlation, each raw value is near an independent standard normal.
-    vector[2] change = [1, -spatial[2]]' / square(spatial[1]) - spatial_mode;
-    vector[n_free] precision = 1 + curvature * change;
-    unbounded = mode + basis * (raw ./ sqrt(precision) - pull * change ./ precision);
-    log_jacobian = -0.5 * sum(log(precision));
-  }
+  vector[2] change = [1, -spatial[2]]' / square(spatial[1]) - spatial_mode;
+  vector[n_scalars + n_blocks] unbounded = around_mode(raw, change, mode, basis, curvature, pull);
   vector[n_scalars] scalar = bounded_values(head(unbounded, n_scalars), scalar_prior);
 }
 model {
@@ -80,7 +74,7 @@ model {
   vector[size(stratum)] log_p_catch = log(1 - exp(encounters[stratum] .* minus_area));
   vector[size(stratum)] residual = log_catch_rate - location[stratum] + log_p_catch;
 
-  target += log_jacobian + raw_log_prior(raw_spatial, spatial_prior);
+  target += -0.5 * sum(log(1 + curvature * change)) + raw_log_prior(raw_spatial, spatial_prior);
   target += log_prior(head(unbounded, n_scalars), scalar_prior);
   target += car_log_density(effect, spatial[1], spatial[2], edge_from, edge_to, neighbours,
                             eigenvalues);

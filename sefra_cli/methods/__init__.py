@@ -6,7 +6,7 @@ from sefra_cli.errors import refusal
 from sefra_cli.phrases import suggestion
 from sefra_cli.pipeline.method import Method
 
-METHODS = ("sefra", "distribution", "capture_rate", "catchability")
+METHODS = ("sefra", "distribution", "capture_rate", "catchability", "population")
 
 
 def method_named(name: object, where: str = "method") -> Method:

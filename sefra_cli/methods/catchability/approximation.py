@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize, sparse, special
 
+from sefra_cli.inference.laplace import Likelihood, around_mode, find_mode, normal_priors
 from sefra_cli.inference.random import prior_quantile
 from sefra_cli.inference.stan_priors import (
     CENTRE,
@@ -17,7 +18,7 @@ from sefra_cli.inference.stan_priors import (
 )
 from sefra_cli.methods.catchability.model import Model
 
-_ROUNDS, _MOST_STEPS = 3, 40
+_ROUNDS = 3
 
 
 @dataclass
@@ -39,8 +40,7 @@ class Approximation:
         first, priors = self.model.n_coefficients, self.model.priors
         return np.log([from_unbounded(priors[at], values[at]) for at in range(first, len(priors))])
 
-    def likelihood(self, values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Its log, its gradient, and the information."""
+    def likelihood(self, values: np.ndarray) -> Likelihood:
         model, strata, caught = self.model, self.model.strata, self.model.caught
         gear, stratum = strata["gear"].to_numpy(), caught["stratum"].to_numpy()
         logs = self._gear_logs(values)
@@ -85,9 +85,7 @@ class Approximation:
 
     @cached_property
     def _normal_priors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Means and precisions. A fixed parameter has no information, so any will do for it."""
-        rows = prior_matrix(self.model.priors)
-        return rows[:, CENTRE], np.where(rows[:, SCALE] > 0, rows[:, SCALE], 1) ** -2.0
+        return normal_priors(self.model.priors)
 
     def _prior_precision(self, spatial: np.ndarray) -> np.ndarray:
         return linalg.block_diag(
@@ -95,23 +93,8 @@ class Approximation:
         )
 
     def _mode(self, values: np.ndarray, spatial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fisher scoring. Also gives the information there."""
         mean = np.append(self._normal_priors[0], np.zeros(len(self.model.blocks)))
-        precision, best, step = self._prior_precision(spatial), -np.inf, np.zeros(len(values))
-        for _ in range(_MOST_STEPS):
-            trial = values + step
-            with np.errstate(all="ignore"):
-                total, score, found = self.likelihood(trial)
-            total -= (trial - mean) @ (restoring := precision @ (trial - mean)) / 2
-            if not total >= best:
-                step /= 4
-                continue
-            values, best, information = trial, total, found
-            step = linalg.cho_solve(linalg.cho_factor(information + precision), score - restoring)
-            if step @ (score - restoring) < 0.01:
-                break
-            step /= max(1, abs(step).max() / 3)
-        return values, information
+        return find_mode(self.likelihood, values, mean, self._prior_precision(spatial))
 
     def _spatial(self, values: np.ndarray, information: np.ndarray, now: np.ndarray) -> np.ndarray:
         """The sd and correlation that maximise the marginal posterior of the quadratic model."""
@@ -148,23 +131,13 @@ class Approximation:
             spatial = self._spatial(values, information, spatial)
         values, information = self._mode(values, spatial)
 
-        # A basis in which the posterior precision is 1, and is nearly diagonal for any other sd
-        # and correlation.
-        first, (sd, correlation) = len(model.priors), spatial
-        free = np.flatnonzero([not each.is_fixed for each in model.priors] + [True] * car.size)
-        counts = np.diag(np.append(np.zeros(first), car.neighbours)[free])
-        precision = (information + self._prior_precision(spatial))[np.ix_(free, free)]
-        basis = np.zeros((len(values), len(free)))
-        own, basis[free] = linalg.eigh(counts, precision)
-        across = car.adjacency @ basis[first:]
-        shared = (basis[first:] * across).sum(axis=0)
+        is_free = [not each.is_fixed for each in model.priors] + [True] * car.size
+        parts = [
+            np.pad(v, (len(model.priors), 0)) for v in (np.diag(car.neighbours), car.adjacency)
+        ]
+        precision = information + self._prior_precision(spatial)
         return {
             "spatial_prior": started_near(model.spatial_priors, spatial.tolist()),
-            "mode": values,
-            "basis": basis,
-            "spatial_mode": np.array([1, -correlation]) / sd**2,
-            "curvature": np.column_stack([own, shared]),
-            "pull": np.column_stack(
-                [(car.neighbours * values[first:]) @ basis[first:], values[first:] @ across]
-            ),
+            "spatial_mode": np.array([1, -spatial[1]]) / spatial[0] ** 2,
+            **around_mode(values, precision, is_free, parts[0], parts),
         }

@@ -44,7 +44,7 @@ def preflight(context: Context[CatchabilityConfig]) -> None:
 
 def stan_data(model: Model) -> dict[str, Any]:
     strata, caught, approximation = model.strata, model.caught, Approximation(model)
-    censored, around = caught["is_censored"], approximation.stan_data()
+    censored = caught["is_censored"]
     return {
         "n_gears": len(model.gears),
         "n_blocks": len(model.blocks),
@@ -62,9 +62,8 @@ def stan_data(model: Model) -> dict[str, Any]:
         "log_catch_rate": caught["log_rate"].to_numpy(),
         "censored_gear": caught["gear"][censored].to_numpy() + 1,
         "scalar_prior": prior_matrix(model.priors),
-        "n_free": around["basis"].shape[1],
         **model.car.stan_data(),
-        **around,
+        **approximation.stan_data(),
     }
 
 

@@ -31,7 +31,8 @@ library(mgcv, quietly = TRUE)
 tows <- read.csv("tows.csv")
 fit <- bam(catch ~ factor(year) + s(log(depth), k = 5) + s(X, Y, k = 60), tw(),
   subset(tows, !is.na(catch)), discrete = TRUE)
-write.csv(predict(fit, transform(read.csv("cells.csv"), year = 2003), "response", discrete = FALSE), "map.csv")
+cells <- transform(read.csv("cells.csv"), year = 2003)
+write.csv(predict(fit, cells, "response", discrete = FALSE), "map.csv")
 write.csv(predict(fit, tows, "response"), "expected.csv")
 """
 

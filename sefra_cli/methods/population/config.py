@@ -1,0 +1,280 @@
+"""The config of the `population` method."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sefra_cli.config.columns import unknown_columns
+from sefra_cli.config.priors import AnimalsPrior, PositivePrior, ProbabilityPrior
+from sefra_cli.config.rules import Between, Where
+from sefra_cli.config.schema import (
+    Conflict,
+    Label,
+    LinkedRun,
+    RunConfig,
+    Section,
+    TableSource,
+    Word,
+    fold,
+)
+from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.methods.population.columns import TABLES
+from sefra_cli.phrases import suggestion
+from sefra_cli.spatial.config import Surface
+
+Seen = Literal["chick", "juvenile", "immature", "breeder", "non_breeder"]
+Vital = Literal["hatching", "chick_survival", "juvenile_survival", "adult_survival"]
+_MOST_STATES = 120
+
+
+class Sightings(TableSource):
+    stages: dict[Label, Seen] = {}
+    """What the file's own words for stages mean."""
+
+
+class Code(Section):
+    region: Word | None = None
+    """Needed if there are several."""
+    stage: Seen = "breeder"
+    """What the animal was seen as."""
+
+
+class Histories(TableSource):
+    first_year: str
+    """The year of the first character, such as `1990/91`."""
+    codes: dict[Label, Code] = {}
+    """What each character means. By default, 1 is a breeder in the first region, and so on."""
+    groups: list[Annotated[int, Field(ge=1)]] = []
+    """For MARK's `.inp` with several columns after the history: those whose animals are meant."""
+
+
+class Inputs(Section):
+    markings: Sightings | None = None
+    """A row for each animal, when it was marked. Not needed if `sightings` has those."""
+    sightings: Sightings | None = None
+    """A row for each time that a marked animal was seen alive."""
+    histories: Histories | None = None
+    """Encounter histories, as a table or as MARK's `.inp`."""
+    animals_where: Where = {}
+    """The marked animals to use, such as one sex: by columns of `markings`, if there are any."""
+    counts: TableSource | None = None
+    """Nests by site and year."""
+    hatching: TableSource | None = None
+    """Nests by the number that hatched."""
+    fledging: TableSource | None = None
+    """Chicks hatched and fledged, by nest or in sum."""
+
+
+class Animals(Surface):
+    per: Literal["km2", "cell"]
+    """Whether a value is animals per km², or the number or share in its cell."""
+
+
+class Region(Section):
+    not_searched: list[str] = []
+    """Years in which no marked animal could have been seen again here."""
+    initial_breeders: AnimalsPrior | None = None
+    """In the first year. Needed for numbers only where there are no counts."""
+    at_sea: Animals | None = None
+    """Where its animals are, for threats at sea and for `series`."""
+    on_land: Animals | None = None
+    """The same on land. The default is the nests at the sites' positions."""
+
+
+class LifeCycle(Section):
+    immature_ages: int = Field(default=5, ge=0, le=30)
+    """The age by which all are mature. With 0 there are only adults, and no numbers."""
+    first_breeding: int = Field(default=2, ge=1)
+    """The youngest age at which any breed."""
+    non_breeders: bool = True
+    """Whether adults can skip a year."""
+    most_hatched: int = Field(default=2, ge=1, le=10)
+    """From one nest; 1 for albatrosses and seals."""
+    sex_share: float = Field(default=0.5, gt=0, le=1)
+    """The share of chicks that are of the sex modelled."""
+
+
+class Movement(Section):
+    who: Literal["immatures", "all", "none"] = "immatures"
+    """The animals that can change region between years."""
+    routes: dict[Word, list[Word]] | None = None
+    """From each region, those that can be reached. The default is all."""
+
+
+class Steady(Section):
+    prior: ProbabilityPrior = Field(default="beta(1, 1)", validate_default=True)
+    """For its value in a typical year."""
+    by_region: bool = False
+    """Whether each region has its own."""
+    year_effects: Literal["none", "shared", "by_region"] = "none"
+    """Normal effects on the logit."""
+    year_sd: PositivePrior = Field(default="lognormal(-0.7, 0.7)", validate_default=True)
+    """Their sd."""
+    changes_in: list[str] = []
+    """Years from which it has a new typical value."""
+
+
+class Varying(Steady):
+    by_region: bool = True
+    """Whether each region has its own."""
+    year_effects: Literal["none", "shared", "by_region"] = "shared"
+    """Normal effects on the logit."""
+
+
+class Rates(Section):
+    hatching: Varying = Field(default_factory=Varying)
+    """The chance that a nest hatches a chick; and given that, a second; and so on."""
+    chick_survival: Varying = Field(default_factory=Varying)
+    """From hatching to fledging."""
+    juvenile_survival: Varying = Field(default_factory=Varying)
+    """From fledging to age 1."""
+    adult_survival: Varying = Field(default_factory=Varying)
+    """For each later year."""
+    first_breeding: Steady = Field(default_factory=Steady)
+    """The chance of beginning to breed, at each age before the last."""
+    breeder_breeds: Steady = Field(default_factory=Steady)
+    """The chance that a breeder breeds the next year."""
+    non_breeder_breeds: Steady = Field(default_factory=Steady)
+    """That for a non-breeder, and for the oldest immatures."""
+    breeder_seen: Varying = Field(default_factory=Varying)
+    """The chance that a marked breeder is seen in a year."""
+    non_breeder_seen: Varying = Field(default_factory=Varying)
+    """That for a non-breeder or an immature."""
+    p_move: ProbabilityPrior = Field(default="beta(1, 2)", validate_default=True)
+    """The chance of leaving each region in a year. Its destinations have a flat prior."""
+
+
+class Structure(Section):
+    life_cycle: LifeCycle = Field(default_factory=LifeCycle)
+    """The stages."""
+    movement: Movement = Field(default_factory=Movement)
+    """Between regions."""
+    rates: Rates = Field(default_factory=Rates)
+    """How each rate varies."""
+    count_cv: float = Field(default=0, ge=0, le=2)
+    """A count's variance is its mean, plus the square of this times its mean."""
+
+
+class Groom(Section):
+    years: Between | None = None
+    """The years to model. The default is from the first record to the last."""
+    fishing_year_start: int = Field(default=1, ge=1, le=12)
+    """The month in which a breeding season begins, for dates."""
+    impossible_histories: Literal["stop", "drop"] = "stop"
+    """`drop` leaves out the step that cannot happen, or the animal if its age is in doubt."""
+    min_counted: float = Field(default=0.5, gt=0, le=1)
+    """A region's total is not used in a year when less than this share of it was counted."""
+
+
+class Projection(Section):
+    years: int = Field(default=22, ge=1, le=200)
+    """How far ahead."""
+    recent_years: int = Field(default=5, ge=1)
+    """Future rates are those of this many years, the last in which each is known."""
+    reference: dict[Vital, Between] = {}
+    """Or of these years."""
+    year_variation: bool = True
+    """Draws one of those years for each to come. Otherwise every year has their mean."""
+
+
+class Fishing(Section):
+    run: LinkedRun
+    """A `sefra` run that took its population from this one."""
+    species: str | None = None
+    """Which of its species, if several did."""
+
+
+class Risk(Section):
+    threshold: float | None = Field(default=None, gt=0)
+    """A number of adults, for the chance of falling below it. The default is half of the last."""
+    without_fishing: Fishing | None = None
+    """Also projects the population with that run's deaths removed."""
+
+
+class Threat(Surface):
+    on_land: bool = False
+    """Whether it meets the animals on land, and not at sea."""
+
+
+class Series(Surface):
+    first_year: str | None = None
+    """For maps that state no dates: the year of the first. The rest follow, a year apart."""
+
+
+class PopulationConfig(RunConfig):
+    inputs: Inputs
+    """The input files. Any may be absent."""
+    label: Label = "animals"
+    """The animals modelled, as a plural for the report: `female hoiho`."""
+    regions: dict[Word, Region] = Field(default={"population": {}}, min_length=1)  # type: ignore[dict-item]
+    """The sub-populations, by name."""
+    groom: Groom = Field(default_factory=Groom)
+    """What to do with awkward records."""
+    model: Structure = Field(default_factory=Structure)
+    """The form of the model."""
+    projection: Projection = Field(default_factory=Projection)
+    """The years to come."""
+    risk: Risk = Field(default_factory=Risk)
+    """The threshold, and fishing."""
+    threats: dict[Word, Threat] = {}
+    """Maps of the intensity of threats, by name."""
+    series: dict[Word, Series] = {}
+    """Stacks of maps by year or month, such as sea temperature, by name."""
+
+    def conflicts(self) -> list[Conflict]:
+        return [*self._of_inputs(), *self._of_model(), *self._of_maps()]
+
+    def _of_inputs(self) -> Iterator[Conflict]:
+        inputs, regions = self.inputs, list(self.regions)
+        sources = {key: source for key in TABLES if (source := getattr(inputs, key))}
+        if not sources:
+            yield ("inputs",), "there are no data.", "Give sightings, histories or counts."
+        for key, source in sources.items():
+            yield from unknown_columns(source, TABLES[key], ("inputs", key))
+        if inputs.markings and not inputs.sightings:
+            cause = "with no sightings, every marked animal would seem to have died."
+            yield ("inputs", "markings"), cause, "Give `inputs.sightings`."
+        if not self.model.life_cycle.immature_ages:
+            for key in sources.keys() & {"counts", "hatching", "fledging"}:
+                cause = "a model of adults alone has no births to fit this to."
+                yield ("inputs", key), cause, "Raise `model.life_cycle.immature_ages`."
+        if len(set(map(fold, regions))) < len(regions):
+            yield ("regions",), "two names differ only in case.", "Rename one."
+        if histories := inputs.histories:
+            if not parse_fishing_year(histories.first_year):
+                yield ("inputs", "histories", "first_year"), "this is not a year.", "Write 1990."
+            for code, each in histories.codes.items():
+                keys = "inputs", "histories", "codes", code
+                if len(code) != 1 or code in "0.":
+                    yield keys, "a code is one character, and not 0 or a dot.", "Correct it."
+                if each.region not in regions and (each.region or len(regions) > 1):
+                    yield (
+                        keys,
+                        "this needs one of `regions`.",
+                        suggestion(str(each.region), regions),
+                    )
+
+    def _of_model(self) -> Iterator[Conflict]:
+        life, regions = self.model.life_cycle, list(self.regions)
+        if 0 < life.immature_ages < life.first_breeding:
+            cause = "this is above `immature_ages`, when all are mature."
+            yield ("model", "life_cycle", "first_breeding"), cause, "Correct one of them."
+        if len(regions) * (life.immature_ages + 2) > _MOST_STATES:
+            cause = f"regions × stages is over {_MOST_STATES}."
+            yield ("regions",), cause, "Join regions, or model them in separate runs."
+        for start, ends in (self.model.movement.routes or {}).items():
+            for name in {start, *ends} - set(regions):
+                keys = "model", "movement", "routes", start
+                yield keys, f"there is no region {name}.", suggestion(name, regions)
+
+    def _of_maps(self) -> Iterator[Conflict]:
+        for name in self.threats.keys() & self.series.keys():
+            yield ("series", name), "a threat has this name.", "Rename one."
+        if self.series or not all(each.on_land for each in self.threats.values()):
+            for name in (name for name, each in self.regions.items() if not each.at_sea):
+                cause = "threats at sea, and `series`, need a map of this region's animals."
+                yield ("regions", name, "at_sea"), cause, "Give one."
+        for name, each in self.series.items():
+            if each.first_year and not parse_fishing_year(each.first_year):
+                yield ("series", name, "first_year"), "this is not a year.", "Write 1990/91."

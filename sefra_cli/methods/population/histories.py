@@ -1,0 +1,117 @@
+"""Encounter histories, from a table or from MARK's `.inp`, as sightings."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from sefra_cli.config.files import files_of
+from sefra_cli.errors import Problems, file_errors, refusal
+from sefra_cli.inputs.fishing_years import end_year, label_like, parse_fishing_year
+from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.tables import read_table
+from sefra_cli.methods.population.columns import TABLES
+from sefra_cli.methods.population.config import Code, Histories
+from sefra_cli.phrases import listing
+
+KEY = "inputs.histories"
+_MOST_ANIMALS = 10**9
+
+
+def parse_inp(text: str, name: str, groups: list[int], problems: Problems) -> pd.DataFrame:
+    """Each record is a history, its numbers, and a semicolon. Comments are as in C."""
+    text = re.sub(r"/\*.*?(\*/|\Z)", lambda it: _blanked(it, name), text, flags=re.DOTALL)
+    rows, line = [], 1
+    *records, rest = text.split(";")
+    for record in records:
+        at, line = line + record[: -len(record.lstrip())].count("\n"), line + record.count("\n")
+        history, *numbers = record.split() or [""]
+        if len(numbers) > 1 and not groups:
+            cause = f"this record has {len(numbers)} numbers, which may be groups or covariates."
+            raise refusal(f"{name}, line {at}", cause, f"Say which are meant in `{KEY}.groups`.")
+        counts = [numbers[each - 1] if each <= len(numbers) else "" for each in set(groups or [1])]
+        if all(re.fullmatch(r"[+-]?[0-9]{1,9}", each) for each in counts):
+            rows += [(history, int(each), name, at) for each in counts]
+        elif history:
+            remedy = "Write the history, a whole number for each group, and a semicolon."
+            problems.add(f"{name}, line {at}", "this record has no number of animals.", remedy)
+    if rest.strip("\x1a \t\r\n"):
+        raise refusal(name, "the last record has no semicolon.", "Check that it was saved whole.")
+    return pd.DataFrame(rows, columns=["history", "count", "source_file", "source_line"])
+
+
+def _blanked(comment: re.Match[str], name: str) -> str:
+    if not comment[1]:
+        raise refusal(name, "a comment is never closed.", "End it with */.")
+    return " " + "\n" * comment[0].count("\n")
+
+
+def _text_of(path: Path) -> str:
+    with file_errors(path):
+        data = path.read_bytes()
+    # Only comments can hold letters beyond ASCII.
+    return data.decode(
+        "utf-16" if data[:2] in {b"\xff\xfe", b"\xfe\xff"} else "utf-8-sig", "replace"
+    )
+
+
+def read_histories(source: Histories, problems: Problems) -> pd.DataFrame:
+    if source.path.suffix.lower() != ".inp":
+        rows = read_table(source, TABLES["histories"], KEY, problems)
+        # A count under another header would otherwise be taken for 1.
+        if "count" not in rows and (found := {"freq", "frequency", "n"} & set(rows)):
+            cause = f"the column {listing(found)} looks like a number of animals."
+            raise refusal(source.path, cause, f"Name it in `{KEY}.columns.count`, or rename it.")
+        return rows.assign(count=rows.get("count", 1))
+    parts = [parse_inp(_text_of(p), p.name, source.groups, problems) for p in files_of(source.path)]
+    if not any(map(len, parts)):
+        problems.raise_if_any()
+        raise refusal(source.path, "this file has no records.", "Check that it was saved whole.")
+    return pd.concat(parts, ignore_index=True)
+
+
+def as_sightings(
+    rows: pd.DataFrame, source: Histories, regions: list[str], problems: Problems
+) -> pd.DataFrame:
+    codes = source.codes or {str(at): Code(region=name) for at, name in enumerate(regions[:9], 1)}
+    history = rows["history"].astype("str")
+    length = history.str.len().max()
+    faults = [
+        (
+            history.str.len() < length,
+            f"is shorter than {length} years",
+            "A spreadsheet may have dropped its leading zeros. Save the column as text.",
+        ),
+        (
+            ~history.map(set("0").union(codes).issuperset).astype(bool),
+            "has a character that is no code",
+            f"The codes are {listing(['0', *codes])}: see `{KEY}.codes`. For a dot, write 0 and "
+            "list the year in its region's `not_searched`.",
+        ),
+        (history.str.strip("0") == "", "has no marking", "Remove it."),
+        (
+            (rows["count"] % 1 != 0) | (rows["count"].abs() > _MOST_ANIMALS),
+            "has no whole number of animals",
+            "Correct its count.",
+        ),
+    ]
+    for faulty, cause, remedy in faults:
+        named = rows[faulty].assign(fault=cause)
+        blame(problems, named, lambda row: f"the history {row.history} {row.fault}.", remedy)
+    problems.raise_if_any()
+    first = parse_fishing_year(source.first_year, source.year_is)
+    assert first
+    rows = rows[rows["count"] != 0]
+    seen = rows.assign(
+        animal=[f"history {each + 1}" for each in rows.index],
+        code=history.map(list),
+        year=[range(length)] * len(rows),
+    ).explode(["code", "year"])
+    seen = seen[seen["code"] != "0"].reset_index(drop=True)
+    return seen.assign(
+        fishing_year=[label_like(first, end_year(first) + each) for each in seen["year"]],
+        region=seen["code"].map({code: each.region or regions[0] for code, each in codes.items()}),
+        stage=seen["code"].map({code: each.stage for code, each in codes.items()}),
+        is_removed=1 * ((seen["count"] < 0) & ~seen.duplicated("animal", keep="last")),
+        count=seen["count"].abs().astype(int),
+    )

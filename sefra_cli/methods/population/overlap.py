@@ -1,0 +1,110 @@
+"""Each region's overlap with each threat, and with each series (Roberts & Webber 2025, §5–6)."""
+
+import warnings
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.errors import refusal
+from sefra_cli.inputs.fishing_years import label_like
+from sefra_cli.methods.population import artefacts
+from sefra_cli.methods.population.config import PopulationConfig
+from sefra_cli.phrases import listing
+from sefra_cli.pipeline.context import Context
+from sefra_cli.spatial.geotiff import write_geotiff
+from sefra_cli.spatial.surfaces import Field, load_surfaces
+
+_PAIRS_AT_ONCE, _POINTS, _RECENT_YEARS, _WELL_MAPPED = 5_000_000, 200_000, 5, 0.9
+Points = tuple[np.ndarray, np.ndarray, np.ndarray]  # longitude, latitude, share of the animals
+
+
+def sens_slope(years: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The median slope over all pairs of years, for each column. NaN with under three years."""
+    early, late = np.triu_indices(len(years), 1)
+    parts = np.array_split(values, 1 + len(early) * values.shape[1] // _PAIRS_AT_ONCE, axis=1)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        slopes = [
+            np.nanmedian((each[late] - each[early]).T / (years[late] - years[early]), axis=1)
+            for each in parts
+        ]
+    return np.where(np.isfinite(values).sum(axis=0) >= 3, np.concatenate(slopes), np.nan)
+
+
+def _animals(context: Context[PopulationConfig], region: str, where: str) -> Points:
+    if source := getattr(context.config.regions[region], where):
+        field = load_surfaces(context, f"regions.{region}.{where}")[None]
+        grid, cell = field.grid, np.flatnonzero(field.values > 0)
+        number = field.values[cell] * (grid.areas.ravel()[cell] if source.per == "km2" else 1)
+        # Several points in a cell, in case a threat's map is the finer.
+        side = int(np.clip(np.sqrt(_POINTS / len(cell)), 1, 5))
+        within = (np.indices((side, side)).reshape(2, -1, 1) + 0.5) / side
+        lon, lat = grid.lon_lat_at(
+            cell % grid.columns + within[0], cell // grid.columns + within[1]
+        )
+        return lon.ravel(), lat.ravel(), np.tile(number / number.sum() / side**2, side**2)
+    has_sites = context.has(artefacts.SITE_COUNTS)
+    sites = context.read(artefacts.SITE_COUNTS, region=region) if has_sites else pd.DataFrame()
+    if "latitude" in sites:
+        sites = sites.groupby("site").tail(_RECENT_YEARS)
+    if "latitude" not in sites or not sites["nests"].sum():
+        cause = "threats on land need to know where this region's animals nest."
+        raise refusal(f"regions.{region}.on_land", cause, "Give a map, or positions in the counts.")
+    lon, lat, nests = sites[["longitude", "latitude", "nests"]].to_numpy().T
+    return lon, lat, nests / nests.sum()
+
+
+def _mean(field: Field, animals: Points) -> tuple[float, float]:
+    """Over the animals where the map has a value; and their share."""
+    values, share = field.at(*animals[:2]), animals[2]
+    mapped = share[np.isfinite(values)].sum()
+    return (np.nansum(values * share) / mapped if mapped else np.nan), mapped
+
+
+def run(context: Context[PopulationConfig]) -> None:
+    config, rows = context.config, []
+    places = {
+        name: "on_land" if each.on_land else "at_sea" for name, each in config.threats.items()
+    }
+    animals = {
+        (region, where): _animals(context, region, where)
+        for region in config.regions
+        for where in {*places.values(), *["at_sea"] * bool(config.series)}
+    }
+    for name, where in places.items():
+        field = load_surfaces(context, f"threats.{name}")[None]
+        for region in config.regions:
+            mean, mapped = _mean(field, animals[region, where])
+            rows.append((name, region, np.nan_to_num(mean) * mapped, mapped))
+    like = context.read(artefacts.YEARS)["fishing_year"][0]
+    for name in config.series:
+        fields = load_surfaces(context, f"series.{name}")
+        grid, stack = (
+            next(iter(fields.values())).grid,
+            np.array([f.values for f in fields.values()]),
+        )
+        slope = Field(grid, sens_slope(np.array(list(fields)), stack))
+        tags = {"data": "simulated"} if config.simulated else {}
+        write_geotiff(context.folder / f"{name}_slope.tif", grid, {"slope": slope.values}, tags)
+        context.write(artefacts.SLOPES, pd.DataFrame({"series": name, "slope": slope.values}))
+        context.write(artefacts.SLOPE_GRIDS, pd.DataFrame([asdict(grid) | {"series": name}]))
+        for region in config.regions:
+            own = animals[region, "at_sea"]
+            rows.append((f"{name} (slope)", region, *_mean(slope, own)))
+            means = {label_like(like, y or 0): _mean(each, own)[0] for y, each in fields.items()}
+            table = pd.DataFrame(means.items(), columns=["fishing_year", "value"])
+            context.write(artefacts.SERIES, table.assign(series=name, region=region))
+    if rows:
+        _write(context, pd.DataFrame(rows, columns=["threat", "region", "overlap", "share_mapped"]))
+
+
+def _write(context: Context[PopulationConfig], table: pd.DataFrame) -> None:
+    largest = table["overlap"].abs().groupby(table["threat"]).transform("max")
+    context.write(artefacts.THREATS, table.assign(relative_overlap=table["overlap"] / largest))
+    if len(gaps := table[table["share_mapped"] < _WELL_MAPPED]):
+        context.warn(
+            "unmapped_threats",
+            "Animals off a threat's map",
+            f"Over a tenth have no value for {listing(gaps['threat'] + ' in ' + gaps['region'])}.",
+            "There a threat is taken as 0, and a series as elsewhere. Check the maps' extents.",
+        )

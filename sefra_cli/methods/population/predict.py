@@ -1,0 +1,128 @@
+"""Rates, numbers and deaths by year; and the projection under recent rates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.inference.summaries import summarise
+from sefra_cli.methods.population import artefacts, drivers
+from sefra_cli.methods.population.answer import status_answer
+from sefra_cli.methods.population.config import PopulationConfig
+from sefra_cli.methods.population.model import Demography, Model
+from sefra_cli.methods.population.projection import (
+    Future,
+    adults,
+    growth_rate,
+    informed,
+    kind_of,
+    reference_years,
+)
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.handover import NUMBER_DRAWS
+from sefra_cli.pipeline.threads import serial_algebra
+
+_FEWER_DRAWS = 500
+
+
+def preflight(context: Context[PopulationConfig]) -> None:
+    for rate in context.config.projection.reference:
+        reference_years(Model.of(context), rate)
+
+
+def run(context: Context[PopulationConfig]) -> None:
+    past, fewer = Demography.fitted(context), Demography.fitted(context, _FEWER_DRAWS)
+    model, future = past.model, Future(past)
+    with serial_algebra():
+        rates = pd.concat(_rates(past), ignore_index=True)
+        parts = [pd.DataFrame(columns=[each.name for each in artefacts.SUMMARY.columns])]
+        if model.life.ages:
+            parts = [_growth(future)]
+        if model.parameters.initial:
+            parts += _numbers(past, future)
+            context.write(artefacts.DRIVERS, drivers.contributions(fewer))
+            context.write(NUMBER_DRAWS, _number_draws(fewer))
+    summary = pd.concat(parts, ignore_index=True)
+    context.write(artefacts.RATES, rates)
+    context.write(artefacts.SUMMARY, summary)
+    if context.has(artefacts.SERIES):
+        series = context.read(artefacts.SERIES)
+        context.write(artefacts.CORRELATIONS, drivers.correlations(rates, series))
+    context.answers.append(status_answer(context.config.label, future, summary))
+
+
+def _rates(past: Demography) -> Iterator[pd.DataFrame]:
+    model, life = past.model, past.model.life
+    hidden = {"hatching", "p_move", "destination"}
+    rates = {name: each for name, each in past.rates.items() if kind_of(name) not in hidden}
+    if life.ages:
+        rates = {"hatching": life.hatched(past.rates)} | rates
+    for place, start in enumerate(life.regions):
+        for end, factors in life.moves(start) if any(life.routes.values()) else ():
+            moving = rates.setdefault(f"move_to_{end}", np.zeros(rates["adult_survival"].shape))
+            parts = [
+                past.rates[n][..., place] if yes else 1 - past.rates[n][..., place]
+                for n, yes in factors
+            ]
+            moving[..., place] = np.prod(parts, axis=0)
+    for name, values in rates.items():
+        known = informed(model, name)
+        if name.endswith("_seen"):  # nothing is seen again in the first year
+            known = np.arange(len(known))[:, np.newaxis] * model.searched[:, :: len(life.names)] > 0
+        table = summarise(values, period=model.years, region=life.regions)
+        yield table.assign(rate=name, is_informed=1 * known.ravel())
+
+
+def _growth(future: Future) -> pd.DataFrame:
+    life, rates = future.past.model.life, future.mean_rates
+    found = [growth_rate(life, rates)]
+    closed = rates | {"p_move": 0 * rates["adult_survival"]}
+    found += [
+        growth_rate(life, closed, np.flatnonzero(life.states["region"] == n)) for n in life.regions
+    ]
+    table = summarise(np.column_stack(found), region=[ALL, *life.regions])
+    return table.assign(stage=ALL, period="recent", quantity="growth_rate")
+
+
+def _by_stage(past: Demography, values: np.ndarray) -> dict[str, np.ndarray]:
+    """From states to stages, each as draw × year × region."""
+    life = past.model.life
+    values, stage = values.reshape(*values.shape[:2], len(life.regions), -1), life.states["stage"]
+    return {n: values[..., stage[: len(life.names)] == n].sum(axis=-1) for n in stage.unique()}
+
+
+def _numbers(past: Demography, future: Future) -> Iterator[pd.DataFrame]:
+    life, regions = past.model.life, [ALL, *past.model.life.regions]
+    dying = past.numbers * (1 - life.by_state(past.rates, "survival"))
+    found = {"population": _by_stage(past, past.numbers), "deaths": _by_stage(past, dying)}
+    chicks = found["population"]["fledgling"] / past.rates["chick_survival"]
+    of_chicks = {"population": chicks, "deaths": chicks - found["population"]["fledgling"]}
+    for quantity, stages in found.items():
+        totals = {
+            "adult": stages["breeder"] + stages.get("non_breeder", 0),
+            ALL: sum(stages.values()),
+        }
+        for stage, values in ({"chick": of_chicks[quantity]} | stages | totals).items():
+            whole = np.concatenate([np.sum(values, axis=2, keepdims=True), values], axis=2)
+            table = summarise(whole, period=past.model.years, region=regions)
+            yield table.assign(stage=stage, quantity=quantity)
+    table = summarise(adults(life, future.numbers()), period=future.years, region=regions)
+    yield table.assign(stage="adult", quantity="projection")
+
+
+def _number_draws(past: Demography) -> pd.DataFrame:
+    model, life = past.model, past.model.life
+    numbers = _by_stage(past, past.numbers)
+    index = pd.MultiIndex.from_product(
+        [list(numbers), range(1, len(past.scalars) + 1), model.years, life.regions],
+        names=["stage", "draw", "fishing_year", "region"],
+    )
+    rate_of = life.states.groupby("stage")["survival"].first()
+    columns = {
+        "population": list(numbers.values()),
+        "survival": [past.rates[rate_of[n]] for n in numbers],
+    }
+    return pd.DataFrame(
+        {name: np.ravel(each) for name, each in columns.items()}, index
+    ).reset_index()

@@ -1,0 +1,112 @@
+"""The years to come, under recent rates. Arrays begin with the draw."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sefra_cli.inference.random import stream
+from sefra_cli.inputs.fishing_years import end_year, label_like
+from sefra_cli.methods.population.life_cycle import Life, Rates
+from sefra_cli.methods.population.model import Demography, Model
+from sefra_cli.methods.population.years import within
+
+
+def kind_of(rate: str) -> str:
+    return rate.rstrip("0123456789").removesuffix("_")
+
+
+def informed(model: Model, rate: str) -> np.ndarray:
+    """Year × region: whether the records bear on a rate then."""
+    known = np.zeros((len(model.years), len(model.life.regions)), bool)
+    if kind_of(rate) in {"hatching", "chick_survival"} and len(model.trials):
+        own = model.trials[model.trials["rate"].map(kind_of) == kind_of(rate)]
+        known[own["year"], own["place"]] = True
+    if known.any():
+        return known
+    # The young are seldom seen, and never counted, until they breed.
+    is_of_young = kind_of(rate) in {"hatching", "chick_survival", "juvenile_survival"}
+    wait = model.config.model.life_cycle.first_breeding + 1 if is_of_young else 1
+    known[: max(len(known) - wait, 1)] = True
+    return known
+
+
+def reference_years(model: Model, rate: str) -> np.ndarray:
+    settings = model.config.projection
+    for name, limits in settings.reference.items():
+        if name == kind_of(rate):
+            chosen = within(model.years, limits, f"projection.reference.{name}")
+            return np.flatnonzero(np.isin(model.years, chosen))
+    return np.flatnonzero(informed(model, rate).any(axis=1))[-settings.recent_years :]
+
+
+def growth_rate(life: Life, rates: Rates, states: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """The dominant eigenvalue of the matrix, or of its part for some states."""
+    unit = np.eye(len(life.states))[states, np.newaxis]
+    matrices = life.advanced(unit, life.chances(rates), life.fecundity(rates))[..., states]
+    return abs(np.linalg.eigvals(np.moveaxis(matrices, 0, 1))).max(axis=1)
+
+
+@dataclass(frozen=True)
+class Future:
+    past: Demography
+
+    @cached_property
+    def years(self) -> list[str]:
+        """From the last that was fitted."""
+        last, ahead = self.past.model.years[-1], self.past.model.config.projection.years
+        return [label_like(last, end_year(last) + each) for each in range(ahead + 1)]
+
+    @cached_property
+    def recent(self) -> dict[str, np.ndarray]:
+        """Each rate as draw × reference year × region."""
+        model = self.past.model
+        return {n: each[:, reference_years(model, n)] for n, each in self.past.rates.items()}
+
+    @cached_property
+    def mean_rates(self) -> dict[str, np.ndarray]:
+        return {name: each.mean(axis=1) for name, each in self.recent.items()}
+
+    @cached_property
+    def rates(self) -> dict[str, np.ndarray]:
+        """Rates with the same reference years take the same one, so a bad year is bad for all."""
+        config, draws = self.past.model.config, len(self.past.scalars)
+        if not config.projection.year_variation:
+            return {
+                n: v[:, np.newaxis].repeat(len(self.years), 1) for n, v in self.mean_rates.items()
+            }
+        # By year first, so that a longer projection begins as a shorter one does.
+        luck = stream(config.seed, "future").random((len(self.years), draws)).T
+        return {
+            name: each[np.arange(draws)[:, np.newaxis], (luck * each.shape[1]).astype(int)]
+            for name, each in self.recent.items()
+        }
+
+    @cached_property
+    def _chances(self) -> np.ndarray:
+        return self.past.model.life.chances(self.rates)
+
+    @cached_property
+    def survival(self) -> np.ndarray:
+        return self.past.model.life.by_state(self.rates, "survival")
+
+    def numbers(self, survival: np.ndarray | None = None, chicks_saved: float = 0) -> np.ndarray:
+        """Draw × year × state, with another survival by state, or a share of chick deaths saved."""
+        life, chick = self.past.model.life, self.rates["chick_survival"]
+        fecundity = life.fecundity(
+            self.rates | {"chick_survival": chick + chicks_saved * (1 - chick)}
+        )
+        boost = np.ones(self.survival.shape) if survival is None else survival / self.survival
+        numbers = [self.past.numbers[:, -1]]
+        for year in range(len(self.years) - 1):
+            before = numbers[-1] * boost[:, year]
+            numbers.append(life.advanced(before, self._chances[:, year], fecundity[:, year + 1]))
+        return np.stack(numbers, axis=1)
+
+
+def adults(life: Life, numbers: np.ndarray) -> np.ndarray:
+    """With the total and then each region on the last axis."""
+    by_region = numbers.reshape(*numbers.shape[:-1], len(life.regions), -1)[..., life.ages :].sum(
+        -1
+    )
+    return np.concatenate([by_region.sum(axis=-1, keepdims=True), by_region], axis=-1)
