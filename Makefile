@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= configs/sea_lion.yaml
 BIN := .venv/bin
 
-.PHONY: run tags-to-risk test test-long lint bench docs sample-data
+.PHONY: run tags-to-risk demography-to-risk test test-long lint bench docs sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -10,6 +10,11 @@ run: .venv/installed
 tags-to-risk: .venv/installed
 	$(BIN)/sefra run configs/sea_lion_distribution.yaml
 	$(BIN)/sefra run configs/sea_lion_from_tags.yaml
+
+demography-to-risk: .venv/installed
+	$(BIN)/sefra run configs/hoiho_population.yaml
+	$(BIN)/sefra run configs/hoiho_from_demography.yaml
+	$(BIN)/sefra run configs/hoiho_without_fishing.yaml
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto

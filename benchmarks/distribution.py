@@ -12,6 +12,7 @@ from measuring import CONFIGS, SEFRA, measure
 MIN_JAGS_RATIO, MAX_BAM_RATIO, MAX_MEGABYTES = 10, 1, 4000
 TAGGED = {"sandy_bay": 40, "dundas": 40, "figure_of_eight": 23, "juveniles": 40}
 REPORT_ITERATIONS, JAGS_ITERATIONS = 60_000, 100
+JAGS_ONE_TRACK_IN = 10  # on all of them, it takes longer to compile than sefra takes to finish
 AREA = {"west": 165.2, "east": 167.85, "south": -51.3, "north": -49.6}  # 35,000 km² of sea
 _SIMULATE = """
 import sys
@@ -49,8 +50,11 @@ def main() -> int:
             read_table(run_dir, f"groom/{each}") for each in ("fixes", "cells", "animals", "grid")
         )
         step_days = config.movement.step_days
-        short = run_jags(fixes, step_days, folder, JAGS_ITERATIONS // 2, JAGS_ITERATIONS // 2, 10)
-        jags = short["seconds"].iloc[0] * REPORT_ITERATIONS / JAGS_ITERATIONS
+        some = fixes[fixes["track"].isin(fixes["track"].unique()[::JAGS_ONE_TRACK_IN])]
+        short = run_jags(some, step_days, folder, JAGS_ITERATIONS // 2, JAGS_ITERATIONS // 2, 10)
+        jags = (
+            short["seconds"].iloc[0] * REPORT_ITERATIONS / JAGS_ITERATIONS * len(fixes) / len(some)
+        )
 
         own = read_table(run_dir, "fit/locations").merge(animals)
         own = own.query("use == 'counted' and group == 'dundas'")
@@ -64,7 +68,9 @@ def main() -> int:
     ratios = jags / walking, fitting / bam["seconds"].iloc[0]
     print(f"{fixes['track'].nunique()} tracks, {len(fixes):,} fixes; counts {model.counts.shape}")
     print(f"fit, of movement and density: {walking:.0f} s")
-    print(f"JAGS: {jags:.0f} s, scaled from 2 × {JAGS_ITERATIONS} iterations")
+    print(
+        f"JAGS: {jags:.0f} s, scaled from 2 × {JAGS_ITERATIONS} iterations on {len(some):,} fixes"
+    )
     print(f"JAGS ÷ fit       {ratios[0]:7.1f}  at least {MIN_JAGS_RATIO}")
     print(f"GAM: {fitting:.1f} s; bam {bam['seconds'].iloc[0]:.1f} s")
     print(f"their maps correlate at {np.corrcoef(bam['share'], shares)[0, 1]:.4f}")

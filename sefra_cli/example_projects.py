@@ -46,7 +46,7 @@ def _texts(example: str) -> dict[str, str]:
 def earlier_runs(example: str) -> list[str]:
     """The examples to run before this one, in order."""
     linked = [name for text in _texts(example).values() for name in _LINK.findall(text)]
-    return list(dict.fromkeys(reversed(linked)))
+    return list(dict.fromkeys(each for name in linked for each in [*earlier_runs(name), name]))
 
 
 def init(example: str, directory: str | os.PathLike[str]) -> list[Path]:

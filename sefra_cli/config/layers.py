@@ -95,7 +95,8 @@ def _can_merge(base: Any, overlay: Any) -> bool:
     if not (isinstance(base, dict) and isinstance(overlay, dict)):
         return False
     if isinstance(base.get("run"), str) != isinstance(overlay.get("run"), str) and any(
-        {"path", "layers", "column", "interval"} & each.keys() for each in (base, overlay)
+        {"path", "layers", "column", "interval", "breeding_pairs"} & each.keys()
+        for each in (base, overlay)
     ):
         return False  # another run stands in place of a file
     # A table and a prior are two forms of one value, so each replaces the other.

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
@@ -105,8 +105,11 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
 def _colour(figure: Figure, axis: Axes, panel: Panel, columns: int, height: float) -> None:
     image, extent = _image(panel)
     top = panel.linear_to or np.nanmax(panel.values, initial=0) or 1
-    norm = PowerNorm(1 if panel.linear_to else 0.5, 0, top)
-    shown = axis.imshow(image, "viridis", norm, extent=extent, interpolation="none")
+    is_signed = np.nanmin(panel.values, initial=0) < 0
+    norm = Normalize(-top, top) if is_signed else PowerNorm(1 if panel.linear_to else 0.5, 0, top)
+    shown = axis.imshow(
+        image, "RdBu_r" if is_signed else "viridis", norm, extent=extent, interpolation="none"
+    )
     beyond = np.nanmax(panel.values, initial=0) > top
     key = figure.colorbar(
         shown,

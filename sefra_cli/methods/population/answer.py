@@ -80,8 +80,8 @@ def future_answer(
     return Answer(
         subject="The years to come",
         sentences=sentences,
-        caption=f"Adults in {end} with a share of one mortality removed, and the share that must go "
-        "for there to be as many as now: median (95% credible interval).",
+        caption=f"Adults in {end} with a share of one mortality removed, and the share that must "
+        "go for there to be as many as now: median (95% credible interval).",
         header=["Mortality", "Half removed", "All removed", "To hold steady"],
         rows=[
             [name, *(estimate(cell[name, share]) for share in (0.5, 1)), share_needed(row)]

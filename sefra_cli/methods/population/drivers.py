@@ -13,15 +13,27 @@ from sefra_cli.methods.population.projection import kind_of
 _FEWEST_YEARS = 6
 
 
+def _values(past: Demography) -> np.ndarray:
+    """Reproductive value against a breeder's. By head, a glut of doomed chicks would be growth."""
+    life, rates = past.model.life, {n: each.mean(axis=(0, 1)) for n, each in past.rates.items()}
+    matrix = life.advanced(np.eye(len(life.states)), life.chances(rates), life.fecundity(rates))
+    value = (
+        np.linalg.matrix_power(matrix, 10 + 2 * life.ages)
+        .sum(axis=1)
+        .reshape(len(life.regions), -1)
+    )
+    return (value / np.maximum(value[:, [life.ages]], 1e-300)).ravel()
+
+
 def contributions(past: Demography) -> pd.DataFrame:
-    """A transient life table response experiment (Koons et al. 2016), by holding each rate still."""
-    life, numbers = past.model.life, past.numbers
+    """A transient life table response experiment (Koons et al. 2016): each rate is held still."""
+    life, numbers, value = past.model.life, past.numbers, _values(past)
 
     def growth(rates: Rates) -> np.ndarray:
         later = life.advanced(
             numbers[:, :-1], life.chances(rates)[:, :-1], life.fecundity(rates)[:, 1:]
         )
-        return np.log(later.sum(axis=2) / numbers[:, :-1].sum(axis=2))
+        return np.log((later @ value) / (numbers[:, :-1] @ value))
 
     whole, parts = growth(past.rates), {}
     varying = [

@@ -100,7 +100,7 @@ class Life:
 
     @cached_property
     def steps(self) -> list[tuple[int, int, list[Factor]]]:
-        """Each way from one state to another in a year. Its chance is the product of its factors."""
+        """Each way from one state to another. Its chance is the product of its factors."""
         steps = []
         for start, row in enumerate(self.states.itertuples()):
             is_mover = row.state.startswith("age_") or self.config.model.movement.who == "all"

@@ -82,7 +82,7 @@ def _steady(numbers: np.ndarray) -> pd.DataFrame:
 def _fishing(context: Context[PopulationConfig], source: Fishing, future: Future) -> np.ndarray:
     """The share of each state that fishing kills, by draw."""
     table = f"{FISHING_MORTALITY.stage}/{FISHING_MORTALITY.name}"
-    noun = "deaths in a population taken from a run"
+    noun = "mortality from fishing"
     rows = open_linked(context, source.run, f"{_KEY}.run", table, noun).table(table)
     species = list(rows["species"].unique())
     if (source.species or species[0]) not in species or (len(species) > 1 and not source.species):

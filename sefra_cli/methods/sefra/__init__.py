@@ -17,6 +17,7 @@ from sefra_cli.methods.sefra.inputs import (
     POPULATION_COLUMNS,
     POPULATION_DRAW_COLUMNS,
 )
+from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.method import Method, Stage, artefacts_in
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
 from sefra_cli.spatial.config import DENSITY_COLUMNS
@@ -131,5 +132,11 @@ METHOD = Method(
         "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
         "`species.NAME.density`, as a table": DENSITY_COLUMNS,
     },
-    artefacts=(DRAWS, *artefacts_in(artefacts, effort_artefacts), DENSITY_LAYERS, DENSITY),
+    artefacts=(
+        DRAWS,
+        *artefacts_in(artefacts, effort_artefacts),
+        DENSITY_LAYERS,
+        DENSITY,
+        FISHING_MORTALITY,
+    ),
 )

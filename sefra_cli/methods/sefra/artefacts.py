@@ -65,6 +65,18 @@ _POPULATION_DRAW = (
 POPULATION_DRAW_ROWS = Artefact(
     "ingest", "population_draws", "The population draws as read.", _POPULATION_DRAW
 )
+POPULATION_PARTS = Artefact(
+    "ingest",
+    "population_parts",
+    "What each unit takes from a `population` run.",
+    (_UNIT, Column("region", "text", "A region."), Column("stage", "text", "A stage.")),
+)
+SURVIVAL_DRAWS = Artefact(
+    "ingest",
+    "survival_draws",
+    "The survival of each unit that takes its population from a run.",
+    (_UNIT, _YEAR, DRAW, Column("survival", "number", "The share alive a year later.")),
+)
 POPULATION_DRAWS = Artefact(
     "groom", "population_draws", "The population draws in the years assessed.", _POPULATION_DRAW
 )

@@ -114,7 +114,7 @@ def _species_conflicts(config: SefraConfig) -> Iterator[Conflict]:
                 "each unit would have this whole population.",
                 "Give each its own, or give a table with a `species` column.",
             )
-        lacking = [key for key, unit in config.units_of(name).items() if not unit.adult_survival]
+        lacking = [key for key, unit in config.units_of(name).items() if not unit.has_survival]
         if 0 < len(lacking) < len(species.units):
             yield (
                 config.place_of(lacking[0], "adult_survival"),
@@ -152,7 +152,7 @@ def _species_conflicts(config: SefraConfig) -> Iterator[Conflict]:
                 config.place_of(name, "population"),
             )
         for need in (
-            need for need, asked in needs_survival.items() if asked and not unit.adult_survival
+            need for need, asked in needs_survival.items() if asked and not unit.has_survival
         ):
             yield (
                 config.place_of(name, "adult_survival"),

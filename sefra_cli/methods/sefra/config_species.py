@@ -1,6 +1,7 @@
 """The config of species, their population units, and what capture does to them."""
 
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -14,7 +15,8 @@ from sefra_cli.config.priors import (
     SurvivalPrior,
 )
 from sefra_cli.config.rules import Where
-from sefra_cli.config.schema import Label, Section, TableSource
+from sefra_cli.config.schema import Label, LinkedRun, Section, TableSource
+from sefra_cli.pipeline.handover import LifeStage
 from sefra_cli.spatial.config import Density, Month
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -27,6 +29,24 @@ class PopulationSource(TableSource):
     """For `lognormal`: the correlation of one year's error with the next's."""
 
 
+class PopulationRun(Section):
+    run: LinkedRun
+    """The directory of a `population` run. Its survival serves too, unless the unit has its own."""
+    stages: list[LifeStage] = Field(default=["immature", "breeder", "non_breeder"], min_length=1)
+    """The stages to sum."""
+    regions: list[str] = []
+    """The regions to sum. The default is all."""
+
+    distribution: ClassVar[str] = "draws"
+
+    @property
+    def path(self) -> Path:
+        return self.run
+
+
+ByYear = PopulationSource | PopulationRun
+
+
 class BreedingPairs(Section):
     breeding_pairs: AnimalsPrior
     """The pairs that breed in a year."""
@@ -37,6 +57,8 @@ class BreedingPairs(Section):
 
 
 def _population_form(value: Any) -> str:
+    if isinstance(value, PopulationRun) or (isinstance(value, dict) and "run" in value):
+        return "<PopulationRun>"
     if isinstance(value, BreedingPairs) or (
         isinstance(value, dict) and value.keys() & {"breeding_pairs", "p_breeding"}
     ):
@@ -48,6 +70,7 @@ def _population_form(value: Any) -> str:
 Population = Annotated[
     Annotated[AnimalsPrior, Tag("<prior>")]
     | Annotated[PopulationSource, Tag("<PopulationSource>")]
+    | Annotated[PopulationRun, Tag("<PopulationRun>")]
     | Annotated[BreedingPairs, Tag("<BreedingPairs>")],
     Discriminator(_population_form),
 ]
@@ -90,7 +113,7 @@ class Unit(Section):
     label: Label | None = None
     """The animals in words, in the plural, for the report."""
     population: Population | None = None
-    """Required. Animals: one prior for every year, breeding pairs, or a table by year."""
+    """Required. Animals: one prior for every year, breeding pairs, a table by year, or a run."""
     rmax: Rmax | None = None
     """Required. The greatest growth rate of the population, per year."""
     adult_survival: ProbabilityPrior | None = None
@@ -105,6 +128,10 @@ class Unit(Section):
     """Its rows of `inputs.necropsies`. The default is all."""
     catchability_class: Label | None = None
     """Units of one class, such as `juvenile`, share their catchabilities."""
+
+    @property
+    def has_survival(self) -> bool:
+        return bool(self.adult_survival) or isinstance(self.population, PopulationRun)
 
 
 class Species(Unit):

@@ -10,9 +10,9 @@ from sefra_cli.inference.random import draw_prior, prior_quantile
 from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.methods.sefra.config_species import (
     BreedingPairs,
+    ByYear,
     FromLambda,
     FromLifeHistory,
-    PopulationSource,
 )
 
 _EVEN_SHARES = (np.arange(4000) + 0.5) / 4000
@@ -23,7 +23,7 @@ def _lognormal(meanlog: float, sdlog: float) -> Prior:
     return make_prior("lognormal", meanlog, sdlog) if sdlog > 1e-12 else fixed(math.exp(meanlog))
 
 
-def population_prior(source: PopulationSource, mean: float, sd: float) -> Prior:
+def population_prior(source: ByYear, mean: float, sd: float) -> Prior:
     if sd == 0:
         return fixed(mean)
     if source.distribution == "normal":

@@ -7,7 +7,7 @@ from sefra_cli.errors import Problems
 from sefra_cli.inputs.fishing_years import is_split
 from sefra_cli.inputs.rows import blame, place
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.config_species import PopulationSource
+from sefra_cli.methods.sefra.config_species import ByYear
 from sefra_cli.methods.sefra.demography import population_prior
 from sefra_cli.phrases import listing
 
@@ -29,7 +29,7 @@ def population_in_years(
     used = rows[rows["fishing_year"].isin(years)]
     for name, unit in config.units.items():
         source = unit.population
-        if not isinstance(source, PopulationSource):
+        if not isinstance(source, ByYear):
             continue
         for row in used[used["population_unit"] == name].itertuples():
             try:

@@ -6,11 +6,19 @@ from sefra_cli.config.schema import fold
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
-from sefra_cli.methods.sefra.artefacts import POPULATION_DRAW_ROWS, POPULATION_ROWS
+from sefra_cli.methods.sefra.artefacts import (
+    POPULATION_DRAW_ROWS,
+    POPULATION_PARTS,
+    POPULATION_ROWS,
+    SURVIVAL_DRAWS,
+)
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.config_species import PopulationSource
+from sefra_cli.methods.sefra.config_species import PopulationRun, PopulationSource
 from sefra_cli.methods.sefra.inputs import population_columns
+from sefra_cli.phrases import suggestion
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.handover import NUMBER_DRAWS
+from sefra_cli.pipeline.links import open_linked
 
 MIN_DRAWS = 20
 
@@ -21,8 +29,16 @@ def ingest_populations(context: Context[SefraConfig], unread: Problems) -> bool:
     context.write(POPULATION_ROWS, pd.DataFrame(columns=[c.name for c in POPULATION_ROWS.columns]))
     tables: dict[str, pd.DataFrame] = {}
     files: dict[tuple[object, ...], int] = {}
+    taken: dict[tuple[object, ...], str] = {}
     for name, unit in config.units.items():
         source, key = unit.population, config.key_of(name, "population")
+        if isinstance(source, PopulationRun):
+            with unread.gathering():
+                table = _of_run(context, name, source, key, taken)
+                file = files.setdefault((source.run.resolve(),), len(files))
+                context.write(POPULATION_DRAW_ROWS, table.assign(file=file))
+                table = _summarised(table, table["draw"].nunique(), context.problems)
+                context.write(POPULATION_ROWS, table.assign(population_unit=name))
         if not isinstance(source, PopulationSource):
             continue
         with unread.gathering():
@@ -52,6 +68,41 @@ def ingest_populations(context: Context[SefraConfig], unread: Problems) -> bool:
                 table = _summarised(table, tables[identity]["draw"].nunique(), context.problems)
             context.write(POPULATION_ROWS, table.assign(population_unit=name))
     return not any(table.empty for table in tables.values())
+
+
+def _of_run(
+    context: Context[SefraConfig],
+    unit: str,
+    source: PopulationRun,
+    key: str,
+    taken: dict[tuple[object, ...], str],
+) -> pd.DataFrame:
+    """`taken` has the unit that each species' stages and regions have gone to."""
+    table = f"{NUMBER_DRAWS.stage}/{NUMBER_DRAWS.name}"
+    rows = open_linked(context, source.run, f"{key}.run", table, "numbers").table(table)
+    for column, wanted in {
+        "stage": list(map(str, source.stages)),
+        "region": source.regions,
+    }.items():
+        known = list(rows[column].unique())
+        for name in set(wanted) - set(known):
+            cause = f"that run has no {column} '{name}'."
+            raise refusal(f"{key}.{column}s", cause, suggestion(name, known))
+        rows = rows[rows[column].isin(wanted or known)]
+    parts = rows[["region", "stage"]].drop_duplicates()
+    for region, stage in parts.to_numpy():
+        part = context.config.species_of(unit), source.run.resolve(), region, stage
+        if (other := taken.setdefault(part, unit)) != unit:
+            finding = f"Both {other} and {unit} take each {stage} of {region}."
+            remedy = "Unless they are two sexes taken to be alike, these animals count twice."
+            context.warn("shared_numbers", "Animals in two units", finding, remedy)
+            break
+    context.write(POPULATION_PARTS, parts.assign(population_unit=unit))
+    rows = rows.assign(survivors=rows["population"] * rows["survival"])
+    sums = rows.groupby(["draw", "fishing_year"], as_index=False)[["population", "survivors"]].sum()
+    sums = sums.assign(population_unit=unit, survival=sums["survivors"] / sums["population"])
+    context.write(SURVIVAL_DRAWS, sums)
+    return sums.assign(draw=sums["draw"].astype("str"), source_file=source.run.name, source_line=0)
 
 
 def _summarised(draws: pd.DataFrame, n_draws: int, problems: Problems) -> pd.DataFrame:

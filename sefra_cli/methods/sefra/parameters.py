@@ -13,7 +13,7 @@ from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.inference.random import prior_quantile
 from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.methods.sefra.config import DEFAULT_CATCHABILITY, SefraConfig
-from sefra_cli.methods.sefra.config_species import BreedingPairs, PopulationSource
+from sefra_cli.methods.sefra.config_species import BreedingPairs, ByYear, PopulationSource
 from sefra_cli.methods.sefra.demography import (
     adults_prior,
     correlated_loadings,
@@ -221,7 +221,7 @@ class _Chooser:
         own = None if unit == species else unit.rpartition("/")[2]
         if isinstance(source, BreedingPairs):
             return Parameter("population", self.adults[unit], species, own)
-        if not isinstance(source, PopulationSource):
+        if not isinstance(source, ByYear):
             assert source
             return Parameter("population", source, species, own)
         if source.distribution == "draws":

@@ -4,7 +4,15 @@ import pandas as pd
 
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.inference.random import stream
-from sefra_cli.methods.sefra.artefacts import LINKS, NECROPSIES, OVERLAP, OVERLAP_DRAWS, PARAMETERS
+from sefra_cli.methods.sefra.artefacts import (
+    LINKS,
+    NECROPSIES,
+    OVERLAP,
+    OVERLAP_DRAWS,
+    PARAMETERS,
+    POPULATION_PARTS,
+    SURVIVAL_DRAWS,
+)
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.counted import with_shared_captures
 from sefra_cli.methods.sefra.layout import layout_of
@@ -25,8 +33,9 @@ def run(context: Context[SefraConfig]) -> None:
     strata, links, draws = (context.read(each) for each in (OVERLAP, LINKS, DRAWS))
     layout = layout_of(strata, config)
     context.checks += record_checks(strata, layout, config)
-    map_draws, necropsies = (
-        context.read(each) if context.has(each) else None for each in (OVERLAP_DRAWS, NECROPSIES)
+    map_draws, necropsies, survival, parts = (
+        context.read(each) if context.has(each) else None
+        for each in (OVERLAP_DRAWS, NECROPSIES, SURVIVAL_DRAWS, POPULATION_PARTS)
     )
     shared, allocated = read_shared(context, strata), {}
     if config.predict.observed_captures == "known" or map_draws is not None:
@@ -34,7 +43,18 @@ def run(context: Context[SefraConfig]) -> None:
     parameters = context.read(PARAMETERS).set_index("label")
     seen = with_shared_captures(strata, shared)
     predictor = Predictor(
-        config, layout, strata, links, draws, parameters, allocated, map_draws, necropsies, seen
+        config,
+        layout,
+        strata,
+        links,
+        draws,
+        parameters,
+        allocated,
+        map_draws,
+        necropsies,
+        seen,
+        survival,
+        parts,
     )
     expected = []
     for done, prediction in enumerate(map_in_order(predictor.predict, config.species), 1):

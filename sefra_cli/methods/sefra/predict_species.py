@@ -18,6 +18,7 @@ from sefra_cli.methods.sefra.other_causes import split_deaths
 from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of, sum_by
 from sefra_cli.methods.sefra.predict_checks import below_the_count, unstable_means
 from sefra_cli.methods.sefra.shared_captures import allocated_to
+from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.results import Check
 
@@ -41,6 +42,8 @@ class Predictor:
     map_draws: pd.DataFrame | None
     necropsies: pd.DataFrame | None
     counted: pd.DataFrame  # the strata, and the shared captures that are surely of one species
+    survival: pd.DataFrame | None  # these two are for units that take their numbers from a run
+    parts: pd.DataFrame | None
 
     def predict(self, species: str) -> Prediction:
         config, layout, n_draws = self.config, self.layout, len(self.draws)
@@ -105,13 +108,20 @@ class Predictor:
                 )
             )
         if self.necropsies is not None:
-            all_deaths = {
-                name: ((1 - survival[name][:, np.newaxis]) * population[name])[keep]
-                for name in units
-            }
+            all_deaths = {name: ((1 - survival[name]) * population[name])[keep] for name in units}
             kept = {name: each[keep] for name, each in fished.items()}
             causes, shares = split_deaths(self.necropsies, all_deaths, kept, layout, config.seed)
             tables += [(artefacts.CAUSES, causes), (artefacts.CAUSE_SHARES, shares)]
+
+        if self.parts is not None:
+            for name in sorted(units.keys() & set(self.parts["population_unit"])):
+                at, draw = units[name], self.draws["draw"][keep]
+                deaths = sum_by(quantities["expected_deaths"][:, at], strata["fishing_year"][at])[1]
+                rate = layout.with_current(deaths / population[name][keep])[:, -1]
+                rates = pd.DataFrame(
+                    {"population_unit": name, "draw": draw, "mortality_rate": rate}
+                )
+                tables.append((FISHING_MORTALITY, self.parts.merge(rates)))
 
         counted = self.counted[self.counted["species"] == species]
         expected = quantities["expected_deaths"]
@@ -160,16 +170,20 @@ class Predictor:
         )
 
     def _adult_survival(self, species: str) -> dict[str, np.ndarray]:
-        """Units with the same prior have the same draws."""
-        return {
-            name: draw_prior(
-                unit.adult_survival,
-                len(self.draws),
-                stream(self.config.seed, "survival", species, str(unit.adult_survival)),
-            )
-            for name, unit in self.config.units_of(species).items()
-            if unit.adult_survival
-        }
+        """Draw × year, or × 1. Units with the same prior, or the same run, have the same draws."""
+        found, seed, n_draws = {}, self.config.seed, len(self.draws)
+        for name, unit in self.config.units_of(species).items():
+            if prior := unit.adult_survival:
+                rng = stream(seed, "survival", species, str(prior))
+                found[name] = draw_prior(prior, n_draws, rng)[:, np.newaxis]
+            elif self.survival is not None and len(
+                own := self.survival[self.survival["population_unit"] == name]
+            ):
+                wide = own.pivot_table("survival", "draw", "fishing_year")[self.layout.years]
+                found[name] = wide.to_numpy()[
+                    stream(seed, "survival").integers(len(wide), size=n_draws)
+                ]
+        return found
 
     def _check_mortality(
         self,
@@ -179,12 +193,9 @@ class Predictor:
         survival: dict[str, np.ndarray],
     ) -> tuple[np.ndarray, Check]:
         """The species' deaths, and each unit's expected ones: one of three birds can die."""
-        years, none = self.layout.years, np.zeros(len(self.draws))
+        years, none = self.layout.years, np.zeros((len(self.draws), 1))
         animals = np.sum(list(population.values()), axis=0)
-        rates = {
-            name: np.broadcast_to(survival.get(name, none)[:, np.newaxis], animals.shape)
-            for name in deaths
-        }
+        rates = {name: np.broadcast_to(survival.get(name, none), animals.shape) for name in deaths}
         overall = np.sum([rates[name] * (population[name] / animals) for name in deaths], axis=0)
         return check_mortality(
             np.hstack([np.sum(list(deaths.values()), axis=0), *expected.values()]),

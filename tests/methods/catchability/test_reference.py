@@ -72,7 +72,7 @@ def test_a_real_survey_agrees_with_a_tweedie_gam_and_predicts_tows_left_out(
     print(f"{len(cells)} cells; correlations {agreement}; {scored.sum()} tows; deviance {deviance}")
     print([(each.name, each.finding) for each in result.checks if each.status != "pass"])
     assert agreement[1] > 0.85
-    assert deviance["sefra"] < 0.9 * deviance["constant"]
+    assert deviance["sefra"] < min(deviance["constant"], 1.05 * deviance["mgcv"])
 
 
 def test_the_published_formulas_and_conversions_are_reproduced(reference_data):
