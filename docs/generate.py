@@ -8,8 +8,9 @@ from sefra_cli.config.columns import Column
 from sefra_cli.config.reference import keys_of
 from sefra_cli.methods import METHODS, method_named
 from sefra_cli.phrases import listing
-from sefra_cli.pipeline.method import Method
-from sefra_cli.pipeline.names import STAGES
+from sefra_cli.pipeline.method import Method, artefacts_in
+from sefra_cli.pipeline.names import STAGES, VALIDATE
+from sefra_cli.validation import artefacts as validation
 
 DOCS = Path(__file__).parent
 START = "<!-- The rest of this page comes from the schema. Change that, then run `make docs`. -->"
@@ -43,8 +44,8 @@ def inputs(method: Method) -> list[str]:
 
 
 def artefacts(method: Method) -> list[str]:
-    entries = []
-    for each in sorted(method.artefacts, key=lambda each: list(STAGES).index(each.stage)):
+    entries, tables = [], method.artefacts + artefacts_in(validation) * bool(method.stan_files)
+    for each in sorted(tables, key=lambda each: [*STAGES, VALIDATE].index(each.stage)):
         parts = [f"### `{each.stage}/{each.file}`", each.description, columns_table(each.columns)]
         if each.more_columns:
             parts.append(f"Further columns: {each.more_columns[0].lower()}{each.more_columns[1:]}")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         run,
         schema,
         status,
+        validate,
     )
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "run",
     "schema",
     "status",
+    "validate",
 ]
 
 

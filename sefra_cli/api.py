@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from sefra_cli.config.layers import Overrides, changes_of, merge, read_layers
 from sefra_cli.config.schema import RunConfig
-from sefra_cli.config.validation import locate, validate
+from sefra_cli.config.validation import locate, validated
 from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.example_projects import examples, init
 from sefra_cli.methods import method_named
 from sefra_cli.phrases import suggestion
 from sefra_cli.pipeline import runner
+from sefra_cli.pipeline.executor import Executor
 from sefra_cli.pipeline.method import Method
+from sefra_cli.pipeline.names import VALIDATE
 from sefra_cli.pipeline.progress import Listener
 from sefra_cli.pipeline.results import Checked, Comparison, RunResult, RunStatus
 from sefra_cli.pipeline.stored import StoredRun
@@ -31,6 +33,7 @@ __all__ = [
     "run",
     "schema",
     "status",
+    "validate",
 ]
 
 PathLike = str | os.PathLike[str]
@@ -41,13 +44,13 @@ def load_config(config: PathLike, overrides: Overrides = ()) -> tuple[Method, Ru
     with problems.gathering():
         data = read_layers(path, overrides, problems)
         method = method_named(data.get("method"), locate(data, ["method"], path))
-        settings = validate(method.config, data, path, problems)
+        settings = validated(method.config, data, path, problems)
         overlays, variants = data.pop("sensitivities", {}), {}
         for name, overlay in overlays.items():
             about = f"{settings.name}, with {'; '.join(changes_of(overlay))}"
             varied = merge(data, {"variant_of": about} | overlay | {"name": name})
             with problems.gathering():
-                variants[str(name)] = validate(method.config, varied, path, Problems())
+                variants[str(name)] = validated(method.config, varied, path, Problems())
         if not problems:
             return method, settings.model_copy(update={"sensitivities": variants})
     raise InputError(problems)
@@ -67,12 +70,15 @@ def run(
     overrides: Overrides = (),
     force: bool = False,
     listener: Listener | None = None,
+    scheduler: str | None = None,
+    jobs: int | None = None,
 ) -> RunResult:
     """Run every stage that is out of date, or only those up to `stage`.
 
     `overrides` are `key.path=value` texts, or a mapping of dotted keys to values. `force` reruns
     `stage`, or every stage if none is named. A fit that fails its checks does not raise: look at
-    the result's `verdict`.
+    the result's `verdict`. Work that comes in pieces goes to the Dask `scheduler` at an address, or
+    else to at most `jobs` local processes.
     """
     method, settings = load_config(config, overrides)
     names = [each.name for each in method.stages]
@@ -82,8 +88,31 @@ def run(
             f"the {settings.method} method has no stage '{stage}'.",
             suggestion(stage, names),
         )
+    folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
+    return runner.execute(method, settings, folder, stage, force, listener or Listener(), executor)
+
+
+def validate(
+    config: PathLike,
+    *,
+    run_dir: PathLike | None = None,
+    overrides: Overrides = (),
+    force: bool = False,
+    listener: Listener | None = None,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+) -> RunResult:
+    """Simulate from the fit, refit, and report bias and coverage. Options are as for `run`."""
+    method, settings = load_config(config, overrides)
+    if not method.stan_files:
+        cause = f"the {settings.method} method is not fitted in Stan, and has no such check."
+        raise refusal(config, cause, "See the cross-validation in its report.")
+    if (truth := settings.validation.truth) not in {None, *settings.sensitivities}:
+        remedy = suggestion(truth or "", settings.sensitivities)
+        raise refusal("validation.truth", "there is no such sensitivity run.", remedy)
+    folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
     return runner.execute(
-        method, settings, _run_dir(settings, run_dir), stage, force, listener or Listener()
+        method, settings, folder, VALIDATE, force, listener or Listener(), executor
     )
 
 

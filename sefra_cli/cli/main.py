@@ -3,13 +3,14 @@
 Commands import what they need when they run, so that `--help` stays fast.
 """
 
+from functools import partial
 from typing import Any
 
 import click
 
 import sefra_cli
 from sefra_cli.cli.session import EXIT_FAILED_CHECKS, session
-from sefra_cli.pipeline.names import STAGES
+from sefra_cli.pipeline.names import STAGES, VALIDATE
 
 _CONFIG = click.argument("config", type=click.Path())
 _RUN_DIR = click.option(
@@ -27,6 +28,19 @@ _QUIET = click.option(
     "--quiet", "-q", is_flag=True, help="Print only errors and failed checks on stderr."
 )
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+_SCHEDULER = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    envvar="SEFRA_SCHEDULER",
+    help="Send work that comes in pieces to this Dask scheduler.",
+)
+_JOBS = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Or to at most N local processes. [default: one for each core]",
+)
 
 
 class _InOrder(click.Group):
@@ -55,12 +69,17 @@ def _add_runner(name: str, stage: str | None, summary: str, more: str = "") -> N
     @_RUN_DIR
     @_SET
     @_FORCE
+    @_SCHEDULER
+    @_JOBS
     @_QUIET
     @_JSON
     def command(config: str, quiet: bool, as_json: bool, **options: Any) -> None:
         with session(quiet, as_json) as terminal:
             with terminal.progress() as listener:
-                result = sefra_cli.run(config, stage, listener=listener, **options)
+                work = (
+                    sefra_cli.validate if stage == VALIDATE else partial(sefra_cli.run, stage=stage)
+                )
+                result = work(config, listener=listener, **options)
             terminal.show_run(result)
         if result.verdict == "fail":
             raise SystemExit(EXIT_FAILED_CHECKS)
@@ -69,6 +88,12 @@ def _add_runner(name: str, stage: str | None, summary: str, more: str = "") -> N
 _add_runner("run", None, "Run every stage that is out of date.")
 for _stage, _summary in STAGES.items():
     _add_runner(_stage, _stage, _summary, "Earlier stages run first if they are out of date.")
+_add_runner(
+    VALIDATE,
+    VALIDATE,
+    "Simulate from the fit, refit, and report bias and coverage.",
+    "Its settings are under `validation`, as in --set validation.replicates=50.",
+)
 
 
 @main.command()

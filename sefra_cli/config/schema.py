@@ -160,6 +160,15 @@ class Sampler(Section):
     """The cap on the depth of the sampler's trees."""
 
 
+class Validation(Section):
+    replicates: int = Field(default=200, ge=2, le=100_000)
+    """How many sets of records to simulate and fit."""
+    truth: str | None = None
+    """One of `sensitivities`, to simulate from in place of the fit: what if that were right?"""
+    retrospective_years: int = Field(default=3, ge=0, le=50)
+    """For `sefra` and `capture_rate`: the last years to hold out, up to half of them."""
+
+
 class RunConfig(Section):
     name: Label
     """Names the run directory. The default is the config's file name; it is never inherited."""
@@ -175,6 +184,8 @@ class RunConfig(Section):
     """The seed of every random number in the run."""
     sampler: Sampler = Field(default_factory=Sampler)
     """Settings of the sampler."""
+    validation: Validation = Field(default_factory=Validation)
+    """Settings of `sefra validate`."""
 
     sensitivities: dict[Label, Any] = {}
     """Named variants, each a few keys laid over this config. The report compares them."""

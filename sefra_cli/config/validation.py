@@ -14,7 +14,7 @@ from sefra_cli.phrases import count, suggestion
 ConfigT = TypeVar("ConfigT", bound=RunConfig)
 
 
-def validate(
+def validated(
     schema: type[ConfigT], data: dict[str, Any], path: Path, problems: Problems
 ) -> ConfigT:
     try:

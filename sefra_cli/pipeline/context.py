@@ -1,14 +1,16 @@
 """All that a stage may see and do."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import pandas as pd
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.errors import Problems
+from sefra_cli.pipeline.executor import Arrays, Executor
 from sefra_cli.pipeline.manifest import StageRecord
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.parquet import ParquetFiles, describe, read_parquet, row_groups
@@ -16,6 +18,7 @@ from sefra_cli.pipeline.progress import Listener
 from sefra_cli.pipeline.results import Answer, Check, Status
 from sefra_cli.pipeline.threads import read_ahead
 
+T = TypeVar("T")
 ConfigT = TypeVar("ConfigT", bound=RunConfig)
 
 
@@ -32,6 +35,8 @@ class Context(Generic[ConfigT]):
     checks: list[Check] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
     engine: str | None = None
+    executor: Executor = field(default_factory=Executor)
+    kept: Path | None = None  # where finished pieces outlast an interruption
 
     @property
     def folder(self) -> Path:
@@ -64,6 +69,24 @@ class Context(Generic[ConfigT]):
         for chunk in read_ahead(row_groups(path, columns)):
             self.listener.advanced(task, chunk.index[0], rows)
             yield chunk
+
+    def pieces(
+        self,
+        task: str,
+        prepare: Callable[[], T],
+        work: Callable[[T, int], Arrays],
+        count: int,
+        in_threads: bool = False,
+    ) -> Iterator[Arrays]:
+        """See `Executor.pieces`. The functions may be sent to another process."""
+        folder, progress = (self.kept or self.scratch) / task, partial(self.listener.advanced, task)
+        progress(0, count)
+        return self.executor.pieces(prepare, work, count, folder, progress, in_threads)
+
+    def portable(self) -> Self:
+        """A copy that only reads, for another process."""
+        fresh = {"listener": Listener(), "problems": Problems(), "checks": [], "answers": []}
+        return replace(self, files=ParquetFiles(self.scratch), executor=Executor(jobs=1), **fresh)  # type: ignore[arg-type]
 
     def write(self, artefact: Artefact, frame: pd.DataFrame, **metadata: str) -> None:
         if self.config.simulated:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sefra_cli.errors import refusal
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.names import NOT_HANDED_ON
 from sefra_cli.pipeline.results import Check, verdict_in_words, verdict_of
 from sefra_cli.pipeline.stored import StoredRun
 
@@ -24,7 +25,7 @@ def open_linked(context: Context[Any], folder: Path, key: str, table: str, noun:
     checks = [
         check
         for stage, record in run.manifest.stages.items()
-        if stage not in {"risk", "report"}
+        if stage not in NOT_HANDED_ON
         for check in record.checks
     ]
     verdict = verdict_of(checks)

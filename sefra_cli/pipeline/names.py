@@ -5,7 +5,9 @@ STAGES = {
     "groom": "Clean the records, and write the ledger.",
     "overlap": "Combine effort with animal density.",
     "fit": "Fit the model, and check the fit.",
-    "predict": "Predict captures and deaths from the fit.",
-    "risk": "Set deaths against the sustainability threshold.",
+    "predict": "Predict from the fit.",
+    "risk": "Set the predictions against a threshold, and weigh scenarios.",
     "report": "Write the report.",
 }
+VALIDATE = "validate"  # a branch from `fit`, which only its own command runs
+NOT_HANDED_ON = {"risk", "report", VALIDATE}  # to a run that names this one

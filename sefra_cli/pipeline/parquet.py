@@ -159,13 +159,20 @@ def labels_of(path: Path, column: str) -> set[str]:
     return found
 
 
-def row_groups(path: Path, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-    """Each is indexed by its rows' places in the whole table. Absent columns are left out."""
+def count_row_groups(path: Path) -> int:
+    with path.open("rb") as file:
+        return pq.ParquetFile(file).num_row_groups
+
+
+def row_groups(
+    path: Path, columns: Sequence[str] | None = None, only: int | None = None
+) -> Iterator[pd.DataFrame]:
+    """Each is indexed by its rows' places among those read. Absent columns are left out."""
     start = 0
     with pa.OSFile(str(path)) as file:
         table = pq.ParquetFile(file, pre_buffer=False)
         present = [name for name in table.schema_arrow.names if columns is None or name in columns]
-        for index in range(table.num_row_groups):
+        for index in range(table.num_row_groups) if only is None else [only]:
             part = table.read_row_group(index, present, use_threads=False)
             frame = part.to_pandas(split_blocks=True, use_threads=False)
             if len(part):

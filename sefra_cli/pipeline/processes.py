@@ -1,11 +1,14 @@
-"""Run independent jobs on several cores. Results keep their order, so numbers do not vary."""
+"""Run independent jobs on several cores."""
 
+import multiprocessing
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
+
+from sefra_cli.errors import refusal
 
 T = TypeVar("T")
 
@@ -22,17 +25,24 @@ def _serve(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def in_processes(jobs: Sequence[Callable[[], T]], most: int | None = None) -> Iterator[T]:
+def as_finished(
+    jobs: Sequence[Callable[[], T]], most: int | None = None
+) -> Iterator[tuple[int, T]]:
+    """Each job's place and result."""
     # Unlike the standard library's, its workers do not import the caller's script again.
     import loky
 
     workers = min(len(jobs), most or loky.cpu_count())
-    if workers < 2:
-        yield from (job() for job in jobs)
+    if workers < 2 or multiprocessing.parent_process():  # a worker starts no others
+        yield from enumerate(job() for job in jobs)
         return
     pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),))
     try:
-        for future in [pool.submit(job) for job in jobs]:
-            yield future.result()
+        places = {pool.submit(job): at for at, job in enumerate(jobs)}
+        for future in loky.as_completed(places):
+            yield places[future], future.result()
+    except loky.BrokenProcessPool:
+        cause = "a worker process was killed, perhaps for want of memory."
+        raise refusal("--jobs", cause, "Run again with fewer: finished pieces are kept.") from None
     finally:
         pool.shutdown(kill_workers=True)

@@ -76,6 +76,14 @@ class RunDirectory:
         self.scratch.mkdir()
         return self._new
 
+    def pieces(self, stage: str, key: str) -> Path:
+        """Where a stage keeps finished pieces until it is published. Those of another key go."""
+        folder = self._private / "pieces" / stage
+        for other in folder.glob("*"):
+            if other.name != key:
+                shutil.rmtree(other)
+        return folder / key
+
     def publish(self, stage: str, record: StageRecord, manifest: Manifest, config: str) -> None:
         target = self.path / stage
         previous = self.manifest.stages.get(stage)
@@ -94,6 +102,7 @@ class RunDirectory:
         self._prepare(self._journal.name, journal.model_dump_json()).replace(self._journal)
         self._settle()
         self.manifest = manifest
+        self.pieces(stage, "")
 
     def _settle(self) -> None:
         """Finish a committed publication, and clear away an uncommitted one."""

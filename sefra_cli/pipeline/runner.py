@@ -19,6 +19,7 @@ from sefra_cli.config.views import as_yaml
 from sefra_cli.errors import InputError, Problems, file_errors
 from sefra_cli.phrases import listing
 from sefra_cli.pipeline import sensitivities
+from sefra_cli.pipeline.executor import Executor
 from sefra_cli.pipeline.manifest import (
     Fingerprint,
     Manifest,
@@ -26,7 +27,7 @@ from sefra_cli.pipeline.manifest import (
     hash_text,
 )
 from sefra_cli.pipeline.method import Method, Stage
-from sefra_cli.pipeline.names import STAGES
+from sefra_cli.pipeline.names import STAGES, VALIDATE
 from sefra_cli.pipeline.progress import Listener, Renamed
 from sefra_cli.pipeline.results import Checked, RunResult, RunStatus, StageOutcome, StageState
 from sefra_cli.pipeline.run_directory import RunDirectory, read_own_manifest, seal
@@ -47,61 +48,52 @@ def execute(
     until: str | None,
     force: bool,
     listener: Listener,
+    executor: Executor,
     reference: RunDirectory | None = None,
 ) -> RunResult:
     """A sensitivity run takes from its `reference` every stage that would come out the same."""
-    stages = [s for s in method.stages if _ORDER.index(s.name) <= _ORDER.index(until or _ORDER[-1])]
-    fingerprinter = Fingerprinter(method, config)
-    directory = RunDirectory(run_dir)
+    last = "fit" if until == VALIDATE else until or _ORDER[-1]
+    stages = [each for each in method.stages if _ORDER.index(each.name) <= _ORDER.index(last)]
+    later = [each.name for each in method.stages[len(stages) :]]
+    if until == VALIDATE:
+        stages.append(Stage(VALIDATE, ("*",), tuple(each.name for each in stages)))
+    fingerprinter, directory = Fingerprinter(method, config), RunDirectory(run_dir)
     outcomes, variants = [], {}
     with file_errors(run_dir), directory.locked(listener):
         for stage in stages:
-            for name, variant in config.sensitivities.items() if stage.name == "report" else ():
+            if stage.name in {"report", VALIDATE}:
+                wanted = config.sensitivities
+                if stage.name == VALIDATE:
+                    wanted = {n: each for n, each in wanted.items() if n == config.validation.truth}
                 # Forcing the whole run forces these too.
-                folder, forced = sensitivities.folder_of(run_dir, name), force and until is None
-                with _naming(name):
-                    variants[name] = execute(
-                        method,
-                        variant,
-                        folder,
-                        method.stages[-2].name,
-                        forced,
-                        Renamed(listener, name),
-                        directory,
-                    )
+                goal = stages[-2].name, force and until is None
+                variants = _run_variants(method, wanted, *goal, listener, executor, directory)
             started = time.perf_counter()
             records = directory.manifest.stages
             fingerprint = fingerprinter(stage, records)
             state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
-            ran = state.state != "fresh" or (
-                force and (reference is not None or until in {None, stage.name})
-            )
-            theirs = reference.manifest.stages[stage.name] if reference else None
+            is_forced = force and (reference is not None or until in {None, stage.name})
+            ran = state.state != "fresh" or is_forced
+            theirs = reference and reference.manifest.stages[stage.name]
             if (
                 ran
                 and reference
                 and theirs
-                and all(getattr(theirs, key) == value for key, value in fingerprint)
+                and all(getattr(theirs, k) == v for k, v in fingerprint)
             ):
-                sensitivities.adopt(
-                    stage.name,
-                    theirs,
-                    reference.path,
-                    directory,
-                    _manifest(config),
-                    as_yaml(config, run_dir),
-                )
+                about = _manifest(config), as_yaml(config, run_dir)
+                sensitivities.adopt(stage.name, theirs, reference.path, directory, *about)
                 ran = False
             elif ran:
                 listener.started(state)
-                step = partial(_step, method, stage, fingerprinter)
+                step = partial(_step, method, stage, fingerprinter, executor)
                 _run_stage(step, stage, config, fingerprint, directory, listener, Problems())
             seconds = round(time.perf_counter() - started, 3)
             outcomes.append(StageOutcome(**dict(state), ran=ran, seconds=seconds))
             listener.finished(outcomes[-1])
     records = directory.manifest.stages
     done = [records[stage.name] for stage in stages]
-    later = [stage.name for stage in method.stages[len(stages) :] if stage.name in records]
+    has_page = stages[-1].name in {"report", VALIDATE}
     return RunResult(
         name=config.name,
         run_dir=str(run_dir),
@@ -109,11 +101,53 @@ def execute(
         stages=outcomes,
         checks=[check for record in done for check in record.checks],
         answers=[answer for record in done for answer in record.answers],
-        report=str(run_dir / "report" / "index.html") if stages[-1].name == "report" else None,
+        report=str(run_dir / stages[-1].name / "index.html") if has_page else None,
         variant_of=config.variant_of,
-        out_of_date=[name for name in later if outrun_by(name, records)],
+        out_of_date=[name for name in later if name in records and outrun_by(name, records)],
         sensitivities=variants,
     )
+
+
+def _run_variants(
+    method: Method,
+    variants: Mapping[str, RunConfig],
+    until: str,
+    force: bool,
+    listener: Listener,
+    executor: Executor,
+    reference: RunDirectory,
+) -> dict[str, RunResult]:
+    """Those that need a fit of their own go to the executor, if it has anywhere to send them."""
+    jobs, fitting = {}, []
+    for name, config in variants.items():
+        folder = sensitivities.folder_of(reference.path, name)
+        jobs[name] = partial(_run_variant, name, method, config, folder, until, force, reference)
+        states = {each.stage: each.state for each in inspect(method, config, folder).stages}
+        fitting += [name] * (force or states["fit"] != "fresh")
+    sent = fitting if executor.scheduler or (len(fitting) > 1 and executor.jobs != 1) else []
+    results = {name: job(listener) for name, job in jobs.items() if name not in sent}
+    if sent:
+        listener.started(StageState(stage="sensitivities", state="stale"))
+        for at, result in executor.run([partial(jobs[name], Listener()) for name in sent]):
+            results[sent[at]] = result
+            for each in result.stages:
+                Renamed(listener, sent[at]).finished(each)
+    return {name: results[name] for name in variants}
+
+
+def _run_variant(
+    name: str,
+    method: Method,
+    config: RunConfig,
+    folder: Path,
+    until: str,
+    force: bool,
+    reference: RunDirectory,
+    listener: Listener,
+) -> RunResult:
+    with _naming(name):
+        renamed = Renamed(listener, name)
+        return execute(method, config, folder, until, force, renamed, Executor(), reference)
 
 
 @contextmanager
@@ -190,8 +224,16 @@ def _is_before_fit(stage: Stage) -> bool:
 
 
 def _step(
-    method: Method, stage: Stage, fingerprinter: Fingerprinter, context: "Context[Any]"
+    method: Method,
+    stage: Stage,
+    fingerprinter: Fingerprinter,
+    executor: Executor,
+    context: "Context[Any]",
 ) -> None:
+    context.executor = executor
+    if stage.name == VALIDATE:
+        import_module("sefra_cli.validation.stage").run(method.package, context)
+        return
     import_module(f"{method.package}.{stage.name}").run(context)
     # Later stages read only artefacts, so an edit made during a long fit does not cost the fit.
     if _is_before_fit(stage):
@@ -221,6 +263,7 @@ def _run_stage(
         scratch=directory.scratch,
         listener=listener,
         problems=problems,
+        kept=directory.pieces(stage.name, hash_text(fingerprint.model_dump_json())[:16]),
     )
     finished = False
     try:

@@ -18,6 +18,7 @@ from sefra_cli.pipeline.manifest import (
     read_manifest,
 )
 from sefra_cli.pipeline.method import Method, Stage
+from sefra_cli.pipeline.names import NOT_HANDED_ON, VALIDATE
 from sefra_cli.pipeline.results import StageState
 from sefra_cli.shipped import PACKAGE, STAN_MODELS
 
@@ -34,7 +35,7 @@ def _hash_of(path: Path) -> str:
     if not path.is_dir():
         return hash_file(path)
     stages = (read_manifest(path) or Manifest()).stages
-    read = sorted(stages.keys() - {"risk", "report"})
+    read = sorted(stages.keys() - NOT_HANDED_ON)
     return hash_text("".join(stages[name].digest() for name in read))
 
 
@@ -55,6 +56,13 @@ def _code_version(package: str, stan_files: tuple[str, ...], with_report: bool) 
     return hash_text("".join(map(hash_file, files)))
 
 
+@cache
+def package_version() -> str:
+    """Of all the source, to tell whether a cluster's workers run the same."""
+    files = [*sorted(PACKAGE.rglob("*.py")), *sorted(STAN_MODELS.rglob("*.stan"))]
+    return hash_text("".join(map(hash_file, files)))
+
+
 class Fingerprinter:
     def __init__(self, method: Method, config: RunConfig) -> None:
         self.method, self.config = method, config
@@ -69,7 +77,9 @@ class Fingerprinter:
     def __call__(self, stage: Stage, records: Mapping[str, StageRecord]) -> Fingerprint:
         settings = dict(leaves(stage.view(self.config)))
         return Fingerprint(
-            code=_code_version(self.method.package, self.method.stan_files, stage.name == "report"),
+            code=_code_version(
+                self.method.package, self.method.stan_files, stage.name in {"report", VALIDATE}
+            ),
             config={key: value for key, value in settings.items() if isinstance(value, str)},
             inputs={
                 key: InputRecord(file=value.name, sha256=self.hash_input(value))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from sefra_cli.errors import refusal
 from sefra_cli.phrases import listing, suggestion
 from sefra_cli.pipeline.manifest import Manifest, hash_file, read_manifest
+from sefra_cli.pipeline.names import VALIDATE
 from sefra_cli.pipeline.staleness import outrun_by
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ class StoredRun:
         self.checks = [
             check
             for stage, record in self.manifest.stages.items()
-            if stage != "report"
+            if stage not in {"report", VALIDATE}
             for check in record.checks
         ]
         self.tables = [

@@ -63,19 +63,10 @@ def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
 def check_fit(context: Context[CatchabilityConfig], model: Model, posterior: Posterior) -> None:
     rows, few = model.rows, posterior.thinned(_REPLICATES)
     rng, gear = stream(context.config.seed, "checks"), rows["gear"].to_numpy()
-    cell, year, area = (rows[name].to_numpy() for name in ("cell", "year", "gear_area"))
-    efficiency, encounter, sd = map(few.by_gear, ("efficiency", "encounter_rate", "catch_sd"))
-    density, events, replicates = few.density(), np.bincount(gear), []
+    events, replicates, sd = np.bincount(gear), [], few.by_gear("catch_sd")
     p_catch, expected = np.zeros((2, len(rows)))
-    for draw in range(len(few.draws)):
-        biomass = area * density[:, draw][cell] * few.by_year[:, draw][year]
-        chance = -np.expm1(-encounter[:, draw][gear] * biomass)
-        mean = efficiency[:, draw][gear] * biomass
-        hit = np.flatnonzero(rng.random(len(rows)) < chance)
-        spread = sd[gear[hit], draw]
-        catch = mean[hit] / chance[hit] * rng.lognormal(-(spread**2) / 2, spread)
-        sums = [np.bincount(gear[hit], each, len(events)) for each in (None, catch)]
-        replicates.append([1 - sums[0] / events, sums[1] / events])
+    for chance, mean, catch in few.replicates(rng):
+        replicates.append([np.bincount(gear, each) / events for each in (catch == 0, catch)])
         p_catch += chance / len(few.draws)
         expected += mean / len(few.draws)
 

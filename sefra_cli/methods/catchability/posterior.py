@@ -1,5 +1,6 @@
 """The fit's draws, lined up with cells, years and gears. The draw is the last axis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,6 +40,20 @@ class Posterior:
         model, (terms, blocks) = self.model, self._effects
         block = model.blocks.get_indexer(model.cells["block"].iloc[cells])
         return np.exp(model.by_cell.to_numpy()[cells] @ terms + blocks[block])
+
+    def replicates(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
+        """For each draw: each fitted event's chance of a catch, its mean, and a catch drawn."""
+        names = "gear", "cell", "year", "gear_area"
+        gear, cell, year, area = (self.model.rows[name].to_numpy() for name in names)
+        efficiency, encounter, sd = map(self.by_gear, ("efficiency", "encounter_rate", "catch_sd"))
+        for draw, density in enumerate(self.density().T):
+            biomass = area * density[cell] * self.by_year[:, draw][year]
+            chance = -np.expm1(-encounter[:, draw][gear] * biomass)
+            mean, catch = efficiency[:, draw][gear] * biomass, np.zeros(len(area))
+            hit = np.flatnonzero(rng.random(len(area)) < chance)
+            spread = sd[gear[hit], draw]
+            catch[hit] = mean[hit] / chance[hit] * rng.lognormal(-(spread**2) / 2, spread)
+            yield chance, mean, catch
 
     def thinned(self, most: int) -> "Posterior":
         kept = np.linspace(0, len(self.draws) - 1, min(most, len(self.draws))).astype(int)

@@ -10,7 +10,7 @@ from sefra_cli.inference.diagnostics import convergence_checks, convergence_tabl
 from sefra_cli.inference.random import stream
 from sefra_cli.methods.distribution.movement import PARAMETERS, Walk
 from sefra_cli.methods.distribution.tracks import Tracks
-from sefra_cli.pipeline.processes import in_processes
+from sefra_cli.pipeline.processes import as_finished
 from sefra_cli.pipeline.threads import serial_algebra
 
 _WORTH_PROCESSES = 2_000_000  # sweeps × steps
@@ -55,6 +55,7 @@ def sample(
     max_thin: int,
     seed: int,
     on_progress: Callable[[str, int, int], None],
+    processes: int | None = None,
 ) -> tuple[list[Chain], dict[str, np.ndarray]]:
     """The chains, and each parameter's draws as chain × draw."""
     chains = [Chain(Walk(tracks, stream(seed, "chain", str(n)))) for n in range(sampler.chains)]
@@ -63,9 +64,9 @@ def sample(
         sweeps = thin * sampler.draws - len(chains[0].values)
         jobs = [partial(each.extended, warmup, sweeps) for each in chains]
         is_short = len(jobs) * (warmup + sweeps) * len(tracks.first) < _WORTH_PROCESSES
-        for at, chain in enumerate(in_processes(jobs, 1 if is_short else None)):
+        for done, (at, chain) in enumerate(as_finished(jobs, 1 if is_short else processes), 1):
             chains[at] = chain
-            on_progress(f"movement, to {thin * sampler.draws:,} sweeps", at + 1, len(jobs))
+            on_progress(f"movement, to {thin * sampler.draws:,} sweeps", done, len(jobs))
         drawn = np.moveaxis(np.array([each.values[thin - 1 :: thin] for each in chains]), -1, 0)
         values = dict(zip(PARAMETERS, drawn, strict=True))
         checks = convergence_checks(convergence_table(values), "")

@@ -45,7 +45,12 @@ def fit_movement(context: Context[DistributionConfig], fixes: pd.DataFrame) -> p
     config, settings = context.config, context.config.movement
     tracks, steps = regularise(fixes, settings.step_days)
     chains, values = sample(
-        tracks, config.sampler, settings.max_thin, config.seed, context.listener.advanced
+        tracks,
+        config.sampler,
+        settings.max_thin,
+        config.seed,
+        context.listener.advanced,
+        context.executor.jobs,
     )
     about = pd.DataFrame(
         [(label, label.partition("[")[0], *rest) for label, rest in movement.PARAMETERS.items()],

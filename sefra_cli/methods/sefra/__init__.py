@@ -11,6 +11,7 @@ from sefra_cli.effort.columns import (
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.methods.sefra import artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.decisions import artefacts as decisions
 from sefra_cli.methods.sefra.inputs import (
     EFFORT_COLUMNS,
     NECROPSY_COLUMNS,
@@ -41,6 +42,7 @@ _LOOK_UP = (
     *_under("groom", "fishing_year_start", "zero_density_captures", "density_floor"),
     *_of_units("density.column", "unavailable"),
 )
+_MAP_ERROR = _of_units("density.correlation_km", "density.draws")
 _CATCHABILITY = ("log_catchability", "catchability")
 
 METHOD = Method(
@@ -74,7 +76,7 @@ METHOD = Method(
         ),
         Stage(
             "overlap",
-            ("seed", *_LOOK_UP, *_of_units("density.correlation_km", "density.draws")),
+            ("seed", *_LOOK_UP, *_MAP_ERROR),
             needs=("ingest", "groom"),
         ),
         Stage(
@@ -114,8 +116,13 @@ METHOD = Method(
                 "totals",
                 "fishery_groups.*.where",
                 *_of_units("rmax", "label"),
+                *("scenarios", "planning", "predict", "model.drift", "maps.cell_degrees"),
+                *("inputs.effort.unit", "fishery_groups.*.effort_unit"),
+                *_of_fate("live_release_survival"),
+                *_LOOK_UP,
+                *_MAP_ERROR,
             ),
-            needs=("overlap", "fit", "predict"),
+            needs=("ingest", "groom", "overlap", "fit", "predict"),
         ),
         Stage("report", ("*",), needs=("ingest", "groom", "overlap", "fit", "predict", "risk")),
     ),
@@ -134,7 +141,7 @@ METHOD = Method(
     },
     artefacts=(
         DRAWS,
-        *artefacts_in(artefacts, effort_artefacts),
+        *artefacts_in(artefacts, decisions, effort_artefacts),
         DENSITY_LAYERS,
         DENSITY,
         FISHING_MORTALITY,

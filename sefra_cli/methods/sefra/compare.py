@@ -11,6 +11,7 @@ from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.inference.loo import Likelihood
 from sefra_cli.inference.summaries import estimate
 from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.methods.sefra.counted import with_shared_captures
 from sefra_cli.methods.sefra.posterior import posterior_of, sum_by
 from sefra_cli.phrases import probability
 from sefra_cli.pipeline.results import Answer, verdict_in_a_word
@@ -72,7 +73,7 @@ def log_likelihood(run: StoredRun) -> Likelihood | str:
         shared = run.table("overlap/shared_captures")
         if (shared.groupby("capture")["species"].nunique() > 1).any():
             return "some of its captures are shared between species."
-        counts = pd.concat([strata, shared.drop_duplicates("capture")])
+        counts = with_shared_captures(strata, shared)
     data = counts.groupby(_KEYS).agg(
         effort=("observed_effort", "first"), **{name: (name, "sum") for name in status}
     )

@@ -21,6 +21,7 @@ from sefra_cli.config.schema import (
     TableSource,
 )
 from sefra_cli.effort.config import Grooming, GroupRule, Inputs
+from sefra_cli.methods.sefra.config_decisions import Planning, Scenario
 from sefra_cli.methods.sefra.config_species import Fate, Species, SpeciesGroup, Unit, inherit
 from sefra_cli.spatial.config import Maps
 
@@ -135,6 +136,10 @@ class SefraConfig(RunConfig):
     """How deaths are predicted."""
     risk: Risk
     """The threshold, and the current period."""
+    scenarios: dict[Label, Scenario] = {}
+    """Changes to current effort, by name, to weigh with the same fit."""
+    planning: Planning | None = None
+    """Asks where to act, how much effort is bearable, and what to learn next. `{}` will do."""
     maps: Maps = Field(default_factory=Maps)
     """Events: the maps of effort, deaths and risk."""
     report: Report = Field(default_factory=Report)

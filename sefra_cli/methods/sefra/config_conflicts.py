@@ -29,7 +29,17 @@ def conflicts(config: SefraConfig) -> list[Conflict]:
         *_prior_conflicts(config),
         *_fate_conflicts(config),
         *_group_references(config),
+        *_scenario_conflicts(config),
     ]
+
+
+def _scenario_conflicts(config: SefraConfig) -> Iterator[Conflict]:
+    for name, each in config.scenarios.items():
+        if fold(name) == "current":
+            yield ("scenarios", name), "this name is that of no change.", "Choose another."
+        if each.close and (each.close.within or each.close.months) and not config.has_events:
+            cause = "a summed table has no places or months to close."
+            yield ("scenarios", name, "close"), cause, "Give events, or `scale` a group."
 
 
 def _summed_conflicts(config: SefraConfig) -> Iterator[Conflict]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sefra_cli.effort.artefacts import EVENTS
 from sefra_cli.errors import refusal
+from sefra_cli.inference.random import stream
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.sefra.config import SefraConfig
@@ -48,7 +49,28 @@ class Densities:
                     context, name, self.config.key_of(name, "density"), uncertain
                 )
         self._layers: dict[tuple[str, str, int], int] = {}
-        self._means: dict[str, float] = {}
+        self.means: dict[str, float] = {}
+        if uncertain:
+            self._draw_from_cvs()
+
+    def _draw_from_cvs(self) -> None:
+        species_of = self.config.species_of
+        for name, density in self.maps.items():
+            source = self.units[name].density
+            if density.cv is not None and source and source.correlation_km:
+                from sefra_cli.spatial.map_error import draw_maps
+
+                # Units that have one map have one error in it.
+                first = next(
+                    key
+                    for key, each in self.maps.items()
+                    if species_of(key) == species_of(name)
+                    and np.array_equal(each.mean, density.mean, equal_nan=True)
+                )
+                rng = stream(self.config.seed, "map errors", first)
+                density.draws = draw_maps(
+                    density.grid, density.mean, density.cv, source.correlation_km, source.draws, rng
+                )
 
     def measure_columns(self) -> None:
         """A column has no area to sum to 1 over, so it is scaled to a mean of 1 over all effort."""
@@ -64,7 +86,7 @@ class Densities:
                         "Give every event a density, or 0.",
                     )
                 sums[name] += (events["effort"] * events[column]).sum()
-        self._means = {
+        self.means = {
             name: sums[name] / sums["effort"] if sums[name] else 1 for name in self.columns
         }
 
@@ -126,18 +148,24 @@ class Densities:
         groom = self.config.groom
         floor = groom.density_floor if groom.zero_density_captures == "floor" else 0.0
         if unit in self.columns:
-            return np.fmax(given / self._means[unit], floor)
+            return np.fmax(given / self.means[unit], floor)
         if not floor:
             return np.fmax(given, 0)
         by_layer = floor / self.maps[unit].layers["occupied_km2"].to_numpy()
         return np.fmax(given.T, by_layer[self._layer_of(unit, events)]).T
 
     def at(
-        self, unit: str, events: pd.DataFrame, cells: dict["Grid", np.ndarray] | None = None
+        self,
+        unit: str,
+        events: pd.DataFrame,
+        cells: dict["Grid", np.ndarray] | None = None,
+        draws: bool = False,
     ) -> np.ndarray:
+        """With `draws`, a map that has them gives a column for each."""
         if unit not in self.maps and unit not in self.columns:
             return np.ones(len(events))
-        return self.as_used(unit, events, self.as_given(unit, events, cells=cells))
+        draws = draws and unit in self.maps and self.maps[unit].draws is not None
+        return self.as_used(unit, events, self.as_given(unit, events, draws, cells))
 
     def _layer_of(self, unit: str, events: pd.DataFrame) -> np.ndarray:
         years = events["fishing_year"].astype("category").array

@@ -20,11 +20,11 @@ _MOST_SHIFT = 0.05
 
 
 def overlaps_by_draw(
-    maps: pd.DataFrame, strata: pd.DataFrame, n_draws: int, rng: np.random.Generator
+    maps: pd.DataFrame, strata: pd.DataFrame, order: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """All and observed overlap, draw × stratum, from the same map. Each map is used as often."""
-    order, names = rng.permutation(n_draws), ["overlap", "observed_overlap"]
-    overlaps = np.repeat(strata[names].to_numpy()[np.newaxis], n_draws, axis=0)
+    names = ["overlap", "observed_overlap"]
+    overlaps = np.repeat(strata[names].to_numpy()[np.newaxis], len(order), axis=0)
     for unit, rows in maps.groupby("population_unit"):
         own = np.flatnonzero(strata["population_unit"] == unit)
         by_map = rows[names].to_numpy().reshape(-1, len(own), 2)

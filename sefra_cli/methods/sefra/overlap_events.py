@@ -11,14 +11,14 @@ from sefra_cli.effort.artefacts import CAPTURES_USED, EVENTS
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.sums import settled, stratum_codes
 from sefra_cli.errors import refusal
-from sefra_cli.inference.random import stream
 from sefra_cli.methods.sefra.artefacts import OVERLAP_DRAWS, SHARED_CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.phrases import count, listing, number, p_value, percent
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.executor import Arrays
+from sefra_cli.pipeline.parquet import count_row_groups, row_groups
 from sefra_cli.pipeline.results import Check
-from sefra_cli.pipeline.threads import map_in_order
 
 _STRATUM = ["fishery_group", "fishing_year"]
 _SUMS = ["overlap", "observed_overlap", "unmapped", "log_density", "log_density_squared"]
@@ -37,15 +37,20 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
         context.write(SHARED_CAPTURES, rows.assign(density=densities.at(name, rows)))
     if not mapped:
         return strata
-    _draw_from_cvs(densities, config)
     index = pd.MultiIndex.from_frame(strata.loc[strata["population_unit"] == mapped[0], _STRATUM])
 
-    wanted = [*_STRATUM, "month", "longitude", "latitude", "effort", "observed_effort"]
-    chunks = context.chunks(EVENTS, "overlap", [*wanted, *densities.columns.values()])
+    elsewhere = partial(_for_worker, context.portable(), mapped, densities.means)
     totals: dict[tuple[str, str], Any] = {}
-    for sums in map_in_order(partial(_sum_chunk, densities, mapped, index), chunks):
-        for key, values in sums.items():
-            totals[key] = totals.get(key, 0) + values
+    for sums in context.pieces(
+        "overlap",
+        elsewhere if context.executor.scheduler else lambda: densities,
+        partial(_sum_partition, mapped, index),
+        count_row_groups(context.path_of(EVENTS)),
+        in_threads=True,
+    ):
+        for name, values in sums.items():
+            kind, place = name.split()
+            totals[mapped[int(place)], kind] = totals.get((mapped[int(place)], kind), 0) + values
 
     for name in mapped:
         own = strata["population_unit"] == name
@@ -80,23 +85,25 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
     return strata
 
 
-def _draw_from_cvs(densities: Densities, config: SefraConfig) -> None:
-    for name, density in densities.maps.items():
-        source = densities.units[name].density
-        if density.cv is not None and source and source.correlation_km:
-            from sefra_cli.spatial.map_error import draw_maps
+def _for_worker(
+    context: Context[SefraConfig], units: list[str], means: dict[str, float]
+) -> Densities:
+    densities = Densities(context, units, uncertain=True)
+    densities.means = means
+    return densities
 
-            # Units that have one map have one error in it.
-            first = next(
-                key
-                for key, each in densities.maps.items()
-                if config.species_of(key) == config.species_of(name)
-                and np.array_equal(each.mean, density.mean, equal_nan=True)
-            )
-            rng = stream(config.seed, "map errors", first)
-            density.draws = draw_maps(
-                density.grid, density.mean, density.cv, source.correlation_km, source.draws, rng
-            )
+
+def _sum_partition(
+    units: list[str], index: pd.MultiIndex, densities: Densities, number: int
+) -> Arrays:
+    """Of one row group of the events. Each array is named by its kind and its unit's place."""
+    wanted = [*_STRATUM, "month", "longitude", "latitude", "effort", "observed_effort"]
+    path = densities.context.path_of(EVENTS)
+    return {
+        f"{kind} {units.index(name)}": values
+        for events in row_groups(path, [*wanted, *densities.columns.values()], number)
+        for (name, kind), values in _sum_chunk(densities, units, index, events).items()
+    }
 
 
 def _sum_chunk(

@@ -2,14 +2,9 @@
 
 import pandas as pd
 
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.random import stream
 from sefra_cli.methods.sefra.artefacts import (
-    LINKS,
     NECROPSIES,
     OVERLAP,
-    OVERLAP_DRAWS,
-    PARAMETERS,
     POPULATION_PARTS,
     SURVIVAL_DRAWS,
 )
@@ -18,7 +13,7 @@ from sefra_cli.methods.sefra.counted import with_shared_captures
 from sefra_cli.methods.sefra.layout import layout_of
 from sefra_cli.methods.sefra.predict_checks import record_checks
 from sefra_cli.methods.sefra.predict_species import Predictor
-from sefra_cli.methods.sefra.shared_captures import allocate, read_shared
+from sefra_cli.methods.sefra.species_draws import Fit
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import map_in_order
 
@@ -29,33 +24,15 @@ def preflight(context: Context[SefraConfig]) -> None:
 
 
 def run(context: Context[SefraConfig]) -> None:
-    config = context.config
-    strata, links, draws = (context.read(each) for each in (OVERLAP, LINKS, DRAWS))
-    layout = layout_of(strata, config)
-    context.checks += record_checks(strata, layout, config)
-    map_draws, necropsies, survival, parts = (
+    config, fit = context.config, Fit(context)
+    layout = layout_of(fit.strata, config)
+    context.checks += record_checks(fit.strata, layout, config)
+    necropsies, survival, parts = (
         context.read(each) if context.has(each) else None
-        for each in (OVERLAP_DRAWS, NECROPSIES, SURVIVAL_DRAWS, POPULATION_PARTS)
+        for each in (NECROPSIES, SURVIVAL_DRAWS, POPULATION_PARTS)
     )
-    shared, allocated = read_shared(context, strata), {}
-    if config.predict.observed_captures == "known" or map_draws is not None:
-        allocated = allocate(shared, links, draws, stream(config.seed, "shared captures"))
-    parameters = context.read(PARAMETERS).set_index("label")
-    seen = with_shared_captures(strata, shared)
-    predictor = Predictor(
-        config,
-        layout,
-        strata,
-        links,
-        draws,
-        parameters,
-        allocated,
-        map_draws,
-        necropsies,
-        seen,
-        survival,
-        parts,
-    )
+    seen = with_shared_captures(fit.strata, fit.shared)
+    predictor = Predictor(config, layout, fit, necropsies, seen, survival, parts)
     expected = []
     for done, prediction in enumerate(map_in_order(predictor.predict, config.species), 1):
         context.listener.advanced("species", done, len(config.species))

@@ -43,7 +43,7 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         codes, present = stratum_codes(events)
         stratum = about.index.get_indexer(present)[codes]
         keys = pd.DataFrame(
-            {"effort_unit": unit_of[stratum], "cell": _cells(lattice, events)}, events.index
+            {"effort_unit": unit_of[stratum], "cell": cells_of(lattice, events)}, events.index
         )
         places = keys.groupby(_KEYS)
         place, effort = places.ngroup().to_numpy(), events["effort"].to_numpy()
@@ -64,7 +64,7 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         part = pd.DataFrame(values, places.size().index)
         sums = part if sums is None else sums.add(part, fill_value=0)
         seen = keys.assign(
-            vessel=_vessel_codes(events, vessels), observed=events["observed_effort"] > 0
+            vessel=vessel_codes(events, vessels), observed=events["observed_effort"] > 0
         )
         fleet = pd.concat([fleet, seen[seen["vessel"] >= 0]]).drop_duplicates()
     if sums is None or fleet is None:
@@ -77,8 +77,8 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
     captures = captures[
         captures.groupby("capture")["species"].transform("nunique") == 1
     ].drop_duplicates("capture")
-    efforts = _described(sums[""], fleet, _KEYS, lattice)
-    places = _described(sums[""].groupby("cell").sum(), fleet, ["cell"], lattice)
+    efforts = described(sums[""], fleet, _KEYS, lattice)
+    places = described(sums[""].groupby("cell").sum(), fleet, ["cell"], lattice)
     for name in config.species:
         table = efforts.assign(
             species=name, overlap=sums[name]["overlap"].to_numpy() / len(config.units_of(name))
@@ -86,16 +86,16 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         context.write(EFFORT_CELLS, table.assign(effort_unit=units[table["effort_unit"]]))
         caught = captures[captures["species"] == name]
         deaths = sums[name][_SHARED].groupby("cell").sum()
-        counts = caught[list(CAPTURES)].sum(axis=1).groupby(_cells(lattice, caught)).sum()
+        counts = caught[list(CAPTURES)].sum(axis=1).groupby(cells_of(lattice, caught)).sum()
         deaths["captures"] = counts.reindex(deaths.index, fill_value=0)
         context.write(DEATH_CELLS, places.join(deaths, on="cell").assign(species=name))
 
 
-def _cells(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:
+def cells_of(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:
     return lattice.cell_of(events["longitude"].to_numpy(), events["latitude"].to_numpy())
 
 
-def _vessel_codes(events: pd.DataFrame, known: dict[str, int]) -> np.ndarray:
+def vessel_codes(events: pd.DataFrame, known: dict[str, int]) -> np.ndarray:
     """−1 where the vessel is unknown, which counts towards no cell's release."""
     if "vessel" not in events:
         return np.full(len(events), -1)
@@ -104,7 +104,7 @@ def _vessel_codes(events: pd.DataFrame, known: dict[str, int]) -> np.ndarray:
     return np.array([*codes, -1])[labels.codes]  # a null has the code −1
 
 
-def _described(
+def described(
     table: pd.DataFrame, fleet: pd.DataFrame, keys: list[str], lattice: Lattice
 ) -> pd.DataFrame:
     for name, rows in (("vessels", fleet), ("observed_vessels", fleet[fleet["observed"]])):

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.priors import fixed
 from sefra_cli.inference.random import draw_prior, stream
 from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.sefra import artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.deaths import draw_deaths
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.methods.sefra.map_draws import check_feedback, given_maps, overlaps_by_draw
+from sefra_cli.methods.sefra.map_draws import check_feedback
 from sefra_cli.methods.sefra.mortality import check_mortality
 from sefra_cli.methods.sefra.other_causes import split_deaths
-from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of, sum_by
+from sefra_cli.methods.sefra.posterior import sum_by
 from sefra_cli.methods.sefra.predict_checks import below_the_count, unstable_means
-from sefra_cli.methods.sefra.shared_captures import allocated_to
+from sefra_cli.methods.sefra.species_draws import Fit
 from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.results import Check
@@ -34,45 +33,26 @@ class Prediction:
 class Predictor:
     config: SefraConfig
     layout: Layout
-    strata: pd.DataFrame
-    links: pd.DataFrame
-    draws: pd.DataFrame
-    parameters: pd.DataFrame
-    allocated: dict[int, np.ndarray]
-    map_draws: pd.DataFrame | None
+    fit: Fit
     necropsies: pd.DataFrame | None
     counted: pd.DataFrame  # the strata, and the shared captures that are surely of one species
     survival: pd.DataFrame | None  # these two are for units that take their numbers from a run
     parts: pd.DataFrame | None
 
     def predict(self, species: str) -> Prediction:
-        config, layout, n_draws = self.config, self.layout, len(self.draws)
-        own = self.strata["species"] == species
-        allocated = (
-            allocated_to(self.allocated, self.strata.index[own], n_draws)
-            if self.allocated
-            else None
-        )
-        strata, links = (each[own].reset_index(drop=True) for each in (self.strata, self.links))
-        posterior, overlaps = posterior_of(links, self.draws), None
-        checks: list[Check] = []
-        if self.map_draws is not None and len(
-            maps := self.map_draws[self.map_draws["species"] == species]
-        ):
-            rng = stream(config.seed, "map draws", species)
-            overlaps = overlaps_by_draw(maps, strata, n_draws, rng)
-            checks += check_feedback(species, posterior, strata, links, overlaps[1])
-            posterior = given_maps(
-                posterior, strata, links, self.parameters, overlaps[1], rng, allocated
-            )
+        config, layout, drawn = self.config, self.layout, self.fit.of(species)
+        strata, posterior, overlaps = drawn.strata, drawn.posterior, drawn.overlaps
+        checks = []
+        if overlaps:
+            checks = check_feedback(species, drawn.fitted, strata, drawn.links, overlaps[1])
         quantities = draw_deaths(
             strata,
             posterior,
-            self._live_release_survival(species, strata["fishery_group"]),
+            drawn.live_release_survival,
             config.predict.observed_captures == "known",
             stream(config.seed, "deaths", species),
             overlaps,
-            allocated,
+            drawn.allocated,
         )
 
         units = strata.groupby("population_unit").indices
@@ -80,9 +60,7 @@ class Predictor:
             name: sum_by(quantities["deaths"][:, at], strata["fishing_year"][at])[1]
             for name, at in units.items()
         }
-        population = {
-            name: population_by_year(links.iloc[at], self.draws) for name, at in units.items()
-        }
+        population = drawn.population
         survival = self._adult_survival(species)
         expected_by_unit = {
             name: sum_by(quantities["expected_deaths"][:, at], strata["fishing_year"][at])[1]
@@ -97,7 +75,10 @@ class Predictor:
         tables = [
             (artefacts.PREDICTIONS, summary),
             (artefacts.CUMULATIVE, cumulative),
-            (artefacts.DEATH_DRAWS, _long(strata, self.draws["draw"][keep], quantities["deaths"])),
+            (
+                artefacts.DEATH_DRAWS,
+                _long(strata, self.fit.draws["draw"][keep], quantities["deaths"]),
+            ),
             (artefacts.RATIOS, self._ratios(species, strata, posterior.catchability[keep])),
         ]
         for name, at in units.items() if config.species[species].units else ():
@@ -115,7 +96,7 @@ class Predictor:
 
         if self.parts is not None:
             for name in sorted(units.keys() & set(self.parts["population_unit"])):
-                at, draw = units[name], self.draws["draw"][keep]
+                at, draw = units[name], self.fit.draws["draw"][keep]
                 deaths = sum_by(quantities["expected_deaths"][:, at], strata["fishing_year"][at])[1]
                 rate = layout.with_current(deaths / population[name][keep])[:, -1]
                 rates = pd.DataFrame(
@@ -148,30 +129,9 @@ class Predictor:
             ),
         )
 
-    def _live_release_survival(self, species: str, groups: pd.Series) -> np.ndarray:
-        """By draw; or by draw and stratum, where fishery groups differ."""
-        chosen = {
-            group: self.config.fate("live_release_survival", species, group)
-            for group in groups.unique()
-        }
-        drawn = {}
-        for each in set(chosen.values()):
-            scope = filter(None, [each.species_group or species, each.fishery_group])
-            # The prior may be absent only when no animal is caught alive: it then plays no part.
-            drawn[each] = draw_prior(
-                each.prior or fixed(0),
-                len(self.draws),
-                stream(self.config.seed, "live release", *scope),
-            )
-        return (
-            next(iter(drawn.values()))
-            if len(drawn) == 1
-            else np.column_stack([drawn[chosen[group]] for group in groups])
-        )
-
     def _adult_survival(self, species: str) -> dict[str, np.ndarray]:
         """Draw × year, or × 1. Units with the same prior, or the same run, have the same draws."""
-        found, seed, n_draws = {}, self.config.seed, len(self.draws)
+        found, seed, n_draws = {}, self.config.seed, len(self.fit.draws)
         for name, unit in self.config.units_of(species).items():
             if prior := unit.adult_survival:
                 rng = stream(seed, "survival", species, str(prior))
@@ -193,7 +153,7 @@ class Predictor:
         survival: dict[str, np.ndarray],
     ) -> tuple[np.ndarray, Check]:
         """The species' deaths, and each unit's expected ones: one of three birds can die."""
-        years, none = self.layout.years, np.zeros((len(self.draws), 1))
+        years, none = self.layout.years, np.zeros((len(self.fit.draws), 1))
         animals = np.sum(list(population.values()), axis=0)
         rates = {name: np.broadcast_to(survival.get(name, none), animals.shape) for name in deaths}
         overall = np.sum([rates[name] * (population[name] / animals) for name in deaths], axis=0)

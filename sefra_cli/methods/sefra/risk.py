@@ -1,16 +1,15 @@
 """Deaths against the population sustainability threshold (PST)."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.random import stream
 from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.sefra.answer import MOST_IN_FULL, answer, ranked_answer
 from sefra_cli.methods.sefra.artefacts import (
     DEATH_CELLS,
     DEATH_DRAWS,
-    LINKS,
     OVERLAP,
     RISK,
     RISK_CELLS,
@@ -18,35 +17,50 @@ from sefra_cli.methods.sefra.artefacts import (
     UNIT_RISK,
 )
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.demography import draw_rmax
+from sefra_cli.methods.sefra.decisions.current import Current
 from sefra_cli.methods.sefra.layout import Layout, layout_of
-from sefra_cli.methods.sefra.posterior import population_by_year
+from sefra_cli.methods.sefra.species_draws import Fit
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.threads import map_in_order
 
+if TYPE_CHECKING:
+    from sefra_cli.methods.sefra.decisions.adviser import Adviser
+
+
+def preflight(context: Context[SefraConfig]) -> None:
+    strata = context.read(OVERLAP)
+    _adviser(context, layout_of(strata, context.config), strata)
+
+
+def _adviser(
+    context: Context[SefraConfig], layout: Layout, strata: pd.DataFrame
+) -> "Adviser | None":
+    if not (context.config.scenarios or context.config.planning):
+        return None
+    from sefra_cli.methods.sefra.decisions.adviser import Adviser  # it imports much
+
+    return Adviser(context, layout, strata)
+
 
 def run(context: Context[SefraConfig]) -> None:
-    config = context.config
-    strata, links, draws = (context.read(each) for each in (OVERLAP, LINKS, DRAWS))
-    layout = layout_of(strata, config)
+    config, fit = context.config, Fit(context)
+    strata, layout = fit.strata, layout_of(fit.strata, config)
+    adviser = _adviser(context, layout, strata)
     phis = list(dict.fromkeys([config.risk.phi, *config.risk.phi_sensitivities]))
     cells = context.read(DEATH_CELLS) if context.has(DEATH_CELLS) else None
 
-    def assess(long: pd.DataFrame) -> tuple[str, list[tuple[Artefact, pd.DataFrame]]]:
+    def assess(long: pd.DataFrame) -> tuple[Current, list[tuple[Artefact, pd.DataFrame]]]:
         """`long` goes stratum by stratum, with the draws that the mortality constraint kept."""
         name = long["species"].iloc[0]
-        own = strata[strata["species"] == name]
+        drawn = fit.of(name)
+        own = drawn.strata
         deaths = long["deaths"].to_numpy().reshape(len(own), -1).T
         kept = long["draw"].to_numpy()[: len(deaths)] - 1
         tables, animals, growth = [], [], []
-        for key, unit in config.units_of(name).items():
-            at = np.flatnonzero(own["population_unit"] == key)
-            assert unit.rmax
-            # Units with the species' rmax have the same draws of it.
-            owner = name if unit.rmax == config.species[name].rmax else key
-            rmax = draw_rmax(unit.rmax, len(draws), stream(config.seed, "rmax", owner))[kept]
-            animals.append(population_by_year(links.loc[own.index[at]], draws)[kept])
+        for key in config.units_of(name):
+            at, rmax = np.flatnonzero(own["population_unit"] == key), drawn.rmax[key][kept]
+            animals.append(drawn.population[key][kept])
             growth.append(rmax[:, np.newaxis] * animals[-1])
             tables.append((RMAX, summarise(rmax[:, np.newaxis], population_unit=[key])))
             if key != name:
@@ -68,12 +82,17 @@ def run(context: Context[SefraConfig]) -> None:
                     mapped.assign(risk=mapped["mortality_rate"] * np.mean(2 / (phis[0] * rmax))),
                 )
             )
-        return name, [(artefact, table.assign(species=name)) for artefact, table in tables]
+        return Current(drawn, layout, kept, deaths), [
+            (artefact, table.assign(species=name)) for artefact, table in tables
+        ]
 
     answers = {}
-    for name, tables in map_in_order(
+    for now, tables in map_in_order(
         assess, context.chunks(DEATH_DRAWS, "species", ["species", "draw", "deaths"])
     ):
+        name = now.drawn.name
+        if adviser:
+            adviser.consider(now)
         for artefact, table in tables:
             context.write(artefact, table)
         of_units = [table for artefact, table in tables if artefact is UNIT_RISK]
@@ -87,6 +106,8 @@ def run(context: Context[SefraConfig]) -> None:
         )
     many = len(answers) > MOST_IN_FULL
     context.answers += [ranked_answer(answers, layout, phis[0])] if many else answers.values()
+    if adviser:
+        adviser.finish()
 
 
 def risk_table(

@@ -30,6 +30,10 @@ _EXPORTED = {
 def run(context: Context[SefraConfig]) -> None:
     config = context.config
     tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
+    if config.scenarios or config.planning:
+        from sefra_cli.methods.sefra.report.decision_sections import EXPORTED
+
+        tables |= {name: context.read(each) for name, each in EXPORTED.items() if context.has(each)}
     ledger = context.read(LEDGER)
     shared = (
         context.read(artefacts.SHARED_CAPTURES) if context.has(artefacts.SHARED_CAPTURES) else None
@@ -61,6 +65,7 @@ def run(context: Context[SefraConfig]) -> None:
                 [
                     *result_sections.sections(each),
                     *_maps(context, each, brief=False),
+                    *_decisions(context, tables, each),
                     *fit_sections.sections(each),
                 ],
                 titled=True,
@@ -96,6 +101,16 @@ def _maps(context: Context[SefraConfig], results: SpeciesResults, brief: bool) -
     from sefra_cli.methods.sefra.report.map_section import map_section
 
     return [map_section(context, results, _prefix(results), brief)]
+
+
+def _decisions(
+    context: Context[SefraConfig], tables: dict[str, pd.DataFrame], results: SpeciesResults
+) -> list[Section]:
+    if not (context.config.scenarios or context.config.planning):
+        return []
+    from sefra_cli.methods.sefra.report.decision_sections import sections
+
+    return sections(context, tables, results.name)
 
 
 def _named(results: SpeciesResults, sections: list[Section], titled: bool) -> list[Section]:

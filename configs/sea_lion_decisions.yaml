@@ -1,0 +1,19 @@
+extends: sea_lion_spatial.yaml
+title: What to do about sea lion deaths, from simulated tows and a simulated map
+
+scenarios:
+  close_the_shelf:
+    close:
+      within: &shelf {west: 165.5, east: 167, south: -51, north: -50}
+      effort: removed
+  displace_from_the_shelf:
+    close: {within: *shelf, effort: displaced}
+  no_scampi_in_summer:
+    close: {months: [12, 1, 2, 3], groups: [SCI], effort: displaced}
+  twice_the_squid:
+    scale: {SQU: 2}
+  all_squid_on_the_bottom:
+    move: {SQUMW_STAND_SLED: SQUBT_STAND_SLED}
+
+planning:
+  max_p_exceeds_1: 0.05

@@ -1,0 +1,92 @@
+"""Work out and write whatever the config asks of scenarios and planning."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.effort.artefacts import EVENTS
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.decisions import answers, artefacts, hotspots, planning, scenarios
+from sefra_cli.methods.sefra.decisions.current import Current
+from sefra_cli.methods.sefra.decisions.scenario_effort import (
+    Outcome,
+    check_scenarios,
+    outcome_of,
+    sums_of,
+)
+from sefra_cli.methods.sefra.densities import Densities
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.phrases import listing, number
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.method import Artefact
+from sefra_cli.pipeline.parquet import describe
+from sefra_cli.pipeline.threads import serial_algebra
+
+
+class Adviser:
+    """Give it each species in turn, and then call `finish`."""
+
+    def __init__(self, context: Context[SefraConfig], layout: Layout, strata: pd.DataFrame) -> None:
+        self.context, self.config, self.layout = context, context.config, layout
+        config, self.densities, self.rates = self.config, None, dict[str, np.ndarray]()
+        self.tables: dict[Artefact, list[pd.DataFrame]] = {}
+        check_scenarios(config, layout, strata)
+        if config.has_events:
+            self.densities = Densities(context, list(config.units), bool(config.scenarios))
+            self.densities.measure_columns()
+        sums = sums_of(context, layout, strata, self.densities) if config.scenarios else {}
+        self.outcomes = {
+            n: outcome_of(config.scenarios[n], each, layout) for n, each in sums.items()
+        }
+        for name, outcome in self.outcomes.items():
+            self._note(name, outcome)
+
+    def _add(self, artefact: Artefact, table: pd.DataFrame) -> None:
+        self.tables.setdefault(artefact, []).append(table)
+
+    def _note(self, name: str, outcome: Outcome) -> None:
+        effort = outcome.effort.query("effort > 0 or remaining > 0").reset_index(
+            names="fishery_group"
+        )
+        units = effort["fishery_group"].map(self.config.effort_unit)
+        self._add(artefacts.SCENARIO_EFFORT, effort.assign(scenario=name, effort_unit=units))
+        if not effort["affected"].any():
+            finding, remedy = f"{name} affects no current effort.", "Check its region and groups."
+            self.context.warn("idle_scenario", "A scenario with no effect", finding, remedy)
+        pairs = zip(self.layout.groups, outcome.stranded, strict=True)
+        if lost := [f"{number(amount)} a year of {group}" for group, amount in pairs if amount]:
+            self.context.warn(
+                "stranded_effort",
+                "Effort with nowhere to go",
+                f"In {name}, the closure covers all of a year's fishing: {listing(lost)}.",
+                "It is taken as removed, so the scenario's deaths are too low if it fishes "
+                "elsewhere.",
+            )
+
+    def consider(self, now: Current) -> None:
+        found = {}
+        with serial_algebra():
+            if self.outcomes:
+                found[artefacts.SCENARIOS] = scenarios.assess(now, self.outcomes)
+            if settings := self.config.planning:
+                limits = planning.effort_limits(now, settings.max_p_exceeds_1)
+                found[artefacts.EFFORT_LIMITS] = pd.DataFrame(limits)
+                found[artefacts.VARIANCE_SHARES] = planning.variance_shares(now)
+                found[artefacts.COVERAGE] = pd.DataFrame(planning.coverage(now, settings))
+                self.rates |= hotspots.mean_rates(now)
+        for artefact, table in found.items():
+            if len(table):
+                self._add(artefact, table.assign(species=now.drawn.name))
+
+    def finish(self) -> None:
+        context, config = self.context, self.config
+        tables = {each: pd.concat(parts, ignore_index=True) for each, parts in self.tables.items()}
+        for artefact, table in tables.items():
+            context.write(artefact, table)
+        if self.outcomes:
+            both = tables[artefacts.SCENARIOS], tables[artefacts.SCENARIO_EFFORT]
+            context.answers.append(answers.of_scenarios(*both, self.layout))
+        if config.planning:
+            both = tables[artefacts.EFFORT_LIMITS], tables[artefacts.VARIANCE_SHARES]
+            context.answers.append(answers.of_planning(*both, config.planning.max_p_exceeds_1))
+            if self.densities and "latitude" in describe(context.path_of(EVENTS))[0].names:
+                hotspots.write_hotspots(context, self.layout, self.densities, self.rates)

@@ -1,0 +1,145 @@
+"""How much effort a population can bear, and what would narrow the estimate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from sefra_cli.inference.predictive import poisson
+from sefra_cli.inference.random import stream
+from sefra_cli.methods.sefra.config_decisions import Planning
+from sefra_cli.methods.sefra.decisions.current import Current
+
+MOST_MULTIPLE = 100
+_OUTCOMES = 100  # counts of new captures that stand for all
+
+
+def effort_limits(now: Current, level: float) -> Iterator[dict[str, object]]:
+    """Deaths are whole animals, so the chance in their number is part of the probability."""
+    strata, layout = now.strata, now.layout
+    once = strata[strata["population_unit"] == strata["population_unit"].iloc[0]]
+    # Deaths ÷ the shape of their negative binomial.
+    spread = now.clustering * now.cut(now.drawn.p_dies / now.drawn.posterior.p_observable)
+    parts = np.stack([now.expected, now.expected * now.to_risk, now.expected * spread])
+    for name in layout.current_rows:
+        groups = layout.totals.get(name, [name])
+        own = strata["fishery_group"].isin(groups).to_numpy()
+        scaled, rest = parts[:, :, own].sum(axis=2), parts[:, :, ~own].sum(axis=2)
+
+        def excess(multiple: float, scaled: np.ndarray = scaled, rest: np.ndarray = rest) -> float:
+            deaths, risk, extra = np.maximum(rest + multiple * scaled, 1e-100)
+            bearable, odds = (
+                np.floor(np.minimum(deaths / risk, 1e15)),
+                np.maximum(extra / deaths, 1e-9),
+            )
+            return float(
+                special.betainc(bearable + 1, deaths / odds, odds / (1 + odds)).mean() - level
+            )
+
+        multiple = np.nan if excess(0) > 0 else MOST_MULTIPLE
+        if excess(0) <= 0 < excess(MOST_MULTIPLE):
+            multiple = optimize.brentq(excess, 0, MOST_MULTIPLE, xtol=1e-9, rtol=1e-4)
+        fished = once[once["fishery_group"].isin(groups)]
+        effort = fished["effort"].sum() / now.pst.shape[1]
+        in_one_unit = fished["effort_unit"].nunique() == 1
+        yield {
+            "fishery_group": name,
+            "multiple": multiple,
+            "effort": multiple * effort if in_one_unit else np.nan,
+        }
+
+
+def _factors(now: Current) -> dict[str, np.ndarray]:
+    """Each stratum's expected risk is their product.
+
+    Observers measure captures per unit of observed overlap, so only what that leaves of the
+    population and the map is counted as theirs.
+    """
+    drawn, posterior, strata = now.drawn, now.drawn.posterior, now.drawn.strata
+    pool = np.eye(len(strata))[pd.factorize(drawn.links["catchability"])[0]]
+
+    def exposure(observed: np.ndarray) -> np.ndarray:
+        return np.maximum((observed * posterior.population) @ pool @ pool.T, 1e-300)
+
+    on_mean_map = exposure(strata["observed_overlap"].to_numpy())
+    on_own_map = exposure(drawn.overlaps[1]) if drawn.overlaps else on_mean_map
+    typical, drift = on_mean_map.mean(axis=0), posterior.at_risk / posterior.population
+    seen = posterior.catchability * posterior.p_observable * drift * (on_own_map / typical)
+    years = now.strata["year"] - now.pst.shape[1]
+    animals = np.sum(list(drawn.population.values()), axis=0)[now.kept][:, years]
+    return {
+        "catchability": now.cut(seen),
+        "cryptic mortality": now.cut(1 / posterior.p_observable),
+        "live release": now.cut(drawn.p_dies),
+        "population": now.cut(posterior.population * (typical / on_mean_map)) / animals,
+        "rmax": now.to_risk * animals,
+        "density map": now.cut(drawn.overlap * (on_mean_map / on_own_map)),
+    }
+
+
+def variance_shares(now: Current) -> pd.DataFrame:
+    """From the covariance of log risk with what changes when each factor is held at its mean."""
+    factors = _factors(now)
+
+    def log_risk(held: str = "") -> np.ndarray:
+        product = np.ones(now.expected.shape)
+        for name, each in factors.items():
+            product *= each.mean(axis=0) if name == held else each
+        return np.log(np.maximum(product.sum(axis=1), 1e-300))
+
+    whole = log_risk()
+    parts = np.array([np.cov(whole - log_risk(name), whole)[0, 1] for name in factors]).clip(0)
+    risk = now.expected * now.to_risk
+    spread = now.clustering * now.cut(now.drawn.p_dies / now.drawn.posterior.p_observable)
+    variances = np.append(
+        parts / max(parts.sum(), 1e-300) * risk.sum(axis=1).var(),
+        (risk * now.to_risk * (1 + spread)).sum(axis=1).mean(),
+    )
+    shares = variances / max(variances.sum(), 1e-300)
+    return pd.DataFrame({"input": [*factors, "chance in the deaths"], "share": shares.round(9)})
+
+
+def _variance_after(
+    deaths: np.ndarray, mean: np.ndarray, extra: np.ndarray, rng: np.random.Generator
+) -> float:
+    """The variance to expect once captures with this mean are counted, by reweighting the draws."""
+    mean, extra = np.maximum(mean, 1e-300), np.maximum(extra, 1e-300)
+    is_clustered, shape = extra.max() > 1e-300, mean / extra
+    counts = poisson(rng, rng.gamma(shape) * extra if is_clustered else mean)
+    levels = (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES
+    if len(np.unique(counts)) > _OUTCOMES:
+        counts = np.quantile(counts, levels, method="nearest")
+    counts, times = np.unique(counts, return_counts=True)
+    counts = counts[:, np.newaxis]
+    logs = counts * np.log(mean) - mean
+    if is_clustered:
+        logs = special.gammaln(counts + shape) - special.gammaln(shape)
+        logs += counts * np.log(extra) - (counts + shape) * np.log1p(extra)
+    weights = special.softmax(logs, axis=1)
+    return float(np.average(weights @ deaths**2 - (weights @ deaths) ** 2, weights=times).clip(0))
+
+
+def coverage(now: Current, settings: Planning) -> Iterator[dict[str, object]]:
+    years = now.pst.shape[1]
+    observable = now.expected * now.cut(
+        now.drawn.posterior.p_observable / np.maximum(now.drawn.p_dies, 1e-300)
+    )
+    for group, own in now.strata.groupby("fishery_group").indices.items():
+        deaths, captures = (each[:, own].sum(axis=1) / years for each in (now.expected, observable))
+        extra = now.clustering[:, own[0]]
+        for share in [0, *sorted(set(settings.coverage))] if deaths.any() else ():
+            mean = share * settings.years * captures
+            rng = stream(now.drawn.config.seed, "coverage", now.drawn.name, group)
+            per_cluster = np.divide(
+                np.log1p(extra), extra, out=np.ones(len(extra)), where=extra > 0
+            )
+            alone = (1 - share) * np.mean(mean * (1 + extra))
+            yield {
+                "fishery_group": group,
+                "coverage": float(share),
+                "expected_captures": mean.mean(),
+                "p_any_capture": -np.expm1(-mean * per_cluster).mean(),
+                "cv_deaths": np.sqrt(_variance_after(deaths, mean, extra, rng)) / deaths.mean(),
+                "cv_alone": np.sqrt(alone) / mean.mean() if share else np.nan,
+            }

@@ -1,0 +1,123 @@
+"""Refit a run to other data, in memory. A method's `validate` module says what data."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.errors import InputError, Problems
+from sefra_cli.inference.artefacts import DRAWS
+from sefra_cli.inference.random import stream
+from sefra_cli.pipeline.context import ConfigT, Context
+from sefra_cli.pipeline.executor import Arrays
+from sefra_cli.pipeline.method import Artefact
+from sefra_cli.pipeline.parquet import ParquetFiles, to_table
+from sefra_cli.pipeline.threads import serial_algebra
+
+Tables = Mapping[Artefact, pd.DataFrame | None]  # None for a table that is to be absent
+# Enough to place the ends of a 95% interval to about half a point.
+_CHAINS, _WARMUP, _DRAWS, _UNSETTLED = 2, 250, 400, 1.1
+
+
+@dataclass
+class Replica(Context[ConfigT]):
+    """Reads the run's files, but for those that it was given or has written."""
+
+    tables: dict[tuple[str, str], pd.DataFrame | None] = field(default_factory=dict)
+
+    def has(self, artefact: Artefact) -> bool:
+        key = artefact.stage, artefact.name
+        return self.tables[key] is not None if key in self.tables else super().has(artefact)
+
+    def read(self, artefact: Artefact, **equals: str) -> pd.DataFrame:
+        if (table := self.tables.get((artefact.stage, artefact.name))) is None:
+            return super().read(artefact, **equals)
+        return table[(table[list(equals)] == pd.Series(equals, dtype=object)).all(axis=1)].copy()
+
+    def write(self, artefact: Artefact, frame: pd.DataFrame, **metadata: str) -> None:
+        key, table = (artefact.stage, artefact.name), to_table(artefact, frame, {}).to_pandas()
+        self.tables[key] = pd.concat([self.tables.get(key), table], ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`truth` is the run that data are simulated from, which is usually `fitted` itself."""
+
+    package: str
+    fitted: Context[Any]
+    truth: Context[Any]
+
+    @property
+    def hooks(self) -> Any:
+        return import_module(f"{self.package}.validate")
+
+    @contextmanager
+    def refit(self, tables: Tables, rng: np.random.Generator) -> Iterator[Context[Any]]:
+        config = self.fitted.config
+        shorter = {"chains": _CHAINS, "warmup": _WARMUP, "draws": _DRAWS}
+        update = {
+            "seed": int(rng.integers(2**31)),
+            "sampler": config.sampler.model_copy(update=shorter),
+        }
+        with tempfile.TemporaryDirectory(prefix="sefra-") as folder:
+            own = {
+                "config": config.model_copy(update=update),
+                "files": ParquetFiles(Path(folder)),
+                "scratch": Path(folder),
+                "problems": Problems(),
+                "checks": [],
+            }
+            given = {(each.stage, each.name): table for each, table in tables.items()}
+            replica = Replica(**vars(self.fitted) | own, tables=given)
+            import_module(f"{self.package}.fit").run(replica)
+            yield replica
+
+    def prepared(self) -> tuple["Trial", pd.DataFrame, pd.DataFrame]:
+        """With the draws that serve as truths, and their quantities."""
+        with serial_algebra():
+            draws = self.truth.read(DRAWS)
+            size = min(len(draws), max(self.fitted.config.validation.replicates, 200))
+            draws = draws.sample(size, random_state=stream(self.fitted.config.seed, "truths"))
+            draws = draws.reset_index(drop=True)
+            return self, draws, self.hooks.quantities(self.truth, draws)
+
+
+def replicate(shared: tuple[Trial, pd.DataFrame, pd.DataFrame], number: int) -> Arrays:
+    trial, draws, truths = shared
+    rng, at = stream(trial.fitted.config.seed, "replicate", str(number)), number % len(draws)
+    try:
+        with (
+            serial_algebra(),
+            trial.refit(trial.hooks.simulate(trial.truth, draws.iloc[[at]], rng), rng) as refit,
+        ):
+            found = trial.hooks.quantities(refit, refit.read(DRAWS))
+    except InputError as error:
+        return {"refused": np.array(error.problems[0].cause)}
+    found = found[found.columns.intersection(truths.columns, sort=False)]
+    truth = truths.iloc[at][found.columns]
+    (r_hat,) = (check.value for check in refit.checks if check.name == "r_hat")
+    return {
+        "quantity": found.columns.to_numpy(str),
+        "truth": truth.to_numpy(float),
+        "median": found.median().to_numpy(),
+        "sd": found.std().to_numpy(),
+        "rank": ((found < truth).mean() + rng.random() * (found == truth).mean()).to_numpy(),
+        "is_unsettled": np.array(r_hat is None or r_hat > _UNSETTLED),
+    }
+
+
+def hindcast(trial: Trial, number: int) -> Arrays:
+    """Of the year that is `number` before the last with observers."""
+    hooks, rng = trial.hooks, stream(trial.fitted.config.seed, "hindcast", str(number))
+    year = hooks.observed_years(trial.fitted)[-1 - number]
+    try:
+        with serial_algebra(), trial.refit(hooks.held_out(trial.fitted, year), rng) as refit:
+            return {"year": np.array(year), **hooks.hindcast(trial.fitted, refit, year, rng)}
+    except InputError as error:
+        return {"year": np.array(year), "refused": np.array(error.problems[0].cause)}

@@ -1,0 +1,166 @@
+"""Run the replicates and the retrospective check, and write their tables and page."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sefra_cli.errors import refusal
+from sefra_cli.inference.predictive import WARN_BELOW, tail_probability
+from sefra_cli.inference.summaries import as_values, estimate, summarise
+from sefra_cli.phrases import count, listing
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.results import Answer, outcome
+from sefra_cli.pipeline.sensitivities import folder_of
+from sefra_cli.pipeline.stored import StoredRun
+from sefra_cli.reporting import figures
+from sefra_cli.reporting.page import Checks, Page, Section, Table, paged, write_page
+from sefra_cli.validation import artefacts, calibration
+from sefra_cli.validation.replicas import Trial, hindcast, replicate
+
+_MANY_LOST, _MOST_PLOTTED = 0.05, 24
+
+
+def run(package: str, context: Context[Any]) -> None:
+    settings, fitted = context.config.validation, context.portable()
+    trial = Trial(package, fitted, _truth(fitted))
+    results = list(context.pieces("replicates", trial.prepared, replicate, settings.replicates))
+    tables = [
+        pd.DataFrame(dict(each)).assign(replicate=number)
+        for number, each in enumerate(results, 1)
+        if "refused" not in each
+    ]
+    causes = [str(each["refused"]) for each in results if "refused" in each]
+    if not tables:
+        raise refusal(
+            "validation", f"no replicate could be fitted: {causes[0]}", "Check the model."
+        )
+    unsettled = sum(bool(each["is_unsettled"].iloc[0]) for each in tables)
+    context.checks.append(
+        outcome(
+            "refits",
+            "Refits",
+            "warn" if len(causes) + unsettled > _MANY_LOST * len(results) else "pass",
+            len(causes) + unsettled,
+            f"Of {len(results):,}, {unsettled:,} did not converge and {len(causes):,} were refused"
+            + (f": {causes[0]}" if causes else "."),
+            "The first count in the results, and the second do not.",
+        )
+    )
+    replicates = pd.concat(tables, ignore_index=True)
+    summary = calibration.summary_of(replicates)
+    context.write(artefacts.REPLICATES, replicates, data="simulated")
+    context.write(artefacts.SUMMARY, summary, data="simulated")
+    context.checks += calibration.checks_of(summary)
+    source = f"the fit of the sensitivity run {settings.truth}" if settings.truth else "the fit"
+    context.answers.append(calibration.answer_of(summary, source))
+    if hasattr(trial.hooks, "hindcast"):
+        _look_back(context, trial)
+    _write_page(context, replicates, summary)
+
+
+def _truth(fitted: Context[Any]) -> Context[Any]:
+    if not (name := fitted.config.validation.truth):
+        return fitted
+    folder = folder_of(fitted.run_dir, name)
+    stages = StoredRun(folder).manifest.stages
+    for stage in fitted.upstream.keys() - {"ingest", "fit"}:
+        if stages[stage].outputs != fitted.upstream[stage].outputs:
+            cause = f"the result of {stage} differs in {name}, so its records are not these."
+            raise refusal("validation.truth", cause, "Name a run that differs only in its model.")
+    return replace(
+        fitted, config=fitted.config.sensitivities[name], run_dir=folder, upstream=stages
+    )
+
+
+def _look_back(context: Context[Any], trial: Trial) -> None:
+    years = len(trial.hooks.observed_years(trial.fitted))
+    peels = min(context.config.validation.retrospective_years, years // 2)
+    tables: list[pd.DataFrame] = []
+    for each in context.pieces("retrospective", partial(replace, trial), hindcast, peels):
+        if "refused" in each:
+            finding = f"Without {each['year']} and later years, {each['refused']}"
+            context.warn("no_hindcast", "A year that cannot be held out", finding, "", "note")
+            continue
+        table = summarise(each["predicted"], species=each["species"].tolist())
+        found = {name: each[name] for name in ("observed", "change")}
+        chance = tail_probability(each["observed"], each["predicted"])
+        tables.insert(0, table.assign(fishing_year=str(each["year"]), p_value=chance, **found))
+    if not tables:
+        return
+    table = pd.concat(tables, ignore_index=True)
+    context.write(artefacts.RETROSPECTIVE, table)
+    missed = table[table["p_value"] < WARN_BELOW / len(table)]
+    context.checks.append(
+        outcome(
+            "retrospective",
+            "Years held out",
+            "warn" if len(missed) else "pass",
+            table["p_value"].min(),
+            "Earlier years do not predict "
+            f"{listing(missed['species'] + ' in ' + missed['fishing_year'])}."
+            if len(missed)
+            else f"Earlier years predict each of {count(len(table), 'count')} of captures.",
+            "Capture rates change more than the model allows. Let them vary by year.",
+        )
+    )
+    context.answers.append(
+        Answer(
+            subject="Years held out",
+            sentences=[],
+            caption="Each year's observed captures, against those predicted by a fit to the years "
+            "before: median (95% interval). Then that fit's total for the year, against the full "
+            "fit's.",
+            header=["Year", "Species", "Seen", "Predicted", "Total"],
+            rows=[
+                [
+                    *row[["fishing_year", "species"]],
+                    f"{row['observed']:,.0f}",
+                    estimate(row),
+                    f"{row['change']:+.0%}".replace("-", "−"),
+                ]
+                for _, row in table.iterrows()
+            ],
+            values=as_values(table),
+        )
+    )
+
+
+def _ranks(parts: Sequence[tuple[str, np.ndarray]]) -> Figure:
+    figure, axes = figures.panels(len(parts), 3, 1.1)
+    for axis, (name, ranks) in zip(axes, parts, strict=True):
+        level, reach = np.arange(1, len(ranks) + 1) / len(ranks), 1.36 / np.sqrt(len(ranks))
+        axis.axhspan(-reach, reach, color=figures.GREY, alpha=0.5, lw=0)
+        axis.plot(np.sort(ranks), level - np.sort(ranks), color=figures.BLUE, lw=1)
+        axis.set(title=figures.shorten(name, 34), xlim=(0, 1))
+    figures.label_all(figure, "Rank of the truth", "Share of replicates below, less the rank")
+    return figure
+
+
+def _write_page(context: Context[Any], replicates: pd.DataFrame, summary: pd.DataFrame) -> None:
+    config, ranks = context.config, replicates.groupby("quantity")["rank"]
+    shown = summary.sort_values(["is_result", "rank_distance"], ascending=False).head(_MOST_PLOTTED)
+    caption = (
+        "Ranks in simulated data, for the results and the least uniform parts. A calibrated line "
+        "stays in the band 95% of the time. One above it means that estimates are too high."
+    )
+    parts = [(name, ranks.get_group(name).to_numpy()) for name in shown["quantity"]]
+    everything = Table("Every quantity.", *calibration.table_of(summary), folded=True)
+    page = Page(
+        title=f"Validation by simulation: {config.title or config.name}",
+        description=None,
+        simulated=config.simulated,
+        variant_of=config.variant_of,
+        answers=context.answers,
+        checks=context.checks,
+        sections=[
+            Section("Calibration", [*paged("ranks", caption, parts, _ranks), everything]),
+            Section("All checks", [Checks(context.checks)]),
+        ],
+        tables={"recovery": summary.assign(data="simulated")},
+    )
+    write_page(page, context.folder, lambda *_: None)
