@@ -31,8 +31,10 @@ def lay_out(
     area: Region | None,
     land: Region,
     covariates: Mapping[str, Field],
-) -> tuple[Grid, pd.DataFrame, pd.DataFrame]:
-    """The grid, its cells that hold the stock, and the neighbours. `fished` is event × lon, lat."""
+) -> tuple[Grid, pd.DataFrame, pd.DataFrame, dict[str, float]]:
+    """The grid, its cells that hold the stock, the neighbours, and the share of the sea that each
+    covariate lacks. `fished` is event × lon, lat.
+    """
     split, (lon, lat) = settings.split, area.outline() if area else fished.T
     coarse = _blocks_around(lon, lat, settings.cell_degrees)
     size = coarse.width / split
@@ -49,6 +51,9 @@ def lay_out(
     shape, lon, lat = lon.shape, earth.east_of(lon.ravel(), -180), lat.ravel()
     usable = ~land.contains(lon, lat) & (area.contains(lon, lat) if area else True)
     values = {name: each.at(lon, lat) for name, each in covariates.items()}
+    lacking = {
+        n: (usable & ~np.isfinite(v)).sum() / max(usable.sum(), 1) for n, v in values.items()
+    }
     for name, each in values.items():
         usable &= np.isfinite(each)
         if not usable.any():
@@ -71,7 +76,7 @@ def lay_out(
     )[samples > 0]
     _limit(len(cells), _MOST_CELLS, "cells at sea")
     _limit(cells["block"].nunique(), _MOST_BLOCKS, "spatial effects")
-    return grid, cells, neighbours(coarse, np.unique(cells["block"]))
+    return grid, cells, neighbours(coarse, np.unique(cells["block"])), lacking
 
 
 def _limit(number: int, most: int, noun: str) -> None:

@@ -85,7 +85,7 @@ class Gear(Section):
     pots: Count | None = None
     """In each event, each with a circle of its own. The default is 1."""
     area: Area | None = None
-    """For `measured`."""
+    """For `measured`. With `door_to_wing`, it is that between the wings."""
     efficiency: PositivePrior | None = None
     """Catch ÷ the biomass in that area. Only an informative prior gives absolute density."""
     door_to_wing: DoorToWing | None = None

@@ -16,7 +16,7 @@ from sefra_cli.phrases import listing, number
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.results import Check, outcome
 
-_REPLICATES, _RESIDUALS = 200, 3000
+_REPLICATES, _RESIDUALS, _UNLIKE = 200, 3000, 100
 # A misfit must be both certain and large enough to matter.
 _CERTAIN, _MATTERS = 0.011, {"share_of_zeros": 0.02, "mean_catch": 0.1}
 
@@ -78,6 +78,7 @@ def check_fit(context: Context[CatchabilityConfig], model: Model, posterior: Pos
     context.write(artefacts.PREDICTIVE, table)
     context.checks += [_predictive_check(name, own) for name, own in table.groupby("quantity")]
     context.checks += _prior_checks(model, posterior)
+    _check_units(context, model, posterior)
 
     rows = rows.assign(
         gear=np.array(model.gears)[gear], events=1, hits=rows["catch"] > 0, p=p_catch, mean=expected
@@ -117,6 +118,21 @@ def _predictive_check(quantity: str, table: pd.DataFrame) -> Check:
         "Its efficiency is likely off by as much, or if it sets the scale, every rate is. Split it "
         "by target, or add a covariate.",
     )
+
+
+def _check_units(context: Context[CatchabilityConfig], model: Model, posterior: Posterior) -> None:
+    """Catches in the wrong unit fit just as well, with an efficiency a thousand times out."""
+    efficiency = pd.Series(np.median(posterior.by_gear("efficiency"), axis=1), model.gears)
+    trawls = efficiency[[model.config.gears[name].type == "trawl" for name in model.gears]]
+    anchors = trawls.index.isin(model.anchors)
+    if (ratio := trawls[~anchors].max() / trawls[anchors].max()) < 1 / _UNLIKE or ratio > _UNLIKE:
+        context.warn(
+            "unlike_trawls",
+            "Trawls of very different efficiency",
+            f"{trawls[~anchors].idxmax()} is {number(ratio)} times as efficient as "
+            f"{trawls[anchors].idxmax()}.",
+            "If their catches are in different units, the rate is as far out. See `catch_unit`.",
+        )
 
 
 def _prior_checks(model: Model, posterior: Posterior) -> list[Check]:

@@ -29,13 +29,16 @@ def run(context: Context[CatchabilityConfig]) -> None:
     if rules.years:
         kept = meets(events, "fishing_year", rules.years, config.inputs.effort, "groom.years")
         events = ledger.drop(events, ~kept, "years", "Drop events outside `groom.years`.")
-    events = _placed(context, _with_catches(context, events, ledger), ledger)
+    events, in_range = _placed(context, _with_catches(context, events, ledger), ledger)
     surveys = [name for name, gear in config.gears.items() if gear.survey]
     events = trim(events, surveys, rules, ledger.of("fit"))
     if not events["is_fitted"].any():
         cause = f"no gear has {rules.min_catches} catches with a position and an area."
         raise refusal("groom.min_catches", cause, "Check the catch column, or lower this.")
     events = _with_areas(context, events, ledger)
+    shared = {name: events[name][share.index] * share for name, share in in_range.items()}
+    why = "Count an event with no position as far as its gear's others are in `grid.area`."
+    events = ledger.change(events, shared, "share_in_range", why)
     _speak_of_losses(context, events, ledger)
     context.write(artefacts.EVENTS, events)
     ledger.write()
@@ -57,7 +60,8 @@ def _with_catches(
 
 def _placed(
     context: Context[CatchabilityConfig], events: pd.DataFrame, ledger: Ledger
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Those not outside the range; and for those with no position, the share to count."""
     settings = context.config.grid
     area = read_region(settings.area, "grid.area") if settings.area else None
     land = read_region(settings.land, "grid.land")
@@ -70,10 +74,21 @@ def _placed(
         cause = "no event lies at sea in the stock's range and `groom.years`."
         raise refusal("grid.area", cause, "Check those, and the signs of the coordinates.")
     covariates = {n: load_surfaces(context, n)[None] for n in context.config.inputs.covariates}
-    grid, cells, neighbours = lay_out(settings, position[at_sea], area, land, covariates)
+    grid, cells, neighbours, lacking = lay_out(settings, position[at_sea], area, land, covariates)
     context.write(artefacts.GRID, pd.DataFrame([asdict(grid)]))
     context.write(artefacts.CELLS, cells)
     context.write(artefacts.NEIGHBOURS, neighbours)
+    for name, share in lacking.items():
+        if share:
+            context.warn(
+                f"unmapped_{name}",
+                "Sea beyond a covariate's map",
+                f"{percent(share)} of the sea in the stock's range has no {name}, and is taken to "
+                "hold no fish.",
+                "If it does, the exploitation rate is too high: extend the map. If not, narrow "
+                "`grid.area`.",
+                "warn" if share > _MUCH / 2 else "note",
+            )
     if not area:
         context.warn(
             "stock_range",
@@ -87,7 +102,18 @@ def _placed(
     events = events.assign(
         cell=cell.where(block.notna(), -1), block=block, latitude=events["latitude"].where(known)
     )
-    return ledger.drop(events, outside, "outside_range", "Drop events outside `grid.area`.")
+    kept = ledger.drop(events, outside, "outside_range", "Drop events outside `grid.area`.")
+    return kept, _shares_in_range(events, known, outside)
+
+
+def _shares_in_range(events: pd.DataFrame, known: np.ndarray, outside: np.ndarray) -> pd.DataFrame:
+    placed = events[["gear_area", "catch"]].mul(known, axis=0)
+    by_year, by_gear = (
+        placed.mul(~outside, axis=0).groupby(keys).transform("sum")
+        / placed.groupby(keys).transform("sum")
+        for keys in ([events["gear"], events["fishing_year"]], events["gear"])
+    )
+    return by_year.fillna(by_gear).fillna(1)[~known]
 
 
 def _with_areas(

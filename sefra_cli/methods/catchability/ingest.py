@@ -111,4 +111,9 @@ def _area(rows: pd.DataFrame, name: str, gear: Gear, problems: Problems) -> pd.S
             cause = f"a typical {what} of {number(typical)} {each.unit} is not plausible."
             cause = "no row of this gear has a value." if np.isnan(typical) else cause
             problems.add(f"gears.{name}.{what}", cause, "Check the column, and its unit.")
+    if (stated := gear.door_to_wing) and "width" in values:
+        wings = float(stated.wing_spread.source) * stated.wing_spread.factor
+        if values["width"].median() > wings * stated.ratio**0.5:
+            cause = "this is nearer the door spread than the wing spread, so it would count twice."
+            problems.add(f"gears.{name}.width", cause, "Give the wings', or drop `door_to_wing`.")
     return gear_area(gear.type, values)

@@ -13,7 +13,8 @@ from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.design import cell_design, year_design
 from sefra_cli.spatial.car import Car
 
-_VAGUE = 100  # a prior whose 95% interval spans this factor does not set the scale
+# A prior whose 95% interval spans this factor does not set the scale. Any uniform(0, x) spans 39.
+_VAGUE = 20
 _GEAR_PARAMETERS = ("efficiency", "encounter_rate", "catch_sd")
 
 

@@ -10,8 +10,10 @@ from sefra_cli.inputs.fishing_years import span
 from sefra_cli.methods.catchability import artefacts
 from sefra_cli.methods.catchability.answer import rate_answer
 from sefra_cli.methods.catchability.config import CatchabilityConfig
-from sefra_cli.phrases import number
+from sefra_cli.phrases import listing, number
 from sefra_cli.pipeline.context import Context
+
+_MUCH_OF_CATCH = 0.05
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
@@ -19,9 +21,15 @@ def run(context: Context[CatchabilityConfig]) -> None:
         return
     config, draws = context.config, context.read(artefacts.RATE_DRAWS)
     gears, years = (list(draws[name].unique()) for name in ("gear", "fishing_year"))
-    current, rates = years[-config.risk.current_years :], {}
+    totals, rates = context.read(artefacts.TOTALS), {}
+    commercial = totals[[not config.gears[name].survey for name in totals["gear"]]]
+    # A year with only a survey lacks its logbooks, and is not one without fishing.
+    fished = [year for year in years if commercial.empty or year in set(commercial["fishing_year"])]
+    current = fished[-config.risk.current_years :]
+    _speak_of_gaps(context, commercial, sorted(set(years) - set(fished)), current)
     for name in artefacts.RATES:
         annual = draws[name].to_numpy().reshape(len(gears), len(years), -1)
+        annual = annual[:, np.isin(years, fished)]
         recent = annual[:, -len(current) :].mean(axis=1, keepdims=True)
         rates[name] = np.moveaxis(np.concatenate([annual, recent], axis=1), -1, 0)
     if prior := config.risk.reference_rate:
@@ -29,7 +37,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
         rates["risk"] = rates["exploitation_rate"] / reference[:, np.newaxis, np.newaxis]
     table = pd.concat(
         [
-            summarise(values, fishery_group=gears, period=[*years, "current"]).assign(
+            summarise(values, fishery_group=gears, period=[*fished, "current"]).assign(
                 quantity=name,
                 p_exceeds_1=(values > 1).mean(axis=0).ravel() if name == "risk" else np.nan,
             )
@@ -47,4 +55,26 @@ def run(context: Context[CatchabilityConfig]) -> None:
             f"It reaches {number(highest)}. The model has no depletion within a year, so this is "
             "catch over mean biomass, which is nearer a fishing mortality than a share.",
             "Check the survey's efficiency and units, and `grid.area`.",
+        )
+
+
+def _speak_of_gaps(
+    context: Context[CatchabilityConfig],
+    commercial: pd.DataFrame,
+    unfished: list[str],
+    current: list[str],
+) -> None:
+    if unfished:
+        finding = f"There is only a survey in {listing(unfished)}, so no rate is given there."
+        context.warn("survey_only", "Years with no fishing events", finding, "", "note")
+    catch = commercial.groupby("gear")["catch"].sum()
+    present = set(zip(commercial["gear"], commercial["fishing_year"], strict=True))
+    chief = catch.index[catch > _MUCH_OF_CATCH * catch.sum()]
+    if gaps := [f"{g} in {year}" for g in chief for year in current if (g, year) not in present]:
+        context.warn(
+            "absent_gears",
+            "Gears with no current effort",
+            f"There is no event of {listing(gaps)}. If its records are lacking, the rate is too "
+            "low.",
+            "Add them, or end `groom.years` sooner.",
         )

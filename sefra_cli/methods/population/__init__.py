@@ -19,7 +19,7 @@ METHOD = Method(
     stages=(
         Stage("ingest", ("inputs", "groom.fishing_year_start", *_MAPS)),
         Stage("groom", ("inputs", "groom", *_LIFE), needs=("ingest",)),
-        Stage("overlap", _MAPS, needs=("ingest", "groom")),
+        Stage("overlap", (*_MAPS, "groom.fishing_year_start"), needs=("ingest", "groom")),
         Stage("fit", ("seed", "sampler", *_MODEL), needs=("groom",)),
         Stage(
             "predict", ("seed", "label", "projection", *_MODEL), needs=("groom", "overlap", "fit")

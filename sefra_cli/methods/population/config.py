@@ -1,9 +1,9 @@
 """The config of the `population` method."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sefra_cli.config.columns import unknown_columns
 from sefra_cli.config.priors import AnimalsPrior, PositivePrior, ProbabilityPrior
@@ -119,7 +119,13 @@ class Varying(Steady):
     by_region: bool = True
     """Whether each region has its own."""
     year_effects: Literal["none", "shared", "by_region"] = "shared"
-    """Normal effects on the logit."""
+    """Normal effects on the logit. With a plain number as `prior`, the default is `none`."""
+
+    @model_validator(mode="after")
+    def _stays_fixed(self) -> Self:
+        if self.prior.is_fixed and "year_effects" not in self.model_fields_set:
+            object.__setattr__(self, "year_effects", "none")
+        return self
 
 
 class Rates(Section):
@@ -260,6 +266,10 @@ class PopulationConfig(RunConfig):
         if 0 < life.immature_ages < life.first_breeding:
             cause = "this is above `immature_ages`, when all are mature."
             yield ("model", "life_cycle", "first_breeding"), cause, "Correct one of them."
+        for name, region in self.regions.items():
+            if region.initial_breeders and not life.immature_ages:
+                cause = "a model of adults alone has no numbers."
+                yield ("regions", name, "initial_breeders"), cause, "Remove it."
         if len(regions) * (life.immature_ages + 2) > _MOST_STATES:
             cause = f"regions × stages is over {_MOST_STATES}."
             yield ("regions",), cause, "Join regions, or model them in separate runs."

@@ -43,6 +43,7 @@ def run(context: Context[PopulationConfig]) -> None:
             sightings.one_a_year(rows, ledger), life, ledger, context.problems
         )
         looked = searched(context.config, years)
+        _check_last_years(looked, rows["fishing_year"].max())
         released = sightings.m_array(
             in_years("sightings", rows), life, looked, ledger, context.problems
         )
@@ -80,6 +81,13 @@ def _years(config: PopulationConfig, tables: dict[str, pd.DataFrame]) -> list[st
         )
         raise refusal("inputs", cause, "Look for a wrong year, or set `groom.years`.")
     return years
+
+
+def _check_last_years(looked: pd.DataFrame, last: str) -> None:
+    if later := [year for year in looked.index[looked.any(axis=1)] if year > last]:
+        cause = f"no marked animal is recorded after {last}, so all would seem to die then."
+        remedy = f"List {listing(later)} in each region's `not_searched`, or set `groom.years`."
+        raise refusal("regions", cause, remedy)
 
 
 def _speak_of_sightings(

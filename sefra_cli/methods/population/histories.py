@@ -16,6 +16,7 @@ from sefra_cli.phrases import listing
 
 KEY = "inputs.histories"
 _MOST_ANIMALS = 10**9
+_GROUPS = 2  # a summed table may have a row for each sex
 
 
 def parse_inp(text: str, name: str, groups: list[int], problems: Problems) -> pd.DataFrame:
@@ -55,13 +56,26 @@ def _text_of(path: Path) -> str:
     )
 
 
+def _like_counts(rows: pd.DataFrame) -> list[str]:
+    """A count under another header would be taken for 1. Single animals would repeat a history."""
+    others = rows.drop(columns=["history", "source_file", "source_line"], errors="ignore")
+    is_summed = (rows.get("history", pd.Series()).value_counts() <= _GROUPS).all()
+    numbers = {name: pd.to_numeric(each, errors="coerce") for name, each in others.items()}
+    return [
+        name
+        for name, each in numbers.items()
+        if name in {"freq", "frequency", "n"}
+        or (is_summed and (each % 1 == 0).all() and each.max() > 2)
+    ]
+
+
 def read_histories(source: Histories, problems: Problems) -> pd.DataFrame:
     if source.path.suffix.lower() != ".inp":
-        rows = read_table(source, TABLES["histories"], KEY, problems)
-        # A count under another header would otherwise be taken for 1.
-        if "count" not in rows and (found := {"freq", "frequency", "n"} & set(rows)):
-            cause = f"the column {listing(found)} looks like a number of animals."
-            raise refusal(source.path, cause, f"Name it in `{KEY}.columns.count`, or rename it.")
+        rows = read_table(source, TABLES["histories"], KEY, problems, True)
+        if "count" not in rows and (found := _like_counts(rows)):
+            cause = f"the column {listing(found, last='or')} looks like a number of animals."
+            remedy = f"Name it in `{KEY}.columns.count`, or add a column `count` of ones."
+            raise refusal(source.path, cause, remedy)
         return rows.assign(count=rows.get("count", 1))
     parts = [parse_inp(_text_of(p), p.name, source.groups, problems) for p in files_of(source.path)]
     if not any(map(len, parts)):

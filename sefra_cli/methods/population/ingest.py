@@ -11,6 +11,7 @@ from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
+from sefra_cli.methods.population import labels
 from sefra_cli.methods.population.artefacts import READ
 from sefra_cli.methods.population.columns import TABLES
 from sefra_cli.methods.population.config import PopulationConfig, Seen, Sightings
@@ -36,6 +37,8 @@ def run(context: Context[PopulationConfig]) -> None:
         if source := getattr(config.inputs, key):
             with unread.gathering():
                 rows = _table(context, source, key)
+                if "site" in rows and key == "counts":
+                    labels.check_sites(rows, context.problems)
                 defaults = {"site": rows["region"], "nests": 1}
                 context.write(
                     READ[key], rows.assign(**{n: rows.get(n, v) for n, v in defaults.items()})
@@ -109,8 +112,10 @@ def _sighted(context: Context[PopulationConfig]) -> list[pd.DataFrame]:
         for rows, cause, remedy in faults:
             named = rows.assign(fault=cause)
             blame(problems, named, lambda row: f"{row.animal} {row.fault}.", remedy)
-    source = inputs.markings or inputs.sightings
+    source, every = inputs.markings or inputs.sightings, pd.concat(tables, ignore_index=True)
+    labels.check_spellings(every, "animal", problems)
     chosen = matches(tables[0], inputs.animals_where, source, "inputs.animals_where")
+    labels.check_selection(tables[0], every, list(inputs.animals_where))
     # One row that meets the rule is enough: a sex is often recorded only once.
     animals = tables[0]["animal"][chosen]
     return [

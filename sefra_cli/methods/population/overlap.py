@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.errors import refusal
-from sefra_cli.inputs.fishing_years import label_like
+from sefra_cli.inputs.fishing_years import is_split, label_like
 from sefra_cli.methods.population import artefacts
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.phrases import listing
@@ -77,7 +77,11 @@ def run(context: Context[PopulationConfig]) -> None:
             mean, mapped = _mean(field, animals[region, where])
             rows.append((name, region, np.nan_to_num(mean) * mapped, mapped))
     like = context.read(artefacts.YEARS)["fishing_year"][0]
-    for name in config.series:
+    for name, series in config.series.items():
+        if not series.first_year and is_split(like) != (config.groom.fishing_year_start > 1):
+            cause = f"the dates of `series.{name}` cannot be matched to seasons such as {like}."
+            remedy = "Give the month in which a season begins, and set each table's `year_is`."
+            raise refusal("groom.fishing_year_start", cause, remedy)
         fields = load_surfaces(context, f"series.{name}")
         grid, stack = (
             next(iter(fields.values())).grid,

@@ -28,7 +28,8 @@ def informed(model: Model, rate: str) -> np.ndarray:
     is_of_young = kind_of(rate) in {"hatching", "chick_survival", "juvenile_survival"}
     wait = model.config.model.life_cycle.first_breeding + 1 if is_of_young else 1
     known[: max(len(known) - wait, 1)] = True
-    return known
+    recorded = np.isin(model.life.regions, [*model.m_array["region"], *model.counts["region"]])
+    return known & recorded if recorded.any() else known
 
 
 def reference_years(model: Model, rate: str) -> np.ndarray:

@@ -18,6 +18,8 @@ def one_a_year(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     rows = rows.assign(year=rows["fishing_year"].map(end_year), rank=rows["stage"].map(_WEIGHT))
     keys = ["animal", "year"]
     rows = rows.sort_values([*keys, "rank", "region"])
+    is_grown = rows["stage"].isin(["breeder", "non_breeder"])
+    rows["is_also_grown"] = is_grown.groupby([rows["animal"], rows["year"]]).transform("any")
     sure = rows[rows["rank"] == rows.groupby(keys)["rank"].transform("min")]
     sure = sure.groupby(keys)["region"].agg(["first", "nunique"])
     last = sure["first"].where(sure["nunique"] == 1).groupby("animal").ffill()
@@ -41,12 +43,13 @@ def with_states(rows: pd.DataFrame, life: Life, ledger: Ledger, problems: Proble
     rows = rows.assign(state=state.mask(stage == "breeder", "breeder"))
     ageless = ~is_adult & age.isna()
     wrong = ((stage == "chick") & ~is_first) | (is_adult & stage.isin(["juvenile", "immature"]))
+    wrong |= ((stage == "chick") & rows["is_also_grown"]) | ((stage == "juvenile") & (age > 1))
     lacking = ~ageless & (~rows["state"].isin(life.names) | ((stage == "chick") & ~is_young))
     if life.config.groom.impossible_histories == "stop":
         blame(
             problems,
             rows[wrong],
-            lambda row: f"{row.animal} is a {row.stage} in {row.fishing_year}, after it was older.",
+            lambda row: f"{row.animal} is a {row.stage} in {row.fishing_year}, when it was older.",
             _REMEDY,
         )
     blame(

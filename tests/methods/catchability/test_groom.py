@@ -6,7 +6,7 @@ import pyproj
 import pytest
 
 from sefra_cli.methods.catchability.gear_area import gear_area, parse_measure
-from tests.methods.catchability.fishery import project_of, shelf_of
+from tests.methods.catchability.fishery import AREA, project_of, shelf_of
 from tests.support import check_named, refusal_of
 
 
@@ -104,9 +104,30 @@ def test_surveys_may_have_a_table_and_a_unit_of_their_own(tmp_path, groomed):
         ({}, {"latitude": lambda t: -t["latitude"]}, "no event lies at sea"),
         ({}, {"event_id": 1}, "is listed again"),
         ({"groom.min_catches": 250}, {}, "its prior cannot be used"),
+        ({"gears.survey.width": "70 m"}, {}, "nearer the door spread"),
         ({"model.terms.slope": {}}, {}, "no such covariate"),
     ],
 )
 def test_bad_input_is_named(tmp_path, settings, change, said):
     project = project_of(tmp_path, None, settings, lambda events: events.assign(**change))
     assert said in refusal_of(project)
+
+
+def test_a_covariate_that_shrinks_the_range_is_reported(tmp_path):
+    project = project_of(tmp_path, settings={"grid.area": AREA | {"east": 181.8}})
+    check = check_named(project.run("groom"), "unmapped_depth")
+    assert check.status == "warn" and "50.0%" in check.finding
+
+
+def test_events_with_no_position_count_as_far_as_the_fleet_fishes_the_range(tmp_path):
+    def edit(events):
+        placed = events[events["latitude"].notna()]
+        own = placed[placed["gear"] == "CP"]
+        away = own.assign(longitude=178.0)
+        return pd.concat([placed, away, away, away, own.assign(latitude=np.nan)])
+
+    project = project_of(tmp_path, edit=edit)
+    project.run("groom")
+    pots = project.table("groom/events").query("gear == 'CP'")
+    area = pots.groupby(pots["cell"] >= 0)["gear_area"].sum()
+    assert area[False] == pytest.approx(area[True] / 4)

@@ -125,3 +125,23 @@ def test_the_density_layer_feeds_a_sefra_run(tmp_path, fitted):
     risk.run("overlap")
     overlap = risk.table("overlap/overlap")["overlap"].sum()
     assert overlap == pytest.approx(cells["relative_density"].sum(), rel=0.01)
+
+
+def test_gaps_in_the_logbooks_and_a_wrong_unit_do_not_lower_the_rate_in_silence(tmp_path):
+    def edit(events):
+        gear, year = events["gear"], events["fishing_year"]
+        kept = (gear == "survey") | (year < np.where(gear == "BT", "2016", "2017"))
+        return events.assign(catch=events["catch"] / np.where(gear == "survey", 1, 1000))[kept]
+
+    project = project_of(tmp_path, settings={"risk.current_years": 1}, edit=edit)
+    result = project.run()
+    rates = project.table("risk/summary").query("fishery_group == 'ALL' and quantity == 'risk'")
+    medians = rates.set_index("period")["q50"]
+    assert "2017/18" not in medians and medians["current"] == medians["2016/17"]
+    assert "BT in 2016/17" in check_named(result, "absent_gears").finding
+    assert check_named(result, "unlike_trawls").status == "warn"
+
+
+def test_a_flat_prior_does_not_set_the_scale(tmp_path):
+    project = project_of(tmp_path, settings={"gears.survey.efficiency": "uniform(0, 100)"})
+    assert check_named(sefra_cli.check(project.config), "relative_only").status == "warn"

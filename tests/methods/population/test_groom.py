@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from tests.methods.population.colony import ADULTS, TWO, project_of
+from sefra_cli.methods.population.projection import informed
+from tests.methods.population.colony import ADULTS, TWO, model_of, project_of
 from tests.support import check_named, refusal_of
 
 HEADER = "animal,fishing_year,region,stage\n"
@@ -46,7 +47,9 @@ def test_states_follow_from_age_and_from_breeding(tmp_path):
         ("a,2001,north,chick\na,2002,north,breeder\n", "line 2: a cannot go from age_0 in north"),
         ("a,2001,north,breeder\na,2003,south,breeder\n", "to breeder in south in 2003"),
         ("a,2001,north,breeder\na,2003,north,chick\n", "line 3: a is a chick in 2003"),
-        ("a,2001,north,breeder\na,2003,north,juvenile\n", "after it was older"),
+        ("a,2001,north,breeder\na,2003,north,juvenile\n", "when it was older"),
+        ("a,2000,north,chick\na,2000,north,breeder\n", "a is a chick in 2000, when it was older"),
+        ("a,2000,north,chick\na,2002,north,juvenile\n", "a is a juvenile in 2002"),
         ("a,2001,south,breeder\na,2004,south,breeder\n", "listed as not searched"),
     ],
 )
@@ -93,6 +96,7 @@ def test_marks_inp_gives_what_a_table_does(tmp_path):
         ("history\n1010\n1.10\n", "has a character that is no code"),
         ("history\n1010\n0000\n", "has no marking"),
         ("history,freq\n1010,4\n", "looks like a number of animals"),
+        ("history,birds\n1100,50\n0111,4\n", "birds looks like a number of animals"),
         ("history,count\n1010,1.5\n", "no whole number"),
     ],
 )
@@ -122,3 +126,42 @@ def test_nests_become_trials(tmp_path):
     assert trials[["trials", "successes"]].to_numpy().tolist() == [[40, 35], [35, 25]]
     project.write("hatching.csv", hatching + "2001,3,1\n")
     assert "3 hatched in one nest" in refusal_of(project)
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "said"),
+    [
+        ("counts", "Long Point,2000,50\nlong  point,2003,50\n", "also written 'Long Point'"),
+        ("counts", "A,2000,9\nB,2003,5\nTotal,2003,14\n", "line 4: 'Total' looks like a sum"),
+        ("sightings", "J0101,2000,chick\nj101,2003,breeder\n", "'j101' is also written 'J0101'"),
+    ],
+)
+def test_names_that_would_count_twice_are_refused(tmp_path, table, text, said):
+    header = {"counts": "site,fishing_year,nests\n", "sightings": "animal,fishing_year,stage\n"}
+    assert said in refusal_of(project_of(tmp_path, **{table: header[table] + text}))
+
+
+@pytest.mark.parametrize("is_sexed_as_chick", [False, True])
+def test_a_rule_that_would_pick_survivors_is_refused(tmp_path, is_sexed_as_chick):
+    chicks = [(n, 2000, "chick", "F" if is_sexed_as_chick and n % 2 else "") for n in range(60)]
+    adults = [(n, 2003, "breeder", "F" if n % 2 else "") for n in range(20)]
+    sightings = pd.DataFrame(chicks + adults, columns=["animal", "fishing_year", "stage", "sex"])
+    project = project_of(tmp_path, {"inputs.animals_where.sex": "F"}, sightings=sightings)
+    assert ("would pick survivors" in refusal_of(project)) != is_sexed_as_chick
+
+
+def test_years_after_the_last_sighting_are_not_taken_for_deaths(tmp_path):
+    counts = "fishing_year,nests\n2000,50\n2008,40\n"
+    sightings = "animal,fishing_year,stage\na,2000,breeder\na,2006,breeder\n"
+    project = project_of(tmp_path, sightings=sightings, counts=counts)
+    assert "List 2007 and 2008" in refusal_of(project)
+    project.set({"regions.population.not_searched": ["2007", "2008"]})
+    assert not project.problems()
+
+
+def test_a_plain_number_fixes_a_rate_in_every_year(tmp_path):
+    settings = TWO | {"model.rates.adult_survival.prior": 0.9}
+    model = model_of(project_of(tmp_path, settings, sightings=HEADER + FILLER))
+    assert (model.parameters.effect_of["adult_survival"] == -1).all()
+    assert (model.parameters.effect_of["juvenile_survival"] >= 0).all()
+    assert informed(model, "adult_survival").any(axis=0).tolist() == [True, False]

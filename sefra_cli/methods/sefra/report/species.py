@@ -1,6 +1,6 @@
 """One species' rows of each artefact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import pandas as pd
 
@@ -57,6 +57,7 @@ def by_species(
     parts = {
         key: dict(list(table.groupby("species")))
         for key, table in (tables | {"records": records}).items()
+        if key in {each.name for each in fields(SpeciesResults)}
     }
     linked = [name for name in ("catchability", "p_observable", "p_live") if name in links]
     pooling = parameters["species"].isna() & ~parameters["parameter"].isin(linked)
