@@ -68,3 +68,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if len(folded) < 2:
         return f"The only choice is {listing(folded.values())}." if folded else "There are none."
     return f"The choices are {listing(folded.values(), most=30)}."
+
+
+def change(share: float) -> str:
+    """A relative change, with its sign."""
+    return "–" if share != share else f"{share:+.{int(abs(share) < 0.01)}%}".replace("-", "−")

@@ -9,7 +9,8 @@ from sefra_cli.config.schema import existing_file
 from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
 from sefra_cli.errors import Problems, refusal
 
-_COSMETIC = {"name", "title", "description", "sensitivities"}
+# These change no estimate.
+_COSMETIC = {"name", "title", "description", "sensitivities", "scenarios", "planning", "validation"}
 Overrides = Sequence[str] | Mapping[str, Any]
 
 

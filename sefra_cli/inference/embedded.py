@@ -1,6 +1,7 @@
 """The embedded engine: Stan inside this process, through stanli."""
 
 from contextlib import redirect_stdout
+from functools import cache
 from importlib.util import find_spec
 from typing import IO, cast
 
@@ -17,10 +18,18 @@ def require() -> None:
         )
 
 
+@cache
+def _compiled(program: str) -> str:
+    """Compiling takes longer than a small fit does, and `validate` makes hundreds."""
+    import stanli
+
+    return stanli.stan_to_mir(program)
+
+
 def sample(job: Job) -> Samples:
     import stanli
 
-    model = stanli.Model(stan_code=job.program, data=dict(job.data), seed=job.seed)
+    model = stanli.Model(mir=_compiled(job.program), data=dict(job.data), seed=job.seed)
     progress = ProgressLines(job)
     try:
         # stanli reports progress only by printing it.

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from sefra_cli.errors import refusal
 from sefra_cli.inference.predictive import WARN_BELOW, tail_probability
 from sefra_cli.inference.summaries import as_values, estimate, summarise
-from sefra_cli.phrases import count, listing
+from sefra_cli.phrases import change, count, listing
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.results import Answer, outcome
 from sefra_cli.pipeline.sensitivities import folder_of
@@ -121,7 +121,7 @@ def _look_back(context: Context[Any], trial: Trial) -> None:
                     *row[["fishing_year", "species"]],
                     f"{row['observed']:,.0f}",
                     estimate(row),
-                    f"{row['change']:+.0%}".replace("-", "−"),
+                    change(row["change"]),
                 ]
                 for _, row in table.iterrows()
             ],

@@ -8,7 +8,7 @@ from sefra_cli.pipeline.method import Method, Stage, artefacts_in
 from sefra_cli.spatial.artefacts import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
 
 _MEASURES = ("type", "where", "survey", "width", "length", "speed", "duration", "pots", "area")
-_PRIORS = ("gears.*.efficiency", "gears.*.door_to_wing", "gears.*.encounter_rate")
+_PRIORS = tuple(f"gears.*.{k}" for k in ("efficiency", "door_to_wing", "encounter_rate", "type"))
 
 METHOD = Method(
     package=__name__,

@@ -8,12 +8,12 @@ from sefra_cli.inference.summaries import as_values, estimate
 from sefra_cli.inputs.fishing_years import span
 from sefra_cli.methods.sefra.decisions.planning import MOST_MULTIPLE
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.phrases import listing, number, percent, probability
+from sefra_cli.phrases import change, listing, number, percent, probability
 from sefra_cli.pipeline.results import Answer
 
 
 def _change(row: pd.Series) -> str:
-    median, lower, upper = (f"{row[n]:+.0%}".replace("-", "−") for n in ("q50", "q2_5", "q97_5"))
+    median, lower, upper = (change(row[name]) for name in ("q50", "q2_5", "q97_5"))
     return "" if not row["q2_5"] and not row["q97_5"] else f"{median} ({lower} to {upper})"
 
 

@@ -1,0 +1,114 @@
+"""Pieces of work, here and on a real Dask scheduler with two worker processes."""
+
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sefra_cli
+from sefra_cli.pipeline.progress import Listener
+from tests.spatial.fishery import FRAME, caught, events_on, spatial_project
+from tests.support import Project
+
+REPLICATES = 12
+
+
+class At(Listener):
+    """Does something once, when a task is part done."""
+
+    def __init__(self, task, done, act):
+        self.when, self.act, self.seen = (task, done), act, []
+
+    def advanced(self, task, done, total):
+        self.seen.append((task, done))
+        if (task, done) == self.when:
+            self.act()
+
+
+def project_of(folder):
+    rng = np.random.default_rng(3)
+    events = events_on(FRAME, 3000, rng)
+    project = spatial_project(folder, events, caught(events, rng.poisson(0.05, 3000)))
+    project.set(
+        {
+            "sampler": {"chains": 2, "warmup": 150, "draws": 200},
+            "validation": {"replicates": REPLICATES, "retrospective_years": 1},
+            "sensitivities": {"low": {"risk": {"phi": 0.05}}, "other": {"seed": 9}},
+        }
+    )
+    return project
+
+
+def test_finished_pieces_survive_an_interruption(tmp_path):
+    project = Project(tmp_path)
+    project.set({"validation": {"replicates": 4, "retrospective_years": 0}})
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    options = {"run_dir": project.run_dir, "jobs": 1}
+    with pytest.raises(KeyboardInterrupt):
+        sefra_cli.validate(project.config, listener=At("replicates", 2, interrupt), **options)
+    sefra_cli.validate(project.config, listener=(watching := At("", 0, None)), **options)
+    assert [done for task, done in watching.seen if task == "replicates" and done] == [3, 4]
+    resumed = project.table("validate/replicates")
+    sefra_cli.validate(project.config, run_dir=tmp_path / "whole", jobs=1)
+    assert resumed.equals(sefra_cli.read_table(tmp_path / "whole", "validate/replicates"))
+
+
+def test_an_address_that_is_none_is_refused(tmp_path):
+    with pytest.raises(sefra_cli.InputError, match="no Dask scheduler answers"):
+        sefra_cli.validate(Project(tmp_path).config, run_dir=tmp_path / "r", scheduler="what://x")
+
+
+@contextmanager
+def cluster(folder):
+    import distributed
+
+    def start(*words):
+        shared = ["--scheduler-file", str(folder / "scheduler.json"), "--host", "127.0.0.1"]
+        command = [sys.executable, "-m", "dask", *words, *shared, "--no-dashboard"]
+        return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+
+    processes = [start("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0")]
+    processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        deadline = time.monotonic() + 60
+        while not (folder / "scheduler.json").exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        with distributed.Client(scheduler_file=str(folder / "scheduler.json")) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield client, processes[1:]
+    finally:
+        for each in processes:
+            each.kill()
+            each.wait()
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(tmp_path):
+    here, there = project_of(tmp_path / "here"), project_of(tmp_path / "there")
+    here.run()
+    sefra_cli.validate(here.config, run_dir=here.run_dir)
+    with cluster(tmp_path) as (client, workers):
+        address = client.scheduler.address
+        there.run(scheduler=address)
+        assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+        listener = At("replicates", 3, workers[0].kill)
+        sefra_cli.validate(
+            there.config, run_dir=there.run_dir, scheduler=address, listener=listener
+        )
+        assert workers[0].poll() is not None and len(client.scheduler_info()["workers"]) == 1
+    names = ["overlap/overlap", "risk/summary", "validate/replicates", "validate/retrospective"]
+    for name in names:
+        pd.testing.assert_frame_equal(here.table(name), there.table(name), check_exact=True)
+    for name in ("low", "other"):
+        ours, theirs = (
+            sefra_cli.read_table(each.run_dir / "sensitivities" / name, "risk/summary")
+            for each in (here, there)
+        )
+        assert ours.equals(theirs)
