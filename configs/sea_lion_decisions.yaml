@@ -9,7 +9,7 @@ scenarios:
   displace_from_the_shelf:
     close: {within: *shelf, effort: displaced}
   no_scampi_in_summer:
-    close: {months: [12, 1, 2, 3], groups: [SCI], effort: displaced}
+    close: {months: [12, 1, 2, 3], fishery_groups: [SCI], effort: displaced}
   twice_the_squid:
     scale: {SQU: 2}
   all_squid_on_the_bottom:

@@ -31,17 +31,17 @@ def wheel(folder):
     return built
 
 
-def git_url(folder):
+def git_url():
     if not (shutil.which("git") and (ROOT / ".git").exists()):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("this is not a git checkout")
     return f"git+{ROOT.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_sefra_runs_the_example(tmp_path, source):
+def test_an_installed_sefra_runs_the_example(tmp_path):
     venv.create(tmp_path / "env", with_pip=True)
     scripts = tmp_path / "env" / ("Scripts" if sys.platform == "win32" else "bin")
-    call(scripts / "python", "-m", "pip", "install", "--no-compile", source(tmp_path), cwd=tmp_path)
+    pip = scripts / "python", "-m", "pip", "install", "--no-compile"
+    call(*pip, wheel(tmp_path), cwd=tmp_path)
     work = tmp_path / "my assessments"
     work.mkdir()
     where = call(scripts / "python", "-c", "import sefra_cli; print(sefra_cli.__file__)", cwd=work)
@@ -56,4 +56,8 @@ def test_an_installed_sefra_runs_the_example(tmp_path, source):
         "fishery_group == 'ALL' and period == 'current' and quantity == 'deaths'"
     )
     assert deaths["q50"].item() == pytest.approx(6.0, rel=0.15)
+
+    call(*pip, "--force-reinstall", "--no-deps", git_url(), cwd=tmp_path)
+    call(scripts / "sefra", "init", "sea_lion", "y", cwd=work)
+    call(scripts / "sefra", "fit", "y/sea_lion.yaml", "--force", cwd=work)
     shutil.rmtree(tmp_path / "env")  # most of a gigabyte, and pytest keeps its last three runs

@@ -20,6 +20,7 @@ from sefra_cli.cli.progress_bars import ProgressDisplay
 from sefra_cli.errors import Problem
 from sefra_cli.example_projects import earlier_runs
 from sefra_cli.phrases import count, listing
+from sefra_cli.pipeline.names import VALIDATE
 from sefra_cli.pipeline.results import (
     Answer,
     Check,
@@ -108,7 +109,8 @@ class Terminal:
         self._warnings(result.checks)
         if result.out_of_date and not self.quiet:
             text = f"The files of {listing(result.out_of_date)} are from before this change."
-            self._message("warning", "yellow", text, "`sefra run` brings them up to date.")
+            command = VALIDATE if result.out_of_date == [VALIDATE] else "run"
+            self._message("warning", "yellow", text, f"`sefra {command}` brings them up to date.")
         if self.as_json:
             self.show_json(result.model_dump(mode="json"))
             return

@@ -90,7 +90,8 @@ def _explain(schema: type[Section], detail: ErrorDetails) -> tuple[str, str]:
         and isinstance(value, str)
         and "path" in _section_at(schema, detail["loc"]).model_fields
     ):
-        return "a table is a mapping with a `path`.", f"Write `{key}: {{path: {value}}}`."
+        name = parents[-1] if str(key).startswith("<") else key
+        return "a file is a mapping with a `path`.", f"Write `{name}: {{path: {value}}}`."
     expected = {
         "model_type": "should be a mapping of keys to values",
         "dict_type": "should be a mapping of keys to values",

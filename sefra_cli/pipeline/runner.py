@@ -52,11 +52,10 @@ def execute(
     reference: RunDirectory | None = None,
 ) -> RunResult:
     """A sensitivity run takes from its `reference` every stage that would come out the same."""
-    last = "fit" if until == VALIDATE else until or _ORDER[-1]
+    last = "risk" if until == VALIDATE else until or _ORDER[-1]
     stages = [each for each in method.stages if _ORDER.index(each.name) <= _ORDER.index(last)]
-    later = [each.name for each in method.stages[len(stages) :]]
-    if until == VALIDATE:
-        stages.append(Stage(VALIDATE, ("*",), tuple(each.name for each in stages)))
+    stages += [_validation(method)] * (until == VALIDATE)
+    later = [each.name for each in (*method.stages, _validation(method)) if each not in stages]
     fingerprinter, directory = Fingerprinter(method, config), RunDirectory(run_dir)
     outcomes, variants = [], {}
     with file_errors(run_dir), directory.locked(listener):
@@ -100,12 +99,17 @@ def execute(
         simulated=config.simulated,
         stages=outcomes,
         checks=[check for record in done for check in record.checks],
-        answers=[answer for record in done for answer in record.answers],
+        answers=[answer for record in done[-(until == VALIDATE) :] for answer in record.answers],
         report=str(run_dir / stages[-1].name / "index.html") if has_page else None,
         variant_of=config.variant_of,
         out_of_date=[name for name in later if name in records and outrun_by(name, records)],
         sensitivities=variants,
     )
+
+
+def _validation(method: Method) -> Stage:
+    """It follows `risk`, so that it is out of date whenever the results are."""
+    return Stage(VALIDATE, ("*",), tuple(s.name for s in method.stages if s.name != "report"))
 
 
 def _run_variants(
@@ -170,15 +174,14 @@ def inspect(method: Method, config: RunConfig, run_dir: Path) -> RunStatus:
     states: dict[str, StageState] = {}
     with file_errors(run_dir):
         records = read_own_manifest(run_dir).stages
-        for stage in method.stages:
+        for stage in (*method.stages, *[_validation(method)] * (VALIDATE in records)):
             fingerprint = fingerprinter(stage, records)
             state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
             waiting = [name for name in stage.needs if states[name].state != "fresh"]
             if stage.name == "report":
                 for name, variant in config.sensitivities.items():
-                    found = inspect(method, variant, sensitivities.folder_of(run_dir, name)).stages[
-                        :-1
-                    ]
+                    folder = sensitivities.folder_of(run_dir, name)
+                    found = inspect(method, variant, folder).stages[: len(method.stages) - 1]
                     waiting += [f"sensitivity {name}"] * any(
                         each.state != "fresh" for each in found
                     )

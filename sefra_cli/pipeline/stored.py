@@ -46,7 +46,8 @@ class StoredRun:
             )
             raise refusal(self.folder, f"this run has no table '{name}'.", remedy)
         stage, file = f"{name}.parquet".split("/", 1)
-        path, again = self.folder / stage / file, "Run the config again."
+        path = self.folder / stage / file
+        again = "Run `sefra validate` again." if stage == VALIDATE else "Run the config again."
         if not path.is_file() or hash_file(path) != self.manifest.stages[stage].outputs[file]:
             raise refusal(path, "this file was altered or deleted after sefra wrote it.", again)
         if changed := outrun_by(stage, self.manifest.stages):

@@ -68,7 +68,7 @@ def _truth(fitted: Context[Any]) -> Context[Any]:
         return fitted
     folder = folder_of(fitted.run_dir, name)
     stages = StoredRun(folder).manifest.stages
-    for stage in fitted.upstream.keys() - {"ingest", "fit"}:
+    for stage in fitted.upstream.keys() & {"groom", "overlap"}:
         if stages[stage].outputs != fitted.upstream[stage].outputs:
             cause = f"the result of {stage} differs in {name}, so its records are not these."
             raise refusal("validation.truth", cause, "Name a run that differs only in its model.")

@@ -1,4 +1,4 @@
-"""Both engines. CmdStan is the real executable that the `prophet` wheel ships."""
+"""Both engines."""
 
 import os
 import pickle
@@ -9,9 +9,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
+import cmdstanpy
 import numpy as np
 import pandas as pd
 import psutil
@@ -25,21 +25,47 @@ from sefra_cli.inference.engine import SAMPLER_STATS, Job, ProgressLines, stan_p
 from sefra_cli.shipped import STAN_MODELS
 from tests.support import SEA_LION
 
-PROPHET = Path(find_spec("prophet").origin).parent / "stan_model"
-STANC = next(PROPHET.glob("cmdstan-*/bin/stanc*"))
+REGRESSION = """
+data { int n; vector[n] t; matrix[n, 2] x; vector[n] y; real tau; }
+parameters { real k; real m; vector[1] delta; vector[2] beta; real<lower=0> sigma; }
+model {
+  delta ~ normal(0, tau);
+  sigma ~ normal(0, 0.5);
+  y ~ normal(m + k * t + x * beta, sigma);
+}
+"""
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in needs a POSIX shell")
 
 
-class StandIn:
-    """A CmdStan folder whose makefile builds any model as a wrapper round prophet's."""
+def with_cmdstan(test):
+    """One worker runs these, so that the regression is built once."""
+    return pytest.mark.reference(pytest.mark.xdist_group("cmdstan")(test))
 
-    def __init__(self, folder):
+
+@pytest.fixture(scope="session")
+def stanc():
+    try:
+        return Path(cmdstanpy.cmdstan_path(), "bin", "stanc")
+    except ValueError:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("CmdStan is not installed")
+
+
+@pytest.fixture(scope="session")
+def regression(stanc, tmp_path_factory):
+    source = tmp_path_factory.mktemp("stan") / "regression.stan"
+    source.write_text(REGRESSION)
+    return cmdstanpy.compile_stan_file(source)
+
+
+class StandIn:
+    """A CmdStan folder whose makefile builds any model, at once, as a wrapper round one."""
+
+    def __init__(self, folder, stanc, model):
         self.folder = folder
         (folder / "bin").mkdir(parents=True)
-        (folder / "bin" / "stanc").symlink_to(STANC)
-        wrapper = f'#!/bin/sh\nexec {shlex.quote(str(PROPHET / "prophet_model.bin"))} "$@"\n'
-        (folder / "wrapper").write_text(wrapper)
+        (folder / "bin" / "stanc").symlink_to(stanc)
+        (folder / "wrapper").write_text(f'#!/bin/sh\nexec {shlex.quote(model)} "$@"\n')
         (folder / "wrapper").chmod(0o755)
         self.build_with("cp wrapper $@")
 
@@ -53,53 +79,54 @@ class StandIn:
 
 
 @pytest.fixture
-def stand_in(tmp_path, monkeypatch):
+def stand_in(stanc, regression, tmp_path, monkeypatch):
     monkeypatch.setenv("CMDSTAN", str(tmp_path / "cmd stan"))
     monkeypatch.setenv("SEFRA_CACHE", str(tmp_path / "my cache"))
-    return StandIn(tmp_path / "cmd stan")
+    return StandIn(tmp_path / "cmd stan", stanc, regression)
 
 
-def prophet_job(scratch, **sampler):
+def regression_job(scratch, **sampler):
     rng = np.random.default_rng(1)
     t, x = np.linspace(0, 1, 20), rng.normal(size=(20, 2))
     scratch.mkdir()
     return Job(
-        program=(PROPHET / "prophet.stan").read_text(),
+        program=REGRESSION,
         data={
-            **{"T": 20, "t": t, "cap": np.zeros(20), "K": 2, "X": x, "sigmas": np.full(2, 5.0)},
-            **{"S": 1, "t_change": np.array([0.5]), "tau": 0.1, "trend_indicator": np.int64(0)},
-            **{"s_a": np.ones(2), "s_m": np.zeros(2)},
+            **{"n": np.int64(20), "t": t, "x": x, "tau": 0.1},
             "y": 1 + 2 * t + x @ [3, -1] + rng.normal(0, 0.2, 20),
         },
         sampler=Sampler(**{"chains": 2, "warmup": 100, "draws": 20} | sampler),
         seed=7,
-        keep=("k", "m", "delta", "beta", "sigma_obs"),
+        keep=("k", "m", "delta", "beta", "sigma"),
         scratch=scratch,
     )
 
 
 @pytest.fixture
 def job(tmp_path):
-    return prophet_job(tmp_path / "my scratch")
+    return regression_job(tmp_path / "my scratch")
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in STAN_MODELS.glob("*.stan")))
-def test_stanc_accepts_each_model_without_a_warning(name, tmp_path):
+@with_cmdstan
+def test_stanc_accepts_each_model_without_a_warning(stanc, name, tmp_path):
     (tmp_path / "inlined.stan").write_text(stan_program(name))
     for source in ([f"--include-paths={STAN_MODELS}", STAN_MODELS / name], ["inlined.stan"]):
-        command = [STANC, "--o=model.hpp", *source]
+        command = [stanc, "--o=model.hpp", *source]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
         assert (result.returncode, result.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in STAN_MODELS.glob("functions/*")))
-def test_stanc_accepts_each_file_of_functions(name, tmp_path):
+@with_cmdstan
+def test_stanc_accepts_each_file_of_functions(stanc, name, tmp_path):
     (tmp_path / "alone.stanfunctions").write_text(stan_program(f"functions/{name}"))
-    command = [STANC, "alone.stanfunctions"]
+    command = [stanc, "alone.stanfunctions"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (result.returncode, result.stderr) == (0, "")
 
 
+@with_cmdstan
 def test_auto_falls_back_on_cmdstan(stand_in, monkeypatch):
     assert engine.choose_engine("auto") is embedded
     monkeypatch.setattr(engine, "find_spec", lambda name: None)
@@ -133,6 +160,7 @@ def test_embedded_keeps_the_axes_of_a_matrix(job, capfd):
 
 
 @pytest.mark.parametrize("adapter", [embedded, cmdstan])
+@with_cmdstan
 def test_a_model_that_cannot_start_is_reported(stand_in, job, adapter):
     with pytest.raises(sefra_cli.InputError, match=r"(?is)Stan could not sample.*initial") as error:
         adapter.sample(replace(job, data={**job.data, "tau": 0}))
@@ -140,10 +168,11 @@ def test_a_model_that_cannot_start_is_reported(stand_in, job, adapter):
     assert str(error.value).count("Scale parameter is 0") == 1
 
 
-def test_the_engines_agree_on_prophets_model(stand_in, tmp_path):
+@with_cmdstan
+def test_the_engines_agree_on_a_regression(stand_in, tmp_path):
     progress = []
     job = replace(
-        prophet_job(tmp_path / "my scratch", chains=3, warmup=500, draws=1000),
+        regression_job(tmp_path / "my scratch", chains=3, warmup=500, draws=1000),
         on_progress=lambda *args: progress.append(args),
     )
     results = []
@@ -184,22 +213,23 @@ def largest_gap(first, second):
     return np.max(np.abs(means[0] - means[1]) / np.sqrt(variances[0] + variances[1]))
 
 
-@pytest.mark.slow
+@with_cmdstan
 def test_two_fits_at_once_build_once_and_another_model_builds_again(stand_in, tmp_path):
     stand_in.build_with("sleep 1; cp wrapper $@")
     with ThreadPoolExecutor() as pool:
-        first, second = pool.map(cmdstan.sample, [prophet_job(tmp_path / name) for name in "ab"])
+        first, second = pool.map(cmdstan.sample, [regression_job(tmp_path / name) for name in "ab"])
     assert stand_in.builds == 1
     np.testing.assert_array_equal(first.variables["beta"], second.variables["beta"])
 
     stand_in.build_with("cp wrapper $@")
-    job = prophet_job(tmp_path / "c")
+    job = regression_job(tmp_path / "c")
     other = cmdstan.sample(replace(job, program=f"{job.program}\n// changed", seed=8))
     assert stand_in.builds == 2
     assert len(list(tmp_path.glob("my cache/cmdstan/*/model"))) == 2
     assert not np.array_equal(other.variables["beta"], first.variables["beta"])
 
 
+@with_cmdstan
 def test_a_failed_build_is_reported_and_not_kept(stand_in, job):
     stand_in.build_with("echo half > $@; echo 'no compiler here'; false")
     with pytest.raises(sefra_cli.InputError, match=r"(?s)could not build.*no compiler here"):
@@ -234,14 +264,15 @@ def is_alive(process):
 @pytest.mark.parametrize(
     ("busy", "victim", "signal", "code"),
     [
-        ("prophet_model", "parent", 9, -9),
-        ("prophet_model", "parent", 15, 143),
+        ("regression", "parent", 9, -9),
+        ("regression", "parent", 15, 143),
         ("sleep", "parent", 9, -9),
         ("sleep", "worker", 9, 2),
     ],
 )
+@with_cmdstan
 def test_no_chain_or_compiler_outlives_a_kill(stand_in, tmp_path, busy, victim, signal, code):
-    job = prophet_job(tmp_path / "my scratch", warmup=1_000_000)
+    job = regression_job(tmp_path / "my scratch", warmup=1_000_000)
     if busy == "sleep":
         stand_in.build_with("echo half > $@; sleep 600")
     fields = {key: value for key, value in vars(job).items() if key != "on_progress"}
@@ -269,12 +300,8 @@ def test_no_chain_or_compiler_outlives_a_kill(stand_in, tmp_path, busy, victim, 
     assert len(list(tmp_path.glob("my cache/cmdstan/*/model"))) == (busy != "sleep")
 
 
-@pytest.mark.slow
-def test_the_engines_agree_on_sea_lions(request, tmp_path, monkeypatch):
-    try:
-        cmdstan.require()
-    except sefra_cli.InputError:
-        pytest.skip("CmdStan is not installed")
+@with_cmdstan
+def test_the_engines_agree_on_sea_lions(stanc, request, tmp_path, monkeypatch):
     monkeypatch.setenv("SEFRA_CACHE", os.environ.get("SEFRA_CACHE", str(tmp_path / "my cache")))
     results = [
         request.getfixturevalue("sea_lion"),

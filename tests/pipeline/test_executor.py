@@ -92,11 +92,11 @@ def cluster(folder):
 @pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(tmp_path):
     here, there = project_of(tmp_path / "here"), project_of(tmp_path / "there")
-    here.run()
+    here.run("report")
     sefra_cli.validate(here.config, run_dir=here.run_dir)
     with cluster(tmp_path) as (client, workers):
         address = client.scheduler.address
-        there.run(scheduler=address)
+        there.run("report", scheduler=address)
         assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
         listener = At("replicates", 3, workers[0].kill)
         sefra_cli.validate(

@@ -30,7 +30,7 @@ def test_narrow_or_biased_intervals_fail(shift, spread, status):
     assert summary["bias"][0] == pytest.approx(np.median(error) / 50)
 
 
-def test_a_held_out_year_that_differs_is_named(tmp_path):
+def test_a_held_out_year_that_differs_is_named_and_the_result_goes_stale(tmp_path):
     project = Project(tmp_path)
     effort = (tmp_path / "effort.csv").read_text()
     project.write("effort.csv", effort.replace("800,600,1,5", "800,600,1,60"))
@@ -38,6 +38,12 @@ def test_a_held_out_year_that_differs_is_named(tmp_path):
     assert "seal in 2016/17" in check_named(result, "retrospective").finding
     assert check_named(result, "few_replicates").status == "warn"
     assert "simulated" in (project.run_dir / "validate" / "index.html").read_text("utf-8").lower()
+
+    project.set({"species.seal.rmax": 0.02})
+    assert "validate" in project.run().out_of_date
+    assert sefra_cli.status(project.config, run_dir=project.run_dir).stages[-1].state == "stale"
+    with pytest.raises(sefra_cli.InputError, match="sefra validate"):
+        project.table("validate/summary")
 
 
 def test_a_method_that_stan_does_not_fit_is_refused(tmp_path):

@@ -114,8 +114,6 @@ class Grid(Section):
     """The side of a cell. Each has a spatial effect."""
     split: int = Field(default=1, ge=1, le=20)
     """Cuts each side of a cell into this many, so that covariates can vary within it."""
-    land: LandSource = "coastline"
-    """The built-in `coastline`, or polygons."""
 
 
 class Groom(Section):
@@ -123,6 +121,8 @@ class Groom(Section):
     """The fishing years to keep. The default is all."""
     fishing_year_start: int = Field(default=1, ge=1, le=12)
     """The month in which a fishing year begins."""
+    land: LandSource = "coastline"
+    """The built-in `coastline`, or polygons."""
     unmatched_rows: Literal["stop", "drop"] = "stop"
     """What to do with a row that is of no gear."""
     missing_catch: Literal["stop", "zero", "unobserved"] = "stop"

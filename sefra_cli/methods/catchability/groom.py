@@ -64,7 +64,7 @@ def _placed(
     """Those not outside the range; and for those with no position, the share to count."""
     settings = context.config.grid
     area = read_region(settings.area, "grid.area") if settings.area else None
-    land = read_region(settings.land, "grid.land")
+    land = read_region(context.config.groom.land, "groom.land")
     position = events[["longitude", "latitude"]].to_numpy()
     known = np.isfinite(position).all(axis=1) & position.any(axis=1)
     lon, lat = np.nan_to_num(position).T

@@ -13,7 +13,7 @@ from sefra_cli.pipeline.results import Answer
 
 def typical_cv(cells: pd.DataFrame) -> float:
     """Where the animals are: a plain mean would be that of the empty sea."""
-    return float(np.average(cells["cv"], weights=cells["density"]))
+    return float(np.average(cells["cv"], weights=cells["relative_density"]))
 
 
 def answer(

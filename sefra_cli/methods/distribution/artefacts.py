@@ -156,7 +156,7 @@ MAPS = Artefact(
         *_MAP,
         _CELL,
         *_PLACE,
-        Column("density", "number", "The mean over draws.", RELATIVE),
+        Column("relative_density", "number", "The mean over draws.", RELATIVE),
         Column("cv", "number", "Their coefficient of variation."),
         Column("extrapolated", "number", "The share of that density which is extrapolated."),
     ),

@@ -62,7 +62,7 @@ def _maps(context: Context[DistributionConfig]) -> tuple[pd.DataFrame, pd.DataFr
             tables.append(
                 cells.assign(
                     **keys,
-                    density=mean / area,
+                    relative_density=mean / area,
                     cv=coefficient_of_variation(shares),
                     extrapolated=outside[group] / np.where(mean > 0, mean, 1),
                 )
@@ -75,8 +75,8 @@ def _maps(context: Context[DistributionConfig]) -> tuple[pd.DataFrame, pd.DataFr
 
 def _extrapolation_check(maps: pd.DataFrame) -> Check:
     keys = [maps["group"], maps["period"]]
-    beyond = (maps["density"] * maps["extrapolated"]).groupby(keys).sum()
-    shares = beyond / maps["density"].groupby(keys).sum()
+    beyond = (maps["relative_density"] * maps["extrapolated"]).groupby(keys).sum()
+    shares = beyond / maps["relative_density"].groupby(keys).sum()
     return outcome(
         "extrapolation",
         "Extrapolation",

@@ -248,7 +248,7 @@ class PopulationConfig(RunConfig):
         if len(set(map(fold, regions))) < len(regions):
             yield ("regions",), "two names differ only in case.", "Rename one."
         if histories := inputs.histories:
-            if not parse_fishing_year(histories.first_year):
+            if not parse_fishing_year(histories.first_year, histories.year_is):
                 yield ("inputs", "histories", "first_year"), "this is not a year.", "Write 1990."
             for code, each in histories.codes.items():
                 keys = "inputs", "histories", "codes", code

@@ -116,6 +116,9 @@ def as_sightings(
     first = parse_fishing_year(source.first_year, source.year_is)
     assert first
     rows = rows[rows["count"] != 0]
+    if rows.empty:
+        remedy = f"Check the numbers of animals, and for MARK's `.inp`, `{KEY}.groups`."
+        raise refusal(source.path, "no history has any animals.", remedy)
     seen = rows.assign(
         animal=[f"history {each + 1}" for each in rows.index],
         code=history.map(list),

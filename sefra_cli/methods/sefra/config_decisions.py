@@ -13,7 +13,7 @@ class Closure(Section):
     """The region to close. The default is everywhere."""
     months: list[Month] = []
     """The months in which it is closed. The default is all."""
-    groups: list[Label] = []
+    fishery_groups: list[Label] = []
     """The fishery groups or totals that it binds. The default is all."""
     effort: Literal["removed", "displaced"]
     """`displaced` effort goes where its group fishes in that month, or else in that year."""

@@ -10,10 +10,14 @@ from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.inference.predictive import poisson
 from sefra_cli.methods.sefra.artefacts import LINKS, OVERLAP, SHARED_CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.counted import with_shared_captures
 from sefra_cli.methods.sefra.layout import layout_of
 from sefra_cli.methods.sefra.posterior import posterior_of
-from sefra_cli.methods.sefra.shared_captures import read_shared
+from sefra_cli.methods.sefra.shared_captures import (
+    allocate,
+    allocated_to,
+    read_shared,
+    with_allocated,
+)
 from sefra_cli.methods.sefra.species_draws import SpeciesDraws
 from sefra_cli.pipeline.context import Context
 from sefra_cli.validation.replicas import Tables
@@ -95,7 +99,8 @@ def hindcast(
             for each in (before, after)
         ]
         change.append(totals[1] / totals[0] - 1 if totals[0] else np.nan)
-    counted = with_shared_captures(strata, read_shared(full, strata))
+    allocated = allocate(read_shared(full, strata), full.read(LINKS), full.read(DRAWS)[-1:], rng)
+    counted = with_allocated(strata, allocated_to(allocated, strata.index, 1)[:, 0])
     seen = counted[counted["fishing_year"] == year].groupby("species")[list(CAPTURES)].sum()
     return {
         "species": np.array(list(full.config.species)),

@@ -53,7 +53,7 @@ def grouped(tmp_path_factory):
 
 def test_groups_combine_by_their_weights_and_each_map_holds_everyone(grouped):
     cells = grouped.table("predict/cells")
-    maps = cells.pivot(index=["period", "cell"], columns="group", values="density")
+    maps = cells.pivot(index=["period", "cell"], columns="group", values="relative_density")
     assert maps["ALL"].to_numpy() == pytest.approx(maps[["a", "b", "c"]] @ [0.2, 0.6, 0.2])
     totals = maps.groupby("period").sum() * 50**2
     assert totals.index.tolist() == ["feb", "jan"]
@@ -62,7 +62,7 @@ def test_groups_combine_by_their_weights_and_each_map_holds_everyone(grouped):
 
 def test_the_geotiff_has_the_tables_values_at_its_positions(grouped):
     cells = grouped.table("predict/cells").query("group == 'b' and period == 'jan'")
-    for band, column in [(1, "density"), (2, "cv")]:
+    for band, column in [(1, "relative_density"), (2, "cv")]:
         source = Surface.model_construct(
             path=grouped.run_dir / "predict" / "density_b_jan.tif", band=band
         )
@@ -108,7 +108,7 @@ def test_the_true_density_is_recovered(tmp_path):
     project = sea_lion_tags(tmp_path, 1, 60)
     cells, grid = project.table("predict/cells"), grid_of(project.table("groom/grid"))
     truth = sea_lion.true_shares("dundas", grid, 1000)[cells["cell"]]
-    truth, shares = truth / truth.sum(), cells["density"].to_numpy() * 64
+    truth, shares = truth / truth.sum(), cells["relative_density"].to_numpy() * 64
     shared, correlation = np.minimum(truth, shares).sum(), np.corrcoef(truth, shares)[0, 1]
     print(f"correlation {correlation:.3f}; {shared:.3f} of the mass is in the right cell")
     counts = project.table("fit/cells")["locations"]

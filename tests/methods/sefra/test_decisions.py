@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.spatial.fishery import FRAME, caught, events_on, spatial_project
+from tests.spatial.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
 from tests.support import Project, check_named, refusal_of
 
 WEST = {"west": 179, "east": 179.6, "south": -44, "north": -43}
@@ -14,7 +14,7 @@ SCENARIOS = {
     "everything": {"close": {"effort": "removed"}},
     "west": {"close": {"within": WEST, "effort": "removed"}},
     "west_displaced": {"close": {"within": WEST, "effort": "displaced"}},
-    "winter_nets": {"close": {"months": [6, 7], "groups": ["NET"], "effort": "displaced"}},
+    "winter_nets": {"close": {"months": [6, 7], "fishery_groups": ["NET"], "effort": "displaced"}},
     "more_nets": {"scale": {"NET": 3}},
     "no_nets": {"move": {"NET": "TRAWL"}},
 }
@@ -188,3 +188,68 @@ def test_an_uncertain_input_has_its_share_of_the_variance(tmp_path, poisson_case
     shares = project.table("risk/variance_shares").set_index("input")["share"]
     variance_of_log = stats.loggamma(CAPTURES).var()
     assert shares["rmax"] / shares["catchability"] == pytest.approx(0.04 / variance_of_log, rel=0.1)
+
+
+HEADER = "fishing_year,fishery_group,effort,observed_effort,live_captures,dead_captures\n"
+
+
+def summed(folder, rows, settings):
+    project = Project(folder)
+    project.write("effort.csv", HEADER + rows)
+    known = {"species.seal": {"population": 10_000, "rmax": 0.12}}
+    project.set(SETTINGS | known | {"priors": {"live_release_survival": 0}} | settings)
+    project.run()
+    return project
+
+
+def test_known_deaths_stay_in_the_groups_that_a_scenario_leaves_alone(tmp_path):
+    rows = "2015,NET,900,900,0,40\n2016,NET,900,900,0,10\n2016,TRAWL,900,900,0,19\n"
+    settings = {"predict.observed_captures": "known", "scenarios.no_net.scale.NET": 0}
+    deaths = outcome(summed(tmp_path, rows, settings), "no_net").loc["deaths"]
+    assert deaths["q2_5"] == deaths["q97_5"] == 19
+
+
+@pytest.mark.parametrize("multiple", [0.25, 4])
+def test_clustered_deaths_stay_negative_binomial(tmp_path, multiple):
+    settings = {
+        "model.captures": "negative_binomial",
+        "priors.overdispersion": 8,
+        "sampler.draws": 4000,
+        "scenarios.changed.scale.NET": multiple,
+    }
+    rows = "2015,NET,2000000,2000000,0,20000\n2016,NET,4000,0,0,0\n"
+    deaths = outcome(summed(tmp_path, rows, settings), "changed").loc["deaths"]
+    exact = stats.nbinom(40 * multiple / 8, 1 / 9)
+    found = deaths[["q2_5", "q50", "q97_5"]].to_numpy(float)
+    assert found == pytest.approx(exact.ppf([0.025, 0.5, 0.975]), abs=1 + 0.2 * exact.std())
+
+
+def test_effort_is_not_moved_to_a_group_that_never_met_the_animals(tmp_path, fishery):
+    events, captures = fishery
+    pots = events[:50].assign(fishery_group="POT", longitude=-179.1, event_id=-np.arange(50))
+    project = spatial_project(
+        tmp_path, pd.concat([events, pots]), captures[:0], {"seal": SLOPE * (COLUMN < 7)}
+    )
+    project.set({"scenarios.pots.move.NET": "POT"})
+    assert "POT has never met seal" in refusal_of(project)
+
+
+def test_the_unit_that_bears_least_is_given_beside_the_species(tmp_path, fishery):
+    events, captures = fishery
+    sexes = captures.assign(sex=np.resize(["f", "m"], len(captures)))
+    project = spatial_project(tmp_path, events, sexes, {"seal": None})
+    units = {
+        name: {"captures_where": {"sex": name}, "population": size, "catchability_class": name}
+        for name, size in [("f", 10_000), ("m", 500_000)]
+    }
+    project.set(SETTINGS | {"species.seal.population": None, "species.seal.units": units})
+    project.set({"planning": {}, "scenarios.nothing": {}})
+    result = project.run()
+    limit = project.table("risk/effort_limits").iloc[0]
+    assert limit["population_unit"] == "seal/f" and limit["unit_multiple"] < 1 < limit["multiple"]
+    assert "for seal/f alone" in result.answers[-1].rows[0][1]
+    own = project.table("risk/units").query(
+        "population_unit == 'seal/f' and fishery_group == 'ALL' and period == 'current'"
+    )
+    risk = own.set_index("quantity")["mean"]["risk"]
+    assert outcome(project, "nothing")["mean"]["unit_risk"] == pytest.approx(risk)

@@ -34,9 +34,10 @@ def maps(context: Context[DistributionConfig]) -> Section:
     combined, apart = [], []
     for (group, period), own in cells.groupby(_KEYS, sort=False):
         name = name_of(group, period)
-        is_used = highest((own["density"] / own["density"].sum()).to_numpy(), 0.99)
+        density = own["relative_density"].to_numpy()
+        is_used = highest(density / density.sum(), 0.99)
         pair = [
-            panel(name, "% of the animals per 100 km²", own, 1e4 * own["density"]),
+            panel(name, "% of the animals per 100 km²", own, 1e4 * own["relative_density"]),
             panel("Its CV", "CV", own, own["cv"].where(is_used), _HIGHEST_CV),
         ]
         if group != ALL:

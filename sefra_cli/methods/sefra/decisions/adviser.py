@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.artefacts import EVENTS
+from sefra_cli.errors import refusal
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions import answers, artefacts, hotspots, planning, scenarios
 from sefra_cli.methods.sefra.decisions.current import Current
@@ -39,6 +40,37 @@ class Adviser:
         }
         for name, outcome in self.outcomes.items():
             self._note(name, outcome)
+            self._check_support(name, outcome, strata)
+        if config.predict.observed_captures == "known":
+            finding = "Expected changes and planning are for fishing like the current, repeated."
+            remedy = "They use the fitted rates, and not the captures that happened to be seen."
+            context.warn("modelled_deaths", "Observed captures", finding, remedy, "note")
+
+    def _check_support(self, name: str, outcome: Outcome, strata: pd.DataFrame) -> None:
+        """Moved effort may bring a group to animals that it has never met."""
+        config = self.config
+        kinds = {n: (config.species_of(n), u.catchability_class) for n, u in config.units.items()}
+        fished = strata[strata["overlap"] > 0]
+        met = set(
+            zip(fished["population_unit"].map(kinds.get), fished["fishery_group"], strict=True)
+        )
+        blind = {
+            group: unit
+            for unit, overlap in outcome.overlap.items()
+            for group, own in zip(self.layout.groups, overlap, strict=True)
+            if own.any() and (kinds[unit], group) not in met
+        }
+        for group, unit in blind.items():
+            cause = f"{group} has never met {unit}, so no record bears on its catchability."
+            own = config.fishery_groups.get(group)
+            is_told = own and (
+                own.shares_catchability_with or own.log_catchability or own.catchability
+            )
+            if not is_told and config.model.catchability != "pooled":
+                remedy = f"Give `fishery_groups.{group}` a prior, or `shares_catchability_with`."
+                raise refusal(f"scenarios.{name}.move", cause, remedy)
+            remedy = "The result rests on its prior, or on other groups."
+            self.context.warn("blind_scenario", "An untried fishery", f"In {name}, {cause}", remedy)
 
     def _add(self, artefact: Artefact, table: pd.DataFrame) -> None:
         self.tables.setdefault(artefact, []).append(table)
@@ -68,8 +100,8 @@ class Adviser:
             if self.outcomes:
                 found[artefacts.SCENARIOS] = scenarios.assess(now, self.outcomes)
             if settings := self.config.planning:
-                limits = planning.effort_limits(now, settings.max_p_exceeds_1)
-                found[artefacts.EFFORT_LIMITS] = pd.DataFrame(limits)
+                level = settings.max_p_exceeds_1
+                found[artefacts.EFFORT_LIMITS] = planning.effort_limits(now, level)
                 found[artefacts.VARIANCE_SHARES] = planning.variance_shares(now)
                 found[artefacts.COVERAGE] = pd.DataFrame(planning.coverage(now, settings))
                 self.rates |= hotspots.mean_rates(now)

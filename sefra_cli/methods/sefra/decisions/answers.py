@@ -32,6 +32,9 @@ def of_scenarios(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout) -> A
                 probability(cell["risk", "p_exceeds_1"]),
             ]
         )
+        for _, unit in own[own["quantity"] == "unit_risk"].iterrows():
+            shown = estimate(unit), probability(unit["p_exceeds_1"])
+            rows.append([f"  its highest unit, {unit['population_unit']}", "", "", "", *shown])
     return Answer(
         subject="Scenarios",
         sentences=[],
@@ -50,14 +53,20 @@ def of_scenarios(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout) -> A
     )
 
 
-def limit_in_words(multiple: float) -> str:
+def limit_in_words(row: pd.Series) -> str:
+    unit = row["population_unit"]
+    own = "" if pd.isna(unit) else f"; for {unit} alone, {_times(row['unit_multiple'])}"
+    return _times(row["multiple"]) + own
+
+
+def _times(multiple: float) -> str:
     if np.isnan(multiple):
         return "none is low enough"
     return f"{'over ' * bool(multiple >= MOST_MULTIPLE)}{number(multiple)} times"
 
 
 def of_planning(limits: pd.DataFrame, shares: pd.DataFrame, level: float) -> Answer:
-    overall = limits[limits["fishery_group"] == ALL].set_index("species")["multiple"]
+    overall = limits[limits["fishery_group"] == ALL].set_index("species").loc
     rows = []
     for species, own in shares.groupby("species", sort=False):
         chief = own.nlargest(3, "share")

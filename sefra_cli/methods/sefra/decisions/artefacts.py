@@ -21,8 +21,10 @@ SCENARIOS = Artefact(
             "quantity",
             "text",
             "`deaths`; `risk`; `expected_deaths`; and, within each draw, `change_in_deaths` and "
-            "`change_in_risk`, both expected, and `relative_change`.",
+            "`change_in_risk`, both expected, and `relative_change`. With units, `unit_risk` is "
+            "that of the one whose median is highest.",
         ),
+        Column("population_unit", "text", "For `unit_risk`."),
         *summary_columns("animals per year, or a ratio"),
         Column("p_exceeds_1", "number", "For risk: the share of draws above 1."),
     ),
@@ -41,7 +43,8 @@ SCENARIO_EFFORT = Artefact(
 HOTSPOTS = Artefact(
     "risk",
     "hotspots",
-    "Cells and months, from the most deaths per unit of effort. No cell is withheld.",
+    "Cells and months, from the most deaths per unit of effort. No cell is withheld. Effort with "
+    "no position is last.",
     (
         *(_SPECIES, _UNIT, *MAP_CELL[:3]),
         Column("month", "count", "From January; 0 if unknown."),
@@ -66,7 +69,9 @@ EFFORT_LIMITS = Artefact(
         _SPECIES,
         Column("fishery_group", "text", "The group or total that is scaled; the rest stay."),
         Column("multiple", "number", "Of current effort. Null if none is low enough; at most 100."),
-        Column("effort", "number", "Null if its units differ.", "effort units per year"),
+        Column("effort", "number", "Null if units differ, or at 100.", "effort units per year"),
+        Column("population_unit", "text", "With units: the one that bears least."),
+        Column("unit_multiple", "number", "The multiple for that unit alone."),
     ),
 )
 VARIANCE_SHARES = Artefact(

@@ -1,7 +1,7 @@
 """The current years: one species' draws in them, and their events."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,10 +22,15 @@ class Current:
     layout: Layout
     kept: np.ndarray  # the draws that the mortality constraint left
     all_deaths: np.ndarray  # those of `predict`, in every stratum
+    unit: str | None = None  # the one population unit to consider
+
+    def of_unit(self, unit: str) -> "Current":
+        return replace(self, unit=unit)
 
     @cached_property
     def strata(self) -> pd.DataFrame:
         rows = self.drawn.strata
+        rows = rows[rows["population_unit"] == self.unit] if self.unit else rows
         rows = rows.assign(
             year=pd.Index(self.layout.current_years).get_indexer(rows["fishing_year"])
         )
@@ -44,7 +49,12 @@ class Current:
     @cached_property
     def pst(self) -> np.ndarray:
         """Draw × current year."""
-        return self.drawn.pst[self.kept, -len(self.layout.current_years) :]
+        drawn, pst = self.drawn, self.drawn.pst
+        if unit := self.unit:
+            pst = (
+                drawn.config.risk.phi / 2 * drawn.rmax[unit][:, np.newaxis] * drawn.population[unit]
+            )
+        return pst[self.kept, -len(self.layout.current_years) :]
 
     @cached_property
     def to_risk(self) -> np.ndarray:
@@ -56,6 +66,13 @@ class Current:
         """The variance of captures that observers could see over their mean, less 1."""
         overdispersion = self.drawn.posterior.overdispersion
         return self.cut(np.zeros(1) if overdispersion is None else overdispersion)
+
+    @cached_property
+    def death_clustering(self) -> np.ndarray:
+        """The same for deaths, in all draws and strata."""
+        drawn, overdispersion = self.drawn, self.drawn.posterior.overdispersion
+        per_capture = drawn.p_dies / drawn.posterior.p_observable
+        return per_capture * (0 if overdispersion is None else overdispersion)
 
 
 def current_events(

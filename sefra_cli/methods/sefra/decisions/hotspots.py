@@ -57,7 +57,8 @@ def write_hotspots(
         places = described(table[[""]].set_axis(["effort"], axis=1), fleet, keys, lattice)
         for species in config.species:
             rows = places.assign(species=species, expected_deaths=table[species].to_numpy())
-            rows = rows.iloc[np.argsort(-rows["expected_deaths"] / rows["effort"], kind="stable")]
+            rate = (rows["expected_deaths"] / rows["effort"]).where(rows["latitude"].notna(), -1)
+            rows = rows.iloc[np.argsort(-rate, kind="stable")]
             by_unit = rows.groupby("effort_unit")[["effort", "expected_deaths"]]
             shares = by_unit.cumsum() / by_unit.transform("sum")
             closed = shares.set_axis(["effort_closed", "deaths_avoided"], axis=1)

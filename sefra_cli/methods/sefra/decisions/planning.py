@@ -15,12 +15,22 @@ MOST_MULTIPLE = 100
 _OUTCOMES = 100  # counts of new captures that stand for all
 
 
-def effort_limits(now: Current, level: float) -> Iterator[dict[str, object]]:
+def effort_limits(now: Current, level: float) -> pd.DataFrame:
+    """For the species, and for the unit that bears least."""
+    limits, units = pd.DataFrame(_limits(now, level)), list(now.drawn.population)
+    if len(units) == 1:
+        return limits.assign(population_unit=None, unit_multiple=np.nan)
+    own = pd.DataFrame({n: [r["multiple"] for r in _limits(now.of_unit(n), level)] for n in units})
+    return limits.assign(
+        population_unit=own.fillna(-1).idxmin(axis=1), unit_multiple=own.min(axis=1, skipna=False)
+    )
+
+
+def _limits(now: Current, level: float) -> Iterator[dict[str, object]]:
     """Deaths are whole animals, so the chance in their number is part of the probability."""
     strata, layout = now.strata, now.layout
     once = strata[strata["population_unit"] == strata["population_unit"].iloc[0]]
-    # Deaths ÷ the shape of their negative binomial.
-    spread = now.clustering * now.cut(now.drawn.p_dies / now.drawn.posterior.p_observable)
+    spread = now.cut(now.death_clustering)
     parts = np.stack([now.expected, now.expected * now.to_risk, now.expected * spread])
     for name in layout.current_rows:
         groups = layout.totals.get(name, [name])
@@ -46,7 +56,7 @@ def effort_limits(now: Current, level: float) -> Iterator[dict[str, object]]:
         yield {
             "fishery_group": name,
             "multiple": multiple,
-            "effort": multiple * effort if in_one_unit else np.nan,
+            "effort": multiple * effort if in_one_unit and multiple < MOST_MULTIPLE else np.nan,
         }
 
 
@@ -91,7 +101,7 @@ def variance_shares(now: Current) -> pd.DataFrame:
     whole = log_risk()
     parts = np.array([np.cov(whole - log_risk(name), whole)[0, 1] for name in factors]).clip(0)
     risk = now.expected * now.to_risk
-    spread = now.clustering * now.cut(now.drawn.p_dies / now.drawn.posterior.p_observable)
+    spread = now.cut(now.death_clustering)
     variances = np.append(
         parts / max(parts.sum(), 1e-300) * risk.sum(axis=1).var(),
         (risk * now.to_risk * (1 + spread)).sum(axis=1).mean(),

@@ -42,7 +42,7 @@ def check_scenarios(config: SefraConfig, layout: Layout, strata: pd.DataFrame) -
     problems, units = Problems(), strata.groupby("fishery_group")["effort_unit"].first()
     for name, each in config.scenarios.items():
         named = {
-            "close.groups": (each.close.groups if each.close else [], layout.rows),
+            "close.fishery_groups": (each.close.fishery_groups if each.close else [], layout.rows),
             "scale": (list(each.scale), layout.rows),
             "move": ([*each.move, *each.move.values()], layout.groups),
         }
@@ -61,7 +61,7 @@ def check_scenarios(config: SefraConfig, layout: Layout, strata: pd.DataFrame) -
 
 def _bound(closure: Closure | None, layout: Layout) -> np.ndarray:
     """By group."""
-    names = closure.groups or layout.groups if closure else []
+    names = closure.fishery_groups or layout.groups if closure else []
     return np.any(
         [np.zeros(len(layout.groups), bool), *(members(n, layout) for n in names)], axis=0
     )

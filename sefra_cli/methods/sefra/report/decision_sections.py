@@ -91,8 +91,8 @@ def sections(
             "the rest fish as now.",
             ["Fishery", "Against current effort", "Effort a year"],
             [
-                (row.fishery_group, limit_in_words(row.multiple), number(row.effort))
-                for row in own["effort_limits"].itertuples()
+                (row["fishery_group"], limit_in_words(row), number(row["effort"]))
+                for _, row in own["effort_limits"].iterrows()
             ],
         )
         where = _where(context, species) if context.has(artefacts.HOTSPOTS) else []
