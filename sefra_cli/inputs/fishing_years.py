@@ -16,7 +16,8 @@ def parse_fishing_year(text: str, year_is: Literal["end", "start"] | None = None
         return split_year(first + 1) if str(first + 1).endswith(second) else None
     if year_is is None:
         return str(first)
-    return split_year(first if year_is == "end" else first + 1)
+    label = split_year(first if year_is == "end" else first + 1)
+    return label if _YEAR.fullmatch(label) else None  # 999/00 would neither sort nor read back
 
 
 def split_year(end: int) -> str:

@@ -20,6 +20,8 @@ UNITS: dict[str, dict[str, float]] = {
     "count": {"": 1},
 }
 _SPELLINGS = {"h": "hours", "hour": "hours", "min": "minutes", "kn": "knots", "ft": "feet"}
+# Digits can match in one way only, or a long run of them would take minutes to refuse.
+_CONSTANT = re.compile(r"([+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d{1,2})?) ?([^\d\s,.]\S*)?")
 
 # For each type of gear: the sets of measurements that give its area, and how.
 FORMULAS: dict[str, dict[tuple[str, ...], Callable[..., Any]]] = {
@@ -69,7 +71,7 @@ class Measure:
 def parse_measure(written: Any, dimension: str) -> Measure:
     text, units = " ".join(str(written).replace("²", "2").split()), UNITS[dimension]
     source: float | str
-    if constant := re.fullmatch(r"([+-]?\d*\.?\d+(?:e[+-]?\d{1,2})?) ?([^\d\s,.]\S*)?", text):
+    if constant := _CONSTANT.fullmatch(text):
         source, unit = float(constant[1]), constant[2] or ""
         if not 0 < source < math.inf:
             raise ValueError("this must be above 0. Correct it.")
