@@ -35,7 +35,7 @@ def sefra(project, monkeypatch):
 
 def test_help_lists_the_stages_in_order(sefra):
     commands = re.findall(r"^  (\w+)  ", sefra("--help").stdout.split("Commands:")[1], flags=re.M)
-    assert commands[:11] == ["run", *STAGES, "check", "status", "init"]
+    assert commands[:12] == ["run", *STAGES, "validate", "check", "status", "init"]
     assert sefra("--version").stdout == f"sefra, version {sefra_cli.__version__}\n"
 
 
