@@ -80,7 +80,7 @@ def table_of(summary: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
             row.quantity,
             *(each.replace("-", "−") for each in (percent(row.bias), f"{row.bias_in_sd:.2f}")),
             *(percent(each, 0) for each in (row.coverage_50, row.coverage_95)),
-            f"{row.rank_p_value:.3f}",
+            "<0.001" if row.rank_p_value < _CERTAIN else f"{row.rank_p_value:.3f}",
         ]
         for row in summary.itertuples()
     ]

@@ -131,12 +131,12 @@ def _look_back(context: Context[Any], trial: Trial) -> None:
 
 
 def _ranks(parts: Sequence[tuple[str, np.ndarray]]) -> Figure:
-    figure, axes = figures.panels(len(parts), 3, 1.1)
+    figure, axes = figures.panels(len(parts), 2, 0.9)
     for axis, (name, ranks) in zip(axes, parts, strict=True):
         level, reach = np.arange(1, len(ranks) + 1) / len(ranks), 1.36 / np.sqrt(len(ranks))
         axis.axhspan(-reach, reach, color=figures.GREY, alpha=0.5, lw=0)
         axis.plot(np.sort(ranks), level - np.sort(ranks), color=figures.BLUE, lw=1)
-        axis.set(title=figures.shorten(name, 34), xlim=(0, 1))
+        axis.set(title=figures.shorten(name, 40), xlim=(0, 1))
     figures.label_all(figure, "Rank of the truth", "Share of replicates below, less the rank")
     return figure
 
@@ -150,16 +150,18 @@ def _write_page(context: Context[Any], replicates: pd.DataFrame, summary: pd.Dat
     )
     parts = [(name, ranks.get_group(name).to_numpy()) for name in shown["quantity"]]
     everything = Table("Every quantity.", *calibration.table_of(summary), folded=True)
+    checks = [each for record in context.upstream.values() for each in record.checks]
+    checks += context.checks
     page = Page(
         title=f"Validation by simulation: {config.title or config.name}",
         description=None,
         simulated=config.simulated,
         variant_of=config.variant_of,
         answers=context.answers,
-        checks=context.checks,
+        checks=checks,
         sections=[
             Section("Calibration", [*paged("ranks", caption, parts, _ranks), everything]),
-            Section("All checks", [Checks(context.checks)]),
+            Section("All checks", [Checks(checks)]),
         ],
         tables={"recovery": summary.assign(data="simulated")},
     )
