@@ -8,8 +8,8 @@ from sefra_cli.inference.summaries import as_values
 from sefra_cli.phrases import count, listing, number, percent
 from sefra_cli.pipeline.results import Answer, Check, Status, outcome
 
-# A fault must be both certain and large: truths come from the posterior and not the prior, so even
-# a right model is only nearly calibrated.
+# A fault must be both certain and large. Truths come from the posterior and not the prior, so even
+# a right model's ranks are skewed where it shrinks an estimate: only poor coverage fails.
 _CERTAIN, _POOR_COVERAGE, _FAR_FROM_UNIFORM = 0.001, 0.88, 0.2
 _FEW_REPLICATES, _MOST_SHOWN = 100, 20
 
@@ -50,7 +50,8 @@ def checks_of(summary: pd.DataFrame) -> list[Check]:
             for row in summary[own & (narrow | skewed)].itertuples()
         ]
         least = summary["coverage_95"][own].min()
-        status: Status = "pass" if not faults else "fail" if is_result else "warn"
+        fails = is_result and (own & narrow).any()
+        status: Status = "fail" if fails else "warn" if faults else "pass"
         checks.append(
             outcome(
                 "recovery" if is_result else "recovery_of_parts",
@@ -61,8 +62,8 @@ def checks_of(summary: pd.DataFrame) -> list[Check]:
                 f"{listing(faults, 6)}."
                 if faults
                 else f"The least coverage of a 95% interval is {percent(least, 0)}.",
-                "With these data the model cannot be trusted for them. Pool what has few records, "
-                "give priors that you can defend, or use the model that the truth came from.",
+                "If the truth is as fitted, these data give estimates that far out. Check the "
+                "priors and pooling that they rest on, or use the model that the truth came from.",
             )
         )
     if size.max() < _FEW_REPLICATES:

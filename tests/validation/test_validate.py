@@ -15,7 +15,8 @@ def validated(project, replicates, **options):
 
 
 @pytest.mark.parametrize(
-    ("shift", "spread", "status"), [(0, 1, "pass"), (0, 2, "fail"), (0.8, 1, "fail")]
+    ("shift", "spread", "status"),
+    [(0, 1, "pass"), (0, 2, "fail"), (1.2, 1, "fail"), (0.6, 0.8, "warn")],
 )
 def test_narrow_or_biased_intervals_fail(shift, spread, status):
     from scipy.special import ndtr
