@@ -7,6 +7,16 @@ import sefra_cli
 from tests.support import SEA_LION, Project
 
 
+@pytest.fixture(scope="session", autouse=True)
+def model_cache(tmp_path_factory, worker_id):
+    """One for all the workers, and not the user's own."""
+    base = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        shared = base if worker_id == "master" else base.parent
+        patch.setenv("SEFRA_CACHE", os.environ.get("SEFRA_CACHE", str(shared / "models")))
+        yield
+
+
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)

@@ -13,6 +13,7 @@ import numpy as np
 
 from sefra_cli.errors import refusal
 from sefra_cli.inference import cmdstan_worker
+from sefra_cli.inference.cache import cache_folder
 from sefra_cli.inference.engine import SAMPLER_STATS, Job, ProgressLines, Samples, sampler_failure
 
 
@@ -38,6 +39,7 @@ def sample(job: Job) -> Samples:
         "sampler": job.sampler.model_dump(),
         "seed": job.seed,
         "keep": job.keep,
+        "cache": str(cache_folder()),
         "refresh": progress.refresh,
     }
     (folder / "job.json").write_text(json.dumps(request))

@@ -26,13 +26,11 @@ def _die_with_parent() -> None:
         os.killpg(os.getpid(), signal.SIGKILL)
 
 
-def _build(program: str) -> Path:
+def _build(program: str, cache: Path) -> Path:
     import cmdstanpy
-    import platformdirs
     from filelock import FileLock
 
     identity = f"{cmdstanpy.cmdstan_path()} {cmdstanpy.cmdstan_version()} {program}"
-    cache = Path(os.environ.get("SEFRA_CACHE") or platformdirs.user_cache_dir("sefra")).resolve()
     folder = cache / "cmdstan" / hashlib.sha256(identity.encode()).hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)
     executable = folder / ("model.exe" if sys.platform == "win32" else "model")
@@ -58,7 +56,7 @@ def main(folder: Path) -> None:
     job = json.loads((folder / "job.json").read_text())
     sampler = job["sampler"]
     try:
-        model = cmdstanpy.CmdStanModel(exe_file=_build(job["program"]))
+        model = cmdstanpy.CmdStanModel(exe_file=_build(job["program"], Path(job["cache"])))
     except (ValueError, RuntimeError, OSError) as error:
         print(error)
         sys.exit(BUILD_FAILED)

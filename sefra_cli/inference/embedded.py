@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import IO, cast
 
 from sefra_cli.errors import refusal
+from sefra_cli.inference.cache import kept_text
 from sefra_cli.inference.engine import SAMPLER_STATS, Job, ProgressLines, Samples, sampler_failure
 
 
@@ -20,10 +21,11 @@ def require() -> None:
 
 @cache
 def _compiled(program: str) -> str:
-    """Compiling takes longer than a small fit does, and `validate` makes hundreds."""
+    """Compiling takes longer than a small fit does."""
     import stanli
 
-    return stanli.stan_to_mir(program)
+    identity = f"{stanli.__version__} {program}"
+    return kept_text("embedded", identity, lambda: stanli.stan_to_mir(program))
 
 
 def sample(job: Job) -> Samples:
