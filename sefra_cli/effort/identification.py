@@ -34,6 +34,11 @@ class Target:
     by_name: bool  # the `species` column, if there is one, must also hold the species' name
 
 
+def _folded(column: pd.Series) -> pd.Series:
+    """Each distinct value is folded once, since every species looks at every capture."""
+    return column.map({each: fold(each) for each in column.dropna().unique()})
+
+
 @dataclass
 class Identification:
     context: Context[Any]
@@ -80,7 +85,7 @@ class Identification:
         return rows, pd.Series([list(names[each]) for each in chosen], rows.index, dtype=object)
 
     def _is_unknown(self, column: pd.Series) -> pd.Series:
-        return column.isna() | column.astype("str").map(fold, na_action="ignore").isin(
+        return column.isna() | _folded(column.astype("str")).isin(
             ["", *map(fold, self.settings.unknown_values)]
         )
 
@@ -156,7 +161,7 @@ class Identification:
             else:
                 met = meets(rows, name, condition, self.source, target.key)
                 if name == "species":
-                    codes, written = _codes_in([(name, condition)]), rows[name].map(fold)
+                    codes, written = _codes_in([(name, condition)]), _folded(rows[name])
                     met |= written.isin(self._listed(codes))
                     unknown |= written.isin(self._above(codes))
             certain, possible = certain & met, possible & (met | unknown)

@@ -24,7 +24,7 @@ from sefra_cli.methods.sefra.stan_data import stan_data
 from tests.monte_carlo import Z, count_limits, row
 from tests.support import Project
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("recovery")]
 
 FITS, PER_FIT = 30, 10
 REPLICATES = FITS * PER_FIT
