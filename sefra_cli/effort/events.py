@@ -21,8 +21,9 @@ from sefra_cli.effort.groups import Groups
 from sefra_cli.effort.identification import Target
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.losses import speak_of_losses
+from sefra_cli.effort.part_years import check_months
 from sefra_cli.effort.records import Records
-from sefra_cli.effort.sums import sum_by_stratum
+from sefra_cli.effort.sums import sum_by_month
 from sefra_cli.effort.timeline import Neighbours
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.rows import Offenders
@@ -80,14 +81,11 @@ def groom_events(
             rows = job.receive(rows)
         else:
             context.write(EVENTS, rows[[name for name in dict.fromkeys(kept) if name in rows]])
-        sums.append(
-            sum_by_stratum(
-                rows, {name: rows[name].to_numpy() for name in ("effort", "observed_effort")}
-            )
-        )
+        sums.append(sum_by_month(rows, ("effort", "observed_effort")))
         with_captures.append(rows[(rows["live_captures"] > 0) | (rows["dead_captures"] > 0)])
     rules.offenders.report(context.problems)
-    strata = pd.concat(sums).groupby(level=[0, 1]).sum().reset_index()
+    by_month = pd.concat(sums).groupby(level=[0, 1, 2]).sum()
+    strata = by_month.drop(columns="rows").groupby(level=[0, 1]).sum().reset_index()
     if strata.empty:
         raise refusal(
             job.inputs.effort.path,
@@ -95,6 +93,7 @@ def groom_events(
             "Check `groom.years`, `groom.study_area` and the groups' rules.",
         )
     speak_of_losses(context, ledger, strata["effort"].sum())
+    check_months(context, by_month, job.settings.fishing_year_start)
     return strata, _captures_used(pd.concat(with_captures), captures, job, ledger)
 
 

@@ -1,10 +1,12 @@
 """Sum a chunk of events by fishery group and fishing year."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+_MONTHS = range(13)  # 0 where the table has none
 
 
 def with_columns(rows: pd.DataFrame, **columns: Any) -> pd.DataFrame:
@@ -23,11 +25,18 @@ def stratum_codes(events: pd.DataFrame) -> tuple[np.ndarray, pd.MultiIndex]:
     return codes, pd.MultiIndex.from_product([group.categories, year.categories], names=names)
 
 
-def sum_by_stratum(events: pd.DataFrame, values: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """A row for each stratum that has an event."""
+def sum_by_month(events: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """A row for each stratum and month that has an event, with their number as `rows`."""
     codes, strata = stratum_codes(events)
-    sums = {name: np.bincount(codes, each, len(strata)) for name, each in values.items()}
-    return pd.DataFrame(sums, strata)[np.bincount(codes, minlength=len(strata)) > 0]
+    codes *= len(_MONTHS)
+    codes += events["month"].to_numpy()
+    index = pd.MultiIndex.from_product(
+        [*(events[name].array.categories for name in strata.names), _MONTHS],
+        names=[*strata.names, "month"],
+    )
+    sums = {name: np.bincount(codes, events[name].to_numpy(), len(index)) for name in columns}
+    rows = np.bincount(codes, minlength=len(index))
+    return pd.DataFrame(sums | {"rows": rows}, index)[rows > 0]
 
 
 def settled(sums: np.ndarray) -> np.ndarray:

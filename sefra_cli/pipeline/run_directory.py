@@ -5,6 +5,7 @@ and delete, so they need no free space. Each can be repeated, so the next holder
 finishes a publication that was cut short.
 """
 
+import errno
 import os
 import shutil
 from collections.abc import Iterator
@@ -72,6 +73,12 @@ class RunDirectory:
     def begin(self) -> Path:
         """An empty folder for a stage to write to."""
         self._settle()
+        # Now, before any result changes: a publication cannot be undone once it has begun.
+        for stage, record in self.manifest.stages.items():
+            names = {parent for name in record.outputs for parent in PurePosixPath(name).parents}
+            for folder in sorted(self.path / stage / name for name in names):
+                if folder.is_dir() and not os.access(folder, os.W_OK):
+                    raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(folder))
         self._new.mkdir()
         self.scratch.mkdir()
         return self._new

@@ -34,7 +34,10 @@ def _hash_of(path: Path) -> str:
     """Of a file; or of another run, as far as this one can read it."""
     if not path.is_dir():
         return hash_file(path)
-    stages = (read_manifest(path) or Manifest()).stages
+    return hash_of_run((read_manifest(path) or Manifest()).stages)
+
+
+def hash_of_run(stages: Mapping[str, StageRecord]) -> str:
     read = sorted(stages.keys() - NOT_HANDED_ON)
     return hash_text("".join(stages[name].digest() for name in read))
 

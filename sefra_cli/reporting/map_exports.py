@@ -20,7 +20,7 @@ COVERAGE = Column("coverage", "number", "The share of effort that was observed."
 def released(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     """What observers saw is withheld too where that came from too few vessels."""
     cells = cells[(cells["vessels"] >= min_vessels) & cells["latitude"].notna()]
-    seen = [name for name in ("captures", "observed_effort") if name in cells]
+    seen = [name for name in ("observed_captures", "observed_effort") if name in cells]
     too_few = (cells["observed_vessels"] < min_vessels) & (
         (cells["observed_vessels"] > 0) | (cells[seen] > 0).any(axis=1)
     )
@@ -29,13 +29,11 @@ def released(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     )
 
 
-def withholding(min_vessels: int) -> str:
+def withholding(min_vessels: int, observed: bool = True) -> str:
     if not min_vessels:
         return ""
-    return (
-        f"Cells with fewer than {count(min_vessels, 'vessel')} are withheld, and so are coverage "
-        "and captures where fewer than that were observed. "
-    )
+    more = ", and so are coverage and captures where fewer than that were observed" * observed
+    return f"Cells with fewer than {count(min_vessels, 'vessel')} are withheld{more}. "
 
 
 def all_withheld(min_vessels: int) -> str:

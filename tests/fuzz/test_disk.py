@@ -103,3 +103,15 @@ def test_a_full_disk_in_validate_keeps_the_last_result_and_finished_pieces(tmp_p
     assert_manifest_is_true(project.run_dir)
     validate(3)
     assert len(saved) == 4  # the first piece is not made again
+
+
+def test_one_read_only_stage_stops_the_run_before_any_result_changes(project, monkeypatch):
+    project.run("overlap")
+    before, access = contents(project.run_dir), os.access
+    closed = project.run_dir / "overlap"
+    monkeypatch.setattr(
+        os, "access", lambda path, *mode: Path(path) != closed and access(path, *mode)
+    )
+    with pytest.raises(sefra_cli.InputError, match="overlap: cannot be read or written"):
+        sefra_cli.run(project.config, run_dir=project.run_dir, force=True)
+    assert contents(project.run_dir) == before

@@ -11,7 +11,7 @@ from sefra_cli.config.schema import TableOptions, TableSource
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.inputs.rasters.slices import Slice, Stack, check_size, grid_from_axes, regular_axis
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import blame, place
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.config import DENSITY_COLUMNS, Density
@@ -67,10 +67,16 @@ def read_cell_table(path: Path, density: Density, key: str) -> Stack:
     cell = pd.Series((grid.rows - 1 - y_axis[2]) * grid.columns + x_axis[2], table.index)
     if density.cell_size is None:
         _refuse_scattered(cell.unique(), grid, path, key)
+    keys = table[names].assign(cell=cell)
+    again = table[keys.duplicated()]
+
+    def first_of(row: pd.Series) -> str:
+        return place(table[(keys == keys.loc[row.name]).all(axis=1)].iloc[0])
+
     blame(
         problems,
-        table[table[names].assign(cell=cell).duplicated()],
-        lambda row: "this cell is given again.",
+        again,
+        lambda row: f"this cell is given again, after {first_of(row)}.",
         "Keep one row per cell, or name the month, season, fishing_year or draw in "
         f"`{key}.columns`.",
     )

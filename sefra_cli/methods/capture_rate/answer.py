@@ -96,7 +96,14 @@ def limit_answer(table: pd.DataFrame, effort: pd.Series, noun: str, unit: str) -
         subject="The mortality limit",
         sentences=sentences,
         caption=f"{noun.capitalize()} against the limit: median (95% credible interval).",
-        header=["Year", "Limit", noun.capitalize(), "P(passed)", "Effort", "Effort at the limit"],
+        header=[
+            "Year",
+            "Limit",
+            noun.capitalize(),
+            "P(over limit)",
+            "Effort",
+            "Effort at the limit",
+        ],
         rows=[
             [
                 period,

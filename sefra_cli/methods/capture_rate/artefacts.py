@@ -123,7 +123,7 @@ PREDICTIVE = Artefact(
     "predictive",
     "The observed records against replicates of them.",
     (
-        Column("statistic", "text", "`records` with so many captures, or `captures` in a year."),
+        Column("quantity", "text", "`records` with so many captures, or `captures` in a year."),
         Column("level", "text", "The number of captures, such as `0` or `2+`; or the year."),
         Column("observed", "count", "Its value in the data."),
         *summary_columns("records or animals"),
@@ -206,7 +206,7 @@ CELLS = Artefact(
     (
         *MAP_CELL,
         *_EFFORT,
-        replace(_CAPTURES, description="Observed captures, summed over the years."),
+        replace(_SEEN, description="Observed captures, summed over the years."),
         Column("expected_captures", "number", "The posterior mean, on all effort.", "animals"),
     ),
 )

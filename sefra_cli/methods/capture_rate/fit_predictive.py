@@ -162,9 +162,9 @@ def _criteria(deviance: np.ndarray, at_mean: float, table: pd.DataFrame) -> pd.D
     return pd.DataFrame(values.items(), columns=["criterion", "value"])
 
 
-def _compared(statistic: str, observed: pd.Series, replicated: np.ndarray) -> pd.DataFrame:
+def _compared(quantity: str, observed: pd.Series, replicated: np.ndarray) -> pd.DataFrame:
     return summarise(replicated, level=list(observed.index)).assign(
-        statistic=statistic,
+        quantity=quantity,
         observed=observed.to_numpy(),
         p_value=tail_probability(observed.to_numpy(), replicated),
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.ledger import Ledger
+from sefra_cli.effort.part_years import check_last_total
 from sefra_cli.inputs.fishing_years import end_year, label_like
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.capture_rate.artefacts import TERM
@@ -37,6 +38,8 @@ def speak_of_gaps(
             f"There is no effort in {listing(skipped)}, so there is no result then.",
             "If there was fishing, add it.",
         )
+    annual = events.groupby("fishing_year", observed=True)["effort"].sum().loc[years]
+    context.checks += check_last_total(annual.to_frame(config.inputs.effort.unit))
     coded = [
         name.removeprefix(TERM)
         for name, column in events.select_dtypes("str").items()

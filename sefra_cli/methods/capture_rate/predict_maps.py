@@ -23,7 +23,7 @@ def by_cell(events: pd.DataFrame, rate: np.ndarray, config: CaptureRateConfig) -
     table /= events["fishing_year"].nunique()
     lon, lat = lattice.centre_of(table.index.to_numpy())
     return table.assign(
-        captures=cells["captures"].sum(),
+        observed_captures=cells["captures"].sum(),
         vessels=cells["vessel"].nunique(),
         observed_vessels=cells["observed_vessel"].nunique(),
         longitude=lon,

@@ -22,7 +22,15 @@ EVENTS_READ = Artefact(
     "ingest",
     "events",
     "The events as read, with the area of each.",
-    (_GEAR, _YEAR, *_PLACE, _AREA, _CATCH, *SOURCE_COLUMNS),
+    (
+        _GEAR,
+        _YEAR,
+        Column("month", "count", "From 1; 0 if the table has none."),
+        *_PLACE,
+        _AREA,
+        _CATCH,
+        *SOURCE_COLUMNS,
+    ),
 )
 EVENTS = Artefact(
     "groom",
@@ -110,9 +118,9 @@ DENSITY = Artefact(
     (
         *(_CELL, *_PLACE),
         Column("density", "number", "Null with no informative efficiency.", "kg per km²"),
-        Column("cv", "number", "Its coefficient of variation."),
+        Column("density_cv", "number", "Its coefficient of variation."),
         Column("relative_density", "number", "The mean.", "share of the stock per km²"),
-        Column("relative_cv", "number", "Its coefficient of variation."),
+        Column("cv", "number", "Its coefficient of variation."),
         Column("fitted_events", "count", "The fitted events in its block."),
     ),
 )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.matching import meets
+from sefra_cli.effort.part_years import check_last_total, check_months
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.catchability import artefacts
@@ -40,6 +41,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
     why = "Count an event with no position as far as its gear's others are in `grid.area`."
     events = ledger.change(events, shared, "share_in_range", why)
     _speak_of_losses(context, events, ledger)
+    _speak_of_part_years(context, events[~events["gear"].isin(surveys)])
     context.write(artefacts.EVENTS, events)
     ledger.write()
 
@@ -140,6 +142,16 @@ def _with_areas(
     )
     why = "Give an event with no gear area the mean of its gear's."
     return ledger.change(events, {"gear_area": usual[area.isna()]}, "imputed_gear_area", why)
+
+
+def _speak_of_part_years(context: Context[CatchabilityConfig], fished: pd.DataFrame) -> None:
+    if len(fished):
+        areas = fished.groupby(["gear", "fishing_year", "month"])["gear_area"]
+        check_months(
+            context, areas.agg(effort="sum", rows="size"), context.config.groom.fishing_year_start
+        )
+        annual = fished.groupby("fishing_year").size()
+        context.checks += check_last_total(annual.to_frame("events"))
 
 
 def _speak_of_losses(

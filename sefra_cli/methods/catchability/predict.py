@@ -71,9 +71,9 @@ def _maps(context: Context[CatchabilityConfig], posterior: Posterior) -> pd.Data
     events = np.bincount(model.rows["block"], minlength=len(model.blocks))
     cells = model.cells.assign(
         density=density.mean(axis=0) if posterior.is_absolute else np.nan,
-        cv=coefficient_of_variation(density) if posterior.is_absolute else np.nan,
+        density_cv=coefficient_of_variation(density) if posterior.is_absolute else np.nan,
         relative_density=relative.mean(axis=0),
-        relative_cv=coefficient_of_variation(relative),
+        cv=coefficient_of_variation(relative),
         fitted_events=events[model.blocks.get_indexer(model.cells["block"])],
     )
     context.write(artefacts.DENSITY, cells)

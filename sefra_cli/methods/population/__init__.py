@@ -24,7 +24,11 @@ METHOD = Method(
         Stage(
             "predict", ("seed", "label", "projection", *_MODEL), needs=("groom", "overlap", "fit")
         ),
-        Stage("risk", ("seed", "label", "projection", "risk", *_MODEL), needs=("groom", "fit")),
+        Stage(
+            "risk",
+            ("seed", "label", "projection", "risk", *_MODEL),
+            needs=("ingest", "groom", "overlap", "fit", "predict"),
+        ),
         Stage("report", ("*",), needs=("ingest", "groom", "overlap", "fit", "predict", "risk")),
     ),
     stan_files=("population.stan",),

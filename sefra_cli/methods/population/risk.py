@@ -16,6 +16,7 @@ from sefra_cli.phrases import listing, suggestion
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.links import open_linked
+from sefra_cli.pipeline.staleness import hash_of_run
 from sefra_cli.pipeline.threads import serial_algebra
 
 SHARES = np.arange(11) / 10
@@ -83,7 +84,17 @@ def _fishing(context: Context[PopulationConfig], source: Fishing, future: Future
     """The share of each state that fishing kills, by draw."""
     table = f"{FISHING_MORTALITY.stage}/{FISHING_MORTALITY.name}"
     noun = "mortality from fishing"
-    rows = open_linked(context, source.run, f"{_KEY}.run", table, noun).table(table)
+    linked = open_linked(context, source.run, f"{_KEY}.run", table, noun)
+    taken = {each.sha256 for each in linked.manifest.stages["ingest"].inputs.values()}
+    if hash_of_run(context.upstream) not in taken:
+        context.warn(
+            "other_numbers",
+            "Fishing mortality from other numbers",
+            f"The run {linked.manifest.name} did not take its population from this fit, so its "
+            "deaths are a share of other numbers.",
+            "Run its config again, and then this one.",
+        )
+    rows = linked.table(table)
     species = list(rows["species"].unique())
     if (source.species or species[0]) not in species or (len(species) > 1 and not source.species):
         cause = "this must name one of that run's species."

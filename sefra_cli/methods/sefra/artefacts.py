@@ -318,7 +318,9 @@ DEATH_CELLS = Artefact(
     (
         _SPECIES,
         *MAP_CELL,
-        Column("captures", "count", "Observed captures, summed over the years.", "animals"),
+        Column(
+            "observed_captures", "count", "Observed captures, summed over the years.", "animals"
+        ),
         Column("expected_deaths", "number", "The posterior mean.", "animals per year"),
         Column("mortality_rate", "number", "The mean of deaths ÷ population.", "per year"),
     ),

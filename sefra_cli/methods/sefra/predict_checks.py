@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.effort.part_years import check_last_total
 from sefra_cli.inputs.fishing_years import span
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.phrases import listing, percent
+from sefra_cli.phrases import listing
 from sefra_cli.pipeline.results import Check
 
-_PART_YEAR = 0.4  # of the least effort in the three years before
 _STRATUM = ["fishery_group", "fishing_year"]
 
 
@@ -44,19 +44,7 @@ def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> 
             )
         )
     annual = effort.pivot_table("effort", "fishing_year", "effort_unit", "sum").fillna(0)
-    shares = annual.iloc[-1] / annual.iloc[-4:-1].min()
-    if len(low := shares[shares < _PART_YEAR]):
-        checks.append(
-            _warning(
-                "last_year",
-                "Little effort in the last year",
-                f"Effort in {layout.years[-1]} is "
-                f"{listing(f'{percent(share, 0)} (in {unit})' for unit, share in low.items())} "
-                "of the least in the years just before.",
-                "If that year is incomplete, current deaths are too low: end the assessment "
-                "earlier with `groom.years`.",
-            )
-        )
+    checks += check_last_total(annual)
     current = (
         effort[effort["fishing_year"].isin(layout.current_years)]
         .groupby("fishery_group")[["effort", "observed_effort"]]

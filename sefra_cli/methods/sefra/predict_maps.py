@@ -87,7 +87,7 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         caught = captures[captures["species"] == name]
         deaths = sums[name][_SHARED].groupby("cell").sum()
         counts = caught[list(CAPTURES)].sum(axis=1).groupby(cells_of(lattice, caught)).sum()
-        deaths["captures"] = counts.reindex(deaths.index, fill_value=0)
+        deaths["observed_captures"] = counts.reindex(deaths.index, fill_value=0)
         context.write(DEATH_CELLS, places.join(deaths, on="cell").assign(species=name))
 
 

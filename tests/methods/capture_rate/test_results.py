@@ -100,3 +100,14 @@ def test_clumped_captures_fail_a_poisson_model_and_loo_prefers_the_other(tmp_pat
     assert check_named(results["negative_binomial"][0], "r_hat").status == "pass"
     loo = pd.DataFrame(sefra_cli.compare([folder for _, folder in results.values()]).loo.values)
     assert loo["elpd_diff"][0] < -4 * loo["se_diff"][0] < 0
+
+
+def test_captures_seen_on_too_few_vessels_are_withheld_from_the_maps(tmp_path):
+    fishery = tows(1, 600)
+    fishery.loc[fishery["vessel"] != "FV Boat 1", ["observed", "captures"]] = 0
+    project = project_of(tmp_path, fishery, EVENTS | {"maps.cell_degrees": 1})
+    project.run(None)
+    assert project.table("predict/cells")["observed_captures"].sum() > 0
+    released = pd.read_parquet(project.run_dir / "report" / "maps" / "captures.parquet")
+    assert released["effort"].sum() > 0
+    assert not (released["observed_captures"] > 0).any()

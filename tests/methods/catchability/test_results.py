@@ -52,7 +52,7 @@ def test_one_simulated_fishery_is_recovered(fitted):
     assert all(0.001 < rank < 0.999 for rank in ranks_of_truth(project, shelf_of(1)).values())
     density, shelf = project.table("predict/cells")["density"], shelf_of(1)
     errors = np.log(density / (shelf.cells["density"] * shelf.by_year.mean()))
-    assert (errors.abs() < 3.5 * project.table("predict/cells")["cv"]).all()
+    assert (errors.abs() < 3.5 * project.table("predict/cells")["density_cv"]).all()
 
 
 @pytest.mark.slow

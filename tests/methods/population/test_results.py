@@ -149,6 +149,12 @@ def test_numbers_and_survival_reach_a_risk_assessment_and_its_deaths_come_back(s
     states = sefra_cli.status(risk.config, run_dir=risk.run_dir).stages
     assert {each.state for each in states[:-1]} == {"fresh"}
 
+    assert "other_numbers" not in {each.name for each in result.checks}
+    refit = sefra_cli.run(
+        steady.config, "risk", run_dir=risk.folder / "refit", overrides=link | {"seed": 99}
+    )
+    assert check_named(refit, "other_numbers").status == "warn"
+
     risk.set({"species.bird.population.regions": ["north"]})
     assert "no region 'north'" in refusal_of(risk)
 

@@ -49,7 +49,7 @@ def test_the_cells_add_up_to_the_tables(mixed, period, observed):
         expected = mean_of(predicted, species, "expected_deaths")
         assert cells["expected_deaths"].sum() == pytest.approx(expected, rel=1e-6)
         own = captures[captures["species"] == species]
-        assert cells["captures"].sum() == own["fishing_year"].isin(years).sum()
+        assert cells["observed_captures"].sum() == own["fishing_year"].isin(years).sum()
         deaths = death_draws(project.run_dir, species).T.groupby(level=1).sum().loc[years].sum()
         ratio = cells["risk"].sum() / mean_of(risk, species, "risk")
         print(f"{species}: mapped ÷ tabled risk {ratio:.4f}")
@@ -116,10 +116,17 @@ def test_cells_with_few_vessels_are_nowhere_in_the_report(
     sparse.run(None, overrides={"maps.min_vessels": least} if least else {})
     folder = sparse.run_dir / "report"
     rasters = {path.stem: path for path in folder.rglob("*.tif") if path.stem != "density"}
-    assert set(rasters) == {"effort", "coverage", "overlap", "captures", "expected_deaths", "risk"}
+    assert set(rasters) == {
+        "effort",
+        "coverage",
+        "overlap",
+        "observed_captures",
+        "expected_deaths",
+        "risk",
+    }
     for name, path in rasters.items():
         filled, lon = longitudes_in(path)
-        assert filled == set(watched if name in {"coverage", "captures"} else shown)
+        assert filled == set(watched if name in {"coverage", "observed_captures"} else shown)
         assert (lon[0], lon[-1]) == (shown[0], shown[-1])
     tables = {path.stem: pd.read_parquet(path) for path in folder.rglob("*.parquet")}
     assert {name for name in tables if "longitude" in tables[name]} == {
@@ -130,7 +137,7 @@ def test_cells_with_few_vessels_are_nowhere_in_the_report(
     for name, column in (
         ("effort", "observed_effort"),
         ("effort", "coverage"),
-        ("deaths", "captures"),
+        ("deaths", "observed_captures"),
     ):
         assert set(tables[name]["longitude"]) == set(shown)
         assert set(tables[name].dropna(subset=column)["longitude"]) == set(watched)

@@ -28,7 +28,7 @@ def sections(
             "Left: randomised quantile residuals of the observed records, which follow the line "
             "where the model is right; the band holds 95% at each point. Right: the captures that "
             "observers saw, against the model's median and 95% interval for the same effort.",
-            partial(_fit, residuals, predictive[predictive["statistic"] == "captures"]),
+            partial(_fit, residuals, predictive[predictive["quantity"] == "captures"]),
         ),
         Table(
             "Observed records by their number of captures, and the model's replicates of them: "
@@ -36,7 +36,7 @@ def sections(
             ["Captures", "Records", "Model", "p"],
             [
                 [row["level"], amount(row["observed"]), animals(row), number(row["p_value"])]
-                for _, row in predictive[predictive["statistic"] == "records"].iterrows()
+                for _, row in predictive[predictive["quantity"] == "records"].iterrows()
             ],
         ),
         f"DIC is {value['dic']:,.1f}, with {value['p_d']:.1f} effective parameters; from the "

@@ -31,7 +31,7 @@ def map_section(context: Context[CaptureRateConfig]) -> Section:
     exports.table("captures", replace(CELLS, columns=(*CELLS.columns, COVERAGE)), cells)
     layers = {
         "expected_captures": ("Expected captures", "animals a year"),
-        "captures": ("Observed captures", "animals, in all"),
+        "observed_captures": ("Observed captures", "animals, in all"),
         "effort": ("Effort", f"{config.inputs.effort.unit} a year"),
         "coverage": ("Observer coverage", "% of effort"),
     }

@@ -87,9 +87,9 @@ def maps(context: Context[CatchabilityConfig], cells: pd.DataFrame) -> Section:
         whole = spread(grid, cells["cell"].to_numpy(), values.to_numpy())
         return Panel(title, unit, grid, whole, grid.bounds, top)
 
-    density, cv, unit = cells["density"], cells["cv"], "kg per km²"
+    density, cv, unit = cells["density"], cells["density_cv"], "kg per km²"
     if density.isna().all():
-        density, cv = 1e4 * cells["relative_density"], cells["relative_cv"]
+        density, cv = 1e4 * cells["relative_density"], cells["cv"]
         unit = "% of the stock per 100 km²"
     panels = [panel("Density", unit, density), panel("Its CV", "CV", cv, min(cv.max(), 2))]
     caption = "The mean over years. Density follows a square-root scale."

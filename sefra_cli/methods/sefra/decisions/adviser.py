@@ -85,7 +85,12 @@ class Adviser:
             finding, remedy = f"{name} affects no current effort.", "Check its region and groups."
             self.context.warn("idle_scenario", "A scenario with no effect", finding, remedy)
         pairs = zip(self.layout.groups, outcome.stranded, strict=True)
-        if lost := [f"{number(amount)} a year of {group}" for group, amount in pairs if amount]:
+        lost = [
+            f"{number(amount)} {self.config.effort_unit(group)} a year of {group}"
+            for group, amount in pairs
+            if amount
+        ]
+        if lost:
             self.context.warn(
                 "stranded_effort",
                 "Effort with nowhere to go",

@@ -70,6 +70,7 @@ EFFORT_LIMITS = Artefact(
         Column("fishery_group", "text", "The group or total that is scaled; the rest stay."),
         Column("multiple", "number", "Of current effort. Null if none is low enough; at most 100."),
         Column("effort", "number", "Null if units differ, or at 100.", "effort units per year"),
+        Column("effort_unit", "text", "Its unit; null if they differ."),
         Column("population_unit", "text", "With units: the one that bears least."),
         Column("unit_multiple", "number", "The multiple for that unit alone."),
     ),

@@ -57,6 +57,7 @@ def _limits(now: Current, level: float) -> Iterator[dict[str, object]]:
             "fishery_group": name,
             "multiple": multiple,
             "effort": multiple * effort if in_one_unit and multiple < MOST_MULTIPLE else np.nan,
+            "effort_unit": fished["effort_unit"].iloc[0] if in_one_unit else None,
         }
 
 

@@ -72,8 +72,16 @@ def _where(context: Context[SefraConfig], species: str) -> list[Block]:
         rate = spread(grid, place, (1000 * own["expected_deaths"] / own["effort"]).to_numpy())
         title = "Deaths avoided by closing a cell"
         panels.append(Panel(title, f"per 1,000 {unit}", grid, rate, padded(grid.bounds)))
-    caption = f"The current years. {withholding(least)}Colours follow a square-root scale."
+    caption = (
+        f"The current years. {withholding(least, observed=False)}Colours follow a square-root "
+        "scale."
+    )
     return [*blocks, *paged("where_to_act_map", caption, panels, draw_maps, 4)]
+
+
+def _effort(limit: pd.Series) -> str:
+    unit = "" if pd.isna(limit["effort"]) else f" {limit['effort_unit']}"
+    return number(limit["effort"]) + unit
 
 
 def sections(
@@ -91,7 +99,7 @@ def sections(
             "the rest fish as now.",
             ["Fishery", "Against current effort", "Effort a year"],
             [
-                (row["fishery_group"], limit_in_words(row), number(row["effort"]))
+                (row["fishery_group"], limit_in_words(row), _effort(row))
                 for _, row in own["effort_limits"].iterrows()
             ],
         )
@@ -134,15 +142,20 @@ def _learning(config: SefraConfig, own: dict[str, pd.DataFrame]) -> Section:
         )
     ]
     if len(rows := own.get("coverage", pd.DataFrame())):
-        header = ["Fishery", "Now", *(f"{each * 100:g}%" for each in rows["coverage"].unique()[1:])]
+        header = ["Now", *(f"{each * 100:g}%" for each in rows["coverage"].unique()[1:])]
         after = f"after {config.planning.years} more year{'s' * (config.planning.years > 1)}"
-        for caption, column, words in [
-            (f"The CV of expected deaths, {after} at each observer coverage.", "cv_deaths", number),
-            ("The chance that those observers see any capture.", "p_any_capture", probability),
+        for caption, column, words, first in [
+            (
+                f"The CV of expected deaths, {after} at each observer coverage.",
+                "cv_deaths",
+                number,
+                0,
+            ),
+            ("The chance that those observers see any capture.", "p_any_capture", probability, 1),
         ]:
             cells = [
-                [group, *("" if not each else words(each) for each in values)]  # type: ignore[operator]
+                [group, *("" if not each else words(each) for each in values.iloc[first:])]  # type: ignore[operator]
                 for group, values in rows.groupby("fishery_group")[column]
             ]
-            blocks.append(Table(caption, header, cells))
+            blocks.append(Table(caption, ["Fishery", *header[first:]], cells))
     return Section("What to learn next", blocks)

@@ -92,7 +92,7 @@ def map_section(
         deaths,
         bounds,
         {
-            "captures": ("Observed captures", "animals, in all"),
+            "observed_captures": ("Observed captures", "animals, in all"),
             "expected_deaths": ("Expected deaths", "animals a year"),
             "risk": (f"Risk, phi {config.risk.phi:g}", "deaths ÷ PST"),
         },
