@@ -298,6 +298,7 @@ DOUBTFUL = {
             p, cells(np.array([0, 0.01, 1, 2]), np.array([0, 0.37, 0.38])).iloc[[0, 3, 5, 6, 8, 9]]
         )
     },
+    "again, after .*line 3": lambda p: {"path": csv(p, pd.concat([cells(), cells()[1:2]]))},
     "only a GeoTIFF": lambda p: {"path": monthly_nc(p, "month", range(1, 13)), "band": 2},
     "other than numbers": lambda p: {"path": asc(p, edit=lambda text: text.replace("7.0", "x"))},
     "has 13 values": lambda p: {"path": asc(p, edit=lambda text: text.replace("7.0", "7 0"))},

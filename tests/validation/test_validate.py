@@ -6,6 +6,7 @@ import pytest
 
 import sefra_cli
 from sefra_cli.validation import calibration
+from tests.effort.fleet import Fleet, events
 from tests.support import ROOT, SEA_LION, Project, check_named
 
 
@@ -86,3 +87,15 @@ def test_each_method_recovers_what_it_simulates(tmp_path, method):
     found = project.table("validate/replicates").query("sd > 0")
     assert found["replicate"].nunique() == 4
     assert 0.5 < np.sqrt(np.mean(((found["median"] - found["truth"]) / found["sd"]) ** 2)) < 1.5
+
+
+def test_captures_shared_between_units_count_in_a_held_out_year(tmp_path):
+    effort = events(40, observed=[1, 0] * 20, dead_captures=[1, 0, 0, 0] * 10)
+    effort["date"] = ["2016-03-01"] * 24 + ["2017-03-01"] * 16
+    captures = {"event_id": effort["event_id"][effort["dead_captures"] == 1], "species": "seal"}
+    fleet, half = Fleet(tmp_path).give(effort, captures=captures), {"population": 500}
+    fleet.set({"species.seal": {"rmax": 0.12, "units": {"east": half, "west": half}}})
+    validated(fleet, 2, jobs=1)
+    (held_out,) = fleet.table("validate/retrospective").itertuples()
+    assert held_out.observed == 4
+    assert held_out.mean == pytest.approx(6 / 12 * 8, rel=0.15)
