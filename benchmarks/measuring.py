@@ -1,5 +1,6 @@
 """Time a command and take its peak memory."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -8,6 +9,9 @@ from pathlib import Path
 
 SEFRA = str(Path(sys.executable).with_name("sefra"))
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
+
+# As an install does, and as the baselines' libraries are, whatever PYTHONDONTWRITEBYTECODE says.
+compileall.compile_dir(CONFIGS.parent / "sefra_cli", quiet=1)
 
 
 def measure(command: list[str]) -> tuple[float, float, str]:

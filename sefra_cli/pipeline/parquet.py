@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sefra_cli.pipeline.manifest import flush_file
 from sefra_cli.pipeline.method import Artefact
 
 LABEL = pa.dictionary(pa.int32(), pa.string())
@@ -91,10 +92,20 @@ class _Appender:
         self.writer = pq.ParquetWriter(path, schema, **(_for_bulk(schema) if bulk else {}))
         self.thread = ThreadPoolExecutor(1) if bulk else None
         self.pending: Future[None] | None = None
+        self.path, self.flusher = path, ThreadPoolExecutor(1)
+        self.flushing: Future[None] | None = None
+
+    def _flush_ahead(self) -> None:
+        """So that little is left to wait for when the stage is sealed."""
+        if self.flushing is None or self.flushing.done():
+            if self.flushing:
+                self.flushing.result()
+            self.flushing = self.flusher.submit(flush_file, self.path)
 
     def write(self, table: pa.Table) -> None:
         if self.pending:
             self.pending.result()
+            self._flush_ahead()
         if self.thread:
             self.pending = self.thread.submit(self.writer.write_table, table, max(len(table), 1))
         else:
@@ -103,9 +114,10 @@ class _Appender:
     def close(self) -> None:
         if self.thread:
             self.thread.shutdown()
+        self.flusher.shutdown()
         self.writer.close()
-        if self.pending:
-            self.pending.result()
+        for work in filter(None, (self.pending, self.flushing)):
+            work.result()
 
 
 class ParquetFiles:

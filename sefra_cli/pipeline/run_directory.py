@@ -17,7 +17,14 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from sefra_cli.errors import refusal
-from sefra_cli.pipeline.manifest import MANIFEST, Manifest, StageRecord, hash_file, read_manifest
+from sefra_cli.pipeline.manifest import (
+    MANIFEST,
+    Manifest,
+    StageRecord,
+    flush_file,
+    hash_file,
+    read_manifest,
+)
 from sefra_cli.pipeline.progress import Listener
 
 CONFIG = "config.yaml"
@@ -153,14 +160,9 @@ class RunDirectory:
 
 def seal(folder: Path) -> dict[str, str]:
     """Put a stage's files safely on the disk, and hash them, all at once."""
-
-    def flush(path: Path) -> None:
-        with path.open("r+b") as file:
-            os.fsync(file.fileno())
-
     files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
     with ThreadPoolExecutor(4) as threads:
-        hashes, flushes = threads.map(hash_file, files), threads.map(flush, files)
+        hashes, flushes = threads.map(hash_file, files), threads.map(flush_file, files)
         list(flushes)
         return dict(
             zip((path.relative_to(folder).as_posix() for path in files), hashes, strict=True)

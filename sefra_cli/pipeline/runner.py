@@ -1,11 +1,13 @@
 """Bring a run directory up to date, report its state, or check a config's inputs."""
 
+import importlib
 import json
 import platform
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -59,6 +61,11 @@ def execute(
     fingerprinter, directory = Fingerprinter(method, config), RunDirectory(run_dir)
     outcomes, variants = [], {}
     with file_errors(run_dir), directory.locked(listener):
+        if not directory.manifest.stages:
+            # A new run will need pandas, which can load while its inputs are hashed.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(fingerprinter, stages[0], {})
+                importlib.import_module("pandas")
         for stage in stages:
             if stage.name in {"report", VALIDATE}:
                 wanted = config.sensitivities

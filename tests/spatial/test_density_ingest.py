@@ -360,3 +360,11 @@ def test_editing_a_prj_makes_ingest_stale(project):
     assert sefra_cli.status(project.config, run_dir=project.run_dir).stages[0].state == "fresh"
     project.write("map.prj", pyproj.CRS(4272).to_wkt("WKT1_ESRI"))
     assert sefra_cli.status(project.config, run_dir=project.run_dir).stages[0].state == "stale"
+
+
+def test_bands_read_a_few_at_a_time_keep_their_order(path, monkeypatch):
+    whole = ingest(path=tif(path, MONTHLY), bands="months")
+    monkeypatch.setattr("sefra_cli.inputs.rasters.gdal._VALUES_AT_ONCE", 5 * MAP.size)
+    parts = ingest(path=path, bands="months")
+    assert len({each.value.tobytes() for each in whole}) == 12
+    assert [each.value.tobytes() for each in parts] == [each.value.tobytes() for each in whole]

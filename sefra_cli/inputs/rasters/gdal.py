@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from sefra_cli.inputs.rasters.slices import TIFF, Slice, Stack, check_size, unpa
 from sefra_cli.spatial.config import Density, Layer
 from sefra_cli.spatial.earth import parse_crs
 from sefra_cli.spatial.grid import Grid
+
+_VALUES_AT_ONCE = 12_000_000
 
 
 @contextmanager
@@ -62,13 +64,22 @@ def read_geotiff(path: Path, layer: Layer, density: Density, key: str) -> Stack:
             raster.width,
             raster.height,
         )
-        count = raster.count
+        count, scales, offsets = raster.count, raster.scales, raster.offsets
+
+    # Bands are usually interleaved, so reading one decodes them all.
+    together = 1 if layer.band else max(_VALUES_AT_ONCE // grid.size, 1)
+
+    @lru_cache(1)
+    def bands_from(first: int) -> np.ma.MaskedArray:
+        with _opened(path) as raster:
+            return raster.read(list(range(first, min(first + together, count + 1))), masked=True)
 
     def read(band: int) -> np.ndarray:
-        with _opened(path) as raster:
-            stored = raster.read(band, masked=True)
-            scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
-        values = unpack(stored, scale, offset, density.no_data)
+        place = (band - 1) % together
+        stored = bands_from(band - place)[place].copy()
+        if place == together - 1 or band == count:
+            bands_from.cache_clear()
+        values = unpack(stored, scales[band - 1], offsets[band - 1], density.no_data)
         return values[:: 1 if height < 0 else -1, :: 1 if width > 0 else -1]
 
     if layer.band and layer.band > count:
