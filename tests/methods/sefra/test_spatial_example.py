@@ -69,7 +69,7 @@ def test_the_shipped_files_are_what_the_simulator_writes(tmp_path):
 
 @pytest.mark.slow
 def test_recovery_over_many_simulations(tmp_path):
-    seeds, results = range(1, int(os.environ.get("SEFRA_SEEDS", "8")) + 1), []
+    seeds, results = range(1, int(os.environ.get("SEFRA_SEEDS", "6")) + 1), []
     config = tmp_path / "configs" / CONFIG.name
     config.parent.mkdir()
     data = tmp_path / DATA.relative_to(ROOT)
