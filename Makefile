@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= configs/sea_lion.yaml
 BIN := .venv/bin
 
-.PHONY: run tags-to-risk demography-to-risk test test-long lint bench docs sample-data
+.PHONY: run tags-to-risk demography-to-risk test test-long test-studies lint bench docs sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -22,6 +22,10 @@ test: .venv/installed-dev
 # The checks that take long, install the package, or need SEFRA_REFERENCE_DATA.
 test-long: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto --dist loadgroup -m "slow or install or reference"
+
+# Coverage and power over many simulations, for which CI has no time. Run after changing a model.
+test-studies: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto -m study
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -43,6 +43,7 @@ def project_of(folder):
     return project
 
 
+@pytest.mark.slow
 def test_finished_pieces_survive_an_interruption(tmp_path):
     project = Project(tmp_path)
     project.set({"validation": {"replicates": 4, "retrospective_years": 0}})

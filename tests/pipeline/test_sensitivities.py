@@ -35,6 +35,7 @@ def pst(project, name):
     return row(table, quantity="pst", period="2014/15")["mean"]
 
 
+@pytest.mark.slow
 def test_the_life_of_a_sensitivity(project, pages):
     population = POPULATION.replace(",100", ",0")
     project.write("population.csv", population)

@@ -25,7 +25,7 @@ def test_one_simulated_fishery_is_recovered(tmp_path):
     assert all(0.001 < rank < 0.999 for rank in ranks_of_truth(tmp_path, 0).values())
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_intervals_cover_the_truth_at_their_stated_rate(tmp_path):
     ranks = pd.DataFrame([ranks_of_truth(tmp_path / str(seed), seed) for seed in range(1, 21)])
     for level in (0.5, 0.95):

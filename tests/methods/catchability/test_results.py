@@ -55,7 +55,7 @@ def test_one_simulated_fishery_is_recovered(fitted):
     assert (errors.abs() < 3.5 * project.table("predict/cells")["density_cv"]).all()
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_intervals_cover_the_truth_at_their_stated_rate(tmp_path):
     rows = []
     for seed in range(2, 22):

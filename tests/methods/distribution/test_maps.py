@@ -127,6 +127,7 @@ def test_the_true_density_is_recovered(tmp_path):
     assert (abs((shares - truth) @ regions) < 3 * np.sqrt(truth @ regions / 60)).all()
 
 
+@pytest.mark.slow
 def test_fewer_tags_widen_the_risk_interval_and_a_new_map_makes_the_risk_stale(tmp_path):
     rng, size = np.random.default_rng(1), 4000
     # Observers work near the colony, and the rest of the fleet far to the north-east.

@@ -160,6 +160,7 @@ def test_numbers_and_survival_reach_a_risk_assessment_and_its_deaths_come_back(s
 
 
 @pytest.mark.parametrize("without", [["sightings"], ["counts"], ["hatching", "fledging"]])
+@pytest.mark.slow
 def test_any_source_may_be_absent(tmp_path, without):
     settings = {"model.rates": CONSTANT, "groom.years.max": "1998/99", "sampler.draws": 50}
     project = hoiho(tmp_path, 1, settings, without)

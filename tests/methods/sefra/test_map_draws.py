@@ -69,6 +69,7 @@ def largest_difference(found, fits):
 
 
 @pytest.mark.parametrize("group", GROUPS)
+@pytest.mark.slow
 def test_a_stack_matches_a_fit_of_each_map(deaths, group):
     fits = [deaths[f"map{n}"][group] for n in range(len(STACK))]
     difference = largest_difference(deaths["stack"][group], fits)

@@ -127,6 +127,7 @@ def test_rescaling_a_map_changes_nothing(tmp_path):
     assert found / found[0] == pytest.approx(1, rel=2e-7)  # single precision
 
 
+@pytest.mark.slow
 def test_a_uniform_map_gives_the_risk_of_summed_input(tmp_path):
     """Overlap is effort ÷ the map's area, so the same model has its prior moved by log area."""
     rng = np.random.default_rng(0)
@@ -182,7 +183,7 @@ def density_test_warnings(folder, power, n):
     return [each.finding for each in checks if each.status == "warn"]
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_false_alarms_and_power_of_the_density_test(tmp_path):
     alarms = len(density_test_warnings(tmp_path / "right", 1, 400))
     found = [len(density_test_warnings(tmp_path / f"{p}", p, 50)) for p in (0, 0.5, 2)]

@@ -1,7 +1,6 @@
 """The simulated example, whose observers are away from the animals."""
 
 import gzip
-import os
 
 import numpy as np
 import pandas as pd
@@ -67,9 +66,9 @@ def test_the_shipped_files_are_what_the_simulator_writes(tmp_path):
     assert [name for name in names if content(tmp_path / name) != content(DATA / name)] == []
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_recovery_over_many_simulations(tmp_path):
-    seeds, results = range(1, int(os.environ.get("SEFRA_SEEDS", "6")) + 1), []
+    seeds, results = range(1, 21), []
     config = tmp_path / "configs" / CONFIG.name
     config.parent.mkdir()
     data = tmp_path / DATA.relative_to(ROOT)
