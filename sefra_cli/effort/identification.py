@@ -189,7 +189,7 @@ class Identification:
             target.species for name, target in self.targets.items() if not self.codes[name]
         ):
             own = rows[by_species[species] & ~self._is_unknown(rows["species"])]
-            if own["species"].map(fold).nunique() > 1:
+            if _folded(own["species"]).nunique() > 1:
                 self.context.warn(
                     "mixed_species",
                     "A rule that takes in several species",
@@ -221,14 +221,14 @@ class Identification:
         species = [target.species for target in self.targets.values()]
         split = [name for name, each in self.targets.items() if species.count(each.species) > 1]
         codes = self._listed(set().union(*(self.codes[name] for name in split)))
-        return bool(codes) and bool(rows["species"].map(fold).isin(codes).any())
+        return bool(codes) and bool(_folded(rows["species"]).isin(codes).any())
 
     def _left_out(self, rows: pd.DataFrame) -> list[str]:
         """The unlisted species that the tree says these captures could be."""
         if not self.ancestors or "species" not in rows:
             return []
         named = set().union(*self.codes.values())
-        could_be = self._below(set(rows["species"].map(fold))) - self._above(self.ancestors)
+        could_be = self._below(set(_folded(rows["species"]))) - self._above(self.ancestors)
         left_out = could_be - self._listed(named)
         return [code for code in self.context.read(SPECIES_CODES)["code"] if fold(code) in left_out]
 

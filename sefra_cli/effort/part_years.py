@@ -21,7 +21,9 @@ def check_months(context: Context[Any], by_month: pd.DataFrame, first_month: int
     table = table[~table["year"].isin(table["year"][table["month"] == 0])]
     table = table.assign(place=(table["month"].astype(int) - first_month) % 12)
     years = sorted(table["year"].unique())
-    for end, order in [("first", years), ("last", years[::-1])] if len(years) > 1 else []:
+    if len(years) < 2:
+        return
+    for end, order in [("first", years), ("last", years[::-1])]:
         year, others = order[0], order[1 : 1 + _YEARS_COMPARED]
         if lacking := _lacking(table, year, others):
             context.warn(

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import platformdirs
 
+from sefra_cli.pipeline.manifest import hash_text
+
 
 def cache_folder() -> Path:
     return Path(os.environ.get("SEFRA_CACHE") or platformdirs.user_cache_dir("sefra")).resolve()
@@ -19,7 +21,7 @@ def kept_text(kind: str, identity: str, make: Callable[[], str]) -> str:
 
     A cache that is damaged or cannot be written costs time, and nothing else.
     """
-    path = cache_folder() / kind / hashlib.sha256(identity.encode()).hexdigest()
+    path = cache_folder() / kind / hash_text(identity)
 
     def seal(body: bytes) -> bytes:
         return hashlib.sha256(path.name.encode() + body).hexdigest().encode()

@@ -301,8 +301,7 @@ def test_no_chain_or_compiler_outlives_a_kill(stand_in, tmp_path, busy, victim, 
 
 
 @with_cmdstan
-def test_the_engines_agree_on_sea_lions(stanc, request, tmp_path, monkeypatch):
-    monkeypatch.setenv("SEFRA_CACHE", os.environ.get("SEFRA_CACHE", str(tmp_path / "my cache")))
+def test_the_engines_agree_on_sea_lions(stanc, request, tmp_path):
     results = [
         request.getfixturevalue("sea_lion"),
         sefra_cli.run(SEA_LION, "risk", run_dir=tmp_path, overrides=["sampler.engine=cmdstan"]),
