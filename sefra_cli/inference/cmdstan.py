@@ -8,10 +8,11 @@ import subprocess
 import sys
 from collections import deque
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
-from sefra_cli.errors import refusal
+from sefra_cli.errors import InputError, refusal
 from sefra_cli.inference import cmdstan_worker
 from sefra_cli.inference.cache import cache_folder
 from sefra_cli.inference.engine import SAMPLER_STATS, Job, ProgressLines, Samples, sampler_failure
@@ -58,10 +59,8 @@ def sample(job: Job) -> Samples:
         try:
             for line in worker.stdout:
                 progress.write(line)
-                # Stan repeats a complaint for every chain and every attempt to start.
-                line = re.sub(r"^Chain \[\d+\]", "", line).strip()
-                if line and "Iteration:" not in line and line not in last_lines:
-                    last_lines.append(line)
+                if line.strip() and not line.startswith("Chain ["):
+                    last_lines.append(line.strip())
             worker.wait()
         finally:
             worker.stdin.close()  # tells the worker to stop its chains
@@ -78,11 +77,9 @@ def sample(job: Job) -> Samples:
             "Check CmdStan's C++ toolchain, or set `sampler.engine: embedded`.",
         )
     if worker.returncode < 0:
-        raise refusal(
-            "sampler",
-            f"CmdStan was killed by signal {-worker.returncode}.",
-            "Check that the machine has enough free memory, and run again.",
-        )
+        raise _killed(-worker.returncode)
+    if worker.returncode == cmdstan_worker.CHAIN_FAILED:
+        raise _chain_failure(folder)
     if worker.returncode:
         raise sampler_failure(message)
     with np.load(folder / "samples.npz") as saved:
@@ -91,3 +88,28 @@ def sample(job: Job) -> Samples:
             stats={ours: saved[stans] for stans, ours in SAMPLER_STATS.items()},
             engine=f"cmdstan ({saved['version__']})",
         )
+
+
+def _killed(signal_number: int) -> InputError:
+    return refusal(
+        "sampler",
+        f"CmdStan was killed by signal {signal_number}.",
+        "Check that the machine has enough free memory, and run again.",
+    )
+
+
+def _chain_failure(folder: Path) -> InputError:
+    """Quotes one chain's own log, since on the console the chains cut into each other's lines."""
+    exit_codes = json.loads((folder / "exit_codes.json").read_text())
+    if min(exit_codes) < 0:
+        return _killed(-min(exit_codes))
+    logs = (
+        path.read_text(encoding="utf-8", errors="replace")
+        for path in sorted(folder.glob("chains/*stdout*"))
+    )
+    log = next((each for each in logs if "Elapsed Time" not in each), "")
+    # A log opens with the arguments, and repeats a complaint at every attempt to start.
+    log = re.sub(r"\Amethod = .*?\n\n", "", log, flags=re.S)
+    lines = dict.fromkeys(line.strip() for line in log.splitlines() if "Iteration:" not in line)
+    complaint = "\n".join([line for line in lines if line][-20:])
+    return sampler_failure(complaint or f"its chains ended with the exit codes {exit_codes}.")

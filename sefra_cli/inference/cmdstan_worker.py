@@ -16,6 +16,7 @@ import threading
 from pathlib import Path
 
 BUILD_FAILED = 10
+CHAIN_FAILED = 11
 
 
 def _die_with_parent() -> None:
@@ -77,9 +78,10 @@ def main(folder: Path) -> None:
             show_console=True,
         )
     except RuntimeError as error:
-        # The rest names scratch files, which are gone by the time anyone reads it.
-        cause = str(error).partition("Command and output files")[0]
-        sys.exit(cause + "".join(re.findall(r"retcodes=.*", str(error))))
+        if not (exit_codes := re.search(r"retcodes=(\[.*\])", str(error))):
+            sys.exit(str(error))
+        (folder / "exit_codes.json").write_text(exit_codes[1])
+        sys.exit(CHAIN_FAILED)
     arrays = {name: values.T for name, values in fit.method_variables().items()}
     for name in job["keep"]:
         values = fit.stan_variable(name)

@@ -166,6 +166,25 @@ def test_a_model_that_cannot_start_is_reported(stand_in, job, adapter):
         adapter.sample(replace(job, data={**job.data, "tau": 0}))
     assert "not permitted" not in str(error.value)
     assert str(error.value).count("Scale parameter is 0") == 1
+    assert str(job.scratch) not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("ending", "cause"),
+    [
+        ("echo 'Out of range'; exit 1", "Stan could not sample: Out of range"),
+        ("exit 3", "Stan could not sample: its chains ended with the exit codes [0, 3]."),
+        ("kill -9 $$", "CmdStan was killed by signal 9."),
+    ],
+)
+@with_cmdstan
+def test_the_one_chain_that_failed_is_the_one_reported(stand_in, job, ending, cause):
+    wrapper = stand_in.folder / "wrapper"
+    second_chain = f'case " $* " in *" id=2 "*) {ending};; esac\nexec'
+    wrapper.write_text(wrapper.read_text().replace("exec", second_chain, 1))
+    with pytest.raises(sefra_cli.InputError) as error:
+        cmdstan.sample(job)
+    assert [problem.cause for problem in error.value.problems] == [cause]
 
 
 @with_cmdstan
@@ -280,16 +299,22 @@ def test_no_chain_or_compiler_outlives_a_kill(stand_in, tmp_path, busy, victim, 
     parent = psutil.Popen([sys.executable, "-c", PARENT, tmp_path / "job"])
     family = []
 
+    def is_busy(process):
+        # Before the chains, the model is run for a moment to ask for its version.
+        return process.name() == busy and (busy == "sleep" or "method=sample" in process.cmdline())
+
     def at_work():
         with suppress(psutil.NoSuchProcess):
             family[:] = parent.children(recursive=True)
-            return any(each.name().startswith(busy) for each in family)
+            return any(map(is_busy, family))
 
     try:
         wait_for(at_work)
         # Stopped, they can neither finish nor die of a broken pipe: only a kill ends them.
         for process in family[1:]:
-            process.suspend()
+            with suppress(psutil.NoSuchProcess):  # such as the `echo` before the `sleep`
+                process.suspend()
+        assert any(map(is_busy, filter(is_alive, family)))
         (parent if victim == "parent" else family[0]).send_signal(signal)
         assert parent.wait(timeout=60) == code
         wait_for(lambda: not any(map(is_alive, family)))
