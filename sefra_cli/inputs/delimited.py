@@ -22,14 +22,16 @@ from sefra_cli.phrases import count
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_TO_SEARCH = 100
+# RuntimeError is a password or an unknown compression, and ValueError a garbled name or offset.
+BAD_ARCHIVE = (zipfile.BadZipFile, RuntimeError, ValueError, EOFError, zlib.error, lzma.LZMAError)
 
 
 def zipped_table(path: Path) -> str | None:
     """The name of an archive's only file. A workbook is an archive of many."""
     try:
         with zipfile.ZipFile(path) as archive:
-            names = [n for n in archive.namelist() if n[-1] != "/" and "__MACOSX/" not in n]
-    except zipfile.BadZipFile:
+            names = [n for n in archive.namelist() if n[-1:] != "/" and "__MACOSX/" not in n]
+    except BAD_ARCHIVE:
         return None
     return names[0] if len(names) == 1 else None
 
@@ -38,7 +40,7 @@ def _open_zipped(path: Path, _mode: str) -> IO[bytes]:
     try:
         with zipfile.ZipFile(path) as archive:
             return archive.open(zipped_table(path) or "")
-    except (zipfile.BadZipFile, RuntimeError) as error:  # damaged, or with a password
+    except BAD_ARCHIVE as error:
         raise refusal(path, f"this archive cannot be opened ({error}).", "Unpack it.") from None
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 from sefra_cli.errors import file_errors, refusal
+from sefra_cli.inputs.delimited import BAD_ARCHIVE
 from sefra_cli.inputs.encodings import decode
 from sefra_cli.phrases import listing
 from sefra_cli.spatial.config import Polygons
@@ -62,7 +63,7 @@ def _zipped_shapefile(source: Polygons, key: str) -> str:
             member = members[_choose(list(members), source, key)]
             with archive.open(member) as file:
                 _check_start(source, ".shp", file.read(28), member.file_size)
-    except (zipfile.BadZipFile, RuntimeError) as error:
+    except BAD_ARCHIVE as error:
         raise refusal(
             source.path, f"this archive cannot be opened ({error}).", "Unpack it."
         ) from None
