@@ -9,6 +9,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.delimited import Delimited
+from sefra_cli.inputs.failed_cells import binary_errors, with_failures_shown
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.phrases import listing
 
@@ -19,16 +20,18 @@ Rows = Iterator[tuple[int, list[str]]]
 def open_sheet(path: Path, name: str | None, wanted: list[str], key: str) -> Delimited:
     """The named sheet, or else the only one that has the most wanted headers."""
     keys = set(map(header_key, wanted))
-    found = []
+    found, content = [], path.read_bytes()
     try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
+        book = CalamineWorkbook.from_filelike(with_failures_shown(content))
         if name is not None and name not in book.sheet_names:
             raise refusal(
                 path, f"there is no sheet '{name}'.", f"The sheets are {listing(book.sheet_names)}."
             )
         for title in book.sheet_names if name is None else [name]:
-            rows = _rows(book.get_sheet_by_name(title).to_python(skip_empty_area=False))
+            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            for (row, column), text in binary_errors(content, title).items() if cells else ():
+                cells[row][column] = text
+            rows = _rows(cells)
             if head := list(islice(rows, _ROWS_TO_SEARCH)):
                 scores = [len(keys.intersection(map(header_key, cells))) for _, cells in head]
                 start = scores.index(max(scores))

@@ -1,0 +1,80 @@
+"""Make a workbook's failed formulas readable as text, as they are in a CSV file saved from it.
+
+calamine gives them as empty cells, which would pass for values that were left out on purpose.
+"""
+
+import io
+import re
+import zipfile
+
+import xlrd
+from python_calamine import CalamineError
+
+from sefra_cli.inputs.delimited import BAD_ARCHIVE
+
+_EXCEL_ERROR = re.compile(rb'(<(?:\w+:)?c\s(?:[^>]*\s)?t=)"e"')
+# A script can save a formula without its result. One whose result is empty text has a type.
+_EXCEL_UNCALCULATED = re.compile(
+    rb'<((?:\w+:)?)c\b((?:(?!t="str")[^>])*)><\1f\b[^>]*>([^<]*)</\1f>(?:<\1v\s*/>|<\1v></\1v>)?</\1c>'
+)
+_OPEN_DOCUMENT_ERROR = re.compile(rb'(?:office:string-value=""\s+)?calcext:value-type="error"')
+
+
+def binary_errors(content: bytes, title: str) -> dict[tuple[int, int], str]:
+    """Those of one sheet of an `.xls` file, by row and column."""
+    if not content.startswith(xlrd.XLS_SIGNATURE):
+        return {}
+    try:
+        sheet = xlrd.open_workbook(
+            file_contents=content,
+            logfile=io.StringIO(),
+            on_demand=True,
+            ignore_workbook_corruption=True,
+        ).sheet_by_name(title)
+    except Exception as error:  # xlrd meets damage with a bare assertion or IndexError too
+        raise CalamineError("it is damaged") from error
+    return {
+        (row, column): xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR!")
+        for row in range(sheet.nrows)
+        for column, kind in enumerate(sheet.row_types(row))
+        if kind == xlrd.XL_CELL_ERROR
+    }
+
+
+def with_failures_shown(content: bytes) -> io.BytesIO:
+    """An `.xlsx` or `.ods` file with those cells rewritten, or any other workbook as it is."""
+    if content.startswith(xlrd.XLS_SIGNATURE):
+        return io.BytesIO(content)
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            parts = {name: archive.read(name) for name in archive.namelist()}
+    except (*BAD_ARCHIVE, OSError) as error:
+        raise CalamineError("it is damaged") from error
+    shown = {name: _shown(name, part) for name, part in parts.items()}
+    if shown == parts:
+        return io.BytesIO(content)
+    with zipfile.ZipFile(rewritten := io.BytesIO(), "w") as archive:
+        for name, part in shown.items():
+            archive.writestr(name, part)
+    rewritten.seek(0)
+    return rewritten
+
+
+def _shown(name: str, part: bytes) -> bytes:
+    if name == "content.xml":
+        return _OPEN_DOCUMENT_ERROR.sub(b"", part)
+    if not (name.startswith("xl/worksheets/") and name.endswith(".xml")):
+        return part
+    # Most sheets have neither, and a plain search is far faster than these patterns.
+    if b't="e"' in part:
+        part = _EXCEL_ERROR.sub(rb'\1"str"', part)
+    if b"</f>" in part or b":f>" in part:
+        part = _EXCEL_UNCALCULATED.sub(_as_formula_text, part)
+    return part
+
+
+def _as_formula_text(cell: re.Match[bytes]) -> bytes:
+    prefix, attributes, formula = cell.groups()
+    attributes = re.sub(rb'\st="\w+"', b"", attributes)
+    value = b"<%bv>=%b</%bv>" % (prefix, formula, prefix)
+    return b'<%bc%b t="str">%b</%bc>' % (prefix, attributes, value, prefix)
