@@ -1,6 +1,5 @@
 """Bring a run directory up to date, report its state, or check a config's inputs."""
 
-import importlib
 import json
 import platform
 import sys
@@ -65,7 +64,7 @@ def execute(
             # A new run will need pandas, which can load while its inputs are hashed.
             with ThreadPoolExecutor(1) as thread:
                 thread.submit(fingerprinter, stages[0], {})
-                importlib.import_module("pandas")
+                import_module("pandas")
         for stage in stages:
             if stage.name in {"report", VALIDATE}:
                 wanted = config.sensitivities

@@ -1,6 +1,6 @@
 """Scenarios, where to act, and what to learn next."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -142,20 +142,23 @@ def _learning(config: SefraConfig, own: dict[str, pd.DataFrame]) -> Section:
         )
     ]
     if len(rows := own.get("coverage", pd.DataFrame())):
-        header = ["Now", *(f"{each * 100:g}%" for each in rows["coverage"].unique()[1:])]
         after = f"after {config.planning.years} more year{'s' * (config.planning.years > 1)}"
-        for caption, column, words, first in [
-            (
-                f"The CV of expected deaths, {after} at each observer coverage.",
-                "cv_deaths",
-                number,
-                0,
-            ),
-            ("The chance that those observers see any capture.", "p_any_capture", probability, 1),
-        ]:
-            cells = [
-                [group, *("" if not each else words(each) for each in values.iloc[first:])]  # type: ignore[operator]
-                for group, values in rows.groupby("fishery_group")[column]
-            ]
-            blocks.append(Table(caption, ["Fishery", *header[first:]], cells))
+        cv = f"The CV of expected deaths, {after} at each observer coverage."
+        chance = "The chance that those observers see any capture."
+        blocks += [
+            _by_coverage(cv, rows, "cv_deaths", number, with_now=True),
+            _by_coverage(chance, rows, "p_any_capture", probability, with_now=False),
+        ]
     return Section("What to learn next", blocks)
+
+
+def _by_coverage(
+    caption: str, rows: pd.DataFrame, column: str, words: Callable[[float], str], with_now: bool
+) -> Table:
+    first = 0 if with_now else 1
+    header = ["Now", *(f"{each * 100:g}%" for each in rows["coverage"].unique()[1:])]
+    cells = [
+        [group, *(words(each) if each else "" for each in values.iloc[first:])]
+        for group, values in rows.groupby("fishery_group")[column]
+    ]
+    return Table(caption, ["Fishery", *header[first:]], cells)
