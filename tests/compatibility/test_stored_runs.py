@@ -4,29 +4,33 @@ import json
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sefra_cli
 from sefra_cli.methods import METHODS
 from sefra_cli.pipeline.manifest import FORMAT_VERSION
 from sefra_cli.pipeline.stored import StoredRun
+from tests.compatibility.figures import HEADLINE, departures, record_of, rerun
 
 HERE = Path(__file__).parent
 ARCHIVES = sorted(HERE.glob("format_*/*.tar.xz"))
-HEADLINE = {
-    "sefra": "risk/summary",
-    "capture_rate": "predict/summary",
-    "distribution": "predict/cells",
-    "catchability": "risk/summary",
-    "population": "predict/summary",
-}
 
 
 @pytest.fixture(params=ARCHIVES, ids=lambda path: f"{path.parent.name}/{path.name}")
-def folder(request, tmp_path):
-    with tarfile.open(request.param) as archive:
-        archive.extractall(tmp_path / "old", filter="data")
-    return tmp_path / "old"
+def archive(request):
+    return request.param
+
+
+def unpacked(archive, folder):
+    with tarfile.open(archive) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def folder(archive, tmp_path):
+    return unpacked(archive, tmp_path / "old")
 
 
 def tables_of(run_dir):
@@ -35,7 +39,7 @@ def tables_of(run_dir):
 
 def test_the_present_format_is_stored_for_each_method():
     stored = {path.name for path in (HERE / f"format_{FORMAT_VERSION}").iterdir()}
-    assert stored == {f"{method}.tar.xz" for method in METHODS}
+    assert stored == {f"{method}.{kind}" for method in METHODS for kind in ("tar.xz", "csv")}
 
 
 def test_a_stored_run_opens_whole(folder):
@@ -50,16 +54,31 @@ def test_a_stored_run_opens_whole(folder):
 @pytest.mark.slow
 def test_a_stored_config_reruns_in_its_directory_with_every_column(folder):
     run_dir = folder / "run"
-    before, name = tables_of(run_dir), HEADLINE[StoredRun(run_dir).manifest.method]
+    before = tables_of(run_dir)
     sefra_cli.run(folder / "seal.yaml", run_dir=run_dir, force=True)
     after = tables_of(run_dir)
-    for each, table in before.items():
-        assert set(table) <= set(after[each]), each
-    old, new = before[name], after[name]
-    if "q50" in old:  # another sampler or platform may differ by Monte Carlo error
-        assert not ((new["q50"] - old["q50"]).abs() > (old["q97_5"] - old["q2_5"]) / 3 + 1e-9).any()
-    else:
-        assert old["relative_density"].corr(new["relative_density"]) > 0.95
+    for name, table in before.items():
+        assert set(table) <= set(after[name]), name
+    headline = HEADLINE[StoredRun(run_dir).manifest.method]
+    assert len(after[headline]) >= len(before[headline]) > 0
+
+
+@pytest.mark.slow
+def test_a_stored_config_gives_its_released_figures(archive, folder):
+    table = rerun(folder, archive.name.partition(".")[0], seed=1)
+    missed = departures(table, record_of(archive))
+    assert missed.empty, missed.to_string()
+
+
+def test_a_result_that_moved_or_went_missing_is_noticed(tmp_path):
+    archive = HERE / "format_1" / "sefra.tar.xz"
+    table, record = rerun(unpacked(archive, tmp_path), "sefra", seed=1), record_of(archive)
+    assert departures(table, record).empty
+    is_risk = table["quantity"] == "risk"
+    for column, factor in [("q50", 1.1), ("mean", 0.9), ("q97_5", 1.2), ("q50", np.nan)]:
+        moved = table.assign(**{column: table[column].mask(is_risk, table[column] * factor)})
+        assert set(departures(moved, record).index.unique("column")) == {column}
+    assert len(departures(table[:0], record)) == len(record.read_text().splitlines()) - 1
 
 
 def test_a_newer_format_is_refused(folder):
