@@ -8,6 +8,7 @@ from sefra_cli.config.columns import Column
 from sefra_cli.config.reference import keys_of
 from sefra_cli.methods import METHODS, method_named
 from sefra_cli.phrases import listing
+from sefra_cli.pipeline import reading
 from sefra_cli.pipeline.method import Method, artefacts_in
 from sefra_cli.pipeline.names import STAGES, VALIDATE
 from sefra_cli.validation import artefacts as validation
@@ -44,7 +45,9 @@ def inputs(method: Method) -> list[str]:
 
 
 def artefacts(method: Method) -> list[str]:
-    entries, tables = [], method.artefacts + artefacts_in(validation) * bool(method.stan_files)
+    entries, tables = [], method.artefacts + artefacts_in(reading)
+    if method.stan_files:
+        tables += artefacts_in(validation)
     for each in sorted(tables, key=lambda each: [*STAGES, VALIDATE].index(each.stage)):
         parts = [f"### `{each.stage}/{each.file}`", each.description, columns_table(each.columns)]
         if each.more_columns:

@@ -23,6 +23,7 @@ Kind = Literal[
     "latitude",
     "longitude",
 ]
+NUMERIC = ("number", "amount", "count")
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,23 @@ class Column:
     may_be_empty: bool = False
     named_by: str = ""  # the config key that asks for it, if sefra itself does not
     is_identifier: bool = False  # matched between tables, which may each spell a number their way
+    only_if_named: bool = False  # a header of its name is not enough: `columns` must give it
 
 
 SOURCE_COLUMNS = (
     Column("source_file", "label", "The name of the file that the row came from."),
     Column("source_line", "count", "Its line in that file; for Parquet, its row."),
 )
+# Any table with a position may have it.
+QUADRANT = Column("quadrant", "text", "The hemispheres of a position.", only_if_named=True)
 
 
 def unknown_columns(
     source: TableOptions, declared: Iterable[Column], keys: KeyPath
 ) -> Iterator[Conflict]:
     names = [column.name for column in declared]
+    if "latitude" in names:
+        names.append(QUADRANT.name)
     for name in source.columns:
         if name not in names:
             yield (

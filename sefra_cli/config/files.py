@@ -3,6 +3,7 @@
 import glob
 import os
 from pathlib import Path
+from urllib.parse import unquote
 
 # These are read from beside a map or a shapefile, so they are inputs too. `*` is its suffix.
 _OF_TIFF = (".tfw", ".wld", ".tab", ".aux", "*w", "*.aux", "*.aux.xml", "*.msk")
@@ -19,6 +20,25 @@ def files_of(path: Path) -> list[Path]:
     matches = glob.glob(str(path).replace("[", "[[]"), recursive=True)  # noqa: PTH207
     # Excel keeps a lock file beside an open workbook.
     return [each for each in sorted(map(Path, matches)) if each.is_file() and each.name[:2] != "~$"]
+
+
+def parquet_in(folder: Path) -> Path | None:
+    """The pattern that matches the files of a Parquet data set, if the folder is one."""
+    patterns = [folder / "**" / f"*.{suffix}" for suffix in ("parquet", "pq", "feather", "arrow")]
+    found = [pattern for pattern in patterns if files_of(pattern)]
+    return found[0] if len(found) == 1 else None
+
+
+def partitions_of(file: Path) -> dict[str, str]:
+    """The columns that the folders just above a file state, as in year=2020/flag=NZ/part-0."""
+    stated: dict[str, str] = {}
+    for folder in file.parents:
+        header, equals, value = folder.name.partition("=")
+        if not (header and equals):
+            break
+        value = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        stated = {unquote(header): value} | stated
+    return stated
 
 
 def name_within(file: Path, path: Path) -> str:

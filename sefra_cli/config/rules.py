@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from sefra_cli.config.schema import Section
+from sefra_cli.config.section import Section
+from sefra_cli.phrases import listing
 
 
 class Between(Section):
@@ -35,3 +36,10 @@ Condition = Annotated[
     Discriminator(_form),
 ]
 Where = dict[str, Condition]
+
+
+def condition_in_words(condition: Condition) -> str:
+    if isinstance(condition, Between):
+        limits = {"at least": condition.min, "at most": condition.max, "under": condition.below}
+        return listing(f"{words} {limit}" for words, limit in limits.items() if limit is not None)
+    return condition if isinstance(condition, str) else listing(condition, last="or")

@@ -9,33 +9,24 @@ from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
+    Discriminator,
     Field,
     PlainSerializer,
     SerializationInfo,
+    Tag,
     field_validator,
 )
 
-from sefra_cli.config.files import files_of
+from sefra_cli.config.files import files_of, parquet_in
+from sefra_cli.config.rules import Where
+from sefra_cli.config.section import Section as Section
 
 KeyPath = tuple[str, ...]
 Conflict = tuple[KeyPath, str, str]  # the key, the cause and the remedy
 
 ALL = "ALL"
 INVISIBLE = "\u00ad\u200b\u200e\u200f\u2060\ufeff"  # left by web pages and by joining files
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        validate_default=True,
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        defer_build=True,
-    )
 
 
 def keys_set(section: Section) -> set[str]:
@@ -61,6 +52,8 @@ def existing_file(value: Any, or_glob: bool = False) -> Path:
         raise ValueError("a file's path is needed here. Write it as text.")
     path = _from_config(value)
     if os.path.isdir(path):  # noqa: PTH112
+        if or_glob and (pattern := parquet_in(path)):
+            return pattern
         raise ValueError(f"{path} is a folder. Name a file in it.")
     if not (files_of(path) if or_glob else files_of(path) == [path]):
         raise ValueError(
@@ -125,9 +118,26 @@ def _time_zone(zone: str) -> str:
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 
 
+def _cell_range(text: str) -> str:
+    if not re.fullmatch(r"[A-Z]{1,3}([1-9][0-9]*)?:[A-Z]{1,3}([1-9][0-9]*)?", text.upper()):
+        raise ValueError(f"'{text}' is not a range of cells. Write A2:E25, or A:E for every row.")
+    return text.upper()
+
+
+Header = Annotated[
+    Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<several>")],
+    Discriminator(lambda value: "<several>" if isinstance(value, list) else "<one>"),
+]
+Meaning = Annotated[str, BeforeValidator(lambda value: "" if value in (None, {}) else value)]
+
+
 class TableOptions(Section):
-    columns: dict[str, str] = {}
-    """The file's header for each column whose name there is not sefra's."""
+    columns: dict[str, Header] = {}
+    """For each of sefra's columns: the file's header, a list of headers to join, or arithmetic."""
+    values: dict[str, dict[str, Meaning]] = {}
+    """For a column of codes: what each code means, as in `alive: {A1: alive, D: dead}`."""
+    where: Where = {}
+    """Keeps only the rows that meet these conditions. The default is all rows."""
     encoding: str | None = None
     """The text encoding, such as `cp1250`. Without it: UTF-8 or UTF-16, or else Windows-1252."""
     decimal: Literal["point", "comma"] | None = None
@@ -137,12 +147,14 @@ class TableOptions(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order in dates such as 03/04/2015. Needed only where no date in the file shows it."""
     sheet: str | None = None
-    """The sheet of a workbook, if several could be the table."""
+    """The sheet of a workbook, or the data frame in an R file, if several could be the table."""
+    range: Annotated[str, AfterValidator(_cell_range)] | None = None
+    """The cells of a workbook that hold the table and its header, such as `A2:E25` or `A:E`."""
 
 
 class TableSource(TableOptions):
     path: InputFiles
-    """The table: delimited text, a workbook or Parquet. `*` and `?` match several files."""
+    """The table's file, or a folder of Parquet files. `*` and `?` match several files."""
 
 
 class Sampler(Section):

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
-from sefra_cli.config.files import with_companions
+from sefra_cli.config.files import partitions_of, with_companions
 from sefra_cli.config.schema import KeyPath, RunConfig
 
 
@@ -45,7 +45,10 @@ def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
             yield from leaves(item, (*keys, str(index)))
     elif isinstance(value, Path):
         for index, file in enumerate([value] if value.is_dir() else with_companions(value)):
-            yield ".".join(keys) + (f"[{index}]" if index else ""), file
+            key = ".".join(keys) + (f"[{index}]" if index else "")
+            yield key, file
+            if partitions := partitions_of(file):  # a folder's name is then a part of the data
+                yield f"{key}.partition", json.dumps(partitions, ensure_ascii=False)
     else:
         yield ".".join(keys), json.dumps(value, default=str, ensure_ascii=False)
 

@@ -10,6 +10,7 @@ from sefra_cli.effort.columns import (
     SPECIES_CODE_COLUMNS,
 )
 from sefra_cli.pipeline.method import Artefact
+from sefra_cli.pipeline.reading import READING_STEPS
 
 _RULE = Column("rule", "text", "The grooming rule.")
 
@@ -82,17 +83,7 @@ LEDGER = Artefact(
     "groom",
     "ledger",
     "Each grooming rule, in the order applied, with what it cost.",
-    (
-        Column("table", "text", "The input, such as `effort` or `captures`."),
-        _RULE,
-        Column("description", "text", "What the rule does."),
-        Column("rows_in", "count", "Rows before the rule."),
-        Column("rows_changed", "count", "Rows that it altered or summed."),
-        Column("rows_dropped", "count", "Rows that it set aside."),
-        Column("rows_out", "count", "Rows after the rule."),
-        Column("effort_lost", "number", "Negative where effort was added.", "effort units"),
-        Column("captures_lost", "count", "Observed captures removed.", "animals"),
-    ),
+    READING_STEPS.columns,
 )
 SET_ASIDE = Artefact(
     "groom",

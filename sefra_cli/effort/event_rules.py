@@ -12,10 +12,10 @@ from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.config import EffortSource, Grooming
 from sefra_cli.effort.groups import UNMATCHED, Groups
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.matching import meets
 from sefra_cli.effort.records import UNLINKED, UNLINKED_REMEDY, is_observed
 from sefra_cli.effort.sums import with_columns
 from sefra_cli.errors import Problems
+from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.phrases import amount
 

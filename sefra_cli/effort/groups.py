@@ -7,9 +7,9 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.effort.config import EACH_ROW, EffortSource, GroupRule
-from sefra_cli.effort.matching import assign, column_named, matches, meets
 from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.headers import header_key, header_of
+from sefra_cli.inputs.matching import assign, column_named, matches, meets
 from sefra_cli.inputs.rows import blame
 from sefra_cli.phrases import suggestion
 
@@ -30,7 +30,7 @@ class Groups:
     @property
     def use_position(self) -> bool:
         named = {header_key(name) for rule in self.rules.values() for name in rule.where or {}}
-        position = {header_key(self.source.columns.get(n, n)) for n in ("longitude", "latitude")}
+        position = {header_key(header_of(self.source, name)) for name in ("longitude", "latitude")}
         return bool(self.regions or named & (position | {"longitude", "latitude"}))
 
     def of(self, rows: pd.DataFrame, problems: Problems) -> pd.Series:

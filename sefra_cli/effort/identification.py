@@ -13,9 +13,9 @@ from sefra_cli.effort.artefacts import CHANGES, SPECIES_CODES
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.config import Grooming
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.matching import assign, column_named, meets
 from sefra_cli.effort.species_tree import read_ancestors
 from sefra_cli.errors import refusal
+from sefra_cli.inputs.matching import assign, column_named, meets
 from sefra_cli.inputs.rows import blame
 from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.context import Context

@@ -21,7 +21,7 @@ from sefra_cli.effort.config import EACH_ROW, EffortSource, GroupRule, Inputs
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.coordinates import standard_longitudes
 from sefra_cli.inputs.dates import assemble
-from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_chunks, read_table
 from sefra_cli.pipeline.context import Context
@@ -57,6 +57,7 @@ def ingest_events(
                     problems,
                     bool(artefact.more_columns),
                     may_be_empty=artefact is CAPTURES_READ,
+                    log=context.reading,
                 )
                 context.write(artefact, _with_time(table))
 
@@ -66,7 +67,9 @@ def ingest_events(
     extra = {column.name: column for column in _named_columns(effort, groups, further)}
     done = 0
     for chunk in read_ahead(
-        read_chunks(effort, [*EVENT_COLUMNS, *extra.values()], KEY, problems, False)
+        read_chunks(
+            effort, [*EVENT_COLUMNS, *extra.values()], KEY, problems, False, log=context.reading
+        )
     ):
         chunk = _with_time(_with_date(chunk, effort, problems))
         context.write(EVENTS_READ, finish(_with_position(chunk, cells, effort, problems)))
@@ -105,7 +108,7 @@ def _named_columns(
         for key, header in efforts.items()
         if header and header != EACH_ROW
     ]
-    own = {column.name for column in EVENT_COLUMNS} | set(map(header_key, source.columns.values()))
+    own = {column.name for column in EVENT_COLUMNS} | set(names_by_header(source))
     for column in sorted(wanted, key=lambda each: each.kind != "label"):
         if column.name not in own or not column.named_by:
             yield column

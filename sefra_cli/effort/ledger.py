@@ -15,8 +15,7 @@ from sefra_cli.effort.artefacts import (
 )
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.pipeline.context import Context
-
-_COUNTS = ("rows_in", "rows_changed", "rows_dropped", "rows_out", "effort_lost", "captures_lost")
+from sefra_cli.pipeline.reading import LEDGER_COUNTS, READING_STEPS
 
 
 def _total(rows: pd.DataFrame, *columns: str) -> float:
@@ -123,9 +122,11 @@ class Ledger:
         assert self.context
         rows = [
             {"table": table, "rule": rule, "description": self.descriptions[table, rule]}
-            | {name: counts[name] for name in _COUNTS}
+            | {name: counts[name] for name in LEDGER_COUNTS}
             for (table, rule), counts in self.entries.items()
         ]
+        if self.context.has(READING_STEPS):
+            self.context.write(LEDGER, self.context.read(READING_STEPS))
         self.context.write(LEDGER, pd.DataFrame(rows))
         for table, parts in self.held.items():
             kept = pd.concat(parts, ignore_index=True)

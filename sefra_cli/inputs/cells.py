@@ -1,12 +1,12 @@
 """Give the cells of a table their declared types."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import Column
-from sefra_cli.config.schema import TableSource
+from sefra_cli.config.columns import NUMERIC, Column
+from sefra_cli.config.schema import TableOptions
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.bad_cells import BadCells
 from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates, standard_longitudes, widened
@@ -18,7 +18,6 @@ from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
 from sefra_cli.inputs.text import as_identifiers, as_labels, as_text
 from sefra_cli.inputs.time_zones import contradicts
 
-NUMERIC = ("number", "amount", "count")
 MAX_COUNT = 1e9  # Stan's integers have 32 bits
 
 
@@ -31,20 +30,20 @@ class CellReader:
 
     def __init__(
         self,
-        source: TableSource,
-        columns: Sequence[Column],
+        source: TableOptions,
+        headers: Mapping[str, str],
         key: str,
         delimiter: str | None,
         problems: Problems,
     ) -> None:
-        self.source, self.columns, self.key, self.problems = source, columns, key, problems
+        self.source, self.headers, self.key, self.problems = source, headers, key, problems
         self.numbers = NumberReader(source.decimal, delimiter)
         self.dates = DateReader(source.date_order)
         self.years_are_split: bool | None = None
 
-    def convert(self, raw: pd.DataFrame) -> pd.DataFrame:
-        self.raw, self.bad = raw, BadCells(raw, self.source.columns, self.problems)
-        columns = [column for column in self.columns if column.name in raw]
+    def convert(self, raw: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
+        self.raw, self.bad = raw, BadCells(raw, self.headers, self.problems)
+        columns = [column for column in columns if column.name in raw]
         parsed = self.numbers.parse(
             {
                 column.name: raw[column.name]
@@ -127,16 +126,23 @@ class CellReader:
 
     def _flags(self, column: Column) -> pd.Series:
         if column.name == "alive":
-            if header_key(self.source.columns.get("alive", "")) in HEADERS_OF_DEATHS:
+            if header_key(self.headers.get("alive", "")) in HEADERS_OF_DEATHS:
                 self.bad.refuse(
                     column,
                     as_text(self.raw["alive"]).map(parse_flag).notna(),
                     ", which would be read the wrong way round: yes means alive",
-                    f"Write alive or dead in the column that `{self.key}.columns.alive` names.",
+                    f"Say what they mean in `{self.key}.values`, as alive: {{Y: dead, N: alive}}.",
                 )
-            cause, remedy = ", which is neither alive nor dead", "Write alive, dead or unknown."
+            cause = ", which is neither alive nor dead"
+            remedy = (
+                "Write alive, dead or unknown; or say what each code means in "
+                f"`{self.key}.values`, as alive: {{A1: alive, D: dead}}."
+            )
             return self._coded(column, parse_status, range(2), cause, remedy)
-        remedy = "Write yes or no, true or false, or 1 or 0."
+        remedy = (
+            "Write yes or no, true or false, or 1 or 0; or say what each code means in "
+            f"`{self.key}.values.{column.name}`."
+        )
         return self._coded(column, parse_flag, range(2), ", which is neither yes nor no", remedy)
 
     def _check_zone(self, column: Column) -> None:

@@ -1,55 +1,38 @@
 """Delimited text, in chunks of rows that know their line."""
 
-import bz2
 import csv
 import gzip
 import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.encodings import detect_encoding
+from sefra_cli.inputs.formats import BAD_ARCHIVE, DECOMPRESSORS, files_in_zip
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import ROWS_NAMED
 from sefra_cli.phrases import count
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_TO_SEARCH = 100
-# RuntimeError is a password or an unknown compression, and ValueError a garbled name or offset.
-BAD_ARCHIVE = (zipfile.BadZipFile, RuntimeError, ValueError, EOFError, zlib.error, lzma.LZMAError)
-
-
-def zipped_table(path: Path) -> str | None:
-    """The name of an archive's only file. A workbook is an archive of many."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = [n for n in archive.namelist() if n[-1:] != "/" and "__MACOSX/" not in n]
-    except BAD_ARCHIVE:
-        return None
-    return names[0] if len(names) == 1 else None
 
 
 def _open_zipped(path: Path, _mode: str) -> IO[bytes]:
     try:
         with zipfile.ZipFile(path) as archive:
-            return archive.open(zipped_table(path) or "")
+            return archive.open(files_in_zip(path)[0])
     except BAD_ARCHIVE as error:
         raise refusal(path, f"this archive cannot be opened ({error}).", "Unpack it.") from None
 
 
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"PK\x03\x04": _open_zipped,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_OPENERS = DECOMPRESSORS | {b"PK\x03\x04": _open_zipped}
 
 
 @dataclass
@@ -66,7 +49,7 @@ def open_delimited(
 ) -> Iterator[Delimited]:
     with path.open("rb") as file:
         start = file.read(8)
-    opener = next((f for magic, f in _DECOMPRESSORS.items() if start.startswith(magic)), open)
+    opener = next((f for magic, f in _OPENERS.items() if start.startswith(magic)), open)
     with opener(path, "rb") as binary:
         text = io.TextIOWrapper(binary, _encoding_of(binary, path, encoding), newline="")
         head = list(islice(text, _LINES_TO_SEARCH))

@@ -10,7 +10,7 @@ import zipfile
 import xlrd
 from python_calamine import CalamineError
 
-from sefra_cli.inputs.delimited import BAD_ARCHIVE
+from sefra_cli.inputs.formats import BAD_ARCHIVE
 
 _EXCEL_ERROR = re.compile(rb'(<(?:\w+:)?c\s(?:[^>]*\s)?t=)"e"')
 # A script can save a formula without its result. One whose result is empty text has a type.

@@ -14,8 +14,8 @@ import numpy as np
 import shapely
 
 from sefra_cli.errors import file_errors, refusal
-from sefra_cli.inputs.delimited import BAD_ARCHIVE
 from sefra_cli.inputs.encodings import decode
+from sefra_cli.inputs.formats import BAD_ARCHIVE
 from sefra_cli.phrases import listing
 from sefra_cli.spatial.config import Polygons
 from sefra_cli.spatial.earth import LON_LAT

@@ -9,11 +9,12 @@ from sefra_cli.errors import Problems
 from sefra_cli.phrases import count
 
 ROWS_NAMED = 10
+_WITHOUT_LINES = (".parquet", ".pq", ".feather", ".arrow", ".rds", ".rda", ".rdata")
 Cause = Callable[[Any], str]
 
 
 def place(row: Any) -> str:
-    unit = "row" if row.source_file.lower().endswith((".parquet", ".pq")) else "line"
+    unit = "row" if row.source_file.lower().endswith(_WITHOUT_LINES) else "line"
     return f"{row.source_file}, {unit} {row.source_line}"
 
 

@@ -10,22 +10,30 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sefra_cli.config.columns import Column
-from sefra_cli.config.files import files_of, name_within
-from sefra_cli.config.schema import TableSource
+from sefra_cli.config.files import files_of, name_within, partitions_of
+from sefra_cli.config.schema import TableOptions, TableSource
 from sefra_cli.errors import InputError, Problems, file_errors, refusal
-from sefra_cli.inputs.cells import NUMERIC, CellReader
-from sefra_cli.inputs.delimited import open_delimited, zipped_table
-from sefra_cli.inputs.headers import name_columns, wanted_headers
+from sefra_cli.inputs.arrow_tables import (
+    ARROW_FORMATS,
+    ArrowTable,
+    in_memory,
+    open_arrow,
+    to_series,
+)
+from sefra_cli.inputs.delimited import open_delimited
+from sefra_cli.inputs.formats import Format, kind_of
+from sefra_cli.inputs.headers import Plan, header_key, plan_columns, wanted_headers
+from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.inputs.shaping import Request, Shaper
+from sefra_cli.inputs.time_zones import UNSTATED_ZONE
 from sefra_cli.phrases import listing
 
 CHUNK_ROWS = 100_000
 PARQUET_CHUNK_ROWS = 2**20  # the usual size of a row group
 _PARQUET_CHUNK_CELLS = 8 * PARQUET_CHUNK_ROWS
 _MOST_PROBLEMS = 200
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_table(
@@ -35,15 +43,33 @@ def read_table(
     problems: Problems,
     others: bool = True,
     may_be_empty: bool = False,
+    log: ReadingLog | None = None,
 ) -> pd.DataFrame:
     """The declared columns typed, any `others` as text, and each row's source.
 
     `key` is the table's place in the config. Rows with a bad cell go to `problems`; a file that
-    cannot be read at all raises.
+    cannot be read at all raises. What `where`, `values` and `columns` did goes to `log`.
     """
-    table = pd.concat(
-        read_chunks(source, columns, key, problems, others, may_be_empty), ignore_index=True
-    )
+    return _whole(read_chunks(source, columns, key, problems, others, may_be_empty, log), columns)
+
+
+def read_frame(
+    frame: pd.DataFrame,
+    path: Path,
+    options: TableOptions,
+    columns: Sequence[Column],
+    key: str,
+    problems: Problems,
+    log: ReadingLog | None = None,
+) -> pd.DataFrame:
+    """As `read_table`, for the attributes of polygons. `source_line` counts its rows from 1."""
+    request = Request(options, columns, key, problems, log or ReadingLog(), others=False)
+    table = in_memory(pa.Table.from_pandas(frame, preserve_index=False))
+    return _whole(_checked([_File(request, path, path.name).typed(table)], request, path), columns)
+
+
+def _whole(chunks: Iterator[pd.DataFrame], columns: Sequence[Column]) -> pd.DataFrame:
+    table = pd.concat(chunks, ignore_index=True)
     labels = {column.name for column in columns if column.kind == "label"} | {"source_file"}
     return table.astype(dict.fromkeys(labels & set(table), "str"))
 
@@ -55,38 +81,56 @@ def read_chunks(
     problems: Problems,
     others: bool,
     may_be_empty: bool = False,
+    log: ReadingLog | None = None,
 ) -> Iterator[pd.DataFrame]:
     """As `read_table`, in bounded memory. Labels are categorical."""
-    earlier, first = len(problems), None
-    files = files_of(source.path)
+    request = Request(source, columns, key, problems, log or ReadingLog(), others, may_be_empty)
+    paths = files_of(source.path)
+    files = [
+        _File(request, path, name_within(path, source.path), len(paths) == 1) for path in paths
+    ]
     with file_errors(source.path):
-        _refuse_copies(files)
-        for path in files:
-            own = source.model_copy(update={"path": path})
-            file = _File(
-                own, columns, key, problems, others, name_within(path, source.path), may_be_empty
+        _refuse_copies(paths)
+        yield from _checked([file.chunks() for file in files], request, source.path)
+
+
+def _checked(
+    files: list[Iterator[pd.DataFrame]], request: Request, path: Path
+) -> Iterator[pd.DataFrame]:
+    """The chunks of all the files, which must agree on their columns and have some rows."""
+    problems = request.problems
+    earlier, first, rows = len(problems), None, 0
+    for chunk in (chunk for chunks in files for chunk in chunks):
+        name = chunk["source_file"].cat.categories[0]
+        first = first or (name, list(chunk.columns))
+        if differing := set(first[1]) ^ set(chunk.columns):
+            raise refusal(
+                name,
+                f"this file and {first[0]} do not both have {listing(sorted(differing))}.",
+                "Files that make one table need the same columns.",
             )
-            for chunk in file.chunks(numbered_keys=len(files) == 1):
-                first = first or (file.name, list(chunk.columns))
-                if differing := set(first[1]) ^ set(chunk.columns):
-                    raise refusal(
-                        path,
-                        f"this file and {first[0]} do not both have {listing(sorted(differing))}.",
-                        "Files that make one table need the same columns.",
-                    )
-                yield chunk[first[1]]
-                if len(problems) - earlier > _MOST_PROBLEMS:
-                    raise InputError(problems[earlier:])
-    if first is None and problems[earlier:]:
+        rows += len(chunk)
+        if len(chunk) or request.may_be_empty or not request.rows_left_out:
+            yield chunk[first[1]]
+        if len(problems) - earlier > _MOST_PROBLEMS:
+            raise InputError(problems[earlier:])
+    if (first is None or (request.rows_left_out and not rows)) and problems[earlier:]:
         raise InputError(problems[earlier:])
     if first is None:
-        raise refusal(source.path, "this table has no rows.", "Check that it was saved whole.")
+        raise refusal(path, "this table has no rows.", "Check that it was saved whole.")
+    if request.rows_left_out and not rows:
+        raise refusal(
+            f"{request.key}.where",
+            f"none of the {request.rows_left_out:,} rows of {path.name} meets this rule.",
+            "Check its values. `where` sees a column after `values` has changed it.",
+        )
+    request.question_where()
 
 
 def _refuse_copies(files: list[Path]) -> None:
-    by_size: dict[int, list[Path]] = {}
+    by_size: dict[tuple[int, str], list[Path]] = {}
     for path in files:
-        alike = by_size.setdefault(path.stat().st_size, [])
+        alike = by_size.setdefault((path.stat().st_size, str(partitions_of(path))), [])
         for other in alike:
             if filecmp.cmp(path, other, shallow=False):
                 raise refusal(
@@ -97,116 +141,113 @@ def _refuse_copies(files: list[Path]) -> None:
 
 @dataclass
 class _File:
-    source: TableSource
-    columns: Sequence[Column]
-    key: str
-    problems: Problems
-    others: bool
+    request: Request
+    path: Path
     name: str
-    may_be_empty: bool
+    # Whole numbers are far faster to match than text, but many files may not agree on them.
+    has_numbered_keys: bool = False
 
-    def chunks(self, numbered_keys: bool) -> Iterator[pd.DataFrame]:
-        with self.source.path.open("rb") as file:
-            start = file.read(4)
-        if start == b"PAR1":
-            return self._parquet(numbered_keys)
-        return self._text(start in _WORKBOOKS and not zipped_table(self.source.path))
+    def chunks(self) -> Iterator[pd.DataFrame]:
+        kind, source, key = kind_of(self.path), self.request.source, self.request.key
+        if source.range and kind != Format.WORKBOOK:
+            raise refusal(f"{key}.range", f"{self.name} is not a workbook.", "Remove this key.")
+        if kind in ARROW_FORMATS:
+            with open_arrow(self.path, kind, source.sheet, key) as table:
+                yield from self.typed(table)
+        elif kind in {Format.TEXT, Format.WORKBOOK}:
+            yield from self._text(kind == Format.WORKBOOK)
+        else:
+            is_packed = kind in {Format.ARCHIVE, Format.OTHER_COMPRESSION}
+            raise refusal(
+                self.path,
+                f"this is {kind}, and `{key}` needs a table.",
+                "Unpack it, and name the table's file."
+                if is_packed
+                else "Export the table as CSV, Excel, Parquet, Feather or .rds.",
+            )
 
-    def _positions(self, headers: Sequence[str], where: str) -> dict[str, int]:
-        positions = name_columns(headers, self.source, self.columns, where, self.key)
-        declared = {column.name for column in self.columns}
-        return {name: at for name, at in positions.items() if self.others or name in declared}
+    def _plan(self, headers: Sequence[str], place: str) -> tuple[Plan, dict[int, str]]:
+        """Also gives the values that the file's folders state, as in year=2020/, by position."""
+        request, in_file = self.request, set(map(header_key, headers))
+        stated = {
+            header: value
+            for header, value in partitions_of(self.path).items()
+            if header_key(header) not in in_file
+        }
+        plan = plan_columns(
+            [*headers, *stated], request.source, request.columns, request.others, place, request.key
+        )
+        return plan, dict(enumerate(stated.values(), len(headers)))
 
     def _with_source(self, raw: dict[str, pd.Series], lines: np.ndarray) -> pd.DataFrame:
         file = pd.Categorical.from_codes(np.zeros(len(lines), np.int8), [self.name], validate=False)
         return pd.DataFrame(raw | {"source_file": file, "source_line": lines}, copy=False)
 
     def _text(self, is_workbook: bool) -> Iterator[pd.DataFrame]:
-        source = self.source
-        wanted = list(wanted_headers(source, self.columns).values())
+        request, source = self.request, self.request.source
+        wanted = wanted_headers(source, request.columns)
         with ExitStack() as stack:
             if is_workbook:
                 from sefra_cli.inputs.workbooks import open_sheet
 
-                table = open_sheet(source.path, source.sheet, wanted, self.key)
+                table = open_sheet(self.path, source.sheet, wanted, request.key, source.range)
             else:
                 table = stack.enter_context(
-                    open_delimited(source.path, source.encoding, wanted, self.problems)
+                    open_delimited(self.path, source.encoding, wanted, request.problems)
                 )
-            positions = self._positions(table.headers, f"{source.path}, line {table.header_line}")
-            reader = CellReader(source, self.columns, self.key, table.delimiter, self.problems)
-            owed = self.may_be_empty  # a header alone then gives a table with no rows
+            plan, stated = self._plan(table.headers, f"{self.path}, line {table.header_line}")
+            shaper = Shaper(request, plan, table.delimiter)
+            owed = request.may_be_empty  # a header alone then gives a table with no rows
             while (chunk := list(islice(table.rows, CHUNK_ROWS))) or owed:
                 owed = False
                 lines, rows = zip(*chunk, strict=True) if chunk else ((), ())
                 raw = {
-                    name: pd.Series([row[index] for row in rows], dtype="str")
-                    for name, index in positions.items()
+                    name: _constant(stated[position], len(rows))
+                    if position in stated
+                    else pd.Series([row[position] for row in rows], dtype="str")
+                    for name, position in plan.positions.items()
                 }
-                yield reader.convert(self._with_source(raw, np.array(lines, np.int64)))
+                yield shaper.apply(self._with_source(raw, np.array(lines, np.int64)))
 
-    def _parquet(self, numbered_keys: bool) -> Iterator[pd.DataFrame]:
-        path = self.source.path
-        reader = CellReader(self.source, self.columns, self.key, None, self.problems)
-        # Whole numbers are far faster to match than text, but many files may not agree on them.
-        kinds = {
-            c.name: c.kind if c.kind != "key" or numbered_keys else "text" for c in self.columns
-        }
-        done = 0
-        try:
-            with pa.OSFile(str(path)) as file:
-                names = pq.ParquetFile(file).schema_arrow.names
-                positions = self._positions(names, str(path))
-                table = pq.ParquetFile(
-                    file,
-                    read_dictionary=[
-                        names[at] for name, at in positions.items() if kinds.get(name) == "label"
-                    ],
-                    pre_buffer=False,
+    def typed(self, table: ArrowTable) -> Iterator[pd.DataFrame]:
+        request, headers = self.request, table.schema.names
+        plan, stated = self._plan(headers, str(self.path))
+        shaper = Shaper(request, plan, None)
+        kinds: dict[str, str] = {column.name: column.kind for column in request.columns}
+        if not self.has_numbered_keys:
+            kinds = {name: "text" if kind == "key" else kind for name, kind in kinds.items()}
+        stored = {name: at for name, at in plan.positions.items() if at not in stated}
+        labels = [
+            headers[position] for name, position in stored.items() if kinds.get(name) == "label"
+        ]
+        # Other columns may share a header, and must then be taken by position.
+        wanted = (
+            None if request.others else list({headers[position] for position in stored.values()})
+        )
+        rows = min(PARQUET_CHUNK_ROWS, _PARQUET_CHUNK_CELLS // max(len(plan.positions), 1))
+        for name, position in stored.items():
+            if kinds.get(name) == "date" and table.schema[position].metadata == UNSTATED_ZONE:
+                request.log.warn(
+                    request.key,
+                    "unstated_zone",
+                    "Times with no zone",
+                    f"{headers[position]} in {self.name} has no time zone, and was read as UTC.",
+                    "If R showed other times, some dates are a day out. Set the column's `tzone` "
+                    "attribute in R, and save it again.",
                 )
-                wanted = None if self.others else list({names[at] for at in positions.values()})
-                rows = min(PARQUET_CHUNK_ROWS, _PARQUET_CHUNK_CELLS // max(len(positions), 1))
-                for batch in table.iter_batches(rows, columns=wanted, use_threads=False):
-                    raw = {
-                        name: _to_series(
-                            batch.column(at if self.others else names[at]), kinds.get(name)
-                        )
-                        for name, at in positions.items()
-                    }
-                    yield reader.convert(
-                        self._with_source(raw, np.arange(done + 1, done + 1 + len(batch)))
-                    )
-                    done += len(batch)
-        except (pa.ArrowException, UnicodeError) as error:
-            raise refusal(
-                path, f"this Parquet file cannot be read ({error}).", "Write it again."
-            ) from None
+        done = 0
+        for batch in table.batches(wanted, labels, rows):
+            raw = {
+                name: _constant(stated[position], len(batch))
+                if position in stated
+                else to_series(
+                    batch.column(position if wanted is None else headers[position]), kinds.get(name)
+                )
+                for name, position in plan.positions.items()
+            }
+            yield shaper.apply(self._with_source(raw, np.arange(done + 1, done + 1 + len(batch))))
+            done += len(batch)
 
 
-def _to_series(array: pa.Array, kind: str | None) -> pd.Series:
-    """Typed where the column's kind can use the type, and otherwise as text."""
-    if pa.types.is_dictionary(array.type):
-        if kind == "label" and pa.types.is_string(array.type.value_type):
-            return array.to_pandas()
-        array = array.dictionary_decode()
-    if pa.types.is_nested(array.type):
-        return pd.Series([None if v is None else str(v) for v in array.to_pylist()], dtype="str")
-    if pa.types.is_decimal(array.type):
-        # Databases export identifiers as decimals, with more digits than a float holds.
-        is_code = not array.type.scale and kind not in NUMERIC
-        array = array.cast(pa.string())
-        array = array if is_code else array.cast(pa.float64())
-    if pa.types.is_date(array.type) and kind == "date":
-        array = array.cast(pa.timestamp("ms"))
-    if array.type == pa.bool_():
-        array = array.cast(pa.int8() if kind == "flag" else pa.string())
-    elif pa.types.is_integer(array.type) and kind not in {*NUMERIC, "month", "flag"}:
-        # pandas would round long identifiers that have gaps.
-        if kind == "label":
-            codes = array.dictionary_encode()
-            return pa.DictionaryArray.from_arrays(
-                codes.indices, codes.dictionary.cast(pa.string())
-            ).to_pandas()
-        fits = kind == "key" and not array.null_count and array.type != pa.uint64()
-        array = array.cast(pa.int64() if fits else pa.string())
-    return array.to_pandas()
+def _constant(value: str, rows: int) -> pd.Series:
+    return pd.Series(value, pd.RangeIndex(rows), "str")

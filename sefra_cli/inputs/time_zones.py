@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+# Marks a column of R's times with no zone. R shows them in the computer's, which is not recorded.
+UNSTATED_ZONE = {b"zone": b"unstated"}
 _NAMED = {"z": 0, "utc": 0, "gmt": 0, "nzst": 720, "nzdt": 780}
 _STATED = r":\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?([a-z]{1,4})? ?(?:([+-])(\d\d):?(\d\d)?)?$"
 

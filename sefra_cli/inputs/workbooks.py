@@ -1,6 +1,7 @@
 """Excel and OpenDocument sheets, as the rows of text that a CSV file would give."""
 
 import datetime
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -17,7 +18,9 @@ _ROWS_TO_SEARCH = 100
 Rows = Iterator[tuple[int, list[str]]]
 
 
-def open_sheet(path: Path, name: str | None, wanted: list[str], key: str) -> Delimited:
+def open_sheet(
+    path: Path, name: str | None, wanted: list[str], key: str, area: str | None = None
+) -> Delimited:
     """The named sheet, or else the only one that has the most wanted headers."""
     keys = set(map(header_key, wanted))
     found, content = [], path.read_bytes()
@@ -31,7 +34,7 @@ def open_sheet(path: Path, name: str | None, wanted: list[str], key: str) -> Del
             cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             for (row, column), text in binary_errors(content, title).items() if cells else ():
                 cells[row][column] = text
-            rows = _rows(cells)
+            rows = _rows(cells, area)
             if head := list(islice(rows, _ROWS_TO_SEARCH)):
                 scores = [len(keys.intersection(map(header_key, cells))) for _, cells in head]
                 start = scores.index(max(scores))
@@ -58,9 +61,16 @@ def open_sheet(path: Path, name: str | None, wanted: list[str], key: str) -> Del
     return best[0][2]
 
 
-def _rows(cells: Sequence[Sequence[object]]) -> Rows:
-    for number, row in enumerate(cells, 1):
-        texts = list(map(_text, row))
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _rows(cells: Sequence[Sequence[object]], area: str | None) -> Rows:
+    """`area` is a range such as A2:E25."""
+    (left, top), (right, bottom) = re.findall(r"([A-Z]+)([0-9]*)", area or "A:XFD")
+    first, columns = int(top or 1), slice(_column_number(left) - 1, _column_number(right))
+    for number, row in enumerate(cells[first - 1 : int(bottom or len(cells))], first):
+        texts = list(map(_text, row[columns]))
         if "".join(texts).strip():
             yield number, texts
 

@@ -10,11 +10,13 @@ import pandas as pd
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.errors import Problems
+from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.pipeline.executor import Arrays, Executor
 from sefra_cli.pipeline.manifest import StageRecord
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.parquet import ParquetFiles, describe, read_parquet, row_groups
 from sefra_cli.pipeline.progress import Listener
+from sefra_cli.pipeline.reading import LEDGER_COUNTS, READING_STEPS
 from sefra_cli.pipeline.results import Answer, Check, Status
 from sefra_cli.pipeline.threads import read_ahead
 
@@ -37,6 +39,7 @@ class Context(Generic[ConfigT]):
     engine: str | None = None
     executor: Executor = field(default_factory=Executor)
     kept: Path | None = None  # where finished pieces outlast an interruption
+    reading: ReadingLog = field(default_factory=ReadingLog)  # for the tables that `ingest` reads
 
     @property
     def folder(self) -> Path:
@@ -56,6 +59,20 @@ class Context(Generic[ConfigT]):
         self.checks.append(
             Check(name=name, title=title, status=status, finding=finding, remedy=remedy)
         )
+
+    def close_reading(self) -> None:
+        """Keep what was done to the tables as they were read, for the ledger and the checks."""
+        steps = [
+            {"table": key.removeprefix("inputs."), "rule": rule, "description": description}
+            | {name: counts[name] for name in LEDGER_COUNTS}
+            for key, entries in sorted(self.reading.steps.items())
+            for (rule, description), counts in entries.items()
+        ]
+        if steps:
+            self.write(READING_STEPS, pd.DataFrame(steps))
+        for _, doubts in sorted(self.reading.doubts.items()):
+            for doubt in doubts:
+                self.warn(doubt.name, doubt.title, doubt.finding, doubt.remedy)
 
     def has(self, artefact: Artefact) -> bool:
         return artefact.file in self.upstream[artefact.stage].outputs

@@ -278,6 +278,7 @@ def _run_stage(
     try:
         with problems.gathering():
             step(context)
+            context.close_reading()
             finished = True
     finally:
         context.files.close()

@@ -13,12 +13,12 @@ from pydantic import TypeAdapter, ValidationError
 from sefra_cli.config import priors
 from sefra_cli.config.rules import Where
 from sefra_cli.config.schema import TableSource
-from sefra_cli.effort.matching import matches
 from sefra_cli.errors import InputError, Problems
 from sefra_cli.inputs.coordinates import parse_coordinate
 from sefra_cli.inputs.dates import DateReader, parse_clock, parse_month
 from sefra_cli.inputs.fishing_years import end_year, label_like, parse_fishing_year
 from sefra_cli.inputs.flags import parse_flag, parse_status
+from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.numbers import NumberReader
 from sefra_cli.methods.catchability.gear_area import UNITS, parse_measure
 from sefra_cli.methods.population.config import Histories

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sefra_cli.config.columns import Column
 from sefra_cli.config.rules import Between, Where
 from sefra_cli.effort.columns import EVENT_COLUMNS
-from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, PERIODS
 
@@ -35,7 +35,7 @@ def derivations(config: CaptureRateConfig) -> dict[str, str]:
 
 def name_of(written: str, config: CaptureRateConfig) -> str:
     """The column that a config means, by the file's header or by sefra's name."""
-    own = {header_key(header): name for name, header in config.inputs.effort.columns.items()}
+    own = names_by_header(config.inputs.effort)
     name = header_key(written)
     return name if name in derivations(config) else own.get(name, name)
 

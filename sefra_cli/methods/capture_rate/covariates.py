@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.calendar import has_time_of_day
-from sefra_cli.effort.matching import assign
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.matching import assign
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.inputs.time_zones import to_utc
 from sefra_cli.methods.capture_rate.columns import derivations

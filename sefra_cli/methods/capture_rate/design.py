@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sefra_cli.effort.matching import level_key
 from sefra_cli.errors import refusal
+from sefra_cli.inputs.matching import level_key
 from sefra_cli.methods.capture_rate.artefacts import TERM
 from sefra_cli.methods.capture_rate.columns import period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig

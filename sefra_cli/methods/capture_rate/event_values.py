@@ -9,9 +9,9 @@ from sefra_cli.config.rules import Between, Where
 from sefra_cli.config.schema import fold
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.matching import assign, meets
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.inputs.matching import assign, meets
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.methods.capture_rate import columns
 from sefra_cli.methods.capture_rate.artefacts import TERM

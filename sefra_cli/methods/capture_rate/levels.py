@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
-from sefra_cli.effort.matching import level_key
 from sefra_cli.errors import Problems
+from sefra_cli.inputs.matching import level_key
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.capture_rate.config_terms import Term
 from sefra_cli.phrases import suggestion

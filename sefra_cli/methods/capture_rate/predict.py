@@ -7,11 +7,11 @@ import pandas as pd
 
 from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import ALL
-from sefra_cli.effort.matching import meets
 from sefra_cli.errors import refusal
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.inference.predictive import tail_probability
 from sefra_cli.inference.summaries import summarise
+from sefra_cli.inputs.matching import meets
 from sefra_cli.methods.capture_rate import artefacts, predict_checks
 from sefra_cli.methods.capture_rate.answer import captures_answer
 from sefra_cli.methods.capture_rate.breakdowns import (

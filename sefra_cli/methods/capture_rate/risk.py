@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.effort.matching import meets
 from sefra_cli.errors import Problems
 from sefra_cli.inference.summaries import summarise
 from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.inputs.matching import meets
 from sefra_cli.methods.capture_rate import artefacts
 from sefra_cli.methods.capture_rate.answer import limit_answer
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.matching import meets
 from sefra_cli.effort.part_years import check_last_total, check_months
 from sefra_cli.errors import refusal
+from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.catchability import artefacts
 from sefra_cli.methods.catchability.cells import lay_out

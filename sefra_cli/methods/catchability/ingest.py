@@ -5,10 +5,10 @@ import pandas as pd
 
 from sefra_cli.config.columns import Column
 from sefra_cli.effort.calendar import with_calendar
-from sefra_cli.effort.matching import assign, matches
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.fishing_years import is_split
 from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.matching import assign, matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.catchability.artefacts import EVENTS_READ

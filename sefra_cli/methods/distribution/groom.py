@@ -7,8 +7,8 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.matching import assign, matches
 from sefra_cli.errors import refusal
+from sefra_cli.inputs.matching import assign, matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.distribution import artefacts, filters
 from sefra_cli.methods.distribution.cells import write_cells

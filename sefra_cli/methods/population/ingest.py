@@ -6,9 +6,9 @@ import pandas as pd
 
 from sefra_cli.config.schema import TableSource
 from sefra_cli.effort.calendar import with_calendar
-from sefra_cli.effort.matching import matches
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.population import labels

@@ -7,9 +7,9 @@ import pandas as pd
 
 from sefra_cli.config.rules import Between
 from sefra_cli.config.schema import TableSource
-from sefra_cli.effort.matching import meets
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.inputs.matching import meets
 from sefra_cli.methods.population.config import PopulationConfig
 
 _NO_TABLE = TableSource.model_construct(path=Path())

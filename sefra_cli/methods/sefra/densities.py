@@ -9,7 +9,7 @@ import pandas as pd
 from sefra_cli.effort.artefacts import EVENTS
 from sefra_cli.errors import refusal
 from sefra_cli.inference.random import stream
-from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.pipeline.context import Context
@@ -23,7 +23,7 @@ _MONTHS = 13  # with 0 for unknown
 
 def density_columns(config: SefraConfig) -> dict[str, str]:
     """The column of the events for each species whose density is one."""
-    names = {header_key(header): name for name, header in config.inputs.effort.columns.items()}
+    names = names_by_header(config.inputs.effort)
     return {
         name: names.get(header_key(each.density.column), header_key(each.density.column))
         for name, each in config.units.items()

@@ -7,8 +7,8 @@ from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.groups import UNMATCHED, Groups
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.losses import speak_of_drops
-from sefra_cli.effort.matching import column_named, meets
 from sefra_cli.errors import refusal
+from sefra_cli.inputs.matching import column_named, meets
 from sefra_cli.inputs.rows import blame, place
 from sefra_cli.methods.sefra.artefacts import EFFORT
 from sefra_cli.methods.sefra.config import SefraConfig

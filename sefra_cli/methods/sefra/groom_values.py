@@ -10,6 +10,7 @@ import pandas as pd
 from sefra_cli.effort.columns import CAPTURES
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.errors import refusal
+from sefra_cli.inputs.headers import header_of
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.phrases import amount, count, listing
@@ -76,8 +77,8 @@ class ValueRules:
         )
 
     def _check_against_effort(self, rows: pd.DataFrame, name: str, effort: str) -> None:
-        headers = self.context.config.inputs.effort.columns
-        header, effort_header = headers.get(name, name), headers.get(effort, effort)
+        source = self.context.config.inputs.effort
+        header, effort_header = header_of(source, name), header_of(source, effort)
         blame(
             self.context.problems,
             rows[rows[name].isna() & (rows[effort] > 0)],

@@ -21,7 +21,7 @@ def run(context: Context[SefraConfig]) -> None:
     for source, columns, key, artefact in tables:
         if source:
             with unread.gathering():
-                table = read_table(source, columns, f"inputs.{key}", problems)
+                table = read_table(source, columns, f"inputs.{key}", problems, log=context.reading)
                 emptied |= table.empty
                 context.write(artefact, table)
     emptied |= not ingest_populations(context, unread)

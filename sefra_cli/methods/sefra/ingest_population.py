@@ -4,6 +4,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import fold
 from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.headers import header_of
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.sefra.artefacts import (
@@ -45,7 +46,9 @@ def ingest_populations(context: Context[SefraConfig], unread: Problems) -> bool:
             identity = repr(source.model_copy(update={"path": source.path.resolve()}))
             if identity not in tables:
                 columns = population_columns(source.distribution)
-                tables[identity] = read_table(source, columns, key, context.problems, others=False)
+                tables[identity] = read_table(
+                    source, columns, key, context.problems, others=False, log=context.reading
+                )
             table = tables[identity]
             if "species" in table:
                 table = table[
@@ -62,7 +65,7 @@ def ingest_populations(context: Context[SefraConfig], unread: Problems) -> bool:
                 )
             if source.distribution == "draws":
                 # Units that take different columns of one file still share its draws.
-                origin = source.path.resolve(), source.sheet, source.columns.get("draw", "draw")
+                origin = source.path.resolve(), source.sheet, header_of(source, "draw")
                 file = files.setdefault(origin, len(files))
                 context.write(POPULATION_DRAW_ROWS, table.assign(population_unit=name, file=file))
                 table = _summarised(table, tables[identity]["draw"].nunique(), context.problems)

@@ -5,9 +5,9 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.matching import matches
 from sefra_cli.inference.random import stream
 from sefra_cli.inference.summaries import summarise
+from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.sefra.artefacts import NECROPSIES, NECROPSY_ROWS
 from sefra_cli.methods.sefra.config import SefraConfig

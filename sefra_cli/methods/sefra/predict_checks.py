@@ -6,7 +6,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.effort.part_years import check_last_total
 from sefra_cli.inputs.fishing_years import span
-from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.headers import header_key, header_of
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.phrases import listing
@@ -24,7 +24,7 @@ def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> 
     checks = []
     # A group whose records end just before the data do may only be late with them.
     timed = {"fishing_year", "year", "date"}
-    timed |= {header_key(config.inputs.effort.columns.get(name, name)) for name in timed}
+    timed |= {header_key(header_of(config.inputs.effort, name)) for name in timed}
     by_design = [
         name
         for name, group in config.fishery_groups.items()

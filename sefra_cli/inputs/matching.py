@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.rules import Between, Condition, Where
-from sefra_cli.config.schema import TableSource, fold
+from sefra_cli.config.schema import TableOptions, TableSource, fold
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.dates import parse_month
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
-from sefra_cli.inputs.flags import parse_flag
-from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.flags import parse_flag, parse_status
+from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.numbers import NumberReader
 from sefra_cli.inputs.rows import blame
 from sefra_cli.phrases import listing, suggestion
@@ -23,7 +23,7 @@ from sefra_cli.phrases import listing, suggestion
 def column_named(written: str, rows: pd.DataFrame, source: TableSource, key: str) -> str:
     """The column that a rule means, by the file's header or by sefra's name."""
     names = {header_key(name): name for name in rows.columns}
-    names |= {header_key(header): name for name, header in source.columns.items() if name in rows}
+    names |= {header: name for header, name in names_by_header(source).items() if name in rows}
     if header_key(written) not in names:
         raise refusal(
             key, f"{source.path.name} has no column '{written}'.", suggestion(written, names)
@@ -41,7 +41,7 @@ def matches(rows: pd.DataFrame, where: Where, source: TableSource, key: str) -> 
 
 
 def meets(
-    rows: pd.DataFrame, name: str, condition: Condition, source: TableSource, key: str
+    rows: pd.DataFrame, name: str, condition: Condition, source: TableOptions, key: str
 ) -> pd.Series:
     column = rows[name]
     kind = "a number"
@@ -54,11 +54,9 @@ def meets(
         if not pd.api.types.is_numeric_dtype(column):
             column = _parsed(rows, name, parse, kind, key)
         elif (column == 0).any():
-            raise refusal(
-                key, f"{source.path.name} has no months.", "Name its date or month in `columns`."
-            )
+            raise refusal(key, "the table has no months.", "Name its date or month in `columns`.")
     elif name in {"alive", "observed"} and pd.api.types.is_numeric_dtype(column):
-        kind, parse = "yes or no", parse_flag
+        kind, parse = "yes or no", parse_status if name == "alive" else parse_flag
     elif pd.api.types.is_datetime64_any_dtype(column):
         # By day, so that `max` takes in the whole of its date.
         kind, parse = "a date such as 2015-03-04", _day
@@ -145,7 +143,7 @@ def _number(text: str) -> float | None:
     return float(value) if pd.notna(value) else None
 
 
-def _year(text: str, source: TableSource) -> float | None:
+def _year(text: str, source: TableOptions) -> float | None:
     label = parse_fishing_year(text, source.year_is)
     return end_year(label) if label else None
 
@@ -155,7 +153,7 @@ def _day(text: str) -> float | None:
     return (day - pd.Timestamp(0)).days if pd.notna(day) else None
 
 
-def _as_numbers(rows: pd.DataFrame, name: str, source: TableSource, key: str) -> pd.Series:
+def _as_numbers(rows: pd.DataFrame, name: str, source: TableOptions, key: str) -> pd.Series:
     parsed = NumberReader(source.decimal).parse({name: rows[name].astype("str")})[name]
     problems = Problems()
     blame(

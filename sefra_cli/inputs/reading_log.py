@@ -1,0 +1,33 @@
+"""What was done to the tables as they were read. It opens the ledger."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, order=True)
+class Doubt:
+    """Something about a table that its reader must be told."""
+
+    name: str
+    title: str
+    finding: str
+    remedy: str
+
+
+@dataclass
+class ReadingLog:
+    # Each is by the table's key in the config, which no two threads share.
+    steps: dict[str, dict[tuple[str, str], Counter[str]]] = field(default_factory=dict)
+    doubts: dict[str, list[Doubt]] = field(default_factory=dict)
+
+    def record(self, key: str, rule: str, description: str, **counts: float) -> None:
+        """A step that is applied to one chunk after another has one entry."""
+        self.steps.setdefault(key, {}).setdefault((rule, description), Counter()).update(counts)
+
+    def changed(self, key: str, rule: str, description: str, rows: int, changed: int) -> None:
+        self.record(key, rule, description, rows_in=rows, rows_changed=changed, rows_out=rows)
+
+    def warn(self, key: str, name: str, title: str, finding: str, remedy: str) -> None:
+        doubts = self.doubts.setdefault(key, [])
+        if (doubt := Doubt(name, title, finding, remedy)) not in doubts:
+            doubts.append(doubt)
