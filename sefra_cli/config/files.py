@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 # These are read from beside a map or a shapefile, so they are inputs too. `*` is its suffix.
 _OF_TIFF = (".tfw", ".wld", ".tab", ".aux", "*w", "*.aux", "*.aux.xml", "*.msk")
-_COMPANIONS = {".shp": (".shx", ".prj", ".dbf"), ".gpkg": ("*-wal",), ".asc": (".prj",)}
+_COMPANIONS = {".shp": (".shx", ".prj", ".dbf", ".cpg"), ".gpkg": ("*-wal",), ".asc": (".prj",)}
 _ALONE = {".csv", ".tsv", ".gz", ".parquet", ".xlsx", ".nc", ".geojson", ".json", ".zip"}
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from sefra_cli.errors import file_errors, refusal
@@ -24,10 +25,11 @@ _SHAPEFILE = b"\0\0\x27\x0a"
 _STARTS = {".shp": _SHAPEFILE, ".gpkg": b"SQLite format 3\0", ".zip": b"PK"}
 _JSON = (".geojson", ".json")
 _NO_AREA = {"Point", "MultiPoint", "LineString", "MultiLineString"}
-Shapes = tuple[str | None, np.ndarray]  # with the coordinate system that the file states
+# The coordinate system that the file states, and each feature's shape and attributes.
+Shapes = tuple[str | None, np.ndarray, pd.DataFrame]
 
 
-def read_shapes(source: Polygons, key: str) -> Shapes:
+def read_shapes(source: Polygons, key: str, with_attributes: bool) -> Shapes:
     path, suffix = source.path, source.path.suffix.lower()
     with file_errors(path):
         if suffix in _JSON:
@@ -41,8 +43,8 @@ def read_shapes(source: Polygons, key: str) -> Shapes:
         with path.open("rb") as file:
             _check_start(source, suffix, file.read(28), path.stat().st_size)
         if suffix == ".zip":
-            return _read_layer(source, _zipped_shapefile(source, key), key)
-        return _read_layer(source, str(path.resolve()), key)
+            return _read_layer(source, _zipped_shapefile(source, key), key, with_attributes)
+        return _read_layer(source, str(path.resolve()), key, with_attributes)
 
 
 def _check_start(source: Polygons, suffix: str, start: bytes, size: int) -> None:
@@ -80,7 +82,7 @@ def _choose(names: list[str], source: Polygons, key: str) -> str:
     return source.layer or names[0]
 
 
-def _read_layer(source: Polygons, address: str, key: str) -> Shapes:
+def _read_layer(source: Polygons, address: str, key: str, with_attributes: bool) -> Shapes:
     import pyogrio
 
     try:
@@ -88,11 +90,19 @@ def _read_layer(source: Polygons, address: str, key: str) -> Shapes:
             warnings.simplefilter("ignore", RuntimeWarning)
             names = [name for name, kind in pyogrio.list_layers(address) if kind]
             layer = _choose(names, source, key)
-            about, _, shapes, _ = pyogrio.raw.read(address, layer=layer, columns=[])
-            return about["crs"], shapely.from_wkb(shapes, on_invalid="fix")
+            about, _, shapes, fields = pyogrio.raw.read(
+                address, layer=layer, columns=None if with_attributes else []
+            )
+            attributes = pd.DataFrame(
+                dict(zip(about["fields"], fields, strict=True)), range(len(shapes))
+            )
+            # Whole numbers with gaps come as floats, and the id 7 must not become 7.0.
+            attributes = attributes.convert_dtypes()
+            return about["crs"], shapely.from_wkb(shapes, on_invalid="fix"), attributes
     except (
         pyogrio.errors.DataSourceError,
         pyogrio.errors.DataLayerError,
+        UnicodeError,
         shapely.errors.ShapelyError,
     ) as error:
         raise refusal(
@@ -105,11 +115,15 @@ def _read_layer(source: Polygons, address: str, key: str) -> Shapes:
 def _read_geojson(source: Polygons) -> Shapes:
     try:
         data = json.loads(decode(source.path.read_bytes(), source.path), strict=False)
-        polygons = np.array(list(_polygons(data)), dtype=object)
+        features = data["features"] if data["type"] == "FeatureCollection" else [data]
+        shapes = np.array(
+            [shapely.GeometryCollection(list(_polygons(feature))) for feature in features], object
+        )
+        attributes = pd.DataFrame(map(_attributes, features), dtype=object).convert_dtypes()
         if not data.get("crs"):
-            return LON_LAT, polygons
+            return LON_LAT, shapes, attributes
         stated = data["crs"].get("properties", {})
-        return stated.get("name") or stated.get("code"), polygons
+        return stated.get("name") or stated.get("code"), shapes, attributes
     except (
         ValueError,
         TypeError,
@@ -122,6 +136,12 @@ def _read_geojson(source: Polygons) -> Shapes:
         raise refusal(
             source.path, f"this cannot be read as GeoJSON ({cause}).", "Save it again."
         ) from None
+
+
+def _attributes(feature: Any) -> dict[str, Any]:
+    properties = feature.get("properties")
+    identifier = {"id": feature["id"]} if "id" in feature else {}
+    return identifier | (properties if isinstance(properties, dict) else {})
 
 
 def _polygons(item: Any) -> Iterator[Any]:

@@ -73,6 +73,13 @@ def world_width(crs: str) -> float | None:
 
 
 @cache
+def metres_per_unit(crs: str) -> float:
+    """The length of one unit of the coordinates. For an angle, that is along the equator."""
+    system = pyproj.CRS(crs)
+    return system.axis_info[0].unit_conversion_factor * (_GEOD.a if system.is_geographic else 1)
+
+
+@cache
 def central_meridian(crs: str) -> float:
     system = pyproj.CRS(crs)
     conversion = ((system.is_bound and system.source_crs) or system).coordinate_operation

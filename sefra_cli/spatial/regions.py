@@ -2,21 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import shapely
 
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.polygons import read_shapes
+from sefra_cli.inputs.features import read_parts
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.coastline import shores
 from sefra_cli.spatial.config import Box, Polygons
 
 # The built-in coastline is good to about 1 km, so only positions well behind it are on land.
 _INLAND_DEGREES = 0.02
-# An edge this long in longitude is taken to go the short way, across 180°.
-_CROSSING = 270
 
 
 @dataclass
@@ -30,7 +26,9 @@ class Region:
         x, y = earth.project(self.crs, lon, lat)
         inside = np.zeros(len(x), dtype=bool)
         bounds = shapely.bounds(self.polygons)
-        for turn in (0, 360, -360) if earth.is_lon_lat(self.crs) else (0,):
+        # A polygon may run past the edge of the world, in Mercator as in degrees.
+        world = 360 if earth.is_lon_lat(self.crs) else earth.world_width(self.crs)
+        for turn in (0, world, -world) if world else (0,):
             order = np.flatnonzero(
                 (x + turn >= bounds[:, 0].min()) & (x + turn <= bounds[:, 2].max())
             )
@@ -89,49 +87,5 @@ def read_region(source: Polygons | Box | str, key: str) -> Region:
         # A hair wider, so that rounding in a longitude's other form cannot put it outside.
         west, east = source.west - 1e-9, source.west + width + 1e-9
         return Region(np.array([shapely.box(west, source.south, east, source.north)]))
-    stated, shapes = read_shapes(source, key)
-    crs = earth.parse_crs(None if source.crs else stated, source.crs, source.path, f"{key}.crs")
-    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shapes)))
-    polygons = parts[
-        (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
-    ]
-    if not len(polygons):
-        raise refusal(
-            source.path, "this file holds no polygon.", "Lines and points enclose nothing."
-        )
-    if earth.is_lon_lat(crs):
-        if (np.abs(shapely.total_bounds(polygons)) > [360.01, 90.01, 360.01, 90.01]).any():
-            raise refusal(
-                source.path,
-                "these coordinates are not longitude and latitude.",
-                f"Check their order, or set `{key}.crs`.",
-            )
-        polygons = np.array([_unwrapped(polygon, source) for polygon in polygons])
-    polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
-    if shapely.is_empty(polygons).all():
-        raise refusal(source.path, "these polygons have no area.", "Draw them again.")
-    return Region(polygons[~shapely.is_empty(polygons)], crs)
-
-
-def _unwrapped(polygon: Any, source: Polygons) -> Any:
-    """A polygon drawn from 170 to −170 goes on to 190."""
-    rings = []
-    for ring in shapely.get_rings(polygon):
-        points = shapely.get_coordinates(ring)
-        steps = np.diff(points[:, 0])
-        # From 180 to −180 is an edge of the world, unless the ring then carries on eastwards.
-        passes = (steps * np.roll(steps, 1) < 0) & (steps * np.roll(steps, -1) < 0)
-        crosses = (abs(steps) > _CROSSING) & ((abs(steps) < 360) | passes)
-        turns = np.cumsum(np.where(crosses, -np.sign(steps), 0))
-        if turns[-1] == 0:
-            points[1:, 0] += 360 * turns
-        elif not ring.is_simple:  # a simple one spans the world, and is read as it is drawn
-            raise refusal(
-                source.path,
-                "a polygon here circles a pole, and does not show which side is inside.",
-                "Close it along 180° and the pole, or save it in a polar projection.",
-            )
-        rings.append(points)
-    for hole in rings[1:]:
-        hole[:, 0] += earth.east_of(hole[:1, 0], rings[0][:, 0].min()) - hole[0, 0]
-    return shapely.Polygon(rings[0], rings[1:])
+    parts, _ = read_parts(source, key, with_attributes=False)
+    return Region(parts.polygons, parts.crs)

@@ -10,6 +10,7 @@ import pytest
 import shapely
 
 from sefra_cli.errors import InputError
+from sefra_cli.inputs.features import read_features
 from sefra_cli.spatial.config import Box, Polygons
 from sefra_cli.spatial.regions import read_region
 
@@ -47,6 +48,61 @@ def write(path, crs="EPSG:4326", shape=AREA, **options):
 @pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp"])
 def test_formats_and_projections_agree(tmp_path, suffix, crs):
     assert inside(write(tmp_path / f"a.{suffix}", crs)) == INSIDE
+
+
+@pytest.mark.parametrize("crs", ["EPSG:3857", "EPSG:6933", "EPSG:8857", "ESRI:54009"])
+def test_a_polygon_that_its_projection_tears_at_180(tmp_path, crs):
+    assert inside(write(tmp_path / "a.gpkg", crs)) == INSIDE
+
+
+def test_a_hole_that_a_shapefile_loses_in_a_torn_polygon_is_refused(tmp_path):
+    with pytest.raises(InputError, match="its holes cannot be told"):
+        inside(write(tmp_path / "a.shp", "EPSG:3857"))
+
+
+def test_a_polygon_that_runs_past_the_edge_of_mercator(tmp_path):
+    assert inside(write(tmp_path / "a.gpkg", "+proj=merc +datum=WGS84 +over")) == INSIDE
+
+
+def test_a_projected_band_round_the_world(tmp_path):
+    band = shapely.box(-20037508.34, -7e6, 20037508.34, -4e6)
+    path = geojson(tmp_path, list(band.exterior.coords))
+    assert inside(path, crs="EPSG:3857") == [True] * 6
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "EPSG:2193", "EPSG:3031"])
+@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp"])
+def test_features_come_in_degrees_with_their_attributes(tmp_path, suffix, crs):
+    split = shapely.box(175, -39, 180, -38) | shapely.box(-180, -39, -177, -38)
+    project = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
+    shapes = shapely.transform(
+        shapely.segmentize([AREA.envelope, split], 0.1), project, interleaved=False
+    )
+    fields = [np.array(["007", "NA"], dtype=object), np.array([4, 5])]
+    path = tmp_path / f"a.{suffix}"
+    pyogrio.raw.write(
+        path, shapely.to_wkb(shapes), fields, ["cell", "n"], geometry_type="Unknown", crs=crs
+    )
+    polygons, attributes = read_features(path, None, None, "cells")
+    assert attributes.to_dict("list") == {"cell": ["007", "NA"], "n": [4, 5]}
+    assert shapely.area(polygons) == pytest.approx([200, 8], rel=1e-4)
+    assert shapely.get_x(shapely.centroid(polygons)) % 360 == pytest.approx([180, 179], abs=1e-3)
+
+
+def test_a_feature_round_the_pole_is_closed_along_it(tmp_path):
+    circle = shapely.Point(0, 0).buffer(1e6, quad_segs=90)
+    path = geojson(tmp_path, list(circle.exterior.coords))
+    (cap,), _ = read_features(path, None, "EPSG:3031", "cells")
+    _, edge = pyproj.Transformer.from_crs(3031, 4326, always_xy=True).transform(1e6, 0)
+    assert cap.area == pytest.approx(360 * (90 + edge), rel=1e-4)
+
+
+def test_a_feature_with_no_polygon_is_named(tmp_path):
+    shapes = [{"type": "Polygon", "coordinates": [ring(160, 170)]}, None]
+    features = [{"type": "Feature", "geometry": shape} for shape in shapes]
+    path = geojson(tmp_path, type="FeatureCollection", features=features)
+    with pytest.raises(InputError, match="feature 2"):
+        read_features(path, None, None, "cells")
 
 
 def test_zipped_shapefile(tmp_path):
