@@ -15,6 +15,7 @@ from pydantic import (
     PlainSerializer,
     SerializationInfo,
     Tag,
+    WithJsonSchema,
     field_validator,
 )
 
@@ -131,7 +132,20 @@ Header = Annotated[
 Meaning = Annotated[str, BeforeValidator(lambda value: "" if value in (None, {}) else value)]
 
 
+def _no_layout(name: str | None) -> None:
+    if name:  # a named layout has been replaced by its keys before the config is validated
+        raise ValueError(f"the layout '{name}' is for another kind of table. Remove it.")
+
+
+def or_named_layout(*built_in: str) -> WithJsonSchema:
+    """Lets editors accept a named layout beside those that a method reads itself."""
+    forms = [{"enum": list(built_in), "type": "string"}, {"type": "string"}, {"type": "null"}]
+    return WithJsonSchema({"anyOf": forms})
+
+
 class TableOptions(Section):
+    layout: Annotated[str | None, AfterValidator(_no_layout)] = None
+    """A named layout, or a YAML file of your own. It fills in the table's other keys."""
     columns: dict[str, Header] = {}
     """For each of sefra's columns: the file's header, a list of headers to join, or arithmetic."""
     values: dict[str, dict[str, Meaning]] = {}

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from sefra_cli.config.layouts import with_layouts
 from sefra_cli.config.schema import RunConfig, Section
 from sefra_cli.errors import InputError, Problems
 from sefra_cli.phrases import count, suggestion
@@ -17,6 +18,10 @@ ConfigT = TypeVar("ConfigT", bound=RunConfig)
 def validated(
     schema: type[ConfigT], data: dict[str, Any], path: Path, problems: Problems
 ) -> ConfigT:
+    earlier = len(problems)
+    data = with_layouts(data, problems)
+    if len(problems) > earlier:
+        raise InputError(problems)
     try:
         config = schema.model_validate(data)
     except ValidationError as error:

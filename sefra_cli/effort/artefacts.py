@@ -8,6 +8,8 @@ from sefra_cli.effort.columns import (
     EVENT_COLUMNS,
     OBSERVER_COLUMNS,
     SPECIES_CODE_COLUMNS,
+    TOTAL_COLUMNS,
+    UNKNOWN,
 )
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.reading import READING_STEPS
@@ -15,12 +17,26 @@ from sefra_cli.pipeline.reading import READING_STEPS
 _RULE = Column("rule", "text", "The grooming rule.")
 
 _AS_READ = "Those that the config's rules name."
+_CELL_SIDES = (
+    Column("cell_width", "amount", "For gridded effort, its cell's width.", "degrees", False),
+    Column("cell_height", "amount", "Its height.", "degrees", required=False),
+)
+_UNKNOWN = Column(
+    UNKNOWN, "count", "Those of `dead_captures` whose status is unknown.", "animals", False, True
+)
+
+
+def _as_stored(columns: tuple[Column, ...]) -> tuple[Column, ...]:
+    """Reading puts the time into `date`, and all captures into those by status."""
+    kept = [column for column in columns if column.name not in {"time", "captures"}]
+    return (*kept, _UNKNOWN, *SOURCE_COLUMNS)
+
 
 EVENTS_READ = Artefact(
     "ingest",
     "events",
     "Event-level effort as read, with the time of day in `date` and cells at their centres.",
-    (*(each for each in EVENT_COLUMNS if each.name != "time"), *SOURCE_COLUMNS),
+    (*_as_stored(EVENT_COLUMNS), *_CELL_SIDES),
     more_columns=_AS_READ,
     bulk=True,
 )
@@ -28,14 +44,33 @@ OBSERVERS_READ = Artefact(
     "ingest",
     "observers",
     "The observer table as read.",
-    (*(each for each in OBSERVER_COLUMNS if each.name != "time"), *SOURCE_COLUMNS),
+    _as_stored(OBSERVER_COLUMNS),
+    more_columns="Those that link it to effort, and those that the config asks of the effort.",
 )
 CAPTURES_READ = Artefact(
     "ingest",
     "captures",
     "The captures table as read.",
-    (*(each for each in CAPTURE_COLUMNS if each.name != "time"), *SOURCE_COLUMNS),
+    _as_stored(CAPTURE_COLUMNS),
     more_columns="The file's other columns, as text.",
+)
+TOTALS_READ = Artefact(
+    "ingest",
+    "effort_totals",
+    "The known totals of effort as read.",
+    (*TOTAL_COLUMNS, *SOURCE_COLUMNS),
+    more_columns="Those that link it to effort.",
+)
+CELL_SHAPES = Artefact(
+    "ingest",
+    "cell_shapes",
+    "The cells of effort that are polygons, other than rectangles.",
+    (
+        Column("cell_id", "text", "As in the effort table."),
+        Column("longitude", "longitude", "The point inside that stands for it.", "degrees"),
+        Column("latitude", "latitude", "", "degrees"),
+        Column("wkt", "text", "Its outline in degrees, as well-known text."),
+    ),
 )
 SPECIES_CODES = Artefact(
     "ingest",
@@ -49,6 +84,7 @@ _WHEN_AND_WHERE = (
     Column("month", "month", "Its month, from January; 0 if unknown."),
     Column("longitude", "longitude", "Its position, or its cell's centre.", "degrees", False),
     Column("latitude", "latitude", "", "degrees", required=False),
+    *_CELL_SIDES,
 )
 EVENTS = Artefact(
     "groom",
@@ -59,6 +95,12 @@ EVENTS = Artefact(
         Column("vessel", "label", "The vessel.", required=False),
         Column("effort", "amount", "All effort.", "the group's effort unit"),
         Column("observed_effort", "amount", "Observed effort.", "the group's effort unit"),
+        Column(
+            "is_spread",
+            "flag",
+            "1 where observed effort is a share of its stratum's, so its place is not known.",
+            required=False,
+        ),
         *SOURCE_COLUMNS,
     ),
     more_columns="Any that `density.column` names.",
@@ -73,6 +115,12 @@ CAPTURES_USED = Artefact(
         Column("species", "text", "The species, as the config names it."),
         Column("population_unit", "text", "`species/unit`, or the species if it has no units."),
         *_WHEN_AND_WHERE,
+        Column(
+            "is_spread",
+            "flag",
+            "1 where only its stratum is known. It then has the place of one event in that.",
+            required=False,
+        ),
         Column("live_captures", "count", "Caught alive.", "animals"),
         Column("dead_captures", "count", "Caught dead.", "animals"),
         *SOURCE_COLUMNS,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.errors import refusal
-from sefra_cli.inputs.fishing_years import split_year
+from sefra_cli.inputs.fishing_years import end_year, label_like, split_year
 
 _MS_PER_DAY = 86_400_000
 
@@ -38,6 +38,27 @@ def with_calendar(rows: pd.DataFrame, first_month: int) -> pd.DataFrame:
     return rows.assign(
         fishing_year=pd.Categorical.from_codes(end - span[0], labels, validate=False), month=month
     )
+
+
+def with_period(records: pd.DataFrame, first_month: int | None, example: str) -> pd.DataFrame:
+    """Add the `year`, `month` and `fishing_year` that other columns imply. Any may have gaps.
+
+    Fishing years are written like `example`, and are not implied if `first_month` is unknown.
+    """
+    if "date" in records:
+        dates = records["date"].dt
+        for name, values in {"year": dates.year, "month": dates.month}.items():
+            records = records.assign(**{name: values.fillna(records.get(name, np.nan))})
+    if "fishing_year" in records:
+        ends = records["fishing_year"].map(end_year, na_action="ignore")
+    elif "year" in records and (first_month == 1 or (first_month and "month" in records)):
+        ends = records["year"]
+        if first_month > 1:
+            ends = (ends + (records["month"] >= first_month)).where(records["month"].notna())
+    else:
+        return records
+    labels = ends.map(lambda end: label_like(example, int(end)), na_action="ignore")
+    return records.assign(fishing_year=labels.astype("str"))
 
 
 def seconds_of(rows: pd.DataFrame) -> np.ndarray:

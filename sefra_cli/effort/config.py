@@ -1,47 +1,90 @@
 """The config of effort, observer and capture tables, and of their grooming."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from sefra_cli.config.columns import unknown_columns
 from sefra_cli.config.rules import Between, Where
-from sefra_cli.config.schema import Conflict, Label, Section, TableSource
+from sefra_cli.config.schema import Conflict, Label, Section, TableSource, or_named_layout
 from sefra_cli.effort.columns import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
     EVENT_COLUMNS,
     OBSERVER_COLUMNS,
     SPECIES_CODE_COLUMNS,
+    TOTAL_COLUMNS,
 )
 from sefra_cli.spatial.config import Corner, LandSource, RegionSource
 
 EACH_ROW = "rows"
+EffortCorner = Literal[Corner, "nearest_origin"]
+Degrees = Annotated[float, Field(gt=0, le=90)]
+CellSize = Annotated[
+    Annotated[Degrees, Tag("<square>")]
+    | Annotated[list[Degrees], Field(min_length=2, max_length=2), Tag("<sides>")],
+    Discriminator(lambda value: "<sides>" if isinstance(value, list) else "<square>"),
+]
+LinkBy = Annotated[
+    Annotated[list[str], Tag("<alike>")] | Annotated[dict[str, str], Tag("<paired>")],
+    Discriminator(lambda value: "<paired>" if isinstance(value, dict) else "<alike>"),
+]
+
+
+class CellSource(TableSource):
+    layer: str | None = None
+    """For polygons: the layer, if the file has several."""
+    crs: str | None = None
+    """For polygons: the coordinate system. It replaces any that the file states."""
+
+
+class LinkedSource(TableSource):
+    link_by: LinkBy = []
+    """The columns that tie each row to its effort, such as `[year, month, cell]`."""
+
+
+class RecordSource(LinkedSource):
+    position: EffortCorner | None = None
+    """For a link by `cell`: the point of the cell that a row's position gives."""
+
+
+class ObserverSource(RecordSource):
+    effort_from: Literal["rows", "stratum"] | None = None
+    """With no `observed_effort`: a record is 1 unit of effort, or all that it links to."""
 
 
 class EffortSource(TableSource):
-    layout: Literal["summed", "events"] = "summed"
-    """A row per year and fishery group, or a row per fishing event or grid cell."""
+    layout: Annotated[Literal["summed", "events"], or_named_layout("summed", "events")] = "summed"
+    """A row per year and group, or per fishing event or cell; or a named layout or its file."""
     unit: Label = "events"
     """What effort is counted in, such as `tows` or `thousand hooks`."""
     effort_from: str | None = None
     """Events: the column that holds effort, if not `effort`; or `rows`, to count each row as 1."""
-    cell_size: float | None = Field(default=None, gt=0, le=90)
-    """Events: makes each row a square of this many degrees, over which its effort is spread."""
-    position: Corner = "centre"
-    """Events: with `cell_size`, the point of the square that its position gives."""
-    cells: TableSource | None = None
-    """Events: a table with the position of each `cell_id`."""
+    cell_size: CellSize | None = None
+    """Events: spreads each row's effort over a cell of this many degrees, or `[width, height]`."""
+    position: EffortCorner = "centre"
+    """Events: the point of the cell that its position gives."""
+    cells: CellSource | None = None
+    """Events: a table with the position of each `cell_id`, or polygons that have that column."""
+
+    @property
+    def cell_sides(self) -> tuple[float, float] | None:
+        """The width and the height that `cell_size` gives."""
+        if isinstance(self.cell_size, list):
+            return self.cell_size[0], self.cell_size[1]
+        return (self.cell_size, self.cell_size) if self.cell_size else None
 
 
 class Inputs(Section):
     effort: EffortSource
     """All fishing effort, observed or not."""
-    observers: TableSource | None = None
-    """Events: a row per observed event, if the effort table does not mark them."""
-    captures: TableSource | None = None
+    observers: ObserverSource | None = None
+    """Events: a row per observed event or stratum, if the effort table does not mark them."""
+    captures: RecordSource | None = None
     """Events: a row per observed capture, if the effort table does not count them."""
+    effort_totals: LinkedSource | None = None
+    """Events: known totals by year or group, to which the effort table is raised."""
     species_codes: TableSource | None = None
     """Events: a tree of the captures' species codes, which says what a vague code could be."""
 
@@ -95,7 +138,7 @@ class Grooming(Section):
     unlinked_captures: Literal["stop", "drop"] = "stop"
     """Events: what to do with a capture that matches no observed event."""
     unknown_status: Literal["stop", "dead"] = "stop"
-    """Events: what to do with a capture that is not marked as alive or dead."""
+    """What to do with a capture that is not marked as alive or dead."""
     unknown_values: list[str] = ["unknown", "U", "?", "NA"]
     """Events: what a capture's sex, age or species reads when it is not known, besides nothing."""
     assign_unknown: dict[str, str] = {}
@@ -122,20 +165,15 @@ def event_conflicts(inputs: Inputs, groom: Grooming) -> Iterator[Conflict]:
         (("inputs", "effort", "cells"), effort.cells, CELL_COLUMNS),
         (("inputs", "observers"), inputs.observers, OBSERVER_COLUMNS),
         (("inputs", "captures"), inputs.captures, CAPTURE_COLUMNS),
+        (("inputs", "effort_totals"), inputs.effort_totals, TOTAL_COLUMNS),
         (("inputs", "species_codes"), inputs.species_codes, SPECIES_CODE_COLUMNS),
     ]:
         if source:
             yield from unknown_columns(source, columns, keys)
-    if (effort.cells or effort.position != "centre") and not effort.cell_size:
-        yield (
-            ("inputs", "effort", "cell_size"),
-            "cells of effort need a size.",
-            "Give it in degrees.",
-        )
     if groom.on_land != "stop" and not groom.land:
         yield ("groom", "on_land"), "nothing says where land is.", "Set `groom.land: coastline`."
     if groom.on_land == "impute" and not groom.impute:
         yield ("groom", "on_land"), "imputing is off.", "Set `groom.impute: {days: 7}`."
-    if groom.land and effort.cell_size:
+    if groom.land and (effort.cell_size or effort.cells or "cell_size" in effort.columns):
         cause = "a cell of effort can be fished though its centre is on land."
         yield ("groom", "land"), cause, "Remove this key. A map's cells with no data get no effort."

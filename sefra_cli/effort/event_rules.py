@@ -1,5 +1,6 @@
 """The grooming rules for one chunk of events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +9,10 @@ import pandas as pd
 
 from sefra_cli.effort import duplicates
 from sefra_cli.effort.calendar import with_calendar
-from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.columns import CAPTURES, POSITION
 from sefra_cli.effort.config import EffortSource, Grooming
 from sefra_cli.effort.groups import UNMATCHED, Groups
 from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.records import UNLINKED, UNLINKED_REMEDY, is_observed
 from sefra_cli.effort.sums import with_columns
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.matching import meets
@@ -22,7 +22,10 @@ from sefra_cli.phrases import amount
 if TYPE_CHECKING:
     from sefra_cli.spatial.regions import Region
 
-POSITION = ["longitude", "latitude"]
+UNLINKED = "Drop captures that match no observed event."
+UNLINKED_REMEDY = (
+    "Correct the record or its event, widen `groom.link`, or set `groom.unlinked_captures: drop`."
+)
 _ROUNDING = 1 + 1e-9
 
 
@@ -40,12 +43,26 @@ class Known:
     observer_positions: pd.DataFrame = field(default_factory=_none)
     neighbour_positions: pd.DataFrame = field(default_factory=_none)
     neighbour_effort: pd.DataFrame = field(default_factory=_none)
+    # Each changes a chunk's effort by its strata, and enters that in the ledger.
+    raise_to_totals: Callable[[pd.DataFrame, Ledger], pd.DataFrame] | None = None
+    share_with_sample: Callable[[pd.DataFrame, Ledger], pd.DataFrame] | None = None
 
 
 def _part(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     near = table.loc[rows.index[0] : rows.index[-1]] if len(rows) else table[:0]
     unbroken = not len(rows) or rows.index[-1] - rows.index[0] + 1 == len(rows)
     return near if unbroken else near[near.index.isin(rows.index)]
+
+
+def is_observed(events: pd.DataFrame) -> np.ndarray:
+    """As the effort table itself has it. `observed_effort` goes before the flag."""
+    flagged = (
+        events["observed"].to_numpy() == 1 if "observed" in events else np.zeros(len(events), bool)
+    )
+    if "observed_effort" not in events:
+        return flagged
+    part = events["observed_effort"].to_numpy()
+    return np.where(np.isnan(part), flagged, part > 0)
 
 
 def lacks_position(rows: pd.DataFrame) -> np.ndarray:
@@ -66,6 +83,11 @@ class EventRules:
     offenders: Offenders = field(default_factory=Offenders)
 
     def apply(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = self.with_observed_effort(self.raised(self.kept(self.prepared(rows))))
+        return self._captures_on_observed(rows, rows["observed_effort"].to_numpy() > 0)
+
+    def prepared(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """With all that is known of each event, before any is dropped."""
         rows = self.measured(self.located(rows))
         if self.settings.impute:
             rows = self._patch(
@@ -74,7 +96,11 @@ class EventRules:
                 "impute_effort",
                 "Take missing effort from the vessel's nearest event in the group.",
             )
-        return self._observed(self._kept(rows))
+        return rows
+
+    def raised(self, rows: pd.DataFrame) -> pd.DataFrame:
+        raise_to_totals = self.known.raise_to_totals
+        return raise_to_totals(rows, self.ledger) if raise_to_totals else rows
 
     def is_repeat(self, rows: pd.DataFrame) -> np.ndarray:
         return (
@@ -103,7 +129,7 @@ class EventRules:
         """With the best position known so far."""
         if not self.needs_position:
             return rows
-        if not self.source.cell_size:
+        if "cell_width" not in rows:
             zero = rows["latitude"].to_numpy() == 0
             zero[zero] = rows["longitude"].to_numpy()[zero] == 0
             rows = self._clear_position(
@@ -130,7 +156,11 @@ class EventRules:
         """With fishing year, fishery group, effort, and the captures that link to each event."""
         rows = with_calendar(rows, self.settings.fishing_year_start)
         group = self.groups.of(rows, self.problems)
-        added: dict[str, Any] = {"group": group, "effort": self.groups.effort_of(rows, group)}
+        effort = self.groups.effort_of(rows, group)
+        return self.with_captures(with_columns(rows, group=group, effort=effort))
+
+    def with_captures(self, rows: pd.DataFrame) -> pd.DataFrame:
+        added = {}
         if self.known.captures is not None:
             linked = _part(self.known.captures, rows)
             for name in CAPTURES:
@@ -152,7 +182,7 @@ class EventRules:
             self.offenders.add(rows[mask], cause, remedy)
         return self.ledger.drop(rows, mask, rule, description)
 
-    def _kept(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def kept(self, rows: pd.DataFrame) -> pd.DataFrame:
         settings, ledger = self.settings, self.ledger
         rows = ledger.drop(rows, self.is_repeat(rows), "duplicates", duplicates.DESCRIPTION)
         if settings.years:
@@ -215,10 +245,13 @@ class EventRules:
             )
         return rows
 
-    def _observed(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def with_observed_effort(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if self.known.share_with_sample:
+            rows = self.known.share_with_sample(rows, self.ledger)
         stated = [name for name in ("observed", "observed_effort") if name in rows]
         effort = rows["effort"].to_numpy()
-        observed = effort * is_observed(rows)
+        reported = rows.get("reported_effort", rows["effort"]).to_numpy()
+        observed = reported * is_observed(rows)
         if stated:
             empty = rows.index[np.logical_and.reduce([rows[name].isna() for name in stated])]
             blanks = pd.DataFrame(0.0, empty, stated[-1:])
@@ -235,7 +268,7 @@ class EventRules:
             part = linked["observed_effort"].to_numpy()
             said = observed[at]
             # A record with no amount does not overrule the amount that its event gives.
-            observed[at] = np.where(np.isnan(part), np.where(said > 0, said, effort[at]), part)
+            observed[at] = np.where(np.isnan(part), np.where(said > 0, said, reported[at]), part)
             if stated:
                 self.ledger.change(
                     rows.iloc[at].assign(observed_effort=said),
@@ -257,10 +290,9 @@ class EventRules:
                 "Correct it, or set `groom.excess_coverage: raise_effort`.",
             )
         raised = pd.DataFrame({"effort": observed[excess]}, rows.index[excess])
-        rows = self._patch(
+        return self._patch(
             rows, raised, "excess_coverage", "Raise effort to the observed where that is greater."
         )
-        return self._captures_on_observed(rows, observed > 0)
 
     def _captures_on_observed(self, rows: pd.DataFrame, watched: np.ndarray) -> pd.DataFrame:
         counts = {name: rows[name].to_numpy() for name in CAPTURES if name in rows}

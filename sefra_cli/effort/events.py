@@ -4,33 +4,37 @@ Repeats, links and imputed values need the whole table, so each is found in a pa
 holds only the rows concerned. One last pass applies every rule.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.artefacts import EVENTS, EVENTS_READ
+from sefra_cli.effort.artefacts import EVENTS, EVENTS_READ, OBSERVERS_READ
 from sefra_cli.effort.calendar import with_calendar
-from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.columns import CAPTURES, CELL, POSITION
 from sefra_cli.effort.config import Grooming, GroupRule, Inputs
 from sefra_cli.effort.duplicates import repeated_events
-from sefra_cli.effort.event_rules import POSITION, EventRules, Known, lacks_position
+from sefra_cli.effort.event_rules import EventRules, Known, lacks_position
 from sefra_cli.effort.groups import Groups
 from sefra_cli.effort.identification import Target
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.losses import speak_of_losses
 from sefra_cli.effort.part_years import check_months
 from sefra_cli.effort.records import Records
+from sefra_cli.effort.sample import Needs, Sample
+from sefra_cli.effort.statuses import UnknownStatus
+from sefra_cli.effort.strata import EffortScan
 from sefra_cli.effort.sums import sum_by_month
 from sefra_cli.effort.timeline import Neighbours
+from sefra_cli.effort.totals import Totals
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe, labels_of
 
-_OF_ITS_EVENT = ["fishery_group", "fishing_year", "month", *POSITION]
+_OF_ITS_EVENT = ["fishery_group", "fishing_year", "month", *CELL, "is_spread"]
 
 
 @dataclass
@@ -42,6 +46,7 @@ class EventJob:
     needs_position: bool
     all_dead: bool  # captures need not say whether they were alive
     carried: Sequence[str] = ()  # further columns that later stages need
+    modelled: Collection[str] = ()  # columns that `receive` needs of every event
     # Takes each groomed chunk in place of `groom/events`, and returns the rows that it kept.
     receive: Callable[[pd.DataFrame], pd.DataFrame] | None = None
 
@@ -50,30 +55,44 @@ def groom_events(
     context: Context[Any], job: EventJob, ledger: Ledger
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Writes the events. Returns their effort by group and year, and the captures on them."""
-    columns = describe(context.path_of(EVENTS_READ))[0].names
-    rules = _rules(context, job, ledger, columns)
+    schema, n_events = describe(context.path_of(EVENTS_READ))
+    rules = _rules(context, job, ledger, schema.names)
+    scan = _look_ahead(context, rules)
 
     def grouped(rows: pd.DataFrame) -> pd.DataFrame:
         rows = with_calendar(rows, job.settings.fishing_year_start)
         return rows.assign(group=rules.groups.of(rows, Problems()))
 
+    needed = {*job.carried, *job.modelled, *(POSITION if rules.needs_position else ())}
+    needs = Needs(needed if job.receive else needed | {"month"}, by_event=bool(job.receive))
+    repeated = rules.known.repeated
     records = Records(
-        context, job.inputs, job.settings, ledger, columns, rules.known.repeated, grouped
+        context, job.inputs, job.settings, ledger, schema.names, repeated, grouped, scan, needs
     )
-    observers = records.observers() if job.inputs.observers else None
-    if observers is not None:
-        _note_observers(observers, rules)
+    # Each step needs what those before it found out about effort.
+    observers, is_sample = records.read_observers() if job.inputs.observers else (None, False)
+    if observers is not None and not is_sample:
+        observers = records.link_observers(observers)
+        _note_observers(
+            observers.dropna(subset="event").astype({"event": np.int64}), rules, schema.names
+        )
+    if job.settings.impute:
+        _find_neighbours(context, scan.rules, job.settings.impute.days)
+    totals = Totals(scan, job.inputs.effort_totals) if job.inputs.effort_totals else None
+    rules.known.raise_to_totals = totals.apply if totals else None
+    if is_sample:
+        observers = records.link_sample(observers, n_events)
+    rules.known.share_with_sample = records.sample.apply if records.sample else None
     captures = None
-    if job.inputs.captures:
+    if "dead_captures" not in schema.names:
         captures = records.captures(job.targets, observers, job.all_dead)
         rules.known.captures = captures.groupby("event")[list(CAPTURES)].sum()
-    if job.settings.impute:
-        _find_neighbours(context, rules, job.settings.impute.days)
 
     sums, with_captures = [], []
     kept = [column.name for column in EVENTS.columns] + list(job.carried)
-    for rows in context.chunks(EVENTS_READ, "events"):
-        rows = rules.apply(rows)
+    unknown = UnknownStatus(job.settings.unknown_status, job.all_dead)
+    for rows in _groomed(context, rules, records.sample):
+        rows = unknown.see(rows, ledger)
         rows = rows.assign(
             fishery_group=rows["group"], live_captures=rows.get("live_captures", np.int8(0))
         )
@@ -84,6 +103,9 @@ def groom_events(
         sums.append(sum_by_month(rows, ("effort", "observed_effort")))
         with_captures.append(rows[(rows["live_captures"] > 0) | (rows["dead_captures"] > 0)])
     rules.offenders.report(context.problems)
+    unknown.report(context)
+    if totals:
+        totals.report()
     by_month = pd.concat(sums).groupby(level=[0, 1, 2]).sum()
     strata = by_month.drop(columns="rows").groupby(level=[0, 1]).sum().reset_index()
     if strata.empty:
@@ -97,6 +119,23 @@ def groom_events(
     return strata, _captures_used(pd.concat(with_captures), captures, job, ledger)
 
 
+def _look_ahead(context: Context[Any], rules: EventRules) -> EffortScan:
+    ahead = replace(rules, ledger=Ledger(None), problems=Problems(), offenders=Offenders())
+    return EffortScan(context, ahead, lambda: context.chunks(EVENTS_READ, "linking"))
+
+
+def _groomed(
+    context: Context[Any], rules: EventRules, sample: Sample | None
+) -> Iterator[pd.DataFrame]:
+    """The chunks of the effort table, and then any observer records that are events."""
+    for rows in context.chunks(EVENTS_READ, "events"):
+        yield rules.apply(rows)
+    if sample and sample.events is not None:
+        sample.account_for_events(rules.ledger)
+        if len(sample.events):
+            yield rules.with_captures(sample.events)
+
+
 def _rules(
     context: Context[Any], job: EventJob, ledger: Ledger, columns: Sequence[str]
 ) -> EventRules:
@@ -105,7 +144,10 @@ def _rules(
     needs_position = (
         job.needs_position or groups.use_position or bool(settings.study_area or settings.land)
     )
-    counted = "dead_captures" in columns
+    counts = set(columns)
+    if job.inputs.observers:
+        counts |= set(describe(context.path_of(OBSERVERS_READ))[0].names)
+    counted = "dead_captures" in counts
     for lacking, cause, remedy in [
         (
             needs_position and "latitude" not in columns,
@@ -125,12 +167,13 @@ def _rules(
         (
             not (job.inputs.captures or (counted and len(job.targets) == 1)),
             "there are no captures to fit.",
-            "Give `inputs.captures`; or, for one population, name dead_captures",
+            "Give `inputs.captures`; or, for one population, count them in `inputs.observers`, or "
+            f"name {'captures' if job.receive else 'dead_captures'}",
         ),
         (
             not job.inputs.captures
             and counted
-            and "live_captures" not in columns
+            and "live_captures" not in counts
             and not job.all_dead,
             "there is no column 'live_captures'.",
             "Set `priors.p_live: 0` if every capture counts as dead; or name it",
@@ -151,9 +194,9 @@ def _rules(
             from sefra_cli.spatial.regions import read_region
 
             regions[name] = read_region(region, f"groom.{name}")
-    if not job.groups and "fishery_group" in columns:
-        groups.note_spellings(labels_of(context.path_of(EVENTS_READ), "fishery_group"))
-    known = Known(repeated_events(context, settings.duplicates, bool(source.cell_size)))
+    if len(job.groups) <= 1 and "fishery_group" in columns:
+        groups.note_labels(labels_of(context.path_of(EVENTS_READ), "fishery_group"), context)
+    known = Known(repeated_events(context, settings.duplicates, "cell_width" in columns))
     return EventRules(
         source,
         settings,
@@ -167,12 +210,12 @@ def _rules(
     )
 
 
-def _note_observers(observers: pd.DataFrame, rules: EventRules) -> None:
+def _note_observers(observers: pd.DataFrame, rules: EventRules, columns: Sequence[str]) -> None:
     part = observers.get("observed_effort", pd.Series(np.nan, observers.index))
     rules.known.observed = (
         part.groupby(observers["event"]).sum(skipna=False).to_frame("observed_effort")
     )
-    if set(POSITION) <= set(observers) and not rules.source.cell_size:
+    if set(POSITION) <= set(observers) and "cell_width" not in columns:
         placed = observers.dropna(subset=POSITION)
         placed = placed[placed[POSITION].any(axis=1)]
         if rules.land:
@@ -180,9 +223,7 @@ def _note_observers(observers: pd.DataFrame, rules: EventRules) -> None:
         rules.known.observer_positions = placed.groupby("event")[POSITION].first()
 
 
-def _find_neighbours(context: Context[Any], rules: EventRules, days: float) -> None:
-    ahead = replace(rules, ledger=Ledger(None), problems=Problems(), offenders=Offenders())
-
+def _find_neighbours(context: Context[Any], ahead: EventRules, days: float) -> None:
     def nearest(
         prepare: Callable[[pd.DataFrame], pd.DataFrame], columns: list[str], by: list[str]
     ) -> pd.DataFrame:
@@ -204,10 +245,10 @@ def _find_neighbours(context: Context[Any], rules: EventRules, days: float) -> N
             rows = rows[lacks_position(rows) | ~ahead.land.contains(*rows[POSITION].to_numpy().T)]
         return rows
 
-    if rules.needs_position:
-        rules.known.neighbour_positions = nearest(at_sea, POSITION, ["vessel"])
+    if ahead.needs_position:
+        ahead.known.neighbour_positions = nearest(at_sea, POSITION, ["vessel"])
     # After positions, on which the group may depend; and within a group, for one effort unit.
-    rules.known.neighbour_effort = nearest(
+    ahead.known.neighbour_effort = nearest(
         lambda rows: ahead.measured(ahead.located(rows)), ["effort"], ["vessel", "group"]
     )
 
@@ -231,6 +272,8 @@ def _captures_used(
         )
         captures = captures[kept]
         at_event = events.loc[captures["event"], of_event].set_axis(captures.index)
+        if "is_spread" in captures:
+            at_event["is_spread"] = np.maximum(captures["is_spread"], at_event.get("is_spread", 0))
         used = at_event.join(captures[[*own, "population_unit"]]).explode("population_unit")
     labels = dict.fromkeys(
         ["population_unit", "fishery_group", "fishing_year", "source_file"], "str"

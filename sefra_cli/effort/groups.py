@@ -1,6 +1,7 @@
 """Give each row its fishery group, and that group's measure of effort."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from sefra_cli.config.schema import ALL, fold
 from sefra_cli.effort.config import EACH_ROW, EffortSource, GroupRule
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.headers import header_key, header_of
-from sefra_cli.inputs.matching import assign, column_named, matches, meets
+from sefra_cli.inputs.matching import assign, column_named, level_key, matches, meets
 from sefra_cli.inputs.rows import blame
-from sefra_cli.phrases import suggestion
+from sefra_cli.phrases import listing, suggestion
+from sefra_cli.pipeline.context import Context
 
 UNMATCHED = "Drop rows of no listed species or fishery group."
 
@@ -20,6 +22,7 @@ class Groups:
     def __init__(self, source: EffortSource, rules: Mapping[str, GroupRule]) -> None:
         self.source, self.rules = source, rules
         self.spellings: dict[str, str] = {}  # of groups that come from the data
+        self.takes_all = False  # the one group has no rule, and no row has its name
         self.regions = {}
         for name, rule in rules.items():
             if rule.within:
@@ -33,18 +36,39 @@ class Groups:
         position = {header_key(header_of(self.source, name)) for name in ("longitude", "latitude")}
         return bool(self.regions or named & (position | {"longitude", "latitude"}))
 
+    @property
+    def _by_name(self) -> list[str]:
+        return [name for name, rule in self.rules.items() if rule.where is None and not rule.within]
+
+    def note_labels(self, labels: Collection[str], context: Context[Any]) -> None:
+        """Call it first, with every value of the column `fishery_group`."""
+        self.note_spellings(labels)
+        written = sorted(filter(None, labels))
+        if len(self.rules) != 1 or not self._by_name:
+            return
+        self.takes_all = level_key(self._by_name[0]) not in map(level_key, written)
+        if self.takes_all and len(set(map(fold, written))) > 1:
+            context.warn(
+                "one_group",
+                "One group for all the effort",
+                f"The group {self._by_name[0]} takes every row, although the column "
+                f"fishery_group has {listing(written, 8)}.",
+                "If only some of those are meant, give the group a `where` rule. If all are, "
+                "`where: {}` says so.",
+            )
+
     def of(self, rows: pd.DataFrame, problems: Problems) -> pd.Series:
         """Categorical, and null for a row in no group."""
-        by_name = [
-            name for name, rule in self.rules.items() if rule.where is None and not rule.within
-        ]
+        by_name = self._by_name
+        if len(self.rules) == len(by_name) == 1 and (self.takes_all or "fishery_group" not in rows):
+            codes = np.zeros(len(rows), np.int8)
+            return pd.Series(pd.Categorical.from_codes(codes, by_name, validate=False), rows.index)
         if "fishery_group" not in rows and (by_name or not self.rules):
             raise refusal(
                 self.source.path,
                 "there is no column 'fishery_group'.",
-                "Name it in `inputs.effort.columns.fishery_group`, or give each of "
-                "`fishery_groups` "
-                "a `where` rule. "
+                "Name it in `inputs.effort.columns.fishery_group`; or give each of "
+                "`fishery_groups` a `where` rule; or list one group, which then takes every row. "
                 f"{suggestion('fishery_group', rows.columns.drop(['source_file', 'source_line']))}",
             )
         if not self.rules:

@@ -1,32 +1,28 @@
 """Read event-level effort, observer and capture tables."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import Column, Kind
+from sefra_cli.config.columns import QUADRANT, Column, Kind
 from sefra_cli.config.rules import Between, Where
-from sefra_cli.config.schema import TableSource, fold
-from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ, SPECIES_CODES
+from sefra_cli.effort import statuses
+from sefra_cli.effort.artefacts import EVENTS_READ
+from sefra_cli.effort.cells import Placer
 from sefra_cli.effort.columns import (
-    CAPTURE_COLUMNS,
-    CELL_COLUMNS,
     EVENT_COLUMNS,
-    OBSERVER_COLUMNS,
-    SPECIES_CODE_COLUMNS,
 )
 from sefra_cli.effort.config import EACH_ROW, EffortSource, GroupRule, Inputs
+from sefra_cli.effort.ingest_records import RecordReader, with_time
+from sefra_cli.effort.link_columns import CELL_LINK, named_links
 from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.coordinates import standard_longitudes
 from sefra_cli.inputs.dates import assemble
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.rows import blame
-from sefra_cli.inputs.tables import read_chunks, read_table
+from sefra_cli.inputs.tables import read_chunks
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import read_ahead
-from sefra_cli.spatial.config import to_centre
 
 KEY = "inputs.effort"
 
@@ -36,46 +32,43 @@ def ingest_events(
     inputs: Inputs,
     groups: Mapping[str, GroupRule],
     further: Sequence[Column],
-    finish: Callable[[pd.DataFrame], pd.DataFrame] = lambda events: events,
 ) -> bool:
     """Returns whether every table could be read, if not every row.
 
-    `further` are the columns that the method needs, and `finish` sees each chunk last.
+    `further` are the columns that the method needs.
     """
-    problems, unread = context.problems, Problems()
-    for key, source, columns, artefact in [
-        ("inputs.observers", inputs.observers, OBSERVER_COLUMNS, OBSERVERS_READ),
-        ("inputs.captures", inputs.captures, CAPTURE_COLUMNS, CAPTURES_READ),
-        ("inputs.species_codes", inputs.species_codes, SPECIES_CODE_COLUMNS, SPECIES_CODES),
-    ]:
-        if source:
-            with unread.gathering():
-                table = read_table(
-                    source,
-                    columns,
-                    key,
-                    problems,
-                    bool(artefact.more_columns),
-                    may_be_empty=artefact is CAPTURES_READ,
-                    log=context.reading,
-                )
-                context.write(artefact, _with_time(table))
-
-    problems.extend(unread)
-    effort = inputs.effort
-    cells = _read_cells(effort.cells, problems) if effort.cells else None
-    extra = {column.name: column for column in _named_columns(effort, groups, further)}
-    done = 0
-    for chunk in read_ahead(
-        read_chunks(
-            effort, [*EVENT_COLUMNS, *extra.values()], KEY, problems, False, log=context.reading
-        )
-    ):
-        chunk = _with_time(_with_date(chunk, effort, problems))
-        context.write(EVENTS_READ, finish(_with_position(chunk, cells, effort, problems)))
-        done += len(chunk)
-        context.listener.advanced(f"{done:,} events", 0, None)
+    effort, unread = inputs.effort, Problems()
+    extra = {column.name: column for column in _named_columns(inputs, groups, further)}
+    columns = [*(column for column in EVENT_COLUMNS if column.name not in extra), *extra.values()]
+    counts_all = "captures" in effort.columns or any(
+        c.name == "captures" and c.kind == "count" for c in further
+    )
+    done, found, placer = 0, [], None
+    with unread.gathering():
+        placer = Placer(context, effort)
+        _question_corner(context, effort)
+        chunks = read_chunks(effort, columns, KEY, context.problems, False, log=context.reading)
+        for chunk in read_ahead(chunks):
+            chunk = placer(with_time(_with_date(chunk, effort, context.problems)))
+            if counts_all and "captures" in chunk:
+                chunk = statuses.with_unknown(chunk, "captures", context.problems)
+            context.write(EVENTS_READ, chunk)
+            done, found = done + len(chunk), list(chunk.columns)
+            context.listener.advanced(f"{done:,} events", 0, None)
+    context.problems.extend(unread)
+    unread += RecordReader(context, inputs, found, extra, placer).read_all()
     return done > 0 and not unread
+
+
+def _question_corner(context: Context[Any], effort: EffortSource) -> None:
+    if QUADRANT.name in effort.columns and effort.position not in {"centre", "nearest_origin"}:
+        context.warn(
+            "quadrant_corner",
+            "A corner beside a quadrant",
+            f"Each position is read as its cell's {effort.position} corner, in every quadrant.",
+            "Tables with a quadrant usually give the corner nearest 0°, 0°. If this one does, set "
+            f"`{KEY}.position: nearest_origin`.",
+        )
 
 
 def named_column(header: str, kind: Kind, key: str) -> Column:
@@ -91,10 +84,18 @@ def columns_of_rule(where: Where | None, key: str) -> list[Column]:
 
 
 def _named_columns(
-    source: EffortSource, groups: Mapping[str, GroupRule], further: Sequence[Column]
+    inputs: Inputs, groups: Mapping[str, GroupRule], further: Sequence[Column]
 ) -> Iterator[Column]:
     """Only these are read beside sefra's own. A later one of the same name wins."""
+    source = inputs.effort
     wanted = [
+        named_column(name, "label", f"inputs.{table}.link_by")
+        for table in ("observers", "captures", "effort_totals")
+        if (linked := getattr(inputs, table))
+        for name in named_links(source, linked)
+        if name != CELL_LINK
+    ]
+    wanted += [
         column
         for name, group in groups.items()
         for column in columns_of_rule(group.where, f"fishery_groups.{name}.where")
@@ -108,7 +109,8 @@ def _named_columns(
         for key, header in efforts.items()
         if header and header != EACH_ROW
     ]
-    own = {column.name for column in EVENT_COLUMNS} | set(names_by_header(source))
+    own = {c.name for c in EVENT_COLUMNS if not c.only_if_named or c.name in source.columns}
+    own |= set(names_by_header(source))
     for column in sorted(wanted, key=lambda each: each.kind != "label"):
         if column.name not in own or not column.named_by:
             yield column
@@ -137,54 +139,3 @@ def _with_date(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> 
         "Correct it. The year needs four digits.",
     )
     return rows[~bad]
-
-
-def _with_time(rows: pd.DataFrame) -> pd.DataFrame:
-    if "time" in rows and "date" in rows:
-        timed = rows["date"].dt.normalize() + pd.to_timedelta(rows["time"], "s")
-        rows = rows.assign(date=timed.fillna(rows["date"]).astype("datetime64[ms]"))
-    return rows.drop(columns="time", errors="ignore")
-
-
-def _read_cells(source: TableSource, problems: Problems) -> pd.DataFrame:
-    cells = read_table(source, CELL_COLUMNS, f"{KEY}.cells", problems, others=False)
-    cells.index = pd.Index(cells["cell_id"].map(fold))
-    repeated = cells.index.duplicated()
-    blame(
-        problems,
-        cells[repeated],
-        lambda row: f"the cell {row.cell_id} is given again.",
-        "Keep one row.",
-    )
-    return cells[~repeated]
-
-
-def _with_position(
-    rows: pd.DataFrame, cells: pd.DataFrame | None, source: EffortSource, problems: Problems
-) -> pd.DataFrame:
-    if cells is not None:
-        if "cell_id" not in rows:
-            raise refusal(
-                source.path, "there is no column 'cell_id'.", f"Name it in `{KEY}.columns.cell_id`."
-            )
-        ids = rows["cell_id"].array
-        found = cells.reindex(ids.categories.map(fold)).iloc[ids.codes].set_axis(rows.index)
-        blame(
-            problems,
-            rows[found["latitude"].isna() & (rows["cell_id"] != "")],
-            lambda row: f"the cell {row.cell_id} is not in the table of cells.",
-            f"Add it to `{KEY}.cells`, or correct the row.",
-        )
-        rows = rows.assign(longitude=found["longitude"], latitude=found["latitude"])
-    if ("longitude" in rows) != ("latitude" in rows):
-        raise refusal(
-            source.path,
-            "only half of the position is there.",
-            f"Name longitude and latitude in `{KEY}.columns`.",
-        )
-    if source.cell_size and source.position != "centre" and "latitude" in rows:
-        east, north = np.array(to_centre(source.position)) * source.cell_size
-        lon = rows["longitude"] + east
-        lon = standard_longitudes(lon.mask(lon < -180, lon + 360))
-        rows = rows.assign(longitude=lon, latitude=rows["latitude"] + north)
-    return rows

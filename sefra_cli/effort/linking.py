@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from sefra_cli.config.schema import fold
 from sefra_cli.effort.calendar import has_time_of_day, seconds_of, with_calendar
+from sefra_cli.effort.cells import Shapes, holding
 from sefra_cli.effort.config import Link
 from sefra_cli.effort.timeline import DAY, Timeline
 from sefra_cli.errors import Problems
@@ -120,9 +121,9 @@ def by_nearness(
 
 
 def by_cell(
-    records: pd.DataFrame, chunks: Iterable[pd.DataFrame], size: float, first_month: int
+    records: pd.DataFrame, chunks: Iterable[pd.DataFrame], shapes: Shapes, first_month: int
 ) -> tuple[pd.Series, pd.Index]:
-    """For gridded effort: the row whose month and square hold the record, if in one group.
+    """For gridded effort: the row whose month and cell hold the record, if in one group.
 
     The events have their calendar and `group`. Also gives the records that fit several groups.
     """
@@ -137,12 +138,8 @@ def by_cell(
             own = wanted[(own_years == year) & ((when_caught["month"] == month) | (month == 0))]
             if own.empty:
                 continue
-            # An edge belongs to the square to its east or south, as on a density map.
-            reach = size / 2 + 1e-9
-            lon, lat = (own[name].to_numpy()[:, None] for name in ("longitude", "latitude"))
-            east = earth.east_of(lon - rows["longitude"].to_numpy() + reach, 0)
-            south = rows["latitude"].to_numpy() + reach - lat
-            held, near = np.nonzero((east < size) & (south >= 0) & (south < size))
+            rows = rows.dropna(subset="latitude")
+            held, near = holding(rows, own, shapes)
             labels = rows.iloc[near].reindex(columns=_CELL_LABELS).astype("str").fillna("")
             found.append(labels.assign(event=labels.index, record=own.index[held]))
     if not sum(map(len, found)):

@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.schema import TableSource
-from sefra_cli.effort import duplicates, linking
+from sefra_cli.effort import duplicates, linking, statuses
 from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ
-from sefra_cli.effort.columns import CAPTURES
-from sefra_cli.effort.config import Grooming, Inputs
+from sefra_cli.effort.capture_strata import CaptureLinks
+from sefra_cli.effort.cells import load_shapes
+from sefra_cli.effort.columns import CAPTURES, UNKNOWN
+from sefra_cli.effort.config import Grooming, Inputs, RecordSource
+from sefra_cli.effort.event_rules import UNLINKED, UNLINKED_REMEDY, is_observed
 from sefra_cli.effort.identification import Identification, Target
 from sefra_cli.effort.ledger import Ledger
+from sefra_cli.effort.link_columns import CELL_LINK, Links
+from sefra_cli.effort.sample import SET_ASIDE, Needs, Sample
+from sefra_cli.effort.strata import EffortScan, Strata, choose_links, shared_columns
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import is_split
-from sefra_cli.inputs.rows import blame, place
-from sefra_cli.phrases import count, listing, percent
+from sefra_cli.inputs.rows import blame, places
+from sefra_cli.phrases import count, percent
 from sefra_cli.pipeline.context import Context
 
-UNLINKED = "Drop captures that match no observed event."
-UNLINKED_REMEDY = (
-    "Correct the record or its event, widen `groom.link`, or set `groom.unlinked_captures: drop`."
-)
+_PERIOD_AND_FLEET = ("month", "fishery_group", "vessel")
+_OUTSIDE = "Drop {} whose effort lies outside the assessment."
 
 
 @dataclass
@@ -35,6 +38,9 @@ class Records:
     event_columns: Sequence[str]
     repeated_events: np.ndarray
     grouped: Callable[[pd.DataFrame], pd.DataFrame]  # gives events their calendar and `group`
+    scan: EffortScan
+    needs: Needs
+    sample: Sample | None = None
 
     def _scan(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
         for events in self.context.chunks(EVENTS_READ, "linking", columns):
@@ -54,7 +60,7 @@ class Records:
                 f"tied_{table}",
                 "Links that could go either way",
                 f"For {count(len(tied), 'row')} of `inputs.{table}`, several events are equally "
-                f"near, and the first in the table was taken: {_places(rows.loc[tied])}.",
+                f"near, and the first in the table was taken: {places(rows.loc[tied])}.",
                 "If those events differ in group, effort or place, so may the results. Give the "
                 "rows an event_id, or a time of day and a position.",
             )
@@ -68,29 +74,88 @@ class Records:
         events = linking.by_key(rows[keyed], self._scan, self.context.problems)
         return events.reindex(rows.index).astype("float64"), keyed
 
-    def observers(self) -> pd.DataFrame:
-        """The linked records, with their `event`."""
-        assert self.inputs.observers
-        ledger, rows = self.ledger.of("observers"), self.context.read(OBSERVERS_READ)
-        _refuse_half_position(rows, self.inputs.observers)
-        can_near = self._shared(rows, "vessel", "date")
-        if not (can_near or self._shared(rows, "event_id")):
+    @property
+    def _is_gridded(self) -> bool:
+        return "cell_width" in self.event_columns
+
+    def _by_period_and_cell(self, rows: pd.DataFrame) -> Links:
+        """The link of gridded tables that give no other. Empty if they cannot have it."""
+        if not (self._shared(rows, "cell_id") or (self._is_gridded and "latitude" in rows)):
+            return {}
+        return shared_columns(self.scan, rows, _PERIOD_AND_FLEET) | {CELL_LINK: CELL_LINK}
+
+    def _strata(self, rows: pd.DataFrame, source: RecordSource, table: str) -> Strata:
+        key, rows = f"inputs.{table}", self.scan.dated(rows)
+        default = self._by_period_and_cell(rows)
+        if self.sample and self.inputs.observers and self.inputs.observers.link_by:
+            default = {name: name for name in self.sample.strata.links}
+            default = {name: name for name in default if name in rows or name == CELL_LINK}
+        if not (source.link_by or default):
             raise refusal(
-                self.inputs.observers.path,
-                "nothing links these records to the effort table.",
-                "Both need `event_id`, or both need `vessel` and `date`. Name them in `columns`.",
+                source.path,
+                f"nothing links these {'captures' if table == 'captures' else 'records'} to the "
+                "effort table.",
+                "Give both `event_id`, or both `vessel` and `date`; or list the columns that they "
+                f"share in `{key}.link_by`, such as [year, area].",
             )
+        links = choose_links(self.scan, rows, source, key, default)
+        return Strata(self.scan, rows, links, source, key)
+
+    def read_observers(self) -> tuple[pd.DataFrame, bool]:
+        """The records without their repeats, and whether they are a sample with no key."""
+        assert self.inputs.observers
+        rows = self.context.read(OBSERVERS_READ)
+        has_key = self._shared(rows, "vessel", "date") or self._shared(rows, "event_id")
+        is_sample = bool(self.inputs.observers.link_by) or not has_key
+        if set(CAPTURES) & set(rows):  # the ledger counts the animals in the rows that it drops
+            rows = rows.reindex(columns=rows.columns.union(CAPTURES, sort=False), fill_value=0.0)
         repeated = duplicates.repeats(
             rows, "observer_id", self.settings.duplicates, self.context.problems
         )
-        rows = ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION)
+        ledger = self.ledger.of("observers")
+        return ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION), is_sample
+
+    def link_sample(self, rows: pd.DataFrame, n_events: int) -> pd.DataFrame:
+        """The records with their `event`, which is SET_ASIDE for those outside the assessment."""
+        source = self.inputs.observers
+        assert source
+        if stated := {"observed", "observed_effort"} & set(self.event_columns):
+            raise refusal(
+                self.inputs.effort.path,
+                f"this table has the column {min(stated)}, and `inputs.observers` is linked to it "
+                "by strata, so observed effort could count twice.",
+                "Remove one of the two.",
+            )
+        strata = self._strata(rows, source, "observers")
+        self.sample = Sample(self.scan, strata, source, self.needs, n_events)
+        events, ledger = self.sample.records["event"], self.ledger.of("observers")
+        is_outside = events == SET_ASIDE
+        inside = ledger.drop(rows, is_outside, "outside", _OUTSIDE.format("observer records"))
+        self._drop_unlinked(inside, events[~is_outside])
+        return rows.assign(event=events)
+
+    def link_observers(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The records with their `event`, by key or by nearness. It is NaN where none matches."""
         events, keyed = self._by_key(rows)
-        if can_near and not keyed.all():
+        if self._shared(rows, "vessel", "date") and not keyed.all():
 
             def free(columns: Sequence[str]) -> Iterator[pd.DataFrame]:
                 return (each[~each.index.isin(events)] for each in self._scan(columns))
 
             events = events.fillna(self._by_nearness(rows[~keyed], free, "observers"))
+        linked = self._drop_unlinked(rows, events)
+        if "observed_effort" in linked and (again := events.dropna().duplicated()).any():
+            self.context.warn(
+                "summed_observers",
+                "Observer records added together",
+                f"An earlier record has the same event for {count(again.sum(), 'record')}, and "
+                f"their observed effort was summed: {places(linked[again])}.",
+                "Remove any that is a repeat, since it makes deaths too low.",
+            )
+        return rows.assign(event=events)
+
+    def _drop_unlinked(self, rows: pd.DataFrame, events: pd.Series) -> pd.DataFrame:
+        ledger = self.ledger.of("observers")
         linked = ledger.drop(
             rows, events.isna(), "unlinked", "Drop observer records that match no event."
         )
@@ -101,48 +166,82 @@ class Records:
                 f"{count(lost, 'record')} ({percent(lost / len(rows))}) match no event, and are "
                 "not used.",
                 "They are in groom/set_aside_observers.parquet. If there are many, look for "
-                "missing "
-                "effort or for times in different zones, or widen `groom.link`.",
-            )
-        linked = linked.assign(event=events.dropna().astype(np.int64))
-        if "observed_effort" in linked and (again := linked["event"].duplicated()).any():
-            self.context.warn(
-                "summed_observers",
-                "Observer records added together",
-                f"An earlier record has the same event for {count(again.sum(), 'record')}, and "
-                f"their observed effort was summed: {_places(linked[again])}.",
-                "Remove any that is a repeat, since it makes deaths too low.",
+                + (
+                    "values that the two tables spell differently. If the effort table lacks "
+                    "those strata, set `groom.excess_coverage: raise_effort`."
+                    if self.sample
+                    else "missing effort or for times in different zones, or widen `groom.link`."
+                ),
             )
         return linked
+
+    def _counted_by_observers(self, observers: pd.DataFrame) -> pd.DataFrame:
+        """The captures that the observer table counts, as a table of their own."""
+        rows = observers[observers["event"] != SET_ASIDE]
+        blame(
+            self.context.problems,
+            rows[rows[list(CAPTURES)].isna().any(axis=1)],
+            lambda row: "this record's captures are empty.",
+            "Write 0 if there were none.",
+        )
+        rows = rows[rows[list(CAPTURES)].sum(axis=1) > 0]
+        return rows.filter([*CAPTURES, UNKNOWN, "event", "source_file", "source_line"])
+
+    def _read_captures(self, observers: pd.DataFrame | None) -> pd.DataFrame:
+        """Each row has animals of one status."""
+        ledger = self.ledger.of("captures")
+        if self.inputs.captures:
+            rows = self.context.read(CAPTURES_READ)
+        else:
+            assert observers is not None
+            rows = self._counted_by_observers(observers)
+        by_status = bool(set(CAPTURES) & set(rows))
+        repeated = pd.Series(False, rows.index)
+        if "capture_id" in rows:
+            policy = self.settings.duplicates
+            repeated = duplicates.repeats(rows, "capture_id", policy, self.context.problems)
+        rows = rows if by_status else _with_counts(rows)
+        rows = ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION)
+        if by_status:
+            rows = _with_counts(statuses.by_status(rows, ledger))
+        if "count" in rows:
+            rows = ledger.drop(rows, rows["count"] == 0, "no_animals", "Drop counts of 0.")
+        return rows
+
+    def _links_by_strata(self, rows: pd.DataFrame, observers: pd.DataFrame | None) -> bool:
+        if not (source := self.inputs.captures) or rows.empty:
+            return False
+        has_observer = (
+            observers is not None and "observer_id" in rows and "observer_id" in observers
+        )
+        if source.link_by or (self.sample and not has_observer):
+            return True
+        if has_observer or self._shared(rows, "event_id"):
+            return False
+        if self._is_gridded:
+            return not ("date" in rows and self._shared(rows, "latitude"))
+        return not self._shared(rows, "vessel", "date")
 
     def captures(
         self, targets: Mapping[str, Target], observers: pd.DataFrame | None, all_dead: bool
     ) -> pd.DataFrame:
         """The captures on observed events, with their `event` and their possible populations."""
         ledger, problems = self.ledger.of("captures"), self.context.problems
-        rows = self.context.read(CAPTURES_READ)
-        assert self.inputs.captures
-        _refuse_half_position(rows, self.inputs.captures)
-        if counts := sorted(set(CAPTURES) & set(rows)):
-            raise refusal(
-                self.inputs.captures.path,
-                f"this table has {listing(counts)}, which only the effort table may have.",
-                "Name the number of animals in `inputs.captures.columns.count`, with the live and "
-                "the dead in separate rows.",
-            )
-        repeated = pd.Series(False, rows.index)
-        if "capture_id" in rows:
-            repeated = duplicates.repeats(rows, "capture_id", self.settings.duplicates, problems)
-        animals, alive = rows.get("count", 1), rows.get("alive", pd.Series(np.nan, rows.index))
-        rows = rows.assign(
-            alive=alive, live_captures=animals * (alive == 1), dead_captures=animals * (alive != 1)
-        )
-        rows = ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION)
-        if "count" in rows:
-            rows = ledger.drop(rows, rows["count"] == 0, "no_animals", "Drop counts of 0.")
-        identification = Identification(
-            self.context, self.inputs.captures, self.settings, ledger, targets
-        )
+        source = self.inputs.captures or self.inputs.observers
+        assert source
+        rows, links, events = self._read_captures(observers), None, None
+        if self._links_by_strata(rows, observers):
+            strata = self._strata(rows, source, "captures")
+            links = CaptureLinks(self.scan, strata, self.sample, self.needs)
+            events = links.events
+        elif not self.inputs.captures:
+            events = rows.pop("event")
+        elif self.sample and observers is not None:
+            events = self._by_observer(rows, observers) if len(rows) else pd.Series(dtype="float64")
+        if events is not None and (links or self.sample):
+            # First, so that what is said of the others is said only of those that matter.
+            rows = ledger.drop(rows, events == SET_ASIDE, "outside", _OUTSIDE.format("captures"))
+        identification = Identification(self.context, source, self.settings, ledger, targets)
         rows, names = identification.apply(rows)
 
         unknown = rows["alive"].isna()
@@ -155,25 +254,28 @@ class Records:
                 "`groom.unknown_status: dead`.",
             )
         elif unknown.any() and not all_dead:
-            self.context.warn(
-                "unknown_status",
-                "Captures of unknown status",
-                f"Counted as dead: {count(rows['dead_captures'][unknown].sum(), 'capture')}.",
-                "They are listed in groom/changes.parquet. Any that lived make deaths too high.",
-                "note",
+            animals = rows["dead_captures"][unknown].sum()
+            statuses.note_unknown(
+                self.context, animals, "They are listed in groom/changes.parquet."
             )
         dead = {"alive": rows["alive"][unknown].fillna(0)}
-        rows = ledger.change(
-            rows, dead, "unknown_status", "Count captures of unknown status as dead."
-        )
+        rows = ledger.change(rows, dead, statuses.RULE, statuses.DESCRIPTION)
 
-        events, shared = self._events_of(rows, observers)
+        if events is None:
+            events, shared = self._events_of(rows, observers)
+        else:
+            events, shared = events[rows.index], rows.index[:0]
+        if links:
+            rows = rows.assign(is_spread=links.check(rows, ledger))
+        on_columns = f" on {links.strata.in_words}" if links else ""
         if self.settings.unlinked_captures == "stop":
             blame(
                 problems,
                 rows[events.isna()].drop(shared),
-                lambda row: "this capture matches no observed event.",
-                UNLINKED_REMEDY,
+                lambda row: f"this capture matches no observed event{on_columns}.",
+                UNLINKED_REMEDY.replace("widen `groom.link`", "check `link_by`")
+                if links
+                else UNLINKED_REMEDY,
             )
             blame(
                 problems,
@@ -186,11 +288,24 @@ class Records:
             event=events.dropna().astype(np.int64), population_unit=names.loc[rows.index]
         )
 
+    def _by_observer(self, rows: pd.DataFrame, observers: pd.DataFrame) -> pd.Series:
+        event_of = observers["event"].groupby(linking.plain_ids(observers["observer_id"]))
+        ids = linking.plain_ids(rows["observer_id"])
+        blame(
+            self.context.problems,
+            rows[ids.map(event_of.nunique()) > 1],
+            lambda row: f"more than one event has the observer_id {row.observer_id}.",
+            "Give each observer record its own.",
+        )
+        return ids.map(event_of.first()).astype("float64")
+
     def _events_of(
         self, rows: pd.DataFrame, observers: pd.DataFrame | None
     ) -> tuple[pd.Series, pd.Index]:
         """Each capture's event, and the captures whose cell several groups share."""
-        watched = pd.Index([] if observers is None else observers["event"].unique(), np.int64)
+        watched = pd.Index(
+            [] if observers is None else observers["event"].dropna().unique(), np.int64
+        )
 
         def is_watched(events: pd.DataFrame) -> np.ndarray:
             return is_observed(events) | events.index.isin(watched)
@@ -202,45 +317,31 @@ class Records:
             return (events[is_watched(events)] for events in scan(columns))
 
         events, keyed = pd.Series(np.nan, rows.index), pd.Series(False, rows.index)
-        ways, shared = 0, rows.index[:0]
+        shared = rows.index[:0]
         if rows.empty:
             return events, shared
         if observers is not None and "observer_id" in rows and "observer_id" in observers:
-            keyed, ways = rows["observer_id"] != "", 1
-            event_of = observers["event"].groupby(linking.plain_ids(observers["observer_id"]))
-            if (event_of.nunique() > 1).any():
-                blame(
-                    self.context.problems,
-                    rows[linking.plain_ids(rows["observer_id"]).map(event_of.nunique()) > 1],
-                    lambda row: f"more than one event has the observer_id {row.observer_id}.",
-                    "Give each observer record its own.",
-                )
-            events = linking.plain_ids(rows["observer_id"]).map(event_of.first()).astype("float64")
+            keyed = rows["observer_id"] != ""
+            events = self._by_observer(rows, observers)
         if self._shared(rows, "event_id"):
-            own, ways = ~keyed & (rows["event_id"] != ""), 1
+            own = ~keyed & (rows["event_id"] != "")
             events = events.fillna(
                 linking.by_key(rows[own], scan, self.context.problems, is_watched)
             )
             keyed |= own
-        size = self.inputs.effort.cell_size
-        if self._shared(rows, "vessel", "date") and not size:
+        if self._shared(rows, "vessel", "date") and not self._is_gridded:
             if not keyed.all():
                 events = events.fillna(self._by_nearness(rows[~keyed], observed, "captures"))
-        elif size and "date" in rows and self._shared(rows, "latitude"):
-            if not keyed.all():
-                cells = map(self._dated, observed(self.event_columns))
-                start = self.settings.fishing_year_start
-                found, shared = linking.by_cell(rows[~keyed], cells, size, start)
-                events = events.fillna(found)
-        elif not ways:
-            assert self.inputs.captures
-            raise refusal(
-                self.inputs.captures.path,
-                "nothing links these captures to the effort table.",
-                "Give them `observer_id` or `event_id`; or `vessel` and `date`; or, for gridded "
-                "effort, "
-                "a date and a position.",
-            )
+        elif (
+            self._is_gridded
+            and "date" in rows
+            and self._shared(rows, "latitude")
+            and not keyed.all()
+        ):
+            cells = map(self._dated, observed(self.event_columns))
+            shapes, start = load_shapes(self.context), self.settings.fishing_year_start
+            found, shared = linking.by_cell(rows[~keyed], cells, shapes, start)
+            events = events.fillna(found)
         return events, shared
 
     def _dated(self, cells: pd.DataFrame) -> pd.DataFrame:
@@ -260,25 +361,8 @@ class Records:
         return self.grouped(cells)
 
 
-def _places(rows: pd.DataFrame) -> str:
-    return listing(map(place, rows.itertuples()), most=6)
-
-
-def _refuse_half_position(rows: pd.DataFrame, source: TableSource) -> None:
-    if ("longitude" in rows) != ("latitude" in rows):
-        raise refusal(
-            source.path,
-            "only half of the position is there.",
-            "Name longitude and latitude in the table's `columns`.",
-        )
-
-
-def is_observed(events: pd.DataFrame) -> np.ndarray:
-    """As the effort table itself has it. `observed_effort` goes before the flag."""
-    flagged = (
-        events["observed"].to_numpy() == 1 if "observed" in events else np.zeros(len(events), bool)
+def _with_counts(rows: pd.DataFrame) -> pd.DataFrame:
+    animals, alive = rows.get("count", 1), rows.get("alive", pd.Series(np.nan, rows.index))
+    return rows.assign(
+        alive=alive, live_captures=animals * (alive == 1), dead_captures=animals * (alive != 1)
     )
-    if "observed_effort" not in events:
-        return flagged
-    part = events["observed_effort"].to_numpy()
-    return np.where(np.isnan(part), flagged, part > 0)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sefra_cli.errors import Problems
-from sefra_cli.phrases import count
+from sefra_cli.phrases import count, listing
 
 ROWS_NAMED = 10
 _WITHOUT_LINES = (".parquet", ".pq", ".feather", ".arrow", ".rds", ".rda", ".rdata")
@@ -16,6 +16,10 @@ Cause = Callable[[Any], str]
 def place(row: Any) -> str:
     unit = "row" if row.source_file.lower().endswith(_WITHOUT_LINES) else "line"
     return f"{row.source_file}, {unit} {row.source_line}"
+
+
+def places(rows: pd.DataFrame) -> str:
+    return listing(map(place, rows.itertuples()), most=6)
 
 
 def blame(

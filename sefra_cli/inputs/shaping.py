@@ -283,12 +283,21 @@ class Shaper:
         cells = self._typed(rows, [column])
         is_empty = cells[name].isna() | cells[name].isin([""])
         is_met = meets(cells, name, condition, self.source, key)
-        self.request.gaps[written] += int((is_empty & ~is_met).sum())
+        if len(unjudged := rows.loc[cells.index[is_empty & ~is_met]]):
+            self.request.gaps[written] += int(self._is_filled_in(unjudged, name).sum())
         if not isinstance(condition, Between):
             for value in [condition] if isinstance(condition, str) else condition:
                 found = meets(cells, name, value, self.source, key)
                 self.request.matches[f"{written} '{value}'"] += int(found.sum())
         return is_met.astype(bool)
+
+    def _is_filled_in(self, rows: pd.DataFrame, but_for: str) -> pd.Series:
+        """A row that lacks a required value is a note or a stray cell, and no loss."""
+        required = [c.name for c in self.request.columns if c.required and not c.may_be_empty]
+        filled = pd.Series(True, rows.index)
+        for name in set(required) & set(rows) - {but_for}:
+            filled &= as_text(rows[name]) != ""
+        return filled
 
     def _losses(self, dropped: pd.DataFrame) -> dict[str, float]:
         """The effort and captures in rows that are left out, as far as they can be read."""

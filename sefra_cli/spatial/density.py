@@ -12,13 +12,13 @@ from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
-from sefra_cli.spatial.cover import cover
+from sefra_cli.spatial.cover import cover, cover_of_shape
 from sefra_cli.spatial.grid import Grid, grid_of
 
-_AREA_ERROR = 0.002  # a square's cells add up to its own area to within this share
+_AREA_ERROR = 0.002  # the cells under one of effort add up to its own area to within this share
 
 
-class _Square(NamedTuple):
+class _CellMean(NamedTuple):
     mean: np.ndarray  # by layer
     draws: np.ndarray | None
     beyond: np.ndarray  # the share of its effort that is off the grid
@@ -33,7 +33,9 @@ class DensityMap:
     mean: np.ndarray
     draws: np.ndarray | None = None
     cv: np.ndarray | None = None
-    _squares: dict[complex, _Square] = field(default_factory=dict)
+    # Cells of effort that are not rectangles, by the position that stands for each.
+    shapes: dict[tuple[float, float], Any] = field(default_factory=dict)
+    _means: dict[tuple[float, ...], _CellMean] = field(default_factory=dict)
 
     def layer_of(self, year: str, month: int, first_month: int) -> int:
         """`month` is 0 where the effort table has none."""
@@ -72,31 +74,32 @@ class DensityMap:
             return self.draws.reshape(self.mean.size, -1)[index]
         return self.mean.ravel().take(index)
 
-    def over_squares(
-        self, layer: np.ndarray, lon: np.ndarray, lat: np.ndarray, size: float, draws: bool
-    ) -> np.ndarray:
-        """The mean over squares of `size` degrees, by area. NaN where none of one has data."""
-        places, squares = self._squares_at(lon, lat, size)
-        return np.array([each.draws if draws else each.mean for each in squares])[places, layer]
+    def over_cells(self, layer: np.ndarray, cells: pd.DataFrame, draws: bool) -> np.ndarray:
+        """The mean by area over cells of effort. NaN where none of one has data.
 
-    def share_beyond(
-        self, layer: np.ndarray, lon: np.ndarray, lat: np.ndarray, size: float
-    ) -> np.ndarray:
-        """How much of each square's effort is off the grid. NaN where none of one has data."""
-        places, squares = self._squares_at(lon, lat, size)
-        return np.array([each.beyond for each in squares])[places, layer]
+        `cells` has the longitude, latitude, width and height of each.
+        """
+        places, means = self._means_over(cells)
+        return np.array([mean.draws if draws else mean.mean for mean in means])[places, layer]
 
-    def _squares_at(
-        self, lon: np.ndarray, lat: np.ndarray, size: float
-    ) -> tuple[np.ndarray, list[_Square]]:
-        places, centres = pd.factorize(lon + 1j * lat, use_na_sentinel=False)
-        for centre in centres:
-            if centre not in self._squares:
-                self._squares[centre] = self._over_square(centre.real, centre.imag, size)
-        return places, [self._squares[centre] for centre in centres]
+    def share_beyond(self, layer: np.ndarray, cells: pd.DataFrame) -> np.ndarray:
+        """How much of each cell's effort is off the grid. NaN where none of one has data."""
+        places, means = self._means_over(cells)
+        return np.array([mean.beyond for mean in means])[places, layer]
 
-    def _over_square(self, lon: float, lat: float, size: float) -> _Square:
-        cells, areas, whole = cover(self.grid, lon, lat, size)
+    def _means_over(self, cells: pd.DataFrame) -> tuple[np.ndarray, list[_CellMean]]:
+        places = cells.groupby(list(cells), sort=False, dropna=False).ngroup().to_numpy()
+        distinct = list(map(tuple, cells.to_numpy()[np.unique(places, return_index=True)[1]]))
+        for cell in distinct:
+            if cell not in self._means:
+                self._means[cell] = self._mean_over(*cell)
+        return places, [self._means[cell] for cell in distinct]
+
+    def _mean_over(self, lon: float, lat: float, width: float, height: float) -> _CellMean:
+        if (shape := self.shapes.get((lon, lat))) is not None:
+            cells, areas, whole = cover_of_shape(self.grid, shape)
+        else:
+            cells, areas, whole = cover(self.grid, lon, lat, width, height)
         values = self.mean[:, cells]
         with_data = ~np.isnan(values) @ areas
         # No data is taken for land, where nobody fishes. Beyond the grid is sea with no animals.
@@ -108,7 +111,7 @@ class DensityMap:
         draws = None
         if self.draws is not None:
             draws = areas @ np.nan_to_num(self.draws[:, cells]) / fished[:, np.newaxis]
-        return _Square(mean, draws, beyond / fished)
+        return _CellMean(mean, draws, beyond / fished)
 
 
 def load_density(context: Context[Any], species: str, key: str, uncertain: bool) -> DensityMap:

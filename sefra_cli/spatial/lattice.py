@@ -14,6 +14,8 @@ _SIZES = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5)
 _CELLS_ACROSS = 50
 _MOST_ACROSS = 2000
 _SAMPLE = 2000  # positions from each chunk
+_SIDES = ["cell_width", "cell_height"]
+_LARGEST = 90
 UNPLACED = -1
 
 
@@ -43,20 +45,21 @@ class Lattice:
         return lon.round(9), (self.north - (row + 0.5) * self.size).round(9)
 
 
-def choose_lattice(
-    chunks: Iterable[pd.DataFrame], size: float | None, effort_cell: float | None
-) -> Lattice:
-    sample = pd.concat(each.iloc[:: len(each) // _SAMPLE + 1] for each in chunks).dropna()
+def choose_lattice(chunks: Iterable[pd.DataFrame], size: float | None) -> Lattice:
+    """The chunks have positions, and for gridded effort `cell_width` and `cell_height`."""
+    sample = pd.concat(map(_sample_of, chunks)).dropna()
     if sample.empty:
         return Lattice(size or 1)
     lon, lat = sample["longitude"].to_numpy(), sample["latitude"].to_numpy()
-    if effort_cell:
-        # In step with the effort's own cells.
+    if "cell_width" in sample:
+        # In step with the largest of the effort's own cells.
+        longest = sample[_SIDES].max(axis=1)
+        largest = sample[longest == longest.max()]
         west, north = (
-            pd.Series((each - effort_cell / 2) % effort_cell).round(6).mode()[0]
-            for each in (lon, lat)
+            ((largest[axis] - largest[side] / 2) % largest[side]).round(6).mode()[0]
+            for axis, side in zip(("longitude", "latitude"), _SIDES, strict=True)
         )
-        size = size or effort_cell
+        size = size or min(float(longest.max()), _LARGEST)
         west += size * np.floor(_far_side(lon, size) / size)
         return Lattice(size, west, north + size * np.ceil(90 / size))
     if size is None:
@@ -66,6 +69,11 @@ def choose_lattice(
             (each for each in _SIZES if each * _CELLS_ACROSS >= np.diff(ends, axis=0).max()), 5
         )
     return Lattice(size, size * np.floor(_far_side(lon, size) / size))
+
+
+def _sample_of(chunk: pd.DataFrame) -> pd.DataFrame:
+    sample = chunk.iloc[:: len(chunk) // _SAMPLE + 1]
+    return pd.concat([sample, chunk.drop_duplicates(_SIDES)]) if "cell_width" in chunk else sample
 
 
 def _far_side(lon: np.ndarray, size: float) -> float:

@@ -9,7 +9,8 @@ from sefra_cli.spatial.lattice import as_raster, choose_lattice
 def mapped(lon, lat, size, effort_cell=None):
     """The centre of each position's cell, and the raster of those cells."""
     lon = (lon + 180) % 360 - 180
-    lattice = choose_lattice([pd.DataFrame({"longitude": lon, "latitude": lat})], size, effort_cell)
+    sides = {"cell_width": effort_cell, "cell_height": effort_cell} if effort_cell else {}
+    lattice = choose_lattice([pd.DataFrame({"longitude": lon, "latitude": lat} | sides)], size)
     centres = lattice.centre_of(lattice.cell_of(lon, lat))
     cells = pd.DataFrame({"longitude": centres[0], "latitude": centres[1]}).drop_duplicates()
     return centres, *as_raster(cells.assign(cell_degrees=lattice.size))

@@ -6,6 +6,7 @@ from sefra_cli.effort.columns import (
     CELL_COLUMNS,
     OBSERVER_COLUMNS,
     SPECIES_CODE_COLUMNS,
+    TOTAL_COLUMNS,
 )
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.methods.capture_rate import artefacts
@@ -71,7 +72,7 @@ METHOD = Method(
                 "species.*.label",
                 "maps.years",
                 "maps.cell_degrees",
-                *(f"inputs.effort.{key}" for key in ("layout", "unit", "cell_size", "year_is")),
+                *(f"inputs.effort.{key}" for key in ("layout", "unit", "year_is")),
                 *_DESIGN,
             ),
             needs=("groom", "fit"),
@@ -95,6 +96,7 @@ METHOD = Method(
         "`inputs.effort.cells`": CELL_COLUMNS,
         "`inputs.observers`": OBSERVER_COLUMNS,
         "`inputs.captures`": CAPTURE_COLUMNS,
+        "`inputs.effort_totals`": TOTAL_COLUMNS,
         "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
     },
     artefacts=(

@@ -13,7 +13,7 @@ from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, PERIODS
 CAPTURES = Column(
     "captures",
     "count",
-    "Animals caught on the observed effort, in place of a captures table or the two columns above.",
+    "Animals caught on the observed effort, whether alive or dead.",
     "animals",
     required=False,
     may_be_empty=True,
@@ -23,7 +23,11 @@ ENDS = (
     replace(CAPTURES, name="end_time", kind="clock", unit="", description="Or its time of day."),
     replace(CAPTURES, name="duration", kind="amount", unit="hours", description="Or its length."),
 )
-EFFORT_COLUMNS = (*EVENT_COLUMNS, CAPTURES, *ENDS)
+EFFORT_COLUMNS = (
+    *(column for column in EVENT_COLUMNS if column.name != CAPTURES.name),
+    CAPTURES,
+    *ENDS,
+)
 
 
 def derivations(config: CaptureRateConfig) -> dict[str, str]:

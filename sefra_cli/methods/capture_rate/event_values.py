@@ -7,7 +7,7 @@ import pandas as pd
 
 from sefra_cli.config.rules import Between, Where
 from sefra_cli.config.schema import fold
-from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.columns import CAPTURES, CELL
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import end_year
@@ -20,7 +20,7 @@ from sefra_cli.methods.capture_rate.covariates import Deriver
 from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.context import Context
 
-_KEPT = ["fishing_year", "vessel", "date", "longitude", "latitude", "effort", "observed_effort"]
+_KEPT = ["fishing_year", "vessel", "date", *CELL, "effort", "observed_effort"]
 # What R, databases and spreadsheets write for no value. `NA` may be a code, and is asked about.
 _NO_VALUE = ["", "null", "nan", "#n/a", "n/a"]
 MISSING_VALUES = "missing_covariates"

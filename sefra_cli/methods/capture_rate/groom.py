@@ -73,6 +73,7 @@ def _job(context: Context[CaptureRateConfig], values: EventValues) -> EventJob:
             or used & {"longitude", "latitude"}
         ),
         all_dead=True,
+        modelled=used,
         receive=values,
     )
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sefra_cli.effort.columns import CELL_SIDES
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.spatial.lattice import choose_lattice
 
@@ -14,7 +15,7 @@ def by_cell(events: pd.DataFrame, rate: np.ndarray, config: CaptureRateConfig) -
         events = events[events["fishing_year"] == events["fishing_year"].max()]
     position = events[["longitude", "latitude"]]
     position = position.where(position.any(axis=1), axis=0)  # 0, 0 is no position
-    lattice = choose_lattice([position], config.maps.cell_degrees, config.inputs.effort.cell_size)
+    lattice = choose_lattice([position.join(events.filter(CELL_SIDES))], config.maps.cell_degrees)
     vessel = events.get("vessel", pd.Series("", events.index)).replace("", None)
     cells = events.assign(
         vessel=vessel, observed_vessel=vessel.where(events["observed_effort"] > 0)

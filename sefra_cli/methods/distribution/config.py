@@ -18,6 +18,7 @@ from sefra_cli.config.schema import (
     TimeZone,
     Word,
     fold,
+    or_named_layout,
 )
 from sefra_cli.methods.distribution.artefacts import CELLS
 from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, FIX_COLUMNS
@@ -30,7 +31,10 @@ LocationClass = Literal["G", "3", "2", "1", "0", "A", "B", "Z"]
 
 
 class Fixes(TableSource):
-    layout: Literal["movebank", "wildlife_computers"] | None = None
+    layout: Annotated[
+        Literal["movebank", "wildlife_computers"] | None,
+        or_named_layout("movebank", "wildlife_computers"),
+    ] = None
     """Names the columns as that service exports them."""
     location_class: LocationClass | None = None
     """The class of fixes that have none: `G` for a GPS tag."""

@@ -7,6 +7,7 @@ from sefra_cli.effort.columns import (
     EVENT_COLUMNS,
     OBSERVER_COLUMNS,
     SPECIES_CODE_COLUMNS,
+    TOTAL_COLUMNS,
 )
 from sefra_cli.inference.artefacts import DRAWS
 from sefra_cli.methods.sefra import artefacts
@@ -38,7 +39,7 @@ def _of_fate(*keys: str) -> tuple[str, ...]:
 
 
 _LOOK_UP = (
-    *_under("inputs.effort", "layout", "cell_size", "columns"),
+    *_under("inputs.effort", "layout", "columns"),
     *_under("groom", "fishing_year_start", "zero_density_captures", "density_floor"),
     *_of_units("density.column", "unavailable"),
 )
@@ -137,6 +138,7 @@ METHOD = Method(
         "`species.NAME.population`": POPULATION_COLUMNS,
         "`species.NAME.population`, as draws": POPULATION_DRAW_COLUMNS,
         "`inputs.necropsies`": NECROPSY_COLUMNS,
+        "`inputs.effort_totals`": TOTAL_COLUMNS,
         "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
         "`species.NAME.density`, as a table": DENSITY_COLUMNS,
     },

@@ -49,7 +49,7 @@ EFFORT = Artefact(
     "ingest",
     "effort",
     "The effort table as read, under sefra's column names.",
-    (*EFFORT_COLUMNS, *SOURCE_COLUMNS),
+    (*(column for column in EFFORT_COLUMNS if not column.only_if_named), *SOURCE_COLUMNS),
     more_columns="The file's other columns, as text.",
 )
 POPULATION_ROWS = Artefact(

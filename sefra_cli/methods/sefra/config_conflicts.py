@@ -88,7 +88,7 @@ def _event_conflicts(config: SefraConfig) -> Iterator[Conflict]:
     if config.model.catchability == "pooled" and len(kinds) > 1:
         cause = "pooling needs the species' overlaps on one scale."
         yield ("model", "catchability"), cause, "Give every species a density map."
-    if (config.maps.cell_degrees or 90) < (config.inputs.effort.cell_size or 0):
+    if (config.maps.cell_degrees or 90) < max(config.inputs.effort.cell_sides or [0]):
         cause = "a map cannot be finer than the cells of effort."
         yield ("maps", "cell_degrees"), cause, "Raise it, or leave it out."
 

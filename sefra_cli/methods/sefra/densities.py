@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.artefacts import EVENTS
+from sefra_cli.effort.cells import load_shapes
+from sefra_cli.effort.columns import CELL
 from sefra_cli.errors import refusal
 from sefra_cli.inference.random import stream
 from sefra_cli.inputs.headers import header_key, names_by_header
@@ -41,6 +43,7 @@ class Densities:
             name: column for name, column in density_columns(self.config).items() if name in units
         }
         self.maps: dict[str, DensityMap] = {}
+        shapes = load_shapes(context)
         for name in units:
             if self.units[name].density and name not in self.columns:
                 from sefra_cli.spatial.density import load_density
@@ -48,6 +51,7 @@ class Densities:
                 self.maps[name] = load_density(
                     context, name, self.config.key_of(name, "density"), uncertain
                 )
+                self.maps[name].shapes = shapes
         self._layers: dict[tuple[str, str, int], int] = {}
         self.means: dict[str, float] = {}
         if uncertain:
@@ -123,9 +127,9 @@ class Densities:
         if unit in self.columns:
             return events[self.columns[unit]].to_numpy()
         density, layer = self.maps[unit], self._layer_of(unit, events)
+        if "cell_width" in events:
+            return density.over_cells(layer, events[CELL], draws)
         lon, lat = events["longitude"].to_numpy(), events["latitude"].to_numpy()
-        if size := self.config.inputs.effort.cell_size:
-            return density.over_squares(layer, lon, lat, size, draws)
         cells = {} if cells is None else cells
         if density.grid not in cells:
             cells[density.grid] = density.grid.cell_of(lon, lat)
@@ -135,12 +139,11 @@ class Densities:
         self, unit: str, events: pd.DataFrame, given: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The places of the events with effort where the map has no data, and that effort."""
-        effort, size = events["effort"].to_numpy(), self.config.inputs.effort.cell_size
-        if not size or unit not in self.maps:
+        effort = events["effort"].to_numpy()
+        if "cell_width" not in events or unit not in self.maps:
             places = np.flatnonzero(np.isnan(given))
             return places, effort[places]
-        lon, lat = events["longitude"].to_numpy(), events["latitude"].to_numpy()
-        shares = self.maps[unit].share_beyond(self._layer_of(unit, events), lon, lat, size)
+        shares = self.maps[unit].share_beyond(self._layer_of(unit, events), events[CELL])
         return np.arange(len(events)), effort * np.nan_to_num(shares, nan=1)
 
     def as_used(self, unit: str, events: pd.DataFrame, given: np.ndarray) -> np.ndarray:

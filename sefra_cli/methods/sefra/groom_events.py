@@ -65,7 +65,8 @@ def _at_zero_density(
 ) -> pd.DataFrame:
     policy = context.config.groom.zero_density_captures
     absent, units = pd.Series(False, captures.index), context.config.units
-    for name, rows in captures.groupby("population_unit"):
+    placed = captures[captures["is_spread"] == 0] if "is_spread" in captures else captures
+    for name, rows in placed.groupby("population_unit"):
         if units[name].density:
             absent[rows.index] = ~(Densities(context, [name]).as_given(name, rows) > 0)
     stranded = absent.groupby(captures["capture"]).transform("all")

@@ -3,10 +3,11 @@
 import pandas as pd
 
 from sefra_cli.config.schema import fold
-from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.columns import CAPTURES, UNKNOWN
 from sefra_cli.effort.groups import UNMATCHED, Groups
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.losses import speak_of_drops
+from sefra_cli.effort.statuses import UnknownStatus
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.matching import column_named, meets
 from sefra_cli.inputs.rows import blame, place
@@ -36,13 +37,15 @@ def groom_summed(context: Context[SefraConfig], ledger: Ledger) -> pd.DataFrame:
             "no row is left to assess.",
             "Check `groom.years`, the species' names and the groups' `where` rules.",
         )
-    rows = ValueRules(context, ledger).apply(rows)
+    unknown = UnknownStatus(config.groom.unknown_status, config.all_dead)
+    rows = ValueRules(context, ledger).apply(unknown.see(rows, ledger))
+    unknown.report(context)
     speak_of_drops(context, ledger, rows["effort"].sum())
     return _sum_rows(rows, context, ledger)
 
 
 def _refuse_repeats(rows: pd.DataFrame, context: Context[SefraConfig]) -> None:
-    labels = rows.drop(columns=[*MEASURES, *_SOURCE], errors="ignore").map(fold)
+    labels = rows.drop(columns=[*MEASURES, UNKNOWN, *_SOURCE], errors="ignore").map(fold)
     first = rows.index.to_series().groupby([labels[name] for name in labels]).transform("first")
     blame(
         context.problems,
@@ -57,9 +60,10 @@ def _assign(rows: pd.DataFrame, context: Context[SefraConfig], ledger: Ledger) -
     """Give each row its species and fishery group, as the config spells them."""
     config = context.config
     species = _species_of(rows, config)
-    group = (
-        Groups(config.inputs.effort, config.fishery_groups).of(rows, context.problems).astype("str")
-    )
+    groups = Groups(config.inputs.effort, config.fishery_groups)
+    if "fishery_group" in rows:
+        groups.note_labels(set(rows["fishery_group"]), context)
+    group = groups.of(rows, context.problems).astype("str")
     if config.groom.unmatched_rows == "stop":
         drop = "or set `groom.unmatched_rows: drop`."
         blame(

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+from sefra_cli.effort.statuses import with_unknown
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.sefra.artefacts import EFFORT, NECROPSY_ROWS
@@ -22,6 +23,8 @@ def run(context: Context[SefraConfig]) -> None:
         if source:
             with unread.gathering():
                 table = read_table(source, columns, f"inputs.{key}", problems, log=context.reading)
+                if "captures" in source.columns:
+                    table = with_unknown(table, "captures", problems)
                 emptied |= table.empty
                 context.write(artefact, table)
     emptied |= not ingest_populations(context, unread)

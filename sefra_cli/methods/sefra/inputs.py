@@ -1,11 +1,12 @@
 """The columns of the tables that the `sefra` method reads."""
 
 from sefra_cli.config.columns import Column
+from sefra_cli.effort.columns import ALL_CAPTURES
 
 EFFORT_COLUMNS = (
     Column("fishing_year", "fishing_year", "`2016/17`, or `2017`."),
     Column(
-        "fishery_group", "text", "Not needed if every group has a `where` rule.", required=False
+        "fishery_group", "text", "Not needed for one group, or if each has a rule.", required=False
     ),
     Column(
         "species",
@@ -30,6 +31,7 @@ EFFORT_COLUMNS = (
         "animals",
         may_be_empty=True,
     ),
+    ALL_CAPTURES,
     Column(
         "overlap",
         "amount",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.artefacts import CAPTURES_USED, EVENTS
-from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.columns import CAPTURES, CELL
 from sefra_cli.effort.sums import settled, stratum_codes
 from sefra_cli.errors import refusal
 from sefra_cli.methods.sefra.artefacts import OVERLAP_DRAWS, SHARED_CAPTURES
@@ -33,9 +33,8 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
     densities.measure_columns()
     captures = context.read(CAPTURES_USED)
     shared = captures.duplicated("capture", keep=False)
-    for name, rows in captures[shared].groupby("population_unit"):
-        context.write(SHARED_CAPTURES, rows.assign(density=densities.at(name, rows)))
     if not mapped:
+        _write_shared(captures[shared], densities, strata)
         return strata
     index = pd.MultiIndex.from_frame(strata.loc[strata["population_unit"] == mapped[0], _STRATUM])
 
@@ -63,6 +62,7 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
         if (
             len(caught := captures[captures["population_unit"] == name])
             and not shared[caught.index].any()
+            and not np.any(caught.get("is_spread", 0))
         ):
             context.checks += _captures_follow_density(
                 name, caught, densities.at(name, caught), table
@@ -82,7 +82,22 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
                     observed_overlap=observed,
                 ),
             )
+    _write_shared(captures[shared], densities, strata)
     return strata
+
+
+def _write_shared(captures: pd.DataFrame, densities: Densities, strata: pd.DataFrame) -> None:
+    """A capture whose place is not known takes the mean density that its observers met."""
+    keys = ["population_unit", *_STRATUM]
+    met = (strata["observed_overlap"] / strata["observed_effort"]).set_axis(
+        pd.MultiIndex.from_frame(strata[keys])
+    )
+    for name, rows in captures.groupby("population_unit"):
+        density = densities.at(name, rows)
+        if np.any(is_spread := rows.get("is_spread", 0)):
+            mean = met.reindex(pd.MultiIndex.from_frame(rows[keys].astype("str")))
+            density = np.where(is_spread, mean, density)
+        densities.context.write(SHARED_CAPTURES, rows.assign(density=density))
 
 
 def _for_worker(
@@ -97,7 +112,7 @@ def _sum_partition(
     units: list[str], index: pd.MultiIndex, densities: Densities, number: int
 ) -> Arrays:
     """Of one row group of the events. Each array is named by its kind and its unit's place."""
-    wanted = [*_STRATUM, "month", "longitude", "latitude", "effort", "observed_effort"]
+    wanted = [*_STRATUM, "month", *CELL, "effort", "observed_effort"]
     path = densities.context.path_of(EVENTS)
     return {
         f"{kind} {units.index(name)}": values

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import fold
 from sefra_cli.effort.artefacts import CAPTURES_USED, EVENTS
-from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.effort.columns import CAPTURES, CELL
 from sefra_cli.effort.sums import stratum_codes
 from sefra_cli.methods.sefra.artefacts import DEATH_CELLS, EFFORT_CELLS
 from sefra_cli.methods.sefra.config import SefraConfig
@@ -26,8 +26,8 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
     if "latitude" not in describe(context.path_of(EVENTS))[0].names:
         return
     years = layout.current_years if config.maps.years == "current" else layout.years
-    positions = context.chunks(EVENTS, "maps", ["longitude", "latitude"])
-    lattice = choose_lattice(positions, config.maps.cell_degrees, config.inputs.effort.cell_size)
+    positions = context.chunks(EVENTS, "maps", CELL)
+    lattice = choose_lattice(positions, config.maps.cell_degrees)
     densities = Densities(context, list(config.units))
     densities.measure_columns()
     by_unit = {name: rows.set_index(_STRATUM) for name, rows in strata.groupby("population_unit")}
@@ -63,16 +63,14 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
                 )
         part = pd.DataFrame(values, places.size().index)
         sums = part if sums is None else sums.add(part, fill_value=0)
-        seen = keys.assign(
-            vessel=vessel_codes(events, vessels), observed=events["observed_effort"] > 0
-        )
+        seen = keys.assign(vessel=vessel_codes(events, vessels), observed=had_observer(events))
         fleet = pd.concat([fleet, seen[seen["vessel"] >= 0]]).drop_duplicates()
     if sums is None or fleet is None:
         return
 
     sums = sums / len(years)
     captures = context.read(CAPTURES_USED)
-    captures = captures[captures["fishing_year"].isin(years)]
+    captures = captures[captures["fishing_year"].isin(years) & (captures.get("is_spread", 0) == 0)]
     # Each capture once, and none that could be of two species.
     captures = captures[
         captures.groupby("capture")["species"].transform("nunique") == 1
@@ -93,6 +91,11 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
 
 def cells_of(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:
     return lattice.cell_of(events["longitude"].to_numpy(), events["latitude"].to_numpy())
+
+
+def had_observer(events: pd.DataFrame) -> pd.Series:
+    """A share of a stratum's observed effort does not show that this vessel was observed."""
+    return (events["observed_effort"] > 0) & (events.get("is_spread", 0) == 0)
 
 
 def vessel_codes(events: pd.DataFrame, known: dict[str, int]) -> np.ndarray:

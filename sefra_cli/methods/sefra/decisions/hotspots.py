@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.artefacts import EVENTS
+from sefra_cli.effort.columns import CELL
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions.artefacts import HOTSPOT_CELLS, HOTSPOTS
 from sefra_cli.methods.sefra.decisions.current import Current, current_events
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.methods.sefra.predict_maps import cells_of, described, vessel_codes
+from sefra_cli.methods.sefra.predict_maps import cells_of, described, had_observer, vessel_codes
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial.lattice import choose_lattice
 
@@ -34,8 +35,8 @@ def write_hotspots(
     rates: dict[str, np.ndarray],
 ) -> None:
     config, sums, fleets = context.config, [], []
-    positions = context.chunks(EVENTS, "maps", ["longitude", "latitude"])
-    lattice = choose_lattice(positions, config.maps.cell_degrees, config.inputs.effort.cell_size)
+    positions = context.chunks(EVENTS, "maps", CELL)
+    lattice = choose_lattice(positions, config.maps.cell_degrees)
     units, vessels = np.array(list(map(config.effort_unit, layout.groups))), dict[str, int]()
     for events in current_events(context, layout, "where to act"):
         rows = events[["month"]].assign(
@@ -47,9 +48,7 @@ def write_hotspots(
             species = config.species_of(unit)
             values[species] = values.get(species, 0) + each * events["effort"]
         sums.append(pd.DataFrame(values).groupby([rows[name] for name in _KEYS]).sum())
-        seen = rows.assign(
-            vessel=vessel_codes(events, vessels), observed=events["observed_effort"] > 0
-        )
+        seen = rows.assign(vessel=vessel_codes(events, vessels), observed=had_observer(events))
         fleets.append(seen[seen["vessel"] >= 0].drop_duplicates())
     whole, fleet = pd.concat(sums) / len(layout.current_years), pd.concat(fleets)
     for artefact, keys in [(HOTSPOTS, _KEYS), (HOTSPOT_CELLS, _KEYS[:2])]:

@@ -1,0 +1,154 @@
+"""Read the tables that are linked to effort: observer records, captures and known totals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from sefra_cli.config.columns import Column
+from sefra_cli.effort import statuses
+from sefra_cli.effort.artefacts import CAPTURES_READ, OBSERVERS_READ, SPECIES_CODES, TOTALS_READ
+from sefra_cli.effort.cells import Placer, refuse_half_position
+from sefra_cli.effort.columns import (
+    CAPTURE_COLUMNS,
+    CAPTURES,
+    OBSERVER_COLUMNS,
+    SPECIES_CODE_COLUMNS,
+    STRATUM_COLUMNS,
+    TOTAL_COLUMNS,
+)
+from sefra_cli.effort.config import Inputs, LinkedSource
+from sefra_cli.effort.link_columns import CELL_LINK, named_links, with_shared_headers
+from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.tables import read_table
+from sefra_cli.pipeline.context import Context
+
+_COUNTS = (*CAPTURES, "captures")
+
+
+def with_time(rows: pd.DataFrame) -> pd.DataFrame:
+    if "time" in rows and "date" in rows:
+        timed = rows["date"].dt.normalize() + pd.to_timedelta(rows["time"], "s")
+        rows = rows.assign(date=timed.fillna(rows["date"]).astype("datetime64[ms]"))
+    return rows.drop(columns="time", errors="ignore")
+
+
+@dataclass
+class RecordReader:
+    context: Context[Any]
+    inputs: Inputs
+    event_columns: Sequence[str]  # those that the effort table turned out to have
+    further: Mapping[str, Column]  # what the config asks of the effort table beside sefra's own
+    placer: Placer | None
+
+    def read_all(self) -> Problems:
+        """Returns the problems of the tables that could not be read at all."""
+        inputs, context, unread = self.inputs, self.context, Problems()
+        for source, read in [
+            (inputs.observers, self._observers),
+            (inputs.captures, self._captures),
+            (inputs.effort_totals, self._totals),
+            (inputs.species_codes, self._species_codes),
+        ]:
+            if source:
+                with unread.gathering():
+                    read()
+        context.problems.extend(unread)
+        return unread
+
+    @property
+    def _by_strata(self) -> bool:
+        """Otherwise a column such as `year` plays no part, and its cells are not judged."""
+        linked = (self.inputs.observers, self.inputs.captures)
+        is_gridded = bool({"cell_width", "cell_id"} & set(self.event_columns))
+        return is_gridded or any(source and source.link_by for source in linked)
+
+    def _link_columns(
+        self, source: LinkedSource, declared: Sequence[Column], key: str
+    ) -> list[Column]:
+        """Those of `link_by` that sefra has no name for, typed as in the effort table."""
+        known = {column.name for column in declared} | {CELL_LINK}
+        blank = Column("", "label", "", may_be_empty=True)
+        return [
+            replace(self.further.get(in_effort, blank), name=name, named_by=f"{key}.link_by")
+            for in_effort, name in named_links(self.inputs.effort, source).items()
+            if name not in known
+        ]
+
+    def _read(
+        self, source: LinkedSource, columns: Sequence[Column], key: str, is_captures: bool = False
+    ) -> pd.DataFrame:
+        context = self.context
+        columns = [*columns, *self._link_columns(source, columns, key)]
+        source = with_shared_headers(self.inputs.effort, source)
+        rows = read_table(
+            source, columns, key, context.problems, is_captures, is_captures, context.reading
+        )
+        refuse_half_position(rows, source.path, key)
+        has_cells = self.placer and self.placer.cells is not None
+        if self.placer and has_cells and "cell_id" in rows and "latitude" not in rows:
+            self.placer.look_up(rows)  # only to refuse a cell that is not listed
+        return with_time(rows)
+
+    def _in_use(self, columns: Sequence[Column], source: LinkedSource) -> list[Column]:
+        if self._by_strata:
+            return list(columns)
+        return [c for c in columns if c not in STRATUM_COLUMNS or c.name in source.columns]
+
+    def _observers(self) -> None:
+        source = self.inputs.observers
+        assert source
+        columns = self._in_use(OBSERVER_COLUMNS, source)
+        if self.inputs.captures or set(CAPTURES) & set(self.event_columns):
+            if named := set(_COUNTS) & set(source.columns):
+                cause = "another table has the captures too, so they could count twice."
+                raise refusal(f"inputs.observers.columns.{min(named)}", cause, "Keep one.")
+            columns = [column for column in columns if column.name not in _COUNTS]
+        if self._by_strata:  # a sample brings its own covariates
+            known = {column.name for column in OBSERVER_COLUMNS}
+            linked = set(named_links(self.inputs.effort, source).values())
+            columns += [
+                replace(column, required=False)
+                for column in self.further.values()
+                if column.name not in known | linked
+            ]
+        rows = self._read(source, columns, "inputs.observers")
+        if "captures" in rows:
+            rows = statuses.with_unknown(rows, "captures", self.context.problems)
+        self.context.write(OBSERVERS_READ, rows)
+
+    def _captures(self) -> None:
+        source = self.inputs.captures
+        assert source
+        key = "inputs.captures"
+        rows = self._read(source, self._in_use(CAPTURE_COLUMNS, source), key, is_captures=True)
+        by_status = bool(set(CAPTURES) & set(rows))
+        if "captures" in source.columns:
+            if "count" in rows:
+                raise refusal(source.path, "`count` and `captures` are one thing.", "Keep one.")
+            rows = rows.rename(columns={"captures": "count"})
+        elif by_status and "captures" in rows and "count" not in rows:
+            cause = "the column 'captures' may count animals that were neither alive nor dead."
+            raise refusal(source.path, cause, f"Name it in `{key}.columns.captures`.")
+        if by_status and "alive" in rows:
+            cause = "this table marks each row as alive or not, and counts the live or the dead."
+            remedy = f"If `alive` holds counts, name it in `{key}.columns.live_captures`."
+            raise refusal(source.path, cause, remedy)
+        if by_status and "count" in rows:
+            rows = statuses.with_unknown(rows, "count", self.context.problems)
+        self.context.write(CAPTURES_READ, rows)
+
+    def _totals(self) -> None:
+        source = self.inputs.effort_totals
+        assert source
+        self.context.write(TOTALS_READ, self._read(source, TOTAL_COLUMNS, "inputs.effort_totals"))
+
+    def _species_codes(self) -> None:
+        source = self.inputs.species_codes
+        assert source
+        context, key = self.context, "inputs.species_codes"
+        codes = read_table(
+            source, SPECIES_CODE_COLUMNS, key, context.problems, others=False, log=context.reading
+        )
+        context.write(SPECIES_CODES, codes)

@@ -1,0 +1,272 @@
+"""Observer records that share no key with the effort, but only strata.
+
+Each record becomes an event of its own, and its effort is taken out of its stratum's. Where a
+record lacks what the method needs, its effort is spread over the stratum's rows instead.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.effort.columns import CAPTURES, CELL, UNKNOWN
+from sefra_cli.effort.config import ObserverSource
+from sefra_cli.effort.ledger import Ledger
+from sefra_cli.effort.link_columns import CELL_LINK
+from sefra_cli.effort.strata import EffortScan, Strata, Summary
+from sefra_cli.errors import InputError, Problems, refusal
+from sefra_cli.inputs.rows import blame, places
+from sefra_cli.phrases import amount, count, listing
+
+KEY = "inputs.observers"
+SET_ASIDE = -1  # in place of the event of a record that lies outside the assessment
+_ROUNDING = 1 + 1e-9
+_SEVERAL = "Add to `{key}.link_by` a column that tells them apart."
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method must know of observed effort."""
+
+    columns: Collection[str]
+    by_event: bool  # it fits each event's captures, so that a stratum's sum will not do
+
+
+def refuse_mixed_strata(
+    summary: Summary, records: pd.DataFrame, problems: Problems, noun: str
+) -> None:
+    strata = summary.strata
+    for column, what in [("group", "fishery group"), ("fishing_year", "fishing year")]:
+        blame(
+            problems,
+            records[summary.varies_in([column])[strata.of_records[records.index]]],
+            lambda row, what=what: (  # type: ignore[misc]
+                f"on {strata.in_words}, this {noun} matches effort of more than one {what}."
+            ),
+            _SEVERAL.format(key=strata.key),
+        )
+
+
+class Sample:
+    """`records` has each record's `event`: SET_ASIDE, or NaN if it matches no effort."""
+
+    def __init__(
+        self, scan: EffortScan, strata: Strata, source: ObserverSource, needs: Needs, n_events: int
+    ) -> None:
+        self.scan, self.strata, self.source, self.needs = scan, strata, source, needs
+        self.context, self.settings = scan.context, scan.rules.settings
+        self.summary = Summary(strata)
+        for rows in scan:
+            self.summary.add(self.summary.kept(rows, scan.rules))
+        records = strata.records.assign(stratum=strata.of_records)
+        is_outside = scan.is_outside(records) | self.summary.is_set_aside[records["stratum"]]
+        inside = records[~is_outside]
+        refuse_mixed_strata(self.summary, inside, self.context.problems, "record")
+        has_effort = self.summary.rows[inside["stratum"]] > 0
+        linked = self._with_amounts(inside[has_effort])
+        self.is_spread = self._must_spread(linked)
+        if not self.is_spread and self.settings.excess_coverage == "raise_effort":
+            linked = pd.concat([linked, self._standing_alone(inside[~has_effort])]).sort_index()
+        self.observed = np.bincount(linked["stratum"], linked["observed_effort"], len(strata))
+        self._check(linked)
+
+        self.events: pd.DataFrame | None = None
+        if self.is_spread:
+            events = self.summary.first["event"][linked["stratum"]].to_numpy()
+        else:
+            events = n_events + np.arange(len(linked))
+            self.events = self._as_events(linked).set_axis(events)
+        event = pd.Series(events, linked.index, "float64").reindex(records.index)
+        self.records = records.assign(event=event.mask(is_outside, SET_ASIDE))
+
+    def _with_amounts(self, records: pd.DataFrame) -> pd.DataFrame:
+        stated = records.get("observed_effort", pd.Series(np.nan, records.index))
+        strata = records["stratum"].to_numpy()
+        if self.source.effort_from == "rows":
+            return records.assign(observed_effort=stated.fillna(1))
+        is_whole = (self.summary.rows[strata] == 1) | (self.source.effort_from == "stratum")
+        sharing = records.groupby("stratum")["stratum"].transform("size")
+        amounts = stated.fillna((self.summary.effort[strata] / sharing).where(is_whole))
+        if amounts.isna().any():
+            problems = Problems()
+            blame(
+                problems,
+                records[amounts.isna()],
+                lambda row: "this record matches several rows of effort, and gives no amount.",
+                f"Name its effort in `{KEY}.columns.observed_effort`; or set `{KEY}.effort_from` "
+                "to rows if each record is one unit of effort, or to stratum if all was observed.",
+            )
+            raise InputError(problems)
+        return records.assign(observed_effort=amounts)
+
+    def _own_columns(self, records: pd.DataFrame) -> set[str]:
+        """A position says nothing of which cell was fished, unless the link found the cell."""
+        has_cell = CELL_LINK in self.strata.links or "cell_width" not in self.scan.example
+        return set(records) if has_cell else set(records) - set(CELL)
+
+    def _must_spread(self, records: pd.DataFrame) -> bool:
+        own, strata = self._own_columns(records), records["stratum"].to_numpy()
+        lacking = []
+        for name in self.needs.columns:
+            is_unknown = records[name].isna().to_numpy() if name in own else True
+            if (self.summary.varies_in([name])[strata] & is_unknown).any():
+                lacking.append(name)
+        is_whole = (
+            self.source.effort_from == "stratum" and "observed_effort" not in self.strata.records
+        )
+        # Captures that the effort table counts stay on its rows, and so must the observers.
+        has_counts = "dead_captures" in self.scan.example
+        if self.needs.by_event and lacking and not (is_whole and has_counts):
+            raise refusal(
+                self.source.path,
+                f"the model needs each record's {listing(sorted(lacking))}, and its stratum "
+                f"({self.strata.in_words}) has several.",
+                f"Give the records those columns, or add them to `{KEY}.link_by`.",
+            )
+        if (
+            has_counts
+            and not is_whole
+            and (self.summary.rows[strata] > 1).any()
+            and self.needs.by_event
+        ):
+            cause = "these records do not say which of the rows of a stratum were observed."
+            raise refusal(self.source.path, cause, _SEVERAL.format(key=KEY))
+        return bool(lacking) or has_counts or (is_whole and not self.needs.by_event)
+
+    def _standing_alone(self, records: pd.DataFrame) -> pd.DataFrame:
+        """Of the records that match no effort, those that say enough to be events themselves."""
+        if self.source.effort_from == "rows" and "observed_effort" not in records:
+            records = records.assign(observed_effort=1.0)
+        example = self.scan.example
+        needed = {"observed_effort", "fishing_year", *(set(self.needs.columns) & set(example))}
+        if "cell_width" in example and "latitude" in needed:
+            needed |= set(CELL)
+        if not needed <= self._own_columns(records):
+            return records[:0]
+        records = records.dropna(subset=list(needed))
+        try:
+            group = self.scan.rules.groups.of(records, Problems()) if len(records) else None
+        except InputError:  # they lack the columns of the groups' rules
+            return records[:0]
+        return records.assign(group=group).dropna(subset="group")
+
+    def _check(self, records: pd.DataFrame) -> None:
+        summary, context, strata = self.summary, self.context, records["stratum"].to_numpy()
+        is_excess = self.observed > summary.effort * _ROUNDING
+        if self.settings.excess_coverage == "stop":
+            blame(
+                context.problems,
+                records[is_excess[strata]].drop_duplicates("stratum"),
+                lambda row: (
+                    f"{amount(self.observed[row.stratum])} was observed in this record's stratum "
+                    f"({self.strata.in_words}), whose effort is "
+                    f"{amount(summary.effort[row.stratum])}: coverage above 100%."
+                ),
+                "Check the units, or set `groom.excess_coverage: raise_effort`.",
+            )
+            self.observed = np.minimum(self.observed, summary.effort)
+        if (is_cut := summary.rows_kept[strata] < summary.rows_read[strata]).any():
+            context.warn(
+                "partial_strata",
+                "Observers in strata that were cut",
+                f"The rules set aside some of the effort that {count(is_cut.sum(), 'record')} "
+                f"could be of: {places(records[is_cut])}.",
+                f"If they observed that effort, leave them out with `{KEY}.where`.",
+            )
+        amounts = records.groupby("stratum")["observed_effort"].agg(["size", "nunique"])
+        several = amounts[amounts["size"] > 1]
+        is_alike = len(several) > 0 and (several["nunique"] == 1).all()
+        # In a sample of single tows, or of sets of one size, all the records are alike.
+        if is_alike and records["observed_effort"].nunique() > 1:
+            context.warn(
+                "summed_observers",
+                "Observer records added together",
+                f"In each of {count(len(several), 'stratum', 'strata')}, several records have the "
+                "same observed effort, and were summed.",
+                "If the table repeats a stratum's effort for each species, deaths are too low: "
+                f"list the stratum's columns in `{KEY}.columns.observer_id`.",
+            )
+
+    def _as_events(self, records: pd.DataFrame) -> pd.DataFrame:
+        """Each has its own values, or else those that its stratum's rows share."""
+        summary, strata = self.summary, records["stratum"].to_numpy()
+        example = next(iter(self.scan))[:0].drop(
+            columns=["event_id", *CAPTURES, UNKNOWN], errors="ignore"
+        )
+        shared = summary.first.reindex(strata, columns=example.columns).set_axis(records.index)
+        own, events = self._own_columns(records), {}
+        for name, column in example.items():
+            values = shared[name].mask(summary.varies_in([name])[strata]).astype(object)
+            if name in own:
+                stated = records[name].astype(object).mask(records[name].isin([""]))
+                is_linked = name in {"group", "fishing_year", *self.strata.columns}
+                values = values.fillna(stated) if is_linked else stated.fillna(values)
+            events[name] = _typed_like(values, column, str(name))
+        amounts = records["observed_effort"].astype("float64")
+        return pd.DataFrame(events).assign(effort=amounts, observed_effort=amounts)
+
+    def apply(self, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+        """To a chunk of the effort table."""
+        strata, effort = self.strata.of(rows), rows["effort"].to_numpy()
+        observed, total, n_rows = (
+            np.append(values, 0)[strata]
+            for values in (self.observed, self.summary.effort, self.summary.rows)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = np.where(total > 0, effort / total, 1 / n_rows)
+            parts = np.where(observed > 0, observed * shares, 0)
+        linked_on = f"Link observer records on {self.strata.in_words}"
+        if self.is_spread:
+            ledger.record(
+                "observer_sample",
+                f"{linked_on}, and spread their effort over the rows of each stratum.",
+                rows_in=len(rows),
+                rows_changed=(parts > 0).sum(),
+                rows_out=len(rows),
+            )
+            is_partial = (n_rows > 1) & (observed > 0)
+            return rows.assign(observed_effort=parts, is_spread=is_partial.astype(np.int8))
+        rest = np.where(parts * _ROUNDING >= effort, 0, effort - parts)
+        description = f"{linked_on}, and take their effort out of the rows of each stratum."
+        new = {"effort": pd.Series(rest, rows.index)[parts > 0]}
+        return ledger.change(rows, new, "observer_sample", description)
+
+    def account_for_events(self, ledger: Ledger) -> None:
+        """Call it after the last chunk."""
+        assert self.events is not None
+        rows = ledger.entry("observer_sample")["rows_out"]
+        excess = self.observed - self.summary.effort
+        excess = excess[self.observed > self.summary.effort * _ROUNDING]
+        ledger.record(
+            "observer_events",
+            "Add each observer record as an event of its own.",
+            rows_in=rows,
+            rows_out=rows + len(self.events),
+            effort_lost=excess.sum() - self.events["effort"].sum(),
+        )
+        if len(excess):
+            ledger.record(
+                "excess_in_strata",
+                "Raise the effort of a stratum to the observed where that is greater.",
+                rows_in=rows + len(self.events),
+                rows_changed=len(excess),
+                rows_out=rows + len(self.events),
+                effort_lost=-excess.sum(),
+            )
+            self.context.warn(
+                "excess_coverage",
+                "Coverage above 100%",
+                f"More was observed than reported in {count(len(excess), 'stratum', 'strata')}; "
+                f"effort was raised there, by {amount(round(excess.sum(), 2))} in all.",
+                "Effort may be under-reported elsewhere too, which would make deaths too low.",
+            )
+
+
+def _typed_like(values: pd.Series, column: pd.Series, name: str) -> Any:
+    if not (pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column)):
+        return values.fillna("").astype("str").astype("category")
+    if name in {"month", "source_line"}:  # the month 0 is unknown
+        return values.fillna(0).astype(column.dtype)
+    return values.astype(column.dtype if column.dtype.kind == "M" else "float64")
