@@ -64,6 +64,8 @@ def init(example: str, directory: str | os.PathLike[str]) -> list[Path]:
     if earlier:
         makefile += _EARLIER + "".join(f"\t$(SEFRA) run {name}.yaml\n" for name in earlier)
     files[Path(directory, "Makefile")] = makefile.encode()
+    if (about_data := CONFIGS / f"{example}.md").is_file():  # its data are not ours to ship
+        files[Path(directory, "data", "README.md")] = about_data.read_bytes()
     for folder in sorted(set(re.findall(r"\.\./sample_data/(\w+)", "".join(texts.values())))):
         for path in sorted((SAMPLE_DATA / folder).iterdir()):
             files[Path(directory, "data", folder, path.name)] = path.read_bytes()

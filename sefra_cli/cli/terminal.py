@@ -169,6 +169,8 @@ class Terminal:
             self.show_json({"config": str(files[0]), "files": list(map(str, files))})
         else:
             self.out.print(f"Wrote {count(len(files), 'file')}. Next:")
+            if (about_data := files[0].parent / "data" / "README.md") in files:
+                self.out.print(f"  Fetch the files that {about_data} lists. Then:", soft_wrap=True)
             command = f"make -C {shlex.quote(str(files[0].parent))}"
             if not earlier_runs(files[0].stem):
                 command = f"sefra run {shlex.quote(str(files[0]))}"

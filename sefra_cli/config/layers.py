@@ -10,7 +10,16 @@ from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
 from sefra_cli.errors import Problems, refusal
 
 # These change no estimate.
-_COSMETIC = {"name", "title", "description", "sensitivities", "scenarios", "planning", "validation"}
+_COSMETIC = {
+    "name",
+    "title",
+    "description",
+    "limits",
+    "sensitivities",
+    "scenarios",
+    "planning",
+    "validation",
+}
 Overrides = Sequence[str] | Mapping[str, Any]
 
 

@@ -146,6 +146,8 @@ def or_named_layout(*built_in: str) -> WithJsonSchema:
 class TableOptions(Section):
     layout: Annotated[str | None, AfterValidator(_no_layout)] = None
     """A named layout, or a YAML file of your own. It fills in the table's other keys."""
+    source: str | None = None
+    """Where the file is published. A message about a missing file repeats it."""
     columns: dict[str, Header] = {}
     """For each of sefra's columns: the file's header, a list of headers to join, or arithmetic."""
     values: dict[str, dict[str, Meaning]] = {}
@@ -204,6 +206,8 @@ class RunConfig(Section):
     """The report's title."""
     description: str | None = None
     """A paragraph for the report, such as the source of the data."""
+    limits: list[str] = []
+    """Limits of the data that a reader must know. They are shown with the results, as a warning."""
     simulated: bool = False
     """Labels the results as coming from simulated data."""
     seed: int = Field(default=1, ge=0, lt=2**31)

@@ -26,12 +26,23 @@ def validated(
         config = schema.model_validate(data)
     except ValidationError as error:
         for detail in error.errors():
-            problems.add(locate(data, detail["loc"], path), *_explain(schema, detail))
+            cause, remedy = _explain(schema, detail)
+            if detail["loc"][-1:] == ("path",) and (source := _source_at(data, detail["loc"])):
+                remedy = f"It comes from {source.rstrip('.')}. {remedy}"
+            problems.add(locate(data, detail["loc"], path), cause, remedy)
         raise InputError(problems) from None
     for keys, cause, remedy in config.conflicts():
         problems.add(locate(data, keys, path), cause, remedy)
     problems.raise_if_any()
     return config
+
+
+def _source_at(data: Any, keys: Sequence[str | int]) -> str:
+    """What the config says of where a file is published."""
+    for key in keys[:-1]:
+        data = data.get(key, data) if isinstance(data, dict) else {}
+    source = data.get("source") if isinstance(data, dict) else None
+    return source if isinstance(source, str) else ""
 
 
 def locate(data: Any, keys: Sequence[str | int], path: Path) -> str:

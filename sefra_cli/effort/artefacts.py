@@ -8,6 +8,7 @@ from sefra_cli.effort.columns import (
     EVENT_COLUMNS,
     OBSERVER_COLUMNS,
     SPECIES_CODE_COLUMNS,
+    STRATUM_COLUMNS,
     TOTAL_COLUMNS,
     UNKNOWN,
 )
@@ -51,8 +52,8 @@ CAPTURES_READ = Artefact(
     "ingest",
     "captures",
     "The captures table as read.",
-    _as_stored(CAPTURE_COLUMNS),
-    more_columns="The file's other columns, as text.",
+    _as_stored(tuple(column for column in CAPTURE_COLUMNS if column not in STRATUM_COLUMNS)),
+    more_columns="Those that link it by strata; and the file's other columns, as text.",
 )
 TOTALS_READ = Artefact(
     "ingest",

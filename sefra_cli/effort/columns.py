@@ -5,7 +5,7 @@ from dataclasses import replace
 from sefra_cli.config.columns import Column, Kind
 
 CAPTURES = ("live_captures", "dead_captures")
-UNKNOWN = "unknown_captures"  # those among `dead_captures` that were not recorded as dead
+UNKNOWN = "dead_of_unknown_status"  # those among `dead_captures` that were not recorded as dead
 POSITION = ["longitude", "latitude"]
 CELL_SIDES = ["cell_width", "cell_height"]
 CELL = [*POSITION, *CELL_SIDES]

@@ -127,9 +127,25 @@ def _checked(
     request.question_where()
 
 
+def _is_packed(path: Path) -> bool:
+    return path.suffix.lower() in {".gz", ".bz2", ".xz", ".zip"}
+
+
+def _table_name(path: Path) -> Path:
+    """The same for t.csv, t.csv.gz and t.zip."""
+    path = path.with_suffix("") if _is_packed(path) else path
+    return path.with_suffix("") if path.suffix.lower() in {".csv", ".tsv", ".txt"} else path
+
+
 def _refuse_copies(files: list[Path]) -> None:
+    by_table: dict[Path, Path] = {}
     by_size: dict[tuple[int, str], list[Path]] = {}
     for path in files:
+        if (other := by_table.setdefault(_table_name(path), path)) != path and _is_packed(
+            path
+        ) | _is_packed(other):
+            cause = f"this is {other.name} again, compressed or unpacked."
+            raise refusal(path, cause, "Move one away, or narrow the pattern.")
         alike = by_size.setdefault((path.stat().st_size, str(partitions_of(path))), [])
         for other in alike:
             if filecmp.cmp(path, other, shallow=False):

@@ -37,7 +37,8 @@ class Stage:
 
     def view(self, config: RunConfig) -> RunConfig:
         # Every artefact says whether its data are simulated.
-        return restrict(config, (*self.config_keys, "simulated"))
+        shared = ["simulated", "limits"] if self.name == "predict" else ["simulated"]
+        return restrict(config, (*self.config_keys, *shared))
 
 
 @dataclass(frozen=True)

@@ -279,6 +279,9 @@ def _run_stage(
         with problems.gathering():
             step(context)
             context.close_reading()
+            if stage.name == "predict" and config.limits:  # the first results, in every method
+                finding, remedy = " ".join(config.limits), "Give these with any use of the results."
+                context.warn("stated_limits", "Limits of these data", finding, remedy)
             finished = True
     finally:
         context.files.close()

@@ -51,7 +51,7 @@ def test_captures_counted_in_the_effort_table(fleet):
 
 def test_counts_under_the_effort_tables_names_are_not_read_as_one_each(fleet):
     fleet.give(events(1), captures={"event_id": [1], "dead_captures": 5})
-    assert "columns.count" in fleet.refusal()
+    assert fleet.groom().by_group("dead_captures") == {"TRAWL": 5}
 
 
 @pytest.mark.parametrize(
