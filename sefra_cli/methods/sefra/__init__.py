@@ -91,6 +91,7 @@ METHOD = Method(
                 *_under("priors", *_CATCHABILITY, "drift_sd", "overdispersion"),
                 *_under("priors", "fishery_sd", "species_sd", "interaction_sd"),
                 *_under("fishery_groups.*", *_CATCHABILITY, "shares_catchability_with"),
+                "fishery_groups.*.shares_p_observable_with",
             ),
             needs=("groom", "overlap"),
         ),

@@ -47,6 +47,8 @@ DEFAULT_CATCHABILITY = (make_prior("normal", 0, 10), True)
 class FisheryGroup(Fate, Catchability, GroupRule):
     shares_catchability_with: Label | None = None
     """Another group, whose catchability this one has too."""
+    shares_p_observable_with: Label | None = None
+    """Another group, whose `p_observable` or `cryptic_multiplier` this one has too."""
 
 
 class Priors(Fate, Catchability):
@@ -85,6 +87,8 @@ class Structure(Section):
     """Lets catchability wander through the years: in all of a species' groups alike, or in each."""
     captures: Literal["poisson", "negative_binomial"] = "poisson"
     """`negative_binomial` is for captures that come in clusters."""
+    p_observable: Literal["by_group", "shared"] = "by_group"
+    """`shared` gives one `p_observable` to all the fishery groups that take the same prior."""
 
 
 class Groom(Grooming):

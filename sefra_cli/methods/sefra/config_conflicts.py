@@ -28,6 +28,7 @@ def conflicts(config: SefraConfig) -> list[Conflict]:
         *_species_conflicts(config),
         *_prior_conflicts(config),
         *_fate_conflicts(config),
+        *_shared_p_observable_conflicts(config),
         *_group_references(config),
         *_scenario_conflicts(config),
     ]
@@ -219,6 +220,26 @@ def _fate_conflicts(config: SefraConfig) -> Iterator[Conflict]:
             "this key is required, because animals may be caught alive.",
             "Give a prior such as uniform(0.5, 0.9); or 0 to count every capture as a death.",
         )
+
+
+def _shared_p_observable_conflicts(config: SefraConfig) -> Iterator[Conflict]:
+    groups = config.fishery_groups
+    for name, group in groups.items():
+        if not (owner := group.shares_p_observable_with):
+            continue
+        keys = "fishery_groups", name, "shares_p_observable_with"
+        if owner not in groups:
+            yield keys, f"'{owner}' is not a fishery group.", suggestion(owner, groups)
+        elif groups[owner].shares_p_observable_with:
+            cause = f"{owner} has no `p_observable` of its own to share."
+            yield keys, cause, "Name the same one group in each of those that share."
+        fates: dict[str, Fate] = {f"fishery_groups.{name}": group}
+        for label, species_group in config.species_groups.items():
+            if fate := species_group.fishery_groups.get(name):
+                fates[f"species_groups.{label}.fishery_groups.{name}"] = fate
+        for place, fate in fates.items():
+            if "p_observable" in _given(fate):
+                yield keys, f"`{place}` gives this group a `p_observable` already.", _KEEP_ONE
 
 
 def _given(fate: Fate) -> set[str]:

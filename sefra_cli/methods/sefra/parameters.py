@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import Prior, fixed, make_prior
+from sefra_cli.config.schema import ALL
 from sefra_cli.inference.random import prior_quantile
 from sefra_cli.inputs.fishing_years import end_year
 from sefra_cli.methods.sefra.config import DEFAULT_CATCHABILITY, SefraConfig
@@ -241,11 +242,15 @@ class _Chooser:
         return Parameter("population", prior, species, own, fishing_year=year)
 
     def p_observable(self, species: str, group: str) -> Parameter:
-        chosen = self.config.fate("p_observable", species, group)
+        rule = self.config.fishery_groups.get(group)
+        owner = (rule and rule.shares_p_observable_with) or group
+        chosen = self.config.fate("p_observable", species, owner)
         assert chosen.prior
+        if self.config.model.p_observable == "shared":
+            owner = chosen.fishery_group or ALL
         scale: Any = "inverse" if chosen.is_multiplier else "natural"
         return Parameter(
-            "p_observable", chosen.prior, None, chosen.species_group, group, scale=scale
+            "p_observable", chosen.prior, None, chosen.species_group, owner, scale=scale
         )
 
     def p_live(self, species: str, group: str) -> Parameter:

@@ -1,10 +1,15 @@
 """What capture does to animals, by fishery group and species group; and who can be caught."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+import sefra_cli
+from sefra_cli.api import load_config
+from sefra_cli.methods.sefra.parameters import build_model
 from tests.effort.fleet import Fleet, events
 from tests.monte_carlo import assert_distribution, assert_mean, row
 
@@ -93,8 +98,67 @@ def test_whose_captures_inform_p_live_and_a_multiplier_keeps_its_prior(project):
 
 
 @pytest.mark.parametrize(
+    ("sharing", "label"),
+    [
+        ({"model.p_observable": "shared"}, "ALL"),
+        ({"fishery_groups.NET.shares_p_observable_with": "TRAWL"}, "TRAWL"),
+    ],
+)
+def test_a_shared_multiplier_does_not_average_away(project, sharing, label):
+    """With 40,000 captures seen in all, deaths are 40,000 × the one multiplier."""
+    header = "fishery_group,fishing_year,effort,observed_effort,dead_captures"
+    project.write("effort.csv", f"{header}\nTRAWL,2020,100,100,20000\nNET,2020,100,100,20000")
+    settings = {
+        "species.seal.population": 1e7,
+        "priors": {"cryptic_multiplier": "uniform(2, 8)", "p_live": 0},
+        "risk.current_years": 1,
+    }
+    groups = {} if label == "ALL" else {"fishery_groups": {"TRAWL": {}, "NET": {}}}
+    project.set(settings | groups | sharing)
+    project.run("predict")
+    assert list(project.table("fit/draws").filter(like="p_obs")) == [f"p_observable[{label}]"]
+    deaths = project.table("predict/draws").groupby("draw")["deaths"].sum()
+    assert_distribution(deaths / 40_000, stats.uniform(2, 6))
+
+    project.set(dict.fromkeys(sharing))
+    stages = sefra_cli.status(project.config, run_dir=project.run_dir).stages
+    assert [stage.state for stage in stages[:4]] == ["fresh", "fresh", "fresh", "stale"]
+
+
+def test_a_group_with_its_own_prior_stays_out_of_a_shared_p_observable(project):
+    settings = {
+        "model.p_observable": "shared",
+        "priors.p_observable": "beta(8, 2)",
+        "species_groups.birds.fishery_groups.TRAWL.p_observable": "beta(2, 8)",
+        "fishery_groups": {"TRAWL": {}, "NET": {}},
+    }
+    give(project, settings)
+    project.run("overlap")
+    strata, config = project.table("overlap/overlap"), load_config(project.config)[1]
+    links = build_model(strata, project.table("groom/population"), config).links
+    apart = (strata["species"] != "seal") & (strata["fishery_group"] == "TRAWL")
+    assert set(links["p_observable"][apart]) == {"p_observable[birds,TRAWL]"}
+    assert set(links["p_observable"][~apart]) == {"p_observable[ALL]"}
+
+
+SHARES = {"fishery_groups": {"TRAWL": {}, "NET": {"shares_p_observable_with": "TRAWL"}}}
+
+
+@pytest.mark.parametrize(
     ("settings", "where", "cause"),
     [
+        ({"fishery_groups.NET.shares_p_observable_with": "TRAWL"}, "NET", "not a fishery group"),
+        ({"fishery_groups.NET.shares_p_observable_with": "NET"}, "NET", "of its own to share"),
+        (
+            deepcopy(SHARES) | {"fishery_groups.NET.cryptic_multiplier": 2},
+            "NET.shares_p_observable_with",
+            "already",
+        ),
+        (
+            SHARES | {"species_groups.birds.fishery_groups.NET.p_observable": 0.5},
+            "NET.shares_p_observable_with",
+            "species_groups.birds",
+        ),
         ({"priors.cryptic_multiplier": 0.5}, "priors.cryptic_multiplier", "at least 1"),
         (
             {"priors.cryptic_multiplier": 2, "priors.p_observable": 0.5},
