@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,13 +45,14 @@ def load_config(config: PathLike, overrides: Overrides = ()) -> tuple[Method, Ru
     with problems.gathering():
         data = read_layers(path, overrides, problems)
         method = method_named(data.get("method"), locate(data, ["method"], path))
-        settings = validated(method.config, data, path, problems)
+        load = method.loader or partial(validated, method.config)
+        settings = load(data, path, problems)
         overlays, variants = data.pop("sensitivities", {}), {}
         for name, overlay in overlays.items():
             about = f"{settings.name}, with {'; '.join(changes_of(overlay))}"
             varied = merge(data, {"variant_of": about} | overlay | {"name": name})
             with problems.gathering():
-                variants[str(name)] = validated(method.config, varied, path, Problems())
+                variants[str(name)] = load(varied, path, Problems())
         if not problems:
             return method, settings.model_copy(update={"sensitivities": variants})
     raise InputError(problems)

@@ -1,4 +1,4 @@
-"""The distribution that has a given mean and 95% interval."""
+"""The distribution that has a given mean, and a given sd or 95% interval."""
 
 import math
 from statistics import NormalDist
@@ -19,15 +19,33 @@ MAX_FACTOR = 3
 _STEP = 1.25
 
 
-def arguments_from_interval(
-    family: str, mean: float, lower: float, upper: float
-) -> tuple[float, float]:
-    """Keep the mean exactly, and come as near to both ends as the family allows."""
+def _support_of(family: str) -> tuple[float, float]:
     if family not in _SUPPORT:
         raise ValueError(
             f"'{family}' cannot be given by mean and interval. Use {listing(_SUPPORT, last='or')}."
         )
-    start, end = _SUPPORT[family]
+    return _SUPPORT[family]
+
+
+def _rounded(arguments: tuple[float, float]) -> tuple[float, float]:
+    return float(f"{arguments[0]:.8g}"), float(f"{arguments[1]:.8g}")
+
+
+def arguments_from_sd(family: str, mean: float, sd: float) -> tuple[float, float]:
+    start, end = _support_of(family)
+    if not (start < mean < end and sd > 0 and sd**2 < (mean - start) * (end - mean)):
+        raise ValueError(
+            f"no {family} distribution has the mean {mean:g} and the sd {sd:g}. Correct them, or "
+            "name another `distribution`."
+        )
+    return _rounded(_with_spread(family, mean, sd)[0])
+
+
+def arguments_from_interval(
+    family: str, mean: float, lower: float, upper: float
+) -> tuple[float, float]:
+    """Keep the mean exactly, and come as near to both ends as the family allows."""
+    start, end = _support_of(family)
     if not start < lower < mean < upper < end:
         raise ValueError(
             f"the mean must lie inside the interval, and the interval strictly inside the range "
@@ -64,7 +82,7 @@ def arguments_from_interval(
             f"{number(ends[0], 3)} to {number(ends[1], 3)}. Name another `distribution`, or write "
             "the prior as in Stan."
         )
-    return float(f"{arguments[0]:.8g}"), float(f"{arguments[1]:.8g}")
+    return _rounded(arguments)
 
 
 def _with_spread(

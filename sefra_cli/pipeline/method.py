@@ -1,12 +1,15 @@
 """What a method declares to the pipeline."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import restrict
+from sefra_cli.errors import Problems
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Method:
     stan_files: tuple[str, ...]
     inputs: Mapping[str, tuple[Column, ...]]
     artefacts: tuple[Artefact, ...]
+    # For a method whose config takes keys from a table.
+    loader: Callable[[dict[str, Any], Path, Problems], RunConfig] | None = None
 
 
 def artefacts_in(*modules: ModuleType) -> tuple[Artefact, ...]:

@@ -10,7 +10,7 @@ from sefra_cli.effort.columns import (
     TOTAL_COLUMNS,
 )
 from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.methods.sefra import artefacts
+from sefra_cli.methods.sefra import artefacts, species_table
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions import artefacts as decisions
 from sefra_cli.methods.sefra.inputs import (
@@ -19,6 +19,7 @@ from sefra_cli.methods.sefra.inputs import (
     POPULATION_COLUMNS,
     POPULATION_DRAW_COLUMNS,
 )
+from sefra_cli.methods.sefra.species_table.columns import SPECIES_COLUMNS, SPECIES_PRIORS
 from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.method import Method, Stage, artefacts_in
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
@@ -54,6 +55,7 @@ METHOD = Method(
             "ingest",
             (
                 "inputs",
+                "species.*.from_table",
                 *_of_units("population", "density"),
                 *_under("fishery_groups.*", "where", "effort_from"),
             ),
@@ -130,6 +132,7 @@ METHOD = Method(
         Stage("report", ("*",), needs=("ingest", "groom", "overlap", "fit", "predict", "risk")),
     ),
     stan_files=("sefra.stan",),
+    loader=species_table.load,
     inputs={
         "`inputs.effort`, summed": EFFORT_COLUMNS,
         "`inputs.effort`, events": EVENT_COLUMNS,
@@ -138,6 +141,7 @@ METHOD = Method(
         "`inputs.captures`": CAPTURE_COLUMNS,
         "`species.NAME.population`": POPULATION_COLUMNS,
         "`species.NAME.population`, as draws": POPULATION_DRAW_COLUMNS,
+        "`inputs.species`": SPECIES_COLUMNS,
         "`inputs.necropsies`": NECROPSY_COLUMNS,
         "`inputs.effort_totals`": TOTAL_COLUMNS,
         "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
@@ -146,6 +150,7 @@ METHOD = Method(
     artefacts=(
         DRAWS,
         *artefacts_in(artefacts, decisions, effort_artefacts),
+        SPECIES_PRIORS,
         DENSITY_LAYERS,
         DENSITY,
         FISHING_MORTALITY,

@@ -1,9 +1,12 @@
 """The config of the `sefra` method."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from functools import reduce
+from operator import getitem
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr, SerializerFunctionWrapHandler, model_serializer
 
 from sefra_cli.config.priors import (
     PositivePrior,
@@ -22,7 +25,7 @@ from sefra_cli.config.schema import (
 )
 from sefra_cli.effort.config import Grooming, GroupRule, Inputs
 from sefra_cli.methods.sefra.config_decisions import Planning, Scenario
-from sefra_cli.methods.sefra.config_species import Fate, Species, SpeciesGroup, Unit, inherit
+from sefra_cli.methods.sefra.config_species import Fate, Species, SpeciesGroup, SpeciesSource, Unit, inherit
 from sefra_cli.spatial.config import Maps
 
 Phi = Annotated[float, Field(gt=0, le=1)]
@@ -78,6 +81,8 @@ _DEFAULT_FATE = {"p_observable": fixed(1), "p_live": make_prior("beta", 1, 3)}
 class SefraInputs(Inputs):
     necropsies: TableSource | None = None
     """Causes of the deaths that were not in fishing gear, to split the other deaths by."""
+    species: SpeciesSource | None = None
+    """The species to assess and their priors, with a row for each species or for each value."""
 
 
 class Structure(Section):
@@ -123,7 +128,7 @@ class SefraConfig(RunConfig):
     inputs: SefraInputs
     """The input files."""
     species: dict[Label, Species] = Field(min_length=1)
-    """The populations to assess, by name."""
+    """The populations to assess, by name. With `inputs.species`: only what is added or replaced."""
     species_groups: dict[Label, SpeciesGroup] = {}
     """Priors for the species of a group."""
     fishery_groups: dict[Label, FisheryGroup] = {}
@@ -148,6 +153,21 @@ class SefraConfig(RunConfig):
     """Events: the maps of effort, deaths and risk."""
     report: Report = Field(default_factory=Report)
     """What the report shows."""
+
+    _from_table: tuple[KeyPath, ...] = PrivateAttr(default=())  # keys under `species`
+
+    def with_keys_from_table(self, keys: Iterable[KeyPath]) -> Self:
+        copy = self.model_copy()
+        copy._from_table = tuple(keys)
+        return copy
+
+    @model_serializer(mode="wrap")
+    def _without_keys_from_table(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Written out, they would hide later edits of the table from the run's own config."""
+        data: dict[str, Any] = dump(self)
+        for *parents, key in self._from_table if "species" in data else ():
+            reduce(getitem, parents, data["species"]).pop(key, None)
+        return data
 
     def conflicts(self) -> list[Conflict]:
         from sefra_cli.methods.sefra.config_conflicts import conflicts

@@ -115,6 +115,9 @@ def _species_sections(config: SefraConfig) -> dict[KeyPath, Section]:
 
 def _species_conflicts(config: SefraConfig) -> Iterator[Conflict]:
     for name, species in config.species.items():
+        if species.from_table and not config.inputs.species:
+            cause = "there is no species table to take this from."
+            yield ("species", name, "from_table"), cause, "Give `inputs.species`."
         if (
             species.units
             and species.population

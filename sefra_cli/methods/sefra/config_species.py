@@ -135,10 +135,21 @@ class Unit(Section):
 
 
 class Species(Unit):
+    from_table: Label | Annotated[list[Label], Field(min_length=1)] | None = None
+    """Its name in `inputs.species`, if that differs; or a list of those whose sum it is."""
     group: Label | None = None
     """Its species group, for `species_groups` and for pooling. By default it is alone in one."""
     units: dict[Label, Unit] = {}
     """Sexes, age classes or colonies. Each takes the species' keys, and adds to its rules."""
+
+
+class SpeciesSource(TableSource):
+    percent: list[Literal["p_breeding", "optimal_survival", "adult_survival", "rmax"]] = []
+    """The rates that the table gives in percent."""
+    adult_survival_is_optimal: bool = False
+    """Takes `adult_survival` for `optimal_survival`. If fishing lowers it, rmax is too high."""
+    unused: list[str] = []
+    """The values that the config replaces or does not need. sefra fills this in, for the ledger."""
 
 
 class Fate(Section):

@@ -1,0 +1,18 @@
+"""Species and their priors from a table, `inputs.species`."""
+
+from pathlib import Path
+from typing import Any
+
+from sefra_cli.config.validation import validated
+from sefra_cli.errors import Problems
+from sefra_cli.methods.sefra.config import SefraConfig
+
+
+def load(data: dict[str, Any], path: Path, problems: Problems) -> SefraConfig:
+    """The table is read with the config, so that each stage sees its priors as ordinary keys."""
+    inputs = data.get("inputs")
+    if not isinstance(inputs, dict) or inputs.get("species") is None:
+        return validated(SefraConfig, data, path, problems)
+    from sefra_cli.methods.sefra.species_table.filling import filled_config  # it imports pandas
+
+    return filled_config(data, path, problems)

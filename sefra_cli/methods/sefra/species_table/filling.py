@@ -1,0 +1,247 @@
+"""Fill in `species` from the table, under whatever the config gives itself."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from sefra_cli.config.columns import unknown_columns
+from sefra_cli.config.priors import ProbabilityPrior
+from sefra_cli.config.schema import Conflict, KeyPath, RunConfig, Section, fold
+from sefra_cli.config.validation import locate, validated
+from sefra_cli.config.yaml_file import Text
+from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.inputs.rows import place
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.config_species import Population, Rmax, SpeciesSource
+from sefra_cli.methods.sefra.species_table.columns import KEY, READ_COLUMNS
+from sefra_cli.methods.sefra.species_table.reading import Listed, read_species
+from sefra_cli.methods.sefra.species_table.sums import Sum
+from sefra_cli.phrases import listing, suggestion
+
+# The forms of each key. A form has the parameter for each of its own keys; "" is the key itself.
+_FORMS = {
+    "population": [
+        {"": "population"},
+        {"breeding_pairs": "breeding_pairs", "p_breeding": "p_breeding"},
+    ],
+    "rmax": [
+        {"": "rmax"},
+        {"lambda_max": "lambda_max"},
+        {"survival": "optimal_survival", "age_at_first_breeding": "age_at_first_breeding"},
+    ],
+    "adult_survival": [{"": "adult_survival"}],
+}
+_DENSITY_SOURCES = {"path", "layers", "run", "column"}
+
+
+class _Inputs(Section):
+    species: SpeciesSource
+
+
+class _TableConfig(RunConfig):
+    """The part of the config that must be valid before the table can be read."""
+
+    inputs: _Inputs
+
+    def conflicts(self) -> list[Conflict]:
+        return list(unknown_columns(self.inputs.species, READ_COLUMNS, ("inputs", "species")))
+
+
+def filled_config(data: dict[str, Any], path: Path, problems: Problems) -> SefraConfig:
+    options = data["inputs"]["species"]
+    alone = {"name": "species", "method": "sefra", "inputs": {"species": options}}
+    source = validated(_TableConfig, alone, path, Problems()).inputs.species
+    listed = read_species(source, ReadingLog())
+    written = data.get("species") or {}
+    if not isinstance(written, dict) or not all(isinstance(v, dict) for v in written.values()):
+        return validated(SefraConfig, data, path, problems)  # which says what is wrong
+
+    species, taken, used = {}, [], set()
+    for name, parts in _assessed(listed, written, data, path).items():
+        filler = _Filler(name, parts, dict(written.get(name, {})), source, problems)
+        filler.fill()
+        species[name], used = filler.keys, used | filler.used
+        if name in written:
+            taken += [(str(name), *keys) for keys in filler.taken]
+        else:
+            taken.append((str(name),))
+    problems.raise_if_any()
+    given = [estimate.name for part in listed.values() for estimate in part.estimates.values()]
+    options = options | {"unused": [name for name in given if name not in used]}
+    filled = data | {"species": species, "inputs": data["inputs"] | {"species": options}}
+    return validated(SefraConfig, filled, path, problems).with_keys_from_table(taken)
+
+
+def _assessed(
+    listed: dict[str, Listed], written: dict[str, Any], data: dict[str, Any], path: Path
+) -> dict[str, list[Listed]]:
+    """The parts of each species to assess: the table's in its order, then the config's others."""
+    problems, names = Problems(), [species.name for species in listed.values()]
+    owners: dict[str, str] = {}
+    for name, keys in written.items():
+        where = locate(data, ["species", name, "from_table"], path)
+        wanted = keys.get("from_table")
+        if wanted is None and fold(name) not in listed:
+            if not keys.keys() & {"population", "units"}:
+                remedy = f"Give its name there in `from_table`. {suggestion(name, names)}"
+                cause = "the species table has no row for this."
+                problems.add(locate(data, ["species", name], path), cause, remedy)
+            continue
+        for part in map(str, wanted if isinstance(wanted, list) else [wanted or name]):
+            if fold(part) not in listed:
+                remedy = f"Check that `{KEY}.where` keeps it. {suggestion(part, names)}"
+                problems.add(where, f"the species table has no '{part}'.", remedy)
+            elif fold(part) in owners:
+                cause = f"'{part}' is in {owners[fold(part)]} already, and would count twice."
+                problems.add(where, cause, "List it once.")
+            owners[fold(part)] = name
+    for name in written:
+        if fold(name) in listed and fold(name) not in owners:
+            cause = f"the table has a {name} too, which `from_table` leaves out."
+            remedy = f"List it, leave it out with `{KEY}.where`, or choose another name."
+            problems.add(locate(data, ["species", name], path), cause, remedy)
+    problems.raise_if_any()
+    assessed: dict[str, list[Listed]] = {}
+    for folded, species in listed.items():
+        assessed.setdefault(owners.get(folded, species.name), []).append(species)
+    return assessed | {name: [] for name in written if name not in assessed}
+
+
+@dataclass
+class _Filler:
+    name: str
+    parts: list[Listed]
+    keys: dict[str, Any]  # the config's for this species, to which the table's are added
+    source: SpeciesSource
+    problems: Problems
+    taken: list[KeyPath] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)  # the names of estimates
+
+    def fill(self) -> None:
+        if not self.parts:
+            return
+        # Each unit has its own population, and may have its own rmax.
+        has_units = bool(self.keys.get("units"))
+        wanted = [key for key in _FORMS if key != "population" or not has_units]
+        wanted = [key for key in wanted if self._is_given(key) or self._is_required(key)]
+        with self.problems.gathering():
+            if len(self.parts) > 1:
+                self._add_sums([key for key in wanted if self.keys.get(key) is None])
+        for key in wanted if len(self.parts) == 1 else []:
+            with self.problems.gathering():
+                self._add_priors(key)
+        with self.problems.gathering():
+            self._add_descriptions()
+
+    def _is_required(self, key: str) -> bool:
+        return key != "adult_survival" and not self.keys.get("units")
+
+    def _is_given(self, key: str) -> bool:
+        return any(any(self._complete_forms(part, key)) for part in self.parts)
+
+    def _take(self, key: str, value: Any) -> None:
+        if key in self.keys and self.keys[key] is None:
+            # A null is not kept in the run's own config, which would then take the table's value.
+            cause = "null cannot remove what the species table gives."
+            raise refusal(f"species.{self.name}.{key}", cause, "Give a value, or edit the table.")
+        self.keys[key] = value
+        self.taken.append((key,))
+
+    def _take_parts(self, key: str, values: dict[str, Any]) -> None:
+        self.keys[key] = self.keys[key] | values
+        self.taken += [(key, part) for part in values]
+
+    def _parameter(self, parameter: str) -> str:
+        is_replaced = parameter == "optimal_survival" and self.source.adult_survival_is_optimal
+        return "adult_survival" if is_replaced else parameter
+
+    def _complete_forms(self, part: Listed, key: str) -> Iterator[dict[str, str]]:
+        for form in _FORMS[key]:
+            if all(self._parameter(parameter) in part.estimates for parameter in form.values()):
+                yield form
+
+    def _prior(self, part: Listed, parameter: str) -> Text:
+        estimate = part.estimates[self._parameter(parameter)]
+        self.used.add(estimate.name)
+        return Text(str(estimate.prior), place(estimate), part.name.folder)
+
+    def _value(self, part: Listed, key: str) -> Any:
+        """What a config would hold under this key, for one species of the table."""
+        forms = list(self._complete_forms(part, key))
+        if len(forms) == 1:
+            priors = {name: self._prior(part, parameter) for name, parameter in forms[0].items()}
+            return priors.get("", priors)
+        ways = [" with ".join(form.values()) for form in forms or _FORMS[key]]
+        if forms:
+            cause = f"{part.name} has {listing(ways)}, which each give its {key}."
+            remedy = f"Keep one, or give `species.{self.name}.{key}`."
+        else:
+            cause = f"{part.name} has no {listing(ways, last='or')}."
+            remedy = (
+                f"Add it, give `species.{self.name}.{key}`, or leave the species out with "
+                f"`{KEY}.where`. If the table has another name for it, see `{KEY}.columns`."
+            )
+            if key == "rmax" and {"adult_survival", "age_at_first_breeding"} <= set(part.estimates):
+                remedy += f" To use its adult_survival, set `{KEY}.adult_survival_is_optimal`."
+        raise refusal(part.name.where, cause, remedy)
+
+    def _add_priors(self, key: str) -> None:
+        (part,), written = self.parts, self.keys.get(key)
+        if written is None:
+            self._take(key, self._value(part, key))
+        elif isinstance(written, dict):
+            # The config may give one half of a form, or a `share`, and the table the rest.
+            for form in _FORMS[key]:
+                if written.keys() & form.keys() or ("share" in written and "p_breeding" in form):
+                    lacking = {
+                        name: self._prior(part, parameter)
+                        for name, parameter in form.items()
+                        if name not in written and self._parameter(parameter) in part.estimates
+                    }
+                    self._take_parts(key, lacking)
+
+    def _add_sums(self, keys: list[str]) -> None:
+        if not keys:
+            return
+
+        def of_parts(key: str, kind: Any) -> list[Any]:
+            adapter = TypeAdapter(kind)
+            return [adapter.validate_python(self._value(part, key)) for part in self.parts]
+
+        total = Sum([fold(part.name) for part in self.parts], of_parts("population", Population))
+        if "population" in keys:
+            self._take("population", total.population())
+        if "rmax" in keys:
+            self._take("rmax", total.rmax(of_parts("rmax", Rmax)))
+        if "adult_survival" in keys:
+            survivals = of_parts("adult_survival", ProbabilityPrior)
+            self._take("adult_survival", total.adult_survival(survivals))
+
+    def _description(self, column: str, key: str) -> Text | None:
+        texts = [part.descriptions.get(column) for part in self.parts]
+        if len(set(texts)) > 1:
+            cause = f"the parts of {self.name} differ in their {column}."
+            raise refusal(self.parts[0].name.where, cause, f"Give `species.{self.name}.{key}`.")
+        return texts[0]
+
+    def _add_descriptions(self) -> None:
+        # The label of one part would misname a sum.
+        for key in ("label", "group") if len(self.parts) == 1 else ("group",):
+            if self.keys.get(key) is None and (text := self._description(key, key)):
+                self._take(key, text)
+        written = self.keys.get("density")
+        if not isinstance(written, dict | None) or _DENSITY_SOURCES & set(written or ()):
+            return
+        density = {
+            key: text
+            for key in ("path", "per")
+            if key not in (written or ()) and (text := self._description(f"density_{key}", "density"))
+        }
+        if "path" in density and written is None:
+            self._take("density", density)
+        elif "path" in density:
+            self._take_parts("density", density)

@@ -1,0 +1,201 @@
+"""Read the species table, with a row for each species or in long form."""
+
+import difflib
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from sefra_cli.config.columns import SOURCE_COLUMNS
+from sefra_cli.config.files import files_of, name_within
+from sefra_cli.config.schema import fold
+from sefra_cli.config.yaml_file import Text
+from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.numbers import MISSING, NumberReader
+from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.inputs.rows import blame, place
+from sefra_cli.inputs.tables import read_table
+from sefra_cli.methods.sefra.config_species import SpeciesSource
+from sefra_cli.methods.sefra.species_table.columns import (
+    DESCRIPTIONS,
+    KEY,
+    PARAMETERS,
+    READ_COLUMNS,
+    STATISTICS,
+)
+from sefra_cli.methods.sefra.species_table.estimates import Estimate
+from sefra_cli.phrases import listing
+
+_CELLS = ("value", *STATISTICS, "distribution")
+_SPREAD = re.compile(
+    r"(^|_)(sd|se|std|stdev|sigma|error|var|variance|cv|ci|[lu]c[li]|lwr|upr|lo|hi|low|high|lower"
+    r"|upper|min|max|q?0?2_?5|q?97_?5)\d*%?($|_)"
+)
+
+
+@dataclass
+class Listed:
+    """All that the table says of one species."""
+
+    name: Text
+    estimates: dict[str, Estimate] = field(default_factory=dict)  # by parameter
+    descriptions: dict[str, Text] = field(default_factory=dict)
+
+
+def read_species(source: SpeciesSource, log: ReadingLog) -> dict[str, Listed]:
+    """By folded name, in the order of the table."""
+    problems = Problems()
+    with problems.gathering():
+        table = read_table(source, READ_COLUMNS, KEY, problems, log=log)
+    problems.raise_if_any()
+    is_long = "parameter" in table
+    headers = _long_headers(table, problems) if is_long else _wide_headers(table, source)
+    values = [header for cells in headers.values() if (header := cells.get("value"))]
+    table = _with_numbers(table, list(dict.fromkeys(values)), source, problems)
+    problems.raise_if_any()
+
+    folders = {name_within(file, source.path): file.parent for file in files_of(source.path)}
+    listed: dict[str, Listed] = {}
+    for _, row in table.iterrows():
+        name = Text(row["species"], place(row), folders[row.source_file])
+        if not is_long and (earlier := listed.get(fold(name))):
+            cause = f"{name} is given again (first at {earlier.name.where})."
+            problems.add(name.where, cause, _one_of_each("species"))
+            continue
+        species = listed.setdefault(fold(name), Listed(name))
+        _add_descriptions(species, row, name, problems)
+        for parameter in [header_key(row["parameter"])] if is_long else headers:
+            cells = {cell: row[header] for cell, header in headers[parameter].items()}
+            cells = {cell: value for cell, value in cells.items() if _is_filled(value)}
+            if first := species.estimates.get(parameter):
+                cause = f"the {first.name} is given again (first at {place(first)})."
+                problems.add(name.where, cause, _one_of_each("species and parameter"))
+            elif is_long or cells.keys() - {"distribution"}:
+                in_percent = parameter in source.percent
+                species.estimates[parameter] = Estimate(
+                    str(species.name), parameter, cells, in_percent, row.source_file, row.source_line
+                )
+    unread = _unread(table, headers, source)
+    _question_unread(unread, table, listed, source, log, problems)
+    problems.raise_if_any()
+    return listed
+
+
+def _one_of_each(what: str) -> str:
+    return (
+        f"Keep one row for each {what}, or choose with `{KEY}.where`. To add species together, "
+        "leave their names as they are and list them in `species.NAME.from_table`."
+    )
+
+
+def _is_filled(value: Any) -> bool:
+    return value.lower() not in MISSING if isinstance(value, str) else not pd.isna(value)
+
+
+def _long_headers(table: pd.DataFrame, problems: Problems) -> dict[str, dict[str, str]]:
+    """The column of each cell, by parameter."""
+    unknown = table[~table["parameter"].map(header_key).isin(PARAMETERS)]
+    blame(
+        problems,
+        unknown.drop_duplicates("parameter"),
+        lambda row: f"'{row['parameter']}' is not a parameter that sefra knows.",
+        f"Say in `{KEY}.values.parameter` which it is, of {listing(PARAMETERS)}; or list those "
+        f"that you want in `{KEY}.where.parameter`.",
+    )
+    return dict.fromkeys(PARAMETERS, {cell: cell for cell in _CELLS if cell in table})
+
+
+def _wide_headers(table: pd.DataFrame, source: SpeciesSource) -> dict[str, dict[str, str]]:
+    headers = {}
+    for parameter in PARAMETERS:
+        names = {cell: f"{parameter}_{cell}" for cell in _CELLS} | {"value": parameter}
+        if present := {cell: name for cell, name in names.items() if name in table}:
+            headers[parameter] = present
+    if not headers and table.columns.isin(_CELLS).any():
+        raise refusal(
+            source.path,
+            "no column says which parameter each row gives.",
+            f"Give the file's header for it in `{KEY}.columns.parameter`.",
+        )
+    return headers
+
+
+def _with_numbers(
+    table: pd.DataFrame, headers: list[str], source: SpeciesSource, problems: Problems
+) -> pd.DataFrame:
+    """These columns may hold both numbers and priors, so they were read as text."""
+    is_prior = {header: table[header].str.contains("(", regex=False) for header in headers}
+    numbers = {header: table[header].mask(is_prior[header], "") for header in headers}
+    for header, parsed in NumberReader(source.decimal).parse(numbers).items():
+        named = table.assign(cell=table[header])
+        blame(
+            problems,
+            named[parsed.invalid],
+            lambda row: f"'{row.cell}' is neither a number nor a prior.",
+            "Write the number alone, or a prior such as normal(0.12, 0.01).",
+        )
+        blame(
+            problems,
+            named[parsed.ambiguous],
+            lambda row: f"the mark in '{row.cell}' could be for decimals or for thousands.",
+            f"Set `{KEY}.decimal` to the file's decimal mark: point or comma.",
+        )
+        table[header] = parsed.values.astype(object).mask(is_prior[header], table[header])
+    return table
+
+
+def _add_descriptions(species: Listed, row: pd.Series, name: Text, problems: Problems) -> None:
+    for key in DESCRIPTIONS:
+        if _is_filled(text := row.get(key, "")):
+            first = species.descriptions.setdefault(key, Text(text, name.where, name.folder))
+            if first != text:
+                cause = f"the {key} of {name} is '{text}' here, and '{first}' at {first.where}."
+                problems.add(name.where, cause, "Give each species one.")
+
+
+def _unread(
+    table: pd.DataFrame, headers: dict[str, dict[str, str]], source: SpeciesSource
+) -> list[str]:
+    read = {"species", "parameter", *DESCRIPTIONS, *map(header_key, source.where)}
+    read |= {column.name for column in SOURCE_COLUMNS}
+    read |= {header for cells in headers.values() for header in cells.values()}
+    return [header for header in table.columns if header not in read]
+
+
+def _question_unread(
+    unread: list[str],
+    table: pd.DataFrame,
+    listed: dict[str, Listed],
+    source: SpeciesSource,
+    log: ReadingLog,
+    problems: Problems,
+) -> None:
+    if not unread:
+        return
+    log.changed(KEY, "unread_columns", f"Do not read {listing(unread, 30)}.", len(table), 0)
+    estimates = [estimate for species in listed.values() for estimate in species.estimates.values()]
+    if "parameter" not in table:
+        absent = PARAMETERS.keys() - {estimate.parameter for estimate in estimates}
+        for header in unread:
+            for meant in difflib.get_close_matches(header, absent, n=1, cutoff=0.9):
+                problems.add(
+                    source.path,
+                    f"the column '{header}' is not a parameter that sefra knows.",
+                    f"If it is {meant}, name it in `{KEY}.columns.{meant}`. If not, rename it.",
+                )
+    certain = [
+        estimate.name
+        for estimate in estimates
+        if estimate.cells.keys() == {"value"} and not isinstance(estimate.cells["value"], str)
+    ]
+    if certain and (spreads := [header for header in unread if _SPREAD.search(header)]):
+        log.warn(
+            KEY,
+            "unread_uncertainty",
+            "Uncertainty that is not read",
+            f"The species table has {listing(spreads)}, which sefra does not read. It takes the "
+            f"{listing(certain, 4)} to be known exactly, so intervals may be too narrow.",
+            f"Name the sd or the 95% limits in `{KEY}.columns`.",
+        )
