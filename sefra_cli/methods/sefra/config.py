@@ -25,7 +25,14 @@ from sefra_cli.config.schema import (
 )
 from sefra_cli.effort.config import Grooming, GroupRule, Inputs
 from sefra_cli.methods.sefra.config_decisions import Planning, Scenario
-from sefra_cli.methods.sefra.config_species import Fate, Species, SpeciesGroup, SpeciesSource, Unit, inherit
+from sefra_cli.methods.sefra.config_species import (
+    Fate,
+    Species,
+    SpeciesGroup,
+    SpeciesSource,
+    Unit,
+    inherit,
+)
 from sefra_cli.spatial.config import Maps
 
 Phi = Annotated[float, Field(gt=0, le=1)]

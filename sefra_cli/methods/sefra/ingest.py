@@ -9,6 +9,7 @@ from sefra_cli.methods.sefra.artefacts import EFFORT, NECROPSY_ROWS
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.ingest_population import ingest_populations
 from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, NECROPSY_COLUMNS
+from sefra_cli.methods.sefra.species_table.ingest import ingest_species
 from sefra_cli.pipeline.context import Context
 
 
@@ -27,6 +28,8 @@ def run(context: Context[SefraConfig]) -> None:
                     table = with_unknown(table, "captures", problems)
                 emptied |= table.empty
                 context.write(artefact, table)
+    if config.inputs.species:
+        ingest_species(context)
     emptied |= not ingest_populations(context, unread)
     problems.extend(unread)
     if config.has_events:

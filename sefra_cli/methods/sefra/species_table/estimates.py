@@ -83,7 +83,7 @@ def _described(cells: dict[str, Any], allowed: Range) -> Any:
     if isinstance(cells.get("value"), str) or {"value", "mean"} <= given:
         others = listing(sorted(cells.keys() - {"value"}))
         raise ValueError(f"this has both the value {cells['value']} and {others}. Keep one.")
-    mean = cells.get("mean", cells.get("value"))
+    mean: Any = cells.get("mean", cells.get("value"))
     family = cells.get("distribution", allowed.family).lower()
     has_sd = mean is not None and "sd" in given
     has_limits = mean is not None and {"lower", "upper"} <= given

@@ -35,7 +35,7 @@ _FORMS = {
     ],
     "adult_survival": [{"": "adult_survival"}],
 }
-_DENSITY_SOURCES = {"path", "layers", "run", "column"}
+_DENSITY_SOURCES = ("path", "layers", "run", "column")
 
 
 class _Inputs(Section):
@@ -60,7 +60,7 @@ def filled_config(data: dict[str, Any], path: Path, problems: Problems) -> Sefra
     if not isinstance(written, dict) or not all(isinstance(v, dict) for v in written.values()):
         return validated(SefraConfig, data, path, problems)  # which says what is wrong
 
-    species, taken, used = {}, [], set()
+    species, taken, used = {}, [], set[str]()
     for name, parts in _assessed(listed, written, data, path).items():
         filler = _Filler(name, parts, dict(written.get(name, {})), source, problems)
         filler.fill()
@@ -234,12 +234,13 @@ class _Filler:
             if self.keys.get(key) is None and (text := self._description(key, key)):
                 self._take(key, text)
         written = self.keys.get("density")
-        if not isinstance(written, dict | None) or _DENSITY_SOURCES & set(written or ()):
+        if written and (not isinstance(written, dict) or any(map(written.get, _DENSITY_SOURCES))):
             return
         density = {
             key: text
             for key in ("path", "per")
-            if key not in (written or ()) and (text := self._description(f"density_{key}", "density"))
+            if key not in (written or ())
+            and (text := self._description(f"density_{key}", "density"))
         }
         if "path" in density and written is None:
             self._take("density", density)

@@ -75,7 +75,12 @@ def read_species(source: SpeciesSource, log: ReadingLog) -> dict[str, Listed]:
             elif is_long or cells.keys() - {"distribution"}:
                 in_percent = parameter in source.percent
                 species.estimates[parameter] = Estimate(
-                    str(species.name), parameter, cells, in_percent, row.source_file, row.source_line
+                    str(species.name),
+                    parameter,
+                    cells,
+                    in_percent,
+                    row.source_file,
+                    row.source_line,
                 )
     unread = _unread(table, headers, source)
     _question_unread(unread, table, listed, source, log, problems)
@@ -104,7 +109,7 @@ def _long_headers(table: pd.DataFrame, problems: Problems) -> dict[str, dict[str
         f"Say in `{KEY}.values.parameter` which it is, of {listing(PARAMETERS)}; or list those "
         f"that you want in `{KEY}.where.parameter`.",
     )
-    return dict.fromkeys(PARAMETERS, {cell: cell for cell in _CELLS if cell in table})
+    return {name: {cell: cell for cell in _CELLS if cell in table} for name in PARAMETERS}
 
 
 def _wide_headers(table: pd.DataFrame, source: SpeciesSource) -> dict[str, dict[str, str]]:

@@ -47,8 +47,10 @@ class Sum:
         draws = []
         for name, source in zip(self.names, sources, strict=True):
             rng = stream(_SEED, key, name)
-            is_prior = isinstance(source, Prior)
-            draws.append((draw_prior if is_prior else draw_rmax)(source, _DRAWS, rng))
+            if isinstance(source, Prior):
+                draws.append(draw_prior(source, _DRAWS, rng))
+            else:
+                draws.append(draw_rmax(source, _DRAWS, rng))
         return np.array(draws)
 
     def population(self) -> Prior:
