@@ -17,7 +17,7 @@ METHOD = Method(
     package=__name__,
     config=PopulationConfig,
     stages=(
-        Stage("ingest", ("inputs", "groom.fishing_year_start", *_MAPS)),
+        Stage("ingest", ("inputs", "groom.fishing_year_start", "regions.*.not_searched", *_MAPS)),
         Stage("groom", ("inputs", "groom", *_LIFE), needs=("ingest",)),
         Stage("overlap", (*_MAPS, "groom.fishing_year_start"), needs=("ingest", "groom")),
         Stage("fit", ("seed", "sampler", *_MODEL), needs=("groom",)),

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from sefra_cli.config.columns import Column
 
+HISTORIES_KEY = "inputs.histories"
+
 _ANIMAL = Column("animal", "label", "Its band or chip.", is_identifier=True)
 _REGION = Column("region", "label", "One of `regions`, if there are several.", required=False)
 _WHEN = (
@@ -23,7 +25,11 @@ TABLES = {
     "markings": _SIGHTING,
     "sightings": _SIGHTING,
     "histories": (
-        Column("history", "text", "A character for each year: 0 for not seen, or one of `codes`."),
+        Column(
+            "history",
+            "text",
+            "A character for each year: 0 for not seen, or one of `codes`. Or a column for each.",
+        ),
         Column("count", "number", "Its animals; negative if not released at last.", "", False),
     ),
     "counts": (

@@ -41,8 +41,10 @@ class Code(Section):
 
 
 class Histories(TableSource):
-    first_year: str
-    """The year of the first character, such as `1990/91`."""
+    first_year: str | None = None
+    """The year of the first character, such as `1990/91`. Required unless the headers are years."""
+    format: Literal["live", "live_dead"] | None = None
+    """`live` has a character for each year, as by default. `live_dead` has MARK's pairs."""
     codes: dict[Label, Code] = {}
     """What each character means. By default, 1 is a breeder in the first region, and so on."""
     groups: list[Annotated[int, Field(ge=1)]] = []
@@ -248,7 +250,8 @@ class PopulationConfig(RunConfig):
         if len(set(map(fold, regions))) < len(regions):
             yield ("regions",), "two names differ only in case.", "Rename one."
         if histories := inputs.histories:
-            if not parse_fishing_year(histories.first_year, histories.year_is):
+            first_year = histories.first_year
+            if first_year is not None and not parse_fishing_year(first_year, histories.year_is):
                 yield ("inputs", "histories", "first_year"), "this is not a year.", "Write 1990."
             for code, each in histories.codes.items():
                 keys = "inputs", "histories", "codes", code

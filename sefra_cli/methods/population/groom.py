@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sefra_cli.effort.future_years import question_future_years
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import end_year, is_split, label_like
@@ -22,6 +23,11 @@ def run(context: Context[PopulationConfig]) -> None:
     tables = {n: context.read(each) for n, each in artefacts.READ.items() if context.has(each)}
     years = _years(context.config, tables)
     context.write(artefacts.YEARS, pd.DataFrame({"fishing_year": years}))
+    records = pd.concat(
+        rows[["fishing_year", "source_file", "source_line"]] for rows in tables.values()
+    )
+    remedy = "Correct the year, or a history's `first_year`; or leave it out with `groom.years`."
+    question_future_years(context, records[records["fishing_year"].isin(years)], remedy)
 
     def in_years(name: str, rows: pd.DataFrame) -> pd.DataFrame:
         outside = ~rows["fishing_year"].isin(years)

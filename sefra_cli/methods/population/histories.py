@@ -8,13 +8,16 @@ import pandas as pd
 from sefra_cli.config.files import files_of
 from sefra_cli.errors import Problems, file_errors, refusal
 from sefra_cli.inputs.fishing_years import end_year, label_like, parse_fishing_year
+from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
+from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
 from sefra_cli.methods.population.columns import TABLES
-from sefra_cli.methods.population.config import Code, Histories
+from sefra_cli.methods.population.config import Code, Histories, Region
+from sefra_cli.methods.population.live_dead import live_histories
+from sefra_cli.methods.population.year_columns import headers_by_year, read_year_columns
 from sefra_cli.phrases import listing
 
-KEY = "inputs.histories"
 _MOST_ANIMALS = 10**9
 _GROUPS = 2  # a summed table may have a row for each sex
 
@@ -69,14 +72,31 @@ def _like_counts(rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def read_histories(source: Histories, problems: Problems) -> pd.DataFrame:
-    if source.path.suffix.lower() != ".inp":
-        rows = read_table(source, TABLES["histories"], KEY, problems, True)
-        if "count" not in rows and (found := _like_counts(rows)):
-            cause = f"the column {listing(found, last='or')} looks like a number of animals."
-            remedy = f"Name it in `{KEY}.columns.count`, or add a column `count` of ones."
-            raise refusal(source.path, cause, remedy)
-        return rows.assign(count=rows.get("count", 1))
+def read_histories(
+    source: Histories, regions: dict[str, Region], problems: Problems, log: ReadingLog
+) -> tuple[pd.DataFrame, str]:
+    """The histories with their counts, and the year of their first character."""
+    first_year = source.first_year and parse_fishing_year(source.first_year, source.year_is)
+    if source.path.suffix.lower() == ".inp":
+        rows = _read_inp(source, problems)
+    elif headers := headers_by_year(source):
+        rows, first_year = read_year_columns(source, headers, regions, log)
+    else:
+        rows = read_table(source, TABLES["histories"], KEY, problems, log=log)
+    if not first_year:
+        cause = "this key is required, since the file does not state its years."
+        raise refusal(f"{KEY}.first_year", cause, "Give the year of the first character.")
+    if "count" not in rows and (found := _like_counts(rows)):
+        cause = f"the column {listing(found, last='or')} looks like a number of animals."
+        remedy = f"Name it in `{KEY}.columns.count`, or add a column `count` of ones."
+        raise refusal(source.path, cause, remedy)
+    return rows.assign(count=rows.get("count", 1)), first_year
+
+
+def _read_inp(source: Histories, problems: Problems) -> pd.DataFrame:
+    if ignored := [key for key in ("where", "values") if getattr(source, key)]:
+        cause = "MARK's `.inp` has no columns for this to work on."
+        raise refusal(f"{KEY}.{ignored[0]}", cause, f"Use `{KEY}.groups` or `{KEY}.codes`.")
     parts = [parse_inp(_text_of(p), p.name, source.groups, problems) for p in files_of(source.path)]
     if not any(map(len, parts)):
         problems.raise_if_any()
@@ -85,10 +105,17 @@ def read_histories(source: Histories, problems: Problems) -> pd.DataFrame:
 
 
 def as_sightings(
-    rows: pd.DataFrame, source: Histories, regions: list[str], problems: Problems
+    rows: pd.DataFrame,
+    first_year: str,
+    source: Histories,
+    regions: list[str],
+    problems: Problems,
+    log: ReadingLog,
 ) -> pd.DataFrame:
     codes = source.codes or {str(at): Code(region=name) for at, name in enumerate(regions[:9], 1)}
     history = rows["history"].astype("str")
+    # The character for found dead is 1, whatever the codes of the living are.
+    living = history.str[::2] if source.format == "live_dead" else history
     length = history.str.len().max()
     faults = [
         (
@@ -97,7 +124,7 @@ def as_sightings(
             "A spreadsheet may have dropped its leading zeros. Save the column as text.",
         ),
         (
-            ~history.map(set("0").union(codes).issuperset).astype(bool),
+            ~living.map(set("0").union(codes).issuperset).astype(bool),
             "has a character that is no code",
             f"The codes are {listing(['0', *codes])}: see `{KEY}.codes`. For a dot, write 0 and "
             "list the year in its region's `not_searched`.",
@@ -113,12 +140,12 @@ def as_sightings(
         named = rows[faulty].assign(fault=cause)
         blame(problems, named, lambda row: f"the history {row.history} {row.fault}.", remedy)
     problems.raise_if_any()
-    first = parse_fishing_year(source.first_year, source.year_is)
-    assert first
     rows = rows[rows["count"] != 0]
     if rows.empty:
         remedy = f"Check the numbers of animals, and for MARK's `.inp`, `{KEY}.groups`."
         raise refusal(source.path, "no history has any animals.", remedy)
+    history = live_histories(rows, source, log)
+    length = history.str.len().max()
     seen = rows.assign(
         animal=[f"history {each + 1}" for each in rows.index],
         code=history.map(list),
@@ -126,7 +153,7 @@ def as_sightings(
     ).explode(["code", "year"])
     seen = seen[seen["code"] != "0"].reset_index(drop=True)
     return seen.assign(
-        fishing_year=[label_like(first, end_year(first) + each) for each in seen["year"]],
+        fishing_year=[label_like(first_year, end_year(first_year) + year) for year in seen["year"]],
         region=seen["code"].map({code: each.region or regions[0] for code, each in codes.items()}),
         stage=seen["code"].map({code: each.stage for code, each in codes.items()}),
         is_removed=1 * ((seen["count"] < 0) & ~seen.duplicated("animal", keep="last")),

@@ -53,7 +53,7 @@ def run(context: Context[PopulationConfig]) -> None:
 
 def _table(context: Context[PopulationConfig], source: TableSource, name: str) -> pd.DataFrame:
     key, regions, problems = f"inputs.{name}", list(context.config.regions), Problems()
-    rows = read_table(source, TABLES[name], key, problems)
+    rows = read_table(source, TABLES[name], key, problems, log=context.reading)
     problems.raise_if_any()
     if not {"date", "fishing_year"} & set(rows):
         remedy = f"Name its column in `{key}.columns.fishing_year`, or `{key}.columns.date`."
@@ -128,7 +128,7 @@ def _from_histories(context: Context[PopulationConfig]) -> list[pd.DataFrame]:
     inputs = context.config.inputs
     if not (source := inputs.histories):
         return []
-    problems = Problems()
-    rows = read_histories(source, problems)
+    problems, regions, log = Problems(), context.config.regions, context.reading
+    rows, first_year = read_histories(source, regions, problems, log)
     rows["is_chosen"] = 1 * matches(rows, inputs.animals_where, source, "inputs.animals_where")
-    return [as_sightings(rows, source, list(context.config.regions), problems)]
+    return [as_sightings(rows, first_year, source, list(regions), problems, log)]
