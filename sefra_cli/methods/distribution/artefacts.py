@@ -27,7 +27,7 @@ _CV_MODEL = Column("cv_model", "number", "The GAM's own CV, which takes location
 FIXES_READ = Artefact(
     "ingest",
     "fixes",
-    "The fixes as read.",
+    "The fixes as read. One outside a deployment has no animal.",
     (
         _ANIMAL,
         _DATE,

@@ -4,6 +4,9 @@ from sefra_cli.config.columns import Column
 
 GPS = "G"
 CLASSES = (GPS, "3", "2", "1", "A", "0", "B", "Z")  # from the most accurate
+GEOLOCATORS = {"gls", "geolocator", "solar-geolocator", "solar geolocator", "light geolocator"}
+NO_GEOLOCATORS = "sefra has no error model for light geolocators, which are often 100 km out."
+WITHOUT_GEOLOCATORS = "Keep only the GPS and Argos fixes, with `inputs.fixes.where`."
 
 ANIMAL = Column("animal", "label", "The animal's name or number.", is_identifier=True)
 COLONY = Column("colony", "label", "Where it breeds: one of `colonies`.", "", False, True)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sefra_cli.config.columns import unknown_columns
 from sefra_cli.config.rules import Where
@@ -21,11 +21,18 @@ from sefra_cli.config.schema import (
     or_named_layout,
 )
 from sefra_cli.methods.distribution.artefacts import CELLS
-from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, FIX_COLUMNS
+from sefra_cli.methods.distribution.columns import (
+    ANIMAL_COLUMNS,
+    FIX_COLUMNS,
+    GEOLOCATORS,
+    NO_GEOLOCATORS,
+    WITHOUT_GEOLOCATORS,
+)
 from sefra_cli.phrases import suggestion
 from sefra_cli.spatial.config import LandSource, Month, Place, RegionSource, Surface
 
 DISTANCE = "distance_to_colony"
+FEWEST_FIXES = 4  # that the movement model can take in a track
 Positive = Annotated[float, Field(gt=0)]
 LocationClass = Literal["G", "3", "2", "1", "0", "A", "B", "Z"]
 
@@ -40,6 +47,13 @@ class Fixes(TableSource):
     """The class of fixes that have none: `G` for a GPS tag."""
     time_zone: TimeZone = "UTC"
     """The zone of its times, such as `Pacific/Auckland` or `+12:00`."""
+
+    @field_validator("location_class", mode="before")
+    @classmethod
+    def _is_no_geolocator(cls, written: object) -> object:
+        if fold(str(written)) in GEOLOCATORS:
+            raise ValueError(f"{NO_GEOLOCATORS} {WITHOUT_GEOLOCATORS}")
+        return written
 
 
 class Inputs(Section):
@@ -69,6 +83,8 @@ class Groom(Section):
     """The built-in `coastline`, or polygons. Land has no density."""
     on_land: Literal["drop", "keep"] = "drop"
     """What to do with fixes there."""
+    colony_radius_km: float | None = Field(default=None, ge=0, le=100)
+    """Fixes this near a colony are left out, and tracks are cut into trips there. 0 keeps all."""
     max_speed: float = Field(default=3.5, gt=0)
     """In m/s. Argos fixes that need more are dropped. 3.5 suits sea lions, and not birds."""
     spare_within_km: float = Field(default=5, ge=0)
@@ -77,7 +93,7 @@ class Groom(Section):
     """Drops out-and-back fixes. argosfilter's are 15° with 2.5 km, and 25° with 5 km."""
     max_gap_days: float = Field(default=5, gt=0)
     """A track is split where it has no fix for longer."""
-    min_fixes: int = Field(default=41, ge=4)
+    min_fixes: int = Field(default=41, ge=FEWEST_FIXES)
     """A track with fewer is dropped."""
 
 
@@ -173,6 +189,9 @@ class DistributionConfig(RunConfig):
         yield from unknown_columns(self.inputs.fixes, FIX_COLUMNS, ("inputs", "fixes"))
         if self.inputs.animals:
             yield from unknown_columns(self.inputs.animals, ANIMAL_COLUMNS, ("inputs", "animals"))
+        if self.groom.colony_radius_km and not self.colonies:
+            cause = "there is no colony to measure this from."
+            yield ("groom", "colony_radius_km"), cause, "Give `colonies`."
         taken = {DISTANCE, *(column.name for column in CELLS.columns)}
         for name in sorted(taken & self.inputs.covariates.keys()):
             yield ("inputs", "covariates", name), "sefra has a column of this name.", "Rename it."

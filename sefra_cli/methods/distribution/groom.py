@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
+from sefra_cli.effort.future_years import question_future_years
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.matching import assign, matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.distribution import artefacts, filters
 from sefra_cli.methods.distribution.cells import write_cells
+from sefra_cli.methods.distribution.colony_fixes import km_from_colony, question_colony_fixes
 from sefra_cli.methods.distribution.columns import CLASSES, GPS
-from sefra_cli.methods.distribution.config import DistributionConfig, Groom
+from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConfig, Groom
 from sefra_cli.phrases import count, listing, number, percent, suggestion
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial import earth
@@ -22,6 +24,7 @@ from sefra_cli.spatial.regions import Region, read_region
 _MUCH_LOST = 0.25
 _FAR_FROM_COLONY_KM = 100
 _REMEDIES = {
+    "undeployed": "Check the deployments in Movebank, or name `inputs.fixes.columns.animal`.",
     "flagged": "Check the file's columns for outliers and for the kind of fix.",
     "duplicates": "If the time of day is apart, name it in `inputs.fixes.columns.time`.",
     "classes": "Check `groom.drop_classes`.",
@@ -29,13 +32,14 @@ _REMEDIES = {
     "on_land": "Check the coordinates, or set `groom.on_land: keep`.",
     "speed": "Check that `groom.max_speed` suits the species.",
     "short_tracks": "Raise `groom.max_gap_days`, or lower `groom.min_fixes`.",
+    "short_trips": "Lower `groom.colony_radius_km`. Trips near the colony are the most often lost.",
 }
 
 
 def run(context: Context[DistributionConfig]) -> None:
     rules, ledger = context.config.groom, Ledger(context, "fixes")
     land = read_region(rules.land, "groom.land")
-    fixes = _groomed(context.read(artefacts.FIXES_READ), rules, land, ledger)
+    fixes = _groomed(context.read(artefacts.FIXES_READ), context.config, land, ledger)
     for (_, rule), entry in ledger.entries.items():
         lost, among = entry["rows_dropped"], entry["rows_in"]
         remedy = _REMEDIES.get(rule, "Check the fixes.")
@@ -45,6 +49,9 @@ def run(context: Context[DistributionConfig]) -> None:
         if rule in _REMEDIES and lost > _MUCH_LOST * among:
             finding = f"{percent(lost / among, 0)} went here: {ledger.descriptions['fixes', rule]}"
             context.warn(rule, "Many fixes dropped", finding, remedy)
+    question_colony_fixes(context, fixes)
+    remedy = "Correct the dates, or leave them out with `inputs.fixes.where`."
+    question_future_years(context, fixes.assign(fishing_year=fixes["date"].dt.year), remedy)
     context.write(artefacts.FIXES, fixes)
     context.write(artefacts.ANIMALS, _animals(context, fixes))
     # The speed filter spares GPS fixes, but a wild one must not set the extent of the map.
@@ -70,9 +77,15 @@ def _too_fast(track: pd.DataFrame, rules: Groom) -> np.ndarray:
     return filters.too_fast(_position(track), seconds, rules.max_speed)
 
 
-def _groomed(fixes: pd.DataFrame, rules: Groom, land: Region, ledger: Ledger) -> pd.DataFrame:
+def _groomed(
+    fixes: pd.DataFrame, config: DistributionConfig, land: Region, ledger: Ledger
+) -> pd.DataFrame:
+    rules, is_flagged = config.groom, fixes.pop("is_flagged") == 1
+    if (undeployed := fixes["animal"] == "").any():
+        why = "Drop fixes from when the tag was on no animal."
+        fixes = ledger.drop(fixes, undeployed, "undeployed", why)
     why = "Drop fixes that the file marks as outliers, or as neither Argos nor GPS."
-    fixes = ledger.drop(fixes, fixes.pop("is_flagged") == 1, "flagged", why)
+    fixes = ledger.drop(fixes, is_flagged[fixes.index], "flagged", why)
     lost = np.isnan(_position(fixes)).any(axis=1) | ~_position(fixes).any(axis=1)
     fixes = ledger.drop(fixes, lost, "no_position", "Drop fixes with no position, or at 0°, 0°.")
     if rules.duplicates == "drop":
@@ -92,6 +105,11 @@ def _groomed(fixes: pd.DataFrame, rules: Groom, land: Region, ledger: Ledger) ->
     if rules.study_area:
         inside = read_region(rules.study_area, "groom.study_area").contains(*_position(fixes).T)
         fixes = ledger.drop(fixes, ~inside, "study_area", "Drop fixes outside the study area.")
+    visits = None
+    if radius := rules.colony_radius_km:
+        is_home = pd.Series(km_from_colony(fixes, config.colonies) <= radius, fixes.index)
+        why = f"Drop fixes within {radius:g} km of a colony."
+        fixes, visits = ledger.drop(fixes, is_home, "at_colony", why), is_home.cumsum()
     if rules.on_land == "drop":
         fixes = ledger.drop(
             fixes, land.contains(*_position(fixes).T), "on_land", "Drop fixes on land."
@@ -108,13 +126,25 @@ def _groomed(fixes: pd.DataFrame, rules: Groom, land: Region, ledger: Ledger) ->
         fixes = ledger.drop(fixes, found, "spikes", "Drop Argos fixes that go far out and back.")
 
     gap = fixes.groupby("animal")["date"].diff().dt.total_seconds() / 86400 > rules.max_gap_days
-    track = fixes["animal"] + "/" + (gap.groupby(fixes["animal"]).cumsum() + 1).astype("str")
+    track = _tracks(fixes, gap)
     why = (
         f"Split tracks at gaps of over {rules.max_gap_days:g} days, and drop those of under "
         f"{rules.min_fixes} fixes."
     )
     short = track.groupby(track).transform("size") < rules.min_fixes
-    return ledger.drop(fixes, short, "short_tracks", why).assign(track=track[~short])
+    fixes = ledger.drop(fixes, short, "short_tracks", why).assign(track=track[~short])
+    if visits is None:
+        return fixes
+    # Without the cut, the movement model would fill each stay with locations beside the colony.
+    has_left = visits[fixes.index].groupby(fixes["animal"]).diff() > 0
+    trip = _tracks(fixes, gap[fixes.index] | has_left)
+    short = trip.groupby(trip).transform("size") < FEWEST_FIXES
+    why = f"Split tracks at each stay at a colony, and drop trips of under {FEWEST_FIXES} fixes."
+    return ledger.drop(fixes, short, "short_trips", why).assign(track=trip[~short])
+
+
+def _tracks(fixes: pd.DataFrame, is_start: pd.Series) -> pd.Series:
+    return fixes["animal"] + "/" + (is_start.groupby(fixes["animal"]).cumsum() + 1).astype("str")
 
 
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:

@@ -9,12 +9,23 @@ from sefra_cli.config.schema import fold
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.flags import parse_flag
 from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.inputs.time_zones import to_utc
 from sefra_cli.methods.distribution.artefacts import ANIMALS_READ, FIXES_READ
-from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, CLASSES, FIX_COLUMNS, GPS
+from sefra_cli.methods.distribution.columns import (
+    ANIMAL,
+    ANIMAL_COLUMNS,
+    CLASSES,
+    FIX_COLUMNS,
+    GEOLOCATORS,
+    GPS,
+    NO_GEOLOCATORS,
+    WITHOUT_GEOLOCATORS,
+)
 from sefra_cli.methods.distribution.config import DistributionConfig, Fixes
+from sefra_cli.phrases import count, listing
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial.surfaces import read_surface, write_surfaces
 
@@ -37,6 +48,8 @@ _GPS_KINDS = {"gps", "fastgps", "653"}  # 653 and 82798 are Movebank's numbers
 _ARGOS_KINDS = {"", "argos", "argos-doppler-shift", "argos doppler shift", "82798"}
 _SPELLINGS = {name: name for name in CLASSES} | {"GPS": GPS, "-1": "A", "-2": "B", "-9": "Z"}
 _VISIBLE = Column("visible", "label", "", required=False, may_be_empty=True)
+_INDIVIDUAL = replace(_VISIBLE, name="individual_local_identifier")
+_NO_INDIVIDUAL = ["", "NA"]
 _OWN = [column.name for column in FIXES_READ.columns]
 
 
@@ -49,23 +62,30 @@ def run(context: Context[DistributionConfig]) -> None:
     write_surfaces(context, dict(fields.items()))
     with unread.gathering():
         named = {key for group in context.config.groups.values() for key in group.where}
-        fixes = _fixes(inputs.fixes, set() if inputs.animals else named, problems)
+        fixes = _fixes(inputs.fixes, set() if inputs.animals else named, problems, context.reading)
         context.write(FIXES_READ, fixes)
-        context.write(ANIMALS_READ, _animals(context, fixes))
+        context.write(ANIMALS_READ, _animals(context, fixes[fixes["animal"] != ""]))
     problems.extend(unread)
     problems.raise_if_any()
 
 
-def _fixes(source: Fixes, attributes: set[str], problems: Problems) -> pd.DataFrame:
+def _fixes(
+    source: Fixes, attributes: set[str], problems: Problems, log: ReadingLog
+) -> pd.DataFrame:
     layout = source.layout or ""
     source = source.model_copy(update={"columns": _HEADERS.get(layout, {}) | source.columns})
     extra = [*_CLASS_HEADERS.get(layout, ()), *_KIND_HEADERS.get(layout, ())]
     columns = [*FIX_COLUMNS, *(Column(name, "label", "", "", False, True) for name in extra)]
+    if layout == "movebank":
+        columns[0] = replace(ANIMAL, may_be_empty=True)
+        columns.append(_INDIVIDUAL)
     if layout:
         # An export has many columns that tell of a fix, and differ between its files.
         wanted = set(map(header_key, attributes)) - {column.name for column in columns}
         columns += [replace(_VISIBLE, name=name) for name in ("visible", *sorted(wanted))]
-    fixes = read_table(source, columns, "inputs.fixes", problems, not layout)
+    fixes = read_table(source, columns, "inputs.fixes", problems, not layout, log=log)
+    if layout == "movebank":
+        fixes = _with_deployments(fixes)
     if "time" in fixes:
         day = fixes["date"].dt.normalize()
         joined = day + pd.to_timedelta(fixes.pop("time"), "s")
@@ -88,7 +108,7 @@ def _fixes(source: Fixes, attributes: set[str], problems: Problems) -> pd.DataFr
     key = key.mask(key.isin(["", "NA", "NAN", "NULL"]), source.location_class or "")
     classes = key.map(_SPELLINGS).mask(kind.isin(_GPS_KINDS), GPS).astype("str")
     flagged = ~kind.isin(_GPS_KINDS | _ARGOS_KINDS) | (first_of(("visible",)).map(parse_flag) == 0)
-    unknown = classes.isna() & ~flagged & fixes["latitude"].notna()
+    unknown = classes.isna() & ~flagged & fixes["latitude"].notna() & (fixes["animal"] != "")
     if unknown.any() and classes.isna().all() and (written == "").all():
         raise refusal(
             source.path,
@@ -103,7 +123,29 @@ def _fixes(source: Fixes, attributes: set[str], problems: Problems) -> pd.DataFr
         "Write 3, 2, 1, 0, A, B, Z or G. `inputs.fixes.location_class` fills empty cells.",
     )
     fixes = fixes.drop(columns=[*extra, "visible"], errors="ignore")
+    _question_geolocators(fixes[~flagged], log)
     return fixes.assign(location_class=classes.fillna(""), is_flagged=flagged.astype(int))
+
+
+def _with_deployments(fixes: pd.DataFrame) -> pd.DataFrame:
+    """Movebank leaves the individual empty while a tag is on no animal, and R writes that as NA."""
+    is_off = fixes["animal"].isin(_NO_INDIVIDUAL)
+    if _INDIVIDUAL.name in fixes:  # the config may name animals by their tags
+        is_unnamed = fixes[_INDIVIDUAL.name].isin(_NO_INDIVIDUAL)
+        # A study that names no individual has recorded no deployments.
+        is_off |= is_unnamed & ~is_unnamed.all()
+    return fixes.assign(animal=fixes["animal"].mask(is_off, ""))
+
+
+def _question_geolocators(fixes: pd.DataFrame, log: ReadingLog) -> None:
+    for name in fixes.columns.difference([*_OWN, "colony", "time"]):
+        kinds = [kind for kind in fixes[name].unique() if fold(str(kind)) in GEOLOCATORS]
+        if kinds:
+            rows = count(fixes[name].isin(kinds).sum(), "fix", "fixes")
+            finding = f"The column {name} says {listing(kinds)} for {rows}, but {NO_GEOLOCATORS}"
+            log.warn(
+                "inputs.fixes", "geolocators", "Geolocator fixes", finding, WITHOUT_GEOLOCATORS
+            )
 
 
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
@@ -123,7 +165,7 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
         return first[
             ["animal", "source_file", "source_line", *others[~varies.any().to_numpy(bool)]]
         ]
-    animals = read_table(source, ANIMAL_COLUMNS, "inputs.animals", problems)
+    animals = read_table(source, ANIMAL_COLUMNS, "inputs.animals", problems, log=context.reading)
     blame(
         problems,
         animals[animals.duplicated("animal")],

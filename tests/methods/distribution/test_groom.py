@@ -140,3 +140,62 @@ def test_colonies_come_from_the_fixes_and_a_shared_map_is_a_warning(tmp_path):
     assert project.table("groom/animals")["colony"].tolist() == ["A", "B"]
     project.write("animals.csv", "animal,colony\na,A\nb,A\n")
     assert "the colony of b is B here" in refusal_of(project)
+
+
+MOVEBANK = {
+    "animal": "individual-local-identifier",
+    "date": "timestamp",
+    "longitude": "location-long",
+    "latitude": "location-lat",
+}
+
+
+@pytest.mark.parametrize("columns", [{}, {"animal": "tag-local-identifier"}])
+def test_movebank_rows_outside_a_deployment_are_set_aside(tmp_path, columns):
+    fixes = straight(24, animal=["", "", "NA"] + ["a"] * 20 + [""]).rename(columns=MOVEBANK)
+    fixes["tag-local-identifier"] = "a"
+    fixes.loc[0, "location_class"] = ""
+    settings = {"inputs.fixes.layout": "movebank", "inputs.fixes.columns": columns}
+    project = project_of(tmp_path, fixes, FINE | settings)
+    assert dropped(project) == {"undeployed": 4}
+    assert project.table("groom/fixes")["source_line"].tolist() == list(range(5, 25))
+    assert project.table("groom/animals")["animal"].tolist() == ["a"]
+
+
+def commuter():
+    """Three times over: ten hours on a nest at 170°E, and a trip of nine fixes."""
+    trip = 170 + 0.05 * np.array([1, 2, 3, 4, 5, 4, 3, 2, 1])
+    longitude = np.tile(np.append(np.full(10, 170.001), trip), 3)
+    return straight(57, longitude=longitude, location_class="G")
+
+
+def test_fixes_on_the_colony_are_questioned_and_can_be_left_out(tmp_path):
+    project = project_of(tmp_path, commuter(), {"density.cell_km": 0.5})
+    assert "one spot" in check_named(project.run("groom"), "colony_fixes").finding
+    project.set({"groom.colony_radius_km": 1})
+    assert "no colony to measure" in refusal_of(project)
+
+    project.set({"colonies.home": {"longitude": 170, "latitude": -50}})
+    assert dropped(project) == {"at_colony": 30}
+    assert project.run("groom").checks == []
+    assert project.table("groom/fixes")["track"].tolist() == sorted(["a/1", "a/2", "a/3"] * 9)
+
+    project.set({"groom.colony_radius_km": None})
+    finding = check_named(project.run("groom"), "colony_fixes").finding
+    assert "53% of the fixes lie within 1 km of a colony" in finding
+    project.set({"groom.colony_radius_km": 0})
+    assert project.run("groom").checks == []
+
+
+def test_geolocators_and_future_years_are_questioned(tmp_path):
+    fixes = straight(24, device=["GLS"] * 4 + ["GPS"] * 20)
+    fixes["date"] += pd.DateOffset(years=pd.Timestamp.now().year + 1 - 2020)
+    project = project_of(tmp_path, fixes, FINE)
+    result = project.run("groom")
+    assert "GLS for 4 fixes" in check_named(result, "geolocators").finding
+    assert "24 records" in check_named(result, "future_years").finding
+    project.set({"inputs.fixes.where.device": "GPS"})
+    assert [check.name for check in project.run("groom").checks] == ["future_years"]
+    assert project.table("groom/ledger")["rows_dropped"].iloc[0] == 4
+    project.set({"inputs.fixes.location_class": "GLS"})
+    assert "no error model for light geolocators" in refusal_of(project)
