@@ -23,7 +23,11 @@ METHOD = Method(
                 *(f"gears.*.{k}" for k in (*_MEASURES, "door_to_wing")),
             ),
         ),
-        Stage("groom", ("inputs", "groom", "grid", "gears.*.survey"), needs=("ingest",)),
+        Stage(
+            "groom",
+            ("inputs", "groom", "grid", "gears.*.survey", "gears.*.always_catches"),
+            needs=("ingest",),
+        ),
         Stage("overlap", (), needs=("groom",)),
         Stage("fit", ("seed", "sampler", "model", "priors", *_PRIORS), needs=("groom",)),
         Stage(

@@ -26,6 +26,7 @@ EVENTS_READ = Artefact(
         _GEAR,
         _YEAR,
         Column("month", "count", "From 1; 0 if the table has none."),
+        Column("date", "date", "If a table has dates.", required=False),
         *_PLACE,
         _AREA,
         _CATCH,

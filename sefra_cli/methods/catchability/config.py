@@ -74,6 +74,8 @@ class Gear(Section):
     """Its rows, by any columns. The default is those whose `gear` is its name."""
     survey: bool = False
     """A research survey, whose events are not trimmed."""
+    always_catches: bool = False
+    """Says that it truly has no event with a catch of zero, so that none is missing."""
     width: Length | None = None
     """A trawl's wing spread, or the width over which bait or a net draws fish."""
     length: Length | None = None
@@ -125,6 +127,8 @@ class Groom(Section):
     """The built-in `coastline`, or polygons."""
     unmatched_rows: Literal["stop", "drop"] = "stop"
     """What to do with a row that is of no gear."""
+    duplicates: Literal["warn", "drop", "keep"] = "warn"
+    """What to do with rows that have the gear, time, position, area and catch of another."""
     missing_catch: Literal["stop", "zero", "unobserved"] = "stop"
     """What an empty catch means. An `unobserved` event is predicted, and not fitted."""
     area_range: float = Field(default=0.9, gt=0.5, le=1)
@@ -143,9 +147,9 @@ class Groom(Section):
 
 class Term(Section):
     type: Literal["linear", "log"] = "linear"
-    """Whether the log is taken first."""
+    """`log` takes the log first, and `linear` does not. Either is then a polynomial of `degree`."""
     degree: int = Field(default=2, ge=1, le=4)
-    """The highest power."""
+    """The highest power: 1 is a straight line, and 2 a quadratic."""
 
 
 class Structure(Section):

@@ -35,6 +35,16 @@ def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
         context.problems.add(
             "model.year_effects", cause, "Use `trend` or `none`, or `groom.years`."
         )
+    terms = config.model.terms.items()
+    if curved := [name for name, term in terms if term.type == "linear" and term.degree == 2]:
+        context.warn(
+            "quadratic_terms",
+            "Linear terms that are quadratics",
+            f"Log density is a quadratic in {listing(curved)}. `type: linear` means only that no "
+            "log is taken, and `degree` is 2 by default.",
+            f"For a straight line, set `model.terms.{curved[0]}.degree: 1`.",
+            "note",
+        )
     if not model.anchors:
         context.warn(
             "relative_only",

@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from sefra_cli.effort.future_years import question_future_years
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.part_years import check_last_total, check_months
 from sefra_cli.errors import refusal
@@ -13,6 +14,7 @@ from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.catchability import artefacts
 from sefra_cli.methods.catchability.cells import lay_out
 from sefra_cli.methods.catchability.config import CatchabilityConfig
+from sefra_cli.methods.catchability.doubts import question_absent_zeros, without_repeats
 from sefra_cli.methods.catchability.trimming import trim
 from sefra_cli.phrases import count, listing, number, percent
 from sefra_cli.pipeline.context import Context
@@ -30,7 +32,11 @@ def run(context: Context[CatchabilityConfig]) -> None:
     if rules.years:
         kept = meets(events, "fishing_year", rules.years, config.inputs.effort, "groom.years")
         events = ledger.drop(events, ~kept, "years", "Drop events outside `groom.years`.")
-    events, in_range = _placed(context, _with_catches(context, events, ledger), ledger)
+    remedy = "Correct the dates, or leave them out with `groom.years`."
+    question_future_years(context, events, remedy)
+    events = _with_catches(context, without_repeats(context, events, ledger), ledger)
+    question_absent_zeros(context, events)
+    events, in_range = _placed(context, events, ledger)
     surveys = [name for name, gear in config.gears.items() if gear.survey]
     events = trim(events, surveys, rules, ledger.of("fit"))
     if not events["is_fitted"].any():

@@ -58,7 +58,8 @@ def _events(
         if isinstance(each.source, str) and (column := header_key(each.source))
     }
     has_rules = any(gear.where for gear in gears.values())
-    rows = read_table(source, [*EVENT_COLUMNS, *measured.values()], key, problems, has_rules)
+    columns = [*EVENT_COLUMNS, *measured.values()]
+    rows = read_table(source, columns, key, problems, has_rules, log=context.reading)
     if len(problems) > earlier:
         return rows
     if not {"date", "year", "fishing_year"} & set(rows):
