@@ -13,6 +13,7 @@ from sefra_cli.config.reference import keys_of
 from sefra_cli.config.views import as_yaml
 from tests.fuzz.harness import RANDOM, WORDS, fuzz, taken_or_refused
 from tests.methods.population import colony
+from tests.stand_ins import write_stand_ins
 from tests.support import ROOT, refusal_of
 
 NAMES = sorted(path.name for path in (ROOT / "configs").glob("*.yaml"))
@@ -31,7 +32,9 @@ def folder(tmp_path_factory):
     for name in samples:
         if name.suffix == ".yaml":
             shutil.copy(ROOT / name, root / name)
-    return shutil.copytree(ROOT / "configs", root / "configs")
+    configs = shutil.copytree(ROOT / "configs", root / "configs")
+    write_stand_ins(configs / "data")
+    return configs
 
 
 def places_in(data, keys=()):

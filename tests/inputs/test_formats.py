@@ -57,7 +57,7 @@ def test_a_data_frame_reads_as_r_shows_it(name, sheet):
 
 
 def test_what_an_r_file_leaves_open_is_said(tmp_path):
-    with pytest.raises(InputError, match="are tows and fewer(?s:.*)`t.sheet`"):
+    with pytest.raises(InputError, match=r"are tows and fewer(?s:.*)`t.sheet`"):
         table(R_FILES / "tows.rda")
     with pytest.raises(InputError, match="holds no data frame"):
         table(R_FILES / "vector.rds")
@@ -100,7 +100,7 @@ def test_a_range_picks_one_of_two_tables_on_a_sheet(tmp_path):
     for row in [["Public"], ["year", "effort", None, "year", "effort"], [2020, 1, None, 2020, 5]]:
         book.active.append(row)
     book.save(path := tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match="2 columns are headed(?s:.*)`t.range`"):
+    with pytest.raises(InputError, match=r"2 columns are headed(?s:.*)`t.range`"):
         table(path)
     for area, effort in [("A:B", 1), ("d2:e3", 5)]:
         assert table(path, range=area).loc[0, ["effort", "source_line"]].tolist() == [effort, 3]

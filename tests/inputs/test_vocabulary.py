@@ -74,7 +74,7 @@ def test_where_is_questioned_when_it_may_be_mistyped(read):
     assert "1 row with no gear" in read.doubts["empty_in_where"]
     with pytest.raises(InputError, match="none of the 5 rows"):
         read(FLEETS, where={"gear": "LX"})
-    with pytest.raises(InputError, match="no column 'geer'(?s:.*)Did you mean 'gear'"):
+    with pytest.raises(InputError, match=r"no column 'geer'(?s:.*)Did you mean 'gear'"):
         read(FLEETS, where={"geer": "LL"})
 
 
@@ -101,7 +101,7 @@ def test_joined_columns_make_positions_and_dates(read):
 @pytest.mark.parametrize("key", ["alive", "condition"])
 def test_values_say_what_codes_mean(read, key):
     text, columns = "condition,n\nA1,1\na2,1\nD,1\nX9,1\n", {"alive": "condition"}
-    with pytest.raises(InputError, match="'A1', which is neither(?s:.*)`t.values`"):
+    with pytest.raises(InputError, match=r"'A1', which is neither(?s:.*)`t.values`"):
         read(text, CAPTURE_COLUMNS, columns=columns)
     codes = {"A1": "alive", "A2": "alive", "D": "dead", "X9": "unknown"}
     alive = read(text, CAPTURE_COLUMNS, columns=columns, values={key: codes})["alive"]

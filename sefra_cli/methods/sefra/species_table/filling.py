@@ -12,7 +12,7 @@ from sefra_cli.config.priors import ProbabilityPrior
 from sefra_cli.config.schema import Conflict, KeyPath, RunConfig, Section, fold
 from sefra_cli.config.validation import locate, validated
 from sefra_cli.config.yaml_file import Text
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.sefra.config import SefraConfig
@@ -54,7 +54,12 @@ class _TableConfig(RunConfig):
 def filled_config(data: dict[str, Any], path: Path, problems: Problems) -> SefraConfig:
     options = data["inputs"]["species"]
     alone = {"name": "species", "method": "sefra", "inputs": {"species": options}}
-    source = validated(_TableConfig, alone, path, Problems()).inputs.species
+    try:
+        source = validated(_TableConfig, alone, path, Problems()).inputs.species
+    except InputError:
+        # The whole config has the same faults, and says at once which other files are missing.
+        validated(SefraConfig, data, path, problems)
+        raise
     listed = read_species(source, ReadingLog())
     written = data.get("species") or {}
     if not isinstance(written, dict) or not all(isinstance(v, dict) for v in written.values()):
