@@ -128,17 +128,21 @@ def test_the_result_comes_with_its_limits_and_its_maps(folder, result, cells):
     assert "three vessels" in (folder / "run/report/index.html").read_text(encoding="utf-8")
 
     summary = sefra_cli.read_table(folder / "run", "predict/summary")
-    for species in CAUGHT_AS:
-        (path,) = (folder / "run/report/maps").glob(f"{species}*deaths.tif")
-        with rasterio.open(path) as raster:
+    for number, species in enumerate(CAUGHT_AS, 1):
+        maps = f"{folder}/run/report/maps/species_{number}"
+        with rasterio.open(f"{maps}_expected_deaths.tif") as raster:
             assert raster.res == (5, 5)
             mapped = np.nansum(raster.read(1))
         years = summary[summary["period"].isin(strata["fishing_year"])]
-        years = years.query("species == @species and fishery_group == 'ALL'")
+        years = years[(years["species"] == species) & (years["fishery_group"] == "ALL")]
         assert mapped == pytest.approx(
             years.query("quantity == 'expected_deaths'")["mean"].mean(), rel=1e-5
         )
-        assert list((folder / "run/report/maps").glob(f"{species}*risk*.tif"))
+        risk = sefra_cli.read_table(folder / "run", "risk/summary")
+        risk = risk[risk["period"].isin(strata["fishing_year"]) & (risk["species"] == species)]
+        with rasterio.open(f"{maps}_risk.tif") as raster:
+            expected = risk.query("fishery_group == 'ALL' and quantity == 'risk'")["mean"].mean()
+            assert np.nansum(raster.read(1)) == pytest.approx(expected, rel=0.02)
 
 
 @with_real_data

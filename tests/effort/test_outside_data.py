@@ -157,8 +157,9 @@ model: {{terms: {{season: {{type: factor}}, EW: {{type: factor}}}}}}
         tmp_path,
     )
     total = row(project.table("predict/summary"), period="ALL", quantity="captures")
-    print(total, (tmp_path / "total.txt").read_text())
-    assert total["q2_5"] < float((tmp_path / "total.txt").read_text()) < total["q97_5"]
+    # The two negative binomials differ in form, so they agree only to a part of the interval.
+    peer = float((tmp_path / "total.txt").read_text())
+    assert abs(total["mean"] - peer) < (total["q97_5"] - total["q2_5"]) / 8
 
 
 @pytest.mark.parametrize(
