@@ -55,6 +55,13 @@ def test_a_row_for_each_species(project):
     assert str(tern.rmax.lambda_max) == "1.2"
 
 
+def test_only_a_number_of_animals_may_have_a_mark_for_thousands(project):
+    give(project, "species,population,lambda_max\nshag,12000,1.045\n")
+    assert species_of(project)["shag"].rmax.lambda_max.is_fixed_at(1.045)
+    project.write("species.csv", "species,population,lambda_max\nshag,12.000,1.045\n")
+    assert "for decimals or for thousands" in refusal_of(project)
+
+
 def test_long_form_in_percent(project):
     give(project, LONG, PERCENT)
     shag, tern = species_of(project).values()

@@ -135,6 +135,10 @@ def _with_numbers(
     numbers = {header: table[header].mask(is_prior[header], "") for header in headers}
     for header, parsed in NumberReader(source.decimal).parse(numbers).items():
         named = table.assign(cell=table[header])
+        # Only a number of animals can be in the thousands, so 1.045 is otherwise a decimal.
+        parameters = table.get("parameter", pd.Series(header, table.index)).map(header_key)
+        is_decimal = parsed.ambiguous & ~parameters.isin(["population", "breeding_pairs"])
+        decimals = table[header].where(is_decimal).str.replace(",", ".").astype("float64")
         blame(
             problems,
             named[parsed.invalid],
@@ -143,11 +147,13 @@ def _with_numbers(
         )
         blame(
             problems,
-            named[parsed.ambiguous],
+            named[parsed.ambiguous & ~is_decimal],
             lambda row: f"the mark in '{row.cell}' could be for decimals or for thousands.",
             f"Set `{KEY}.decimal` to the file's decimal mark: point or comma.",
         )
-        table[header] = parsed.values.astype(object).mask(is_prior[header], table[header])
+        table[header] = (
+            parsed.values.fillna(decimals).astype(object).mask(is_prior[header], table[header])
+        )
     return table
 
 
