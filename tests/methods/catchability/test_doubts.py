@@ -72,6 +72,7 @@ def test_a_year_in_the_future(tmp_path):
     assert names(project) == []
 
 
+@pytest.mark.slow
 def test_a_linear_term_says_that_it_is_a_quadratic(tmp_path):
     project = Project(tmp_path, CONFIG, {"events.csv": hauls()})
     project.set({"model.terms.latitude.type": "linear"})

@@ -101,7 +101,11 @@ def test_whose_captures_inform_p_live_and_a_multiplier_keeps_its_prior(project):
     ("sharing", "label"),
     [
         ({"model.p_observable": "shared"}, "ALL"),
-        ({"fishery_groups.NET.shares_p_observable_with": "TRAWL"}, "TRAWL"),
+        pytest.param(
+            {"fishery_groups.NET.shares_p_observable_with": "TRAWL"},
+            "TRAWL",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_shared_multiplier_does_not_average_away(project, sharing, label):

@@ -146,6 +146,7 @@ south,"lognormal(9, 0.15)","beta(60, 40)","beta(80, 10)","lognormal(1.8, 0.2)","
 """
 
 
+@pytest.mark.slow
 def test_a_sum_of_species_against_simulation(project):
     give(project, PARTS, {"species.both.from_table": ["north", "south"]})
     (both,) = species_of(project).values()
@@ -234,6 +235,7 @@ def test_an_unread_error_column_is_named(project):
     assert species_of(project)["shag"].population.uncut().std() == pytest.approx(500)
 
 
+@pytest.mark.slow
 def test_a_config_without_the_table_loads_without_pandas(project):
     script = "import sys; from sefra_cli.api import load_config as load; load(sys.argv[1]); "
     script += "assert 'pandas' not in sys.modules"
