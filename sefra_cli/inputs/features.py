@@ -22,12 +22,13 @@ class Parts:
     crs: str
     polygons: np.ndarray
     feature: np.ndarray  # each polygon's row in the attributes
+    stated_crs: str | None  # by the file, whatever the config says
 
     def in_degrees(self, where: object) -> Self:
         if earth.is_lon_lat(self.crs):
             return self
         shapes = [rings.unprojected(polygon, self.crs, where) for polygon in self.polygons]
-        return replace(self, crs=earth.LON_LAT).with_shapes(np.array(shapes))
+        return replace(self, crs=earth.LON_LAT, stated_crs=None).with_shapes(np.array(shapes))
 
     def with_shapes(self, shapes: np.ndarray) -> Self:
         """With the polygons of each of `shapes` in place of each polygon here."""
@@ -63,7 +64,7 @@ def read_parts(source: Polygons, key: str, with_attributes: bool) -> tuple[Parts
     """In the file's coordinate system, or in degrees where that system tears a polygon in two."""
     stated, shapes, attributes = read_shapes(source, key, with_attributes)
     crs = earth.parse_crs(None if source.crs else stated, source.crs, source.path, f"{key}.crs")
-    parts = Parts(crs, shapes, np.arange(len(shapes))).with_shapes(shapely.force_2d(shapes))
+    parts = Parts(crs, shapes, np.arange(len(shapes)), stated).with_shapes(shapely.force_2d(shapes))
     if not len(parts.polygons):
         raise refusal(
             source.path, "this file holds no polygon.", "Lines and points enclose nothing."

@@ -8,6 +8,7 @@ import json
 import warnings
 import zipfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ import shapely
 
 from sefra_cli.errors import file_errors, refusal
 from sefra_cli.inputs.encodings import decode
-from sefra_cli.inputs.formats import BAD_ARCHIVE
+from sefra_cli.inputs.formats import BAD_ARCHIVE, DECOMPRESSORS, POLYGON_FORMATS, Format, kind_of
 from sefra_cli.phrases import listing
 from sefra_cli.spatial.config import Polygons
 from sefra_cli.spatial.earth import LON_LAT
@@ -29,22 +30,43 @@ _NO_AREA = {"Point", "MultiPoint", "LineString", "MultiLineString"}
 Shapes = tuple[str | None, np.ndarray, pd.DataFrame]
 
 
+def holds_polygons(path: Path) -> bool:
+    """A damaged file is known by its name."""
+    with file_errors(path):
+        return (
+            path.suffix.lower() in {".geojson", ".shp", ".gpkg"} or kind_of(path) in POLYGON_FORMATS
+        )
+
+
 def read_shapes(source: Polygons, key: str, with_attributes: bool) -> Shapes:
     path, suffix = source.path, source.path.suffix.lower()
     with file_errors(path):
-        if suffix in _JSON:
+        kind = kind_of(path)
+        is_named_json = suffix in _JSON and kind in {Format.TEXT, Format.JSON}
+        if kind == Format.GEOJSON or is_named_json:
             return _read_geojson(source)
-        if suffix not in _STARTS:
-            raise refusal(
-                path,
-                "this is not a known kind of polygon file.",
-                f"Use {listing([*_JSON, *_STARTS], last='or')}.",
-            )
+        _refuse_other_formats(path, kind, key)
         with path.open("rb") as file:
             _check_start(source, suffix, file.read(28), path.stat().st_size)
         if suffix == ".zip":
             return _read_layer(source, _zipped_shapefile(source, key), key, with_attributes)
         return _read_layer(source, str(path.resolve()), key, with_attributes)
+
+
+def _refuse_other_formats(path: Path, kind: Format, key: str) -> None:
+    suffix = path.suffix.lower()
+    # A damaged file counts as text or, if it is an archive, as a workbook. Its reader says more.
+    may_be_damaged = kind in {Format.TEXT, Format.SQLITE} or suffix == ".zip"
+    if suffix in _STARTS and (kind in POLYGON_FORMATS or may_be_damaged):
+        return
+    if kind in POLYGON_FORMATS:
+        cause = f"this is {kind}, but its name does not say so."
+        raise refusal(path, cause, f"End the name with {listing(_STARTS, last='or')}.")
+    raise refusal(
+        path,
+        f"this is {kind}, and `{key}` needs polygons.",
+        "Export them as GeoJSON, a GeoPackage or a shapefile.",
+    )
 
 
 def _check_start(source: Polygons, suffix: str, start: bytes, size: int) -> None:
@@ -96,9 +118,7 @@ def _read_layer(source: Polygons, address: str, key: str, with_attributes: bool)
             attributes = pd.DataFrame(
                 dict(zip(about["fields"], fields, strict=True)), range(len(shapes))
             )
-            # Whole numbers with gaps come as floats, and the id 7 must not become 7.0.
-            attributes = attributes.convert_dtypes()
-            return about["crs"], shapely.from_wkb(shapes, on_invalid="fix"), attributes
+            return about["crs"], shapely.from_wkb(shapes, on_invalid="fix"), _typed(attributes)
     except (
         pyogrio.errors.DataSourceError,
         pyogrio.errors.DataLayerError,
@@ -113,13 +133,16 @@ def _read_layer(source: Polygons, address: str, key: str, with_attributes: bool)
 
 
 def _read_geojson(source: Polygons) -> Shapes:
+    with source.path.open("rb") as file:
+        if file.read(8).startswith(tuple(DECOMPRESSORS)):
+            raise refusal(source.path, "this GeoJSON file is compressed.", "Unpack it.")
     try:
         data = json.loads(decode(source.path.read_bytes(), source.path), strict=False)
         features = data["features"] if data["type"] == "FeatureCollection" else [data]
         shapes = np.array(
             [shapely.GeometryCollection(list(_polygons(feature))) for feature in features], object
         )
-        attributes = pd.DataFrame(map(_attributes, features), dtype=object).convert_dtypes()
+        attributes = _typed(pd.DataFrame(map(_attributes, features), dtype=object))
         if not data.get("crs"):
             return LON_LAT, shapes, attributes
         stated = data["crs"].get("properties", {})
@@ -136,6 +159,13 @@ def _read_geojson(source: Polygons) -> Shapes:
         raise refusal(
             source.path, f"this cannot be read as GeoJSON ({cause}).", "Save it again."
         ) from None
+
+
+def _typed(attributes: pd.DataFrame) -> pd.DataFrame:
+    """Whole numbers with gaps stay whole, and a field of mixed types becomes text."""
+    attributes = attributes.convert_dtypes()
+    mixed = attributes.columns[attributes.dtypes == np.dtype(object)]
+    return attributes.assign(**{name: attributes[name].map(str, "ignore") for name in mixed})
 
 
 def _attributes(feature: Any) -> dict[str, Any]:

@@ -10,11 +10,14 @@ from sefra_cli.phrases import count, listing
 
 ROWS_NAMED = 10
 _WITHOUT_LINES = (".parquet", ".pq", ".feather", ".arrow", ".rds", ".rda", ".rdata")
+_WITH_FEATURES = (".geojson", ".json", ".gpkg", ".shp")
 Cause = Callable[[Any], str]
 
 
 def place(row: Any) -> str:
-    unit = "row" if row.source_file.lower().endswith(_WITHOUT_LINES) else "line"
+    name = row.source_file.lower()
+    unit = "row" if name.endswith(_WITHOUT_LINES) else "line"
+    unit = "feature" if name.endswith(_WITH_FEATURES) else unit
     return f"{row.source_file}, {unit} {row.source_line}"
 
 

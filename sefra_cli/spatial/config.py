@@ -1,6 +1,8 @@
 """The config of density maps and regions."""
 
-from typing import Annotated, Any, Literal, Self
+import math
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -13,6 +15,7 @@ from sefra_cli.config.schema import (
     LinkedRun,
     Section,
     TableOptions,
+    TableSource,
     keys_set,
 )
 from sefra_cli.phrases import listing
@@ -20,11 +23,37 @@ from sefra_cli.phrases import listing
 Month = Annotated[int, Field(ge=1, le=12)]
 Corner = Literal["centre", "south_west", "north_west", "south_east", "north_east"]
 
-DENSITY_COLUMNS = (
+Side = Annotated[float, Field(gt=0)]
+NoData = (
+    Annotated[
+        Annotated[float, Tag("<number>")] | Annotated[Literal["none"], Tag("<word>")],
+        Discriminator(lambda value: "<word>" if value == "none" else "<number>"),
+    ]
+    | None
+)
+CellSides = Annotated[
+    Annotated[Side, Tag("<square>")]
+    | Annotated[list[Side], Field(min_length=2, max_length=2), Tag("<width and height>")],
+    Discriminator(lambda value: "<width and height>" if isinstance(value, list) else "<square>"),
+]
+
+_POSITION = (
     Column("longitude", "longitude", "With `latitude`, the cell's position.", "degrees", False),
     Column("latitude", "latitude", "", "degrees", required=False),
     Column("x", "number", "With `y`, the position in the config's `crs` instead.", required=False),
     Column("y", "number", "", required=False),
+)
+POSITION_COLUMNS = tuple(column.name for column in _POSITION)
+_CELL_ID = Column("cell_id", "text", "As in the map's table.", is_identifier=True)
+DENSITY_CELL_COLUMNS = (_CELL_ID, *_POSITION)
+DENSITY_COLUMNS = (
+    *_POSITION,
+    replace(
+        _CELL_ID,
+        description="In place of a position; see `cells`.",
+        required=False,
+        may_be_empty=True,
+    ),
     Column("density", "amount", "Empty where there is no data.", "any", may_be_empty=True),
     Column("cv", "amount", "The density's CV.", required=False, may_be_empty=True),
     Column("month", "month", "For a layer per month.", required=False),
@@ -43,11 +72,51 @@ def to_centre(corner: Corner) -> tuple[float, float]:
 
 class Raster(Section):
     path: InputFiles | None = None
-    """GeoTIFF, NetCDF, ESRI ASCII or a table of cells. A glob is allowed for draws."""
+    """GeoTIFF, NetCDF, ESRI ASCII, polygons or a table of cells. `*` matches several files."""
     band: int | None = Field(default=None, ge=1)
     """The one band to read from a GeoTIFF."""
     variable: str | None = None
     """The NetCDF variable, if the file has several."""
+    layer: str | None = None
+    """The layer of polygons, if the file has several."""
+
+
+class Cells(TableOptions):
+    path: InputFiles
+    """A table with the position of each `cell_id`, or polygons that each have one."""
+    layer: str | None = None
+    """The layer of polygons, if the file has several."""
+    crs: str | None = None
+    """The coordinate system. It replaces any that the file states."""
+
+
+class GriddedTable(Protocol):
+    """The effort's config, for a density that uses the same cells."""
+
+    @property
+    def cells(self) -> TableSource | None: ...
+    @property
+    def cell_size(self) -> float | list[float] | None: ...
+    @property
+    def position(self) -> str: ...
+
+
+class MapOptions(TableOptions):
+    crs: str | None = None
+    """The coordinate system, such as `EPSG:2193`. It replaces any that the file states."""
+    no_data: NoData = None
+    """A value that marks no data, if the file does not state it; or `none`, if all are true."""
+    cell_size: CellSides | None = None
+    """The cells' size, or `[width, height]`, in the file's units. The default is found from it."""
+    position: Corner = "centre"
+    """For a table or NetCDF: the point of a cell that its coordinates give."""
+    cells: Cells | None = None
+    """For a table by `cell_id`: where the cells are. A density's default is the effort's cells."""
+
+    @property
+    def cell_sides(self) -> tuple[float | None, float | None]:
+        size = self.cell_size
+        return (size[0], size[1]) if isinstance(size, list) else (size, size)
 
 
 def _cv_form(value: Any) -> str:
@@ -62,7 +131,7 @@ Cv = Annotated[
 
 class Layer(Raster):
     bands: Literal["months", "draws"] | None = None
-    """What a GeoTIFF's bands are: January to December, or draws of one map."""
+    """What a GeoTIFF's bands are: months, by their names or from January; or draws of one map."""
     months: Annotated[list[Month], Field(min_length=1)] | None = None
     """The months that the map applies to. The default is all."""
     years: Between | None = None
@@ -71,7 +140,7 @@ class Layer(Raster):
     """The coefficient of variation of each cell's density: one number, or a map of them."""
 
 
-class Density(Layer, TableOptions):
+class Density(Layer, MapOptions):
     layers: list[Layer] = []
     """Several maps on one grid, each for its own months or years, in place of `path`."""
     run: LinkedRun | None = None
@@ -81,17 +150,11 @@ class Density(Layer, TableOptions):
     column: str | None = None
     """A column of the effort table that gives each row's density, in place of a map."""
     per: Literal["km2", "cell"] | None = None
-    """Whether a value is animals per km², or the number or share in its cell. Required for maps."""
-    crs: str | None = None
-    """The coordinate system, such as `EPSG:2193`. It replaces any that the file states."""
-    no_data: float | None = None
-    """A value that marks no data, for a file that does not state it."""
+    """Whether a value is animals per km², or the number or share in its cell or polygon."""
+    absent_cells: Literal["no_data", "zero"] = "no_data"
+    """What lies outside a table's cells, the polygons or the map: `zero` is sea with no animals."""
     seasons: dict[Label, Annotated[list[Month], Field(min_length=1)]] = {}
     """The months of each season that the file names. `DJF` and the like need no entry."""
-    cell_size: float | None = Field(default=None, gt=0)
-    """For a table: the cells' size in its coordinates. The default is their least spacing."""
-    position: Corner = "centre"
-    """For a table or NetCDF: the point of a cell that its coordinates give."""
     correlation_km: float | None = Field(default=None, gt=0)
     """With a CV: the distance at which the map's errors have a correlation of 0.37."""
     draws: int = Field(default=100, ge=2, le=2000)
@@ -108,7 +171,7 @@ class Density(Layer, TableOptions):
         if self.group:
             raise ValueError("`group` picks a map of another run. Give `run`, or remove it.")
         if self.column:
-            if self.cv or self.months or self.years:
+            if self.cv or self.months or self.years or self.cells:
                 raise ValueError("a column of densities is used as it is. Give `column` alone.")
             return self
         if self.per is None:
@@ -123,28 +186,24 @@ class Density(Layer, TableOptions):
             raise ValueError("a layer, or a map of CVs, has no file. Give its `path`.")
         return self
 
+    @property
+    def absent_value(self) -> float:
+        return 0.0 if self.absent_cells == "zero" else math.nan
+
     def sources(self) -> list[Layer]:
         """Each file, with what it takes from the level above."""
-        shared = {"bands": self.bands, "variable": self.variable, "cv": self.cv}
+        shared = {name: getattr(self, name) for name in ("bands", "variable", "layer", "cv")}
         return [
             layer.model_copy(update={k: v for k, v in shared.items() if getattr(layer, k) is None})
             for layer in self.layers
         ] or [self]
 
 
-class Surface(Raster, TableOptions):
+class Surface(Raster, MapOptions):
     """A map of anything but animals."""
 
     path: InputFiles
-    """GeoTIFF, NetCDF, ESRI ASCII, or a table of cells with a column `value`."""
-    crs: str | None = None
-    """The coordinate system, such as `EPSG:2193`. It replaces any that the file states."""
-    no_data: float | None = None
-    """A value that marks no data, for a file that does not state it."""
-    cell_size: float | None = Field(default=None, gt=0)
-    """For a table: the cells' size in its coordinates. The default is their least spacing."""
-    position: Corner = "centre"
-    """For a table or NetCDF: the point of a cell that its coordinates give."""
+    """GeoTIFF, NetCDF, ESRI ASCII, or polygons or a table of cells with a column `value`."""
 
 
 class Place(Section):

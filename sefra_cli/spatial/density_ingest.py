@@ -1,7 +1,7 @@
 """From the config's density files to layers that each hold the whole population."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.files import files_of
 from sefra_cli.config.rules import Between
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
-from sefra_cli.inputs.rasters import read_stack
-from sefra_cli.inputs.rasters.slices import Slice, check_size, without
+from sefra_cli.inputs.rasters import read_maps, refuse_other_grid, refuse_rules_for_rows
+from sefra_cli.inputs.rasters.band_names import period_named
+from sefra_cli.inputs.rasters.dating import Dating
+from sefra_cli.inputs.rasters.marks import question_marks
+from sefra_cli.inputs.rasters.slices import MapFile, Slice, check_size, without
+from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.phrases import count, listing, suggestion
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.links import open_linked
 from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
-from sefra_cli.spatial.config import Density, Layer, Raster
+from sefra_cli.spatial.config import Density, GriddedTable, Layer, Raster
 from sefra_cli.spatial.grid import Grid, grid_of
 
 _INITIALS = "jfmamjjasond" * 2
@@ -39,24 +42,29 @@ class _When:
 class _Planned:
     path: Path
     is_drawn: bool
-    maps: list[Callable[[], np.ndarray]] = field(default_factory=list)
+    maps: list[Slice] = field(default_factory=list)
     cv: Callable[[], np.ndarray] | None = None
 
 
-def ingest_densities(context: Context[Any], sources: dict[str, tuple[Density, str]]) -> Problems:
-    """`sources` has each species' config and its key."""
+def ingest_densities(
+    context: Context[Any],
+    sources: dict[str, tuple[Density, str]],
+    first_month: int = 1,
+    effort: GriddedTable | None = None,
+) -> Problems:
+    """`sources` has each species' config and its key. The fishing year starts in `first_month`."""
     problems = Problems()
     records: list[dict[str, Any]] = []
     for species, (density, key) in sources.items():
         with problems.gathering():
             if density.run:
                 grid, plan = _plan_of_run(context, density, key)
-                density = density.model_copy(update={"per": "km2"})
+                density = density.model_copy(update={"per": "km2", "no_data": "none"})
             else:
-                grid, plan = _plan(density, key)
+                grid, plan = _plan(density, Dating(first_month, key, context.reading), effort)
             for index, (when, layer) in enumerate(plan.items()):
                 context.listener.advanced(f"maps of {species}", 0, None)
-                for holds, values, area in _maps_of(layer, grid, density, key):
+                for holds, values, area in _maps_of(layer, grid, density, key, context.reading):
                     context.write(DENSITY, pd.DataFrame({"value": values.ravel()}, copy=False))
                     about = {
                         "species": species,
@@ -92,42 +100,45 @@ def _plan_of_run(
     plan = {}
     for months, rows in layers.fillna({"months": ""}).groupby("months", sort=False):
         when = _When(tuple(map(int, months.split(","))) if months else None, None, None, None)
-        plan[when] = _Planned(density.run, True, [partial(read, n) for n in rows["row_group"]])
+        plan[when] = _Planned(
+            density.run, True, [Slice(partial(read, row_group)) for row_group in rows["row_group"]]
+        )
     return grid, plan
 
 
-def _plan(density: Density, key: str) -> tuple[Grid, dict[_When, _Planned]]:
+def _plan(
+    density: Density, dating: Dating, effort: GriddedTable | None
+) -> tuple[Grid, dict[_When, _Planned]]:
     """Everything but the values, so that a fault or a size past the limit shows at once."""
-    grids: list[Grid] = []
-
-    def slices_of(path: Path, layer: Layer) -> list[Slice]:
-        stack = read_stack(path, layer, density, key)
-        grids.append(stack.grid)
-        if not stack.grid.matches(grids[0]):
-            raise refusal(
-                path, "this map's grid differs from the first map's.", "Resample them to one grid."
-            )
-        return stack.slices
-
+    key = dating.key
+    files = read_maps(density.sources(), density, key, dating.log, effort)
+    refuse_rules_for_rows(files, density, key)
+    grid = files[0].stack.grid
     plan: dict[_When, _Planned] = {}
-    for source in density.sources():
-        assert source.path
-        for path in files_of(source.path):
-            slices = slices_of(path, source)
-            cvs = _cv_readers(source, slices, slices_of, grids[0])
-            for each, cv in zip(slices, cvs, strict=True):
-                if (when := _when(each.labels, source, density, path, key)) is None:
-                    continue
-                is_drawn = "draw" in each.labels or source.bands == "draws"
-                layer = plan.setdefault(when, _Planned(path, is_drawn, cv=cv))
-                if layer.maps and not (is_drawn and layer.is_drawn):
-                    raise refusal(
-                        path,
-                        "there is more than one map for the same months and years.",
-                        f"Give each of `{key}.layers` its own `months` or `years`; or, if they are "
-                        f"draws, set `{key}.bands: draws`.",
-                    )
-                layer.maps.append(each.read)
+    cv_maps: dict[int, list[Slice]] = {}  # by the layer that names them
+    for file, slices in zip(files, dating.labelled(files), strict=True):
+        source = file.layer
+        if isinstance(source.cv, Raster) and id(source) not in cv_maps:
+            cv_maps[id(source)] = _read_cvs(source.cv, file, density, dating, effort)
+        if source.bands == "months" and not source.band and "month" not in slices[0].labels:
+            cause = "this file does not have a map for each month."
+            raise refusal(file.path, cause, "Remove `bands`.")
+        if source.bands == "draws" and _has_months_for_bands(slices):
+            dating.warn_of_draws(file)
+        for part in slices:
+            if (when := _when(part.labels, source, density, file.path, key)) is None:
+                continue
+            cv = _cv_reader(part, source, cv_maps.get(id(source), []), grid)
+            is_drawn = "draw" in part.labels or source.bands == "draws"
+            layer = plan.setdefault(when, _Planned(file.path, is_drawn, cv=cv))
+            if layer.maps and not (is_drawn and layer.is_drawn):
+                raise refusal(
+                    file.path,
+                    "there is more than one map for the same months and years.",
+                    f"Give each of `{key}.layers` its own `months` or `years`. Average any maps of "
+                    f"days or weeks by month. If they are draws, set `{key}.bands: draws`.",
+                )
+            layer.maps.append(part)
 
     if not plan:
         raise refusal(key, "no map lies in these months and years.", "Check `months` and `years`.")
@@ -145,38 +156,50 @@ def _plan(density: Density, key: str) -> tuple[Grid, dict[_When, _Planned]]:
             "a CV needs this key: errors that are independent between cells would average away.",
             "Give the distance over which the map's errors are alike, such as its smoothing scale.",
         )
-    check_size(grids[0].size, len(plan) * (density.draws if has_cv else n_maps), key)
-    return grids[0], plan
+    check_size(grid.size, len(plan) * (density.draws if has_cv else n_maps), key)
+    return grid, plan
 
 
-def _cv_readers(
-    source: Layer, slices: list[Slice], slices_of: Callable[[Path, Layer], list[Slice]], grid: Grid
-) -> list[Callable[[], np.ndarray] | None]:
+def _has_months_for_bands(slices: list[Slice]) -> bool:
+    periods = {period_named(part.band_name or "") for part in slices}
+    return len(periods) > 1 and None not in periods
+
+
+def _read_cvs(
+    cv: Raster, beside: MapFile, density: Density, dating: Dating, effort: GriddedTable | None
+) -> list[Slice]:
+    # A CV is no amount of animals.
+    density = density.model_copy(update={"per": None, "absent_cells": "no_data"})
+    # The ledger has the steps of the density's own table, which this may be again.
+    unlogged = replace(dating, log=ReadingLog())
+    try:
+        files = read_maps([Layer(**dict(cv))], density, dating.key, unlogged.log, effort)
+    except InputError:
+        if not beside.layer.bands or len(beside.stack.slices) == 1:
+            raise
+        layer = Layer(**dict(cv), bands=beside.layer.bands)
+        files = read_maps([layer], density, dating.key, unlogged.log, effort)
+    refuse_other_grid(files[0], beside)
+    return [part for slices in unlogged.labelled(files) for part in slices]
+
+
+def _cv_reader(
+    part: Slice, source: Layer, cv_maps: list[Slice], grid: Grid
+) -> Callable[[], np.ndarray] | None:
     cv = source.cv
     if cv is None:
-        return [each.read_cv for each in slices]
+        return part.read_cv
     if not isinstance(cv, Raster):
-        return [lambda: np.full((grid.rows, grid.columns), cv)] * len(slices)
-    assert cv.path
-    try:
-        found = slices_of(cv.path, Layer(**dict(cv)))
-    except InputError:
-        if not source.bands or len(slices) == 1:
-            raise
-        found = slices_of(cv.path, Layer(**dict(cv), bands=source.bands))
-    # A table of cells holds CVs in its own column, if it has one.
-    readers = [each.read_cv or each.read for each in found]
-    if len(found) == 1:
-        return [readers[0]] * len(slices)
-    by_labels = {frozenset(e.labels.items()): read for e, read in zip(found, readers, strict=True)}
-    wanted = [frozenset(each.labels.items()) for each in slices]
-    if set(by_labels) != set(wanted):
+        return lambda: np.full((grid.rows, grid.columns), cv)
+    found = [other for other in cv_maps if len(cv_maps) == 1 or other.labels == part.labels]
+    if len(found) != 1:
         raise refusal(
             cv.path,
             "these CVs do not match the density's layers.",
             "Give one map, or one for each layer.",
         )
-    return [by_labels[labels] for labels in wanted]
+    # A table of cells holds CVs in its own column, if it has one.
+    return found[0].read_cv or found[0].read
 
 
 def _when(
@@ -184,13 +207,12 @@ def _when(
 ) -> _When | None:
     """None for a map that the config's months or years leave out."""
     months = source.months
-    if "month" in labels or "season" in labels:
-        own = (
-            [labels["month"]]
-            if "month" in labels
-            else _season(labels["season"], density, path, key)
-        )
-        if not (months := [month for month in own if month in (months or own)]):
+    for stated in (
+        [labels["month"]] if "month" in labels else None,
+        labels.get("months"),
+        _season(labels["season"], density, path, key) if "season" in labels else None,
+    ):
+        if stated and not (months := [month for month in stated if month in (months or stated)]):
             return None
     first, last = _years(source.years, key)
     if year := labels.get("fishing_year"):
@@ -228,17 +250,17 @@ def _years(years: Between | None, key: str) -> tuple[int | None, int | None]:
 
 
 def _maps_of(
-    layer: _Planned, grid: Grid, density: Density, key: str
+    layer: _Planned, grid: Grid, density: Density, key: str, log: ReadingLog
 ) -> Iterator[tuple[str, np.ndarray, float | None]]:
     if len(layer.maps) == 1:
-        mean = _relative(layer.maps[0](), grid, density, layer.path, key)
+        mean = _relative(layer.maps[0], grid, density, layer.path, key, log)
     else:
         total, known = (
             np.zeros((grid.rows, grid.columns)),
             np.zeros((grid.rows, grid.columns), bool),
         )
-        for read in layer.maps:
-            values = _relative(read(), grid, density, layer.path, key)
+        for part in layer.maps:
+            values = _relative(part, grid, density, layer.path, key, log)
             total += np.nan_to_num(values)
             known |= ~np.isnan(values)
             yield "draw", values, None
@@ -255,17 +277,24 @@ def _maps_of(
         yield "cv", np.where(mean > 0, cv, 0).astype(np.float32), None
 
 
-def _relative(values: np.ndarray, grid: Grid, density: Density, path: Path, key: str) -> np.ndarray:
+def _relative(
+    part: Slice, grid: Grid, density: Density, path: Path, key: str, log: ReadingLog
+) -> np.ndarray:
     """The share of the population per km²."""
-    values = without(values, density.no_data)
+    if part.given is None:
+        values = given = without(part.read(), density.no_data)
+    else:
+        values, given = part.read(), without(part.given, density.no_data)
     # GDAL's own marks for no data are near the limit of single precision.
-    if (bad := (values < 0) | (values > 1e30)).any():
+    if (bad := (given < 0) | (given > 1e30)).any():
         raise refusal(
             path,
             f"{count(bad.sum(), 'cell')} of this map hold an impossible density, such as "
-            f"{listing(f'{each:g}' for each in np.unique(values[bad])[:3])}.",
+            f"{listing(f'{each:g}' for each in np.unique(given[bad])[:3])}.",
             f"If that marks no data, set `{key}.no_data`. If these are logs, give the densities.",
         )
+    if density.no_data != "none":
+        question_marks(given, part.packing, path, key, log)
     areas = grid.areas
     animals = values if density.per == "cell" else values * areas
     total = animals.sum(where=values > 0, dtype=np.float64)

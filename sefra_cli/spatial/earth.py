@@ -72,6 +72,11 @@ def world_width(crs: str) -> float | None:
     return 36 * step if step > 0 and uneven.sum() <= 2 else None
 
 
+def circumference(crs: str) -> float | None:
+    """The distance in which x repeats, in degrees or in a cylindrical projection."""
+    return 360 if is_lon_lat(crs) else world_width(crs)
+
+
 @cache
 def metres_per_unit(crs: str) -> float:
     """The length of one unit of the coordinates. For an angle, that is along the equator."""

@@ -27,7 +27,7 @@ class Region:
         inside = np.zeros(len(x), dtype=bool)
         bounds = shapely.bounds(self.polygons)
         # A polygon may run past the edge of the world, in Mercator as in degrees.
-        world = 360 if earth.is_lon_lat(self.crs) else earth.world_width(self.crs)
+        world = earth.circumference(self.crs)
         for turn in (0, world, -world) if world else (0,):
             order = np.flatnonzero(
                 (x + turn >= bounds[:, 0].min()) & (x + turn <= bounds[:, 2].max())

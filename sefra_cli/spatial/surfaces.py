@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.files import files_of
 from sefra_cli.errors import refusal
-from sefra_cli.inputs.rasters import read_stack
+from sefra_cli.inputs.rasters import read_maps, refuse_rules_for_rows
+from sefra_cli.inputs.rasters.marks import question_marks
 from sefra_cli.inputs.rasters.slices import Slice, without
+from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.phrases import count
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import read_row_group
@@ -32,28 +33,35 @@ class Field:
         return np.append(self.values, np.nan)[self.grid.cell_of(earth.east_of(lon, -180), lat)]
 
 
-def read_slices(source: Surface, key: str, bands: str | None = None) -> tuple[Grid, list[Slice]]:
+def read_slices(source: Surface, key: str, log: ReadingLog) -> tuple[Grid, list[Slice]]:
+    """The readers know the column `value` as `density`."""
     settings = {name: getattr(source, name) for name in Surface.model_fields}
-    columns = {"density": "value"} | {
-        "density" if name == "value" else name: header for name, header in source.columns.items()
-    }
-    settings.update(columns=columns, bands=bands)
-    as_density = Density.model_construct(**settings)
-    grid, slices = None, []
-    for path in files_of(source.path):
-        stack = read_stack(path, as_density, as_density, key)
-        if grid and not stack.grid.matches(grid):
-            raise refusal(
-                path, "this map's grid differs from the first's.", "Resample them to one."
-            )
-        grid = stack.grid
-        slices += stack.slices
-    assert grid
-    return grid, slices
+    for rule in ("columns", "where", "values"):
+        settings[rule] = {
+            "density" if name == "value" else name: setting
+            for name, setting in settings[rule].items()
+        }
+    settings["columns"].setdefault("density", "value")
+    as_density = Density.model_construct(
+        **settings, bands="draws", per=getattr(source, "per", None)
+    )
+    files = read_maps([as_density], as_density, key, log)
+    refuse_rules_for_rows(files, as_density, key)
+    return files[0].stack.grid, [part for file in files for part in file.stack.slices]
 
 
-def values_of(part: Slice, source: Surface, key: str) -> np.ndarray:
+def values_of(part: Slice, source: Surface, key: str, log: ReadingLog) -> np.ndarray:
     values = without(part.read(), source.no_data).ravel()
+    given = values if part.given is None else without(part.given, source.no_data)
+    if source.no_data != "none":
+        _refuse_low_marks(given, source, key)
+        question_marks(given, part.packing, source.path, key, log)
+    if np.isnan(values).all():
+        raise refusal(source.path, "this map is empty.", "Check its band or variable.")
+    return values
+
+
+def _refuse_low_marks(values: np.ndarray, source: Surface, key: str) -> None:
     lowest = np.nanmin(values, initial=np.inf)
     # The sea floor can truly be at −999, but that is then not the least value of many cells.
     marked = (abs(values) > 1e30) | ((values == lowest) & (lowest in _USUAL_MARKS))
@@ -62,17 +70,14 @@ def values_of(part: Slice, source: Surface, key: str) -> np.ndarray:
             f"{count(marked.sum(), 'cell')} hold {values[marked][0]:g}, which looks like no data."
         )
         raise refusal(source.path, cause, f"If it is, set `{key}.no_data`.")
-    if np.isnan(values).all():
-        raise refusal(source.path, "this map is empty.", "Check its band or variable.")
-    return values
 
 
-def read_surface(source: Surface, key: str) -> Field:
-    grid, slices = read_slices(source, key, "draws")
+def read_surface(source: Surface, key: str, log: ReadingLog) -> Field:
+    grid, slices = read_slices(source, key, log)
     if len(slices) > 1:
         remedy = f"Choose one with `{key}.band`, or save it alone."
         raise refusal(source.path, f"this holds {len(slices)} maps, and one is needed.", remedy)
-    return Field(grid, values_of(slices[0], source, key))
+    return Field(grid, values_of(slices[0], source, key, log))
 
 
 def write_surfaces(context: Context[Any], fields: Mapping[tuple[str, int | None], Field]) -> None:

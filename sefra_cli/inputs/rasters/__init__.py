@@ -1,74 +1,161 @@
-"""Rasters in any of the formats that users have."""
+"""Maps in any of the formats that users have. Each reader's library loads only if it is used."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from sefra_cli.config.files import files_of
 from sefra_cli.errors import file_errors, refusal
+from sefra_cli.inputs.formats import DECOMPRESSORS, POLYGON_FORMATS, Format, kind_of
 from sefra_cli.inputs.rasters.ascii_grid import is_ascii_grid, read_ascii_grid
-from sefra_cli.inputs.rasters.slices import TIFF, Slice, Stack
-from sefra_cli.spatial.config import Density, Layer
+from sefra_cli.inputs.rasters.slices import MapFile, Stack
+from sefra_cli.inputs.rasters.statements import question_crs, question_units
+from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.spatial.config import Density, GriddedTable, Layer
 
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_WITH_ROWS = (
+    *(Format.TEXT, Format.WORKBOOK, Format.PARQUET, Format.FEATHER),
+    *(Format.R_OBJECT, Format.R_WORKSPACE, *POLYGON_FORMATS),
+)
 
 
-def read_stack(path: Path, layer: Layer, density: Density, key: str) -> Stack:
-    """The format is known by the file's first bytes. Each reader's library loads only if used."""
+def read_maps(
+    layers: Sequence[Layer],
+    density: Density,
+    key: str,
+    log: ReadingLog,
+    effort: GriddedTable | None = None,
+) -> list[MapFile]:
+    """Every file of the layers, on one grid. No raster's values are read yet."""
+    sources = [(path, layer) for layer in layers if layer.path for path in files_of(layer.path)]
+    rasters = [_read_raster(path, layer, density, key) for path, layer in sources]
+    with_rows = [source for source, raster in zip(sources, rasters, strict=True) if not raster]
+    from_rows = iter(_read_rows(with_rows, density, key, log, effort))
+    files = []
+    for (path, layer), raster in zip(sources, rasters, strict=True):
+        stack = raster or next(from_rows)
+        _refuse_stray_bands(stack, path, layer)
+        stack = _once_round_the_world(stack, path, key)
+        files.append(MapFile(path, layer, stack, has_rows=not raster))
+        refuse_other_grid(files[-1], files[0])
+        if density.crs:
+            question_crs(stack, path, key, log)
+        if density.per:
+            question_units(stack, density.per, path, key, log)
+    return files
+
+
+def refuse_rules_for_rows(files: list[MapFile], density: Density, key: str) -> None:
+    has_rules = density.where or density.values or density.cells
+    if has_rules and not any(file.has_rows for file in files):
+        raise refusal(
+            key,
+            "a raster has no rows for `where`, `values` or `cells` to act on.",
+            "Remove them; choose with `band`, `variable`, `months` or `years`.",
+        )
+
+
+def refuse_other_grid(file: MapFile, first: MapFile) -> None:
+    if not file.stack.grid.matches(first.stack.grid):
+        raise refusal(
+            file.path,
+            f"this map's grid differs from that of {first.path.name}.",
+            "Resample them to one grid.",
+        )
+
+
+def _read_raster(path: Path, layer: Layer, density: Density, key: str) -> Stack | None:
+    """None for a table or polygons."""
     with file_errors(path), path.open("rb") as file:
-        start = file.read(64)
-    if start.startswith(TIFF):
+        start, kind = file.read(64), kind_of(path)
+    if kind in {Format.GEOTIFF, Format.NETCDF} and start.startswith(tuple(DECOMPRESSORS)):
+        raise refusal(path, f"this is {kind}, but compressed.", "Unpack it.")
+    if kind == Format.GEOTIFF:
         from sefra_cli.inputs.rasters.gdal import read_geotiff
 
         stack = read_geotiff(path, layer, density, key)
-    elif is_ascii_grid(start):
-        stack = read_ascii_grid(path, density, key)
-    elif start.startswith(_NETCDF):
+    elif kind == Format.NETCDF:
         from sefra_cli.inputs.rasters.netcdf import read_netcdf
 
         stack = read_netcdf(path, layer, density, key)
-    elif path.suffix.lower() in {".tif", ".tiff", ".nc", ".asc"}:
+    elif is_ascii_grid(start):
+        stack = read_ascii_grid(path, density, key)
+    elif kind == Format.TEXT and path.suffix.lower() in {".tif", ".tiff", ".nc", ".asc"}:
         raise refusal(
             path,
             f"this does not start as a {path.suffix} file does.",
             "Write it again; an ESRI ASCII grid must be plain text that starts with ncols.",
         )
+    elif kind in _WITH_ROWS or path.suffix.lower() == ".geojson":
+        return None
     else:
-        from sefra_cli.inputs.rasters.cell_table import read_cell_table
+        raise refusal(
+            path,
+            f"this is {kind}, and `{key}` needs a map.",
+            "Unpack it, and name the map's file."
+            if kind in {Format.ARCHIVE, Format.OTHER_COMPRESSION}
+            else "Export it as GeoTIFF, NetCDF, a GeoPackage of polygons, or a table of cells.",
+        )
+    return stack
 
-        stack = read_cell_table(path, density, key)
-    if layer.band and not start.startswith(TIFF) and (layer.band > 1 or len(stack.slices) > 1):
+
+def _read_rows(
+    sources: list[tuple[Path, Layer]],
+    density: Density,
+    key: str,
+    log: ReadingLog,
+    effort: GriddedTable | None,
+) -> list[Stack]:
+    if not sources:
+        return []
+    from sefra_cli.inputs.rasters.cell_table import stack_tables
+    from sefra_cli.inputs.rasters.map_rows import Points, read_rows
+
+    files = [read_rows(path, layer, density, key, log, effort) for path, layer in sources]
+    points = [file.sites for file in files if isinstance(file.sites, Points)]
+    parts = [file.sites for file in files if not isinstance(file.sites, Points)]
+    if points and parts:
+        raise refusal(key, "some of these maps are polygons, and some are not.", "Use one form.")
+    if points:
+        return stack_tables(files, points, density, key)
+    from sefra_cli.inputs.rasters.polygon_map import stack_polygons
+
+    return stack_polygons(files, parts, density, key, log)
+
+
+def _refuse_stray_bands(stack: Stack, path: Path, layer: Layer) -> None:
+    has_bands = stack.slices[0].band_name is not None
+    if layer.band and not has_bands and (layer.band > 1 or len(stack.slices) > 1):
         raise refusal(
             path,
             "only a GeoTIFF has bands to choose from.",
             "Remove `band`; choose with `variable`, `months` or `years`.",
         )
-    if layer.bands == "months" and not layer.band and "month" not in stack.slices[0].labels:
-        raise refusal(path, "this file does not have a map for each month.", "Remove `bands`.")
+
+
+def _once_round_the_world(stack: Stack, path: Path, key: str) -> Stack:
+    """A global grid may repeat its first column, whose animals must not count twice."""
     grid = stack.grid
-    if grid.is_lon_lat:
-        west, south, east, north = grid.bounds
-        if (
-            max(north, -south) > 90 + grid.height
-            or east - west > 360 + 1.5 * grid.width
-            or abs(west) > 540
-        ):
-            raise refusal(
-                path,
-                "the coordinates of this map are not longitude and latitude.",
-                f"Set `{key}.crs`.",
-            )
-        if east - west > 360 + 0.5 * grid.width:
-            # A global grid may repeat its first column, whose animals must not count twice.
-            return Stack(
-                replace(grid, columns=grid.columns - 1),
-                [
-                    Slice(_trimmed(each.read), each.labels, each.read_cv and _trimmed(each.read_cv))
-                    for each in stack.slices
-                ],
-            )
-    return stack
+    if not grid.is_lon_lat:
+        return stack
+    west, south, east, north = grid.bounds
+    if (
+        max(north, -south) > 90 + grid.height
+        or east - west > 360 + 1.5 * grid.width
+        or abs(west) > 540
+    ):
+        raise refusal(
+            path, "the coordinates of this map are not longitude and latitude.", f"Set `{key}.crs`."
+        )
+    if east - west <= 360 + 0.5 * grid.width:
+        return stack
+    slices = [
+        replace(part, read=_trimmed(part.read), read_cv=part.read_cv and _trimmed(part.read_cv))
+        for part in stack.slices
+    ]
+    return replace(stack, grid=replace(grid, columns=grid.columns - 1), slices=slices)
 
 
 def _trimmed(read: Callable[[], np.ndarray]) -> Callable[[], np.ndarray]:

@@ -3,14 +3,14 @@
 import io
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from sefra_cli.config.files import companions
-from sefra_cli.errors import file_errors, refusal
+from sefra_cli.errors import InputError, file_errors, refusal
 from sefra_cli.inputs.encodings import decode, detect_encoding
 from sefra_cli.inputs.rasters.slices import Slice, Stack, check_size, without
 from sefra_cli.spatial.config import Density
@@ -47,7 +47,10 @@ def read_ascii_grid(path: Path, density: Density, key: str) -> Stack:
             )
         return without(values, header.get("nodata_value")).reshape(grid.rows, grid.columns)
 
-    return Stack(grid, [Slice(read)])
+    stated_crs = None
+    with suppress(InputError):  # the config's `crs` may stand in for a .prj that is broken
+        stated_crs = _stated_crs(path)
+    return Stack(grid, [Slice(read)], stated_crs)
 
 
 @contextmanager

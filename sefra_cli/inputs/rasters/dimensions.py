@@ -1,29 +1,41 @@
 """What the dimensions of a NetCDF map stand for, other than those of space."""
 
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-import netCDF4
+import cftime
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.dates import parse_month
 from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
+from sefra_cli.inputs.rasters.periods import Period, month_number, periods_within
+from sefra_cli.inputs.rasters.slices import Labels
 from sefra_cli.spatial.config import Density, Layer
 
 _DRAWS = {"draw", "draws", "sample", "realization", "realisation", "member", "iteration"}
-Labels = dict[str, int | str]
+_MONTHS, _YEARS = {"month", "months"}, {"year", "fishing_year"}
+_UNREADABLE = (AttributeError, TypeError, ValueError, OverflowError)
+
+
+@dataclass
+class Step:
+    """One place along a dimension."""
+
+    labels: Labels = field(default_factory=dict)
+    period: Period | None = None
 
 
 def label_dimensions(
-    dataset: Any, names: list[str], layer: Layer, density: Density, path: Path, key: str
-) -> list[list[Labels]]:
-    """For each dimension, the labels of each place along it."""
-    labels = [_labels(dataset, name, layer, density) for name in names]
-    has_months = any("month" in each[0] for each in labels if each)
-    for name, found in zip(names, labels, strict=True):
-        if not found:
+    dataset: xr.Dataset, names: list[str], layer: Layer, density: Density, path: Path, key: str
+) -> list[list[Step]]:
+    dimensions = [_steps(dataset, name, layer, density) for name in names]
+    has_months = any("month" in steps[0].labels for steps in dimensions if steps)
+    for name, steps in zip(names, dimensions, strict=True):
+        if not steps:
             raise refusal(
                 path,
                 f"it is not clear what the dimension '{name}' is.",
@@ -32,60 +44,92 @@ def label_dimensions(
             )
         # Year and month are a calendar date here, as they are in a table of effort.
         if has_months and name.lower() == "year" and not density.year_is:
-            for each, value in zip(found, _values(dataset, name), strict=True):
-                if value.isdecimal() and "fishing_year" in each:
-                    each["calendar_year"] = each.pop("fishing_year")
-    return labels
+            for step, value in zip(steps, _values(dataset, name), strict=True):
+                if value.isdecimal() and "fishing_year" in step.labels:
+                    step.labels["calendar_year"] = step.labels.pop("fishing_year")
+    return dimensions
 
 
-def _values(dataset: Any, name: str) -> list[str]:
+def period_of_whole(dataset: xr.Dataset, variable: xr.DataArray) -> Period | None:
+    """For a map with no dimension of time: from a single coordinate, or the file's attributes."""
+    for name, coordinate in variable.coords.items():
+        if coordinate.ndim or "reference" in coordinate.attrs.get("standard_name", ""):
+            continue
+        if periods := _periods(dataset, str(name)):
+            return periods[0]
+        if str(name).lower() in _MONTHS and (month := parse_month(_values(dataset, str(name))[0])):
+            return Period.of_month(month)
+    try:
+        start, end = (pd.Timestamp(dataset.attrs[f"time_coverage_{e}"]) for e in ("start", "end"))
+        middle = start + (end - start) / 2
+        # No more than a date, since tools copy these attributes to files that they do not fit.
+        return Period.at(month_number(middle.year, middle.month))
+    except (KeyError, *_UNREADABLE):
+        return None
+
+
+def _values(dataset: xr.Dataset, name: str) -> list[str]:
     if name not in dataset.variables:
-        return [str(place + 1) for place in range(len(dataset.dimensions[name]))]
-    values = dataset[name][:]
-    if values.dtype.kind == "S" and values.ndim > 1:
-        values = netCDF4.chartostring(values)
-    return [str(value).strip().removesuffix(".0") for value in values]
+        return [str(place + 1) for place in range(dataset.sizes[name])]
+    texts = (
+        value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+        for value in dataset[name].to_numpy().ravel()
+    )
+    return [text.strip().removesuffix(".0") for text in texts]
 
 
-def _labels(dataset: Any, name: str, layer: Layer, density: Density) -> list[Labels]:
-    size, kind, axis = len(dataset.dimensions[name]), name.lower(), dataset.variables.get(name)
-    if kind in _DRAWS:
-        return [{"draw": draw} for draw in range(size)]
+def _steps(dataset: xr.Dataset, name: str, layer: Layer, density: Density) -> list[Step]:
+    size, kind = dataset.sizes[name], name.lower()
+    if kind in _DRAWS or dataset[name].attrs.get("standard_name") == "realization":
+        return [Step({"draw": draw}) for draw in range(size)]
     values = _values(dataset, name)
     if kind in {"season", "seasons"}:
-        return [{"season": value} for value in values]
-    is_month, is_year = kind in {"month", "months"}, kind in {"year", "fishing_year"}
-    if size == 1 and not (is_month or is_year):
-        return [{}]
-    if " since " in str(getattr(axis, "units", "")):
-        return _dated(axis)
-    if is_year:
+        return [Step({"season": value}) for value in values]
+    periods = _periods(dataset, name)
+    if size == 1 and periods and kind in _MONTHS:
+        return [Step({"month": periods[0].month})]
+    if size == 1 and kind not in _MONTHS | _YEARS:
+        return [Step(period=periods[0] if periods else None)]
+    if periods is not None:
+        return [Step(period=period) for period in periods]
+    if kind in _YEARS:
         years = [parse_fishing_year(value, density.year_is) for value in values]
-        return [{"fishing_year": end_year(year)} for year in years if year] if all(years) else []
+        steps = [Step({"fishing_year": end_year(year)}) for year in years if year]
+        return steps if all(years) else []
     months = [parse_month(value) for value in values]
     as_months = layer.bands == "months" and size == 12
-    if all(months) and (as_months or (is_month and (axis is not None or size == 12))):
-        return [{"month": month} for month in months if month]
-    if as_months or (layer.bands == "draws" and not is_month and kind != "time"):
-        return [{"month" if as_months else "draw": place + 1} for place in range(size)]
+    is_numbered = name in dataset.variables or size == 12
+    if all(months) and (as_months or (kind in _MONTHS and is_numbered)):
+        return [Step({"month": month}) for month in months if month]
+    if as_months or (layer.bands == "draws" and kind not in {*_MONTHS, "time"}):
+        return [Step({"month" if as_months else "draw": place + 1}) for place in range(size)]
     return []
 
 
-def _dated(axis: Any) -> list[Labels]:
+def _periods(dataset: xr.Dataset, name: str) -> list[Period] | None:
+    """None if the coordinate holds no dates, and empty if they cannot be read."""
+    axis = dataset[name]
+    if " since " not in str(axis.attrs.get("units", "")):
+        return None
+    bounds_name = axis.attrs.get("climatology", axis.attrs.get("bounds"))
     try:
-        # The library takes months for a unit only in a calendar of 360 days.
-        if start := re.match(r"months? since (\d+)-(\d+)", axis.units):
-            months = np.floor(axis[:]).astype(int) + int(start[1]) * 12 + int(start[2]) - 1
-        else:
-            dates: Any = netCDF4.num2date(
-                axis[:], axis.units, getattr(axis, "calendar", "standard")
-            )
-            months = np.array([date.year * 12 + date.month - 1 for date in dates])
-    except (AttributeError, TypeError, ValueError, OverflowError):
+        moments = _in_months(axis, axis.attrs).ravel().tolist()
+        if bounds_name not in dataset.variables:
+            return [Period.at(moment) for moment in moments]
+        bounds = dataset[bounds_name].transpose(*axis.dims, ...)
+        pairs = _in_months(bounds, axis.attrs | bounds.attrs).reshape(-1, 2).tolist()
+        return periods_within(moments, pairs, "climatology" in axis.attrs)
+    except _UNREADABLE:
         return []
-    pairs = [(int(each) // 12, int(each) % 12 + 1) for each in months]
-    if np.ptp(months) < 12:  # a climatology
-        return [{"month": month} for _, month in pairs]
-    if len({year for year, _ in pairs}) == len(pairs):
-        return [{"calendar_year": year} for year, _ in pairs]
-    return [{"calendar_year": year, "month": month} for year, month in pairs]
+
+
+def _in_months(times: xr.DataArray, attributes: dict[str, str]) -> np.ndarray:
+    """Months since the year 0, with their fractions."""
+    units, numbers = attributes["units"], times.to_numpy()
+    # The library takes months for a unit only in a calendar of 360 days, and never years.
+    if start := re.match(r"(month|year)s? since (\d+)-(\d+)", units):
+        months = numbers.astype(float) * (12 if start[1] == "year" else 1)
+        return months + month_number(int(start[2]), int(start[3]))
+    dates = cftime.num2date(numbers.ravel(), units, attributes.get("calendar", "standard"))
+    months = [month_number(date.year, date.month) + (date.day - 1) / 31 for date in dates]
+    return np.reshape(months, numbers.shape)

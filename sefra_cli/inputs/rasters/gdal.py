@@ -12,7 +12,9 @@ import rasterio
 
 from sefra_cli.config.files import companions
 from sefra_cli.errors import file_errors, refusal
-from sefra_cli.inputs.rasters.slices import TIFF, Slice, Stack, check_size, unpack
+from sefra_cli.inputs.rasters.band_names import months_named, period_named
+from sefra_cli.inputs.rasters.slices import TIFF, Labels, Packing, Slice, Stack, check_size, unpack
+from sefra_cli.phrases import listing
 from sefra_cli.spatial.config import Density, Layer
 from sefra_cli.spatial.earth import parse_crs
 from sefra_cli.spatial.grid import Grid
@@ -29,7 +31,11 @@ def _opened(path: Path, driver: str = "GTiff") -> Iterator[Any]:
                 if not mask.read(4).startswith(TIFF):
                     raise refusal(file, "this mask is not a TIFF file.", "Remove it.")
     try:
-        with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=64):
+        # The second setting makes a file's tie points mean centres, if the file says so.
+        with (
+            warnings.catch_warnings(),
+            rasterio.Env(GDAL_CACHEMAX=64, GTIFF_POINT_GEO_IGNORE=False),
+        ):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             with rasterio.open(path.resolve(), driver=driver) as raster:
                 yield raster
@@ -54,7 +60,8 @@ def read_geotiff(path: Path, layer: Layer, density: Density, key: str) -> Stack:
                 "this map is rotated, or does not say where it lies.",
                 "Warp it to a north-up grid.",
             )
-        crs = parse_crs(raster.crs and raster.crs.to_wkt(), density.crs, path, f"{key}.crs")
+        stated_crs = raster.crs.to_wkt() if raster.crs else None
+        crs = parse_crs(stated_crs, density.crs, path, f"{key}.crs")
         grid = Grid(
             crs,
             min(west, west + width * raster.width),
@@ -64,7 +71,11 @@ def read_geotiff(path: Path, layer: Layer, density: Density, key: str) -> Stack:
             raster.width,
             raster.height,
         )
-        count, scales, offsets = raster.count, raster.scales, raster.offsets
+        count, packings = raster.count, list(map(Packing, raster.scales, raster.offsets))
+        names = [name or "" for name in raster.descriptions]
+        described = min(layer.band or 1, count)
+        tags = raster.tags() | raster.tags(described)
+        units = raster.units[described - 1] or tags.get("units", tags.get("UNITS", ""))
 
     # Bands are usually interleaved, so reading one decodes them all.
     together = 1 if layer.band else max(_VALUES_AT_ONCE // grid.size, 1)
@@ -79,22 +90,49 @@ def read_geotiff(path: Path, layer: Layer, density: Density, key: str) -> Stack:
         stored = bands_from(band - place)[place].copy()
         if place == together - 1 or band == count:
             bands_from.cache_clear()
-        values = unpack(stored, scales[band - 1], offsets[band - 1], density.no_data)
+        values = unpack(stored, packings[band - 1], density)
         return values[:: 1 if height < 0 else -1, :: 1 if width > 0 else -1]
 
+    slices = [
+        Slice(
+            partial(read, band),
+            labels,
+            period=period_named(names[band - 1]) if not labels else None,
+            band_name=names[band - 1],
+            packing=packings[band - 1],
+        )
+        for band, labels in _label_bands(names, layer, path, key).items()
+    ]
+    return Stack(grid, slices, stated_crs, units)
+
+
+def _label_bands(names: list[str], layer: Layer, path: Path, key: str) -> dict[int, Labels]:
+    """For each band that is to be read, by its number from 1."""
+    count = len(names)
     if layer.band and layer.band > count:
         raise refusal(
             path, f"there is no band {layer.band}; the file has {count}.", "Correct `band`."
         )
     if layer.band or (count == 1 and layer.bands is None):
-        return Stack(grid, [Slice(partial(read, layer.band or 1))])
-    if layer.bands is None or (layer.bands == "months" and count != 12):
+        return {layer.band or 1: {}}
+    if layer.bands == "draws":
+        return {band: {"draw": band} for band in range(1, count + 1)}
+    months = months_named(names)
+    if layer.bands is None or (count != 12 and not months):
         raise refusal(
             path,
             f"this file has {count} bands, and the config does not say what each is.",
             f"Set `{key}.bands` to months (for 12 bands) or draws; or give each of "
-            f"`{key}.layers` a "
-            "`band` with its `months` or `years`.",
+            f"`{key}.layers` a `band` with its `months` or `years`.",
         )
-    label = layer.bands.removesuffix("s")
-    return Stack(grid, [Slice(partial(read, band), {label: band}) for band in range(1, count + 1)])
+    # Where only some names are understood, those must agree with the order.
+    periods = [period_named(name) for name in names]
+    known = {band: period.month for band, period in enumerate(periods, 1) if period}
+    is_misplaced = len(set(known.values())) > 1 and list(known) != list(known.values())
+    if len(set(months)) < count if months else is_misplaced:
+        raise refusal(
+            path,
+            f"the bands are named {listing(names)}, which does not give each month one band.",
+            f"Rename them; or give each of `{key}.layers` a `band` with its `months`.",
+        )
+    return {band: {"month": month} for band, month in enumerate(months or range(1, 13), 1)}

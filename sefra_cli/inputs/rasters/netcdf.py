@@ -1,121 +1,140 @@
 """NetCDF: two dimensions of space, and any of month, season, year, time and draw."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
 
+import cf_xarray  # noqa: F401 (it gives datasets their `cf`)
 import netCDF4
 import numpy as np
 import pyproj
+import xarray as xr
 
 from sefra_cli.errors import refusal
-from sefra_cli.inputs.rasters.dimensions import label_dimensions
-from sefra_cli.inputs.rasters.slices import (
-    Slice,
-    Stack,
-    check_size,
-    grid_from_axes,
-    regular_axis,
-    unpack,
-)
+from sefra_cli.inputs.rasters.dimensions import label_dimensions, period_of_whole
+from sefra_cli.inputs.rasters.netcdf_grid import read_grid
+from sefra_cli.inputs.rasters.netcdf_length import refuse_cut_file
+from sefra_cli.inputs.rasters.slices import Packing, Slice, Stack, check_size, unpack
 from sefra_cli.phrases import listing
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.config import Density, Layer
-from sefra_cli.spatial.grid import western_limit
 
-_LONGITUDES, _LATITUDES = {"lon", "long", "longitude"}, {"lat", "latitude"}
-# A dimension is known by its name, or by its CF standard_name.
-_X = {"x", "easting", "projection_x_coordinate", "grid_longitude", *_LONGITUDES}
-_Y = {"y", "northing", "projection_y_coordinate", "grid_latitude", *_LATITUDES}
+_LONGITUDES = {"lon", "long", "longitude"}
+# For files that do not mark their axes as CF asks.
+_NAMES = {"X": {"x", "easting", *_LONGITUDES}, "Y": {"y", "northing", "lat", "latitude"}}
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[xr.Dataset]:
+    """Values stay as they are stored, since `no_data` and the valid range refer to those."""
     try:
-        with netCDF4.Dataset(path.resolve()) as dataset:
+        with xr.open_dataset(
+            path.resolve(),
+            engine="netcdf4",
+            mask_and_scale=False,
+            decode_times=False,
+            decode_timedelta=False,
+            cache=False,
+        ) as dataset:
             yield dataset
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError) as error:
         raise refusal(
             path, f"this NetCDF file cannot be read ({error}).", "Write it again."
         ) from None
 
 
 def read_netcdf(path: Path, layer: Layer, density: Density, key: str) -> Stack:
-    with _opened(path) as dataset:
-        variable = _choose_variable(dataset, layer.variable, path, key)
-        name, dimensions = variable.name, variable.dimensions
-        x_name, y_name = (_axis(dataset, dimensions, names) for names in (_X, _Y))
-        assert x_name and y_name
-        cells = len(dataset[x_name]) * len(dataset[y_name])
+    refuse_cut_file(path)
+    with _opened(path) as stored, warnings.catch_warnings(action="ignore"):
+        dataset = xr.decode_cf(stored, decode_times=False, decode_timedelta=False)
+        name, x_name, y_name = _choose_variable(dataset, layer.variable, path, key)
+        variable = dataset[name]
+        cells = dataset.sizes[x_name] * dataset.sizes[y_name]
         check_size(cells, math.prod(variable.shape) // max(cells, 1), path)
         if not variable.size:
             raise refusal(path, f"the variable {name} is empty.", "Write the file again.")
-        crs = earth.parse_crs(
-            _stated_crs(dataset, variable, x_name), density.crs, path, f"{key}.crs"
+        stated_crs = _stated_crs(dataset, variable, x_name)
+        crs = earth.parse_crs(stated_crs, density.crs, path, f"{key}.crs")
+        grid, rows, columns = read_grid(dataset, (x_name, y_name), crs, density, path, key)
+        others = [str(other) for other in variable.dims if other not in {x_name, y_name}]
+        dimensions = label_dimensions(dataset, others, layer, density, path, key)
+        whole_period = period_of_whole(dataset, variable)
+        attributes = stored[name].attrs
+        packing = Packing(
+            float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
         )
-        x, y = (_coordinates(dataset[each], crs) for each in (x_name, y_name))
-        if earth.is_lon_lat(crs) and abs(x).max() <= 360 and abs(np.diff(x)).max(initial=0) > 180:
-            x = earth.east_of(x, western_limit(x))
-        x_axis, y_axis = (regular_axis(each, density.cell_size, path, key) for each in (x, y))
-        if any(len(set(places)) < len(places) for _, _, places in (x_axis, y_axis)):
-            raise refusal(
-                path,
-                "two rows or columns of this map lie in the same place.",
-                f"Check its coordinates, and any `{key}.cell_size`.",
-            )
-        grid = grid_from_axes(crs, x_axis, y_axis, density.position)
-        check_size(grid.size, 1, path)
-        others = [each for each in dimensions if each not in {x_name, y_name}]
-        labels = label_dimensions(dataset, others, layer, density, path, key)
 
     def read(places: tuple[int, ...]) -> np.ndarray:
-        chosen = dict(zip(others, places, strict=True))
         with _opened(path) as dataset:
-            variable = dataset[name]
-            scale, offset = getattr(variable, "scale_factor", 1), getattr(variable, "add_offset", 0)
-            index = tuple(chosen.get(each, slice(None)) for each in dimensions)
-            stored = variable[index]
-            if (scale, offset) != (1, 0):
-                # The library masks unsigned values rightly only while it scales them.
-                variable.set_auto_maskandscale(False)
-                packed = variable[index]
-                if str(getattr(variable, "_Unsigned", "")).lower() == "true":
-                    packed = packed.view(packed.dtype.str.replace("i", "u"))
-                stored = np.ma.array(packed, mask=np.ma.getmaskarray(stored))
-        values = unpack(stored, float(scale), float(offset), density.no_data)
-        if dimensions.index(x_name) < dimensions.index(y_name):
-            values = values.T
+            part = dataset[name].variable.isel(dict(zip(others, places, strict=True)))
+            values = unpack(_masked(part.transpose(y_name, x_name), packing), packing, density)
         result = np.full((grid.rows, grid.columns), np.nan, values.dtype)
-        result[np.ix_(grid.rows - 1 - y_axis[2], x_axis[2])] = values
+        result[np.ix_(rows, columns)] = values
         return result
 
     slices = []
-    for places in product(*(range(len(each)) for each in labels)):
-        parts = [each[place] for each, place in zip(labels, places, strict=True)]
-        slices.append(
-            Slice(partial(read, places), {k: v for part in parts for k, v in part.items()})
-        )
-    return Stack(grid, slices)
+    for places in product(*(range(len(steps)) for steps in dimensions)):
+        chosen = [steps[place] for steps, place in zip(dimensions, places, strict=True)]
+        labels = {label: value for step in chosen for label, value in step.labels.items()}
+        period = next((step.period for step in chosen if step.period), whole_period)
+        slices.append(Slice(partial(read, places), labels, period=period, packing=packing))
+    is_summed = "area: sum" in str(attributes.get("cell_methods", ""))
+    units = str(attributes.get("units", "")) or ("per cell" if is_summed else "")
+    return Stack(grid, slices, stated_crs, units)
 
 
-def _axis(dataset: Any, dimensions: tuple[str, ...], names: set[str]) -> str | None:
-    for each in filter(dataset.variables.__contains__, dimensions):
-        if {each.lower(), str(getattr(dataset[each], "standard_name", ""))} & names:
-            return each
-    return None
+def _masked(variable: xr.Variable, packing: Packing) -> np.ma.MaskedArray:
+    """The stored numbers. xarray knows neither the valid range nor the default fill value."""
+    stored, attributes = variable.to_numpy(), variable.attrs
+    is_unsigned = str(attributes.get("_Unsigned", "")).lower() == "true"
+    kind = stored.dtype.str.replace("i", "u") if is_unsigned else stored.dtype
+
+    def as_stored(numbers: object) -> np.ndarray:
+        given = np.atleast_1d(np.asarray(numbers))
+        if given.dtype.kind not in "iuf":
+            return np.empty(0)
+        with np.errstate(over="ignore"):
+            is_alike = given.dtype == stored.dtype or stored.dtype.kind == "f"
+            return given.astype(kind) if is_alike else given
+
+    values = stored.view(kind)
+    default = None if is_unsigned else netCDF4.default_fillvals.get(stored.dtype.str[1:])
+    marks = attributes.get("_FillValue", default), attributes.get("missing_value")
+    missing = np.isin(values, np.concatenate([as_stored(mark) for mark in marks]))
+    limits = as_stored(attributes.get("valid_range"))
+    if len(limits) != 2:
+        lowest, highest = (as_stored(attributes.get(name)) for name in ("valid_min", "valid_max"))
+        limits = np.array([next(iter(lowest), np.nan), next(iter(highest), np.nan)])
+        is_decimal = any(limit.size and limit.dtype.kind == "f" for limit in (lowest, highest))
+    else:
+        is_decimal = limits.dtype.kind == "f"
+    if is_decimal and values.dtype.kind in "iu":
+        # CF asks for packed limits, but decimal ones that fit the unpacked values mean those.
+        packed = np.sort(np.round((limits - packing.offset) / packing.scale))
+        if not np.isnan(limits).any() and packed[1] <= np.iinfo(values.dtype).max:
+            limits = packed
+    return np.ma.array(values, mask=missing | (values < limits[0]) | (values > limits[1]))
 
 
-def _choose_variable(dataset: Any, name: str | None, path: Path, key: str) -> Any:
-    maps = {
-        each.name: each
-        for each in dataset.variables.values()
-        if _axis(dataset, each.dimensions, _X) and _axis(dataset, each.dimensions, _Y)
-        if each.name.lower() not in _X | _Y
-    }
+def _axis_names(dataset: xr.Dataset, axis: str, coordinate: str) -> set[str]:
+    marked = {*dataset.cf.axes.get(axis, ()), *dataset.cf.coordinates.get(coordinate, ())}
+    return marked | {str(name) for name in dataset.coords if str(name).lower() in _NAMES[axis]}
+
+
+def _choose_variable(
+    dataset: xr.Dataset, name: str | None, path: Path, key: str
+) -> tuple[str, str, str]:
+    """The map's name, and those of its dimensions from west to east and from south to north."""
+    axes = _axis_names(dataset, "X", "longitude"), _axis_names(dataset, "Y", "latitude")
+    maps = {}
+    for candidate, variable in dataset.variables.items():
+        x_names, y_names = ([str(dim) for dim in variable.dims if dim in axis] for axis in axes)
+        if x_names and y_names and str(candidate).lower() not in _NAMES["X"] | _NAMES["Y"]:
+            maps[str(candidate)] = str(candidate), x_names[0], y_names[0]
     if not maps:
         raise refusal(
             path,
@@ -129,20 +148,16 @@ def _choose_variable(dataset: Any, name: str | None, path: Path, key: str) -> An
     return maps[name] if name else next(iter(maps.values()))
 
 
-def _stated_crs(dataset: Any, variable: Any, x_name: str) -> str | None:
-    mapping = dataset.variables.get(getattr(variable, "grid_mapping", ""))
-    if mapping is not None:
+def _stated_crs(dataset: xr.Dataset, variable: xr.DataArray, x_name: str) -> str | None:
+    # The long form is "name: x y".
+    mapping = str(variable.attrs.get("grid_mapping", "")).partition(":")[0]
+    if mapping in dataset.variables:
         try:
-            return pyproj.CRS.from_cf(vars(mapping)).to_wkt()
+            return pyproj.CRS.from_cf(dataset[mapping].attrs).to_wkt()
         except (pyproj.exceptions.CRSError, KeyError):
             pass
-    in_degrees = str(getattr(dataset[x_name], "units", "")).startswith("degree")
+    attributes = dataset[x_name].attrs
+    if attributes.get("standard_name") == "grid_longitude":  # about a pole that has been moved
+        return None
+    in_degrees = str(attributes.get("units", "")).startswith("degree")
     return earth.LON_LAT if in_degrees or x_name.lower() in _LONGITUDES else None
-
-
-def _coordinates(axis: Any, crs: str) -> np.ndarray:
-    # By way of text, so that a single-precision 166.1 becomes 166.1 and not 166.100006.
-    values = np.ma.getdata(axis[:]).astype(str).astype(float)
-    if str(getattr(axis, "units", "")).lower().startswith(("km", "kilomet")):
-        return values * 1000 / pyproj.CRS(crs).axis_info[0].unit_conversion_factor
-    return values

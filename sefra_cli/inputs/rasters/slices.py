@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sefra_cli.errors import refusal
-from sefra_cli.spatial.config import Corner, to_centre
+from sefra_cli.inputs.rasters.periods import Period
+from sefra_cli.spatial.config import Density, Layer, NoData
 from sefra_cli.spatial.grid import Grid
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -15,18 +17,45 @@ MAX_CELLS = 25_000_000
 MAX_VALUES = 250_000_000  # cells × layers × draws, for one species
 
 
+# Any of month, months, season, fishing_year (its last calendar year), calendar_year and draw.
+Labels = dict[str, int | str | tuple[int, ...]]
+
+
+class Packing(NamedTuple):
+    scale: float = 1
+    offset: float = 0
+
+
 @dataclass(frozen=True)
 class Slice:
     read: Callable[[], np.ndarray]  # rows from the north; NaN where there is no data
-    # Any of month, season, fishing_year (its last calendar year), calendar_year and draw.
-    labels: dict[str, int | str] = field(default_factory=dict)
+    labels: Labels = field(default_factory=dict)
     read_cv: Callable[[], np.ndarray] | None = None
+    period: Period | None = None
+    band_name: str | None = None  # for a GeoTIFF, and empty if the band has none
+    packing: Packing = field(default_factory=Packing)
+    given: np.ndarray | None = None  # the values of polygons, before a grid mixes them
 
 
 @dataclass(frozen=True)
 class Stack:
     grid: Grid
     slices: list[Slice]
+    stated_crs: str | None = None  # by the file, whatever the config says
+    units: str = ""
+
+
+@dataclass(frozen=True)
+class MapFile:
+    path: Path
+    layer: Layer  # the part of the config that names it
+    stack: Stack
+    has_rows: bool  # a table or polygons
+
+    @property
+    def name(self) -> str:
+        """As the config has it, which may be a pattern."""
+        return (self.layer.path or self.path).name
 
 
 def check_size(cells: int, maps: int, where: object) -> None:
@@ -39,33 +68,37 @@ def check_size(cells: int, maps: int, where: object) -> None:
         )
 
 
-def without(values: np.ndarray, no_data: float | None) -> np.ndarray:
+def without(values: np.ndarray, no_data: NoData) -> np.ndarray:
     """NaN in place of the config's mark for no data."""
-    if no_data is None:
+    if no_data is None or no_data == "none":
         return values
     # Nobody types all the digits of −3.4028235e38.
     tolerance = 1e-7 if abs(no_data) < 1e30 else 1e-2
     return np.where(np.isclose(values, no_data, rtol=tolerance, atol=0), np.nan, values)
 
 
-def unpack(stored: np.ndarray, scale: float, offset: float, no_data: float | None) -> np.ndarray:
+def unpack(stored: np.ndarray, packing: Packing, density: Density) -> np.ndarray:
     """The values that a file's masked and scaled numbers stand for."""
     values = np.ma.filled(
         stored.astype(np.result_type(stored.dtype, np.float32), copy=False), np.nan
     )
+    scale, offset = packing
     if (scale, offset) == (1, 0):
         return values
-    values = without(values, no_data).astype(np.float64) * scale + offset
+    values = without(values, density.no_data).astype(np.float64) * scale + offset
     if stored.dtype.kind in "iu":
         # Packing moves 0 by up to half a step, to either side.
         values[np.abs(values) <= 0.501 * abs(scale)] = 0
     return values
 
 
-def regular_axis(
-    values: np.ndarray, size: float | None, path: Path, key: str
-) -> tuple[float, float, np.ndarray]:
-    """The lowest coordinate, the spacing, and each value's place along the axis."""
+class Axis(NamedTuple):
+    lowest: float
+    size: float  # of a cell
+    places: np.ndarray  # of each coordinate, in cells from the lowest
+
+
+def regular_axis(values: np.ndarray, size: float | None, path: Path, key: str) -> Axis:
     if not np.isfinite(values).all():
         raise refusal(path, "some of this map's coordinates are missing.", "Write it again.")
     distinct = np.unique(values)
@@ -87,17 +120,13 @@ def regular_axis(
             "the cells do not lie on a regular grid.",
             f"Give the coordinates of the system that the grid was made in, with `{key}.crs`.",
         )
-    return float(distinct[0]), size, places.astype(np.int64)
+    return Axis(float(distinct[0]), size, places.astype(np.int64))
 
 
-def grid_from_axes(
-    crs: str,
-    x: tuple[float, float, np.ndarray],
-    y: tuple[float, float, np.ndarray],
-    position: Corner,
-) -> Grid:
+def grid_from_axes(crs: str, x: Axis, y: Axis, to_centre: tuple[float, float]) -> Grid:
+    """`to_centre` is the way from a cell's coordinates to its centre, in cells east and north."""
     (first_x, width, columns), (first_y, height, rows) = x, y
-    east, north = to_centre(position)
+    east, north = to_centre
     n_columns, n_rows = int(columns.max()) + 1, int(rows.max()) + 1
     top = first_y + (north + n_rows - 0.5) * height
     return Grid(crs, first_x + (east - 0.5) * width, top, width, height, n_columns, n_rows)

@@ -27,7 +27,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
     inputs, fields, tables = config.inputs, {}, []
     for name, surface in inputs.covariates.items():
         with unread.gathering():
-            fields[name, None] = read_surface(surface, f"inputs.covariates.{name}")
+            fields[name, None] = read_surface(surface, f"inputs.covariates.{name}", context.reading)
     write_surfaces(context, dict(fields.items()))
     for key, source in {"effort": inputs.effort, "surveys": inputs.surveys}.items():
         gears = {

@@ -58,7 +58,7 @@ def run(context: Context[DistributionConfig]) -> None:
     fields = {}
     for name, source in inputs.covariates.items():
         with unread.gathering():
-            fields[name, None] = read_surface(source, f"inputs.covariates.{name}")
+            fields[name, None] = read_surface(source, f"inputs.covariates.{name}", context.reading)
     write_surfaces(context, dict(fields.items()))
     with unread.gathering():
         named = {key for group in context.config.groups.values() for key in group.where}

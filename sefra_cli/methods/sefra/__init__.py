@@ -23,7 +23,7 @@ from sefra_cli.methods.sefra.species_table.columns import SPECIES_COLUMNS, SPECI
 from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.method import Method, Stage, artefacts_in
 from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
-from sefra_cli.spatial.config import DENSITY_COLUMNS
+from sefra_cli.spatial.config import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
 
 
 def _under(section: str, *keys: str) -> tuple[str, ...]:
@@ -42,7 +42,7 @@ def _of_fate(*keys: str) -> tuple[str, ...]:
 _LOOK_UP = (
     *_under("inputs.effort", "layout", "columns"),
     *_under("groom", "fishing_year_start", "zero_density_captures", "density_floor"),
-    *_of_units("density.column", "unavailable"),
+    *_of_units("density.column", "density.absent_cells", "unavailable"),
 )
 _MAP_ERROR = _of_units("density.correlation_km", "density.draws")
 _CATCHABILITY = ("log_catchability", "catchability")
@@ -56,6 +56,7 @@ METHOD = Method(
             (
                 "inputs",
                 "species.*.from_table",
+                "groom.fishing_year_start",
                 *_of_units("population", "density"),
                 *_under("fishery_groups.*", "where", "effort_from"),
             ),
@@ -146,6 +147,7 @@ METHOD = Method(
         "`inputs.effort_totals`": TOTAL_COLUMNS,
         "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
         "`species.NAME.density`, as a table": DENSITY_COLUMNS,
+        "`species.NAME.density.cells`": DENSITY_CELL_COLUMNS,
     },
     artefacts=(
         DRAWS,

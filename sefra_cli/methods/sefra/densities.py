@@ -140,6 +140,12 @@ class Densities:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The places of the events with effort where the map has no data, and that effort."""
         effort = events["effort"].to_numpy()
+        source = self.units[unit].density
+        if unit in self.maps and source and source.absent_cells == "zero":
+            places, grid = np.flatnonzero(np.isnan(given)), self.maps[unit].grid
+            lon, lat = (events[name].to_numpy()[places] for name in ("longitude", "latitude"))
+            places = places[grid.cell_of(lon, lat) < grid.size]
+            return places, effort[places]
         if "cell_width" not in events or unit not in self.maps:
             places = np.flatnonzero(np.isnan(given))
             return places, effort[places]

@@ -53,10 +53,14 @@ def _ingest_spatial(context: Context[SefraConfig]) -> None:
         for each, key in densities.values()
         if each.column
     ]
-    maps = {name: source for name, source in densities.items() if not source[0].column}
+    maps = {
+        name: (density, key) for name, (density, key) in densities.items() if not density.column
+    }
     whole = False
     with ThreadPoolExecutor(1) as thread:
-        reading_maps = thread.submit(ingest_densities, context, maps)
+        reading_maps = thread.submit(
+            ingest_densities, context, maps, config.groom.fishing_year_start, config.inputs.effort
+        )
         with context.problems.gathering():
             whole = ingest_events(context, config.inputs, config.fishery_groups, columns)
         context.problems.extend(reading_maps.result())

@@ -217,8 +217,8 @@ def _check_unmapped(
                 "meet no animals: "
                 f"{listing(f'{percent(share, 2)} of {group}' for group, share in shares.items())}.",
                 remedy="If animals are there, deaths are too low: extend the map. If none are, "
-                "give those cells "
-                "a density of 0, or set `groom.study_area`.",
+                f"set `{context.config.key_of(name, 'density')}.absent_cells: zero` for what the "
+                "map leaves out, give its no-data cells a density of 0, or set `groom.study_area`.",
             )
         )
 

@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 import sefra_cli
+from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.methods.distribution.simulations import sea_lion, walks
 from sefra_cli.methods.distribution.utilisation import contours
 from sefra_cli.spatial import earth
@@ -66,7 +67,9 @@ def test_the_geotiff_has_the_tables_values_at_its_positions(grouped):
         source = Surface.model_construct(
             path=grouped.run_dir / "predict" / "density_b_jan.tif", band=band
         )
-        found = read_surface(source, "").at(*cells[["longitude", "latitude"]].to_numpy().T)
+        found = read_surface(source, "", ReadingLog()).at(
+            *cells[["longitude", "latitude"]].to_numpy().T
+        )
         assert found == pytest.approx(cells[column].to_numpy(), rel=1e-5, abs=1e-30)
 
 

@@ -1,0 +1,96 @@
+"""The time that a file states for a map, in whole months."""
+
+import calendar
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+# A bound within this share of a month from the month's start is taken for that start.
+_SLACK = 0.25
+
+
+def month_number(year: int, month: int) -> int:
+    return 12 * year + month - 1
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    first: int  # months since January of the year 0
+    length: int = 1
+    is_instant: bool = False  # a date alone, which does not say how long the map holds
+    is_yearless: bool = False  # the same months of every year
+
+    @classmethod
+    def of_month(cls, month: int) -> Self:
+        return cls(month - 1, is_yearless=True)
+
+    @classmethod
+    def at(cls, moment: float) -> Self:
+        return cls(math.floor(moment), is_instant=True)
+
+    @property
+    def year(self) -> int:
+        return self.first // 12
+
+    @property
+    def month(self) -> int:
+        return self.first % 12 + 1
+
+    @property
+    def end(self) -> int:
+        """The month after the last."""
+        return self.first + self.length
+
+    @property
+    def months(self) -> tuple[int, ...]:
+        return tuple(sorted({number % 12 + 1 for number in range(self.first, self.end)[:12]}))
+
+    def __str__(self) -> str:
+        names = [
+            calendar.month_abbr[number % 12 + 1] + ("" if self.is_yearless else f" {number // 12}")
+            for number in (self.first, self.end - 1)
+        ]
+        return " to ".join(dict.fromkeys(names))
+
+
+def periods_within(
+    moments: list[float], bounds: list[list[float]], is_climatology: bool
+) -> list[Period]:
+    """From the CF dates and bounds of a time axis, each in months since the year 0."""
+    spans = [(min(pair), max(pair)) for pair in bounds]
+    if len(spans) > 1 and len(set(spans)) == 1:  # they tell only which years the data are from
+        return [Period.at(moment) for moment in moments]
+    periods = [_period(moment, *span) for moment, span in zip(moments, spans, strict=True)]
+    # Some tools give a climatology plain bounds, which then overlap by years.
+    overlaps = any(early.end - late.first > 12 for early, late in pairwise(sorted(periods)))
+    if not (is_climatology or overlaps):
+        return periods
+    return [
+        Period(period.first % 12, period.length % 12 or 12, is_yearless=True) for period in periods
+    ]
+
+
+def _period(moment: float, start: float, end: float) -> Period:
+    first = math.floor(start + _SLACK)
+    length = math.ceil(end - _SLACK) - first
+    if end - start < 1 - _SLACK:
+        return Period.at((start + end) / 2)
+    if end - start < 1 + _SLACK and length > 1:  # from the middle of one month to that of the next
+        return Period.at(moment)
+    return Period(first, length)
+
+
+def are_annual(periods: set[Period]) -> bool:
+    """Whether these are dates alone, with no two in one year."""
+    years = {period.year for period in periods if period.is_instant}
+    return len(years) == len(periods) and not fit_in_a_year(periods)
+
+
+def fit_in_a_year(periods: set[Period]) -> bool:
+    return max(period.end for period in periods) - min(periods).first <= 12
+
+
+def fishing_year_of(month: int, first_month: int) -> int:
+    """The year in which the fishing year of a `month_number` ends."""
+    return month // 12 + (1 < first_month <= month % 12 + 1)

@@ -1,0 +1,183 @@
+"""Maps given as polygons with a value."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from sefra_cli.errors import Problems, refusal
+from sefra_cli.inputs.features import Parts
+from sefra_cli.inputs.rasters.map_rows import MapRows
+from sefra_cli.inputs.rasters.slices import MAX_CELLS, Slice, Stack, check_size, without
+from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.inputs.rows import ROWS_NAMED, place
+from sefra_cli.phrases import percent
+from sefra_cli.spatial import earth
+from sefra_cli.spatial.config import Density
+from sefra_cli.spatial.grid import Grid
+from sefra_cli.spatial.polygon_grid import areas_in_cells, choose_grid, side_by_side
+
+_FEWEST_CELLS, _MOST_CELLS = 40_000, 1_000_000  # of a grid that sefra chooses
+_SLIVER = 0.01  # of the smaller polygon: an overlap that rounded corners could explain
+_MUCH_MOVED = 0.05
+
+
+def stack_polygons(
+    files: list[MapRows], sites: list[Parts], density: Density, key: str, log: ReadingLog
+) -> list[Stack]:
+    """On one grid, which holds the polygons of all the files."""
+    if len({parts.crs for parts in sites}) > 1:
+        sites = [parts.in_degrees(file.path) for file, parts in zip(files, sites, strict=True)]
+    crs = sites[0].crs
+    if earth.is_lon_lat(crs) and max(side or 0 for side in density.cell_sides) > 90:
+        raise refusal(f"{key}.cell_size", "these polygons are read in degrees.", "Give degrees.")
+    polygons, members = _distinct_polygons(files, sites, crs)
+    overlaps = _overlaps(polygons)
+    layers = [list(file.layers()) for file in files]
+    has_cv = density.cv or any("cv" in file.table for file in files)
+    maps = sum(map(len, layers)) * (density.draws if has_cv else 1)
+    most_cells = min(max(MAX_CELLS // maps, _FEWEST_CELLS), _MOST_CELLS)
+    grid, is_exact = choose_grid(polygons, crs, density.cell_sides, most_cells)
+    check_size(grid.size, sum(map(len, layers)), files[0].path)
+    areas = areas_in_cells(polygons, grid, is_exact)
+    stacks = []
+    for file, parts, member_of, file_layers in zip(files, sites, members, layers, strict=True):
+        file.refuse_repeats(file.table["site"].to_numpy(), key)
+        zones = [
+            _Zones(rows, member_of[rows["site"].to_numpy()], areas, grid, density)
+            for _, rows in file_layers
+        ]
+        for layer in zones:
+            layer.refuse_overlaps(overlaps, key)
+        if density.per and not is_exact:
+            _question_cell_size(zones, file, key, log)
+        slices = [
+            Slice(
+                layer.values,
+                labels,
+                partial(layer.mean_of, "cv") if "cv" in rows else None,
+                given=rows["density"].to_numpy(),
+            )
+            for (labels, rows), layer in zip(file_layers, zones, strict=True)
+        ]
+        stacks.append(Stack(grid, slices, parts.stated_crs))
+    return stacks
+
+
+def _distinct_polygons(
+    files: list[MapRows], sites: list[Parts], crs: str
+) -> tuple[np.ndarray, list[sparse.csr_array]]:
+    """Each polygon once, though every month may repeat it; and those of each file's features."""
+    used = [
+        np.isin(parts.feature, file.table["site"]) for file, parts in zip(files, sites, strict=True)
+    ]
+    given = np.concatenate([parts.polygons[kept] for parts, kept in zip(sites, used, strict=True)])
+    codes, _ = pd.factorize(shapely.to_wkb(given))
+    polygons, source = side_by_side(given[np.unique(codes, return_index=True)[1]], crs)
+    pieces = _ones(source, np.arange(len(source)), (codes.max() + 1, len(source)))
+    by_file = np.split(codes, np.cumsum([kept.sum() for kept in used])[:-1])
+    members = [
+        _ones(parts.feature[kept], file_codes, (parts.feature.max() + 1, codes.max() + 1)) @ pieces
+        for parts, kept, file_codes in zip(sites, used, by_file, strict=True)
+    ]
+    return polygons, members
+
+
+def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
+
+
+def _overlaps(polygons: np.ndarray) -> sparse.csr_array:
+    """By polygon and polygon. Each overlaps itself."""
+    first, second = shapely.STRtree(polygons).query(polygons)
+    bounds, areas = shapely.bounds(polygons), shapely.area(polygons)
+    least = _SLIVER * np.minimum(areas[first], areas[second])
+    # Most neighbours on a grid are ruled out by their bounds, which is far faster.
+    sides = np.minimum(bounds[first, 2:], bounds[second, 2:])
+    sides -= np.maximum(bounds[first, :2], bounds[second, :2])
+    may = np.flatnonzero((first < second) & (sides.prod(axis=1) > least))
+    shared = shapely.area(shapely.intersection(polygons[first[may]], polygons[second[may]]))
+    pairs = np.append(may[shared > least[may]], np.flatnonzero(first == second))
+    return _ones(first[pairs], second[pairs], (len(polygons), len(polygons)))
+
+
+@dataclass(frozen=True)
+class _Zones:
+    """The rows of one layer."""
+
+    rows: pd.DataFrame
+    members: sparse.csr_array  # by row and polygon
+    areas: sparse.csr_array  # km², by polygon and cell
+    grid: Grid
+    density: Density
+
+    def refuse_overlaps(self, overlaps: sparse.csr_array, key: str) -> None:
+        meetings = (self.members @ overlaps @ self.members.T).tocoo()
+        # A row meets itself once for each of its polygons, unless they overlap.
+        allowed = np.where(meetings.row == meetings.col, self.members.sum(axis=1)[meetings.row], 0)
+        pairs = np.sort(np.column_stack([meetings.row, meetings.col])[meetings.data > allowed])
+        problems = Problems()
+        for first, second in np.unique(pairs, axis=0)[:ROWS_NAMED]:
+            other = "itself" if first == second else f"that of {place(self.rows.iloc[first])}"
+            problems.add(
+                place(self.rows.iloc[second]),
+                f"this polygon overlaps {other}, so the value there is not known.",
+                f"Cut one out of the other, choose with `{key}.where`, or name the month, season, "
+                f"fishing_year or draw in `{key}.columns`.",
+            )
+        problems.raise_if_any()
+
+    def values(self) -> np.ndarray:
+        """In the config's units. Each polygon keeps its animals, whatever the grid."""
+        if self.density.per is None:
+            return self.mean_of("density")
+        per_km2 = self._per_km2()
+        animals = self._summed(np.nan_to_num(per_km2))
+        values = animals if self.density.per == "cell" else animals / self.grid.areas
+        elsewhere = np.where(self._summed(np.isnan(per_km2)) > 0, np.nan, self.density.absent_value)
+        return np.where(self._summed(~np.isnan(per_km2)) > 0, values, elsewhere)
+
+    def mean_of(self, column: str) -> np.ndarray:
+        """Over the part of each cell that has a value."""
+        values = self._column(column)
+        with np.errstate(invalid="ignore"):
+            return self._summed(np.nan_to_num(values)) / self._summed(~np.isnan(values))
+
+    def share_moved(self) -> float:
+        """The animals that the grid spreads beyond their own polygon's density."""
+        per_km2 = np.nan_to_num(self._per_km2()).clip(0)
+        on_grid = (self._summed(per_km2) / self.grid.areas).ravel()
+        pieces = self.areas.tocoo()
+        true = (per_km2 @ self.members)[pieces.row]
+        total = true @ pieces.data
+        return np.maximum(true - on_grid[pieces.col], 0) @ pieces.data / total if total else 0
+
+    def _column(self, name: str) -> np.ndarray:
+        return without(self.rows[name].to_numpy(float), self.density.no_data)
+
+    def _per_km2(self) -> np.ndarray:
+        values = self._column("density")
+        if self.density.per == "km2":
+            return values
+        return values / (self.members @ self.areas.sum(axis=1))
+
+    def _summed(self, per_km2: np.ndarray) -> np.ndarray:
+        by_cell = per_km2.astype(float) @ self.members @ self.areas
+        return by_cell.reshape(self.grid.rows, self.grid.columns)
+
+
+def _question_cell_size(zones: list[_Zones], file: MapRows, key: str, log: ReadingLog) -> None:
+    # Draws share their polygons, so a year's worth of layers is enough to judge by.
+    moved, grid = max(layer.share_moved() for layer in zones[:12]), zones[0].grid
+    if moved > _MUCH_MOVED:
+        log.warn(
+            key,
+            "coarse_grid",
+            "Polygons that are small for their grid",
+            f"The polygons of {file.path.name} were put on cells of {grid.width:g} by "
+            f"{grid.height:g}, which moves {percent(moved, 0)} of the animals across an edge.",
+            f"Give a smaller `{key}.cell_size`.",
+        )

@@ -1,0 +1,71 @@
+"""What a map's file says of its coordinate system and its units, held against the config."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pyproj
+
+from sefra_cli.errors import InputError, refusal
+from sefra_cli.inputs.rasters.slices import Stack
+from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.spatial import earth
+
+_LENGTH = r"(k?m|nmi?|(kilo)?met(er|re)s?)"
+_PER_AREA = re.compile(
+    rf"(?<![a-z]){_LENGTH}[ ^*({{]*(-2|⁻²)|\bha[ ^*]*(-1|⁻¹)"
+    rf"|(/|\bper[ _])[ (\d]*({_LENGTH}[ ^*]*[2²]|sq|ha\b|hectare)"
+)
+_PER_CELL = re.compile(r"(/|\bper[ _]) ?(grid[ _]?)?(cell|pixel)|\b(cell|pixel)-1")
+_COUNTS = re.compile(r"(number( of \w+)?|counts?|individuals|animals|birds)")
+_LOGS = re.compile(r"\b(log(10|2|1p)?|ln)(?![a-z])")
+_EQUAL_AREAS = 1.01  # largest cell ÷ smallest
+_SAME_PLACE_KM = 1
+
+
+def question_units(stack: Stack, per: str, path: Path, key: str, log: ReadingLog) -> None:
+    units = stack.units.strip().lower()
+    stated = f"the units of this map are '{stack.units}'"
+
+    def warn(reading: str, remedy: str) -> None:
+        finding = f"{path.name} gives its units as '{stack.units}', and was read as {reading}."
+        log.warn(key, "map_units", "A map's units", finding, remedy)
+
+    if _LOGS.search(units):
+        warn("plain densities", "If the values are logs, give the densities themselves.")
+    is_per_area = bool(_PER_AREA.search(units))
+    is_contrary = is_per_area if per == "cell" else _PER_CELL.search(units) and not is_per_area
+    is_doubtful = per == "km2" and _COUNTS.fullmatch(units)
+    if not (is_contrary or is_doubtful):
+        return
+    # Where the cells have one area, both readings give the same map.
+    areas = stack.grid.areas
+    if areas.max() <= _EQUAL_AREAS * areas.min():
+        return
+    other = "km2" if per == "cell" else "cell"
+    remedy = f"Set `{key}.per: {other}`, or correct the units in the file."
+    if is_contrary:
+        raise refusal(path, f"{stated}, but the config has `per: {per}`.", remedy)
+    warn("animals per km²", remedy)
+
+
+def question_crs(stack: Stack, path: Path, key: str, log: ReadingLog) -> None:
+    """The config's `crs` replaces the file's. That is in doubt where both could be true."""
+    grid = stack.grid
+    try:
+        stated = earth.parse_crs(stack.stated_crs, None, path, key)
+    except InputError:
+        return
+    shares = np.array([0.25, 0.5, 0.75])
+    x, y = grid.x_at(shares * grid.columns), grid.y_at(shares * grid.rows)
+    # NaN where the file's system cannot hold these coordinates.
+    apart = earth.distance_km(*earth.unproject(stated, x, y), *earth.unproject(grid.crs, x, y))
+    if apart.max() > _SAME_PLACE_KM:
+        log.warn(
+            key,
+            "map_crs",
+            "Two coordinate systems for one map",
+            f"{path.name} states the system '{pyproj.CRS(stated).name}'. `{key}.crs` replaces it, "
+            f"which moves the map by {apart.max():,.0f} km.",
+            f"If the file is right, remove `{key}.crs`. If it is wrong, correct it in the file.",
+        )
