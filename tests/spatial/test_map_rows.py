@@ -163,6 +163,15 @@ def test_a_table_by_cell_id(tmp_path, form):
     assert (outline(found), found.value) == ((178, -48, 1, 1, 4, 3), share(MAP))
 
 
+def test_a_cell_may_be_drawn_as_several_features(tmp_path):
+    shapes = shapely.box([179, -180, -179], -50, [180, -179, -178], -49)
+    options = {"path": polygons(tmp_path / "a.gpkg", shapes, cell_id=["a", "a", "b"])}
+    path = csv(tmp_path / "a.csv", pd.DataFrame({"cell_id": ["A", "B"], "density": [2, 3]}))
+    assert on_grid(*ingest(path=path, per="cell", cells=options))[1] == pytest.approx(
+        [0.2, 0.2, 0.6]
+    )
+
+
 def test_an_id_must_name_one_cell(tmp_path):
     path, ids = by_id(tmp_path)
     for tables, message in (
@@ -192,9 +201,15 @@ def test_absent_cells_may_be_zero_while_empty_values_stay_land(tmp_path, form):
     assert found.value == share(np.where(MAP == 1, np.nan, np.nan_to_num(MAP)))
 
 
-@pytest.mark.parametrize("absent", ["no_data", "zero"])
-def test_a_table_on_the_cells_of_the_effort(project, absent):
-    project.write("grid.csv", "grid_id,lon,lat\n1,175,-50\n2,-180,-50\n3,-175,-50\n")
+@pytest.mark.parametrize(
+    ("absent", "position", "corners"),
+    [
+        ("no_data", "south_west", "1,175,-50\n2,-180,-50\n3,-175,-50\n"),
+        ("zero", "nearest_origin", "1,175,-45\n2,-175,-45\n3,-170,-45\n"),
+    ],
+)
+def test_a_table_on_the_cells_of_the_effort(project, absent, position, corners):
+    project.write("grid.csv", f"grid_id,lon,lat\n{corners}")
     project.write("seals.csv", "grid_id,density\n1,30\n2,10\n")
     project.write(
         "effort.csv",
@@ -203,7 +218,7 @@ def test_a_table_on_the_cells_of_the_effort(project, absent):
     )
     ids = {"cell_id": "grid_id"}
     grid = {"path": "grid.csv", "columns": ids | {"longitude": "lon", "latitude": "lat"}}
-    effort = {"layout": "events", "cell_size": 5, "position": "south_west", "cells": grid}
+    effort = {"layout": "events", "cell_size": 5, "position": position, "cells": grid}
     density = {"path": "seals.csv", "per": "cell", "columns": ids, "absent_cells": absent}
     project.set({f"inputs.effort.{name}": value for name, value in effort.items()})
     project.set({"inputs.effort.columns": ids, "species.seal.density": density})

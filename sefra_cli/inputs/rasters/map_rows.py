@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast, get_args
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -150,6 +150,12 @@ def _read_cells(
     source = Polygons.model_construct(path=cells.path, layer=cells.layer, crs=cells.crs)
     table, parts = _read(source, cells, DENSITY_CELL_COLUMNS, key, log)
     ids, problems = table["cell_id"].map(fold), Problems()
+    if parts:
+        # A cell may be drawn as several features, such as one on each side of 180°.
+        site = np.arange(parts.feature.max() + 1)
+        site[table["site"]] = table["site"].groupby(ids).transform("first")
+        site_of = dict(zip(ids, site[table["site"]], strict=True))
+        return site_of, replace(parts, feature=site[parts.feature])
     blame(
         problems,
         table[ids.duplicated()],
@@ -158,32 +164,34 @@ def _read_cells(
     )
     problems.raise_if_any()
     options = options.model_copy(update={"crs": cells.crs or options.crs})
-    sites = parts or _points(table, options, cells.path, key)
-    return dict(zip(ids, table["site"], strict=True)), sites
+    return dict(zip(ids, table["site"], strict=True)), _points(table, options, cells.path, key)
 
 
 def _read_cells_of_effort(
     effort: GriddedTable, density: Density, key: str
 ) -> tuple[dict[str, int], Points | Parts]:
-    if stray := keys_set(density) & {"cell_size", "position", "crs"}:
-        raise refusal(
-            key,
-            f"this table has the cells of `{_EFFORT_CELLS}`, with the effort's size and position.",
-            f"Remove {listing(sorted(stray))}, or give `{key}.cells`.",
-        )
     cells = Cells.model_construct(**vars(effort.cells))
     options = MapOptions.model_construct(cell_size=effort.cell_size)
     # The ledger has the steps of these cells already.
     site_of, sites = _read_cells(cells, options, _EFFORT_CELLS, ReadingLog())
     if isinstance(sites, Parts):
         return site_of, sites
-    width, height = sites.sides
-    if effort.position not in get_args(Corner) or not (width and height):
+    if stray := keys_set(density) & {"cell_size", "position", "crs"}:
         raise refusal(
             key,
-            "the effort's cells do not all have one size, and one point that gives their position.",
-            f"Give `{key}.cells`, with `cell_size` and `position`.",
+            f"this table has the cells of `{_EFFORT_CELLS}`, with the effort's size and position.",
+            f"Remove {listing(sorted(stray))}, or give `{key}.cells`.",
         )
+    width, height = sites.sides
+    if not (width and height) or "cell_size" in cells.columns:
+        raise refusal(
+            key,
+            "a table by cell_id needs cells of one size, or polygons.",
+            f"Set `inputs.effort.cell_size`, or give `{key}.cells`.",
+        )
+    if effort.position == "nearest_origin":
+        x, y = sites.x + np.copysign(width / 2, sites.x), sites.y + np.copysign(height / 2, sites.y)
+        return site_of, replace(sites, x=x, y=y)
     return site_of, replace(sites, to_centre=to_centre(cast(Corner, effort.position)))
 
 

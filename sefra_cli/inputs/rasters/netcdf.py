@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import cf_xarray  # noqa: F401 (it gives datasets their `cf`)
 import netCDF4
@@ -29,18 +30,12 @@ _NAMES = {"X": {"x", "easting", *_LONGITUDES}, "Y": {"y", "northing", "lat", "la
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[xr.Dataset]:
+def _opened(path: Path) -> Iterator[Any]:
     """Values stay as they are stored, since `no_data` and the valid range refer to those."""
     try:
-        with xr.open_dataset(
-            path.resolve(),
-            engine="netcdf4",
-            mask_and_scale=False,
-            decode_times=False,
-            decode_timedelta=False,
-            cache=False,
-        ) as dataset:
-            yield dataset
+        backend: Any = xr.backends.NetCDF4DataStore  # far faster to open than a whole dataset
+        with backend.open(path.resolve()) as store:
+            yield store
     except (OSError, RuntimeError, ValueError, TypeError, AttributeError) as error:
         raise refusal(
             path, f"this NetCDF file cannot be read ({error}).", "Write it again."
@@ -49,8 +44,8 @@ def _opened(path: Path) -> Iterator[xr.Dataset]:
 
 def read_netcdf(path: Path, layer: Layer, density: Density, key: str) -> Stack:
     refuse_cut_file(path)
-    with _opened(path) as stored, warnings.catch_warnings(action="ignore"):
-        dataset = xr.decode_cf(stored, decode_times=False, decode_timedelta=False)
+    with _opened(path) as store, warnings.catch_warnings(action="ignore"):
+        dataset = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
         name, x_name, y_name = _choose_variable(dataset, layer.variable, path, key)
         variable = dataset[name]
         cells = dataset.sizes[x_name] * dataset.sizes[y_name]
@@ -63,15 +58,17 @@ def read_netcdf(path: Path, layer: Layer, density: Density, key: str) -> Stack:
         others = [str(other) for other in variable.dims if other not in {x_name, y_name}]
         dimensions = label_dimensions(dataset, others, layer, density, path, key)
         whole_period = period_of_whole(dataset, variable)
-        attributes = stored[name].attrs
+        attributes = store.get_variables()[name].attrs
         packing = Packing(
             float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
         )
 
     def read(places: tuple[int, ...]) -> np.ndarray:
-        with _opened(path) as dataset:
-            part = dataset[name].variable.isel(dict(zip(others, places, strict=True)))
-            values = unpack(_masked(part.transpose(y_name, x_name), packing), packing, density)
+        with _opened(path) as store:
+            part = store.get_variables()[name].isel(dict(zip(others, places, strict=True)))
+            values = unpack(
+                _masked(part.load().transpose(y_name, x_name), packing), packing, density
+            )
         result = np.full((grid.rows, grid.columns), np.nan, values.dtype)
         result[np.ix_(rows, columns)] = values
         return result

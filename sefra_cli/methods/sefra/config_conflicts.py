@@ -9,7 +9,7 @@ from sefra_cli.methods.sefra.config import Catchability, SefraConfig
 from sefra_cli.methods.sefra.config_species import Fate, PopulationSource, Unit
 from sefra_cli.methods.sefra.inputs import EFFORT_COLUMNS, NECROPSY_COLUMNS, population_columns
 from sefra_cli.phrases import listing, suggestion
-from sefra_cli.spatial.config import DENSITY_COLUMNS
+from sefra_cli.spatial.config import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
 
 _KEEP_ONE = "Keep one. To remove an inherited key, set it to null."
 
@@ -64,9 +64,10 @@ def _event_conflicts(config: SefraConfig) -> Iterator[Conflict]:
     yield from event_conflicts(config.inputs, config.groom)
     for name, unit in config.units.items():
         if unit.density:
-            yield from unknown_columns(
-                unit.density, DENSITY_COLUMNS, config.place_of(name, "density")
-            )
+            keys = config.place_of(name, "density")
+            yield from unknown_columns(unit.density, DENSITY_COLUMNS, keys)
+            if cells := unit.density.cells:
+                yield from unknown_columns(cells, DENSITY_CELL_COLUMNS, (*keys, "cells"))
         elif unit.unavailable:
             cause = "availability scales a density, and there is none."
             yield config.place_of(name, "unavailable"), cause, "Give `density`."
