@@ -154,6 +154,10 @@ class TableOptions(Section):
     """For a column of codes: what each code means, as in `alive: {A1: alive, D: dead}`."""
     where: Where = {}
     """Keeps only the rows that meet these conditions. The default is all rows."""
+    ignore: list[str] = []
+    """Headers of unused columns that you have looked at. sefra then does not question them."""
+    coordinates: Literal["decimal", "degrees_minutes"] | None = None
+    """With `degrees_minutes`, 173.45 means 173° 45′. The default is decimal degrees."""
     encoding: str | None = None
     """The text encoding, such as `cp1250`. Without it: UTF-8 or UTF-16, or else Windows-1252."""
     decimal: Literal["point", "comma"] | None = None

@@ -38,6 +38,9 @@ def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
     if isinstance(value, BaseModel | dict):
         if isinstance(value, dict):
             yield ".".join(keys), json.dumps(list(value), ensure_ascii=False)
+        for key in getattr(value, "confirmed_by_writing", ()):
+            if key in vars(value) and key in getattr(value, "model_fields_set", ()):
+                yield ".".join((*keys, key, "is_written")), "true"
         for key, child in (value if isinstance(value, dict) else vars(value)).items():
             yield from leaves(child, (*keys, str(key)))
     elif isinstance(value, list) and any(isinstance(item, BaseModel | Path) for item in value):
@@ -58,9 +61,11 @@ def as_yaml(config: RunConfig, folder: Path) -> str:
 
     def dump(each: RunConfig) -> dict[str, Any]:
         context = {"folder": folder.resolve()}
-        return each.model_dump(
+        data = each.model_dump(
             mode="json", exclude_none=True, exclude={"sensitivities"}, context=context
         )
+        _drop_unconfirmed(each, data)
+        return data
 
     data = dump(config)
     if config.sensitivities:
@@ -69,6 +74,23 @@ def as_yaml(config: RunConfig, folder: Path) -> str:
         }
         data["sensitivities"] = {name: _difference(data, each) for name, each in variants.items()}
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=100)
+
+
+def _drop_unconfirmed(section: BaseModel, data: dict[str, Any]) -> None:
+    """Written out, such a default would confirm what the user did not."""
+    for key in set(getattr(section, "confirmed_by_writing", ())) - section.model_fields_set:
+        data.pop(key, None)
+    for key, child in vars(section).items():
+        if isinstance(child, BaseModel) and isinstance(data.get(key), dict):
+            _drop_unconfirmed(child, data[key])
+
+
+def columns_in_rules(value: Any) -> Iterator[str]:
+    """The columns that any `where` rule of a config, or of a part of one, names."""
+    if isinstance(value, BaseModel | dict):
+        for key, child in (value if isinstance(value, dict) else vars(value)).items():
+            is_rule = str(key).endswith("where") and isinstance(child, dict)
+            yield from child if is_rule else columns_in_rules(child)
 
 
 def _difference(base: dict[str, Any], variant: dict[str, Any]) -> dict[str, Any]:

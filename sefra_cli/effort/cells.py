@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sefra_cli.config.columns import QUADRANT
 from sefra_cli.config.schema import fold
 from sefra_cli.effort.artefacts import CELL_SHAPES
 from sefra_cli.effort.columns import CELL, CELL_COLUMNS, CELL_SIDES, POSITION
@@ -58,8 +59,18 @@ class Placer:
     def __post_init__(self) -> None:
         self.cells = _read_cells(self.context, self.source) if self.source.cells else None
         self.has_sizes: bool | None = True if "cell_size" in self.source.columns else None
+        self.multiples: set[tuple[float, float]] = set()  # a few of the positions
+        is_drawn = (
+            self.cells is not None and "cell_size" not in self.cells and "cell_width" in self.cells
+        )
+        self.may_be_corners = "position" not in self.source.model_fields_set and not is_drawn
 
     def __call__(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = self._placed(rows)
+        self._watch_corners(rows)
+        return rows
+
+    def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
         source = self.source
         if self.cells is not None:
             if "cell_id" not in rows:
@@ -73,6 +84,35 @@ class Placer:
             # Unless the config names it, a column of this name may mean something else.
             self.has_sizes = any(map(parse_cell_size, rows["cell_size"].unique()))
         return _as_cells(rows, source, bool(self.has_sizes), self.context.problems)
+
+    def _watch_corners(self, rows: pd.DataFrame) -> None:
+        if not (self.may_be_corners and set(CELL) <= set(rows)):
+            return
+        cells = rows[CELL].dropna()
+        steps = cells[POSITION].to_numpy() / cells[CELL_SIDES].to_numpy()
+        self.may_be_corners = bool(np.allclose(steps, steps.round(), rtol=0, atol=1e-4))
+        self.multiples |= set(cells[POSITION].drop_duplicates()[:2].itertuples(index=False))
+
+    def question_corners(self) -> None:
+        """Call it after the last chunk. Most grids have their edges on multiples of their size."""
+        source = self.source
+        if QUADRANT.name in source.columns and source.position not in {"centre", "nearest_origin"}:
+            self.context.warn(
+                "quadrant_corner",
+                "A corner beside a quadrant",
+                f"Each position is read as its cell's {source.position} corner, in every quadrant.",
+                "Tables with a quadrant usually give the corner nearest 0°, 0°. If this one does, "
+                f"set `{KEY}.position: nearest_origin`.",
+            )
+        if self.may_be_corners and len(self.multiples) > 1:
+            self.context.warn(
+                "corner_positions",
+                "Positions that look like corners",
+                "Every position of the effort is a multiple of the cell size, as corners are, and "
+                "it is read as its cell's centre.",
+                f"Set `{KEY}.position` to the corner, such as south_west. If they are centres, set "
+                "it to centre.",
+            )
 
     def look_up(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With what the table of cells says of each row's `cell_id`."""

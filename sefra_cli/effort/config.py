@@ -55,6 +55,8 @@ class ObserverSource(RecordSource):
 
 
 class EffortSource(TableSource):
+    confirmed_by_writing = ("position",)
+
     layout: Annotated[Literal["summed", "events"], or_named_layout("summed", "events")] = "summed"
     """A row per year and group, or per fishing event or cell; or a named layout or its file."""
     unit: Label = "events"

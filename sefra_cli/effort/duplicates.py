@@ -10,11 +10,12 @@ from sefra_cli.config.schema import fold
 from sefra_cli.effort.artefacts import EVENTS_READ
 from sefra_cli.effort.calendar import has_time_of_day
 from sefra_cli.effort.linking import plain_ids
+from sefra_cli.effort.repeats import question_dropped, question_kept
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.rows import blame, place
 from sefra_cli.phrases import count
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe
+from sefra_cli.pipeline.parquet import describe, labels_of
 
 DESCRIPTION = "Drop rows that repeat an earlier one."
 _HASHES_AT_ONCE = 20_000_000
@@ -79,44 +80,94 @@ def repeated_events(context: Context[Any], policy: str, gridded: bool = False) -
                 "note",
             )
 
-    if "event_id" in schema.names:
-        columns = ["event_id"]
-    elif {"vessel", "date"} <= set(schema.names):
-        columns = [name for name in ("vessel", "date", "latitude") if name in schema.names]
-    else:
-        note_unchecked(n_rows)
-        return none
-
     def scan(wanted: Sequence[str] | None) -> Iterable[pd.DataFrame]:
         return context.chunks(EVENTS_READ, "repeats", wanted)
 
-    if policy == "keep" or (columns == ["event_id"] and _always_rises(scan)):
+    def timed(rows: pd.DataFrame) -> np.ndarray:
+        if "event_id" in rows:
+            return np.ones(len(rows), bool)
+        if not {"vessel", "date"} <= set(rows):
+            return np.zeros(len(rows), bool)
+        return has_time_of_day(rows) & (rows["vessel"] != "").to_numpy()
+
+    if policy == "keep" or ("event_id" in schema.names and _always_rises(scan)):
         return none
+    if "event_id" in schema.names:
+        columns = ["event_id"]
+    else:
+        columns = [name for name in ("vessel", "date", "latitude") if name in schema.names]
+    rows, checked = pd.DataFrame(), 0
+    if "event_id" in columns or {"vessel", "date"} <= set(columns):
+        rows, checked = _alike(scan, columns, timed, n_rows)
+    note_unchecked(n_rows - checked)
+    has_files = checked < n_rows and len(labels_of(context.path_of(EVENTS_READ), "source_file")) > 1
+    if checked < n_rows and (gridded or has_files):
+        _question_untimed(context, scan, lambda rows: ~timed(rows), gridded)
+    if rows.empty:
+        return none
+    is_repeat = repeats(rows, "event_id", policy, context.problems)
+    if policy == "drop" and is_repeat.any():
+        first = _first_alike(rows)
+        concerned = is_repeat | rows.index.isin(first[is_repeat])
+        question_dropped(context, rows[concerned], first[concerned])
+    return rows.index[is_repeat].to_numpy()
 
-    def hashes(rows: pd.DataFrame) -> np.ndarray:
-        plain = _comparable(rows[columns])
-        return pd.util.hash_pandas_object(plain, index=False, categorize=False).to_numpy()
 
-    def timed(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows[has_time_of_day(rows) & (rows["vessel"] != "")] if "date" in columns else rows
+def _hashes(rows: pd.DataFrame) -> np.ndarray:
+    plain = _comparable(rows)
+    return pd.util.hash_pandas_object(plain, index=False, categorize=False).to_numpy()
 
+
+def _alike(
+    scan: Scan, columns: list[str], chosen: Callable[[pd.DataFrame], np.ndarray], n_rows: int
+) -> tuple[pd.DataFrame, int]:
+    """The rows that may be the same as a chosen one in these columns, and how many are chosen."""
     # Only hashes are held, and for a very long table only a share of them at a time.
     shares = -(-n_rows // _HASHES_AT_ONCE)
     suspects, checked = [], 0
     for share in range(shares):
-        parts = (hashes(timed(rows)) for rows in scan(columns))
+        parts = (_hashes(rows)[chosen(rows)] for rows in scan(columns))
         held = np.concatenate(
             [part[part % shares == share] if shares > 1 else part for part in parts]
         )
         held.sort()
         checked += len(held)
         suspects.append(held[1:][held[1:] == held[:-1]])
-    note_unchecked(n_rows - checked)
-    twice = np.concatenate(suspects)
-    if not len(twice):
-        return none
-    rows = pd.concat(rows[pd.Series(hashes(rows)).isin(twice).to_numpy()] for rows in scan(None))
-    return rows.index[repeats(rows, "event_id", policy, context.problems)].to_numpy()
+    if not len(twice := np.concatenate(suspects)):
+        return pd.DataFrame(), checked
+    found = (rows[pd.Series(_hashes(rows[columns])).isin(twice).to_numpy()] for rows in scan(None))
+    return pd.concat(found), checked
+
+
+def _first_alike(rows: pd.DataFrame) -> pd.Series:
+    """For each row, the first that is the same in every column read."""
+    plain = _comparable(rows.drop(columns=["source_file", "source_line"]))
+    same = plain.groupby(list(plain), dropna=False, observed=True, sort=False).ngroup()
+    return rows.index.to_series().groupby(same).transform("first")
+
+
+def _question_untimed(
+    context: Context[Any], scan: Scan, untimed: Callable[[pd.DataFrame], np.ndarray], gridded: bool
+) -> None:
+    """Two tows of one day may be alike. Two cells seldom are, and nor are rows of two files."""
+    schema, n_rows = describe(context.path_of(EVENTS_READ))
+    columns = [name for name in schema.names if not name.startswith("source_")]
+
+    def chosen(rows: pd.DataFrame) -> np.ndarray:
+        return untimed(rows) & (rows["effort"].to_numpy() != 0 if "effort" in rows else True)
+
+    # Without `effort`, each row may count as 1, and rows of one cell are then meant to be alike.
+    across_files_only = not gridded or "effort" not in columns
+    rows = _alike(scan, columns, chosen, n_rows)[0]
+    if rows.empty:
+        return
+    first = _first_alike(rows)
+    if across_files_only:
+        files = rows["source_file"].astype("str")
+        is_concerned = (files != files[first].to_numpy()) | (first == rows.index)
+        rows, first = rows[is_concerned], first[is_concerned]
+    if first.duplicated().any():
+        question_kept(context, rows, first)
 
 
 def _always_rises(scan: Scan) -> bool:

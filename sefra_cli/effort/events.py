@@ -17,6 +17,7 @@ from sefra_cli.effort.columns import CAPTURES, CELL, POSITION
 from sefra_cli.effort.config import Grooming, GroupRule, Inputs
 from sefra_cli.effort.duplicates import repeated_events
 from sefra_cli.effort.event_rules import EventRules, Known, lacks_position
+from sefra_cli.effort.future_years import in_the_future, judge_future_effort
 from sefra_cli.effort.groups import Groups
 from sefra_cli.effort.identification import Target
 from sefra_cli.effort.ledger import Ledger
@@ -88,11 +89,12 @@ def groom_events(
         captures = records.captures(job.targets, observers, job.all_dead)
         rules.known.captures = captures.groupby("event")[list(CAPTURES)].sum()
 
-    sums, with_captures = [], []
+    sums, with_captures, future = [], [], []
     kept = [column.name for column in EVENTS.columns] + list(job.carried)
     unknown = UnknownStatus(job.settings.unknown_status, job.all_dead)
     for rows in _groomed(context, rules, records.sample):
         rows = unknown.see(rows, ledger)
+        future.append(in_the_future(rows)[["fishing_year", "source_file", "source_line"]])
         rows = rows.assign(
             fishery_group=rows["group"], live_captures=rows.get("live_captures", np.int8(0))
         )
@@ -114,6 +116,7 @@ def groom_events(
             "no event is left to assess.",
             "Check `groom.years`, `groom.study_area` and the groups' rules.",
         )
+    judge_future_effort(context, pd.concat(future), strata["fishing_year"])
     speak_of_losses(context, ledger, strata["effort"].sum())
     check_months(context, by_month, job.settings.fishing_year_start)
     return strata, _captures_used(pd.concat(with_captures), captures, job, ledger)

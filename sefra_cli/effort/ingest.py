@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sefra_cli.config.columns import QUADRANT, Column, Kind
+from sefra_cli.config.columns import Column, Kind
 from sefra_cli.config.rules import Between, Where
 from sefra_cli.effort import statuses
 from sefra_cli.effort.artefacts import EVENTS_READ
@@ -46,7 +46,6 @@ def ingest_events(
     done, found, placer = 0, [], None
     with unread.gathering():
         placer = Placer(context, effort)
-        _question_corner(context, effort)
         chunks = read_chunks(effort, columns, KEY, context.problems, False, log=context.reading)
         for chunk in read_ahead(chunks):
             chunk = placer(with_time(_with_date(chunk, effort, context.problems)))
@@ -55,20 +54,10 @@ def ingest_events(
             context.write(EVENTS_READ, chunk)
             done, found = done + len(chunk), list(chunk.columns)
             context.listener.advanced(f"{done:,} events", 0, None)
+        placer.question_corners()
     context.problems.extend(unread)
     unread += RecordReader(context, inputs, found, extra, placer).read_all()
     return done > 0 and not unread
-
-
-def _question_corner(context: Context[Any], effort: EffortSource) -> None:
-    if QUADRANT.name in effort.columns and effort.position not in {"centre", "nearest_origin"}:
-        context.warn(
-            "quadrant_corner",
-            "A corner beside a quadrant",
-            f"Each position is read as its cell's {effort.position} corner, in every quadrant.",
-            "Tables with a quadrant usually give the corner nearest 0°, 0°. If this one does, set "
-            f"`{KEY}.position: nearest_origin`.",
-        )
 
 
 def named_column(header: str, kind: Kind, key: str) -> Column:

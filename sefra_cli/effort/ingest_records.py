@@ -22,6 +22,8 @@ from sefra_cli.effort.config import Inputs, LinkedSource
 from sefra_cli.effort.link_columns import CELL_LINK, named_links, with_shared_headers
 from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs.tables import read_table
+from sefra_cli.inputs.time_zones import offsets_of, to_utc
+from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
 
 _COUNTS = (*CAPTURES, "captures")
@@ -89,7 +91,33 @@ class RecordReader:
         has_cells = self.placer and self.placer.cells is not None
         if self.placer and has_cells and "cell_id" in rows and "latitude" not in rows:
             self.placer.look_up(rows)  # only to refuse a cell that is not listed
-        return with_time(rows)
+        return self._in_zone_of_effort(with_time(rows), key)
+
+    def _in_zone_of_effort(self, rows: pd.DataFrame, key: str) -> pd.DataFrame:
+        """Times are compared as they are written, so those that state another zone are moved."""
+        log = self.context.reading
+        theirs, ours = (
+            log.accounts[k].zones if k in log.accounts else set() for k in (key, "inputs.effort")
+        )
+        if "date" not in rows or not (theirs and ours) or theirs == ours:
+            return rows
+        if len(theirs) > 1 or len(ours) > 1:  # as in local time, with its summer time
+            if offsets_of(theirs) <= offsets_of(ours) or offsets_of(ours) <= offsets_of(theirs):
+                return rows
+            cause = (
+                f"these times are in {listing(sorted(theirs))}, and those of the effort are in "
+                f"{listing(sorted(ours))}."
+            )
+            raise refusal(key, cause, "Save both tables in one time zone.")
+        (own,), (zone,) = theirs, ours
+        moved = (
+            to_utc(rows["date"], own).dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+        )
+        changed = (moved != rows["date"])[moved.notna()].sum()
+        log.changed(
+            key, "time_zone", f"Move times from {own} to the effort's {zone}.", len(rows), changed
+        )
+        return rows.assign(date=moved.astype("datetime64[ms]"))
 
     def _in_use(self, columns: Sequence[Column], source: LinkedSource) -> list[Column]:
         if self._by_strata:

@@ -48,14 +48,22 @@ def speak_of_losses(context: Context[Any], ledger: Ledger, effort_used: float) -
         "study_area": "Effort outside the study area",
     }.items():
         if rows := ledger.entry(rule)["rows_dropped"]:
-            many = rows > _ROUTINE * ledger.entry(rule)["rows_in"]
+            entry = ledger.entry(rule)
+            many = rows > _ROUTINE * entry["rows_in"] or entry["captures_lost"] > 0
             finding = f"Set aside: {count(rows, 'row')}, with {_cost(ledger, rule, effort_used)}."
             context.warn(rule, title, finding, _LISTED, "warn" if many else "note")
     for table in ("observers", "captures"):
         if rows := ledger.of(table).entry("duplicates")["rows_dropped"]:
-            finding = f"Set aside: {count(rows, 'row')} of `inputs.{table}`."
+            lost = ledger.of(table).entry("duplicates")["captures_lost"]
+            with_captures = f", with {count(lost, 'capture')}" if lost else ""
+            finding = f"Set aside: {count(rows, 'row')} of `inputs.{table}`{with_captures}."
             remedy = f"They are listed in groom/set_aside_{table}.parquet."
-            context.warn(f"repeated_{table}", "Repeated records", finding, remedy, "note")
+            context.warn(
+                f"repeated_{table}", "Repeated records", finding, remedy, "warn" if lost else "note"
+            )
+    if lost := ledger.entry("no_effort")["captures_lost"]:
+        finding = f"The fit lacks {count(lost, 'capture')} on rows with no effort."
+        context.warn("no_effort", "Captures with no effort", finding, _LISTED)
     if rows := ledger.entry("observer_effort")["rows_changed"]:
         context.warn(
             "observer_effort",

@@ -240,6 +240,7 @@ class Records:
             events = self._by_observer(rows, observers) if len(rows) else pd.Series(dtype="float64")
         if events is not None and (links or self.sample):
             # First, so that what is said of the others is said only of those that matter.
+            self._warn_of_lost_strata(rows[events == SET_ASIDE], links)
             rows = ledger.drop(rows, events == SET_ASIDE, "outside", _OUTSIDE.format("captures"))
         identification = Identification(self.context, source, self.settings, ledger, targets)
         rows, names = identification.apply(rows)
@@ -287,6 +288,18 @@ class Records:
         return rows.assign(
             event=events.dropna().astype(np.int64), population_unit=names.loc[rows.index]
         )
+
+    def _warn_of_lost_strata(self, captures: pd.DataFrame, links: CaptureLinks | None) -> None:
+        """Not those of other years, nor those whose own position is outside the study area."""
+        dated = links.strata.records.loc[captures.index] if links else self.scan.dated(captures)
+        if len(lost := captures[~self.scan.is_outside(dated)]):
+            self.context.warn(
+                "captures_set_aside",
+                "Captures whose effort was set aside",
+                f"The fit lacks {count(lost[list(CAPTURES)].sum(axis=None), 'capture')}, because "
+                f"the rules dropped all of their effort: {places(lost)}.",
+                "They are listed in groom/set_aside_captures.parquet. Check that this is meant.",
+            )
 
     def _by_observer(self, rows: pd.DataFrame, observers: pd.DataFrame) -> pd.Series:
         event_of = observers["event"].groupby(linking.plain_ids(observers["observer_id"]))

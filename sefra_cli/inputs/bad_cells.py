@@ -24,6 +24,10 @@ class BadCells:
             value = "" if pd.isna(row[column.name]) else str(row[column.name]).strip()
             return f"{header} is {repr(value[:60]) if value else 'empty'}{cause}."
 
+        if str(self.raw[column.name][rows].iloc[0]).startswith("="):
+            remedy = (
+                "This formula has no stored result. Open the file in a spreadsheet, and save it."
+            )
         blame(self.problems, self.raw[rows], describe, remedy)
 
     def require(self, column: Column, missing: pd.Series) -> None:

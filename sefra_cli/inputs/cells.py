@@ -12,7 +12,7 @@ from sefra_cli.inputs.bad_cells import BadCells
 from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates, standard_longitudes, widened
 from sefra_cli.inputs.dates import EARLIEST, LATEST, DateReader, parse_clock, parse_month
 from sefra_cli.inputs.fishing_years import is_split, parse_fishing_year
-from sefra_cli.inputs.flags import HEADERS_OF_DEATHS, UNKNOWN_STATUS, parse_flag, parse_status
+from sefra_cli.inputs.flags import UNKNOWN_STATUS, names_deaths, parse_flag, parse_status
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
 from sefra_cli.inputs.text import as_identifiers, as_labels, as_text
@@ -126,7 +126,7 @@ class CellReader:
 
     def _flags(self, column: Column) -> pd.Series:
         if column.name == "alive":
-            if header_key(self.headers.get("alive", "")) in HEADERS_OF_DEATHS:
+            if names_deaths(header_key(self.headers.get("alive", ""))) and not self._is_recoded():
                 self.bad.refuse(
                     column,
                     as_text(self.raw["alive"]).map(parse_flag).notna(),
@@ -144,6 +144,12 @@ class CellReader:
             f"`{self.key}.values.{column.name}`."
         )
         return self._coded(column, parse_flag, range(2), ", which is neither yes nor no", remedy)
+
+    def _is_recoded(self) -> bool:
+        """Whether `values` says what this column's yes and no mean."""
+        names = {"alive", header_key(self.headers["alive"])}
+        listed = [codes for name, codes in self.source.values.items() if header_key(name) in names]
+        return len({parse_flag(code) for codes in listed for code in codes} & {0, 1}) == 2
 
     def _check_zone(self, column: Column) -> None:
         if zone := getattr(self.source, "time_zone", None):
@@ -198,13 +204,17 @@ class CellReader:
                 "Write decimal degrees, such as -50.5, or 50°30'S.",
             )
         lowest, highest = LIMITS[column.kind]
-        self.bad.refuse(
-            column,
-            (values < lowest) | (values > highest),
-            f", and a {column.kind} lies between {lowest} and {highest}",
-            "Check that latitude and longitude are not swapped. Leave an unknown position empty.",
-        )
-        return standard_longitudes(values) if column.kind == "longitude" else values
+        # The ends alone are far quicker to test, and nearly always settle it.
+        array = values.to_numpy()
+        least, most = np.fmin.reduce(array, initial=0), np.fmax.reduce(array, initial=0)
+        if least < lowest or most > highest:
+            self.bad.refuse(
+                column,
+                (values < lowest) | (values > highest),
+                f", and a {column.kind} lies between {lowest} and {highest}",
+                "Check that latitude and longitude are not swapped. Leave unknown ones empty.",
+            )
+        return standard_longitudes(values) if column.kind == "longitude" and most >= 180 else values
 
     def _numbers(self, column: Column, parsed: Parsed | None) -> pd.Series:
         if parsed is None:

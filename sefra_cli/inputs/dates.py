@@ -31,6 +31,7 @@ _RUN_TOGETHER = (
 )
 EARLIEST, LATEST = np.datetime64("1900-01-01", "s"), np.datetime64("2200-01-01", "s")
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
+EPOCH_1904 = np.datetime64("1904-01-01", "s")  # of workbooks from older Macs
 
 
 def parse_month(text: str) -> int | None:
@@ -99,6 +100,7 @@ def _may_start_with_year(first: pd.Series, last: pd.Series) -> bool:
 @dataclass
 class DateReader:
     order: str | None = None  # dmy, mdy or ymd: declared, or else shown by the dates so far
+    day_zero: np.datetime64 = _EXCEL_EPOCH  # of a spreadsheet's count of days
 
     def parse(self, text: pd.Series) -> tuple[pd.Series, pd.Series]:
         """The clock time as written (NaT where it is none), and which rows are ambiguous."""
@@ -130,7 +132,7 @@ class DateReader:
         # A spreadsheet's count of days, from a cell that lost its format.
         serial = text.str.fullmatch(r"[2-6][0-9]{4}([.,][0-9]+)?").to_numpy()
         days = text[serial].str.replace(",", ".").astype("float64").to_numpy()
-        values[serial] = _EXCEL_EPOCH + np.round(days * 86400).astype("timedelta64[s]")
+        values[serial] = self.day_zero + np.round(days * 86400).astype("timedelta64[s]")
         return values, ambiguous.to_numpy()
 
     def _arrange(self, parts: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series, pd.Series]:

@@ -80,7 +80,7 @@ def _find_header(head: list[str], wanted: list[str], path: Path) -> tuple[int, s
             except csv.Error:
                 continue
             cells = [cell for cell in cells if cell.strip()]
-            matches = len(keys.intersection(map(header_key, cells)))
+            matches = len(keys.intersection(map(header_key, set(cells))))
             # A sentence splits at spaces too, so they count only for a whole header.
             if delimiter == " " and matches < max(2, len(cells) / 2):
                 continue

@@ -67,6 +67,13 @@ def without_float_error(values: pd.Series) -> pd.Series:
     return rounded.where(np.isfinite(rounded) & (scale >= 1), values)
 
 
+def from_minutes(written: pd.Series) -> pd.Series:
+    """173.455 is 173° 45.5′. The result is NaN where that would be 60 minutes or more."""
+    degrees = np.trunc(written)
+    minutes = ((written - degrees) * 100).round(8)
+    return np.copysign(degrees + minutes / 60, written).round(11).where(minutes.abs() < 60)
+
+
 def quadrant_signs(cells: pd.Series) -> pd.DataFrame:
     """The sign of each row's `latitude` and `longitude`, which is NaN for an unknown code."""
     letters = as_identifiers(cells).str.lower().replace(QUADRANTS)

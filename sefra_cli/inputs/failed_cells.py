@@ -6,6 +6,7 @@ calamine gives them as empty cells, which would pass for values that were left o
 import io
 import re
 import zipfile
+from typing import Any
 
 import xlrd
 from python_calamine import CalamineError
@@ -17,22 +18,31 @@ _EXCEL_ERROR = re.compile(rb'(<(?:\w+:)?c\s(?:[^>]*\s)?t=)"e"')
 _EXCEL_UNCALCULATED = re.compile(
     rb'<((?:\w+:)?)c\b((?:(?!t="str")[^>])*)><\1f\b[^>]*>([^<]*)</\1f>(?:<\1v\s*/>|<\1v></\1v>)?</\1c>'
 )
+# XlsxWriter stores 0 for every formula, and marks the workbook to be calculated when it is opened.
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_FORMULA_RESULT = re.compile(rb"(</f>)<v>([^<]+)</v>")
 _OPEN_DOCUMENT_ERROR = re.compile(rb'(?:office:string-value=""\s+)?calcext:value-type="error"')
+
+
+def open_binary(content: bytes, title: str | None = None) -> Any:
+    """An `.xls` workbook, or one of its sheets."""
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content,
+            logfile=io.StringIO(),
+            on_demand=True,
+            ignore_workbook_corruption=True,
+        )
+        return book if title is None else book.sheet_by_name(title)
+    except Exception as error:  # xlrd meets damage with a bare assertion or IndexError too
+        raise CalamineError("it is damaged") from error
 
 
 def binary_errors(content: bytes, title: str) -> dict[tuple[int, int], str]:
     """Those of one sheet of an `.xls` file, by row and column."""
     if not content.startswith(xlrd.XLS_SIGNATURE):
         return {}
-    try:
-        sheet = xlrd.open_workbook(
-            file_contents=content,
-            logfile=io.StringIO(),
-            on_demand=True,
-            ignore_workbook_corruption=True,
-        ).sheet_by_name(title)
-    except Exception as error:  # xlrd meets damage with a bare assertion or IndexError too
-        raise CalamineError("it is damaged") from error
+    sheet = open_binary(content, title)
     return {
         (row, column): xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR!")
         for row in range(sheet.nrows)
@@ -50,7 +60,8 @@ def with_failures_shown(content: bytes) -> io.BytesIO:
             parts = {name: archive.read(name) for name in archive.namelist()}
     except (*BAD_ARCHIVE, OSError) as error:
         raise CalamineError("it is damaged") from error
-    shown = {name: _shown(name, part) for name, part in parts.items()}
+    is_pending = bool(_TO_BE_CALCULATED.search(parts.get("xl/workbook.xml", b"")))
+    shown = {name: _shown(name, part, is_pending) for name, part in parts.items()}
     if shown == parts:
         return io.BytesIO(content)
     with zipfile.ZipFile(rewritten := io.BytesIO(), "w") as archive:
@@ -60,7 +71,7 @@ def with_failures_shown(content: bytes) -> io.BytesIO:
     return rewritten
 
 
-def _shown(name: str, part: bytes) -> bytes:
+def _shown(name: str, part: bytes, is_pending: bool) -> bytes:
     if name == "content.xml":
         return _OPEN_DOCUMENT_ERROR.sub(b"", part)
     if not (name.startswith("xl/worksheets/") and name.endswith(".xml")):
@@ -69,6 +80,8 @@ def _shown(name: str, part: bytes) -> bytes:
     if b't="e"' in part:
         part = _EXCEL_ERROR.sub(rb'\1"str"', part)
     if b"</f>" in part or b":f>" in part:
+        if is_pending and all(result == b"0" for _, result in _FORMULA_RESULT.findall(part)):
+            part = _FORMULA_RESULT.sub(rb"\1", part)
         part = _EXCEL_UNCALCULATED.sub(_as_formula_text, part)
     return part
 

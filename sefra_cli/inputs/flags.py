@@ -1,6 +1,7 @@
 """Yes and no, and alive and dead, as people write them."""
 
 import math
+import re
 
 _PLAIN = dict.fromkeys(("y", "yes", "t", "true", "1", "1.0", "1,0"), 1.0) | dict.fromkeys(
     ("n", "no", "f", "false", "0", "0.0", "0,0"), 0.0
@@ -10,7 +11,15 @@ _FLAGS = _PLAIN | {"x": 1.0, "observed": 1.0, "unobserved": 0.0, "not observed":
 _STATUSES = _PLAIN | {"alive": 1.0, "live": 1.0, "a": 1.0, "released alive": 1.0}
 _STATUSES |= {"dead": 0.0, "d": 0.0}
 UNKNOWN_STATUS = ("unknown", "u", "?")
-HEADERS_OF_DEATHS = ("dead", "is_dead", "died", "death", "killed", "mortality")
+_DEATH = re.compile(
+    r"dead|death|died|kill|mortal|drown|deceas|fatal|lethal|muert|(^|_)(morte?s?|tot|doa)($|_)"
+)
+_LIFE = re.compile(r"live|surviv|viv|leb|(^|_)(not|non)")
+
+
+def names_deaths(words: str) -> bool:
+    """Whether a header, as `header_key` gives it, is about dead animals and not about live ones."""
+    return bool(_DEATH.search(words)) and not _LIFE.search(words)
 
 
 def parse_flag(text: str) -> float:

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from sefra_cli.config.columns import NUMERIC, SOURCE_COLUMNS, Column
 from sefra_cli.config.schema import TableOptions, fold
@@ -12,8 +13,11 @@ from sefra_cli.inputs.arithmetic import Formula, operands, parse_formula
 from sefra_cli.phrases import listing, suggestion
 
 _MAY_BE_ARITHMETIC = (*NUMERIC, "latitude", "longitude")
+_MOST_UNNAMED = 30
+MOST_UNUSED = 200  # of the columns that nothing names, no more are kept or questioned
 
 
+@lru_cache(100_000)
 def header_key(header: str) -> str:
     """Letter case, and spaces, dots or dashes for underscores, make no difference."""
     return re.sub(r"[\s_.\-\ufeff]+", "_", fold(header)).strip("_")
@@ -75,6 +79,7 @@ class Plan:
     tested: dict[str, str] = field(default_factory=dict)  # the name behind each key of `where`
     recoded: dict[str, str] = field(default_factory=dict)  # each name's key in `values`
     parts: list[str] = field(default_factory=list)
+    others: list[str] = field(default_factory=list)  # those kept as text, for rules to use
 
     def has(self, name: str) -> bool:
         return name in self.positions or name in self.joins or name in self.formulas
@@ -154,16 +159,20 @@ class _Planner:
                     f"Correct `{self.key}.columns`.",
                 )
 
-    def add_others(self, columns: Sequence[Column]) -> None:
+    def add_others(self, columns: Sequence[Column], named: Collection[str]) -> None:
         positions = self.plan.positions
         taken = {column.name for column in (*columns, *SOURCE_COLUMNS) if not column.only_if_named}
         declared = {position for name, position in positions.items() if name not in self.plan.parts}
         for position, header in enumerate(self.plan.headers):
-            if position not in declared:
-                name = header_key(header)
+            name = header_key(header)
+            has_room = len(self.plan.others) < (MOST_UNUSED if name else _MOST_UNNAMED)
+            if position not in declared and (has_room or name in named):
                 is_free = name not in taken and not self.plan.has(name)
                 is_unique = name and len(self.found[name]) == 1 and is_free
-                positions[name if is_unique else f"{name or 'column'} ({position + 1})"] = position
+                self.plan.others.append(
+                    name if is_unique else f"{name or 'column'} ({position + 1})"
+                )
+                positions[self.plan.others[-1]] = position
 
     def add_rules(self) -> None:
         """A rule may call a column by sefra's name or by the file's header."""
@@ -186,17 +195,20 @@ def plan_columns(
     headers: Sequence[str],
     source: TableOptions,
     columns: Sequence[Column],
-    others: bool,
+    others: Collection[str] | None,
     place: str,
     key: str,
 ) -> Plan:
-    """Declared columns go by their names, and any `others` by their headers."""
+    """Declared columns go by their names. Unless `others` is None, the rest go by their headers.
+
+    Of a very wide table's other columns, only the first and those in `others` are kept.
+    """
     planner, declared = _Planner(headers, source, place, key), {c.name: c for c in columns}
     for name, written in _written(source, columns).items():
         planner.declare(declared[name], written)
     planner.refuse_double_counts(columns)
-    if others:
-        planner.add_others(columns)
+    if others is not None:
+        planner.add_others(columns, others)
     planner.add_rules()
     planner.problems.raise_if_any()
     return planner.plan

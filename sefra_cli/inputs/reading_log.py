@@ -1,7 +1,10 @@
 """What was done to the tables as they were read. It opens the ledger."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
+
+from sefra_cli.inputs.account import Account
 
 
 @dataclass(frozen=True, order=True)
@@ -19,6 +22,8 @@ class ReadingLog:
     # Each is by the table's key in the config, which no two threads share.
     steps: dict[str, dict[tuple[str, str], Counter[str]]] = field(default_factory=dict)
     doubts: dict[str, list[Doubt]] = field(default_factory=dict)
+    accounts: dict[str, Account] = field(default_factory=dict)
+    named_by_rules: Collection[str] = ()  # headers that the config's rules use, in any table
 
     def record(self, key: str, rule: str, description: str, **counts: float) -> None:
         """A step that is applied to one chunk after another has one entry."""

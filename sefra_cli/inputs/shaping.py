@@ -14,6 +14,7 @@ from sefra_cli.errors import Problems, refusal
 from sefra_cli.inputs import derived
 from sefra_cli.inputs.arithmetic import evaluate, operands
 from sefra_cli.inputs.cells import CellReader
+from sefra_cli.inputs.coordinates import parse_coordinates
 from sefra_cli.inputs.headers import Plan, header_key, header_of, part_name
 from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.numbers import MISSING
@@ -78,6 +79,8 @@ class Shaper:
         plan = self.plan
         rows = self._recode(rows, [name for name in plan.recoded if name not in plan.joins])
         rows = self._recode(self._join(rows), [name for name in plan.recoded if name in plan.joins])
+        if self.source.coordinates == "degrees_minutes":
+            rows = self._from_minutes(rows)
         # Rows that are not wanted go first, so that their cells are not judged.
         early, late = self._conditions(rows)
         rows = self._keep(rows, early)
@@ -150,6 +153,22 @@ class Shaper:
                 ~np.isfinite(result) & numbers[names].notna().all(axis=1),
                 lambda row, written=written: f"{written} divides by 0.",  # type: ignore[misc]
                 f"Correct the row, or leave such rows out with `{self.request.key}.where`.",
+            )
+        return rows
+
+    def _from_minutes(self, rows: pd.DataFrame) -> pd.DataFrame:
+        for name in (name for name in _POSITION if name in rows or name in self.plan.formulas):
+            if name in self.plan.formulas:
+                cause = "`coordinates` cannot be used on a position that is worked out."
+                raise refusal(self.request.key, cause, "Remove one of the two.")
+            text = as_text(rows[name])
+            decimal = derived.from_minutes(parse_coordinates(text, name))
+            self._log("coordinates", f"Read {name} as degrees.minutes.", rows, decimal.count())
+            rows = self._refuse(
+                rows.assign(**{name: decimal}),
+                decimal.isna() & ~text.str.lower().isin(MISSING),
+                lambda row, text=text: f"'{text[row.name]}' is not degrees and minutes.",  # type: ignore[misc]
+                f"Correct it, or remove `{self.request.key}.coordinates`.",
             )
         return rows
 

@@ -1,6 +1,5 @@
 """Read a user's table, from one file or many, into declared columns."""
 
-import filecmp
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -22,12 +21,15 @@ from sefra_cli.inputs.arrow_tables import (
     open_arrow,
     to_series,
 )
+from sefra_cli.inputs.copies import refuse_copies
 from sefra_cli.inputs.delimited import open_delimited
 from sefra_cli.inputs.formats import Format, kind_of
 from sefra_cli.inputs.headers import Plan, header_key, plan_columns, wanted_headers
 from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.shaping import Request, Shaper
-from sefra_cli.inputs.time_zones import UNSTATED_ZONE
+from sefra_cli.inputs.text import as_text
+from sefra_cli.inputs.time_zones import UNSTATED_ZONE, stated_zones
+from sefra_cli.inputs.watch import SAMPLE_ROWS, Watch
 from sefra_cli.phrases import listing
 
 CHUNK_ROWS = 100_000
@@ -65,7 +67,10 @@ def read_frame(
     """As `read_table`, for the attributes of polygons. `source_line` counts its rows from 1."""
     request = Request(options, columns, key, problems, log or ReadingLog(), others=False)
     table = in_memory(pa.Table.from_pandas(frame, preserve_index=False))
-    return _whole(_checked([_File(request, path, path.name).typed(table)], request, path), columns)
+    watch = Watch(request)
+    return _whole(
+        _checked([_File(request, watch, path, path.name).typed(table)], watch, path), columns
+    )
 
 
 def _whole(chunks: Iterator[pd.DataFrame], columns: Sequence[Column]) -> pd.DataFrame:
@@ -85,20 +90,29 @@ def read_chunks(
 ) -> Iterator[pd.DataFrame]:
     """As `read_table`, in bounded memory. Labels are categorical."""
     request = Request(source, columns, key, problems, log or ReadingLog(), others, may_be_empty)
-    paths = files_of(source.path)
+    paths, watch = files_of(source.path), Watch(request)
     files = [
-        _File(request, path, name_within(path, source.path), len(paths) == 1) for path in paths
+        _File(request, watch, path, name_within(path, source.path), len(paths) == 1)
+        for path in paths
     ]
     with file_errors(source.path):
-        _refuse_copies(paths)
-        yield from _checked([file.chunks() for file in files], request, source.path)
+        refuse_copies(paths)
+        yield from _checked([file.chunks() for file in files], watch, source.path)
+
+
+def read_unused(source: TableSource, columns: Sequence[Column], key: str) -> Iterator[pd.DataFrame]:
+    """The columns that nothing uses and `ignore` does not list, with each row's source."""
+    request = Request(source, columns, key, Problems(), ReadingLog())
+    with file_errors(source.path):
+        for path in files_of(source.path):
+            yield from _File(request, None, path, name_within(path, source.path)).chunks()
 
 
 def _checked(
-    files: list[Iterator[pd.DataFrame]], request: Request, path: Path
+    files: list[Iterator[pd.DataFrame]], watch: Watch, path: Path
 ) -> Iterator[pd.DataFrame]:
     """The chunks of all the files, which must agree on their columns and have some rows."""
-    problems = request.problems
+    request, problems = watch.request, watch.request.problems
     earlier, first, rows = len(problems), None, 0
     for chunk in (chunk for chunks in files for chunk in chunks):
         name = chunk["source_file"].cat.categories[0]
@@ -125,43 +139,18 @@ def _checked(
             "Check its values. `where` sees a column after `values` has changed it.",
         )
     request.question_where()
-
-
-def _is_packed(path: Path) -> bool:
-    return path.suffix.lower() in {".gz", ".bz2", ".xz", ".zip"}
-
-
-def _table_name(path: Path) -> Path:
-    """The same for t.csv, t.csv.gz and t.zip."""
-    path = path.with_suffix("") if _is_packed(path) else path
-    return path.with_suffix("") if path.suffix.lower() in {".csv", ".tsv", ".txt"} else path
-
-
-def _refuse_copies(files: list[Path]) -> None:
-    by_table: dict[Path, Path] = {}
-    by_size: dict[tuple[int, str], list[Path]] = {}
-    for path in files:
-        if (other := by_table.setdefault(_table_name(path), path)) != path and _is_packed(
-            path
-        ) | _is_packed(other):
-            cause = f"this is {other.name} again, compressed or unpacked."
-            raise refusal(path, cause, "Move one away, or narrow the pattern.")
-        alike = by_size.setdefault((path.stat().st_size, str(partitions_of(path))), [])
-        for other in alike:
-            if filecmp.cmp(path, other, shallow=False):
-                raise refusal(
-                    path, f"this is a copy of {other}.", "Move one away, or narrow the pattern."
-                )
-        alike.append(path)
+    watch.finish()
 
 
 @dataclass
 class _File:
     request: Request
+    watch: Watch | None  # None to read only the unused columns, as they are
     path: Path
     name: str
     # Whole numbers are far faster to match than text, but many files may not agree on them.
     has_numbered_keys: bool = False
+    unused: Sequence[int] = ()  # the positions of the columns to question
 
     def chunks(self) -> Iterator[pd.DataFrame]:
         kind, source, key = kind_of(self.path), self.request.source, self.request.key
@@ -190,9 +179,16 @@ class _File:
             for header, value in partitions_of(self.path).items()
             if header_key(header) not in in_file
         }
+        others = request.log.named_by_rules if request.others else None
         plan = plan_columns(
-            [*headers, *stated], request.source, request.columns, request.others, place, request.key
+            [*headers, *stated], request.source, request.columns, others, place, request.key
         )
+        if self.watch:
+            self.unused = [at for at in self.watch.begin(self.name, plan) if at < len(headers)]
+        else:
+            ignored = set(map(header_key, request.source.ignore))
+            kept = {name: plan.positions[name] for name in plan.others if name not in ignored}
+            plan = Plan(plan.headers, kept)
         return plan, dict(enumerate(stated.values(), len(headers)))
 
     def _with_source(self, raw: dict[str, pd.Series], lines: np.ndarray) -> pd.DataFrame:
@@ -203,16 +199,20 @@ class _File:
         request, source = self.request, self.request.source
         wanted = wanted_headers(source, request.columns)
         with ExitStack() as stack:
+            sheet = None
             if is_workbook:
+                from sefra_cli.inputs.sheet_settings import obey_sheet
                 from sefra_cli.inputs.workbooks import open_sheet
 
-                table = open_sheet(self.path, source.sheet, wanted, request.key, source.range)
-            else:
-                table = stack.enter_context(
-                    open_delimited(self.path, source.encoding, wanted, request.problems)
-                )
+                sheet = open_sheet(self.path, source.sheet, wanted, request.key, source.range)
+            table = sheet or stack.enter_context(
+                open_delimited(self.path, source.encoding, wanted, request.problems)
+            )
             plan, stated = self._plan(table.headers, f"{self.path}, line {table.header_line}")
             shaper = Shaper(request, plan, table.delimiter)
+            if sheet and self.watch:
+                self.watch.account.sheet = sheet.title
+                obey_sheet(sheet, self.path, shaper)
             owed = request.may_be_empty  # a header alone then gives a table with no rows
             while (chunk := list(islice(table.rows, CHUNK_ROWS))) or owed:
                 owed = False
@@ -223,7 +223,27 @@ class _File:
                     else pd.Series([row[position] for row in rows], dtype="str")
                     for name, position in plan.positions.items()
                 }
-                yield shaper.apply(self._with_source(raw, np.array(lines, np.int64)))
+                sampled = range(0, len(rows), len(rows) // SAMPLE_ROWS + 1)
+                unused = {
+                    table.headers[position]: pd.Series(
+                        [rows[row][position].strip() for row in sampled], dtype="str"
+                    )
+                    for position in self.unused
+                }
+                yield self._shaped(
+                    shaper, self._with_source(raw, np.array(lines, np.int64)), sampled, unused
+                )
+
+    def _shaped(
+        self, shaper: Shaper, raw: pd.DataFrame, sampled: range, unused: dict[str, pd.Series]
+    ) -> pd.DataFrame:
+        if not self.watch:
+            return raw
+        for name in {"date", "time"} & set(raw) if len(sampled) else ():
+            self.watch.account.zones |= stated_zones(raw[name].iloc[sampled])
+        rows = shaper.apply(raw)
+        self.watch.see(rows, sampled, unused)
+        return rows
 
     def typed(self, table: ArrowTable) -> Iterator[pd.DataFrame]:
         request, headers = self.request, table.schema.names
@@ -251,6 +271,11 @@ class _File:
                     "If R showed other times, some dates are a day out. Set the column's `tzone` "
                     "attribute in R, and save it again.",
                 )
+        # Other columns cost too much to read all through, so the first rows stand for them.
+        names = list(
+            {headers[position] for position in self.unused if headers.count(headers[position]) == 1}
+        )
+        head = next(table.batches(names, [], SAMPLE_ROWS), None) if names else None
         done = 0
         for batch in table.batches(wanted, labels, rows):
             raw = {
@@ -261,7 +286,14 @@ class _File:
                 )
                 for name, position in plan.positions.items()
             }
-            yield shaper.apply(self._with_source(raw, np.arange(done + 1, done + 1 + len(batch))))
+            sampled = range(0 if done else min(SAMPLE_ROWS, len(batch), len(head or batch)))
+            unused = {
+                name: as_text(to_series(head.column(name)[: len(sampled)], None))
+                for name in sorted(names, key=headers.index)
+                if head and sampled and not pa.types.is_binary(head.schema.field(name).type)
+            }
+            lines = np.arange(done + 1, done + 1 + len(batch))
+            yield self._shaped(shaper, self._with_source(raw, lines), sampled, unused)
             done += len(batch)
 
 

@@ -1,76 +1,142 @@
 """Excel and OpenDocument sheets, as the rows of text that a CSV file would give."""
 
 import datetime
+import io
 import re
+import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 
-from python_calamine import CalamineError, CalamineWorkbook
+import xlrd
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.delimited import Delimited
-from sefra_cli.inputs.failed_cells import binary_errors, with_failures_shown
+from sefra_cli.inputs.failed_cells import binary_errors, open_binary, with_failures_shown
 from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.merged_cells import Merged, merged_cells
 from sefra_cli.phrases import listing
 
+_FROM_1904 = re.compile(rb'date1904="(?:1|true)"|null-date[^>]*"1904-01-01')
 _ROWS_TO_SEARCH = 100
 Rows = Iterator[tuple[int, list[str]]]
 
 
+@dataclass
+class Sheet(Delimited):
+    title: str = ""
+    matches: int = 0  # of the wanted headers
+    is_hidden: bool = False
+    counts_days_from_1904: bool = False
+    merged: dict[int, list[Merged]] = field(default_factory=dict)  # by position among the headers
+    rivals: list[str] = field(
+        default_factory=list
+    )  # other sheets that could be a part of the table
+
+
 def open_sheet(
     path: Path, name: str | None, wanted: list[str], key: str, area: str | None = None
-) -> Delimited:
-    """The named sheet, or else the only one that has the most wanted headers."""
-    keys = set(map(header_key, wanted))
-    found, content = [], path.read_bytes()
+) -> Sheet:
+    """The named sheet, or else the only visible one that has the most wanted headers."""
     try:
-        book = CalamineWorkbook.from_filelike(with_failures_shown(content))
-        if name is not None and name not in book.sheet_names:
-            raise refusal(
-                path, f"there is no sheet '{name}'.", f"The sheets are {listing(book.sheet_names)}."
-            )
-        for title in book.sheet_names if name is None else [name]:
-            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for (row, column), text in binary_errors(content, title).items() if cells else ():
-                cells[row][column] = text
-            rows = _rows(cells, area)
-            if head := list(islice(rows, _ROWS_TO_SEARCH)):
-                scores = [len(keys.intersection(map(header_key, cells))) for _, cells in head]
-                start = scores.index(max(scores))
-                table = Delimited(
-                    head[start][1], head[start][0], "", chain(head[start + 1 :], rows)
-                )
-                found.append((max(scores), title, table))
+        sheets = list(_sheets(path, name, area, set(map(header_key, wanted))))
     except CalamineError as error:
         raise refusal(
             path,
             f"this cannot be read as a workbook ({error}).",
             "Save it again, or unpack it if it is an archive.",
         ) from None
-    if not found:
+    if not sheets:
         raise refusal(path, "this workbook is empty.", "It needs a header and at least one row.")
-    best = [each for each in found if each[0] == max(score for score, _, _ in found)]
-    if len(best) > 1:
-        titles = listing(title for _, title, _ in best)
+    most = max(sheet.matches for sheet in sheets)
+    sheets = [s for s in sheets if not s.is_hidden and s.matches >= most / 2] or sheets
+    most = max(sheet.matches for sheet in sheets)
+    chosen, *equals = (sheet for sheet in sheets if sheet.matches == most)
+    if equals:
+        titles = listing(sheet.title for sheet in (chosen, *equals))
         raise refusal(
             path,
             f"the table could be on any of the sheets {titles}.",
             f"Name one in `{key}.sheet`.",
         )
-    return best[0][2]
+    chosen.rivals = [sheet.title for sheet in sheets if most > sheet.matches >= max(3, 0.8 * most)]
+    return chosen
+
+
+def _sheets(path: Path, name: str | None, area: str | None, keys: set[str]) -> Iterator[Sheet]:
+    content = path.read_bytes()
+    book = CalamineWorkbook.from_filelike(with_failures_shown(content))
+    from_1904 = _counts_days_from_1904(content)
+    if name is not None and name not in book.sheet_names:
+        remedy = f"The sheets are {listing(book.sheet_names)}."
+        raise refusal(path, f"there is no sheet '{name}'.", remedy)
+    for about in (about for about in book.sheets_metadata if name in {None, about.name}):
+        stored = book.get_sheet_by_name(about.name)
+        cells = stored.to_python(skip_empty_area=False)
+        for (row, column), text in binary_errors(content, about.name).items() if cells else ():
+            cells[row][column] = text
+        top, bottom, left, right = _limits(area or "A:XFD", len(cells))
+        rows = _rows([row[left:right] for row in cells[top:bottom]], top + 1)
+        if not (head := list(islice(rows, _ROWS_TO_SEARCH))):
+            continue
+        scores = [len(keys.intersection(map(header_key, set(texts)))) for _, texts in head]
+        start = scores.index(max(scores))
+        header_line, headers = head[start]
+        merged: dict[int, list[Merged]] = {}
+        for span in merged_cells(stored, content):
+            if header_line <= span.first_row < bottom and 0 <= span.column - left < len(headers):
+                merged.setdefault(span.column - left, []).append(span)
+        yield Sheet(
+            headers,
+            header_line,
+            "",
+            _filled_down(chain(head[start + 1 :], rows), merged, cells),
+            title=about.name,
+            matches=max(scores),
+            is_hidden=about.visible != SheetVisibleEnum.Visible,
+            counts_days_from_1904=from_1904,
+            merged=merged,
+        )
+
+
+def _counts_days_from_1904(content: bytes) -> bool:
+    """It matters for a date that has lost its format, and reads as a number of days."""
+    if content.startswith(xlrd.XLS_SIGNATURE):
+        return bool(open_binary(content).datemode)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = {"xl/workbook.xml", "content.xml"} & set(archive.namelist())
+        return any(_FROM_1904.search(archive.read(name)) for name in parts)
+
+
+def _limits(area: str, n_rows: int) -> tuple[int, int, int, int]:
+    """The ends of a range such as A2:E25, for slices of rows and of columns."""
+    (left, top), (right, bottom) = re.findall(r"([A-Z]+)([0-9]*)", area)
+    return int(top or 1) - 1, int(bottom or n_rows), _column_number(left) - 1, _column_number(right)
 
 
 def _column_number(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _rows(cells: Sequence[Sequence[object]], area: str | None) -> Rows:
-    """`area` is a range such as A2:E25."""
-    (left, top), (right, bottom) = re.findall(r"([A-Z]+)([0-9]*)", area or "A:XFD")
-    first, columns = int(top or 1), slice(_column_number(left) - 1, _column_number(right))
-    for number, row in enumerate(cells[first - 1 : int(bottom or len(cells))], first):
-        texts = list(map(_text, row[columns]))
+def _filled_down(
+    rows: Rows, merged: dict[int, list[Merged]], cells: Sequence[Sequence[object]]
+) -> Rows:
+    values: dict[int, dict[int, str]] = {}
+    for position, areas in merged.items():
+        for area in areas:
+            for row in range(area.first_row + 1, min(area.last_row + 1, len(cells))):
+                values.setdefault(row + 1, {})[position] = _text(cells[area.first_row][area.column])
+    for line, texts in rows:
+        for position, text in values.get(line, {}).items():
+            texts[position] = text
+        yield line, texts
+
+
+def _rows(cells: Sequence[Sequence[object]], first_line: int) -> Rows:
+    for number, row in enumerate(cells, first_line):
+        texts = list(map(_text, row))
         if "".join(texts).strip():
             yield number, texts
 

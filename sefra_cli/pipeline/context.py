@@ -9,7 +9,9 @@ from typing import Generic, Self, TypeVar
 import pandas as pd
 
 from sefra_cli.config.schema import RunConfig
+from sefra_cli.config.views import columns_in_rules
 from sefra_cli.errors import Problems
+from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.pipeline.executor import Arrays, Executor
 from sefra_cli.pipeline.manifest import StageRecord
@@ -40,6 +42,9 @@ class Context(Generic[ConfigT]):
     executor: Executor = field(default_factory=Executor)
     kept: Path | None = None  # where finished pieces outlast an interruption
     reading: ReadingLog = field(default_factory=ReadingLog)  # for the tables that `ingest` reads
+
+    def __post_init__(self) -> None:
+        self.reading.named_by_rules = set(map(header_key, columns_in_rules(self.config)))
 
     @property
     def folder(self) -> Path:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, computed_field, field_validator
 
-from sefra_cli.phrases import listing
+from sefra_cli.phrases import amount, listing
 
 _FEW_SPECIES = 2
 # `note` states an assumption; `warn` may bear on the result; `fail` means do not use it.
@@ -90,6 +90,35 @@ class Answer(BaseModel):
     header: list[str]
     rows: list[list[str]]
     values: list[dict[str, Any]]  # the table's figures, unrounded
+
+
+class InputAccount(BaseModel):
+    """What was read from one table or map."""
+
+    key: str
+    source: str
+    size: str
+    columns: dict[str, str] = {}  # the file's header for each column used
+    ignored: list[str] = []
+    dates: str | None = None
+    positions: str | None = None
+    totals: dict[str, float] = {}
+
+    def facts(self) -> dict[str, str]:
+        """In words, under their headings."""
+        used = [
+            header if "_".join(header.lower().split()) == name else f"{header} as {name}"
+            for name, header in self.columns.items()
+        ]
+        facts = {
+            "Read": f"{self.source}: {self.size}",
+            "Columns used": listing(used, 40),
+            "Not used": listing(self.ignored, 40),
+            "Dates": self.dates,
+            "Positions": self.positions,
+            "In total": "; ".join(f"{name} {amount(total)}" for name, total in self.totals.items()),
+        }
+        return {heading: text for heading, text in facts.items() if text}
 
 
 class StageState(BaseModel):

@@ -37,6 +37,7 @@ METHOD = Method(
             "ingest",
             (
                 "inputs",
+                "species.*.captures_where",
                 "fishery_groups.*.where",
                 "groom.tow_groups.by",
                 *_NAMES,

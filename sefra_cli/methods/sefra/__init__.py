@@ -57,6 +57,7 @@ METHOD = Method(
                 "inputs",
                 "species.*.from_table",
                 "groom.fishing_year_start",
+                *_of_units("captures_where", "necropsies_where"),
                 *_of_units("population", "density"),
                 *_under("fishery_groups.*", "where", "effort_from"),
             ),

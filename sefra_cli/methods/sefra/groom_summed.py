@@ -4,6 +4,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import fold
 from sefra_cli.effort.columns import CAPTURES, UNKNOWN
+from sefra_cli.effort.future_years import in_the_future, judge_future_effort
 from sefra_cli.effort.groups import UNMATCHED, Groups
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.losses import speak_of_drops
@@ -37,6 +38,7 @@ def groom_summed(context: Context[SefraConfig], ledger: Ledger) -> pd.DataFrame:
             "no row is left to assess.",
             "Check `groom.years`, the species' names and the groups' `where` rules.",
         )
+    judge_future_effort(context, in_the_future(rows), rows["fishing_year"])
     unknown = UnknownStatus(config.groom.unknown_status, config.all_dead)
     rows = ValueRules(context, ledger).apply(unknown.see(rows, ledger))
     unknown.report(context)

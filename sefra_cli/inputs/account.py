@@ -1,0 +1,119 @@
+"""A short account of what was read from a table, for the mistakes that no check foresees."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.phrases import amount, count, listing
+from sefra_cli.pipeline.results import InputAccount
+
+_SUMMED = {
+    "effort": "effort",
+    "observed_effort": "observed effort",
+    "live_captures": "live captures",
+    "dead_captures": "dead captures",
+    "captures": "captures",
+    "count": "animals",
+    "catch": "catch",
+}
+_MOST_IGNORED = 30
+
+
+@dataclass
+class Account:
+    """Give it each chunk."""
+
+    files: list[str] = field(default_factory=list)
+    sheet: str | None = None
+    used: dict[str, str] = field(default_factory=dict)  # the file's header for each column
+    ignored: list[str] = field(default_factory=list)
+    rows: int = 0
+    rows_left_out: int = 0
+    sums: dict[str, float] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    zones: set[str] = field(default_factory=set)  # those that its times state
+
+    def see(self, rows: pd.DataFrame) -> None:
+        self.rows += len(rows)
+        for name in self.used.keys() & set(rows) if len(rows) else ():
+            values = rows[name]
+            if name in _SUMMED and values.dtype.kind in "fi":
+                total = values.to_numpy().sum()
+                self.sums[name] = self.sums.get(name, 0) + (
+                    values.sum() if np.isnan(total) else total
+                )
+            elif name == "fishing_year":
+                self._widen("year", np.array([end_year(y) for y in values.dropna().unique()]))
+            elif name == "date":
+                times = values.to_numpy("datetime64[ms]").view(np.int64)
+                self._widen(name, times if times.min() > -(2**62) else times[values.notna()])
+            elif name in {"year", "latitude", "longitude"} and values.dtype.kind == "f":
+                west, east = self._widen(name, values.to_numpy())
+                if name == "longitude":  # again from 0 to 360, for a table that crosses 180°
+                    ends = values.to_numpy() if west < 0 <= east else np.array([west, east])
+                    self._widen("east", np.where(ends < 0, ends + 360, ends))
+
+    def _widen(self, name: str, values: np.ndarray) -> tuple[float, float]:
+        """Returns the range of these values alone."""
+        if not len(values):
+            return math.nan, math.nan
+        low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+        if not math.isnan(low):
+            before = self.ranges.get(name, (low, high))
+            self.ranges[name] = min(before[0], low), max(before[1], high)
+        return low, high
+
+    def _dates(self) -> str | None:
+        if "date" in self.ranges:
+            ends = [
+                f"{pd.Timestamp(int(time), unit='ms'):%Y-%m-%d}" for time in self.ranges["date"]
+            ]
+        else:
+            ends = [f"{year:.0f}" for year in self.ranges.get("year", ())]
+        return " to ".join(dict.fromkeys(ends)) or None
+
+    def _positions(self) -> str | None:
+        if not {"latitude", "longitude"} <= self.ranges.keys():
+            return None
+        west, east = min(self.ranges["longitude"], self.ranges["east"], key=np.ptp)
+        south, north = self.ranges["latitude"]
+        return box_in_words(west, south, east, north)
+
+    def summary(self, key: str) -> InputAccount:
+        ignored = self.ignored[:_MOST_IGNORED]
+        if more := len(self.ignored) - len(ignored):
+            ignored.append(f"{more:,} more")
+        files = listing(self.files, 3)
+        return InputAccount(
+            key=key,
+            source=f"{files}, sheet {self.sheet}" if self.sheet else files,
+            size=count(self.rows, "row")
+            + (
+                f", and {amount(self.rows_left_out)} left out by `where`"
+                if self.rows_left_out
+                else ""
+            ),
+            columns=self.used,
+            ignored=ignored,
+            dates=self._dates(),
+            positions=self._positions(),
+            totals={
+                words: float(self.sums[name])
+                for name, words in _SUMMED.items()
+                if name in self.sums
+            },
+        )
+
+
+def box_in_words(west: float, south: float, east: float, north: float) -> str:
+    """Rounded outwards to whole degrees, so that it gives away no vessel's position."""
+
+    def degrees(value: int, letters: str) -> str:
+        value = value - 360 if value > 180 else value
+        return f"{abs(value)}°{letters[value < 0] if value % 180 else ''}"
+
+    latitudes = f"{degrees(math.floor(south), 'NS')} to {degrees(math.ceil(north), 'NS')}"
+    return f"{latitudes}, {degrees(math.floor(west), 'EW')} to {degrees(math.ceil(east), 'EW')}"
