@@ -3,6 +3,10 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sefra_cli.pipeline.results import InputAccount
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class InputError(Exception):
 
     def __init__(self, problems: Iterable[Problem]) -> None:
         self.problems = list(dict.fromkeys(problems))
+        self.inputs: list[InputAccount] = []  # what `check` could read all the same
         super().__init__(self.problems)
 
     def __str__(self) -> str:

@@ -18,7 +18,7 @@ from sefra_cli.pipeline.manifest import StageRecord
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.parquet import ParquetFiles, describe, read_parquet, row_groups
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.reading import LEDGER_COUNTS, READING_STEPS
+from sefra_cli.pipeline.reading import INPUTS_READ, LEDGER_COUNTS, READING_STEPS
 from sefra_cli.pipeline.results import Answer, Check, Status
 from sefra_cli.pipeline.threads import read_ahead
 
@@ -75,6 +75,10 @@ class Context(Generic[ConfigT]):
         ]
         if steps:
             self.write(READING_STEPS, pd.DataFrame(steps))
+        if inputs := self.reading.summaries():
+            self.listener.read(inputs)
+            facts = [(read.key, *fact) for read in inputs for fact in read.facts().items()]
+            self.write(INPUTS_READ, pd.DataFrame(facts, columns=["input", "subject", "text"]))
         for _, doubts in sorted(self.reading.doubts.items()):
             for doubt in doubts:
                 self.warn(doubt.name, doubt.title, doubt.finding, doubt.remedy)

@@ -1,6 +1,6 @@
 """How a caller follows a run."""
 
-from sefra_cli.pipeline.results import StageOutcome, StageState
+from sefra_cli.pipeline.results import InputAccount, StageOutcome, StageState
 
 
 class Listener:
@@ -17,6 +17,23 @@ class Listener:
 
     def finished(self, outcome: StageOutcome) -> None:
         """A stage is up to date."""
+
+    def read(self, inputs: list[InputAccount]) -> None:
+        """The inputs have been read."""
+
+
+class Collecting(Listener):
+    """Passes on progress, and keeps the account of the inputs."""
+
+    def __init__(self, listener: Listener) -> None:
+        self.listener = listener
+        self.inputs: list[InputAccount] = []
+
+    def advanced(self, task: str, done: float, total: float | None) -> None:
+        self.listener.advanced(task, done, total)
+
+    def read(self, inputs: list[InputAccount]) -> None:
+        self.inputs = inputs
 
 
 class Renamed(Listener):

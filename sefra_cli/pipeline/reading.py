@@ -19,4 +19,14 @@ READING_STEPS = Artefact(
         Column("captures_lost", "count", "Observed captures removed.", "animals"),
     ),
 )
+INPUTS_READ = Artefact(
+    "ingest",
+    "inputs",
+    "A short account of each table and map as it was read, in words.",
+    (
+        Column("input", "text", "Its key in the config."),
+        Column("subject", "text", "What the row tells of, such as the columns used."),
+        Column("text", "text", "What was found."),
+    ),
+)
 LEDGER_COUNTS = [column.name for column in READING_STEPS.columns if column.kind != "text"]

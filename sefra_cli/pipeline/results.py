@@ -144,6 +144,10 @@ class Checked(BaseModel):
         return verdict_of(self.checks)
 
 
+class CheckedInputs(Checked):
+    inputs: list[InputAccount] = []
+
+
 class RunResult(Checked):
     run_dir: str
     simulated: bool

@@ -8,11 +8,14 @@ import numpy as np
 
 from sefra_cli.config.files import files_of
 from sefra_cli.errors import file_errors, refusal
+from sefra_cli.inputs.account import box_in_words
 from sefra_cli.inputs.formats import DECOMPRESSORS, POLYGON_FORMATS, Format, kind_of
 from sefra_cli.inputs.rasters.ascii_grid import is_ascii_grid, read_ascii_grid
 from sefra_cli.inputs.rasters.slices import MapFile, Stack
 from sefra_cli.inputs.rasters.statements import question_crs, question_units
 from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.phrases import count, listing
+from sefra_cli.pipeline.results import InputAccount
 from sefra_cli.spatial.config import Density, GriddedTable, Layer
 
 _WITH_ROWS = (
@@ -44,7 +47,20 @@ def read_maps(
             question_crs(stack, path, key, log)
         if density.per:
             question_units(stack, density.per, path, key, log)
+    log.maps.setdefault(key, _account(files, key))  # a map of CVs comes after its density
     return files
+
+
+def _account(files: list[MapFile], key: str) -> InputAccount:
+    grid = files[0].stack.grid
+    maps = count(sum(len(file.stack.slices) for file in files), "map")
+    sides = f"{grid.width:g} by {grid.height:g}{'°' if grid.is_lon_lat else ' map units'}"
+    return InputAccount(
+        key=key,
+        source=listing(dict.fromkeys(file.path.name for file in files), 3),
+        size=f"{maps} of {grid.columns:,} × {grid.rows:,} cells, each {sides}",
+        positions=box_in_words(*grid.bounds),
+    )
 
 
 def refuse_rules_for_rows(files: list[MapFile], density: Density, key: str) -> None:
