@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sefra_cli.api import (
         check,
         compare,
+        draft,
         examples,
         init,
         load_fit,
@@ -25,6 +26,7 @@ __all__ = [
     "__version__",
     "check",
     "compare",
+    "draft",
     "examples",
     "init",
     "load_fit",

@@ -24,9 +24,12 @@ from sefra_cli.pipeline.stored import StoredRun
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sefra_cli.drafting import Draft
+
 __all__ = [
     "check",
     "compare",
+    "draft",
     "examples",
     "init",
     "load_fit",
@@ -131,6 +134,19 @@ def status(
     """Say whether each stage is fresh, missing or stale, and why."""
     method, settings = load_config(config, overrides)
     return runner.inspect(method, settings, _run_dir(settings, run_dir))
+
+
+def draft(
+    files: PathLike | Sequence[PathLike], to: PathLike = "draft.yaml", *, method: str = "sefra"
+) -> "Draft":
+    """Draft a config from a user's own files, and write it `to` a file that does not exist yet.
+
+    Each guess is marked in a comment. What the files cannot show is a blank that stops a run.
+    """
+    from sefra_cli.drafting import write_draft
+
+    named = [files] if isinstance(files, str | os.PathLike) else files
+    return write_draft(list(map(Path, named)), Path(to), method)
 
 
 def schema(method: str = "sefra") -> dict[str, Any]:

@@ -125,12 +125,44 @@ def status(config: str, quiet: bool, as_json: bool, **options: Any) -> None:
 @main.command()
 @click.argument("example", required=False)
 @click.argument("directory", metavar="[DIR]", required=False, type=click.Path())
+@click.argument("more_files", metavar="", nargs=-1, type=click.Path())
+@click.option(
+    "--from",
+    "files",
+    multiple=True,
+    type=click.Path(),
+    metavar="FILE...",
+    help="Draft a config from your own files, in place of an example.",
+)
+@click.option(
+    "--to", type=click.Path(), metavar="CONFIG", help="The draft's file. [default: draft.yaml]"
+)
+@click.option(
+    "--method", metavar="NAME", help="The draft's method: sefra or capture_rate. [default: sefra]"
+)
 @_QUIET
 @_JSON
-def init(example: str | None, directory: str | None, quiet: bool, as_json: bool) -> None:
-    """List the examples, or copy one into DIR."""
+def init(
+    example: str | None,
+    directory: str | None,
+    more_files: tuple[str, ...],
+    files: tuple[str, ...],
+    to: str | None,
+    method: str | None,
+    quiet: bool,
+    as_json: bool,
+) -> None:
+    """List the examples, copy one into DIR, or draft a config from your files."""
+    if not files and (more_files or to or method):
+        raise click.UsageError("Give an example and one folder, or --from FILE...")
     with session(quiet, as_json) as terminal:
-        if example is None:
+        if files:
+            # An option takes one value, so the files after the first arrive as arguments.
+            named = [*files, *filter(None, (example, directory)), *more_files]
+            terminal.show_draft(
+                sefra_cli.draft(named, to or "draft.yaml", method=method or "sefra")
+            )
+        elif example is None:
             terminal.show_examples(sefra_cli.examples())
         else:
             terminal.show_created(sefra_cli.init(example, directory or example))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from rich import box
 from rich.console import Console
@@ -32,6 +32,9 @@ from sefra_cli.pipeline.results import (
     verdict_in_words,
     verdict_of,
 )
+
+if TYPE_CHECKING:
+    from sefra_cli.drafting import Draft
 
 _STYLES = {
     "pass": "green",
@@ -175,6 +178,21 @@ class Terminal:
             if not earlier_runs(files[0].stem):
                 command = f"sefra run {shlex.quote(str(files[0]))}"
             self.out.print(f"  {command}", soft_wrap=True)
+
+    def show_draft(self, draft: "Draft") -> None:
+        if self.as_json:
+            self.show_json(asdict(draft) | {"config": str(draft.config)})
+            return
+        for name, roles in draft.roles.items():
+            self.out.print(_printable(f"{name}: {listing(roles)}"))
+        for name, reason in draft.unused_files.items():
+            self.out.print(_printable(f"{name}: not used. {reason}"), style="yellow")
+        self.out.print(
+            f"\nWrote {_printable(str(draft.config))}. Read its "
+            f"{count(len(draft.guesses), 'guess', 'guesses')}, and fill in its "
+            f"{count(len(draft.blanks), 'blank')}. Next:"
+        )
+        self.out.print(f"  sefra check {shlex.quote(str(draft.config))}", soft_wrap=True)
 
     def _message(self, label: str, style: str, text: str, remedy: str) -> None:
         lines = "\n".join(map(_printable, text.split("\n")))  # a compiler's message has several

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from sefra_cli.config.blanks import blanks_in
 from sefra_cli.config.layouts import with_layouts
 from sefra_cli.config.schema import RunConfig, Section
 from sefra_cli.errors import InputError, Problems
@@ -19,6 +20,8 @@ def validated(
     schema: type[ConfigT], data: dict[str, Any], path: Path, problems: Problems
 ) -> ConfigT:
     earlier = len(problems)
+    for blank, remedy in blanks_in(data):
+        problems.add(locate(data, blank, path), "this blank is not filled in.", remedy)
     data = with_layouts(data, problems)
     if len(problems) > earlier:
         raise InputError(problems)

@@ -50,6 +50,11 @@ def arc_info_crs(path: Path) -> str | None:
         return raster.crs.to_wkt() if raster.crs else None
 
 
+def count_bands(path: Path) -> int:
+    with _opened(path) as raster:
+        return int(raster.count)
+
+
 def read_geotiff(path: Path, layer: Layer, density: Density, key: str) -> Stack:
     with _opened(path) as raster:
         check_size(raster.width * raster.height, 1 if layer.band else raster.count, path)

@@ -1,0 +1,173 @@
+"""When and where each row is: dates, positions, and the grid that positions lie on."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.drafting.document import Block, Entry, blank, guess
+from sefra_cli.drafting.samples import Table
+from sefra_cli.drafting.table_draft import TableDraft, operand
+from sefra_cli.drafting.vocabulary import says
+from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates
+from sefra_cli.inputs.dates import DateReader
+from sefra_cli.inputs.derived import quadrant_signs
+from sefra_cli.phrases import listing
+
+_AXES = {
+    "longitude": ("east_west", "w|west", "west"),
+    "latitude": ("north_south", "s|south", "south"),
+}
+_PARTS_OF_A_DEGREE = 6000  # both hundredths and minutes are whole numbers of these
+_SMALLEST_CELL = 0.1  # a finer spacing is more likely that of rounded positions
+_LARGEST_CELL = 20
+_ENOUGH_LINES = 5  # with fewer rows or columns of cells, their spacing may be chance
+
+
+def draft_period(draft: TableDraft, with_day: bool = False) -> None:
+    table = draft.table
+    if date := draft.take("date"):
+        cells = table.filled(date)
+        if DateReader().parse(cells)[1].any():
+            comment = f"No date shows which of day and month is first, as in {cells.iloc[0]}."
+            draft.keys["date_order"] = blank("dmy, mdy or ymd", comment)
+        if table.headed("time") or not cells.str.contains(":").all():
+            draft.take("time")
+    for name in ("fishing_year", "year", "month"):
+        if not date or name == "fishing_year" or table.headed(name):
+            draft.take(name)
+    if not date and draft.has("year") and draft.has("month") and (day := table.find("day")):
+        if with_day:
+            draft.take("day")
+        else:
+            parts = [draft.header("year") or "", draft.header("month") or "", table.use(day)]
+            draft.columns["date"] = guess(parts, "these are a year, a month and a day")
+        draft.take("time")
+
+
+def draft_position(draft: TableDraft) -> None:
+    table = draft.table
+    if draft.has("latitude") or not all(map(table.find, _AXES)):
+        return
+    for axis in _AXES:
+        _draft_axis(draft, axis)
+    if quadrant := table.find("quadrant"):
+        codes = table.filled(quadrant).drop_duplicates().sort_values()
+        is_read = quadrant_signs(codes)["latitude"].notna()
+        # Quadrants are numbered in more than one way, and only ICCAT's header says which.
+        is_numbered = codes.str.isdecimal() & (quadrant != "QuadID")
+        reason = "it gives the hemispheres"
+        if quadrant == "QuadID":
+            reason += ". In ICCAT's tables, 1 is NE, 2 is SE, 3 is SW and 4 is NW"
+        draft.columns["quadrant"] = guess(table.use(quadrant), reason)
+        if unknown := list(codes[~is_read | is_numbered]):
+            draft.values["quadrant"] = Entry({code: blank("NE, SE, SW or NW") for code in unknown})
+
+
+def _draft_axis(draft: TableDraft, axis: str) -> None:
+    table, (hemisphere, negative, side) = draft.table, _AXES[axis]
+    header = draft.take(axis)
+    assert header
+    degrees = _degrees(table, axis, header)
+    if degrees.between(*LIMITS[axis]).mean() < 0.9:
+        comment = f"{header} has values such as {table.filled(header).iloc[0]}, not degrees."
+        draft.columns[axis] = blank(f"a column or arithmetic that gives the {axis}", comment)
+        return
+    is_unsigned = (degrees.dropna() >= 0).all() and table.numbers(header).notna().any()
+    parts = [header]
+    if not (degrees % 1 > 0).any():
+        parts += table.candidates(f"{axis}_minutes")[:1]
+    if is_unsigned:
+        parts += table.candidates(hemisphere)[:1]
+    is_negative = is_unsigned and says(header, negative) and not table.find(hemisphere)
+    if is_negative:
+        minutes = [f"{operand(table.use(part))} / 60" for part in parts[1:]]
+        formula = " - ".join([f"-{operand(header)}", *minutes])
+        draft.columns[axis] = guess(formula, f"its header says {side}, and its values have no sign")
+    elif len(parts) > 1:
+        draft.columns[axis] = guess(list(map(table.use, parts)), f"these are parts of one {axis}")
+    elif is_unsigned and not table.find("quadrant") and degrees.max() <= 180:
+        reason = f"its header and its values fit. None is negative, so none is {side}"
+        draft.columns[axis] = guess(header, f"{reason}. If they are, write -{operand(header)}")
+
+
+def _degrees(table: Table, axis: str, header: str) -> pd.Series:
+    return parse_coordinates(table.filled(header).drop_duplicates(), axis)
+
+
+def _lines(table: Table) -> list[np.ndarray]:
+    """The distinct longitudes and latitudes, in parts of a degree."""
+    if table.find("latitude_minutes") or not all(map(table.find, _AXES)):
+        return []
+    degrees = [_degrees(table, axis, table.find(axis) or "").dropna() for axis in _AXES]
+    return [np.unique((axis * _PARTS_OF_A_DEGREE).round().astype("int64")) for axis in degrees]
+
+
+def spacing(table: Table) -> list[float]:
+    """The step in degrees that all longitudes share, and all latitudes. 0 if there is only one."""
+    return [float(np.gcd.reduce(np.diff(axis))) / _PARTS_OF_A_DEGREE for axis in _lines(table)]
+
+
+def least_step(table: Table) -> float:
+    return min(filter(None, spacing(table)), default=0)
+
+
+def is_on_grid(table: Table, is_event: bool) -> bool:
+    """The positions of events are often rounded, so only a coarse grid shows cells there."""
+    if is_event:
+        return least_step(table) >= 1 and _is_dense(table)
+    return least_step(table) >= _SMALLEST_CELL and not _is_uneven(table)
+
+
+def _is_dense(table: Table) -> bool:
+    return min(map(len, _lines(table)), default=0) >= _ENOUGH_LINES
+
+
+def _is_uneven(table: Table) -> bool:
+    """Middles of trips may share a fine step, and yet nearly all lie on every second line."""
+    if not _is_dense(table) or least_step(table) >= 1:
+        return False
+    latitudes = parse_coordinates(table.filled(table.find("latitude") or ""), "latitude").dropna()
+    is_odd = ((latitudes - latitudes.min()) / spacing(table)[1]).round() % 2
+    return not 0.2 < is_odd.mean() < 0.8
+
+
+def may_be_corners(table: Table) -> bool:
+    """A position inside its cell needs no more words. One on the edge could be in two cells."""
+    are_round = not any((axis % (_PARTS_OF_A_DEGREE // 2)).any() for axis in _lines(table))
+    return are_round and not _are_centres(table, [least_step(table) or 1] * 2)
+
+
+def _are_centres(table: Table, sides: list[float]) -> bool:
+    """Whether the cells around the positions have their edges at whole numbers of cells."""
+    parts = [round(side * _PARTS_OF_A_DEGREE) for side in sides]
+    return all(
+        (2 * (axis % side) == side).all() for axis, side in zip(_lines(table), parts, strict=True)
+    )
+
+
+def draft_grid(draft: TableDraft) -> Block:
+    """`cell_size` and `position`, for a table whose rows are cells."""
+    table, keys = draft.table, {}
+    steps = spacing(table) or [0, 0]
+    sides = [step or max(steps) for step in steps]
+    is_possible = min(sides) >= _SMALLEST_CELL and max(sides) <= _LARGEST_CELL
+    is_centred = is_possible and _are_centres(table, sides)
+    is_dense = is_possible and _is_dense(table)
+    sizes = list(dict.fromkeys(f"{side:.10g}" for side in sides))
+    if draft.take("cell_size"):
+        pass
+    elif is_dense or (is_centred and len(sizes) == 1):
+        reason = f"the positions lie on a grid of {' by '.join(sizes)} degrees"
+        keys["cell_size"] = guess(sizes[0] if len(sizes) == 1 else sizes, reason)
+    else:
+        comment = "The rows look like cells, but their positions do not show the size."
+        keys["cell_size"] = blank("the cells' size in degrees, or [width, height]", comment)
+    if is_centred:
+        keys["position"] = guess("centre", "each position is half a cell from a round number")
+    else:
+        corners = ["centre", "south_west", "north_west", "south_east", "north_east"]
+        comment = "The values cannot show which point of its cell a position is. Ask their source."
+        if table.find("quadrant"):
+            corners.append("nearest_origin")
+            comment += " Tables with a quadrant usually give the corner nearest the origin."
+        keys["position"] = blank(listing(corners, last="or"), comment)
+    return keys

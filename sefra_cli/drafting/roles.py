@@ -1,0 +1,157 @@
+"""Which table is the effort, which the observers, which the captures, and so on."""
+
+from dataclasses import dataclass, field
+
+from sefra_cli.drafting.files import Files
+from sefra_cli.drafting.layouts import Layout, layouts_of
+from sefra_cli.drafting.samples import Table
+from sefra_cli.drafting.vocabulary import ANIMALS, CAPTURED, IDENTIFIER, OBSERVED, says
+from sefra_cli.errors import refusal
+
+PERIODS = ("date", "year", "fishing_year", "month")
+AMOUNTS = ("effort", "observed_effort")
+COUNTS = ("captures", "live_captures", "dead_captures")
+_EFFORT_TITLES = r"effort|log|logs|logbooks?|total|commercial|fishing|sets|tows|hauls|trips"
+_OBSERVER_TITLES = rf"\w*obs|{OBSERVED}|samples?|monitoring"
+_OTHER_METHOD = (
+    "It looks like tag fixes or sightings, which are for the distribution and population methods. "
+    "sefra drafts no config for those: start from an example that `sefra init` lists."
+)
+
+
+@dataclass
+class Source:
+    table: Table
+    reason: str
+    layout: Layout | None = None
+    rivals: list[Table] = field(default_factory=list)  # others that may hold more of its rows
+
+
+@dataclass
+class Roles:
+    sources: dict[str, Source] = field(default_factory=dict)  # by their keys under `inputs`
+    densities: list[Table] = field(default_factory=list)
+    places: list[Table] = field(default_factory=list)  # each may be the table of cells
+    biology: list[Table] = field(default_factory=list)
+
+
+def assign_roles(files: Files) -> Roles:
+    """Notes in `files` why each of the other tables has no role."""
+    roles, fishing = Roles(), []
+    for table, layout in layouts_of(files.tables):
+        if layout.role in roles.sources:
+            roles.sources[layout.role].rivals.append(table)
+        else:
+            reason = "the table has every header of this layout"
+            roles.sources[layout.role] = Source(table, reason, layout)
+    known = [table for source in roles.sources.values() for table in (source.table, *source.rivals)]
+    for table in files.tables:
+        if table in known:
+            continue
+        if any(table.path == other.path for other in known):
+            files.unused[table.name] = "The workbook's layout does not read this sheet."
+        elif not _set_apart(table, roles, files):
+            fishing.append(table)
+    if "effort" not in roles.sources:
+        roles.sources["effort"] = _effort_among(fishing, files)
+    effort = roles.sources["effort"]
+    for table in sorted(fishing, key=lambda table: -len(table.rows)):
+        if table is effort.table:
+            continue
+        role, reason = _role_beside(table, effort.table)
+        if role is None:
+            files.unused[table.name] = reason
+        elif role not in roles.sources:
+            roles.sources[role] = Source(table, reason)
+        else:
+            roles.sources[role].rivals.append(table)
+    return roles
+
+
+def _set_apart(table: Table, roles: Roles, files: Files) -> bool:
+    """Whether the table is something else than a record of fishing."""
+    has_amounts = table.find(*AMOUNTS)
+    has_position = table.find("latitude") and table.find("longitude")
+    is_record = has_amounts or table.find(*PERIODS, *COUNTS, "species", "status", "count")
+    is_tracked = table.find("tag") or says(table.title, "fixes|tracks|sightings|histories")
+    if table.find("parent_code"):
+        roles.sources["species_codes"] = Source(table, "it gives a parent for each code")
+    elif is_tracked and not has_amounts:
+        files.unused[table.name] = _OTHER_METHOD
+    elif table.find("prior") and not has_amounts:
+        if table.headed("mean") or table.headed("median"):
+            roles.biology.append(table)
+        files.unused[table.name] = "It holds priors or estimates, which are for you to choose from."
+    elif has_position and table.find("density") and not has_amounts:
+        roles.densities.append(table)
+    elif has_position and not is_record:
+        roles.places.append(table)
+    else:
+        return False
+    return True
+
+
+def _is_of_animals(table: Table) -> bool:
+    if table.find(*AMOUNTS, "observed", "observed_share"):
+        return False
+    return bool(table.find("species", "status") or says(table.title, rf"{CAPTURED}|{ANIMALS}"))
+
+
+def _is_of_observers(table: Table) -> bool:
+    is_all_observed = table.find("observed_effort", *COUNTS) and not table.find(
+        "effort", "observed"
+    )
+    return bool(says(table.title, _OBSERVER_TITLES) or is_all_observed)
+
+
+def _is_summed(table: Table) -> bool:
+    """Effort by year, or by year and group, and nothing finer."""
+    others = {"year", "fishing_year", "month", "fishery_group", "effort"}
+    return bool(table.find("effort")) and set(table.meanings.values()) <= others
+
+
+def _effort_among(tables: list[Table], files: Files) -> Source:
+    dated = [table for table in tables if table.find(*PERIODS) and not _is_of_animals(table)]
+    if not dated:
+        reasons = [f"{name}: {reason}" for name, reason in files.unused.items()]
+        raise refusal(
+            "--from",
+            "none of these files is a table of fishing effort with a date or a year.",
+            " ".join(["Add that table, with a header such as `date` or `year`.", *reasons]),
+        )
+    table = max(
+        dated,
+        key=lambda table: (
+            not _is_of_observers(table),
+            not _is_summed(table),
+            says(table.title, _EFFORT_TITLES),
+            len(table.rows),
+        ),
+    )
+    if len(dated) == 1:
+        return Source(table, "no other table has dated records of fishing")
+    return Source(table, "by its name, its columns and its size, it is the record of all fishing")
+
+
+def _role_beside(table: Table, effort: Table) -> tuple[str | None, str]:
+    is_linkable = table.find(*PERIODS) or any(
+        (says(header, IDENTIFIER) and not table.meanings[header]) or effort.headed(header)
+        for header in table.headers
+    )
+    if not is_linkable:
+        return None, "It has no date, and no key to the effort."
+    if _is_of_animals(table):
+        return "captures", "its name or its columns are of animals, and it has no effort"
+    if _is_of_observers(table):
+        return "observers", "its name or its columns say that its effort was observed"
+    if set(table.headers) == set(effort.headers):
+        return "effort", ""
+    if _is_summed(table):
+        return "effort_totals", "it has only sums of effort, and the effort table has more detail"
+    if table.find(*AMOUNTS) and table.find(*COUNTS, "count"):
+        return "observers", "it counts both effort and captures"
+    if table.find(*COUNTS, "count"):
+        return "captures", "it has counts and no effort"
+    if table.find(*AMOUNTS) and table.find(*PERIODS):
+        return "effort", ""
+    return None, "Its headers do not show what it is. If it is needed, add it under `inputs`."

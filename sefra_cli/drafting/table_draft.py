@@ -1,0 +1,89 @@
+"""The keys of one input table, while they are drafted."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
+from sefra_cli.drafting.files import relative_path
+from sefra_cli.drafting.roles import Source
+from sefra_cli.drafting.samples import Table
+from sefra_cli.inputs.headers import header_key
+from sefra_cli.phrases import listing
+
+
+@dataclass
+class TableDraft:
+    source: Source
+    keys: Block = field(default_factory=dict)
+    columns: Block = field(default_factory=dict)
+    values: Block = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if layout := self.source.layout:
+            self.keys["layout"] = guess(layout.name, self.source.reason)
+            self.table.used.update(layout.headers_in(self.table))
+
+    @property
+    def table(self) -> Table:
+        return self.source.table
+
+    def in_layout(self, name: str) -> bool:
+        return bool(self.source.layout and name in self.source.layout.keys["columns"])
+
+    def has(self, *names: str) -> bool:
+        return any(name in self.columns or self.in_layout(name) for name in names)
+
+    def header(self, name: str) -> str | None:
+        """The one header that is read as this column."""
+        written = self.columns[name].value if name in self.columns else None
+        if written is None and self.source.layout:
+            written = self.source.layout.keys["columns"].get(name)
+        return self.table.headed(written) if isinstance(written, str) else None
+
+    def take(self, name: str, meaning: str | None = None) -> str | None:
+        """Propose the likeliest column for a name, if there is one."""
+        found = self.table.candidates(meaning or name)
+        # A run reads a header that has sefra's own name, whatever the draft says.
+        if (exact := self.table.headed(name)) and self.table.meanings[exact] is None:
+            found.insert(0, exact)
+        if self.has(name) or not found:
+            return self.header(name)
+        reason = "its header and its values fit"
+        if len(found) > 1:
+            reason += f". Those of {listing(found[1:])} fit too"
+        is_certain = header_key(found[0]) == name and len(found) == 1
+        header = self.table.use(found[0])
+        self.columns[name] = Entry(header) if is_certain else guess(header, reason)
+        return header
+
+    def entry(self, folder: Path) -> Entry:
+        table, source = self.table, self.source
+        path = relative_path(table.path, folder)
+        block = {"path": Entry(path) if source.layout else guess(path, source.reason)}
+        if source.rivals:
+            names = [rival.name for rival in source.rivals]
+            block["path"] = blank(
+                f"{scalar(path)}, or a pattern with * that matches all of this table's files",
+                f"The draft reads {table.name}, and more of these rows may be in {listing(names)}. "
+                "If so, bring them together, since rows that are left out change the result.",
+            )
+        if table.sheet and not (source.layout and "sheet" in source.layout.keys):
+            block["sheet"] = Entry(table.sheet)
+        block |= self.keys
+        for key, section in {"columns": self.columns, "values": self.values}.items():
+            if section:
+                block[key] = Entry(section)
+        notes = []
+        if unused := self.unused_columns():
+            notes.append(f"These columns are not used: {listing(unused, most=60)}.")
+        if not table.is_whole:
+            notes.append(f"Only {len(table.rows):,} rows of this table were looked at.")
+        return Entry(block, " ".join(notes))
+
+    def unused_columns(self) -> list[str]:
+        return [header for header in self.table.headers if header not in self.table.used]
+
+
+def operand(header: str) -> str:
+    """A header as arithmetic needs it."""
+    return header if header.isidentifier() else f"`{header}`"

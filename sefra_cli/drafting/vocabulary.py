@@ -1,0 +1,202 @@
+"""What a column may be, from the words of its header and the form of its values."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import pandas as pd
+
+from sefra_cli.effort.cells import parse_cell_size
+from sefra_cli.inputs.dates import DateReader, parse_clock, parse_month
+from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.inputs.flags import parse_flag
+from sefra_cli.inputs.numbers import NumberReader
+from sefra_cli.inputs.year_months import parse_year_month
+
+OBSERVED = r"obs|obsv|observ\w+|sampled|watched|monitored|reviewed|seen"
+# A header that names several of these has the first as its unit: `hooks set` counts hooks.
+UNITS = {
+    "hooks": r"h?hooks|hks|anzuelos|hamecons",
+    "": r"effort|eff|esfuerzo",
+    "sets": r"n?sets|shots|lances",
+    "tows": r"n?tows|n?hauls|trawls",
+    "pots": r"pots|traps",
+    "nets": r"nets",
+    "net length": r"net (length|len|km|m|metres|meters)|(km|m|metres|meters)( of)? net",
+    "hours": r"hours|hrs|horas",
+    "days": r"days|dias|jours",
+    "trips": r"trips",
+}
+ANIMALS = (
+    r"(sea)?birds?|albatross(es)?|petrels?|shearwaters?|penguins?|seals?|lions?|turtles?|mammals?"
+    r"|dolphins?|porpoises?|whales?|cetaceans?|sharks?|rays|marlin|animals|individuals|aves"
+)
+CAPTURED = r"captur\w+|bycatch|bycaught|caught|takes|interactions"
+NUMBER = r"n|no|nr|num|number|count|total|qty|quantity|cantidad|nombre|nb"
+IDENTIFIER = r"id|key|no|nr|num|number|code|ref|seq|uid"
+TRIP = r"trip|voyage|cruise|marea|maree|viaje"
+EVENT = r"event|haul|set|tow|shot|op|operation|station|lance|trait|activity"
+START = r"start|begin|set|shot|shoot|inicio|debut"
+_LATITUDE, _LONGITUDE = r"lat|latitude?|latdd", r"lon|long|lng|longitude?|londd"
+_EFFORT = "|".join(UNITS.values())
+_NOT_AN_AMOUNT = r"per|between|rate|cpue|type|size|mean|avg|depth|spacing|id|code|unit|lost|baited"
+_SHARE = r"pct|percent\w*|prop|proportion|share|fraction|coverage"
+_NOT_ANIMALS = rf"{_NOT_AN_AMOUNT}|kg|t|tonnes|weight|wt|line|lines|scar\w+|est\w*|true|target"
+
+
+def words_of(header: str) -> str:
+    """`SetNo.` gives `set no`, and `Año` gives `ano`."""
+    text = unicodedata.normalize("NFKD", header.replace("%", " pct ").replace("#", " no "))
+    text = "".join(char for char in text if not unicodedata.combining(char))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", text.lower()))
+
+
+def says(header: str, pattern: str) -> bool:
+    return bool(re.search(rf"\b(?:{pattern})\b", words_of(header)))
+
+
+def unit_of(header: str) -> str:
+    return next((unit for unit, pattern in UNITS.items() if says(header, pattern)), "")
+
+
+def as_numbers(cells: pd.Series) -> pd.Series:
+    """NaN where a cell is no number. A mark that could be of either kind counts as a point."""
+    codes, distinct = pd.factorize(cells)
+    text = {"cells": pd.Series(distinct, dtype="str")}
+    parsed = NumberReader().parse(text)["cells"]
+    if parsed.ambiguous.any():
+        parsed = NumberReader("point").parse(text)["cells"]
+    return pd.Series(parsed.values.to_numpy()[codes], cells.index)
+
+
+# Each test takes some of a column's filled cells. A few bad cells are for `sefra check` to report.
+Test = Callable[[pd.Series], bool]
+
+
+def _mostly(fits: pd.Series) -> bool:
+    return bool(len(fits) and fits.mean() >= 0.9)
+
+
+def _parsed_by(parse: Callable[[str], object]) -> Test:
+    return lambda cells: _mostly(cells.map(lambda cell: parse(cell) is not None))
+
+
+def _written_as(pattern: str) -> Test:
+    return lambda cells: _mostly(cells.str.lower().str.fullmatch(pattern))
+
+
+def _anything(cells: pd.Series) -> bool:
+    return len(cells) > 0
+
+
+def _amounts(cells: pd.Series) -> bool:
+    return _mostly(as_numbers(cells) >= 0)
+
+
+def are_counts(cells: pd.Series) -> bool:
+    numbers = as_numbers(cells)
+    return _mostly(numbers >= 0) and not (numbers % 1 > 0).any()
+
+
+def _flags(cells: pd.Series) -> bool:
+    return _mostly(cells.map(parse_flag).notna())
+
+
+def _codes(cells: pd.Series) -> bool:
+    return 0 < cells.nunique() <= 30
+
+
+def _dates(cells: pd.Series) -> bool:
+    dates, is_ambiguous = DateReader().parse(cells)
+    return _mostly(dates.notna() | is_ambiguous)
+
+
+def _year_months(cells: pd.Series) -> bool:
+    return _parsed_by(lambda cell: parse_year_month(cell, "month"))(cells)
+
+
+def _written_dates(cells: pd.Series) -> bool:
+    return not _amounts(cells) and (_dates(cells) or _year_months(cells))
+
+
+def _clocks(cells: pd.Series) -> bool:
+    return _mostly(parse_clock(cells).notna())
+
+
+def _both(first: str, second: str) -> str:
+    return rf"(?:{first})\b.*\b(?:{second})|(?:{second})\b.*\b(?:{first})"
+
+
+_YEAR = r"year|yr|yy|yyyy|ano|anio|annee|jahr"
+_CELL = r"cell|grid|square|rect\w*|block|csquare"
+_years = _written_as(r"(19|20)\d\d(\.0)?")
+_split_years = _written_as(r"\d{4}\s*/\s*\d{2,4}|\d{4}-\d{4}")
+# What a column may be, the words that say so, the words that deny it, and the test of its values.
+# A column is the first of these that it fits.
+_MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
+    ("parent_code", r"parent", "", _anything),
+    ("prior", r"sd|se|lcl|ucl|q \d+|estimates?|parameter|true|expected", "", _anything),
+    ("tag", r"ptt|argos|lc|location class|deployment|individual local|^ch$", "", _anything),
+    ("north_south", rf"ns|n s|hem\w*|{_LATITUDE}", "", _written_as("[ns]|north|south")),
+    ("east_west", rf"ew|e w|hem\w*|{_LONGITUDE}", "", _written_as("[ew]|east|west")),
+    ("quadrant", r"quad\w*", "", _codes),
+    ("latitude_minutes", _both(_LATITUDE, "min|mins|minutes"), "", _amounts),
+    ("longitude_minutes", _both(_LONGITUDE, "min|mins|minutes"), "", _amounts),
+    ("latitude", _LATITUDE, "", _written_as(r".*\d.*")),
+    ("longitude", _LONGITUDE, "line", _written_as(r".*\d.*")),
+    (
+        "cell_size",
+        _both(_CELL, "size|type") + "|resolution",
+        "",
+        _parsed_by(parse_cell_size),
+    ),
+    ("cell_id", _CELL, "size|type|km|area", _anything),
+    ("fishing_year", rf"season|fy|fyear|{_YEAR}", "", _split_years),
+    ("fishing_year", r"season|fy|fyear|fishing (year|yr)", "", _parsed_by(parse_fishing_year)),
+    ("year", _YEAR, "built|birth", _years),
+    ("month", r"month|mon|mm|mes|mois|time period", "", _parsed_by(parse_month)),
+    ("month", r"month|mes|mois|period|ym|yyyymm", "", _year_months),
+    ("day", r"day|dd|dia|jour", "year|julian|trip", _written_as(r"[0-2]?\d|3[01]")),
+    ("date", r"date|datetime|fecha|datum", "", _dates),
+    ("date", r"\w+", rf"{IDENTIFIER}|{TRIP}", _written_dates),
+    ("time", r"time|hora|heure", "soak|fishing|duration|period", _clocks),
+    ("density", r"density|dens|abundance", "", _amounts),
+    ("observed_share", _both(_SHARE, OBSERVED) + "|coverage", "", _amounts),
+    ("observed_effort", _both(_EFFORT, OBSERVED), _NOT_AN_AMOUNT, _amounts),
+    ("effort", _EFFORT, rf"{_NOT_AN_AMOUNT}|{_SHARE}", _amounts),
+    ("live_captures", r"alive|live|released|vivos?|vivants?", _NOT_ANIMALS, are_counts),
+    ("dead_captures", r"dead|deaths|died|killed|drowned|mortalit\w+", _NOT_ANIMALS, are_counts),
+    (
+        "status",
+        r"alive|live|dead|died|killed|mortality|status|condition|cond|fate|estado|etat|outcome",
+        r"sea|weather|trip|gear|record",
+        _codes,
+    ),
+    ("captures", rf"{CAPTURED}|{ANIMALS}", rf"{_NOT_ANIMALS}|key|ref", are_counts),
+    ("observed", OBSERVED, "id|name|code", _flags),
+    ("observed_effort", r"^(observed|watched|sampled|monitored)$", "", _amounts),
+    ("count", rf"^(({NUMBER}|catch) ?)+$", "", are_counts),
+    (
+        "vessel",
+        r"vessel|boat|ship|mmsi|call ?sign|buque|barco|navire",
+        "length|type|flag|class|size",
+        _anything,
+    ),
+    ("gear", r"gear|method|target|flag|arte", "", _anything),
+    ("species", r"species|spp?|taxon|taxa|especie|espece|(common|scientific) name", "", _anything),
+    ("fishery_group", r"fishery|fleet|metier|pesqueria|flota", "", _anything),
+)
+
+
+def is_known(header: str) -> bool:
+    """Whether the words are likely to be a header, and not a title or a value."""
+    patterns = [pattern for _, pattern, _, test in _MEANINGS if test is not _written_dates]
+    return says(header, "|".join([*patterns, IDENTIFIER, TRIP, EVENT]))
+
+
+def meaning_of(header: str, cells: pd.Series) -> str | None:
+    for meaning, pattern, denial, test in _MEANINGS:
+        if says(header, pattern) and not (denial and says(header, denial)) and test(cells):
+            return meaning
+    return None
