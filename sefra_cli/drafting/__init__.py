@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sefra_cli.drafting import biology, choices
-from sefra_cli.drafting.document import Block, Entry, blank, comment_lines, entries, yaml_lines
+from sefra_cli.drafting.document import Block, Entry, comment_lines, entries, yaml_lines
 from sefra_cli.drafting.files import relative_path, survey
 from sefra_cli.drafting.inputs import Drafts, draft_inputs
 from sefra_cli.drafting.roles import assign_roles
@@ -72,8 +72,7 @@ def write_draft(paths: list[Path], config: Path, method: str) -> Draft:
     if method == "sefra":
         block |= choices.groups_block(drafts)
         block["priors"] = Entry(biology.priors_block(choices.counting_table(drafts)))
-        wanted = "the calibration of the threshold, above 0 and at most 1"
-        block["risk"] = Entry({"phi": blank(wanted)})
+        block["risk"] = Entry(choices.risk_block(drafts["effort"]))
     else:
         block["model"] = Entry(choices.terms_block(drafts))
     _write(config, block, files.unused)

@@ -10,10 +10,12 @@ from sefra_cli.phrases import listing, number
 
 _SCALES = {
     1_000_000: r"millions?",
-    1000: r"thousands?|1000|000|k",
+    1000: r"thousands?|1000|000|k|miles de|milliers",
     100: r"hundreds?|100|hhooks",
 }
 _FEWEST_HOOKS = 50  # in a typical row. Fewer suggest hundreds or thousands of hooks.
+# Of a table's sum to the effort's. Outside these, one of the two is likely in another unit.
+_LIKELY_RATIOS = {"observed_effort": (0.002, 1.1), "effort": (0.2, 20)}
 _ARITHMETIC = "Arithmetic is allowed, as in `hooks * 1000`."
 
 
@@ -89,7 +91,13 @@ def draft_alike(draft: TableDraft, name: str, effort: Table, measure: str | None
         # A header with no unit may share the scale of the effort's, or may not.
         and (bool(unit_of(alike[0])) or _scale(alike[0]) == _scale(measure or ""))
     )
-    if is_alike and (table is not effort or _is_part_of(table, alike[0], measure or "")):
+    if measure and is_alike and table is effort:
+        is_alike = _is_part_of(table, alike[0], measure)
+    elif measure and is_alike and effort.is_whole:
+        ratio = _total(table, alike[0]) / (_total(effort, measure) or 1)
+        least, most = _LIKELY_RATIOS[name]
+        is_alike = least <= ratio <= most
+    if is_alike:
         draft.columns[name] = _amount(table, alike[0], name, "it is in the unit of the effort")
         return
     comment = "No column is plainly in the unit of the effort."
@@ -97,6 +105,10 @@ def draft_alike(draft: TableDraft, name: str, effort: Table, measure: str | None
         comment += f" See {listing(near)}."
     wanted = f"the {name.replace('_', ' ')}, in the unit of the effort"
     draft.columns[name] = blank(wanted, f"{comment} {_ARITHMETIC}")
+
+
+def _total(table: Table, header: str) -> float:
+    return float(table.numbers(header).sum()) * _scale(header)
 
 
 def _is_part_of(table: Table, header: str, measure: str) -> bool:

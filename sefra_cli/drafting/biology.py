@@ -59,7 +59,18 @@ def _captures_where(captures: TableDraft | None, has_several: bool, is_first: bo
         return {}
     wanted = "a rule that picks this species' captures"
     if not (header := captures.header("species")):
-        return {"captures_where": blank(wanted)} if has_several else {}
+        table = captures.table
+        varied = [
+            name
+            for name in captures.unused_columns()
+            if table.filled(name).nunique() > 1 and not table.meanings[name]
+        ]
+        if not (varied or has_several):
+            return {}
+        comment = "No header names the species. Write `{}` if every row is of this one."
+        if varied:
+            comment += f" The rows differ in {listing(varied)}."
+        return {"captures_where": blank(wanted, comment)}
     codes = listing(sorted(captures.table.filled(header).unique()), most=150)
     comment = f"The codes in {header} are {codes}." if is_first else ""
     return {"captures_where": Entry({"species": blank("a code, or a list of codes", comment)})}
@@ -97,6 +108,8 @@ def _density(maps: list[Map], folder: Path) -> Entry:
             about = f"{paths[0]} has {bands} bands."
         example = f"{{path: {scalar(paths[0])}, {'band: 1, ' if bands > 1 else ''}months: [1, 2]}}"
         about += f" Say which months or years each is for, in a list of layers such as {example}."
+        if len(maps) > 1:
+            about += " If the maps are of different species, give each species its own."
         if bands > 1:
             about += " Or give `path` in place of `layers`, with `bands: months` or `bands: draws`."
         keys["layers"] = blank("a list of the map's layers", about)

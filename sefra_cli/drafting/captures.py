@@ -3,15 +3,16 @@
 import pandas as pd
 
 from sefra_cli.drafting.document import Block, Entry, blank, guess
+from sefra_cli.drafting.keys import identifiers
 from sefra_cli.drafting.samples import Table
 from sefra_cli.drafting.table_draft import TableDraft
-from sefra_cli.drafting.vocabulary import are_counts, says
+from sefra_cli.drafting.vocabulary import DEAD, LIVE, are_counts, says
 from sefra_cli.inputs.flags import UNKNOWN_STATUS, parse_flag, parse_status
 from sefra_cli.phrases import listing
 
 STATUSES = ("live_captures", "dead_captures")
 _PLAIN_STATUSES = {"alive", "live", "released alive", "dead", "unknown"}
-_DEAD = r"dead|deaths|died|killed|drowned|mortalit\w+"
+_MOST_IN_A_ROW = 3  # in a typical row. Larger whole numbers are more likely lengths or codes.
 
 
 def _take_only(draft: TableDraft, name: str, found: list[str]) -> None:
@@ -23,12 +24,27 @@ def _take_only(draft: TableDraft, name: str, found: list[str]) -> None:
         draft.columns[name] = guess(draft.table.use(found[0]), "its header fits, and it has counts")
 
 
+def _is_on_unobserved_rows(effort: TableDraft, header: str) -> bool:
+    """Then it is what fishers reported, and not what observers saw."""
+    table = effort.table
+    if mark := effort.header("observed"):
+        is_unobserved = table.rows[mark].map(parse_flag) != 1
+    elif amount := effort.header("observed_effort"):
+        is_unobserved = ~(table.numbers(amount) > 0)
+    else:
+        return False
+    has_animals = table.numbers(header) > 0
+    return bool((has_animals & is_unobserved).sum() > 0.2 * has_animals.sum())
+
+
 def draft_counts(draft: TableDraft, effort: Table) -> None:
     """For a table of effort or of observers that counts its own captures."""
     table = draft.table
     totals = table.candidates("captures")
     # In a logbook, a column such as `catch` is more likely the target species.
-    if not totals and table is not effort:
+    if table is effort:
+        totals = [header for header in totals if not _is_on_unobserved_rows(draft, header)]
+    elif not totals:
         totals = [header for header in table.candidates("count") if not effort.headed(header)]
     for name in STATUSES:
         _take_only(draft, name, table.candidates(name))
@@ -65,11 +81,29 @@ def draft_captures(draft: TableDraft) -> None:
         for name in STATUSES:
             _take_only(draft, name, table.candidates(name))
     if len(totals) == 1 and _is_numbering(table.numbers(totals[0])):
-        comment = f"{totals[0]} may number the rows, and not count the animals."
-        draft.columns["count"] = blank(f"{totals[0]} if it counts, or remove this line", comment)
+        comment = f"{totals[0]} may number the rows. If each row is one animal, remove this key."
+        draft.columns["count"] = blank("the column that counts the animals in a row", comment)
     else:
         _take_only(draft, "captures" if draft.has(*STATUSES) else "count", totals)
     draft.take("capture_id")
+    if not draft.has("count", "captures", *STATUSES):
+        _question_count(draft)
+
+
+def _question_count(draft: TableDraft) -> None:
+    """A count under an unknown header would leave each row as one animal."""
+    found = []
+    for header in draft.unused_columns():
+        numbers = draft.table.numbers(header).dropna()
+        is_small = numbers.min() == 1 < numbers.max() and numbers.median() <= _MOST_IN_A_ROW
+        if is_small and not (numbers % 1).any() and header not in identifiers(draft.table):
+            found.append(header)
+    if found:
+        draft.columns["count"] = blank(
+            "the column that counts the animals in a row",
+            f"The values of {listing(found)} look like counts. If each row is one animal, remove "
+            "this key.",
+        )
 
 
 def _is_numbering(numbers: pd.Series) -> bool:
@@ -87,16 +121,18 @@ def _draft_status(draft: TableDraft, marks: list[str]) -> None:
     header = table.use(marks[0])
     codes = sorted(table.filled(header).unique())
     draft.columns["alive"] = guess(header, "its header is of the animal's state")
-    says_dead, says_alive = says(header, _DEAD), says(header, "alive|live")
+    says_dead, says_alive = says(header, DEAD), says(header, LIVE)
     is_initials = {code.lower() for code in codes} - {*UNKNOWN_STATUS} == {"a", "d"}
+    # Beside a 2 or a 3, a 1 need not mean yes.
+    is_numbered = any(code.isdecimal() and int(code) > 1 for code in codes)
     meanings: Block = {}
     for code in codes:
         flag = parse_flag(code)
         if code.lower() in _PLAIN_STATUSES or is_initials:
             continue
-        if says_dead and not says_alive and flag in {0, 1}:
+        if says_dead and not (says_alive or is_numbered) and flag in {0, 1}:
             meanings[code] = guess("dead" if flag else "alive", f"the header is {header}")
-        elif says_dead or not says_alive or parse_status(code) not in {0, 1}:
+        elif is_numbered or says_dead or not says_alive or parse_status(code) not in {0, 1}:
             meanings[code] = blank("alive, dead or unknown")
     if meanings:
         draft.values["alive"] = Entry(meanings, f"These are the codes in {header}.")

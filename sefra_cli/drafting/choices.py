@@ -4,9 +4,11 @@ from sefra_cli.drafting.captures import STATUSES, has_unknown_status
 from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
 from sefra_cli.drafting.inputs import Drafts
 from sefra_cli.drafting.table_draft import TableDraft
-from sefra_cli.phrases import listing
+from sefra_cli.inputs.dates import DateReader
+from sefra_cli.phrases import count, listing
 
 _MOST_LEVELS = 30
+_USUAL_YEARS = 3  # the default of `risk.current_years`
 
 
 def counting_table(drafts: Drafts) -> TableDraft:
@@ -72,10 +74,45 @@ def groom_block(drafts: Drafts, polygons: list[str], has_maps: bool, method: str
     if species and counting.table.filled(species).nunique() > 1:
         comment = "Write drop if some captures are of species that you do not assess."
         groom["unmatched_rows"] = blank("stop or drop", comment)
-    if has_maps and is_public:
+    groom |= _gaps(drafts["effort"], has_maps)
+    if has_maps:
         comment = "Captures may lie where a map has no animals."
         groom["zero_density_captures"] = blank("stop, floor or drop", comment)
     return groom
+
+
+def _gaps(effort: TableDraft, has_maps: bool) -> Block:
+    needed = ["effort", "longitude", "latitude"] if has_maps else ["effort"]
+    headers = filter(None, map(effort.header, needed))
+    gaps = [header for header in headers if (effort.table.rows[header] == "").any()]
+    if not gaps:
+        return {}
+    keys = {}
+    if effort.has("vessel") and effort.has("date"):
+        comment = "An empty cell can be filled from the vessel's nearest event in time."
+        keys["impute"] = blank("a limit in days, or null", f"{comment} Write `{{days: N}}`.")
+    comment = f"Some rows have no value in {listing(gaps)}."
+    return keys | {"incomplete_events": blank("stop or drop", comment)}
+
+
+def risk_block(effort: TableDraft) -> Block:
+    risk = {"phi": blank("the calibration of the threshold, above 0 and at most 1")}
+    if effort.table.is_whole and 0 < (years := _count_years(effort)) < _USUAL_YEARS:
+        comment = f"The effort covers {count(years, 'year')}, and the default is {_USUAL_YEARS}."
+        risk["current_years"] = blank("the number of years in the current period", comment)
+    return risk
+
+
+def _count_years(effort: TableDraft) -> int:
+    for name in ("fishing_year", "year"):
+        if header := effort.header(name):
+            return effort.table.filled(header).nunique()
+    if not (header := effort.header("date") or effort.header("month")):
+        return 0
+    cells = effort.table.filled(header).drop_duplicates()
+    years = DateReader().parse(cells)[0].dt.year
+    written = cells.str.extract(r"((?:19|20)\d\d)", expand=False).astype("float64")
+    return years.fillna(written).nunique()
 
 
 def _shared_years(effort: TableDraft, observers: TableDraft) -> Entry | None:

@@ -60,7 +60,7 @@ def yaml_lines(block: Block, indent: str = "") -> Iterator[str]:
     for key, entry in block.items():
         line = f"{indent}{scalar(key)}:{_inline(entry)}"
         comment = comment_lines(entry.comment, indent)
-        if not indent and isinstance(entry.value, dict):
+        if not indent:
             yield ""
         if len(comment) == 1 and len(line) + len(comment[0].lstrip()) < _WIDTH - 1:
             yield f"{line}  {comment[0].lstrip()}"

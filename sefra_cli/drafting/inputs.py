@@ -50,7 +50,7 @@ def draft_inputs(roles: Roles, polygons: list[Path]) -> Drafts:
 
 def _has_events(effort: TableDraft) -> bool:
     """Whether a row is one fishing event, and not a sum over a cell or a period."""
-    is_numbered = any(says(header, rf"({EVENT})\w*") for header in identifiers(effort.table))
+    is_numbered = any(says(header, EVENT) for header in identifiers(effort.table))
     return is_numbered or (effort.has("date", "day") and effort.has("vessel", "time"))
 
 
@@ -60,9 +60,7 @@ def _draft_cells(
     table = effort.table
     if layout := effort.source.layout:
         if 0 < (step := places.least_step(table)) < float(layout.keys.get("cell_size", 0)):
-            comment = (
-                f"The positions are {step:g} degrees apart, which is less than in this layout."
-            )
+            comment = f"The positions are {step:g} degrees apart, so the cells are smaller."
             effort.keys["cell_size"] = blank("the cells' size in degrees", comment)
     elif effort.has("latitude"):
         if table.find("cell_size") or places.is_on_grid(table, is_event):

@@ -13,7 +13,8 @@ from sefra_cli.inputs.dates import DateReader
 from sefra_cli.inputs.headers import header_key
 
 ENOUGH = 0.8  # of the rows must match. `sefra check` reports the rest.
-_MOST_PARTS, _MOST_PAIRS = 3, 8
+_MOST_PARTS, _MOST_PAIRS, _MOST_FURTHER = 3, 6, 3
+_FEWEST_ROWS = 30  # in fewer, any column may be unique by chance
 _DAYS_APART = 3
 Pair = tuple[str, str]  # a header in the table that has the key, and one in the table that cites it
 
@@ -33,7 +34,7 @@ def identifiers(table: Table) -> list[str]:
         header
         for header, meaning in table.meanings.items()
         if meaning is None
-        and says(header, rf"{IDENTIFIER}|\w+id|({TRIP}|{EVENT})(no|num)?")
+        and says(header, f"{IDENTIFIER}|{TRIP}|{EVENT}")
         and not says(header, "depth|duration|speed|type|length|time|kg|weight")
     ]
 
@@ -41,7 +42,7 @@ def identifiers(table: Table) -> list[str]:
 def _subject(header: str) -> str:
     """`Haul No` and `set_id` both give `event`. A bare `id` gives nothing."""
     for subject, pattern in {"event": EVENT, "trip": TRIP}.items():
-        if says(header, rf"({pattern})(id|no|num)?"):
+        if says(header, pattern):
             return subject
     return re.sub(rf"\b({IDENTIFIER})\b", "", words_of(header)).strip()
 
@@ -57,7 +58,17 @@ def paired_identifiers(keyed: Table, citing: Table) -> list[Pair]:
             is_distinctive = len(codes) and codes.str.fullmatch(r".*\D.*|\d{6,}").all()
             if is_named_alike or (is_distinctive and codes.isin(keyed.rows[header]).any()):
                 pairs.append((header, other))
+    for header, meaning in keyed.meanings.items():
+        # Under any header, a column that tells all the rows apart may be a key.
+        same = citing.headed(header)
+        if same and not meaning and (header, same) not in pairs and _is_serial(keyed, header):
+            pairs.append((header, same))
     return sorted(pairs, key=lambda pair: header_key(pair[0]) != header_key(pair[1]))
+
+
+def _is_serial(table: Table, header: str) -> bool:
+    is_unique = len(table.rows) >= _FEWEST_ROWS and table.rows[header].is_unique
+    return is_unique and not (table.numbers(header) % 1 > 0).any()
 
 
 def joined(table: Table, headers: Sequence[str]) -> pd.Series:
@@ -72,14 +83,21 @@ def joined(table: Table, headers: Sequence[str]) -> pd.Series:
 
 def find_key(keyed: Table, citing: Table, headers: list[str] | None = None) -> Key | None:
     """The key of fewest parts. With `headers`, only a key of those will do."""
-    named = paired_identifiers(keyed, citing)[:_MOST_PAIRS]
+    if not (named := paired_identifiers(keyed, citing)[:_MOST_PAIRS]):
+        return None
     # Hauls may be numbered afresh for each vessel, or each year.
     further = [
         (header, other)
         for meaning in ("vessel", "year", "fishing_year", "date")
         if (header := keyed.find(meaning)) and (other := citing.find(meaning))
     ]
-    distinct_rows = len(keyed.rows.drop_duplicates()) if named else 0
+    further += [
+        (header, other)
+        for header, meaning in keyed.meanings.items()
+        if not meaning and (other := citing.headed(header)) and (header, other) not in named
+        if not (keyed.numbers(header) % 1 > 0).any()
+    ][:_MOST_FURTHER]
+    distinct_rows = len(keyed.rows.drop_duplicates())
     for size in range(1, _MOST_PARTS + 1):
         for pairs in combinations([*named, *further], size):
             ours, theirs = (list(side) for side in zip(*pairs, strict=True))

@@ -4,6 +4,7 @@ from sefra_cli.drafting.document import blank, guess
 from sefra_cli.drafting.keys import ENOUGH, Key, find_key, paired_identifiers
 from sefra_cli.drafting.places import may_be_corners
 from sefra_cli.drafting.table_draft import TableDraft
+from sefra_cli.drafting.vocabulary import EVENT, says
 from sefra_cli.phrases import listing, percent
 
 _MOST_LEVELS = 60  # a column with more values is not a stratum
@@ -70,6 +71,8 @@ def link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> N
         in_effort = effort.table.headed(header)
         if not in_effort or table.meanings[header] not in {None, "gear", "cell_id", "east_west"}:
             continue
+        if says(header, EVENT):  # hauls of one number, in different trips, are no stratum
+            continue
         is_level = effort.table.rows[in_effort].nunique() <= _MOST_LEVELS
         is_level &= not (table.numbers(header) % 1 > 0).any()
         if not (is_level or header in unmatched):
@@ -86,7 +89,7 @@ def link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> N
         return
     comment = "No key names one row of the effort and matches these rows."
     if unmatched:
-        comment += f" The effort has {listing(unmatched)} too, but its values do not agree."
+        comment += f" The effort has {listing(unmatched)} too, but the values give no sure link."
     if strata:
         comment += f" Both tables have {listing(strata)}."
     draft.keys["link_by"] = blank("a list of the columns that tie a row to its effort", comment)

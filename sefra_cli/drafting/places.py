@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.drafting.document import Block, Entry, blank, guess
+from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
 from sefra_cli.drafting.samples import Table
 from sefra_cli.drafting.table_draft import TableDraft, operand
 from sefra_cli.drafting.vocabulary import says
@@ -11,14 +11,16 @@ from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates
 from sefra_cli.inputs.dates import DateReader
 from sefra_cli.inputs.derived import quadrant_signs
 from sefra_cli.phrases import listing
+from sefra_cli.spatial.regions import read_region
 
 _AXES = {
-    "longitude": ("east_west", "w|west", "west"),
-    "latitude": ("north_south", "s|south", "south"),
+    "longitude": ("east_west", "w|west|oeste|ouest", "west"),
+    "latitude": ("north_south", "s|south|sur|sud", "south"),
 }
 _PARTS_OF_A_DEGREE = 6000  # both hundredths and minutes are whole numbers of these
 _SMALLEST_CELL = 0.1  # a finer spacing is more likely that of rounded positions
 _LARGEST_CELL = 20
+_POSITIONS_TESTED = 200
 _ENOUGH_LINES = 5  # with fewer rows or columns of cells, their spacing may be chance
 
 
@@ -47,8 +49,9 @@ def draft_position(draft: TableDraft) -> None:
     table = draft.table
     if draft.has("latitude") or not all(map(table.find, _AXES)):
         return
-    for axis in _AXES:
-        _draft_axis(draft, axis)
+    unsigned = [axis for axis in _AXES if _draft_axis(draft, axis)]
+    if unsigned and not table.find("quadrant"):
+        _question_signs(draft, unsigned)
     if quadrant := table.find("quadrant"):
         codes = table.filled(quadrant).drop_duplicates().sort_values()
         is_read = quadrant_signs(codes)["latitude"].notna()
@@ -62,7 +65,8 @@ def draft_position(draft: TableDraft) -> None:
             draft.values["quadrant"] = Entry({code: blank("NE, SE, SW or NW") for code in unknown})
 
 
-def _draft_axis(draft: TableDraft, axis: str) -> None:
+def _draft_axis(draft: TableDraft, axis: str) -> bool:
+    """Returns whether the values are all positive, with nothing to say that they should be."""
     table, (hemisphere, negative, side) = draft.table, _AXES[axis]
     header = draft.take(axis)
     assert header
@@ -70,23 +74,46 @@ def _draft_axis(draft: TableDraft, axis: str) -> None:
     if degrees.between(*LIMITS[axis]).mean() < 0.9:
         comment = f"{header} has values such as {table.filled(header).iloc[0]}, not degrees."
         draft.columns[axis] = blank(f"a column or arithmetic that gives the {axis}", comment)
-        return
-    is_unsigned = (degrees.dropna() >= 0).all() and table.numbers(header).notna().any()
-    parts = [header]
-    if not (degrees % 1 > 0).any():
-        parts += table.candidates(f"{axis}_minutes")[:1]
-    if is_unsigned:
-        parts += table.candidates(hemisphere)[:1]
-    is_negative = is_unsigned and says(header, negative) and not table.find(hemisphere)
-    if is_negative:
-        minutes = [f"{operand(table.use(part))} / 60" for part in parts[1:]]
-        formula = " - ".join([f"-{operand(header)}", *minutes])
+        return False
+    is_unsigned = bool(degrees.dropna().between(0, 180).all()) and not (
+        table.filled(header).str.contains("[NSEWnsew]").any()
+    )
+    minutes = [] if (degrees % 1 > 0).any() else table.candidates(f"{axis}_minutes")[:1]
+    letters = table.candidates(hemisphere)[:1] if is_unsigned else []
+    parts = list(map(table.use, [header, *minutes, *letters]))
+    if is_unsigned and not letters and says(header, negative):
+        formula = " - ".join(
+            [f"-{operand(header)}", *(f"{operand(part)} / 60" for part in minutes)]
+        )
         draft.columns[axis] = guess(formula, f"its header says {side}, and its values have no sign")
-    elif len(parts) > 1:
-        draft.columns[axis] = guess(list(map(table.use, parts)), f"these are parts of one {axis}")
-    elif is_unsigned and not table.find("quadrant") and degrees.max() <= 180:
-        reason = f"its header and its values fit. None is negative, so none is {side}"
-        draft.columns[axis] = guess(header, f"{reason}. If they are, write -{operand(header)}")
+        return False
+    if len(parts) > 1:
+        draft.columns[axis] = guess(parts, f"these are parts of one {axis}")
+    return is_unsigned and not letters
+
+
+def _question_signs(draft: TableDraft, axes: list[str]) -> None:
+    """Positions that have lost their signs often fall on land."""
+    table = draft.table
+    rows = table.rows[:: len(table.rows) // _POSITIONS_TESTED + 1]
+    position = [parse_coordinates(rows[table.find(axis) or ""], axis).to_numpy() for axis in _AXES]
+    # A sign that stands in another column or in a header is not in these values.
+    is_testable = all(axis in axes or draft.header(axis) for axis in _AXES)
+    is_ashore = is_testable and read_region("coastline", "").contains(*position).mean() > 0.3
+    for axis in axes:
+        header, side = table.find(axis) or "", _AXES[axis][2]
+        written = draft.columns[axis].value
+        formula = f"-{operand(header)}"
+        if isinstance(written, list):
+            formula += f" - {operand(written[1])} / 60"
+            written = f"{operand(header)} + {operand(written[1])} / 60"
+        advice = f"No value is negative. If the positions are {side}, write {scalar(formula)}"
+        if is_ashore:
+            comment = f"As they are, many positions are on land. {advice}. If not, write {written}."
+            draft.columns[axis] = blank(f"the {axis}, with its sign", comment)
+        else:
+            reason = f"its header and its values fit. {advice}"
+            draft.columns[axis] = guess(draft.columns[axis].value, reason)
 
 
 def _degrees(table: Table, axis: str, header: str) -> pd.Series:
@@ -156,7 +183,7 @@ def draft_grid(draft: TableDraft) -> Block:
     if draft.take("cell_size"):
         pass
     elif is_dense or (is_centred and len(sizes) == 1):
-        reason = f"the positions lie on a grid of {' by '.join(sizes)} degrees"
+        reason = f"the positions lie on a grid of {' by '.join(f'{size}°' for size in sizes)}"
         keys["cell_size"] = guess(sizes[0] if len(sizes) == 1 else sizes, reason)
     else:
         comment = "The rows look like cells, but their positions do not show the size."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from sefra_cli.drafting.files import Files
+from sefra_cli.drafting.keys import find_key
 from sefra_cli.drafting.layouts import Layout, layouts_of
 from sefra_cli.drafting.samples import Table
 from sefra_cli.drafting.vocabulary import ANIMALS, CAPTURED, IDENTIFIER, OBSERVED, says
@@ -11,8 +12,10 @@ from sefra_cli.errors import refusal
 PERIODS = ("date", "year", "fishing_year", "month")
 AMOUNTS = ("effort", "observed_effort")
 COUNTS = ("captures", "live_captures", "dead_captures")
+_COVERAGE = ("observed", "observed_effort")
 _EFFORT_TITLES = r"effort|log|logs|logbooks?|total|commercial|fishing|sets|tows|hauls|trips"
 _OBSERVER_TITLES = rf"\w*obs|{OBSERVED}|samples?|monitoring"
+_RESULT_TITLES = r"truth|published|estimates|expected|results|population|priors?|demography"
 _OTHER_METHOD = (
     "It looks like tag fixes or sightings, which are for the distribution and population methods. "
     "sefra drafts no config for those: start from an example that `sefra init` lists."
@@ -65,7 +68,18 @@ def assign_roles(files: Files) -> Roles:
             roles.sources[role] = Source(table, reason)
         else:
             roles.sources[role].rivals.append(table)
+    if "captures" in roles.sources and not effort.table.find(*_COVERAGE):
+        _find_cited_observers(roles, fishing, files)
     return roles
+
+
+def _find_cited_observers(roles: Roles, tables: list[Table], files: Files) -> None:
+    """A table that says nothing of itself may still be the one that the captures refer to."""
+    for table in tables:
+        is_free = table.name in files.unused and "observers" not in roles.sources
+        if is_free and table.find(*PERIODS) and find_key(table, roles.sources["captures"].table):
+            roles.sources["observers"] = Source(table, "the captures refer to its rows")
+            del files.unused[table.name]
 
 
 def _set_apart(table: Table, roles: Roles, files: Files) -> bool:
@@ -73,12 +87,15 @@ def _set_apart(table: Table, roles: Roles, files: Files) -> bool:
     has_amounts = table.find(*AMOUNTS)
     has_position = table.find("latitude") and table.find("longitude")
     is_record = has_amounts or table.find(*PERIODS, *COUNTS, "species", "status", "count")
-    is_tracked = table.find("tag") or says(table.title, "fixes|tracks|sightings|histories")
+    is_tagged = table.find("tag") and not says(table.title, CAPTURED) and not table.find("status")
+    is_tracked = says(table.title, "fixes|tracks|sightings|histories") or (
+        is_tagged and (has_position or table.headed("ch"))
+    )
     if table.find("parent_code"):
         roles.sources["species_codes"] = Source(table, "it gives a parent for each code")
     elif is_tracked and not has_amounts:
         files.unused[table.name] = _OTHER_METHOD
-    elif table.find("prior") and not has_amounts:
+    elif says(table.title, _RESULT_TITLES) or (table.find("prior") and not has_amounts):
         if table.headed("mean") or table.headed("median"):
             roles.biology.append(table)
         files.unused[table.name] = "It holds priors or estimates, which are for you to choose from."
@@ -98,7 +115,7 @@ def _is_of_animals(table: Table) -> bool:
 
 
 def _is_of_observers(table: Table) -> bool:
-    is_all_observed = table.find("observed_effort", *COUNTS) and not table.find(
+    is_all_observed = table.find("observed_effort", "observed_share", *COUNTS) and not table.find(
         "effort", "observed"
     )
     return bool(says(table.title, _OBSERVER_TITLES) or is_all_observed)
@@ -113,11 +130,14 @@ def _is_summed(table: Table) -> bool:
 def _effort_among(tables: list[Table], files: Files) -> Source:
     dated = [table for table in tables if table.find(*PERIODS) and not _is_of_animals(table)]
     if not dated:
-        reasons = [f"{name}: {reason}" for name, reason in files.unused.items()]
+        for name, reason in files.unused.items():
+            if reason == _OTHER_METHOD:
+                raise refusal(name, "this is not a table of fishing effort.", reason)
         raise refusal(
             "--from",
             "none of these files is a table of fishing effort with a date or a year.",
-            " ".join(["Add that table, with a header such as `date` or `year`.", *reasons]),
+            "Add that table, with a header such as `date` or `year`. For another kind of study, "
+            "start from an example that `sefra init` lists.",
         )
     table = max(
         dated,
@@ -142,9 +162,12 @@ def _role_beside(table: Table, effort: Table) -> tuple[str | None, str]:
         return None, "It has no date, and no key to the effort."
     if _is_of_animals(table):
         return "captures", "its name or its columns are of animals, and it has no effort"
+    is_alike = set(table.headers) == set(effort.headers)
+    if effort.find(*_COVERAGE) and (is_alike or (table.find(*_COVERAGE) and table.find("effort"))):
+        return "effort", ""
     if _is_of_observers(table):
         return "observers", "its name or its columns say that its effort was observed"
-    if set(table.headers) == set(effort.headers):
+    if is_alike:
         return "effort", ""
     if _is_summed(table):
         return "effort_totals", "it has only sums of effort, and the effort table has more detail"

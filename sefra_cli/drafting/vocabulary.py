@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 
 import pandas as pd
 
@@ -32,11 +33,13 @@ ANIMALS = (
     r"|dolphins?|porpoises?|whales?|cetaceans?|sharks?|rays|marlin|animals|individuals|aves"
 )
 CAPTURED = r"captur\w+|bycatch|bycaught|caught|takes|interactions"
-NUMBER = r"n|no|nr|num|number|count|total|qty|quantity|cantidad|nombre|nb"
-IDENTIFIER = r"id|key|no|nr|num|number|code|ref|seq|uid"
+NUMBER = r"n|no|nr|num|nbr|number|count|total|qty|quantity|cantidad|nombre|nb"
+IDENTIFIER = r"id|key|no|nr|num|nbr|number|code|ref|seq|serial|uid"
 TRIP = r"trip|voyage|cruise|marea|maree|viaje"
 EVENT = r"event|haul|set|tow|shot|op|operation|station|lance|trait|activity"
 START = r"start|begin|set|shot|shoot|inicio|debut"
+LIVE = r"alive|live|viv[oa]s?|vivants?"
+DEAD = r"dead|deaths|died|killed|drowned|mortalit\w+|muert[oa]s?|morts?"
 _LATITUDE, _LONGITUDE = r"lat|latitude?|latdd", r"lon|long|lng|longitude?|londd"
 _EFFORT = "|".join(UNITS.values())
 _NOT_AN_AMOUNT = r"per|between|rate|cpue|type|size|mean|avg|depth|spacing|id|code|unit|lost|baited"
@@ -44,12 +47,20 @@ _SHARE = r"pct|percent\w*|prop|proportion|share|fraction|coverage"
 _NOT_ANIMALS = rf"{_NOT_AN_AMOUNT}|kg|t|tonnes|weight|wt|line|lines|scar\w+|est\w*|true|target"
 
 
+# Databases run short words together, as in LATDEG and HAULNUM.
+_RUN_TOGETHER = re.compile(
+    r"\b(lat|long?|gear|obs|haul|trip|set|tow|event|vessel|cell|grid|com|anim|species|start)"
+    r"(deg|min|num|no|id|cat|code|type|name|cond|date|lat|long?|hooks)\b"
+)
+
+
+@lru_cache(4096)
 def words_of(header: str) -> str:
     """`SetNo.` gives `set no`, and `Año` gives `ano`."""
     text = unicodedata.normalize("NFKD", header.replace("%", " pct ").replace("#", " no "))
     text = "".join(char for char in text if not unicodedata.combining(char))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", text.lower()))
+    return _RUN_TOGETHER.sub(r"\1 \2", " ".join(re.findall(r"[^\W\d_]+|\d+", text.lower())))
 
 
 def says(header: str, pattern: str) -> bool:
@@ -103,6 +114,10 @@ def _flags(cells: pd.Series) -> bool:
     return _mostly(cells.map(parse_flag).notna())
 
 
+def _names(cells: pd.Series) -> bool:
+    return len(cells) > 0 and not set(cells.str.lower()) <= {"y", "n", "j", "yes", "no"}
+
+
 def _codes(cells: pd.Series) -> bool:
     return 0 < cells.nunique() <= 30
 
@@ -117,7 +132,8 @@ def _year_months(cells: pd.Series) -> bool:
 
 
 def _written_dates(cells: pd.Series) -> bool:
-    return not _amounts(cells) and (_dates(cells) or _year_months(cells))
+    has_parts = _written_as(r".*(\d\D+\d|[a-z]\W*\d\d).*")(cells)
+    return has_parts and not _amounts(cells) and (_dates(cells) or _year_months(cells))
 
 
 def _clocks(cells: pd.Series) -> bool:
@@ -137,7 +153,12 @@ _split_years = _written_as(r"\d{4}\s*/\s*\d{2,4}|\d{4}-\d{4}")
 _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
     ("parent_code", r"parent", "", _anything),
     ("prior", r"sd|se|lcl|ucl|q \d+|estimates?|parameter|true|expected", "", _anything),
-    ("tag", r"ptt|argos|lc|location class|deployment|individual local|^ch$", "", _anything),
+    (
+        "tag",
+        r"ptt|argos|lc|location class|deployment|individual local|^(ch|animal|tag)( id)?$",
+        "",
+        _anything,
+    ),
     ("north_south", rf"ns|n s|hem\w*|{_LATITUDE}", "", _written_as("[ns]|north|south")),
     ("east_west", rf"ew|e w|hem\w*|{_LONGITUDE}", "", _written_as("[ew]|east|west")),
     ("quadrant", r"quad\w*", "", _codes),
@@ -165,11 +186,11 @@ _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
     ("observed_share", _both(_SHARE, OBSERVED) + "|coverage", "", _amounts),
     ("observed_effort", _both(_EFFORT, OBSERVED), _NOT_AN_AMOUNT, _amounts),
     ("effort", _EFFORT, rf"{_NOT_AN_AMOUNT}|{_SHARE}", _amounts),
-    ("live_captures", r"alive|live|released|vivos?|vivants?", _NOT_ANIMALS, are_counts),
-    ("dead_captures", r"dead|deaths|died|killed|drowned|mortalit\w+", _NOT_ANIMALS, are_counts),
+    ("live_captures", rf"{LIVE}|released", _NOT_ANIMALS, are_counts),
+    ("dead_captures", DEAD, _NOT_ANIMALS, are_counts),
     (
         "status",
-        r"alive|live|dead|died|killed|mortality|status|condition|cond|fate|estado|etat|outcome",
+        rf"{LIVE}|{DEAD}|status|condition|cond|fate|estado|etat|outcome",
         r"sea|weather|trip|gear|record",
         _codes,
     ),
@@ -184,8 +205,13 @@ _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
         _anything,
     ),
     ("gear", r"gear|method|target|flag|arte", "", _anything),
-    ("species", r"species|spp?|taxon|taxa|especie|espece|(common|scientific) name", "", _anything),
-    ("fishery_group", r"fishery|fleet|metier|pesqueria|flota", "", _anything),
+    (
+        "species",
+        r"species|spp?|taxon|taxa|especie|espece|(com|common|scientific) name",
+        "",
+        _anything,
+    ),
+    ("fishery_group", r"fishery|fleet|metier|pesqueria|flota", "", _names),
 )
 
 
