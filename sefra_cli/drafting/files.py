@@ -30,7 +30,8 @@ class Files:
 
 def survey(paths: list[Path]) -> Files:
     """A data file that cannot be read is an error, since a draft without it could be wrong."""
-    files, problems, found = Files(), Problems(), {}
+    files, problems = Files(), Problems()
+    found: dict[Path, Path] = {}
     for path in paths:
         with problems.gathering(), file_errors(path):
             found |= {file.resolve(): file for file in _expanded(path)}
@@ -83,12 +84,11 @@ def _add(files: Files, path: Path) -> None:
 
 def _with_series_joined(tables: list[Table]) -> Iterator[Table]:
     """Files such as effort_2020.csv and effort_2021.csv are one table, if no others would match."""
-    series: dict[tuple[object, ...], list[Table]] = {}
+    series: dict[tuple[Path, str | None, frozenset[str]], list[Table]] = {}
     for table in tables:
         pattern = table.path.with_name(re.sub(r"\d+", "*", table.path.name))
-        series.setdefault((pattern, table.sheet, *sorted(table.headers)), []).append(table)
-    for (pattern, *_), parts in series.items():
-        assert isinstance(pattern, Path)
+        series.setdefault((pattern, table.sheet, frozenset(table.headers)), []).append(table)
+    for (pattern, _, _), parts in series.items():
         is_exact = set(files_of(pattern)) == {part.path for part in parts}
         if len(parts) == 1 or not is_exact or parts[0].find("density"):
             yield from parts

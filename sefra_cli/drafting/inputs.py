@@ -23,7 +23,7 @@ def draft_inputs(roles: Roles, polygons: list[Path]) -> Drafts:
     places.draft_position(effort)
     effort.take("vessel")
     is_event = _has_events(effort)
-    measure = amounts.draft_effort(effort, observers and observers.table, is_event)
+    measure = amounts.draft_effort(effort, observers.table if observers else None, is_event)
     if cells := _draft_cells(effort, roles, polygons, is_event):
         drafts["cells"] = cells
     _draft_groups(drafts)

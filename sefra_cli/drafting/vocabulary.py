@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 
 from sefra_cli.effort.cells import parse_cell_size
@@ -74,6 +76,10 @@ def unit_of(header: str) -> str:
 def as_numbers(cells: pd.Series) -> pd.Series:
     """NaN where a cell is no number. A mark that could be of either kind counts as a point."""
     codes, distinct = pd.factorize(cells)
+    with suppress(ValueError):  # most columns hold only plain numbers, which is far quicker
+        plain = np.array([float(cell or "nan") for cell in distinct.tolist()])
+        if "_" not in "".join(distinct.tolist()):  # Python reads 1_2 as 12
+            return pd.Series(plain[codes], cells.index)
     text = {"cells": pd.Series(distinct, dtype="str")}
     parsed = NumberReader().parse(text)["cells"]
     if parsed.ambiguous.any():

@@ -26,14 +26,9 @@ class Drafted:
         self.blanks = self.result.blanks
 
     def filled(self, **answers):
-        """Overrides for the blanks, and for nothing else. An answer is given by its last keys."""
-        known = {
-            key.replace("__", "."): value for key, value in (answers | ANSWERS | answers).items()
-        }
-        return {
-            key: next(value for end, value in known.items() if f".{key}".endswith(f".{end}"))
-            for key in self.blanks
-        }
+        """Overrides for the blanks, and for nothing else. An answer is given by its last key."""
+        known = ANSWERS | answers
+        return {key: known[key.rpartition(".")[2]] for key in self.blanks}
 
     def check(self, **answers):
         return sefra_cli.check(self.result.config, overrides=self.filled(**answers))

@@ -1,25 +1,23 @@
 """`sefra init --from`: its arguments, its file and its refusals."""
 
 import json
-import subprocess
-import sys
 
 import pytest
+from click.testing import CliRunner
 
 import sefra_cli
+from sefra_cli.cli.main import main
 
 LOG = "set_id,year,hooks,observed\n1,2021,900,1\n"
 
 
-def test_the_command_takes_several_files_and_writes_relative_paths(tmp_path):
+def test_the_command_takes_several_files_and_writes_relative_paths(tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_text(LOG)
     (tmp_path / "b.csv").write_text("set_id,alive\n1,no\n")
     (tmp_path / "README.md").write_text("Notes")
     words = ["init", "--from", "a.csv", "b.csv", "README.md", "--to", "new/mine.yaml", "--json"]
-    done = subprocess.run(
-        [sys.executable, "-m", "sefra_cli", *words], cwd=tmp_path, capture_output=True, check=True
-    )
-    result = json.loads(done.stdout)
+    monkeypatch.chdir(tmp_path)
+    result = json.loads(CliRunner().invoke(main, words).stdout)
     assert result["roles"] == {"a.csv": ["effort"], "b.csv": ["captures"]}
     assert list(result["unused_files"]) == ["README.md"]
     assert "path: ../a.csv" in (tmp_path / result["config"]).read_text(encoding="utf-8")
