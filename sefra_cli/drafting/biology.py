@@ -80,7 +80,7 @@ def _demography(roles: Roles) -> Block:
     tables = listing(table.path.name for table in roles.biology)
     comment = "A prior is a number, or is written as in Stan: `lognormal(MU, SIGMA)`."
     if tables:
-        comment += f" You may find the values in {tables}."
+        comment += f" The values may be in {tables}, which `inputs.species` can read."
     return {
         "population": blank("a prior on the number of animals", comment),
         "rmax": blank("a prior on the greatest growth rate of the population, per year"),
