@@ -72,14 +72,14 @@ def rewritten(source, target, change):
 def test_merged_cells_in_an_opendocument_sheet(tmp_path, request):
     source = request.path.with_name("workbooks") / "failed_formulas.ods"
 
-    def merge_the_first_date(part):
-        first = rb"(</table:table-row>.*?<table:table-cell)(?=[^>]*date-value)"
+    def merge_the_first_cell(part):
+        first = rb"(>date</text:p>.*?</table:table-row>.*?<table:table-cell)(?= [^>]*value-type)"
         return re.sub(first, rb'\1 table:number-rows-spanned="2"', part, count=1, flags=re.S)
 
-    path, log = rewritten(source, tmp_path / "t.ods", merge_the_first_date), ReadingLog()
+    path, log = rewritten(source, tmp_path / "t.ods", merge_the_first_cell), ReadingLog()
     read_table(TableSource(path=path), EVENT_COLUMNS, "t", Problems(), log=log)
     ((_, description),) = log.steps["t"]
-    assert re.search(r"In date, .*: A(\d):A\d", description)
+    assert description == "In date, give each row of a merged cell its value: B4:B5."
 
 
 def test_zeros_that_stand_for_uncalculated_formulas_are_refused(book, tmp_path):
