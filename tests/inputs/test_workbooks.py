@@ -79,7 +79,7 @@ def test_merged_cells_in_an_opendocument_sheet(tmp_path, request):
     path, log = rewritten(source, tmp_path / "t.ods", merge_the_first_cell), ReadingLog()
     read_table(TableSource(path=path), EVENT_COLUMNS, "t", Problems(), log=log)
     ((_, description),) = log.steps["t"]
-    assert description == "In date, give each row of a merged cell its value: B4:B5."
+    assert description == "In event_id, give each row of a merged cell its value: B4:B5."
 
 
 def test_zeros_that_stand_for_uncalculated_formulas_are_refused(book, tmp_path):
