@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sefra_cli.config.layers import Overrides, changes_of, merge, read_layers
+from sefra_cli.config.layers import Overrides, as_texts, changes_of, merge, read_layers
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.validation import locate, validated
 from sefra_cli.errors import InputError, Problems, refusal
@@ -67,6 +67,10 @@ def _run_dir(config: RunConfig, run_dir: PathLike | None) -> Path:
     return Path("runs", config.name) if run_dir is None else Path(run_dir)
 
 
+def _source(config: PathLike, overrides: Overrides) -> runner.Source:
+    return runner.Source(Path(config), as_texts(overrides), load_config)
+
+
 def run(
     config: PathLike,
     stage: str | None = None,
@@ -94,7 +98,8 @@ def run(
             suggestion(stage, names),
         )
     folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
-    return runner.execute(method, settings, folder, stage, force, listener or Listener(), executor)
+    source, listener = _source(config, overrides), listener or Listener()
+    return runner.execute(method, settings, folder, stage, force, listener, executor, source)
 
 
 def validate(
@@ -116,16 +121,15 @@ def validate(
         remedy = suggestion(truth or "", settings.sensitivities)
         raise refusal("validation.truth", "there is no such sensitivity run.", remedy)
     folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
-    return runner.execute(
-        method, settings, folder, VALIDATE, force, listener or Listener(), executor
-    )
+    source, listener = _source(config, overrides), listener or Listener()
+    return runner.execute(method, settings, folder, VALIDATE, force, listener, executor, source)
 
 
 def check(
     config: PathLike, *, overrides: Overrides = (), listener: Listener | None = None
 ) -> Checked:
     """Validate a config and its inputs without fitting, and without leaving any file."""
-    return runner.rehearse(*load_config(config, overrides), listener or Listener())
+    return runner.rehearse(*load_config(config, overrides), listener or Listener(), load_config)
 
 
 def status(
@@ -133,7 +137,7 @@ def status(
 ) -> RunStatus:
     """Say whether each stage is fresh, missing or stale, and why."""
     method, settings = load_config(config, overrides)
-    return runner.inspect(method, settings, _run_dir(settings, run_dir))
+    return runner.inspect(method, settings, _run_dir(settings, run_dir), load_config)
 
 
 def draft(

@@ -30,6 +30,9 @@ class ProgressDisplay(Listener):
     def waiting(self, run_dir: str) -> None:
         self.say(f"Waiting for another sefra process that is using {run_dir}")
 
+    def warned(self, text: str) -> None:
+        self.say(f"warning: {text}", "yellow")
+
     def started(self, state: StageState) -> None:
         self.stage, self.last_line = state.stage, time.monotonic()
         self.advanced("", 0, None)

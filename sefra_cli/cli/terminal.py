@@ -20,7 +20,7 @@ from sefra_cli.cli.progress_bars import ProgressDisplay
 from sefra_cli.errors import Problem
 from sefra_cli.example_projects import earlier_runs
 from sefra_cli.phrases import count, listing
-from sefra_cli.pipeline.names import VALIDATE
+from sefra_cli.pipeline.names import STALE_LINK, UNCHECKED_LINK, VALIDATE
 from sefra_cli.pipeline.results import (
     Answer,
     Check,
@@ -102,6 +102,10 @@ class Terminal:
         if self.as_json:
             self.show_json({"problems": [asdict(problem) for problem in problems]})
 
+    def show_notes(self, notes: list[str]) -> None:
+        for note in notes:
+            self._message("warning", "yellow", note, "")
+
     def show_run(self, result: RunResult) -> None:
         ran = any(
             each.ran for run in (result, *result.sensitivities.values()) for each in run.stages
@@ -146,6 +150,11 @@ class Terminal:
             why = f": {'; '.join(each.reasons)}" if each.reasons else ""
             line = Text.assemble(f"{each.stage:<8} ", (each.state, _STYLES[each.state]))
             self.out.print(line + _printable(why))
+        # On stdout, since no stage's state shows that a run which it rests on is stale.
+        for check in status.checks:
+            if check.name in {STALE_LINK, UNCHECKED_LINK}:
+                text = _printable(f"{check.title}. {check.finding} {check.remedy}")
+                self.out.print(text, style=_STYLES[check.status])
         if status.verdict:
             self._verdict(status)
 

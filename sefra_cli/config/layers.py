@@ -23,14 +23,18 @@ _COSMETIC = {
 Overrides = Sequence[str] | Mapping[str, Any]
 
 
-def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[str, Any]:
-    data = _read_extended(path, (), problems)
+def as_texts(overrides: Overrides) -> list[str]:
     if isinstance(overrides, Mapping):
-        overrides = [
+        return [
             f"{key}={json.dumps(value, default=str, ensure_ascii=False)}"
             for key, value in overrides.items()
         ]
-    for override in [overrides] if isinstance(overrides, str) else overrides:
+    return [overrides] if isinstance(overrides, str) else list(overrides)
+
+
+def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[str, Any]:
+    data = _read_extended(path, (), problems)
+    for override in as_texts(overrides):
         overlay = _parse_override(override, problems)
         data = _varied(merge(data, overlay), data, overlay, path)
     data.setdefault("name", path.stem)

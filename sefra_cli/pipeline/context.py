@@ -41,6 +41,7 @@ class Context(Generic[ConfigT]):
     engine: str | None = None
     executor: Executor = field(default_factory=Executor)
     kept: Path | None = None  # where finished pieces outlast an interruption
+    recompile: bool = False  # with `--force`, no cached model is trusted
     reading: ReadingLog = field(default_factory=ReadingLog)  # for the tables that `ingest` reads
 
     def __post_init__(self) -> None:

@@ -1,8 +1,10 @@
 """Run a task's independent pieces here or on a Dask cluster, and keep those that are finished."""
 
 import os
+import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Arrays = Mapping[str, "np.ndarray"]
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _APPEAR_SECONDS = 10, 10
 _prepared: dict[str, Any] = {}  # in a worker: what the pieces of its latest task share
 
 
@@ -26,10 +28,13 @@ _prepared: dict[str, Any] = {}  # in a worker: what the pieces of its latest tas
 class Executor:
     scheduler: str | None = None  # a Dask scheduler's address; its workers must see our files
     jobs: int | None = None  # without one: the most processes; the default is one for each core
+    workspace: Path = Path()  # sefra's own folder in the run directory
 
     def run(self, jobs: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
         """Each job's place and result, as they finish."""
-        return _on_cluster(self.scheduler, jobs) if self.scheduler else as_finished(jobs, self.jobs)
+        if self.scheduler:
+            return _on_cluster(self.scheduler, self.workspace, jobs)
+        return as_finished(jobs, self.jobs)
 
     def pieces(
         self,
@@ -89,17 +94,45 @@ def _piece(
     return work(shared, number)
 
 
-def _as_at_home(folder: Path, version: str, job: Callable[[], T]) -> T:
+def _as_at_home(folder: Path, token: Path, version: str, job: Callable[[], T]) -> T:
     if package_version() != version:
         raise refusal("--scheduler", "a worker has another version of sefra.", "Install this one.")
     if not folder.is_dir():
         cause = f"a worker cannot see {folder}."
         raise refusal("--scheduler", cause, "Run from a file system that the workers share.")
     os.chdir(folder)  # paths start from there
+    # A worker may have a folder of the same name on a disk of its own, but not this new file.
+    if not _appears(token):
+        cause = f"a worker cannot see the run directory {token.parent.parent}."
+        raise refusal(
+            "--scheduler", cause, "Put --run-dir on a file system that the workers share."
+        )
     return job()
 
 
-def _on_cluster(address: str, jobs: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+def _appears(path: Path) -> bool:
+    """A network file system may take a moment to show a new file."""
+    deadline = time.monotonic() + _APPEAR_SECONDS
+    while not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for want of permission)
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.2)
+    return True
+
+
+@contextmanager
+def _token_in(folder: Path) -> Iterator[Path]:
+    token = folder / f"token-{uuid.uuid4().hex}"
+    token.touch()
+    try:
+        yield token
+    finally:
+        token.unlink(missing_ok=True)
+
+
+def _on_cluster(
+    address: str, workspace: Path, jobs: Sequence[Callable[[], T]]
+) -> Iterator[tuple[int, T]]:
     try:
         import distributed
     except ImportError:
@@ -110,9 +143,9 @@ def _on_cluster(address: str, jobs: Sequence[Callable[[], T]]) -> Iterator[tuple
     except (OSError, ValueError) as error:
         cause = f"no Dask scheduler answers at {address} ({error})."
         raise refusal("--scheduler", cause, "Give its address, as tcp://HOST:8786.") from None
-    with client:
+    with client, _token_in(workspace) as token:
         # The scheduler gives the pieces of a worker that is lost to another.
-        on_worker = partial(_as_at_home, Path.cwd(), package_version())
+        on_worker = partial(_as_at_home, Path.cwd(), token, package_version())
         places = {client.submit(on_worker, job, pure=False): at for at, job in enumerate(jobs)}
         try:
             for future in distributed.as_completed(places, loop=client.loop):

@@ -1,16 +1,32 @@
 """Take draws from another run. What is wrong with that run is wrong with this one."""
 
+import shlex
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sefra_cli.errors import refusal
-from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.names import NOT_HANDED_ON
+from sefra_cli.config.schema import RunConfig
+from sefra_cli.config.views import leaves
+from sefra_cli.errors import InputError, file_errors, refusal
+from sefra_cli.phrases import listing
+from sefra_cli.pipeline.manifest import CONFIG, Manifest, path_from, read_manifest
+from sefra_cli.pipeline.method import Method, Stage
+from sefra_cli.pipeline.names import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
 from sefra_cli.pipeline.results import Check, verdict_in_words, verdict_of
+from sefra_cli.pipeline.staleness import Fingerprinter, hash_of_run, state_of
 from sefra_cli.pipeline.stored import StoredRun
 
+if TYPE_CHECKING:
+    from sefra_cli.pipeline.context import Context
 
-def open_linked(context: Context[Any], folder: Path, key: str, table: str, noun: str) -> StoredRun:
+LoadConfig = Callable[[Path, Sequence[str]], tuple[Method, RunConfig]]  # from a file and `--set`
+
+
+def open_linked(
+    context: "Context[Any]", folder: Path, key: str, table: str, noun: str
+) -> StoredRun:
     """`table` is one that the run must have, and `noun` says what that holds."""
     run = StoredRun(folder)
     name = run.manifest.name
@@ -39,3 +55,106 @@ def open_linked(context: Context[Any], folder: Path, key: str, table: str, noun:
     if check not in context.checks:
         context.checks.append(check)
     return run
+
+
+def check_loop(context: "Context[Any]", linked: StoredRun) -> None:
+    """A run whose results come back to this one must have been made from this one's."""
+    taken = {record.sha256 for record in linked.manifest.stages["ingest"].inputs.values()}
+    if hash_of_run(context.upstream) not in taken:
+        context.warn(
+            "other_numbers",
+            "Fishing mortality from other numbers",
+            f"The run {linked.manifest.name} did not take its population from this fit, so its "
+            "deaths are a share of other numbers.",
+            "Run its config again, and then this one.",
+        )
+
+
+@dataclass
+class LinkedRuns:
+    """The present state of the runs that one rests on, directly or through others.
+
+    No stage records it, since it can change while every file that the stages read stays the same.
+    """
+
+    load: LoadConfig
+    checks: list[Check] = field(default_factory=list)
+    variants: list[str] = field(default_factory=list)
+    _visited: set[Path] = field(default_factory=set)
+
+    def follow(self, config: RunConfig, stages: Iterable[Stage], is_main: bool = True) -> None:
+        """Only the main run's links give it a banner, and not those of its sensitivity runs."""
+        paths = [
+            (key, path)
+            for stage in stages
+            for key, path in leaves(stage.view(config))
+            if isinstance(path, Path) and path.is_dir()
+        ]
+        for key, folder in paths:
+            if folder.resolve() not in self._visited:
+                self._visited.add(folder.resolve())
+                self._visit(folder, is_main and not key.startswith("sensitivities."))
+
+    def _visit(self, folder: Path, is_main: bool) -> None:
+        manifest = read_manifest(folder) or Manifest()
+        variant_of = manifest.origin and manifest.origin.variant_of
+        try:
+            with file_errors(folder):
+                arguments, method, config = self._config_of(folder, manifest)
+                stages = [stage for stage in method.stages if stage.name not in NOT_HANDED_ON]
+                reasons = _why_stale(Fingerprinter(method, config), stages, manifest, folder)
+                self.follow(config, stages, is_main)
+        except InputError:
+            self.checks.append(_unchecked(manifest.name))
+        else:
+            variant_of = variant_of if manifest.origin else config.variant_of
+            if reasons:
+                self.checks.append(_stale(manifest.name, folder, reasons, arguments))
+        if variant_of and is_main:
+            self.variants.append(f"{variant_of} (in the linked run {manifest.name})")
+
+    def _config_of(self, folder: Path, manifest: Manifest) -> tuple[list[str], Method, RunConfig]:
+        """The config that made a run, as it is now; or else the run's own copy of it.
+
+        First come the arguments that name it on the command line.
+        """
+        if origin := manifest.origin:
+            path = (folder.resolve() / origin.config).resolve()
+            with suppress(InputError):
+                method, config = self.load(path, origin.overrides)
+                if config.method == manifest.method:
+                    options = [word for text in origin.overrides for word in ("--set", text)]
+                    return [path_from(Path(), path), *options], method, config
+        return [path_from(Path(), folder / CONFIG)], *self.load(folder / CONFIG, ())
+
+
+def _why_stale(
+    fingerprinter: Fingerprinter, stages: list[Stage], manifest: Manifest, folder: Path
+) -> list[str]:
+    reasons, records = [], manifest.stages
+    for stage in stages:
+        now = fingerprinter(stage, records)
+        state = state_of(stage.name, now, records.get(stage.name), folder / stage.name)
+        reasons += [f"{stage.name} is missing"] if state.state == "missing" else state.reasons
+    return list(dict.fromkeys(reasons))
+
+
+def _stale(name: str, folder: Path, reasons: list[str], arguments: list[str]) -> Check:
+    command = shlex.join(["sefra", "run", *arguments, "--run-dir", path_from(Path(), folder)])
+    return Check(
+        name=STALE_LINK,
+        title=f"The linked run {name} is out of date",
+        status="warn",
+        finding=f"Since it ran, {listing(reasons, most=4)}. These results rest on its old ones.",
+        remedy=f"Run `{command}`, and then this config again.",
+    )
+
+
+def _unchecked(name: str) -> Check:
+    return Check(
+        name=UNCHECKED_LINK,
+        title=f"The linked run {name} could not be checked",
+        status="warn",
+        finding="Its config or one of its inputs cannot be read, so it may be out of date.",
+        remedy="Run its config again, or put back the file that has moved.",
+    )

@@ -12,7 +12,7 @@ from sefra_cli.errors import refusal
 from sefra_cli.pipeline.results import Answer, Check
 
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
+MANIFEST, CONFIG = "manifest.json", "config.yaml"
 
 
 def hash_file(path: Path) -> str:
@@ -27,6 +27,13 @@ def flush_file(path: Path) -> None:
 
 def hash_text(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def path_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
 
 
 class InputRecord(BaseModel):
@@ -59,12 +66,22 @@ class StageRecord(Fingerprint):
         return hash_text(self.model_dump_json(include={"outputs", "checks", "answers", "engine"}))
 
 
+class Origin(BaseModel):
+    """The command that made a run, so that a run which links to it can tell if it is stale."""
+
+    config: str  # a path from the run directory
+    overrides: list[str]
+    variant_of: str | None = None  # of the results that it hands on
+
+
 class Manifest(BaseModel):
     product: Literal["sefra"] = "sefra"
     format_version: int = FORMAT_VERSION
     name: str = ""
     method: str = ""
     simulated: bool = False
+    origin: Origin | None = None
+    config_file_sha256: str | None = None  # of `config.yaml`, to tell it from a user's file
     stages: dict[str, StageRecord] = {}
 
 

@@ -31,7 +31,7 @@ class Stage:
     """The module of this name in the method's package has `run(context)`.
 
     `sefra check` runs the stages before `fit`. From there on it calls `preflight(context)` in the
-    modules that have one, which may read only what those early stages wrote.
+    modules that have one, which may read only what those early stages and earlier preflights wrote.
     """
 
     name: str

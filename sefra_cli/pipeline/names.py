@@ -10,4 +10,7 @@ STAGES = {
     "report": "Write the report.",
 }
 VALIDATE = "validate"  # a branch from `fit`, which only its own command runs
+PAGES = ("report", VALIDATE)  # the stages that write a page
 NOT_HANDED_ON = {"risk", "report", VALIDATE}  # to a run that names this one
+STALE_LINK = "stale_linked_run"  # the checks on such a run, which `status` shows
+UNCHECKED_LINK = "unchecked_linked_run"

@@ -15,6 +15,9 @@ class Listener:
     def advanced(self, task: str, done: float, total: float | None) -> None:
         """The running stage has got further."""
 
+    def warned(self, text: str) -> None:
+        """Of something that should not wait for the result, such as that it will take hours."""
+
     def finished(self, outcome: StageOutcome) -> None:
         """A stage is up to date."""
 

@@ -8,32 +8,35 @@ finishes a publication that was cut short.
 import errno
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
+import yaml
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from sefra_cli.errors import refusal
+from sefra_cli.pipeline import page_marks
 from sefra_cli.pipeline.manifest import (
+    CONFIG,
     MANIFEST,
     Manifest,
     StageRecord,
     flush_file,
     hash_file,
+    hash_text,
     read_manifest,
 )
 from sefra_cli.pipeline.progress import Listener
 
-CONFIG = "config.yaml"
 _INTERIM = "interim.json"
 _ELSEWHERE = "Move it away, or choose another --run-dir."
 
 
 class _Journal(BaseModel):
-    stage: str
+    stage: str | None  # None if only the manifest and the config change
     replaced: list[str]
 
 
@@ -50,23 +53,29 @@ class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.manifest = Manifest()
-        self._private = path / ".sefra"
-        self._new = self._private / "new"
-        self._old = self._private / "old"
-        self._pending = self._private / "pending"
-        self._journal = self._private / "journal.json"
-        self.scratch = self._private / "scratch"
+        self.workspace = path / ".sefra"
+        self._new = self.workspace / "new"
+        self._old = self.workspace / "old"
+        self._pending = self.workspace / "pending"
+        self._journal = self.workspace / "journal.json"
+        self._aside = self.workspace / "aside"
+        self.scratch = self.workspace / "scratch"
 
     @contextmanager
     def locked(self, listener: Listener) -> Iterator[None]:
         read_own_manifest(self.path)  # before we touch the directory
-        self._private.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self._private / "lock")
+        self.workspace.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.workspace / "lock")
         try:
             lock.acquire(blocking=False)
         except Timeout:
             listener.waiting(str(self.path))
             lock.acquire()
+        except OSError as error:
+            if error.errno not in {errno.ENOLCK, errno.EOPNOTSUPP}:
+                raise
+            cause = "this disk has no file locks, which keep two runs from mixing their results."
+            raise refusal(self.path, cause, "Choose a --run-dir on another disk.") from None
         try:
             self._settle()
             self.manifest = read_manifest(self.path) or Manifest()
@@ -77,9 +86,42 @@ class RunDirectory:
             finally:
                 lock.release()
 
+    def require_method(self, method: str) -> None:
+        if self.manifest.stages and self.manifest.method != method:
+            raise refusal(
+                self.path,
+                f"this directory holds {self.manifest.name}, a run of the {self.manifest.method} "
+                f"method, and this config is of the {method} method.",
+                "Give the config another `name`, or choose another --run-dir. "
+                "To replace that run, add --force.",
+            )
+
+    def require_own_config(self) -> None:
+        if self._has_users_config():
+            cause = (
+                "sefra did not write this file, or it was edited since, and sefra would replace it."
+            )
+            raise refusal(self.path / CONFIG, cause, _ELSEWHERE)
+
+    def _has_users_config(self) -> bool:
+        path = self.path / CONFIG
+        if not path.exists():
+            return False
+        if self.manifest.config_file_sha256:
+            return hash_text(_text_of(path)) != self.manifest.config_file_sha256
+        return not _looks_resolved(_text_of(path))
+
+    def mark_page(self, stage: str) -> None:
+        if stage in self.manifest.stages:
+            page_marks.mark(self.path / stage, self._aside)
+
+    def unmark_page(self, stage: str) -> None:
+        page_marks.unmark(self.path / stage, self._aside)
+
     def begin(self) -> Path:
         """An empty folder for a stage to write to."""
         self._settle()
+        self.require_own_config()
         # Now, before any result changes: a publication cannot be undone once it has begun.
         for stage, record in self.manifest.stages.items():
             names = {parent for name in record.outputs for parent in PurePosixPath(name).parents}
@@ -92,13 +134,19 @@ class RunDirectory:
 
     def pieces(self, stage: str, key: str) -> Path:
         """Where a stage keeps finished pieces until it is published. Those of another key go."""
-        folder = self._private / "pieces" / stage
+        folder = self.workspace / "pieces" / stage
         for other in folder.glob("*"):
             if other.name != key:
                 shutil.rmtree(other)
         return folder / key
 
+    def discard_pieces(self, stage: str) -> None:
+        self.pieces(stage, key="")
+
     def publish(self, stage: str, record: StageRecord, manifest: Manifest, config: str) -> None:
+        self.require_own_config()  # again, since a stage can take hours
+        if self.manifest.method != manifest.method:
+            self._discard_results()
         target = self.path / stage
         previous = self.manifest.stages.get(stage)
         replaced = list(previous.outputs) if previous else []
@@ -108,15 +156,40 @@ class RunDirectory:
             if _is_in_the_way(target, name, replaced):
                 raise refusal(target / name, "sefra did not write this file.", _ELSEWHERE)
         manifest = manifest.model_copy(update={"stages": self.manifest.stages | {stage: record}})
+        self._commit(manifest, config, _Journal(stage=stage, replaced=replaced))
+        self.discard_pieces(stage)
+
+    def describe(self, manifest: Manifest, config: str) -> None:
+        """Record another config for the same results, as when an input has moved."""
+        is_same = (
+            manifest.origin == self.manifest.origin
+            and hash_text(config) == self.manifest.config_file_sha256
+        )
+        if not is_same and not self._has_users_config():
+            manifest = manifest.model_copy(update={"stages": self.manifest.stages})
+            self._commit(manifest, config, _Journal(stage=None, replaced=[]))
+
+    def _discard_results(self) -> None:
+        """Those of another method, some of whose stages would otherwise stay for ever."""
+        for stage, record in self.manifest.stages.items():
+            folder = self.path / stage
+            self.unmark_page(stage)
+            _delete_outputs(folder, record.outputs)
+            for path in [*sorted(folder.rglob("*"), reverse=True), folder]:
+                with suppress(OSError):
+                    path.rmdir()  # only if it is empty
+        self.manifest = self.manifest.model_copy(update={"stages": {}})
+
+    def _commit(self, manifest: Manifest, config: str, journal: _Journal) -> None:
+        manifest = manifest.model_copy(update={"config_file_sha256": hash_text(config)})
         self._pending.mkdir()
-        self._prepare(_INTERIM, manifest.model_dump_json(exclude={"stages": {stage}}))
+        if journal.stage:
+            self._prepare(_INTERIM, manifest.model_dump_json(exclude={"stages": {journal.stage}}))
         self._prepare(MANIFEST, manifest.model_dump_json(indent=1))
         self._prepare(CONFIG, config)
-        journal = _Journal(stage=stage, replaced=replaced)
         self._prepare(self._journal.name, journal.model_dump_json()).replace(self._journal)
         self._settle()
         self.manifest = manifest
-        self.pieces(stage, "")
 
     def _settle(self) -> None:
         """Finish a committed publication, and clear away an uncommitted one."""
@@ -128,22 +201,17 @@ class RunDirectory:
                 shutil.rmtree(folder)
 
     def _complete(self, journal: _Journal) -> None:
-        target = self.path / journal.stage
+        target = self.path / (journal.stage or "")
         # The manifest never vouches for files that are being swapped.
         self._put_in_place(_INTERIM, MANIFEST)
-        if self._new.exists():
+        if journal.stage and self._new.exists():
             if target.exists() and not self._old.exists():
                 target.rename(self._old)
             self._new.replace(target)
         self._put_in_place(CONFIG, CONFIG)
         self._put_in_place(MANIFEST, MANIFEST)
         if self._old.exists():
-            for name in journal.replaced:
-                path = self._old / name
-                # A link in an output's place goes too, or it would displace the new output.
-                inside = path.parent.resolve().is_relative_to(self._old.resolve())
-                if inside and (path.is_file() or path.is_symlink()):
-                    path.unlink()
+            _delete_outputs(self._old, journal.replaced)
             _move_back(self._old, target)
 
     def _prepare(self, name: str, text: str) -> Path:
@@ -167,6 +235,31 @@ def seal(folder: Path) -> dict[str, str]:
         return dict(
             zip((path.relative_to(folder).as_posix() for path in files), hashes, strict=True)
         )
+
+
+def _text_of(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="replace")
+
+
+def _looks_resolved(text: str) -> bool:
+    """For a manifest with no hash of its config: sefra spells out defaults, in one layout."""
+    try:
+        data = yaml.safe_load(text)
+    except yaml.YAMLError:
+        return False
+    has_defaults = isinstance(data, dict) and {"seed", "sampler", "validation"} <= data.keys()
+    return has_defaults and text == yaml.safe_dump(
+        data, sort_keys=False, allow_unicode=True, width=100
+    )
+
+
+def _delete_outputs(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        path = folder / name
+        # A link in an output's place goes too, or it would displace the new output.
+        inside = path.parent.resolve().is_relative_to(folder.resolve())
+        if inside and (path.is_file() or path.is_symlink()):
+            path.unlink()
 
 
 def _is_in_the_way(target: Path, name: str, replaced: list[str]) -> bool:

@@ -5,10 +5,10 @@ import platform
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib import import_module
@@ -17,18 +17,23 @@ from typing import TYPE_CHECKING, Any
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import as_yaml
-from sefra_cli.errors import InputError, Problems, file_errors
+from sefra_cli.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.phrases import listing
 from sefra_cli.pipeline import sensitivities
+from sefra_cli.pipeline.caveats import Caveats, caveats_of
 from sefra_cli.pipeline.executor import Executor
+from sefra_cli.pipeline.links import LoadConfig
 from sefra_cli.pipeline.manifest import (
     Fingerprint,
     Manifest,
+    Origin,
     StageRecord,
     hash_text,
+    path_from,
 )
 from sefra_cli.pipeline.method import Method, Stage
-from sefra_cli.pipeline.names import STAGES, VALIDATE
+from sefra_cli.pipeline.names import NOT_HANDED_ON, PAGES, STAGES, VALIDATE
+from sefra_cli.pipeline.page_marks import PAGE, is_marked
 from sefra_cli.pipeline.progress import Listener, Renamed
 from sefra_cli.pipeline.results import Checked, RunResult, RunStatus, StageOutcome, StageState
 from sefra_cli.pipeline.run_directory import RunDirectory, read_own_manifest, seal
@@ -42,6 +47,15 @@ _ORDER = list(STAGES)
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "arviz", "matplotlib")
 
 
+@dataclass(frozen=True)
+class Source:
+    """Where a config came from, and how to load those of the runs that it links to."""
+
+    path: Path
+    overrides: list[str]
+    load: LoadConfig
+
+
 def execute(
     method: Method,
     config: RunConfig,
@@ -50,67 +64,185 @@ def execute(
     force: bool,
     listener: Listener,
     executor: Executor,
+    source: Source | None = None,
     reference: RunDirectory | None = None,
 ) -> RunResult:
     """A sensitivity run takes from its `reference` every stage that would come out the same."""
     last = "risk" if until == VALIDATE else until or _ORDER[-1]
     stages = [each for each in method.stages if _ORDER.index(each.name) <= _ORDER.index(last)]
     stages += [_validation(method)] * (until == VALIDATE)
-    later = [each.name for each in (*method.stages, _validation(method)) if each not in stages]
-    fingerprinter, directory = Fingerprinter(method, config), RunDirectory(run_dir)
-    outcomes, variants = [], {}
-    with file_errors(run_dir), directory.locked(listener):
+    later = [stage for stage in (*method.stages, _validation(method)) if stage not in stages]
+    directory = RunDirectory(run_dir)
+    executor = replace(executor, workspace=directory.workspace)
+    run = _Run(
+        Fingerprinter(method, config),
+        directory,
+        until,
+        force,
+        listener,
+        executor,
+        source,
+        reference,
+    )
+    with _naming_old_pages(run_dir), file_errors(run_dir), directory.locked(listener):
+        if not force:
+            directory.require_method(config.method)
         if not directory.manifest.stages:
             # A new run will need pandas, which can load while its inputs are hashed.
             with ThreadPoolExecutor(1) as thread:
-                thread.submit(fingerprinter, stages[0], {})
+                thread.submit(run.fingerprinter, stages[0], {})
                 import_module("pandas")
-        for stage in stages:
-            if stage.name in {"report", VALIDATE}:
-                wanted = config.sensitivities
-                if stage.name == VALIDATE:
-                    wanted = {n: each for n, each in wanted.items() if n == config.validation.truth}
-                # Forcing the whole run forces these too.
-                goal = stages[-2].name, force and until is None
-                variants = _run_variants(method, wanted, *goal, listener, executor, directory)
-            started = time.perf_counter()
-            records = directory.manifest.stages
-            fingerprint = fingerprinter(stage, records)
-            state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
-            is_forced = force and (reference is not None or until in {None, stage.name})
-            ran = state.state != "fresh" or is_forced
-            theirs = reference and reference.manifest.stages[stage.name]
-            if (
-                ran
-                and reference
-                and theirs
-                and all(getattr(theirs, k) == v for k, v in fingerprint)
-            ):
-                about = _manifest(config), as_yaml(config, run_dir)
-                sensitivities.adopt(stage.name, theirs, reference.path, directory, *about)
-                ran = False
-            elif ran:
-                listener.started(state)
-                step = partial(_step, method, stage, fingerprinter, executor)
-                _run_stage(step, stage, config, fingerprint, directory, listener, Problems())
-            seconds = round(time.perf_counter() - started, 3)
-            outcomes.append(StageOutcome(**dict(state), ran=ran, seconds=seconds))
-            listener.finished(outcomes[-1])
-    records = directory.manifest.stages
+        outcomes = [run.update(stage, stages) for stage in stages]
+        caveats = run.caveats or run.caveats_of(stages)
+        records = directory.manifest.stages
+        left = [stage for stage in later if stage.name in records]
+        for stage in left:
+            if stage.name in PAGES:
+                run.settle_mark(stage)
+        if source and all(stage.name == VALIDATE for stage in left):
+            with suppress(OSError):  # a run with nothing to do needs no space on the disk
+                directory.describe(*_about(config, source, directory, hands_on=False))
     done = [records[stage.name] for stage in stages]
-    has_page = stages[-1].name in {"report", VALIDATE}
     return RunResult(
         name=config.name,
         run_dir=str(run_dir),
         simulated=config.simulated,
         stages=outcomes,
-        checks=[check for record in done for check in record.checks],
+        checks=caveats.joined_to(check for record in done for check in record.checks),
         answers=[answer for record in done[-(until == VALIDATE) :] for answer in record.answers],
-        report=str(run_dir / stages[-1].name / "index.html") if has_page else None,
-        variant_of=config.variant_of,
-        out_of_date=[name for name in later if name in records and outrun_by(name, records)],
-        sensitivities=variants,
+        report=str(run_dir / stages[-1].name / PAGE) if stages[-1].name in PAGES else None,
+        variant_of=caveats.banner,
+        out_of_date=[stage.name for stage in left if outrun_by(stage.name, records)],
+        sensitivities=run.variants,
     )
+
+
+@dataclass
+class _Run:
+    """One command's work on a run directory whose lock it holds."""
+
+    fingerprinter: Fingerprinter
+    directory: RunDirectory
+    until: str | None
+    force: bool
+    listener: Listener
+    executor: Executor
+    source: Source | None
+    reference: RunDirectory | None
+    caveats: Caveats | None = None  # found when a page is reached
+    variants: dict[str, RunResult] = field(default_factory=dict)
+
+    @property
+    def method(self) -> Method:
+        return self.fingerprinter.method
+
+    @property
+    def config(self) -> RunConfig:
+        return self.fingerprinter.config
+
+    def caveats_of(self, stages: Sequence[Stage]) -> Caveats:
+        load = self.source.load if self.source else None
+        return caveats_of(self.method, self.config, stages, load)
+
+    def update(self, stage: Stage, stages: Sequence[Stage]) -> StageOutcome:
+        """Run one of this command's `stages`, if it is out of date."""
+        started, directory = time.perf_counter(), self.directory
+        records, folder = directory.manifest.stages, directory.path / stage.name
+        fingerprint, is_page = self.fingerprinter(stage, records), stage.name in PAGES
+        if is_page:
+            # Only now, since a linked run may rest on the stages that have just run.
+            self.caveats = self.caveats_of(stages)
+            fingerprint = self.caveats.added_to(fingerprint)
+        state = state_of(stage.name, fingerprint, records.get(stage.name), folder)
+        is_forced = self.force and (self.reference is not None or self.until in {None, stage.name})
+        is_due = state.state != "fresh" or is_forced
+        if is_due:
+            directory.require_own_config()
+        if self.force:
+            directory.discard_pieces(stage.name)
+        if state.state != "fresh":
+            # Before the work, since a kill would leave no time afterwards.
+            for page in [stage.name] if is_page else PAGES:
+                directory.mark_page(page)
+        if is_page:
+            self._update_variants(stage.name, until=stages[-2].name)
+            started = time.perf_counter()
+        ran = is_due and self._make(stage, fingerprint, state)
+        if is_page and (ran or is_marked(folder)):
+            directory.unmark_page(stage.name)
+        seconds = round(time.perf_counter() - started, 3)
+        outcome = StageOutcome(**dict(state), ran=ran, seconds=seconds)
+        self.listener.finished(outcome)
+        return outcome
+
+    def settle_mark(self, page: Stage) -> None:
+        """A page that this command stops short of may have been left behind, or may stand again."""
+        records, folder = self.directory.manifest.stages, self.directory.path / page.name
+        if outrun_by(page.name, records):
+            self.directory.mark_page(page.name)
+        elif is_marked(folder):
+            now = self.caveats_of(self.method.stages).added_to(self.fingerprinter(page, records))
+            if state_of(page.name, now, records[page.name], folder).state == "fresh":
+                self.directory.unmark_page(page.name)
+
+    def _make(self, stage: Stage, fingerprint: Fingerprint, state: StageState) -> bool:
+        """Publish a stage. Returns whether it had to be run."""
+        directory, reference = self.directory, self.reference
+        about = _about(self.config, self.source, directory, stage.name not in NOT_HANDED_ON)
+        if reference:
+            theirs = reference.manifest.stages[stage.name]
+            if all(getattr(theirs, key) == value for key, value in fingerprint):
+                sensitivities.adopt(stage.name, theirs, reference.path, directory, *about)
+                return False
+        self.listener.started(state)
+        step = partial(self._step, stage)
+        record = _run_stage(
+            step, stage, self.config, fingerprint, directory, self.listener, Problems()
+        )
+        directory.publish(stage.name, record, *about)
+        return True
+
+    def _step(self, stage: Stage, context: "Context[Any]") -> None:
+        context.executor = self.executor
+        # Once is enough: the sensitivity runs then find the new model in the cache.
+        context.recompile = self.force and stage.name == "fit" and self.reference is None
+        if self.caveats:
+            context.config = context.config.model_copy(update={"variant_of": self.caveats.banner})
+            context.checks += self.caveats.checks
+        if stage.name == VALIDATE:
+            import_module("sefra_cli.validation.stage").run(self.method.package, context)
+            return
+        import_module(f"{self.method.package}.{stage.name}").run(context)
+        # Later stages read only artefacts, so an edit made during a long fit does not cost the fit.
+        if _is_before_fit(stage):
+            self.fingerprinter.require_same_inputs(stage)
+
+    def _update_variants(self, page: str, until: str) -> None:
+        wanted = {
+            name: variant
+            for name, variant in self.config.sensitivities.items()
+            if page != VALIDATE or name == self.config.validation.truth
+        }
+        force = self.force and self.until is None  # forcing the whole run forces these too
+        self.variants = _run_variants(
+            self.method, wanted, until, force, self.listener, self.executor, self.directory
+        )
+
+
+@contextmanager
+def _naming_old_pages(run_dir: Path) -> Iterator[None]:
+    """Whatever stops a run, its message says which pages are from before it."""
+    try:
+        yield
+    except BaseException as error:
+        with suppress(OSError):
+            for stage in PAGES:
+                if is_marked(run_dir / stage):
+                    error.add_note(
+                        f"{run_dir / stage / PAGE} is from an earlier run, "
+                        "and is marked as out of date."
+                    )
+        raise
 
 
 def _validation(method: Method) -> Stage:
@@ -157,7 +289,7 @@ def _run_variant(
 ) -> RunResult:
     with _naming(name):
         renamed = Renamed(listener, name)
-        return execute(method, config, folder, until, force, renamed, Executor(), reference)
+        return execute(method, config, folder, until, force, renamed, Executor(), None, reference)
 
 
 @contextmanager
@@ -171,18 +303,38 @@ def _naming(sensitivity: str) -> Iterator[None]:
         ) from None
 
 
-def _manifest(config: RunConfig) -> Manifest:
-    return Manifest(name=config.name, method=config.method, simulated=config.simulated)
+def _about(
+    config: RunConfig, source: Source | None, directory: RunDirectory, hands_on: bool
+) -> tuple[Manifest, str]:
+    """The head of the manifest, and the resolved config."""
+    manifest = Manifest(name=config.name, method=config.method, simulated=config.simulated)
+    if source:
+        # A variant that leaves alone all that is handed on is no variant to a run that links here.
+        earlier = directory.manifest.origin
+        is_kept = earlier and config.variant_of and not hands_on
+        manifest.origin = Origin(
+            config=path_from(directory.path.resolve(), source.path.resolve()),
+            overrides=source.overrides,
+            variant_of=earlier.variant_of if earlier and is_kept else config.variant_of,
+        )
+    return manifest, as_yaml(config, directory.path)
 
 
-def inspect(method: Method, config: RunConfig, run_dir: Path) -> RunStatus:
+def inspect(
+    method: Method, config: RunConfig, run_dir: Path, load: LoadConfig | None = None
+) -> RunStatus:
     fingerprinter = Fingerprinter(method, config)
     states: dict[str, StageState] = {}
     with file_errors(run_dir):
-        records = read_own_manifest(run_dir).stages
+        manifest = read_own_manifest(run_dir)
+        records, caveats = manifest.stages, caveats_of(method, config, method.stages, load)
         for stage in (*method.stages, *[_validation(method)] * (VALIDATE in records)):
             fingerprint = fingerprinter(stage, records)
+            if stage.name in PAGES:
+                fingerprint = caveats.added_to(fingerprint)
             state = state_of(stage.name, fingerprint, records.get(stage.name), run_dir / stage.name)
+            if state.state == "stale" and manifest.method != config.method:
+                state.reasons = [f"this is a run of the {manifest.method} method"]
             waiting = [name for name in stage.needs if states[name].state != "fresh"]
             if stage.name == "report":
                 for name, variant in config.sensitivities.items():
@@ -200,11 +352,13 @@ def inspect(method: Method, config: RunConfig, run_dir: Path) -> RunStatus:
         name=config.name,
         run_dir=str(run_dir),
         stages=list(states.values()),
-        checks=[check for record in fresh for check in record.checks],
+        checks=caveats.joined_to(check for record in fresh for check in record.checks),
     )
 
 
-def rehearse(method: Method, config: RunConfig, listener: Listener) -> Checked:
+def rehearse(
+    method: Method, config: RunConfig, listener: Listener, load: LoadConfig | None = None
+) -> Checked:
     """Run the stages before the fit in a folder that is thrown away, and gather their problems."""
     problems = Problems()
     unrecorded = Fingerprint(code="", config={}, inputs={}, upstream={})
@@ -218,35 +372,24 @@ def rehearse(method: Method, config: RunConfig, listener: Listener) -> Checked:
                     problems.raise_if_any()
                 module = import_module(f"{method.package}.{stage.name}")
                 step = module.run if early else getattr(module, "preflight", lambda context: None)
-                _run_stage(step, stage, config, unrecorded, directory, listener, problems, True)
+                record = _run_stage(
+                    step, stage, config, unrecorded, directory, listener, problems, True
+                )
+                directory.publish(stage.name, record, *_about(config, None, directory, False))
     problems.raise_if_any()
     for name, variant in config.sensitivities.items():
         with problems.gathering(), _naming(name):
             rehearse(method, variant, Renamed(listener, name))
     problems.raise_if_any()
     records = directory.manifest.stages.values()
-    return Checked(name=config.name, checks=[check for each in records for check in each.checks])
+    found = (check for record in records for check in record.checks)
+    return Checked(
+        name=config.name, checks=caveats_of(method, config, method.stages, load).joined_to(found)
+    )
 
 
 def _is_before_fit(stage: Stage) -> bool:
     return _ORDER.index(stage.name) < _ORDER.index("fit")
-
-
-def _step(
-    method: Method,
-    stage: Stage,
-    fingerprinter: Fingerprinter,
-    executor: Executor,
-    context: "Context[Any]",
-) -> None:
-    context.executor = executor
-    if stage.name == VALIDATE:
-        import_module("sefra_cli.validation.stage").run(method.package, context)
-        return
-    import_module(f"{method.package}.{stage.name}").run(context)
-    # Later stages read only artefacts, so an edit made during a long fit does not cost the fit.
-    if _is_before_fit(stage):
-        fingerprinter.require_same_inputs(stage)
 
 
 def _run_stage(
@@ -258,7 +401,7 @@ def _run_stage(
     listener: Listener,
     problems: Problems,
     rehearsal: bool = False,
-) -> None:
+) -> StageRecord:
     # These import pandas, which a run with nothing to do does not need.
     from sefra_cli.pipeline.context import Context
     from sefra_cli.pipeline.parquet import ParquetFiles
@@ -283,11 +426,17 @@ def _run_stage(
                 finding, remedy = " ".join(config.limits), "Give these with any use of the results."
                 context.warn("stated_limits", "Limits of these data", finding, remedy)
             finished = True
+    except MemoryError as error:
+        raise refusal(
+            stage.name,
+            f"this stage ran out of memory ({str(error).rstrip('.') or 'no size is known'}).",
+            "Use more memory, or fewer `sampler.draws`, groups or map cells.",
+        ) from None
     finally:
         context.files.close()
     if not (finished and rehearsal):
         problems.raise_if_any()
-    record = StageRecord(
+    return StageRecord(
         **dict(fingerprint),
         config_sha256=hash_text(json.dumps(fingerprint.config)),
         outputs=seal(context.folder),
@@ -299,7 +448,6 @@ def _run_stage(
         finished=datetime.now(UTC).isoformat(timespec="seconds"),
         seconds=round(time.perf_counter() - started, 3),
     )
-    directory.publish(stage.name, record, _manifest(config), as_yaml(config, directory.path))
 
 
 def _versions() -> Mapping[str, str]:

@@ -19,6 +19,7 @@ from sefra_cli.pipeline.manifest import (
 )
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.names import NOT_HANDED_ON, VALIDATE
+from sefra_cli.pipeline.page_marks import PAGE, hash_page
 from sefra_cli.pipeline.results import StageState
 from sefra_cli.shipped import PACKAGE, STAN_MODELS
 
@@ -125,6 +126,10 @@ def outrun_by(stage: str, records: Mapping[str, StageRecord]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def hash_output(path: Path) -> str:
+    return hash_page(path) if path.name == PAGE else hash_file(path)
+
+
 def state_of(stage: str, now: Fingerprint, record: StageRecord | None, folder: Path) -> StageState:
     if record is None or not folder.is_dir():
         return StageState(stage=stage, state="missing")
@@ -142,6 +147,6 @@ def state_of(stage: str, now: Fingerprint, record: StageRecord | None, folder: P
     for name, sha256 in record.outputs.items():
         if not (folder / name).is_file():
             reasons.append(f"{stage}/{name} is missing")
-        elif hash_file(folder / name) != sha256:
+        elif hash_output(folder / name) != sha256:
             reasons.append(f"{stage}/{name} was altered")
     return StageState(stage=stage, state="stale" if reasons else "fresh", reasons=reasons)

@@ -1,14 +1,16 @@
 """Views of a run directory, for comparing it before and after."""
 
 from sefra_cli.pipeline.manifest import hash_file, read_manifest
+from sefra_cli.pipeline.page_marks import NOTICE, without_mark
+from sefra_cli.pipeline.staleness import hash_output
 
 
 def contents(folder):
-    """The bytes of each file, by relative path. Leaves out the run directory's working space."""
+    """The bytes of each file, by relative path. Leaves out working space, and a page's mark."""
     return {
-        path.relative_to(folder).as_posix(): path.read_bytes()
+        path.relative_to(folder).as_posix(): without_mark(path.read_bytes())
         for path in folder.rglob("*")
-        if path.is_file() and ".sefra" not in path.parts
+        if path.is_file() and ".sefra" not in path.parts and path.name != NOTICE
     }
 
 
@@ -23,7 +25,7 @@ def assert_manifest_is_true(run_dir):
     manifest = read_manifest(run_dir)
     for stage, record in (manifest.stages if manifest else {}).items():
         assert {
-            name: hash_file(run_dir / stage / name) for name in record.outputs
+            name: hash_output(run_dir / stage / name) for name in record.outputs
         } == record.outputs
 
 

@@ -83,12 +83,15 @@ def test_a_killed_run_keeps_the_last_result_and_the_next_goes_on(
         assert errors.endswith("Stopped. Finished stages are kept; run again to go on.\n")
         assert leftovers(done.run_dir) == []
     assert_manifest_is_true(done.run_dir)
+    assert "OUT OF DATE" in (done.run_dir / "report" / "index.html").read_text("utf-8")
     reached = list(STAGES).index("fit" if where == "sampling" else where)
     for index, stage in enumerate(STAGES):
         is_old = contents(done.run_dir / stage) == contents(finished.run_dir / stage)
         assert is_old == (index >= reached), stage
 
     done.run("report" if where == "report" else "risk")
+    page = (done.run_dir / "report" / "index.html").read_text("utf-8")
+    assert ("OUT OF DATE" in page) == (where != "report")
     assert tables(done.run_dir) == undisturbed
     assert leftovers(done.run_dir) == []
 

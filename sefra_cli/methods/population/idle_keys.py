@@ -1,0 +1,44 @@
+"""The keys that a `population` config leaves unread."""
+
+from collections.abc import Iterator
+
+from sefra_cli.methods.population.config import PopulationConfig, Steady
+from sefra_cli.pipeline.idle_keys import IdleKey
+
+
+def idle_keys(config: PopulationConfig) -> Iterator[IdleKey]:
+    model, absent = config.model, _absent_rates(config)
+    for name, rate in model.rates:
+        if name in absent:
+            for key in ("prior", "year_sd", "changes_in"):
+                yield IdleKey(f"model.rates.{name}.{key}", absent[name])
+        elif isinstance(rate, Steady) and rate.year_effects == "none":
+            cure = f"set `model.rates.{name}.year_effects`"
+            yield IdleKey(f"model.rates.{name}.year_sd", "this rate has no year effects", cure)
+    has_young, who = model.life_cycle.immature_ages > 0, model.movement.who
+    if len(config.regions) == 1 or who == "none" or (who == "immatures" and not has_young):
+        for key in ("model.rates.p_move", "model.movement.routes"):
+            yield IdleKey(key, "no animal moves between regions")
+    if not has_young:
+        yield IdleKey("model.life_cycle.sex_share", "a model of adults alone has no births")
+    if not config.inputs.counts:
+        yield IdleKey("model.count_cv", "there are no counts", "give `inputs.counts`")
+    yield IdleKey("validation.retrospective_years", "this method holds out no years")
+
+
+def _absent_rates(config: PopulationConfig) -> dict[str, str]:
+    """The rates that the model does not have, and why."""
+    life, absent = config.model.life_cycle, {}
+    if life.first_breeding >= life.immature_ages:
+        absent["first_breeding"] = "no animal breeds before it is mature"
+    if not life.immature_ages:
+        of_young = ("hatching", "chick_survival", "juvenile_survival", "first_breeding")
+        absent |= dict.fromkeys(of_young, "the model is of adults alone")
+    if not life.non_breeders:
+        of_skipping = ("breeder_breeds", "non_breeder_breeds")
+        absent |= dict.fromkeys(of_skipping, "every adult breeds in every year")
+        if not life.immature_ages:
+            absent["non_breeder_seen"] = "every animal is a breeder"
+    if not (config.inputs.sightings or config.inputs.histories):
+        absent |= dict.fromkeys(("breeder_seen", "non_breeder_seen"), "no animal is marked")
+    return absent
