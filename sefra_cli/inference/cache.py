@@ -16,7 +16,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SEFRA_CACHE") or platformdirs.user_cache_dir("sefra")).resolve()
 
 
-def kept_text(kind: str, identity: str, make: Callable[[], str]) -> str:
+def kept_text(kind: str, identity: str, make: Callable[[], str], afresh: bool = False) -> str:
     """What `make` gave for this identity before, or else gives now.
 
     A cache that is damaged or cannot be written costs time, and nothing else.
@@ -28,7 +28,7 @@ def kept_text(kind: str, identity: str, make: Callable[[], str]) -> str:
 
     with suppress(OSError):
         found, _, body = path.read_bytes().partition(b"\n")
-        if found == seal(body):
+        if found == seal(body) and not afresh:
             return body.decode()
     body = make().encode()
     with suppress(OSError):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from collections import deque
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +28,8 @@ def require() -> None:
         raise refusal(
             "sampler.engine",
             f"CmdStan was not found ({error}).",
-            "Run `install_cmdstan`, or set the CMDSTAN environment variable to its folder, or "
-            "set `sampler.engine: embedded`.",
+            "Run `install_cmdstan`, or set the CMDSTAN environment variable to its folder"
+            + (", or set `sampler.engine: embedded`." if find_spec("stanli") else "."),
         ) from None
 
 
@@ -41,6 +42,7 @@ def sample(job: Job) -> Samples:
         "seed": job.seed,
         "keep": job.keep,
         "cache": str(cache_folder()),
+        "recompile": job.recompile,
         "refresh": progress.refresh,
     }
     (folder / "job.json").write_text(json.dumps(request))

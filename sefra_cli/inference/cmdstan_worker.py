@@ -27,7 +27,7 @@ def _die_with_parent() -> None:
         os.killpg(os.getpid(), signal.SIGKILL)
 
 
-def _build(program: str, cache: Path) -> Path:
+def _build(program: str, cache: Path, afresh: bool) -> Path:
     import cmdstanpy
     from filelock import FileLock
 
@@ -36,7 +36,7 @@ def _build(program: str, cache: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     executable = folder / ("model.exe" if sys.platform == "win32" else "model")
     with FileLock(folder / "lock"):
-        if not executable.exists():
+        if afresh or not executable.exists():
             # Built aside and renamed, so that a killed build is never taken for a finished one.
             work = folder / "building"
             shutil.rmtree(work, ignore_errors=True)
@@ -57,7 +57,8 @@ def main(folder: Path) -> None:
     job = json.loads((folder / "job.json").read_text())
     sampler = job["sampler"]
     try:
-        model = cmdstanpy.CmdStanModel(exe_file=_build(job["program"], Path(job["cache"])))
+        executable = _build(job["program"], Path(job["cache"]), job["recompile"])
+        model = cmdstanpy.CmdStanModel(exe_file=executable)
     except (ValueError, RuntimeError, OSError) as error:
         print(error)
         sys.exit(BUILD_FAILED)

@@ -1,13 +1,15 @@
 """The embedded engine: Stan inside this process, through stanli."""
 
 from contextlib import redirect_stdout
-from functools import cache
+from functools import partial
 from importlib.util import find_spec
 from typing import IO, cast
 
 from sefra_cli.errors import refusal
 from sefra_cli.inference.cache import kept_text
 from sefra_cli.inference.engine import SAMPLER_STATS, Job, ProgressLines, Samples, sampler_failure
+
+_programs: dict[str, str] = {}  # for a process that fits many times, with or without a cache
 
 
 def require() -> None:
@@ -19,19 +21,22 @@ def require() -> None:
         )
 
 
-@cache
-def _compiled(program: str) -> str:
+def _compiled(program: str, afresh: bool) -> str:
     """Compiling takes longer than a small fit does."""
     import stanli
 
-    identity = f"{stanli.__version__} {program}"
-    return kept_text("embedded", identity, lambda: stanli.stan_to_mir(program))
+    if afresh or program not in _programs:
+        identity = f"{stanli.__version__} {program}"
+        make = partial(stanli.stan_to_mir, program)
+        _programs[program] = kept_text("embedded", identity, make, afresh)
+    return _programs[program]
 
 
 def sample(job: Job) -> Samples:
     import stanli
 
-    model = stanli.Model(mir=_compiled(job.program), data=dict(job.data), seed=job.seed)
+    compiled = _compiled(job.program, job.recompile)
+    model = stanli.Model(mir=compiled, data=dict(job.data), seed=job.seed)
     progress = ProgressLines(job)
     try:
         # stanli reports progress only by printing it.

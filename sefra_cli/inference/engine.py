@@ -35,6 +35,7 @@ class Job:
     keep: tuple[str, ...]  # the variables to return
     scratch: Path
     on_progress: Callable[[float, float], None] = lambda done, total: None
+    recompile: bool = False  # replaces the model in the cache
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,14 @@ class Engine(Protocol):
     def sample(self, job: Job) -> Samples: ...
 
 
-def choose_engine(name: str) -> Engine:
-    if name == "auto":
-        name = "embedded" if find_spec("stanli") else "cmdstan"
-    engine: Engine = import_module(f"sefra_cli.inference.{name}")
+def engine_name(setting: str) -> str:
+    if setting == "auto":
+        return "embedded" if find_spec("stanli") else "cmdstan"
+    return setting
+
+
+def choose_engine(setting: str) -> Engine:
+    engine: Engine = import_module(f"sefra_cli.inference.{engine_name(setting)}")
     engine.require()
     return engine
 

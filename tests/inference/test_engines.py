@@ -249,6 +249,15 @@ def test_two_fits_at_once_build_once_and_another_model_builds_again(stand_in, tm
 
 
 @with_cmdstan
+def test_a_damaged_executable_is_replaced_when_the_fit_is_forced(stand_in, tmp_path):
+    cmdstan.sample(regression_job(tmp_path / "a"))
+    (executable,) = tmp_path.glob("my cache/cmdstan/*/model")
+    executable.write_text("#!/bin/sh\nexit 1\n")
+    forced = replace(regression_job(tmp_path / "b"), recompile=True)
+    assert cmdstan.sample(forced).variables["k"].shape == (2, 20)
+
+
+@with_cmdstan
 def test_a_failed_build_is_reported_and_not_kept(stand_in, job):
     stand_in.build_with("echo half > $@; echo 'no compiler here'; false")
     with pytest.raises(sefra_cli.InputError, match=r"(?s)could not build.*no compiler here"):

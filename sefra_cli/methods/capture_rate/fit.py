@@ -8,7 +8,9 @@ from sefra_cli.inference.diagnostics import (
     write_diagnostics,
     write_fit,
 )
-from sefra_cli.inference.engine import Job, Samples, choose_engine, stan_program
+from sefra_cli.inference.engine import Samples, choose_engine
+from sefra_cli.inference.sampling import sample
+from sefra_cli.inference.sizing import require_memory
 from sefra_cli.methods.capture_rate import artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import build_design
@@ -34,30 +36,19 @@ def _model(context: Context[CaptureRateConfig], records: pd.DataFrame, terms: li
     aliased = support_of(design, records).aliased
     model = build_model(records, design, aliased, context.config)
     check_support(context, records, design, model, aliased)
+    require_memory(context, model.matrix.shape[1] + len(model.vessel_years))
     with context.problems.gathering():
         choose_engine(context.config.sampler.engine)
     return model
 
 
 def run(context: Context[CaptureRateConfig]) -> None:
-    config, records = context.config, context.read(artefacts.RECORDS)
+    records = context.read(artefacts.RECORDS)
     with serial_algebra():
         model = _model(context, records, _terms(context, records))
         context.problems.raise_if_any()
         data = stan_data(model)
-    samples = choose_engine(config.sampler.engine).sample(
-        Job(
-            program=stan_program("capture_rate.stan"),
-            data=data,
-            sampler=config.sampler,
-            seed=config.seed,
-            keep=kept_variables(model),
-            scratch=context.scratch,
-            on_progress=lambda done, total: context.listener.advanced("sampling", done, total),
-        )
-    )
-    context.engine = samples.engine
-    context.listener.advanced("checking the fit", 0, None)
+    samples = sample(context, "capture_rate.stan", data, kept_variables(model))
     with serial_algebra():
         _write(context, records, model, samples)
     write_diagnostics(context.folder, context.checks, samples.engine)

@@ -31,7 +31,11 @@ from sefra_cli.pipeline.threads import serial_algebra
 
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
-    _prepare(context)
+    events = _prepare(context)[0]
+    if "latitude" in events:
+        # The map's cells need no fit, and the report's preflight reads them.
+        events = context.read(artefacts.EVENTS).loc[events.index]
+        context.write(artefacts.CELLS, by_cell(events, np.zeros(len(events)), context.config))
 
 
 def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.DataFrame, Layout]:

@@ -14,7 +14,9 @@ from sefra_cli.inference.diagnostics import (
     write_diagnostics,
     write_fit,
 )
-from sefra_cli.inference.engine import Job, Samples, choose_engine, stan_program
+from sefra_cli.inference.engine import Samples, choose_engine
+from sefra_cli.inference.sampling import sample
+from sefra_cli.inference.sizing import require_memory
 from sefra_cli.inference.stan_priors import prior_matrix
 from sefra_cli.methods.catchability import artefacts
 from sefra_cli.methods.catchability.approximation import Approximation
@@ -38,8 +40,15 @@ def model_of(context: Context[CatchabilityConfig]) -> Model:
 
 
 def preflight(context: Context[CatchabilityConfig]) -> None:
-    check_support(context, model_of(context))
+    _prepare(context)
+
+
+def _prepare(context: Context[CatchabilityConfig]) -> Model:
+    model = model_of(context)
+    check_support(context, model)
+    require_memory(context, len(model.blocks) + 3 * len(model.gears) + len(model.years))
     choose_engine(context.config.sampler.engine)
+    return model
 
 
 def stan_data(model: Model) -> dict[str, Any]:
@@ -68,25 +77,11 @@ def stan_data(model: Model) -> dict[str, Any]:
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
-    config, model = context.config, model_of(context)
-    check_support(context, model)
+    config, model = context.config, _prepare(context)
     context.problems.raise_if_any()
-    engine = choose_engine(config.sampler.engine)
     with serial_algebra():
         data = stan_data(model)
-    samples = engine.sample(
-        Job(
-            program=stan_program("catchability.stan"),
-            data=data,
-            sampler=config.sampler,
-            seed=config.seed,
-            keep=("scalar", "spatial", "unbounded"),
-            scratch=context.scratch,
-            on_progress=lambda done, total: context.listener.advanced("sampling", done, total),
-        )
-    )
-    context.engine = samples.engine
-    context.listener.advanced("checking the fit", 0, None)
+    samples = sample(context, "catchability.stan", data, ("scalar", "spatial", "unbounded"))
     found = list(_parameters(model, samples))
     values = {label: chains for label, chains, _, _ in found}
     about = pd.DataFrame(

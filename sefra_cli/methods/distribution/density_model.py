@@ -25,6 +25,12 @@ def highest(shares: np.ndarray, level: float) -> np.ndarray:
     return shares >= ordered[np.searchsorted(ordered.cumsum()[:-1], level)]
 
 
+def require_varying(covariate: str, values: np.ndarray) -> None:
+    if np.ptp(values) == 0:
+        cause = "this is the same in every cell of the map."
+        raise refusal(f"inputs.covariates.{covariate}", cause, "Check it, or remove it.")
+
+
 @dataclass
 class DensityModel:
     counts: np.ndarray  # animal × cell
@@ -37,9 +43,7 @@ class DensityModel:
         self.splines: dict[str, tuple[splines.Spline, np.ndarray]] = {}
         self.slope_scale = np.nan
         for name, values in self.covariates.items():
-            if np.ptp(values) == 0:
-                cause = "this is the same in every cell of the map."
-                raise refusal(f"inputs.covariates.{name}", cause, "Check it, or remove it.")
+            require_varying(name, values)
             spline = splines.Spline.through(values, self.settings.covariate_knots)
             self.splines[name] = spline, splines.centring(spline.basis(values[self.colony[0]]))
 

@@ -1,10 +1,17 @@
 """Fit the movement model to the fixes, and then a density model to its locations."""
 
 from sefra_cli.inference.diagnostics import write_diagnostics
+from sefra_cli.inference.sizing import require_memory
 from sefra_cli.methods.distribution import artefacts
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.fit_density import fit_densities, require_animals, uses_of
+from sefra_cli.methods.distribution.fit_density import (
+    fit_densities,
+    require_animals,
+    require_varying_covariates,
+    uses_of,
+)
 from sefra_cli.methods.distribution.fit_movement import check_steps, fit_movement
+from sefra_cli.methods.distribution.movement import PARAMETERS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 
@@ -14,7 +21,9 @@ ENGINE = "blocked Gibbs"
 def preflight(context: Context[DistributionConfig]) -> None:
     fixes = context.read(artefacts.FIXES)
     check_steps(context, fixes)
+    require_memory(context, len(PARAMETERS))
     require_animals(context, uses_of(context, fixes, fixes))
+    require_varying_covariates(context)
 
 
 def run(context: Context[DistributionConfig]) -> None:

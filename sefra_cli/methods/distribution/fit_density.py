@@ -12,7 +12,7 @@ from sefra_cli.inference.predictive import quantile_residuals
 from sefra_cli.inference.random import stream
 from sefra_cli.methods.distribution import artefacts, gam
 from sefra_cli.methods.distribution.config import DISTANCE, Density, DistributionConfig
-from sefra_cli.methods.distribution.density_model import DensityModel
+from sefra_cli.methods.distribution.density_model import DensityModel, require_varying
 from sefra_cli.phrases import count, listing, number, percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.results import Check, outcome
@@ -91,6 +91,17 @@ def require_animals(context: Context[DistributionConfig], rows: pd.DataFrame) ->
             raise refusal("density.cell_km", cause, "Raise it.")
 
 
+def require_varying_covariates(context: Context[DistributionConfig]) -> None:
+    cells = context.read(artefacts.CELLS)
+    for name in _covariates_in(cells):
+        with context.problems.gathering():
+            require_varying(name, cells[name].to_numpy())
+
+
+def _covariates_in(cells: pd.DataFrame) -> pd.Index:
+    return cells.columns.difference([column.name for column in artefacts.CELLS.columns], sort=False)
+
+
 def model_of(
     config: DistributionConfig, cells: pd.DataFrame, columns: int, own: pd.DataFrame
 ) -> DensityModel:
@@ -99,7 +110,7 @@ def model_of(
     counts = np.zeros((len(animals), len(cells)))
     np.add.at(counts, (animal, own["row"]), 1)
     colony, colonies = pd.factorize(animals["colony"])
-    named = cells.columns.difference([each.name for each in artefacts.CELLS.columns], sort=False)
+    named = _covariates_in(cells)
     covariates = {name: np.tile(cells[name].to_numpy(), (len(colonies), 1)) for name in named}
     if config.colonies:
         lon, lat = cells["longitude"].to_numpy(), cells["latitude"].to_numpy()

@@ -10,7 +10,9 @@ from sefra_cli.inference.diagnostics import (
     write_diagnostics,
     write_fit,
 )
-from sefra_cli.inference.engine import Job, choose_engine, stan_program
+from sefra_cli.inference.engine import choose_engine
+from sefra_cli.inference.sampling import sample
+from sefra_cli.inference.sizing import require_memory
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.fit_checks import check_fit, check_support
 from sefra_cli.methods.population.model import Model
@@ -27,30 +29,26 @@ _UNITS = {
 
 
 def preflight(context: Context[PopulationConfig]) -> None:
-    check_support(context, Model.of(context))
+    _prepare(context)
+
+
+def _prepare(context: Context[PopulationConfig]) -> Model:
+    model = Model.of(context)
+    check_support(context, model)
+    require_memory(context, len(model.parameters.scalars) + len(model.parameters.effects))
     choose_engine(context.config.sampler.engine)
+    return model
 
 
 def run(context: Context[PopulationConfig]) -> None:
-    config, model = context.config, Model.of(context)
-    check_support(context, model)
-    engine, known = choose_engine(config.sampler.engine), model.parameters
+    config, model = context.config, _prepare(context)
+    context.problems.raise_if_any()
+    known = model.parameters
     context.listener.advanced("finding the mode", 0, None)
     with serial_algebra():
         data = stan_data(model)
-    samples = engine.sample(
-        Job(
-            program=stan_program("population.stan"),
-            data=data,
-            sampler=config.sampler,
-            seed=config.seed,
-            keep=("scalar", "unbounded", *["year_sd"] * bool(known.sds)),
-            scratch=context.scratch,
-            on_progress=lambda done, total: context.listener.advanced("sampling", done, total),
-        )
-    )
-    context.engine = samples.engine
-    context.listener.advanced("checking the fit", 0, None)
+    keep = ("scalar", "unbounded", "year_sd") if known.sds else ("scalar", "unbounded")
+    samples = sample(context, "population.stan", data, keep)
     drawn = {name: list(np.moveaxis(each, -1, 0)) for name, each in samples.variables.items()}
     chains = [
         *drawn["scalar"],

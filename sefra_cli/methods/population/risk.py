@@ -10,26 +10,38 @@ from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.population import artefacts
 from sefra_cli.methods.population.answer import future_answer
 from sefra_cli.methods.population.config import Fishing, PopulationConfig
-from sefra_cli.methods.population.model import Demography
+from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.methods.population.projection import Future, adults
 from sefra_cli.phrases import listing, suggestion
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.handover import FISHING_MORTALITY
-from sefra_cli.pipeline.links import open_linked
-from sefra_cli.pipeline.staleness import hash_of_run
+from sefra_cli.pipeline.links import check_loop, open_linked
+from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.pipeline.threads import serial_algebra
 
 SHARES = np.arange(11) / 10
 _KEY = "risk.without_fishing"
+_TABLE = f"{FISHING_MORTALITY.stage}/{FISHING_MORTALITY.name}"
+
+
+def preflight(context: Context[PopulationConfig]) -> None:
+    model = Model.of(context)
+    _require_numbers(context.config, model)
+    if source := context.config.risk.without_fishing:
+        _fishing_rates(context, _open(context, source), source, model)
+
+
+def _require_numbers(config: PopulationConfig, model: Model) -> None:
+    if not model.parameters.initial and (config.risk.without_fishing or config.risk.threshold):
+        cause = "a projection needs numbers."
+        raise refusal("risk", cause, "Give `inputs.counts`, or each `initial_breeders`.")
 
 
 def run(context: Context[PopulationConfig]) -> None:
     config, future = context.config, Future(Demography.fitted(context))
     life = future.past.model.life
+    _require_numbers(config, future.past.model)
     if not future.past.model.parameters.initial:
-        if config.risk.without_fishing or config.risk.threshold:
-            cause = "a projection needs numbers."
-            raise refusal("risk", cause, "Give `inputs.counts`, or each `initial_breeders`.")
         return
     is_young, regions = (life.states["stage"] == "fledgling").to_numpy(), [ALL, *life.regions]
     with serial_algebra():
@@ -82,25 +94,28 @@ def _steady(numbers: np.ndarray) -> pd.DataFrame:
 
 def _fishing(context: Context[PopulationConfig], source: Fishing, future: Future) -> np.ndarray:
     """The share of each state that fishing kills, by draw."""
-    table = f"{FISHING_MORTALITY.stage}/{FISHING_MORTALITY.name}"
-    noun = "mortality from fishing"
-    linked = open_linked(context, source.run, f"{_KEY}.run", table, noun)
-    taken = {each.sha256 for each in linked.manifest.stages["ingest"].inputs.values()}
-    if hash_of_run(context.upstream) not in taken:
-        context.warn(
-            "other_numbers",
-            "Fishing mortality from other numbers",
-            f"The run {linked.manifest.name} did not take its population from this fit, so its "
-            "deaths are a share of other numbers.",
-            "Run its config again, and then this one.",
-        )
-    rows = linked.table(table)
+    linked = _open(context, source)
+    check_loop(context, linked)
+    rates = _fishing_rates(context, linked, source, future.past.model)
+    rng = stream(context.config.seed, "fishing")
+    return rates[rng.integers(len(rates), size=len(future.past.scalars))]
+
+
+def _open(context: Context[PopulationConfig], source: Fishing) -> StoredRun:
+    return open_linked(context, source.run, f"{_KEY}.run", _TABLE, "mortality from fishing")
+
+
+def _fishing_rates(
+    context: Context[PopulationConfig], linked: StoredRun, source: Fishing, model: Model
+) -> np.ndarray:
+    """By the linked run's draws, and by state."""
+    rows = linked.table(_TABLE)
     species = list(rows["species"].unique())
     if (source.species or species[0]) not in species or (len(species) > 1 and not source.species):
         cause = "this must name one of that run's species."
         raise refusal(f"{_KEY}.species", cause, suggestion(source.species or "", species))
     rows = rows[rows["species"] == (source.species or species[0])]
-    states = pd.MultiIndex.from_frame(future.past.model.life.states[["region", "stage"]])
+    states = pd.MultiIndex.from_frame(model.life.states[["region", "stage"]])
     # Units that share a state, as two sexes may, are averaged.
     rates = rows.pivot_table("mortality_rate", "draw", ["region", "stage"])
     if stray := sorted(set(rates.columns) - set(states)):
@@ -113,7 +128,4 @@ def _fishing(context: Context[PopulationConfig], source: Fishing, future: Future
             f"That run has no unit for {listing(map(' '.join, unfished))}.",
             "The gain from ending fishing is too low by their deaths.",
         )
-    chosen = stream(context.config.seed, "fishing").integers(
-        len(rates), size=len(future.past.scalars)
-    )
-    return rates.reindex(columns=states, fill_value=0).to_numpy()[chosen]
+    return rates.reindex(columns=states, fill_value=0).to_numpy()

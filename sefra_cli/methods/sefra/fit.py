@@ -10,8 +10,9 @@ from sefra_cli.inference.diagnostics import (
     sampler_checks,
     write_diagnostics,
 )
-from sefra_cli.inference.engine import Job, Samples, choose_engine, stan_program
+from sefra_cli.inference.engine import Samples, choose_engine
 from sefra_cli.inference.random import stream
+from sefra_cli.inference.sampling import sample
 from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.sefra.artefacts import (
     LINKS,
@@ -23,6 +24,7 @@ from sefra_cli.methods.sefra.artefacts import (
     SENSITIVITY,
 )
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.fit_limits import announce_size, check_groups, check_size
 from sefra_cli.methods.sefra.fit_predictive import check_predictions
 from sefra_cli.methods.sefra.fit_sensitivity import check_priors, check_shifts
 from sefra_cli.methods.sefra.fit_support import (
@@ -51,10 +53,12 @@ def preflight(context: Context[SefraConfig]) -> None:
 
 def _prepare(context: Context[SefraConfig]) -> tuple[pd.DataFrame, Model, pd.DataFrame]:
     strata = context.read(OVERLAP)
+    check_groups(context, strata)
     population_draws = context.read(POPULATION_DRAWS) if context.has(POPULATION_DRAWS) else None
     model = build_model(strata, context.read(POPULATION), context.config, population_draws)
     shared = read_shared(context, strata)
     refuse_unestimable(strata, model, context.problems)
+    check_size(context, strata, model)
     refuse_unsupported(context, model, shared)
     context.checks += pooling_checks(strata, model, shared) + unobserved_checks(strata, model)
     with context.problems.gathering():
@@ -66,20 +70,10 @@ def run(context: Context[SefraConfig]) -> None:
     config = context.config
     strata, model, shared = _prepare(context)
     context.problems.raise_if_any()
+    announce_size(context)
     kinds = {each.name for each in model.parameters.values()} - {"catchability"}
-    samples = choose_engine(config.sampler.engine).sample(
-        Job(
-            program=stan_program("sefra.stan"),
-            data=stan_data(strata, model, shared),
-            sampler=config.sampler,
-            seed=config.seed,
-            keep=("log_catchability", *sorted(kinds)),
-            scratch=context.scratch,
-            on_progress=lambda done, total: context.listener.advanced("sampling", done, total),
-        )
-    )
-    context.engine = samples.engine
-    context.listener.advanced("checking the fit", 0, None)
+    keep = ("log_catchability", *sorted(kinds))
+    samples = sample(context, "sefra.stan", stan_data(strata, model, shared), keep)
     values = labelled_values(samples, model)
     draws = draws_table(samples.stats, values)
     estimated = convergence_table(

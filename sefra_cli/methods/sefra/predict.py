@@ -20,7 +20,13 @@ from sefra_cli.pipeline.threads import map_in_order
 
 def preflight(context: Context[SefraConfig]) -> None:
     strata = context.read(OVERLAP)
-    context.checks += record_checks(strata, layout_of(strata, context.config), context.config)
+    layout = layout_of(strata, context.config)
+    context.checks += record_checks(strata, layout, context.config)
+    if context.config.has_events:
+        from sefra_cli.methods.sefra.predict_maps import write_maps
+
+        # The maps' cells need no fit, and the report's preflight reads them.
+        write_maps(context, strata.assign(expected_deaths=0.0, mortality_rate=0.0), layout)
 
 
 def run(context: Context[SefraConfig]) -> None:

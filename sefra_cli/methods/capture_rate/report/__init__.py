@@ -23,6 +23,13 @@ _EXPORTED = {
 }
 
 
+def preflight(context: Context[CaptureRateConfig]) -> None:
+    if context.has(artefacts.CELLS):
+        from sefra_cli.reporting.map_size import require_drawable
+
+        require_drawable(context.read(artefacts.CELLS), context.config.maps.min_vessels)
+
+
 def run(context: Context[CaptureRateConfig]) -> None:
     config, draws = context.config, context.read(DRAWS)
     tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}

@@ -41,6 +41,8 @@ class Adviser:
         for name, outcome in self.outcomes.items():
             self._note(name, outcome)
             self._check_support(name, outcome, strata)
+            if config.model.drift == "by_group":
+                self._require_fished_years(outcome, strata)
         if config.predict.observed_captures == "known":
             finding = "Expected changes and planning are for fishing like the current, repeated."
             remedy = "They use the fitted rates, and not the captures that happened to be seen."
@@ -71,6 +73,16 @@ class Adviser:
                 raise refusal(f"scenarios.{name}.move", cause, remedy)
             remedy = "The result rests on its prior, or on other groups."
             self.context.warn("blind_scenario", "An untried fishery", f"In {name}, {cause}", remedy)
+
+    def _require_fished_years(self, outcome: Outcome, strata: pd.DataFrame) -> None:
+        fished = set(zip(strata["fishery_group"], strata["fishing_year"], strict=True))
+        has_overlap = np.any([overlap.any(axis=2) for overlap in outcome.overlap.values()], axis=0)
+        for row, column in np.argwhere(has_overlap):
+            group, year = self.layout.groups[row], self.layout.current_years[column]
+            if (group, year) not in fished:
+                cause = f"{group} did not fish in {year}, so its catchability then is not known."
+                remedy = "Move effort to a group that did, or set `drift: by_species`."
+                raise refusal("scenarios", cause, remedy)
 
     def _add(self, artefact: Artefact, table: pd.DataFrame) -> None:
         self.tables.setdefault(artefact, []).append(table)

@@ -7,7 +7,6 @@ when it had none.
 import numpy as np
 import pandas as pd
 
-from sefra_cli.errors import refusal
 from sefra_cli.inference.predictive import poisson
 from sefra_cli.inference.random import stream
 from sefra_cli.inference.summaries import summarise
@@ -38,11 +37,6 @@ def _rate(now: Current, unit: str, group: str, year: str) -> tuple[np.ndarray, i
     ever = own & (rows["fishery_group"] == group)
     if (ever & then).any():
         return drawn.death_rate[now.kept, (ever & then).argmax()], ever.argmax()
-    if drawn.config.model.drift == "by_group":
-        cause = f"{group} did not fish in {year}, so its drifting catchability is not known then."
-        raise refusal(
-            "scenarios", cause, "Move effort to a group that did, or set `drift: by_species`."
-        )
     by_group = (drawn.posterior.catchability * drawn.p_dies)[now.kept, ever.argmax()]
     return by_group * drawn.posterior.at_risk[now.kept, (own & then).argmax()], ever.argmax()
 

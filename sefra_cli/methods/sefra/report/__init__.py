@@ -27,6 +27,13 @@ _EXPORTED = {
 }
 
 
+def preflight(context: Context[SefraConfig]) -> None:
+    if context.has(artefacts.DEATH_CELLS):
+        from sefra_cli.reporting.map_size import require_drawable
+
+        require_drawable(context.read(artefacts.DEATH_CELLS), context.config.maps.min_vessels)
+
+
 def run(context: Context[SefraConfig]) -> None:
     config = context.config
     tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
