@@ -1,8 +1,12 @@
 PYTHON ?= python3
 CONFIG ?= configs/sea_lion.yaml
 BIN := .venv/bin
+LOWEST := .venv/lowest
+LOWEST_TESTS := tests/inputs tests/spatial/test_density_ingest.py tests/spatial/test_regions.py \
+  tests/compatibility/test_stored_runs.py::test_a_stored_config_reruns_in_its_directory_with_every_column \
+  tests/pipeline/test_old_results.py::test_a_disk_with_no_locks_is_refused
 
-.PHONY: run tags-to-risk demography-to-risk test test-long test-studies lint bench docs sample-data
+.PHONY: run tags-to-risk demography-to-risk test test-long test-lowest test-studies install-without-stanli lint bench docs sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -22,6 +26,22 @@ test: .venv/installed-dev
 # The checks that take long, install the package, or need SEFRA_REFERENCE_DATA.
 test-long: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto --dist loadgroup -m "slow or install or reference"
+
+# A small run of each method, and the readers, on the lowest versions that pyproject.toml allows.
+test-lowest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+	  --requirements pyproject.toml --extra cluster
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis openpyxl pytest pytest-xdist
+	$(LOWEST)/bin/python -m pytest -n auto -m "not reference" $(LOWEST_TESTS)
+
+# Into the environment of PYTHON, where stanli has no wheel. sefra then fits with CmdStan.
+install-without-stanli:
+	$(PYTHON) -c "import subprocess, sys, tomllib; \
+	needed = tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies']; \
+	wanted = [line for line in needed if not line.startswith('stanli')]; \
+	sys.exit(subprocess.call([sys.executable, '-m', 'pip', 'install', *wanted]))"
+	$(PYTHON) -m pip install --no-deps .
 
 # Coverage and power over many simulations, for which CI has no time. Run after changing a model.
 test-studies: .venv/installed-dev
