@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from sefra_cli.inputs.fishing_years import end_year, label_like
+from sefra_cli.reporting.lettering import fitting, letters_of, needs_readers_fonts, width_of
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (
@@ -54,11 +55,21 @@ def render_svg(draw: Callable[[], Figure], simulated: bool) -> bytes:
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support .* natively")
         figure = draw()
         if simulated:
             figure.text(0.998, 0.004, "Simulated data", ha="right", va="bottom", color=VERMILION)
-        svg = io.BytesIO()
-        figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+        svg = _as_svg(figure)
+        # Matplotlib keeps each text in a comment beside its outlines.
+        if not svg.isascii() and needs_readers_fonts(svg.decode()):
+            with matplotlib.rc_context({"svg.fonttype": "none"}):
+                svg = _as_svg(figure)
+    return svg
+
+
+def _as_svg(figure: Figure) -> bytes:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
     return svg.getvalue()
 
 
@@ -107,12 +118,16 @@ def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
 
 
 def shorten(name: str, most: int = 30) -> str:
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[-(most // 2 - 1) :]}"
+    if width_of(name) <= most:
+        return name
+    letters = letters_of(name)
+    start, end = fitting(letters, most // 2), fitting(letters[::-1], most // 2 - 1)
+    return "".join([*start, "…", *end[::-1]])
 
 
 def room_for(labels: Sequence[str]) -> float:
     """The left margin, in inches, that these tick labels need."""
-    return 0.25 + 0.075 * max(map(len, labels))
+    return 0.25 + 0.075 * max(map(width_of, labels))
 
 
 def year_positions(labels: Sequence[str] | pd.Series) -> np.ndarray:
