@@ -1,4 +1,4 @@
-"""Which map cells may be shown, and their export as GeoTIFF and Parquet."""
+"""Export maps as GeoTIFF and Parquet."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.columns import Column
-from sefra_cli.phrases import count
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.method import Artefact
 from sefra_cli.reporting.maps import Bounds, Panel
@@ -15,33 +14,6 @@ from sefra_cli.spatial.geotiff import write_geotiff
 from sefra_cli.spatial.lattice import as_raster
 
 COVERAGE = Column("coverage", "number", "The share of effort that was observed.", "%")
-
-
-def released(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
-    """What observers saw is withheld too where that came from too few vessels."""
-    cells = cells[(cells["vessels"] >= min_vessels) & cells["latitude"].notna()]
-    seen = [name for name in ("observed_captures", "observed_effort") if name in cells]
-    too_few = (cells["observed_vessels"] < min_vessels) & (
-        (cells["observed_vessels"] > 0) | (cells[seen] > 0).any(axis=1)
-    )
-    return cells.assign(**{name: cells[name].mask(too_few) for name in seen}).drop(
-        columns=["vessels", "observed_vessels"]
-    )
-
-
-def withholding(min_vessels: int, observed: bool = True) -> str:
-    if not min_vessels:
-        return ""
-    more = ", and so are coverage and captures where fewer than that were observed" * observed
-    return f"Cells with fewer than {count(min_vessels, 'vessel')} are withheld{more}. "
-
-
-def all_withheld(min_vessels: int) -> str:
-    return (
-        f"No cell has {count(min_vessels, 'known vessel')}, so the maps of effort and deaths are "
-        "withheld. Name the vessel column, or raise `maps.cell_degrees`; or, if the positions "
-        "are public, set `maps.min_vessels: 0`."
-    )
 
 
 @dataclass

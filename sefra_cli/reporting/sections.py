@@ -14,6 +14,7 @@ from sefra_cli.pipeline.manifest import FORMAT_VERSION
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.sensitivities import REFERENCE, check_of, folder_of
 from sefra_cli.pipeline.stored import StoredRun
+from sefra_cli.reporting.confidentiality.names import Redactor
 from sefra_cli.reporting.page import Checks, Code, Page, Section, Table, paged, write_page
 from sefra_cli.reporting.posterior_figures import Shown, by_chain, traces
 
@@ -28,26 +29,38 @@ def write_report(
     on_method: Section,
     tables: dict[str, pd.DataFrame],
     ledger: pd.DataFrame,
+    overview: Sequence[Section] = (),
+    private_checks: Sequence[str] = (),
 ) -> None:
-    """A method's own sections, between those that every report begins and ends with."""
-    config = context.config
+    """A method's own sections, between those that every report begins and ends with.
+
+    The shared sections quote the config and the data, so vessels' names are taken out of them.
+    """
+    config, redactor = context.config, Redactor(context, private_checks)
     compared = [sensitivity_section(context, method)] if config.sensitivities else []
+    context.checks += redactor.names_left(tables)
     records = context.upstream.values()
     checks = [check for record in records for check in record.checks] + context.checks
+    checks = list(map(redactor.check, checks))
+    ledger = ledger.assign(description=ledger["description"].map(redactor.text))
+    closing = [
+        Section("All checks", [Checks(checks)]),
+        ledger_section(ledger),
+        on_method,
+        provenance_section(context),
+    ]
     page = Page(
         title=config.title or f"{subject}: {config.name}",
         description=config.description,
         simulated=config.simulated,
-        variant_of=config.variant_of,
+        variant_of=config.variant_of and redactor.text(config.variant_of),
         answers=[answer for record in records for answer in record.answers],
         checks=checks,
         sections=[
-            *compared,
-            *sections,
-            Section("All checks", [Checks(checks)]),
-            ledger_section(ledger),
-            on_method,
-            provenance_section(context),
+            *overview,
+            *map(redactor.section, compared),
+            *map(redactor.checks_in, sections),
+            *map(redactor.section, closing),
         ],
         tables=tables | {"ledger": ledger, "checks": pd.DataFrame(map(dict, checks))},
     )

@@ -84,3 +84,15 @@ MAP_CELL = (
     Column("vessels", "count", "The vessels that fished there."),
     Column("observed_vessels", "count", "Those that did so with an observer."),
 )
+CELL_FLEET = Artefact(
+    "predict",
+    "cell_fleet",
+    "The vessels in each map cell, from which the report decides what to withhold.",
+    (
+        Column("effort_unit", "text", "What the vessel's effort is counted in."),
+        *MAP_CELL[:2],
+        Column("subtotal", "count", "A number for its fishery group, or a level of a breakdown."),
+        Column("vessel", "count", "A number that stands for the vessel; −1 if it is not known."),
+        Column("observed", "flag", "1 for its effort with an observer, and 0 for the rest."),
+    ),
+)

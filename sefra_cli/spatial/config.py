@@ -266,4 +266,4 @@ class Maps(Section):
     cell_degrees: float | None = Field(default=None, ge=0.001, le=30)
     """The size of the maps' cells. The default gives about 50 across the fishery."""
     min_vessels: int = Field(default=3, ge=0)
-    """Cells with fewer vessels are withheld from the report. 0 shows all."""
+    """The report withholds what rests on fewer vessels. 0 means that the data are public."""

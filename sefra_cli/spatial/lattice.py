@@ -45,6 +45,12 @@ class Lattice:
         return lon.round(9), (self.north - (row + 0.5) * self.size).round(9)
 
 
+def with_centres(table: pd.DataFrame, lattice: Lattice) -> pd.DataFrame:
+    """With the centre and the size of each row's `cell`."""
+    lon, lat = lattice.centre_of(table["cell"].to_numpy())
+    return table.assign(longitude=lon, latitude=lat, cell_degrees=lattice.size)
+
+
 def choose_lattice(chunks: Iterable[pd.DataFrame], size: float | None) -> Lattice:
     """The chunks have positions, and for gridded effort `cell_width` and `cell_height`."""
     sample = pd.concat(map(_sample_of, chunks)).dropna()

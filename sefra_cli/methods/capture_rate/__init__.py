@@ -14,6 +14,7 @@ from sefra_cli.methods.capture_rate.columns import EFFORT_COLUMNS
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import Term
 from sefra_cli.pipeline.method import Method, Stage, artefacts_in
+from sefra_cli.spatial.artefacts import CELL_FLEET
 
 
 def _of_terms(*keys: str) -> tuple[str, ...]:
@@ -103,6 +104,7 @@ METHOD = Method(
     artefacts=(
         DRAWS,
         *artefacts_in(artefacts),
+        CELL_FLEET,
         *(
             each
             for each in artefacts_in(effort_artefacts)

@@ -23,7 +23,7 @@ from sefra_cli.methods.capture_rate.breakdowns import (
 )
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.methods.capture_rate.predict_maps import by_cell
+from sefra_cli.methods.capture_rate.predict_maps import write_maps
 from sefra_cli.methods.capture_rate.ratio import ratio_estimate
 from sefra_cli.methods.capture_rate.totals import Predictor, Totals
 from sefra_cli.pipeline.context import Context
@@ -64,12 +64,10 @@ def run(context: Context[CaptureRateConfig]) -> None:
     context.write(artefacts.RATIO_STRATA, strata)
     if "latitude" in events:
         rate = pd.Series(predictor.mean_rate, layout.pieces["record"]).groupby(level=0).first()
+        levels = [events.groupby(names).ngroup() for names in (*breakdowns_of(config), by) if names]
         # A breakdown by bins of latitude has put its labels in that column.
         events = context.read(artefacts.EVENTS).loc[events.index]
-        context.write(
-            artefacts.CELLS,
-            by_cell(events, rate[layout.same_rate[events["record"]]].to_numpy(), config),
-        )
+        write_maps(context, events, rate[layout.same_rate[events["record"]]].to_numpy(), levels)
 
     context.checks += [
         *(predict_checks.breakdown_check(summary, observed, by) for by in breakdowns_of(config)),

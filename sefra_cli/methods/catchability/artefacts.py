@@ -16,6 +16,7 @@ _AREA = Column("gear_area", "number", "The area that the gear affected.", "km²"
 _CATCH = Column("catch", "number", "The catch recorded.", "kg")
 _CELL = Column("cell", "count", "The cell's place in the grid, along rows from the north-west.")
 _BLOCK = Column("block", "count", "The cell before `grid.split`, which has the spatial effect.")
+_VESSEL = Column("vessel", "text", "The vessel.", required=False)
 _EVENTS = Column("events", "count", "The events.")
 
 EVENTS_READ = Artefact(
@@ -30,6 +31,7 @@ EVENTS_READ = Artefact(
         *_PLACE,
         _AREA,
         _CATCH,
+        _VESSEL,
         *SOURCE_COLUMNS,
     ),
 )
@@ -46,6 +48,7 @@ EVENTS = Artefact(
         Column("is_fitted", "flag", "1 if the model is fitted to it."),
         Column("censored_at", "number", "For a large catch, what it is known to exceed.", "kg"),
         Column("passes_trimming", "flag", "1 if it passes every step of Edwards (2021)."),
+        _VESSEL,
         *SOURCE_COLUMNS,
     ),
 )

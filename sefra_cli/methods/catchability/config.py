@@ -27,6 +27,14 @@ _WHEN = ("event_id", "date", "year", "month", "fishing_year")
 EVENT_COLUMNS = (
     Column("gear", "label", "Not needed for one gear, or if each has a rule.", required=False),
     *(each for each in columns.EVENT_COLUMNS if each.name in _WHEN),
+    Column(
+        "vessel",
+        "label",
+        "Needed to show where fishing was.",
+        required=False,
+        may_be_empty=True,
+        is_identifier=True,
+    ),
     Column("longitude", "longitude", "WGS84.", "degrees", may_be_empty=True),
     Column("latitude", "latitude", "WGS84.", "degrees", may_be_empty=True),
     Column("catch", "amount", "Of the one species. Write 0 for none.", "`catch_unit`", True, True),
@@ -179,6 +187,11 @@ class Risk(Section):
     """The last years, whose mean is `current`."""
 
 
+class Maps(Section):
+    min_vessels: int = Field(default=3, ge=0)
+    """The report does not show that a cell with fewer vessels was fished. 0 means public data."""
+
+
 class CatchabilityConfig(RunConfig):
     inputs: Inputs
     """The input files."""
@@ -196,6 +209,8 @@ class CatchabilityConfig(RunConfig):
     """The priors that no gear gives for itself."""
     risk: Risk = Field(default_factory=Risk)
     """The reference rate."""
+    maps: Maps = Field(default_factory=Maps)
+    """What the report withholds."""
 
     def conflicts(self) -> list[Conflict]:
         return list(self._conflicts())

@@ -22,7 +22,7 @@ from sefra_cli.methods.sefra.inputs import (
 from sefra_cli.methods.sefra.species_table.columns import SPECIES_COLUMNS, SPECIES_PRIORS
 from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.method import Method, Stage, artefacts_in
-from sefra_cli.spatial.artefacts import DENSITY, DENSITY_LAYERS
+from sefra_cli.spatial.artefacts import CELL_FLEET, DENSITY, DENSITY_LAYERS
 from sefra_cli.spatial.config import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
 
 
@@ -157,5 +157,6 @@ METHOD = Method(
         DENSITY_LAYERS,
         DENSITY,
         FISHING_MORTALITY,
+        CELL_FLEET,
     ),
 )

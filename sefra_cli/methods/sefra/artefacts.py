@@ -9,6 +9,7 @@ from sefra_cli.pipeline.method import Artefact
 from sefra_cli.spatial.artefacts import MAP_CELL
 
 CURRENT = "current"
+FROM_PLACE = ("map", "column")  # the sources of overlap that depend on where each event was
 
 _SPECIES = Column("species", "text", "The species, as the config names it.")
 _UNIT = Column("population_unit", "text", "`species/unit`, or the species if it has no units.")
@@ -309,6 +310,19 @@ EFFORT_CELLS = Artefact(
         *MAP_CELL,
         *_EFFORT,
         replace(_OVERLAP[0], description="Overlap, as the mean over population units."),
+    ),
+)
+STRATUM_SIZES = Artefact(
+    "predict",
+    "stratum_sizes",
+    "What each overlap from a density is a sum of, from which the report decides what to withhold.",
+    (
+        _UNIT,
+        _GROUP,
+        _YEAR,
+        Column("part", "text", "`all`, `observed` or `unobserved` effort."),
+        Column("events", "count", "The events that meet animals. A part with none has no row."),
+        Column("vessels", "count", "Their known vessels."),
     ),
 )
 DEATH_CELLS = Artefact(

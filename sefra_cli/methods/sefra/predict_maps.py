@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.schema import fold
 from sefra_cli.effort.artefacts import CAPTURES_USED, EVENTS
 from sefra_cli.effort.columns import CAPTURES, CELL
 from sefra_cli.effort.sums import stratum_codes
-from sefra_cli.methods.sefra.artefacts import DEATH_CELLS, EFFORT_CELLS
+from sefra_cli.effort.vessels import fleet_of, with_vessel_counts
+from sefra_cli.methods.sefra.artefacts import DEATH_CELLS, EFFORT_CELLS, FROM_PLACE, STRATUM_SIZES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.methods.sefra.stratum_sizes import ChunkTally, added, stratum_sizes
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe
-from sefra_cli.spatial.lattice import Lattice, choose_lattice
+from sefra_cli.spatial.artefacts import CELL_FLEET
+from sefra_cli.spatial.lattice import Lattice, choose_lattice, with_centres
 
 _STRATUM = ["fishery_group", "fishing_year"]
 _SHARED = ["expected_deaths", "mortality_rate"]
@@ -23,21 +25,29 @@ _KEYS = ["effort_unit", "cell"]
 def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layout) -> None:
     """A stratum's expected deaths are shared among its events in proportion to their overlap."""
     config = context.config
-    if "latitude" not in describe(context.path_of(EVENTS))[0].names:
+    has_positions = "latitude" in describe(context.path_of(EVENTS))[0].names
+    located = set(strata["population_unit"][strata["overlap_source"].isin(FROM_PLACE)])
+    if not (has_positions or located):
         return
     years = layout.current_years if config.maps.years == "current" else layout.years
-    positions = context.chunks(EVENTS, "maps", CELL)
-    lattice = choose_lattice(positions, config.maps.cell_degrees)
+    lattice = Lattice(1)
+    if has_positions:
+        lattice = choose_lattice(context.chunks(EVENTS, "maps", CELL), config.maps.cell_degrees)
     densities = Densities(context, list(config.units))
     densities.measure_columns()
     by_unit = {name: rows.set_index(_STRATUM) for name, rows in strata.groupby("population_unit")}
     about = next(iter(by_unit.values()))
     unit_of, units = pd.factorize(about["effort_unit"])
+    group_of = pd.Index(layout.groups).get_indexer(about.index.get_level_values("fishery_group"))
 
-    sums = fleet = None
+    sums = fleet = counts = None
     vessels: dict[str, int] = {}
     for events in context.chunks(EVENTS, "maps"):
-        events = events[events["fishing_year"].isin(years) & (events["effort"] > 0)]
+        events = events[events["effort"] > 0]
+        is_mapped = events["fishing_year"].isin(years) & has_positions
+        if located and not is_mapped.all():
+            counts = added(counts, _tally(events[~is_mapped], densities, located, vessels))
+        events = events[is_mapped]
         if events.empty:
             continue
         codes, present = stratum_codes(events)
@@ -51,8 +61,11 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
             ("", name): np.bincount(place, events[name]) for name in ("effort", "observed_effort")
         }
         cells = {}  # type: ignore[var-annotated]
+        tally = ChunkTally(events, vessels)
         for unit, rows in by_unit.items():
             overlap = effort * densities.at(unit, events, cells)
+            if unit in located:
+                tally.count(unit, overlap)
             for column in ("overlap", *_SHARED):
                 per_overlap = (
                     (rows[column] / rows["overlap"]).where(rows["overlap"] > 0, 0).to_numpy()
@@ -63,11 +76,17 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
                 )
         part = pd.DataFrame(values, places.size().index)
         sums = part if sums is None else sums.add(part, fill_value=0)
-        seen = keys.assign(vessel=vessel_codes(events, vessels), observed=had_observer(events))
-        fleet = pd.concat([fleet, seen[seen["vessel"] >= 0]]).drop_duplicates()
+        fished = fleet_of(events, keys.assign(subtotal=group_of[stratum]), vessels)
+        fleet = pd.concat([fleet, fished]).drop_duplicates()
+        counts = added(counts, tally) if located else None
+    if counts is not None:
+        context.write(STRATUM_SIZES, stratum_sizes(counts))
     if sums is None or fleet is None:
         return
 
+    context.write(
+        CELL_FLEET, with_centres(fleet, lattice).assign(effort_unit=units[fleet["effort_unit"]])
+    )
     sums = sums / len(years)
     captures = context.read(CAPTURES_USED)
     captures = captures[captures["fishing_year"].isin(years) & (captures.get("is_spread", 0) == 0)]
@@ -93,27 +112,18 @@ def cells_of(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:
     return lattice.cell_of(events["longitude"].to_numpy(), events["latitude"].to_numpy())
 
 
-def had_observer(events: pd.DataFrame) -> pd.Series:
-    """A share of a stratum's observed effort does not show that this vessel was observed."""
-    return (events["observed_effort"] > 0) & (events.get("is_spread", 0) == 0)
-
-
-def vessel_codes(events: pd.DataFrame, known: dict[str, int]) -> np.ndarray:
-    """−1 where the vessel is unknown, which counts towards no cell's release."""
-    if "vessel" not in events:
-        return np.full(len(events), -1)
-    labels = events["vessel"].array
-    codes = [known.setdefault(fold(name), len(known)) if name else -1 for name in labels.categories]
-    return np.array([*codes, -1])[labels.codes]  # a null has the code −1
-
-
 def described(
     table: pd.DataFrame, fleet: pd.DataFrame, keys: list[str], lattice: Lattice
 ) -> pd.DataFrame:
-    for name, rows in (("vessels", fleet), ("observed_vessels", fleet[fleet["observed"]])):
-        table = table.assign(
-            **{name: rows.groupby(keys)["vessel"].nunique().reindex(table.index, fill_value=0)}
-        )
-    table = table.reset_index()
-    lon, lat = lattice.centre_of(table["cell"].to_numpy())
-    return table.assign(longitude=lon, latitude=lat, cell_degrees=lattice.size)
+    return with_centres(with_vessel_counts(table, fleet, keys).reset_index(), lattice)
+
+
+def _tally(
+    events: pd.DataFrame, densities: Densities, units: set[str], vessels: dict[str, int]
+) -> ChunkTally:
+    """For events that are on no map of the report, but are in its tables."""
+    tally = ChunkTally(events, vessels)
+    cells = {}  # type: ignore[var-annotated]
+    for unit in sorted(units):
+        tally.count(unit, densities.at(unit, events, cells))
+    return tally

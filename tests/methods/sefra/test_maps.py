@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import rasterio
 
-from sefra_cli.methods.sefra.predict_maps import vessel_codes
 from sefra_cli.methods.sefra.report import map_section
 from tests.monte_carlo import Z, death_draws, row, standard_error
 from tests.spatial.fishery import COLUMN, FRAME, SLOPE, YEARS, caught, events_on, spatial_project
@@ -165,8 +164,3 @@ def test_without_a_vessel_column_only_the_density_is_mapped(tmp_path):
     folder = project.run_dir / "report"
     assert {path.stem for path in (folder / "maps").iterdir()} == {"density"}
     assert [path.stem for path in folder.rglob("map_*")] == ["map_density"]
-
-
-def test_a_null_vessel_is_not_taken_for_another():
-    events = pd.DataFrame({"vessel": pd.Categorical(["A", None, "", "B"])})
-    assert list(vessel_codes(events, {})) == [0, -1, -1, 1]

@@ -6,6 +6,7 @@ from sefra_cli.methods.capture_rate import METHOD, artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report import effects, fit_sections, result_sections
+from sefra_cli.methods.capture_rate.report.published import Published
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import write_report
@@ -33,13 +34,13 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 def run(context: Context[CaptureRateConfig]) -> None:
     config, draws = context.config, context.read(DRAWS)
     tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
-    # One vessel's rate is confidential, even under a number.
-    tables["parameters"] = tables["parameters"].query("parameter != 'vessel_effect'")
+    public = Published(config)
+    tables = public.tables(tables)
     posterior = Posterior(context.read(artefacts.RECORDS), draws, config)
     sections = [
-        *result_sections.sections(tables, config),
+        *result_sections.sections(tables, config, public),
         *_maps(context),
-        effects.section(posterior, config),
+        effects.section(posterior, config, public.terms),
         *fit_sections.sections(tables, draws, context.read(artefacts.RESIDUALS)),
     ]
     write_report(
@@ -50,6 +51,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
         fit_sections.method_section(config),
         tables,
         context.read(LEDGER),
+        private_checks=public.private_checks,
     )
 
 

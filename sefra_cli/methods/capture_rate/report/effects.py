@@ -13,6 +13,7 @@ from sefra_cli.methods.capture_rate.columns import column_of, period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE, continuous
 from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.phrases import listing
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Block, Section, paged
 
@@ -33,7 +34,7 @@ def _ratios(log_effects: np.ndarray, labels: Sequence[str]) -> pd.DataFrame:
     return summarise(np.exp(np.clip(log_effects.T, -50, 50)), label=labels)
 
 
-def section(posterior: Posterior, config: CaptureRateConfig) -> Section:
+def section(posterior: Posterior, config: CaptureRateConfig, withheld: set[str]) -> Section:
     design, records = posterior.design, posterior.records
     curves, levels = [], []
     for name, block in design.blocks.items():
@@ -48,7 +49,7 @@ def section(posterior: Posterior, config: CaptureRateConfig) -> Section:
             seen = values[records["observed_effort"] > 0].quantile(np.linspace(0, 1, 51))
             ratios = _ratios(effect, list(map(str, x)))
             curves.append(Curve(name, column_of(name, config), x, ratios, seen.to_numpy()))
-        elif name != BASE and len(block.levels) <= _MOST_LEVELS:
+        elif name not in {BASE, *withheld} and len(block.levels) <= _MOST_LEVELS:
             if block.reference:
                 levels.append(_ratios(np.zeros((1, 1)), [f"{name}: {block.reference} (reference)"]))
             fitted = design.columns["label"][own].isin(posterior.draws.columns).to_numpy()
@@ -73,6 +74,8 @@ def section(posterior: Posterior, config: CaptureRateConfig) -> Section:
             _curves,
         ),
     ]
+    if withheld:
+        blocks.append(f"The effects of {listing(sorted(withheld))} are withheld.")
     return Section("Effects", blocks or ["The model has one capture rate for all effort."])
 
 

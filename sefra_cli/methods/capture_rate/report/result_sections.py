@@ -9,9 +9,9 @@ from matplotlib.figure import Figure as Drawing
 from sefra_cli.config.schema import ALL
 from sefra_cli.inference.summaries import estimate
 from sefra_cli.methods.capture_rate.answer import animals
-from sefra_cli.methods.capture_rate.breakdowns import breakdowns_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.predict_checks import level_names, rows_by
+from sefra_cli.methods.capture_rate.report.published import Published
 from sefra_cli.phrases import amount, listing, number, percent
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.figures import (
@@ -30,7 +30,9 @@ _MOST_PANELS = 12  # of one breakdown; the table has the rest
 _OF_DEVICES = ["captures", "exclusions", "interactions", "attributed_mortality"]
 
 
-def sections(tables: dict[str, pd.DataFrame], config: CaptureRateConfig) -> list[Section]:
+def sections(
+    tables: dict[str, pd.DataFrame], config: CaptureRateConfig, public: Published
+) -> list[Section]:
     summary, observed = tables["predictions"], tables["observed"]
     totals, seen = rows_by(summary, []), rows_by(observed, []).query("period != @ALL")
     annual = totals[totals["period"] != ALL]
@@ -59,8 +61,8 @@ def sections(tables: dict[str, pd.DataFrame], config: CaptureRateConfig) -> list
         caption = "Deaths against the mortality limit: medians and 95% intervals."
         blocks.append(Figure("mortality_limit", caption, partial(_limit, tables["risk"])))
     return [
-        Section("Through time", blocks),
-        *(_breakdown(summary, observed, by, config) for by in breakdowns_of(config)),
+        Section("Through time", [*blocks, *public.note()]),
+        *(_breakdown(summary, observed, by, config) for by in public.breakdowns),
     ]
 
 

@@ -5,6 +5,7 @@ from sefra_cli.inference.artefacts import DRAWS, PARAMETERS
 from sefra_cli.methods.catchability import METHOD, artefacts
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.report import fit_sections, result_sections
+from sefra_cli.methods.catchability.report.published import published
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import parameters_section, write_report
@@ -21,6 +22,7 @@ _EXPORTED = {
 
 def run(context: Context[CatchabilityConfig]) -> None:
     tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
+    tables = published(context, tables)
     draws = context.read(DRAWS)
     sections = [
         result_sections.through_time(tables),

@@ -14,6 +14,7 @@ from sefra_cli.methods.catchability.fit import model_of
 from sefra_cli.phrases import number
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
+from sefra_cli.reporting.confidentiality.strata import MIN_EVENTS
 from sefra_cli.reporting.page import Section, Table, paged
 from sefra_cli.reporting.posterior_figures import (
     Shown,
@@ -76,7 +77,10 @@ def _against(column: str, unit: str, parts: Sequence[Part]) -> Drawing:
 def observed_and_predicted(
     context: Context[CatchabilityConfig], predictive: pd.DataFrame
 ) -> Section:
-    parts = list(context.read(artefacts.FITTED).groupby("gear"))
+    fitted = context.read(artefacts.FITTED)
+    # A dot's expected catch can be looked up in the map of density, to give its cell.
+    least = MIN_EVENTS if context.config.maps.min_vessels else 0
+    parts = list(fitted[fitted["events"] >= least].groupby("gear"))
     cell = predictive.set_index(["gear", "quantity"]).sort_index().loc
     table = Table(
         "The fitted events, and the model's replicates of them: median (95% interval).",
@@ -88,10 +92,12 @@ def observed_and_predicted(
                 for row in (cell[gear, "share_of_zeros"], cell[gear, "mean_catch"])
                 for text in (number(row["observed"]), estimate(row))
             ]
-            for gear, _ in parts
+            for gear in sorted(fitted["gear"].unique())
         ],
     )
     dots = "A dot is a cell, and its size shows its events; the highest are drawn at the edge."
+    if least:
+        dots += f" Cells with fewer than {least} events are withheld."
     residuals = context.read(artefacts.RESIDUALS).groupby("gear")["residual"]
     return Section(
         "Observed against predicted",

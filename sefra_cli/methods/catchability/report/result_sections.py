@@ -9,12 +9,15 @@ from matplotlib.figure import Figure as Drawing
 from sefra_cli.config.schema import ALL
 from sefra_cli.methods.catchability import artefacts
 from sefra_cli.methods.catchability.config import CatchabilityConfig
+from sefra_cli.phrases import count
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
+from sefra_cli.reporting.confidentiality.cells import all_withheld
 from sefra_cli.reporting.maps import Panel, draw_maps
 from sefra_cli.reporting.page import Block, Figure, Section, paged
 from sefra_cli.spatial.density_export import spread
 from sefra_cli.spatial.grid import grid_of
+from sefra_cli.spatial.lattice import as_raster
 
 _RATES = {
     "exploitation_rate": ("All effort", figures.BLUE),
@@ -81,10 +84,25 @@ def through_time(tables: dict[str, pd.DataFrame]) -> Section:
 
 
 def maps(context: Context[CatchabilityConfig], cells: pd.DataFrame) -> Section:
-    grid = grid_of(context.read(artefacts.GRID))
+    min_vessels = context.config.maps.min_vessels
+    if cells.empty:
+        why = "With no `grid.area`, the range is the cells that were fished, and a map shows those."
+        return Section("Density", [f"{why} {all_withheld(min_vessels, 'the maps of density')}"])
+    grid, places = grid_of(context.read(artefacts.GRID)), cells["cell"].to_numpy()
+    withheld = []
+    if min_vessels:
+        what = "The count of events is left out of `tables/density.csv`"
+        if not context.config.grid.area:
+            what = "The map and the tables leave out the density"
+            # The whole grid's edges are those of the furthest events.
+            grid, places = as_raster(cells.assign(cell_degrees=grid.width))
+        withheld = [
+            f"{what} where fewer than {count(min_vessels, 'known vessel')} have a fitted event, "
+            "and in any further cell that would reveal those by subtraction."
+        ]
 
     def panel(title: str, unit: str, values: pd.Series, top: float | None = None) -> Panel:
-        whole = spread(grid, cells["cell"].to_numpy(), values.to_numpy())
+        whole = spread(grid, places, values.to_numpy())
         return Panel(title, unit, grid, whole, grid.bounds, top)
 
     density, cv, unit = cells["density"], cells["density_cv"], "kg per km²"
@@ -98,5 +116,6 @@ def maps(context: Context[CatchabilityConfig], cells: pd.DataFrame) -> Section:
         [
             "Each map is a GeoTIFF in `predict/`. The coastline is GSHHG's (Wessel & Smith 1996).",
             Figure("density", caption, partial(draw_maps, panels)),
+            *withheld,
         ],
     )

@@ -5,12 +5,13 @@ import pandas as pd
 
 from sefra_cli.effort.artefacts import EVENTS
 from sefra_cli.effort.columns import CELL
+from sefra_cli.effort.vessels import fleet_of
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions.artefacts import HOTSPOT_CELLS, HOTSPOTS
 from sefra_cli.methods.sefra.decisions.current import Current, current_events
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.methods.sefra.predict_maps import cells_of, described, had_observer, vessel_codes
+from sefra_cli.methods.sefra.predict_maps import cells_of, described
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial.lattice import choose_lattice
 
@@ -48,8 +49,7 @@ def write_hotspots(
             species = config.species_of(unit)
             values[species] = values.get(species, 0) + each * events["effort"]
         sums.append(pd.DataFrame(values).groupby([rows[name] for name in _KEYS]).sum())
-        seen = rows.assign(vessel=vessel_codes(events, vessels), observed=had_observer(events))
-        fleets.append(seen[seen["vessel"] >= 0].drop_duplicates())
+        fleets.append(fleet_of(events, rows, vessels))
     whole, fleet = pd.concat(sums) / len(layout.current_years), pd.concat(fleets)
     for artefact, keys in [(HOTSPOTS, _KEYS), (HOTSPOT_CELLS, _KEYS[:2])]:
         table = whole.groupby(keys).sum()

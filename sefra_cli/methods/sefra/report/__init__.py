@@ -8,10 +8,13 @@ from sefra_cli.methods.sefra import METHOD, artefacts
 from sefra_cli.methods.sefra.answer import MOST_IN_FULL
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.report import fit_sections, many_species, result_sections
+from sefra_cli.methods.sefra.report.published import published
 from sefra_cli.methods.sefra.report.species import SpeciesResults, by_species
 from sefra_cli.pipeline.context import Context
-from sefra_cli.reporting.page import Checks, Figure, Page, Section, write_page
-from sefra_cli.reporting.sections import ledger_section, provenance_section, sensitivity_section
+from sefra_cli.reporting.confidentiality.cells import shown_cells
+from sefra_cli.reporting.page import Figure, Section
+from sefra_cli.reporting.sections import write_report
+from sefra_cli.spatial.artefacts import CELL_FLEET
 
 _EXPORTED = {
     "risk": artefacts.RISK,
@@ -46,54 +49,49 @@ def run(context: Context[SefraConfig]) -> None:
         context.read(artefacts.SHARED_CAPTURES) if context.has(artefacts.SHARED_CAPTURES) else None
     )
     species = by_species(config, tables, context.read(DRAWS), context.read(artefacts.LINKS), shared)
-    compared = [sensitivity_section(context, METHOD)] if config.sensitivities else []
-    checks = [
-        check for record in context.upstream.values() for check in record.checks
-    ] + context.checks
+    public = published(context, tables)
+    checks = [check for record in context.upstream.values() for check in record.checks]
+    shown = _shown_cells(context)
 
+    overview, sections = [], []
     if len(species) > MOST_IN_FULL:
         species = many_species.ranked(species)
-        sections = [*many_species.overview(species), *compared]
+        overview = many_species.overview(species)
         for done, each in enumerate(species):
             context.listener.advanced("species", done, len(species))
             maps = [
-                block for section in _maps(context, each, brief=True) for block in section.blocks
+                block
+                for section in _maps(context, each, shown, brief=True)
+                for block in section.blocks
             ]
             sections += _named(
                 each, [many_species.species_section(each, checks, maps)], titled=False
             )
-        sections.append(result_sections.effort_section(species[0], of_species=False))
+        sections.append(result_sections.effort_section(species[0], public, of_species=False))
         sections.append(many_species.fit_section(species[0], tables["parameters"]))
     else:
-        sections = compared
         for each in species:
             sections += _named(
                 each,
                 [
-                    *result_sections.sections(each),
-                    *_maps(context, each, brief=False),
-                    *_decisions(context, tables, each),
+                    *result_sections.sections(each, public),
+                    *_maps(context, each, shown, brief=False),
+                    *_decisions(context, public.tables, each),
                     *fit_sections.sections(each),
                 ],
                 titled=True,
             )
-    sections += [
-        Section("All checks", [Checks(checks)]),
-        ledger_section(ledger),
-        result_sections.method_section(config, tables["parameters"]),
-        provenance_section(context),
-    ]
-    page = Page(
-        title=config.title or f"Fisheries risk assessment: {config.name}",
-        description=config.description,
-        simulated=config.simulated,
-        variant_of=config.variant_of,
-        answers=context.upstream["risk"].answers,
-        checks=checks,
-        sections=sections,
-        tables=tables | {"ledger": ledger, "checks": pd.DataFrame(map(dict, checks))},
-    )
-    write_page(page, context.folder, lambda *done: context.listener.advanced("figures", *done))
+    on_method = result_sections.method_section(config, tables["parameters"])
+    subject = "Fisheries risk assessment"
+    write_report(context, METHOD, subject, sections, on_method, public.tables, ledger, overview)
+
+
+def _shown_cells(context: Context[SefraConfig]) -> pd.DataFrame | None:
+    """Effort is the same for every species, so one decision serves them all."""
+    if not context.has(artefacts.RISK_CELLS):
+        return None
+    effort = context.read(artefacts.EFFORT_CELLS, species=next(iter(context.config.species)))
+    return shown_cells(effort, context.read(CELL_FLEET), context.config.maps.min_vessels)
 
 
 def _prefix(results: SpeciesResults) -> str:
@@ -102,12 +100,14 @@ def _prefix(results: SpeciesResults) -> str:
     return f"species_{names.index(results.name) + 1}_" if len(names) > 1 else ""
 
 
-def _maps(context: Context[SefraConfig], results: SpeciesResults, brief: bool) -> list[Section]:
-    if not context.has(artefacts.RISK_CELLS):
+def _maps(
+    context: Context[SefraConfig], results: SpeciesResults, shown: pd.DataFrame | None, brief: bool
+) -> list[Section]:
+    if shown is None:
         return []
     from sefra_cli.methods.sefra.report.map_section import map_section
 
-    return [map_section(context, results, _prefix(results), brief)]
+    return [map_section(context, results, shown, _prefix(results), brief)]
 
 
 def _decisions(

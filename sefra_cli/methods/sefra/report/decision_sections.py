@@ -11,10 +11,10 @@ from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions import artefacts
 from sefra_cli.methods.sefra.decisions.answers import limit_in_words
-from sefra_cli.phrases import number, percent, probability
+from sefra_cli.phrases import count, number, percent, probability
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
-from sefra_cli.reporting.map_exports import released, withholding
+from sefra_cli.reporting.confidentiality.cells import all_withheld, has_enough_vessels, step_ends
 from sefra_cli.reporting.maps import Panel, draw_maps, padded
 from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
 from sefra_cli.spatial.density_export import spread
@@ -39,17 +39,22 @@ def _changes(rows: pd.DataFrame) -> Drawing:
     return figure
 
 
-def _curves(parts: Sequence[Part]) -> Drawing:
+def _curves(min_vessels: int, parts: Sequence[Part]) -> Drawing:
+    """The slope of a step is deaths ÷ effort, which for one vessel's tow gives its density."""
     figure, axes = figures.panels(2 * len(parts), 2, 1.6, gap=0.8, row_gap=0.75)
     for curve, monthly, (unit, rows) in zip(axes[::2], axes[1::2], parts, strict=True):
-        shown = np.unique(np.geomspace(1, len(rows), 300).astype(int)) - 1
+        ends = step_ends(rows, min_vessels)
+        shown = ends[np.unique(np.geomspace(1, len(ends), 300).round().astype(int)) - 1]
         x, y = (
             np.append(0, 100 * rows[n].iloc[shown]) for n in ("effort_closed", "deaths_avoided")
         )
         curve.plot([0, 100], [0, 100], color=figures.INK, lw=0.7, ls="--")
         curve.plot(x, y, color=figures.BLUE)
         curve.set(xlabel=f"% of {unit} closed", ylabel="% of deaths avoided")
-        sums = rows[rows["month"] > 0].groupby("month")[["expected_deaths", "effort"]].sum()
+        months = set(rows["month"][has_enough_vessels(rows, min_vessels)]) - {0}
+        sums = (
+            rows[rows["month"].isin(months)].groupby("month")[["expected_deaths", "effort"]].sum()
+        )
         rate = 1000 * sums["expected_deaths"] / sums["effort"]
         figures.bars(monthly, sums.index.to_numpy(), rate, figures.BLUE)
         monthly.set(xlabel="Month", ylabel=f"Deaths per 1,000 {unit}", xticks=range(1, 13))
@@ -63,19 +68,22 @@ def _where(context: Context[SefraConfig], species: str) -> list[Block]:
         "Left: closing cells and months in order of deaths per unit of effort; the dashed line is "
         "an even cut. It takes the map as right, and the effort as not displaced. Right: by month."
     )
-    blocks = paged("where_to_act", caption, list(rows.groupby("effort_unit")), _curves, 3)
-    panels = []
-    for unit, own in released(
-        context.read(artefacts.HOTSPOT_CELLS, species=species), least
-    ).groupby("effort_unit"):
+    few = count(least, "vessel")
+    if least:
+        caption += f" A step or a month is drawn only if it holds a cell with {few} in that month."
+    parts = [part for part in rows.groupby("effort_unit") if len(step_ends(part[1], least))]
+    blocks = paged("where_to_act", caption, parts, partial(_curves, least), 3)
+    if len(parts) < rows["effort_unit"].nunique():
+        blocks.append(all_withheld(least, "some curves of closures"))
+    panels, cells = [], context.read(artefacts.HOTSPOT_CELLS, species=species)
+    cells = cells[has_enough_vessels(cells, least) & cells["latitude"].notna()]
+    for unit, own in cells.groupby("effort_unit"):
         grid, place = as_raster(own)
         rate = spread(grid, place, (1000 * own["expected_deaths"] / own["effort"]).to_numpy())
         title = "Deaths avoided by closing a cell"
         panels.append(Panel(title, f"per 1,000 {unit}", grid, rate, padded(grid.bounds)))
-    caption = (
-        f"The current years. {withholding(least, observed=False)}Colours follow a square-root "
-        "scale."
-    )
+    withheld = f"Cells with fewer than {few} are withheld. " if least else ""
+    caption = f"The current years. {withheld}Colours follow a square-root scale."
     return [*blocks, *paged("where_to_act_map", caption, panels, draw_maps, 4)]
 
 

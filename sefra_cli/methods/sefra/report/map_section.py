@@ -8,20 +8,16 @@ import pandas as pd
 
 from sefra_cli.config.columns import Column
 from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.sefra.artefacts import EFFORT_CELLS, RISK_CELLS
+from sefra_cli.methods.sefra.artefacts import EFFORT_CELLS, FROM_PLACE, RISK_CELLS
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.phrases import percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.method import Artefact
-from sefra_cli.reporting.map_exports import (
-    COVERAGE,
-    MapExports,
-    all_withheld,
-    released,
-    withholding,
-)
+from sefra_cli.reporting.confidentiality.cells import all_withheld, released, withholding
+from sefra_cli.reporting.confidentiality.strata import rounded
+from sefra_cli.reporting.map_exports import COVERAGE, MapExports
 from sefra_cli.reporting.maps import Panel, draw_maps, padded
 from sefra_cli.reporting.page import Block, Figure, Section, paged
 from sefra_cli.spatial import earth
@@ -29,6 +25,7 @@ from sefra_cli.spatial.density import DensityMap
 from sefra_cli.spatial.geotiff import write_geotiff
 from sefra_cli.spatial.lattice import as_raster
 
+_FROM_DENSITY = ("overlap", "expected_deaths", "mortality_rate", "risk")
 _DENSITY_UNIT = "share of the population per km²"
 _DENSITY_CELLS = Artefact(
     "report",
@@ -43,15 +40,26 @@ _DENSITY_CELLS = Artefact(
 
 
 def map_section(
-    context: Context[SefraConfig], results: SpeciesResults, prefix: str, brief: bool
+    context: Context[SefraConfig],
+    results: SpeciesResults,
+    shown: pd.DataFrame,
+    prefix: str,
+    brief: bool,
 ) -> Section:
     """A brief section draws the deaths alone, and exports as much as a full one."""
     config, name, layout = context.config, results.name, results.layout
     exports = MapExports(context, prefix)
     least = config.maps.min_vessels
     all_deaths = context.read(RISK_CELLS, species=name)
-    deaths = released(all_deaths, least)
-    effort = released(context.read(EFFORT_CELLS, species=name), least)
+    deaths = released(all_deaths, shown)
+    total = all_deaths["expected_deaths"].sum()
+    hidden = 1 - deaths["expected_deaths"].sum() / total if total else 0
+    withheld = withholding(least)
+    effort = released(context.read(EFFORT_CELLS, species=name), shown)
+    if least and results.overlap["overlap_source"].isin(FROM_PLACE).any():
+        # All their digits would give the places of a cell's few events, or a thin stratum's sum.
+        deaths, effort = (rounded(table, _FROM_DENSITY) for table in (deaths, effort))
+        withheld += "Overlap, deaths and risk are rounded to two significant figures. "
     period = span(layout.current_years if config.maps.years == "current" else layout.years)
 
     blocks: list[Block] = []
@@ -97,9 +105,6 @@ def map_section(
             "risk": (f"Risk, phi {config.risk.phi:g}", "deaths ÷ PST"),
         },
     )
-    total = all_deaths["expected_deaths"].sum()
-    hidden = 1 - deaths["expected_deaths"].sum() / total if total else 0
-    withheld = withholding(least)
     size = f"{deaths['cell_degrees'].iloc[0]:g}°"
     if brief:
         caption = (

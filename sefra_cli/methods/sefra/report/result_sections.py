@@ -12,9 +12,11 @@ from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.overlap import density_ratios
 from sefra_cli.methods.sefra.report import result_figures
+from sefra_cli.methods.sefra.report.published import Published
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
 from sefra_cli.phrases import amount, count, listing, number, percent, probability
+from sefra_cli.reporting.confidentiality import WITHHELD
 from sefra_cli.reporting.page import Figure, Section, Table, paged
 
 _INTERVAL = "median (95% credible interval)"
@@ -37,13 +39,13 @@ _PARTS = {
 }
 
 
-def sections(results: SpeciesResults) -> list[Section]:
+def sections(results: SpeciesResults, public: Published) -> list[Section]:
     return [
         _current(results),
         *unit_sections(results),
         _through_time(results),
         *cause_sections(results),
-        effort_section(results),
+        effort_section(results, public),
     ]
 
 
@@ -166,31 +168,31 @@ def _effort_row(group: str, strata: pd.DataFrame) -> list[str]:
     ]
 
 
-def _representativeness(results: SpeciesResults) -> list[Table]:
+def _representativeness(results: SpeciesResults, public: Published) -> list[Table]:
     if (results.overlap["overlap_source"] == "effort").any():
         return []
     sums = results.overlap.groupby("fishery_group").sum(numeric_only=True)
     shares = [sums[f"observed_{name}"] / sums[name] for name in ("effort", "overlap")]
     ratios = density_ratios(results.overlap)
+
+    def row(group: str) -> list[str]:
+        effort, overlap = (percent(share[group]) for share in shares)
+        if (results.name, group) in public.thin_groups:
+            return [group, effort, WITHHELD, WITHHELD]
+        return [group, effort, overlap, number(ratios[group])]
+
     return [
         Table(
             "Does observed overlap represent all overlap? Under 1, observers fished where there "
             "were "
             "fewer animals than the fleet met in the same years. The model corrects for this.",
             ["Fishery", "Effort observed", "Overlap observed", "Density met, observed ÷ all"],
-            [
-                [
-                    group,
-                    *(percent(each[group]) if pd.notna(each[group]) else "–" for each in shares),
-                    number(ratios[group]),
-                ]
-                for group in results.layout.groups
-            ],
+            list(map(row, results.layout.groups)),
         )
     ]
 
 
-def effort_section(results: SpeciesResults, of_species: bool = True) -> Section:
+def effort_section(results: SpeciesResults, public: Published, of_species: bool = True) -> Section:
     width = None if of_species else 5  # the other columns are of captures
     return Section(
         "Effort and observer coverage",
@@ -225,7 +227,8 @@ def effort_section(results: SpeciesResults, of_species: bool = True) -> Section:
                 "Observer coverage. A cross marks effort with no observer; a blank, no effort.",
                 partial(result_figures.coverage, results),
             ),
-            *(_representativeness(results) if of_species else []),
+            *(_representativeness(results, public) if of_species else []),
+            *public.note,
         ],
     )
 

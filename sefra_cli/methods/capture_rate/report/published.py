@@ -1,0 +1,55 @@
+"""Which of this method's results are of one vessel, or of one cell of effort."""
+
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.methods.capture_rate.breakdowns import breakdowns_of, columns_by
+from sefra_cli.methods.capture_rate.columns import bins_named, column_of
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.phrases import listing
+from sefra_cli.reporting.confidentiality.names import PrivateColumns
+
+
+class Published:
+    def __init__(self, config: CaptureRateConfig) -> None:
+        private, terms = PrivateColumns(config), config.all_terms
+
+        def is_private(column: str) -> bool:
+            return not bins_named(column, config) and private.singles_out(column)
+
+        factors = {
+            name
+            for name, term in terms.items()
+            if term.type == "factor" and private.singles_out(column_of(name, config))
+        }
+        self.terms = factors | {name for name in terms if factors & set(terms[name].between)}
+        breakdowns = breakdowns_of(config)
+        self.breakdowns = [by for by in breakdowns if not any(map(is_private, by))]
+        self.columns = sorted({name for by in breakdowns for name in by if is_private(name)})
+        self.strata = list(filter(is_private, columns_by(config.ratio.strata, config)))
+        self.private_checks = [
+            *(f"breakdown_{'_'.join(by)}" for by in breakdowns if by not in self.breakdowns),
+            *(f"unobserved_{name}" for name in self.terms),
+        ]
+
+    def tables(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        parameters = tables["parameters"]
+        # One vessel's rate is confidential, even under a number.
+        is_private = (parameters["parameter"] == "vessel_effect") | (
+            (parameters["parameter"] == "coefficient") & parameters["term"].isin(self.terms)
+        )
+        changed = {"parameters": parameters[~is_private]}
+        for name in ("predictions", "observed"):
+            changed[name] = tables[name][(tables[name][self.columns] == ALL).all(axis=1)]
+        if self.strata:
+            changed["ratio_strata"] = tables["ratio_strata"][:0]
+        return tables | changed
+
+    def note(self) -> list[str]:
+        names = sorted({*self.columns, *self.strata})
+        if not names:
+            return []
+        return [
+            f"Results by {listing(names)} are withheld, because they could single out a vessel or "
+            "its position. Every total includes them."
+        ]

@@ -1,0 +1,96 @@
+"""Which of this method's numbers could give the position of an event.
+
+They are overlap, and the expected values that are in exact proportion to it. Counts of captures and
+deaths are drawn at random, and so is the risk that comes from them.
+"""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.inference.artefacts import summary_columns
+from sefra_cli.methods.sefra.artefacts import CURRENT, STRATUM_SIZES
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.layout import Layout, layout_of
+from sefra_cli.pipeline.context import Context
+from sefra_cli.reporting.confidentiality import strata
+
+_STRATUM = ["population_unit", "fishery_group", "fishing_year"]
+_ROW = ["species", "fishery_group", "period"]
+_SUMMARY = [column.name for column in summary_columns("")]
+_EXPECTED = ["expected_deaths", "change_in_deaths", "change_in_risk", "relative_change"]
+_NEARLY_CERTAIN = 0.9
+
+
+@dataclass(frozen=True)
+class Published:
+    tables: dict[str, pd.DataFrame]
+    note: list[str]  # for the page, if any stratum is thin
+    thin_groups: set[tuple[str, str]]  # each species and group whose observed overlap is all thin
+
+
+def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) -> Published:
+    config, min_vessels = context.config, context.config.maps.min_vessels
+    if not (min_vessels and context.has(STRATUM_SIZES)):
+        return Published(tables, [], set())
+    overlap, sizes = tables["overlap"], context.read(STRATUM_SIZES)
+    thin = sizes[strata.is_thin(sizes, min_vessels)]
+    index = pd.MultiIndex.from_frame(overlap[_STRATUM])
+    is_thin = index.isin(pd.MultiIndex.from_frame(thin.loc[thin["part"] == "all", _STRATUM]))
+    # Overlap less observed overlap is that of the unobserved events, so those count too.
+    has_thin_part = index.isin(pd.MultiIndex.from_frame(thin[_STRATUM]))
+    is_observed = (overlap["observed_overlap"] > 0).to_numpy()
+    changed = {
+        "overlap": overlap.assign(
+            overlap=overlap["overlap"].mask(is_thin),
+            observed_overlap=overlap["observed_overlap"].mask(has_thin_part & is_observed),
+        )
+    }
+
+    starts_from_counts = config.predict.observed_captures == "known"
+    flagged = overlap.assign(is_thin=has_thin_part if starts_from_counts else is_thin)
+    shares = _thin_shares(flagged[flagged["overlap"] > 0], layout_of(overlap, config))
+    for name, period in (("predictions", None), ("cumulative", ALL)):
+        table = tables[name]
+        share = _looked_up(shares, table, period).where(table["quantity"] == "expected_deaths", 0)
+        changed[name] = strata.protected(table, _SUMMARY, share)
+    if "coverage" in tables:
+        changed["coverage"] = _coverage(tables["coverage"], shares)
+    if "scenarios" in tables:
+        changed["scenarios"] = _scenarios(tables["scenarios"])
+
+    by_group = overlap.assign(is_thin=has_thin_part)[is_observed].groupby(_ROW[:2])["is_thin"].all()
+    note = [strata.withholding(has_thin_part.sum(), min_vessels)] if has_thin_part.any() else []
+    return Published(tables | changed, note, set(by_group.index[by_group]))
+
+
+def _thin_shares(flagged: pd.DataFrame, layout: Layout) -> pd.Series:
+    """For each species, group or total, and period: the share of its strata that are thin."""
+    members = layout.totals | {group: [group] for group in layout.groups}
+    years = {year: [year] for year in layout.years}
+    years |= {CURRENT: layout.current_years, ALL: layout.years}
+    rows = pd.Series(members, name="member").explode().rename_axis("fishery_group").reset_index()
+    periods = pd.Series(years, name="fishing_year").explode().rename_axis("period").reset_index()
+    flagged = flagged[["species", "fishery_group", "fishing_year", "is_thin"]]
+    flagged = flagged.rename(columns={"fishery_group": "member"}).merge(rows).merge(periods)
+    return flagged.groupby(_ROW)["is_thin"].mean()
+
+
+def _looked_up(shares: pd.Series, table: pd.DataFrame, period: str | None) -> pd.Series:
+    rows = table.assign(period=period) if period else table
+    return shares.reindex(pd.MultiIndex.from_frame(rows[_ROW]), fill_value=0).set_axis(table.index)
+
+
+def _coverage(table: pd.DataFrame, shares: pd.Series) -> pd.DataFrame:
+    share = _looked_up(shares, table, CURRENT)
+    table = strata.protected(table, ["expected_captures", "cv_alone"], share)
+    # A small chance of any capture is close to the expected captures. A large one tells little,
+    # and must not round to certainty.
+    is_telling = (share > 0) & (table["p_any_capture"] < _NEARLY_CERTAIN)
+    return strata.rounded_where(table, ["p_any_capture"], is_telling)
+
+
+def _scenarios(table: pd.DataFrame) -> pd.DataFrame:
+    """A closure may hold a single event, whatever the size of its stratum."""
+    return strata.rounded_where(table, _SUMMARY, table["quantity"].isin(_EXPECTED))

@@ -1,0 +1,56 @@
+"""Withhold or round what is in proportion to the density at a few events.
+
+The overlap of one tow is the density map's value at that tow, so its digits give its position.
+"""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from sefra_cli.phrases import count
+
+# A sum of two or three densities can be taken apart by trying every set of cells.
+MIN_EVENTS = 10
+
+
+def is_thin(sizes: pd.DataFrame, min_vessels: int) -> pd.Series:
+    """`sizes` has the `events` and the `vessels` behind each number."""
+    return ((sizes["events"] < MIN_EVENTS) | (sizes["vessels"] < min_vessels)) & (min_vessels > 0)
+
+
+def rounded(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """To two significant figures, which leave a band of the map open and not one cell."""
+    return table.assign(
+        **{
+            name: [float(f"{value:.1e}") for value in table[name].tolist()]
+            for name in columns
+            if name in table
+        }
+    )
+
+
+def rounded_where(table: pd.DataFrame, columns: list[str], rows: pd.Series) -> pd.DataFrame:
+    table = table.copy()
+    table.loc[rows, columns] = rounded(table.loc[rows, columns], columns)
+    return table
+
+
+def protected(table: pd.DataFrame, columns: list[str], thin_share: pd.Series) -> pd.DataFrame:
+    """`thin_share` is the share of each row's strata that are thin.
+
+    A row of thin strata alone is withheld. A total that holds one is rounded, or the total less its
+    other parts would give it.
+    """
+    table = rounded_where(table, columns, thin_share > 0)
+    table.loc[thin_share == 1, columns] = float("nan")
+    return table
+
+
+def withholding(thin_strata: int, min_vessels: int) -> str:
+    return (
+        f"In `tables/`, overlap or observed overlap is left empty for "
+        f"{count(thin_strata, 'stratum', 'strata')}, where it would give the overlap of fewer "
+        f"than {MIN_EVENTS} events or {count(min_vessels, 'known vessel')}. Expected deaths that "
+        "would give it too are empty or rounded. An empty value does not mean zero, and every "
+        "result includes these strata."
+    )
