@@ -82,7 +82,7 @@ FLEETS = {
     179.875: ["KAHU*", "TITI*", "TOROA*"],
     -179.875: ["KAHU*", "TITI", "TOROA"],
     -179.625: ["KAHU*", "TITI*", "TOROA*", "TAIKO*"],
-    -179.125: ["", "", ""],
+    -179.125: ["", "NA", "unknown", "KAHU", "TOROA*"],
 }
 
 
