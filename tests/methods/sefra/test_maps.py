@@ -77,7 +77,7 @@ def test_deaths_are_mapped_where_the_overlap_is(mixed):
 
 # The vessels in each of a row of 0.25° cells. Those with a star were observed.
 FLEETS = {
-    179.125: ["KAHU*"],
+    179.125: ["TAIKO*"],
     179.375: ["KAHU*", "kahu ", "TITI*", ""],
     179.875: ["KAHU*", "TITI*", "TOROA*"],
     -179.875: ["KAHU*", "TITI", "TOROA"],

@@ -57,6 +57,9 @@ def _curves(min_vessels: int, parts: Sequence[Part]) -> Drawing:
         )
         rate = 1000 * sums["expected_deaths"] / sums["effort"]
         figures.bars(monthly, sums.index.to_numpy(), rate, figures.BLUE)
+        for month in sorted(set(rows["month"]) - months - {0}):  # or it would look like no deaths
+            monthly.plot(month, 0)
+            monthly.text(month, 0, " withheld", rotation=90, ha="center", va="bottom", size=7)
         monthly.set(xlabel="Month", ylabel=f"Deaths per 1,000 {unit}", xticks=range(1, 13))
     return figure
 
