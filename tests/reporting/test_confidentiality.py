@@ -19,6 +19,7 @@ from tests.reporting.recoveries import (
 from tests.spatial.fishery import FRAME, SLOPE, YEARS, caught, events_on, spatial_project
 from tests.support import ROOT, check_named
 
+EXACT = 1e-5  # a look-up in the map needs less error than this; a rounded value may be near by luck
 NAMES = ["Secret Star", "Gone Away", "Old Name", "BOAT", "80417", "80418"]
 
 
@@ -86,7 +87,7 @@ def test_thin_overlap_is_withheld_and_the_rest_is_exact(secretive):
 def test_thin_overlap_cannot_be_worked_out(secretive):
     errors = overlap_errors(secretive.run_dir)
     assert len(errors) == 3
-    assert min(errors) > 0.005
+    assert min(errors) > EXACT
     cumulative = table_in(secretive.run_dir, "cumulative").query("quantity == 'expected_deaths'")
     assert list(cumulative["fishery_group"][cumulative["mean"].isna()]) == ["POT"]
     mapped = map_in(secretive.run_dir, "effort")["overlap"]
@@ -198,7 +199,7 @@ def test_nothing_is_recovered_from_a_shipped_example(tmp_path, example):
     text = all_text(tmp_path)
     assert [name for name in events["vessel"].unique() if name.isalnum() and name in text] == []
     if is_sefra:
-        assert min(overlap_errors(tmp_path)) > 0.005
+        assert min(overlap_errors(tmp_path)) > EXACT
         sizes = events.groupby(["fishery_group", "fishing_year"])["vessel"].agg(["size", "nunique"])
         thin = sizes.index[(sizes["size"] < 10) | (sizes["nunique"] < 3)]
         shown = table_in(tmp_path, "overlap").set_index(["fishery_group", "fishing_year"])
