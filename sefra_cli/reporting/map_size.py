@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from sefra_cli.reporting.map_exports import released
+from sefra_cli.reporting.confidentiality.cells import released
 from sefra_cli.spatial.lattice import as_raster
 
 
-def require_drawable(cells: pd.DataFrame, min_vessels: int) -> None:
-    if len(shown := released(cells, min_vessels)):
-        as_raster(shown)
+def require_drawable(cells: pd.DataFrame, shown: pd.DataFrame) -> None:
+    if len(drawn := released(cells, shown)):
+        as_raster(drawn)

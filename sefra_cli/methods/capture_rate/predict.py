@@ -35,7 +35,7 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
     if "latitude" in events:
         # The map's cells need no fit, and the report's preflight reads them.
         events = context.read(artefacts.EVENTS).loc[events.index]
-        context.write(artefacts.CELLS, by_cell(events, np.zeros(len(events)), context.config))
+        write_maps(context, events, np.zeros(len(events)), levels=[])
 
 
 def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.DataFrame, Layout]:

@@ -6,7 +6,7 @@ from sefra_cli.methods.capture_rate import METHOD, artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report import effects, fit_sections, result_sections
-from sefra_cli.methods.capture_rate.report.published import Published
+from sefra_cli.methods.capture_rate.report.published import Published, cells_to_show
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import write_report
@@ -28,7 +28,7 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
     if context.has(artefacts.CELLS):
         from sefra_cli.reporting.map_size import require_drawable
 
-        require_drawable(context.read(artefacts.CELLS), context.config.maps.min_vessels)
+        require_drawable(context.read(artefacts.CELLS), cells_to_show(context))
 
 
 def run(context: Context[CaptureRateConfig]) -> None:

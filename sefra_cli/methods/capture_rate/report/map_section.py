@@ -7,26 +7,23 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.inputs.fishing_years import span
 from sefra_cli.methods.capture_rate.artefacts import CELLS, RATIO
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.report.published import cells_to_show
 from sefra_cli.phrases import percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import (
     all_withheld,
     released,
-    shown_cells,
     withholding,
 )
 from sefra_cli.reporting.map_exports import COVERAGE, MapExports
 from sefra_cli.reporting.maps import draw_maps, padded
 from sefra_cli.reporting.page import Figure, Section
-from sefra_cli.spatial.artefacts import CELL_FLEET
 from sefra_cli.spatial.lattice import as_raster
 
 
 def map_section(context: Context[CaptureRateConfig]) -> Section:
     config, everywhere = context.config, context.read(CELLS)
-    of_unit = everywhere.assign(effort_unit=config.inputs.effort.unit)
-    decided = shown_cells(of_unit, context.read(CELL_FLEET), config.maps.min_vessels)
-    cells = released(everywhere, decided)
+    cells = released(everywhere, cells_to_show(context))
     if cells.empty:
         return Section("Maps", [all_withheld(config.maps.min_vessels)])
     cells = cells.assign(coverage=100 * cells["observed_effort"] / cells["effort"])

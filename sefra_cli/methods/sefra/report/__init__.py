@@ -31,10 +31,10 @@ _EXPORTED = {
 
 
 def preflight(context: Context[SefraConfig]) -> None:
-    if context.has(artefacts.DEATH_CELLS):
+    if (shown := _shown_cells(context)) is not None:
         from sefra_cli.reporting.map_size import require_drawable
 
-        require_drawable(context.read(artefacts.DEATH_CELLS), context.config.maps.min_vessels)
+        require_drawable(context.read(artefacts.DEATH_CELLS), shown)
 
 
 def run(context: Context[SefraConfig]) -> None:
@@ -88,7 +88,7 @@ def run(context: Context[SefraConfig]) -> None:
 
 def _shown_cells(context: Context[SefraConfig]) -> pd.DataFrame | None:
     """Effort is the same for every species, so one decision serves them all."""
-    if not context.has(artefacts.RISK_CELLS):
+    if not context.has(artefacts.EFFORT_CELLS):
         return None
     effort = context.read(artefacts.EFFORT_CELLS, species=next(iter(context.config.species)))
     return shown_cells(effort, context.read(CELL_FLEET), context.config.maps.min_vessels)
