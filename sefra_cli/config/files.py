@@ -8,6 +8,7 @@ from urllib.parse import unquote
 # These are read from beside a map or a shapefile, so they are inputs too. `*` is its suffix.
 _OF_TIFF = (".tfw", ".wld", ".tab", ".aux", "*w", "*.aux", "*.aux.xml", "*.msk")
 _COMPANIONS = {".shp": (".shx", ".prj", ".dbf", ".cpg"), ".gpkg": ("*-wal",), ".asc": (".prj",)}
+_EMPTY_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _ALONE = {".csv", ".tsv", ".gz", ".parquet", ".xlsx", ".nc", ".geojson", ".json", ".zip"}
 
 
@@ -18,8 +19,14 @@ def files_of(path: Path) -> list[Path]:
     if not {"*", "?"} & set(str(path)) or "\0" in str(path):
         return []
     matches = glob.glob(str(path).replace("[", "[[]"), recursive=True)  # noqa: PTH207
-    # Excel keeps a lock file beside an open workbook.
-    return [each for each in sorted(map(Path, matches)) if each.is_file() and each.name[:2] != "~$"]
+    # Excel keeps a lock file beside an open workbook, and Spark leaves unfinished parts behind.
+    return [
+        file
+        for file in sorted(map(Path, matches))
+        if file.is_file()
+        and file.name[:2] != "~$"
+        and "_temporary" not in name_within(file, path).split("/")[:-1]
+    ]
 
 
 def parquet_in(folder: Path) -> Path | None:
@@ -29,15 +36,16 @@ def parquet_in(folder: Path) -> Path | None:
     return found[0] if len(found) == 1 else None
 
 
-def partitions_of(file: Path) -> dict[str, str]:
-    """The columns that the folders just above a file state, as in year=2020/flag=NZ/part-0."""
-    stated: dict[str, str] = {}
-    for folder in file.parents:
-        header, equals, value = folder.name.partition("=")
-        if not (header and equals):
-            break
-        value = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-        stated = {unquote(header): value} | stated
+def partitions_of(file: Path, path: Path) -> dict[str, str]:
+    """The columns that a matched file's folders state, as in year=2020/flag=NZ/part-0.
+
+    Folders above the pattern's first `*` say where the table is kept, and not what it holds.
+    """
+    stated = {}
+    for folder in name_within(file, path).split("/")[:-1]:
+        header, equals, value = folder.partition("=")
+        if header and equals:
+            stated[unquote(header)] = "" if value == _EMPTY_PARTITION else unquote(value)
     return stated
 
 

@@ -50,7 +50,9 @@ def leaves(value: Any, keys: KeyPath = ()) -> Iterator[tuple[str, str | Path]]:
         for index, file in enumerate([value] if value.is_dir() else with_companions(value)):
             key = ".".join(keys) + (f"[{index}]" if index else "")
             yield key, file
-            if partitions := partitions_of(file):  # a folder's name is then a part of the data
+            if partitions := partitions_of(
+                file, value
+            ):  # a folder's name is then a part of the data
                 yield f"{key}.partition", json.dumps(partitions, ensure_ascii=False)
     else:
         yield ".".join(keys), json.dumps(value, default=str, ensure_ascii=False)

@@ -101,7 +101,7 @@ def sample_tables(path: Path) -> list[Table]:
 
         frames = read_data_frames(path)
         names = list(frames) if len(frames) > 1 else names
-    return [_table(path, name, _typed_chunks(files, kind, name)) for name in names]
+    return [_table(path, name, _typed_chunks(path, kind, name)) for name in names]
 
 
 def _known(headers: Sequence[str]) -> int:
@@ -147,13 +147,13 @@ def _text_chunks(headers: list[str], rows: Iterator[list[str]]) -> Iterator[pd.D
         yield pd.DataFrame(chunk, columns=headers, dtype="str")
 
 
-def _typed_chunks(files: list[Path], kind: Format, name: str | None) -> Iterator[pd.DataFrame]:
-    for file in files:
+def _typed_chunks(path: Path, kind: Format, name: str | None) -> Iterator[pd.DataFrame]:
+    for file in files_of(path):
         with open_arrow(file, kind, name, "") as table:
             for batch in table.batches(None, [], _ROWS_AT_ONCE):
                 columns = zip(batch.schema.names, batch.columns, strict=True)
                 cells = {header: as_text(to_series(array, "text")) for header, array in columns}
-                yield pd.DataFrame(partitions_of(file) | cells, dtype="str")
+                yield pd.DataFrame(partitions_of(file, path) | cells, dtype="str")
 
 
 def _table(path: Path, sheet: str | None, chunks: Iterable[pd.DataFrame]) -> Table:

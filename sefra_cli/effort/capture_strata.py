@@ -20,6 +20,7 @@ class CaptureLinks:
         self, scan: EffortScan, strata: Strata, sample: Sample | None, needs: Needs
     ) -> None:
         self.context, self.strata, self.needs = scan.context, strata, needs
+        self.is_gridded = "cell_width" in scan.example
         self.summary = summary = Summary(strata)
         for rows in scan:
             if len(rows := summary.kept(rows, scan.rules)):
@@ -55,6 +56,18 @@ class CaptureLinks:
                 lambda row: f"on {strata.in_words}, this capture matches several observed rows.",
                 f"Add to `{strata.key}.link_by` a column that tells them apart, or give the "
                 "captures an observer_id.",
+            )
+        is_cut = (summary.rows_kept < summary.rows_read)[numbers]
+        if "latitude" in strata.records and not self.is_gridded:  # its position has settled it
+            is_cut &= strata.records["latitude"][captures.index].isna().to_numpy()
+        if is_cut.any():
+            self.context.warn(
+                "captures_in_partial_strata",
+                "Captures in strata that were cut",
+                f"The rules set aside some of the effort that {count(is_cut.sum(), 'row')} of "
+                f"captures could be from: {places(captures[is_cut])}.",
+                f"If they are from that effort, deaths are too high. Add a column to "
+                f"`{strata.key}.link_by`, or leave them out with `{strata.key}.where`.",
             )
         is_spread = summary.varies_in(self.needs.columns)[numbers]
         if is_spread.any() and not self.needs.by_event:

@@ -17,6 +17,7 @@ from sefra_cli.inputs.coordinates import standard_longitudes
 from sefra_cli.inputs.formats import POLYGON_FORMATS, kind_of
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_frame, read_table
+from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
 from sefra_cli.spatial import earth
 from sefra_cli.spatial.config import to_centre
@@ -81,8 +82,7 @@ class Placer:
                 return rows
         refuse_half_position(rows, source.path, KEY)
         if self.has_sizes is None and "cell_size" in rows:
-            # Unless the config names it, a column of this name may mean something else.
-            self.has_sizes = any(map(parse_cell_size, rows["cell_size"].unique()))
+            self.has_sizes = _holds_sizes(self.context, rows, source, KEY)
         return _as_cells(rows, source, bool(self.has_sizes), self.context.problems)
 
     def _watch_corners(self, rows: pd.DataFrame) -> None:
@@ -134,6 +134,35 @@ def refuse_half_position(rows: pd.DataFrame, path: object, key: str) -> None:
         raise refusal(path, "only half of the position is there.", remedy)
 
 
+def _holds_sizes(context: Context[Any], rows: pd.DataFrame, source: EffortSource, key: str) -> bool:
+    """Unless the config names it, a column headed cell_size may be in km, or mean anything."""
+    written = {text: parse_cell_size(text) for text in rows["cell_size"].unique()}
+    sizes = {text: sides for text, sides in written.items() if sides}
+    if not sizes or set(sizes.values()) == {source.cell_sides}:
+        return False
+    if not source.cell_sides:
+        if source.cells or source.position != "centre" or "latitude" not in rows:
+            return True
+        sides = np.array([written[text] or (np.nan, np.nan) for text in rows["cell_size"]])
+        half_steps = 2 * rows[POSITION].to_numpy() / sides
+        is_off_grid = np.abs(half_steps - half_steps.round()) > 1e-3
+        if not is_off_grid.any() or not all(re.fullmatch("[0-9.,]*", text) for text in sizes):
+            return True
+    context.warn(
+        "unused_cell_size",
+        "A column of cell sizes that is not used",
+        f"The column cell_size of `{key}` has {listing(sizes, 4)}, but "
+        + (
+            f"`{KEY}.cell_size` is used in its place."
+            if source.cell_sides
+            else "the positions do not lie on such a grid, and are read as points."
+        ),
+        f"If it gives each cell's size in degrees, name it in `{key}.columns.cell_size`. If not, "
+        f"list it in `{key}.ignore`.",
+    )
+    return False
+
+
 def _as_cells(
     rows: pd.DataFrame, source: EffortSource, has_sizes: bool, problems: Problems
 ) -> pd.DataFrame:
@@ -151,7 +180,7 @@ def _as_cells(
 
 
 def _with_sides(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> pd.DataFrame:
-    """The config's `cell_size` fills empty cells, and must agree with the others."""
+    """The config's `cell_size` fills empty cells."""
     written = rows["cell_size"].astype("category").array
     sizes = [parse_cell_size(text) if text else source.cell_sides for text in written.categories]
     sides = np.array([size or (np.nan, np.nan) for size in sizes]).reshape(-1, 2)[written.codes]
@@ -162,13 +191,6 @@ def _with_sides(rows: pd.DataFrame, source: EffortSource, problems: Problems) ->
         lambda row: f"the cell size is '{row.cell_size}'.",
         f"Write 5, 5x5 or 1x0.5 (width by height, in degrees), or translate it in `{KEY}.values`.",
     )
-    if source.cell_sides and "cell_size" not in source.columns:
-        blame(
-            problems,
-            rows[~is_unread & (sides != source.cell_sides).any(axis=1)],
-            lambda row: f"the cell size is {row.cell_size}, and `{KEY}.cell_size` gives another.",
-            "Remove that key, so that each row has its own size.",
-        )
     return rows.assign(**dict(zip(CELL_SIDES, sides.T, strict=True)))[~is_unread]
 
 
@@ -185,7 +207,9 @@ def _read_cells(context: Context[Any], effort: EffortSource) -> pd.DataFrame:
         cells = _read_polygons(context, source, key)
     else:
         cells = read_table(source, CELL_COLUMNS, key, problems, others=False, log=context.reading)
-        if "cell_size" in cells and any(map(parse_cell_size, cells["cell_size"].unique())):
+        if "cell_size" in source.columns or (
+            "cell_size" in cells and _holds_sizes(context, cells, effort, key)
+        ):
             cells = _as_cells(cells, effort, True, problems)
     cells.index = pd.Index(cells["cell_id"].map(fold))
     repeated = cells.index.duplicated()

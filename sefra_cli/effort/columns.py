@@ -49,6 +49,7 @@ STRATUM_COLUMNS = (
     _optional("month", "month", _FOR_STRATA),
     _optional("fishing_year", "fishing_year", _FOR_STRATA),
     _id(_optional("cell_id", "label", _FOR_STRATA)),
+    replace(_CELL_SIZE, description="For a link by cells, where they have several sizes."),
     _optional("fishery_group", "text", _FOR_STRATA),
 )
 

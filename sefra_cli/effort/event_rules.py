@@ -26,6 +26,7 @@ UNLINKED = "Drop captures that match no observed event."
 UNLINKED_REMEDY = (
     "Correct the record or its event, widen `groom.link`, or set `groom.unlinked_captures: drop`."
 )
+ZERO_POSITION = ("zero_position", "Read the position 0, 0 as missing.")
 _ROUNDING = 1 + 1e-9
 
 
@@ -132,9 +133,7 @@ class EventRules:
         if "cell_width" not in rows:
             zero = rows["latitude"].to_numpy() == 0
             zero[zero] = rows["longitude"].to_numpy()[zero] == 0
-            rows = self._clear_position(
-                rows, zero, "zero_position", "Read the position 0, 0 as missing."
-            )
+            rows = self._clear_position(rows, zero, *ZERO_POSITION)
         if self.land and self.settings.on_land == "impute":
             rows = self._clear_position(
                 rows, self._on_land(rows), "on_land", "Read positions on land as missing."

@@ -1,7 +1,9 @@
 """Read the tables that are linked to effort: observer records, captures and known totals."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -20,8 +22,8 @@ from sefra_cli.effort.columns import (
 )
 from sefra_cli.effort.config import Inputs, LinkedSource
 from sefra_cli.effort.link_columns import CELL_LINK, named_links, with_shared_headers
-from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.tables import read_table
+from sefra_cli.errors import InputError, Problems, refusal
+from sefra_cli.inputs.tables import read_chunks, read_table
 from sefra_cli.inputs.time_zones import offsets_of, to_utc
 from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
@@ -34,6 +36,11 @@ def with_time(rows: pd.DataFrame) -> pd.DataFrame:
         timed = rows["date"].dt.normalize() + pd.to_timedelta(rows["time"], "s")
         rows = rows.assign(date=timed.fillna(rows["date"]).astype("datetime64[ms]"))
     return rows.drop(columns="time", errors="ignore")
+
+
+def _in_use(columns: Sequence[Column], source: LinkedSource, by_strata: bool) -> list[Column]:
+    """Beside a key, a column such as `year` plays no part, and its cells are not judged."""
+    return [c for c in columns if by_strata or c not in STRATUM_COLUMNS or c.name in source.columns]
 
 
 @dataclass
@@ -59,12 +66,34 @@ class RecordReader:
         context.problems.extend(unread)
         return unread
 
+    def _has(self, source: LinkedSource, columns: Sequence[Column]) -> set[str]:
+        """Which of the columns that could be keys the table has, judged by its first rows."""
+        keys = _in_use(columns, source, by_strata=False)
+        with suppress(InputError):  # the reading itself will say what is wrong
+            return set(next(read_chunks(source, keys, "", Problems(), False, True), ()))
+        return set()
+
+    @cached_property
+    def _is_sample(self) -> bool:
+        """Whether the observer records have no key to the effort."""
+        if not (source := self.inputs.observers):
+            return False
+        if source.link_by or not self._has_cells:
+            return bool(source.link_by)
+        shared = self._has(source, OBSERVER_COLUMNS) & set(self.event_columns)
+        return not ("event_id" in shared or {"vessel", "date"} <= shared)
+
     @property
-    def _by_strata(self) -> bool:
-        """Otherwise a column such as `year` plays no part, and its cells are not judged."""
-        linked = (self.inputs.observers, self.inputs.captures)
-        is_gridded = bool({"cell_width", "cell_id"} & set(self.event_columns))
-        return is_gridded or any(source and source.link_by for source in linked)
+    def _has_cells(self) -> bool:
+        return bool({"cell_width", "cell_id"} & set(self.event_columns))
+
+    def _captures_have_strata(self, source: LinkedSource) -> bool:
+        if source.link_by or self._is_sample or not self._has_cells:
+            return bool(source.link_by) or self._is_sample
+        has, in_effort = self._has(source, CAPTURE_COLUMNS), set(self.event_columns)
+        by_observer = self.inputs.observers and "observer_id" in has
+        by_time = "date" in has and ("latitude" if "cell_width" in in_effort else "vessel") in has
+        return not (by_observer or by_time or "event_id" in has & in_effort)
 
     def _link_columns(
         self, source: LinkedSource, declared: Sequence[Column], key: str
@@ -119,21 +148,16 @@ class RecordReader:
         )
         return rows.assign(date=moved.astype("datetime64[ms]"))
 
-    def _in_use(self, columns: Sequence[Column], source: LinkedSource) -> list[Column]:
-        if self._by_strata:
-            return list(columns)
-        return [c for c in columns if c not in STRATUM_COLUMNS or c.name in source.columns]
-
     def _observers(self) -> None:
         source = self.inputs.observers
         assert source
-        columns = self._in_use(OBSERVER_COLUMNS, source)
+        columns = _in_use(OBSERVER_COLUMNS, source, self._is_sample)
         if self.inputs.captures or set(CAPTURES) & set(self.event_columns):
             if named := set(_COUNTS) & set(source.columns):
                 cause = "another table has the captures too, so they could count twice."
                 raise refusal(f"inputs.observers.columns.{min(named)}", cause, "Keep one.")
             columns = [column for column in columns if column.name not in _COUNTS]
-        if self._by_strata:  # a sample brings its own covariates
+        if self._is_sample:  # a sample brings its own covariates
             known = {column.name for column in OBSERVER_COLUMNS}
             linked = set(named_links(self.inputs.effort, source).values())
             columns += [
@@ -150,7 +174,8 @@ class RecordReader:
         source = self.inputs.captures
         assert source
         key = "inputs.captures"
-        rows = self._read(source, self._in_use(CAPTURE_COLUMNS, source), key, is_captures=True)
+        columns = _in_use(CAPTURE_COLUMNS, source, self._captures_have_strata(source))
+        rows = self._read(source, columns, key, is_captures=True)
         by_status = bool(set(CAPTURES) & set(rows))
         if "captures" in source.columns:
             if "count" in rows:

@@ -11,16 +11,17 @@ from sefra_cli.effort import duplicates, linking, statuses
 from sefra_cli.effort.artefacts import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ
 from sefra_cli.effort.capture_strata import CaptureLinks
 from sefra_cli.effort.cells import load_shapes
-from sefra_cli.effort.columns import CAPTURES, UNKNOWN
+from sefra_cli.effort.columns import CAPTURES, POSITION, UNKNOWN
 from sefra_cli.effort.config import Grooming, Inputs, RecordSource
-from sefra_cli.effort.event_rules import UNLINKED, UNLINKED_REMEDY, is_observed
+from sefra_cli.effort.event_rules import UNLINKED, UNLINKED_REMEDY, ZERO_POSITION, is_observed
 from sefra_cli.effort.identification import Identification, Target
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.link_columns import CELL_LINK, Links
 from sefra_cli.effort.sample import SET_ASIDE, Needs, Sample
-from sefra_cli.effort.strata import EffortScan, Strata, choose_links, shared_columns
+from sefra_cli.effort.strata import EffortScan, Strata, choose_links, shared_columns, with_group
 from sefra_cli.errors import refusal
 from sefra_cli.inputs.fishing_years import is_split
+from sefra_cli.inputs.headers import header_key, header_of
 from sefra_cli.inputs.rows import blame, places
 from sefra_cli.phrases import count, percent
 from sefra_cli.pipeline.context import Context
@@ -86,10 +87,12 @@ class Records:
 
     def _strata(self, rows: pd.DataFrame, source: RecordSource, table: str) -> Strata:
         key, rows = f"inputs.{table}", self.scan.dated(rows)
+        if "latitude" in rows and not self._is_gridded:
+            unknown = pd.DataFrame(np.nan, rows.index[(rows[POSITION] == 0).all(axis=1)], POSITION)
+            rows = self.ledger.of(table).change(rows, dict(unknown.items()), *ZERO_POSITION)
         default = self._by_period_and_cell(rows)
         if self.sample and self.inputs.observers and self.inputs.observers.link_by:
-            default = {name: name for name in self.sample.strata.links}
-            default = {name: name for name in default if name in rows or name == CELL_LINK}
+            default = self._as_for_observers(rows)
         if not (source.link_by or default):
             raise refusal(
                 source.path,
@@ -99,7 +102,23 @@ class Records:
                 f"share in `{key}.link_by`, such as [year, area].",
             )
         links = choose_links(self.scan, rows, source, key, default)
+        if "fishery_group" not in links and (grouped := with_group(self.scan, rows)) is not None:
+            rows, links = grouped, links | {"fishery_group": "fishery_group"}
         return Strata(self.scan, rows, links, source, key)
+
+    def _as_for_observers(self, captures: pd.DataFrame) -> Links:
+        """Those of the observers' links that the captures have, under either table's header."""
+        assert self.sample and self.inputs.observers
+        links: Links = {}
+        for in_effort, name in self.sample.strata.links.items():
+            headers = (
+                header_of(self.inputs.observers, name),
+                header_of(self.inputs.effort, in_effort),
+            )
+            for known_as in (name, in_effort, *map(header_key, headers)):
+                if known_as in captures or known_as == CELL_LINK:
+                    links.setdefault(in_effort, known_as)
+        return links
 
     def read_observers(self) -> tuple[pd.DataFrame, bool]:
         """The records without their repeats, and whether they are a sample with no key."""
@@ -112,6 +131,14 @@ class Records:
         repeated = duplicates.repeats(
             rows, "observer_id", self.settings.duplicates, self.context.problems
         )
+        is_joined = isinstance(self.inputs.observers.columns.get("observer_id"), list)
+        if is_sample and is_joined and "dead_captures" in rows:
+            blame(
+                self.context.problems,
+                rows[repeated & (rows[list(CAPTURES)].sum(axis=1) > 0)],
+                lambda row: "this record repeats an earlier one, and its captures would be lost.",
+                "If the rows are of different species, give the table as `inputs.captures` too.",
+            )
         ledger = self.ledger.of("observers")
         return ledger.drop(rows, repeated, "duplicates", duplicates.DESCRIPTION), is_sample
 
@@ -132,7 +159,8 @@ class Records:
         is_outside = events == SET_ASIDE
         inside = ledger.drop(rows, is_outside, "outside", _OUTSIDE.format("observer records"))
         self._drop_unlinked(inside, events[~is_outside])
-        return rows.assign(event=events)
+        # A record that watched no effort can have no captures.
+        return rows.assign(event=events.mask(events.index.isin(self.sample.unwatched)))
 
     def link_observers(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The records with their `event`, by key or by nearness. It is NaN where none matches."""
@@ -274,9 +302,7 @@ class Records:
                 problems,
                 rows[events.isna()].drop(shared),
                 lambda row: f"this capture matches no observed event{on_columns}.",
-                UNLINKED_REMEDY.replace("widen `groom.link`", "check `link_by`")
-                if links
-                else UNLINKED_REMEDY,
+                UNLINKED_REMEDY.replace("widen `groom.link`", self._what_to_check(links)),
             )
             blame(
                 problems,
@@ -288,6 +314,13 @@ class Records:
         return rows.assign(
             event=events.dropna().astype(np.int64), population_unit=names.loc[rows.index]
         )
+
+    def _what_to_check(self, links: CaptureLinks | None) -> str:
+        if links:
+            return "check `link_by`"
+        if not self.sample:
+            return "widen `groom.link`"
+        return "check its observer_id" if self.inputs.captures else "check its observed effort"
 
     def _warn_of_lost_strata(self, captures: pd.DataFrame, links: CaptureLinks | None) -> None:
         """Not those of other years, nor those whose own position is outside the study area."""

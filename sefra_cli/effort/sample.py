@@ -1,10 +1,10 @@
 """Observer records that share no key with the effort, but only strata.
 
 Each record becomes an event of its own, and its effort is taken out of its stratum's. Where a
-record lacks what the method needs, its effort is spread over the stratum's rows instead.
+record lacks what the method needs, its stratum's observed effort is spread over the rows instead.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,14 +15,16 @@ from sefra_cli.effort.columns import CAPTURES, CELL, UNKNOWN
 from sefra_cli.effort.config import ObserverSource
 from sefra_cli.effort.ledger import Ledger
 from sefra_cli.effort.link_columns import CELL_LINK
+from sefra_cli.effort.removal import Removal
 from sefra_cli.effort.strata import EffortScan, Strata, Summary
 from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.rows import blame, places
-from sefra_cli.phrases import amount, count, listing
+from sefra_cli.phrases import amount, count, listing, percent
 
 KEY = "inputs.observers"
 SET_ASIDE = -1  # in place of the event of a record that lies outside the assessment
 _ROUNDING = 1 + 1e-9
+_SIZEABLE = 0.05  # of the effort in the observed strata
 _SEVERAL = "Add to `{key}.link_by` a column that tells them apart."
 
 
@@ -66,35 +68,61 @@ class Sample:
         refuse_mixed_strata(self.summary, inside, self.context.problems, "record")
         has_effort = self.summary.rows[inside["stratum"]] > 0
         linked = self._with_amounts(inside[has_effort])
-        self.is_spread = self._must_spread(linked)
-        if not self.is_spread and self.settings.excess_coverage == "raise_effort":
+        self.is_spread = self._must_spread(linked)  # by stratum
+        if self.settings.excess_coverage == "raise_effort" and not self._has_counts:
             linked = pd.concat([linked, self._standing_alone(inside[~has_effort])]).sort_index()
         self.observed = np.bincount(linked["stratum"], linked["observed_effort"], len(strata))
         self._check(linked)
 
         self.events: pd.DataFrame | None = None
-        if self.is_spread:
-            events = self.summary.first["event"][linked["stratum"]].to_numpy()
-        else:
-            events = n_events + np.arange(len(linked))
-            self.events = self._as_events(linked).set_axis(events)
-        event = pd.Series(events, linked.index, "float64").reindex(records.index)
-        self.records = records.assign(event=event.mask(is_outside, SET_ASIDE))
+        event = pd.Series(self.summary.first_fished[linked["stratum"]], linked.index, "float64")
+        if len(placed := linked[~self.is_spread[linked["stratum"]]]):
+            event[placed.index] = n_events + np.arange(len(placed))
+            self.events = self._as_events(placed).set_axis(event[placed.index].to_numpy(np.int64))
+            self.removal = self._removal(self.events.assign(stratum=placed["stratum"].to_numpy()))
+        self.unwatched = linked.index[linked["observed_effort"] == 0]
+        self.records = records.assign(
+            event=event.reindex(records.index).mask(is_outside, SET_ASIDE)
+        )
+
+    @property
+    def _has_counts(self) -> bool:
+        """Captures that the effort table counts stay on its rows, and so must the observers."""
+        return "dead_captures" in self.scan.example
+
+    def _removal(self, events: pd.DataFrame) -> Removal:
+        def kept() -> Iterator[pd.DataFrame]:
+            summary = Summary(self.strata)
+            return (summary.kept(rows, self.scan.rules) for rows in self.scan)
+
+        varying = [name for name in self.needs.columns if self.summary.varies_in([name]).any()]
+        removal = Removal(kept, events[self.summary.rows[events["stratum"]] > 0], varying)
+        if removal.unlike > _SIZEABLE * (effort := self.summary.effort.sum()) > 0:
+            self.context.warn(
+                "observers_unlike_effort",
+                "Observer records unlike the effort",
+                f"Observed effort of {amount(round(removal.unlike, 2))} "
+                f"({percent(removal.unlike / effort)} of the effort in those strata) has no rows "
+                f"with its {listing(sorted(varying))}, and was taken from the other rows.",
+                "That moves effort to where the observers were. Check those columns.",
+            )
+        return removal
 
     def _with_amounts(self, records: pd.DataFrame) -> pd.DataFrame:
         stated = records.get("observed_effort", pd.Series(np.nan, records.index))
         strata = records["stratum"].to_numpy()
         if self.source.effort_from == "rows":
             return records.assign(observed_effort=stated.fillna(1))
-        is_whole = (self.summary.rows[strata] == 1) | (self.source.effort_from == "stratum")
-        sharing = records.groupby("stratum")["stratum"].transform("size")
-        amounts = stated.fillna((self.summary.effort[strata] / sharing).where(is_whole))
+        amounts = stated
+        if self.source.effort_from == "stratum":
+            sharing = records.groupby("stratum")["stratum"].transform("size")
+            amounts = stated.fillna(self.summary.effort[strata] / sharing)
         if amounts.isna().any():
             problems = Problems()
             blame(
                 problems,
                 records[amounts.isna()],
-                lambda row: "this record matches several rows of effort, and gives no amount.",
+                lambda row: "this record does not say how much of its stratum's effort was seen.",
                 f"Name its effort in `{KEY}.columns.observed_effort`; or set `{KEY}.effort_from` "
                 "to rows if each record is one unit of effort, or to stratum if all was observed.",
             )
@@ -106,18 +134,18 @@ class Sample:
         has_cell = CELL_LINK in self.strata.links or "cell_width" not in self.scan.example
         return set(records) if has_cell else set(records) - set(CELL)
 
-    def _must_spread(self, records: pd.DataFrame) -> bool:
+    def _must_spread(self, records: pd.DataFrame) -> np.ndarray:
         own, strata = self._own_columns(records), records["stratum"].to_numpy()
-        lacking = []
+        lacking, is_spread = [], np.zeros(len(self.strata), bool)
         for name in self.needs.columns:
             is_unknown = records[name].isna().to_numpy() if name in own else True
-            if (self.summary.varies_in([name])[strata] & is_unknown).any():
+            if (is_lacking := self.summary.varies_in([name])[strata] & is_unknown).any():
                 lacking.append(name)
+                is_spread[strata[is_lacking]] = True
         is_whole = (
             self.source.effort_from == "stratum" and "observed_effort" not in self.strata.records
         )
-        # Captures that the effort table counts stay on its rows, and so must the observers.
-        has_counts = "dead_captures" in self.scan.example
+        has_counts = self._has_counts
         if self.needs.by_event and lacking and not (is_whole and has_counts):
             raise refusal(
                 self.source.path,
@@ -133,7 +161,18 @@ class Sample:
         ):
             cause = "these records do not say which of the rows of a stratum were observed."
             raise refusal(self.source.path, cause, _SEVERAL.format(key=KEY))
-        return bool(lacking) or has_counts or (is_whole and not self.needs.by_event)
+        if has_counts or (is_whole and not self.needs.by_event):
+            return self.summary.rows > 0
+        if set(lacking) - {"month"}:
+            self.context.warn(
+                "observers_spread",
+                "Observed effort spread over strata",
+                f"In {count(is_spread.sum(), 'stratum', 'strata')}, records lack their "
+                f"{listing(sorted(lacking))}, so observed effort was spread over all the rows.",
+                "This takes the observers to have fished where the rest of the stratum did.",
+                "note",
+            )
+        return is_spread
 
     def _standing_alone(self, records: pd.DataFrame) -> pd.DataFrame:
         """Of the records that match no effort, those that say enough to be events themselves."""
@@ -205,32 +244,40 @@ class Sample:
                 values = values.fillna(stated) if is_linked else stated.fillna(values)
             events[name] = _typed_like(values, column, str(name))
         amounts = records["observed_effort"].astype("float64")
+        if self.is_spread.any():
+            events["is_spread"] = np.zeros(len(records), np.int8)
         return pd.DataFrame(events).assign(effort=amounts, observed_effort=amounts)
 
     def apply(self, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         """To a chunk of the effort table."""
         strata, effort = self.strata.of(rows), rows["effort"].to_numpy()
-        observed, total, n_rows = (
-            np.append(values, 0)[strata]
-            for values in (self.observed, self.summary.effort, self.summary.rows)
-        )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            shares = np.where(total > 0, effort / total, 1 / n_rows)
-            parts = np.where(observed > 0, observed * shares, 0)
         linked_on = f"Link observer records on {self.strata.in_words}"
-        if self.is_spread:
+        if self.is_spread.any():
+            observed, total, n_rows = (
+                np.append(values, 0)[strata]
+                for values in (
+                    self.observed * self.is_spread,
+                    self.summary.effort,
+                    self.summary.rows,
+                )
+            )
+            with np.errstate(divide="ignore", invalid="ignore"):
+                shares = np.where(total > 0, effort / total, 1 / n_rows)
+                parts = np.where(observed > 0, observed * shares, 0)
             ledger.record(
-                "observer_sample",
+                "observer_spread",
                 f"{linked_on}, and spread their effort over the rows of each stratum.",
                 rows_in=len(rows),
                 rows_changed=(parts > 0).sum(),
                 rows_out=len(rows),
             )
             is_partial = (n_rows > 1) & (observed > 0)
-            return rows.assign(observed_effort=parts, is_spread=is_partial.astype(np.int8))
-        rest = np.where(parts * _ROUNDING >= effort, 0, effort - parts)
-        description = f"{linked_on}, and take their effort out of the rows of each stratum."
-        new = {"effort": pd.Series(rest, rows.index)[parts > 0]}
+            rows = rows.assign(observed_effort=parts, is_spread=is_partial.astype(np.int8))
+        if self.events is None:
+            return rows
+        rest = self.removal.left_in(rows.assign(stratum=strata))
+        description = f"{linked_on}, and take their effort out of the rows most like them."
+        new = {"effort": pd.Series(rest, rows.index)[rest < effort]}
         return ledger.change(rows, new, "observer_sample", description)
 
     def account_for_events(self, ledger: Ledger) -> None:
@@ -238,7 +285,7 @@ class Sample:
         assert self.events is not None
         rows = ledger.entry("observer_sample")["rows_out"]
         excess = self.observed - self.summary.effort
-        excess = excess[self.observed > self.summary.effort * _ROUNDING]
+        excess = excess[(self.observed > self.summary.effort * _ROUNDING) & ~self.is_spread]
         ledger.record(
             "observer_events",
             "Add each observer record as an event of its own.",

@@ -12,17 +12,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sefra_cli.effort.artefacts import EVENTS_READ
 from sefra_cli.effort.calendar import with_period
-from sefra_cli.effort.cells import load_shapes, moved, smallest_holding, towards_centre
+from sefra_cli.effort.cells import (
+    load_shapes,
+    moved,
+    parse_cell_size,
+    smallest_holding,
+    towards_centre,
+)
 from sefra_cli.effort.columns import CELL, CELL_SIDES, POSITION
 from sefra_cli.effort.config import LinkedSource
 from sefra_cli.effort.event_rules import EventRules
 from sefra_cli.effort.link_columns import CELL_LINK, Links, named_links
-from sefra_cli.errors import refusal
+from sefra_cli.errors import InputError, Problems, refusal
 from sefra_cli.inputs.fishing_years import end_year, is_split
 from sefra_cli.inputs.matching import level_key, meets
+from sefra_cli.inputs.rows import blame
 from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.parquet import labels_of
 
 NO_STRATUM = -1
 _YEARS = {"year", "fishing_year", "date"}
@@ -67,7 +76,9 @@ class EffortScan:
             dated = records.dropna(subset="fishing_year")
             wanted = meets(dated, "fishing_year", rules.settings.years, rules.source, "groom.years")
             outside[dated.index] = ~wanted
-        if rules.study_area and "latitude" in records:
+        # A cell is inside or outside as a whole, wherever in it a record lies.
+        is_placed = "cell_width" in records or "cell_width" not in self.example
+        if rules.study_area and "latitude" in records and is_placed:
             placed = records[POSITION].dropna()
             outside[placed.index] |= ~rules.study_area.contains(*placed.to_numpy().T)
         return outside
@@ -107,6 +118,21 @@ def choose_links(
             "Give the month in which a fishing year begins, or give both a `fishing_year`.",
         )
     return chosen
+
+
+def with_group(scan: EffortScan, records: pd.DataFrame) -> pd.DataFrame | None:
+    """With their `fishery_group`, if they state it or have the columns of the groups' rules."""
+    groups = scan.rules.groups
+    written = set(map(level_key, records.get("fishery_group", pd.Series()).unique())) - {""}
+    if written and ("fishery_group" in scan.example or written & set(map(level_key, groups.rules))):
+        return records
+    if groups.use_position or not any(rule.where for rule in groups.rules.values()):
+        return None
+    try:
+        found = groups.of(records, Problems())
+    except InputError:  # they lack the columns of the rules
+        return None
+    return records.assign(fishery_group=found.astype("str").fillna(""))
 
 
 def shared_columns(scan: EffortScan, records: pd.DataFrame, names: Sequence[str]) -> Links:
@@ -172,7 +198,11 @@ class Strata:
     def _names_groups(scan: EffortScan, written: pd.Series) -> bool:
         """A record may give the config's name for its group, or the effort table's value."""
         names = set(map(level_key, scan.rules.groups.rules))
-        return "fishery_group" not in scan.example or set(written.map(level_key)) <= names
+        if "fishery_group" not in scan.example:
+            return True
+        values = set(written.map(level_key)) - {""}
+        in_effort = labels_of(scan.context.path_of(EVENTS_READ), "fishery_group")
+        return values <= names or bool(values & names - set(map(level_key, in_effort)))
 
     def __len__(self) -> int:
         return len(self.index)
@@ -196,7 +226,7 @@ class Strata:
     def _in_cells(self, scan: EffortScan, records: pd.DataFrame, source: Any) -> pd.DataFrame:
         """With the centre and sides of the smallest cell of effort that holds each record."""
         shapes, points = load_shapes(scan.context), self._points(scan, records, source)
-        points = points.assign(stratum=self.of_records).dropna()
+        points = points.assign(stratum=self.of_records).join(_stated_sides(records)).dropna()
         found, sizes = [], set()
         for events in scan:
             cells = events[CELL].assign(stratum=self.of(events)).dropna().drop_duplicates()
@@ -205,6 +235,15 @@ class Strata:
         cells = pd.concat(found)
         cells = cells.iloc[np.argsort(cells[CELL_SIDES].prod(axis=1), kind="stable")]
         cells = cells[~cells.index.duplicated()].reindex(records.index)
+        if "cell_width" in points:
+            is_odd = ~pd.MultiIndex.from_frame(points[CELL_SIDES]).isin(list(map(tuple, sizes)))
+            blame(
+                scan.context.problems,
+                records.loc[points.index[is_odd]],
+                lambda row: f"the cell size is {row.cell_size}, which no cell of effort has.",
+                f"Give both tables a column that names the larger cell, and list it in "
+                f"`{self.key}.link_by`.",
+            )
         if len(sizes) == 1 and not shapes:
             cells = cells.fillna(_on_grid(points, scan.example))
         else:  # such a record keeps its place, which shows whether it is in the study area
@@ -233,6 +272,14 @@ class Strata:
             )
         east, north = towards_centre(points, corner or "centre")
         return moved(points, east * _NUDGE, north * _NUDGE)
+
+
+def _stated_sides(records: pd.DataFrame) -> pd.DataFrame:
+    """No columns, unless some records give the size of their cell."""
+    sizes = [parse_cell_size(text) for text in records.get("cell_size", [])]
+    if not any(sizes):
+        return records[[]]
+    return pd.DataFrame([size or (np.nan, np.nan) for size in sizes], records.index, CELL_SIDES)
 
 
 def _steps_from(points: pd.DataFrame, example: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -268,6 +315,7 @@ class Summary:
         self.rows = np.zeros(len(strata))
         self.effort = np.zeros(len(strata))
         self.first = pd.DataFrame()  # by stratum: its first row, with that row's `event`
+        self.first_fished = np.full(len(strata), -1)  # the first event with any effort, if one has
         self.varies: dict[str, np.ndarray] = {}  # by column: the strata whose rows differ in it
 
     def _count(self, numbers: np.ndarray, weights: Any = None) -> np.ndarray:
@@ -289,6 +337,11 @@ class Summary:
 
     def add(self, events: pd.DataFrame) -> None:
         numbers = events["stratum"].to_numpy()
+        is_new = (self.rows == 0)[numbers]
+        is_better = (self.effort == 0)[numbers] & (events["effort"].to_numpy() > 0)
+        for chosen in (is_new, is_better):
+            strata, first = np.unique(numbers[chosen], return_index=True)
+            self.first_fished[strata] = events.index[chosen][first]
         self.rows += self._count(numbers)
         self.effort += self._count(numbers, events["effort"].to_numpy())
         labels = events.select_dtypes("category").columns
@@ -296,9 +349,10 @@ class Summary:
         new = events[~events["stratum"].isin(self.first.index)].drop_duplicates("stratum")
         new = new.set_index("stratum")
         self.first = pd.concat([self.first, new]) if len(self.first) else new
-        first = self.first.loc[numbers].reset_index(drop=True)
+        earliest = self.first.loc[numbers].reset_index(drop=True)
         for name in events.columns.drop("stratum"):
-            differs = (events[name] != first[name]) & (events[name].notna() | first[name].notna())
+            is_given = events[name].notna() | earliest[name].notna()
+            differs = (events[name] != earliest[name]) & is_given
             self.varies[name] = self.varies_in([name]) | (self._count(numbers[differs]) > 0)
 
     def varies_in(self, columns: Iterable[str]) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Raise effort to known totals, since a public table often lacks its confidential cells."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -33,10 +35,26 @@ class Totals:
         )
         numbers = self.strata.of_records
         reported = np.zeros(len(self.strata) + 1)
+        effort = scan.rules.source
+        unit_of = {
+            name: rule.effort_unit or rule.effort_from or effort.unit
+            for name, rule in scan.rules.groups.rules.items()
+        }
+        seen: set[tuple[int, str]] = set()  # each stratum with each of its units
         for rows in scan:
             rows = rows[~scan.rules.is_repeat(rows)]
             strata = self.strata.of(rows) % len(reported)
             reported += np.bincount(strata, rows["effort"].fillna(0), len(reported))
+            if len(set(unit_of.values())) > 1:
+                units = rows["group"].astype("str").map(unit_of)
+                seen |= set(pd.MultiIndex.from_arrays([strata, units]).dropna().unique())
+        n_units = Counter(stratum for stratum, _ in seen)
+        blame(
+            self.context.problems,
+            totals[numbers.map(lambda stratum: n_units[stratum] > 1)],
+            lambda row: "this total covers fishery groups whose effort has different units.",
+            f"Give the totals by group, in `{KEY}.columns.fishery_group`.",
+        )
         self.totals = totals.assign(reported=reported[numbers])
         self._refuse_faults()
         self.factors = np.ones(len(self.strata) + 1)  # the last is for NO_STRATUM

@@ -17,7 +17,7 @@ def _table_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() in {".csv", ".tsv", ".txt"} else path
 
 
-def refuse_copies(files: list[Path]) -> None:
+def refuse_copies(files: list[Path], pattern: Path) -> None:
     by_table: dict[Path, Path] = {}
     by_size: dict[tuple[int, str], list[Path]] = {}
     for path in files:
@@ -26,7 +26,7 @@ def refuse_copies(files: list[Path]) -> None:
         ) | _is_packed(other):
             cause = f"this is {other.name} again, compressed or unpacked."
             raise refusal(path, cause, "Move one away, or narrow the pattern.")
-        alike = by_size.setdefault((path.stat().st_size, str(partitions_of(path))), [])
+        alike = by_size.setdefault((path.stat().st_size, str(partitions_of(path, pattern))), [])
         for other in alike:
             if filecmp.cmp(path, other, shallow=False):
                 raise refusal(

@@ -45,15 +45,15 @@ def part_name(header: str) -> str:
 
 def _written(source: TableOptions, columns: Sequence[Column]) -> dict[str, str | list[str]]:
     """What to look for, by declared name."""
-    mapped = names_by_header(source)
+    taken = {*names_by_header(source), *map(header_key, source.ignore)}
     return {
         column.name: source.columns.get(column.name, column.name)
         for column in columns
         # With `overlap: effort`, the header `effort` is still the effort; but an optional
-        # column does not claim a header that the config gives to another.
+        # column does not claim a header that the config gives to another, or ignores.
         if column.required
         or column.name in source.columns
-        or (column.name not in mapped and not column.only_if_named)
+        or (column.name not in taken and not column.only_if_named)
     }
 
 
@@ -179,7 +179,10 @@ class _Planner:
         plan, names = self.plan, names_by_header(self.source)
         for written in self.source.where:
             name = names.get(header_key(written), header_key(written))
-            is_read = plan.has(name)
+            is_implied = (name in {"year", "month"} and name not in self.found) and (
+                plan.has("date") or plan.has("month")
+            )
+            is_read = plan.has(name) or is_implied
             plan.tested[written] = name if is_read else self.part(written, f"{self.key}.where")
         for written in self.source.values:
             name = header_key(written)

@@ -26,6 +26,7 @@ class ReadingLog:
     accounts: dict[str, Account] = field(default_factory=dict)
     maps: dict[str, InputAccount] = field(default_factory=dict)
     named_by_rules: Collection[str] = ()  # headers that the config's rules use, in any table
+    has_stated_area: bool = False  # the config itself says where the positions lie
 
     def record(self, key: str, rule: str, description: str, **counts: float) -> None:
         """A step that is applied to one chunk after another has one entry."""

@@ -88,7 +88,9 @@ class Shaper:
         rows = self._keep(rows, late)
         if plan.parts:
             rows = rows.drop(columns=plan.parts)
-        return self.reader.convert(rows, self.request.columns)
+        return self.reader.convert(
+            rows, [column for column in self.request.columns if column.name not in plan.others]
+        )
 
     def _log(self, rule: str, description: str, rows: pd.DataFrame, changed: int) -> None:
         self.request.log.changed(self.request.key, rule, description, len(rows), changed)
@@ -295,6 +297,8 @@ class Shaper:
     def _meets(self, rows: pd.DataFrame, written: str, condition: Condition) -> pd.Series:
         name, key = self.plan.tested[written], f"{self.request.key}.where.{written}"
         column = self.declared.get(name) or Column(name, _kind_to_test(condition), "")
+        if name not in rows:
+            rows, column = self._with_part_of_date(rows, name, key), Column(name, "number", "")
         if column.kind == "key":
             rows, column = rows.assign(**{name: as_text(rows[name])}), replace(column, kind="text")
         elif column.kind in NUMERIC:  # so that a rule can leave out a code such as -999
@@ -309,6 +313,12 @@ class Shaper:
                 found = meets(cells, name, value, self.source, key)
                 self.request.matches[f"{written} '{value}'"] += int(found.sum())
         return is_met.astype(bool)
+
+    def _with_part_of_date(self, rows: pd.DataFrame, name: str, key: str) -> pd.DataFrame:
+        if "date" not in rows:
+            raise refusal(key, f"this table has no {name}.", "Use one of its columns.")
+        dates = self._typed(rows, [self.declared["date"]])["date"]
+        return rows.loc[dates.index].assign(**{name: getattr(dates.dt, name).astype("float64")})
 
     def _is_filled_in(self, rows: pd.DataFrame, but_for: str) -> pd.Series:
         """A row that lacks a required value is a note or a stray cell, and no loss."""

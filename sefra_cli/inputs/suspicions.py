@@ -63,6 +63,7 @@ class Evidence:
     declared: Collection[str]
     rows: pd.DataFrame  # as read
     unused: pd.DataFrame  # the same rows' other columns, as text under their headers
+    has_stated_area: bool = False
 
     def columns(self) -> Iterator[tuple[str, str, pd.Series]]:
         """Each unused column's header, the same as plain words, and the cells that have a value."""
@@ -88,7 +89,8 @@ class Evidence:
 
 def suspicions(evidence: Evidence) -> Iterator[Suspicion]:
     for header, words, cells in evidence.columns():
-        for test in (_counts_of_animals, _more_captures, _counts_of_effort, _species, _hemisphere):
+        tests = _years, _counts_of_animals, _more_captures, _counts_of_effort, _species, _hemisphere
+        for test in tests:
             if suspicion := test(evidence, header, words, cells):
                 yield suspicion
                 break
@@ -100,6 +102,24 @@ def _whole_numbers(cells: pd.Series) -> pd.Series | None:
     if not cells.str.fullmatch(r"[0-9]{1,6}(?:[.,]0+)?").all():
         return None
     return cells.str.replace(",", ".").astype("float64")
+
+
+def _years(evidence: Evidence, header: str, words: str, cells: pd.Series) -> Suspicion | None:
+    """A table that is linked on strata, and has no year, matches the effort of every year."""
+    key = evidence.key
+    is_dated = bool({"year", "fishing_year", "date"} & set(evidence.rows))
+    if is_dated or "year" not in evidence.declared or not hasattr(evidence.source, "link_by"):
+        return None
+    if not cells.str.fullmatch(r"(?:19|20)[0-9]{2}(?:\.0|[-/][0-9]{1,4}\b.*)?").all():
+        return None
+    return Suspicion(
+        "unused_years",
+        "A column of years that is not used",
+        f"`{key}` is linked to the effort of every year, but its column '{header}' looks like "
+        "years or dates.",
+        f"Name it in `{key}.columns` as year, fishing_year or date. {evidence.or_ignore(header)}",
+        is_contradiction=True,
+    )
 
 
 def _counts_of_animals(
@@ -267,7 +287,8 @@ def _degrees_and_minutes(evidence: Evidence) -> Suspicion | None:
         crosses |= bool(is_full and (np.diff(degrees) == 1).any())
         full += is_full
         distinct += len(values)
-    if not (crosses or full == 2) or distinct < 25:
+    # Within one degree, a small study area explains the same pattern.
+    if not (crosses or (full == 2 and not evidence.has_stated_area)) or distinct < 25:
         return None
     return Suspicion(
         "degrees_and_minutes",

@@ -92,11 +92,11 @@ def read_chunks(
     request = Request(source, columns, key, problems, log or ReadingLog(), others, may_be_empty)
     paths, watch = files_of(source.path), Watch(request)
     files = [
-        _File(request, watch, path, name_within(path, source.path), len(paths) == 1)
+        _File(request, watch, path, name_within(path, source.path), len(paths) == 1, source.path)
         for path in paths
     ]
     with file_errors(source.path):
-        refuse_copies(paths)
+        refuse_copies(paths, source.path)
         yield from _checked([file.chunks() for file in files], watch, source.path)
 
 
@@ -105,7 +105,8 @@ def read_unused(source: TableSource, columns: Sequence[Column], key: str) -> Ite
     request = Request(source, columns, key, Problems(), ReadingLog())
     with file_errors(source.path):
         for path in files_of(source.path):
-            yield from _File(request, None, path, name_within(path, source.path)).chunks()
+            name = name_within(path, source.path)
+            yield from _File(request, None, path, name, pattern=source.path).chunks()
 
 
 def _checked(
@@ -150,6 +151,7 @@ class _File:
     name: str
     # Whole numbers are far faster to match than text, but many files may not agree on them.
     has_numbered_keys: bool = False
+    pattern: Path | None = None  # that matched this file
     unused: Sequence[int] = ()  # the positions of the columns to question
 
     def chunks(self) -> Iterator[pd.DataFrame]:
@@ -176,7 +178,7 @@ class _File:
         request, in_file = self.request, set(map(header_key, headers))
         stated = {
             header: value
-            for header, value in partitions_of(self.path).items()
+            for header, value in partitions_of(self.path, self.pattern or self.path).items()
             if header_key(header) not in in_file
         }
         others = request.log.named_by_rules if request.others else None

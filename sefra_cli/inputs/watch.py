@@ -80,7 +80,10 @@ class Watch:
             return
         declared = {column.name for column in request.columns}
         unused = self.unused.fillna("").astype("str")
-        for found in suspicions(Evidence(request.key, request.source, declared, self.rows, unused)):
+        evidence = Evidence(
+            request.key, request.source, declared, self.rows, unused, request.log.has_stated_area
+        )
+        for found in suspicions(evidence):
             if found.is_contradiction:
                 cause = found.finding[0].lower() + found.finding[1:]
                 request.problems.add(self.account.files[0], cause, found.remedy)

@@ -20,6 +20,7 @@ METHOD = Method(
                 "inputs",
                 "groom.fishing_year_start",
                 "groom.unmatched_rows",
+                "grid.area",
                 *(f"gears.*.{k}" for k in (*_MEASURES, "door_to_wing")),
             ),
         ),

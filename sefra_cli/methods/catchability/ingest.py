@@ -25,6 +25,7 @@ _KG = {"kg": 1, "t": 1000}
 def run(context: Context[CatchabilityConfig]) -> None:
     config, unread = context.config, Problems()
     inputs, fields, tables = config.inputs, {}, []
+    context.reading.has_stated_area = config.grid.area is not None
     for name, surface in inputs.covariates.items():
         with unread.gathering():
             fields[name, None] = read_surface(surface, f"inputs.covariates.{name}", context.reading)
