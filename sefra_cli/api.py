@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,8 +18,15 @@ from sefra_cli.pipeline import runner
 from sefra_cli.pipeline.executor import Executor
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.names import VALIDATE
-from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.results import Checked, Comparison, RunResult, RunStatus
+from sefra_cli.pipeline.progress import Collecting, Listener
+from sefra_cli.pipeline.results import (
+    Checked,
+    CheckedInputs,
+    Comparison,
+    InputAccount,
+    RunResult,
+    RunStatus,
+)
 from sefra_cli.pipeline.stored import StoredRun
 
 if TYPE_CHECKING:
@@ -128,8 +136,30 @@ def validate(
 def check(
     config: PathLike, *, overrides: Overrides = (), listener: Listener | None = None
 ) -> Checked:
-    """Validate a config and its inputs without fitting, and without leaving any file."""
-    return runner.rehearse(*load_config(config, overrides), listener or Listener(), load_config)
+    """Validate a config and its inputs without fitting, and without leaving any file.
+
+    The result's `inputs` say what was read. So do those of an `InputError`, as far as they can.
+    """
+    collecting = Collecting(listener or Listener())
+    try:
+        checked = runner.rehearse(*load_config(config, overrides), collecting, load_config)
+    except InputError as error:
+        error.inputs = _read_all_the_same(Path(config), overrides, collecting.inputs)
+        raise
+    return CheckedInputs(name=checked.name, checks=checked.checks, inputs=collecting.inputs)
+
+
+def _read_all_the_same(
+    config: Path, overrides: Overrides, read: list[InputAccount]
+) -> list[InputAccount]:
+    """Those that were `read`, and the tables that the config's other faults kept unread."""
+    with suppress(InputError):
+        data = read_layers(config, overrides, Problems())
+        method = method_named(data.get("method"))
+        from sefra_cli.pipeline.preview import preview
+
+        return read + preview(method, data, {account.key for account in read})
+    return read
 
 
 def status(

@@ -30,7 +30,7 @@ def session(quiet: bool, as_json: bool) -> Iterator["Terminal"]:
         try:
             yield terminal
         except InputError as error:
-            terminal.show_problems(error.problems)
+            terminal.show_problems(error.problems, error.inputs)
             terminal.show_notes(getattr(error, "__notes__", []))
             raise SystemExit(EXIT_BAD_INPUT) from None
         signals.raise_if_received()

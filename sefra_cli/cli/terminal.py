@@ -5,7 +5,7 @@ import json
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -25,7 +25,9 @@ from sefra_cli.pipeline.results import (
     Answer,
     Check,
     Checked,
+    CheckedInputs,
     Comparison,
+    InputAccount,
     RunResult,
     RunStatus,
     condensed,
@@ -94,13 +96,22 @@ class Terminal:
         except BrokenPipeError:
             self.out.on_broken_pipe()
 
-    def show_problems(self, problems: list[Problem]) -> None:
+    def show_problems(self, problems: list[Problem], inputs: Sequence[InputAccount] = ()) -> None:
+        self._inputs(inputs)
         for problem in problems:
             self._message("error", "bold red", f"{problem.where}: {problem.cause}", problem.remedy)
         if len(problems) > 1:
             self.err.print(f"{count(len(problems), 'problem')} found.")
         if self.as_json:
-            self.show_json({"problems": [asdict(problem) for problem in problems]})
+            read = {"inputs": [account.model_dump() for account in inputs]} if inputs else {}
+            self.show_json({"problems": [asdict(problem) for problem in problems]} | read)
+
+    def _inputs(self, inputs: Sequence[InputAccount]) -> None:
+        """On stderr, so that a script which reads the verdict of `check` finds it alone."""
+        for account in () if self.quiet else inputs:
+            self.err.print(_printable(account.key), style="bold")
+            for heading, text in account.facts().items():
+                self.err.print(f"  {heading}: {_printable(text)}", soft_wrap=True)
 
     def show_notes(self, notes: list[str]) -> None:
         for note in notes:
@@ -136,6 +147,7 @@ class Terminal:
         self.out.print(place, soft_wrap=True)
 
     def show_check(self, result: Checked) -> None:
+        self._inputs(result.inputs if isinstance(result, CheckedInputs) else [])
         self._warnings(result.checks)
         if self.as_json:
             self.show_json(result.model_dump(mode="json") | {"problems": []})

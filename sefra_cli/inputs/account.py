@@ -20,6 +20,7 @@ _SUMMED = {
     "catch": "catch",
 }
 _MOST_IGNORED = 30
+_PUBLISHED_DEGREES = 5  # the edge of a table's positions may be one vessel's
 
 
 @dataclass
@@ -75,12 +76,12 @@ class Account:
             ends = [f"{year:.0f}" for year in self.ranges.get("year", ())]
         return " to ".join(dict.fromkeys(ends)) or None
 
-    def _positions(self) -> str | None:
+    def _positions(self, step: int) -> str | None:
         if not {"latitude", "longitude"} <= self.ranges.keys():
             return None
         west, east = min(self.ranges["longitude"], self.ranges["east"], key=np.ptp)
         south, north = self.ranges["latitude"]
-        return box_in_words(west, south, east, north)
+        return box_in_words(west, south, east, north, step)
 
     def summary(self, key: str) -> InputAccount:
         ignored = self.ignored[:_MOST_IGNORED]
@@ -99,7 +100,8 @@ class Account:
             columns=self.used,
             ignored=ignored,
             dates=self._dates(),
-            positions=self._positions(),
+            positions=self._positions(1),
+            region=self._positions(_PUBLISHED_DEGREES),
             totals={
                 words: float(self.sums[name])
                 for name, words in _SUMMED.items()
@@ -108,12 +110,14 @@ class Account:
         )
 
 
-def box_in_words(west: float, south: float, east: float, north: float) -> str:
-    """Rounded outwards to whole degrees, so that it gives away no vessel's position."""
+def box_in_words(west: float, south: float, east: float, north: float, step: int = 1) -> str:
+    """Rounded outwards to a multiple of `step` degrees."""
+    west, south = (math.floor(edge / step) * step for edge in (west, south))
+    east, north = (math.ceil(edge / step) * step for edge in (east, north))
 
-    def degrees(value: int, letters: str) -> str:
+    def degrees(value: float, letters: str) -> str:
         value = value - 360 if value > 180 else value
-        return f"{abs(value)}°{letters[value < 0] if value % 180 else ''}"
+        return f"{abs(value):g}°{letters[value < 0] if value % 180 else ''}"
 
-    latitudes = f"{degrees(math.floor(south), 'NS')} to {degrees(math.ceil(north), 'NS')}"
-    return f"{latitudes}, {degrees(math.floor(west), 'EW')} to {degrees(math.ceil(east), 'EW')}"
+    latitudes = f"{degrees(south, 'NS')} to {degrees(north, 'NS')}"
+    return f"{latitudes}, {degrees(west, 'EW')} to {degrees(east, 'EW')}"

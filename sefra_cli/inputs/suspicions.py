@@ -24,7 +24,7 @@ def _words(*words: str) -> re.Pattern[str]:
 
 _ANIMALS = _words(
     "n|no|nb|nr|num|number|numero|nombre|count|cnt|qty|quantity|total|caught|catch|bycatch|capture",
-    "take|taken|interaction|bird|seabird|animal|individual|ind|turtle|seal|dolphin|shark",
+    "freq|frequency|take|taken|interaction|bird|seabird|animal|individual|ind|turtle|seal|dolphin|shark",
     "dead|death|killed|mortality|mortalitie|alive|live|released|injured",
 )
 _CAPTURES = _words(
@@ -43,6 +43,15 @@ _ANIMAL_NAMES = (
     "albatross|mollymawk|petrel|shearwater|penguin|shag|cormorant|gannet|fulmar|gull|guillemot"
     r"|\bseal\b|sea lion|dolphin|porpoise|whale|turtle|loggerhead|leatherback"
 )
+_FREQUENCY = _words("freq|frequency|n|num|number|count|nest|clutche|brood|animal|individual")
+# Where a row stands for one thing unless a column says otherwise: its subject, and that column.
+_MULTIPLIERS = {"hatched": "nests", "history": "count"}
+_COUNTED = (
+    *("effort", "observed_effort", "captures", "live_captures", "dead_captures"),
+    *("count", "catch", "nests", "hatched", "fledged"),
+)
+_CODES = (99, 999, 9999, 99999, 999999, 32767, 65535)
+_FAR_ABOVE = 20
 _HEMISPHERE = _words("quad|quadid|quadrant|hemi|hemisphere|hem|ns|ew|n_s|e_w")
 _DIRECTION = _words("wind|swell|current|heading|course|bearing|area|zone|region|coast|side|stock")
 
@@ -89,13 +98,14 @@ class Evidence:
 
 def suspicions(evidence: Evidence) -> Iterator[Suspicion]:
     for header, words, cells in evidence.columns():
-        tests = _years, _counts_of_animals, _more_captures, _counts_of_effort, _species, _hemisphere
-        for test in tests:
+        counts = _counts_of_animals, _frequencies, _more_captures, _counts_of_effort
+        for test in (_years, *counts, _species, _hemisphere):
             if suspicion := test(evidence, header, words, cells):
                 yield suspicion
                 break
     if suspicion := _degrees_and_minutes(evidence):
         yield suspicion
+    yield from _codes_for_missing(evidence)
 
 
 def _whole_numbers(cells: pd.Series) -> pd.Series | None:
@@ -163,6 +173,40 @@ def _counts_of_animals(
         f"If it is, deaths are too low: name it in `{key}.columns.count`. "
         + evidence.or_ignore(header),
     )
+
+
+def _frequencies(evidence: Evidence, header: str, words: str, cells: pd.Series) -> Suspicion | None:
+    declared, key = evidence.declared, evidence.key
+    name = next((n for subject, n in _MULTIPLIERS.items() if {subject, n} <= {*declared}), None)
+    if name is None or name in evidence.rows or not _FREQUENCY.search(words):
+        return None
+    numbers = _whole_numbers(cells)
+    # The header `nest` may name each nest, and so may `nest_id`.
+    is_name = _NOT_A_COUNT.search(words) or (words.startswith("nest") and words != "nests")
+    if is_name or numbers is None or numbers.max() <= 1:
+        return None
+    return Suspicion(
+        "unused_counts",
+        "A column of counts that is not used",
+        f"Each row of `{key}` counts once, but its column '{header}' looks like the number that "
+        f"each stands for, up to {amount(numbers.max())}.",
+        f"If it is, name it in `{key}.columns.{name}`. {evidence.or_ignore(header)}",
+    )
+
+
+def _codes_for_missing(evidence: Evidence) -> Iterator[Suspicion]:
+    for name, values in evidence.rows.filter(_COUNTED).select_dtypes("number").items():
+        code = values.max()
+        others = values[values < code]
+        if code in _CODES and len(others) >= 5 and code >= _FAR_ABOVE * max(others.max(), 1):
+            yield Suspicion(
+                "missing_value_code",
+                "A number that looks like a code",
+                f"In `{evidence.key}`, {name} is {code:.0f} in some rows, and the others go up to "
+                f"{amount(others.max())}.",
+                f"If that means not known, add `{name}: {{{code:.0f}: ''}}` to "
+                f"`{evidence.key}.values`.",
+            )
 
 
 def _more_captures(

@@ -28,6 +28,11 @@ class Watch:
             name: plan.headers[at] for name, at in read.items() if name not in plan.parts
         }
         account.used |= {name: header_of(source, name) for name in (*plan.joins, *plan.formulas)}
+        account.used |= {
+            header_key(written): written
+            for written in source.where
+            if plan.tested[written] in plan.parts
+        }
         used, self.others = set(read.values()), plan.others
         unused = [
             position
@@ -54,7 +59,7 @@ class Watch:
             for name in ("year", "month")
             if name in rows and name not in account.used and name not in self.others
         }
-        account.see(rows)
+        account.see(rows.drop(columns=self.others, errors="ignore") if self.others else rows)
         account.rows_left_out = self.request.rows_left_out
         text = pd.DataFrame(unused, pd.RangeIndex(len(sampled))).set_axis(
             pd.Index(sampled, "int64")

@@ -78,7 +78,9 @@ class Context(Generic[ConfigT]):
             self.write(READING_STEPS, pd.DataFrame(steps))
         if inputs := self.reading.summaries():
             self.listener.read(inputs)
-            facts = [(read.key, *fact) for read in inputs for fact in read.facts().items()]
+            facts = [
+                (read.key, *fact) for read in inputs for fact in read.facts(to_publish=True).items()
+            ]
             self.write(INPUTS_READ, pd.DataFrame(facts, columns=["input", "subject", "text"]))
         for _, doubts in sorted(self.reading.doubts.items()):
             for doubt in doubts:

@@ -1,6 +1,6 @@
 """Say what a config's tables hold, while other parts of the config are still wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,11 +20,13 @@ from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.results import InputAccount
 
 
-def preview(method: Method, data: dict[str, Any]) -> list[InputAccount]:
+def preview(method: Method, data: dict[str, Any], done: Collection[str]) -> list[InputAccount]:
     """`data` is the config as written. A table that cannot be read is passed over."""
     log = ReadingLog(named_by_rules=set(map(header_key, columns_in_rules(data))))
     found = []
     for key, source in _tables(method, with_layouts(data.get("inputs"), Problems())):
+        if key in done:
+            continue
         with suppress(InputError):
             for _ in read_chunks(
                 source, _columns(method, key, source), key, Problems(), True, log=log

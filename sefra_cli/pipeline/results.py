@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from pydantic import BaseModel, computed_field, field_validator
+from pydantic import BaseModel, Field, computed_field, field_validator
 
 from sefra_cli.phrases import amount, listing
 
@@ -102,9 +102,10 @@ class InputAccount(BaseModel):
     ignored: list[str] = []
     dates: str | None = None
     positions: str | None = None
+    region: str | None = Field(default=None, exclude=True)  # the positions, less exactly
     totals: dict[str, float] = {}
 
-    def facts(self) -> dict[str, str]:
+    def facts(self, to_publish: bool = False) -> dict[str, str]:
         """In words, under their headings."""
         used = [
             header if "_".join(header.lower().split()) == name else f"{header} as {name}"
@@ -115,10 +116,10 @@ class InputAccount(BaseModel):
             "Columns used": listing(used, 40),
             "Not used": listing(self.ignored, 40),
             "Dates": self.dates,
-            "Positions": self.positions,
+            "Positions": (self.region if to_publish else None) or self.positions,
             "In total": "; ".join(f"{name} {amount(total)}" for name, total in self.totals.items()),
         }
-        return {heading: text for heading, text in facts.items() if text}
+        return {heading: " ".join(text.split()) for heading, text in facts.items() if text}
 
 
 class StageState(BaseModel):

@@ -86,6 +86,7 @@ class Page:
     checks: list[Check]
     sections: list[Section]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    limits: Sequence[str] = ()
 
 
 def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]) -> None:

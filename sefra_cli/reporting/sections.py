@@ -12,6 +12,7 @@ from sefra_cli.pipeline.comparison import compare_runs
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import FORMAT_VERSION
 from sefra_cli.pipeline.method import Method
+from sefra_cli.pipeline.reading import INPUTS_READ
 from sefra_cli.pipeline.sensitivities import REFERENCE, check_of, folder_of
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.reporting.confidentiality.names import Redactor
@@ -45,6 +46,7 @@ def write_report(
     ledger = ledger.assign(description=ledger["description"].map(redactor.text))
     closing = [
         Section("All checks", [Checks(checks)]),
+        *([inputs_section(context.read(INPUTS_READ))] if context.has(INPUTS_READ) else []),
         ledger_section(ledger),
         on_method,
         provenance_section(context),
@@ -54,6 +56,7 @@ def write_report(
         description=config.description,
         simulated=config.simulated,
         variant_of=config.variant_of and redactor.text(config.variant_of),
+        limits=config.limits,
         answers=[answer for record in records for answer in record.answers],
         checks=checks,
         sections=[
@@ -106,6 +109,21 @@ def parameters_section(
                 shown,
                 traces,
                 _MOST_TRACES + 1,
+            ),
+        ],
+    )
+
+
+def inputs_section(facts: pd.DataFrame) -> Section:
+    return Section(
+        "What was read",
+        [
+            "Compare this with what you know of the data. The totals are from before grooming.",
+            *(
+                Table(
+                    f"What was read from {key}.", ["Subject", "Found"], rows.to_numpy().tolist(), 2
+                )
+                for key, rows in facts.set_index("input").groupby("input", sort=False)
             ),
         ],
     )
