@@ -25,6 +25,9 @@ limits:
   - >-
     All fleets share one catchability. Some identifications are doubtful, and shy-type albatrosses
     include Tasmanian shy albatrosses, which are counted here as white-capped.
+  - >-
+    Today's adult survival stands in for survival with no human threat, which makes the PST too
+    high. Northern and southern Buller's are added as if their estimates were independent.
   - The cryptic multiplier and the survival of released birds are assumptions.
 seed: 2013
 

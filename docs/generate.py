@@ -48,7 +48,8 @@ def artefacts(method: Method) -> list[str]:
     entries, tables = [], method.artefacts + artefacts_in(reading)
     if method.stan_files:
         tables += artefacts_in(validation)
-    for each in sorted(tables, key=lambda each: [*STAGES, VALIDATE].index(each.stage)):
+    once = {(table.stage, table.file): table for table in tables}.values()
+    for each in sorted(once, key=lambda each: [*STAGES, VALIDATE].index(each.stage)):
         parts = [f"### `{each.stage}/{each.file}`", each.description, columns_table(each.columns)]
         if each.more_columns:
             parts.append(f"Further columns: {each.more_columns[0].lower()}{each.more_columns[1:]}")

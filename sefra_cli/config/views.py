@@ -88,9 +88,12 @@ def _drop_unconfirmed(section: BaseModel, data: dict[str, Any]) -> None:
 
 
 def columns_in_rules(value: Any) -> Iterator[str]:
-    """The columns that any `where` rule of a config, or of a part of one, names."""
+    """The columns that a config's rules name, apart from a `where` that chooses a file's rows."""
     if isinstance(value, BaseModel | dict):
-        for key, child in (value if isinstance(value, dict) else vars(value)).items():
+        settings = value if isinstance(value, dict) else vars(value)
+        for key, child in settings.items():
+            if key == "where" and "path" in settings:
+                continue
             is_rule = str(key).endswith("where") and isinstance(child, dict)
             yield from child if is_rule else columns_in_rules(child)
 

@@ -37,18 +37,19 @@ class Watch:
         unused = [
             position
             for position, header in enumerate(plan.headers)
-            if position not in used and header.strip() and not self._is_for_rules(header, plan)
+            if position not in used and header.strip() and not self._is_for_rules(header)
         ]
         account.ignored = [plan.headers[position] for position in unused]
         accepted = set(map(header_key, source.ignore))
         return [at for at in unused[:MOST_UNUSED] if header_key(plan.headers[at]) not in accepted]
 
-    def _is_for_rules(self, header: str, plan: Plan) -> bool:
-        if (
-            is_named := self.request.others
-            and header_key(header) in self.request.log.named_by_rules
-        ):
-            self.account.used[header_key(header)] = header
+    def _is_for_rules(self, header: str) -> bool:
+        request, key = self.request, header_key(header)
+        is_named = key in map(header_key, request.source.where) or (
+            request.others and key in request.log.named_by_rules
+        )
+        if is_named:
+            self.account.used[key] = header
         return is_named
 
     def see(self, rows: pd.DataFrame, sampled: Sequence[int], unused: dict[str, pd.Series]) -> None:

@@ -120,6 +120,14 @@ def test_check_writes_nothing(sefra, project, monkeypatch):
     assert (contents(project.folder), sorted(project.folder.rglob("*"))) == before
 
 
+def test_check_says_what_it_read_on_stderr_and_in_json(sefra):
+    assert "inputs.effort\n  Read: effort.csv" in sefra("check", "seal.yaml").stderr
+    assert "Read:" not in sefra("check", "seal.yaml", "--quiet").stderr
+    for fault, code in [([], 0), (["--set", "risk.phi=-1"], 2)]:
+        result = sefra("check", "seal.yaml", "--json", *fault, code=code)
+        assert json.loads(result.stdout)["inputs"][0]["key"] == "inputs.effort"
+
+
 def test_check_lists_every_problem_of_the_config(sefra, project):
     project.set({"risk.phi": -1, "sampler.chain": 2, "inputs.effort.path": "absent.csv"})
     result = sefra("check", "seal.yaml", "--json", code=2)

@@ -50,13 +50,19 @@ def test_a_rectangle_does_not_spill_into_its_neighbours(fleet, settings, columns
     assert relative_overlap(with_map(fleet, stripes, -9, 50, 0.25, 12)) == pytest.approx([1, 10])
 
 
-def test_sizes_that_are_unreadable_or_contradict_the_config_are_refused(fleet):
+def test_a_column_of_sizes_is_used_only_if_it_can_mean_that(fleet):
     rows = pd.DataFrame(
         ROW | {"longitude": 2.5, "latitude": 2.5, "effort": 1, "cell_size": ["5", "1x1", "LatLon"]}
     )
-    message = fleet.give(rows, {"inputs.effort.cell_size": 5}).refusal()
-    assert "line 4: the cell size is 'LatLon'" in message
-    assert "line 3: the cell size is 1x1, and `inputs.effort.cell_size` gives another" in message
+    assert "line 4: the cell size is 'LatLon'" in fleet.give(rows).refusal()
+    fleet.give(rows.assign(cell_size=10, latitude=2.43)).groom()  # in km, perhaps
+    assert "are read as points" in fleet.checks["unused_cell_size"].finding
+    assert "cell_width" not in fleet.read("events")
+    fleet.give(rows, {"inputs.effort.cell_size": 5}).groom()
+    assert "`inputs.effort.cell_size` is used" in fleet.checks["unused_cell_size"].finding
+    assert fleet.used("cell_width") == [5, 5, 5]
+    assert "unused_cell_size" not in fleet.groom({"inputs.effort.ignore": ["cell_size"]}).checks
+    fleet.set({"inputs.effort.ignore": []})
     fleet.give(rows.assign(cell_size="large")).groom()  # a column that means something else
     assert fleet.used("cell_width") == [5, 5, 5]
 

@@ -52,7 +52,7 @@ def test_a_sample_meets_its_own_density_or_else_that_of_its_stratum(fleet):
     assert share_observed(SAMPLE) == pytest.approx(0.1)
     assert fleet.read("captures")["is_spread"].tolist() == [1, 1, 0]
     observed = 4 * 1 + 6 * 5
-    expected = observed / (observed + 0.9 * (30 + 70 * 3))
+    expected = observed / (observed + 90 / 96 * (26 + 70 * 3))  # the first has a row like it
     assert share_observed(SAMPLE | {"habitat": [1, 5, 2]}) == pytest.approx(expected)
 
 
@@ -105,7 +105,7 @@ def test_more_observed_than_reported(fleet):
 
 def test_a_record_with_no_amount_must_say_what_it_stands_for(fleet):
     fleet.give(LOGBOOK, BY_AREA, observers={"year": [2020], "area": "N", "captures": 1})
-    assert "matches several rows of effort, and gives no amount" in fleet.refusal()
+    assert "does not say how much of its stratum's effort was seen" in fleet.refusal()
     for meaning, observed in {"rows": 1, "stratum": 100}.items():
         fleet.groom({"inputs.observers.effort_from": meaning})
         assert by_stratum(fleet, "observed_effort") == [0, 0, observed, 0]

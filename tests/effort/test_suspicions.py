@@ -14,7 +14,9 @@ IDS = {"event_id": [1, 2, 3, 4, 5]}
 
 def warned(fleet, settings=None):
     checks = fleet.groom(settings).checks.values()
-    return {check.name: check.finding for check in checks if check.status == "warn"}
+    found = {check.name: check.finding for check in checks if check.status == "warn"}
+    found.pop("idle_key", None)  # the fleet has a prior on live releases, and mostly none of them
+    return found
 
 
 @pytest.mark.parametrize("header", ["NumBirds", "Anzahl"])
@@ -189,3 +191,15 @@ def test_unused_columns_are_not_kept_past_a_limit_unless_a_rule_names_them(proje
         3000,
         900,
     ]
+
+
+def test_a_code_for_a_missing_value_among_the_counts(fleet):
+    fleet.give(events(effort=[8, 9, 10, 11, 12, 9999]))
+    assert "effort is 9999 in some rows" in warned(fleet)["missing_value_code"]
+    assert warned(fleet.give(events(effort=[800, 900, 1000, 1100, 1200, 9999]))) == {}
+
+
+def test_all_captures_beside_a_summed_table_that_does_not_name_them(project):
+    rows = pd.read_csv(project.folder / "effort.csv").assign(captures=500)
+    project.write("effort.csv", rows)
+    assert "unused_counts" in {check.name for check in project.run("groom").checks}

@@ -20,10 +20,18 @@ from sefra_cli.inputs.fishing_years import end_year, label_like, parse_fishing_y
 from sefra_cli.inputs.flags import parse_flag, parse_status
 from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.numbers import NumberReader
+from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.methods.catchability.gear_area import UNITS, parse_measure
-from sefra_cli.methods.population.config import Histories
+from sefra_cli.methods.population.config import Histories, Region
 from sefra_cli.methods.population.histories import as_sightings, parse_inp, read_histories
 from tests.fuzz.harness import NUMBERS, RANDOM, WORDS, fuzz, taken_or_refused, texts, within
+
+
+def sightings_of(source, regions, problems):
+    log = ReadingLog()
+    rows, first_year = read_histories(source, dict.fromkeys(regions, Region()), problems, log)
+    return as_sightings(rows, first_year, source, regions, problems, log)
+
 
 RANGES = [each for each in vars(priors).values() if isinstance(each, priors.Range)]
 SOURCE = TableSource.model_construct(path=Path("effort.csv"))
@@ -170,7 +178,7 @@ def test_histories_give_sightings_or_are_refused(tmp_path, records, rest, groups
     (path := tmp_path / f"marked{suffix}").write_bytes((records + rest).encode(encoding))
     source, problems = Histories(path=path, first_year="2000/01", groups=groups), Problems()
     with taken_or_refused((records, rest)):
-        seen = as_sightings(read_histories(source, problems), source, ["a", "b"], problems)
+        seen = sightings_of(source, ["a", "b"], problems)
         assert (seen["count"] > 0).all() and seen["region"].notna().all()
         assert all(map(parse_fishing_year, seen["fishing_year"]))
 
@@ -180,4 +188,4 @@ def test_histories_of_no_animals_are_refused(tmp_path, name, text):
     (tmp_path / name).write_text(text, "utf-8")
     source, problems = Histories(path=tmp_path / name, first_year="2000"), Problems()
     with pytest.raises(InputError, match="no history has any animals"):
-        as_sightings(read_histories(source, problems), source, ["a"], problems)
+        sightings_of(source, ["a"], problems)

@@ -12,6 +12,7 @@ import pytest
 import sefra_cli
 from sefra_cli import InputError
 from sefra_cli.config.columns import Column
+from sefra_cli.config.files import files_of, partitions_of
 from sefra_cli.config.schema import TableSource
 from sefra_cli.errors import Problems
 from sefra_cli.inputs.reading_log import ReadingLog
@@ -125,3 +126,12 @@ def test_a_sound_file_of_another_format_is_named(tmp_path):
     for suffix, words in kinds.items():
         with pytest.raises(InputError, match=f"this is an? {words}.*needs a table"):
             table(tmp_path / f"t.{suffix}")
+
+
+def test_only_folders_within_the_data_set_give_columns(tmp_path):
+    folder = tmp_path / "group=kept here" / "tows"
+    for name in ("year=2020/batch/part.parquet", "_temporary/year=2020/part.parquet"):
+        (folder / name).parent.mkdir(parents=True)
+        TOWS[:1].drop(columns=["year", "group"]).to_parquet(folder / name)
+    (file,) = files_of(pattern := folder / "**" / "*.parquet")
+    assert partitions_of(file, pattern) == {"year": "2020"}

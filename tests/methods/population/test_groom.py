@@ -118,6 +118,15 @@ def test_gaps_in_counts_are_filled_by_site_and_thin_years_are_not_fitted(tmp_pat
     assert totals["is_used"].tolist() == [1, 0, 0, 1, 1]
 
 
+def test_a_frequency_of_nests_that_is_not_read_is_named(tmp_path):
+    hatching = "fishing_year,hatched,Freq\n2000,0,5\n2000,1,10\n2000,2,25\n2002,2,1\n"
+    project = project_of(tmp_path, hatching=hatching)
+    doubt = check_named(project.run("groom"), "unused_counts")
+    assert doubt.status == "warn" and "'Freq'" in doubt.finding
+    project.set({"inputs.hatching.columns.nests": "Freq"})
+    assert "unused_counts" not in {check.name for check in project.run("groom").checks}
+
+
 def test_nests_become_trials(tmp_path):
     hatching = "fishing_year,hatched,nests\n2000,0,5\n2000,1,10\n2000,2,25\n2002,2,1\n"
     project = project_of(tmp_path, hatching=hatching)
