@@ -184,12 +184,10 @@ def test_a_map_that_is_too_large_is_found_before_the_fit(case):
     with pytest.raises(sefra_cli.InputError, match="map"):
         sefra_cli.check("config.yaml", overrides=stray)
     before = run().report
-    with open(before, encoding="utf-8") as page:
-        text = page.read()
+    assert "out of date" not in before.read_text(encoding="utf-8").lower()
     with pytest.raises(sefra_cli.InputError):
         run(settings=stray)
-    with open(before, encoding="utf-8") as page:
-        assert "out of date" in page.read().lower() and "out of date" not in text.lower()
+    assert "out of date" in before.read_text(encoding="utf-8").lower()
 
 
 def test_a_users_config_is_not_overwritten(case, tmp_path):
@@ -197,7 +195,7 @@ def test_a_users_config_is_not_overwritten(case, tmp_path):
     shutil.move("config.yaml", "study.yaml")
     run("groom", config="study.yaml", run_dir=".")
     (mine := tmp_path / "run_config_overwritten" / "config.yaml").write_text("# mine\n")
-    with pytest.raises(sefra_cli.InputError, match="config.yaml"):
+    with pytest.raises(sefra_cli.InputError, match=r"config\.yaml"):
         sefra_cli.run("study.yaml", "groom", run_dir=".", force=True)
     assert mine.read_text() == "# mine\n"
 
@@ -231,7 +229,6 @@ def test_placeholders_are_not_vessels(case):
 
 def test_a_withheld_cell_is_not_found_by_subtraction(case):
     case("withheld_by_subtraction")
-    with open(run().report, encoding="utf-8") as page:
-        assert "Secret Star" not in page.read()
+    assert "Secret Star" not in run().report.read_text(encoding="utf-8")
     total = pd.read_csv("R/report/tables/overlap.csv")["effort"].sum()
     assert total - 3 * pd.read_parquet("R/report/maps/effort.parquet")["effort"].sum() > 17.5
