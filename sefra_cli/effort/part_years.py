@@ -38,7 +38,9 @@ def check_months(context: Context[Any], by_month: pd.DataFrame, first_month: int
 
 def _lacking(table: pd.DataFrame, year: str, others: list[str]) -> list[str]:
     found, then = [], table[table["year"] == year]
-    for group, own in table[table["year"].isin(others)].groupby("group"):
+    fished_all_year = then["group"][then.groupby("group")["place"].transform("nunique") == 12]
+    compared = table["year"].isin(others) & ~table["group"].isin(fished_all_year)
+    for group, own in table[compared].groupby("group"):
         sums = own.groupby("year")[["effort", "rows"]].sum()
         places = then["place"][then["group"] == group]
         # One fleet's logbooks can be late, while the others' are in.

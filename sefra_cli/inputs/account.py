@@ -54,7 +54,9 @@ class Account:
             elif name in {"year", "latitude", "longitude"} and values.dtype.kind == "f":
                 west, east = self._widen(name, values.to_numpy())
                 if name == "longitude":  # again from 0 to 360, for a table that crosses 180°
-                    ends = values.to_numpy() if west < 0 <= east else np.array([west, east])
+                    ends = np.array([west, east])
+                    if west < 0 <= east:
+                        ends = _nearest_to_greenwich(values.to_numpy())
                     self._widen("east", np.where(ends < 0, ends + 360, ends))
 
     def _widen(self, name: str, values: np.ndarray) -> tuple[float, float]:
@@ -121,3 +123,10 @@ def box_in_words(west: float, south: float, east: float, north: float, step: int
 
     latitudes = f"{degrees(south, 'NS')} to {degrees(north, 'NS')}"
     return f"{latitudes}, {degrees(west, 'EW')} to {degrees(east, 'EW')}"
+
+
+def _nearest_to_greenwich(longitudes: np.ndarray) -> np.ndarray:
+    """The one on each side of 0°. They have the extreme reciprocals, which is quick to find."""
+    with np.errstate(divide="ignore", over="ignore"):
+        reciprocals = 1 / (longitudes + 0.0)  # the sum turns -0.0 into 0.0
+        return 1 / np.array([np.fmin.reduce(reciprocals), np.fmax.reduce(reciprocals)])

@@ -140,6 +140,11 @@ class ParquetFiles:
                 closing.callback(self._open.popitem()[1].close)
 
 
+def release_memory() -> None:
+    """Arrow keeps what a stage has freed, and the next stage's NumPy arrays cannot use it."""
+    pa.default_memory_pool().release_unused()
+
+
 def read_parquet(path: Path, **equals: str) -> pd.DataFrame:
     filters = [(name, "==", value) for name, value in equals.items()]
     with path.open("rb") as file:  # by handle, since Arrow takes some paths for URIs

@@ -404,7 +404,7 @@ def _run_stage(
 ) -> StageRecord:
     # These import pandas, which a run with nothing to do does not need.
     from sefra_cli.pipeline.context import Context
-    from sefra_cli.pipeline.parquet import ParquetFiles
+    from sefra_cli.pipeline.parquet import ParquetFiles, release_memory
 
     started = time.perf_counter()
     context: Context[Any] = Context(
@@ -434,6 +434,7 @@ def _run_stage(
         ) from None
     finally:
         context.files.close()
+        release_memory()
     if not (finished and rehearsal):
         problems.raise_if_any()
     return StageRecord(
