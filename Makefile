@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= configs/sea_lion.yaml
 BIN := .venv/bin
 LOWEST := .venv/lowest
-LOWEST_TESTS := tests/inputs tests/spatial/test_density_ingest.py tests/spatial/test_regions.py \
+LOWEST_TESTS := tests/inputs tests/maps/test_density_ingest.py tests/maps/test_regions.py \
   tests/compatibility/test_stored_runs.py::test_a_stored_config_reruns_in_its_directory_with_every_column \
   tests/pipeline/test_old_results.py::test_a_disk_with_no_locks_is_refused
 
@@ -54,15 +54,14 @@ lint: .venv/installed-dev
 
 bench: .venv/installed
 	missed=0; for each in sea_lion events seabirds capture_rate distribution catchability population; do \
-	  $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
+	  PYTHONPATH=. $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
 sample-data: .venv/installed
-	for each in sefra capture_rate distribution catchability population; do \
-	  $(BIN)/python -m sefra_cli.methods.$$each.simulations sample_data 1 || exit 1; done
+	$(BIN)/python -m tools.simulate sample_data 1
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

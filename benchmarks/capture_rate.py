@@ -24,7 +24,7 @@ def main() -> int:
         from capture_rate_jags import CHAINS, run_jags
 
         import sefra_cli
-        from sefra_cli.inference.diagnostics import convergence_table
+        from sefra_cli.fitting.diagnostics import convergence_table
 
         ours = sefra_cli.read_table(folder / "run", "fit/parameters").dropna(subset="ess_bulk")
         draws, jags_seconds = run_jags(config, folder / "run", folder, JAGS_BURN_IN, JAGS_DRAWS)

@@ -14,8 +14,8 @@ DIRECT = {"chains": 2, "warmup": 150, "draws": 150}
 _SIMULATE = """
 import sys
 from pathlib import Path
-from sefra_cli.methods.catchability.simulations.shelf import Shelf
-from sefra_cli.spatial.grid import Grid
+from tools.simulate.shelf import Shelf
+from sefra_cli.geo.grid import Grid
 Shelf(1, 255_000, 935, Grid("EPSG:4326", 177.6, -45, 0.2, 0.2, 24, 19)).write(Path(sys.argv[1]))
 """
 
@@ -26,8 +26,8 @@ def direct(config_path: Path, run_dir: Path) -> tuple[float, float]:
 
     from sefra_cli.api import load_config, read_table
     from sefra_cli.config.schema import Sampler
-    from sefra_cli.inference.diagnostics import convergence_table
-    from sefra_cli.inference.engine import Job, choose_engine, stan_program
+    from sefra_cli.fitting.diagnostics import convergence_table
+    from sefra_cli.fitting.engine import Job, choose_engine, stan_program
     from sefra_cli.methods.catchability.model import Model
 
     events, cells, pairs = (

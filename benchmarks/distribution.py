@@ -41,9 +41,9 @@ def main() -> int:
         from distribution_peers import run_bam, run_jags
 
         from sefra_cli.api import load_config, read_table
+        from sefra_cli.geo.grid import grid_of
         from sefra_cli.methods.distribution.fit_density import model_of
         from sefra_cli.pipeline.threads import serial_algebra
-        from sefra_cli.spatial.grid import grid_of
 
         config = load_config(path)[1]
         fixes, cells, animals, grid = (

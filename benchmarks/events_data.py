@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sefra_cli.spatial.geotiff import write_geotiff
-from sefra_cli.spatial.grid import Grid
+from sefra_cli.geo.grid import Grid
+from sefra_cli.maps.export import write_geotiff
 
 GRID = Grid("EPSG:2193", 1_200_000, 5_700_000, 1000, 1000, 1000, 1000)
 CONFIG = """\

@@ -12,13 +12,13 @@ from measuring import CONFIGS, SEFRA, measure
 from population_by_bird import by_bird
 
 from sefra_cli.api import load_config, read_table
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.errors import Problems
-from sefra_cli.inference.engine import stan_program
+from sefra_cli.core.errors import Problems
+from sefra_cli.fitting.engine import stan_program
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.methods.population.model import Model
 from sefra_cli.methods.population.sightings import one_a_year, with_states
-from sefra_cli.methods.population.simulations.hoiho import Colonies
-from sefra_cli.simulated import write_tables
+from tools.simulate.colonies import Colonies
+from tools.simulate.files import write_tables
 
 MIN_RATIO, MAX_GROWTH, GRADIENTS = 20, 2, 20
 CONFIG = CONFIGS / "hoiho_population.yaml"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.engine import stan_program
+from sefra_cli.fitting.engine import stan_program
 from sefra_cli.methods.population.model import Model
 from sefra_cli.methods.population.stan_data import stan_data
 

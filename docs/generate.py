@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from sefra_cli.config.columns import Column
 from sefra_cli.config.reference import keys_of
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.stages import STAGES, VALIDATE
+from sefra_cli.core.tables import Column, artefacts_in
 from sefra_cli.methods import METHODS, method_named
-from sefra_cli.phrases import listing
-from sefra_cli.pipeline import reading
-from sefra_cli.pipeline.method import Method, artefacts_in
-from sefra_cli.pipeline.names import STAGES, VALIDATE
-from sefra_cli.validation import artefacts as validation
+from sefra_cli.pipeline.method import Method
+from sefra_cli.pipeline.tables import INPUTS_READ, READING_STEPS
+from sefra_cli.validation import tables as validation
 
 DOCS = Path(__file__).parent
 START = "<!-- The rest of this page comes from the schema. Change that, then run `make docs`. -->"
@@ -45,8 +45,11 @@ def inputs(method: Method) -> list[str]:
 
 
 def artefacts(method: Method) -> list[str]:
-    entries, tables = [], method.artefacts + artefacts_in(reading)
-    if method.stan_files:
+    entries, tables = (
+        [],
+        (*method.artefacts, READING_STEPS, INPUTS_READ),
+    )
+    if method.can_validate:
         tables += artefacts_in(validation)
     once = {(table.stage, table.file): table for table in tables}.values()
     for each in sorted(once, key=lambda each: [*STAGES, VALIDATE].index(each.stage)):

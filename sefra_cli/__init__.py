@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sefra_cli.errors import InputError
+from sefra_cli.core.errors import InputError
 from sefra_cli.version import __version__
 
 if TYPE_CHECKING:

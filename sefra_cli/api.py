@@ -10,16 +10,9 @@ from typing import TYPE_CHECKING, Any
 from sefra_cli.config.layers import Overrides, as_texts, changes_of, merge, read_layers
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.validation import locate, validated
-from sefra_cli.errors import InputError, Problems, refusal
-from sefra_cli.example_projects import examples, init
-from sefra_cli.methods import method_named
-from sefra_cli.phrases import suggestion
-from sefra_cli.pipeline import runner
-from sefra_cli.pipeline.executor import Executor
-from sefra_cli.pipeline.method import Method
-from sefra_cli.pipeline.names import VALIDATE
-from sefra_cli.pipeline.progress import Collecting, Listener
-from sefra_cli.pipeline.results import (
+from sefra_cli.core.errors import InputError, Problems, refusal
+from sefra_cli.core.phrases import suggestion
+from sefra_cli.core.results import (
     Checked,
     CheckedInputs,
     Comparison,
@@ -27,6 +20,13 @@ from sefra_cli.pipeline.results import (
     RunResult,
     RunStatus,
 )
+from sefra_cli.core.stages import VALIDATE
+from sefra_cli.example_projects import examples, init
+from sefra_cli.methods import method_named
+from sefra_cli.pipeline import runner
+from sefra_cli.pipeline.executor import Executor
+from sefra_cli.pipeline.method import Method
+from sefra_cli.pipeline.progress import Collecting, Listener
 from sefra_cli.pipeline.stored import StoredRun
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ def validate(
 ) -> RunResult:
     """Simulate from the fit, refit, and report bias and coverage. Options are as for `run`."""
     method, settings = load_config(config, overrides)
-    if not method.stan_files:
+    if not method.can_validate:
         cause = f"the {settings.method} method is not fitted in Stan, and has no such check."
         raise refusal(config, cause, "See the cross-validation in its report.")
     if (truth := settings.validation.truth) not in {None, *settings.sensitivities}:
@@ -200,7 +200,7 @@ def read_table(run_dir: PathLike, name: str) -> "pd.DataFrame":
 
 def compare(run_dirs: Sequence[PathLike]) -> Comparison:
     """Finished runs side by side, with LOO for those that were fitted to the same data."""
-    from sefra_cli.pipeline.comparison import compare_runs
+    from sefra_cli.reporting.comparison import compare_runs
 
     folders = list(dict.fromkeys(map(Path, run_dirs)))
     if len(folders) < 2:
@@ -215,6 +215,6 @@ def compare(run_dirs: Sequence[PathLike]) -> Comparison:
 
 def load_fit(run_dir: PathLike) -> Any:
     """A run's fit as ArviZ data: `InferenceData` under ArviZ 0.23, a `DataTree` under 1.x."""
-    from sefra_cli.inference.arviz_bridge import to_arviz
+    from sefra_cli.fitting.arviz_bridge import to_arviz
 
     return to_arviz(read_table(run_dir, "fit/draws"), read_table(run_dir, "fit/parameters"))

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import yaml
 
-from sefra_cli.errors import Problems, file_errors, refusal
-from sefra_cli.phrases import suggestion
-from sefra_cli.shipped import CONFIGS, SAMPLE_DATA
+from sefra_cli.core.errors import Problems, file_errors, refusal
+from sefra_cli.core.phrases import suggestion
+from sefra_cli.core.shipped import CONFIGS, SAMPLE_DATA
 
 _MAKEFILE = """\
 SEFRA ?= sefra

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import sefra_cli
-from sefra_cli.inference.arviz_bridge import _arviz, _is_legacy
+from sefra_cli.fitting.arviz_bridge import _arviz, _is_legacy
 
 # Standard errors allowed. A correct result is outside once in 150,000 comparisons.
 Z = 4.5

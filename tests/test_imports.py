@@ -1,49 +1,91 @@
-"""Imports point one way: cli, then methods, then the shared packages."""
+"""Imports point one way, from the command line down to `core`, and make no circle."""
 
 import ast
-from importlib.util import resolve_name
+from graphlib import TopologicalSorter
+from importlib import import_module
 
 import pytest
 
-from sefra_cli.methods import METHODS
-from sefra_cli.shipped import PACKAGE
+from sefra_cli.core.shipped import PACKAGE
+from sefra_cli.methods import METHODS, method_named
+
+# A package imports only from those before it.
+LAYERS = [
+    *("version", "core", "config", "geo", "inputs", "pipeline", "stats", "fitting", "maps"),
+    *("grooming", "reporting", "validation", "methods", "drafting", "example_projects"),
+    *("api", "cli"),
+]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
 def imports_of(path):
-    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+    """Those inside functions, and those for types alone, count too."""
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+            assert not node.level, f"{path} has a relative import"
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                yield submodule if submodule in MODULES else node.module
 
 
-IMPORTS = {
-    path.relative_to(PACKAGE).as_posix(): set(imports_of(path)) for path in PACKAGE.rglob("*.py")
+IMPORTS = {module: set(imports_of(path)) for module, path in MODULES.items()}
+INNER = {
+    module: imported & MODULES.keys() - {"sefra_cli"}
+    for module, imported in IMPORTS.items()
+    if module not in {"sefra_cli", "sefra_cli.__main__"}
 }
 
 
+def layer_of(module):
+    return LAYERS.index(module.split(".")[1])
+
+
+def test_a_package_imports_only_from_those_below_it():
+    upward = [
+        (module, other)
+        for module, imported in INNER.items()
+        for other in imported
+        if layer_of(other) > layer_of(module)
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert set(TopologicalSorter(INNER).static_order()) >= INNER.keys()
+
+
 @pytest.mark.parametrize(
-    ("modules", "allowed"),
+    ("libraries", "allowed"),
     [
-        (["click", "rich"], ["cli/"]),
-        (["sefra_cli.cli"], ["cli/", "__main__.py"]),
-        (["sefra_cli.api"], ["cli/", "__init__.py"]),
-        (["sefra_cli.methods"], ["cli/", "methods/", "api.py"]),
-        (["arviz", "arviz_base", "arviz_stats", "arviz_plots"], ["inference/arviz_bridge.py"]),
-        (["stanli"], ["inference/embedded.py"]),
-        (["cmdstanpy"], ["inference/cmdstan"]),
-        *(([f"sefra_cli.methods.{name}"], [f"methods/{name}/"]) for name in METHODS),
+        (["click", "rich"], "cli"),
+        (["arviz", "arviz_base", "arviz_stats", "arviz_plots"], "fitting.arviz_bridge"),
+        (["stanli"], "fitting.embedded"),
+        (["cmdstanpy"], "fitting.cmdstan"),
+        *(([f"sefra_cli.methods.{name}"], f"methods.{name}") for name in METHODS),
     ],
-    ids=lambda names: names[0],
+    ids=str,
 )
-def test_who_may_import(modules, allowed):
-    prefixes = tuple(f"{module}." for module in modules)
+def test_who_may_import(libraries, allowed):
+    prefixes = tuple(f"{library}." for library in libraries)
     importers = [
-        file
-        for file, names in IMPORTS.items()
-        if any(f"{name}.".startswith(prefixes) for name in names)
+        module
+        for module, imported in IMPORTS.items()
+        if any(f"{name}.".startswith(prefixes) for name in imported)
     ]
     assert importers
-    assert [file for file in importers if not file.startswith(tuple(allowed))] == []
+    assert [module for module in importers if not module.startswith(f"sefra_cli.{allowed}")] == []
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_method_declares_the_hooks_that_its_modules_have(name):
+    method = method_named(name)
+    for stage in method.stages:
+        module = import_module(f"{method.package}.{stage.name}")
+        assert callable(module.run)
+        assert stage.has_preflight == hasattr(module, "preflight"), stage.name
+    assert method.can_validate == (f"{method.package}.validate" in MODULES)

@@ -10,7 +10,7 @@ import click
 
 import sefra_cli
 from sefra_cli.cli.session import EXIT_FAILED_CHECKS, session
-from sefra_cli.pipeline.names import STAGES, VALIDATE
+from sefra_cli.core.stages import STAGES, VALIDATE
 
 _CONFIG = click.argument("config", type=click.Path())
 _RUN_DIR = click.option(

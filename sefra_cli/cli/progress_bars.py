@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
+from sefra_cli.core.results import StageOutcome, StageState
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.results import StageOutcome, StageState
 
 if TYPE_CHECKING:
     from rich.progress import Progress

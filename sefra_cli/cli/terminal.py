@@ -17,11 +17,9 @@ from rich.table import Table
 from rich.text import Text
 
 from sefra_cli.cli.progress_bars import ProgressDisplay
-from sefra_cli.errors import Problem
-from sefra_cli.example_projects import earlier_runs
-from sefra_cli.phrases import count, listing
-from sefra_cli.pipeline.names import STALE_LINK, UNCHECKED_LINK, VALIDATE
-from sefra_cli.pipeline.results import (
+from sefra_cli.core.errors import Problem
+from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.results import (
     Answer,
     Check,
     Checked,
@@ -34,6 +32,8 @@ from sefra_cli.pipeline.results import (
     verdict_in_words,
     verdict_of,
 )
+from sefra_cli.core.stages import STALE_LINK, UNCHECKED_LINK, VALIDATE
+from sefra_cli.example_projects import earlier_runs
 
 if TYPE_CHECKING:
     from sefra_cli.drafting import Draft

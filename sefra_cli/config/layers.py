@@ -7,7 +7,7 @@ from typing import Any
 
 from sefra_cli.config.schema import existing_file
 from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.core.errors import Problems, refusal
 
 # These change no estimate.
 _COSMETIC = {

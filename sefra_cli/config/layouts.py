@@ -6,9 +6,9 @@ from typing import Any
 from sefra_cli.config.layers import merge
 from sefra_cli.config.schema import existing_file
 from sefra_cli.config.yaml_file import Text, read_yaml
-from sefra_cli.errors import Problems
-from sefra_cli.phrases import suggestion
-from sefra_cli.shipped import LAYOUTS
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.phrases import suggestion
+from sefra_cli.core.shipped import LAYOUTS
 
 # The methods read these themselves.
 _BUILT_IN = ("summed", "events", "movebank", "wildlife_computers")

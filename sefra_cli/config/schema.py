@@ -3,13 +3,17 @@
 import os
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     Discriminator,
     Field,
     PlainSerializer,
@@ -17,11 +21,63 @@ from pydantic import (
     Tag,
     WithJsonSchema,
     field_validator,
+    model_validator,
 )
 
 from sefra_cli.config.files import files_of, parquet_in
-from sefra_cli.config.rules import Where
-from sefra_cli.config.section import Section as Section
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.tables import QUADRANT, Column
+
+
+class Section(BaseModel):
+    # To write one of these keys at its default is to confirm it, which settles a warning.
+    confirmed_by_writing: ClassVar[tuple[str, ...]] = ()
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        validate_default=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+class Between(Section):
+    min: str | None = None
+    """The lowest value that matches: a number or a fishing year."""
+    max: str | None = None
+    """The highest value that matches."""
+    below: str | None = None
+    """Values under this match, and it does not. Use it so that two ranges do not touch."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> "Between":
+        if self.min is None and self.max is None and self.below is None:
+            raise ValueError("a range needs a limit. Give `min`, `max` or `below`.")
+        return self
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, dict | Between):
+        return "<Between>"
+    return "<one of>" if isinstance(value, list) else "<equals>"
+
+
+Condition = Annotated[
+    Annotated[str, Tag("<equals>")]
+    | Annotated[list[str], Field(min_length=1), Tag("<one of>")]
+    | Annotated[Between, Tag("<Between>")],
+    Discriminator(_form),
+]
+Where = dict[str, Condition]
+
+
+def condition_in_words(condition: Condition) -> str:
+    if isinstance(condition, Between):
+        limits = {"at least": condition.min, "at most": condition.max, "under": condition.below}
+        return listing(f"{words} {limit}" for words, limit in limits.items() if limit is not None)
+    return condition if isinstance(condition, str) else listing(condition, last="or")
+
 
 KeyPath = tuple[str, ...]
 Conflict = tuple[KeyPath, str, str]  # the key, the cause and the remedy
@@ -260,3 +316,25 @@ class RunConfig(Section):
     def conflicts(self) -> list[Conflict]:
         """Keys that are each valid, but do not fit together."""
         return []
+
+
+def unknown_columns(
+    source: TableOptions, declared: Iterable[Column], keys: KeyPath
+) -> Iterator[Conflict]:
+    names = [column.name for column in declared]
+    if "latitude" in names:
+        names.append(QUADRANT.name)
+    for name in source.columns:
+        if name not in names:
+            yield (
+                (*keys, "columns", name),
+                f"sefra has no column '{name}' in this table.",
+                f"Write `sefra's name: the file's header`. {suggestion(name, names)}",
+            )
+
+
+@dataclass(frozen=True)
+class IdleKey:
+    key: str  # dotted
+    cause: str  # follows "has no effect, because"
+    cure: str = ""  # follows "Remove it, or"

@@ -1,17 +1,28 @@
 """Validate config data against a schema, and say where each fault was written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from sefra_cli.config.blanks import blanks_in
 from sefra_cli.config.layouts import with_layouts
 from sefra_cli.config.schema import RunConfig, Section
-from sefra_cli.errors import InputError, Problems
-from sefra_cli.phrases import count, suggestion
+from sefra_cli.core.errors import InputError, Problems
+from sefra_cli.core.phrases import count, suggestion
+
+BLANK = "<FILL IN"
+
+
+def blanks_in(data: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The keys of each blank, and the remedy that it states."""
+    if isinstance(data, dict):
+        for key, value in data.items():
+            yield from blanks_in(value, (*keys, key))
+    elif isinstance(data, str) and data.startswith(BLANK):
+        yield keys, f"Replace it{data.removeprefix(BLANK).removesuffix('>')}."
+
 
 ConfigT = TypeVar("ConfigT", bound=RunConfig)
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import yaml
 
-from sefra_cli.errors import Problems, file_errors, refusal
-from sefra_cli.inputs.encodings import decode
+from sefra_cli.core.encodings import decode
+from sefra_cli.core.errors import Problems, file_errors, refusal
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 30

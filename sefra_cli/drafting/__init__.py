@@ -6,12 +6,12 @@ A guess says why it was made. What the files cannot show is a blank, which stops
 from dataclasses import dataclass
 from pathlib import Path
 
-from sefra_cli.drafting import biology, choices
+from sefra_cli.core.errors import file_errors, refusal
+from sefra_cli.drafting import biology
 from sefra_cli.drafting.document import Block, Entry, comment_lines, entries, yaml_lines
 from sefra_cli.drafting.files import relative_path, survey
 from sefra_cli.drafting.inputs import Drafts, draft_inputs
 from sefra_cli.drafting.roles import assign_roles
-from sefra_cli.errors import file_errors, refusal
 
 _METHODS = ("sefra", "capture_rate")
 _OPENING = (
@@ -67,14 +67,14 @@ def write_draft(paths: list[Path], config: Path, method: str) -> Draft:
         "species": biology.species_block(drafts, roles, maps, folder, method),
     }
     areas = [relative_path(path, folder) for path in polygons]
-    if groom := choices.groom_block(drafts, areas, bool(maps), method):
+    if groom := biology.groom_block(drafts, areas, bool(maps), method):
         block["groom"] = Entry(groom)
     if method == "sefra":
-        block |= choices.groups_block(drafts)
-        block["priors"] = Entry(biology.priors_block(choices.counting_table(drafts)))
-        block["risk"] = Entry(choices.risk_block(drafts["effort"]))
+        block |= biology.groups_block(drafts)
+        block["priors"] = Entry(biology.priors_block(biology.counting_table(drafts)))
+        block["risk"] = Entry(biology.risk_block(drafts["effort"]))
     else:
-        block["model"] = Entry(choices.terms_block(drafts))
+        block["model"] = Entry(biology.terms_block(drafts))
     _write(config, block, files.unused)
     return Draft(
         config,

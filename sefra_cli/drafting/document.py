@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from sefra_cli.config.blanks import BLANK
+from sefra_cli.config.validation import BLANK
 
 _WIDTH = 100
 Value = str | list[str] | dict[str, "Entry"]

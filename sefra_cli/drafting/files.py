@@ -2,19 +2,181 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
 
-from sefra_cli.config.files import companions, files_of, parquet_in
-from sefra_cli.drafting.samples import MOST_ROWS, Table, sample_tables
-from sefra_cli.drafting.vocabulary import says
-from sefra_cli.errors import Problems, file_errors, refusal
-from sefra_cli.inputs.arrow_tables import ARROW_FORMATS
+from sefra_cli.config.files import companions, files_of, parquet_in, partitions_of
+from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
+from sefra_cli.drafting.vocabulary import START, as_numbers, is_known, meaning_of, says
+from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS
+from sefra_cli.inputs.arrow_tables import ARROW_FORMATS, open_arrow, to_series
+from sefra_cli.inputs.delimited import open_delimited
 from sefra_cli.inputs.formats import POLYGON_FORMATS, Format, kind_of
+from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.numbers import MISSING
 from sefra_cli.inputs.rasters.ascii_grid import is_ascii_grid
+from sefra_cli.inputs.text import as_identifiers, as_text
+
+MOST_ROWS = 200_000
+_MOST_CELLS = 4_000_000
+_ROWS_AT_ONCE = 10_000
+_CELLS_TESTED = 300
+_TITLE_ROWS = 30
+_USUAL_HEADERS = [
+    *(column.name for column in (*EVENT_COLUMNS, *CAPTURE_COLUMNS)),
+    *("lat", "lon", "hooks", "trip", "haul", "set"),
+]
+
+
+@dataclass(eq=False)
+class Table:
+    path: Path  # may be a pattern that matches several files
+    sheet: str | None
+    rows: pd.DataFrame  # text, with "" for a missing value
+    is_whole: bool
+    used: set[str] = field(default_factory=set)
+
+    @property
+    def name(self) -> str:
+        return f"{self.path}, sheet {self.sheet}" if self.sheet else str(self.path)
+
+    @property
+    def title(self) -> str:
+        return self.sheet or self.path.name.partition(".")[0]
+
+    @property
+    def headers(self) -> list[str]:
+        return list(self.rows.columns)
+
+    def filled(self, header: str) -> pd.Series:
+        return self.rows[header][self.rows[header] != ""]
+
+    def numbers(self, header: str) -> pd.Series:
+        return as_numbers(self.rows[header])
+
+    def headed(self, name: str) -> str | None:
+        """The header that a run would take for this name."""
+        return next((text for text in self.headers if header_key(text) == header_key(name)), None)
+
+    @cached_property
+    def meanings(self) -> dict[str, str | None]:
+        meanings = {}
+        for header in self.headers:
+            cells = self.filled(header)
+            meanings[header] = meaning_of(header, cells[:: len(cells) // _CELLS_TESTED + 1])
+        return meanings
+
+    def candidates(self, *meanings: str) -> list[str]:
+        """The likeliest first: sefra's own name, and then the start of an event before its end."""
+        return sorted(
+            (header for header, meaning in self.meanings.items() if meaning in meanings),
+            key=lambda header: (
+                header_key(header) not in meanings,
+                says(header, r"end|haul|hauling|fin|land\w+|return|entered|updated"),
+                not says(header, START),
+            ),
+        )
+
+    def find(self, *meanings: str) -> str | None:
+        return next(iter(self.candidates(*meanings)), None)
+
+    def use(self, header: str) -> str:
+        self.used.add(header)
+        return header
+
+
+def sample_tables(path: Path) -> list[Table]:
+    """A table for each sheet or data frame. `path` may match the files of a Parquet folder."""
+    files = files_of(path)
+    kind = kind_of(files[0])
+    if kind == Format.WORKBOOK:
+        return list(_sheets(path))
+    if kind not in ARROW_FORMATS:
+        return [_delimited(path)]
+    names: list[str | None] = [None]
+    if kind in {Format.R_OBJECT, Format.R_WORKSPACE}:
+        from sefra_cli.inputs.r_data import read_data_frames
+
+        frames = read_data_frames(path)
+        names = list(frames) if len(frames) > 1 else names
+    return [_table(path, name, _typed_chunks(path, kind, name)) for name in names]
+
+
+def _known(headers: Sequence[str]) -> int:
+    return sum(map(is_known, headers))
+
+
+def _delimited(path: Path) -> Table:
+    """The header is the line with the most usual names, or else the widest line."""
+    scores = []
+    for wanted in (_USUAL_HEADERS, []):
+        with open_delimited(path, None, wanted, Problems()) as text:
+            scores.append(_known(text.headers))
+    wanted = _USUAL_HEADERS if scores[0] >= scores[1] else []
+    with open_delimited(path, None, wanted, Problems()) as text:
+        return _table(path, None, _text_chunks(text.headers, (cells for _, cells in text.rows)))
+
+
+def _sheets(path: Path) -> Iterator[Table]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    from sefra_cli.inputs.workbooks import open_sheet
+
+    try:
+        with path.open("rb") as file:
+            sheets = CalamineWorkbook.from_filelike(file).sheet_names
+    except CalamineError:
+        open_sheet(path, None, [], "")  # it says what is wrong
+        raise
+    for name in sheets:
+        try:
+            sheet = open_sheet(path, name, [], "")
+        except InputError:  # the sheet is empty, or is a chart
+            continue
+        rows = (cells for _, cells in sheet.rows)
+        head = [sheet.headers, *islice(rows, _TITLE_ROWS)]
+        start = head.index(max(head, key=_known))
+        yield _table(path, name, _text_chunks(head[start], chain(head[start + 1 :], rows)))
+
+
+def _text_chunks(headers: list[str], rows: Iterator[list[str]]) -> Iterator[pd.DataFrame]:
+    yield pd.DataFrame(columns=headers, dtype="str")
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        yield pd.DataFrame(chunk, columns=headers, dtype="str")
+
+
+def _typed_chunks(path: Path, kind: Format, name: str | None) -> Iterator[pd.DataFrame]:
+    for file in files_of(path):
+        with open_arrow(file, kind, name, "") as table:
+            for batch in table.batches(None, [], _ROWS_AT_ONCE):
+                columns = zip(batch.schema.names, batch.columns, strict=True)
+                cells = {header: as_text(to_series(array, "text")) for header, array in columns}
+                yield pd.DataFrame(partitions_of(file, path) | cells, dtype="str")
+
+
+def _table(path: Path, sheet: str | None, chunks: Iterable[pd.DataFrame]) -> Table:
+    kept, n_rows, is_whole = [], 0, True
+    for chunk in chunks:
+        if n_rows >= min(MOST_ROWS, _MOST_CELLS // max(chunk.shape[1], 1)):
+            is_whole = False
+            break
+        kept.append(chunk)
+        n_rows += len(chunk)
+    rows = pd.concat(kept, ignore_index=True) if kept else pd.DataFrame()
+    columns: dict[str, pd.Series] = {}
+    for header, cells in rows.items():
+        if header_key(str(header)):
+            codes, distinct = pd.factorize(cells.fillna(""))
+            text = as_identifiers(pd.Series(distinct))
+            text = text.mask(text.str.lower().isin(MISSING), "")
+            columns.setdefault(" ".join(str(header).split()), text.iloc[codes].set_axis(rows.index))
+    return Table(path, sheet, pd.DataFrame(columns), is_whole)
+
 
 _NOT_DATA = {".md", ".rst", ".yaml", ".yml", ".r", ".rmd", ".py", ".sql", ".log"}
 _NOT_ANIMALS = r"depth|bathy\w*|sst|temp\w*|chl\w*|threats?|cv|sd|se|error|effort|mask"

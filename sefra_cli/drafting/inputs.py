@@ -2,14 +2,59 @@
 
 from pathlib import Path
 
-from sefra_cli.drafting import amounts, captures, links, places
-from sefra_cli.drafting.cells import find_cells
+import pandas as pd
+
+from sefra_cli.core.errors import InputError
+from sefra_cli.core.phrases import listing, percent
+from sefra_cli.drafting import amounts, places
 from sefra_cli.drafting.document import Entry, blank, guess
-from sefra_cli.drafting.keys import identifiers
-from sefra_cli.drafting.roles import AMOUNTS, Roles
+from sefra_cli.drafting.files import Table
+from sefra_cli.drafting.keys import ENOUGH, Key, find_key, identifiers, paired_identifiers
+from sefra_cli.drafting.places import may_be_corners
+from sefra_cli.drafting.roles import AMOUNTS, Roles, Source
 from sefra_cli.drafting.table_draft import TableDraft
 from sefra_cli.drafting.vocabulary import EVENT, says
-from sefra_cli.phrases import listing
+from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.text import as_identifiers
+
+_PLACE = r"area|zone|stratum|region|division|subarea"
+
+
+def find_cells(effort: TableDraft, places: list[Table], polygons: list[Path]) -> TableDraft | None:
+    """For effort that has no positions of its own."""
+    table = effort.table
+    headers = table.candidates("cell_id")
+    headers += [name for name in table.headers if says(name, _PLACE) and not table.meanings[name]]
+    for cells in [*places, *filter(None, map(_attributes, polygons))]:
+        for header in headers:
+            cited = table.filled(header).str.casefold()
+            shares = {
+                name: float(cited.isin(cells.rows[name].str.casefold()).mean())
+                for name in cells.headers
+                if cells.meanings[name] in {None, "cell_id"}
+            }
+            found = [name for name, share in shares.items() if share >= ENOUGH]
+            # Any column that numbers the rows would match too.
+            found = [name for name in found if header_key(name) == header_key(header)] or found
+            if len(found) == 1:
+                reason = f"it has the {header} of {percent(shares[found[0]], 0)} of the effort rows"
+                draft = TableDraft(Source(cells, "it places the cells that the effort names"))
+                draft.columns["cell_id"] = guess(cells.use(found[0]), reason)
+                effort.columns["cell_id"] = guess(table.use(header), "it names the cells")
+                return draft
+    return None
+
+
+def _attributes(path: Path) -> Table | None:
+    from sefra_cli.inputs.polygons import read_features
+
+    try:
+        _, attributes = read_features(path, None, None, "inputs.effort.cells")
+    except InputError:  # it needs a layer or a coordinate system, which is for the user to give
+        return None
+    columns = {str(header): as_identifiers(cells) for header, cells in attributes.items()}
+    return Table(path, None, pd.DataFrame(columns), is_whole=True)
+
 
 Drafts = dict[str, TableDraft]  # by role
 _ORDER = ("effort", "observers", "captures", "effort_totals", "species_codes")
@@ -34,8 +79,8 @@ def draft_inputs(roles: Roles, polygons: list[Path]) -> Drafts:
     if "captures" in drafts:
         _draft_captures(drafts["captures"], drafts)
     else:
-        counts_them = observers and not effort.table.find(*captures.STATUSES)
-        captures.draft_counts(observers if observers and counts_them else effort, effort.table)
+        counts_them = observers and not effort.table.find(*amounts.STATUSES)
+        amounts.draft_counts(observers if observers and counts_them else effort, effort.table)
     effort.take("event_id")
     for counting in filter(None, (effort, observers)):
         _question_species_rows(counting)
@@ -91,13 +136,13 @@ def _link(draft: TableDraft, drafts: Drafts) -> None:
     places.draft_period(draft)
     places.draft_position(draft)
     draft.take("vessel")
-    if links.link_by_key(draft, effort, "event_id"):
+    if link_by_key(draft, effort, "event_id"):
         return
-    if observers and draft is not observers and links.link_by_key(draft, observers, "observer_id"):
+    if observers and draft is not observers and link_by_key(draft, observers, "observer_id"):
         return
-    if not links.links_by_nearness(draft, effort):
+    if not links_by_nearness(draft, effort):
         is_gridded = "position" in effort.keys or bool(effort.source.layout) or "cells" in drafts
-        links.link_by_strata(draft, effort, is_gridded)
+        link_by_strata(draft, effort, is_gridded)
 
 
 def _draft_observers(observers: TableDraft, drafts: Drafts, measure: str | None) -> None:
@@ -119,7 +164,7 @@ def _draft_observers(observers: TableDraft, drafts: Drafts, measure: str | None)
 def _draft_captures(draft: TableDraft, drafts: Drafts) -> None:
     if not draft.source.layout:
         _link(draft, drafts)
-    captures.draft_captures(draft)
+    amounts.draft_captures(draft)
 
 
 def _question_species_rows(draft: TableDraft) -> None:
@@ -143,3 +188,91 @@ def _draft_species_codes(codes: TableDraft) -> None:
         codes.columns["code"] = guess(header, "the parents are among its values")
     else:
         codes.columns["code"] = blank("the column of species codes")
+
+
+_MOST_LEVELS = 60  # a column with more values is not a stratum
+
+
+def link_by_key(draft: TableDraft, keyed: TableDraft, name: str) -> bool:
+    """`name` is sefra's for the key. Every table that cites it must use the same columns."""
+    earlier = keyed.columns[name].value if name in keyed.columns else None
+    headers = [earlier] if isinstance(earlier, str) else earlier and list(earlier)
+    key = find_key(keyed.table, draft.table, headers or None)
+    if key is None:
+        return False
+    keyed.columns[name] = guess(_written(key, keyed, 0), "no two different rows share it")
+    found = f"{percent(key.matched, 0)} of these rows are found by it in {keyed.table.title}"
+    if not keyed.table.is_whole:
+        found += ", among the rows that were looked at"
+    draft.columns[name] = guess(_written(key, draft, 1), found)
+    return True
+
+
+def _written(key: Key, draft: TableDraft, side: int) -> str | list[str]:
+    headers = [draft.table.use(pair[side]) for pair in key.pairs]
+    return headers[0] if len(headers) == 1 else headers
+
+
+def _share_found(draft: TableDraft, header: str, effort: TableDraft, in_effort: str) -> float:
+    cells = draft.table.filled(header).str.casefold()
+    known = effort.table.filled(in_effort).drop_duplicates().str.casefold()
+    return float(cells.isin(known).mean()) if len(cells) else 0
+
+
+def links_by_nearness(draft: TableDraft, effort: TableDraft) -> bool:
+    vessel, in_effort = draft.header("vessel"), effort.header("vessel")
+    if not (vessel and in_effort and draft.has("date") and effort.has("date", "day")):
+        return False
+    found = _share_found(draft, vessel, effort, in_effort)
+    if found < ENOUGH and effort.table.is_whole:
+        return False
+    reason = (
+        "no key matches the effort, so a row is linked by its vessel, time and place. The effort "
+        f"has the vessel of {percent(found, 0)} of these rows. `groom.link` says how near is enough"
+    )
+    draft.columns["vessel"] = guess(vessel, reason)
+    return True
+
+
+def link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> None:
+    table, strata = draft.table, []
+    if draft.has("fishing_year") and effort.has("fishing_year"):
+        strata.append("fishing_year")
+    elif draft.has("date", "year", "fishing_year", "month"):
+        strata.append("year")
+    if draft.has("date", "month") and effort.has("date", "month"):
+        strata.append("month")
+    if effort.has("fishery_group") and draft.take("fishery_group"):
+        strata.append("fishery_group")
+    if (effort.has("cell_id") and draft.take("cell_id")) or (is_gridded and draft.has("latitude")):
+        strata.append("cell")
+        if not draft.has("cell_id") and may_be_corners(table):
+            comment = "These positions lie on a grid. They may be the corners of cells."
+            draft.keys["position"] = blank("centre, or a corner such as south_west", comment)
+    unmatched = [header for _, header in paired_identifiers(effort.table, table)]
+    for header in draft.unused_columns():
+        in_effort = effort.table.headed(header)
+        if not in_effort or table.meanings[header] not in {None, "gear", "cell_id", "east_west"}:
+            continue
+        if says(header, EVENT):  # hauls of one number, in different trips, are no stratum
+            continue
+        is_level = effort.table.rows[in_effort].nunique() <= _MOST_LEVELS
+        is_level &= not (table.numbers(header) % 1 > 0).any()
+        if not (is_level or header in unmatched):
+            continue
+        if _share_found(draft, header, effort, in_effort) >= ENOUGH:
+            strata.append(table.use(header))
+            effort.table.use(in_effort)
+        else:
+            unmatched.append(header)
+    unmatched = [header for header in dict.fromkeys(unmatched) if header not in strata]
+    if strata and not unmatched:
+        reason = "no key matches the effort, and both tables have these columns"
+        draft.keys["link_by"] = guess(strata, reason)
+        return
+    comment = "No key names one row of the effort and matches these rows."
+    if unmatched:
+        comment += f" The effort has {listing(unmatched)} too, but the values give no sure link."
+    if strata:
+        comment += f" Both tables have {listing(strata)}."
+    draft.keys["link_by"] = blank("a list of the columns that tie a row to its effort", comment)

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from sefra_cli.drafting.samples import Table
+from sefra_cli.drafting.files import Table
 from sefra_cli.drafting.vocabulary import EVENT, IDENTIFIER, TRIP, says, words_of
 from sefra_cli.inputs.dates import DateReader
 from sefra_cli.inputs.headers import header_key

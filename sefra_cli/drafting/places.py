@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from sefra_cli.core.phrases import listing
 from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
-from sefra_cli.drafting.samples import Table
+from sefra_cli.drafting.files import Table
 from sefra_cli.drafting.table_draft import TableDraft, operand
 from sefra_cli.drafting.vocabulary import says
 from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates
 from sefra_cli.inputs.dates import DateReader
 from sefra_cli.inputs.derived import quadrant_signs
-from sefra_cli.phrases import listing
-from sefra_cli.spatial.regions import read_region
+from sefra_cli.maps.regions import read_region
 
 _AXES = {
     "longitude": ("east_west", "w|west|oeste|ouest", "west"),

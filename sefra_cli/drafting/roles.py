@@ -1,13 +1,56 @@
 """Which table is the effort, which the observers, which the captures, and so on."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from sefra_cli.drafting.files import Files
+from sefra_cli.config.layouts import named_layouts
+from sefra_cli.config.yaml_file import read_yaml
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.drafting.files import Files, Table
 from sefra_cli.drafting.keys import find_key
-from sefra_cli.drafting.layouts import Layout, layouts_of
-from sefra_cli.drafting.samples import Table
 from sefra_cli.drafting.vocabulary import ANIMALS, CAPTURED, IDENTIFIER, OBSERVED, says
-from sefra_cli.errors import refusal
+from sefra_cli.inputs.arithmetic import operands, parse_formula
+
+# A column that only one kind of table has. A layout with none of them is of known totals.
+_ROLES = {"observed_effort": "observers", "species": "captures"}
+
+
+@dataclass
+class Layout:
+    name: str
+    keys: dict[str, Any]
+
+    @property
+    def role(self) -> str:
+        if "layout" in self.keys:
+            return "effort"
+        roles = (role for column, role in _ROLES.items() if column in self.keys["columns"])
+        return next(roles, "effort_totals")
+
+    def headers_in(self, table: Table) -> list[str]:
+        """The headers that the layout reads, or none if the table lacks any of them."""
+        wanted = list(self.keys.get("where", {}))
+        for written in self.keys["columns"].values():
+            if isinstance(written, list):
+                wanted += written
+            elif table.headed(written):
+                wanted.append(written)
+            else:
+                wanted += operands(parse_formula(written) or written)
+        found = [header for name in wanted if (header := table.headed(name))]
+        fits = len(found) == len(wanted) and self.keys.get("sheet", table.sheet) == table.sheet
+        return found if fits else []
+
+
+def layouts_of(tables: list[Table]) -> list[tuple[Table, Layout]]:
+    layouts = [Layout(name, read_yaml(path, Problems())) for name, path in named_layouts().items()]
+    return [
+        (table, layout)
+        for table in tables
+        for layout in layouts
+        if "columns" in layout.keys and layout.headers_in(table)
+    ]
+
 
 PERIODS = ("date", "year", "fishing_year", "month")
 AMOUNTS = ("effort", "observed_effort")

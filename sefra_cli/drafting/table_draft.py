@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sefra_cli.core.phrases import listing
 from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
-from sefra_cli.drafting.files import relative_path
+from sefra_cli.drafting.files import Table, relative_path
 from sefra_cli.drafting.roles import Source
-from sefra_cli.drafting.samples import Table
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.phrases import listing
 
 
 @dataclass

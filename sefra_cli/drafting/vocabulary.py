@@ -9,12 +9,11 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.cells import parse_cell_size
-from sefra_cli.inputs.dates import DateReader, parse_clock, parse_month
-from sefra_cli.inputs.fishing_years import parse_fishing_year
-from sefra_cli.inputs.flags import parse_flag
+from sefra_cli.core.years import parse_fishing_year
+from sefra_cli.grooming.cells import parse_cell_size
+from sefra_cli.inputs.dates import DateReader, parse_clock, parse_month, parse_year_month
 from sefra_cli.inputs.numbers import NumberReader
-from sefra_cli.inputs.year_months import parse_year_month
+from sefra_cli.inputs.text import parse_flag
 
 OBSERVED = r"obs|obsv|observ\w+|sampled|watched|monitored|reviewed|seen"
 # A header that names several of these has the first as its unit: `hooks set` counts hooks.

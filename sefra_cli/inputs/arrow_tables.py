@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sefra_cli.config.columns import NUMERIC
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.tables import NUMERIC
 from sefra_cli.inputs.formats import Format
-from sefra_cli.phrases import listing
 
 ARROW_FORMATS = (Format.PARQUET, Format.FEATHER, Format.R_OBJECT, Format.R_WORKSPACE)
 

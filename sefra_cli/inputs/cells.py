@@ -5,18 +5,60 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import NUMERIC, Column
 from sefra_cli.config.schema import TableOptions
-from sefra_cli.errors import Problems
-from sefra_cli.inputs.bad_cells import BadCells
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.tables import NUMERIC, Column
+from sefra_cli.core.years import is_split, parse_fishing_year
 from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates, standard_longitudes, widened
-from sefra_cli.inputs.dates import EARLIEST, LATEST, DateReader, parse_clock, parse_month
-from sefra_cli.inputs.fishing_years import is_split, parse_fishing_year
-from sefra_cli.inputs.flags import UNKNOWN_STATUS, names_deaths, parse_flag, parse_status
+from sefra_cli.inputs.dates import (
+    EARLIEST,
+    LATEST,
+    DateReader,
+    contradicts,
+    parse_clock,
+    parse_month,
+)
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
-from sefra_cli.inputs.text import as_identifiers, as_labels, as_text
-from sefra_cli.inputs.time_zones import contradicts
+from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.text import (
+    UNKNOWN_STATUS,
+    as_identifiers,
+    as_labels,
+    as_text,
+    names_deaths,
+    parse_flag,
+    parse_status,
+)
+
+
+class BadCells:
+    def __init__(self, raw: pd.DataFrame, headers: Mapping[str, str], problems: Problems) -> None:
+        self.raw, self.headers, self.problems = raw, headers, problems
+        self.rows = pd.Series(False, raw.index)
+
+    def refuse(self, column: Column, rows: pd.Series, cause: str, remedy: str) -> None:
+        if not rows.any():
+            return
+        header = self.headers.get(column.name, column.name)
+        self.rows |= rows
+
+        def describe(row: pd.Series) -> str:
+            value = "" if pd.isna(row[column.name]) else str(row[column.name]).strip()
+            return f"{header} is {repr(value[:60]) if value else 'empty'}{cause}."
+
+        if str(self.raw[column.name][rows].iloc[0]).startswith("="):
+            remedy = (
+                "This formula has no stored result. Open the file in a spreadsheet, and save it."
+            )
+        blame(self.problems, self.raw[rows], describe, remedy)
+
+    def require(self, column: Column, missing: pd.Series) -> None:
+        if not column.may_be_empty:
+            self.refuse(
+                column, missing, ", and a value is needed", "Fill it in, or remove the row."
+            )
+
 
 MAX_COUNT = 1e9  # Stan's integers have 32 bits
 

@@ -1,6 +1,7 @@
 """Dates and times. The order of day and month is settled once for a file, never row by row."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -165,3 +166,87 @@ class DateReader:
         month = middle.fillna(middle_name).mask(swapped, first.fillna(first_name))
         day = first.mask(swapped, middle).mask(year_first, last)
         return last_year.mask(year_first, first), month, day, ambiguous
+
+
+_YEAR = r"(?P<year>(?:19|2[01])[0-9]{2})"
+_MONTH = r"(?P<month>[0-9]{1,2}|[a-z]{3,9})"
+_FORMS = (rf"{_YEAR}(?:[-/._ ]+|m){_MONTH}", rf"{_MONTH}[-/.,_ ]+{_YEAR}")
+# In a column of dates these would be a day. A spreadsheet stores Jan 2022 as the second.
+_FORMS_OF_MONTHS = (rf"{_YEAR}(?P<month>[0-9]{{2}})", rf"{_YEAR}-{_MONTH}-01(?:[ t]00:00:00)?")
+_FORMS_OF_DATES = (_YEAR,)
+
+
+def parse_year_month(text: str, kind: str) -> tuple[int, int] | None:
+    """`kind` is the column's: `month` or `date`. A date that is a year alone has the month 0."""
+    for form in (*_FORMS, *(_FORMS_OF_MONTHS if kind == "month" else _FORMS_OF_DATES)):
+        if match := re.fullmatch(form, text.strip().lower()):
+            month = parse_month(match["month"]) if "month" in match.re.groupindex else 0
+            return None if month is None else (int(match["year"]), month)
+    return None
+
+
+def split_year_months(text: pd.Series, kind: str) -> pd.DataFrame:
+    """The `year` and `month` of each cell, which are NaN where it has another form."""
+    codes, distinct = pd.factorize(text)
+    parsed = [parse_year_month(value, kind) or (None, None) for value in distinct]
+    table = pd.DataFrame(parsed, columns=["year", "month"], dtype="float64")
+    return table.iloc[codes].set_axis(text.index)
+
+
+def could_be_fishing_years(parsed: pd.DataFrame) -> bool:
+    """2009-10 and 2010-11 are more likely years that span two than October and November."""
+    distinct = parsed.dropna().drop_duplicates()
+    return len(distinct) > 1 and bool(((distinct["year"] + 1) % 100 == distinct["month"]).all())
+
+
+# Marks a column of R's times with no zone. R shows them in the computer's, which is not recorded.
+UNSTATED_ZONE = {b"zone": b"unstated"}
+_NAMED = {"z": 0, "utc": 0, "gmt": 0, "nzst": 720, "nzdt": 780}
+_STATED = r":\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?([a-z]{1,4})? ?(?:([+-])(\d\d):?(\d\d)?)?$"
+
+
+def to_utc(times: pd.Series, zone: str) -> pd.Series:
+    """The hour that comes twice is read as standard time."""
+    local = times.dt.tz_localize(zone, np.zeros(len(times), bool), pd.Timedelta(hours=1))
+    return local.dt.tz_convert(None)
+
+
+def stated_offsets(written: pd.Series) -> pd.Series:
+    """Minutes ahead of UTC: NaN where a cell states none, and infinity for an ambiguous name."""
+    if isinstance(written.dtype, pd.DatetimeTZDtype):
+        return (written.dt.tz_localize(None) - written.dt.tz_convert(None)).dt.total_seconds() / 60
+    is_text = pd.api.types.is_string_dtype(written)
+    if not (is_text and written.str.contains(r"(?i)[zct]$|:.*[+-]").any()):
+        return pd.Series(np.nan, written.index)
+    name, sign, hours, minutes = written.str.lower().str.extract(_STATED).T.to_numpy()
+    parts = pd.DataFrame({"hours": hours, "minutes": minutes}, written.index).astype(float)
+    stated = (60 * parts["hours"] + parts["minutes"].fillna(0)) * np.where(sign == "-", -1, 1)
+    name = pd.Series(name, written.index)
+    is_other = name.notna() & ~name.isin([*_NAMED, "am", "pm"])
+    return stated.fillna(name.map(_NAMED)).fillna(pd.Series(np.inf, written.index)[is_other])
+
+
+def stated_zones(written: pd.Series) -> set[str]:
+    """A column's own zone, or else each offset that its cells state, as `+12:00`."""
+    if isinstance(written.dtype, pd.DatetimeTZDtype) and (
+        name := getattr(written.dt.tz, "key", None)
+    ):
+        return {"+00:00" if name.upper().endswith("UTC") else name}
+    offsets = stated_offsets(written)
+    minutes = offsets[np.isfinite(offsets)].astype(int).unique()
+    return {f"{'-' if n < 0 else '+'}{abs(n) // 60:02d}:{abs(n) % 60:02d}" for n in minutes}
+
+
+def offsets_of(zones: Iterable[str]) -> set[float]:
+    """In minutes, in January and in July."""
+    seasons = pd.Series(pd.to_datetime(["2020-01-15", "2020-07-15"]))
+    ahead = [(seasons - to_utc(seasons, zone)).dt.total_seconds() / 60 for zone in zones]
+    return {minutes for offsets in ahead for minutes in offsets}
+
+
+def contradicts(written: pd.Series, zone: str) -> pd.Series:
+    """Which dates or times state an offset that the zone has in neither January nor July."""
+    stated, usual = stated_offsets(written), offsets_of([zone])
+    if any(usual):  # other names are ambiguous, but none of them is UTC
+        stated = stated.mask(np.isinf(stated))
+    return stated.notna() & ~stated.isin(usual)

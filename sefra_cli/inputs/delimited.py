@@ -13,12 +13,12 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
-from sefra_cli.errors import InputError, Problems, refusal
-from sefra_cli.inputs.encodings import detect_encoding
+from sefra_cli.core.encodings import detect_encoding
+from sefra_cli.core.errors import InputError, Problems, refusal
+from sefra_cli.core.phrases import count
 from sefra_cli.inputs.formats import BAD_ARCHIVE, DECOMPRESSORS, files_in_zip
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import ROWS_NAMED
-from sefra_cli.phrases import count
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_TO_SEARCH = 100

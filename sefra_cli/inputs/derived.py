@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import Column
+from sefra_cli.core.tables import Column
 from sefra_cli.inputs.matching import level_key
 from sefra_cli.inputs.numbers import MISSING
 from sefra_cli.inputs.text import as_identifiers, as_text

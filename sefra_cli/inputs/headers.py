@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from sefra_cli.config.columns import NUMERIC, SOURCE_COLUMNS, Column
 from sefra_cli.config.schema import TableOptions, fold
-from sefra_cli.errors import Problems
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.tables import NUMERIC, SOURCE_COLUMNS, Column
 from sefra_cli.inputs.arithmetic import Formula, operands, parse_formula
-from sefra_cli.phrases import listing, suggestion
 
 _MAY_BE_ARITHMETIC = (*NUMERIC, "latitude", "longitude")
 _MOST_UNNAMED = 30

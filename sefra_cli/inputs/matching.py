@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.rules import Between, Condition, Where
-from sefra_cli.config.schema import TableOptions, TableSource, fold
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.config.schema import Between, Condition, TableOptions, TableSource, Where, fold
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.years import end_year, parse_fishing_year
 from sefra_cli.inputs.dates import parse_month
-from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
-from sefra_cli.inputs.flags import parse_flag, parse_status
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.numbers import NumberReader
 from sefra_cli.inputs.rows import blame
-from sefra_cli.phrases import listing, suggestion
+from sefra_cli.inputs.text import parse_flag, parse_status
 
 
 def column_named(written: str, rows: pd.DataFrame, source: TableSource, key: str) -> str:

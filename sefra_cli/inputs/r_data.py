@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import rdata
 
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.time_zones import UNSTATED_ZONE
+from sefra_cli.core.errors import refusal
+from sefra_cli.inputs.dates import UNSTATED_ZONE
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from sefra_cli.errors import Problems
-from sefra_cli.phrases import count, listing
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.phrases import count, listing
 
 ROWS_NAMED = 10
 _WITHOUT_LINES = (".parquet", ".pq", ".feather", ".arrow", ".rds", ".rda", ".rdata")

@@ -7,22 +7,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import NUMERIC, QUADRANT, SOURCE_COLUMNS, Column, Kind
-from sefra_cli.config.rules import Between, Condition, condition_in_words
-from sefra_cli.config.schema import TableOptions
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.config.schema import Between, Condition, TableOptions, condition_in_words
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.tables import NUMERIC, QUADRANT, SOURCE_COLUMNS, Column, Kind
 from sefra_cli.inputs import derived
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.arithmetic import evaluate, operands
 from sefra_cli.inputs.cells import CellReader
 from sefra_cli.inputs.coordinates import parse_coordinates
+from sefra_cli.inputs.dates import could_be_fishing_years, split_year_months
 from sefra_cli.inputs.headers import Plan, header_key, header_of, part_name
 from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.numbers import MISSING
-from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.rows import Cause, blame
 from sefra_cli.inputs.text import as_text
-from sefra_cli.inputs.year_months import could_be_fishing_years, split_year_months
-from sefra_cli.phrases import count, listing
 
 _SOURCE = [column.name for column in SOURCE_COLUMNS]
 _POSITION = ("latitude", "longitude")

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import TableOptions
-from sefra_cli.inputs.flags import names_deaths
+from sefra_cli.core.phrases import amount, listing
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING
-from sefra_cli.phrases import amount, listing
+from sefra_cli.inputs.text import names_deaths
 
 
 def _words(*words: str) -> re.Pattern[str]:

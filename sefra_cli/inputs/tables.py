@@ -1,5 +1,6 @@
 """Read a user's table, from one file or many, into declared columns."""
 
+import filecmp
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -10,10 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sefra_cli.config.columns import Column
 from sefra_cli.config.files import files_of, name_within, partitions_of
 from sefra_cli.config.schema import TableOptions, TableSource
-from sefra_cli.errors import InputError, Problems, file_errors, refusal
+from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.tables import Column
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.arrow_tables import (
     ARROW_FORMATS,
     ArrowTable,
@@ -21,16 +24,42 @@ from sefra_cli.inputs.arrow_tables import (
     open_arrow,
     to_series,
 )
-from sefra_cli.inputs.copies import refuse_copies
+from sefra_cli.inputs.dates import UNSTATED_ZONE, stated_zones
 from sefra_cli.inputs.delimited import open_delimited
 from sefra_cli.inputs.formats import Format, kind_of
 from sefra_cli.inputs.headers import Plan, header_key, plan_columns, wanted_headers
-from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.shaping import Request, Shaper
 from sefra_cli.inputs.text import as_text
-from sefra_cli.inputs.time_zones import UNSTATED_ZONE, stated_zones
 from sefra_cli.inputs.watch import SAMPLE_ROWS, Watch
-from sefra_cli.phrases import listing
+
+
+def _is_packed(path: Path) -> bool:
+    return path.suffix.lower() in {".gz", ".bz2", ".xz", ".zip"}
+
+
+def _table_name(path: Path) -> Path:
+    """The same for t.csv, t.csv.gz and t.zip."""
+    path = path.with_suffix("") if _is_packed(path) else path
+    return path.with_suffix("") if path.suffix.lower() in {".csv", ".tsv", ".txt"} else path
+
+
+def refuse_copies(files: list[Path], pattern: Path) -> None:
+    by_table: dict[Path, Path] = {}
+    by_size: dict[tuple[int, str], list[Path]] = {}
+    for path in files:
+        if (other := by_table.setdefault(_table_name(path), path)) != path and _is_packed(
+            path
+        ) | _is_packed(other):
+            cause = f"this is {other.name} again, compressed or unpacked."
+            raise refusal(path, cause, "Move one away, or narrow the pattern.")
+        alike = by_size.setdefault((path.stat().st_size, str(partitions_of(path, pattern))), [])
+        for other in alike:
+            if filecmp.cmp(path, other, shallow=False):
+                raise refusal(
+                    path, f"this is a copy of {other}.", "Move one away, or narrow the pattern."
+                )
+        alike.append(path)
+
 
 CHUNK_ROWS = 100_000
 PARQUET_CHUNK_ROWS = 2**20  # the usual size of a row group
@@ -203,8 +232,7 @@ class _File:
         with ExitStack() as stack:
             sheet = None
             if is_workbook:
-                from sefra_cli.inputs.sheet_settings import obey_sheet
-                from sefra_cli.inputs.workbooks import open_sheet
+                from sefra_cli.inputs.workbooks import obey_sheet, open_sheet
 
                 sheet = open_sheet(self.path, source.sheet, wanted, request.key, source.range)
             table = sheet or stack.enter_context(

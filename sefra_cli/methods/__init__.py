@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from sefra_cli.errors import refusal
-from sefra_cli.phrases import suggestion
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import suggestion
 from sefra_cli.pipeline.method import Method
 
 METHODS = ("sefra", "distribution", "capture_rate", "catchability", "population")

@@ -10,16 +10,16 @@ import pandas as pd
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import columns_in_rules
-from sefra_cli.errors import Problems
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.results import Answer, Check, Status
+from sefra_cli.core.tables import Artefact
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.pipeline.executor import Arrays, Executor
 from sefra_cli.pipeline.manifest import StageRecord
-from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.parquet import ParquetFiles, describe, read_parquet, row_groups
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.reading import INPUTS_READ, LEDGER_COUNTS, READING_STEPS
-from sefra_cli.pipeline.results import Answer, Check, Status
+from sefra_cli.pipeline.tables import INPUTS_READ, LEDGER_COUNTS, READING_STEPS
 from sefra_cli.pipeline.threads import read_ahead
 
 T = TypeVar("T")

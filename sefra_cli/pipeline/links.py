@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import leaves
-from sefra_cli.errors import InputError, file_errors, refusal
-from sefra_cli.phrases import listing
+from sefra_cli.core.errors import InputError, file_errors, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import Check, verdict_in_words, verdict_of
+from sefra_cli.core.stages import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
 from sefra_cli.pipeline.manifest import CONFIG, Manifest, path_from, read_manifest
 from sefra_cli.pipeline.method import Method, Stage
-from sefra_cli.pipeline.names import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
-from sefra_cli.pipeline.results import Check, verdict_in_words, verdict_of
 from sefra_cli.pipeline.staleness import Fingerprinter, hash_of_run, state_of
 from sefra_cli.pipeline.stored import StoredRun
 

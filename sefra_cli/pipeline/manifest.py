@@ -3,13 +3,16 @@
 import hashlib
 import json
 import os
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from sefra_cli.errors import refusal
-from sefra_cli.pipeline.results import Answer, Check
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.results import Answer, Check
+from sefra_cli.core.shipped import PACKAGE, STAN_MODELS
 
 FORMAT_VERSION = 1
 MANIFEST, CONFIG = "manifest.json", "config.yaml"
@@ -105,3 +108,19 @@ def read_manifest(run_dir: Path) -> Manifest | None:
             "this manifest is damaged, or sefra did not write it.",
             "Choose another --run-dir, or move this directory away.",
         ) from None
+
+
+@cache
+def package_version() -> str:
+    """Of all the source, to tell whether a cluster's workers run the same."""
+    files = [*sorted(PACKAGE.rglob("*.py")), *sorted(STAN_MODELS.rglob("*.stan"))]
+    return hash_text("".join(map(hash_file, files)))
+
+
+def outrun_by(stage: str, records: Mapping[str, StageRecord]) -> list[str]:
+    """The earlier stages whose present results are not those that this stage was made from."""
+    found = []
+    for name, digest in records[stage].upstream.items():
+        same = name in records and records[name].digest() == digest
+        found += outrun_by(name, records) if same else [name]
+    return list(dict.fromkeys(found))

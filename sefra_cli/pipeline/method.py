@@ -1,47 +1,48 @@
 """What a method declares to the pipeline."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-from sefra_cli.config.columns import Column
-from sefra_cli.config.schema import RunConfig
+from sefra_cli.config.schema import IdleKey, RunConfig
 from sefra_cli.config.views import restrict
-from sefra_cli.errors import Problems
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.results import Answer, Likelihood
+from sefra_cli.core.tables import Artefact, Column
+from sefra_cli.pipeline.stored import StoredRun
 
-
-@dataclass(frozen=True)
-class Artefact:
-    stage: str
-    name: str
-    description: str
-    columns: tuple[Column, ...]
-    more_columns: str = ""  # describes columns whose names depend on the run
-    bulk: bool = False  # a row for each event or cell: written for speed, not size
-
-    @property
-    def file(self) -> str:
-        return f"{self.name}.parquet"
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
 class Stage:
-    """The module of this name in the method's package has `run(context)`.
+    """One step of a run. The module of this name in the method's package has `run(context)`.
 
-    `sefra check` runs the stages before `fit`. From there on it calls `preflight(context)` in the
-    modules that have one, which may read only what those early stages and earlier preflights wrote.
+    `sefra check` runs the stages before `fit`. From there on it calls `preflight(context)` where
+    a stage has one, which may read only what those early stages and earlier preflights wrote.
     """
 
     name: str
     config_keys: tuple[str, ...]
     needs: tuple[str, ...] = ()
+    has_preflight: bool = False
 
     def view(self, config: RunConfig) -> RunConfig:
         # Every artefact says whether its data are simulated.
         shared = ["simulated", "limits"] if self.name == "predict" else ["simulated"]
         return restrict(config, (*self.config_keys, *shared))
+
+
+class Results(Protocol):
+    """What `sefra compare` asks of a method's `results` module."""
+
+    def headline(self, runs: Mapping[str, StoredRun]) -> tuple[Answer, "pd.DataFrame"]:
+        """Return the runs' main results, as a table to show and as unrounded values."""
+
+    def log_likelihood(self, run: StoredRun) -> Likelihood | str:
+        """Return the likelihood of each observation, or the reason why there is none."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,9 @@ class Method:
     stan_files: tuple[str, ...]
     inputs: Mapping[str, tuple[Column, ...]]
     artefacts: tuple[Artefact, ...]
+    # A function, since the module imports pandas and a run with nothing to do must start fast.
+    results: Callable[[], Results]
+    idle_keys: Callable[[Any], Iterable[IdleKey]]  # the keys that a config leaves unread
+    can_validate: bool = False  # whether the package has a `validate` stage
     # For a method whose config takes keys from a table.
     loader: Callable[[dict[str, Any], Path, Problems], RunConfig] | None = None
-
-
-def artefacts_in(*modules: ModuleType) -> tuple[Artefact, ...]:
-    return tuple(
-        each for module in modules for each in vars(module).values() if isinstance(each, Artefact)
-    )

@@ -13,8 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sefra_cli.core.tables import Artefact
 from sefra_cli.pipeline.manifest import flush_file
-from sefra_cli.pipeline.method import Artefact
 
 LABEL = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {

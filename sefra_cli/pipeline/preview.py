@@ -7,17 +7,17 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sefra_cli.config.columns import Column
 from sefra_cli.config.layouts import with_layouts
 from sefra_cli.config.schema import TableSource
 from sefra_cli.config.validation import sections_in
 from sefra_cli.config.views import columns_in_rules
-from sefra_cli.errors import InputError, Problems
+from sefra_cli.core.errors import InputError, Problems
+from sefra_cli.core.results import InputAccount
+from sefra_cli.core.tables import Column
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.tables import read_chunks
 from sefra_cli.pipeline.method import Method
-from sefra_cli.pipeline.results import InputAccount
 
 
 def preview(method: Method, data: dict[str, Any], done: Collection[str]) -> list[InputAccount]:

@@ -1,6 +1,6 @@
 """How a caller follows a run."""
 
-from sefra_cli.pipeline.results import InputAccount, StageOutcome, StageState
+from sefra_cli.core.results import InputAccount, StageOutcome, StageState
 
 
 class Listener:

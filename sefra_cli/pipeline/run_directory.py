@@ -17,7 +17,7 @@ import yaml
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
 from sefra_cli.pipeline import page_marks
 from sefra_cli.pipeline.manifest import (
     CONFIG,

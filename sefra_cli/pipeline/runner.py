@@ -17,8 +17,10 @@ from typing import TYPE_CHECKING, Any
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import as_yaml
-from sefra_cli.errors import InputError, Problems, file_errors, refusal
-from sefra_cli.phrases import listing
+from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import Checked, RunResult, RunStatus, StageOutcome, StageState
+from sefra_cli.core.stages import NOT_HANDED_ON, PAGES, STAGES, VALIDATE
 from sefra_cli.pipeline import sensitivities
 from sefra_cli.pipeline.caveats import Caveats, caveats_of
 from sefra_cli.pipeline.executor import Executor
@@ -29,15 +31,14 @@ from sefra_cli.pipeline.manifest import (
     Origin,
     StageRecord,
     hash_text,
+    outrun_by,
     path_from,
 )
 from sefra_cli.pipeline.method import Method, Stage
-from sefra_cli.pipeline.names import NOT_HANDED_ON, PAGES, STAGES, VALIDATE
 from sefra_cli.pipeline.page_marks import PAGE, is_marked
 from sefra_cli.pipeline.progress import Listener, Renamed
-from sefra_cli.pipeline.results import Checked, RunResult, RunStatus, StageOutcome, StageState
 from sefra_cli.pipeline.run_directory import RunDirectory, read_own_manifest, seal
-from sefra_cli.pipeline.staleness import Fingerprinter, outrun_by, state_of
+from sefra_cli.pipeline.staleness import Fingerprinter, state_of
 from sefra_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -209,9 +210,6 @@ class _Run:
         if self.caveats:
             context.config = context.config.model_copy(update={"variant_of": self.caveats.banner})
             context.checks += self.caveats.checks
-        if stage.name == VALIDATE:
-            import_module("sefra_cli.validation.stage").run(self.method.package, context)
-            return
         import_module(f"{self.method.package}.{stage.name}").run(context)
         # Later stages read only artefacts, so an edit made during a long fit does not cost the fit.
         if _is_before_fit(stage):
@@ -371,7 +369,10 @@ def rehearse(
                     # What is missing after rows were refused says nothing about the data.
                     problems.raise_if_any()
                 module = import_module(f"{method.package}.{stage.name}")
-                step = module.run if early else getattr(module, "preflight", lambda context: None)
+                if early:
+                    step = module.run
+                else:
+                    step = module.preflight if stage.has_preflight else lambda context: None
                 record = _run_stage(
                     step, stage, config, unrecorded, directory, listener, problems, True
                 )
@@ -389,7 +390,7 @@ def rehearse(
 
 
 def _is_before_fit(stage: Stage) -> bool:
-    return _ORDER.index(stage.name) < _ORDER.index("fit")
+    return stage.name != VALIDATE and _ORDER.index(stage.name) < _ORDER.index("fit")
 
 
 def _run_stage(

@@ -4,9 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
-from sefra_cli.phrases import listing
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import Check, verdict_of
 from sefra_cli.pipeline.manifest import Manifest, StageRecord
-from sefra_cli.pipeline.results import Check, verdict_of
 from sefra_cli.pipeline.run_directory import RunDirectory
 
 REFERENCE = "reference"

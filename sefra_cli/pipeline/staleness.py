@@ -6,8 +6,11 @@ from pathlib import Path
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import leaves
-from sefra_cli.errors import refusal
-from sefra_cli.phrases import listing
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import StageState
+from sefra_cli.core.shipped import PACKAGE, STAN_MODELS
+from sefra_cli.core.stages import NOT_HANDED_ON, VALIDATE
 from sefra_cli.pipeline.manifest import (
     Fingerprint,
     InputRecord,
@@ -18,10 +21,7 @@ from sefra_cli.pipeline.manifest import (
     read_manifest,
 )
 from sefra_cli.pipeline.method import Method, Stage
-from sefra_cli.pipeline.names import NOT_HANDED_ON, VALIDATE
 from sefra_cli.pipeline.page_marks import PAGE, hash_page
-from sefra_cli.pipeline.results import StageState
-from sefra_cli.shipped import PACKAGE, STAN_MODELS
 
 _LARGE_BYTES = 20_000_000
 
@@ -57,13 +57,6 @@ def _code_version(package: str, stan_files: tuple[str, ...], with_report: bool) 
             and (with_report or not any(part.startswith("report") for part in parts))
         ):
             files.append(path)
-    return hash_text("".join(map(hash_file, files)))
-
-
-@cache
-def package_version() -> str:
-    """Of all the source, to tell whether a cluster's workers run the same."""
-    files = [*sorted(PACKAGE.rglob("*.py")), *sorted(STAN_MODELS.rglob("*.stan"))]
     return hash_text("".join(map(hash_file, files)))
 
 
@@ -115,15 +108,6 @@ def _input_change(old: InputRecord | None, new: InputRecord | None) -> str:
         # Even with the same content: results cite their inputs by name.
         return f"input {old.file} was replaced by {new.file}"
     return f"input {next(each.file for each in (new, old) if each)} changed"
-
-
-def outrun_by(stage: str, records: Mapping[str, StageRecord]) -> list[str]:
-    """The earlier stages whose present results are not those that this stage was made from."""
-    found = []
-    for name, digest in records[stage].upstream.items():
-        same = name in records and records[name].digest() == digest
-        found += outrun_by(name, records) if same else [name]
-    return list(dict.fromkeys(found))
 
 
 def hash_output(path: Path) -> str:

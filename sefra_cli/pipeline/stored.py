@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sefra_cli.errors import refusal
-from sefra_cli.phrases import listing, suggestion
-from sefra_cli.pipeline.manifest import Manifest, hash_file, read_manifest
-from sefra_cli.pipeline.names import VALIDATE
-from sefra_cli.pipeline.staleness import outrun_by
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.stages import VALIDATE
+from sefra_cli.pipeline.manifest import Manifest, hash_file, outrun_by, read_manifest
 
 if TYPE_CHECKING:
     import pandas as pd

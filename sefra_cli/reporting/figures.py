@@ -6,8 +6,12 @@ Margins are worked out in inches, because Matplotlib's automatic layout draws ev
 import io
 import logging
 import math
+import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -16,10 +20,59 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from sefra_cli.inputs.fishing_years import end_year, label_like
-from sefra_cli.reporting.lettering import fitting, letters_of, needs_readers_fonts, width_of
+from sefra_cli.core.years import end_year, label_like
+
+_RIGHT_TO_LEFT = {"R", "AL", "AN"}
+
+
+@cache
+def _drawable() -> frozenset[str]:
+    font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")))
+    return frozenset(map(chr, font.get_charmap()))
+
+
+def _is_mark(character: str) -> bool:
+    return unicodedata.category(character).startswith("M")
+
+
+def needs_readers_fonts(text: str) -> bool:
+    """Older Matplotlibs also cannot join letters, place marks or write from right to left."""
+    return any(
+        character not in _drawable()
+        or _is_mark(character)
+        or unicodedata.bidirectional(character) in _RIGHT_TO_LEFT
+        for character in set(text)
+        if not character.isascii()
+    )
+
+
+def width_of(text: str) -> int:
+    """In Latin letters. A Chinese character takes two, and an accent none."""
+    return sum(
+        2 if unicodedata.east_asian_width(character) in "WF" else 1
+        for character in text
+        if unicodedata.category(character) != "Mn"
+    )
+
+
+def letters_of(text: str) -> list[str]:
+    """Each with its marks, from which it must not be cut."""
+    letters: list[str] = []
+    for character in text:
+        if letters and _is_mark(character):
+            letters[-1] += character
+        else:
+            letters.append(character)
+    return letters
+
+
+def fitting(letters: list[str], room: int) -> list[str]:
+    """The first letters that fit this width."""
+    return letters[: sum(width <= room for width in accumulate(map(width_of, letters)))]
+
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (

@@ -3,10 +3,12 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -14,10 +16,14 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
+from sefra_cli.core.tables import Artefact, Column
+from sefra_cli.geo import earth
+from sefra_cli.geo.grid import Grid, western_limit
+from sefra_cli.geo.lattice import as_raster
+from sefra_cli.maps.coastline import shores
+from sefra_cli.maps.export import write_geotiff
+from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.coastline import shores
-from sefra_cli.spatial.grid import Grid, western_limit
 
 Bounds = tuple[float, float, float, float]
 _PIXELS = 400
@@ -185,3 +191,45 @@ def _land(bounds: Bounds) -> list[np.ndarray]:
                 line = shapely.LineString(points).simplify(pixel / 2, preserve_topology=False)
                 rings.append(shapely.get_coordinates(line))
     return [ring for ring in rings if len(ring) > 3]
+
+
+COVERAGE = Column("coverage", "number", "The share of effort that was observed.", "%")
+
+
+@dataclass
+class MapExports:
+    context: Context[Any]
+    prefix: str = ""
+
+    def __post_init__(self) -> None:
+        (self.context.folder / "maps").mkdir(exist_ok=True)
+        self.tags = {"data": "simulated"} if self.context.config.simulated else {}
+
+    def table(self, name: str, artefact: Artefact, rows: pd.DataFrame) -> None:
+        columns = tuple(each for each in artefact.columns if each.name in rows)
+        about = artefact.description.replace(
+            "No cell is withheld.", "Cells with few vessels are withheld."
+        )
+        self.context.write(
+            replace(artefact, name=f"maps/{self.prefix}{name}", columns=columns, description=about),
+            rows,
+        )
+
+    def panels(
+        self,
+        rows: pd.DataFrame,
+        bounds: Bounds,
+        layers: dict[str, tuple[str, str]],
+        suffix: str = "",
+    ) -> list[Panel]:
+        """A GeoTIFF and a panel for each column of `layers`, which gives its title and unit."""
+        grid, places = as_raster(rows)
+        panels = []
+        for name, (title, unit) in layers.items():
+            values = np.full(grid.size, np.nan)
+            values[places] = rows[name]
+            path = self.context.folder / "maps" / f"{self.prefix}{name}{suffix}.tif"
+            write_geotiff(path, grid, {name: values}, self.tags | {"unit": unit})
+            linear_to = np.nanmax(values, initial=20) if name == "coverage" else None
+            panels.append(Panel(title, unit, grid, values, bounds, linear_to))
+        return panels

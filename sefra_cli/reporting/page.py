@@ -14,7 +14,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.pipeline.results import Answer, Check, condensed, verdict_in_words, verdict_of
+from sefra_cli.core.results import Answer, Check, condensed, verdict_in_words, verdict_of
 from sefra_cli.reporting.figures import render_svg
 
 T = TypeVar("T")

@@ -6,18 +6,18 @@ from typing import Any
 import pandas as pd
 
 from sefra_cli.config.views import as_yaml
-from sefra_cli.inference.summaries import estimate
-from sefra_cli.phrases import amount, listing, number
-from sefra_cli.pipeline.comparison import compare_runs
+from sefra_cli.core.phrases import amount, listing, number
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import FORMAT_VERSION
 from sefra_cli.pipeline.method import Method
-from sefra_cli.pipeline.reading import INPUTS_READ
 from sefra_cli.pipeline.sensitivities import REFERENCE, check_of, folder_of
 from sefra_cli.pipeline.stored import StoredRun
+from sefra_cli.pipeline.tables import INPUTS_READ
+from sefra_cli.reporting.comparison import compare_runs
 from sefra_cli.reporting.confidentiality.names import Redactor
 from sefra_cli.reporting.page import Checks, Code, Page, Section, Table, paged, write_page
 from sefra_cli.reporting.posterior_figures import Shown, by_chain, traces
+from sefra_cli.stats.summaries import estimate
 
 _MOST_TRACES = 19
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sefra_cli.inference.summaries import as_values
-from sefra_cli.phrases import count, listing, number, percent
-from sefra_cli.pipeline.results import Answer, Check, Status, outcome
+from sefra_cli.core.phrases import count, listing, number, percent
+from sefra_cli.core.results import Answer, Check, Status, outcome
+from sefra_cli.stats.summaries import as_values
 
 # A fault must be both certain and large. Truths come from the posterior and not the prior, so even
 # a right model's ranks are skewed where it shrinks an estimate: only poor coverage fails.

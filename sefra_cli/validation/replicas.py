@@ -1,24 +1,23 @@
 """Refit a run to other data, in memory. A method's `validate` module says what data."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sefra_cli.errors import InputError, Problems
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.random import stream
+from sefra_cli.core.errors import InputError, Problems
+from sefra_cli.core.tables import Artefact
 from sefra_cli.pipeline.context import ConfigT, Context
 from sefra_cli.pipeline.executor import Arrays
-from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.parquet import ParquetFiles, to_table
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.tables import DRAWS
 
 Tables = Mapping[Artefact, pd.DataFrame | None]  # None for a table that is to be absent
 # Enough to place the ends of a 95% interval to about half a point.
@@ -46,16 +45,33 @@ class Replica(Context[ConfigT]):
 
 
 @dataclass(frozen=True)
+class Retrospective:
+    """How a method predicts a year's observed captures from the years before it."""
+
+    observed_years: Callable[[Context[Any]], list[str]]
+    held_out: Callable[[Context[Any], str], Tables]  # the data without this year and later ones
+    # Takes the full fit, the refit and the year.
+    hindcast: Callable[[Context[Any], Context[Any], str, np.random.Generator], Arrays]
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What `sefra validate` needs of a method."""
+
+    fit: Callable[[Context[Any]], None]
+    # The values to recover: a column for each, and a row for each of the given draws.
+    quantities: Callable[[Context[Any], pd.DataFrame], pd.DataFrame]
+    simulate: Callable[[Context[Any], pd.DataFrame, np.random.Generator], Tables]  # from one draw
+    retrospective: Retrospective | None = None
+
+
+@dataclass(frozen=True)
 class Trial:
     """`truth` is the run that data are simulated from, which is usually `fitted` itself."""
 
-    package: str
+    hooks: Validation
     fitted: Context[Any]
     truth: Context[Any]
-
-    @property
-    def hooks(self) -> Any:
-        return import_module(f"{self.package}.validate")
 
     @contextmanager
     def refit(self, tables: Tables, rng: np.random.Generator) -> Iterator[Context[Any]]:
@@ -75,7 +91,7 @@ class Trial:
             }
             given = {(each.stage, each.name): table for each, table in tables.items()}
             replica = Replica(**vars(self.fitted) | own, tables=given)
-            import_module(f"{self.package}.fit").run(replica)
+            self.hooks.fit(replica)
             yield replica
 
     def prepared(self) -> tuple["Trial", pd.DataFrame, pd.DataFrame]:
@@ -112,9 +128,9 @@ def replicate(shared: tuple[Trial, pd.DataFrame, pd.DataFrame], number: int) -> 
     }
 
 
-def hindcast(trial: Trial, number: int) -> Arrays:
+def hindcast(hooks: Retrospective, trial: Trial, number: int) -> Arrays:
     """Of the year that is `number` before the last with observers."""
-    hooks, rng = trial.hooks, stream(trial.fitted.config.seed, "hindcast", str(number))
+    rng = stream(trial.fitted.config.seed, "hindcast", str(number))
     year = hooks.observed_years(trial.fitted)[-1 - number]
     try:
         with serial_algebra(), trial.refit(hooks.held_out(trial.fitted, year), rng) as refit:

@@ -9,25 +9,26 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sefra_cli.errors import refusal
-from sefra_cli.inference.predictive import WARN_BELOW, tail_probability
-from sefra_cli.inference.summaries import as_values, estimate, summarise
-from sefra_cli.phrases import change, count, listing
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import change, count, listing
+from sefra_cli.core.results import Answer, outcome
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import Answer, outcome
 from sefra_cli.pipeline.sensitivities import folder_of
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Checks, Page, Section, Table, paged, write_page
-from sefra_cli.validation import artefacts, calibration
-from sefra_cli.validation.replicas import Trial, hindcast, replicate
+from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
+from sefra_cli.stats.summaries import as_values, estimate, summarise
+from sefra_cli.validation import calibration
+from sefra_cli.validation import tables as artefacts
+from sefra_cli.validation.replicas import Retrospective, Trial, Validation, hindcast, replicate
 
 _MANY_LOST, _MOST_PLOTTED = 0.05, 24
 
 
-def run(package: str, context: Context[Any]) -> None:
+def validate(context: Context[Any], hooks: Validation) -> None:
     settings, fitted = context.config.validation, context.portable()
-    trial = Trial(package, fitted, _truth(fitted))
+    trial = Trial(hooks, fitted, _truth(fitted))
     results = list(context.pieces("replicates", trial.prepared, replicate, settings.replicates))
     tables = [
         pd.DataFrame(dict(each)).assign(replicate=number)
@@ -58,8 +59,8 @@ def run(package: str, context: Context[Any]) -> None:
     context.checks += calibration.checks_of(summary)
     source = f"the fit of the sensitivity run {settings.truth}" if settings.truth else "the fit"
     context.answers.append(calibration.answer_of(summary, source))
-    if hasattr(trial.hooks, "hindcast"):
-        _look_back(context, trial)
+    if hooks.retrospective:
+        _look_back(context, trial, hooks.retrospective)
     _write_page(context, replicates, summary)
 
 
@@ -77,11 +78,13 @@ def _truth(fitted: Context[Any]) -> Context[Any]:
     )
 
 
-def _look_back(context: Context[Any], trial: Trial) -> None:
-    years = len(trial.hooks.observed_years(trial.fitted))
+def _look_back(context: Context[Any], trial: Trial, hooks: Retrospective) -> None:
+    years = len(hooks.observed_years(trial.fitted))
     peels = min(context.config.validation.retrospective_years, years // 2)
     tables: list[pd.DataFrame] = []
-    for each in context.pieces("retrospective", partial(replace, trial), hindcast, peels):
+    for each in context.pieces(
+        "retrospective", partial(replace, trial), partial(hindcast, hooks), peels
+    ):
         if "refused" in each:
             finding = f"Without {each['year']} and later years, {each['refused']}"
             context.warn("no_hindcast", "A year that cannot be held out", finding, "", "note")

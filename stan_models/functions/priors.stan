@@ -1,6 +1,6 @@
 // Priors as data, so that no config changes or recompiles a model.
 //
-// A prior is one row of a matrix, written by sefra_cli/inference/stan_priors.py:
+// A prior is one row of a matrix, written by sefra_cli/fitting/stan_priors.py:
 //   1    family: 0 fixed, 1 normal, 2 lognormal, 3 beta, 4 uniform, 5 gamma,
 //        6 student_t, 7 exponential, 8 cauchy, 9 uniform_shrinkage
 //   2-4  the family's arguments, in Stan's order (or the fixed value)

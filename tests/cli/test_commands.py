@@ -11,9 +11,9 @@ from click.testing import CliRunner
 
 import sefra_cli
 from sefra_cli.cli.main import main
+from sefra_cli.core.results import Check
+from sefra_cli.core.stages import STAGES
 from sefra_cli.methods.sefra import ingest
-from sefra_cli.pipeline.names import STAGES
-from sefra_cli.pipeline.results import Check
 from tests.pipeline.files import contents
 from tests.support import EFFORT, POPULATION, SEA_LION, SEFRA
 

@@ -3,7 +3,7 @@ import io
 from rich.console import Console
 
 from sefra_cli.cli import progress_bars
-from sefra_cli.pipeline.results import StageState
+from sefra_cli.core.results import StageState
 
 
 def fitting(terminal, quiet=False):

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 import sefra_cli
+from tests.maps.fishery import FRAME, caught, events_on, spatial_project
 from tests.methods.capture_rate import trawl
 from tests.methods.catchability import fishery
 from tests.methods.distribution import tags
 from tests.methods.population import colony
-from tests.spatial.fishery import FRAME, caught, events_on, spatial_project
 
 
 def _sefra(folder):

@@ -14,11 +14,11 @@ from pathlib import Path
 import sefra_cli
 from sefra_cli.cli import session
 from sefra_cli.cli.main import main
+from sefra_cli.core import results
+from sefra_cli.core.shipped import PACKAGE
+from sefra_cli.core.tables import artefacts_in
 from sefra_cli.methods import METHODS, method_named
-from sefra_cli.pipeline import results
-from sefra_cli.pipeline.method import artefacts_in
-from sefra_cli.shipped import PACKAGE
-from sefra_cli.validation import artefacts as validation
+from sefra_cli.validation import tables as validation
 
 RECORDS = Path(__file__).parent / "released"
 _LIMITS = ("minimum", "exclusiveMinimum", "maximum", "exclusiveMaximum", "minItems", "maxItems")

@@ -1,7 +1,7 @@
 import pytest
 
 from sefra_cli.api import load_config
-from sefra_cli.errors import InputError
+from sefra_cli.core.errors import InputError
 from tests.support import POPULATION
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import sefra_cli
 from sefra_cli.config.layouts import named_layouts
-from tests.effort.fleet import Fleet
+from tests.grooming.fleet import Fleet
 
 WATCHED = {"observed_effort": "watched", "dead_captures": "dead"}
 FILES = {
@@ -69,5 +69,5 @@ def test_a_mistyped_layout_is_refused(fleet):
 
 
 def test_the_manual_lists_every_layout():
-    manual = (sefra_cli.shipped.PACKAGE.parent / "docs/tables.md").read_text(encoding="utf-8")
+    manual = (sefra_cli.core.shipped.PACKAGE.parent / "docs/tables.md").read_text(encoding="utf-8")
     assert [name for name in named_layouts() if f"`{name}`" not in manual] == []

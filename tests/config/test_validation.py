@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sefra_cli.config.reference import keys_of
-from sefra_cli.errors import InputError
+from sefra_cli.core.errors import InputError
 from sefra_cli.methods.sefra.config import SefraConfig
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sefra_cli.api import load_config
 from sefra_cli.config.yaml_file import parse_yaml
-from sefra_cli.errors import InputError, Problems
+from sefra_cli.core.errors import InputError, Problems
 from tests.support import CONFIG
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import sefra_cli
-from sefra_cli.drafting import samples
+from sefra_cli.drafting import files
 
 HAULS = """Trip,Haul No,Set date,Hooks,Observed
 T1,1,2021-01-11,1000,Y
@@ -177,8 +177,8 @@ def test_hostile_headers_and_codes_stay_text(draft_of):
 
 
 def test_a_large_file_is_sampled(draft_of, monkeypatch):
-    monkeypatch.setattr(samples, "MOST_ROWS", 20)
-    monkeypatch.setattr(samples, "_ROWS_AT_ONCE", 10)
+    monkeypatch.setattr(files, "MOST_ROWS", 20)
+    monkeypatch.setattr(files, "_ROWS_AT_ONCE", 10)
     log = "set_id,year,hooks,observed\n" + "".join(f"{row},2021,900,1\n" for row in range(100))
     draft = draft_of(log=log, birds="set_id,alive\n3,no\n50,no\n90,no\n")
     assert "Only 20 rows" in draft.text

@@ -11,16 +11,15 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter, ValidationError
 
 from sefra_cli.config import priors
-from sefra_cli.config.rules import Where
-from sefra_cli.config.schema import TableSource
-from sefra_cli.errors import InputError, Problems
+from sefra_cli.config.schema import TableSource, Where
+from sefra_cli.core.errors import InputError, Problems
+from sefra_cli.core.years import end_year, label_like, parse_fishing_year
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.coordinates import parse_coordinate
 from sefra_cli.inputs.dates import DateReader, parse_clock, parse_month
-from sefra_cli.inputs.fishing_years import end_year, label_like, parse_fishing_year
-from sefra_cli.inputs.flags import parse_flag, parse_status
 from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.numbers import NumberReader
-from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.inputs.text import parse_flag, parse_status
 from sefra_cli.methods.catchability.gear_area import UNITS, parse_measure
 from sefra_cli.methods.population.config import Histories, Region
 from sefra_cli.methods.population.histories import as_sightings, parse_inp, read_histories

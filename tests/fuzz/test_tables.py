@@ -7,11 +7,11 @@ from hypothesis import given
 
 import sefra_cli
 from tests.fuzz.harness import NUMBERS, RANDOM, WORDS, fuzz, taken_or_refused
+from tests.maps.fishery import FRAME, caught, events_on, spatial_project
 from tests.methods.capture_rate import trawl
 from tests.methods.catchability import fishery
 from tests.methods.distribution import tags
 from tests.methods.population import colony
-from tests.spatial.fishery import FRAME, caught, events_on, spatial_project
 from tests.support import Project
 
 

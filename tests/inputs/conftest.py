@@ -1,8 +1,8 @@
 import pytest
 
-from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import TableSource
-from sefra_cli.errors import Problems
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.tables import Column
 from sefra_cli.inputs.tables import read_table
 
 COLUMNS = (

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import sefra_cli
-from tests.effort.fleet import Fleet, events
+from tests.grooming.fleet import Fleet, events
 
 TOWS = events(
     date=["2019-11-30", "2020-03-01", "2020-04-02"],

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from sefra_cli.config.schema import TableSource
-from sefra_cli.effort.columns import CAPTURE_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
-from sefra_cli.errors import InputError, Problems
+from sefra_cli.core.errors import InputError, Problems
+from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
 from sefra_cli.inputs.tables import read_table
 
 CSV = """\

@@ -11,13 +11,13 @@ import pytest
 
 import sefra_cli
 from sefra_cli import InputError
-from sefra_cli.config.columns import Column
 from sefra_cli.config.files import files_of, partitions_of
 from sefra_cli.config.schema import TableSource
-from sefra_cli.errors import Problems
-from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.tables import Column
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.tables import read_table
-from tests.effort.fleet import Fleet, events
+from tests.grooming.fleet import Fleet, events
 
 R_FILES = Path(__file__).parent / "r_files"
 COLUMNS = [

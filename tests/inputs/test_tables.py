@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from sefra_cli.errors import InputError
+from sefra_cli.core.errors import InputError
 
 HEADER = "year,group,effort,dead\n"
 TEXT = HEADER + "2015/16,NA,1446.5,1\n2016/17,Côte,86,0\n2016/17,007,0.25,12\n"

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from sefra_cli import InputError
 from sefra_cli.config.schema import TableSource
-from sefra_cli.effort.columns import CAPTURE_COLUMNS, EVENT_COLUMNS
-from sefra_cli.errors import Problems
+from sefra_cli.core.errors import Problems
+from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS
 from sefra_cli.inputs import tables
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.arithmetic import evaluate, parse_formula
-from sefra_cli.inputs.reading_log import ReadingLog
 
 
 class Reader:

@@ -9,10 +9,11 @@ import pytest
 from scipy import stats
 
 import sefra_cli
-from sefra_cli.inference.loo import Likelihood, compare_loo, pointwise
-from sefra_cli.methods.sefra.compare import log_likelihood
+from sefra_cli.core.results import Likelihood
+from sefra_cli.fitting.loo import compare_loo, pointwise
+from sefra_cli.methods.sefra.results import log_likelihood
 from sefra_cli.pipeline.stored import StoredRun
-from tests.effort.fleet import Fleet, events
+from tests.grooming.fleet import Fleet, events
 from tests.monte_carlo import Z, row, standard_error
 from tests.support import EFFORT, Project
 

@@ -11,9 +11,9 @@ import pytest
 
 import sefra_cli
 from sefra_cli.pipeline import executor
+from sefra_cli.pipeline.manifest import package_version
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.pipeline.staleness import package_version
-from tests.spatial.fishery import FRAME, caught, events_on, spatial_project
+from tests.maps.fishery import FRAME, caught, events_on, spatial_project
 from tests.support import Project
 
 REPLICATES = 12

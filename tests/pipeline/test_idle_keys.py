@@ -4,7 +4,7 @@ import pytest
 
 from sefra_cli.api import load_config
 from sefra_cli.config.views import as_yaml
-from sefra_cli.pipeline.idle_keys import idle_key_checks
+from sefra_cli.pipeline.caveats import idle_key_checks
 from tests.support import ROOT, check_named
 
 # An example that names a run, or whose data are not shipped, does not load as it stands.

@@ -7,8 +7,9 @@ import sys
 import pytest
 
 import sefra_cli
-from sefra_cli.methods.sefra import fit_limits, ingest
-from sefra_cli.pipeline import memory
+from sefra_cli.fitting import memory
+from sefra_cli.methods.sefra import ingest
+from sefra_cli.methods.sefra.fit import support
 from tests.methods.population import colony
 from tests.support import EFFORT, check_named, refusal_of
 
@@ -60,7 +61,7 @@ def test_very_many_groups_are_a_warning_and_then_a_refusal(project, monkeypatch)
     project.write("effort.csv", effort_of(201))
     project.set({"species.seal.population": 5000})
     assert check_named(sefra_cli.check(project.config), "many_groups").status == "warn"
-    monkeypatch.setattr(fit_limits, "MOST_GROUPS", 200)
+    monkeypatch.setattr(support, "MOST_GROUPS", 200)
     assert "there are 201 fishery groups, and the most is 200" in refusal_of(project)
 
 

@@ -155,7 +155,8 @@ def test_a_bad_piece_does_not_outlive_force(project, monkeypatch):
 
 def test_a_bad_compiled_model_does_not_outlive_force(done, monkeypatch):
     stanli = pytest.importorskip("stanli")
-    from sefra_cli.inference import cache, embedded, engine
+    from sefra_cli.fitting import embedded, engine
+    from sefra_cli.fitting import engine as cache
 
     program = engine.stan_program("sefra.stan")
     sound, identity = embedded._compiled(program, False), f"{stanli.__version__} {program}"

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from sefra_cli.pipeline.names import STAGES
+from sefra_cli.core.stages import STAGES
 from tests.pipeline.files import assert_manifest_is_true, contents, leftovers, tables
 from tests.support import EFFORT, SEFRA, Project
 

@@ -3,8 +3,8 @@
 import pytest
 
 import sefra_cli
+from sefra_cli.core.results import Check
 from sefra_cli.methods.sefra import report
-from sefra_cli.pipeline.results import Check
 from sefra_cli.pipeline.sensitivities import check_of
 from tests.monte_carlo import row
 from tests.support import EFFORT, POPULATION

@@ -4,11 +4,11 @@ import shutil
 import pytest
 
 import sefra_cli
+from sefra_cli.core.shipped import PACKAGE, STAN_MODELS
+from sefra_cli.core.stages import STAGES
 from sefra_cli.methods.sefra import METHOD, ingest
 from sefra_cli.pipeline import staleness
-from sefra_cli.pipeline.names import STAGES
 from sefra_cli.pipeline.progress import Listener
-from sefra_cli.shipped import PACKAGE, STAN_MODELS
 from tests.pipeline.files import contents, ran, tables
 from tests.support import EFFORT, POPULATION
 
@@ -192,7 +192,7 @@ def test_changed_code_is_a_reason(finished, monkeypatch):
         ("stan_models/sefra.stan", True, True),
         ("stan_models/functions/priors.stan", True, True),
         ("sefra_cli/methods/sefra/fit.py", True, True),
-        ("sefra_cli/inference/diagnostics.py", True, True),
+        ("sefra_cli/fitting/diagnostics.py", True, True),
         ("sefra_cli/reporting/page.css", False, True),
         ("sefra_cli/methods/sefra/report/__init__.py", False, True),
         ("sefra_cli/cli/main.py", False, False),

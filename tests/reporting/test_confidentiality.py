@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sefra_cli
+from tests.maps.fishery import FRAME, SLOPE, YEARS, caught, events_on, spatial_project
 from tests.methods.capture_rate import trawl
 from tests.methods.catchability import fishery
 from tests.reporting.recoveries import (
@@ -16,7 +17,6 @@ from tests.reporting.recoveries import (
     vessels_left_by_subtraction,
     without_figures,
 )
-from tests.spatial.fishery import FRAME, SLOPE, YEARS, caught, events_on, spatial_project
 from tests.support import ROOT, check_named
 
 EXACT = 1e-5  # a look-up in the map needs less error than this; a rounded value may be near by luck

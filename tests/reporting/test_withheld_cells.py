@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sefra_cli.effort.vessels import fleet_of, with_vessel_counts
+from sefra_cli.grooming.vessels import fleet_of, with_vessel_counts
 from sefra_cli.reporting.confidentiality.cells import released, shown_cells, step_ends
 from tests.reporting.recoveries import PLACE, vessels_left_by_subtraction
 

@@ -6,7 +6,7 @@ import pytest
 
 import sefra_cli
 from sefra_cli.validation import calibration
-from tests.effort.fleet import Fleet, events
+from tests.grooming.fleet import Fleet, events
 from tests.support import ROOT, SEA_LION, Project, check_named
 
 

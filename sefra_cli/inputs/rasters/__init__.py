@@ -7,16 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from sefra_cli.config.files import files_of
-from sefra_cli.errors import file_errors, refusal
-from sefra_cli.inputs.account import box_in_words
+from sefra_cli.config.maps import Density, GriddedTable, Layer
+from sefra_cli.core.errors import file_errors, refusal
+from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.results import InputAccount
+from sefra_cli.inputs.account import ReadingLog, box_in_words
 from sefra_cli.inputs.formats import DECOMPRESSORS, POLYGON_FORMATS, Format, kind_of
 from sefra_cli.inputs.rasters.ascii_grid import is_ascii_grid, read_ascii_grid
 from sefra_cli.inputs.rasters.slices import MapFile, Stack
 from sefra_cli.inputs.rasters.statements import question_crs, question_units
-from sefra_cli.inputs.reading_log import ReadingLog
-from sefra_cli.phrases import count, listing
-from sefra_cli.pipeline.results import InputAccount
-from sefra_cli.spatial.config import Density, GriddedTable, Layer
 
 _WITH_ROWS = (
     *(Format.TEXT, Format.WORKBOOK, Format.PARQUET, Format.FEATHER),
@@ -126,8 +125,7 @@ def _read_rows(
 ) -> list[Stack]:
     if not sources:
         return []
-    from sefra_cli.inputs.rasters.cell_table import stack_tables
-    from sefra_cli.inputs.rasters.map_rows import Points, read_rows
+    from sefra_cli.inputs.rasters.map_rows import Points, read_rows, stack_tables
 
     files = [read_rows(path, layer, density, key, log, effort) for path, layer in sources]
     points = [file.sites for file in files if isinstance(file.sites, Points)]

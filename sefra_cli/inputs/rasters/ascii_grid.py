@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from sefra_cli.config.files import companions
-from sefra_cli.errors import InputError, file_errors, refusal
-from sefra_cli.inputs.encodings import decode, detect_encoding
+from sefra_cli.config.maps import Density
+from sefra_cli.core.encodings import decode, detect_encoding
+from sefra_cli.core.errors import InputError, file_errors, refusal
+from sefra_cli.geo.earth import parse_crs
+from sefra_cli.geo.grid import Grid
 from sefra_cli.inputs.rasters.slices import Slice, Stack, check_size, without
-from sefra_cli.spatial.config import Density
-from sefra_cli.spatial.earth import parse_crs
-from sefra_cli.spatial.grid import Grid
 
 _KEYS = ("ncols", "nrows", "xll", "yll", "cellsize", "dx", "dy", "nodata")
 _MISSING = {"na", "null", "*"}

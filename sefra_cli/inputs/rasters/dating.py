@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rasters.periods import Period, are_annual, fishing_year_of, fit_in_a_year
 from sefra_cli.inputs.rasters.slices import Labels, MapFile, Slice
-from sefra_cli.inputs.reading_log import ReadingLog
 
 _OF_TIME = {"month", "season", "fishing_year", "calendar_year"}
 _START_MIDDLE_OR_END = {1, 6, 7, 12}  # the months in which a calendar year's map is dated

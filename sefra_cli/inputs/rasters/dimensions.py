@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sefra_cli.errors import refusal
+from sefra_cli.config.maps import Density, Layer
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.years import end_year, parse_fishing_year
 from sefra_cli.inputs.dates import parse_month
-from sefra_cli.inputs.fishing_years import end_year, parse_fishing_year
 from sefra_cli.inputs.rasters.periods import Period, month_number, periods_within
 from sefra_cli.inputs.rasters.slices import Labels
-from sefra_cli.spatial.config import Density, Layer
 
 _DRAWS = {"draw", "draws", "sample", "realization", "realisation", "member", "iteration"}
 _MONTHS, _YEARS = {"month", "months"}, {"year", "fishing_year"}

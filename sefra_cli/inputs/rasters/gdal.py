@@ -11,13 +11,13 @@ import numpy as np
 import rasterio
 
 from sefra_cli.config.files import companions
-from sefra_cli.errors import file_errors, refusal
-from sefra_cli.inputs.rasters.band_names import months_named, period_named
+from sefra_cli.config.maps import Density, Layer
+from sefra_cli.core.errors import file_errors, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.geo.earth import parse_crs
+from sefra_cli.geo.grid import Grid
+from sefra_cli.inputs.rasters.periods import months_named, period_named
 from sefra_cli.inputs.rasters.slices import TIFF, Labels, Packing, Slice, Stack, check_size, unpack
-from sefra_cli.phrases import listing
-from sefra_cli.spatial.config import Density, Layer
-from sefra_cli.spatial.earth import parse_crs
-from sefra_cli.spatial.grid import Grid
 
 _VALUES_AT_ONCE = 12_000_000
 

@@ -8,17 +8,17 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.features import Parts
+from sefra_cli.config.maps import Density
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import percent
+from sefra_cli.geo import earth
+from sefra_cli.geo.grid import Grid
+from sefra_cli.geo.polygon_grid import areas_in_cells, choose_grid, side_by_side
+from sefra_cli.inputs.account import ReadingLog
+from sefra_cli.inputs.polygons import Parts
 from sefra_cli.inputs.rasters.map_rows import MapRows
 from sefra_cli.inputs.rasters.slices import MAX_CELLS, Slice, Stack, check_size, without
-from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.rows import ROWS_NAMED, place
-from sefra_cli.phrases import percent
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.config import Density
-from sefra_cli.spatial.grid import Grid
-from sefra_cli.spatial.polygon_grid import areas_in_cells, choose_grid, side_by_side
 
 _FEWEST_CELLS, _MOST_CELLS = 40_000, 1_000_000  # of a grid that sefra chooses
 _SLIVER = 0.01  # of the smaller polygon: an overlap that rounded corners could explain

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sefra_cli.errors import refusal
+from sefra_cli.config.maps import Density, Layer, NoData
+from sefra_cli.core.errors import refusal
+from sefra_cli.geo.grid import Grid
 from sefra_cli.inputs.rasters.periods import Period
-from sefra_cli.spatial.config import Density, Layer, NoData
-from sefra_cli.spatial.grid import Grid
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 MAX_CELLS = 25_000_000

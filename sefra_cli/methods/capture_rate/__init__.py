@@ -1,20 +1,21 @@
 """Total captures from observer records and covariates, for species with no density map."""
 
-from sefra_cli.effort import artefacts as effort_artefacts
-from sefra_cli.effort.columns import (
+from sefra_cli.core.tables import artefacts_in
+from sefra_cli.grooming import tables as effort_artefacts
+from sefra_cli.grooming.columns import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
     OBSERVER_COLUMNS,
     SPECIES_CODE_COLUMNS,
     TOTAL_COLUMNS,
 )
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.methods.capture_rate import artefacts
+from sefra_cli.maps.tables import CELL_FLEET
+from sefra_cli.methods.capture_rate import tables
 from sefra_cli.methods.capture_rate.columns import EFFORT_COLUMNS
-from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig, idle_keys
 from sefra_cli.methods.capture_rate.config_terms import Term
-from sefra_cli.pipeline.method import Method, Stage, artefacts_in
-from sefra_cli.spatial.artefacts import CELL_FLEET
+from sefra_cli.pipeline.method import Method, Results, Stage
+from sefra_cli.stats.tables import DRAWS
 
 
 def _of_terms(*keys: str) -> tuple[str, ...]:
@@ -29,6 +30,13 @@ _COLUMNS = (
     "ratio.strata",
 )
 _DESIGN = (*_NAMES, *_of_terms(*Term.model_fields.keys() - {"prior", "sd"}), "model.year_effects")
+
+
+def _results() -> Results:
+    from sefra_cli.methods.capture_rate import results
+
+    return results
+
 
 METHOD = Method(
     package=__name__,
@@ -64,6 +72,7 @@ METHOD = Method(
             "fit",
             ("seed", "sampler", "model", "selection", "priors", "inputs.effort.unit", *_NAMES),
             needs=("groom",),
+            has_preflight=True,
         ),
         Stage(
             "predict",
@@ -78,6 +87,7 @@ METHOD = Method(
                 *_DESIGN,
             ),
             needs=("groom", "fit"),
+            has_preflight=True,
         ),
         Stage(
             "risk",
@@ -89,9 +99,18 @@ METHOD = Method(
                 "inputs.effort.year_is",
             ),
             needs=("groom", "predict"),
+            has_preflight=True,
         ),
-        Stage("report", ("*",), needs=("ingest", "groom", "fit", "predict", "risk")),
+        Stage(
+            "report",
+            ("*",),
+            needs=("ingest", "groom", "fit", "predict", "risk"),
+            has_preflight=True,
+        ),
     ),
+    results=_results,
+    idle_keys=idle_keys,
+    can_validate=True,
     stan_files=("capture_rate.stan",),
     inputs={
         "`inputs.effort`": EFFORT_COLUMNS,
@@ -103,7 +122,7 @@ METHOD = Method(
     },
     artefacts=(
         DRAWS,
-        *artefacts_in(artefacts),
+        *artefacts_in(tables),
         CELL_FLEET,
         *(
             each

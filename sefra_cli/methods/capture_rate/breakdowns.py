@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.effort.sums import settled
-from sefra_cli.errors import refusal
-from sefra_cli.methods.capture_rate.artefacts import TERM
+from sefra_cli.core.errors import refusal
+from sefra_cli.grooming.sums import settled
 from sefra_cli.methods.capture_rate.columns import bins_named, name_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.levels import in_order
+from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.methods.capture_rate.tow_groups import SUMMED
 
 MOST_ROWS = 2000  # each holds every draw of every quantity

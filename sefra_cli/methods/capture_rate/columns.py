@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sefra_cli.config.columns import Column
-from sefra_cli.config.rules import Between, Where
-from sefra_cli.effort.columns import EVENT_COLUMNS
+from sefra_cli.config.schema import Between, Where
+from sefra_cli.core.tables import Column
+from sefra_cli.grooming.columns import EVENT_COLUMNS
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, PERIODS

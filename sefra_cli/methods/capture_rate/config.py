@@ -1,20 +1,29 @@
 """The config of the `capture_rate` method."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from sefra_cli.config.maps import Maps, RegionSource
 from sefra_cli.config.priors import (
     NonzeroProbabilityPrior,
     PositivePrior,
     ProbabilityPrior,
     RealPrior,
 )
-from sefra_cli.config.rules import Between, Where
-from sefra_cli.config.schema import Conflict, Label, RunConfig, Section, TimeZone
-from sefra_cli.effort.config import EffortSource, Grooming, GroupRule, Inputs
+from sefra_cli.config.schema import (
+    Between,
+    Conflict,
+    IdleKey,
+    Label,
+    RunConfig,
+    Section,
+    TimeZone,
+    Where,
+)
+from sefra_cli.grooming.config import EffortSource, Grooming, GroupRule, Inputs
 from sefra_cli.methods.capture_rate.config_terms import Covariate, Term
-from sefra_cli.spatial.config import Maps, RegionSource
 
 Limit = Annotated[float, Field(gt=0)]
 
@@ -227,3 +236,25 @@ class CaptureRateConfig(RunConfig):
     @property
     def rate_unit(self) -> str:
         return f"per {self.predict.rate_per:,g} {self.inputs.effort.unit}"
+
+
+def idle_keys(config: CaptureRateConfig) -> Iterator[IdleKey]:
+    model = config.model
+    if model.captures == "poisson":
+        cure = "set `model.captures: negative_binomial`"
+        yield IdleKey("priors.capture_shape", "captures are Poisson", cure)
+    if not model.vessel_year_effects:
+        cure = "set `model.vessel_year_effects: true`"
+        yield IdleKey("priors.vessel_shape", "there are no vessel effects", cure)
+    if model.year_effects == "none":
+        for name in ("year_sd", "year_variance"):
+            yield IdleKey(f"priors.{name}", "there are no year effects", "set `model.year_effects`")
+    terms = [term for term in config.all_terms.values() if term.type != "offset"]
+    if not any(term.pooled and term.sd is None for term in terms):
+        yield IdleKey("priors.pooled_sd", "no pooled term takes its sd from it")
+    if not any(not term.pooled and term.prior is None for term in terms):
+        yield IdleKey("priors.coefficients", "no term takes its prior from it")
+    if not config.has_events:
+        yield IdleKey("maps", "a summed table has no positions to map")
+    if not (config.inputs.observers or config.inputs.captures):
+        yield IdleKey("groom.link", "there is no table of observers or captures to link")

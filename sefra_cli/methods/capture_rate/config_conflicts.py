@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from sefra_cli.config.columns import unknown_columns
 from sefra_cli.config.priors import Prior
-from sefra_cli.config.schema import Conflict, keys_set
-from sefra_cli.effort.config import event_conflicts, event_keys_set
-from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.config.schema import Conflict, keys_set, unknown_columns
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.years import parse_fishing_year
+from sefra_cli.grooming.config import event_conflicts, event_keys_set
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.methods.capture_rate import columns
-from sefra_cli.methods.capture_rate.artefacts import RESERVED
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import (
     DERIVED,
@@ -19,7 +18,7 @@ from sefra_cli.methods.capture_rate.config_terms import (
     LABELLED,
     YEAR,
 )
-from sefra_cli.phrases import listing, suggestion
+from sefra_cli.methods.capture_rate.tables import RESERVED
 
 _OUTCOMES = ("captures", "live_captures", "dead_captures", "observed", "observed_effort")
 _NOT_NUMBERS = ("vessel", "fishery_group", "cell_id", "event_id", "date", "time", "end", "end_time")

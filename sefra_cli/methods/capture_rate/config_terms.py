@@ -6,11 +6,10 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from sefra_cli.config.maps import LandSource, Place, RegionSource
 from sefra_cli.config.priors import PositivePrior, RealPrior
-from sefra_cli.config.rules import Where
-from sefra_cli.config.schema import Label, Section, fold, keys_set
-from sefra_cli.phrases import listing
-from sefra_cli.spatial.config import LandSource, Place, RegionSource
+from sefra_cli.config.schema import Label, Section, Where, fold, keys_set
+from sefra_cli.core.phrases import listing
 
 YEAR = "year"  # the name of the year effects among the terms
 Derived = Literal[

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.calendar import has_time_of_day
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import count, listing, percent
+from sefra_cli.geo import sky
+from sefra_cli.grooming.calendar import has_time_of_day
+from sefra_cli.inputs.dates import to_utc
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import assign
 from sefra_cli.inputs.rows import Offenders
-from sefra_cli.inputs.time_zones import to_utc
 from sefra_cli.methods.capture_rate.columns import derivations
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, FROM_SUN, Covariate
-from sefra_cli.phrases import count, listing, percent
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial import sky
 
 _HOUR = np.timedelta64(3600, "s")
 _LONG_HOURS = 72
@@ -39,8 +39,8 @@ class Deriver:
 
     @cached_property
     def places(self) -> dict[str, Any]:
-        from sefra_cli.spatial.distances import Shore
-        from sefra_cli.spatial.regions import read_region
+        from sefra_cli.maps.distances import Shore
+        from sefra_cli.maps.regions import read_region
 
         places: dict[str, Any] = {}
         for name, each in self.covariates.items():
@@ -111,7 +111,7 @@ class Deriver:
             return sky.moon_illumination(self._utc(rows["date"]))
         lon, lat = rows["longitude"].to_numpy(), rows["latitude"].to_numpy()
         if kind == "distance_to_colony":
-            from sefra_cli.spatial.distances import to_nearest
+            from sefra_cli.maps.distances import to_nearest
 
             return to_nearest(covariate.colonies.values(), lon, lat)
         if kind == "distance_to_shore":

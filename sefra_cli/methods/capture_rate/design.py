@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import suggestion
 from sefra_cli.inputs.matching import level_key
-from sefra_cli.methods.capture_rate.artefacts import TERM
 from sefra_cli.methods.capture_rate.columns import period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import YEAR, Term
 from sefra_cli.methods.capture_rate.levels import in_order
-from sefra_cli.phrases import suggestion
+from sefra_cli.methods.capture_rate.tables import TERM
 
 BASE = "base_rate"
 MOST_COLUMNS = 1000

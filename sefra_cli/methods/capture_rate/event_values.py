@@ -5,19 +5,18 @@ from functools import partial
 
 import pandas as pd
 
-from sefra_cli.config.rules import Between, Where
-from sefra_cli.config.schema import fold
-from sefra_cli.effort.columns import CAPTURES, CELL
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.config.schema import Between, Where, fold
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.years import end_year
+from sefra_cli.grooming.columns import CAPTURES, CELL
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import assign, meets
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.methods.capture_rate import columns
-from sefra_cli.methods.capture_rate.artefacts import TERM
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.covariates import Deriver
-from sefra_cli.phrases import count, listing
+from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
 
 _KEPT = ["fishing_year", "vessel", "date", *CELL, "effort", "observed_effort"]

@@ -2,16 +2,12 @@
 
 import pandas as pd
 
-from sefra_cli.inference.diagnostics import (
-    draws_table,
-    sampler_checks,
-    write_diagnostics,
-    write_fit,
-)
-from sefra_cli.inference.engine import Samples, choose_engine
-from sefra_cli.inference.sampling import sample
-from sefra_cli.inference.sizing import require_memory
-from sefra_cli.methods.capture_rate import artefacts
+from sefra_cli.core.phrases import listing
+from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
+from sefra_cli.fitting.engine import Samples, choose_engine
+from sefra_cli.fitting.fit import sample
+from sefra_cli.fitting.memory import require_memory
+from sefra_cli.methods.capture_rate import tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import build_design
 from sefra_cli.methods.capture_rate.fit_predictive import assess, thin
@@ -22,13 +18,12 @@ from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.selection import select
 from sefra_cli.methods.capture_rate.stan_data import stan_data
 from sefra_cli.methods.capture_rate.support import support_of
-from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
-    _model(context, context.read(artefacts.RECORDS), list(context.config.model.terms))
+    _model(context, context.read(tables.RECORDS), list(context.config.model.terms))
 
 
 def _model(context: Context[CaptureRateConfig], records: pd.DataFrame, terms: list[str]) -> Model:
@@ -43,7 +38,7 @@ def _model(context: Context[CaptureRateConfig], records: pd.DataFrame, terms: li
 
 
 def run(context: Context[CaptureRateConfig]) -> None:
-    records = context.read(artefacts.RECORDS)
+    records = context.read(tables.RECORDS)
     with serial_algebra():
         model = _model(context, records, _terms(context, records))
         context.problems.raise_if_any()
@@ -59,7 +54,7 @@ def _terms(context: Context[CaptureRateConfig], records: pd.DataFrame) -> list[s
     if not config.selection:
         return list(config.model.terms)
     steps = select(records, config, lambda done: context.listener.advanced("selection", done, None))
-    context.write(artefacts.SELECTION, steps)
+    context.write(tables.SELECTION, steps)
     outcomes = steps[steps["outcome"] != "given"].groupby("outcome")["term"].agg(list)
     chosen = outcomes.get("chosen", [])
     if chosen:
@@ -94,12 +89,12 @@ def _write(
     values = {each.label: each.chains for each in found}
     draws = draws_table(samples.stats, values)
     about = pd.DataFrame(map(vars, found)).drop(columns="chains")
-    convergence = write_fit(context, artefacts.PARAMETERS, about, values, samples.stats)
+    convergence = write_fit(context, tables.PARAMETERS, about, values, samples.stats)
     context.checks += sampler_checks(convergence, samples.stats, config.sampler)
     check_retention(context, model, draws)
 
     assessment = assess(Posterior(records, draws, config), Posterior(records, thin(draws), config))
-    context.write(artefacts.RESIDUALS, assessment.residuals)
-    context.write(artefacts.CRITERIA, assessment.criteria)
-    context.write(artefacts.PREDICTIVE, assessment.predictive)
+    context.write(tables.RESIDUALS, assessment.residuals)
+    context.write(tables.CRITERIA, assessment.criteria)
+    context.write(tables.PREDICTIVE, assessment.predictive)
     context.checks += assessment.checks

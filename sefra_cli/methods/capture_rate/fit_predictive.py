@@ -7,8 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sefra_cli.inference.loo import Likelihood, pointwise
-from sefra_cli.inference.predictive import (
+from sefra_cli.core.phrases import amount, listing, number, p_value
+from sefra_cli.core.results import Check, Likelihood, outcome
+from sefra_cli.fitting.loo import pointwise
+from sefra_cli.methods.capture_rate.glm import log_likelihood
+from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.pipeline.threads import map_in_order
+from sefra_cli.stats.predictive import (
     WARN_BELOW,
     Scatter,
     poisson,
@@ -16,13 +21,8 @@ from sefra_cli.inference.predictive import (
     scatter,
     tail_probability,
 )
-from sefra_cli.inference.random import stream
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.capture_rate.glm import log_likelihood
-from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.phrases import amount, listing, number, p_value
-from sefra_cli.pipeline.results import Check, outcome
-from sefra_cli.pipeline.threads import map_in_order
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.summaries import summarise
 
 MULTIPLE = "2+"
 _FREQUENCIES = {**{str(n): (n, n) for n in range(5)}, "5+": (5, np.inf), MULTIPLE: (2, np.inf)}

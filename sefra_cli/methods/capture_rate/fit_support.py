@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.random import prior_quantile
-from sefra_cli.methods.capture_rate.artefacts import TERM
+from sefra_cli.core.phrases import amount, count, listing
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import YEAR
 from sefra_cli.methods.capture_rate.design import Design
 from sefra_cli.methods.capture_rate.model import Model
 from sefra_cli.methods.capture_rate.support import dependent_columns
-from sefra_cli.phrases import amount, count, listing
+from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.random import prior_quantile
 
 _FEW_LEVELS = 4
 _LITTLE_LEARNT = 0.8  # the width of a posterior over its prior's

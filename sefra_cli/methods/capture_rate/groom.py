@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.artefacts import EVENTS_READ
-from sefra_cli.effort.config import GroupRule
-from sefra_cli.effort.events import EventJob, groom_events
-from sefra_cli.effort.identification import Target
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.errors import InputError, refusal
+from sefra_cli.core.errors import InputError, refusal
+from sefra_cli.grooming.config import GroupRule
+from sefra_cli.grooming.events import EventJob, groom_events
+from sefra_cli.grooming.identification import Target
+from sefra_cli.grooming.ledger import Ledger
+from sefra_cli.grooming.tables import EVENTS_READ
 from sefra_cli.methods.capture_rate import columns, groom_checks, levels, tow_groups
-from sefra_cli.methods.capture_rate.artefacts import EVENTS, RECORDS, TERM
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import FROM_POSITION
 from sefra_cli.methods.capture_rate.event_values import EventValues
+from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, TERM
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe
 from sefra_cli.pipeline.threads import serial_algebra

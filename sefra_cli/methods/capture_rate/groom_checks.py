@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.part_years import check_last_total
-from sefra_cli.inputs.fishing_years import end_year, label_like
+from sefra_cli.core.phrases import amount, count, listing, percent
+from sefra_cli.core.years import end_year, label_like
+from sefra_cli.grooming.calendar import check_last_total
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import place
-from sefra_cli.methods.capture_rate.artefacts import TERM
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import build_design
 from sefra_cli.methods.capture_rate.event_values import MISSING_VALUES
 from sefra_cli.methods.capture_rate.support import support_of
-from sefra_cli.phrases import amount, count, listing, percent
+from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
 
 

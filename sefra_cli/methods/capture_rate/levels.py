@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
-from sefra_cli.errors import Problems
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.phrases import suggestion
 from sefra_cli.inputs.matching import level_key
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.capture_rate.config_terms import Term
-from sefra_cli.phrases import suggestion
 
 _TOTALS = {fold(ALL), "total", "totals"}
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import linalg
 
 from sefra_cli.config.priors import Prior, make_prior
-from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.core.years import end_year
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import YEAR
 from sefra_cli.methods.capture_rate.design import BASE, Design

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sefra_cli.config.priors import Prior
-from sefra_cli.inference.engine import Samples
+from sefra_cli.fitting.engine import Samples
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE
 from sefra_cli.methods.capture_rate.model import Model

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.random import stream
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE, build_design
+from sefra_cli.stats.random import stream
 
 BLOCK_VALUES = 500_000  # in one array of a block of records
 

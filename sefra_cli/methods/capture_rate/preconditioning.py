@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg, optimize, sparse, special
 
 from sefra_cli.config.priors import Prior
-from sefra_cli.inference.random import prior_quantile
-from sefra_cli.inference.stan_priors import CENTRE, SCALE, prior_matrix
+from sefra_cli.fitting.stan_priors import CENTRE, SCALE, prior_matrix
 from sefra_cli.methods.capture_rate.model import Model
+from sefra_cli.stats.random import prior_quantile
 
 _STEPS = 25
 _LONGEST_STEP = 2  # in any log rate

@@ -5,15 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import ALL
-from sefra_cli.errors import refusal
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.predictive import tail_probability
-from sefra_cli.inference.summaries import summarise
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.tables import Column
 from sefra_cli.inputs.matching import meets
-from sefra_cli.methods.capture_rate import artefacts, predict_checks
-from sefra_cli.methods.capture_rate.answer import captures_answer
+from sefra_cli.methods.capture_rate import predict_checks
+from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.breakdowns import (
     Layout,
     breakdowns_of,
@@ -25,9 +22,13 @@ from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.predict_maps import write_maps
 from sefra_cli.methods.capture_rate.ratio import ratio_estimate
+from sefra_cli.methods.capture_rate.results import captures_answer
 from sefra_cli.methods.capture_rate.totals import Predictor, Totals
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.predictive import tail_probability
+from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.tables import DRAWS
 
 
 def preflight(context: Context[CaptureRateConfig]) -> None:

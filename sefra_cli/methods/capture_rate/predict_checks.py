@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.predictive import WARN_BELOW
-from sefra_cli.methods.capture_rate.artefacts import TERM
+from sefra_cli.core.phrases import listing, number, percent
+from sefra_cli.core.results import Check, outcome
 from sefra_cli.methods.capture_rate.columns import period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.phrases import listing, number, percent
-from sefra_cli.pipeline.results import Check, outcome
+from sefra_cli.methods.capture_rate.tables import TERM
+from sefra_cli.stats.predictive import WARN_BELOW
 
 _MUCH_EXTRAPOLATED = 0.05
 

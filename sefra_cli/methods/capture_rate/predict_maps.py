@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.columns import CELL_SIDES
-from sefra_cli.effort.vessels import fleet_of, with_vessel_counts
-from sefra_cli.methods.capture_rate.artefacts import CELLS
+from sefra_cli.geo.lattice import choose_lattice, with_centres
+from sefra_cli.grooming.columns import CELL_SIDES
+from sefra_cli.grooming.vessels import fleet_of, with_vessel_counts
+from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.tables import CELLS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial.artefacts import CELL_FLEET
-from sefra_cli.spatial.lattice import choose_lattice, with_centres
 
 
 def write_maps(

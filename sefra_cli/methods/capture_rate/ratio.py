@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.random import stream
-from sefra_cli.inference.summaries import summarise
 from sefra_cli.methods.capture_rate.config import Ratio
 from sefra_cli.methods.capture_rate.tow_groups import SUMMED
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.summaries import summarise
 
 _VALUES_AT_ONCE = 2_000_000
 

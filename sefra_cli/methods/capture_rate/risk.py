@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.errors import Problems
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.inputs.matching import meets
-from sefra_cli.methods.capture_rate import artefacts
-from sefra_cli.methods.capture_rate.answer import limit_answer
+from sefra_cli.methods.capture_rate import tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.predict_checks import rows_by
-from sefra_cli.phrases import listing
+from sefra_cli.methods.capture_rate.results import limit_answer
 from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.summaries import summarise
 
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
-    config, records = context.config, context.read(artefacts.RECORDS)
+    config, records = context.config, context.read(tables.RECORDS)
     if years := config.predict.years:
         records = records[
             meets(records, "fishing_year", years, config.inputs.effort, "predict.years")
@@ -46,11 +46,11 @@ def _limits(config: CaptureRateConfig, years: list[str], problems: Problems) -> 
 
 def run(context: Context[CaptureRateConfig]) -> None:
     config = context.config
-    effort = rows_by(context.read(artefacts.OBSERVED), []).set_index("period")["effort"].drop(ALL)
+    effort = rows_by(context.read(tables.OBSERVED), []).set_index("period")["effort"].drop(ALL)
     limits = _limits(config, list(effort.index), context.problems)
     if not limits:
         return
-    draws, parts = context.read(artefacts.ANNUAL_DRAWS), []
+    draws, parts = context.read(tables.ANNUAL_DRAWS), []
     for year, limit in limits.items():
         own = draws[draws["fishing_year"] == year]
         deaths = own["attributed_mortality"].to_numpy()
@@ -64,6 +64,6 @@ def run(context: Context[CaptureRateConfig]) -> None:
         passed = np.where(table["quantity"] == "risk", np.mean(deaths > limit), np.nan)
         parts.append(table.assign(period=year, p_exceeds_1=passed))
     table = pd.concat(parts).assign(species=config.species_name, fishery_group=ALL, phi=np.nan)
-    context.write(artefacts.RISK, table)
+    context.write(tables.RISK, table)
     noun = "attributed mortality" if draws["exclusions"].any() else "captures"
     context.answers.append(limit_answer(table, effort, noun, config.inputs.effort.unit))

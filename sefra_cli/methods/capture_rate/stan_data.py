@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sefra_cli.config.priors import Prior, fixed
-from sefra_cli.effort.sums import settled
-from sefra_cli.inference.stan_priors import prior_matrix, started_near
+from sefra_cli.fitting.stan_priors import prior_matrix, started_near
+from sefra_cli.grooming.sums import settled
 from sefra_cli.methods.capture_rate.model import Model
 from sefra_cli.methods.capture_rate.preconditioning import approximate
 

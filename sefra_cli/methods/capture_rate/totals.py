@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.predictive import poisson
-from sefra_cli.inference.random import draw_prior, stream
 from sefra_cli.methods.capture_rate.breakdowns import Layout
 from sefra_cli.methods.capture_rate.config import Mortality
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.pipeline.threads import map_in_order
+from sefra_cli.stats.predictive import poisson
+from sefra_cli.stats.random import draw_prior, stream
 
 Totals = dict[str, np.ndarray]  # by quantity: row × draw
 

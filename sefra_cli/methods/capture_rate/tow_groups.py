@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.calendar import seconds_of
-from sefra_cli.effort.sums import settled
+from sefra_cli.grooming.calendar import seconds_of
+from sefra_cli.grooming.sums import settled
 
 SUMMED = ["effort", "observed_effort", "captures"]
 

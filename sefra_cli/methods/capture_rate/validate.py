@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.predictive import poisson
-from sefra_cli.methods.capture_rate.artefacts import RECORDS
+from sefra_cli.methods.capture_rate import fit
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.support import support_of
+from sefra_cli.methods.capture_rate.tables import RECORDS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.validation.replicas import Tables
+from sefra_cli.stats.predictive import poisson
+from sefra_cli.stats.tables import DRAWS
+from sefra_cli.validation.replicas import Retrospective, Tables, Validation
+from sefra_cli.validation.stage import validate
 
 _COMPARED = ("coefficient[", "retention[", "effect_sd[", "parameter[")
 _RENAMED = {name: f"parameter[{name}]" for name in ("base_rate", "capture_shape", "vessel_shape")}
@@ -89,3 +91,8 @@ def hindcast(
         "predicted": predicted[:, np.newaxis],
         "change": np.array([totals[1] / totals[0] - 1 if totals[0] else np.nan]),
     }
+
+
+def run(context: Context[CaptureRateConfig]) -> None:
+    retrospective = Retrospective(observed_years, held_out, hindcast)
+    validate(context, Validation(fit.run, quantities, simulate, retrospective))

@@ -1,14 +1,22 @@
 """Gear efficiency, density and exploitation rate, from commercial and survey catches of a fish."""
 
-from sefra_cli.effort.artefacts import CHANGES, LEDGER, set_aside_of
-from sefra_cli.inference.artefacts import DRAWS, PARAMETERS
-from sefra_cli.methods.catchability import artefacts
-from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityConfig
-from sefra_cli.pipeline.method import Method, Stage, artefacts_in
-from sefra_cli.spatial.artefacts import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
+from sefra_cli.core.tables import artefacts_in
+from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
+from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
+from sefra_cli.methods.catchability import tables
+from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityConfig, idle_keys
+from sefra_cli.pipeline.method import Method, Results, Stage
+from sefra_cli.stats.tables import DRAWS, PARAMETERS
 
 _MEASURES = ("type", "where", "survey", "width", "length", "speed", "duration", "pots", "area")
 _PRIORS = tuple(f"gears.*.{k}" for k in ("efficiency", "door_to_wing", "encounter_rate", "type"))
+
+
+def _results() -> Results:
+    from sefra_cli.methods.catchability import results
+
+    return results
+
 
 METHOD = Method(
     package=__name__,
@@ -30,7 +38,12 @@ METHOD = Method(
             needs=("ingest",),
         ),
         Stage("overlap", (), needs=("groom",)),
-        Stage("fit", ("seed", "sampler", "model", "priors", *_PRIORS), needs=("groom",)),
+        Stage(
+            "fit",
+            ("seed", "sampler", "model", "priors", *_PRIORS),
+            needs=("groom",),
+            has_preflight=True,
+        ),
         Stage(
             "predict",
             ("label", "model", "gears.*.assumed_efficiency"),
@@ -39,10 +52,13 @@ METHOD = Method(
         Stage("risk", ("seed", "label", "risk", "gears.*.survey"), needs=("overlap", "predict")),
         Stage("report", ("*",), needs=("ingest", "groom", "overlap", "fit", "predict", "risk")),
     ),
+    results=_results,
+    idle_keys=idle_keys,
+    can_validate=True,
     stan_files=("catchability.stan",),
     inputs={"`inputs.effort` and `inputs.surveys`": EVENT_COLUMNS},
     artefacts=(
-        *artefacts_in(artefacts),
+        *artefacts_in(tables),
         *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, set_aside_of("events"), set_aside_of("fit")),
         *(DRAWS, PARAMETERS, MAP_LAYERS, MAP_DRAWS),
     ),

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize, sparse, special
 
-from sefra_cli.inference.laplace import Likelihood, around_mode, find_mode, normal_priors
-from sefra_cli.inference.random import prior_quantile
-from sefra_cli.inference.stan_priors import (
+from sefra_cli.fitting.laplace import Likelihood, around_mode, find_mode, normal_priors
+from sefra_cli.fitting.stan_priors import (
     CENTRE,
     SCALE,
     from_unbounded,
@@ -17,6 +16,7 @@ from sefra_cli.inference.stan_priors import (
     to_unbounded,
 )
 from sefra_cli.methods.catchability.model import Model
+from sefra_cli.stats.random import prior_quantile
 
 _ROUNDS = 3
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.geo import earth
+from sefra_cli.geo.grid import EDGE, Grid, western_limit
+from sefra_cli.maps.regions import Region
+from sefra_cli.maps.surfaces import Field
 from sefra_cli.methods.catchability import config
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.grid import EDGE, Grid, western_limit
-from sefra_cli.spatial.regions import Region
-from sefra_cli.spatial.surfaces import Field
 
 _SAMPLES = 5  # along each side of a cell
 _MOST_ON_GRID, _MOST_CELLS, _MOST_BLOCKS = 500_000, 40_000, 2500

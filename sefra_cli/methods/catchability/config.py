@@ -5,12 +5,24 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from sefra_cli.config.columns import Column, unknown_columns
+from sefra_cli.config.maps import LandSource, RegionSource, Surface
 from sefra_cli.config.priors import PositivePrior, ProbabilityPrior, RealPrior
-from sefra_cli.config.rules import Between, Where
-from sefra_cli.config.schema import Conflict, Label, RunConfig, Section, TableSource, Word, fold
-from sefra_cli.effort import columns
-from sefra_cli.methods.catchability.artefacts import CELLS
+from sefra_cli.config.schema import (
+    Between,
+    Conflict,
+    IdleKey,
+    Label,
+    RunConfig,
+    Section,
+    TableSource,
+    Where,
+    Word,
+    fold,
+    unknown_columns,
+)
+from sefra_cli.core.phrases import suggestion
+from sefra_cli.core.tables import Column
+from sefra_cli.grooming import columns
 from sefra_cli.methods.catchability.gear_area import (
     Area,
     Count,
@@ -20,8 +32,7 @@ from sefra_cli.methods.catchability.gear_area import (
     Speed,
     formula_of,
 )
-from sefra_cli.phrases import suggestion
-from sefra_cli.spatial.config import LandSource, RegionSource, Surface
+from sefra_cli.methods.catchability.tables import CELLS
 
 _WHEN = ("event_id", "date", "year", "month", "fishing_year")
 EVENT_COLUMNS = (
@@ -233,3 +244,13 @@ class CatchabilityConfig(RunConfig):
                 yield ("inputs", "covariates", name), "sefra has a column so named.", "Rename it."
         if self.priors.spatial_correlation.is_fixed_at(1):
             yield ("priors", "spatial_correlation"), "this must be below 1.", "Try 0.99."
+
+
+def idle_keys(config: CatchabilityConfig) -> Iterator[IdleKey]:
+    if not config.model.terms and config.model.year_effects == "none":
+        cause = "the model has no terms and no year effects"
+        yield IdleKey("priors.coefficients", cause, "give `model.terms`")
+    if all(gear.survey for gear in config.gears.values()):
+        for name in ("area_range", "catch_quantile", "large_catches"):
+            yield IdleKey(f"groom.{name}", "every gear is a survey, and surveys are not trimmed")
+    yield IdleKey("validation.retrospective_years", "this method holds out no years")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.years import end_year
 from sefra_cli.methods.catchability.config import Structure
 
 

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.inference.random import stream
+from sefra_cli.core.phrases import count, listing, percent
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.catchability.config import CatchabilityConfig
-from sefra_cli.phrases import count, listing, percent
 from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.random import stream
 
 _WHAT_AND_WHERE = ["gear", "fishing_year", "month", "date", "longitude", "latitude", "gear_area"]
 _BEYOND_CHANCE = 3  # times the repeats that rounding alone gives

@@ -7,18 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import Prior
-from sefra_cli.inference.artefacts import PARAMETERS
-from sefra_cli.inference.diagnostics import (
-    draws_table,
-    sampler_checks,
-    write_diagnostics,
-    write_fit,
-)
-from sefra_cli.inference.engine import Samples, choose_engine
-from sefra_cli.inference.sampling import sample
-from sefra_cli.inference.sizing import require_memory
-from sefra_cli.inference.stan_priors import prior_matrix
-from sefra_cli.methods.catchability import artefacts
+from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
+from sefra_cli.fitting.engine import Samples, choose_engine
+from sefra_cli.fitting.fit import sample
+from sefra_cli.fitting.memory import require_memory
+from sefra_cli.fitting.stan_priors import prior_matrix
+from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.approximation import Approximation
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit_checks import check_fit, check_support
@@ -26,15 +20,16 @@ from sefra_cli.methods.catchability.model import Model
 from sefra_cli.methods.catchability.posterior import Posterior
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.tables import PARAMETERS
 
 
 def model_of(context: Context[CatchabilityConfig]) -> Model:
-    events = context.read(artefacts.EVENTS)
+    events = context.read(tables.EVENTS)
     return Model(
         context.config,
         events[events["is_fitted"] == 1],
-        context.read(artefacts.CELLS),
-        context.read(artefacts.NEIGHBOURS),
+        context.read(tables.CELLS),
+        context.read(tables.NEIGHBOURS),
         sorted(events["fishing_year"].unique()),
     )
 

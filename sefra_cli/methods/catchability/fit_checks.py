@@ -5,16 +5,16 @@ import pandas as pd
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
-from sefra_cli.inference.predictive import tail_probability
-from sefra_cli.inference.random import prior_quantile, stream
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.catchability import artefacts
+from sefra_cli.core.phrases import listing, number
+from sefra_cli.core.results import Check, outcome
+from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.model import Model, is_informative
 from sefra_cli.methods.catchability.posterior import Posterior
-from sefra_cli.phrases import listing, number
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import Check, outcome
+from sefra_cli.stats.predictive import tail_probability
+from sefra_cli.stats.random import prior_quantile, stream
+from sefra_cli.stats.summaries import summarise
 
 _REPLICATES, _RESIDUALS, _UNLIKE = 200, 3000, 100
 # A misfit must be both certain and large enough to matter.
@@ -85,7 +85,7 @@ def check_fit(context: Context[CatchabilityConfig], model: Model, posterior: Pos
     table = summarise(np.array(replicates), quantity=list(_MATTERS), gear=model.gears).assign(
         observed=observed.ravel(), p_value=tail_probability(observed, np.array(replicates)).ravel()
     )
-    context.write(artefacts.PREDICTIVE, table)
+    context.write(tables.PREDICTIVE, table)
     context.checks += [_predictive_check(name, own) for name, own in table.groupby("quantity")]
     context.checks += _prior_checks(model, posterior)
     _check_units(context, model, posterior)
@@ -101,15 +101,13 @@ def check_fit(context: Context[CatchabilityConfig], model: Model, posterior: Pos
         "catch_rate": sums["catch"] / sums["gear_area"],
         "expected_catch_rate": sums["mean"] / sums["gear_area"],
     }
-    context.write(
-        artefacts.FITTED, pd.DataFrame(fitted).rename_axis(["gear", "block"]).reset_index()
-    )
+    context.write(tables.FITTED, pd.DataFrame(fitted).rename_axis(["gear", "block"]).reset_index())
     some = rows.assign(sd=sd.mean(axis=1)[gear]).sample(frac=1, random_state=rng)
     some = some.groupby("gear").head(_RESIDUALS)
     z = np.log(some["catch"].where(some["hits"]) * some["p"] / some["mean"]) / some["sd"]
     above = some["p"] * special.ndtr(-z - some["sd"] / 2)
     above = above.fillna(1 - (1 - some["p"]) * rng.random(len(some))).clip(1e-300, 1 - 1e-16)
-    context.write(artefacts.RESIDUALS, some.assign(residual=-special.ndtri(above)))
+    context.write(tables.RESIDUALS, some.assign(residual=-special.ndtri(above)))
 
 
 def _predictive_check(quantity: str, table: pd.DataFrame) -> Check:

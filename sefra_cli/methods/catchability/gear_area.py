@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
-from sefra_cli.phrases import listing
+from sefra_cli.core.phrases import listing
 
 # To km and hours. The first of each is the one that messages use.
 UNITS: dict[str, dict[str, float]] = {

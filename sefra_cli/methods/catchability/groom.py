@@ -5,21 +5,20 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.future_years import question_future_years
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.effort.part_years import check_last_total, check_months
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import count, listing, number, percent
+from sefra_cli.grooming.calendar import check_last_total, check_months, question_future_years
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.rows import blame
-from sefra_cli.methods.catchability import artefacts
+from sefra_cli.maps.regions import read_region
+from sefra_cli.maps.surfaces import load_surfaces
+from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.cells import lay_out
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.doubts import question_absent_zeros, without_repeats
 from sefra_cli.methods.catchability.trimming import trim
-from sefra_cli.phrases import count, listing, number, percent
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial.regions import read_region
-from sefra_cli.spatial.surfaces import load_surfaces
 
 _MUCH = 0.1
 _WILD = 20  # times its gear's median area
@@ -27,7 +26,7 @@ _WILD = 20  # times its gear's median area
 
 def run(context: Context[CatchabilityConfig]) -> None:
     config, ledger = context.config, Ledger(context, "events")
-    events, rules = context.read(artefacts.EVENTS_READ), config.groom
+    events, rules = context.read(tables.EVENTS_READ), config.groom
     events = ledger.drop(events, events["gear"] == "", "unmatched_rows", "Drop rows of no gear.")
     if rules.years:
         kept = meets(events, "fishing_year", rules.years, config.inputs.effort, "groom.years")
@@ -48,7 +47,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
     events = ledger.change(events, shared, "share_in_range", why)
     _speak_of_losses(context, events, ledger)
     _speak_of_part_years(context, events[~events["gear"].isin(surveys)])
-    context.write(artefacts.EVENTS, events)
+    context.write(tables.EVENTS, events)
     ledger.write()
 
 
@@ -83,9 +82,9 @@ def _placed(
         raise refusal("grid.area", cause, "Check those, and the signs of the coordinates.")
     covariates = {n: load_surfaces(context, n)[None] for n in context.config.inputs.covariates}
     grid, cells, neighbours, lacking = lay_out(settings, position[at_sea], area, land, covariates)
-    context.write(artefacts.GRID, pd.DataFrame([asdict(grid)]))
-    context.write(artefacts.CELLS, cells)
-    context.write(artefacts.NEIGHBOURS, neighbours)
+    context.write(tables.GRID, pd.DataFrame([asdict(grid)]))
+    context.write(tables.CELLS, cells)
+    context.write(tables.NEIGHBOURS, neighbours)
     for name, share in lacking.items():
         if share:
             context.warn(

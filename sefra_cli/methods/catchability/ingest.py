@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import Column
-from sefra_cli.effort.calendar import with_calendar
-from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.fishing_years import is_split
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import number
+from sefra_cli.core.tables import Column
+from sefra_cli.core.years import is_split
+from sefra_cli.geo import earth
+from sefra_cli.grooming.calendar import with_calendar
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import assign, matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
-from sefra_cli.methods.catchability.artefacts import EVENTS_READ
+from sefra_cli.maps.surfaces import read_surface, write_surfaces
 from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityConfig, Catches, Gear
 from sefra_cli.methods.catchability.gear_area import gear_area, is_plausible
-from sefra_cli.phrases import number
+from sefra_cli.methods.catchability.tables import EVENTS_READ
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.surfaces import read_surface, write_surfaces
 
 _KG = {"kg": 1, "t": 1000}
 

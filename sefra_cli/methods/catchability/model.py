@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import Prior, fixed, make_prior
-from sefra_cli.inference.random import prior_quantile
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.design import cell_design, year_design
-from sefra_cli.spatial.car import Car
+from sefra_cli.stats.car import Car
+from sefra_cli.stats.random import prior_quantile
 
 # A prior whose 95% interval spans this factor does not set the scale. Any uniform(0, x) spans 39.
 _VAGUE = 20

@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.catchability import artefacts
-from sefra_cli.methods.catchability.answer import biomass_answer
+from sefra_cli.core.phrases import listing, number, percent
+from sefra_cli.core.results import outcome
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.maps.export import DensityExport, coefficient_of_variation
+from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
 from sefra_cli.methods.catchability.posterior import Posterior
 from sefra_cli.methods.catchability.rates import Fishery
-from sefra_cli.phrases import listing, number, percent
+from sefra_cli.methods.catchability.results import biomass_answer
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import outcome
 from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.spatial.density_export import DensityExport, coefficient_of_variation
-from sefra_cli.spatial.grid import grid_of
+from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.tables import DRAWS
 
 _MAP_DRAWS, _SUMMARY_DRAWS = 100, 1000
 _MUCH_UNFITTED, _FAR_FROM_RECORDS = 0.25, 0.2
@@ -25,10 +25,8 @@ _MUCH_UNFITTED, _FAR_FROM_RECORDS = 0.25, 0.2
 
 def run(context: Context[CatchabilityConfig]) -> None:
     posterior = Posterior(context.read(DRAWS), model_of(context))
-    years, totals = posterior.model.years, context.read(artefacts.TOTALS)
-    fishery = Fishery(
-        posterior, context.read(artefacts.EVENTS), context.read(artefacts.EFFORT), totals
-    )
+    years, totals = posterior.model.years, context.read(tables.TOTALS)
+    fishery = Fishery(posterior, context.read(tables.EVENTS), context.read(tables.EFFORT), totals)
     with serial_algebra():
         cells, gears = _maps(context, posterior), [*fishery.gears, ALL]
         catch = np.concatenate([fishery.catch, fishery.catch.sum(axis=0, keepdims=True)]) / 1000
@@ -46,13 +44,13 @@ def run(context: Context[CatchabilityConfig]) -> None:
         ],
         ignore_index=True,
     )
-    context.write(artefacts.SUMMARY, summary)
+    context.write(tables.SUMMARY, summary)
     if rates:
         index = pd.MultiIndex.from_product(
             [gears, years, posterior.draws["draw"]], names=["gear", "fishing_year", "draw"]
         )
         columns = {name: np.append(each, each.sum(axis=0)) for name, each in rates.items()}
-        context.write(artefacts.RATE_DRAWS, pd.DataFrame(columns, index).reset_index())
+        context.write(tables.RATE_DRAWS, pd.DataFrame(columns, index).reset_index())
     _check(context, fishery, cells, totals)
     context.answers.append(biomass_answer(context.config.label, summary, totals))
 
@@ -62,7 +60,7 @@ def _maps(context: Context[CatchabilityConfig], posterior: Posterior) -> pd.Data
     density = (some.density() * some.by_year.mean(axis=0)).T
     relative = density / (density @ model.cells["sea_area"].to_numpy())[:, np.newaxis]
     export = DensityExport(
-        context, grid_of(context.read(artefacts.GRID)), model.cells["cell"].to_numpy()
+        context, grid_of(context.read(tables.GRID)), model.cells["cell"].to_numpy()
     )
     export.geotiff("relative_density", relative, "share of the stock per km²")
     export.draws(ALL, None, relative[:: max(len(relative) // _MAP_DRAWS, 1)])
@@ -76,7 +74,7 @@ def _maps(context: Context[CatchabilityConfig], posterior: Posterior) -> pd.Data
         cv=coefficient_of_variation(relative),
         fitted_events=events[model.blocks.get_indexer(model.cells["block"])],
     )
-    context.write(artefacts.DENSITY, cells)
+    context.write(tables.DENSITY, cells)
     return cells
 
 

@@ -4,30 +4,30 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.random import draw_prior, stream
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.catchability import artefacts
-from sefra_cli.methods.catchability.answer import rate_answer
+from sefra_cli.core.phrases import listing, number
+from sefra_cli.core.years import span
+from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
-from sefra_cli.phrases import listing, number
+from sefra_cli.methods.catchability.results import rate_answer
 from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.random import draw_prior, stream
+from sefra_cli.stats.summaries import summarise
 
 _MUCH_OF_CATCH = 0.05
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
-    if not context.has(artefacts.RATE_DRAWS):
+    if not context.has(tables.RATE_DRAWS):
         return
-    config, draws = context.config, context.read(artefacts.RATE_DRAWS)
+    config, draws = context.config, context.read(tables.RATE_DRAWS)
     gears, years = (list(draws[name].unique()) for name in ("gear", "fishing_year"))
-    totals, rates = context.read(artefacts.TOTALS), {}
+    totals, rates = context.read(tables.TOTALS), {}
     commercial = totals[[not config.gears[name].survey for name in totals["gear"]]]
     # A year with only a survey lacks its logbooks, and is not one without fishing.
     fished = [year for year in years if commercial.empty or year in set(commercial["fishing_year"])]
     current = fished[-config.risk.current_years :]
     _speak_of_gaps(context, commercial, sorted(set(years) - set(fished)), current)
-    for name in artefacts.RATES:
+    for name in tables.RATES:
         annual = draws[name].to_numpy().reshape(len(gears), len(years), -1)
         annual = annual[:, np.isin(years, fished)]
         recent = annual[:, -len(current) :].mean(axis=1, keepdims=True)
@@ -45,7 +45,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
         ],
         ignore_index=True,
     ).assign(species=config.label, phi=np.nan)
-    context.write(artefacts.RISK, table)
+    context.write(tables.RISK, table)
     context.answers.append(rate_answer(config.label, table, span(current), config.risk))
     overall = table[(table["quantity"] == "exploitation_rate") & (table["fishery_group"] == ALL)]
     if (highest := overall["q50"].max()) > 0.5:

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.ledger import Ledger
+from sefra_cli.core.phrases import percent
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.methods.catchability.config import Groom
-from sefra_cli.phrases import percent
 
 
 def _beyond(events: pd.DataFrame, values: pd.Series, level: float) -> pd.Series:

@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.methods.catchability.artefacts import EFFORT, EVENTS, TOTALS
+from sefra_cli.methods.catchability import fit
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
 from sefra_cli.methods.catchability.posterior import Posterior
 from sefra_cli.methods.catchability.rates import Fishery
+from sefra_cli.methods.catchability.tables import EFFORT, EVENTS, TOTALS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.validation.replicas import Tables
+from sefra_cli.validation.replicas import Tables, Validation
+from sefra_cli.validation.stage import validate
 
 _COMPARED = ("efficiency[", "relative_efficiency[", "catch_sd[", "coefficient[")
 
@@ -34,3 +36,7 @@ def simulate(
     events.loc[model.events.index, "catch"] = catch
     events.loc[model.events.index, "censored_at"] = limit.where(catch > limit)
     return {EVENTS: events}
+
+
+def run(context: Context[CatchabilityConfig]) -> None:
+    validate(context, Validation(fit.run, quantities, simulate))

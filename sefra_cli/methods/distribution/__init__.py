@@ -1,12 +1,20 @@
 """From tag fixes to a density map with uncertainty."""
 
-from sefra_cli.effort.artefacts import CHANGES, LEDGER, set_aside_of
-from sefra_cli.inference.artefacts import PARAMETERS
-from sefra_cli.methods.distribution import artefacts
+from sefra_cli.core.tables import artefacts_in
+from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
+from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
+from sefra_cli.methods.distribution import tables
 from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, FIX_COLUMNS
-from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.pipeline.method import Method, Stage, artefacts_in
-from sefra_cli.spatial.artefacts import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
+from sefra_cli.methods.distribution.config import DistributionConfig, idle_keys
+from sefra_cli.pipeline.method import Method, Results, Stage
+from sefra_cli.stats.tables import PARAMETERS
+
+
+def _results() -> Results:
+    from sefra_cli.methods.distribution import results
+
+    return results
+
 
 METHOD = Method(
     package=__name__,
@@ -22,14 +30,17 @@ METHOD = Method(
             "fit",
             ("seed", "sampler", "movement", "density", "colonies", "groups.*.where"),
             needs=("groom",),
+            has_preflight=True,
         ),
         Stage("predict", ("label", "groups", "parts", "utilisation"), needs=("groom", "fit")),
         Stage("report", ("*",), needs=("ingest", "groom", "fit", "predict")),
     ),
+    results=_results,
+    idle_keys=idle_keys,
     stan_files=(),
     inputs={"`inputs.fixes`": FIX_COLUMNS, "`inputs.animals`": ANIMAL_COLUMNS},
     artefacts=(
-        *artefacts_in(artefacts),
+        *artefacts_in(tables),
         *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, set_aside_of("fixes")),
         *(PARAMETERS, MAP_LAYERS, MAP_DRAWS),
     ),

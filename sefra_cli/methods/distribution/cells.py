@@ -5,14 +5,14 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from sefra_cli.errors import refusal
-from sefra_cli.methods.distribution.artefacts import CELLS, GRID
+from sefra_cli.core.errors import refusal
+from sefra_cli.geo import earth
+from sefra_cli.geo.grid import Grid
+from sefra_cli.maps.regions import Region, read_region
+from sefra_cli.maps.surfaces import load_surfaces
 from sefra_cli.methods.distribution.config import DistributionConfig
+from sefra_cli.methods.distribution.tables import CELLS, GRID
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.grid import Grid
-from sefra_cli.spatial.regions import Region, read_region
-from sefra_cli.spatial.surfaces import load_surfaces
 
 _ACROSS, _MARGIN = 70, 0.1
 _MOST_CELLS, _FEWEST_CELLS = 300_000, 100

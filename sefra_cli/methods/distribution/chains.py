@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from sefra_cli.config.schema import Sampler
-from sefra_cli.inference.diagnostics import convergence_checks, convergence_table
-from sefra_cli.inference.random import stream
+from sefra_cli.fitting.diagnostics import convergence_checks, convergence_table
 from sefra_cli.methods.distribution.movement import PARAMETERS, Walk
 from sefra_cli.methods.distribution.tracks import Tracks
-from sefra_cli.pipeline.processes import as_finished
+from sefra_cli.pipeline.executor import as_finished
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.random import stream
 
 _WORTH_PROCESSES = 2_000_000  # sweeps × steps
 

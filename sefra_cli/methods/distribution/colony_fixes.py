@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from sefra_cli.config.maps import Place
+from sefra_cli.core.phrases import percent
+from sefra_cli.geo import earth
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.phrases import percent
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.config import Place
 
 _LARGE_SHARE, _FEWEST_FIXES = 0.1, 10
 _RADII_KM = (1, 5)  # the scatter of GPS fixes, and of Argos fixes

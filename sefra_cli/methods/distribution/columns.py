@@ -1,6 +1,6 @@
 """The columns of the tables that the `distribution` method reads."""
 
-from sefra_cli.config.columns import Column
+from sefra_cli.core.tables import Column
 
 GPS = "G"
 CLASSES = (GPS, "3", "2", "1", "A", "0", "B", "Z")  # from the most accurate

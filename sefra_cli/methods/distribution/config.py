@@ -6,21 +6,23 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from sefra_cli.config.columns import unknown_columns
-from sefra_cli.config.rules import Where
+from sefra_cli.config.maps import LandSource, Month, Place, RegionSource, Surface
 from sefra_cli.config.schema import (
     ALL,
     Conflict,
+    IdleKey,
     Label,
     RunConfig,
     Section,
     TableSource,
     TimeZone,
+    Where,
     Word,
     fold,
     or_named_layout,
+    unknown_columns,
 )
-from sefra_cli.methods.distribution.artefacts import CELLS
+from sefra_cli.core.phrases import suggestion
 from sefra_cli.methods.distribution.columns import (
     ANIMAL_COLUMNS,
     FIX_COLUMNS,
@@ -28,8 +30,7 @@ from sefra_cli.methods.distribution.columns import (
     NO_GEOLOCATORS,
     WITHOUT_GEOLOCATORS,
 )
-from sefra_cli.phrases import suggestion
-from sefra_cli.spatial.config import LandSource, Month, Place, RegionSource, Surface
+from sefra_cli.methods.distribution.tables import CELLS
 
 DISTANCE = "distance_to_colony"
 FEWEST_FIXES = 4  # that the movement model can take in a track
@@ -222,3 +223,12 @@ class DistributionConfig(RunConfig):
         months = [month for each in density.seasons.values() for month in each]
         if len(set(months)) < len(months):
             yield ("density", "seasons"), "a month is listed twice.", "Give each one season."
+
+
+def idle_keys(config: DistributionConfig) -> Iterator[IdleKey]:
+    for name in ("engine", "adapt_delta", "max_treedepth"):
+        yield IdleKey(f"sampler.{name}", "this method is not fitted in Stan")
+    yield IdleKey("validation", "`sefra validate` does not serve this method")
+    if not (config.inputs.covariates or config.colonies):
+        cure = "give `inputs.covariates` or `colonies`"
+        yield IdleKey("density.covariate_knots", "there is no covariate to smooth", cure)

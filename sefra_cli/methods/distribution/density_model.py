@@ -9,12 +9,12 @@ import pandas as pd
 import shapely
 from scipy import linalg
 
-from sefra_cli.errors import refusal
-from sefra_cli.inference.random import stream
-from sefra_cli.inference.summaries import summarise
+from sefra_cli.core.errors import refusal
 from sefra_cli.methods.distribution import gam, splines
 from sefra_cli.methods.distribution.config import Density
 from sefra_cli.pipeline.threads import map_in_order
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.summaries import summarise
 
 _CURVE_POINTS = 40
 

@@ -1,8 +1,8 @@
 """Fit the movement model to the fixes, and then a density model to its locations."""
 
-from sefra_cli.inference.diagnostics import write_diagnostics
-from sefra_cli.inference.sizing import require_memory
-from sefra_cli.methods.distribution import artefacts
+from sefra_cli.fitting.diagnostics import write_diagnostics
+from sefra_cli.fitting.memory import require_memory
+from sefra_cli.methods.distribution import tables
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.methods.distribution.fit_density import (
     fit_densities,
@@ -19,7 +19,7 @@ ENGINE = "blocked Gibbs"
 
 
 def preflight(context: Context[DistributionConfig]) -> None:
-    fixes = context.read(artefacts.FIXES)
+    fixes = context.read(tables.FIXES)
     check_steps(context, fixes)
     require_memory(context, len(PARAMETERS))
     require_animals(context, uses_of(context, fixes, fixes))
@@ -29,9 +29,9 @@ def preflight(context: Context[DistributionConfig]) -> None:
 def run(context: Context[DistributionConfig]) -> None:
     preflight(context)
     context.problems.raise_if_any()
-    fixes = context.read(artefacts.FIXES)
+    fixes = context.read(tables.FIXES)
     locations = uses_of(context, fit_movement(context, fixes), fixes)
-    context.write(artefacts.LOCATIONS, locations)
+    context.write(tables.LOCATIONS, locations)
     require_animals(context, locations)
     context.problems.raise_if_any()
     with serial_algebra():

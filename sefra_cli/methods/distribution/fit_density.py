@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.errors import refusal
-from sefra_cli.inference.predictive import quantile_residuals
-from sefra_cli.inference.random import stream
-from sefra_cli.methods.distribution import artefacts, gam
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import count, listing, number, percent
+from sefra_cli.core.results import Check, outcome
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.maps.distances import to_nearest
+from sefra_cli.methods.distribution import gam, tables
 from sefra_cli.methods.distribution.config import DISTANCE, Density, DistributionConfig
 from sefra_cli.methods.distribution.density_model import DensityModel, require_varying
-from sefra_cli.phrases import count, listing, number, percent
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import Check, outcome
-from sefra_cli.spatial.distances import to_nearest
-from sefra_cli.spatial.grid import grid_of
+from sefra_cli.stats.predictive import quantile_residuals
+from sefra_cli.stats.random import stream
 
 COUNTED = "counted"
 _FEWEST_ANIMALS, _FEW_ANIMALS = 3, 10
@@ -37,10 +37,10 @@ def uses_of(
     context: Context[DistributionConfig], locations: pd.DataFrame, fixes: pd.DataFrame
 ) -> pd.DataFrame:
     """With each location's animal, period and row of `groom/cells`, and whether it counts."""
-    density, grid = context.config.density, grid_of(context.read(artefacts.GRID))
-    rows = locations.merge(context.read(artefacts.ANIMALS), "left", "animal")
+    density, grid = context.config.density, grid_of(context.read(tables.GRID))
+    rows = locations.merge(context.read(tables.ANIMALS), "left", "animal")
     cell = grid.cell_of(rows["longitude"].to_numpy(), rows["latitude"].to_numpy())
-    rows["row"] = pd.Index(context.read(artefacts.CELLS)["cell"]).get_indexer(cell)
+    rows["row"] = pd.Index(context.read(tables.CELLS)["cell"]).get_indexer(cell)
     periods = periods_of(density, fixes["date"])
     of_month = {month: name for name, own in periods.items() for month in own or range(1, 13)}
     rows["period"] = rows["date"].dt.month.map(of_month)
@@ -65,7 +65,7 @@ def uses_of(
 def _parts(
     context: Context[DistributionConfig], rows: pd.DataFrame
 ) -> Iterator[tuple[str, str, list[int] | None, pd.DataFrame]]:
-    dates, counted = context.read(artefacts.FIXES)["date"], rows[rows["use"] == COUNTED]
+    dates, counted = context.read(tables.FIXES)["date"], rows[rows["use"] == COUNTED]
     for period, months in periods_of(context.config.density, dates).items():
         for group in context.config.group_names:
             own = counted[(counted["group"] == group) & (counted["period"] == period)]
@@ -77,7 +77,7 @@ def name_of(group: str, period: str) -> str:
 
 
 def require_animals(context: Context[DistributionConfig], rows: pd.DataFrame) -> None:
-    cells = len(context.read(artefacts.CELLS))
+    cells = len(context.read(tables.CELLS))
     for group, period, _, own in _parts(context, rows):
         if (animals := own["animal"].nunique()) < _FEWEST_ANIMALS:
             context.problems.add(
@@ -92,14 +92,14 @@ def require_animals(context: Context[DistributionConfig], rows: pd.DataFrame) ->
 
 
 def require_varying_covariates(context: Context[DistributionConfig]) -> None:
-    cells = context.read(artefacts.CELLS)
+    cells = context.read(tables.CELLS)
     for name in _covariates_in(cells):
         with context.problems.gathering():
             require_varying(name, cells[name].to_numpy())
 
 
 def _covariates_in(cells: pd.DataFrame) -> pd.Index:
-    return cells.columns.difference([column.name for column in artefacts.CELLS.columns], sort=False)
+    return cells.columns.difference([column.name for column in tables.CELLS.columns], sort=False)
 
 
 def model_of(
@@ -122,14 +122,14 @@ def model_of(
 
 
 def fit_densities(context: Context[DistributionConfig], locations: pd.DataFrame) -> None:
-    cells, grid = context.read(artefacts.CELLS), grid_of(context.read(artefacts.GRID))
+    cells, grid = context.read(tables.CELLS), grid_of(context.read(tables.GRID))
     summaries = []
     for group, period, months, own in _parts(context, locations):
         model = model_of(context.config, cells, grid.columns, own)
         summary = _fit_one(context, model, own, cells, grid.width**2 / 1e6, group, period)
         summaries.append(summary | {"months": months and ",".join(map(str, months))})
     models = pd.DataFrame(summaries)
-    context.write(artefacts.MODELS, models)
+    context.write(tables.MODELS, models)
     context.checks += _model_checks(models)
     _speak_of_coverage(context, locations)
 
@@ -154,9 +154,9 @@ def _fit_one(
         lambda done: context.listener.advanced(f"map of {name}", done, model.settings.draws),
     )
     data, fit, expected = model.data, model.fit, model.data.expected(model.fit.coefficients)
-    context.write(artefacts.SHARE_DRAWS, pd.DataFrame({"value": maps.ravel()}))
+    context.write(tables.SHARE_DRAWS, pd.DataFrame({"value": maps.ravel()}))
     context.write(
-        artefacts.FITTED,
+        tables.FITTED,
         cells.assign(
             **keys,
             locations=model.counts.sum(axis=0),
@@ -167,15 +167,15 @@ def _fit_one(
         ),
     )
     for curve in model.curves(fits):
-        context.write(artefacts.SMOOTHS, curve.assign(**keys))
+        context.write(tables.SMOOTHS, curve.assign(**keys))
     rng = stream(seed, "checks", name)
     left_out = model.left_out(rng).assign(**keys, animal=own["animal"].unique())
-    context.write(artefacts.LEFT_OUT, left_out)
+    context.write(tables.LEFT_OUT, left_out)
     some = rng.choice(expected.size, min(expected.size, _RESIDUALS), replace=False)
     residuals = quantile_residuals(
         model.counts.ravel()[some], np.ones(len(some)), expected.ravel()[some], fit.theta, rng
     )
-    context.write(artefacts.RESIDUALS, pd.DataFrame({"residual": residuals}).assign(**keys))
+    context.write(tables.RESIDUALS, pd.DataFrame({"residual": residuals}).assign(**keys))
     return keys | {
         "animals": len(left_out),
         "locations": len(own),

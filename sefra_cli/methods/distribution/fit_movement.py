@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.errors import refusal
-from sefra_cli.inference.artefacts import PARAMETERS
-from sefra_cli.inference.diagnostics import convergence_checks, write_fit
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import number, percent
+from sefra_cli.core.results import outcome
+from sefra_cli.fitting.diagnostics import convergence_checks, write_fit
+from sefra_cli.geo import earth
 from sefra_cli.methods.distribution import movement
-from sefra_cli.methods.distribution.artefacts import DRAWS
 from sefra_cli.methods.distribution.chains import sample
 from sefra_cli.methods.distribution.config import DistributionConfig
+from sefra_cli.methods.distribution.tables import DRAWS
 from sefra_cli.methods.distribution.tracks import regularise
-from sefra_cli.phrases import number, percent
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import outcome
-from sefra_cli.spatial import earth
+from sefra_cli.stats.tables import PARAMETERS
 
 _MOST_STEPS, _FEWEST_STEPS = 1_000_000, 20
 _LOCATION_R_HAT, _MANY_UNSETTLED = 1.1, 0.01

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
-from sefra_cli.effort.future_years import question_future_years
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import count, listing, number, percent, suggestion
+from sefra_cli.geo import earth
+from sefra_cli.grooming.calendar import question_future_years
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import assign, matches
 from sefra_cli.inputs.rows import blame
-from sefra_cli.methods.distribution import artefacts, filters
+from sefra_cli.maps.regions import Region, read_region
+from sefra_cli.methods.distribution import filters, tables
 from sefra_cli.methods.distribution.cells import write_cells
 from sefra_cli.methods.distribution.colony_fixes import km_from_colony, question_colony_fixes
 from sefra_cli.methods.distribution.columns import CLASSES, GPS
 from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConfig, Groom
-from sefra_cli.phrases import count, listing, number, percent, suggestion
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.regions import Region, read_region
 
 _MUCH_LOST = 0.25
 _FAR_FROM_COLONY_KM = 100
@@ -39,7 +39,7 @@ _REMEDIES = {
 def run(context: Context[DistributionConfig]) -> None:
     rules, ledger = context.config.groom, Ledger(context, "fixes")
     land = read_region(rules.land, "groom.land")
-    fixes = _groomed(context.read(artefacts.FIXES_READ), context.config, land, ledger)
+    fixes = _groomed(context.read(tables.FIXES_READ), context.config, land, ledger)
     for (_, rule), entry in ledger.entries.items():
         lost, among = entry["rows_dropped"], entry["rows_in"]
         remedy = _REMEDIES.get(rule, "Check the fixes.")
@@ -52,8 +52,8 @@ def run(context: Context[DistributionConfig]) -> None:
     question_colony_fixes(context, fixes)
     remedy = "Correct the dates, or leave them out with `inputs.fixes.where`."
     question_future_years(context, fixes.assign(fishing_year=fixes["date"].dt.year), remedy)
-    context.write(artefacts.FIXES, fixes)
-    context.write(artefacts.ANIMALS, _animals(context, fixes))
+    context.write(tables.FIXES, fixes)
+    context.write(tables.ANIMALS, _animals(context, fixes))
     # The speed filter spares GPS fixes, but a wild one must not set the extent of the map.
     wild = np.concatenate([_too_fast(own, rules) for _, own in fixes.groupby("animal")])
     write_cells(context, fixes[~wild], land)
@@ -148,7 +148,7 @@ def _tracks(fixes: pd.DataFrame, is_start: pd.Series) -> pd.Series:
 
 
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
-    config, animals = context.config, context.read(artefacts.ANIMALS_READ)
+    config, animals = context.config, context.read(tables.ANIMALS_READ)
     source = config.inputs.animals or config.inputs.fixes
     tracked = animals["animal"].isin(fixes["animal"])
     if not tracked.all():

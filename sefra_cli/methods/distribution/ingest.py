@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sefra_cli.config.columns import Column
 from sefra_cli.config.schema import fold
-from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.flags import parse_flag
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.tables import Column
+from sefra_cli.inputs.account import ReadingLog
+from sefra_cli.inputs.dates import to_utc
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
-from sefra_cli.inputs.time_zones import to_utc
-from sefra_cli.methods.distribution.artefacts import ANIMALS_READ, FIXES_READ
+from sefra_cli.inputs.text import parse_flag
+from sefra_cli.maps.surfaces import read_surface, write_surfaces
 from sefra_cli.methods.distribution.columns import (
     ANIMAL,
     ANIMAL_COLUMNS,
@@ -25,9 +26,8 @@ from sefra_cli.methods.distribution.columns import (
     WITHOUT_GEOLOCATORS,
 )
 from sefra_cli.methods.distribution.config import DistributionConfig, Fixes
-from sefra_cli.phrases import count, listing
+from sefra_cli.methods.distribution.tables import ANIMALS_READ, FIXES_READ
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial.surfaces import read_surface, write_surfaces
 
 _HEADERS = {
     "movebank": {

@@ -7,20 +7,20 @@ import pandas as pd
 import shapely
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.distribution import artefacts
-from sefra_cli.methods.distribution.answer import answer
+from sefra_cli.core.phrases import percent
+from sefra_cli.core.results import Check, outcome
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.maps.export import DensityExport, coefficient_of_variation
+from sefra_cli.methods.distribution import tables as artefacts
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.methods.distribution.density_model import highest
 from sefra_cli.methods.distribution.fit_density import COUNTED, name_of
+from sefra_cli.methods.distribution.results import answer
 from sefra_cli.methods.distribution.utilisation import contours
-from sefra_cli.phrases import percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import read_row_group
-from sefra_cli.pipeline.results import Check, outcome
 from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.spatial.density_export import DensityExport, coefficient_of_variation
-from sefra_cli.spatial.grid import grid_of
+from sefra_cli.stats.summaries import summarise
 
 _LEVELS = (50, 80, 95)
 _MUCH_EXTRAPOLATED = 0.1

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sefra_cli.geo import earth
 from sefra_cli.methods.distribution.columns import GPS
-from sefra_cli.spatial import earth
 
 # The scale (km) and degrees of freedom of each class's t error, east and then north, from Jonsen,
 # Mills Flemming & Myers (2005). That of GPS is the middle of the 20–70 m stated for Fastloc.

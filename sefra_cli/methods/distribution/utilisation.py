@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from scipy import ndimage
 
-from sefra_cli.spatial import earth
+from sefra_cli.geo import earth
 
 _ACROSS, _MOST_ACROSS = 300, 1500
 

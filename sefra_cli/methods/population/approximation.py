@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sefra_cli.inference.laplace import Likelihood, around_mode, find_mode, normal_priors
-from sefra_cli.inference.random import prior_quantile
-from sefra_cli.inference.stan_priors import from_unbounded, prior_matrix, started_near
+from sefra_cli.fitting.laplace import Likelihood, around_mode, find_mode, normal_priors
+from sefra_cli.fitting.stan_priors import from_unbounded, prior_matrix, started_near
 from sefra_cli.methods.population.model import Demography, Model
+from sefra_cli.stats.random import prior_quantile
 
 _NUDGE, _ROUNDS, _AT_ONCE = 1e-6, 3, 150
 

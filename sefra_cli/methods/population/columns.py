@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sefra_cli.config.columns import Column
+from sefra_cli.core.tables import Column
 
 HISTORIES_KEY = "inputs.histories"
 

@@ -5,23 +5,25 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sefra_cli.config.columns import unknown_columns
+from sefra_cli.config.maps import Surface
 from sefra_cli.config.priors import AnimalsPrior, PositivePrior, ProbabilityPrior
-from sefra_cli.config.rules import Between, Where
 from sefra_cli.config.schema import (
+    Between,
     Conflict,
+    IdleKey,
     Label,
     LinkedRun,
     RunConfig,
     Section,
     TableSource,
+    Where,
     Word,
     fold,
+    unknown_columns,
 )
-from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.core.phrases import suggestion
+from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.methods.population.columns import TABLES
-from sefra_cli.phrases import suggestion
-from sefra_cli.spatial.config import Surface
 
 Seen = Literal["chick", "juvenile", "immature", "breeder", "non_breeder"]
 Vital = Literal["hatching", "chick_survival", "juvenile_survival", "adult_survival"]
@@ -291,3 +293,41 @@ class PopulationConfig(RunConfig):
         for name, each in self.series.items():
             if each.first_year and not parse_fishing_year(each.first_year):
                 yield ("series", name, "first_year"), "this is not a year.", "Write 1990/91."
+
+
+def idle_keys(config: PopulationConfig) -> Iterator[IdleKey]:
+    model, absent = config.model, _absent_rates(config)
+    for name, rate in model.rates:
+        if name in absent:
+            for key in ("prior", "year_sd", "changes_in"):
+                yield IdleKey(f"model.rates.{name}.{key}", absent[name])
+        elif isinstance(rate, Steady) and rate.year_effects == "none":
+            cure = f"set `model.rates.{name}.year_effects`"
+            yield IdleKey(f"model.rates.{name}.year_sd", "this rate has no year effects", cure)
+    has_young, who = model.life_cycle.immature_ages > 0, model.movement.who
+    if len(config.regions) == 1 or who == "none" or (who == "immatures" and not has_young):
+        for key in ("model.rates.p_move", "model.movement.routes"):
+            yield IdleKey(key, "no animal moves between regions")
+    if not has_young:
+        yield IdleKey("model.life_cycle.sex_share", "a model of adults alone has no births")
+    if not config.inputs.counts:
+        yield IdleKey("model.count_cv", "there are no counts", "give `inputs.counts`")
+    yield IdleKey("validation.retrospective_years", "this method holds out no years")
+
+
+def _absent_rates(config: PopulationConfig) -> dict[str, str]:
+    """The rates that the model does not have, and why."""
+    life, absent = config.model.life_cycle, {}
+    if life.first_breeding >= life.immature_ages:
+        absent["first_breeding"] = "no animal breeds before it is mature"
+    if not life.immature_ages:
+        of_young = ("hatching", "chick_survival", "juvenile_survival", "first_breeding")
+        absent |= dict.fromkeys(of_young, "the model is of adults alone")
+    if not life.non_breeders:
+        of_skipping = ("breeder_breeds", "non_breeder_breeds")
+        absent |= dict.fromkeys(of_skipping, "every adult breeds in every year")
+        if not life.immature_ages:
+            absent["non_breeder_seen"] = "every animal is a breeder"
+    if not (config.inputs.sightings or config.inputs.histories):
+        absent |= dict.fromkeys(("breeder_seen", "non_breeder_seen"), "no animal is marked")
+    return absent

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.core.years import end_year
 from sefra_cli.methods.population.life_cycle import Rates
 from sefra_cli.methods.population.model import Demography
 from sefra_cli.methods.population.projection import kind_of
+from sefra_cli.stats.summaries import summarise
 
 _FEWEST_YEARS = 6
 

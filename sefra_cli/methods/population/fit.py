@@ -3,22 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.artefacts import PARAMETERS
-from sefra_cli.inference.diagnostics import (
-    draws_table,
-    sampler_checks,
-    write_diagnostics,
-    write_fit,
-)
-from sefra_cli.inference.engine import choose_engine
-from sefra_cli.inference.sampling import sample
-from sefra_cli.inference.sizing import require_memory
+from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
+from sefra_cli.fitting.engine import choose_engine
+from sefra_cli.fitting.fit import sample
+from sefra_cli.fitting.memory import require_memory
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.fit_checks import check_fit, check_support
 from sefra_cli.methods.population.model import Model
 from sefra_cli.methods.population.stan_data import stan_data
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.tables import PARAMETERS
 
 _UNITS = {
     "initial_breeders": "animals",

@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sefra_cli.errors import refusal
-from sefra_cli.inference.predictive import WARN_BELOW
-from sefra_cli.inference.random import prior_quantile
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.population import artefacts, paths
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing, number, p_value
+from sefra_cli.core.results import Check, outcome
+from sefra_cli.methods.population import paths
+from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.model import Demography, Model
-from sefra_cli.phrases import listing, number, p_value
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.results import Check, outcome
+from sefra_cli.stats.predictive import WARN_BELOW
+from sefra_cli.stats.random import prior_quantile
+from sefra_cli.stats.summaries import summarise
 
 _DRAWS, _MOST_PARAMETERS = 300, 2500
 _HARDLY_NARROWER, _FEWEST_EXPECTED = 0.7, 2

@@ -2,16 +2,17 @@
 
 import pandas as pd
 
-from sefra_cli.effort.future_years import question_future_years
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.fishing_years import end_year, is_split, label_like
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import count, listing, percent
+from sefra_cli.core.years import end_year, is_split, label_like
+from sefra_cli.grooming.calendar import question_future_years
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import blame
-from sefra_cli.methods.population import artefacts, sightings
+from sefra_cli.methods.population import sightings
+from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.life_cycle import Life
 from sefra_cli.methods.population.years import searched, within
-from sefra_cli.phrases import count, listing, percent
 from sefra_cli.pipeline.context import Context
 
 _MOST_YEARS, _MANY_RELEASES = 150, 30

@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from sefra_cli.config.files import files_of
-from sefra_cli.errors import Problems, file_errors, refusal
-from sefra_cli.inputs.fishing_years import end_year, label_like, parse_fishing_year
-from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.core.errors import Problems, file_errors, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.years import end_year, label_like, parse_fishing_year
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
@@ -16,7 +17,6 @@ from sefra_cli.methods.population.columns import TABLES
 from sefra_cli.methods.population.config import Code, Histories, Region
 from sefra_cli.methods.population.live_dead import live_histories
 from sefra_cli.methods.population.year_columns import headers_by_year, read_year_columns
-from sefra_cli.phrases import listing
 
 _MOST_ANIMALS = 10**9
 _GROUPS = 2  # a summed table may have a row for each sex

@@ -5,18 +5,18 @@ from typing import get_args
 import pandas as pd
 
 from sefra_cli.config.schema import TableSource
-from sefra_cli.effort.calendar import with_calendar
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.grooming.calendar import with_calendar
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.population import labels
-from sefra_cli.methods.population.artefacts import READ
 from sefra_cli.methods.population.columns import TABLES
 from sefra_cli.methods.population.config import PopulationConfig, Seen, Sightings
 from sefra_cli.methods.population.histories import as_sightings, read_histories
-from sefra_cli.phrases import listing, suggestion
+from sefra_cli.methods.population.tables import READ
 from sefra_cli.pipeline.context import Context
 
 _STAGES = {name: name for name in get_args(Seen)} | {

@@ -5,15 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.fishing_years import end_year, is_split, parse_fishing_year
-from sefra_cli.inputs.rasters.band_names import period_named, years_named
-from sefra_cli.inputs.rasters.periods import Period, are_annual, fishing_year_of, month_number
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.years import end_year, is_split, parse_fishing_year
+from sefra_cli.inputs.rasters.periods import (
+    Period,
+    are_annual,
+    fishing_year_of,
+    month_number,
+    period_named,
+    years_named,
+)
 from sefra_cli.inputs.rasters.slices import Slice
+from sefra_cli.maps.surfaces import Field, read_slices, read_surface, values_of, write_surfaces
 from sefra_cli.methods.population.config import PopulationConfig, Series
-from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial.surfaces import Field, read_slices, read_surface, values_of, write_surfaces
 
 _FEWEST_YEARS = 3
 

@@ -6,10 +6,10 @@ import pandas as pd
 from scipy import special
 
 from sefra_cli.config.schema import fold
-from sefra_cli.errors import Problems, refusal
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import percent
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import blame
-from sefra_cli.phrases import percent
 
 _SUMS = {"total", "totals", "all", "allsites", "sum", "subtotal", "grandtotal"}
 _CERTAIN = 0.005

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import count
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
 from sefra_cli.methods.population.config import Histories
-from sefra_cli.phrases import count
 
 # The chance that histories of one character a year would look so much like pairs.
 _REFUSE_BELOW, _WARN_BELOW = 1e-6, 0.05

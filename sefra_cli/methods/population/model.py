@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.methods.population import artefacts, paths
+from sefra_cli.methods.population import paths
+from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.life_cycle import Life
 from sefra_cli.methods.population.parameters import Parameters, initial_factors, parameters_of
 from sefra_cli.methods.population.years import searched
 from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.tables import DRAWS
 
 
 @dataclass(frozen=True)

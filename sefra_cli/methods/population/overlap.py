@@ -6,14 +6,14 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.fishing_years import is_split, label_like
-from sefra_cli.methods.population import artefacts
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.years import is_split, label_like
+from sefra_cli.maps.export import write_geotiff
+from sefra_cli.maps.surfaces import Field, load_surfaces
+from sefra_cli.methods.population import tables
 from sefra_cli.methods.population.config import PopulationConfig
-from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
-from sefra_cli.spatial.geotiff import write_geotiff
-from sefra_cli.spatial.surfaces import Field, load_surfaces
 
 _PAIRS_AT_ONCE, _POINTS, _RECENT_YEARS, _WELL_MAPPED = 5_000_000, 200_000, 5, 0.9
 Points = tuple[np.ndarray, np.ndarray, np.ndarray]  # longitude, latitude, share of the animals
@@ -43,8 +43,8 @@ def _animals(context: Context[PopulationConfig], region: str, where: str) -> Poi
             cell % grid.columns + within[0], cell // grid.columns + within[1]
         )
         return lon.ravel(), lat.ravel(), np.tile(number / number.sum() / side**2, side**2)
-    has_sites = context.has(artefacts.SITE_COUNTS)
-    sites = context.read(artefacts.SITE_COUNTS, region=region) if has_sites else pd.DataFrame()
+    has_sites = context.has(tables.SITE_COUNTS)
+    sites = context.read(tables.SITE_COUNTS, region=region) if has_sites else pd.DataFrame()
     if "latitude" in sites:
         sites = sites.groupby("site").tail(_RECENT_YEARS)
     if "latitude" not in sites or not sites["nests"].sum():
@@ -76,7 +76,7 @@ def run(context: Context[PopulationConfig]) -> None:
         for region in config.regions:
             mean, mapped = _mean(field, animals[region, where])
             rows.append((name, region, np.nan_to_num(mean) * mapped, mapped))
-    like = context.read(artefacts.YEARS)["fishing_year"][0]
+    like = context.read(tables.YEARS)["fishing_year"][0]
     for name, series in config.series.items():
         if not series.first_year and is_split(like) != (config.groom.fishing_year_start > 1):
             cause = f"the dates of `series.{name}` cannot be matched to seasons such as {like}."
@@ -90,21 +90,21 @@ def run(context: Context[PopulationConfig]) -> None:
         slope = Field(grid, sens_slope(np.array(list(fields)), stack))
         tags = {"data": "simulated"} if config.simulated else {}
         write_geotiff(context.folder / f"{name}_slope.tif", grid, {"slope": slope.values}, tags)
-        context.write(artefacts.SLOPES, pd.DataFrame({"series": name, "slope": slope.values}))
-        context.write(artefacts.SLOPE_GRIDS, pd.DataFrame([asdict(grid) | {"series": name}]))
+        context.write(tables.SLOPES, pd.DataFrame({"series": name, "slope": slope.values}))
+        context.write(tables.SLOPE_GRIDS, pd.DataFrame([asdict(grid) | {"series": name}]))
         for region in config.regions:
             own = animals[region, "at_sea"]
             rows.append((f"{name} (slope)", region, *_mean(slope, own)))
             means = {label_like(like, y or 0): _mean(each, own)[0] for y, each in fields.items()}
             table = pd.DataFrame(means.items(), columns=["fishing_year", "value"])
-            context.write(artefacts.SERIES, table.assign(series=name, region=region))
+            context.write(tables.SERIES, table.assign(series=name, region=region))
     if rows:
         _write(context, pd.DataFrame(rows, columns=["threat", "region", "overlap", "share_mapped"]))
 
 
 def _write(context: Context[PopulationConfig], table: pd.DataFrame) -> None:
     largest = table["overlap"].abs().groupby(table["threat"]).transform("max")
-    context.write(artefacts.THREATS, table.assign(relative_overlap=table["overlap"] / largest))
+    context.write(tables.THREATS, table.assign(relative_overlap=table["overlap"] / largest))
     if len(gaps := table[table["share_mapped"] < _WELL_MAPPED]):
         context.warn(
             "unmapped_threats",

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.population import artefacts, drivers
-from sefra_cli.methods.population.answer import status_answer
+from sefra_cli.methods.population import drivers, tables
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.methods.population.projection import (
@@ -19,9 +17,11 @@ from sefra_cli.methods.population.projection import (
     kind_of,
     reference_years,
 )
+from sefra_cli.methods.population.results import status_answer
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.handover import NUMBER_DRAWS
+from sefra_cli.pipeline.tables import NUMBER_DRAWS
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.summaries import summarise
 
 _FEWER_DRAWS = 500
 
@@ -36,19 +36,19 @@ def run(context: Context[PopulationConfig]) -> None:
     model, future = past.model, Future(past)
     with serial_algebra():
         rates = pd.concat(_rates(past), ignore_index=True)
-        parts = [pd.DataFrame(columns=[each.name for each in artefacts.SUMMARY.columns])]
+        parts = [pd.DataFrame(columns=[each.name for each in tables.SUMMARY.columns])]
         if model.life.ages:
             parts = [_growth(future)]
         if model.parameters.initial:
             parts += _numbers(past, future)
-            context.write(artefacts.DRIVERS, drivers.contributions(fewer))
+            context.write(tables.DRIVERS, drivers.contributions(fewer))
             context.write(NUMBER_DRAWS, _number_draws(fewer))
     summary = pd.concat(parts, ignore_index=True)
-    context.write(artefacts.RATES, rates)
-    context.write(artefacts.SUMMARY, summary)
-    if context.has(artefacts.SERIES):
-        series = context.read(artefacts.SERIES)
-        context.write(artefacts.CORRELATIONS, drivers.correlations(rates, series))
+    context.write(tables.RATES, rates)
+    context.write(tables.SUMMARY, summary)
+    if context.has(tables.SERIES):
+        series = context.read(tables.SERIES)
+        context.write(tables.CORRELATIONS, drivers.correlations(rates, series))
     context.answers.append(status_answer(context.config.label, future, summary))
 
 

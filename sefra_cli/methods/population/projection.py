@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sefra_cli.inference.random import stream
-from sefra_cli.inputs.fishing_years import end_year, label_like
+from sefra_cli.core.years import end_year, label_like
 from sefra_cli.methods.population.life_cycle import Life, Rates
 from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.methods.population.years import within
+from sefra_cli.stats.random import stream
 
 
 def kind_of(rate: str) -> str:

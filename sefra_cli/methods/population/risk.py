@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.errors import refusal
-from sefra_cli.inference.random import stream
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.population import artefacts
-from sefra_cli.methods.population.answer import future_answer
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import Fishing, PopulationConfig
 from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.methods.population.projection import Future, adults
-from sefra_cli.phrases import listing, suggestion
+from sefra_cli.methods.population.results import future_answer
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.handover import FISHING_MORTALITY
 from sefra_cli.pipeline.links import check_loop, open_linked
 from sefra_cli.pipeline.stored import StoredRun
+from sefra_cli.pipeline.tables import FISHING_MORTALITY
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.summaries import summarise
 
 SHARES = np.arange(11) / 10
 _KEY = "risk.without_fishing"

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.errors import Problems
-from sefra_cli.inputs.fishing_years import end_year
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.years import end_year
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.population.life_cycle import Life
 

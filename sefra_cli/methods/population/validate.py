@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.methods.population.artefacts import COUNTS, M_ARRAY, TRIALS
+from sefra_cli.methods.population import fit
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.methods.population.projection import Future, adults, growth_rate
+from sefra_cli.methods.population.tables import COUNTS, M_ARRAY, TRIALS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.validation.replicas import Tables
+from sefra_cli.validation.replicas import Tables, Validation
+from sefra_cli.validation.stage import validate
 
 
 def quantities(context: Context[PopulationConfig], draws: pd.DataFrame) -> pd.DataFrame:
@@ -60,3 +62,7 @@ def simulate(
         TRIALS: model.all_trials.assign(successes=successes),
         M_ARRAY: _m_array(drawn, rng) if len(model.releases) else model.m_array,
     }
+
+
+def run(context: Context[PopulationConfig]) -> None:
+    validate(context, Validation(fit.run, quantities, simulate))

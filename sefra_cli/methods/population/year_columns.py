@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sefra_cli.config.columns import Column
-from sefra_cli.errors import Problems, refusal
-from sefra_cli.inputs.fishing_years import end_year, is_split, label_like, parse_fishing_year
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.tables import Column
+from sefra_cli.core.years import end_year, is_split, label_like, parse_fishing_year
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING
-from sefra_cli.inputs.reading_log import ReadingLog
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_chunks, read_table
 from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
 from sefra_cli.methods.population.columns import TABLES
 from sefra_cli.methods.population.config import Histories, Region
-from sefra_cli.phrases import listing
 
 _HISTORY, _COUNT = TABLES["histories"]
 # R puts an X before a header that is a number. The reader numbers a repeated header, as `2001 (3)`.

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from sefra_cli.config.rules import Between
-from sefra_cli.config.schema import TableSource
-from sefra_cli.errors import refusal
-from sefra_cli.inputs.fishing_years import parse_fishing_year
+from sefra_cli.config.schema import Between, TableSource
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.inputs.matching import meets
 from sefra_cli.methods.population.config import PopulationConfig
 

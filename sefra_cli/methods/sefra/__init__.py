@@ -1,7 +1,9 @@
 """Spatially explicit fisheries risk assessment: deaths and risk from overlap."""
 
-from sefra_cli.effort import artefacts as effort_artefacts
-from sefra_cli.effort.columns import (
+from sefra_cli.config.maps import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
+from sefra_cli.core.tables import artefacts_in
+from sefra_cli.grooming import tables as effort_artefacts
+from sefra_cli.grooming.columns import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
     EVENT_COLUMNS,
@@ -9,21 +11,19 @@ from sefra_cli.effort.columns import (
     SPECIES_CODE_COLUMNS,
     TOTAL_COLUMNS,
 )
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.methods.sefra import artefacts, species_table
-from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.decisions import artefacts as decisions
-from sefra_cli.methods.sefra.inputs import (
+from sefra_cli.maps.tables import CELL_FLEET, DENSITY, DENSITY_LAYERS
+from sefra_cli.methods.sefra import species_table, tables
+from sefra_cli.methods.sefra.config import SefraConfig, idle_keys
+from sefra_cli.methods.sefra.species_table.columns import SPECIES_COLUMNS, SPECIES_PRIORS
+from sefra_cli.methods.sefra.tables import (
     EFFORT_COLUMNS,
     NECROPSY_COLUMNS,
     POPULATION_COLUMNS,
     POPULATION_DRAW_COLUMNS,
 )
-from sefra_cli.methods.sefra.species_table.columns import SPECIES_COLUMNS, SPECIES_PRIORS
-from sefra_cli.pipeline.handover import FISHING_MORTALITY
-from sefra_cli.pipeline.method import Method, Stage, artefacts_in
-from sefra_cli.spatial.artefacts import CELL_FLEET, DENSITY, DENSITY_LAYERS
-from sefra_cli.spatial.config import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
+from sefra_cli.pipeline.method import Method, Results, Stage
+from sefra_cli.pipeline.tables import FISHING_MORTALITY
+from sefra_cli.stats.tables import DRAWS
 
 
 def _under(section: str, *keys: str) -> tuple[str, ...]:
@@ -46,6 +46,13 @@ _LOOK_UP = (
 )
 _MAP_ERROR = _of_units("density.correlation_km", "density.draws")
 _CATCHABILITY = ("log_catchability", "catchability")
+
+
+def _results() -> Results:
+    from sefra_cli.methods.sefra import results
+
+    return results
+
 
 METHOD = Method(
     package=__name__,
@@ -98,6 +105,7 @@ METHOD = Method(
                 "fishery_groups.*.shares_p_observable_with",
             ),
             needs=("groom", "overlap"),
+            has_preflight=True,
         ),
         Stage(
             "predict",
@@ -113,6 +121,7 @@ METHOD = Method(
                 *_LOOK_UP,
             ),
             needs=("ingest", "groom", "overlap", "fit"),
+            has_preflight=True,
         ),
         Stage(
             "risk",
@@ -130,9 +139,18 @@ METHOD = Method(
                 *_MAP_ERROR,
             ),
             needs=("ingest", "groom", "overlap", "fit", "predict"),
+            has_preflight=True,
         ),
-        Stage("report", ("*",), needs=("ingest", "groom", "overlap", "fit", "predict", "risk")),
+        Stage(
+            "report",
+            ("*",),
+            needs=("ingest", "groom", "overlap", "fit", "predict", "risk"),
+            has_preflight=True,
+        ),
     ),
+    results=_results,
+    idle_keys=idle_keys,
+    can_validate=True,
     stan_files=("sefra.stan",),
     loader=species_table.load,
     inputs={
@@ -152,7 +170,7 @@ METHOD = Method(
     },
     artefacts=(
         DRAWS,
-        *artefacts_in(artefacts, decisions, effort_artefacts),
+        *artefacts_in(tables, effort_artefacts),
         SPECIES_PRIORS,
         DENSITY_LAYERS,
         DENSITY,

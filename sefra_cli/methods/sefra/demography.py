@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import Prior, fixed, make_prior
-from sefra_cli.inference.random import draw_prior, prior_quantile
-from sefra_cli.inputs.fishing_years import end_year
-from sefra_cli.methods.sefra.config_species import (
+from sefra_cli.core.years import end_year
+from sefra_cli.methods.sefra.config.species import (
     BreedingPairs,
     ByYear,
     FromLambda,
     FromLifeHistory,
 )
+from sefra_cli.stats.random import draw_prior, prior_quantile
 
 _EVEN_SHARES = (np.arange(4000) + 0.5) / 4000
 _VARIANCE_KEPT = 0.9999

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.artefacts import EVENTS
-from sefra_cli.effort.cells import load_shapes
-from sefra_cli.effort.columns import CELL
-from sefra_cli.errors import refusal
-from sefra_cli.inference.random import stream
+from sefra_cli.core.errors import refusal
+from sefra_cli.grooming.cells import load_shapes
+from sefra_cli.grooming.columns import CELL
+from sefra_cli.grooming.tables import EVENTS
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.random import stream
 
 if TYPE_CHECKING:
-    from sefra_cli.spatial.density import DensityMap
-    from sefra_cli.spatial.grid import Grid
+    from sefra_cli.geo.grid import Grid
+    from sefra_cli.maps.density import DensityMap
 
 _MONTHS = 13  # with 0 for unknown
 
@@ -46,7 +46,7 @@ class Densities:
         shapes = load_shapes(context)
         for name in units:
             if self.units[name].density and name not in self.columns:
-                from sefra_cli.spatial.density import load_density
+                from sefra_cli.maps.density import load_density
 
                 self.maps[name] = load_density(
                     context, name, self.config.key_of(name, "density"), uncertain
@@ -62,7 +62,7 @@ class Densities:
         for name, density in self.maps.items():
             source = self.units[name].density
             if density.cv is not None and source and source.correlation_km:
-                from sefra_cli.spatial.map_error import draw_maps
+                from sefra_cli.maps.map_error import draw_maps
 
                 # Units that have one map have one error in it.
                 first = next(

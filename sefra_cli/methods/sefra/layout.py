@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
-from sefra_cli.errors import Problems
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.phrases import suggestion
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.phrases import suggestion
+from sefra_cli.methods.sefra.tables import CURRENT
+from sefra_cli.stats.summaries import summarise
 
 
 @dataclass(frozen=True)
@@ -91,3 +91,11 @@ def layout_of(strata: pd.DataFrame, config: SefraConfig) -> Layout:
     )
     active |= {name for name, members in totals.items() if active.intersection(members)}
     return Layout(years, groups, totals, current, active)
+
+
+def with_shared_captures(strata: pd.DataFrame, shared: pd.DataFrame | None) -> pd.DataFrame:
+    """Adds a row for each shared capture, unless it could be of another species."""
+    if shared is None or shared.empty:
+        return strata
+    within = shared[shared.groupby("capture")["species"].transform("nunique") == 1]
+    return pd.concat([strata, within.drop_duplicates("capture")])

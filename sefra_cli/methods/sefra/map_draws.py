@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import POSITIVE, REAL, Prior, parse_prior
+from sefra_cli.core.phrases import percent
+from sefra_cli.core.results import Check
 from sefra_cli.methods.sefra.posterior import Posterior
-from sefra_cli.phrases import percent
-from sefra_cli.pipeline.results import Check
 
 _STEPS, _FINE_STEPS = 250, 100
 _MOST_SHIFT = 0.05

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL, fold
-from sefra_cli.effort.ledger import Ledger
-from sefra_cli.inference.random import stream
-from sefra_cli.inference.summaries import summarise
+from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.rows import blame
-from sefra_cli.methods.sefra.artefacts import NECROPSIES, NECROPSY_ROWS
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.methods.sefra.tables import NECROPSIES, NECROPSY_ROWS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import hash_text
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.summaries import summarise
 
 FISHING = "fishing"
 

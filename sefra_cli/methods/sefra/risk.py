@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.sefra.answer import MOST_IN_FULL, answer, ranked_answer
-from sefra_cli.methods.sefra.artefacts import (
+from sefra_cli.core.tables import Artefact
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.decisions.current import Current
+from sefra_cli.methods.sefra.layout import Layout, layout_of
+from sefra_cli.methods.sefra.results import MOST_IN_FULL, answer, ranked_answer
+from sefra_cli.methods.sefra.species_draws import Fit
+from sefra_cli.methods.sefra.tables import (
     DEATH_CELLS,
     DEATH_DRAWS,
     OVERLAP,
@@ -16,13 +20,9 @@ from sefra_cli.methods.sefra.artefacts import (
     RMAX,
     UNIT_RISK,
 )
-from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.decisions.current import Current
-from sefra_cli.methods.sefra.layout import Layout, layout_of
-from sefra_cli.methods.sefra.species_draws import Fit
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.threads import map_in_order
+from sefra_cli.stats.summaries import summarise
 
 if TYPE_CHECKING:
     from sefra_cli.methods.sefra.decisions.adviser import Adviser

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import fixed
-from sefra_cli.effort.columns import CAPTURES
-from sefra_cli.inference.random import prior_quantile
-from sefra_cli.inference.stan_priors import CENTRE, SCALE, prior_matrix, to_unbounded
-from sefra_cli.methods.sefra import preconditioning
-from sefra_cli.methods.sefra.parameters import Model, walks
-from sefra_cli.methods.sefra.shared_captures import NO_SHARED
+from sefra_cli.fitting.stan_priors import CENTRE, SCALE, prior_matrix, to_unbounded
+from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.methods.sefra import sampling
+from sefra_cli.methods.sefra.model import Model, walks
+from sefra_cli.methods.sefra.posterior import NO_SHARED
+from sefra_cli.stats.random import prior_quantile
 
 _LINKED = ("catchability", "population", "p_observable", "p_live")
 Data = dict[str, Any]
@@ -135,7 +135,7 @@ def _catchabilities(
         "catchability_prior": priors,
         "prior_is_on_log": [int(each.on_log) for each in own],
         "first_stratum_of": _starts(sizes),
-        **preconditioning.for_own_priors(own, priors, captures[:n], exposure[:n]),
+        **sampling.for_own_priors(own, priors, captures[:n], exposure[:n]),
         **_pooled(
             model,
             pd.DataFrame(
@@ -161,7 +161,7 @@ def _pooled(model: Model, cells: pd.DataFrame) -> Data:
         "species_precision",
         "pooled_captures",
     )
-    guesses = preconditioning.for_pooling(cells) if pooled else dict.fromkeys(names, np.empty(0))
+    guesses = sampling.for_pooling(cells) if pooled else dict.fromkeys(names, np.empty(0))
     priors = prior_matrix(each.prior for each in levels)
     for index, (level, row) in enumerate(zip(levels, priors, strict=True)):
         seen = guesses["fishery_guess"][(unit_of == index) & (guesses["fishery_precision"] > 0)]

@@ -5,22 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.columns import CAPTURES
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.inference.predictive import poisson
-from sefra_cli.methods.sefra.artefacts import LINKS, OVERLAP, SHARED_CAPTURES
+from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.methods.sefra import fit
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import layout_of
-from sefra_cli.methods.sefra.posterior import posterior_of
-from sefra_cli.methods.sefra.shared_captures import (
+from sefra_cli.methods.sefra.posterior import (
     allocate,
     allocated_to,
+    posterior_of,
     read_shared,
     with_allocated,
 )
 from sefra_cli.methods.sefra.species_draws import SpeciesDraws
+from sefra_cli.methods.sefra.tables import LINKS, OVERLAP, SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
-from sefra_cli.validation.replicas import Tables
+from sefra_cli.stats.predictive import poisson
+from sefra_cli.stats.tables import DRAWS
+from sefra_cli.validation.replicas import Retrospective, Tables, Validation
+from sefra_cli.validation.stage import validate
 
 _COMPARED = ("catchability[", "p_live[", "overdispersion[", "drift_sd[", "pooling_sd[")
 
@@ -108,3 +110,8 @@ def hindcast(
         "predicted": np.column_stack(predicted),
         "change": np.array(change),
     }
+
+
+def run(context: Context[SefraConfig]) -> None:
+    retrospective = Retrospective(observed_years, held_out, hindcast)
+    validate(context, Validation(fit.run, quantities, simulate, retrospective))

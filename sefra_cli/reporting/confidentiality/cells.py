@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sefra_cli.phrases import count
+from sefra_cli.core.phrases import count
+from sefra_cli.geo.lattice import as_raster
 
 _PLACE = ["longitude", "latitude"]
 _SEEN = ("observed_captures", "observed_effort")
@@ -105,3 +106,8 @@ def all_withheld(min_vessels: int, maps: str = "the maps of effort and deaths") 
         "Name the vessel column, or use larger cells; or, if the positions are public, set "
         "`maps.min_vessels: 0`."
     )
+
+
+def require_drawable(cells: pd.DataFrame, shown: pd.DataFrame) -> None:
+    if len(drawn := released(cells, shown)):
+        as_raster(drawn)

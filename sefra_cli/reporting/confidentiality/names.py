@@ -10,12 +10,12 @@ import pyarrow as pa
 import yaml
 
 from sefra_cli.config.schema import RunConfig
-from sefra_cli.effort.vessels import vessel_key
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import Check
+from sefra_cli.grooming.vessels import vessel_key
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.phrases import listing
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe, labels_of, read_parquet
-from sefra_cli.pipeline.results import Check
 from sefra_cli.reporting.confidentiality import WITHHELD, min_vessels_of
 from sefra_cli.reporting.page import Block, Checks, Code, Section, Table
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from sefra_cli.phrases import count
+from sefra_cli.core.phrases import count
 
 # A sum of two or three densities can be taken apart by trying every set of cells.
 MIN_EVENTS = 10

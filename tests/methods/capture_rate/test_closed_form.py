@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from sefra_cli.inference.predictive import quantile_residuals
 from sefra_cli.methods.capture_rate.glm import log_likelihood
+from sefra_cli.stats.predictive import quantile_residuals
 from tests.methods.capture_rate.trawl import EVENTS, project_of
 from tests.monte_carlo import Quadrature, assert_distribution, assert_mean, row
 

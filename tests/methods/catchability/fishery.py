@@ -1,8 +1,8 @@
 """A small simulated fishery across 180°, under the shipped config."""
 
-from sefra_cli.methods.catchability.simulations.shelf import Shelf
-from sefra_cli.spatial.grid import Grid
+from sefra_cli.geo.grid import Grid
 from tests.support import ROOT, Project
+from tools.simulate.shelf import Shelf
 
 GRID = Grid("EPSG:4326", 179.4, -45, 0.2, 0.2, 6, 5)
 AREA = {"west": 179.4, "east": 180.6, "south": -46, "north": -45}

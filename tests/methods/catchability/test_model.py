@@ -6,13 +6,13 @@ import stanli
 from scipy import stats
 
 from sefra_cli.api import load_config
-from sefra_cli.inference.engine import stan_program
+from sefra_cli.fitting.engine import stan_program
+from sefra_cli.geo.grid import Grid
 from sefra_cli.methods.catchability.approximation import Approximation
 from sefra_cli.methods.catchability.cells import neighbours
 from sefra_cli.methods.catchability.fit import stan_data
 from sefra_cli.methods.catchability.model import Model
-from sefra_cli.spatial.car import Car
-from sefra_cli.spatial.grid import Grid
+from sefra_cli.stats.car import Car
 from tests.methods.catchability.fishery import project_of
 
 CAR = """

@@ -5,9 +5,9 @@ import pandas as pd
 import pyproj
 import pytest
 
+from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.catchability.config import DoorToWing
 from sefra_cli.methods.catchability.gear_area import gear_area
-from sefra_cli.spatial.grid import grid_of
 from tests.support import Project, check_named, run_r
 
 pytestmark = pytest.mark.reference

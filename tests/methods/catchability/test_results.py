@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sefra_cli
-from sefra_cli.spatial.grid import grid_of
+from sefra_cli.geo.grid import grid_of
 from tests.methods.catchability.fishery import GRID, project_of, shelf_of
 from tests.monte_carlo import count_limits, row
 from tests.support import Project, check_named

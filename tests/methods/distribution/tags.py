@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.methods.distribution.simulations import walks
 from tests.support import Project
+from tools.simulate import walks
 
 CONFIG = """\
 method: distribution

@@ -8,15 +8,16 @@ import pytest
 import shapely
 
 import sefra_cli
-from sefra_cli.inputs.reading_log import ReadingLog
-from sefra_cli.methods.distribution.simulations import sea_lion, walks
+from sefra_cli.config.maps import Surface
+from sefra_cli.geo import earth
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.inputs.account import ReadingLog
+from sefra_cli.maps.surfaces import read_surface
 from sefra_cli.methods.distribution.utilisation import contours
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.config import Surface
-from sefra_cli.spatial.grid import grid_of
-from sefra_cli.spatial.surfaces import read_surface
 from tests.methods.distribution.tags import project_of
 from tests.support import ROOT, Project, check_named
+from tools.simulate import sea_lion_tags as sea_lion
+from tools.simulate import walks
 
 PLACE = ["longitude", "latitude"]
 RISK = """\

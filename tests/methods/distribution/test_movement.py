@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from sefra_cli.methods.distribution.simulations import walks
+from sefra_cli.geo import earth
 from sefra_cli.methods.distribution.states import _filtered_odds, draw_states
-from sefra_cli.spatial import earth
 from tests.methods.distribution.tags import project_of
+from tools.simulate import walks
 
 
 def test_states_are_drawn_as_the_sum_over_all_paths_says():

@@ -6,13 +6,13 @@ import pytest
 
 from benchmarks.distribution_peers import run_bam, run_jags
 from sefra_cli.config.schema import Sampler
+from sefra_cli.geo import earth
 from sefra_cli.methods.distribution import filters
 from sefra_cli.methods.distribution.cells import grid_around
 from sefra_cli.methods.distribution.chains import sample
 from sefra_cli.methods.distribution.config import DISTANCE, Density
 from sefra_cli.methods.distribution.density_model import DensityModel, highest
 from sefra_cli.methods.distribution.tracks import ERRORS, regularise
-from sefra_cli.spatial import earth
 from tests.methods.distribution.tags import project_of
 from tests.support import run_r
 

@@ -2,8 +2,8 @@
 
 from sefra_cli.api import load_config
 from sefra_cli.methods.population.model import Model
-from sefra_cli.methods.population.simulations.hoiho import Colonies
 from tests.support import Project
+from tools.simulate.colonies import Colonies
 
 STEADY = {"year_effects": "none"}
 VARYING = ["hatching", "chick_survival", "juvenile_survival", "adult_survival"]

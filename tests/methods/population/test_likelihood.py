@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 import stanli
 
-from sefra_cli.inference.engine import stan_program
-from sefra_cli.inference.stan_priors import from_unbounded
+from sefra_cli.fitting.engine import stan_program
+from sefra_cli.fitting.stan_priors import from_unbounded
 from sefra_cli.methods.population.approximation import Approximation
 from sefra_cli.methods.population.model import Demography
 from sefra_cli.methods.population.stan_data import stan_data

@@ -6,13 +6,13 @@ import pytest
 from scipy import stats
 
 import sefra_cli
+from sefra_cli.geo.grid import Grid
+from sefra_cli.maps.export import write_geotiff
 from sefra_cli.methods.population.overlap import sens_slope
-from sefra_cli.methods.population.simulations.hoiho import BREEDS, MOVES, Colonies
-from sefra_cli.spatial.geotiff import write_geotiff
-from sefra_cli.spatial.grid import Grid
 from tests.methods.population.colony import CONSTANT, hoiho, project_of
 from tests.monte_carlo import row
 from tests.support import Project, check_named, refusal_of
+from tools.simulate.colonies import BREEDS, MOVES, Colonies
 
 FIXED = {
     "hatching": 0.8,

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.spatial.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
+from tests.maps.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
 from tests.support import Project, check_named, refusal_of
 
 WEST = {"west": 179, "east": 179.6, "south": -44, "north": -43}

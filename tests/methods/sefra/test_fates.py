@@ -9,8 +9,8 @@ from scipy import stats
 
 import sefra_cli
 from sefra_cli.api import load_config
-from sefra_cli.methods.sefra.parameters import build_model
-from tests.effort.fleet import Fleet, events
+from sefra_cli.methods.sefra.model import build_model
+from tests.grooming.fleet import Fleet, events
 from tests.monte_carlo import assert_distribution, assert_mean, row
 
 SPECIES = {

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sefra_cli
-from sefra_cli.methods.sefra.mortality import check_mortality
+from sefra_cli.methods.sefra.predict.checks import check_mortality
 from tests.monte_carlo import assert_distribution, death_draws, row
 from tests.support import EFFORT, check_named
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import sefra_cli
-from sefra_cli.methods.sefra.simulations import hoiho as simulation
 from tests.monte_carlo import Z, count_limits, row, standard_error
 from tests.support import ROOT, check_named
+from tools.simulate import hoiho as simulation
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("hoiho")]
 

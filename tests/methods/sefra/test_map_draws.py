@@ -9,6 +9,7 @@ from sefra_cli import InputError
 from sefra_cli.config.priors import POSITIVE, REAL, parse_prior
 from sefra_cli.methods.sefra.map_draws import _redraw, check_feedback
 from sefra_cli.methods.sefra.posterior import Posterior
+from tests.maps.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
 from tests.monte_carlo import (
     LEVELS,
     Quadrature,
@@ -18,7 +19,6 @@ from tests.monte_carlo import (
     death_draws,
     effective_size,
 )
-from tests.spatial.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
 
 STACK = np.exp(-COLUMN * np.array([[0.1], [0.35], [0.6]]))
 GROUPS = {

@@ -6,8 +6,8 @@ import pytest
 import rasterio
 
 from sefra_cli.methods.sefra.report import map_section
+from tests.maps.fishery import COLUMN, FRAME, SLOPE, YEARS, caught, events_on, spatial_project
 from tests.monte_carlo import Z, death_draws, row, standard_error
-from tests.spatial.fishery import COLUMN, FRAME, SLOPE, YEARS, caught, events_on, spatial_project
 
 MAPS = {"seal": np.array([SLOPE, SLOPE**2]), "tern": 1 + COLUMN, "whale": None}
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sefra_cli import InputError
+from tests.maps.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
+from tests.maps.reference import PLACES, examples, frames, sub_samples
 from tests.monte_carlo import Z, count_limits, death_draws, row, standard_error
-from tests.spatial.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
-from tests.spatial.reference import PLACES, examples, frames, sub_samples
 from tests.support import Project, check_named
 
 STRATUM = ["fishery_group", "fishing_year"]

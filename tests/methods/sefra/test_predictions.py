@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sefra_cli.methods.sefra.deaths import draw_deaths
 from sefra_cli.methods.sefra.posterior import Posterior
+from sefra_cli.methods.sefra.species_draws import draw_deaths
 from tests.monte_carlo import Z, assert_mean, death_draws, row, standard_error
 from tests.support import EFFORT, Project
 

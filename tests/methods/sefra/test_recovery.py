@@ -8,19 +8,18 @@ import pytest
 from scipy import stats
 
 from sefra_cli.api import load_config
-from sefra_cli.inference.diagnostics import draws_table
-from sefra_cli.inference.engine import Job, choose_engine, stan_program
-from sefra_cli.inference.predictive import WARN_BELOW
-from sefra_cli.inference.random import draw_prior
-from sefra_cli.methods.sefra.deaths import draw_deaths
+from sefra_cli.fitting.diagnostics import draws_table
+from sefra_cli.fitting.engine import Job, choose_engine, stan_program
 from sefra_cli.methods.sefra.fit import labelled_values
-from sefra_cli.methods.sefra.fit_predictive import check_predictions
+from sefra_cli.methods.sefra.fit.predictive import check_predictions
 from sefra_cli.methods.sefra.layout import layout_of
-from sefra_cli.methods.sefra.parameters import build_model
-from sefra_cli.methods.sefra.posterior import population_by_year, posterior_of
+from sefra_cli.methods.sefra.model import build_model
+from sefra_cli.methods.sefra.posterior import NO_SHARED, population_by_year, posterior_of
 from sefra_cli.methods.sefra.risk import risk_table
-from sefra_cli.methods.sefra.shared_captures import NO_SHARED
+from sefra_cli.methods.sefra.species_draws import draw_deaths
 from sefra_cli.methods.sefra.stan_data import stan_data
+from sefra_cli.stats.predictive import WARN_BELOW
+from sefra_cli.stats.random import draw_prior
 from tests.monte_carlo import Z, count_limits, row
 from tests.support import Project
 

@@ -8,10 +8,10 @@ import pytest
 import rasterio
 
 import sefra_cli
-from sefra_cli.methods.sefra.simulations.sea_lion import write_example
 from tests.monte_carlo import count_limits, row
 from tests.reporting.test_report import browser, open_alone  # noqa: F401
 from tests.support import ROOT, check_named
+from tools.simulate.sea_lion import write_example
 
 CONFIG = ROOT / "configs" / "sea_lion_spatial.yaml"
 DATA = ROOT / "sample_data" / "sea_lion_spatial"

@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 import sefra_cli
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.sefra.predict_checks import unstable_means
-from sefra_cli.methods.sefra.simulations.seabirds import write_example
+from sefra_cli.methods.sefra.predict.checks import unstable_means
+from sefra_cli.stats.summaries import summarise
 from tests.monte_carlo import Quadrature, assert_distribution, count_limits, row
 from tests.support import ROOT, check_named
+from tools.simulate.seabirds import write_example
 
 HEADER = "fishing_year,fishery_group,effort,observed_effort,dead_captures\n"
 FIXED = {"species.seal.population": 1000, "priors": {"p_live": 0}}

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import sefra_cli
-from sefra_cli.phrases import number
-from tests.effort.fleet import Fleet, events
+from sefra_cli.core.phrases import number
+from tests.grooming.fleet import Fleet, events
 from tests.monte_carlo import Z, assert_distribution, row, standard_error
 from tests.support import check_named
 

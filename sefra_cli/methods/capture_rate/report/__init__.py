@@ -1,8 +1,8 @@
 """The report of the `capture_rate` method."""
 
-from sefra_cli.effort.artefacts import LEDGER
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.methods.capture_rate import METHOD, artefacts
+from sefra_cli.grooming.tables import LEDGER
+from sefra_cli.methods.capture_rate import METHOD
+from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report import effects, fit_sections, result_sections
@@ -10,6 +10,7 @@ from sefra_cli.methods.capture_rate.report.published import Published, cells_to_
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import write_report
+from sefra_cli.stats.tables import DRAWS
 
 _EXPORTED = {
     "predictions": artefacts.SUMMARY,
@@ -26,7 +27,7 @@ _EXPORTED = {
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
     if context.has(artefacts.CELLS):
-        from sefra_cli.reporting.map_size import require_drawable
+        from sefra_cli.reporting.confidentiality.cells import require_drawable
 
         require_drawable(context.read(artefacts.CELLS), cells_to_show(context))
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.capture_rate.artefacts import TERM
+from sefra_cli.core.phrases import listing
 from sefra_cli.methods.capture_rate.columns import column_of, period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE, continuous
 from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.phrases import listing
+from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Block, Section, paged
+from sefra_cli.stats.summaries import summarise
 
 _POINTS, _ROWS_A_FIGURE, _MOST_LEVELS = 60, 40, 60
 _WIDEST = 1e4  # of a rate ratio that is drawn; a level with no captures has no lower end

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.inference.loo import MAX_PARETO_K
-from sefra_cli.methods.capture_rate.answer import animals
+from sefra_cli.core.phrases import amount, count, number, percent
+from sefra_cli.fitting.loo import MAX_PARETO_K
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.phrases import amount, count, number, percent
+from sefra_cli.methods.capture_rate.results import animals
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Block, Figure, Section, Table
 from sefra_cli.reporting.posterior_figures import normal_quantiles

@@ -4,21 +4,16 @@ from dataclasses import replace
 from functools import partial
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.capture_rate.artefacts import CELLS, RATIO
+from sefra_cli.core.phrases import percent
+from sefra_cli.core.years import span
+from sefra_cli.geo.lattice import as_raster
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.report.published import cells_to_show
-from sefra_cli.phrases import percent
+from sefra_cli.methods.capture_rate.tables import CELLS, RATIO
 from sefra_cli.pipeline.context import Context
-from sefra_cli.reporting.confidentiality.cells import (
-    all_withheld,
-    released,
-    withholding,
-)
-from sefra_cli.reporting.map_exports import COVERAGE, MapExports
-from sefra_cli.reporting.maps import draw_maps, padded
+from sefra_cli.reporting.confidentiality.cells import all_withheld, released, withholding
+from sefra_cli.reporting.maps import COVERAGE, MapExports, draw_maps, padded
 from sefra_cli.reporting.page import Figure, Section
-from sefra_cli.spatial.lattice import as_raster
 
 
 def map_section(context: Context[CaptureRateConfig]) -> Section:

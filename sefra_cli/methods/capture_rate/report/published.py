@@ -3,15 +3,15 @@
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.capture_rate.artefacts import CELLS
+from sefra_cli.core.phrases import listing
+from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.capture_rate.breakdowns import breakdowns_of, columns_by
 from sefra_cli.methods.capture_rate.columns import bins_named, column_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.phrases import listing
+from sefra_cli.methods.capture_rate.tables import CELLS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import shown_cells
 from sefra_cli.reporting.confidentiality.names import PrivateColumns
-from sefra_cli.spatial.artefacts import CELL_FLEET
 
 
 def cells_to_show(context: Context[CaptureRateConfig]) -> pd.DataFrame:

@@ -7,12 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.summaries import estimate
-from sefra_cli.methods.capture_rate.answer import animals
+from sefra_cli.core.phrases import amount, listing, number, percent
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.predict_checks import level_names, rows_by
 from sefra_cli.methods.capture_rate.report.published import Published
-from sefra_cli.phrases import amount, listing, number, percent
+from sefra_cli.methods.capture_rate.results import animals
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.figures import (
     add_legend,
@@ -25,6 +24,7 @@ from sefra_cli.reporting.figures import (
     year_positions,
 )
 from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
+from sefra_cli.stats.summaries import estimate
 
 _MOST_PANELS = 12  # of one breakdown; the table has the rest
 _OF_DEVICES = ["captures", "exclusions", "interactions", "attributed_mortality"]

@@ -1,14 +1,15 @@
 """The report of the `catchability` method."""
 
-from sefra_cli.effort.artefacts import LEDGER
-from sefra_cli.inference.artefacts import DRAWS, PARAMETERS
-from sefra_cli.methods.catchability import METHOD, artefacts
+from sefra_cli.grooming.tables import LEDGER
+from sefra_cli.methods.catchability import METHOD
+from sefra_cli.methods.catchability import tables as artefacts
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.report import fit_sections, result_sections
 from sefra_cli.methods.catchability.report.published import published
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import parameters_section, write_report
+from sefra_cli.stats.tables import DRAWS, PARAMETERS
 
 _EXPORTED = {
     "catch_and_biomass": artefacts.SUMMARY,

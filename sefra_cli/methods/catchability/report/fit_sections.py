@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.inference.summaries import estimate
-from sefra_cli.methods.catchability import artefacts
+from sefra_cli.core.phrases import number
+from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
-from sefra_cli.phrases import number
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.confidentiality.strata import MIN_EVENTS
@@ -22,6 +21,7 @@ from sefra_cli.reporting.posterior_figures import (
     prior_and_posterior,
     residual_panels,
 )
+from sefra_cli.stats.summaries import estimate
 
 Part = tuple[str, pd.DataFrame]
 
@@ -77,7 +77,7 @@ def _against(column: str, unit: str, parts: Sequence[Part]) -> Drawing:
 def observed_and_predicted(
     context: Context[CatchabilityConfig], predictive: pd.DataFrame
 ) -> Section:
-    fitted = context.read(artefacts.FITTED)
+    fitted = context.read(tables.FITTED)
     # A dot's expected catch can be looked up in the map of density, to give its cell.
     least = MIN_EVENTS if context.config.maps.min_vessels else 0
     parts = list(fitted[fitted["events"] >= least].groupby("gear"))
@@ -98,7 +98,7 @@ def observed_and_predicted(
     dots = "A dot is a cell, and its size shows its events; the highest are drawn at the edge."
     if least:
         dots += f" Cells with fewer than {least} events are withheld."
-    residuals = context.read(artefacts.RESIDUALS).groupby("gear")["residual"]
+    residuals = context.read(tables.RESIDUALS).groupby("gear")["residual"]
     return Section(
         "Observed against predicted",
         [

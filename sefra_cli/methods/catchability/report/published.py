@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.vessels import vessel_codes
-from sefra_cli.methods.catchability import artefacts
+from sefra_cli.grooming.vessels import vessel_codes
+from sefra_cli.methods.catchability import tables as artefacts
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import subtotals_of, withheld

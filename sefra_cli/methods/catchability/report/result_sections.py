@@ -7,17 +7,17 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.catchability import artefacts
+from sefra_cli.core.phrases import count
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.geo.lattice import as_raster
+from sefra_cli.maps.export import spread
+from sefra_cli.methods.catchability import tables as artefacts
 from sefra_cli.methods.catchability.config import CatchabilityConfig
-from sefra_cli.phrases import count
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.confidentiality.cells import all_withheld
 from sefra_cli.reporting.maps import Panel, draw_maps
 from sefra_cli.reporting.page import Block, Figure, Section, paged
-from sefra_cli.spatial.density_export import spread
-from sefra_cli.spatial.grid import grid_of
-from sefra_cli.spatial.lattice import as_raster
 
 _RATES = {
     "exploitation_rate": ("All effort", figures.BLUE),

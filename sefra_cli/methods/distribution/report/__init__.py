@@ -1,13 +1,14 @@
 """The report of the `distribution` method."""
 
-from sefra_cli.effort.artefacts import LEDGER
-from sefra_cli.inference.artefacts import PARAMETERS
-from sefra_cli.methods.distribution import METHOD, artefacts
+from sefra_cli.grooming.tables import LEDGER
+from sefra_cli.methods.distribution import METHOD
+from sefra_cli.methods.distribution import tables as artefacts
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.methods.distribution.report import density_sections, track_sections
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import parameters_section, write_report
+from sefra_cli.stats.tables import PARAMETERS
 
 _EXPORTED = {
     "areas": artefacts.SUMMARY,

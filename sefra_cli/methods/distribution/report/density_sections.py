@@ -6,18 +6,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.distribution import artefacts
+from sefra_cli.core.phrases import number, percent
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.maps.export import spread
+from sefra_cli.methods.distribution import tables as artefacts
 from sefra_cli.methods.distribution.config import DISTANCE, DistributionConfig
 from sefra_cli.methods.distribution.density_model import highest
 from sefra_cli.methods.distribution.fit_density import name_of
-from sefra_cli.phrases import number, percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.maps import Panel, draw_maps
 from sefra_cli.reporting.page import Block, Section, Table, paged
 from sefra_cli.reporting.posterior_figures import residual_panels
-from sefra_cli.spatial.density_export import spread
-from sefra_cli.spatial.grid import grid_of
 
 _KEYS = ["group", "period"]
 _HIGHEST_CV = 2

@@ -8,15 +8,15 @@ import shapely
 from matplotlib.axes import Axes
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.distribution import artefacts
+from sefra_cli.core.phrases import number, percent
+from sefra_cli.geo import earth
+from sefra_cli.methods.distribution import tables
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.methods.distribution.fit_density import name_of
-from sefra_cli.phrases import number, percent
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.maps import Bounds, Sketch, bounds_of, draw_maps
 from sefra_cli.reporting.page import Figure, Section, Table, paged
-from sefra_cli.spatial import earth
 
 _STATES = {"undefined": figures.GREY, "travel": figures.BLUE, "resident": figures.VERMILION}
 _LEVELS = (figures.VERMILION, figures.BLUE, figures.GREEN, figures.PURPLE)
@@ -49,8 +49,8 @@ def _states(locations: pd.DataFrame, bounds: Bounds, axis: Axes) -> None:
 
 
 def tracks(context: Context[DistributionConfig], locations: pd.DataFrame) -> Section:
-    bounds, used = _extent(locations), context.read(artefacts.FIXES)
-    read = context.read(artefacts.FIXES_READ).dropna(subset=["longitude", "latitude"])
+    bounds, used = _extent(locations), context.read(tables.FIXES)
+    read = context.read(tables.FIXES_READ).dropna(subset=["longitude", "latitude"])
     read = read.sort_values(["animal", "date"])
     sketches = [
         Sketch(f"{len(read):,} fixes as read", bounds, partial(_lines, read, "animal", bounds)),
@@ -99,8 +99,8 @@ def _outlines(contours: pd.DataFrame, own: pd.DataFrame, bounds: Bounds, axis: A
 
 
 def utilisation(context: Context[DistributionConfig], locations: pd.DataFrame) -> Section:
-    contours, bounds = context.read(artefacts.CONTOURS), _extent(locations)
-    locations = locations.merge(context.read(artefacts.ANIMALS))
+    contours, bounds = context.read(tables.CONTOURS), _extent(locations)
+    locations = locations.merge(context.read(tables.ANIMALS))
     sketches = [
         Sketch(
             name_of(group, ALL),

@@ -1,13 +1,14 @@
 """The report of the `population` method."""
 
-from sefra_cli.effort.artefacts import LEDGER
-from sefra_cli.inference.artefacts import DRAWS, PARAMETERS
-from sefra_cli.methods.population import METHOD, artefacts
+from sefra_cli.grooming.tables import LEDGER
+from sefra_cli.methods.population import METHOD
+from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.report import future_sections, past_sections, threat_sections
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import parameters_section, write_report
+from sefra_cli.stats.tables import DRAWS, PARAMETERS
 
 _EXPORTED = {
     "numbers": artefacts.SUMMARY,

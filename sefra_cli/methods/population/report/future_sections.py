@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.population.answer import share_needed
 from sefra_cli.methods.population.report.past_sections import words
+from sefra_cli.methods.population.results import share_needed
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Figure, Section, Table, paged
 

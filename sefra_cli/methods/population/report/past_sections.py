@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.summaries import estimate
-from sefra_cli.phrases import interval, percent
+from sefra_cli.core.phrases import interval, percent
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Block, Section, Table, paged
+from sefra_cli.stats.summaries import estimate
 
 Part = tuple[str, pd.DataFrame]
 

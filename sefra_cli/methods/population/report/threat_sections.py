@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.methods.population import artefacts
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.report.past_sections import words
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.maps import Panel, draw_maps
 from sefra_cli.reporting.page import Block, Section, Table, paged
-from sefra_cli.spatial.grid import grid_of
 
 
 def _against(parts: Sequence[tuple[tuple[str, ...], pd.DataFrame]]) -> Drawing:

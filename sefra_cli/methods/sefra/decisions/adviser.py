@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.artefacts import EVENTS
-from sefra_cli.errors import refusal
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing, number
+from sefra_cli.core.tables import Artefact
+from sefra_cli.grooming.tables import EVENTS
+from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.decisions import answers, artefacts, hotspots, planning, scenarios
+from sefra_cli.methods.sefra.decisions import answers, planning, scenarios
 from sefra_cli.methods.sefra.decisions.current import Current
-from sefra_cli.methods.sefra.decisions.scenario_effort import (
+from sefra_cli.methods.sefra.decisions.scenarios import (
     Outcome,
     check_scenarios,
     outcome_of,
@@ -16,9 +19,7 @@ from sefra_cli.methods.sefra.decisions.scenario_effort import (
 )
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.phrases import listing, number
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.method import Artefact
 from sefra_cli.pipeline.parquet import describe
 from sefra_cli.pipeline.threads import serial_algebra
 
@@ -121,7 +122,7 @@ class Adviser:
                 found[artefacts.EFFORT_LIMITS] = planning.effort_limits(now, level)
                 found[artefacts.VARIANCE_SHARES] = planning.variance_shares(now)
                 found[artefacts.COVERAGE] = pd.DataFrame(planning.coverage(now, settings))
-                self.rates |= hotspots.mean_rates(now)
+                self.rates |= planning.mean_rates(now)
         for artefact, table in found.items():
             if len(table):
                 self._add(artefact, table.assign(species=now.drawn.name))
@@ -138,4 +139,4 @@ class Adviser:
             both = tables[artefacts.EFFORT_LIMITS], tables[artefacts.VARIANCE_SHARES]
             context.answers.append(answers.of_planning(*both, config.planning.max_p_exceeds_1))
             if self.densities and "latitude" in describe(context.path_of(EVENTS))[0].names:
-                hotspots.write_hotspots(context, self.layout, self.densities, self.rates)
+                planning.write_hotspots(context, self.layout, self.densities, self.rates)

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.summaries import as_values, estimate
-from sefra_cli.inputs.fishing_years import span
+from sefra_cli.core.phrases import change, listing, number, percent, probability
+from sefra_cli.core.results import Answer
+from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.decisions.planning import MOST_MULTIPLE
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.phrases import change, listing, number, percent, probability
-from sefra_cli.pipeline.results import Answer
+from sefra_cli.stats.summaries import as_values, estimate
 
 
 def _change(row: pd.Series) -> str:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sefra_cli.effort.artefacts import EVENTS
+from sefra_cli.grooming.tables import EVENTS
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.species_draws import SpeciesDraws

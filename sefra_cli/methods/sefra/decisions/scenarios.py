@@ -4,15 +4,174 @@ Arrays are draw × unit × group × current year, since a scenario may give a gr
 when it had none.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from sefra_cli.inference.predictive import poisson
-from sefra_cli.inference.random import stream
-from sefra_cli.inference.summaries import summarise
-from sefra_cli.methods.sefra.artefacts import CURRENT
-from sefra_cli.methods.sefra.decisions.current import Current
-from sefra_cli.methods.sefra.decisions.scenario_effort import Outcome
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import suggestion
+from sefra_cli.maps.regions import Region, read_region
+from sefra_cli.methods.sefra.config import Closure, Scenario, SefraConfig
+from sefra_cli.methods.sefra.decisions.current import Current, current_events
+from sefra_cli.methods.sefra.densities import Densities
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.methods.sefra.tables import CURRENT
+from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.predictive import poisson
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.summaries import summarise
+
+_MONTHS, _EVENTS_AT_ONCE = 13, 40_000
+
+
+@dataclass
+class Sums:
+    """As group × current year × month × open or closed; for overlap, then × draw of the map."""
+
+    effort: np.ndarray
+    overlap: dict[str, np.ndarray]  # by population unit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    overlap: dict[str, np.ndarray]  # by unit: group × year × draw of the map
+    effort: pd.DataFrame  # by group
+    stranded: np.ndarray  # by group: closed effort that had nowhere to go
+
+
+def members(name: str, layout: Layout) -> np.ndarray:
+    return np.isin(layout.groups, layout.totals.get(name, [name]))
+
+
+def check_scenarios(config: SefraConfig, layout: Layout, strata: pd.DataFrame) -> None:
+    problems, units = Problems(), strata.groupby("fishery_group")["effort_unit"].first()
+    for name, each in config.scenarios.items():
+        named = {
+            "close.fishery_groups": (each.close.fishery_groups if each.close else [], layout.rows),
+            "scale": (list(each.scale), layout.rows),
+            "move": ([*each.move, *each.move.values()], layout.groups),
+        }
+        for key, (groups, known) in named.items():
+            for group in sorted(set(groups) - set(known)):
+                cause = f"'{group}' is not a fishery group with effort."
+                problems.add(f"scenarios.{name}.{key}", cause, suggestion(group, known))
+        if np.sum([members(group, layout) for group in each.scale], axis=0).max() > 1:
+            problems.add(f"scenarios.{name}.scale", "a group is scaled twice.", "Name each once.")
+        for start, end in each.move.items():
+            if units.get(start, units.get(end)) != units.get(end, units.get(start)):
+                cause = f"{start} counts {units[start]}, and {end} counts {units[end]}."
+                problems.add(f"scenarios.{name}.move", cause, "Move effort within one unit.")
+    problems.raise_if_any()
+
+
+def _bound(closure: Closure | None, layout: Layout) -> np.ndarray:
+    """By group."""
+    names = closure.fishery_groups or layout.groups if closure else []
+    return np.any(
+        [np.zeros(len(layout.groups), bool), *(members(n, layout) for n in names)], axis=0
+    )
+
+
+def _is_closed(
+    closure: Closure, region: Region | None, events: pd.DataFrame, key: str
+) -> np.ndarray:
+    closed = np.ones(len(events), bool)
+    if closure.months:
+        if not events["month"].all():
+            raise refusal(f"{key}.months", "the effort table has no months.", "Give it dates.")
+        closed &= events["month"].isin(closure.months).to_numpy()
+    if region:
+        if "latitude" not in events or events["latitude"].isna().any():
+            cause = "some current effort has no position."
+            raise refusal(f"{key}.within", cause, "Set `groom.study_area`, which requires them.")
+        closed &= region.contains(events["longitude"].to_numpy(), events["latitude"].to_numpy())
+    return closed
+
+
+def sums_of(
+    context: Context[SefraConfig], layout: Layout, strata: pd.DataFrame, densities: Densities | None
+) -> dict[str, Sums]:
+    """By scenario. `densities` are for events."""
+    config = context.config
+    shape = len(layout.groups), len(layout.current_years), _MONTHS, 2
+    closures = {name: each.close for name, each in config.scenarios.items()}
+    regions = {
+        name: read_region(each.within, f"scenarios.{name}.close.within")
+        for name, each in closures.items()
+        if each and each.within
+    }
+    found = {name: Sums(np.zeros(shape), {}) for name in closures}
+
+    def add(rows: pd.DataFrame, by_unit: dict[str, np.ndarray]) -> None:
+        for name, closure in closures.items():
+            closed = _bound(closure, layout)[rows["group"]]
+            if closure:
+                closed &= _is_closed(closure, regions.get(name), rows, f"scenarios.{name}.close")
+            place = np.ravel_multi_index(
+                (rows["group"], rows["year"], rows["month"], closed), shape
+            )
+            into = sparse.csr_array(
+                (np.ones(len(rows)), (place, np.arange(len(rows)))), (np.prod(shape), len(rows))
+            )
+            sums = found[name]
+            sums.effort += (into @ rows["effort"].to_numpy()).reshape(shape)
+            for unit, overlap in by_unit.items():
+                sums.overlap[unit] = sums.overlap.get(unit, 0) + (into @ overlap).reshape(
+                    *shape, -1
+                )
+
+    if densities is None:
+        rows = strata.assign(
+            group=pd.Index(layout.groups).get_indexer(strata["fishery_group"]),
+            year=pd.Index(layout.current_years).get_indexer(strata["fishing_year"]),
+            month=0,
+        ).query("year >= 0")
+        units = dict(list(rows.groupby("population_unit")))
+        add(next(iter(units.values())), {n: own["overlap"].to_numpy() for n, own in units.items()})
+        return found
+    for events in current_events(context, layout, "scenarios"):
+        for start in range(0, len(events), _EVENTS_AT_ONCE):
+            rows, cells = events.iloc[start : start + _EVENTS_AT_ONCE], {}  # type: ignore[var-annotated]
+            effort = rows["effort"].to_numpy()
+            add(rows, {n: (effort * densities.at(n, rows, cells, True).T).T for n in config.units})
+    return found
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
+
+
+def outcome_of(scenario: Scenario, sums: Sums, layout: Layout) -> Outcome:
+    left, closed = sums.effort[..., 0], sums.effort[..., 1]
+    weight, stranded = np.ones(left.shape), np.zeros(len(left))
+    if scenario.close and scenario.close.effort == "displaced":
+        rest = (closed * (left == 0)).sum(axis=2, keepdims=True)
+        in_year = left.sum(axis=2, keepdims=True)
+        weight += _share(closed, left) + _share(rest, in_year)
+        stranded = (rest * (in_year == 0)).sum(axis=(1, 2))
+    scale, goes_to = np.ones(len(left)), np.eye(len(left))
+    for name, multiple in scenario.scale.items():
+        scale[members(name, layout)] = multiple
+    for start, end in scenario.move.items():
+        goes_to[members(start, layout)] = members(end, layout)
+    weight *= scale[:, np.newaxis, np.newaxis]
+
+    def after(values: np.ndarray) -> np.ndarray:
+        return np.einsum("gh,gym,gym...->hy...", goes_to, weight, values[:, :, :, 0], optimize=True)
+
+    years = left.shape[1]
+    now, shut = sums.effort.sum(axis=(1, 2, 3)) / years, closed.sum(axis=(1, 2)) / years
+    effort = {
+        "effort": now,
+        "closed": shut,
+        "affected": np.where((scale != 1) | (goes_to.diagonal() == 0), now, shut),
+        "remaining": after(sums.effort).mean(axis=1),
+    }
+    overlap = {unit: after(each) for unit, each in sums.overlap.items()}
+    return Outcome(overlap, pd.DataFrame(effort, layout.groups), stranded / years)
+
 
 _SAME = 1e-9  # sums in another order differ by this much
 _TINY = 1e-300

@@ -2,19 +2,20 @@
 
 import pandas as pd
 
-from sefra_cli.effort.artefacts import LEDGER
-from sefra_cli.inference.artefacts import DRAWS
-from sefra_cli.methods.sefra import METHOD, artefacts
-from sefra_cli.methods.sefra.answer import MOST_IN_FULL
+from sefra_cli.grooming.tables import LEDGER
+from sefra_cli.maps.tables import CELL_FLEET
+from sefra_cli.methods.sefra import METHOD
+from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.report import fit_sections, many_species, result_sections
 from sefra_cli.methods.sefra.report.published import published
 from sefra_cli.methods.sefra.report.species import SpeciesResults, by_species
+from sefra_cli.methods.sefra.results import MOST_IN_FULL
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import shown_cells
 from sefra_cli.reporting.page import Figure, Section
 from sefra_cli.reporting.sections import write_report
-from sefra_cli.spatial.artefacts import CELL_FLEET
+from sefra_cli.stats.tables import DRAWS
 
 _EXPORTED = {
     "risk": artefacts.RISK,
@@ -32,7 +33,7 @@ _EXPORTED = {
 
 def preflight(context: Context[SefraConfig]) -> None:
     if (shown := _shown_cells(context)) is not None:
-        from sefra_cli.reporting.map_size import require_drawable
+        from sefra_cli.reporting.confidentiality.cells import require_drawable
 
         require_drawable(context.read(artefacts.DEATH_CELLS), shown)
 

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.core.phrases import count, number, percent, probability
+from sefra_cli.geo.lattice import as_raster
+from sefra_cli.maps.export import spread
+from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.decisions import artefacts
 from sefra_cli.methods.sefra.decisions.answers import limit_in_words
-from sefra_cli.phrases import count, number, percent, probability
+from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.confidentiality.cells import all_withheld, has_enough_vessels, step_ends
 from sefra_cli.reporting.maps import Panel, draw_maps, padded
 from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
-from sefra_cli.spatial.density_export import spread
-from sefra_cli.spatial.lattice import as_raster
 
 EXPORTED = {
     each.name: each

@@ -8,8 +8,6 @@ from matplotlib.figure import Figure
 
 from sefra_cli.config.priors import POSITIVE, parse_prior
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.predictive import WARN_BELOW
-from sefra_cli.inference.random import prior_quantile
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.figures import (
@@ -23,6 +21,8 @@ from sefra_cli.reporting.figures import (
     year_axis,
     year_positions,
 )
+from sefra_cli.stats.predictive import WARN_BELOW
+from sefra_cli.stats.random import prior_quantile
 
 
 def observed_and_predicted(results: SpeciesResults, rows: Sequence[str]) -> Figure:

@@ -8,13 +8,13 @@ import pandas as pd
 
 from sefra_cli.config.priors import AT_LEAST_ONE, POSITIVE, PROBABILITY, REAL, parse_prior
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.sensitivity import THRESHOLD
-from sefra_cli.inference.summaries import estimate
+from sefra_cli.core.phrases import number
 from sefra_cli.methods.sefra.report import fit_figures
 from sefra_cli.methods.sefra.report.species import SpeciesResults
-from sefra_cli.phrases import number
 from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
 from sefra_cli.reporting.posterior_figures import Shown, by_chain, prior_and_posterior, traces
+from sefra_cli.stats.sensitivity import THRESHOLD
+from sefra_cli.stats.summaries import estimate
 
 _SCALES = {"log": " on the log", "inverse": " on the multiplier"}
 

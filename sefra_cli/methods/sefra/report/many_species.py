@@ -9,13 +9,13 @@ from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.sefra.answer import answer
-from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.core.results import Check
+from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.report import fit_sections, result_figures
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
-from sefra_cli.pipeline.results import Check
+from sefra_cli.methods.sefra.results import answer
+from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Block, Checks, Figure, Section, Table, paged
 from sefra_cli.reporting.posterior_figures import prior_and_posterior, traces

@@ -6,24 +6,22 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.columns import Column
-from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.sefra.artefacts import EFFORT_CELLS, FROM_PLACE, RISK_CELLS
+from sefra_cli.core.phrases import percent
+from sefra_cli.core.tables import Artefact, Column
+from sefra_cli.core.years import span
+from sefra_cli.geo import earth
+from sefra_cli.geo.lattice import as_raster
+from sefra_cli.maps.density import DensityMap
+from sefra_cli.maps.export import write_geotiff
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.report.species import SpeciesResults
-from sefra_cli.phrases import percent
+from sefra_cli.methods.sefra.tables import EFFORT_CELLS, FROM_PLACE, RISK_CELLS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.method import Artefact
 from sefra_cli.reporting.confidentiality.cells import all_withheld, released, withholding
 from sefra_cli.reporting.confidentiality.strata import rounded
-from sefra_cli.reporting.map_exports import COVERAGE, MapExports
-from sefra_cli.reporting.maps import Panel, draw_maps, padded
+from sefra_cli.reporting.maps import COVERAGE, MapExports, Panel, draw_maps, padded
 from sefra_cli.reporting.page import Block, Figure, Section, paged
-from sefra_cli.spatial import earth
-from sefra_cli.spatial.density import DensityMap
-from sefra_cli.spatial.geotiff import write_geotiff
-from sefra_cli.spatial.lattice import as_raster
 
 _FROM_DENSITY = ("overlap", "expected_deaths", "mortality_rate", "risk")
 _DENSITY_UNIT = "share of the population per km²"

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.artefacts import summary_columns
-from sefra_cli.methods.sefra.artefacts import CURRENT, STRATUM_SIZES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of
+from sefra_cli.methods.sefra.tables import CURRENT, STRATUM_SIZES
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality import strata
+from sefra_cli.stats.tables import summary_columns
 
 _STRATUM = ["population_unit", "fishery_group", "fishing_year"]
 _ROW = ["species", "fishery_group", "period"]

@@ -7,8 +7,8 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.sefra.artefacts import CURRENT
 from sefra_cli.methods.sefra.report.species import SpeciesResults
+from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.figures import (
     add_legend,

@@ -6,18 +6,18 @@ import pandas as pd
 from pydantic import BaseModel
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.summaries import estimate
-from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.core.phrases import amount, count, listing, number, percent, probability
+from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.overlap import density_ratios
 from sefra_cli.methods.sefra.report import result_figures
 from sefra_cli.methods.sefra.report.published import Published
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
-from sefra_cli.phrases import amount, count, listing, number, percent, probability
+from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.reporting.confidentiality import WITHHELD
 from sefra_cli.reporting.page import Figure, Section, Table, paged
+from sefra_cli.stats.summaries import estimate
 
 _INTERVAL = "median (95% credible interval)"
 _DRIFT = {

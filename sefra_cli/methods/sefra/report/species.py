@@ -4,10 +4,9 @@ from dataclasses import dataclass, fields
 
 import pandas as pd
 
-from sefra_cli.effort.columns import CAPTURES
+from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.counted import with_shared_captures
-from sefra_cli.methods.sefra.layout import Layout, layout_of
+from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
 
 
 @dataclass(frozen=True)

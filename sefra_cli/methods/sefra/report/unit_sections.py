@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.inference.summaries import estimate
-from sefra_cli.inputs.fishing_years import span
-from sefra_cli.methods.sefra.artefacts import CURRENT
+from sefra_cli.core.phrases import number, probability
+from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.report.species import SpeciesResults
-from sefra_cli.phrases import number, probability
+from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Figure, Section, Table, paged
+from sefra_cli.stats.summaries import estimate
 
 _CAUSES_ACROSS = 3
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from sefra_cli.config.validation import validated
-from sefra_cli.errors import Problems
+from sefra_cli.core.errors import Problems
 from sefra_cli.methods.sefra.config import SefraConfig
 
 
@@ -13,6 +13,6 @@ def load(data: dict[str, Any], path: Path, problems: Problems) -> SefraConfig:
     inputs = data.get("inputs")
     if not isinstance(inputs, dict) or inputs.get("species") is None:
         return validated(SefraConfig, data, path, problems)
-    from sefra_cli.methods.sefra.species_table.filling import filled_config  # it imports pandas
+    from sefra_cli.methods.sefra.species_table.filling import filled_config
 
     return filled_config(data, path, problems)

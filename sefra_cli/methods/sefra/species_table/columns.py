@@ -1,8 +1,7 @@
 """The parameters and columns of the species table."""
 
 from sefra_cli.config import priors
-from sefra_cli.config.columns import SOURCE_COLUMNS, Column
-from sefra_cli.pipeline.method import Artefact
+from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 
 KEY = "inputs.species"
 

@@ -1,26 +1,88 @@
 """Fill in `species` from the table, under whatever the config gives itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
-from sefra_cli.config.columns import unknown_columns
-from sefra_cli.config.priors import ProbabilityPrior
-from sefra_cli.config.schema import Conflict, KeyPath, RunConfig, Section, fold
+from sefra_cli.config.priors import Prior, ProbabilityPrior, arguments_from_sd, fixed, make_prior
+from sefra_cli.config.schema import Conflict, KeyPath, RunConfig, Section, fold, unknown_columns
 from sefra_cli.config.validation import locate, validated
 from sefra_cli.config.yaml_file import Text
-from sefra_cli.errors import InputError, Problems, refusal
-from sefra_cli.inputs.reading_log import ReadingLog
+from sefra_cli.core.errors import InputError, Problems, refusal
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.config_species import Population, Rmax, SpeciesSource
+from sefra_cli.methods.sefra.config.species import (
+    BreedingPairs,
+    FromLambda,
+    FromLifeHistory,
+    Population,
+    Rmax,
+    SpeciesSource,
+)
+from sefra_cli.methods.sefra.demography import adults_prior, draw_rmax
 from sefra_cli.methods.sefra.species_table.columns import KEY, READ_COLUMNS
 from sefra_cli.methods.sefra.species_table.reading import Listed, read_species
-from sefra_cli.methods.sefra.species_table.sums import Sum
-from sefra_cli.phrases import listing, suggestion
+from sefra_cli.stats.random import draw_prior, stream
+
+_DRAWS = 40_000
+_SEED = 0  # not the run's: a prior must not change with the seed
+
+
+def _rounded(value: float) -> float:
+    """The last digits vary with the maths library, and would make a run stale."""
+    return float(f"{value:.7g}")
+
+
+def _lognormal_like(draws: np.ndarray) -> Prior:
+    logs = np.log(draws)
+    if np.ptp(logs) < 1e-9:
+        return fixed(_rounded(draws[0]))
+    return make_prior("lognormal", _rounded(logs.mean()), _rounded(logs.std()))
+
+
+class Sum:
+    """Each method takes one form for each part, in the order of `names`."""
+
+    def __init__(self, names: Sequence[str], populations: Sequence[Prior | BreedingPairs]) -> None:
+        self.names = names
+        priors = [
+            adults_prior(source) if isinstance(source, BreedingPairs) else source
+            for source in populations
+        ]
+        self.numbers = self._draws("population", priors)
+
+    def _draws(
+        self, key: str, sources: Sequence[Prior | FromLambda | FromLifeHistory]
+    ) -> np.ndarray:
+        """Part × draw."""
+        draws = []
+        for name, source in zip(self.names, sources, strict=True):
+            rng = stream(_SEED, key, name)
+            if isinstance(source, Prior):
+                draws.append(draw_prior(source, _DRAWS, rng))
+            else:
+                draws.append(draw_rmax(source, _DRAWS, rng))
+        return np.array(draws)
+
+    def population(self) -> Prior:
+        return _lognormal_like(self.numbers.sum(axis=0))
+
+    def rmax(self, sources: Sequence[Prior | FromLambda | FromLifeHistory]) -> Prior:
+        """So that rmax × population, and with it the PST, is the sum of the parts'."""
+        return _lognormal_like(np.average(self._draws("rmax", sources), 0, self.numbers))
+
+    def adult_survival(self, priors: Sequence[Prior]) -> Prior:
+        survival = np.average(self._draws("survival", priors), 0, self.numbers)
+        if np.ptp(survival) < 1e-9:
+            return fixed(_rounded(survival[0]))
+        return make_prior("beta", *arguments_from_sd("beta", survival.mean(), survival.std()))
+
 
 # The forms of each key. A form has the parameter for each of its own keys; "" is the key itself.
 _FORMS = {

@@ -1,0 +1,1 @@
+"""What every other package speaks: problems, checks, tables, years and phrases."""

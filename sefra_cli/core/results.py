@@ -1,0 +1,202 @@
+"""What a run tells its caller. `--json` prints these."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, Field, computed_field, field_validator
+
+from sefra_cli.core.phrases import amount, listing
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+_FEW_SPECIES = 2
+# `note` states an assumption; `warn` may bear on the result; `fail` means do not use it.
+Status = Literal["pass", "note", "warn", "fail"]
+Verdict = Literal["pass", "warn", "fail"]
+
+
+class Check(BaseModel):
+    name: str
+    title: str
+    status: Status
+    finding: str
+    remedy: str = ""
+    species: str | None = None
+    value: float | None = None
+
+    @field_validator("value")
+    @classmethod
+    def _finite_or_none(cls, value: float | None) -> float | None:
+        # JSON has no NaN, and a stuck chain's R-hat is one.
+        return value if value is not None and math.isfinite(value) else None
+
+
+def outcome(
+    name: str, title: str, status: Status, value: float, finding: str, remedy: str
+) -> Check:
+    """A check that may have passed, and then needs no remedy."""
+    remedy = "" if status == "pass" else remedy
+    return Check(name=name, title=title, status=status, value=value, finding=finding, remedy=remedy)
+
+
+def verdict_of(checks: Iterable[Check]) -> Verdict:
+    statuses = {check.status for check in checks}
+    return "fail" if "fail" in statuses else "warn" if "warn" in statuses else "pass"
+
+
+def condensed(checks: Iterable[Check]) -> list[Check]:
+    """Where many species have the same outcome of a check, one entry stands for them."""
+    alike: dict[tuple[object, ...], list[Check]] = {}
+    for index, check in enumerate(checks):
+        alike.setdefault((check.name, check.status) if check.species else (index,), []).append(
+            check
+        )
+    result = []
+    for first, *others in alike.values():
+        if len(others) < _FEW_SPECIES:
+            result += [first, *others]
+        else:
+            finding = (
+                f"For {first.species}: {first.finding} Likewise for "
+                f"{listing((each.species for each in others), 8)}."
+            )
+            result.append(
+                first.model_copy(
+                    update={"species": f"{len(others) + 1} species", "finding": finding}
+                )
+            )
+    return result
+
+
+def verdict_in_a_word(checks: list[Check]) -> str:
+    return {"pass": "passed", "warn": "warnings", "fail": "FAILED"}[verdict_of(checks)]
+
+
+def verdict_in_words(checks: list[Check]) -> str:
+    verdict = verdict_of(checks)
+    titles = "; ".join(dict.fromkeys(check.title for check in checks if check.status == verdict))
+    if verdict == "fail":
+        return f"FAILED its checks. Do not use these results. See: {titles}."
+    if verdict == "warn":
+        return f"No check failed, but read the warnings: {titles}."
+    return "Every check passed."
+
+
+class Answer(BaseModel):
+    """The main result for one subject, in words and as a small table."""
+
+    subject: str
+    sentences: list[str]
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    values: list[dict[str, Any]]  # the table's figures, unrounded
+
+
+class InputAccount(BaseModel):
+    """What was read from one table or map."""
+
+    key: str
+    source: str
+    size: str
+    columns: dict[str, str] = {}  # the file's header for each column used
+    ignored: list[str] = []
+    dates: str | None = None
+    positions: str | None = None
+    region: str | None = Field(default=None, exclude=True)  # the positions, less exactly
+    totals: dict[str, float] = {}
+
+    def facts(self, to_publish: bool = False) -> dict[str, str]:
+        """In words, under their headings."""
+        used = [
+            header if "_".join(header.lower().split()) == name else f"{header} as {name}"
+            for name, header in self.columns.items()
+        ]
+        facts = {
+            "Read": f"{self.source}: {self.size}",
+            "Columns used": listing(used, 40),
+            "Not used": listing(self.ignored, 40),
+            "Dates": self.dates,
+            "Positions": (self.region if to_publish else None) or self.positions,
+            "In total": "; ".join(f"{name} {amount(total)}" for name, total in self.totals.items()),
+        }
+        return {heading: " ".join(text.split()) for heading, text in facts.items() if text}
+
+
+class StageState(BaseModel):
+    stage: str
+    state: Literal["fresh", "missing", "stale"]
+    reasons: list[str] = []
+
+
+class StageOutcome(StageState):
+    """`state` and `reasons` are as the run found them."""
+
+    ran: bool
+    seconds: float
+
+
+class Checked(BaseModel):
+    name: str
+    checks: list[Check]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.checks)
+
+
+class CheckedInputs(Checked):
+    inputs: list[InputAccount] = []
+
+
+class RunResult(Checked):
+    run_dir: str
+    simulated: bool
+    stages: list[StageOutcome]
+    answers: list[Answer]
+    report: str | None
+    variant_of: str | None = None
+    out_of_date: list[str] = []  # later stages, whose files this run has left behind
+    sensitivities: dict[str, "RunResult"] = {}
+
+
+class ComparedRun(BaseModel):
+    name: str
+    run_dir: str
+    verdict: Verdict
+    simulated: bool
+
+
+class Comparison(BaseModel):
+    runs: list[ComparedRun]
+    results: Answer
+    loo: Answer | None
+    notes: list[str]
+
+
+class RunStatus(BaseModel):
+    """`checks` are those of the fresh stages."""
+
+    name: str
+    checks: list[Check]
+    run_dir: str
+    stages: list[StageState]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> Verdict | None:
+        """None without a fresh fit: checks that have not been made have not passed."""
+        fitted = any(each.stage == "fit" and each.state == "fresh" for each in self.stages)
+        return verdict_of(self.checks) if fitted else None
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    data: "pd.DataFrame"  # a row per observation; runs compare only where these are equal
+    blocks: Iterable["np.ndarray"]  # the log likelihood as draw × observation, in that order
+    scores: "tuple[np.ndarray, np.ndarray] | None" = None  # `pointwise`, if the fit has stored it

@@ -1,0 +1,62 @@
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Literal
+
+Kind = Literal[
+    "text",
+    "label",  # text with few values
+    "key",  # an identifier: text, or a whole number
+    "number",
+    "single",  # a number in single precision
+    "amount",  # a number that is not negative
+    "count",  # a whole number that is not negative
+    "flag",
+    "fishing_year",
+    "month",
+    "date",
+    "clock",
+    "latitude",
+    "longitude",
+]
+NUMERIC = ("number", "amount", "count")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    description: str
+    unit: str = ""
+    required: bool = True
+    may_be_empty: bool = False
+    named_by: str = ""  # the config key that asks for it, if sefra itself does not
+    is_identifier: bool = False  # matched between tables, which may each spell a number their way
+    only_if_named: bool = False  # a header of its name is not enough: `columns` must give it
+
+
+SOURCE_COLUMNS = (
+    Column("source_file", "label", "The name of the file that the row came from."),
+    Column("source_line", "count", "Its line in that file; for Parquet, its row."),
+)
+# Any table with a position may have it.
+QUADRANT = Column("quadrant", "text", "The hemispheres of a position.", only_if_named=True)
+
+
+@dataclass(frozen=True)
+class Artefact:
+    stage: str
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    more_columns: str = ""  # describes columns whose names depend on the run
+    bulk: bool = False  # a row for each event or cell: written for speed, not size
+
+    @property
+    def file(self) -> str:
+        return f"{self.name}.parquet"
+
+
+def artefacts_in(*modules: ModuleType) -> tuple[Artefact, ...]:
+    return tuple(
+        each for module in modules for each in vars(module).values() if isinstance(each, Artefact)
+    )

@@ -1,1 +1,0 @@
-"""Grooming that several methods share."""

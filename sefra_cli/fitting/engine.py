@@ -1,0 +1,135 @@
+"""One small interface over the two Stan engines."""
+
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import platformdirs
+
+from sefra_cli.config.schema import Sampler
+from sefra_cli.core.errors import InputError, refusal
+from sefra_cli.core.shipped import STAN_MODELS
+from sefra_cli.pipeline.manifest import hash_text
+
+# Stan's names for the sampler's statistics, and ArviZ's, which the artefacts use.
+SAMPLER_STATS = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    program: str
+    data: Mapping[str, Any]
+    sampler: Sampler
+    seed: int
+    keep: tuple[str, ...]  # the variables to return
+    scratch: Path
+    on_progress: Callable[[float, float], None] = lambda done, total: None
+    recompile: bool = False  # replaces the model in the cache
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Arrays with the axes chain, draw, and then the variable's own."""
+
+    variables: dict[str, np.ndarray]
+    stats: dict[str, np.ndarray]
+    engine: str  # with its version
+
+
+class Engine(Protocol):
+    def require(self) -> None:
+        """Raise `InputError` if this engine cannot run here."""
+
+    def sample(self, job: Job) -> Samples: ...
+
+
+def engine_name(setting: str) -> str:
+    if setting == "auto":
+        return "embedded" if find_spec("stanli") else "cmdstan"
+    return setting
+
+
+def choose_engine(setting: str) -> Engine:
+    engine: Engine = import_module(f"sefra_cli.fitting.{engine_name(setting)}")
+    engine.require()
+    return engine
+
+
+def stan_program(name: str) -> str:
+    """A model with its includes written in, since CmdStan's include paths break at spaces."""
+    text = (STAN_MODELS / name).read_text(encoding="utf-8")
+    return re.sub(r"^\s*#include\s+(\S+)$", lambda match: stan_program(match[1]), text, flags=re.M)
+
+
+def sampler_failure(message: str) -> InputError:
+    return refusal(
+        "sampler",
+        f"Stan could not sample: {message.strip()}",
+        "Look for a prior that rules the data out, or for inputs of an extreme size.",
+    )
+
+
+class ProgressLines:
+    """Turns the iteration lines that both engines print into one count."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.reached: dict[str, int] = {}
+        self.per_chain = job.sampler.warmup + job.sampler.draws
+        self.refresh = max(1, min(self.per_chain // 50, 100))
+
+    def write(self, text: str) -> int:
+        for chain, iteration in re.findall(r"Chain \[(\d+)\] Iteration: +(\d+)", text):
+            self.reached[chain] = int(iteration)
+            self.job.on_progress(
+                sum(self.reached.values()), self.per_chain * self.job.sampler.chains
+            )
+        return len(text)
+
+    def flush(self) -> None:
+        pass
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SEFRA_CACHE") or platformdirs.user_cache_dir("sefra")).resolve()
+
+
+def kept_text(kind: str, identity: str, make: Callable[[], str], afresh: bool = False) -> str:
+    """What `make` gave for this identity before, or else gives now.
+
+    A cache that is damaged or cannot be written costs time, and nothing else.
+    """
+    path = cache_folder() / kind / hash_text(identity)
+
+    def seal(body: bytes) -> bytes:
+        return hashlib.sha256(path.name.encode() + body).hexdigest().encode()
+
+    with suppress(OSError):
+        found, _, body = path.read_bytes().partition(b"\n")
+        if found == seal(body) and not afresh:
+            return body.decode()
+    body = make().encode()
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as aside:
+            written = Path(aside) / path.name
+            written.write_bytes(seal(body) + b"\n" + body)
+            written.replace(path)
+    return body.decode()

@@ -1,0 +1,1 @@
+"""Grids, distances, sun and moon. Nothing here reads a file."""

@@ -1,0 +1,1 @@
+"""The ledger, and the rules that clean events and link records to them."""

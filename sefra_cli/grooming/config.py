@@ -1,0 +1,223 @@
+"""The config of effort, observer and capture tables, and of their grooming."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from sefra_cli.config.maps import Corner, LandSource, RegionSource
+from sefra_cli.config.schema import (
+    Between,
+    Conflict,
+    Label,
+    Section,
+    TableSource,
+    Where,
+    or_named_layout,
+    unknown_columns,
+)
+from sefra_cli.grooming.columns import (
+    CAPTURE_COLUMNS,
+    CELL_COLUMNS,
+    EVENT_COLUMNS,
+    OBSERVER_COLUMNS,
+    SPECIES_CODE_COLUMNS,
+    TOTAL_COLUMNS,
+)
+from sefra_cli.inputs.headers import header_key, names_by_header
+
+EACH_ROW = "rows"
+EffortCorner = Literal[Corner, "nearest_origin"]
+Degrees = Annotated[float, Field(gt=0, le=90)]
+CellSize = Annotated[
+    Annotated[Degrees, Tag("<square>")]
+    | Annotated[list[Degrees], Field(min_length=2, max_length=2), Tag("<sides>")],
+    Discriminator(lambda value: "<sides>" if isinstance(value, list) else "<square>"),
+]
+LinkBy = Annotated[
+    Annotated[list[str], Tag("<alike>")] | Annotated[dict[str, str], Tag("<paired>")],
+    Discriminator(lambda value: "<paired>" if isinstance(value, dict) else "<alike>"),
+]
+
+
+class CellSource(TableSource):
+    layer: str | None = None
+    """For polygons: the layer, if the file has several."""
+    crs: str | None = None
+    """For polygons: the coordinate system. It replaces any that the file states."""
+
+
+class LinkedSource(TableSource):
+    link_by: LinkBy = []
+    """The columns that tie each row to its effort, such as `[year, month, cell]`."""
+
+
+class RecordSource(LinkedSource):
+    position: EffortCorner | None = None
+    """For a link by `cell`: the point of the cell that a row's position gives."""
+
+
+class ObserverSource(RecordSource):
+    effort_from: Literal["rows", "stratum"] | None = None
+    """With no `observed_effort`: a record is 1 unit of effort, or all that it links to."""
+
+
+class EffortSource(TableSource):
+    confirmed_by_writing = ("position",)
+
+    layout: Annotated[Literal["summed", "events"], or_named_layout("summed", "events")] = "summed"
+    """A row per year and group, or per fishing event or cell; or a named layout or its file."""
+    unit: Label = "events"
+    """What effort is counted in, such as `tows` or `thousand hooks`."""
+    effort_from: str | None = None
+    """Events: the column that holds effort, if not `effort`; or `rows`, to count each row as 1."""
+    cell_size: CellSize | None = None
+    """Events: spreads each row's effort over a cell of this many degrees, or `[width, height]`."""
+    position: EffortCorner = "centre"
+    """Events: the point of the cell that its position gives."""
+    cells: CellSource | None = None
+    """Events: a table with the position of each `cell_id`, or polygons that have that column."""
+
+    @property
+    def cell_sides(self) -> tuple[float, float] | None:
+        """The width and the height that `cell_size` gives."""
+        if isinstance(self.cell_size, list):
+            return self.cell_size[0], self.cell_size[1]
+        return (self.cell_size, self.cell_size) if self.cell_size else None
+
+
+class Inputs(Section):
+    effort: EffortSource
+    """All fishing effort, observed or not."""
+    observers: ObserverSource | None = None
+    """Events: a row per observed event or stratum, if the effort table does not mark them."""
+    captures: RecordSource | None = None
+    """Events: a row per observed capture, if the effort table does not count them."""
+    effort_totals: LinkedSource | None = None
+    """Events: known totals by year or group, to which the effort table is raised."""
+    species_codes: TableSource | None = None
+    """Events: a tree of the captures' species codes, which says what a vague code could be."""
+
+
+class GroupRule(Section):
+    where: Where | None = None
+    """The group's rows, by any columns. The default is those whose `fishery_group` is its name."""
+    within: RegionSource | None = None
+    """Events: a region that the group's rows must also lie in."""
+    effort_from: str | None = None
+    """Events: replaces `inputs.effort.effort_from` for this group."""
+    effort_unit: Label | None = None
+    """What this group's effort is counted in, if not `inputs.effort.unit`."""
+
+
+class Link(Section):
+    hours: float = Field(default=2, gt=0, le=240)
+    """The most that the times of a record and its event may differ."""
+    km: float = Field(default=20, gt=0)
+    """The most that their positions may differ."""
+
+
+class Impute(Section):
+    days: float = Field(default=7, gt=0, le=3660)
+    """The furthest in time that the event which lends its value may be."""
+
+
+class Grooming(Section):
+    years: Between | None = None
+    """The fishing years to keep. The default is all."""
+    unmatched_rows: Literal["stop", "drop"] = "stop"
+    """What to do with a row that is in no fishery group, or of a species not listed."""
+    excess_coverage: Literal["stop", "raise_effort"] = "stop"
+    """What to do where observed effort or overlap exceeds the total."""
+    fishing_year_start: int = Field(default=1, ge=1, le=12)
+    """Events: the month in which a fishing year begins. With 10, October 2016 is in 2016/17."""
+    duplicates: Literal["drop", "stop", "keep"] = "drop"
+    """Events: what to do with a row that repeats another."""
+    study_area: RegionSource | None = None
+    """Events: polygons or a box. Effort outside it is set aside."""
+    land: LandSource | None = None
+    """Events: polygons of land, or `coastline` for the built-in one. Without it, no check."""
+    on_land: Literal["stop", "drop", "impute"] = "stop"
+    """Events: with `land`, what to do with a position on it."""
+    impute: Impute | None = None
+    """Events: fills a missing position or effort from the vessel's nearest event in time."""
+    incomplete_events: Literal["stop", "drop"] = "stop"
+    """Events: what to do with one whose position or effort is still missing."""
+    link: Link = Field(default_factory=Link)
+    """Events: how near an observer or capture record without a key must be to its event."""
+    unlinked_captures: Literal["stop", "drop"] = "stop"
+    """Events: what to do with a capture that matches no observed event."""
+    unknown_status: Literal["stop", "dead"] = "stop"
+    """What to do with a capture that is not marked as alive or dead."""
+    unknown_values: list[str] = ["unknown", "U", "?", "NA"]
+    """Events: what a capture's sex, age or species reads when it is not known, besides nothing."""
+    assign_unknown: dict[str, str] = {}
+    """Events: the value to give each of these columns of the captures where it is unknown."""
+    unidentified_captures: Literal["stop", "exclude", "model"] = "stop"
+    """Events: what to do with a capture that could be of more than one population."""
+
+
+def event_keys_set(section: Section) -> list[str]:
+    """The keys that only event-level input uses, where they are not at their defaults."""
+    return [
+        name
+        for name, field in type(section).model_fields.items()
+        if (field.description or "").startswith("Events:")
+        and getattr(section, name)
+        != field.get_default(call_default_factory=True, validated_data={})
+    ]
+
+
+def event_conflicts(inputs: Inputs, groom: Grooming) -> Iterator[Conflict]:
+    effort = inputs.effort
+    for keys, source, columns in [
+        (("inputs", "effort"), effort, EVENT_COLUMNS),
+        (("inputs", "effort", "cells"), effort.cells, CELL_COLUMNS),
+        (("inputs", "observers"), inputs.observers, OBSERVER_COLUMNS),
+        (("inputs", "captures"), inputs.captures, CAPTURE_COLUMNS),
+        (("inputs", "effort_totals"), inputs.effort_totals, TOTAL_COLUMNS),
+        (("inputs", "species_codes"), inputs.species_codes, SPECIES_CODE_COLUMNS),
+    ]:
+        if source:
+            yield from unknown_columns(source, columns, keys)
+    if groom.on_land != "stop" and not groom.land:
+        yield ("groom", "on_land"), "nothing says where land is.", "Set `groom.land: coastline`."
+    if groom.on_land == "impute" and not groom.impute:
+        yield ("groom", "on_land"), "imputing is off.", "Set `groom.impute: {days: 7}`."
+    if groom.land and (effort.cell_size or effort.cells or "cell_size" in effort.columns):
+        cause = "a cell of effort can be fished though its centre is on land."
+        yield ("groom", "land"), cause, "Remove this key. A map's cells with no data get no effort."
+
+
+CELL_LINK = "cell"  # the cell of effort that holds a record's position, or that has its `cell_id`
+Links = dict[str, str]  # from a column of the effort to the linked table's
+
+
+def named_links(effort: EffortSource, source: LinkedSource) -> Links:
+    """`link_by` in sefra's names. It may call a column by either table's header."""
+    in_effort, in_source = names_by_header(effort), names_by_header(source)
+    sefra_names = {column.name for column in EVENT_COLUMNS}
+    links = {}
+    for written in source.link_by:
+        key = header_key(written)
+        if isinstance(source.link_by, dict):
+            other = header_key(source.link_by[written])
+            links[in_effort.get(key, key)] = in_source.get(other, other)
+            continue
+        name = in_effort.get(key) or in_source.get(key, key)
+        if name not in sefra_names:
+            name = key
+        links[name] = in_source.get(key, name)
+    return links
+
+
+def with_shared_headers(effort: EffortSource, source: LinkedSource) -> LinkedSource:
+    """A header that `link_by` lists is in both tables, so `columns` need not name it twice."""
+    in_effort = names_by_header(effort)
+    shared = {
+        in_effort[header_key(written)]: written
+        for written in source.link_by
+        if isinstance(source.link_by, list)
+        and in_effort.get(header_key(written), header_key(written)) != header_key(written)
+    }
+    return source.model_copy(update={"columns": shared | source.columns})

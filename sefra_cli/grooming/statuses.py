@@ -1,0 +1,103 @@
+"""Captures counted as alive, dead and all, where the rest are of unknown status."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.core.errors import Problems
+from sefra_cli.core.phrases import amount, count
+from sefra_cli.grooming.columns import CAPTURES, UNKNOWN
+from sefra_cli.grooming.ledger import Ledger
+from sefra_cli.inputs.rows import Offenders, blame
+from sefra_cli.pipeline.context import Context
+
+RULE = "unknown_status"
+DESCRIPTION = "Count captures of unknown status as dead."
+
+
+def with_unknown(rows: pd.DataFrame, total: str, problems: Problems) -> pd.DataFrame:
+    """`total` is the column of all captures. Those of unknown status are also among the dead."""
+    stated = rows.reindex(columns=list(CAPTURES))
+    known = stated.sum(axis=1)
+    blame(
+        problems,
+        rows.assign(known=known)[known > rows[total]],
+        lambda row: (
+            f"{amount(row.known)} captures were alive or dead, of {amount(row[total])} in all."
+        ),
+        "Correct the row, or check which columns hold these three numbers.",
+    )
+    unknown = (rows[total] - known).clip(lower=0).fillna(0)
+    is_empty = rows[total].isna()
+    live, dead = (stated[name].fillna(0).mask(is_empty, stated[name]) for name in CAPTURES)
+    counts = {"live_captures": live, "dead_captures": dead + unknown, UNKNOWN: unknown}
+    return rows.drop(columns=total).assign(**counts)
+
+
+def by_status(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """From counts on one row, a row for each status that has any, with `alive` and `count`."""
+    counts = rows.reindex(columns=[*CAPTURES, UNKNOWN]).fillna(0)
+    rows = rows.drop(columns=counts.columns, errors="ignore")
+    is_none = counts.sum(axis=1) == 0  # these stay, for the rule that drops counts of 0
+    parts = [
+        rows.assign(alive=1.0, count=counts["live_captures"]),
+        rows.assign(alive=0.0, count=counts["dead_captures"] - counts[UNKNOWN]),
+        rows.assign(alive=np.nan, count=counts[UNKNOWN]),
+    ]
+    split = pd.concat([*(part[part["count"] > 0] for part in parts), parts[-1][is_none]])
+    ledger.record(
+        "by_status",
+        "Give the live, the dead and those of unknown status a row each.",
+        rows_in=len(rows),
+        rows_changed=split.index[split.index.duplicated()].nunique(),
+        rows_out=len(split),
+    )
+    return split.sort_index(kind="stable").reset_index(drop=True)
+
+
+@dataclass
+class UnknownStatus:
+    """For a table of effort that counts its captures. Give it each chunk, and then `report`."""
+
+    policy: str
+    all_dead: bool
+    animals: float = 0
+
+    def __post_init__(self) -> None:
+        self.offenders = Offenders()
+
+    def see(self, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+        if UNKNOWN not in rows:
+            return rows
+        # A rule may have removed the row's captures since it was read.
+        unknown = rows[(rows[UNKNOWN] > 0) & (rows["dead_captures"] > 0)]
+        ledger.record(
+            RULE, DESCRIPTION, rows_in=len(rows), rows_changed=len(unknown), rows_out=len(rows)
+        )
+        self.animals += unknown[UNKNOWN].sum()
+        if self.policy == "stop" and not self.all_dead and len(unknown):
+            self.offenders.add(
+                unknown,
+                lambda row: (
+                    f"this row has {count(row[UNKNOWN], 'capture')} neither alive nor dead."
+                ),
+                "Correct the counts, or set `groom.unknown_status: dead`.",
+            )
+        return rows.drop(columns=UNKNOWN)
+
+    def report(self, context: Context[Any]) -> None:
+        self.offenders.report(context.problems)
+        if self.animals and not self.all_dead:
+            note_unknown(context, self.animals, "The ledger counts their rows.")
+
+
+def note_unknown(context: Context[Any], animals: float, where_listed: str) -> None:
+    context.warn(
+        "unknown_status",
+        "Captures of unknown status",
+        f"Counted as dead: {count(animals, 'capture')}.",
+        f"{where_listed} Any that lived make deaths too high.",
+        "note",
+    )

@@ -1,1 +1,0 @@
-"""Stan engines, diagnostics and posterior summaries."""

@@ -1,0 +1,1 @@
+"""Density layers, covariate surfaces and regions, as a run stores and reads them."""

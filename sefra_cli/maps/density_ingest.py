@@ -1,0 +1,307 @@
+"""From the config's density files to layers that each hold the whole population."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.maps import Density, GriddedTable, Layer, Raster
+from sefra_cli.config.schema import ALL, Between, fold
+from sefra_cli.core.errors import InputError, Problems, refusal
+from sefra_cli.core.phrases import count, listing, suggestion
+from sefra_cli.core.years import end_year, parse_fishing_year
+from sefra_cli.geo.grid import Grid, grid_of
+from sefra_cli.inputs.account import ReadingLog
+from sefra_cli.inputs.rasters import read_maps, refuse_other_grid, refuse_rules_for_rows
+from sefra_cli.inputs.rasters.dating import Dating
+from sefra_cli.inputs.rasters.periods import period_named
+from sefra_cli.inputs.rasters.slices import MapFile, Slice, check_size, without
+from sefra_cli.inputs.rasters.statements import question_marks
+from sefra_cli.maps.tables import DENSITY, DENSITY_LAYERS
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.links import open_linked
+from sefra_cli.pipeline.parquet import read_row_group
+
+_INITIALS = "jfmamjjasond" * 2
+
+
+@dataclass(frozen=True)
+class _When:
+    months: tuple[int, ...] | None
+    first_year: int | None
+    last_year: int | None
+    calendar_year: int | None
+
+
+@dataclass
+class _Planned:
+    path: Path
+    is_drawn: bool
+    maps: list[Slice] = field(default_factory=list)
+    cv: Callable[[], np.ndarray] | None = None
+
+
+def ingest_densities(
+    context: Context[Any],
+    sources: dict[str, tuple[Density, str]],
+    first_month: int = 1,
+    effort: GriddedTable | None = None,
+) -> Problems:
+    """`sources` has each species' config and its key. The fishing year starts in `first_month`."""
+    problems = Problems()
+    records: list[dict[str, Any]] = []
+    for species, (density, key) in sources.items():
+        with problems.gathering():
+            if density.run:
+                grid, plan = _plan_of_run(context, density, key)
+                density = density.model_copy(update={"per": "km2", "no_data": "none"})
+            else:
+                grid, plan = _plan(density, Dating(first_month, key, context.reading), effort)
+            for index, (when, layer) in enumerate(plan.items()):
+                context.listener.advanced(f"maps of {species}", 0, None)
+                for holds, values, area in _maps_of(layer, grid, density, key, context.reading):
+                    context.write(DENSITY, pd.DataFrame({"value": values.ravel()}, copy=False))
+                    about = {
+                        "species": species,
+                        "layer": index,
+                        "holds": holds,
+                        "occupied_km2": area,
+                    }
+                    about["months"] = when.months and ",".join(map(str, when.months))
+                    records.append(
+                        asdict(when) | asdict(grid) | about | {"row_group": len(records)}
+                    )
+    if records:
+        context.write(DENSITY_LAYERS, pd.DataFrame(records))
+    return problems
+
+
+def _plan_of_run(
+    context: Context[Any], density: Density, key: str
+) -> tuple[Grid, dict[_When, _Planned]]:
+    assert density.run
+    run = open_linked(context, density.run, f"{key}.run", "predict/density_layers", "density map")
+    layers = run.table("predict/density_layers").query("holds == 'draw'")
+    groups = list(layers["species"].unique())
+    if (group := density.group or ALL) not in groups:
+        cause = f"that run has no map of '{group}'."
+        raise refusal(f"{key}.group", cause, suggestion(group, groups))
+    layers, path = layers[layers["species"] == group], run.path_of("predict/density")
+    grid = grid_of(layers)
+
+    def read(row_group: int) -> np.ndarray:
+        return read_row_group(path, row_group, "value").reshape(grid.rows, grid.columns)
+
+    plan = {}
+    for months, rows in layers.fillna({"months": ""}).groupby("months", sort=False):
+        when = _When(tuple(map(int, months.split(","))) if months else None, None, None, None)
+        plan[when] = _Planned(
+            density.run, True, [Slice(partial(read, row_group)) for row_group in rows["row_group"]]
+        )
+    return grid, plan
+
+
+def _plan(
+    density: Density, dating: Dating, effort: GriddedTable | None
+) -> tuple[Grid, dict[_When, _Planned]]:
+    """Everything but the values, so that a fault or a size past the limit shows at once."""
+    key = dating.key
+    files = read_maps(density.sources(), density, key, dating.log, effort)
+    refuse_rules_for_rows(files, density, key)
+    grid = files[0].stack.grid
+    plan: dict[_When, _Planned] = {}
+    cv_maps: dict[int, list[Slice]] = {}  # by the layer that names them
+    for file, slices in zip(files, dating.labelled(files), strict=True):
+        source = file.layer
+        if isinstance(source.cv, Raster) and id(source) not in cv_maps:
+            cv_maps[id(source)] = _read_cvs(source.cv, file, density, dating, effort)
+        if source.bands == "months" and not source.band and "month" not in slices[0].labels:
+            cause = "this file does not have a map for each month."
+            raise refusal(file.path, cause, "Remove `bands`.")
+        if source.bands == "draws" and _has_months_for_bands(slices):
+            dating.warn_of_draws(file)
+        for part in slices:
+            if (when := _when(part.labels, source, density, file.path, key)) is None:
+                continue
+            cv = _cv_reader(part, source, cv_maps.get(id(source), []), grid)
+            is_drawn = "draw" in part.labels or source.bands == "draws"
+            layer = plan.setdefault(when, _Planned(file.path, is_drawn, cv=cv))
+            if layer.maps and not (is_drawn and layer.is_drawn):
+                raise refusal(
+                    file.path,
+                    "there is more than one map for the same months and years.",
+                    f"Give each of `{key}.layers` its own `months` or `years`. Average any maps of "
+                    f"days or weeks by month. If they are draws, set `{key}.bands: draws`.",
+                )
+            layer.maps.append(part)
+
+    if not plan:
+        raise refusal(key, "no map lies in these months and years.", "Check `months` and `years`.")
+    kinds = {(len(layer.maps), layer.cv is not None) for layer in plan.values()}
+    n_maps, has_cv = max(kinds)
+    if len(kinds) > 1 or (has_cv and n_maps > 1):
+        raise refusal(
+            key,
+            "the layers give their uncertainty in different ways.",
+            "Give each a CV, or the same number of draws.",
+        )
+    if has_cv and density.correlation_km is None:
+        raise refusal(
+            f"{key}.correlation_km",
+            "a CV needs this key: errors that are independent between cells would average away.",
+            "Give the distance over which the map's errors are alike, such as its smoothing scale.",
+        )
+    check_size(grid.size, len(plan) * (density.draws if has_cv else n_maps), key)
+    return grid, plan
+
+
+def _has_months_for_bands(slices: list[Slice]) -> bool:
+    periods = {period_named(part.band_name or "") for part in slices}
+    return len(periods) > 1 and None not in periods
+
+
+def _read_cvs(
+    cv: Raster, beside: MapFile, density: Density, dating: Dating, effort: GriddedTable | None
+) -> list[Slice]:
+    # A CV is no amount of animals.
+    density = density.model_copy(update={"per": None, "absent_cells": "no_data"})
+    # The ledger has the steps of the density's own table, which this may be again.
+    unlogged = replace(dating, log=ReadingLog())
+    try:
+        files = read_maps([Layer(**dict(cv))], density, dating.key, unlogged.log, effort)
+    except InputError:
+        if not beside.layer.bands or len(beside.stack.slices) == 1:
+            raise
+        layer = Layer(**dict(cv), bands=beside.layer.bands)
+        files = read_maps([layer], density, dating.key, unlogged.log, effort)
+    refuse_other_grid(files[0], beside)
+    return [part for slices in unlogged.labelled(files) for part in slices]
+
+
+def _cv_reader(
+    part: Slice, source: Layer, cv_maps: list[Slice], grid: Grid
+) -> Callable[[], np.ndarray] | None:
+    cv = source.cv
+    if cv is None:
+        return part.read_cv
+    if not isinstance(cv, Raster):
+        return lambda: np.full((grid.rows, grid.columns), cv)
+    found = [other for other in cv_maps if len(cv_maps) == 1 or other.labels == part.labels]
+    if len(found) != 1:
+        raise refusal(
+            cv.path,
+            "these CVs do not match the density's layers.",
+            "Give one map, or one for each layer.",
+        )
+    # A table of cells holds CVs in its own column, if it has one.
+    return found[0].read_cv or found[0].read
+
+
+def _when(
+    labels: dict[str, Any], source: Layer, density: Density, path: Path, key: str
+) -> _When | None:
+    """None for a map that the config's months or years leave out."""
+    months = source.months
+    for stated in (
+        [labels["month"]] if "month" in labels else None,
+        labels.get("months"),
+        _season(labels["season"], density, path, key) if "season" in labels else None,
+    ):
+        if stated and not (months := [month for month in stated if month in (months or stated)]):
+            return None
+    first, last = _years(source.years, key)
+    if year := labels.get("fishing_year"):
+        if not (first or year) <= year <= (last or year):
+            return None
+        first = last = year
+    return _When(
+        tuple(sorted(set(months))) if months else None, first, last, labels.get("calendar_year")
+    )
+
+
+def _season(name: str, density: Density, path: Path, key: str) -> list[int]:
+    named = {fold(season): months for season, months in density.seasons.items()}
+    if fold(name) in named:
+        return named[fold(name)]
+    if len(name) >= 3 and (start := _INITIALS.find(fold(name))) >= 0:
+        return [(start + step) % 12 + 1 for step in range(len(name))]
+    raise refusal(
+        path,
+        f"the months of the season '{name}' are not known.",
+        f"Give them in `{key}.seasons`, as {name}: [12, 1, 2].",
+    )
+
+
+def _years(years: Between | None, key: str) -> tuple[int | None, int | None]:
+    def year(text: str | None) -> int | None:
+        if text is not None and not parse_fishing_year(text):
+            raise refusal(key, f"'{text}' is not a fishing year.", "Correct `years`.")
+        return end_year(parse_fishing_year(text) or "") if text else None
+
+    if years is None:
+        return None, None
+    below = year(years.below)
+    return year(years.min), below - 1 if below else year(years.max)
+
+
+def _maps_of(
+    layer: _Planned, grid: Grid, density: Density, key: str, log: ReadingLog
+) -> Iterator[tuple[str, np.ndarray, float | None]]:
+    if len(layer.maps) == 1:
+        mean = _relative(layer.maps[0], grid, density, layer.path, key, log)
+    else:
+        total, known = (
+            np.zeros((grid.rows, grid.columns)),
+            np.zeros((grid.rows, grid.columns), bool),
+        )
+        for part in layer.maps:
+            values = _relative(part, grid, density, layer.path, key, log)
+            total += np.nan_to_num(values)
+            known |= ~np.isnan(values)
+            yield "draw", values, None
+        mean = np.where(known, total / len(layer.maps), np.nan).astype(np.float32)
+    yield "mean", mean, float(grid.areas.sum(where=mean > 0))
+    if layer.cv:
+        cv = layer.cv()
+        if bad := int(np.sum((mean > 0) & ~((cv >= 0) & (cv <= 10)))):
+            raise refusal(
+                f"{key}.cv",
+                f"the CV is missing, negative or above 10 in {count(bad, 'cell')} with animals.",
+                "Give a CV wherever there is a density, as a fraction and not a percentage.",
+            )
+        yield "cv", np.where(mean > 0, cv, 0).astype(np.float32), None
+
+
+def _relative(
+    part: Slice, grid: Grid, density: Density, path: Path, key: str, log: ReadingLog
+) -> np.ndarray:
+    """The share of the population per km²."""
+    if part.given is None:
+        values = given = without(part.read(), density.no_data)
+    else:
+        values, given = part.read(), without(part.given, density.no_data)
+    # GDAL's own marks for no data are near the limit of single precision.
+    if (bad := (given < 0) | (given > 1e30)).any():
+        raise refusal(
+            path,
+            f"{count(bad.sum(), 'cell')} of this map hold an impossible density, such as "
+            f"{listing(f'{each:g}' for each in np.unique(given[bad])[:3])}.",
+            f"If that marks no data, set `{key}.no_data`. If these are logs, give the densities.",
+        )
+    if density.no_data != "none":
+        question_marks(given, part.packing, path, key, log)
+    areas = grid.areas
+    animals = values if density.per == "cell" else values * areas
+    total = animals.sum(where=values > 0, dtype=np.float64)
+    if not total > 0:
+        raise refusal(
+            path,
+            "a layer of this map has no animals.",
+            "Check its band or variable, and its no-data value.",
+        )
+    divisor = total if density.per == "km2" else total * np.where(areas > 0, areas, np.nan)
+    return np.divide(values, divisor, dtype=np.float64).astype(np.float32)

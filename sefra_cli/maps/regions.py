@@ -1,0 +1,91 @@
+"""Regions from polygon files, boxes or the coastline, and which positions they hold."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import shapely
+
+from sefra_cli.config.maps import Box, Polygons
+from sefra_cli.geo import earth
+from sefra_cli.inputs.polygons import read_parts
+from sefra_cli.maps.coastline import shores
+
+# The built-in coastline is good to about 1 km, so only positions well behind it are on land.
+_INLAND_DEGREES = 0.02
+
+
+@dataclass
+class Region:
+    polygons: np.ndarray
+    crs: str = earth.LON_LAT
+    inset: float = 0
+
+    def contains(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """The boundary is inside."""
+        x, y = earth.project(self.crs, lon, lat)
+        inside = np.zeros(len(x), dtype=bool)
+        bounds = shapely.bounds(self.polygons)
+        # A polygon may run past the edge of the world, in Mercator as in degrees.
+        world = earth.circumference(self.crs)
+        for turn in (0, world, -world) if world else (0,):
+            order = np.flatnonzero(
+                (x + turn >= bounds[:, 0].min()) & (x + turn <= bounds[:, 2].max())
+            )
+            if len(order):
+                inside[order] |= self._holds(x[order] + turn, y[order], bounds)
+        return inside
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        """Longitudes and latitudes along the boundary, close enough to survive any projection."""
+        reach = np.ptp(shapely.total_bounds(self.polygons).reshape(2, 2), axis=0).max()
+        x, y = shapely.get_coordinates(shapely.segmentize(self.polygons, reach / 100)).T.copy()
+        return earth.unproject(self.crs, x, y)
+
+    def _holds(self, x: np.ndarray, y: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        inside = np.zeros(len(x), dtype=bool)
+        near = (bounds[:, :2] <= [x.max(), y.max()]) & (bounds[:, 2:] >= [x.min(), y.min()])
+        chosen = np.flatnonzero(near.all(axis=1))
+        # Sorted, each of many small islands looks only at its own strip of positions.
+        order = np.argsort(x) if len(chosen) > 10 else None
+        ordered = x if order is None else x[order]
+        for index in chosen:
+            west, south, east, north = bounds[index]
+            if order is None:
+                rows = np.flatnonzero((x >= west) & (x <= east))
+            else:
+                rows = order[
+                    np.searchsorted(ordered, west) : np.searchsorted(ordered, east, "right")
+                ]
+            rows = rows[(y[rows] >= south) & (y[rows] <= north)]
+            if len(rows):
+                polygon = self.polygons[index]
+                shapely.prepare(polygon)
+                rows = rows[shapely.intersects_xy(polygon, x[rows], y[rows])]
+                if self.inset and len(rows):
+                    shore = polygon.boundary
+                    shapely.prepare(shore)
+                    rows = rows[
+                        ~shapely.dwithin(shore, shapely.points(x[rows], y[rows]), self.inset)
+                    ]
+                inside[rows] = True
+        return inside
+
+
+@cache
+def _coastline() -> np.ndarray:
+    rings = list(shores(-90, 90))
+    ring = np.repeat(np.arange(len(rings)), list(map(len, rings)))
+    return shapely.polygons(shapely.linearrings(np.concatenate(rings), indices=ring))
+
+
+def read_region(source: Polygons | Box | str, key: str) -> Region:
+    if isinstance(source, str):
+        return Region(_coastline(), inset=_INLAND_DEGREES)
+    if isinstance(source, Box):
+        width = (source.east - source.west) % 360 or 360
+        # A hair wider, so that rounding in a longitude's other form cannot put it outside.
+        west, east = source.west - 1e-9, source.west + width + 1e-9
+        return Region(np.array([shapely.box(west, source.south, east, source.north)]))
+    parts, _ = read_parts(source, key, with_attributes=False)
+    return Region(parts.polygons, parts.crs)

@@ -1,1 +1,0 @@
-"""Simulated tows with known truth, for the examples, the tests and the benchmark."""

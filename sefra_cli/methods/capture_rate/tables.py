@@ -1,0 +1,238 @@
+"""The tables that the `capture_rate` method writes."""
+
+from dataclasses import replace
+
+from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
+from sefra_cli.maps.tables import MAP_CELL
+from sefra_cli.stats.tables import CONVERGENCE, DRAW, LABEL, summary_columns
+
+TERM = "term:"  # begins the name of a term's column in `groom/records`
+_YEAR = Column("fishing_year", "text", "The fishing year.")
+_PERIOD = Column("period", "text", "A fishing year, or `ALL` for those predicted together.")
+_RECORD = Column("record", "count", "The row of `groom/records`, from 0.")
+_DEVICE = Column("device", "text", "The exclusion device; empty for none.")
+_EFFORT = (
+    Column("effort", "amount", "All effort.", "effort units"),
+    Column("observed_effort", "amount", "Observed effort.", "effort units"),
+)
+_CAPTURES = Column("captures", "count", "Observed captures, alive or dead.", "animals")
+_SEEN = replace(_CAPTURES, name="observed_captures")
+_BREAKDOWN = "Before these, each column of `predict.breakdowns`, where `ALL` marks a total."
+_P_VALUE = Column("p_value", "number", "Twice the share of replicates as far out, on that side.")
+
+EVENTS = Artefact(
+    "groom",
+    "events",
+    "The rows of effort used, each with the record that it is part of.",
+    (
+        _RECORD,
+        _YEAR,
+        Column("vessel", "text", "The vessel.", required=False),
+        Column("longitude", "longitude", "Its position.", "degrees", required=False),
+        Column("latitude", "latitude", "", "degrees", required=False),
+        *_EFFORT,
+        _CAPTURES,
+        _DEVICE,
+        Column("mortality_rule", "text", "Its rule in `predict.mortality`; empty for none."),
+        *SOURCE_COLUMNS,
+    ),
+    more_columns="The derived covariates, and those that results are given by.",
+)
+RECORDS = Artefact(
+    "groom",
+    "records",
+    "What the model sees: a row for each event, group of events, or stratum.",
+    (
+        _RECORD,
+        _YEAR,
+        Column("vessel_year", "count", "Numbers the vessel in that year, from 0.", required=False),
+        Column("events", "count", "The rows of `groom/events` in it."),
+        *_EFFORT,
+        _CAPTURES,
+        _DEVICE,
+    ),
+    more_columns=f"`{TERM}NAME` for each term: its level, or its covariate before any log.",
+)
+PARAMETERS = Artefact(
+    "fit",
+    "parameters",
+    "The posterior of each parameter.",
+    (
+        LABEL,
+        Column(
+            "parameter",
+            "text",
+            "`base_rate`, `coefficient`, `effect_sd`, `retention`, `capture_shape`, "
+            "`vessel_shape` or `vessel_effect`.",
+        ),
+        Column("term", "text", "Its term, `year`, or its device."),
+        Column("level", "text", "A coefficient's level or column; an effect's `vessel_year`."),
+        Column("prior", "text", "The prior, with any default filled in."),
+        Column("unit", "text", "The parameter's unit."),
+        *summary_columns("see unit"),
+        *CONVERGENCE,
+    ),
+)
+SELECTION = Artefact(
+    "fit",
+    "selection",
+    "With `selection`: the steps of forward selection, and the candidates left over.",
+    (
+        Column("term", "text", "The term added."),
+        Column("outcome", "text", "`given`, `chosen`, `rejected` or `unsupported`."),
+        Column("fitted", "flag", "Whether the Bayesian model has it."),
+        Column("parameters", "count", "The coefficients that it adds."),
+        Column("deviance", "number", "What it explains, at the last step's `capture_shape`."),
+        Column("residual_deviance", "number", "What is then left."),
+        Column("deviance_explained", "number", "Its share of what the step before left."),
+        Column("aic", "number", "With the term; for a rejected one, added to the last step."),
+    ),
+)
+RESIDUALS = Artefact(
+    "fit",
+    "residuals",
+    "How the model fits each observed record.",
+    (
+        _RECORD,
+        _YEAR,
+        _EFFORT[1],
+        _CAPTURES,
+        Column("expected", "number", "The posterior mean of its expected captures.", "animals"),
+        Column("residual", "number", "The randomised quantile residual, at posterior means."),
+        Column("elpd_loo", "number", "Its log predictive density when left out."),
+        Column("pareto_k", "number", "Above 0.7, that is unreliable; 0 where no tail was fitted."),
+    ),
+)
+CRITERIA = Artefact(
+    "fit",
+    "criteria",
+    "Measures of fit, to compare between models of the same records.",
+    (
+        Column(
+            "criterion",
+            "text",
+            "`mean_deviance`, `deviance_at_mean`, `p_d`, `dic`; `p_v` and `dic_v`, from half the "
+            "variance of the deviance; `elpd_loo`, `elpd_loo_se`, `p_loo`.",
+        ),
+        Column("value", "number", "Its value."),
+    ),
+)
+PREDICTIVE = Artefact(
+    "fit",
+    "predictive",
+    "The observed records against replicates of them.",
+    (
+        Column("quantity", "text", "`records` with so many captures, or `captures` in a year."),
+        Column("level", "text", "The number of captures, such as `0` or `2+`; or the year."),
+        Column("observed", "count", "Its value in the data."),
+        *summary_columns("records or animals"),
+        _P_VALUE,
+    ),
+)
+SUMMARY = Artefact(
+    "predict",
+    "summary",
+    "Totals and rates, for each year and breakdown.",
+    (
+        _PERIOD,
+        Column(
+            "quantity",
+            "text",
+            "`captures`, observed plus predicted; `strike_rate`, expected interactions per "
+            "`predict.rate_per`; `fitted_captures`, replicated on the observed effort. With a "
+            "device, `exclusions`, `interactions` and `attributed_mortality`.",
+        ),
+        *summary_columns("animals, or animals per `predict.rate_per` of effort"),
+    ),
+    more_columns=_BREAKDOWN,
+)
+OBSERVED = Artefact(
+    "predict",
+    "observed",
+    "Effort and what observers saw, for the rows of `predict/summary`.",
+    (
+        _PERIOD,
+        *_EFFORT,
+        _SEEN,
+        Column("observed_rate", "number", "Captures per `predict.rate_per` of observed effort."),
+        Column("observed_strike_rate", "number", "The same, on effort with no device."),
+        replace(_P_VALUE, description="Of the observed captures among `fitted_captures`."),
+    ),
+    more_columns=_BREAKDOWN,
+)
+ANNUAL_DRAWS = Artefact(
+    "predict",
+    "draws",
+    "Each year's totals in each draw.",
+    (
+        DRAW,
+        _YEAR,
+        *(
+            Column(name, "number", about, "animals")
+            for name, about in {
+                "captures": "Landed: observed plus predicted.",
+                "exclusions": "Let out by a device.",
+                "attributed_mortality": "Captures, and the exclusions that count as dead.",
+                "expected_interactions": "The model's mean of captures plus exclusions.",
+                "expected_mortality": "Its mean of attributed mortality.",
+            }.items()
+        ),
+    ),
+)
+RATIO = Artefact(
+    "predict",
+    "ratio",
+    "The ratio estimate of landed captures, with its bootstrap.",
+    (
+        _PERIOD,
+        Column("estimate", "number", "The estimate itself.", "animals"),
+        Column("effort_included", "number", "The share of effort in strata that have a ratio."),
+        Column("sd", "number", "The bootstrap's standard deviation.", "animals"),
+        *summary_columns("animals"),
+    ),
+)
+RATIO_STRATA = Artefact(
+    "predict",
+    "ratio_strata",
+    "The strata of the ratio estimate.",
+    (_YEAR, *_EFFORT, _SEEN, Column("estimate", "number", "Null if it has no ratio.", "animals")),
+    more_columns="Each column of `ratio.strata`.",
+)
+CELLS = Artefact(
+    "predict",
+    "cells",
+    "Effort and captures by map cell, as annual means over `maps.years`. No cell is withheld.",
+    (
+        *MAP_CELL,
+        *_EFFORT,
+        replace(_SEEN, description="Observed captures, summed over the years."),
+        Column("expected_captures", "number", "The posterior mean, on all effort.", "animals"),
+    ),
+)
+RISK = Artefact(
+    "risk",
+    "summary",
+    "With `risk.mortality_limit`: deaths against the limit.",
+    (
+        Column("species", "text", "As the config names it."),
+        Column("fishery_group", "text", "`ALL`."),
+        replace(_PERIOD, description="The fishing year."),
+        Column(
+            "quantity",
+            "text",
+            "`deaths`, which are captures or, with a device, attributed mortality; "
+            "`mortality_limit`; `risk`, their ratio; `effort_at_limit`, the effort like that "
+            "year's at which expected deaths equal the limit.",
+        ),
+        Column("phi", "number", "Null."),
+        *summary_columns("animals, a ratio, or effort units"),
+        Column("p_exceeds_1", "number", "For risk: the share of draws above 1."),
+    ),
+)
+
+# A column that results are given by cannot have one of these names.
+RESERVED = sorted(
+    {each.name for table in (EVENTS, SUMMARY, OBSERVED, RATIO_STRATA) for each in table.columns}
+    - {"vessel", "longitude", "latitude", "device", "mortality_rule"}
+    | {"device", "mortality_rule", "group", "events", "vessel_year"}
+)

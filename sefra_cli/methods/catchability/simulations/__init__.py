@@ -1,1 +1,0 @@
-"""Simulated fisheries with known truth."""

@@ -1,1 +1,0 @@
-"""Simulated tags with known truth."""

@@ -1,0 +1,184 @@
+"""The tables that the `distribution` method writes."""
+
+from dataclasses import replace
+
+from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
+from sefra_cli.maps.tables import GRID_COLUMNS
+from sefra_cli.stats import tables as inference
+from sefra_cli.stats.tables import summary_columns
+
+RELATIVE = "share of the population per km²"
+_ANIMAL = Column("animal", "text", "The animal.")
+_TRACK = Column("track", "text", "The animal, and the number of its track between long gaps.")
+_DATE = Column("date", "date", "The date and time, in UTC.")
+_PLACE = (
+    Column("longitude", "longitude", "From −180 to 180.", "degrees"),
+    Column("latitude", "latitude", "Negative in the south.", "degrees"),
+)
+_CLASS = Column("location_class", "text", "`G` for GPS, or the Argos class.")
+_CELL = Column("cell", "count", "The cell's place in the grid, along rows from the north-west.")
+_MAP = (
+    Column("group", "text", "The group of animals, or `ALL`."),
+    Column("period", "text", "The season or month, or `ALL`."),
+)
+_CV_MODEL = Column("cv_model", "number", "The GAM's own CV, which takes locations as independent.")
+
+FIXES_READ = Artefact(
+    "ingest",
+    "fixes",
+    "The fixes as read. One outside a deployment has no animal.",
+    (
+        _ANIMAL,
+        _DATE,
+        *_PLACE,
+        _CLASS,
+        Column("is_flagged", "flag", "1 if the file marks it as an outlier, or of another kind."),
+        *SOURCE_COLUMNS,
+    ),
+)
+ANIMALS_READ = Artefact(
+    "ingest",
+    "animals",
+    "Each animal that has fixes.",
+    (_ANIMAL, *SOURCE_COLUMNS),
+    more_columns="Its attributes, as text.",
+)
+FIXES = Artefact(
+    "groom", "fixes", "The fixes used.", (_ANIMAL, _TRACK, _DATE, *_PLACE, _CLASS, *SOURCE_COLUMNS)
+)
+ANIMALS = Artefact(
+    "groom",
+    "animals",
+    "The animals that have a track.",
+    (
+        _ANIMAL,
+        Column("colony", "text", "Its colony; empty if the config has none."),
+        Column("group", "text", "Its group; empty if it is in none."),
+    ),
+)
+GRID = Artefact("groom", "grid", "The equal-area grid of the maps.", GRID_COLUMNS)
+CELLS = Artefact(
+    "groom",
+    "cells",
+    "The cells that can hold animals.",
+    (_CELL, *_PLACE),
+    more_columns="Each covariate at the cell's centre.",
+)
+DRAWS = replace(inference.DRAWS, columns=inference.DRAWS.columns[:3])
+LOCATIONS = Artefact(
+    "fit",
+    "locations",
+    "Each animal's estimated location and behaviour, at regular times.",
+    (
+        _ANIMAL,
+        _TRACK,
+        _DATE,
+        *_PLACE,
+        Column("sd_east", "number", "The posterior sd of the location.", "km"),
+        Column("sd_north", "number", "The same, from south to north.", "km"),
+        Column("b", "number", "The mean state: 1 for surely travel, 2 for surely resident."),
+        Column("state", "text", "`travel`, `resident` or `undefined`."),
+        Column("use", "text", "`counted` in a map, or why not."),
+    ),
+)
+MODELS = Artefact(
+    "fit",
+    "models",
+    "Each density model, and how well it predicts animals that were left out.",
+    (
+        *_MAP,
+        Column("months", "text", "The months of the period; null for all."),
+        Column("animals", "count", "The animals with locations."),
+        Column("locations", "count", "Their locations."),
+        Column("theta", "number", "The negative binomial's shape."),
+        Column("slope_sd", "number", "The sd of the animals' slopes.", "per unit of the covariate"),
+        Column("edf", "number", "The effective degrees of freedom."),
+        Column("deviance_explained", "number", "As a share of that of an even spread."),
+        Column("gain", "number", "Left-out locations' mean log density, less an even map's."),
+        Column("within_80", "number", "Their share in the area that should hold 80%."),
+    ),
+)
+LEFT_OUT = Artefact(
+    "fit",
+    "cross_validation",
+    "Each animal against the map that was fitted without it.",
+    (
+        *_MAP,
+        _ANIMAL,
+        Column("locations", "count", "Its locations."),
+        *MODELS.columns[-2:],
+    ),
+)
+SMOOTHS = Artefact(
+    "fit",
+    "smooths",
+    "The smooth of each covariate.",
+    (
+        *_MAP,
+        Column("covariate", "text", "The covariate."),
+        Column("value", "number", "Its value.", "its own; km for distance"),
+        *summary_columns("log density"),
+    ),
+)
+RESIDUALS = Artefact(
+    "fit",
+    "residuals",
+    "Randomised quantile residuals, for a sample of animals and cells.",
+    (*_MAP, Column("residual", "number", "Standard normal where the model is right.")),
+)
+FITTED = Artefact(
+    "fit",
+    "cells",
+    "Each model's fit to each cell.",
+    (
+        *_MAP,
+        _CELL,
+        Column("locations", "count", "The locations there."),
+        Column("expected", "number", "The locations that the model expects."),
+        Column("fitted", "number", "The density at the best fit.", RELATIVE),
+        _CV_MODEL,
+        Column("extrapolated", "flag", "1 outside the locations' hull, or a covariate's range."),
+    ),
+)
+SHARE_DRAWS = Artefact(
+    "fit",
+    "map_draws",
+    "A row group for each row of `fit/models`: its draws, each over the rows of `groom/cells`.",
+    (Column("value", "single", "The cell's share of the group."),),
+    bulk=True,
+)
+MAPS = Artefact(
+    "predict",
+    "cells",
+    "The density of each group, and of their combination.",
+    (
+        *_MAP,
+        _CELL,
+        *_PLACE,
+        Column("relative_density", "number", "The mean over draws.", RELATIVE),
+        Column("cv", "number", "Their coefficient of variation."),
+        Column("extrapolated", "number", "The share of that density which is extrapolated."),
+    ),
+)
+SUMMARY = Artefact(
+    "predict",
+    "summary",
+    "The size of the range.",
+    (
+        *_MAP,
+        Column("quantity", "text", "`area_50`, `area_80`, `area_95`: the least that holds that %."),
+        *summary_columns("km²"),
+    ),
+)
+CONTOURS = Artefact(
+    "predict",
+    "contours",
+    "The kernel contours, which are also in `predict/contours.geojson`.",
+    (
+        _MAP[0],
+        Column("level", "number", "The share of use that it encloses."),
+        Column("area", "number", "Its area, land included.", "km²"),
+        Column("bandwidth", "number", "The sd of the kernel.", "km"),
+        Column("geometry", "text", "Its polygons, as WKT in longitude and latitude."),
+    ),
+)

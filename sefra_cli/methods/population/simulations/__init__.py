@@ -1,1 +1,0 @@
-"""Simulated populations with known truth."""

@@ -1,0 +1,327 @@
+"""The config of the `sefra` method."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
+
+from sefra_cli.config.maps import Maps, Month, RegionSource
+from sefra_cli.config.priors import PositivePrior, Prior, RealPrior, fixed, make_prior
+from sefra_cli.config.schema import (
+    Conflict,
+    IdleKey,
+    KeyPath,
+    Label,
+    RunConfig,
+    Section,
+    TableSource,
+)
+from sefra_cli.grooming.config import Grooming, GroupRule, Inputs
+from sefra_cli.methods.sefra.config.species import (
+    Fate,
+    Species,
+    SpeciesGroup,
+    SpeciesSource,
+    Unit,
+    inherit,
+)
+
+
+class Closure(Section):
+    within: RegionSource | None = None
+    """The region to close. The default is everywhere."""
+    months: list[Month] = []
+    """The months in which it is closed. The default is all."""
+    fishery_groups: list[Label] = []
+    """The fishery groups or totals that it binds. The default is all."""
+    effort: Literal["removed", "displaced"]
+    """`displaced` effort goes where its group fishes in that month, or else in that year."""
+
+
+class Scenario(Section):
+    close: Closure | None = None
+    """Closes a region, some months, or both."""
+    scale: dict[Label, Annotated[float, Field(ge=0, le=1000)]] = {}
+    """Then multiplies the effort of fishery groups, totals or `ALL`."""
+    move: dict[Label, Label] = {}
+    """Then gives all of a group's effort, where and when it was, to another: `{BARE: DEVICE}`."""
+
+    @model_validator(mode="after")
+    def _moves_once(self) -> Self:
+        if self.move.keys() & set(self.move.values()):
+            raise ValueError("a group both gives and takes effort. Name where each ends up.")
+        return self
+
+
+class Planning(Section):
+    max_p_exceeds_1: float = Field(default=0.05, ge=0.005, le=0.5)
+    """The effort limit keeps the probability that risk exceeds 1 under this."""
+    coverage: list[Annotated[float, Field(gt=0, le=1)]] = Field(
+        default=[0.01, 0.05, 0.1, 0.2, 0.5, 1], min_length=1
+    )
+    """The levels of observer coverage to weigh."""
+    years: int = Field(default=1, ge=1, le=100)
+    """The years of such coverage, on effort like the current."""
+
+
+Phi = Annotated[float, Field(gt=0, le=1)]
+
+
+class Catchability(Section):
+    log_catchability: RealPrior | None = None
+    """The log of captures per animal per unit of overlap, cryptic ones included."""
+    catchability: PositivePrior | None = None
+    """The same prior on the natural scale. Give one of the two."""
+
+    def catchability_prior(self) -> tuple[Prior, bool] | None:
+        """The prior, and whether it is on the log."""
+        if self.catchability is not None:
+            return self.catchability, False
+        return None if self.log_catchability is None else (self.log_catchability, True)
+
+
+DEFAULT_CATCHABILITY = (make_prior("normal", 0, 10), True)
+
+
+class FisheryGroup(Fate, Catchability, GroupRule):
+    shares_catchability_with: Label | None = None
+    """Another group, whose catchability this one has too."""
+    shares_p_observable_with: Label | None = None
+    """Another group, whose `p_observable` or `cryptic_multiplier` this one has too."""
+
+
+class Priors(Fate, Catchability):
+    drift_sd: PositivePrior = Field(default="normal(0, 0.3) T[0, ]", validate_default=True)
+    """With `model.drift`: the sd of the change in log catchability from one year to the next."""
+    overdispersion: PositivePrior = Field(default="lognormal(0, 2)", validate_default=True)
+    """For negative binomial captures, whose variance is their mean × (1 + this)."""
+    fishery_sd: PositivePrior = Field(default="normal(0, 2) T[0, ]", validate_default=True)
+    """For pooling: the sd of log catchability between fishery groups with one effort unit."""
+    species_sd: PositivePrior = Field(default="normal(0, 2) T[0, ]", validate_default=True)
+    """For pooling: its sd between species groups."""
+    interaction_sd: PositivePrior = Field(default="normal(0, 1) T[0, ]", validate_default=True)
+    """For pooling: the sd of what those two effects leave."""
+
+
+@dataclass(frozen=True)
+class ChosenPrior:
+    prior: Prior | None
+    species_group: str | None  # each is None unless the prior was given for it
+    fishery_group: str | None
+    is_multiplier: bool = False
+
+
+_DEFAULT_FATE = {"p_observable": fixed(1), "p_live": make_prior("beta", 1, 3)}
+
+
+class SefraInputs(Inputs):
+    necropsies: TableSource | None = None
+    """Causes of the deaths that were not in fishing gear, to split the other deaths by."""
+    species: SpeciesSource | None = None
+    """The species to assess and their priors, with a row for each species or for each value."""
+
+
+class Structure(Section):
+    catchability: Literal["separate", "pooled"] = "separate"
+    """`pooled` is a species-group effect × a fishery-group effect × a shrunken interaction."""
+    drift: Literal["none", "by_species", "by_group"] = "none"
+    """Lets catchability wander through the years: in all of a species' groups alike, or in each."""
+    captures: Literal["poisson", "negative_binomial"] = "poisson"
+    """`negative_binomial` is for captures that come in clusters."""
+    p_observable: Literal["by_group", "shared"] = "by_group"
+    """`shared` gives one `p_observable` to all the fishery groups that take the same prior."""
+
+
+class Groom(Grooming):
+    zero_density_captures: Literal["stop", "floor", "drop"] = "stop"
+    """What to do with captures where the density, or the observed overlap, is zero."""
+    density_floor: float = Field(default=0.01, gt=0, le=1)
+    """For `floor`: the least density, as a share of the species' mean density."""
+
+
+class Predict(Section):
+    observed_captures: Literal["simulated", "known"] = "simulated"
+    """`known` takes the observed captures as they are, and predicts only the rest."""
+    mortality_constraint: Literal["monitor", "impose"] = "monitor"
+    """`impose` keeps only the draws whose deaths are possible in every year."""
+
+
+class Risk(Section):
+    phi: Phi
+    """The calibration of the PST. At a risk of 1 the population settles at 1 − phi / 2."""
+    phi_sensitivities: list[Phi] = []
+    """Other values of phi at which to give the results."""
+    current_years: int = Field(default=3, ge=1)
+    """The current period is the last this many years."""
+
+
+class Report(Section):
+    catchability_ratios: list[Annotated[list[Label], Field(min_length=2, max_length=2)]] = []
+    """Pairs `[group, reference]` to plot. The default sets each against the most captured."""
+
+
+class SefraConfig(RunConfig):
+    inputs: SefraInputs
+    """The input files."""
+    species: dict[Label, Species] = Field(min_length=1)
+    """The populations to assess, by name. With `inputs.species`: only what is added or replaced."""
+    species_groups: dict[Label, SpeciesGroup] = {}
+    """Priors for the species of a group."""
+    fishery_groups: dict[Label, FisheryGroup] = {}
+    """Fisheries with one catchability each. The default is each value of `fishery_group`."""
+    totals: dict[Label, Annotated[list[Label], Field(min_length=1)]] = {}
+    """Sums over fishery groups to report, by name. `ALL` is always reported."""
+    model: Structure = Field(default_factory=Structure)
+    """The form of the model."""
+    priors: Priors = Field(default_factory=Priors)
+    """By default, `log_catchability` normal(0, 10), `p_observable` 1, `p_live` beta(1, 3)."""
+    groom: Groom = Field(default_factory=Groom)
+    """What to do with awkward rows."""
+    predict: Predict = Field(default_factory=Predict)
+    """How deaths are predicted."""
+    risk: Risk
+    """The threshold, and the current period."""
+    scenarios: dict[Label, Scenario] = {}
+    """Changes to current effort, by name, to weigh with the same fit."""
+    planning: Planning | None = None
+    """Asks where to act, how much effort is bearable, and what to learn next. `{}` will do."""
+    maps: Maps = Field(default_factory=Maps)
+    """Events: the maps of effort, deaths and risk."""
+    report: Report = Field(default_factory=Report)
+    """What the report shows."""
+
+    _from_table: tuple[KeyPath, ...] = PrivateAttr(default=())  # keys under `species`
+
+    def with_keys_from_table(self, keys: Iterable[KeyPath]) -> Self:
+        copy = self.model_copy()
+        copy._from_table = tuple(keys)
+        return copy
+
+    @model_serializer(mode="wrap")
+    def _without_keys_from_table(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Written out, they would hide later edits of the table from the run's own config."""
+        data: dict[str, Any] = dump(self)
+        for *parents, key in self._from_table if "species" in data else ():
+            reduce(getitem, parents, data["species"]).pop(key, None)
+        return data
+
+    def conflicts(self) -> list[Conflict]:
+        from sefra_cli.methods.sefra.config.conflicts import conflicts
+
+        return conflicts(self)
+
+    @property
+    def has_events(self) -> bool:
+        return self.inputs.effort.layout == "events"
+
+    @property
+    def units(self) -> dict[str, Unit]:
+        """Every population unit, as `species/unit`. A species without units is its own."""
+        return {key: unit for name in self.species for key, unit in self.units_of(name).items()}
+
+    def units_of(self, name: str) -> dict[str, Unit]:
+        species = self.species[name]
+        return {f"{name}/{key}": inherit(unit, species) for key, unit in species.units.items()} or {
+            name: species
+        }
+
+    def species_of(self, unit: str) -> str:
+        return unit if unit in self.species else unit.rpartition("/")[0]
+
+    def place_of(self, unit: str, key: str) -> KeyPath:
+        """Where a unit's key is written, or else would be."""
+        name, own = self.species_of(unit), unit.rpartition("/")[2]
+        if unit == name or (
+            vars(self.species[name].units[own]).get(key) is None
+            and vars(self.species[name]).get(key)
+        ):
+            return "species", name, key
+        return "species", name, "units", own, key
+
+    def key_of(self, unit: str, key: str) -> str:
+        return ".".join(self.place_of(unit, key))
+
+    def group_of(self, species: str) -> str:
+        return self.species[species].group or species
+
+    def effort_unit(self, group: str) -> str:
+        own = self.fishery_groups[group].effort_unit if group in self.fishery_groups else None
+        return own or self.inputs.effort.unit
+
+    def fate(self, key: str, species: str, fishery_group: str) -> "ChosenPrior":
+        """The most particular prior for `p_observable`, `p_live` or `live_release_survival`."""
+        name = self.group_of(species)
+        group = self.species_groups.get(name)
+        levels: list[tuple[Fate | None, str | None, str | None]] = [
+            (group and group.fishery_groups.get(fishery_group), name, fishery_group),
+            (self.fishery_groups.get(fishery_group), None, fishery_group),
+            (group, name, None),
+            (self.priors, None, None),
+        ]
+        for level, *scope in levels:
+            if level and key == "p_observable" and level.cryptic_multiplier:
+                return ChosenPrior(level.cryptic_multiplier, scope[0], scope[1], is_multiplier=True)
+            if level and (prior := getattr(level, key)):
+                return ChosenPrior(prior, scope[0], scope[1])
+        return ChosenPrior(_DEFAULT_FATE.get(key), None, None)
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Each species with each fishery group that the config knows, or with any other."""
+        named = {name for group in self.species_groups.values() for name in group.fishery_groups}
+        groups = list(self.fishery_groups) or [*sorted(named), ""]
+        return [(species, group) for species in self.species for group in groups]
+
+    def is_all_dead(self, species: str, fishery_group: str) -> bool:
+        prior = self.fate("p_live", species, fishery_group).prior
+        return prior is not None and prior.is_fixed_at(0)
+
+    @property
+    def all_dead(self) -> bool:
+        return all(self.is_all_dead(*pair) for pair in self.pairs)
+
+
+def idle_keys(config: SefraConfig) -> Iterator[IdleKey]:
+    model = config.model
+    if model.captures == "poisson":
+        cure = "set `model.captures: negative_binomial`"
+        yield IdleKey("priors.overdispersion", "captures are Poisson", cure)
+    if model.drift == "none":
+        yield IdleKey("priors.drift_sd", "catchability does not drift", "set `model.drift`")
+    if model.catchability != "pooled":
+        for name in ("fishery_sd", "species_sd", "interaction_sd"):
+            cure = "set `model.catchability: pooled`"
+            yield IdleKey(f"priors.{name}", "catchability is not pooled", cure)
+    if config.groom.zero_density_captures != "floor":
+        cure = "set `groom.zero_density_captures: floor`"
+        yield IdleKey("groom.density_floor", "no density is floored", cure)
+    if not (config.inputs.observers or config.inputs.captures):
+        yield IdleKey("groom.link", "there is no table of observers or captures to link")
+    yield from _overridden_priors(config)
+
+
+def _overridden_priors(config: SefraConfig) -> Iterator[IdleKey]:
+    groups = config.fishery_groups.values()
+    if groups and all(
+        group.catchability_prior() or group.shares_catchability_with for group in groups
+    ):
+        for name in ("log_catchability", "catchability"):
+            yield IdleKey(f"priors.{name}", "every fishery group has a prior of its own")
+    for name in ("p_observable", "cryptic_multiplier", "p_live", "live_release_survival"):
+        if getattr(config.priors, name) is None:
+            continue
+        fate = "p_observable" if name == "cryptic_multiplier" else name
+        chosen = (config.fate(fate, *pair) for pair in config.pairs)
+        if all(prior.species_group or prior.fishery_group for prior in chosen):
+            yield IdleKey(f"priors.{name}", "every group has a prior of its own")
+        elif name == "live_release_survival" and config.all_dead:
+            yield IdleKey(f"priors.{name}", "`p_live` is 0, so no animal is caught alive")

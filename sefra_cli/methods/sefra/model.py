@@ -1,0 +1,284 @@
+"""Which parameters the model has, their priors, and the strata that each applies to."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.priors import Prior, fixed, make_prior
+from sefra_cli.config.schema import ALL
+from sefra_cli.core.years import end_year
+from sefra_cli.methods.sefra.config import DEFAULT_CATCHABILITY, SefraConfig
+from sefra_cli.methods.sefra.config.species import BreedingPairs, ByYear, PopulationSource
+from sefra_cli.methods.sefra.demography import (
+    adults_prior,
+    correlated_loadings,
+    factors_of,
+    population_prior,
+)
+from sefra_cli.stats.random import prior_quantile
+
+UNITS = {
+    "catchability": "captures per animal per unit of overlap",
+    "population": "animals",
+    "p_observable": "probability",
+    "p_live": "probability",
+    "drift_sd": "log catchability per year",
+    "overdispersion": "variance ÷ mean − 1",
+    "year_effect": "log catchability",
+    "mean_log_catchability": "log catchability",
+    "pooling_sd": "log catchability",
+}
+VAGUE_SD = 3  # on the log: a 95% interval of five orders of magnitude
+_JOINT = {"catchability": "pooled", "year_effect": "random walk"}
+
+
+@cache
+def _log_spread(prior: Prior, on_log: bool) -> float:
+    """About the sd of the log."""
+    ends = prior_quantile(prior, np.array([0.16, 0.84]))
+    return float(np.ptp(ends if on_log else np.log(np.maximum(ends, 1e-300)))) / 2
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    prior: Prior
+    species: str | None = None
+    applies_to: str | None = None
+    fishery_group: str | None = None
+    fishing_year: str | None = None
+    # `joint`: the model gives it its prior, together with others, and `prior` plays no part.
+    scale: Literal["natural", "log", "inverse", "joint"] = "natural"
+    has_own_prior: bool = False  # the config gives one for this very group
+
+    @property
+    def on_log(self) -> bool:
+        return self.scale == "log"
+
+    @property
+    def is_joint(self) -> bool:
+        return self.scale == "joint"
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.prior.is_fixed and not self.is_joint
+
+    @property
+    def has_free_prior(self) -> bool:
+        return not (self.is_fixed or self.is_joint)
+
+    @property
+    def is_vague(self) -> bool:
+        return self.has_free_prior and _log_spread(self.prior, self.on_log) > VAGUE_SD
+
+    @property
+    def prior_in_words(self) -> str:
+        return _JOINT[self.name] if self.is_joint else str(self.prior)
+
+    @property
+    def label(self) -> str:
+        parts = filter(None, (self.species, self.applies_to, self.fishery_group, self.fishing_year))
+        return f"{self.name}[{','.join(parts)}]"
+
+
+@dataclass(frozen=True)
+class Model:
+    parameters: dict[str, Parameter]  # by label
+    links: pd.DataFrame  # for each stratum, the label of each kind of parameter
+    loadings: pd.DataFrame  # by label, for populations given as draws
+
+    def of_kind(self, name: str) -> list[Parameter]:
+        return [each for each in self.parameters.values() if each.name == name]
+
+
+def build_model(
+    strata: pd.DataFrame,
+    population: pd.DataFrame,
+    config: SefraConfig,
+    population_draws: pd.DataFrame | None = None,
+) -> Model:
+    chooser = _Chooser(config, population, population_draws)
+    by_pair = ["population_unit", "fishery_group"]
+    kinds: dict[str, tuple[list[str], Callable[..., Parameter]]] = {
+        "catchability": (by_pair, chooser.catchability),
+        "population": (["population_unit", "fishing_year"], chooser.population),
+        "p_observable": (["species", "fishery_group"], chooser.p_observable),
+        "p_live": (["species", "fishery_group"], chooser.p_live),
+    }
+    if config.model.drift != "none":
+        kinds["drift_sd"] = (
+            ["species"],
+            lambda name: Parameter("drift_sd", config.priors.drift_sd, name),
+        )
+        kinds["year_effect"] = ["species", "fishery_group", "fishing_year"], chooser.year_effect
+    if config.model.captures == "negative_binomial":
+        prior = config.priors.overdispersion
+        kinds["overdispersion"] = ["species"], lambda name: Parameter("overdispersion", prior, name)
+
+    found, links = set(), {}
+    for name, (keys, choose) in kinds.items():
+        codes, distinct = pd.MultiIndex.from_frame(strata[keys]).factorize()
+        chosen = [choose(*each) for each in distinct]
+        found |= set(chosen)
+        links[name] = np.array([each.label for each in chosen])[codes]
+    pooled = strata["fishery_group"][
+        np.isin(links["catchability"], [p.label for p in found if p.is_joint])
+    ]
+    if len(pooled):
+        found |= set(_pooling_parameters(config, strata.loc[pooled.index, "effort_unit"].unique()))
+    ordered = sorted(
+        found, key=lambda each: (list(UNITS).index(each.name), each.is_joint, each.label)
+    )
+    loadings = chooser.loadings.set_axis(
+        [chooser.population(*each).label for each in chooser.loadings.index]
+    )
+    return Model(
+        {each.label: each for each in ordered}, pd.DataFrame(links, strata.index), loadings
+    )
+
+
+def _pooling_parameters(config: SefraConfig, effort_units: Sequence[str]) -> list[Parameter]:
+    priors = config.priors
+    level = priors.log_catchability or DEFAULT_CATCHABILITY[0]
+    return [
+        *(Parameter("mean_log_catchability", level, applies_to=unit) for unit in effort_units),
+        *(
+            Parameter("pooling_sd", getattr(priors, f"{name}_sd"), applies_to=name)
+            for name in ("fishery", "interaction", "species")
+        ),
+    ]
+
+
+class _Chooser:
+    def __init__(
+        self, config: SefraConfig, population: pd.DataFrame, draws: pd.DataFrame | None
+    ) -> None:
+        self.config, self.units = config, config.units
+        self.numbers: dict[tuple[str, str], Any] = {
+            (row.population_unit, row.fishing_year): row for row in population.itertuples()
+        }
+        self.meanlogs, self.loadings = (
+            (pd.Series(), pd.DataFrame()) if draws is None else factors_of(draws)
+        )
+        correlated = [
+            correlated_loadings(rows, source.correlation)
+            for name, rows in population.groupby("population_unit")
+            if isinstance(source := self.units[name].population, PopulationSource)
+            and source.correlation
+        ]
+        self.adults = {
+            name: adults_prior(unit.population)
+            for name, unit in self.units.items()
+            if isinstance(unit.population, BreedingPairs)
+        }
+        if correlated := correlated + self._shares_of_one_count():
+            drawn = [] if draws is None else [self.loadings]
+            self.loadings = pd.concat([*correlated, *drawn]).fillna(0.0)
+
+    def _shares_of_one_count(self) -> list[pd.DataFrame]:
+        """Units of a species that each take a share of the same pairs have the same error."""
+        loadings = []
+        for name, prior in self.adults.items():
+            source = self.units[name].population
+            assert isinstance(source, BreedingPairs)
+            if source.share < 1 and not prior.is_fixed:
+                count = (
+                    f"{self.config.species_of(name)} {source.breeding_pairs} {source.p_breeding}"
+                )
+                index = pd.MultiIndex.from_tuples([(name, "")])
+                loadings.append(pd.DataFrame({count: prior.arguments[1]}, index))
+        return loadings
+
+    def _owner(self, group: str) -> str:
+        rule = self.config.fishery_groups.get(group)
+        return (rule and rule.shares_catchability_with) or group
+
+    def catchability(self, unit: str, group: str) -> Parameter:
+        config, owner = self.config, self._owner(group)
+        species, kind = config.species_of(unit), self.units[unit].catchability_class
+        own = config.fishery_groups[owner].catchability_prior() if config.fishery_groups else None
+        if config.model.catchability == "pooled" and not own:
+            who = ",".join(filter(None, [config.group_of(species), kind]))
+            return Parameter("catchability", fixed(1), None, who, owner, scale="joint")
+        prior, on_log = own or config.priors.catchability_prior() or DEFAULT_CATCHABILITY
+        return Parameter(
+            "catchability",
+            prior,
+            species,
+            kind,
+            owner,
+            None,
+            "log" if on_log else "natural",
+            own is not None,
+        )
+
+    def population(self, unit: str, year: str) -> Parameter:
+        source, species = self.units[unit].population, self.config.species_of(unit)
+        own = None if unit == species else unit.rpartition("/")[2]
+        if isinstance(source, BreedingPairs):
+            return Parameter("population", self.adults[unit], species, own)
+        if not isinstance(source, ByYear):
+            assert source
+            return Parameter("population", source, species, own)
+        if source.distribution == "draws":
+            meanlog, sdlog = (
+                self.meanlogs[unit, year],
+                np.linalg.norm(self.loadings.loc[unit, year]),
+            )
+            prior = (
+                make_prior("lognormal", meanlog, round(float(sdlog), 7))
+                if sdlog > 1e-7
+                else fixed(math.exp(meanlog))
+            )
+        else:
+            prior = population_prior(
+                source, self.numbers[unit, year].mean, self.numbers[unit, year].sd
+            )
+        return Parameter("population", prior, species, own, fishing_year=year)
+
+    def p_observable(self, species: str, group: str) -> Parameter:
+        rule = self.config.fishery_groups.get(group)
+        owner = (rule and rule.shares_p_observable_with) or group
+        chosen = self.config.fate("p_observable", species, owner)
+        assert chosen.prior
+        if self.config.model.p_observable == "shared":
+            owner = chosen.fishery_group or ALL
+        scale: Any = "inverse" if chosen.is_multiplier else "natural"
+        return Parameter(
+            "p_observable", chosen.prior, None, chosen.species_group, owner, scale=scale
+        )
+
+    def p_live(self, species: str, group: str) -> Parameter:
+        """One for each species, unless the prior is a species group's."""
+        chosen = self.config.fate("p_live", species, group)
+        assert chosen.prior
+        own = None if chosen.species_group else species
+        return Parameter("p_live", chosen.prior, own, chosen.species_group, chosen.fishery_group)
+
+    def year_effect(self, species: str, group: str, year: str) -> Parameter:
+        series = self._owner(group) if self.config.model.drift == "by_group" else None
+        return Parameter("year_effect", fixed(0), species, None, series, year, "joint")
+
+
+def walks(model: Model) -> tuple[list[tuple[str | None, int]], dict[str, int]]:
+    """The species and length of each random walk, and each year effect's place in them all.
+
+    A walk goes on through years with no effort, so that a longer gap allows a greater change.
+    """
+    series: dict[tuple[str | None, str | None], dict[str, int]] = {}
+    for each in model.of_kind("year_effect"):
+        years = series.setdefault((each.species, each.fishery_group), {})
+        years[each.label] = end_year(each.fishing_year or "")
+    places: dict[str, int] = {}
+    lengths, start = [], 0
+    for (species, _), years in series.items():
+        first = min(years.values())
+        places |= {label: start + year - first for label, year in years.items()}
+        lengths.append((species, max(years.values()) - first + 1))
+        start += lengths[-1][1]
+    return lengths, places

@@ -1,0 +1,99 @@
+"""Overlap by species, group and year: from maps, from the table, or effort standing in."""
+
+import pandas as pd
+
+from sefra_cli.core.phrases import listing, number
+from sefra_cli.core.results import Check
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.tables import OVERLAP, STRATA
+from sefra_cli.pipeline.context import Context
+
+MAX_DENSITY_RATIO = 1.5
+
+
+def run(context: Context[SefraConfig]) -> None:
+    strata = context.read(STRATA)
+    if "overlap" in strata:
+        strata["overlap_source"] = "table"
+    else:
+        strata = strata.assign(
+            overlap=strata["effort"],
+            observed_overlap=strata["observed_effort"],
+            overlap_source="effort",
+        )
+    if context.config.has_events:
+        from sefra_cli.methods.sefra.overlap.events import with_mapped_overlap
+
+        strata = with_mapped_overlap(strata, context)
+    idle = strata[
+        (strata["overlap_source"] == "table") & (strata["effort"] > 0) & (strata["overlap"] == 0)
+    ]
+    if len(idle):
+        where = (idle["fishery_group"] + " in " + idle["fishing_year"]).unique()
+        context.warn(
+            "zero_overlap",
+            "Effort with no overlap",
+            f"These have effort but an overlap of 0, and so no deaths: {listing(where, 8)}.",
+            "If a 0 stands for a missing value, deaths are too low: fill it in.",
+            "warn" if len(context.config.units) == 1 else "note",
+        )
+
+    stands_in = strata["overlap_source"] == "effort"
+    if stands_in.any():
+        lack, remedy = (
+            "The table has no overlap column",
+            "add the columns overlap and observed_overlap",
+        )
+        if context.config.has_events:
+            lack = f"There is no density for {listing(strata['species'][stands_in].unique())}"
+            remedy = "give `species.NAME.density`"
+        context.warn(
+            "overlap_source",
+            "Effort stands in for overlap",
+            f"{lack}, so this assessment is not spatial: within a group, each unit of effort is "
+            "taken to meet the same density of animals.",
+            f"For a spatial assessment, {remedy}.",
+            "note",
+        )
+    for species, rows in strata[~stands_in].groupby("species"):
+        context.checks.append(representativeness(species, rows))
+    context.write(OVERLAP, strata)
+
+
+def density_ratios(rows: pd.DataFrame) -> pd.Series:
+    """By group: the density that observed effort met, over that which all effort met.
+
+    Each year counts by its observed effort, so that a change of coverage is not taken for a bias.
+    """
+    expected = rows["observed_effort"] * rows["overlap"] / rows["effort"]
+    sums = rows.assign(expected=expected).groupby("fishery_group").sum(numeric_only=True)
+    return sums["observed_overlap"] / sums["expected"]
+
+
+def representativeness(species: str, rows: pd.DataFrame) -> Check:
+    """Did observed effort meet about the same density of animals as all effort?"""
+    ratio = density_ratios(rows)
+    far = ratio[(ratio > MAX_DENSITY_RATIO) | (ratio < 1 / MAX_DENSITY_RATIO)]
+    check = Check(
+        name="representativeness",
+        title="Where observers fished",
+        status="pass",
+        species=species,
+        finding="In every group, overlap per unit of observed effort is within a factor of "
+        f"{MAX_DENSITY_RATIO} of that of all effort.",
+    )
+    if len(far):
+        ratios = listing(f"{number(value)} times for {group}" for group, value in far.items())
+        check.status = "warn"
+        check.finding = (
+            f"Overlap per unit of observed effort, against that of all effort, is {ratios}."
+        )
+        check.remedy = (
+            "The model corrects for this, so the result leans on the density map: check it."
+            + (
+                " Both overlap columns need one unit."
+                if (rows["overlap_source"] == "table").any()
+                else ""
+            )
+        )
+    return check

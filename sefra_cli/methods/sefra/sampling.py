@@ -1,0 +1,105 @@
+"""Rough answers from the data, which Stan uses to find its way."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.fitting.stan_priors import CENTRE, SCALE, to_unbounded
+from sefra_cli.methods.sefra.model import Parameter
+
+_TYPICAL_INTERACTION_SD = 0.5
+
+
+def for_own_priors(
+    parameters: list[Parameter], priors: np.ndarray, captures: np.ndarray, exposure: np.ndarray
+) -> dict[str, Any]:
+    """Also moves the centres and scales in `priors`."""
+    evidence = list(zip(parameters, priors, captures, exposure, strict=True))
+    vague = np.array([each.is_vague and _is_on_open_log(each) for each in parameters], bool) & (
+        exposure > 0
+    )
+    # The cliffs first, while each row still has its prior's own scale.
+    cliff, cliff_width = np.array([_cliff(*each) for each in evidence]).reshape(-1, 2).T
+    ridge_weight = np.array([_centre_on_data(*each) for each in evidence])
+    log_exposure = np.log(np.maximum(exposure, 1e-300))
+    return {
+        "ridge_weight": ridge_weight,
+        "cliff": cliff + ridge_weight * log_exposure,
+        "cliff_width": cliff_width,
+        "is_vague": vague.astype(float),
+        "typical_log_exposure": log_exposure,
+    }
+
+
+def _is_on_open_log(parameter: Parameter) -> bool:
+    """Whether the sampler's scale is the log of catchability, with no bounds."""
+    return (parameter.prior.lower, parameter.prior.upper) == (
+        -math.inf if parameter.on_log else 0,
+        math.inf,
+    )
+
+
+def for_pooling(cells: pd.DataFrame) -> dict[str, np.ndarray]:
+    """`cells` has the captures, exposure, fishery and species of each pooled catchability."""
+    fishery, species = cells["fishery"].to_numpy(), cells["species"].to_numpy()
+    captures, exposure = cells["captures"].to_numpy(), cells["exposure"].to_numpy()
+    weight = captures / (1 + captures * _TYPICAL_INTERACTION_SD**2)
+    rate = np.log((captures + 0.5) / np.maximum(exposure, 1e-300))
+    precision = {name: np.bincount(cells[name], weight) for name in ("fishery", "species")}
+    of_species = np.zeros(len(precision["species"]))
+    for _ in range(20):
+        of_fishery = np.bincount(fishery, weight * (rate - of_species[species])) / (
+            precision["fishery"] + 1e-9
+        )
+        of_species = np.bincount(species, weight * (rate - of_fishery[fishery])) / (
+            precision["species"] + 0.25
+        )
+        of_species -= of_species.mean()
+    return {
+        "fishery_guess": of_fishery,
+        "fishery_precision": precision["fishery"],
+        "species_guess": of_species,
+        "species_precision": precision["species"],
+        "pooled_captures": captures,
+    }
+
+
+def _cliff(
+    parameter: Parameter, row: np.ndarray, captures: float, exposure: float
+) -> tuple[float, float]:
+    """Where on the unbounded scale no captures start to be unlikely, and how abruptly."""
+    prior = parameter.prior
+    if prior.is_fixed or captures > 0 or exposure == 0:
+        return 0.0, 0.0
+    ends = np.array([-1, 0]) - math.log(exposure)  # up to one expected capture
+    ends = ends if parameter.on_log else np.exp(ends)
+    if ends[0] <= prior.lower or ends[1] >= prior.upper:
+        return 0.0, 0.0
+    below, edge = to_unbounded(prior, ends)
+    is_wide = row[SCALE] > 2 * (edge - below)
+    return (edge, edge - below) if is_wide else (0.0, 0.0)
+
+
+def _centre_on_data(
+    parameter: Parameter, row: np.ndarray, captures: float, exposure: float
+) -> float:
+    """Move a catchability's centre and scale to about its posterior. Returns its ridge weight."""
+    prior = parameter.prior
+    if prior.is_fixed or exposure == 0:
+        return 0.0
+    information = captures + 0.5  # the precision that captures give to log catchability
+    if _is_on_open_log(parameter):
+        precision = information + row[SCALE] ** -2
+        weight = information / precision
+        row[CENTRE] = weight * math.log(information) + (1 - weight) * row[CENTRE]
+        row[SCALE] = precision**-0.5
+        return float(weight)
+    # With other bounds the sampler's scale is not the log, and there is no straight ridge.
+    rate = information / exposure
+    estimate = math.log(rate) if parameter.on_log else rate
+    if prior.lower < estimate < prior.upper:
+        row[CENTRE] = to_unbounded(prior, np.array(estimate))
+        row[SCALE] = min(row[SCALE], 0.1)
+    return 0.0

@@ -1,1 +1,0 @@
-"""Simulated fisheries with known truth, for the examples, tests and benchmarks."""

@@ -1,1 +1,0 @@
-"""Grids, look-ups, regions and distances. Positions are WGS84 degrees."""

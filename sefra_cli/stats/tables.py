@@ -1,0 +1,55 @@
+"""Columns and tables that every fitted method writes."""
+
+from sefra_cli.core.tables import Artefact, Column
+
+QUANTILES = {"q2_5": 0.025, "q5": 0.05, "q50": 0.5, "q95": 0.95, "q97_5": 0.975}
+
+
+def summary_columns(unit: str) -> tuple[Column, ...]:
+    return (
+        Column("mean", "number", "The mean over draws.", unit),
+        *(
+            Column(name, "number", f"The {100 * probability:g}% quantile.", unit)
+            for name, probability in QUANTILES.items()
+        ),
+    )
+
+
+DRAW = Column("draw", "count", "The draw's number over all chains, from 1.")
+LABEL = Column("label", "text", "The parameter's column in `fit/draws`.")
+CONVERGENCE = (
+    Column("r_hat", "number", "Rank-normalised split R-hat; null for a fixed value."),
+    Column("ess_bulk", "number", "Bulk effective sample size.", "draws"),
+    Column("ess_tail", "number", "Tail effective sample size.", "draws"),
+)
+PARAMETERS = Artefact(
+    "fit",
+    "parameters",
+    "Each parameter, with its prior, its posterior and its convergence.",
+    (
+        LABEL,
+        Column("parameter", "text", "Its kind: the label without what is in brackets."),
+        Column("unit", "text", "Its unit."),
+        Column("prior", "text", "Its prior, or what it is derived from."),
+        *summary_columns("its own"),
+        *CONVERGENCE,
+    ),
+)
+DRAWS = Artefact(
+    "fit",
+    "draws",
+    "The posterior draws, one per row.",
+    (
+        DRAW,
+        Column("chain", "count", "The chain, from 1."),
+        Column("iteration", "count", "The draw's number within its chain, from 1."),
+        Column("lp", "number", "The log density, up to a constant."),
+        Column("acceptance_rate", "number", "The sampler's acceptance statistic."),
+        Column("step_size", "number", "The sampler's step size."),
+        Column("tree_depth", "count", "The depth of the sampler's tree."),
+        Column("n_steps", "count", "Leapfrog steps taken."),
+        Column("diverging", "count", "1 for a divergent transition."),
+        Column("energy", "number", "The Hamiltonian energy."),
+    ),
+    more_columns="One for each `label` in `fit/parameters`.",
+)
