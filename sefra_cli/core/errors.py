@@ -3,10 +3,42 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from sefra_cli.core.results import InputAccount
+
+# The kind of a problem, for scripts and tests. docs/commands.md says what each one means.
+Code = Literal[
+    "usage",
+    "bad_syntax",
+    "unknown_key",
+    "missing_key",
+    "bad_value",
+    "conflicting_keys",
+    "unknown_name",
+    "missing_file",
+    "file_access",
+    "wrong_format",
+    "damaged_file",
+    "missing_column",
+    "ambiguous",
+    "bad_cell",
+    "bad_row",
+    "repeated",
+    "unmatched",
+    "missing_data",
+    "contradiction",
+    "bad_map",
+    "not_estimable",
+    "too_large",
+    "engine",
+    "worker",
+    "stale_run",
+    "bad_run",
+    "would_overwrite",
+    "UNCODED",
+]
 
 
 @dataclass(frozen=True)
@@ -14,6 +46,7 @@ class Problem:
     where: str
     cause: str
     remedy: str
+    code: Code = "UNCODED"
 
     def __str__(self) -> str:
         return f"{self.where}: {self.cause}\n  {self.remedy}"
@@ -31,15 +64,15 @@ class InputError(Exception):
         return "\n".join(map(str, self.problems))
 
 
-def refusal(where: object, cause: str, remedy: str) -> InputError:
-    return InputError([Problem(str(where), cause, remedy)])
+def refusal(where: object, cause: str, remedy: str, code: Code = "UNCODED") -> InputError:
+    return InputError([Problem(str(where), cause, remedy, code)])
 
 
 class Problems(list[Problem]):
     """Gathers problems, so that the user sees them all at once."""
 
-    def add(self, where: object, cause: str, remedy: str) -> None:
-        self.append(Problem(str(where), cause, remedy))
+    def add(self, where: object, cause: str, remedy: str, code: Code = "UNCODED") -> None:
+        self.append(Problem(str(where), cause, remedy, code))
 
     def raise_if_any(self) -> None:
         if self:
@@ -63,4 +96,5 @@ def file_errors(where: object) -> Iterator[None]:
             error.filename or where,
             f"cannot be read or written ({error.strerror or error}).",
             "Check the path, its permissions and the free space on the disk.",
+            "file_access",
         ) from error

@@ -35,12 +35,50 @@ class Check(BaseModel):
         return value if value is not None and math.isfinite(value) else None
 
 
-def outcome(
-    name: str, title: str, status: Status, value: float, finding: str, remedy: str
-) -> Check:
-    """A check that may have passed, and then needs no remedy."""
-    remedy = "" if status == "pass" else remedy
-    return Check(name=name, title=title, status=status, value=value, finding=finding, remedy=remedy)
+@dataclass(frozen=True)
+class CheckSpec:
+    """A check, declared once as a constant of a module. `make docs` lists them in the manual.
+
+    Scripts match the `name`, so it never changes. The limits are for `status_of`.
+    """
+
+    name: str
+    title: str
+    warn_above: float = math.inf
+    fail_above: float = math.inf
+    warn_below: float = -math.inf
+    fail_below: float = -math.inf
+
+    def status_of(self, value: float) -> Status:
+        if value > self.fail_above or value < self.fail_below:
+            return "fail"
+        if value > self.warn_above or value < self.warn_below:
+            return "warn"
+        return "pass"
+
+    def result(
+        self,
+        status: Status,
+        finding: str,
+        remedy: str = "",
+        *,
+        value: float | None = None,
+        species: str | None = None,
+    ) -> Check:
+        """Return what the check found. One that passed has no remedy."""
+        return Check(
+            name=self.name,
+            title=self.title,
+            status=status,
+            finding=finding,
+            remedy="" if status == "pass" else remedy,
+            value=value,
+            species=species,
+        )
+
+    def judge(self, value: float, finding: str, remedy: str, species: str | None = None) -> Check:
+        """Return the result that the declared limits give to this value."""
+        return self.result(self.status_of(value), finding, remedy, value=value, species=species)
 
 
 def verdict_of(checks: Iterable[Check]) -> Verdict:

@@ -10,12 +10,17 @@ import pandas as pd
 
 from sefra_cli.config.schema import Sampler
 from sefra_cli.core.phrases import count
-from sefra_cli.core.results import Check, outcome, verdict_of
+from sefra_cli.core.results import Check, CheckSpec, verdict_of
 from sefra_cli.core.tables import Artefact
 from sefra_cli.fitting.arviz_bridge import convergence
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.summaries import summarise
 from sefra_cli.stats.tables import DRAWS
+
+R_HAT = CheckSpec("r_hat", "R-hat")
+DIVERGENCES = CheckSpec("divergences", "Divergences")
+TREE_DEPTH = CheckSpec("tree_depth", "Tree depth")
+ENERGY = CheckSpec("energy", "Energy")
 
 # Vehtari et al. (2021) for R-hat and ESS; Betancourt (2017) for energy.
 MAX_R_HAT = 1.01
@@ -48,27 +53,23 @@ def convergence_checks(estimated: pd.DataFrame, longer: str) -> list[Check]:
     # A chain that never moved gives NaN, which must not read as a pass.
     r_hat = table["r_hat"].replace(np.inf, np.nan).fillna(99.0)
     checks = [
-        outcome(
-            "r_hat",
-            "R-hat",
+        R_HAT.result(
             "fail" if r_hat.max() >= MAX_R_HAT else "pass",
-            r_hat.max(),
             f"The largest is {r_hat.max():.3f}, for {r_hat.idxmax()}; it must be under "
             f"{MAX_R_HAT}.",
             f"The chains disagree. {longer}",
+            value=r_hat.max(),
         )
     ]
     for part in ("bulk", "tail"):
         ess = table[f"ess_{part}"].fillna(0)
         checks.append(
-            outcome(
-                f"ess_{part}",
-                f"Effective sample size, {part}",
+            CheckSpec(f"ess_{part}", f"Effective sample size, {part}").result(
                 "fail" if ess.min() < MIN_ESS else "pass",
-                ess.min(),
                 f"The smallest is {ess.min():,.0f}, for {ess.idxmin()}; it must be at least "
                 f"{MIN_ESS}.",
                 longer,
+                value=ess.min(),
             )
         )
     return checks
@@ -107,31 +108,25 @@ def sampler_checks(
     bfmi = energy_bfmi(stats["energy"]).min()
     return [
         *convergence_checks(estimated, longer),
-        outcome(
-            "divergences",
-            "Divergences",
+        DIVERGENCES.result(
             "fail" if divergent else "pass",
-            divergent,
             f"{divergent:,} of {total} diverged.",
             f"The posterior may be biased. Raise `sampler.adapt_delta` (now {sampler.adapt_delta}) "
             "towards 1, and narrow any prior that is very wide.",
+            value=divergent,
         ),
-        outcome(
-            "tree_depth",
-            "Tree depth",
+        TREE_DEPTH.result(
             "warn" if saturated else "pass",
-            saturated,
             f"{saturated:,} of {total} reached the limit of {sampler.max_treedepth}.",
             "This slows the sampler, but does not bias it. Raise `sampler.max_treedepth`.",
+            value=saturated,
         ),
-        outcome(
-            "energy",
-            "Energy",
+        ENERGY.result(
             "fail" if bfmi < MIN_BFMI else "pass",
-            bfmi,
             f"The lowest E-BFMI of a chain is {bfmi:.2f}; it must be at least {MIN_BFMI}.",
             "The sampler may be missing a tail. Raise `sampler.warmup`, and give any "
             "heavy-tailed prior lighter tails.",
+            value=bfmi,
         ),
     ]
 

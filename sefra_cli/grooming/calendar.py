@@ -9,10 +9,13 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, percent
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.core.years import end_year, label_like, split_year
 from sefra_cli.inputs.rows import blame, place
 from sefra_cli.pipeline.context import Context
+
+FUTURE_YEARS = CheckSpec("future_years", "Records of a year in the future")
+LAST_YEAR = CheckSpec("last_year", "Little effort in the last year")
 
 _MS_PER_DAY = 86_400_000
 
@@ -89,8 +92,7 @@ def question_future_years(context: Context[Any], rows: pd.DataFrame, remedy: str
     if future := [year for year in years if _has_not_begun(year)]:
         early = rows[rows["fishing_year"].isin(future)]
         context.warn(
-            "future_years",
-            "Records of a year in the future",
+            FUTURE_YEARS,
             f"The results use {count(len(early), 'record')} of {listing(future, 5)}, which is "
             f"still to come. The first is at {place(early.iloc[0])}.",
             remedy,
@@ -142,8 +144,7 @@ def check_months(context: Context[Any], by_month: pd.DataFrame, first_month: int
         year, others = order[0], order[1 : 1 + _YEARS_COMPARED]
         if lacking := _lacking(table, year, others):
             context.warn(
-                f"part_{end}_year",
-                f"Months missing from the {end} year",
+                CheckSpec(f"part_{end}_year", f"Months missing from the {end} year"),
                 f"In {year} there is no row for {'; nor for '.join(lacking[:6])}.",
                 "If fishing went on, that year's results are too low, and so is any mean that "
                 "includes it. Check `groom.fishing_year_start`, or leave the year out with "
@@ -181,13 +182,11 @@ def check_last_total(annual: pd.DataFrame) -> list[Check]:
     if not low:
         return []
     return [
-        Check(
-            name="last_year",
-            title="Little effort in the last year",
-            status="warn",
-            finding=f"Effort in {annual.index[-1]} is {listing(low)} of the least in the years "
+        LAST_YEAR.result(
+            "warn",
+            f"Effort in {annual.index[-1]} is {listing(low)} of the least in the years "
             "just before.",
-            remedy="If that year is incomplete, its results and the current ones are too low: end "
+            "If that year is incomplete, its results and the current ones are too low: end "
             "the assessment earlier with `groom.years`.",
         )
     ]

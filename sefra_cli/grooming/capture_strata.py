@@ -4,10 +4,16 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.core.phrases import count
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.sample import SET_ASIDE, Needs, Sample, refuse_mixed_strata
 from sefra_cli.grooming.strata import EffortScan, Strata, Summary
 from sefra_cli.inputs.rows import blame, places
+
+CAPTURES_IN_PARTIAL_STRATA = CheckSpec(
+    "captures_in_partial_strata", "Captures in strata that were cut"
+)
+CAPTURES_IN_STRATA = CheckSpec("captures_in_strata", "Captures known only by their stratum")
 
 
 class CaptureLinks:
@@ -62,8 +68,7 @@ class CaptureLinks:
             is_cut &= strata.records["latitude"][captures.index].isna().to_numpy()
         if is_cut.any():
             self.context.warn(
-                "captures_in_partial_strata",
-                "Captures in strata that were cut",
+                CAPTURES_IN_PARTIAL_STRATA,
                 f"The rules set aside some of the effort that {count(is_cut.sum(), 'row')} of "
                 f"captures could be from: {places(captures[is_cut])}.",
                 f"If they are from that effort, deaths are too high. Add a column to "
@@ -72,8 +77,7 @@ class CaptureLinks:
         is_spread = summary.varies_in(self.needs.columns)[numbers]
         if is_spread.any() and not self.needs.by_event:
             self.context.warn(
-                "captures_in_strata",
-                "Captures known only by their stratum",
+                CAPTURES_IN_STRATA,
                 f"The place or month of {count(is_spread.sum(), 'row')} of captures is not known: "
                 f"{places(captures[is_spread])}.",
                 "They count in the fit. They are not mapped, nor tested against the density map.",

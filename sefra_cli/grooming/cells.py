@@ -11,6 +11,7 @@ from sefra_cli.config.maps import to_centre
 from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import Problems, file_errors, refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import QUADRANT
 from sefra_cli.geo import earth
 from sefra_cli.grooming.columns import CELL, CELL_COLUMNS, CELL_SIDES, POSITION
@@ -21,6 +22,10 @@ from sefra_cli.inputs.formats import POLYGON_FORMATS, kind_of
 from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_frame, read_table
 from sefra_cli.pipeline.context import Context
+
+UNUSED_CELL_SIZE = CheckSpec("unused_cell_size", "A column of cell sizes that is not used")
+QUADRANT_CORNER = CheckSpec("quadrant_corner", "A corner beside a quadrant")
+CORNER_POSITIONS = CheckSpec("corner_positions", "Positions that look like corners")
 
 KEY = "inputs.effort"
 _SIZE = re.compile(r"([0-9]*[.,]?[0-9]+)(?: ?°| ?deg(?:rees?)?)?")
@@ -98,16 +103,14 @@ class Placer:
         source = self.source
         if QUADRANT.name in source.columns and source.position not in {"centre", "nearest_origin"}:
             self.context.warn(
-                "quadrant_corner",
-                "A corner beside a quadrant",
+                QUADRANT_CORNER,
                 f"Each position is read as its cell's {source.position} corner, in every quadrant.",
                 "Tables with a quadrant usually give the corner nearest 0°, 0°. If this one does, "
                 f"set `{KEY}.position: nearest_origin`.",
             )
         if self.may_be_corners and len(self.multiples) > 1:
             self.context.warn(
-                "corner_positions",
-                "Positions that look like corners",
+                CORNER_POSITIONS,
                 "Every position of the effort is a multiple of the cell size, as corners are, and "
                 "it is read as its cell's centre.",
                 f"Set `{KEY}.position` to the corner, such as south_west. If they are centres, set "
@@ -149,8 +152,7 @@ def _holds_sizes(context: Context[Any], rows: pd.DataFrame, source: EffortSource
         if not is_off_grid.any() or not all(re.fullmatch("[0-9.,]*", text) for text in sizes):
             return True
     context.warn(
-        "unused_cell_size",
-        "A column of cell sizes that is not used",
+        UNUSED_CELL_SIZE,
         f"The column cell_size of `{key}` has {listing(sizes, 4)}, but "
         + (
             f"`{KEY}.cell_size` is used in its place."

@@ -9,6 +9,7 @@ import pandas as pd
 from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import amount, count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.calendar import has_time_of_day
 from sefra_cli.grooming.columns import CAPTURES, EVENT_COLUMNS
 from sefra_cli.grooming.linking import plain_ids
@@ -17,6 +18,10 @@ from sefra_cli.inputs.rows import blame, place, places
 from sefra_cli.inputs.tables import read_unused
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe, labels_of
+
+UNLIKE_REPEATS = CheckSpec("unlike_repeats", "Repeats that may be other events")
+REPEATED_ROWS = CheckSpec("repeated_rows", "Rows that repeat others")
+REPEATS_UNCHECKED = CheckSpec("repeats_unchecked", "Repeats were not looked for")
 
 KEY = "inputs.effort"
 _SOURCE = ["source_file", "source_line"]
@@ -56,8 +61,7 @@ def question_dropped(context: Context[Any], rows: pd.DataFrame, first: pd.Series
     )
     if len(others := unlike[~has_captures]):
         context.warn(
-            "unlike_repeats",
-            "Repeats that may be other events",
+            UNLIKE_REPEATS,
             f"Dropped as repeats, although they differ in {others['differs'].iloc[0]}: "
             f"{count(len(others), 'row')}, at {places(others)}.",
             f"If they are other events, list that too in `{KEY}.columns.event_id`. {or_ignore}",
@@ -74,8 +78,7 @@ def question_kept(context: Context[Any], rows: pd.DataFrame, first: pd.Series) -
             else ""
         )
         context.warn(
-            "repeated_rows",
-            "Rows that repeat others",
+            REPEATED_ROWS,
             f"In every column, an earlier row is the same as {count(len(again), 'row')}{effort}: "
             f"{places(again)}. Each of them counts.",
             "If they are repeats, as from downloads that overlap, list the columns that identify "
@@ -138,8 +141,7 @@ def repeated_events(context: Context[Any], policy: str, gridded: bool = False) -
     def note_unchecked(n: int) -> None:
         if policy != "keep" and not gridded and n > _FEW * n_rows:
             context.warn(
-                "repeats_unchecked",
-                "Repeats were not looked for",
+                REPEATS_UNCHECKED,
                 f"With no event_id, nor a vessel and a time of day, {count(n, 'event')} could "
                 "not be checked. A repeated row would count twice.",
                 "Name those columns in `inputs.effort.columns` if the table has them.",

@@ -9,11 +9,14 @@ import pandas as pd
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.config import EACH_ROW, EffortSource, GroupRule
 from sefra_cli.inputs.headers import header_key, header_of
 from sefra_cli.inputs.matching import assign, column_named, level_key, matches, meets
 from sefra_cli.inputs.rows import blame
 from sefra_cli.pipeline.context import Context
+
+ONE_GROUP = CheckSpec("one_group", "One group for all the effort")
 
 UNMATCHED = "Drop rows of no listed species or fishery group."
 
@@ -49,8 +52,7 @@ class Groups:
         self.takes_all = level_key(self._by_name[0]) not in map(level_key, written)
         if self.takes_all and len(set(map(fold, written))) > 1:
             context.warn(
-                "one_group",
-                "One group for all the effort",
+                ONE_GROUP,
                 f"The group {self._by_name[0]} takes every row, although the column "
                 f"fishery_group has {listing(written, 8)}.",
                 "If only some of those are meant, give the group a `where` rule. If all are, "

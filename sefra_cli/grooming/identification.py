@@ -10,6 +10,7 @@ import pandas as pd
 from sefra_cli.config.schema import Between, Condition, TableSource, Where, fold
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.grooming.config import Grooming
 from sefra_cli.grooming.ledger import Ledger
@@ -17,6 +18,11 @@ from sefra_cli.grooming.tables import CHANGES, SPECIES_CODES
 from sefra_cli.inputs.matching import assign, column_named, meets
 from sefra_cli.inputs.rows import blame
 from sefra_cli.pipeline.context import Context
+
+SPECIES_CODES_CHECK = CheckSpec("species_codes", "Species codes with a parent that is not listed")
+SEVERAL_UNITS = CheckSpec("several_units", "Captures that fit several units")
+OTHER_CAPTURES = CheckSpec("other_captures", "Captures of other animals")
+MIXED_SPECIES = CheckSpec("mixed_species", "A rule that takes in several species")
 
 
 def read_ancestors(context: Context[Any], listed: Mapping[str, set[str]]) -> dict[str, set[str]]:
@@ -50,8 +56,7 @@ def read_ancestors(context: Context[Any], listed: Mapping[str, set[str]]) -> dic
     tops = [code for code in in_tree - {""} if not ancestors.get(code)]
     if len(loose) and len(tops) > 1:
         context.warn(
-            "species_codes",
-            "Species codes with a parent that is not listed",
+            SPECIES_CODES_CHECK,
             f"The tree is in {len(tops)} pieces, and has no row for "
             f"{listing(map(repr, loose['parent_code'].unique()))}.",
             "Correct a mistyped `parent_code`: the species below it get no share of the vague "
@@ -237,8 +242,7 @@ class Identification:
             own = rows[by_species[species] & ~self._is_unknown(rows["species"])]
             if _folded(own["species"]).nunique() > 1:
                 self.context.warn(
-                    "mixed_species",
-                    "A rule that takes in several species",
+                    MIXED_SPECIES,
                     f"These all count as captures of {species}: {self._kinds(own)}.",
                     f"Add `species` to `species.{species}.captures_where`, with those it means.",
                 )
@@ -247,8 +251,7 @@ class Identification:
         if not several.any():
             return
         self.context.warn(
-            "several_units",
-            "Captures that fit several units",
+            SEVERAL_UNITS,
             "Shared among the units whose rules each one meets: "
             f"{_animals(rows[several])}, of {self._kinds(rows[several])}.",
             "If the records can tell the units apart, narrow their `captures_where` rules.",
@@ -296,8 +299,7 @@ class Identification:
             )
         if others.any():
             self.context.warn(
-                "other_captures",
-                "Captures of other animals",
+                OTHER_CAPTURES,
                 f"{_animals(rows[others])} of no listed species are not used: "
                 f"{self._kinds(rows[others])}.",
                 f"{_SET_ASIDE} Any that could be of a listed species make its deaths too low.",
@@ -325,8 +327,7 @@ class Identification:
             )
         elif policy == "exclude" and len(own):
             self.context.warn(
-                rule,
-                title,
+                CheckSpec(rule, title),
                 f"Excluded: {_animals(own)}, of {self._kinds(own)}.",
                 f"{_SET_ASIDE} Deaths are too low by their share.",
             )
@@ -334,8 +335,7 @@ class Identification:
             left_out = self._left_out(own)
             alone = (possible.loc[own.index].sum(axis=1) == 1).any()
             self.context.warn(
-                rule,
-                title,
+                CheckSpec(rule, title),
                 f"Shared among the listed populations that each could be of: {_animals(own)}, of "
                 f"{self._kinds(own)}.",
                 "This takes it that none is of a population that the config leaves out, and that "

@@ -8,10 +8,17 @@ from typing import Any
 import pandas as pd
 
 from sefra_cli.core.phrases import amount, count, listing, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.grooming.tables import CHANGES, LEDGER, SET_ASIDE, set_aside_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import LEDGER_COUNTS, READING_STEPS
+
+NO_EFFORT = CheckSpec("no_effort", "Captures with no effort")
+OBSERVER_EFFORT = CheckSpec("observer_effort", "Observed effort taken from observers")
+IMPUTED = CheckSpec("imputed", "Imputed values")
+UNLINKED_CAPTURES = CheckSpec("unlinked_captures", "Captures not linked")
+EXCESS_COVERAGE = CheckSpec("excess_coverage", "Coverage above 100%")
 
 
 def _total(rows: pd.DataFrame, *columns: str) -> float:
@@ -163,7 +170,9 @@ def speak_of_drops(context: Context[Any], ledger: Ledger, effort_used: float) ->
             cost = _cost(ledger, rule, effort_used)
             finding = f"The results lack {count(rows, 'row')} {words}, with {cost}."
             context.warn(
-                rule, title, finding, f"{_LISTED} Any deaths that they caused are not counted."
+                CheckSpec(rule, title),
+                finding,
+                f"{_LISTED} Any deaths that they caused are not counted.",
             )
 
 
@@ -178,7 +187,7 @@ def speak_of_losses(context: Context[Any], ledger: Ledger, effort_used: float) -
             entry = ledger.entry(rule)
             many = rows > _ROUTINE * entry["rows_in"] or entry["captures_lost"] > 0
             finding = f"Set aside: {count(rows, 'row')}, with {_cost(ledger, rule, effort_used)}."
-            context.warn(rule, title, finding, _LISTED, "warn" if many else "note")
+            context.warn(CheckSpec(rule, title), finding, _LISTED, "warn" if many else "note")
     for table in ("observers", "captures"):
         if rows := ledger.of(table).entry("duplicates")["rows_dropped"]:
             lost = ledger.of(table).entry("duplicates")["captures_lost"]
@@ -186,15 +195,17 @@ def speak_of_losses(context: Context[Any], ledger: Ledger, effort_used: float) -
             finding = f"Set aside: {count(rows, 'row')} of `inputs.{table}`{with_captures}."
             remedy = f"They are listed in groom/set_aside_{table}.parquet."
             context.warn(
-                f"repeated_{table}", "Repeated records", finding, remedy, "warn" if lost else "note"
+                CheckSpec(f"repeated_{table}", "Repeated records"),
+                finding,
+                remedy,
+                "warn" if lost else "note",
             )
     if lost := ledger.entry("no_effort")["captures_lost"]:
         finding = f"The fit lacks {count(lost, 'capture')} on rows with no effort."
-        context.warn("no_effort", "Captures with no effort", finding, _LISTED)
+        context.warn(NO_EFFORT, finding, _LISTED)
     if rows := ledger.entry("observer_effort")["rows_changed"]:
         context.warn(
-            "observer_effort",
-            "Observed effort taken from observers",
+            OBSERVER_EFFORT,
             f"The effort table and the observer's record differ on how much of "
             f"{count(rows, 'event')} was observed. The record was used.",
             "They are listed in groom/changes.parquet.",
@@ -205,8 +216,7 @@ def speak_of_losses(context: Context[Any], ledger: Ledger, effort_used: float) -
     }:
         share = sum(filled.values()) / ledger.entry("duplicates")["rows_in"]
         context.warn(
-            "imputed",
-            "Imputed values",
+            IMPUTED,
             f"Filled in, for {percent(share)} of the events: "
             f"{listing(f'{n:,} {words}' for words, n in filled.items())}.",
             "They are listed in groom/changes.parquet. Their uncertainty is not in the intervals.",
@@ -216,16 +226,14 @@ def speak_of_losses(context: Context[Any], ledger: Ledger, effort_used: float) -
         ledger.of(t).entry("unlinked_captures")["captures_lost"] for t in ("effort", "captures")
     ):
         context.warn(
-            "unlinked_captures",
-            "Captures not linked",
+            UNLINKED_CAPTURES,
             f"The fit lacks {count(lost, 'capture')} that matched no observed event.",
             "If their events are among those counted as observed, deaths are too low. See "
             "groom/set_aside_captures.parquet and groom/changes.parquet.",
         )
     if raised := ledger.entry("excess_coverage")["rows_changed"]:
         context.warn(
-            "excess_coverage",
-            "Coverage above 100%",
+            EXCESS_COVERAGE,
             f"More was observed than reported for {count(raised, 'event')}; their effort was "
             "raised.",
             "Effort may be under-reported elsewhere too, which would make deaths too low.",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import is_split
 from sefra_cli.grooming import duplicates, linking, statuses
 from sefra_cli.grooming.capture_strata import CaptureLinks
@@ -24,6 +25,10 @@ from sefra_cli.grooming.tables import CAPTURES_READ, EVENTS_READ, OBSERVERS_READ
 from sefra_cli.inputs.headers import header_key, header_of
 from sefra_cli.inputs.rows import blame, places
 from sefra_cli.pipeline.context import Context
+
+SUMMED_OBSERVERS = CheckSpec("summed_observers", "Observer records added together")
+UNLINKED_OBSERVERS = CheckSpec("unlinked_observers", "Observer records not linked")
+CAPTURES_SET_ASIDE = CheckSpec("captures_set_aside", "Captures whose effort was set aside")
 
 _PERIOD_AND_FLEET = ("month", "fishery_group", "vessel")
 _OUTSIDE = "Drop {} whose effort lies outside the assessment."
@@ -57,8 +62,7 @@ class Records:
         events, tied = linking.by_nearness(rows, scan, self.settings.link, table == "observers")
         if len(tied):
             self.context.warn(
-                f"tied_{table}",
-                "Links that could go either way",
+                CheckSpec(f"tied_{table}", "Links that could go either way"),
                 f"For {count(len(tied), 'row')} of `inputs.{table}`, several events are equally "
                 f"near, and the first in the table was taken: {places(rows.loc[tied])}.",
                 "If those events differ in group, effort or place, so may the results. Give the "
@@ -173,8 +177,7 @@ class Records:
         linked = self._drop_unlinked(rows, events)
         if "observed_effort" in linked and (again := events.dropna().duplicated()).any():
             self.context.warn(
-                "summed_observers",
-                "Observer records added together",
+                SUMMED_OBSERVERS,
                 f"An earlier record has the same event for {count(again.sum(), 'record')}, and "
                 f"their observed effort was summed: {places(linked[again])}.",
                 "Remove any that is a repeat, since it makes deaths too low.",
@@ -188,8 +191,7 @@ class Records:
         )
         if lost := len(rows) - len(linked):
             self.context.warn(
-                "unlinked_observers",
-                "Observer records not linked",
+                UNLINKED_OBSERVERS,
                 f"{count(lost, 'record')} ({percent(lost / len(rows))}) match no event, and are "
                 "not used.",
                 "They are in groom/set_aside_observers.parquet. If there are many, look for "
@@ -326,8 +328,7 @@ class Records:
         dated = links.strata.records.loc[captures.index] if links else self.scan.dated(captures)
         if len(lost := captures[~self.scan.is_outside(dated)]):
             self.context.warn(
-                "captures_set_aside",
-                "Captures whose effort was set aside",
+                CAPTURES_SET_ASIDE,
                 f"The fit lacks {count(lost[list(CAPTURES)].sum(axis=None), 'capture')}, because "
                 f"the rules dropped all of their effort: {places(lost)}.",
                 "They are listed in groom/set_aside_captures.parquet. Check that this is meant.",

@@ -13,12 +13,19 @@ import pandas as pd
 
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.core.phrases import amount, count, listing, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.columns import CAPTURES, CELL, POSITION, UNKNOWN
 from sefra_cli.grooming.config import CELL_LINK, ObserverSource
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.strata import EffortScan, Strata, Summary
 from sefra_cli.inputs.matching import level_key
 from sefra_cli.inputs.rows import blame, places
+
+OBSERVERS_UNLIKE_EFFORT = CheckSpec("observers_unlike_effort", "Observer records unlike the effort")
+OBSERVERS_SPREAD = CheckSpec("observers_spread", "Observed effort spread over strata")
+PARTIAL_STRATA = CheckSpec("partial_strata", "Observers in strata that were cut")
+SUMMED_OBSERVERS = CheckSpec("summed_observers", "Observer records added together")
+EXCESS_COVERAGE = CheckSpec("excess_coverage", "Coverage above 100%")
 
 NEAR_DEGREES = 0.5
 
@@ -154,8 +161,7 @@ class Sample:
         removal = Removal(kept, events[self.summary.rows[events["stratum"]] > 0], varying)
         if removal.unlike > _SIZEABLE * (effort := self.summary.effort.sum()) > 0:
             self.context.warn(
-                "observers_unlike_effort",
-                "Observer records unlike the effort",
+                OBSERVERS_UNLIKE_EFFORT,
                 f"Observed effort of {amount(round(removal.unlike, 2))} "
                 f"({percent(removal.unlike / effort)} of the effort in those strata) has no rows "
                 f"with its {listing(sorted(varying))}, and was taken from the other rows.",
@@ -220,8 +226,7 @@ class Sample:
             return self.summary.rows > 0
         if set(lacking) - {"month"}:
             self.context.warn(
-                "observers_spread",
-                "Observed effort spread over strata",
+                OBSERVERS_SPREAD,
                 f"In {count(is_spread.sum(), 'stratum', 'strata')}, records lack their "
                 f"{listing(sorted(lacking))}, so observed effort was spread over all the rows.",
                 "This takes the observers to have fished where the rest of the stratum did.",
@@ -263,8 +268,7 @@ class Sample:
             self.observed = np.minimum(self.observed, summary.effort)
         if (is_cut := summary.rows_kept[strata] < summary.rows_read[strata]).any():
             context.warn(
-                "partial_strata",
-                "Observers in strata that were cut",
+                PARTIAL_STRATA,
                 f"The rules set aside some of the effort that {count(is_cut.sum(), 'record')} "
                 f"could be of: {places(records[is_cut])}.",
                 f"If they observed that effort, leave them out with `{KEY}.where`.",
@@ -275,8 +279,7 @@ class Sample:
         # In a sample of single tows, or of sets of one size, all the records are alike.
         if is_alike and records["observed_effort"].nunique() > 1:
             context.warn(
-                "summed_observers",
-                "Observer records added together",
+                SUMMED_OBSERVERS,
                 f"In each of {count(len(several), 'stratum', 'strata')}, several records have the "
                 "same observed effort, and were summed.",
                 "If the table repeats a stratum's effort for each species, deaths are too low: "
@@ -358,8 +361,7 @@ class Sample:
                 effort_lost=-excess.sum(),
             )
             self.context.warn(
-                "excess_coverage",
-                "Coverage above 100%",
+                EXCESS_COVERAGE,
                 f"More was observed than reported in {count(len(excess), 'stratum', 'strata')}; "
                 f"effort was raised there, by {amount(round(excess.sum(), 2))} in all.",
                 "Effort may be under-reported elsewhere too, which would make deaths too low.",

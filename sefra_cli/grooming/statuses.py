@@ -8,10 +8,13 @@ import pandas as pd
 
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import amount, count
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.columns import CAPTURES, UNKNOWN
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import Offenders, blame
 from sefra_cli.pipeline.context import Context
+
+UNKNOWN_STATUS = CheckSpec("unknown_status", "Captures of unknown status")
 
 RULE = "unknown_status"
 DESCRIPTION = "Count captures of unknown status as dead."
@@ -95,8 +98,7 @@ class UnknownStatus:
 
 def note_unknown(context: Context[Any], animals: float, where_listed: str) -> None:
     context.warn(
-        "unknown_status",
-        "Captures of unknown status",
+        UNKNOWN_STATUS,
         f"Counted as dead: {count(animals, 'capture')}.",
         f"{where_listed} Any that lived make deaths too high.",
         "note",

@@ -14,6 +14,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, is_split
 from sefra_cli.grooming.calendar import with_period
 from sefra_cli.grooming.cells import (
@@ -31,6 +32,8 @@ from sefra_cli.inputs.matching import level_key, meets
 from sefra_cli.inputs.rows import blame
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import labels_of
+
+CORNER_OF_RECORDS = CheckSpec("corner_of_records", "Positions taken for corners")
 
 NO_STRATUM = -1
 _YEARS = {"year", "fishing_year", "date"}
@@ -262,8 +265,7 @@ class Strata:
                     "to centre if these are exact positions.",
                 )
             scan.context.warn(
-                "corner_of_records",
-                "Positions taken for corners",
+                CORNER_OF_RECORDS,
                 f"Every position in `{self.key}` lies on a corner of the cells, and is read as "
                 f"the {corner} one, like those of the effort.",
                 f"If it is another corner, set `{self.key}.position`.",

@@ -7,11 +7,15 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import amount, count, listing, number
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.config import LinkedSource
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.strata import NO_STRATUM, EffortScan, Strata, choose_links, shared_columns
 from sefra_cli.grooming.tables import TOTALS_READ
 from sefra_cli.inputs.rows import blame, place, places
+
+EFFORT_WITHOUT_TOTAL = CheckSpec("effort_without_total", "Effort with no known total")
+TOTAL_WITHOUT_EFFORT = CheckSpec("total_without_effort", "Known totals with no effort")
 
 KEY = "inputs.effort_totals"
 RULE = "effort_totals"
@@ -104,8 +108,7 @@ class Totals:
         if self.used:
             ends = dict.fromkeys(number(factor, 3) for factor in (min(self.used), max(self.used)))
             context.warn(
-                RULE,
-                "Effort raised to known totals",
+                CheckSpec(RULE, "Effort raised to known totals"),
                 f"Effort was multiplied by {' to '.join(ends)}, by {self.strata.in_words}.",
                 "This takes the missing effort to lie where the reported effort does. The "
                 "intervals do not allow for that.",
@@ -113,8 +116,7 @@ class Totals:
             )
         if len(lacking := self.without_total[self.without_total > 0]):
             context.warn(
-                "effort_without_total",
-                "Effort with no known total",
+                EFFORT_WITHOUT_TOTAL,
                 f"Effort of {amount(lacking.sum())} in {listing(lacking.index)} matches no row of "
                 f"`{KEY}`, and was not raised.",
                 "If that effort is incomplete too, its deaths are too low.",
@@ -123,8 +125,7 @@ class Totals:
         unused = totals[(totals["reported"] == 0) & (totals["effort"] > 0)]
         if len(unused := unused[~self.scan.is_outside(unused)]):
             context.warn(
-                "total_without_effort",
-                "Known totals with no effort",
+                TOTAL_WITHOUT_EFFORT,
                 f"The effort table has nothing to raise for {count(len(unused), 'total')}: "
                 f"{places(unused)}.",
                 "The deaths in that effort are not counted.",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.core.phrases import amount, count, listing
-from sefra_cli.core.results import InputAccount
+from sefra_cli.core.results import Check, CheckSpec, InputAccount
 from sefra_cli.core.years import end_year
 
 _SUMMED = {
@@ -134,21 +134,11 @@ def _nearest_to_greenwich(longitudes: np.ndarray) -> np.ndarray:
         return 1 / np.array([np.fmin.reduce(reciprocals), np.fmax.reduce(reciprocals)])
 
 
-@dataclass(frozen=True, order=True)
-class Doubt:
-    """Something about a table that its reader must be told."""
-
-    name: str
-    title: str
-    finding: str
-    remedy: str
-
-
 @dataclass
 class ReadingLog:
     # Each is by the table's key in the config, which no two threads share.
     steps: dict[str, dict[tuple[str, str], Counter[str]]] = field(default_factory=dict)
-    doubts: dict[str, list[Doubt]] = field(default_factory=dict)
+    doubts: dict[str, list[Check]] = field(default_factory=dict)
     accounts: dict[str, Account] = field(default_factory=dict)
     maps: dict[str, InputAccount] = field(default_factory=dict)
     named_by_rules: Collection[str] = ()  # headers that the config's rules use, in any table
@@ -170,7 +160,7 @@ class ReadingLog:
     def changed(self, key: str, rule: str, description: str, rows: int, changed: int) -> None:
         self.record(key, rule, description, rows_in=rows, rows_changed=changed, rows_out=rows)
 
-    def warn(self, key: str, name: str, title: str, finding: str, remedy: str) -> None:
+    def warn(self, key: str, check: CheckSpec, finding: str, remedy: str) -> None:
         doubts = self.doubts.setdefault(key, [])
-        if (doubt := Doubt(name, title, finding, remedy)) not in doubts:
+        if (doubt := check.result("warn", finding, remedy)) not in doubts:
             doubts.append(doubt)

@@ -10,6 +10,7 @@ import pandas as pd
 from sefra_cli.config.schema import Between, Condition, TableOptions, condition_in_words
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import NUMERIC, QUADRANT, SOURCE_COLUMNS, Column, Kind
 from sefra_cli.inputs import derived
 from sefra_cli.inputs.account import ReadingLog
@@ -22,6 +23,9 @@ from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.numbers import MISSING
 from sefra_cli.inputs.rows import Cause, blame
 from sefra_cli.inputs.text import as_text
+
+ABSENT_IN_WHERE = CheckSpec("absent_in_where", "Values that no row has")
+EMPTY_IN_WHERE = CheckSpec("empty_in_where", "Empty cells under a rule")
 
 _SOURCE = [column.name for column in SOURCE_COLUMNS]
 _POSITION = ("latitude", "longitude")
@@ -52,13 +56,13 @@ class Request:
         if absent := [value for value, rows in self.matches.items() if not rows]:
             finding = f"`{key}` keeps {listing(absent)}, which no row has."
             remedy = "Check the spelling. `where` sees a column after `values` has changed it."
-            self.log.warn(self.key, "absent_in_where", "Values that no row has", finding, remedy)
+            self.log.warn(self.key, ABSENT_IN_WHERE, finding, remedy)
         if gaps := [
             f"{count(rows, 'row')} with no {name}" for name, rows in self.gaps.items() if rows
         ]:
             finding = f"`{key}` left out {listing(gaps)}."
             remedy = "If they belong in the assessment, fill the cells in."
-            self.log.warn(self.key, "empty_in_where", "Empty cells under a rule", finding, remedy)
+            self.log.warn(self.key, EMPTY_IN_WHERE, finding, remedy)
 
 
 class Shaper:

@@ -13,9 +13,20 @@ import pandas as pd
 
 from sefra_cli.config.schema import TableOptions
 from sefra_cli.core.phrases import amount, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING
 from sefra_cli.inputs.text import names_deaths
+
+UNUSED_YEARS = CheckSpec("unused_years", "A column of years that is not used")
+UNUSED_COUNTS = CheckSpec("unused_counts", "A column of counts that is not used")
+UNUSED_SPECIES = CheckSpec("unused_species", "A column of species that is not used")
+UNUSED_HEMISPHERE = CheckSpec("unused_hemisphere", "Positions that may lack their signs")
+DEGREES_AND_MINUTES = CheckSpec(
+    "degrees_and_minutes", "Positions that look like degrees and minutes"
+)
+UNUSED_COUNTS_CHECK = CheckSpec("unused_counts", "Counts read as yes or no")
+MISSING_VALUE_CODE = CheckSpec("missing_value_code", "A number that looks like a code")
 
 
 def _words(*words: str) -> re.Pattern[str]:
@@ -58,8 +69,7 @@ _DIRECTION = _words("wind|swell|current|heading|course|bearing|area|zone|region|
 
 @dataclass(frozen=True)
 class Suspicion:
-    name: str
-    title: str
+    check: CheckSpec
     finding: str
     remedy: str
     is_contradiction: bool = False  # the table cannot mean what the config takes it to
@@ -123,8 +133,7 @@ def _years(evidence: Evidence, header: str, words: str, cells: pd.Series) -> Sus
     if not cells.str.fullmatch(r"(?:19|20)[0-9]{2}(?:\.0|[-/][0-9]{1,4}\b.*)?").all():
         return None
     return Suspicion(
-        "unused_years",
-        "A column of years that is not used",
+        UNUSED_YEARS,
         f"`{key}` is linked to the effort of every year, but its column '{header}' looks like "
         "years or dates.",
         f"Name it in `{key}.columns` as year, fishing_year or date. {evidence.or_ignore(header)}",
@@ -145,8 +154,7 @@ def _counts_of_animals(
         if is_flag or (numbers == rows.get("count", 1) * (1 - rows["alive"])[numbers.index]).all():
             return None
         return Suspicion(
-            "unused_counts",
-            "Counts read as yes or no",
+            UNUSED_COUNTS_CHECK,
             f"The column '{header}' holds numbers of dead animals, which would not be used, and "
             "`alive` is read as yes or no.",
             f"Name both columns in `{key}.columns`, as live_captures and dead_captures. "
@@ -166,8 +174,7 @@ def _counts_of_animals(
     if is_running_number or not (looks_counted or (_ANIMALS.search(words) and numbers.max() > 1)):
         return None
     return Suspicion(
-        "unused_counts",
-        "A column of counts that is not used",
+        UNUSED_COUNTS,
         f"Each row of `{key}` counts as one animal, but its column '{header}' looks like numbers "
         f"of animals, up to {amount(numbers.max())}.",
         f"If it is, deaths are too low: name it in `{key}.columns.count`. "
@@ -186,8 +193,7 @@ def _frequencies(evidence: Evidence, header: str, words: str, cells: pd.Series) 
     if is_name or numbers is None or numbers.max() <= 1:
         return None
     return Suspicion(
-        "unused_counts",
-        "A column of counts that is not used",
+        UNUSED_COUNTS,
         f"Each row of `{key}` counts once, but its column '{header}' looks like the number that "
         f"each stands for, up to {amount(numbers.max())}.",
         f"If it is, name it in `{key}.columns.{name}`. {evidence.or_ignore(header)}",
@@ -200,8 +206,7 @@ def _codes_for_missing(evidence: Evidence) -> Iterator[Suspicion]:
         others = values[values < code]
         if code in _CODES and len(others) >= 5 and code >= _FAR_ABOVE * max(others.max(), 1):
             yield Suspicion(
-                "missing_value_code",
-                "A number that looks like a code",
+                MISSING_VALUE_CODE,
                 f"In `{evidence.key}`, {name} is {code:.0f} in some rows, and the others go up to "
                 f"{amount(others.max())}.",
                 f"If that means not known, add `{name}: {{{code:.0f}: ''}}` to "
@@ -224,8 +229,7 @@ def _more_captures(
     if not (numbers > counts.sum(axis=1)[numbers.index]).any():
         return None
     return Suspicion(
-        "unused_counts",
-        "A column of counts that is not used",
+        UNUSED_COUNTS,
         f"The column '{header}' of `{key}` has animals that are not among the captures used.",
         f"If they are of this species, deaths are too low: name it in `{key}.columns` as "
         f"live_captures or captures, or add it with arithmetic. {evidence.or_ignore(header)}",
@@ -242,8 +246,7 @@ def _counts_of_effort(
     if (numbers := _whole_numbers(cells)) is None or (numbers == 1).all():
         return None
     return Suspicion(
-        "unused_counts",
-        "A column of counts that is not used",
+        UNUSED_COUNTS,
         f"Each row of `{evidence.key}` counts as one unit of effort, but its column '{header}' "
         f"goes up to {amount(numbers.max())}.",
         "If that is the row's effort, use it in place of `effort_from: rows`. "
@@ -274,8 +277,7 @@ def _species(evidence: Evidence, header: str, words: str, cells: pd.Series) -> S
     if captures is not None and "species" not in evidence.declared and "catch" not in evidence.rows:
         remedy = f"Give these captures as `inputs.captures`, with '{header}' as its species"
     return Suspicion(
-        "unused_species",
-        "A column of species that is not used",
+        UNUSED_SPECIES,
         f"All that `{key}` counts is taken for one species, but its column '{header}' has "
         f"{listing(names, 6)}.",
         f"{remedy}. If all of them are meant, list {header} in `{key}.ignore`.",
@@ -305,8 +307,7 @@ def _hemisphere(evidence: Evidence, header: str, words: str, cells: pd.Series) -
     if _DIRECTION.search(words) and not is_named:
         return None
     return Suspicion(
-        "unused_hemisphere",
-        "Positions that may lack their signs",
+        UNUSED_HEMISPHERE,
         f"The positions of `{key}` have no sign, and its column '{header}' seems to say that some "
         "are south or west.",
         f"{remedy} {evidence.or_ignore(header)}",
@@ -335,8 +336,7 @@ def _degrees_and_minutes(evidence: Evidence) -> Suspicion | None:
     if not (crosses or (full == 2 and not evidence.has_stated_area)) or distinct < 25:
         return None
     return Suspicion(
-        "degrees_and_minutes",
-        "Positions that look like degrees and minutes",
+        DEGREES_AND_MINUTES,
         f"Of {distinct:,} latitudes and longitudes in `{evidence.key}`, none has a fraction of .60 "
         "or more. They are read as decimal degrees.",
         f"If 173.45 means 173° 45′, set `{evidence.key}.coordinates: degrees_minutes`. If not, set "

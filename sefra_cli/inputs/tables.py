@@ -15,6 +15,7 @@ from sefra_cli.config.files import files_of, name_within, partitions_of
 from sefra_cli.config.schema import TableOptions, TableSource
 from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import Column
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.arrow_tables import (
@@ -31,6 +32,8 @@ from sefra_cli.inputs.headers import Plan, header_key, plan_columns, wanted_head
 from sefra_cli.inputs.shaping import Request, Shaper
 from sefra_cli.inputs.text import as_text
 from sefra_cli.inputs.watch import SAMPLE_ROWS, Watch
+
+UNSTATED_ZONE_CHECK = CheckSpec("unstated_zone", "Times with no zone")
 
 
 def _is_packed(path: Path) -> bool:
@@ -295,8 +298,7 @@ class _File:
             if kinds.get(name) == "date" and table.schema[position].metadata == UNSTATED_ZONE:
                 request.log.warn(
                     request.key,
-                    "unstated_zone",
-                    "Times with no zone",
+                    UNSTATED_ZONE_CHECK,
                     f"{headers[position]} in {self.name} has no time zone, and was read as UTC.",
                     "If R showed other times, some dates are a day out. Set the column's `tzone` "
                     "attribute in R, and save it again.",

@@ -94,4 +94,4 @@ class Watch:
                 cause = found.finding[0].lower() + found.finding[1:]
                 request.problems.add(self.account.files[0], cause, found.remedy)
             else:
-                request.log.warn(request.key, found.name, found.title, found.finding, found.remedy)
+                request.log.warn(request.key, found.check, found.finding, found.remedy)

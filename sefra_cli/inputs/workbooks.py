@@ -14,6 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.arithmetic import operands
 from sefra_cli.inputs.dates import EPOCH_1904
 from sefra_cli.inputs.delimited import Delimited
@@ -26,6 +27,8 @@ from sefra_cli.inputs.hidden_cells import (
     with_failures_shown,
 )
 from sefra_cli.inputs.shaping import Shaper
+
+OTHER_SHEETS = CheckSpec("other_sheets", "Other sheets like the table")
 
 _FROM_1904 = re.compile(rb'date1904="(?:1|true)"|null-date[^>]*"1904-01-01')
 _ROWS_TO_SEARCH = 100
@@ -168,8 +171,7 @@ def obey_sheet(sheet: Sheet, path: Path, shaper: Shaper) -> None:
     if sheet.rivals:
         request.log.warn(
             request.key,
-            "other_sheets",
-            "Other sheets like the table",
+            OTHER_SHEETS,
             f"Only the sheet {sheet.title} of {path.name} was read, and nearly the same "
             f"headers are on {listing(sheet.rivals)}.",
             f"If they hold more rows, join them first. If not, set `{request.key}.sheet`.",

@@ -9,10 +9,12 @@ from pydantic import BaseModel
 
 from sefra_cli.config.priors import Prior
 from sefra_cli.config.schema import IdleKey, RunConfig
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.pipeline.links import LinkedRuns, LoadConfig
 from sefra_cli.pipeline.manifest import Fingerprint, InputRecord, hash_text
 from sefra_cli.pipeline.method import Method, Stage
+
+IDLE_KEY = CheckSpec("idle_key", "A key with no effect")
 
 
 def idle_key_checks(method: Method, config: RunConfig) -> list[Check]:
@@ -55,12 +57,10 @@ def _default_of(config: RunConfig, key: str) -> Any:
 
 def _check(found: IdleKey, sensitivity: str) -> Check:
     place = f" in the sensitivity run {sensitivity}" if sensitivity else ""
-    return Check(
-        name="idle_key",
-        title="A key with no effect",
-        status="warn",
-        finding=f"`{found.key}` has no effect{place}, because {found.cause}.",
-        remedy=f"Remove it, or {found.cure}." if found.cure else "Remove it.",
+    return IDLE_KEY.result(
+        "warn",
+        f"`{found.key}` has no effect{place}, because {found.cause}.",
+        f"Remove it, or {found.cure}." if found.cure else "Remove it.",
     )
 
 

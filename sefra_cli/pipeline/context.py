@@ -11,7 +11,7 @@ import pandas as pd
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import columns_in_rules
 from sefra_cli.core.errors import Problems
-from sefra_cli.core.results import Answer, Check, Status
+from sefra_cli.core.results import Answer, Check, CheckSpec, Status
 from sefra_cli.core.tables import Artefact
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
@@ -59,12 +59,8 @@ class Context(Generic[ConfigT]):
     def read(self, artefact: Artefact, **equals: str) -> pd.DataFrame:
         return read_parquet(self.path_of(artefact), **equals)
 
-    def warn(
-        self, name: str, title: str, finding: str, remedy: str, status: Status = "warn"
-    ) -> None:
-        self.checks.append(
-            Check(name=name, title=title, status=status, finding=finding, remedy=remedy)
-        )
+    def warn(self, check: CheckSpec, finding: str, remedy: str, status: Status = "warn") -> None:
+        self.checks.append(check.result(status, finding, remedy))
 
     def close_reading(self) -> None:
         """Keep what was done to the tables as they were read, for the ledger and the checks."""
@@ -83,8 +79,7 @@ class Context(Generic[ConfigT]):
             ]
             self.write(INPUTS_READ, pd.DataFrame(facts, columns=["input", "subject", "text"]))
         for _, doubts in sorted(self.reading.doubts.items()):
-            for doubt in doubts:
-                self.warn(doubt.name, doubt.title, doubt.finding, doubt.remedy)
+            self.checks += doubts
 
     def has(self, artefact: Artefact) -> bool:
         return artefact.file in self.upstream[artefact.stage].outputs

@@ -11,7 +11,7 @@ from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import leaves
 from sefra_cli.core.errors import InputError, file_errors, refusal
 from sefra_cli.core.phrases import listing
-from sefra_cli.core.results import Check, verdict_in_words, verdict_of
+from sefra_cli.core.results import Check, CheckSpec, verdict_in_words, verdict_of
 from sefra_cli.core.stages import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
 from sefra_cli.pipeline.manifest import CONFIG, Manifest, path_from, read_manifest
 from sefra_cli.pipeline.method import Method, Stage
@@ -20,6 +20,8 @@ from sefra_cli.pipeline.stored import StoredRun
 
 if TYPE_CHECKING:
     from sefra_cli.pipeline.context import Context
+
+OTHER_NUMBERS = CheckSpec("other_numbers", "Fishing mortality from other numbers")
 
 LoadConfig = Callable[[Path, Sequence[str]], tuple[Method, RunConfig]]  # from a file and `--set`
 
@@ -45,12 +47,10 @@ def open_linked(
         for check in record.checks
     ]
     verdict = verdict_of(checks)
-    check = Check(
-        name="linked_run",
-        title=f"The {noun} from {name}",
-        status=verdict,
-        finding=verdict_in_words(checks),
-        remedy="" if verdict == "pass" else "They are in that run's report.",
+    check = CheckSpec("linked_run", f"The {noun} from {name}").result(
+        verdict,
+        verdict_in_words(checks),
+        "" if verdict == "pass" else "They are in that run's report.",
     )
     if check not in context.checks:
         context.checks.append(check)
@@ -62,8 +62,7 @@ def check_loop(context: "Context[Any]", linked: StoredRun) -> None:
     taken = {record.sha256 for record in linked.manifest.stages["ingest"].inputs.values()}
     if hash_of_run(context.upstream) not in taken:
         context.warn(
-            "other_numbers",
-            "Fishing mortality from other numbers",
+            OTHER_NUMBERS,
             f"The run {linked.manifest.name} did not take its population from this fit, so its "
             "deaths are a share of other numbers.",
             "Run its config again, and then this one.",
@@ -141,20 +140,16 @@ def _why_stale(
 
 def _stale(name: str, folder: Path, reasons: list[str], arguments: list[str]) -> Check:
     command = shlex.join(["sefra", "run", *arguments, "--run-dir", path_from(Path(), folder)])
-    return Check(
-        name=STALE_LINK,
-        title=f"The linked run {name} is out of date",
-        status="warn",
-        finding=f"Since it ran, {listing(reasons, most=4)}. These results rest on its old ones.",
-        remedy=f"Run `{command}`, and then this config again.",
+    return CheckSpec(STALE_LINK, f"The linked run {name} is out of date").result(
+        "warn",
+        f"Since it ran, {listing(reasons, most=4)}. These results rest on its old ones.",
+        f"Run `{command}`, and then this config again.",
     )
 
 
 def _unchecked(name: str) -> Check:
-    return Check(
-        name=UNCHECKED_LINK,
-        title=f"The linked run {name} could not be checked",
-        status="warn",
-        finding="Its config or one of its inputs cannot be read, so it may be out of date.",
-        remedy="Run its config again, or put back the file that has moved.",
+    return CheckSpec(UNCHECKED_LINK, f"The linked run {name} could not be checked").result(
+        "warn",
+        "Its config or one of its inputs cannot be read, so it may be out of date.",
+        "Run its config again, or put back the file that has moved.",
     )

@@ -19,7 +19,14 @@ from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import as_yaml
 from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.core.phrases import listing
-from sefra_cli.core.results import Checked, RunResult, RunStatus, StageOutcome, StageState
+from sefra_cli.core.results import (
+    Checked,
+    CheckSpec,
+    RunResult,
+    RunStatus,
+    StageOutcome,
+    StageState,
+)
 from sefra_cli.core.stages import NOT_HANDED_ON, PAGES, STAGES, VALIDATE
 from sefra_cli.pipeline import sensitivities
 from sefra_cli.pipeline.caveats import Caveats, caveats_of
@@ -43,6 +50,8 @@ from sefra_cli.version import __version__
 
 if TYPE_CHECKING:
     from sefra_cli.pipeline.context import Context
+
+STATED_LIMITS = CheckSpec("stated_limits", "Limits of these data")
 
 _ORDER = list(STAGES)
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "arviz", "matplotlib")
@@ -425,7 +434,7 @@ def _run_stage(
             context.close_reading()
             if stage.name == "predict" and config.limits:  # the first results, in every method
                 finding, remedy = " ".join(config.limits), "Give these with any use of the results."
-                context.warn("stated_limits", "Limits of these data", finding, remedy)
+                context.warn(STATED_LIMITS, finding, remedy)
             finished = True
     except MemoryError as error:
         raise refusal(

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from sefra_cli.core.phrases import listing
-from sefra_cli.core.results import Check, verdict_of
+from sefra_cli.core.results import Check, CheckSpec, verdict_of
 from sefra_cli.pipeline.manifest import Manifest, StageRecord
 from sefra_cli.pipeline.run_directory import RunDirectory
 
@@ -43,11 +43,9 @@ def check_of(name: str, checks: list[Check], of_reference: list[Check]) -> Check
         for each in checks
         if each.status in {"warn", "fail"} and (each.name, each.species, each.status) not in seen
     ]
-    return Check(
-        name="sensitivity",
-        title=f"Sensitivity run {name}",
-        status=verdict_of(new),
-        finding=" ".join(f"{each.title}: {each.finding}" for each in new[:3])
+    return CheckSpec("sensitivity", f"Sensitivity run {name}").result(
+        verdict_of(new),
+        " ".join(f"{each.title}: {each.finding}" for each in new[:3])
         + (
             f" See also: {listing(dict.fromkeys(each.title for each in new[3:]))}."
             if new[3:]
@@ -55,5 +53,5 @@ def check_of(name: str, checks: list[Check], of_reference: list[Check]) -> Check
         )
         if new
         else "It has no warning that the reference run lacks.",
-        remedy=f"Its checks are in sensitivities/{name}/manifest.json." if new else "",
+        f"Its checks are in sensitivities/{name}/manifest.json." if new else "",
     )

@@ -5,8 +5,10 @@ import pandas as pd
 from scipy import stats
 
 from sefra_cli.core.phrases import count, listing, number, percent
-from sefra_cli.core.results import Answer, Check, Status, outcome
+from sefra_cli.core.results import Answer, Check, CheckSpec, Status
 from sefra_cli.stats.summaries import as_values
+
+FEW_REPLICATES = CheckSpec("few_replicates", "Few replicates")
 
 # A fault must be both certain and large. Truths come from the posterior and not the prior, so even
 # a right model's ranks are skewed where it shrinks an estimate: only poor coverage fails.
@@ -53,25 +55,21 @@ def checks_of(summary: pd.DataFrame) -> list[Check]:
         fails = is_result and (own & narrow).any()
         status: Status = "fail" if fails else "warn" if faults else "pass"
         checks.append(
-            outcome(
-                "recovery" if is_result else "recovery_of_parts",
-                title,
+            CheckSpec("recovery" if is_result else "recovery_of_parts", title).result(
                 status,
-                least,
                 "Intervals are too narrow, or ranks are far from uniform, for "
                 f"{listing(faults, 6)}."
                 if faults
                 else f"The least coverage of a 95% interval is {percent(least, 0)}.",
                 "If the truth is as fitted, these data give estimates that far out. Check the "
                 "priors and pooling that they rest on, or use the model that the truth came from.",
+                value=least,
             )
         )
     if size.max() < _FEW_REPLICATES:
         finding = f"With {count(size.max(), 'replicate')}, only a gross fault would show."
         remedy = "Raise `validation.replicates`."
-        checks.append(
-            outcome("few_replicates", "Few replicates", "warn", size.max(), finding, remedy)
-        )
+        checks.append(FEW_REPLICATES.result("warn", finding, remedy, value=size.max()))
     return checks
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import change, count, listing
-from sefra_cli.core.results import Answer, outcome
+from sefra_cli.core.results import Answer, CheckSpec
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.sensitivities import folder_of
 from sefra_cli.pipeline.stored import StoredRun
@@ -22,6 +22,10 @@ from sefra_cli.stats.summaries import as_values, estimate, summarise
 from sefra_cli.validation import calibration
 from sefra_cli.validation import tables as artefacts
 from sefra_cli.validation.replicas import Retrospective, Trial, Validation, hindcast, replicate
+
+REFITS = CheckSpec("refits", "Refits")
+RETROSPECTIVE_CHECK = CheckSpec("retrospective", "Years held out")
+NO_HINDCAST = CheckSpec("no_hindcast", "A year that cannot be held out")
 
 _MANY_LOST, _MOST_PLOTTED = 0.05, 24
 
@@ -42,14 +46,12 @@ def validate(context: Context[Any], hooks: Validation) -> None:
         )
     unsettled = sum(bool(each["is_unsettled"].iloc[0]) for each in tables)
     context.checks.append(
-        outcome(
-            "refits",
-            "Refits",
+        REFITS.result(
             "warn" if len(causes) + unsettled > _MANY_LOST * len(results) else "pass",
-            len(causes) + unsettled,
             f"Of {len(results):,}, {unsettled:,} did not converge and {len(causes):,} were refused"
             + (f": {causes[0]}" if causes else "."),
             "The first count in the results, and the second do not.",
+            value=len(causes) + unsettled,
         )
     )
     replicates = pd.concat(tables, ignore_index=True)
@@ -87,7 +89,7 @@ def _look_back(context: Context[Any], trial: Trial, hooks: Retrospective) -> Non
     ):
         if "refused" in each:
             finding = f"Without {each['year']} and later years, {each['refused']}"
-            context.warn("no_hindcast", "A year that cannot be held out", finding, "", "note")
+            context.warn(NO_HINDCAST, finding, "", "note")
             continue
         table = summarise(each["predicted"], species=each["species"].tolist())
         found = {name: each[name] for name in ("observed", "change")}
@@ -99,16 +101,14 @@ def _look_back(context: Context[Any], trial: Trial, hooks: Retrospective) -> Non
     context.write(artefacts.RETROSPECTIVE, table)
     missed = table[table["p_value"] < WARN_BELOW / len(table)]
     context.checks.append(
-        outcome(
-            "retrospective",
-            "Years held out",
+        RETROSPECTIVE_CHECK.result(
             "warn" if len(missed) else "pass",
-            table["p_value"].min(),
             "Earlier years do not predict "
             f"{listing(missed['species'] + ' in ' + missed['fishing_year'])}."
             if len(missed)
             else f"Earlier years predict each of {count(len(table), 'count')} of captures.",
             "Capture rates change more than the model allows. Let them vary by year.",
+            value=table["p_value"].min(),
         )
     )
     context.answers.append(

@@ -22,7 +22,7 @@ from sefra_cli.validation import tables as validation
 
 RECORDS = Path(__file__).parent / "released"
 _LIMITS = ("minimum", "exclusiveMinimum", "maximum", "exclusiveMaximum", "minItems", "maxItems")
-_CHECK_MAKERS = ("Check", "outcome", "warn", "_warning")
+_CHECK_MAKERS = ("CheckSpec",)
 
 
 def commands():

@@ -6,9 +6,15 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from sefra_cli.core.errors import refusal
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rasters.periods import Period, are_annual, fishing_year_of, fit_in_a_year
 from sefra_cli.inputs.rasters.slices import Labels, MapFile, Slice
+
+DATED_DRAWS = CheckSpec("dated_draws", "Draws that have different dates")
+MAP_PERIOD = CheckSpec("map_period", "A map for part of the year")
+MAP_DATE = CheckSpec("map_date", "A map dated outside its months")
+MAP_YEARS = CheckSpec("map_years", "Yearly maps with no bounds")
 
 _OF_TIME = {"month", "season", "fishing_year", "calendar_year"}
 _START_MIDDLE_OR_END = {1, 6, 7, 12}  # the months in which a calendar year's map is dated
@@ -76,8 +82,7 @@ class Dating:
     def warn_of_draws(self, file: MapFile) -> None:
         self.log.warn(
             self.key,
-            "dated_draws",
-            "Draws that have different dates",
+            DATED_DRAWS,
             f"The maps of {file.name} have different dates, and were read as draws of one map.",
             f"If each is for its own months, remove `{self.key}.bands: draws`.",
         )
@@ -97,8 +102,7 @@ class Dating:
         if not months:
             self.log.warn(
                 self.key,
-                "map_period",
-                "A map for part of the year",
+                MAP_PERIOD,
                 f"{file.path.name} is a map for {period}, and was used for every month.",
                 f"Give maps for the other months; or, if this one serves, list them all in "
                 f"`{self.key}.months`.",
@@ -110,8 +114,7 @@ class Dating:
         if months and not set(months) & set(Period(date.first - 1, 2).months):
             self.log.warn(
                 self.key,
-                "map_date",
-                "A map dated outside its months",
+                MAP_DATE,
                 f"{file.path.name} is dated {date}, which is not among its `months`.",
                 f"Check `months` in `{self.key}.layers`, or correct the date in the file.",
             )
@@ -121,8 +124,7 @@ class Dating:
         if is_annual and (month := min(periods).month) not in _START_MIDDLE_OR_END:
             self.log.warn(
                 self.key,
-                "map_years",
-                "Yearly maps with no bounds",
+                MAP_YEARS,
                 f"The maps of {file.name} are dated in month {month}, and were read as calendar "
                 "years.",
                 "If their years start in another month, give the dates CF `bounds`, or give each "

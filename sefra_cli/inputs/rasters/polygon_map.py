@@ -11,6 +11,7 @@ from scipy import sparse
 from sefra_cli.config.maps import Density
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo import earth
 from sefra_cli.geo.grid import Grid
 from sefra_cli.geo.polygon_grid import areas_in_cells, choose_grid, side_by_side
@@ -19,6 +20,8 @@ from sefra_cli.inputs.polygons import Parts
 from sefra_cli.inputs.rasters.map_rows import MapRows
 from sefra_cli.inputs.rasters.slices import MAX_CELLS, Slice, Stack, check_size, without
 from sefra_cli.inputs.rows import ROWS_NAMED, place
+
+COARSE_GRID = CheckSpec("coarse_grid", "Polygons that are small for their grid")
 
 _FEWEST_CELLS, _MOST_CELLS = 40_000, 1_000_000  # of a grid that sefra chooses
 _SLIVER = 0.01  # of the smaller polygon: an overlap that rounded corners could explain
@@ -175,8 +178,7 @@ def _question_cell_size(zones: list[_Zones], file: MapRows, key: str, log: Readi
     if moved > _MUCH_MOVED:
         log.warn(
             key,
-            "coarse_grid",
-            "Polygons that are small for their grid",
+            COARSE_GRID,
             f"The polygons of {file.path.name} were put on cells of {grid.width:g} by "
             f"{grid.height:g}, which moves {percent(moved, 0)} of the animals across an edge.",
             f"Give a smaller `{key}.cell_size`.",

@@ -7,9 +7,14 @@ import numpy as np
 import pyproj
 
 from sefra_cli.core.errors import InputError, refusal
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo import earth
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rasters.slices import Packing, Stack
+
+NO_DATA_MARK = CheckSpec("no_data_mark", "A value that may mark no data")
+MAP_UNITS = CheckSpec("map_units", "A map's units")
+MAP_CRS = CheckSpec("map_crs", "Two coordinate systems for one map")
 
 _LENGTH = r"(k?m|nmi?|(kilo)?met(er|re)s?)"
 _PER_AREA = re.compile(
@@ -29,7 +34,7 @@ def question_units(stack: Stack, per: str, path: Path, key: str, log: ReadingLog
 
     def warn(reading: str, remedy: str) -> None:
         finding = f"{path.name} gives its units as '{stack.units}', and was read as {reading}."
-        log.warn(key, "map_units", "A map's units", finding, remedy)
+        log.warn(key, MAP_UNITS, finding, remedy)
 
     if _LOGS.search(units):
         warn("plain densities", "If the values are logs, give the densities themselves.")
@@ -63,8 +68,7 @@ def question_crs(stack: Stack, path: Path, key: str, log: ReadingLog) -> None:
     if apart.max() > _SAME_PLACE_KM:
         log.warn(
             key,
-            "map_crs",
-            "Two coordinate systems for one map",
+            MAP_CRS,
             f"{path.name} states the system '{pyproj.CRS(stated).name}'. `{key}.crs` replaces it, "
             f"which moves the map by {apart.max():,.0f} km.",
             f"If the file is right, remove `{key}.crs`. If it is wrong, correct it in the file.",
@@ -102,4 +106,4 @@ def question_marks(
     if largest >= _IMPOSSIBLE * next_largest and not could_be_chance:
         raise refusal(path, f"{cause}, and {gap}.", remedy)
     finding = f"In {path.name}, {cause}, and {gap}. It was read as a true value."
-    log.warn(key, "no_data_mark", "A value that may mark no data", finding, remedy)
+    log.warn(key, NO_DATA_MARK, finding, remedy)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo import sky
 from sefra_cli.grooming.calendar import has_time_of_day
 from sefra_cli.inputs.dates import to_utc
@@ -19,6 +20,8 @@ from sefra_cli.methods.capture_rate.columns import derivations
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, FROM_SUN, Covariate
 from sefra_cli.pipeline.context import Context
+
+LONG_EVENTS = CheckSpec("long_events", "Very long events")
 
 _HOUR = np.timedelta64(3600, "s")
 _LONG_HOURS = 72
@@ -148,8 +151,7 @@ class Deriver:
             )
         if seen["long"] > _MOST * seen["timed"]:
             self.context.warn(
-                "long_events",
-                "Very long events",
+                LONG_EVENTS,
                 f"{percent(seen['long'] / seen['timed'], 0)} of the events last over "
                 f"{_LONG_HOURS} hours.",
                 "Check that `duration` is in hours, not minutes.",

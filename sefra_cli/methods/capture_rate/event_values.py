@@ -8,6 +8,7 @@ import pandas as pd
 from sefra_cli.config.schema import Between, Where, fold
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year
 from sefra_cli.grooming.columns import CAPTURES, CELL
 from sefra_cli.grooming.ledger import Ledger
@@ -18,6 +19,9 @@ from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.covariates import Deriver
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
+
+EMPTY_IN_RULES = CheckSpec("empty_in_rules", "Empty cells under a rule")
+ABSENT_IN_RULES = CheckSpec("absent_in_rules", "Values that no row has")
 
 _KEPT = ["fishing_year", "vessel", "date", *CELL, "effort", "observed_effort"]
 # What R, databases and spreadsheets write for no value. `NA` may be a code, and is asked about.
@@ -191,14 +195,13 @@ class EventValues:
         problems.raise_if_any()
         if blank := [f"{name} in {count(n, 'row')}" for name, n in self.blank.items() if n]:
             self.context.warn(
-                "empty_in_rules",
-                "Empty cells under a rule",
+                EMPTY_IN_RULES,
                 f"Empty, and taken as not meeting the rule: {listing(blank)}.",
                 "If empty means unknown, fill the cells in.",
             )
         if absent := [name for name, rows in self.listed.items() if not rows]:
             finding = f"No row has {listing(absent, last='or')}."
-            self.context.warn("absent_in_rules", "Values that no row has", finding, "Check each.")
+            self.context.warn(ABSENT_IN_RULES, finding, "Check each.")
         return pd.concat(self.values)
 
 

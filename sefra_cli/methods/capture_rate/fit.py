@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
 from sefra_cli.fitting.engine import Samples, choose_engine
 from sefra_cli.fitting.fit import sample
@@ -20,6 +21,9 @@ from sefra_cli.methods.capture_rate.stan_data import stan_data
 from sefra_cli.methods.capture_rate.support import support_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
+
+SELECTION_CHECK = CheckSpec("selection", "Terms chosen by AIC")
+UNSUPPORTED_CANDIDATES = CheckSpec("unsupported_candidates", "Candidates that cannot be used")
 
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
@@ -59,8 +63,7 @@ def _terms(context: Context[CaptureRateConfig], records: pd.DataFrame) -> list[s
     chosen = outcomes.get("chosen", [])
     if chosen:
         context.warn(
-            "selection",
-            "Terms chosen by AIC",
+            SELECTION_CHECK,
             f"Selection chose {listing(chosen)}, which the model "
             f"{'has' if config.selection.apply else 'does not have'}.",
             "The intervals do not allow for the choice having been made from these data."
@@ -70,8 +73,7 @@ def _terms(context: Context[CaptureRateConfig], records: pd.DataFrame) -> list[s
         )
     if unsupported := outcomes.get("unsupported"):
         context.warn(
-            "unsupported_candidates",
-            "Candidates that cannot be used",
+            UNSUPPORTED_CANDIDATES,
             f"AIC favours {listing(unsupported)}, but some effort has levels never observed.",
             "Merge those levels, or set `pooled: true`.",
         )

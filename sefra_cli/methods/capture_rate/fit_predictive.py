@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from sefra_cli.core.phrases import amount, listing, number, p_value
-from sefra_cli.core.results import Check, Likelihood, outcome
+from sefra_cli.core.results import Check, CheckSpec, Likelihood
 from sefra_cli.fitting.loo import pointwise
 from sefra_cli.methods.capture_rate.glm import log_likelihood
 from sefra_cli.methods.capture_rate.posterior import Posterior
@@ -173,15 +173,13 @@ def _compared(quantity: str, observed: pd.Series, replicated: np.ndarray) -> pd.
 def _frequency_checks(frequencies: pd.DataFrame, cure: str) -> list[Check]:
     rows = frequencies.set_index("level")
     return [
-        outcome(
-            name,
-            f"Records with {words}",
+        CheckSpec(name, f"Records with {words}").result(
             "warn" if rows["p_value"][level] < WARN_BELOW else "pass",
-            rows["p_value"][level],
             f"There are {rows['observed'][level]:,}; the model gives "
             f"{amount(round(rows['q2_5'][level]))} "
             f"to {amount(round(rows['q97_5'][level]))} ({p_value(rows['p_value'][level])}).",
             f"The intervals may have the wrong width. {cure}",
+            value=rows["p_value"][level],
         )
         for name, level, words in [
             ("zeros", "0", "no capture"),
@@ -204,4 +202,4 @@ def _scatter_check(
         ]
         finding += f" Furthest out: {listing(named, most=30)}." * bool(named)
     name = title.lower().replace(" ", "_")
-    return outcome(name, title, result.status(), result.p_value, finding, remedy)
+    return CheckSpec(name, title).result(result.status(), finding, remedy, value=result.p_value)

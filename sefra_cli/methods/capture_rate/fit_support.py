@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.core.phrases import amount, count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import YEAR
 from sefra_cli.methods.capture_rate.design import Design
@@ -12,6 +13,10 @@ from sefra_cli.methods.capture_rate.support import dependent_columns
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.random import prior_quantile
+
+ALIASED = CheckSpec("aliased", "Coefficients left out")
+LEVELS_WITHOUT_CAPTURES = CheckSpec("levels_without_captures", "Levels with no observed capture")
+UNOBSERVED_YEAR = CheckSpec("unobserved_year", "Years with no observers")
 
 _FEW_LEVELS = 4
 _LITTLE_LEARNT = 0.8  # the width of a posterior over its prior's
@@ -35,8 +40,7 @@ def check_support(
     if aliased:
         names = design.columns.loc[aliased].apply(lambda row: f"{row.term}: {row.level}", axis=1)
         context.warn(
-            "aliased",
-            "Coefficients left out",
+            ALIASED,
             f"The terms before them already give the effects of {listing(names)}.",
             "The totals are unaffected, but those terms' coefficients include these effects.",
             "note",
@@ -85,8 +89,7 @@ def _without_captures(
         ]
     if found and records["captures"].any():
         context.warn(
-            "levels_without_captures",
-            "Levels with no observed capture",
+            LEVELS_WITHOUT_CAPTURES,
             f"The rate rests on the prior for {listing(found)}. The vaguer that is, the nearer to "
             "0 the estimate, and the harder for the sampler.",
             "Join the level to another with `merge`, set `pooled: true`, or give the term a "
@@ -102,8 +105,7 @@ def _borrowed(context: Context[CaptureRateConfig], records: pd.DataFrame, design
         if not own["watched"].all():
             seen = int(own["watched"].sum())
             context.warn(
-                f"unobserved_{name}",
-                f"Levels of {name} with no observers",
+                CheckSpec(f"unobserved_{name}", f"Levels of {name} with no observers"),
                 f"Nothing was observed in {listing(own['level'][~own['watched']])}. The effect "
                 f"there is drawn from the variation among {count(seen, 'observed level')}.",
                 "With so few, it rests on the prior on their sd."
@@ -114,8 +116,7 @@ def _borrowed(context: Context[CaptureRateConfig], records: pd.DataFrame, design
     by_year = records.groupby("fishing_year")["observed_effort"].sum()
     if YEAR not in design.blocks and not by_year.all():
         context.warn(
-            "unobserved_year",
-            "Years with no observers",
+            UNOBSERVED_YEAR,
             f"Nothing was observed in {listing(by_year.index[by_year == 0])}, and "
             f"`model.year_effects` is {config.model.year_effects}.",
             "The intervals there allow for no change between years.",
@@ -129,8 +130,7 @@ def check_retention(context: Context[CaptureRateConfig], model: Model, draws: pd
             width = np.ptp(draws[f"retention[{name}]"].quantile(ends))
             if width > _LITTLE_LEARNT * np.ptp(prior_quantile(prior, ends)):
                 context.warn(
-                    f"retention_{name}",
-                    "Retention rests on its prior",
+                    CheckSpec(f"retention_{name}", "Retention rests on its prior"),
                     f"The data hardly narrow {prior} for {name}.",
                     "Exclusions, interactions and the strike rate are as good as that prior.",
                     "note" if context.config.model.devices[name].retention else "warn",

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.core.phrases import amount, count, listing, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, label_like
 from sefra_cli.grooming.calendar import check_last_total
 from sefra_cli.grooming.ledger import Ledger
@@ -15,6 +16,11 @@ from sefra_cli.methods.capture_rate.support import support_of
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
 
+GAPS = CheckSpec("gaps", "Gaps in the effort table")
+LEVEL_NA = CheckSpec("level_na", "A level called NA")
+REPEATED_STRATA = CheckSpec("repeated_strata", "Strata that may be repeats")
+UNOBSERVED_LEVELS = CheckSpec("unobserved_levels", "Effort left out of the totals")
+
 
 def speak_of_gaps(
     context: Context[CaptureRateConfig], events: pd.DataFrame, ledger: Ledger
@@ -22,8 +28,7 @@ def speak_of_gaps(
     config = context.config
     if (lost := ledger.entry(MISSING_VALUES))["rows_dropped"]:
         context.warn(
-            MISSING_VALUES,
-            "Rows with missing values left out",
+            CheckSpec(MISSING_VALUES, "Rows with missing values left out"),
             f"The results lack {count(lost['rows_dropped'], 'row')}, with effort of "
             f"{amount(lost['effort_lost'])} (against {amount(events['effort'].sum())} used) and "
             f"{count(lost['captures_lost'], 'capture')}.",
@@ -33,8 +38,7 @@ def speak_of_gaps(
     between = range(end_year(years[0]), end_year(years[-1]))
     if skipped := sorted({label_like(years[0], each) for each in between} - set(years)):
         context.warn(
-            "gaps",
-            "Gaps in the effort table",
+            GAPS,
             f"There is no effort in {listing(skipped)}, so there is no result then.",
             "If there was fishing, add it.",
         )
@@ -47,16 +51,14 @@ def speak_of_gaps(
     ]
     if coded:
         context.warn(
-            "level_na",
-            "A level called NA",
+            LEVEL_NA,
             f"`NA` counts as a level of {listing(dict.fromkeys(coded))}.",
             "If it means that the value is missing, empty those cells.",
         )
     alike = events.drop(columns=["source_file", "source_line"])
     if not config.has_events and (again := events[alike.duplicated()]).size:
         context.warn(
-            "repeated_strata",
-            "Strata that may be repeats",
+            REPEATED_STRATA,
             f"In every column that is used, an earlier row is the same as "
             f"{listing(map(place, again.itertuples()), most=6)}. Each counts.",
             "Remove any that is a repeat.",
@@ -94,8 +96,7 @@ def unsupported(context: Context[CaptureRateConfig], records: pd.DataFrame) -> n
     elif findings:
         share = effort[support.lacking].sum() / effort.sum()
         context.warn(
-            "unobserved_levels",
-            "Effort left out of the totals",
+            UNOBSERVED_LEVELS,
             f"The totals lack {percent(share)} of the effort: {listing(findings)}.",
             "It is listed in groom/set_aside.parquet. What it caught is not counted.",
         )

@@ -5,12 +5,15 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, percent
-from sefra_cli.core.results import Check, outcome
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.capture_rate.columns import period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.stats.predictive import WARN_BELOW
+
+EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation")
+UNSTABLE_MEANS = CheckSpec("unstable_means", "Unstable means")
 
 _MUCH_EXTRAPOLATED = 0.05
 
@@ -36,16 +39,14 @@ def breakdown_check(summary: pd.DataFrame, observed: pd.DataFrame, by: list[str]
         f"{row.name} ({row.observed_captures:,.0f} seen, {number(row.expected)} expected)"
         for row in far.itertuples()
     ]
-    return outcome(
-        f"breakdown_{'_'.join(by)}",
-        f"Captures by {listing(by)}",
+    return CheckSpec(f"breakdown_{'_'.join(by)}", f"Captures by {listing(by)}").result(
         "warn" if named else "pass",
-        seen["p_value"].min(),
         f"The model does not give the captures seen in {listing(named)}."
         if named
         else "Over all years, the model gives the captures seen in each level.",
         "The totals of these levels are likely to be wrong in the same way. Add a term for them, "
         "such as a pooled interaction.",
+        value=seen["p_value"].min(),
     )
 
 
@@ -73,14 +74,12 @@ def extrapolation_check(
         return []
     worst = max(shares, key=shares.__getitem__)
     return [
-        outcome(
-            "extrapolation",
-            "Extrapolation",
+        EXTRAPOLATION.result(
             "warn" if shares[worst] > _MUCH_EXTRAPOLATED else "pass",
-            shares[worst],
             f"{percent(shares[worst])} of the expected captures are on effort where {worst} lies "
             f"outside what was observed ({ranges[worst]}); no other term has more.",
             "There the total rests on the term's form. Look for a wrong value, or try `bins`.",
+            value=shares[worst],
         )
     ]
 
@@ -92,12 +91,10 @@ def tail_check(summary: pd.DataFrame) -> list[Check]:
     if wild.empty:
         return []
     return [
-        Check(
-            name="unstable_means",
-            title="Unstable means",
-            status="warn",
-            finding=f"For {listing(wild['period'].unique())}, a mean in predict/summary lies above "
+        UNSTABLE_MEANS.result(
+            "warn",
+            f"For {listing(wild['period'].unique())}, a mean in predict/summary lies above "
             "its own 97.5% quantile.",
-            remedy="Use the medians, and give any sd that few data inform a lighter-tailed prior.",
+            "Use the medians, and give any sd that few data inform a lighter-tailed prior.",
         )
     ]

@@ -3,11 +3,15 @@
 import pandas as pd
 
 from sefra_cli.core.phrases import count, listing, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.random import stream
+
+REPEATED_EVENTS = CheckSpec("repeated_events", "Rows that repeat others")
+NO_EMPTY_HAULS = CheckSpec("no_empty_hauls", "Gears with no empty haul")
 
 _WHAT_AND_WHERE = ["gear", "fishing_year", "month", "date", "longitude", "latitude", "gear_area"]
 _BEYOND_CHANCE = 3  # times the repeats that rounding alone gives
@@ -45,8 +49,7 @@ def _question_repeats(context: Context[CatchabilityConfig], events: pd.DataFrame
     repeated = events[_is_repeat(events) & events["gear"].isin(shares)]
     parts = listing(f"{percent(share)} of those of {gear}" for gear, share in shares.items())
     context.warn(
-        "repeated_events",
-        "Rows that repeat others",
+        REPEATED_EVENTS,
         f"The results count {count(len(repeated), 'row')} with the gear, time, position, area and "
         f"catch of an earlier row. Of the events with a catch, they are {parts}. The first is at "
         f"{place(repeated.iloc[0])}.",
@@ -62,8 +65,7 @@ def question_absent_zeros(context: Context[CatchabilityConfig], events: pd.DataF
     if gears := [name for name in always.index if not context.config.gears[name].always_catches]:
         sizes = listing(f"{name} ({count(always.loc[name, 'count'], 'event')})" for name in gears)
         context.warn(
-            "no_empty_hauls",
-            "Gears with no empty haul",
+            NO_EMPTY_HAULS,
             f"There is no zero catch for {sizes}, so the empty hauls may be missing. That makes "
             "a survey's biomass too high and the exploitation rate too low, or a fleet's "
             "efficiency too high.",

@@ -6,7 +6,7 @@ from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
 from sefra_cli.core.phrases import listing, number
-from sefra_cli.core.results import Check, outcome
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.model import Model, is_informative
@@ -15,6 +15,11 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.predictive import tail_probability
 from sefra_cli.stats.random import prior_quantile, stream
 from sefra_cli.stats.summaries import summarise
+
+SCALE = CheckSpec("scale", "The scale of density")
+QUADRATIC_TERMS = CheckSpec("quadratic_terms", "Linear terms that are quadratics")
+RELATIVE_ONLY = CheckSpec("relative_only", "Only relative density")
+UNLIKE_TRAWLS = CheckSpec("unlike_trawls", "Trawls of very different efficiency")
 
 _REPLICATES, _RESIDUALS, _UNLIKE = 200, 3000, 100
 # A misfit must be both certain and large enough to matter.
@@ -38,8 +43,7 @@ def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
     terms = config.model.terms.items()
     if curved := [name for name, term in terms if term.type == "linear" and term.degree == 2]:
         context.warn(
-            "quadratic_terms",
-            "Linear terms that are quadratics",
+            QUADRATIC_TERMS,
             f"Log density is a quadratic in {listing(curved)}. `type: linear` means only that no "
             "log is taken, and `degree` is 2 by default.",
             f"For a straight line, set `model.terms.{curved[0]}.degree: 1`.",
@@ -47,8 +51,7 @@ def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
         )
     if not model.anchors:
         context.warn(
-            "relative_only",
-            "Only relative density",
+            RELATIVE_ONLY,
             "No gear has an informative prior on its efficiency. A low density fished well then "
             "looks like a high one fished badly, so there is no biomass or exploitation rate.",
             "Give a survey's `efficiency` a prior.",
@@ -62,8 +65,7 @@ def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
             name for name, own in zip(model.gears, group, strict=True) if own not in known
         ]:
             context.warn(
-                f"unlinked_by_{place}",
-                "Gears that fish apart",
+                CheckSpec(f"unlinked_by_{place}", "Gears that fish apart"),
                 f"No chain of shared {'cells' if place == 'block' else 'years'} links "
                 f"{listing(apart)} to {model.reference}, so efficiency there rests on the priors.",
                 "Join gears, raise `grid.cell_degrees`, or give an `efficiency`.",
@@ -117,14 +119,12 @@ def _predictive_check(quantity: str, table: pd.DataFrame) -> Check:
     found = (
         f"{r.gear} has {number(r.observed)} against {number(r.q50)}" for r in misfits.itertuples()
     )
-    return outcome(
-        quantity,
-        f"{quantity.replace('_', ' ').capitalize()} by gear",
+    return CheckSpec(quantity, f"{quantity.replace('_', ' ').capitalize()} by gear").result(
         "warn" if len(misfits) else "pass",
-        gap.max(),
         f"{listing(found)} expected." if len(misfits) else "Each gear's is near the model's.",
         "Its efficiency is likely off by as much, or if it sets the scale, every rate is. Split it "
         "by target, or add a covariate.",
+        value=gap.max(),
     )
 
 
@@ -135,8 +135,7 @@ def _check_units(context: Context[CatchabilityConfig], model: Model, posterior: 
     anchors = trawls.index.isin(model.anchors)
     if (ratio := trawls[~anchors].max() / trawls[anchors].max()) < 1 / _UNLIKE or ratio > _UNLIKE:
         context.warn(
-            "unlike_trawls",
-            "Trawls of very different efficiency",
+            UNLIKE_TRAWLS,
             f"{trawls[~anchors].idxmax()} is {number(ratio)} times as efficient as "
             f"{trawls[anchors].idxmax()}.",
             "If their catches are in different units, the rate is as far out. See `catch_unit`.",
@@ -152,14 +151,12 @@ def _prior_checks(model: Model, posterior: Posterior) -> list[Check]:
         low, high = prior_quantile(prior, np.array([0.16, 0.84]))
         median = np.median(posterior.by_gear("efficiency")[at]) / model.multiplier[at]
         moved += [name] * (not prior.is_fixed and not low <= median <= high)
-    check = outcome(
-        "scale",
-        "The scale of density",
+    check = SCALE.result(
         "warn" if moved else "pass",
-        len(moved),
         f"The efficiency of {listing(moved)} is over one sd from its prior: other priors disagree."
         if moved
         else f"It follows the prior on the efficiency of {listing(model.anchors)}.",
         "Check those on efficiency, `encounter_rate` and `log_base_density`.",
+        value=len(moved),
     )
     return [check] * bool(model.anchors)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.calendar import check_last_total, check_months, question_future_years
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import meets
@@ -19,6 +20,11 @@ from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.doubts import question_absent_zeros, without_repeats
 from sefra_cli.methods.catchability.trimming import trim
 from sefra_cli.pipeline.context import Context
+
+STOCK_RANGE = CheckSpec("stock_range", "The stock's range")
+WILD_AREAS = CheckSpec("wild_areas", "Very large gear areas")
+IMPUTED = CheckSpec("imputed", "Imputed effort")
+BIASED_TRIMMING = CheckSpec("biased_trimming", "Trimming by catch")
 
 _MUCH = 0.1
 _WILD = 20  # times its gear's median area
@@ -88,8 +94,7 @@ def _placed(
     for name, share in lacking.items():
         if share:
             context.warn(
-                f"unmapped_{name}",
-                "Sea beyond a covariate's map",
+                CheckSpec(f"unmapped_{name}", "Sea beyond a covariate's map"),
                 f"{percent(share)} of the sea in the stock's range has no {name}, and is taken to "
                 "hold no fish.",
                 "If it does, the exploitation rate is too high: extend the map. If not, narrow "
@@ -98,8 +103,7 @@ def _placed(
             )
     if not area:
         context.warn(
-            "stock_range",
-            "The stock's range",
+            STOCK_RANGE,
             f"It is taken to be the {number(cells['sea_area'].sum())} km² of cells that were "
             "fished. If it is wider, biomass is too low and the exploitation rate too high.",
             "Give `grid.area`.",
@@ -132,8 +136,7 @@ def _with_areas(
     if (shares > _MUCH / 2).any():
         worst = events.loc[area[events["gear"] == shares.idxmax()].idxmax()]
         context.warn(
-            "wild_areas",
-            "Very large gear areas",
+            WILD_AREAS,
             f"Events of over {_WILD} times the median make {percent(shares.max(), 0)} of the area "
             f"of {shares.idxmax()}. The largest is at {worst.source_file}, {worst.source_line}.",
             "They count in the exploitation rate. If they are errors, correct or empty them.",
@@ -165,8 +168,7 @@ def _speak_of_losses(
     imputed = ledger.entry("imputed_gear_area")["rows_changed"] / len(events)
     if (unplaced := (events["cell"] < 0).mean()) or imputed:
         context.warn(
-            "imputed",
-            "Imputed effort",
+            IMPUTED,
             f"{percent(unplaced)} of the events have no usable position, and are spread as their "
             f"gear's others that year. {percent(imputed)} have their gear's mean area.",
             "The intervals do not allow for this.",
@@ -176,8 +178,7 @@ def _speak_of_losses(
         if lost := ledger.entry(rule)["rows_dropped"]:
             rows = pd.concat(ledger.held["events"]).query("rule == @rule")
             context.warn(
-                rule,
-                title,
+                CheckSpec(rule, title),
                 f"The results lack {count(lost, 'event')}, with {number(rows['catch'].sum())} kg "
                 f"of catch against {number(events['catch'].sum())} kg used.",
                 "They are listed in groom/set_aside_events.parquet.",
@@ -186,8 +187,7 @@ def _speak_of_losses(
     rules = context.config.groom
     if dropping := [n for n in ("large_catches", "low_catch_cells") if getattr(rules, n) == "drop"]:
         context.warn(
-            "biased_trimming",
-            "Trimming by catch",
+            BIASED_TRIMMING,
             f"With {listing(f'`groom.{n}: drop`' for n in dropping)}, the exploitation rate is "
             "biased, and most likely too low.",
             "Use the defaults, unless to repeat Edwards (2021).",

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, percent
-from sefra_cli.core.results import outcome
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.maps.export import DensityExport, coefficient_of_variation
 from sefra_cli.methods.catchability import tables
@@ -18,6 +18,10 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.summaries import summarise
 from sefra_cli.stats.tables import DRAWS
+
+EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation")
+RECORDED_CATCH = CheckSpec("recorded_catch", "Recorded catch")
+UNFITTED_GEARS = CheckSpec("unfitted_gears", "Gears that were not fitted")
 
 _MAP_DRAWS, _SUMMARY_DRAWS = 100, 1000
 _MUCH_UNFITTED, _FAR_FROM_RECORDS = 0.25, 0.2
@@ -88,30 +92,25 @@ def _check(
     expected = (fishery.catch.mean(axis=2) * fishery.recorded_share).sum()
     ratio = totals["catch"].sum() / expected
     context.checks += [
-        outcome(
-            "extrapolation",
-            "Extrapolation",
+        EXTRAPOLATION.result(
             "warn" if unfitted > _MUCH_UNFITTED else "pass",
-            unfitted,
             f"{percent(unfitted)} of the stock is in cells with no fitted event.",
             "Density there rests on the covariates and the neighbours, and fishers may have "
             "avoided those cells for having few fish. Narrow `grid.area` to the range.",
+            value=unfitted,
         ),
-        outcome(
-            "recorded_catch",
-            "Recorded catch",
+        RECORDED_CATCH.result(
             "warn" if abs(np.log(ratio)) > _FAR_FROM_RECORDS else "pass",
-            ratio,
             f"Over all events, it is {number(ratio, 3)} times what the model expects.",
             "The exploitation rate is likely off by as much. See the trimming in `groom`.",
+            value=ratio,
         ),
     ]
     if unmodelled := [name for name in fishery.gears if name not in fishery.posterior.model.gears]:
         blind = totals.groupby("gear")["recorded_area"].sum()[unmodelled] == 0
         share = totals["catch"][totals["gear"].isin(unmodelled)].sum() / totals["catch"].sum()
         context.warn(
-            "unfitted_gears",
-            "Gears that were not fitted",
+            UNFITTED_GEARS,
             f"The recorded catch stands for that of {listing(unmodelled)}: {percent(share)} of all."
             + f" None is recorded for {listing(blind.index[blind])}." * bool(blind.any()),
             "It is scaled up to all of a gear's effort, and taken as known.",

@@ -5,6 +5,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import span
 from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
@@ -12,6 +13,10 @@ from sefra_cli.methods.catchability.results import rate_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.random import draw_prior, stream
 from sefra_cli.stats.summaries import summarise
+
+HIGH_RATE = CheckSpec("high_rate", "A high exploitation rate")
+SURVEY_ONLY = CheckSpec("survey_only", "Years with no fishing events")
+ABSENT_GEARS = CheckSpec("absent_gears", "Gears with no current effort")
 
 _MUCH_OF_CATCH = 0.05
 
@@ -50,8 +55,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
     overall = table[(table["quantity"] == "exploitation_rate") & (table["fishery_group"] == ALL)]
     if (highest := overall["q50"].max()) > 0.5:
         context.warn(
-            "high_rate",
-            "A high exploitation rate",
+            HIGH_RATE,
             f"It reaches {number(highest)}. The model has no depletion within a year, so this is "
             "catch over mean biomass, which is nearer a fishing mortality than a share.",
             "Check the survey's efficiency and units, and `grid.area`.",
@@ -66,14 +70,13 @@ def _speak_of_gaps(
 ) -> None:
     if unfished:
         finding = f"There is only a survey in {listing(unfished)}, so no rate is given there."
-        context.warn("survey_only", "Years with no fishing events", finding, "", "note")
+        context.warn(SURVEY_ONLY, finding, "", "note")
     catch = commercial.groupby("gear")["catch"].sum()
     present = set(zip(commercial["gear"], commercial["fishing_year"], strict=True))
     chief = catch.index[catch > _MUCH_OF_CATCH * catch.sum()]
     if gaps := [f"{g} in {year}" for g in chief for year in current if (g, year) not in present]:
         context.warn(
-            "absent_gears",
-            "Gears with no current effort",
+            ABSENT_GEARS,
             f"There is no event of {listing(gaps)}. If its records are lacking, the rate is too "
             "low.",
             "Add them, or end `groom.years` sooner.",

@@ -5,9 +5,12 @@ import pandas as pd
 
 from sefra_cli.config.maps import Place
 from sefra_cli.core.phrases import percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo import earth
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.pipeline.context import Context
+
+COLONY_FIXES = CheckSpec("colony_fixes", "Fixes on the colony")
 
 _LARGE_SHARE, _FEWEST_FIXES = 0.1, 10
 _RADII_KM = (1, 5)  # the scatter of GPS fixes, and of Argos fixes
@@ -57,8 +60,7 @@ def question_colony_fixes(context: Context[DistributionConfig], fixes: pd.DataFr
     for km, radius, where in tests:
         if share := _crowded_share(km, radius):
             context.warn(
-                "colony_fixes",
-                "Fixes on the colony",
+                COLONY_FIXES,
                 f"{percent(share, 0)} of the fixes lie within {radius} km of {where}. They count "
                 "as time at sea, so the map may have too many animals there and too few elsewhere.",
                 "If the animals are ashore then, check the positions in `colonies`, and set "

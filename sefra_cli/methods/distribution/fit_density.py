@@ -9,7 +9,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, percent
-from sefra_cli.core.results import Check, outcome
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.maps.distances import to_nearest
 from sefra_cli.methods.distribution import gam, tables
@@ -18,6 +18,13 @@ from sefra_cli.methods.distribution.density_model import DensityModel, require_v
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.predictive import quantile_residuals
 from sefra_cli.stats.random import stream
+
+UNEVEN_TRACKS = CheckSpec("uneven_tracks", "Lengths of tracks")
+DENSITY_FIT = CheckSpec("density_fit", "Density models")
+FEW_ANIMALS = CheckSpec("few_animals", "Animals in each map")
+CROSS_VALIDATION = CheckSpec("cross_validation", "Animals left out")
+UNCOUNTED = CheckSpec("uncounted", "Locations left out of the maps")
+UNTAGGED_MONTHS = CheckSpec("untagged_months", "Months with no tags")
 
 COUNTED = "counted"
 _FEWEST_ANIMALS, _FEW_ANIMALS = 3, 10
@@ -197,45 +204,37 @@ def _model_checks(models: pd.DataFrame) -> list[Check]:
     evenness = models["effective"] / models["animals"]
     uneven = evenness.idxmin()
     return [
-        outcome(
-            "uneven_tracks",
-            "Lengths of tracks",
+        UNEVEN_TRACKS.result(
             "warn" if evenness.min() < _UNEVEN else "pass",
-            evenness.min(),
             f"Long tracks count for more, so the {models['animals'][uneven]} animals of "
             f"{names[uneven]} are worth {number(models['effective'][uneven])}.",
             "If tags last longer on some kinds of animal, give those a group and a `weight`.",
+            value=evenness.min(),
         ),
-        outcome(
-            "density_fit",
-            "Density models",
+        DENSITY_FIT.result(
             "fail" if len(failed) else "pass",
-            len(failed),
             f"The fit did not settle for {listing(failed)}."
             if len(failed)
             else "Each fit settled.",
             "Lower `density.knots`, or narrow `density.area` to where the animals go.",
+            value=len(failed),
         ),
-        outcome(
-            "few_animals",
-            "Animals in each map",
+        FEW_ANIMALS.result(
             "warn" if len(few) else "pass",
-            models["animals"].min(),
             f"There are under {_FEW_ANIMALS} for {listing(few)}."
             if len(few)
             else f"Each has at least {models['animals'].min()}.",
             "So few may miss places that others use, and the CV cannot show that.",
+            value=models["animals"].min(),
         ),
-        outcome(
-            "cross_validation",
-            "Animals left out",
+        CROSS_VALIDATION.result(
             "warn" if len(poor) else "pass",
-            models["within_80"][worst],
             f"The area that should hold 80% of their locations holds "
             f"{percent(models['within_80'][worst], 0)} at worst, for {names[worst]}. The least "
             f"gain in log density over an even map is {number(models['gain'].min())}.",
             f"The map follows single animals for {listing(poor)}. Lower `density.knots`, or join "
             "groups.",
+            value=models["within_80"][worst],
         ),
     ]
 
@@ -244,8 +243,7 @@ def _speak_of_coverage(context: Context[DistributionConfig], locations: pd.DataF
     shares = locations["use"].value_counts(normalize=True).drop(COUNTED)
     if len(shares):
         context.warn(
-            "uncounted",
-            "Locations left out of the maps",
+            UNCOUNTED,
             f"Of all locations, {listing(f'{percent(v)} are {n}' for n, v in shares.items())}.",
             "Off the map is on land, outside `density.area`, or where a covariate has no value. "
             "The maps share the whole population among their own cells.",
@@ -259,8 +257,7 @@ def _speak_of_coverage(context: Context[DistributionConfig], locations: pd.DataF
     unseen = sorted({m for each in claimed for m in each or range(1, 13)} - set(months))
     if unseen:
         context.warn(
-            "untagged_months",
-            "Months with no tags",
+            UNTAGGED_MONTHS,
             f"No location is from {listing(_MONTHS[each] for each in unseen)}.",
             "For fishing in those months, the map takes the animals to be where they were tracked.",
             "note",

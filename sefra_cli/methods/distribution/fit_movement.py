@@ -5,7 +5,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import number, percent
-from sefra_cli.core.results import outcome
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.fitting.diagnostics import convergence_checks, write_fit
 from sefra_cli.geo import earth
 from sefra_cli.methods.distribution import movement
@@ -15,6 +15,9 @@ from sefra_cli.methods.distribution.tables import DRAWS
 from sefra_cli.methods.distribution.tracks import regularise
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.tables import PARAMETERS
+
+SHORT_STEPS = CheckSpec("short_steps", "Few fixes for each step")
+LOCATIONS = CheckSpec("locations", "Agreement on locations")
 
 _MOST_STEPS, _FEWEST_STEPS = 1_000_000, 20
 _LOCATION_R_HAT, _MANY_UNSETTLED = 1.1, 0.01
@@ -33,8 +36,7 @@ def check_steps(context: Context[DistributionConfig], fixes: pd.DataFrame) -> No
         )
     if len(fixes) < 1.5 * steps:
         context.warn(
-            "short_steps",
-            "Few fixes for each step",
+            SHORT_STEPS,
             f"{usual}, or {number(len(fixes) / steps)} a step. Turning is then hard to see, and "
             "the sampler is slow.",
             "Raise `movement.step_days`.",
@@ -68,13 +70,11 @@ def fit_movement(context: Context[DistributionConfig], fixes: pd.DataFrame) -> p
     within, between = np.mean([each.variance for each in chains], axis=0), means.var(axis=0)
     unsettled = np.mean((within + between > _LOCATION_R_HAT**2 * within).any(axis=1))
     context.checks.append(
-        outcome(
-            "locations",
-            "Agreement on locations",
+        LOCATIONS.result(
             "warn" if unsettled > _MANY_UNSETTLED else "pass",
-            unsettled,
             f"The chains disagree on {percent(unsettled)} of the locations.",
             f"Fixes there conflict: try `groom.spikes`. {longer}",
+            value=unsettled,
         )
     )
     centres = np.column_stack([steps.pop("centre_longitude"), steps.pop("centre_latitude")])

@@ -8,6 +8,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, percent, suggestion
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo import earth
 from sefra_cli.grooming.calendar import question_future_years
 from sefra_cli.grooming.ledger import Ledger
@@ -20,6 +21,11 @@ from sefra_cli.methods.distribution.colony_fixes import km_from_colony, question
 from sefra_cli.methods.distribution.columns import CLASSES, GPS
 from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConfig, Groom
 from sefra_cli.pipeline.context import Context
+
+LOST_ANIMALS = CheckSpec("lost_animals", "Animals with no track")
+UNGROUPED = CheckSpec("ungrouped", "Animals in no group")
+MIXED_COLONIES = CheckSpec("mixed_colonies", "Colonies that share a map")
+FAR_COLONY = CheckSpec("far_colony", "A colony far from its animals")
 
 _MUCH_LOST = 0.25
 _FAR_FROM_COLONY_KM = 100
@@ -48,7 +54,7 @@ def run(context: Context[DistributionConfig]) -> None:
             raise refusal(context.config.inputs.fixes.path, cause, remedy)
         if rule in _REMEDIES and lost > _MUCH_LOST * among:
             finding = f"{percent(lost / among, 0)} went here: {ledger.descriptions['fixes', rule]}"
-            context.warn(rule, "Many fixes dropped", finding, remedy)
+            context.warn(CheckSpec(rule, "Many fixes dropped"), finding, remedy)
     question_colony_fixes(context, fixes)
     remedy = "Correct the dates, or leave them out with `inputs.fixes.where`."
     question_future_years(context, fixes.assign(fishing_year=fixes["date"].dt.year), remedy)
@@ -153,7 +159,7 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
     tracked = animals["animal"].isin(fixes["animal"])
     if not tracked.all():
         finding = f"No track is left of {listing(animals['animal'][~tracked])}."
-        context.warn("lost_animals", "Animals with no track", finding, "See the ledger.", "note")
+        context.warn(LOST_ANIMALS, finding, "See the ledger.", "note")
     animals = animals[tracked].sort_values("animal")
     members = {
         name: matches(animals, group.where, source, f"groups.{name}.where")
@@ -163,8 +169,7 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
     group = assign(animals, members, context.problems, "groups", remedy).astype("str").fillna("")
     if (group == "").any():
         context.warn(
-            "ungrouped",
-            "Animals in no group",
+            UNGROUPED,
             f"No map has the {count((group == '').sum(), 'animal')} that meet no group's rule: "
             f"{listing(animals['animal'][group == ''])}.",
             "They inform only the movement model.",
@@ -172,8 +177,7 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
     colony = _colonies(context, animals[group != ""], fixes).reindex(animals.index, fill_value="")
     if len(mixed := colony.groupby(group).nunique().loc[lambda colonies: colonies > 1]):
         context.warn(
-            "mixed_colonies",
-            "Colonies that share a map",
+            MIXED_COLONIES,
             f"In {listing(mixed.index)}, colonies count by how much they were tagged, not by size.",
             "Give each colony a group, with its pups or nests as `weight`.",
         )
@@ -204,7 +208,5 @@ def _colonies(
         place = np.full(position.shape, [places[name].longitude, places[name].latitude])
         if (km := earth.distance_km(*position.T, *place.T).min()) > _FAR_FROM_COLONY_KM:
             finding = f"No animal of {name} comes within {number(km)} km of it."
-            context.warn(
-                "far_colony", "A colony far from its animals", finding, "Check its position."
-            )
+            context.warn(FAR_COLONY, finding, "Check its position.")
     return colony.astype("str")

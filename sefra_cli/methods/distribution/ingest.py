@@ -7,6 +7,7 @@ import pandas as pd
 from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import Column
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.dates import to_utc
@@ -28,6 +29,8 @@ from sefra_cli.methods.distribution.columns import (
 from sefra_cli.methods.distribution.config import DistributionConfig, Fixes
 from sefra_cli.methods.distribution.tables import ANIMALS_READ, FIXES_READ
 from sefra_cli.pipeline.context import Context
+
+GEOLOCATORS_CHECK = CheckSpec("geolocators", "Geolocator fixes")
 
 _HEADERS = {
     "movebank": {
@@ -143,9 +146,7 @@ def _question_geolocators(fixes: pd.DataFrame, log: ReadingLog) -> None:
         if kinds:
             rows = count(fixes[name].isin(kinds).sum(), "fix", "fixes")
             finding = f"The column {name} says {listing(kinds)} for {rows}, but {NO_GEOLOCATORS}"
-            log.warn(
-                "inputs.fixes", "geolocators", "Geolocator fixes", finding, WITHOUT_GEOLOCATORS
-            )
+            log.warn("inputs.fixes", GEOLOCATORS_CHECK, finding, WITHOUT_GEOLOCATORS)
 
 
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:

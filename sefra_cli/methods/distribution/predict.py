@@ -8,7 +8,7 @@ import shapely
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import percent
-from sefra_cli.core.results import Check, outcome
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.maps.export import DensityExport, coefficient_of_variation
 from sefra_cli.methods.distribution import tables as artefacts
@@ -21,6 +21,8 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.summaries import summarise
+
+EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation")
 
 _LEVELS = (50, 80, 95)
 _MUCH_EXTRAPOLATED = 0.1
@@ -77,15 +79,13 @@ def _extrapolation_check(maps: pd.DataFrame) -> Check:
     keys = [maps["group"], maps["period"]]
     beyond = (maps["relative_density"] * maps["extrapolated"]).groupby(keys).sum()
     shares = beyond / maps["relative_density"].groupby(keys).sum()
-    return outcome(
-        "extrapolation",
-        "Extrapolation",
+    return EXTRAPOLATION.result(
         "warn" if shares.max() > _MUCH_EXTRAPOLATED else "pass",
-        shares.max(),
         f"{percent(shares.max())} of the map of {name_of(*shares.idxmax())} lies beyond its "
         "locations, or beyond the covariate values that they met; no other map has more.",
         "There the density rests on the form of the smooths. Narrow `density.area`, or drop a "
         "covariate.",
+        value=shares.max(),
     )
 
 

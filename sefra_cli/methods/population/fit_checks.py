@@ -6,7 +6,7 @@ from scipy import special
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing, number, p_value
-from sefra_cli.core.results import Check, outcome
+from sefra_cli.core.results import Check, CheckSpec, Status
 from sefra_cli.methods.population import paths
 from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
@@ -15,6 +15,9 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.predictive import WARN_BELOW
 from sefra_cli.stats.random import prior_quantile
 from sefra_cli.stats.summaries import summarise
+
+VAGUE_RATES = CheckSpec("vague_rates", "Rates that rest on their priors")
+NO_NUMBERS = CheckSpec("no_numbers", "No numbers")
 
 _DRAWS, _MOST_PARAMETERS = 300, 2500
 _HARDLY_NARROWER, _FEWEST_EXPECTED = 0.7, 2
@@ -41,15 +44,17 @@ def check_support(context: Context[PopulationConfig], model: Model) -> None:
     if model.life.ages and not known.initial:
         finding = "With no counts, the results are rates and not numbers."
         remedy = "Give `inputs.counts`, or each region's `initial_breeders`."
-        context.warn("no_numbers", "No numbers", finding, remedy, "note")
+        context.warn(NO_NUMBERS, finding, remedy, "note")
 
 
 def _scatter(name: str, title: str, squares: np.ndarray, freedom: int, remedy: str) -> Check:
     """`squares` are Pearson's, by draw."""
     chance = special.chdtrc(freedom, squares).mean()
     finding = f"They scatter {number(squares.mean() / freedom)} times as much as the model allows"
-    status = "warn" if chance < WARN_BELOW / 2 else "pass"
-    return outcome(name, title, status, chance, f"{finding} ({p_value(chance)}).", remedy)  # type: ignore[arg-type]
+    status: Status = "warn" if chance < WARN_BELOW / 2 else "pass"
+    return CheckSpec(name, title).result(
+        status, f"{finding} ({p_value(chance)}).", remedy, value=chance
+    )
 
 
 def check_fit(context: Context[PopulationConfig], model: Model, draws: pd.DataFrame) -> None:
@@ -107,11 +112,9 @@ def _prior_check(model: Model, draws: pd.DataFrame) -> Check:
             vague.append(label)
     # Where few leave, it hardly matters where they go.
     vague = [each for each in vague if not each.startswith("destination")]
-    return outcome(
-        "vague_rates",
-        "Rates that rest on their priors",
+    return VAGUE_RATES.result(
         "warn" if vague else "pass",
-        len(vague),
         f"The data hardly narrow {listing(vague)}." if vague else "None has only a vague prior.",
         "Projections rest on them too. Give each a `prior`, or set `by_region: false`.",
+        value=len(vague),
     )

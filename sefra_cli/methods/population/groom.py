@@ -4,6 +4,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, percent
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, is_split, label_like
 from sefra_cli.grooming.calendar import question_future_years
 from sefra_cli.grooming.ledger import Ledger
@@ -14,6 +15,10 @@ from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.life_cycle import Life
 from sefra_cli.methods.population.years import searched, within
 from sefra_cli.pipeline.context import Context
+
+IMPOSSIBLE_HISTORIES = CheckSpec("impossible_histories", "Impossible histories")
+SILENT_YEARS = CheckSpec("silent_years", "Years with no resighting")
+FILLED_COUNTS = CheckSpec("filled_counts", "Counts filled in")
 
 _MOST_YEARS, _MANY_RELEASES = 150, 30
 _KEYS = ["region", "fishing_year"]
@@ -105,8 +110,7 @@ def _speak_of_sightings(
     )
     if lost:
         context.warn(
-            "impossible_histories",
-            "Impossible histories",
+            IMPOSSIBLE_HISTORIES,
             f"The fit lacks {count(lost, 'sighting')}. Those animals were alive, so survival is "
             "low.",
             "They are listed in groom/set_aside_sightings.parquet.",
@@ -123,8 +127,7 @@ def _speak_of_sightings(
     ]
     if silent:
         context.warn(
-            "silent_years",
-            "Years with no resighting",
+            SILENT_YEARS,
             f"No marked animal was seen again in {listing(silent)}.",
             "If nobody looked, list the year in the region's `not_searched`, or survival is too "
             "low.",
@@ -160,8 +163,7 @@ def _counts(
     context.write(artefacts.COUNTS, totals.assign(is_used=1 * used))
     if filled:
         context.warn(
-            "filled_counts",
-            "Counts filled in",
+            FILLED_COUNTS,
             f"{percent(1 - totals['counted'][used].sum() / max(totals['nests'][used].sum(), 1))} "
             f"of the nests fitted are filled in. {count((~used).sum(), 'total')} with under "
             f"{percent(least, 0)} counted are not fitted.",

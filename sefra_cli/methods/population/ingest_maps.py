@@ -7,6 +7,7 @@ import numpy as np
 
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, is_split, parse_fishing_year
 from sefra_cli.inputs.rasters.periods import (
     Period,
@@ -20,6 +21,8 @@ from sefra_cli.inputs.rasters.slices import Slice
 from sefra_cli.maps.surfaces import Field, read_slices, read_surface, values_of, write_surfaces
 from sefra_cli.methods.population.config import PopulationConfig, Series
 from sefra_cli.pipeline.context import Context
+
+PART_YEARS = CheckSpec("part_years", "Part years")
 
 _FEWEST_YEARS = 3
 
@@ -116,7 +119,7 @@ def _annual(context: Context[PopulationConfig], source: Series, key: str) -> dic
     most = max(map(len, parts.values()))
     if short := sorted(year for year, maps in parts.items() if len(maps) < most):
         finding = f"Of `{key}`, the seasons that end in {listing(short)} have under {most} maps."
-        context.warn("part_years", "Part years", finding, "They are left out.", "note")
+        context.warn(PART_YEARS, finding, "They are left out.", "note")
     if len(parts) - len(short) < _FEWEST_YEARS:
         cause = f"a slope needs {_FEWEST_YEARS} whole years of maps."
         raise refusal(source.path, cause, "Add years, or make it one of `threats`.")

@@ -4,10 +4,13 @@ import pandas as pd
 
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import count
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
 from sefra_cli.methods.population.config import Histories
+
+LIVE_DEAD_PAIRS = CheckSpec("live_dead_pairs", "Histories that may be in pairs")
 
 # The chance that histories of one character a year would look so much like pairs.
 _REFUSE_BELOW, _WARN_BELOW = 1e-6, 0.05
@@ -63,4 +66,4 @@ def _question_pairs(
         raise refusal(source.path, evidence, _REMEDY)
     if chance < _WARN_BELOW:
         finding = f"In {source.path.name}, {evidence} Read as years, they make survival too high."
-        log.warn(KEY, "live_dead_pairs", "Histories that may be in pairs", finding, _REMEDY)
+        log.warn(KEY, LIVE_DEAD_PAIRS, finding, _REMEDY)

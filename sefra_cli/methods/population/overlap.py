@@ -8,12 +8,15 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import is_split, label_like
 from sefra_cli.maps.export import write_geotiff
 from sefra_cli.maps.surfaces import Field, load_surfaces
 from sefra_cli.methods.population import tables
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.pipeline.context import Context
+
+UNMAPPED_THREATS = CheckSpec("unmapped_threats", "Animals off a threat's map")
 
 _PAIRS_AT_ONCE, _POINTS, _RECENT_YEARS, _WELL_MAPPED = 5_000_000, 200_000, 5, 0.9
 Points = tuple[np.ndarray, np.ndarray, np.ndarray]  # longitude, latitude, share of the animals
@@ -107,8 +110,7 @@ def _write(context: Context[PopulationConfig], table: pd.DataFrame) -> None:
     context.write(tables.THREATS, table.assign(relative_overlap=table["overlap"] / largest))
     if len(gaps := table[table["share_mapped"] < _WELL_MAPPED]):
         context.warn(
-            "unmapped_threats",
-            "Animals off a threat's map",
+            UNMAPPED_THREATS,
             f"Over a tenth have no value for {listing(gaps['threat'] + ' in ' + gaps['region'])}.",
             "There a threat is taken as 0, and a series as elsewhere. Check the maps' extents.",
         )

@@ -6,6 +6,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import Fishing, PopulationConfig
 from sefra_cli.methods.population.model import Demography, Model
@@ -18,6 +19,8 @@ from sefra_cli.pipeline.tables import FISHING_MORTALITY
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
+
+UNFISHED_STAGES = CheckSpec("unfished_stages", "Stages with no fishery deaths")
 
 SHARES = np.arange(11) / 10
 _KEY = "risk.without_fishing"
@@ -123,8 +126,7 @@ def _fishing_rates(
         raise refusal(f"{_KEY}.run", cause, "Name a run that took its population from this one.")
     if unfished := sorted(set(states) - set(rates.columns)):
         context.warn(
-            "unfished_stages",
-            "Stages with no fishery deaths",
+            UNFISHED_STAGES,
             f"That run has no unit for {listing(map(' '.join, unfished))}.",
             "The gain from ending fishing is too low by their deaths.",
         )

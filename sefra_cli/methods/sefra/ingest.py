@@ -7,6 +7,7 @@ import pandas as pd
 from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.statuses import with_unknown
 from sefra_cli.inputs.headers import header_of
 from sefra_cli.inputs.rows import blame
@@ -29,6 +30,8 @@ from sefra_cli.methods.sefra.tables import (
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.links import open_linked
 from sefra_cli.pipeline.tables import NUMBER_DRAWS
+
+SHARED_NUMBERS = CheckSpec("shared_numbers", "Animals in two units")
 
 
 def ingest_species(context: Context[SefraConfig]) -> None:
@@ -141,7 +144,7 @@ def _of_run(
         if (other := taken.setdefault(part, unit)) != unit:
             finding = f"Both {other} and {unit} take each {stage} of {region}."
             remedy = "Unless they are two sexes taken to be alike, these animals count twice."
-            context.warn("shared_numbers", "Animals in two units", finding, remedy)
+            context.warn(SHARED_NUMBERS, finding, remedy)
             break
     context.write(POPULATION_PARTS, parts.assign(population_unit=unit))
     rows = rows.assign(survivors=rows["population"] * rows["survival"])

@@ -12,8 +12,10 @@ import pandas as pd
 
 from sefra_cli.config.priors import POSITIVE, REAL, Prior, parse_prior
 from sefra_cli.core.phrases import percent
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.sefra.posterior import Posterior
+
+MAP_FEEDBACK = CheckSpec("map_feedback", "Map uncertainty with a prior on catchability")
 
 _STEPS, _FINE_STEPS = 250, 100
 _MOST_SHIFT = 0.05
@@ -91,17 +93,14 @@ def check_feedback(
     if shift <= _MOST_SHIFT:
         return []
     return [
-        Check(
-            name="map_feedback",
-            title="Map uncertainty with a prior on catchability",
-            status="warn",
-            species=species,
-            value=shift,
-            finding="With these priors the captures inform the population or `p_observable`, "
+        MAP_FEEDBACK.result(
+            "warn",
+            "With these priors the captures inform the population or `p_observable`, "
             f"which would differ between map draws by about {percent(shift)}. That is left out, "
             "so the intervals of deaths and risk may be too narrow.",
-            remedy="Widen the priors on catchability, or run a few of the maps one at a time and "
-            "compare.",
+            "Widen the priors on catchability, or run a few of the maps one at a time and compare.",
+            species=species,
+            value=shift,
         )
     ]
 

@@ -11,13 +11,15 @@ import yaml
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.core.phrases import listing
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.grooming.vessels import vessel_key
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe, labels_of, read_parquet
 from sefra_cli.reporting.confidentiality import WITHHELD, min_vessels_of
 from sefra_cli.reporting.page import Block, Checks, Code, Section, Table
+
+VESSEL_NAMED = CheckSpec("vessel_named", "The report names a vessel")
 
 # Headers that say who fished. Those such as `vessel_class` or `boat_length` do not.
 _IDENTIFYING = re.compile(
@@ -210,12 +212,10 @@ class Redactor:
         if not found:
             return []
         return [
-            Check(
-                name="vessel_named",
-                title="The report names a vessel",
-                status="warn",
-                finding=f"A group or a level has a vessel's name, in {listing(sorted(found))}.",
-                remedy="Rename it or merge it before you publish. If the data are public, set "
+            VESSEL_NAMED.result(
+                "warn",
+                f"A group or a level has a vessel's name, in {listing(sorted(found))}.",
+                "Rename it or merge it before you publish. If the data are public, set "
                 "`maps.min_vessels: 0`.",
             )
         ]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing, number
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import Artefact
 from sefra_cli.grooming.tables import EVENTS
 from sefra_cli.methods.sefra import tables as artefacts
@@ -22,6 +23,11 @@ from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import describe
 from sefra_cli.pipeline.threads import serial_algebra
+
+MODELLED_DEATHS = CheckSpec("modelled_deaths", "Observed captures")
+BLIND_SCENARIO = CheckSpec("blind_scenario", "An untried fishery")
+IDLE_SCENARIO = CheckSpec("idle_scenario", "A scenario with no effect")
+STRANDED_EFFORT = CheckSpec("stranded_effort", "Effort with nowhere to go")
 
 
 class Adviser:
@@ -47,7 +53,7 @@ class Adviser:
         if config.predict.observed_captures == "known":
             finding = "Expected changes and planning are for fishing like the current, repeated."
             remedy = "They use the fitted rates, and not the captures that happened to be seen."
-            context.warn("modelled_deaths", "Observed captures", finding, remedy, "note")
+            context.warn(MODELLED_DEATHS, finding, remedy, "note")
 
     def _check_support(self, name: str, outcome: Outcome, strata: pd.DataFrame) -> None:
         """Moved effort may bring a group to animals that it has never met."""
@@ -73,7 +79,7 @@ class Adviser:
                 remedy = f"Give `fishery_groups.{group}` a prior, or `shares_catchability_with`."
                 raise refusal(f"scenarios.{name}.move", cause, remedy)
             remedy = "The result rests on its prior, or on other groups."
-            self.context.warn("blind_scenario", "An untried fishery", f"In {name}, {cause}", remedy)
+            self.context.warn(BLIND_SCENARIO, f"In {name}, {cause}", remedy)
 
     def _require_fished_years(self, outcome: Outcome, strata: pd.DataFrame) -> None:
         fished = set(zip(strata["fishery_group"], strata["fishing_year"], strict=True))
@@ -96,7 +102,7 @@ class Adviser:
         self._add(artefacts.SCENARIO_EFFORT, effort.assign(scenario=name, effort_unit=units))
         if not effort["affected"].any():
             finding, remedy = f"{name} affects no current effort.", "Check its region and groups."
-            self.context.warn("idle_scenario", "A scenario with no effect", finding, remedy)
+            self.context.warn(IDLE_SCENARIO, finding, remedy)
         pairs = zip(self.layout.groups, outcome.stranded, strict=True)
         lost = [
             f"{number(amount)} {self.config.effort_unit(group)} a year of {group}"
@@ -105,8 +111,7 @@ class Adviser:
         ]
         if lost:
             self.context.warn(
-                "stranded_effort",
-                "Effort with nowhere to go",
+                STRANDED_EFFORT,
                 f"In {name}, the closure covers all of a year's fishing: {listing(lost)}.",
                 "It is taken as removed, so the scenario's deaths are too low if it fishes "
                 "elsewhere.",

@@ -7,11 +7,17 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, p_value
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.core.years import end_year
 from sefra_cli.methods.sefra.posterior import Posterior, sum_by
 from sefra_cli.stats.predictive import WARN_BELOW, Scatter, poisson, scatter, tail_probability
 from sefra_cli.stats.summaries import summarise
+
+CAPTURES_BY_YEAR = CheckSpec("captures_by_year", "Captures by year")
+CAPTURES_TREND = CheckSpec("captures_trend", "Trend in captures")
+CAPTURES_BY_GROUP_AND_YEAR = CheckSpec(
+    "captures_by_group_and_year", "Captures by year within groups"
+)
 
 _STRATUM = ["fishery_group", "fishing_year"]
 _THROUGH_TIME = (
@@ -132,14 +138,7 @@ def _by_year(result: Scatter, table: pd.DataFrame) -> Check:
     outside = table[table["p_value"] < WARN_BELOW]
     if len(outside):
         finding += f" Outside their 95% interval: {_outliers(outside, 'fishing_year')}."
-    return Check(
-        name="captures_by_year",
-        title="Captures by year",
-        status=status,
-        value=result.p_value,
-        finding=finding,
-        remedy=_THROUGH_TIME,
-    )
+    return CAPTURES_BY_YEAR.result(status, finding, _THROUGH_TIME, value=result.p_value)
 
 
 def _trend(captures: _Counts, strata: pd.DataFrame) -> Check:
@@ -153,16 +152,14 @@ def _trend(captures: _Counts, strata: pd.DataFrame) -> Check:
     probability = float(tail_probability(np.zeros(()), excess))
     drifts = probability < WARN_BELOW
     direction, bias = ("risen", "low") if excess.mean() > 0 else ("fallen", "high")
-    return Check(
-        name="captures_trend",
-        title="Trend in captures",
-        status="warn" if drifts else "pass",
-        value=probability,
-        finding=f"Within groups, captures have {direction} against what the model expects "
+    return CAPTURES_TREND.result(
+        "warn" if drifts else "pass",
+        f"Within groups, captures have {direction} against what the model expects "
         f"({p_value(probability)}), so recent deaths may be too {bias}."
         if drifts
         else f"Within groups, captures show no drift from the model ({p_value(probability)}).",
-        remedy=_THROUGH_TIME,
+        _THROUGH_TIME,
+        value=probability,
     )
 
 
@@ -173,30 +170,26 @@ def _within_groups(results: dict[str, Scatter]) -> Check:
         for name, status in statuses.items()
         if status != "pass"
     ]
-    return Check(
-        name="captures_by_group_and_year",
-        title="Captures by year within groups",
-        status="fail" if "fail" in statuses.values() else "warn" if misfits else "pass",
-        value=min(result.p_value for result in results.values()),
-        finding=f"Annual captures scatter more than the model allows in {listing(misfits)}."
+    return CAPTURES_BY_GROUP_AND_YEAR.result(
+        "fail" if "fail" in statuses.values() else "warn" if misfits else "pass",
+        f"Annual captures scatter more than the model allows in {listing(misfits)}."
         if misfits
         else "In no group do annual captures scatter more than the model allows.",
-        remedy="The intervals for such a group are too narrow. Set `model.captures: "
+        "The intervals for such a group are too narrow. Set `model.captures: "
         "negative_binomial` "
         "or `model.drift: by_group`, or split the group with `where` rules. fit/predictive.parquet "
         "shows which years are out.",
+        value=min(result.p_value for result in results.values()),
     )
 
 
 def _group_totals(table: pd.DataFrame, name: str, title: str, noun: str, remedy: str) -> Check:
     outside = table[table["p_value"] * len(table) < WARN_BELOW]
-    return Check(
-        name=name,
-        title=title,
-        status="warn" if len(outside) else "pass",
-        value=table["p_value"].min(),
-        finding=f"The model does not reproduce the {noun} of {_outliers(outside, 'fishery_group')}."
+    return CheckSpec(name, title).result(
+        "warn" if len(outside) else "pass",
+        f"The model does not reproduce the {noun} of {_outliers(outside, 'fishery_group')}."
         if len(outside)
         else f"The model reproduces the {noun} of every group.",
-        remedy=remedy,
+        remedy,
+        value=table["p_value"].min(),
     )

@@ -5,12 +5,15 @@ import pandas as pd
 from scipy import special
 
 from sefra_cli.core.phrases import count, listing, number
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.sefra.model import Model, Parameter
 from sefra_cli.methods.sefra.posterior import posterior_of
 from sefra_cli.methods.sefra.tables import SENSITIVITY
 from sefra_cli.stats.random import prior_quantile
 from sefra_cli.stats.sensitivity import THRESHOLD, power_weights, prior_sensitivity
+
+PRIOR_SENSITIVITY = CheckSpec("prior_sensitivity", "Prior sensitivity")
+PRIOR_SHIFT = CheckSpec("prior_shift", "Population and p_observable against their priors")
 
 FEW_CAPTURES = 5
 # A prior's limits matter when they rule out this share of what the captures alone allow.
@@ -71,13 +74,10 @@ def check_priors(
         )
     if few.any():
         finding += f" These rest on few captures: {named(table[few])}."
-    return table, Check(
-        name="prior_sensitivity",
-        title="Prior sensitivity",
-        status="warn" if leaning.any() else "pass",
-        value=table["sensitivity"].max() if len(table) else None,
-        finding=finding,
-        remedy=(
+    return table, PRIOR_SENSITIVITY.result(
+        "warn" if leaning.any() else "pass",
+        finding,
+        (
             "A vague prior on catchability makes such a result depend on the units of overlap. "
             "Give a prior that you can defend, or pool with `shares_catchability_with`, and "
             "rerun with others to see the range."
@@ -86,6 +86,7 @@ def check_priors(
         )
         if leaning.any()
         else "",
+        value=table["sensitivity"].max() if len(table) else None,
     )
 
 
@@ -103,14 +104,12 @@ def check_shifts(strata: pd.DataFrame, model: Model, draws: pd.DataFrame) -> lis
     if not estimated:
         return []
     return [
-        Check(
-            name="prior_shift",
-            title="Population and p_observable against their priors",
-            status="warn" if moved else "pass",
-            finding=f"The captures have moved the medians of {listing(moved, 6)}."
+        PRIOR_SHIFT.result(
+            "warn" if moved else "pass",
+            f"The captures have moved the medians of {listing(moved, 6)}."
             if moved
             else "The captures leave them much as their priors have them.",
-            remedy="A change in catchability may be passing for one in the population, which "
+            "A change in catchability may be passing for one in the population, which "
             "shifts the PST. Set `model.drift`, give the table a `correlation` between years, or "
             "check the prior on catchability."
             if moved

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.fitting.engine import engine_name
 from sefra_cli.fitting.memory import require_memory
 from sefra_cli.grooming.columns import CAPTURES
@@ -15,6 +15,11 @@ from sefra_cli.methods.sefra.model import Model
 from sefra_cli.methods.sefra.tables import OVERLAP_DRAWS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import WORKERS
+
+POOLING = CheckSpec("pooling", "Results that rest on pooling")
+UNOBSERVED_GROUPS = CheckSpec("unobserved_groups", "Groups never observed")
+MANY_GROUPS_CHECK = CheckSpec("many_groups", "Very many fishery groups")
+SLOW_FIT = CheckSpec("slow_fit", "A slow fit")
 
 FEWEST_TO_POOL = 4
 MAX_CAPTURES = 2_000_000_000  # Stan's integers have 32 bits
@@ -128,12 +133,10 @@ def pooling_checks(strata: pd.DataFrame, model: Model, shared: pd.DataFrame) -> 
     if not findings:
         return []
     return [
-        Check(
-            name="pooling",
-            title="Results that rest on pooling",
-            status="warn" if len(unobserved) or (few and len(uncaught)) else "note",
-            finding=" ".join(findings),
-            remedy="They hold only if these are like the others. Try other priors for "
+        POOLING.result(
+            "warn" if len(unobserved) or (few and len(uncaught)) else "note",
+            " ".join(findings),
+            "They hold only if these are like the others. Try other priors for "
             "`priors.fishery_sd` and `priors.species_sd`.",
         )
     ]
@@ -149,13 +152,11 @@ def unobserved_checks(strata: pd.DataFrame, model: Model) -> list[Check]:
     if not groups:
         return []
     return [
-        Check(
-            name="unobserved_groups",
-            title="Groups never observed",
-            status="warn",
-            finding=f"No overlap was observed in {listing(sorted(map(str, groups)))}, so the "
+        UNOBSERVED_GROUPS.result(
+            "warn",
+            f"No overlap was observed in {listing(sorted(map(str, groups)))}, so the "
             "deaths there come from the prior on catchability alone.",
-            remedy="Rerun with other priors to see the range.",
+            "Rerun with other priors to see the range.",
         )
     ]
 
@@ -177,8 +178,7 @@ def check_groups(context: Context[SefraConfig], strata: pd.DataFrame) -> None:
         raise refusal("fishery_groups", cause, _FEWER_GROUPS)
     if groups > MANY_GROUPS:
         context.warn(
-            "many_groups",
-            "Very many fishery groups",
+            MANY_GROUPS_CHECK,
             f"There are {groups:,}. Above {MANY_GROUPS}, the fit can take hours, "
             "and few groups have the captures to estimate a catchability.",
             _FEWER_GROUPS,
@@ -191,8 +191,7 @@ def check_size(context: Context[SefraConfig], strata: pd.DataFrame, model: Model
     is_embedded = engine_name(sampler.engine) == "embedded"
     if is_embedded and separate > _MANY_CATCHABILITIES:
         context.warn(
-            "slow_fit",
-            "A slow fit",
+            SLOW_FIT,
             f"There are {separate:,} separate catchabilities. "
             "The embedded engine's time grows with the square of that number, and may be hours.",
             "Set `model.catchability: pooled`, or try `sampler.engine: cmdstan`.",

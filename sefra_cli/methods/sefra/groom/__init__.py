@@ -8,7 +8,7 @@ from sefra_cli.config.priors import POSITIVE, parse_prior
 from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import listing, suggestion
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, is_split, label_like
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import blame, place
@@ -24,6 +24,9 @@ from sefra_cli.methods.sefra.tables import (
     STRATA,
 )
 from sefra_cli.pipeline.context import Context
+
+GROUP_NAMES = CheckSpec("group_names", "Groups with nearly the same name")
+GAPS = CheckSpec("gaps", "Gaps in the effort table")
 
 
 def population_in_years(
@@ -111,8 +114,7 @@ def _check_spellings(strata: pd.DataFrame, context: Context[SefraConfig]) -> Non
     alike = names.map(lambda name: re.sub(r"[\s_.,;:-]", "", fold(name))).duplicated(keep=False)
     if alike.any():
         context.warn(
-            "group_names",
-            "Groups with nearly the same name",
+            GROUP_NAMES,
             f"{listing(map(repr, names[alike]))} differ only in punctuation, and count as "
             "separate groups.",
             "Correct the table, or merge them with a `where` rule.",
@@ -176,11 +178,9 @@ def _check_gaps(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
         findings.append(f"No row belongs to {listing(empty)}, so the results leave that out.")
     if findings:
         context.checks.append(
-            Check(
-                name="gaps",
-                title="Gaps in the effort table",
-                status="warn",
-                finding=" ".join(findings),
-                remedy="Add what is missing. To say that there was no fishing, add a row of zeros.",
+            GAPS.result(
+                "warn",
+                " ".join(findings),
+                "Add what is missing. To say that there was no fishing, add a row of zeros.",
             )
         )

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.grooming.events import EventJob, groom_events
 from sefra_cli.grooming.identification import Target
@@ -81,8 +82,7 @@ def _at_zero_density(
         )
     elif len(rows):
         context.warn(
-            _RULE,
-            "Captures where density is zero",
+            CheckSpec(_RULE, "Captures where density is zero"),
             "The density is zero or unknown for "
             f"{count(rows[list(CAPTURES)].sum(axis=None), 'capture')}: "
             f"{listing((place(row) for row in rows.itertuples()), most=6)}.",

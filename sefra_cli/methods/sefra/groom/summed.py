@@ -5,7 +5,7 @@ import pandas as pd
 from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.calendar import in_the_future, judge_future_effort
 from sefra_cli.grooming.columns import CAPTURES, UNKNOWN
 from sefra_cli.grooming.groups import UNMATCHED, Groups
@@ -17,6 +17,8 @@ from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.groom.values import ValueRules
 from sefra_cli.methods.sefra.tables import EFFORT
 from sefra_cli.pipeline.context import Context
+
+SUMMED_ROWS = CheckSpec("summed_rows", "Rows added together")
 
 KEYS = ["population_unit", "fishery_group", "fishing_year"]
 MEASURES = ["effort", "observed_effort", "overlap", "observed_overlap", *CAPTURES]
@@ -127,14 +129,12 @@ def _sum_rows(rows: pd.DataFrame, context: Context[SefraConfig], ledger: Ledger)
     alike = rows.duplicated(list({*KEYS, "written_group", *ruled}), keep=False)
     if alike.any():
         context.checks.append(
-            Check(
-                name="summed_rows",
-                title="Rows added together",
-                status="note",
-                finding=f"{count(alike.sum(), 'row')} share a year and group with another, and "
+            SUMMED_ROWS.result(
+                "note",
+                f"{count(alike.sum(), 'row')} share a year and group with another, and "
                 "differ only in columns that no rule uses (lines "
                 f"{listing(rows['source_line'][alike], 6)}).",
-                remedy="They were summed. Make sure that none is a repeat or a subtotal.",
+                "They were summed. Make sure that none is a repeat or a subtotal.",
             )
         )
     return strata

@@ -9,12 +9,17 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import amount, count, listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.headers import header_of
 from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.pipeline.context import Context
+
+OBSERVED_OVERLAP = CheckSpec("observed_overlap", "Observed overlap is assumed")
+UNUSED_OVERLAP = CheckSpec("unused_overlap", "Overlap columns not used")
+EXCESS_COVERAGE = CheckSpec("excess_coverage", "Coverage above 100%")
 
 # Each of these is zero when the effort that it is measured on is zero.
 _MEASURED_ON = {
@@ -120,16 +125,14 @@ class ValueRules:
             )
         if unused and "observed_overlap" not in rows:
             self.context.warn(
-                "unused_overlap",
-                "Overlap columns not used",
+                UNUSED_OVERLAP,
                 f"The effort table has {listing(unused)}, which the config does not name.",
                 "Give the headers in `inputs.effort.columns.overlap` and `.observed_overlap`.",
             )
         if "overlap" not in rows or "observed_overlap" in rows:
             return rows
         self.context.warn(
-            "observed_overlap",
-            "Observed overlap is assumed",
+            OBSERVED_OVERLAP,
             "The table gives overlap but not observed overlap, so that is taken as overlap × "
             "coverage. Deaths are biased if observers fished where animals are more or less dense.",
             "Add a column `observed_overlap`.",
@@ -164,8 +167,7 @@ class ValueRules:
             )
         elif len(excess):
             self.context.warn(
-                "excess_coverage",
-                "Coverage above 100%",
+                EXCESS_COVERAGE,
                 f"More was observed than reported for {_strata(excess)}; the totals were raised.",
                 "Effort may be under-reported elsewhere too, which would make deaths too low.",
             )
@@ -207,8 +209,7 @@ class ValueRules:
             )
         elif stranded.any():
             self.context.warn(
-                rule,
-                "Captures where density is zero",
+                CheckSpec(rule, "Captures where density is zero"),
                 f"Observed overlap is zero for {count(captures[stranded].sum(), 'capture')}: "
                 f"{_strata(rows[stranded])}.",
                 done,

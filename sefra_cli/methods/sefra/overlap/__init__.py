@@ -3,10 +3,14 @@
 import pandas as pd
 
 from sefra_cli.core.phrases import listing, number
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.tables import OVERLAP, STRATA
 from sefra_cli.pipeline.context import Context
+
+REPRESENTATIVENESS = CheckSpec("representativeness", "Where observers fished")
+ZERO_OVERLAP = CheckSpec("zero_overlap", "Effort with no overlap")
+OVERLAP_SOURCE = CheckSpec("overlap_source", "Effort stands in for overlap")
 
 MAX_DENSITY_RATIO = 1.5
 
@@ -31,8 +35,7 @@ def run(context: Context[SefraConfig]) -> None:
     if len(idle):
         where = (idle["fishery_group"] + " in " + idle["fishing_year"]).unique()
         context.warn(
-            "zero_overlap",
-            "Effort with no overlap",
+            ZERO_OVERLAP,
             f"These have effort but an overlap of 0, and so no deaths: {listing(where, 8)}.",
             "If a 0 stands for a missing value, deaths are too low: fill it in.",
             "warn" if len(context.config.units) == 1 else "note",
@@ -48,8 +51,7 @@ def run(context: Context[SefraConfig]) -> None:
             lack = f"There is no density for {listing(strata['species'][stands_in].unique())}"
             remedy = "give `species.NAME.density`"
         context.warn(
-            "overlap_source",
-            "Effort stands in for overlap",
+            OVERLAP_SOURCE,
             f"{lack}, so this assessment is not spatial: within a group, each unit of effort is "
             "taken to meet the same density of animals.",
             f"For a spatial assessment, {remedy}.",
@@ -74,13 +76,11 @@ def representativeness(species: str, rows: pd.DataFrame) -> Check:
     """Did observed effort meet about the same density of animals as all effort?"""
     ratio = density_ratios(rows)
     far = ratio[(ratio > MAX_DENSITY_RATIO) | (ratio < 1 / MAX_DENSITY_RATIO)]
-    check = Check(
-        name="representativeness",
-        title="Where observers fished",
-        status="pass",
-        species=species,
-        finding="In every group, overlap per unit of observed effort is within a factor of "
+    check = REPRESENTATIVENESS.result(
+        "pass",
+        "In every group, overlap per unit of observed effort is within a factor of "
         f"{MAX_DENSITY_RATIO} of that of all effort.",
+        species=species,
     )
     if len(far):
         ratios = listing(f"{number(value)} times for {group}" for group, value in far.items())

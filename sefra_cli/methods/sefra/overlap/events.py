@@ -9,7 +9,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, p_value, percent
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.grooming.columns import CAPTURES, CELL
 from sefra_cli.grooming.sums import settled, stratum_codes
 from sefra_cli.grooming.tables import CAPTURES_USED, EVENTS
@@ -19,6 +19,10 @@ from sefra_cli.methods.sefra.tables import OVERLAP_DRAWS, SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.executor import Arrays
 from sefra_cli.pipeline.parquet import count_row_groups, row_groups
+
+NO_OVERLAP = CheckSpec("no_overlap", "A population that meets no effort")
+CAPTURES_BY_DENSITY = CheckSpec("captures_by_density", "Captures against the map")
+UNMAPPED_EFFORT = CheckSpec("unmapped_effort", "Effort where the map has no data")
 
 _STRATUM = ["fishery_group", "fishing_year"]
 _SUMS = ["overlap", "observed_overlap", "unmapped", "log_density", "log_density_squared"]
@@ -191,8 +195,7 @@ def _check_unmapped(
     untouched = not table["overlap"].any()
     if untouched and len(context.config.units) > 1:
         context.warn(
-            "no_overlap",
-            "A population that meets no effort",
+            NO_OVERLAP,
             f"No effort lies where {name} has animals, so it has no deaths.",
             "Check its map.",
         )
@@ -207,18 +210,16 @@ def _check_unmapped(
     shares = (sums["unmapped"] / sums["effort"])[sums["unmapped"] > 0].sort_values(ascending=False)
     if len(shares):
         context.checks.append(
-            Check(
-                name="unmapped_effort",
-                title="Effort where the map has no data",
-                status="warn" if shares.max() > _WARN_UNMAPPED else "note",
-                species=name,
-                value=shares.max(),
-                finding="This effort is off the map or in cells with no data, and is taken to "
+            UNMAPPED_EFFORT.result(
+                "warn" if shares.max() > _WARN_UNMAPPED else "note",
+                "This effort is off the map or in cells with no data, and is taken to "
                 "meet no animals: "
                 f"{listing(f'{percent(share, 2)} of {group}' for group, share in shares.items())}.",
-                remedy="If animals are there, deaths are too low: extend the map. If none are, "
+                "If animals are there, deaths are too low: extend the map. If none are, "
                 f"set `{context.config.key_of(name, 'density')}.absent_cells: zero` for what the "
                 "map leaves out, give its no-data cells a density of 0, or set `groom.study_area`.",
+                species=name,
+                value=shares.max(),
             )
         )
 
@@ -239,21 +240,19 @@ def _captures_follow_density(
     misfit = probability < 0.05
     side = "more" if score > 0 else "less"
     return [
-        Check(
-            name="captures_by_density",
-            title="Captures against the map",
-            status="warn" if misfit else "pass",
-            species=name,
-            value=probability,
-            finding=f"Captures are {side} concentrated where animals are dense than the map "
+        CAPTURES_BY_DENSITY.result(
+            "warn" if misfit else "pass",
+            f"Captures are {side} concentrated where animals are dense than the map "
             f"implies: they lie at {number(np.exp(score / animals.sum()))} times the density "
             f"expected ({p_value(probability)})."
             if misfit
             else f"Captures lie at the densities that the map implies ({p_value(probability)}).",
-            remedy="The map may be wrong for the animals that are caught. Deaths are then biased "
+            "The map may be wrong for the animals that are caught. Deaths are then biased "
             "wherever observers and the fleet fished in different places. Compare a run with "
             "another map, or with none."
             if misfit
             else "",
+            species=name,
+            value=probability,
         )
     ]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, probability
-from sefra_cli.core.results import Check, Status
+from sefra_cli.core.results import Check, CheckSpec, Status
 from sefra_cli.core.years import span
 from sefra_cli.fitting.diagnostics import MIN_ESS
 from sefra_cli.grooming.calendar import check_last_total
@@ -13,11 +13,13 @@ from sefra_cli.inputs.headers import header_key, header_of
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
 
+MORTALITY = CheckSpec("mortality", "Impossible mortality")
+
 _STRATUM = ["fishery_group", "fishing_year"]
 
 
 def _warning(name: str, title: str, finding: str, remedy: str) -> Check:
-    return Check(name=name, title=title, status="warn", finding=finding, remedy=remedy)
+    return CheckSpec(name, title).result("warn", finding, remedy)
 
 
 def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> list[Check]:
@@ -192,11 +194,4 @@ def check_mortality(
             " To rule such draws out, give `adult_survival` and set "
             "`predict.mortality_constraint: impose`."
         )
-    return keep, Check(
-        name="mortality",
-        title="Impossible mortality",
-        status=status,
-        value=share,
-        finding=finding,
-        remedy="" if status == "pass" else remedy,
-    )
+    return keep, MORTALITY.result(status, finding, "" if status == "pass" else remedy, value=share)

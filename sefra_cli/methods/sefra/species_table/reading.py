@@ -14,6 +14,7 @@ from sefra_cli.config.schema import fold
 from sefra_cli.config.yaml_file import Text
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import SOURCE_COLUMNS
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
@@ -28,6 +29,8 @@ from sefra_cli.methods.sefra.species_table.columns import (
     READ_COLUMNS,
     STATISTICS,
 )
+
+UNREAD_UNCERTAINTY = CheckSpec("unread_uncertainty", "Uncertainty that is not read")
 
 _MOST_DISAGREEMENT = 0.1  # between a row's mean and the mean that its logs imply
 _FORMS = "Give a number, a prior, mean and sd, mean with lower and upper, or meanlog and sdlog."
@@ -308,8 +311,7 @@ def _question_unread(
     if certain and (spreads := [header for header in unread if _SPREAD.search(header)]):
         log.warn(
             KEY,
-            "unread_uncertainty",
-            "Uncertainty that is not read",
+            UNREAD_UNCERTAINTY,
             f"The species table has {listing(spreads)}, which sefra does not read. It takes the "
             f"{listing(certain, 4)} to be known exactly, so intervals may be too narrow.",
             f"Name the sd or the 95% limits in `{KEY}.columns`.",
