@@ -8,7 +8,6 @@ import shapely
 from numpy.typing import ArrayLike
 
 from sefra_cli.core.errors import refusal
-from sefra_cli.geo import earth
 
 LON_LAT = "EPSG:4326"
 _GEOD = pyproj.Geod(ellps="WGS84")
@@ -171,7 +170,7 @@ def unwrapped(polygon: shapely.Polygon, where: object) -> shapely.Polygon:
             )
         rings.append(points)
     for hole in rings[1:]:
-        hole[:, 0] += earth.east_of(hole[:1, 0], rings[0][:, 0].min()) - hole[0, 0]
+        hole[:, 0] += east_of(hole[:1, 0], rings[0][:, 0].min()) - hole[0, 0]
     return shapely.Polygon(rings[0], rings[1:])
 
 
@@ -195,14 +194,14 @@ def is_torn(polygons: np.ndarray, crs: str) -> bool:
 
 def _unproject(crs: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # A hair inwards, since rounding can put a point on the world's outline beyond it.
-    return earth.unproject(crs, x * (1 - 1e-12), y * (1 - 1e-12))
+    return unproject(crs, x * (1 - 1e-12), y * (1 - 1e-12))
 
 
 def _from_meridian(points: np.ndarray, crs: str) -> np.ndarray:
     """Degrees east of the projection's central meridian, from −180 to 180."""
     lon, _ = _unproject(crs, *points.T)
     with np.errstate(invalid="ignore"):
-        degrees = np.round(lon - earth.central_meridian(crs), 5)
+        degrees = np.round(lon - central_meridian(crs), 5)
         return degrees - 360 * np.round(degrees / 360)
 
 
@@ -226,7 +225,7 @@ def unprojected(polygon: shapely.Polygon, crs: str, where: object) -> shapely.Ge
 
 def _ring_in_degrees(ring: shapely.LinearRing, crs: str, where: object) -> shapely.Geometry:
     corners = shapely.get_coordinates(ring)
-    lengths = np.hypot(*np.diff(corners, axis=0).T) * earth.metres_per_unit(crs)
+    lengths = np.hypot(*np.diff(corners, axis=0).T) * metres_per_unit(crs)
     pieces = np.where(_tears(corners, crs), 1, np.ceil(lengths / _PIECE_METRES)).astype(int)
     corner_at = np.append(0, np.cumsum(pieces))
     x, y = (np.interp(np.arange(corner_at[-1] + 1), corner_at, axis) for axis in corners.T)
@@ -236,7 +235,7 @@ def _ring_in_degrees(ring: shapely.LinearRing, crs: str, where: object) -> shape
         raise refusal(where, cause, "Check the system, or crop the polygons.")
     lon = np.unwrap(lon, period=360)
     if abs(lon[-1] - lon[0]) > 180:  # round a pole
-        north_pole = earth.project(crs, np.zeros(1), np.full(1, 90.0))
+        north_pole = project(crs, np.zeros(1), np.full(1, 90.0))
         pole = 90 if shapely.intersects_xy(shapely.Polygon(ring), *north_pole)[0] else -90
         lon, lat = np.append(lon, [lon[-1], lon[0]]), np.append(lat, [pole, pole])
     return mended(shapely.Polygon(np.column_stack([lon, lat]) if len(lon) > 3 else None))
