@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, Field, computed_field, field_validator
@@ -48,6 +48,10 @@ class CheckSpec:
     fail_above: float = math.inf
     warn_below: float = -math.inf
     fail_below: float = -math.inf
+
+    def about(self, **parts: str) -> "CheckSpec":
+        """Return this check with the `{placeholders}` of its name and title filled in."""
+        return replace(self, name=self.name.format(**parts), title=self.title.format(**parts))
 
     def status_of(self, value: float) -> Status:
         if value > self.fail_above or value < self.fail_below:

@@ -130,7 +130,8 @@ def check_names(with_indirect):
             names = [(_text_of(node) or "").lower().replace(" ", "_") for node in nodes]
         elif with_indirect:  # a constant may be imported to name one
             names += [_text_of(node.value) for node in nodes if isinstance(node, ast.Assign)]
-        yield from (f"check {name}" for name in names if re.fullmatch(r"[a-z_*]+", name or ""))
+        names = [re.sub(r"\{\w+\}", "*", name or "") for name in names]
+        yield from (f"check {name}" for name in names if re.fullmatch(r"[a-z_*]+", name))
 
 
 def surface(with_indirect_checks=True):
