@@ -1,4 +1,4 @@
-"""Posterior draws as tidy summaries."""
+"""Posterior draws as tidy summaries, and the look-up of their rows."""
 
 import json
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from sefra_cli.stats.tables import QUANTILES
 
 
 def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
-    """A row for each cell of `draws`, whose first axis is the draw and whose others are `axes`."""
+    """Return the mean and quantiles of each cell of `draws`, whose axes are the draw and `axes`."""
     # Sorting contiguous rows once is several times faster than partitioning strided columns.
     cells = np.array(np.moveaxis(draws, 0, -1), dtype=float, order="C").reshape(-1, len(draws))
     cells.sort(axis=1)
@@ -25,10 +25,27 @@ def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
     return table
 
 
+def rows_of(table: pd.DataFrame, /, **labels: object) -> pd.DataFrame:
+    """Return the rows with these labels, as in `rows_of(summary, quantity="risk")`."""
+    matches = np.ones(len(table), dtype=bool)
+    for column, label in labels.items():
+        matches &= (table[column] == label).to_numpy(dtype=bool, na_value=False)
+    return table[matches]
+
+
+def row_of(table: pd.DataFrame, /, **labels: object) -> pd.Series:
+    """Return the one row with these labels. None, or several, is a bug in the caller."""
+    rows = rows_of(table, **labels)
+    if len(rows) != 1:
+        raise LookupError(f"{len(rows)} rows have the labels {labels}, where one should.")
+    return rows.iloc[0]
+
+
 def estimate(row: pd.Series, digits: int = 2) -> str:
+    """Return a summary's median and 95% interval, as in "12 (8–19)"."""
     return interval(row["q50"], row["q2_5"], row["q97_5"], digits)
 
 
 def as_values(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for JSON, which has null where a table has NaN."""
+    """Return the rows for JSON, which has null where a table has NaN."""
     return json.loads(table.to_json(orient="records", double_precision=15))
