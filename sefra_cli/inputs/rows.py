@@ -5,19 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from sefra_cli.core.errors import Problems
+from sefra_cli.core.errors import Code, Problems
 from sefra_cli.core.phrases import count, listing
 
 ROWS_NAMED = 10
 _WITHOUT_LINES = (".parquet", ".pq", ".feather", ".arrow", ".rds", ".rda", ".rdata")
 _WITH_FEATURES = (".geojson", ".json", ".gpkg", ".shp")
-Cause = Callable[[Any], str]
+Cause = Callable[[Any], str]  # says what is wrong with one row
 
 
 def place(row: Any) -> str:
+    """Return where a row came from, such as `tows.csv, line 12`."""
     name = row.source_file.lower()
-    unit = "row" if name.endswith(_WITHOUT_LINES) else "line"
-    unit = "feature" if name.endswith(_WITH_FEATURES) else unit
+    if name.endswith(_WITH_FEATURES):
+        unit = "feature"
+    elif name.endswith(_WITHOUT_LINES):
+        unit = "row"
+    else:
+        unit = "line"
     return f"{row.source_file}, {unit} {row.source_line}"
 
 
@@ -26,28 +31,34 @@ def places(rows: pd.DataFrame) -> str:
 
 
 def blame(
-    problems: Problems, rows: pd.DataFrame, cause: Cause, remedy: str, total: int | None = None
+    problems: Problems,
+    rows: pd.DataFrame,
+    cause: Cause,
+    remedy: str,
+    code: Code = "UNCODED",
+    total: int | None = None,
 ) -> None:
-    """One problem for each of the first few rows, and one for all the rest of `total`."""
+    """Add a problem for each of the first few rows, and one for all the rest of `total`."""
     for _, row in rows.head(ROWS_NAMED).iterrows():
-        problems.add(place(row), cause(row), remedy)
+        problems.add(place(row), cause(row), remedy, code)
     if len(rows) > ROWS_NAMED:
-        row, rest = rows.iloc[ROWS_NAMED], (total or len(rows)) - ROWS_NAMED - 1
-        more = f" So too for {count(rest, 'later row')}." if rest else ""
-        problems.add(place(row), cause(row) + more, remedy)
+        row = rows.iloc[ROWS_NAMED]
+        n_later = (total or len(rows)) - ROWS_NAMED - 1
+        more = f" So too for {count(n_later, 'later row')}." if n_later else ""
+        problems.add(place(row), cause(row) + more, remedy, code)
 
 
 class Offenders:
-    """As `blame`, over many chunks. Rows with the same remedy are one kind."""
+    """Gathers bad rows over many chunks. Rows with the same remedy are reported together."""
 
     def __init__(self) -> None:
-        self.kinds: dict[str, tuple[pd.DataFrame, Cause, int]] = {}
+        self.by_remedy: dict[str, tuple[pd.DataFrame, Cause, Code, int]] = {}
 
-    def add(self, rows: pd.DataFrame, cause: Cause, remedy: str) -> None:
-        earlier, _, total = self.kinds.get(remedy, (rows[:0], cause, 0))
+    def add(self, rows: pd.DataFrame, cause: Cause, remedy: str, code: Code = "UNCODED") -> None:
+        earlier, _, _, total = self.by_remedy.get(remedy, (rows[:0], cause, code, 0))
         first = pd.concat([earlier, rows.head(ROWS_NAMED + 1)]).head(ROWS_NAMED + 1)
-        self.kinds[remedy] = first, cause, total + len(rows)
+        self.by_remedy[remedy] = first, cause, code, total + len(rows)
 
     def report(self, problems: Problems) -> None:
-        for remedy, (rows, cause, total) in self.kinds.items():
-            blame(problems, rows, cause, remedy, total)
+        for remedy, (rows, cause, code, total) in self.by_remedy.items():
+            blame(problems, rows, cause, remedy, code, total)
