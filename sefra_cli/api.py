@@ -204,13 +204,17 @@ def compare(run_dirs: Sequence[PathLike]) -> Comparison:
 
     folders = list(dict.fromkeys(map(Path, run_dirs)))
     if len(folders) < 2:
-        raise refusal("compare", "this needs two or more different run directories.", "Name them.")
+        cause = "this needs two or more different run directories."
+        raise refusal("compare", cause, "Name them.", "usage")
     for folder in folders:
-        if not (StoredRun(folder).manifest.stages):
-            raise refusal(folder, "this is not a run directory.", "Name one such as runs/NAME.")
-    distinct = len({folder.name for folder in folders}) == len(folders)
-    named = {(folder.name if distinct else "") or str(folder): folder for folder in folders}
-    return compare_runs(method_named(StoredRun(folders[0]).manifest.method), named, with_loo=True)
+        if not StoredRun(folder).manifest.stages:
+            cause = "this is not a run directory."
+            raise refusal(folder, cause, "Name one such as runs/NAME.", "bad_run")
+    named = {folder.name or str(folder): folder for folder in folders}
+    if len(named) < len(folders):
+        named = {str(folder): folder for folder in folders}
+    method = method_named(StoredRun(folders[0]).manifest.method)
+    return compare_runs(method, named, with_loo=True, load=load_config)
 
 
 def load_fit(run_dir: PathLike) -> Any:

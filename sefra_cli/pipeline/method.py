@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from sefra_cli.config.schema import IdleKey, RunConfig
+from sefra_cli.config.schema import ALL, IdleKey, RunConfig
 from sefra_cli.config.views import restrict
 from sefra_cli.core.errors import Problems
-from sefra_cli.core.results import Answer, Likelihood
+from sefra_cli.core.results import Likelihood
 from sefra_cli.core.tables import Artefact, Column
 from sefra_cli.pipeline.stored import StoredRun
 
@@ -35,11 +35,31 @@ class Stage:
         return restrict(config, (*self.config_keys, *shared))
 
 
+@dataclass(frozen=True)
+class HeadlineRow:
+    cells: list[str]
+    species: str | None = None  # for a run that has a row for each
+    period: str = ALL  # likewise
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One run's main results. `sefra compare` adds the columns for the run and for its checks."""
+
+    subject: str
+    caption: str
+    header: list[str]
+    rows: list[HeadlineRow]
+    values: "pd.DataFrame"  # the figures of the rows, unrounded
+    sentences: tuple[str, ...] = ()  # how to read the table
+    scope: str = ""  # a sentence on the years of `{run}`, which is shown if the runs differ in it
+
+
 class Results(Protocol):
     """What `sefra compare` asks of a method's `results` module."""
 
-    def headline(self, runs: Mapping[str, StoredRun]) -> tuple[Answer, "pd.DataFrame"]:
-        """Return the runs' main results, as a table to show and as unrounded values."""
+    def headline(self, run: StoredRun, first_run: StoredRun) -> Headline:
+        """Return a run's main results. `first_run` is the one that the others are set against."""
 
     def log_likelihood(self, run: StoredRun) -> Likelihood | str:
         """Return the likelihood of each observation, or the reason why there is none."""

@@ -1,7 +1,7 @@
 """Posterior draws as tidy summaries, and the look-up of their rows."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,17 @@ def row_of(table: pd.DataFrame, /, **labels: object) -> pd.Series:
 def estimate(row: pd.Series, digits: int = 2) -> str:
     """Return a summary's median and 95% interval, as in "12 (8–19)"."""
     return interval(row["q50"], row["q2_5"], row["q97_5"], digits)
+
+
+def estimate_if_any(table: pd.DataFrame, quantity: str, digits: int = 2, absent: str = "–") -> str:
+    """Return the `estimate` of a quantity that only some models have."""
+    if quantity not in set(table["quantity"]):
+        return absent
+    return estimate(row_of(table, quantity=quantity), digits)
+
+
+def median_and_bounds(row: pd.Series, in_words: Callable[[float], str]) -> list[str]:
+    return [in_words(row[name]) for name in ("q50", "q2_5", "q97_5")]
 
 
 def as_values(table: pd.DataFrame) -> list[dict[str, Any]]:

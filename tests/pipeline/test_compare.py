@@ -15,6 +15,7 @@ from sefra_cli.methods.sefra.results import log_likelihood
 from sefra_cli.pipeline.stored import StoredRun
 from tests.grooming.fleet import Fleet, events
 from tests.monte_carlo import Z, row, standard_error
+from tests.pipeline.test_links import CORRECTED, projects_in
 from tests.support import EFFORT, Project
 
 ROWS = pd.read_csv(io.StringIO(EFFORT)).sort_values(["fishery_group", "fishing_year"])
@@ -89,13 +90,40 @@ def test_each_run_is_shown_at_its_own_phi_and_period(runs):
 def test_what_cannot_be_compared(runs, tmp_path):
     altered = shutil.copytree(runs["shared"], tmp_path / "altered")
     shutil.copy(runs["separate"] / "risk/summary.parquet", altered / "risk")
-    for other, message in [
-        (runs["separate"], "two or more different"),
-        (tmp_path / "none", "not a run directory"),
-        (altered, "was altered"),
+    for other, code, message in [
+        (runs["separate"], "usage", "two or more different"),
+        (tmp_path / "none", "bad_run", "not a run directory"),
+        (altered, None, "was altered"),
     ]:
-        with pytest.raises(sefra_cli.InputError, match=message):
+        with pytest.raises(sefra_cli.InputError, match=message) as refused:
             sefra_cli.compare([runs["separate"], other])
+        assert code in {None, refused.value.problems[0].code}
+
+
+def test_a_run_that_rests_on_a_stale_or_replaced_run_is_marked(tmp_path):
+    upstream, downstream = projects_in(tmp_path)
+    upstream.run("predict")
+    downstream.run("risk")
+    unlinked = downstream.folder / "unlinked"
+    sefra_cli.run(
+        downstream.config, "risk", run_dir=unlinked, overrides={"species.bird.population": 100}
+    )
+
+    def notes_on_links():
+        notes = sefra_cli.compare([downstream.run_dir, unlinked]).notes
+        return [note for note in notes if "linked run" in note]
+
+    assert notes_on_links() == []
+    upstream.write("counts.csv", CORRECTED)
+    (note,) = notes_on_links()
+    assert note.startswith("run: The linked run seal is out of date")
+    assert "input counts.csv changed" in note
+    upstream.run("predict")
+    (note,) = notes_on_links()
+    assert note.startswith("run: The linked run seal has changed")
+    shutil.rmtree(upstream.run_dir)
+    (note,) = notes_on_links()
+    assert "could not be checked" in note
 
 
 def test_shared_captures_count_once_and_clustered_ones_are_negative_binomial(tmp_path):

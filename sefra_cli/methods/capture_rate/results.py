@@ -1,176 +1,150 @@
 """The results in plain words, for the terminal and the top of the report."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.core.phrases import amount, count, interval, listing, number, percent, probability
-from sefra_cli.core.results import Answer, Likelihood, verdict_in_a_word
+from sefra_cli.core.phrases import amount, count, listing, number, percent, probability
+from sefra_cli.core.results import Answer, Likelihood
 from sefra_cli.core.years import span
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.predict_checks import rows_by
+from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
-from sefra_cli.stats.summaries import as_values, estimate
+from sefra_cli.stats.summaries import as_values, estimate, median_and_bounds, row_of, rows_of
+
+_ALL_EFFORT = 0.9995  # a share above this would be shown as 100.0%
+_RECORD = ["source_line", "fishing_year", "observed_effort", "captures"]
 
 
 def animals(row: pd.Series) -> str:
-    """A count of animals, which needs no decimals."""
-    median, lower, upper = (f"{row[name]:,.0f}" for name in ("q50", "q2_5", "q97_5"))
+    """Return the estimate of a count of animals, which needs no decimals."""
+    median, lower, upper = median_and_bounds(row, "{:,.0f}".format)
     return median if lower == upper != "0" else f"{median} ({lower}–{upper})"
 
 
-def ratio_in_words(row: pd.Series) -> str:
-    if not row["effort_included"]:
+def _ratio_in_words(row: pd.Series) -> str:
+    share = row["effort_included"]
+    if not share:
         return "–"
-    partial = "" if row["effort_included"] > 0.9995 else f" on {percent(row['effort_included'])}"
-    return animals(row.drop("q50").rename({"estimate": "q50"})) + partial
+    words = animals(row.drop("q50").rename({"estimate": "q50"}))
+    return words if share > _ALL_EFFORT else f"{words} on {percent(share)}"
 
 
 def captures_answer(
     summary: pd.DataFrame, observed: pd.DataFrame, ratio: pd.DataFrame, config: CaptureRateConfig
 ) -> Answer:
-    totals = rows_by(summary, [])
-    cell = totals.set_index(["quantity", "period"]).sort_index().loc
-    seen, ratios = rows_by(observed, []).set_index("period"), ratio.set_index("period")
-    years, unit = list(seen.index.drop(ALL)), config.inputs.effort.unit
-    year, last = years[-1], seen.loc[years[-1]]
-    captures = cell["captures", year]
+    totals, observed = rows_by(summary, []), rows_by(observed, [])
+    years = [period for period in observed["period"] if period != ALL]
+    last_year = rows_of(totals, period=years[-1]).set_index("quantity")
+    captures, seen = last_year.loc["captures"], row_of(observed, period=years[-1])
     sentences = [
-        f"In {year}, {amount(last['effort'])} {unit} caught an estimated {captures['q50']:,.0f} "
-        f"{config.animals} (95% credible interval "
-        f"{captures['q2_5']:,.0f}–{captures['q97_5']:,.0f}; "
-        f"mean {number(captures['mean'])}). Observers saw "
-        f"{percent(last['observed_effort'] / last['effort'])} "
-        f"of that effort, and {count(last['observed_captures'], 'capture')}."
+        f"In {years[-1]}, {amount(seen['effort'])} {config.inputs.effort.unit} "
+        f"caught an estimated {captures['q50']:,.0f} {config.animals} "
+        f"(95% credible interval {captures['q2_5']:,.0f}–{captures['q97_5']:,.0f}; "
+        f"mean {number(captures['mean'])}). "
+        f"Observers saw {percent(seen['observed_effort'] / seen['effort'])} of that effort, "
+        f"and {count(seen['observed_captures'], 'capture')}."
     ]
-    if (totals["quantity"] == "exclusions").any():
+    if "exclusions" in last_year.index:
         sentences.append(
-            f"Devices let out another {animals(cell['exclusions', year])}, which makes "
-            f"{animals(cell['interactions', year])} interactions. Attributed mortality is "
-            f"{animals(cell['attributed_mortality', year])}"
+            f"Devices let out another {animals(last_year.loc['exclusions'])}, "
+            f"which makes {animals(last_year.loc['interactions'])} interactions. "
+            f"Attributed mortality is {animals(last_year.loc['attributed_mortality'])}"
             + ("." if config.predict.mortality else ", with every excluded animal counted as dead.")
         )
     sentences.append(
-        f"The strike rate was {estimate(cell['strike_rate', year])} {config.rate_unit}."
+        f"The strike rate was {estimate(last_year.loc['strike_rate'])} {config.rate_unit}."
     )
-    periods = years + [ALL] * (len(years) > 1)
-    partial = (ratio["effort_included"] <= 0.9995).any()
+    rows = []
+    for period in [*years, ALL] if len(years) > 1 else years:
+        seen = row_of(observed, period=period)
+        rows.append(
+            [
+                "All" if period == ALL else period,
+                percent(seen["observed_effort"] / seen["effort"]),
+                amount(seen["observed_captures"]),
+                animals(row_of(totals, quantity="captures", period=period)),
+                estimate(row_of(totals, quantity="strike_rate", period=period)),
+                _ratio_in_words(row_of(ratio, period=period)),
+            ]
+        )
+    is_partial = (ratio["effort_included"] <= _ALL_EFFORT).any()
     return Answer(
         subject=f"Captures of {config.animals}",
         sentences=sentences,
-        caption=f"Captures, and the strike rate {config.rate_unit}: median (95% credible "
-        "interval). "
-        "The ratio estimate has a bootstrap interval"
-        + (", and the share of effort that it covers." if partial else "."),
+        caption=f"Captures, and the strike rate {config.rate_unit}: "
+        "median (95% credible interval). The ratio estimate has a bootstrap interval"
+        + (", and the share of effort that it covers." if is_partial else "."),
         header=["Year", "Observed", "Seen", "Captures", "Strike rate", "Ratio estimate"],
-        rows=[
-            [
-                "All" if period == ALL else period,
-                percent(seen["observed_effort"][period] / seen["effort"][period]),
-                amount(seen["observed_captures"][period]),
-                animals(cell["captures", period]),
-                estimate(cell["strike_rate", period]),
-                ratio_in_words(ratios.loc[period]),
-            ]
-            for period in periods
-        ],
+        rows=rows,
         values=as_values(totals),
     )
 
 
 def limit_answer(table: pd.DataFrame, effort: pd.Series, noun: str, unit: str) -> Answer:
-    cell = table.set_index(["quantity", "period"]).sort_index().loc
-    years = list(table["period"].unique())
-    year, risk = years[-1], table[table["quantity"] == "risk"]
-
-    def at_limit(period: str) -> str:
-        return interval(*cell["effort_at_limit", period][["q50", "q2_5", "q97_5"]])
-
-    sentences = [
-        f"In {year}, the probability that {noun} passed the limit of "
-        f"{amount(cell['mortality_limit', year]['q50'])} is "
-        f"{probability(cell['risk', year]['p_exceeds_1'])}. Fishing like that year's would be "
-        f"expected to reach the limit at {at_limit(year)} {unit}; there were "
-        f"{amount(effort[year])}."
+    rows = [
+        [
+            year,
+            amount(row_of(of_year, quantity="mortality_limit")["q50"]),
+            animals(row_of(of_year, quantity="deaths")),
+            probability(row_of(of_year, quantity="risk")["p_exceeds_1"]),
+            amount(effort[year]),
+            estimate(row_of(of_year, quantity="effort_at_limit")),
+        ]
+        for year, of_year in table.groupby("period", sort=False)
     ]
-    if len(years) > 1 and len(over := risk["period"][risk["p_exceeds_1"] > 0.5]):
+    last_year, limit, _, p_over, last_effort, effort_at_limit = rows[-1]
+    sentences = [
+        f"In {last_year}, the probability that {noun} passed the limit of {limit} is {p_over}. "
+        "Fishing like that year's would be expected to reach the limit "
+        f"at {effort_at_limit} {unit}; there were {last_effort}."
+    ]
+    over = rows_of(table, quantity="risk").query("p_exceeds_1 > 0.5")["period"]
+    if len(rows) > 1 and len(over):
         sentences.append(f"The limit was more likely passed than not in {listing(over, most=30)}.")
+    title = noun.capitalize()
     return Answer(
         subject="The mortality limit",
         sentences=sentences,
-        caption=f"{noun.capitalize()} against the limit: median (95% credible interval).",
-        header=[
-            "Year",
-            "Limit",
-            noun.capitalize(),
-            "P(over limit)",
-            "Effort",
-            "Effort at the limit",
-        ],
-        rows=[
-            [
-                period,
-                amount(cell["mortality_limit", period]["q50"]),
-                animals(cell["deaths", period]),
-                probability(cell["risk", period]["p_exceeds_1"]),
-                amount(effort[period]),
-                at_limit(period),
-            ]
-            for period in years
-        ],
+        caption=f"{title} against the limit: median (95% credible interval).",
+        header=["Year", "Limit", title, "P(over limit)", "Effort", "Effort at the limit"],
+        rows=rows,
         values=as_values(table),
     )
 
 
-def headline(runs: Mapping[str, StoredRun]) -> tuple[Answer, pd.DataFrame]:
-    parts, rows, periods = [], [], {}
-    data = {name: _data(run) for name, run in runs.items()}
-    first = next(iter(data.values()))
-    for name, run in runs.items():
-        table = rows_by(run.table("predict/summary"), []).loc[:, "period":]
-        periods[name] = sorted(set(table["period"]) - {ALL})
-        table = table[table["period"].isin([periods[name][-1], ALL])]
-        parts.append(table.assign(run=name))
-        cell = table.set_index(["quantity", "period"]).sort_index().loc
-        dead = "attributed_mortality" if "exclusions" in set(table["quantity"]) else "captures"
-        dic = run.table("fit/criteria").set_index("criterion")["value"]["dic"]
-        rows.append(
-            [
-                name,
-                *(animals(cell[quantity, periods[name][-1]]) for quantity in ("captures", dead)),
-                animals(cell["captures", ALL]),
-                f"{dic:,.1f}" if data[name].equals(first) else "other records",
-                verdict_in_a_word(run.checks),
-            ]
-        )
-    spans = {name: span(years) for name, years in periods.items()}
-    differ = len(set(spans.values())) > 1
-    answer = Answer(
+def headline(run: StoredRun, first_run: StoredRun) -> Headline:
+    totals = rows_by(run.table("predict/summary"), []).loc[:, "period":]
+    years = sorted(set(totals["period"]) - {ALL})
+    totals = totals[totals["period"].isin([years[-1], ALL])]
+    mortality = "attributed_mortality" if "exclusions" in set(totals["quantity"]) else "captures"
+    dic = row_of(run.table("fit/criteria"), criterion="dic")["value"]
+    has_same_records = _scored(run)[_RECORD].equals(_scored(first_run)[_RECORD])
+    cells = [
+        animals(row_of(totals, quantity="captures", period=years[-1])),
+        animals(row_of(totals, quantity=mortality, period=years[-1])),
+        animals(row_of(totals, quantity="captures", period=ALL)),
+        f"{dic:,.1f}" if has_same_records else "other records",
+    ]
+    return Headline(
         subject="Captures",
-        sentences=[f"{name} covers {years}." for name, years in spans.items() if differ],
         caption="Median (95% credible interval). A lower DIC is better.",
-        header=["Run", "Last year", "Its mortality", "All years", "DIC", "Checks"],
-        rows=rows,
-        values=[],
+        header=["Last year", "Its mortality", "All years", "DIC"],
+        rows=[HeadlineRow(cells)],
+        values=totals,
+        scope=f"{{run}} covers {span(years)}.",
     )
-    return answer, pd.concat(parts, ignore_index=True)
 
 
 def _scored(run: StoredRun) -> pd.DataFrame:
-    """Records are numbered by their covariates, so two runs are matched by their source rows."""
+    """Return the fitted records in the order of their source rows, by which two runs match."""
     events = run.table("groom/events").query("observed_effort > 0")
-    place = ["source_file", "source_line"]
-    first = events.sort_values(place).drop_duplicates("record")[["record", *place]]
-    return first.merge(run.table("fit/residuals"))
-
-
-def _data(run: StoredRun) -> pd.DataFrame:
-    return _scored(run)[["source_line", "fishing_year", "observed_effort", "captures"]]
+    source = ["source_file", "source_line"]
+    first_events = events.sort_values(source).drop_duplicates("record")[["record", *source]]
+    return first_events.merge(run.table("fit/residuals"))
 
 
 def log_likelihood(run: StoredRun) -> Likelihood:
-    scored = _scored(run)
-    return Likelihood(
-        _data(run), (), (scored["elpd_loo"].to_numpy(), scored["pareto_k"].to_numpy())
-    )
+    records = _scored(run)
+    scores = records["elpd_loo"].to_numpy(), records["pareto_k"].to_numpy()
+    return Likelihood(records[_RECORD], (), scores)

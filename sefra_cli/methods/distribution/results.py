@@ -1,22 +1,26 @@
 """The results in plain words, for the terminal and the top of the report."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import count, number, percent
-from sefra_cli.core.results import Answer, verdict_in_a_word
+from sefra_cli.core.results import Answer
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.methods.distribution.fit_density import name_of
+from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
-from sefra_cli.stats.summaries import as_values, estimate
+from sefra_cli.stats.summaries import as_values, estimate, row_of, rows_of
 
 
 def typical_cv(cells: pd.DataFrame) -> float:
-    """Where the animals are: a plain mean would be that of the empty sea."""
+    """Return the CV where the animals are. A plain mean would be that of the empty sea."""
     return float(np.average(cells["cv"], weights=cells["relative_density"]))
+
+
+def _areas_and_cv(summary: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
+    areas = [estimate(row_of(summary, quantity=name)) for name in ("area_50", "area_95")]
+    return [*areas, number(typical_cv(cells))]
 
 
 def answer(
@@ -26,36 +30,30 @@ def answer(
     models: pd.DataFrame,
     locations: pd.DataFrame,
 ) -> Answer:
-    cell, shares = (
-        summary.set_index(["group", "period", "quantity"]).sort_index().loc,
-        config.shares(),
-    )
     states = locations["state"].value_counts(normalize=True)
+    state_shares = ", ".join(
+        f"{percent(states.get(name, 0), 0)} {name}" for name in ("travel", "resident", "undefined")
+    )
     sentences = [
         f"{count(locations['track'].nunique(), 'track')} of "
         f"{count(locations['animal'].nunique(), 'animal')} gave "
-        f"{count(len(locations), 'location')}: "
-        + ", ".join(
-            f"{percent(states.get(name, 0), 0)} {name}"
-            for name in ("travel", "resident", "undefined")
-        )
-        + "."
+        f"{count(len(locations), 'location')}: {state_shares}."
     ]
-    sentences += [
-        f"Half of the {config.label} at sea{f' in {period}' * (period != ALL)} are in "
-        f"{estimate(cell[ALL, period, 'area_50'])} km²."
-        for period in models["period"].unique()[:4]
-    ]
+    for period in models["period"].unique()[:4]:
+        when = "" if period == ALL else f" in {period}"
+        area = estimate(row_of(summary, group=ALL, period=period, quantity="area_50"))
+        sentences.append(f"Half of the {config.label} at sea{when} are in {area} km².")
     rows = []
     for (group, period), cells in maps.groupby(["group", "period"], sort=False):
-        own = models[(models["period"] == period) & ((models["group"] == group) | (group == ALL))]
+        fitted = rows_of(models, period=period)
+        if group != ALL:
+            fitted = rows_of(fitted, group=group)
         rows.append(
             [
                 name_of(group, period),
-                f"{own['animals'].sum():,}",
-                percent(shares.get(group, 1)),
-                *(estimate(cell[group, period, name]) for name in ("area_50", "area_95")),
-                number(typical_cv(cells)),
+                f"{fitted['animals'].sum():,}",
+                percent(config.shares().get(group, 1)),
+                *_areas_and_cv(rows_of(summary, group=group, period=period), cells),
             ]
         )
     return Answer(
@@ -69,31 +67,23 @@ def answer(
     )
 
 
-def headline(runs: Mapping[str, StoredRun]) -> tuple[Answer, pd.DataFrame]:
-    parts, rows = [], []
-    for name, run in runs.items():
-        summary, maps = (run.table(f"predict/{each}") for each in ("summary", "cells"))
-        parts.append(summary[summary["group"] == ALL].assign(run=name))
-        for period, own in parts[-1].groupby("period", sort=False):
-            models = run.table("fit/models").query("period == @period")
-            rows.append(
-                [
-                    name + f", {period}" * (period != ALL),
-                    *(estimate(own.set_index("quantity").loc[n]) for n in ("area_50", "area_95")),
-                    number(typical_cv(maps[(maps["group"] == ALL) & (maps["period"] == period)])),
-                    number(np.average(models["gain"], weights=models["animals"]), 3),
-                    verdict_in_a_word(run.checks),
-                ]
-            )
-    answer = Answer(
+def headline(run: StoredRun, first_run: StoredRun) -> Headline:
+    summary = rows_of(run.table("predict/summary"), group=ALL)
+    maps, models = run.table("predict/cells"), run.table("fit/models")
+    rows = []
+    for period, of_period in summary.groupby("period", sort=False):
+        fitted = rows_of(models, period=period)
+        gain = np.average(fitted["gain"], weights=fitted["animals"])
+        cells = _areas_and_cv(of_period, rows_of(maps, group=ALL, period=period))
+        rows.append(HeadlineRow([*cells, number(gain, 3)], period=period))
+    return Headline(
         subject="The combined map",
-        sentences=["A higher gain on animals left out is better, for the same area and animals."],
         caption="Areas in km²: median (95% interval).",
-        header=["Run", "50% area", "95% area", "CV", "Gain", "Checks"],
+        header=["50% area", "95% area", "CV", "Gain"],
         rows=rows,
-        values=[],
+        values=summary,
+        sentences=("A higher gain on animals left out is better, for the same area and animals.",),
     )
-    return answer, pd.concat(parts, ignore_index=True)
 
 
 def log_likelihood(run: StoredRun) -> str:

@@ -1,6 +1,6 @@
 """The result in plain words, for the terminal and the top of the report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,15 @@ from scipy import special, stats
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, percent, probability
-from sefra_cli.core.results import Answer, Likelihood, verdict_in_a_word
+from sefra_cli.core.results import Answer, Likelihood
 from sefra_cli.core.years import span
 from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.methods.sefra.layout import Layout, with_shared_captures
 from sefra_cli.methods.sefra.posterior import posterior_of, sum_by
 from sefra_cli.methods.sefra.tables import CURRENT
+from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
-from sefra_cli.stats.summaries import as_values, estimate
+from sefra_cli.stats.summaries import as_values, estimate, row_of, rows_of
 
 # With more species than this, they are ranked in one table.
 MOST_IN_FULL = 4
@@ -29,6 +30,12 @@ _SIDES = (
     (0.025, "very probably below"),
     (0, "below"),
 )
+_KEYS = ["species", "fishery_group", "fishing_year"]  # of one observation
+
+
+def _at_phi(summary: pd.DataFrame, phi: float) -> pd.DataFrame:
+    """Return the rows for this phi, with those that do not depend on phi."""
+    return summary[summary["phi"].isna() | (summary["phi"] == phi)]
 
 
 def answer(
@@ -39,179 +46,131 @@ def answer(
     spatial: bool,
     units: pd.DataFrame | None = None,
 ) -> Answer:
-    """`table` is the risk summary of one species, and `units` that of its population units."""
-    base = table[table["phi"].isna() | (table["phi"] == phi)]
-    current = base[base["period"] == CURRENT]
-    cell = current.set_index(["quantity", "fishery_group"]).sort_index().loc
-    deaths, pst, risk = (cell[quantity, ALL] for quantity in ("deaths", "pst", "risk"))
-    outcome = cell["population_outcome", ALL]
+    """Return one species' result, from its risk summary and that of its population `units`."""
+    table = _at_phi(table, phi)
+    current = rows_of(table, period=CURRENT)
+    deaths, pst, risk, outcome = (
+        row_of(current, quantity=quantity, fishery_group=ALL)
+        for quantity in ("deaths", "pst", "risk", "population_outcome")
+    )
     period = span(layout.current_years)
     side = next(words for least, words in _SIDES if risk["p_exceeds_1"] >= least)
 
     sentences = [
-        f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} a "
-        "year "
-        f"(95% credible interval {number(deaths['q2_5'])}–{number(deaths['q97_5'])}; "
+        f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} "
+        f"a year (95% credible interval {number(deaths['q2_5'])}–{number(deaths['q97_5'])}; "
         f"mean {number(deaths['mean'])}).",
-        f"That is {side} the population sustainability threshold (PST) of {estimate(pst)} a "
-        "year, at "
-        f"phi = {phi:g}. The risk ratio is {estimate(risk)}, and the probability that it exceeds 1 "
-        f"is {probability(risk['p_exceeds_1'])}.",
-        f"With no other human threat, deaths at this rate would hold the population at "
-        f"{percent(outcome['q50'])} ({percent(outcome['q2_5'])}–{percent(outcome['q97_5'])}) of "
-        "its "
-        f"unimpacted size; the goal that phi sets is {percent(1 - phi / 2)}.",
+        f"That is {side} the population sustainability threshold (PST) of {estimate(pst)} a year, "
+        f"at phi = {phi:g}. The risk ratio is {estimate(risk)}, "
+        f"and the probability that it exceeds 1 is {probability(risk['p_exceeds_1'])}.",
+        "With no other human threat, deaths at this rate would hold the population at "
+        f"{percent(outcome['q50'])} ({percent(outcome['q2_5'])}–{percent(outcome['q97_5'])}) "
+        f"of its unimpacted size; the goal that phi sets is {percent(1 - phi / 2)}.",
     ]
-    annual = base[
-        (base["quantity"] == "risk") & (base["fishery_group"] == ALL) & (base["period"] != CURRENT)
-    ]
-    if len(above := annual[annual["q50"] > 1]):
+    annual = rows_of(table[table["period"] != CURRENT], quantity="risk", fishery_group=ALL)
+    above = annual["period"][annual["q50"] > 1]
+    if len(above):
         sentences.append(
-            f"The median risk was above 1 in {len(above)} of {len(annual)} years: "
-            f"{listing(above['period'])}."
+            f"The median risk was above 1 in {len(above)} of {len(annual)} years: {listing(above)}."
         )
     if units is not None:
-        own = units[
-            (units["quantity"] == "risk")
-            & (units["phi"] == phi)
-            & (units["fishery_group"] == ALL)
-            & (units["period"] == CURRENT)
-        ]
-        own = own.sort_values("q50", ascending=False, kind="stable")
-        named = [
-            f"{row['population_unit'].rpartition('/')[2]}, {estimate(row)}"
-            for _, row in own.iterrows()
-        ]
-        over = int((own["q50"] > 1).sum())
+        risks = rows_of(units, quantity="risk", phi=phi, fishery_group=ALL, period=CURRENT)
+        highest = risks.sort_values("q50", ascending=False, kind="stable").iloc[0]
+        n_above = (risks["q50"] > 1).sum()
         sentences.append(
-            f"The median risk is above 1 for {over or 'none'} of its {len(own)} population units; "
-            f"the highest is {named[0]}."
+            f"The median risk is above 1 for {n_above or 'none'} of its {len(risks)} population "
+            f"units; the highest is {highest['population_unit'].rpartition('/')[2]}, "
+            f"{estimate(highest)}."
         )
     if not spatial:
         sentences.append("Effort stands in for overlap here, so the assessment is not spatial.")
 
-    fished = layout.current_rows
     caption = f"Current deaths and risk, {period}: median (95% credible interval)."
-    if idle := [name for name in layout.rows if name not in fished]:
-        caption += f" No effort in {listing(idle)}."
+    if unfished := [name for name in layout.rows if name not in layout.current_rows]:
+        caption += f" No effort in {listing(unfished)}."
+    rows = []
+    for name in layout.current_rows:
+        deaths = row_of(current, quantity="deaths", fishery_group=name)
+        risk = row_of(current, quantity="risk", fishery_group=name)
+        rows.append(
+            [layout.title_of(name), estimate(deaths), number(deaths["mean"]), *_risk_cells(risk)]
+        )
     return Answer(
         subject=animals[:1].upper() + animals[1:],
         sentences=sentences,
         caption=caption,
         header=["Fishery", "Deaths a year", "Mean", f"Risk, phi {phi:g}", "P(risk > 1)"],
-        rows=[
-            [
-                layout.title_of(name),
-                estimate(cell["deaths", name]),
-                number(cell["deaths", name]["mean"]),
-                estimate(cell["risk", name]),
-                probability(cell["risk", name]["p_exceeds_1"]),
-            ]
-            for name in fished
-        ],
+        rows=rows,
         values=as_values(current),
     )
 
 
+def _risk_cells(risk: pd.Series) -> list[str]:
+    return [estimate(risk), probability(risk["p_exceeds_1"])]
+
+
 def ranked_answer(answers: dict[str, Answer], layout: Layout, phi: float) -> Answer:
-    values = [row for each in answers.values() for row in each.values]
-    table = pd.DataFrame(values)
-    risks = table[table["quantity"] == "risk"]
-    risk = (
-        risks[risks["fishery_group"] == ALL]
-        .set_index("species")
-        .sort_values(["q50", "mean"], ascending=False, kind="stable")
-    )
-    worst = (
-        risks[risks["fishery_group"].isin(layout.groups)]
-        .sort_values(["q50", "mean"], kind="stable")
-        .groupby("species")["fishery_group"]
-        .last()
-    )
-    above, unsure = (
-        risk.index[risk["q50"] > 1],
-        risk.index[(risk["q50"] <= 1) & (risk["q97_5"] > 1)],
-    )
+    """Return one table of many species, from the answer of each, with the highest risk first."""
+    values = [row for of_species in answers.values() for row in of_species.values]
+    risks = rows_of(pd.DataFrame(values), quantity="risk").set_index("species")
+    order = ["q50", "mean"]
+    ranked = rows_of(risks, fishery_group=ALL).sort_values(order, ascending=False, kind="stable")
+    by_group = risks[risks["fishery_group"].isin(layout.groups)].sort_values(order, kind="stable")
+    chief_fishery = by_group.groupby("species")["fishery_group"].last()
+    above = ranked.index[ranked["q50"] > 1]
+    unsure = ranked.index[(ranked["q50"] <= 1) & (ranked["q97_5"] > 1)]
     period = span(layout.current_years)
 
     def named(names: pd.Index) -> str:
         return f": {listing(answers[name].subject for name in names)}." if len(names) else "."
 
+    rows = []
+    for name, mean_risk in ranked["mean"].items():
+        _, deaths, _, risk, p_exceeds_1 = answers[name].rows[0]  # that of all fisheries
+        fishery = chief_fishery[name] if mean_risk else "–"
+        rows.append([answers[name].subject, deaths, risk, p_exceeds_1, fishery])
     return Answer(
         subject=f"{len(answers)} species",
         sentences=[
-            f"In {period}, at phi = {phi:g}, the median estimate of deaths was above the "
-            "population "
-            f"sustainability threshold (PST) for {len(above) or 'none'} of {len(answers)} "
-            f"species{named(above)}",
-            f"For {len(unsure) or 'none'} of the others, the 95% credible interval reaches above "
-            f"it{named(unsure)}",
+            f"In {period}, at phi = {phi:g}, "
+            "the median estimate of deaths was above the population sustainability threshold (PST) "
+            f"for {len(above) or 'none'} of {len(answers)} species{named(above)}",
+            f"For {len(unsure) or 'none'} of the others, "
+            f"the 95% credible interval reaches above it{named(unsure)}",
         ],
         caption=f"Species by current risk, {period}: median (95% credible interval).",
         header=["Species", "Deaths a year", f"Risk, phi {phi:g}", "P(risk > 1)", "Chief fishery"],
-        rows=[
-            [
-                answers[name].subject,
-                *(answers[name].rows[0][column] for column in (1, 3, 4)),
-                worst[name] if risk["mean"][name] else "–",
-            ]
-            for name in risk.index
-        ],
+        rows=rows,
         values=values,
     )
 
 
-_KEYS = ["species", "fishery_group", "fishing_year"]
-
-
-def headline(runs: Mapping[str, StoredRun]) -> tuple[Answer, pd.DataFrame]:
-    """Current deaths and risk from all fisheries, each at its own run's phi."""
-    parts, periods = [], {}
-    for name, run in runs.items():
-        table = run.table("risk/summary")
-        phi = table["phi"].dropna().iloc[0]
-        current = table[(table["fishery_group"] == ALL) & (table["period"] == CURRENT)]
-        parts.append(current[current["phi"].isna() | (current["phi"] == phi)].assign(run=name))
-        years = run.manifest.stages["risk"].config["risk.current_years"]
-        periods[name] = f"the {years} years to {table['period'][table['period'] != CURRENT].max()}"
-    values = pd.concat(parts, ignore_index=True)
+def headline(run: StoredRun, first_run: StoredRun) -> Headline:
+    """Return current deaths and risk from all fisheries, at the run's own phi."""
+    summary = run.table("risk/summary")
+    phi = summary["phi"].dropna().iloc[0]
+    current = _at_phi(rows_of(summary, fishery_group=ALL, period=CURRENT), phi)
     rows = []
-    for species, of_species in values.groupby("species", sort=False):
-        for name, own in of_species.groupby("run", sort=False):
-            deaths, risk = (own[own["quantity"] == each].iloc[0] for each in ("deaths", "risk"))
-            verdict = verdict_in_a_word(runs[name].checks)
-            rows.append(
-                [
-                    f"{species}: {name}",
-                    estimate(deaths),
-                    f"{risk['phi']:g}",
-                    estimate(risk),
-                    probability(risk["p_exceeds_1"]),
-                    verdict,
-                ]
-            )
-    differ = len(set(periods.values())) > 1
-    answer = Answer(
+    for species in current["species"].unique():
+        deaths = row_of(current, species=species, quantity="deaths")
+        risk = row_of(current, species=species, quantity="risk")
+        rows.append(HeadlineRow([estimate(deaths), f"{phi:g}", *_risk_cells(risk)], species))
+    n_years = run.manifest.stages["risk"].config["risk.current_years"]
+    last_year = summary["period"][summary["period"] != CURRENT].max()
+    return Headline(
         subject="Current deaths and risk",
-        sentences=[
-            f"The current period of {name} is {period}."
-            for name, period in periods.items()
-            if differ
-        ],
         caption="All fisheries together: median (95% credible interval).",
-        header=["Species and run", "Deaths a year", "phi", "Risk", "P(risk > 1)", "Checks"],
+        header=["Deaths a year", "phi", "Risk", "P(risk > 1)"],
         rows=rows,
-        values=[],
+        values=current,
+        scope=f"The current period of {{run}} is the {n_years} years to {last_year}.",
     )
-    return answer, values
 
 
 def log_likelihood(run: StoredRun) -> Likelihood | str:
-    """Of a species' captures in a group and year, and of how many were alive."""
-    strata, links, draws = (
-        run.table(name) for name in ("overlap/overlap", "fit/links", "fit/draws")
-    )
-    status = list(CAPTURES)
+    """Return the likelihood of a species' captures in a group and year, and of those alive."""
+    strata, links = run.table("overlap/overlap"), run.table("fit/links")
+    draws = run.table("fit/draws")
     counts = strata
     if "overlap/shared_captures" in run.tables:
         shared = run.table("overlap/shared_captures")
@@ -219,18 +178,19 @@ def log_likelihood(run: StoredRun) -> Likelihood | str:
             return "some of its captures are shared between species."
         counts = with_shared_captures(strata, shared)
     data = counts.groupby(_KEYS).agg(
-        effort=("observed_effort", "first"), **{name: (name, "sum") for name in status}
+        effort=("observed_effort", "first"), **{name: (name, "sum") for name in CAPTURES}
     )
     data = data[data["effort"] > 0].reset_index()
 
     def blocks() -> Iterator[np.ndarray]:
         for species, observed in data.groupby("species"):
-            own = (strata["species"] == species) & (strata["observed_effort"] > 0)
-            posterior, place = posterior_of(links[own], draws), strata[own].groupby(_KEYS).ngroup()
-            rates = posterior.encounters(strata["observed_overlap"][own]) * posterior.p_observable
-            mean = np.maximum(sum_by(rates, place)[1], 1e-300)
-            p_live = posterior.p_live[:, np.unique(place, return_index=True)[1]]
-            live, dead = observed[status].to_numpy().T
+            is_observed = (strata["species"] == species) & (strata["observed_effort"] > 0)
+            posterior, rows = posterior_of(links[is_observed], draws), strata[is_observed]
+            observation = rows.groupby(_KEYS).ngroup()
+            rates = posterior.encounters(rows["observed_overlap"]) * posterior.p_observable
+            mean = np.maximum(sum_by(rates, observation)[1], 1e-300)
+            p_live = posterior.p_live[:, np.unique(observation, return_index=True)[1]]
+            live, dead = observed[list(CAPTURES)].to_numpy().T
             if posterior.overdispersion is None:
                 of_count = (
                     special.xlogy(live + dead, mean) - mean - special.gammaln(live + dead + 1)

@@ -9,32 +9,34 @@ from sefra_cli.core.results import Answer
 from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.decisions.planning import MOST_MULTIPLE
 from sefra_cli.methods.sefra.layout import Layout
-from sefra_cli.stats.summaries import as_values, estimate
+from sefra_cli.stats.summaries import as_values, estimate, median_and_bounds, row_of, rows_of
 
 
 def _change(row: pd.Series) -> str:
-    median, lower, upper = (change(row[name]) for name in ("q50", "q2_5", "q97_5"))
+    median, lower, upper = median_and_bounds(row, change)
     return "" if not row["q2_5"] and not row["q97_5"] else f"{median} ({lower} to {upper})"
 
 
 def of_scenarios(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout) -> Answer:
-    sums, rows = effort.groupby(["scenario", "effort_unit"])["affected"].sum(), []
-    several = table["species"].nunique() > 1
-    for (species, name), own in table.groupby(["species", "scenario"], sort=False):
-        cell, affected = own.set_index("quantity").loc, sums.get(name, pd.Series())
+    affected_effort = effort.groupby(["scenario", "effort_unit"])["affected"].sum()
+    has_several_species = table["species"].nunique() > 1
+    rows = []
+    for (species, name), results in table.groupby(["species", "scenario"], sort=False):
+        affected = affected_effort.get(name, pd.Series())
+        risk = row_of(results, quantity="risk")
         rows.append(
             [
-                f"{species}: " * several + name,
+                f"{species}: {name}" if has_several_species else name,
                 listing(f"{number(amount)} {unit}" for unit, amount in affected.items() if amount),
-                estimate(cell["deaths"]),
-                _change(cell["relative_change"]),
-                estimate(cell["risk"]),
-                probability(cell["risk", "p_exceeds_1"]),
+                estimate(row_of(results, quantity="deaths")),
+                _change(row_of(results, quantity="relative_change")),
+                estimate(risk),
+                probability(risk["p_exceeds_1"]),
             ]
         )
-        for _, unit in own[own["quantity"] == "unit_risk"].iterrows():
-            shown = estimate(unit), probability(unit["p_exceeds_1"])
-            rows.append([f"  its highest unit, {unit['population_unit']}", "", "", "", *shown])
+        for _, risk in rows_of(results, quantity="unit_risk").iterrows():
+            label = f"  its highest unit, {risk['population_unit']}"
+            rows.append([label, "", "", "", estimate(risk), probability(risk["p_exceeds_1"])])
     return Answer(
         subject="Scenarios",
         sentences=[],
@@ -54,24 +56,26 @@ def of_scenarios(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout) -> A
 
 
 def limit_in_words(row: pd.Series) -> str:
-    unit = row["population_unit"]
-    own = "" if pd.isna(unit) else f"; for {unit} alone, {_times(row['unit_multiple'])}"
-    return _times(row["multiple"]) + own
+    limit = _times(row["multiple"])
+    if pd.isna(row["population_unit"]):
+        return limit
+    return f"{limit}; for {row['population_unit']} alone, {_times(row['unit_multiple'])}"
 
 
 def _times(multiple: float) -> str:
     if np.isnan(multiple):
         return "none is low enough"
-    return f"{'over ' * bool(multiple >= MOST_MULTIPLE)}{number(multiple)} times"
+    times = f"{number(multiple)} times"
+    return f"over {times}" if multiple >= MOST_MULTIPLE else times
 
 
 def of_planning(limits: pd.DataFrame, shares: pd.DataFrame, level: float) -> Answer:
-    overall = limits[limits["fishery_group"] == ALL].set_index("species").loc
     rows = []
-    for species, own in shares.groupby("species", sort=False):
-        chief = own.nlargest(3, "share")
+    for species, of_species in shares.groupby("species", sort=False):
+        chief = of_species.nlargest(3, "share")
         named = (f"{row.input} {percent(row.share, 0)}" for row in chief.itertuples())
-        rows.append([species, limit_in_words(overall[species]), ", ".join(named)])
+        limit = row_of(limits, species=species, fishery_group=ALL)
+        rows.append([species, limit_in_words(limit), ", ".join(named)])
     return Answer(
         subject="Planning",
         sentences=[],
