@@ -1,8 +1,8 @@
 """The commands as functions. Each raises `InputError` for a bad config or input."""
 
 import os
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,8 +25,10 @@ from sefra_cli.example_projects import examples, init
 from sefra_cli.methods import method_named
 from sefra_cli.pipeline import runner
 from sefra_cli.pipeline.executor import Executor
+from sefra_cli.pipeline.manifest import CONFIG, MANIFEST
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.progress import Collecting, Listener
+from sefra_cli.pipeline.run_directory import mark_pages, note_old_pages
 from sefra_cli.pipeline.stored import StoredRun
 
 if TYPE_CHECKING:
@@ -79,6 +81,44 @@ def _source(config: PathLike, overrides: Overrides) -> runner.Source:
     return runner.Source(Path(config), as_texts(overrides), load_config)
 
 
+@contextmanager
+def _naming_old_pages(
+    config: PathLike, overrides: Overrides, run_dir: PathLike | None
+) -> Iterator[None]:
+    """Say which pages are from before a run that stops, and mark them if an input is gone."""
+    try:
+        yield
+    except BaseException as error:
+        folder = Path(run_dir) if run_dir else _likely_run_dir(Path(config), overrides)
+        if _is_missing_file(error) and _has_lost_an_input(folder):
+            mark_pages(folder)
+        note_old_pages(error, folder)
+        raise
+
+
+def _likely_run_dir(config: Path, overrides: Overrides) -> Path:
+    """Return the default run directory of a config that may not be valid."""
+    with suppress(InputError):
+        return Path("runs", str(read_layers(config, overrides, Problems())["name"]))
+    return Path("runs", config.stem)
+
+
+def _is_missing_file(error: BaseException) -> bool:
+    problems = error.problems if isinstance(error, InputError) else []
+    return any(problem.code == "missing_file" for problem in problems)
+
+
+def _has_lost_an_input(run_dir: Path) -> bool:
+    """Return whether a run's own copy of its config names a file that is gone."""
+    try:
+        with suppress(OSError):
+            if (run_dir / MANIFEST).is_file():
+                load_config(run_dir / CONFIG)
+    except InputError as error:
+        return _is_missing_file(error)
+    return False
+
+
 def run(
     config: PathLike,
     stage: str | None = None,
@@ -97,17 +137,18 @@ def run(
     the result's `verdict`. Work that comes in pieces goes to the Dask `scheduler` at an address, or
     else to at most `jobs` local processes.
     """
-    method, settings = load_config(config, overrides)
-    names = [each.name for each in method.stages]
-    if stage is not None and stage not in names:
-        raise refusal(
-            config,
-            f"the {settings.method} method has no stage '{stage}'.",
-            suggestion(stage, names),
-        )
-    folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
-    source, listener = _source(config, overrides), listener or Listener()
-    return runner.execute(method, settings, folder, stage, force, listener, executor, source)
+    with _naming_old_pages(config, overrides, run_dir):
+        method, settings = load_config(config, overrides)
+        names = [each.name for each in method.stages]
+        if stage is not None and stage not in names:
+            raise refusal(
+                config,
+                f"the {settings.method} method has no stage '{stage}'.",
+                suggestion(stage, names),
+            )
+        folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
+        source, listener = _source(config, overrides), listener or Listener()
+        return runner.execute(method, settings, folder, stage, force, listener, executor, source)
 
 
 def validate(
@@ -121,16 +162,17 @@ def validate(
     jobs: int | None = None,
 ) -> RunResult:
     """Simulate from the fit, refit, and report bias and coverage. Options are as for `run`."""
-    method, settings = load_config(config, overrides)
-    if not method.can_validate:
-        cause = f"the {settings.method} method is not fitted in Stan, and has no such check."
-        raise refusal(config, cause, "See the cross-validation in its report.")
-    if (truth := settings.validation.truth) not in {None, *settings.sensitivities}:
-        remedy = suggestion(truth or "", settings.sensitivities)
-        raise refusal("validation.truth", "there is no such sensitivity run.", remedy)
-    folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
-    source, listener = _source(config, overrides), listener or Listener()
-    return runner.execute(method, settings, folder, VALIDATE, force, listener, executor, source)
+    with _naming_old_pages(config, overrides, run_dir):
+        method, settings = load_config(config, overrides)
+        if not method.can_validate:
+            cause = f"the {settings.method} method is not fitted in Stan, and has no such check."
+            raise refusal(config, cause, "See the cross-validation in its report.")
+        if (truth := settings.validation.truth) not in {None, *settings.sensitivities}:
+            remedy = suggestion(truth or "", settings.sensitivities)
+            raise refusal("validation.truth", "there is no such sensitivity run.", remedy)
+        folder, executor = _run_dir(settings, run_dir), Executor(scheduler, jobs)
+        source, listener = _source(config, overrides), listener or Listener()
+        return runner.execute(method, settings, folder, VALIDATE, force, listener, executor, source)
 
 
 def check(

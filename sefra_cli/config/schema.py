@@ -25,8 +25,24 @@ from pydantic import (
 )
 
 from sefra_cli.config.files import files_of, parquet_in
+from sefra_cli.core.errors import Code
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.tables import QUADRANT, Column
+
+
+class CodedValueError(ValueError):
+    """Raised by a validator whose fault has another code than `bad_value`."""
+
+    def __init__(self, message: str, code: Code) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def explain_error(error: ValueError) -> tuple[str, str, Code]:
+    """Return the cause, remedy and code of a validator's error, which reads "cause. Remedy."."""
+    code = error.code if isinstance(error, CodedValueError) else "bad_value"
+    cause, _, remedy = str(error).rpartition(". ")
+    return (f"{cause}.", remedy, code) if cause else (remedy, "", code)
 
 
 class Section(BaseModel):
@@ -113,8 +129,9 @@ def existing_file(value: Any, or_glob: bool = False) -> Path:
             return pattern
         raise ValueError(f"{path} is a folder. Name a file in it.")
     if not (files_of(path) if or_glob else files_of(path) == [path]):
-        raise ValueError(
-            f"there is no file {path}. Paths start from the folder of the config that holds them."
+        raise CodedValueError(
+            f"there is no file {path}. Paths start from the folder of the config that holds them.",
+            "missing_file",
         )
     return path
 
@@ -124,9 +141,10 @@ def existing_run(value: Any) -> Path:
         raise ValueError("a run directory's path is needed here. Write it as text.")
     path = _from_config(value)
     if not os.path.isfile(path / "manifest.json"):  # noqa: PTH113
-        raise ValueError(
-            f"there is no run at {path}. Run its config first, with that as its --run-dir; paths "
-            "start from the folder of the config that holds them."
+        raise CodedValueError(
+            f"there is no run at {path}. Run its config first, with that as its --run-dir; "
+            "paths start from the folder of the config that holds them.",
+            "missing_file",
         )
     return path
 

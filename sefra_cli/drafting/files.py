@@ -56,6 +56,11 @@ class Table:
     def filled(self, header: str) -> pd.Series:
         return self.rows[header][self.rows[header] != ""]
 
+    def sample(self, header: str) -> pd.Series:
+        """Return some filled cells from all through a column."""
+        cells = self.filled(header)
+        return cells[:: len(cells) // _CELLS_TESTED + 1]
+
     def numbers(self, header: str) -> pd.Series:
         return as_numbers(self.rows[header])
 
@@ -67,8 +72,7 @@ class Table:
     def meanings(self) -> dict[str, str | None]:
         meanings = {}
         for header in self.headers:
-            cells = self.filled(header)
-            meanings[header] = meaning_of(header, cells[:: len(cells) // _CELLS_TESTED + 1])
+            meanings[header] = meaning_of(header, self.sample(header))
         return meanings
 
     def candidates(self, *meanings: str) -> list[str]:

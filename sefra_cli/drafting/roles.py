@@ -6,9 +6,10 @@ from typing import Any
 from sefra_cli.config.layouts import named_layouts
 from sefra_cli.config.yaml_file import read_yaml
 from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import listing
 from sefra_cli.drafting.files import Files, Table
 from sefra_cli.drafting.keys import find_key
-from sefra_cli.drafting.vocabulary import ANIMALS, CAPTURED, IDENTIFIER, OBSERVED, says
+from sefra_cli.drafting.vocabulary import ANIMALS, CAPTURED, IDENTIFIER, OBSERVED, misfits, says
 from sefra_cli.inputs.arithmetic import operands, parse_formula
 
 # A column that only one kind of table has. A layout with none of them is of known totals.
@@ -170,8 +171,26 @@ def _is_summed(table: Table) -> bool:
     return bool(table.find("effort")) and set(table.meanings.values()) <= others
 
 
+def _refuse_bad_periods(table: Table, even_if_most: bool) -> None:
+    """Refuse a column whose header says date or year, but which has cells that are neither."""
+    for header in table.headers:
+        cells = table.sample(header)
+        bad_cells = [] if table.meanings[header] else misfits(header, cells, PERIODS)
+        if bad_cells and (even_if_most or cells.isin(bad_cells).mean() <= 0.5):
+            raise refusal(
+                f"{table.name}, column {header}",
+                f"{listing(map(repr, bad_cells), most=3)} cannot be read as a date or a year.",
+                "Remove rows of totals and notes, or correct these cells. Then draft again.",
+                "bad_cell",
+            )
+
+
 def _effort_among(tables: list[Table], files: Files) -> Source:
     dated = [table for table in tables if table.find(*PERIODS) and not _is_of_animals(table)]
+    for table in tables:
+        # Without this, another table would be taken for the effort.
+        if not table.find(*PERIODS) and (table.find(*AMOUNTS) or not dated):
+            _refuse_bad_periods(table, even_if_most=not dated)
     if not dated:
         for name, reason in files.unused.items():
             if reason == _OTHER_METHOD:

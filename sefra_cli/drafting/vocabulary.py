@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import lru_cache
 
@@ -226,8 +226,23 @@ def is_known(header: str) -> bool:
     return says(header, "|".join([*patterns, IDENTIFIER, TRIP, EVENT]))
 
 
+def misfits(header: str, cells: pd.Series, meanings: Collection[str]) -> list[str]:
+    """Return the cells that keep a column from a meaning which its header gives it."""
+    distinct = cells.drop_duplicates()
+    by_meaning = [
+        [cell for cell in distinct if not test(pd.Series([cell], dtype="str"))]
+        for meaning, pattern, denial, test in _MEANINGS
+        if meaning in meanings and test is not _written_dates and _names_it(header, pattern, denial)
+    ]
+    return min(by_meaning, key=len, default=[])
+
+
+def _names_it(header: str, pattern: str, denial: str) -> bool:
+    return says(header, pattern) and not (denial and says(header, denial))
+
+
 def meaning_of(header: str, cells: pd.Series) -> str | None:
     for meaning, pattern, denial, test in _MEANINGS:
-        if says(header, pattern) and not (denial and says(header, denial)) and test(cells):
+        if _names_it(header, pattern, denial) and test(cells):
             return meaning
     return None

@@ -73,6 +73,9 @@ class Context(Generic[ConfigT]):
         if steps:
             self.write(READING_STEPS, pd.DataFrame(steps))
         if inputs := self.reading.summaries():
+            for account in inputs:
+                if self.problems and account.key in self.reading.accounts:
+                    account.size += " (not counting any rows that were refused)"
             self.listener.read(inputs)
             facts = [
                 (read.key, *fact) for read in inputs for fact in read.facts(to_publish=True).items()

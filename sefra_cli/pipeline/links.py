@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 OTHER_NUMBERS = CheckSpec("other_numbers", "Fishing mortality from other numbers")
 
 LoadConfig = Callable[[Path, Sequence[str]], tuple[Method, RunConfig]]  # from a file and `--set`
+_LoadedConfig = tuple[Path, list[str], Method, RunConfig]  # the file, its `--set`, and the result
 
 
 def open_linked(
@@ -96,35 +97,40 @@ class LinkedRuns:
 
     def _visit(self, folder: Path, is_main: bool) -> None:
         manifest = read_manifest(folder) or Manifest()
-        variant_of = manifest.origin and manifest.origin.variant_of
+        origin = manifest.origin
+        variant_of = origin.variant_of if origin else None
         try:
             with file_errors(folder):
-                arguments, method, config = self._config_of(folder, manifest)
+                original = self._original_config(folder, manifest)
+                path, overrides, method, config = original or self._stored_config(folder)
                 stages = [stage for stage in method.stages if stage.name not in NOT_HANDED_ON]
                 reasons = _why_stale(Fingerprinter(method, config), stages, manifest, folder)
                 self.follow(config, stages, is_main)
         except InputError:
             self.checks.append(_unchecked(manifest.name))
         else:
-            variant_of = variant_of if manifest.origin else config.variant_of
+            if origin is None:
+                variant_of = config.variant_of
+            elif original is None and (folder.resolve() / origin.config).exists():
+                # The user's config was edited, and the stored copy cannot show how.
+                self.checks.append(_unchecked(manifest.name))
             if reasons:
-                self.checks.append(_stale(manifest.name, folder, reasons, arguments))
+                self.checks.append(_stale(manifest.name, folder, reasons, path, overrides))
         if variant_of and is_main:
             self.variants.append(f"{variant_of} (in the linked run {manifest.name})")
 
-    def _config_of(self, folder: Path, manifest: Manifest) -> tuple[list[str], Method, RunConfig]:
-        """The config that made a run, as it is now; or else the run's own copy of it.
-
-        First come the arguments that name it on the command line.
-        """
+    def _original_config(self, folder: Path, manifest: Manifest) -> _LoadedConfig | None:
+        """Return the config that made a run, as it is now, if it still describes such a run."""
         if origin := manifest.origin:
             path = (folder.resolve() / origin.config).resolve()
             with suppress(InputError):
                 method, config = self.load(path, origin.overrides)
                 if config.method == manifest.method:
-                    options = [word for text in origin.overrides for word in ("--set", text)]
-                    return [path_from(Path(), path), *options], method, config
-        return [path_from(Path(), folder / CONFIG)], *self.load(folder / CONFIG, ())
+                    return path, origin.overrides, method, config
+        return None
+
+    def _stored_config(self, folder: Path) -> _LoadedConfig:
+        return folder / CONFIG, [], *self.load(folder / CONFIG, [])
 
 
 def _why_stale(
@@ -138,7 +144,12 @@ def _why_stale(
     return list(dict.fromkeys(reasons))
 
 
-def _stale(name: str, folder: Path, reasons: list[str], arguments: list[str]) -> Check:
+def _stale(
+    name: str, folder: Path, reasons: list[str], config: Path, overrides: list[str]
+) -> Check:
+    arguments = [path_from(Path(), config)]
+    for override in overrides:
+        arguments += ["--set", override]
     command = shlex.join(["sefra", "run", *arguments, "--run-dir", path_from(Path(), folder)])
     return CheckSpec(STALE_LINK, f"The linked run {name} is out of date").result(
         "warn",
@@ -150,6 +161,6 @@ def _stale(name: str, folder: Path, reasons: list[str], arguments: list[str]) ->
 def _unchecked(name: str) -> Check:
     return CheckSpec(UNCHECKED_LINK, f"The linked run {name} could not be checked").result(
         "warn",
-        "Its config or one of its inputs cannot be read, so it may be out of date.",
-        "Run its config again, or put back the file that has moved.",
+        "Its config is no longer valid, or an input cannot be read, so it may be out of date.",
+        "Correct its config and run it again, or put back the file that has moved.",
     )

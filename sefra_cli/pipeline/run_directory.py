@@ -17,7 +17,8 @@ import yaml
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
-from sefra_cli.core.errors import refusal
+from sefra_cli.core.errors import InputError, refusal
+from sefra_cli.core.stages import PAGES
 from sefra_cli.pipeline import page_marks
 from sefra_cli.pipeline.manifest import (
     CONFIG,
@@ -40,12 +41,16 @@ class _Journal(BaseModel):
     replaced: list[str]
 
 
+def _not_written_by_sefra(path: Path) -> InputError:
+    return refusal(path, "sefra did not write this file.", _ELSEWHERE, "would_overwrite")
+
+
 def read_own_manifest(path: Path) -> Manifest:
     """The manifest, which is empty for a new run. Refuses a place that is not sefra's to use."""
     if path.exists() and not path.is_dir():
         raise refusal(path, "this is a file, not a run directory.", _ELSEWHERE)
     if (path / CONFIG).exists() and not (path / MANIFEST).exists():
-        raise refusal(path / CONFIG, "sefra did not write this file.", _ELSEWHERE)
+        raise _not_written_by_sefra(path / CONFIG)
     return read_manifest(path) or Manifest()
 
 
@@ -62,13 +67,15 @@ class RunDirectory:
         self.scratch = self.workspace / "scratch"
 
     @contextmanager
-    def locked(self, listener: Listener) -> Iterator[None]:
+    def locked(self, listener: Listener, wait: bool = True) -> Iterator[None]:
         read_own_manifest(self.path)  # before we touch the directory
         self.workspace.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.workspace / "lock")
         try:
             lock.acquire(blocking=False)
         except Timeout:
+            if not wait:
+                raise
             listener.waiting(str(self.path))
             lock.acquire()
         except OSError as error:
@@ -111,6 +118,20 @@ class RunDirectory:
             return hash_text(_text_of(path)) != self.manifest.config_file_sha256
         return not _looks_resolved(_text_of(path))
 
+    def require_room(self, stage: str, files: Iterable[str]) -> None:
+        """Refuse if something that sefra did not write is in the place of one of these files."""
+        target = self.path / stage
+        if target.is_symlink() or target.is_file():
+            cause = "sefra needs a folder of this name here."
+            raise refusal(target, cause, _ELSEWHERE, "would_overwrite")
+        for name in files:
+            if _is_in_the_way(target, name, self._outputs_of(stage)):
+                raise _not_written_by_sefra(target / name)
+
+    def _outputs_of(self, stage: str) -> list[str]:
+        record = self.manifest.stages.get(stage)
+        return list(record.outputs) if record else []
+
     def mark_page(self, stage: str) -> None:
         if stage in self.manifest.stages:
             page_marks.mark(self.path / stage, self._aside)
@@ -147,16 +168,9 @@ class RunDirectory:
         self.require_own_config()  # again, since a stage can take hours
         if self.manifest.method != manifest.method:
             self._discard_results()
-        target = self.path / stage
-        previous = self.manifest.stages.get(stage)
-        replaced = list(previous.outputs) if previous else []
-        if target.is_symlink() or target.is_file():
-            raise refusal(target, "sefra needs a folder of this name here.", _ELSEWHERE)
-        for name in record.outputs:
-            if _is_in_the_way(target, name, replaced):
-                raise refusal(target / name, "sefra did not write this file.", _ELSEWHERE)
+        self.require_room(stage, record.outputs)
         manifest = manifest.model_copy(update={"stages": self.manifest.stages | {stage: record}})
-        self._commit(manifest, config, _Journal(stage=stage, replaced=replaced))
+        self._commit(manifest, config, _Journal(stage=stage, replaced=self._outputs_of(stage)))
         self.discard_pieces(stage)
 
     def describe(self, manifest: Manifest, config: str) -> None:
@@ -224,6 +238,26 @@ class RunDirectory:
     def _put_in_place(self, pending: str, name: str) -> None:
         if (self._pending / pending).exists():
             (self._pending / pending).replace(self.path / name)
+
+
+def mark_pages(run_dir: Path) -> None:
+    """Mark a run's pages as out of date, unless another process is at work there."""
+    directory = RunDirectory(run_dir)
+    with suppress(InputError, OSError), directory.locked(Listener(), wait=False):
+        for stage in PAGES:
+            directory.mark_page(stage)
+
+
+def note_old_pages(error: BaseException, run_dir: Path) -> None:
+    """Add to the error that stopped a run which of the pages there are from before it."""
+    with suppress(InputError, OSError):
+        records = (read_manifest(run_dir) or Manifest()).stages
+        for stage in PAGES:
+            page = run_dir / stage / page_marks.PAGE
+            if page_marks.is_marked(page.parent):
+                error.add_note(f"{page} is from an earlier run, and is marked as out of date.")
+            elif isinstance(error, InputError) and stage in records and page.is_file():
+                error.add_note(f"{page} is from an earlier run.")
 
 
 def seal(folder: Path) -> dict[str, str]:

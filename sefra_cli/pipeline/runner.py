@@ -94,7 +94,7 @@ def execute(
         source,
         reference,
     )
-    with _naming_old_pages(run_dir), file_errors(run_dir), directory.locked(listener):
+    with file_errors(run_dir), directory.locked(listener):
         if not force:
             directory.require_method(config.method)
         if not directory.manifest.stages:
@@ -167,7 +167,7 @@ class _Run:
         is_forced = self.force and (self.reference is not None or self.until in {None, stage.name})
         is_due = state.state != "fresh" or is_forced
         if is_due:
-            directory.require_own_config()
+            self._require_room(stages[stages.index(stage) :])
         if self.force:
             directory.discard_pieces(stage.name)
         if state.state != "fresh":
@@ -184,6 +184,30 @@ class _Run:
         outcome = StageOutcome(**dict(state), ran=ran, seconds=seconds)
         self.listener.finished(outcome)
         return outcome
+
+    def _require_room(self, stages: Sequence[Stage]) -> None:
+        """Refuse now, and not after a long fit, if a user's file is where a stage will write."""
+        planned = [(self.directory, stages)]
+        if stages[-1].name in PAGES:
+            before_page = [stage for stage in self.method.stages if stage.name not in PAGES]
+            for name in self._variants_for(stages[-1].name):
+                variant = RunDirectory(sensitivities.folder_of(self.directory.path, name))
+                variant.manifest = read_own_manifest(variant.path)
+                planned.append((variant, before_page))
+        for directory, its_stages in planned:
+            directory.require_own_config()
+            for stage in its_stages:
+                files = [table.file for table in self.method.artefacts if table.stage == stage.name]
+                if stage.name in PAGES:
+                    files.append(PAGE)
+                directory.require_room(stage.name, files)
+
+    def _variants_for(self, page: str) -> dict[str, RunConfig]:
+        return {
+            name: variant
+            for name, variant in self.config.sensitivities.items()
+            if page != VALIDATE or name == self.config.validation.truth
+        }
 
     def settle_mark(self, page: Stage) -> None:
         """A page that this command stops short of may have been left behind, or may stand again."""
@@ -225,31 +249,11 @@ class _Run:
             self.fingerprinter.require_same_inputs(stage)
 
     def _update_variants(self, page: str, until: str) -> None:
-        wanted = {
-            name: variant
-            for name, variant in self.config.sensitivities.items()
-            if page != VALIDATE or name == self.config.validation.truth
-        }
+        wanted = self._variants_for(page)
         force = self.force and self.until is None  # forcing the whole run forces these too
         self.variants = _run_variants(
             self.method, wanted, until, force, self.listener, self.executor, self.directory
         )
-
-
-@contextmanager
-def _naming_old_pages(run_dir: Path) -> Iterator[None]:
-    """Whatever stops a run, its message says which pages are from before it."""
-    try:
-        yield
-    except BaseException as error:
-        with suppress(OSError):
-            for stage in PAGES:
-                if is_marked(run_dir / stage):
-                    error.add_note(
-                        f"{run_dir / stage / PAGE} is from an earlier run, "
-                        "and is marked as out of date."
-                    )
-        raise
 
 
 def _validation(method: Method) -> Stage:

@@ -45,6 +45,16 @@ def test_a_refusal_says_why_and_writes_nothing(draft_of, tmp_path, arguments, me
     assert not (tmp_path / "draft.yaml").exists()
 
 
+@pytest.mark.parametrize("others", [{}, {"observers": "year,observed_tows\n2019,100\n"}])
+def test_a_row_of_totals_is_named_as_the_cause(draft_of, others):
+    with pytest.raises(sefra_cli.InputError) as error:
+        draft_of(log="Year,Tows\n2019,1000\n2020,1200\nTotal,2200\n", **others)
+    (problem,) = error.value.problems
+    assert problem.code == "bad_cell"
+    assert problem.where.endswith("log.csv, column Year")
+    assert "'Total'" in problem.cause
+
+
 def test_a_missing_file_is_named(draft_of, tmp_path):
     with pytest.raises(sefra_cli.InputError, match=r"gone\.csv: there is no such file"):
         draft_of(tmp_path / "gone.csv", log=LOG)

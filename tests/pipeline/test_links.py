@@ -96,6 +96,15 @@ def test_an_upstream_run_whose_input_has_gone_is_not_taken_for_fresh(chain):
     assert check_named(downstream.run("groom"), "unchecked_linked_run").status == "warn"
 
 
+@pytest.mark.parametrize("edit", [{"bogus": 1}, {"method": "sefra"}], ids=str)
+def test_an_upstream_config_that_is_invalid_is_not_taken_for_unchanged(chain, edit):
+    upstream, downstream = chain
+    upstream.set({"model.count_cv": 0.2} | edit)
+    assert check_named(downstream.run("groom"), "unchecked_linked_run").status == "warn"
+    upstream.write("counts.csv", CORRECTED)
+    assert "stale_linked_run" in names_in(downstream.run("groom"))
+
+
 def test_a_variant_hands_on_its_banner_until_it_is_run_plainly(chain):
     upstream, downstream = chain
     upstream.run("predict", overrides={"projection.years": 3})

@@ -65,6 +65,46 @@ def test_a_failure_in_the_report_says_that_the_page_is_old(done, monkeypatch):
     assert "OUT OF DATE" in page_of(done)
 
 
+@pytest.mark.parametrize("fault", ["risk.phi=-1", "inputs.effort.path=typo.csv", "risk.phi=["])
+@pytest.mark.parametrize("options", [["--run-dir", "runs/seal"], []], ids=["named", "default"])
+def test_an_invalid_config_says_that_the_report_is_old(done, monkeypatch, fault, options):
+    monkeypatch.chdir(done.folder)
+    (done.folder / "runs").mkdir()
+    done.run_dir = done.run_dir.rename(done.folder / "runs" / "seal")
+    stored = done.run_dir / "config.yaml"
+    stored.write_text(stored.read_text("utf-8").replace("../", "../../"), "utf-8")
+    result = CliRunner().invoke(main, ["run", "seal.yaml", "--set", fault, *options])
+    assert result.exit_code == 2
+    assert "index.html is from an earlier run." in result.stderr
+    assert "OUT OF DATE" not in page_of(done)
+
+
+def test_a_report_is_marked_while_an_input_is_gone(done):
+    moved = (done.folder / "effort.csv").rename(done.folder / "moved.csv")
+    with pytest.raises(sefra_cli.InputError) as error:
+        done.run(None)
+    assert [problem.code for problem in error.value.problems] == ["missing_file"]
+    assert "marked as out of date" in error.value.__notes__[0]
+    assert "OUT OF DATE" in page_of(done)
+    moved.rename(done.folder / "effort.csv")
+    assert ran(done.run(None)) == []
+    assert "OUT OF DATE" not in page_of(done)
+
+
+@pytest.mark.parametrize(
+    "name", ["report/index.html", "report", "risk/summary.parquet", "sensitivities/low/config.yaml"]
+)
+def test_a_users_file_in_the_way_is_refused_before_any_work(project, name):
+    project.set({"sensitivities.low.risk.phi": 0.05})
+    (project.run_dir / name).parent.mkdir(parents=True)
+    (project.run_dir / name).write_text("mine")
+    with pytest.raises(sefra_cli.InputError) as error:
+        project.run(None, force=True)
+    (problem,) = error.value.problems
+    assert (problem.code, problem.where) == ("would_overwrite", str(project.run_dir / name))
+    assert contents(project.run_dir) == {name: b"mine"}
+
+
 def test_a_stage_run_alone_marks_the_report_only_if_it_leaves_it_behind(done):
     (done.run_dir / "overlap" / "overlap.parquet").unlink()
     done.run("overlap")
