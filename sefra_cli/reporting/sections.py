@@ -1,12 +1,13 @@
 """Sections that every method's report has."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from sefra_cli.config.views import as_yaml
 from sefra_cli.core.phrases import amount, listing, number
+from sefra_cli.core.results import Check
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import FORMAT_VERSION
 from sefra_cli.pipeline.method import Method
@@ -31,13 +32,13 @@ def write_report(
     tables: dict[str, pd.DataFrame],
     ledger: pd.DataFrame,
     overview: Sequence[Section] = (),
-    private_checks: Sequence[str] = (),
+    public_finding: Callable[[Check], str] = lambda check: check.finding,
 ) -> None:
     """A method's own sections, between those that every report begins and ends with.
 
     The shared sections quote the config and the data, so vessels' names are taken out of them.
     """
-    config, redactor = context.config, Redactor(context, private_checks)
+    config, redactor = context.config, Redactor(context, public_finding)
     compared = [sensitivity_section(context, method)] if config.sensitivities else []
     context.checks += redactor.names_left(tables)
     records = context.upstream.values()

@@ -1,14 +1,20 @@
 """Try to recover vessels and their positions from whole reports."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import sefra_cli
+from sefra_cli.api import load_config
+from sefra_cli.reporting.confidentiality.names import PrivateColumns, says_who_fished
 from tests.maps.fishery import FRAME, SLOPE, YEARS, caught, events_on, spatial_project
 from tests.methods.capture_rate import trawl
 from tests.methods.catchability import fishery
 from tests.reporting.recoveries import (
+    PLACE,
     QUICK,
     all_text,
     map_in,
@@ -132,27 +138,101 @@ def test_strata_outside_the_period_mapped_are_judged_too(secretive, tmp_path):
 
 
 def test_capture_rates_by_vessel_and_lone_cells_are_withheld(tmp_path):
-    tows = trawl.tows(1, 500, vessels=6, coverage=1).assign(net="closed")
+    tows = trawl.tows(1, 500, vessels=6, coverage=0.9).assign(net="closed")
     tows["vessel"] = tows["vessel"].str.replace("FV Boat ", "8041")
     tows.loc[:2, ["vessel", "longitude"]] = [["80410", 170.2], ["UNK", 170.2], ["unknown", 170.2]]
     tows["latitude"] = -45.2
+    tows["Skipper surname"] = np.where(
+        tows["captures"].fillna(0) + tows.index % 2, "Bloggs", "Pat, Quill"
+    )
+    offal = {"type": "indicator", "where": {"vessel": [80411, 80412]}}
     settings = {
         "maps.cell_degrees": 0.5,
         "model.terms.hull": {"type": "factor", "of": "vessel", "pooled": True},
+        "model.terms.who": {"type": "factor", "of": "Skipper surname"},
         "predict.breakdowns": [["vessel"], ["area"]],
         "ratio.strata": ["vessel"],
+        "sensitivities": {"offal": {"model": {"terms": {"offal": offal}}}},
     }
     project = trawl.project_of(tmp_path, tows, trawl.EVENTS | QUICK | settings)
     project.run(None)
     assert len(map_in(project.run_dir, "captures")) == len(project.table("predict/cells")) - 2
     text = all_text(project.run_dir)
-    assert not [n for n in range(6) for edge in " ,>" if f"{edge}8041{n}" in text]
+    assert not [n for n in range(6) for edge in " ,>[;'" if f"{edge}8041{n}" in text]
+    assert "model.terms.offal.where.vessel=[withheld]" in text
+    assert "who: [withheld]" in text
+    assert not re.search("Bloggs|Quill", text)
     observed = table_in(project.run_dir, "observed")
     assert set(observed["vessel"]) == {"ALL"}
     assert set(observed["area"]) == {"ALL", "north", "south"}
     assert set(project.table("predict/ratio_strata")) <= set(
         table_in(project.run_dir, "ratio_strata")
     )
+
+
+@pytest.mark.parametrize(
+    ("headers", "is_private"),
+    [
+        ("Skipper surname, SkipperSurname, skipperlastname, vessel_reg, Name of the boat", True),
+        ("Vessel name and class, permit holder 2, Master (full), IMONumber, tripid, 船名", True),
+        ("vessel_length, vessel class, VesselType, vessel_class_code, Boat length (m)", False),
+        ("vessel_gross_tonnage, trip_duration, fishery_group, triple_rig, observer, gear", False),
+    ],
+)
+def test_a_header_that_speaks_of_who_fished_is_private_unless_it_is_a_trait(headers, is_private):
+    assert [name for name in headers.split(", ") if says_who_fished(name) != is_private] == []
+
+
+@pytest.mark.parametrize(
+    ("before", "value", "after"),
+    [
+        ("model.terms.offal.where.vessel=", "[41001, 41002]", "; seed=2"),
+        ("model.candidates.a.where.gear=net; model.candidates.a.where.Boat.", "No=41001", ""),
+        ("inputs.effort.where.Reg.of.vessel=", '["A; 1", "41001"]', "; seed=2"),
+        ("scenarios.a.rules=", '[{"where": {"gear": "net", "vessel": [41001]}}]', ""),
+        ("The smallest is for coefficient[skipper: ", "Quill, Pat and Son", "]; it must"),
+        ("None in skipper: ", "Pat Quill", " and gear: net."),
+        ("Levels: vessel: ", "41001", ", gear: net"),
+        ("Keep the rows where gear is net, and where vessel is ", "41001", "."),
+    ],
+)
+def test_a_private_value_is_withheld_wherever_it_stands(secretive, before, value, after):
+    columns = PrivateColumns(load_config(secretive.config)[1])
+    assert columns.without_values(before + value + after) == f"{before}[withheld]{after}"
+
+
+def test_an_outlying_cell_is_given_by_no_number_and_by_no_linked_run(tmp_path):
+    def with_a_stray(events):
+        events = events.assign(vessel="Boat " + (events.index % 7).astype("str"))
+        events.loc[events.index[:3], ["longitude", "latitude"]] = [178.1, -44.1]
+        events.loc[events.index[:3], "vessel"] = "Secret Star"
+        return events.rename(columns={"vessel": "Waka"})
+
+    settings = QUICK | {"grid.area": None, "inputs.effort.columns.vessel": "Waka"}
+    fish = fishery.project_of(tmp_path / "fish", fishery.shelf_of(1, 600), settings, with_a_stray)
+    fish.set({"model.terms": {}, "inputs.covariates": {}})
+    fish.run(None, overrides={"inputs.effort.values.Waka.80418": "80417"})
+    shown = table_in(fish.run_dir, "density")
+    assert 178.1 in set(fish.table("predict/cells")["longitude"].round(1))
+    assert 178.1 not in set(shown["longitude"].round(1))
+    numbers = set(map(int, re.findall(r"spatial_effect\[(\d+)\]", all_text(fish.run_dir))))
+    assert sorted(numbers) == list(shown["cell"]) == list(range(len(shown)))
+
+    shelf = replace(FRAME, west=179.4, north=-45)
+    events = events_on(shelf, 300, np.random.default_rng(0), ["TRAWL"])
+    captures = caught(events, 1 * (events.index % 9 == 0))
+    seal = spatial_project(tmp_path / "seal", events, captures, {"seal": None})
+    seal.set(QUICK | {"species.seal.density": {"run": "../fish/run"}})
+    seal.set({"groom.zero_density_captures": "drop", "maps.min_vessels": 0})
+    seal.run(None)
+    assert list(seal.run_dir.glob("report/*/*density*")) == []
+    text = all_text(seal.run_dir)
+    assert "run is withheld, because its cells" in text
+    assert "inputs.effort.values.Waka.[withheld]" in text
+
+    fish.run(None, overrides={"maps.min_vessels": 0})
+    seal.run("report", force=True)
+    assert 178.1 in set(map_in(seal.run_dir, "density")["longitude"].round(1))
 
 
 def test_a_group_with_the_name_of_a_vessel_is_a_warning(project):
@@ -178,7 +258,9 @@ def test_catchability_does_not_show_where_few_vessels_fished(tmp_path, has_area)
     project.run(None)
     truth, shown = project.table("predict/cells"), table_in(project.run_dir, "density")
     assert set(truth) <= set(shown)
-    hidden = truth[~truth["cell"].isin(shown.dropna(subset="fitted_events")["cell"])]
+    truth, shown = (cells.round({"longitude": 3, "latitude": 3}) for cells in (truth, shown))
+    counted = shown.dropna(subset="fitted_events").set_index(PLACE).index
+    hidden = truth[~truth.set_index(PLACE).index.isin(counted)]
     assert (179.7, -45.1) in set(hidden.round(3).set_index(["longitude", "latitude"]).index)
     assert 2 <= (hidden["fitted_events"] > 0).sum() < 10
     assert (len(shown) == len(truth)) == has_area

@@ -35,9 +35,9 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 def run(context: Context[CaptureRateConfig]) -> None:
     config, draws = context.config, context.read(DRAWS)
     tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
-    public = Published(config)
-    tables = public.tables(tables)
     posterior = Posterior(context.read(artefacts.RECORDS), draws, config)
+    public = Published(config, posterior.design)
+    tables = public.tables(tables)
     sections = [
         *result_sections.sections(tables, config, public),
         *_maps(context),
@@ -52,7 +52,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
         fit_sections.method_section(config),
         tables,
         context.read(LEDGER),
-        private_checks=public.private_checks,
+        public_finding=public.finding,
     )
 
 

@@ -4,12 +4,15 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import Check
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.capture_rate.breakdowns import breakdowns_of, columns_by
 from sefra_cli.methods.capture_rate.columns import bins_named, column_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.design import Design
 from sefra_cli.methods.capture_rate.tables import CELLS
 from sefra_cli.pipeline.context import Context
+from sefra_cli.reporting.confidentiality import WITHHELD
 from sefra_cli.reporting.confidentiality.cells import shown_cells
 from sefra_cli.reporting.confidentiality.names import PrivateColumns
 
@@ -21,7 +24,7 @@ def cells_to_show(context: Context[CaptureRateConfig]) -> pd.DataFrame:
 
 
 class Published:
-    def __init__(self, config: CaptureRateConfig) -> None:
+    def __init__(self, config: CaptureRateConfig, design: Design) -> None:
         private, terms = PrivateColumns(config), config.all_terms
 
         def is_private(column: str) -> bool:
@@ -33,6 +36,10 @@ class Published:
             if term.type == "factor" and private.singles_out(column_of(name, config))
         }
         self.terms = factors | {name for name in terms if factors & set(terms[name].between)}
+        columns = design.columns[design.columns["term"].isin(self.terms)]
+        levels = zip(columns["term"], columns["level"], strict=True)
+        # The longest come first, since one name may be the start of another.
+        self._levels = sorted(levels, key=lambda pair: -len(pair[1]))
         breakdowns = breakdowns_of(config)
         self.breakdowns = [by for by in breakdowns if not any(map(is_private, by))]
         self.columns = sorted({name for by in breakdowns for name in by if is_private(name)})
@@ -54,6 +61,15 @@ class Published:
         if self.strata:
             changed["ratio_strata"] = tables["ratio_strata"][:0]
         return tables | changed
+
+    def finding(self, check: Check) -> str:
+        """Return a check's finding, without the levels of private terms and breakdowns."""
+        if check.name in self.private_checks and check.status != "pass":
+            return "The levels concerned are withheld here. The terminal lists them."
+        finding = check.finding
+        for term, level in self._levels:
+            finding = finding.replace(f"{term}: {level}", f"{term}: {WITHHELD}")
+        return finding
 
     def note(self) -> list[str]:
         names = sorted({*self.columns, *self.strata})

@@ -1,11 +1,13 @@
 """The report of the `catchability` method."""
 
+from functools import partial
+
 from sefra_cli.grooming.tables import LEDGER
 from sefra_cli.methods.catchability import METHOD
 from sefra_cli.methods.catchability import tables as artefacts
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.report import fit_sections, result_sections
-from sefra_cli.methods.catchability.report.published import published
+from sefra_cli.methods.catchability.report.published import public_finding, published
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.page import Section
 from sefra_cli.reporting.sections import parameters_section, write_report
@@ -23,8 +25,7 @@ _EXPORTED = {
 
 def run(context: Context[CatchabilityConfig]) -> None:
     tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
-    tables = published(context, tables)
-    draws = context.read(DRAWS)
+    tables, draws = published(context, tables, context.read(DRAWS))
     sections = [
         result_sections.through_time(tables),
         result_sections.maps(context, tables["density"]),
@@ -46,4 +47,13 @@ def run(context: Context[CatchabilityConfig]) -> None:
         ],
     )
     subject = f"The exploitation of {context.config.label}"
-    write_report(context, METHOD, subject, sections, method, tables, context.read(LEDGER))
+    write_report(
+        context,
+        METHOD,
+        subject,
+        sections,
+        method,
+        tables,
+        context.read(LEDGER),
+        public_finding=partial(public_finding, context.config),
+    )

@@ -18,6 +18,7 @@ from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.tables import EFFORT_CELLS, FROM_PLACE, RISK_CELLS
 from sefra_cli.pipeline.context import Context
+from sefra_cli.reporting.confidentiality import map_shows_fishing
 from sefra_cli.reporting.confidentiality.cells import all_withheld, released, withholding
 from sefra_cli.reporting.confidentiality.strata import rounded
 from sefra_cli.reporting.maps import COVERAGE, MapExports, Panel, draw_maps, padded
@@ -25,6 +26,11 @@ from sefra_cli.reporting.page import Block, Figure, Section, paged
 
 _FROM_DENSITY = ("overlap", "expected_deaths", "mortality_rate", "risk")
 _DENSITY_UNIT = "share of the population per km²"
+_LINKED_MAP_WITHHELD = (
+    "A density map from a `catchability` run is withheld, because its cells are those where that "
+    "run's vessels fished. To release it, give that run a `grid.area`; or, if its positions are "
+    "public, set `maps.min_vessels: 0` there. Run it, and then `sefra report --force` here."
+)
 _DENSITY_CELLS = Artefact(
     "report",
     "density",
@@ -63,7 +69,11 @@ def map_section(
     blocks: list[Block] = []
     distinct: dict[bytes, tuple[str, DensityMap]] = {}
     for unit, density in Densities(context, list(config.units_of(name))).maps.items():
-        distinct.setdefault(density.mean.tobytes(), (unit.rpartition("/")[2], density))
+        source = config.units[unit].density
+        if source and source.run and map_shows_fishing(source.run):
+            blocks = [_LINKED_MAP_WITHHELD]
+        else:
+            distinct.setdefault(density.mean.tobytes(), (unit.rpartition("/")[2], density))
     if distinct:
         several = len(distinct) > 1
         maps = [
@@ -110,7 +120,8 @@ def map_section(
             f"{percent(1 - hidden)} of them."
         )
         return Section(
-            "Maps", [Figure("map_deaths", caption, partial(draw_maps, [outcomes[0], captures]))]
+            "Maps",
+            [Figure("map_deaths", caption, partial(draw_maps, [outcomes[0], captures])), *blocks],
         )
     return Section(
         "Maps",
