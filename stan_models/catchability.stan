@@ -1,9 +1,34 @@
 // The marginalised two-part model of catch, with a CAR effect on density (Edwards 2021).
+// equations.py has the symbols, and the same model. A function whose name ends in _lp adds its log
+// likelihood to the target.
 // A stratum is one gear, year and cell. A block is the cells that share a spatial effect.
 functions {
   #include functions/priors.stan
   #include functions/car.stan
   #include functions/around_mode.stan
+
+  // The chance of any catch, from minus the expected encounters (equation 10a).
+  vector p_catch(vector minus_encounters) {
+    return 1 - exp(minus_encounters);
+  }
+
+  // Which events had a catch. The empty events of a stratum count only by their summed area.
+  void encounters_lp(vector log_p_catch, vector encounters_per_km2, vector empty_area) {
+    target += sum(log_p_catch) - dot_product(encounters_per_km2, empty_area);
+  }
+
+  // The lognormal sizes of each gear's catches. A residual is log catch - mu (equation 10b).
+  void catches_lp(vector residual, vector catch_sd, array[] int first, array[] int n_weighed) {
+    for (k in 1 : size(first)) {
+      target += -dot_self(segment(residual, first[k], n_weighed[k])) / (2 * square(catch_sd[k]))
+                - n_weighed[k] * log(catch_sd[k]);
+    }
+  }
+
+  // Catches that are known only to be above a limit. The residual is that of the limit.
+  void censored_catches_lp(vector residual, vector catch_sd) {
+    target += sum(log(erfc(residual ./ catch_sd / sqrt2())));
+  }
 }
 data {
   int<lower=1> n_gears;
@@ -34,7 +59,7 @@ data {
   matrix[n_coefficients + 3 * n_gears, 9] scalar_prior;
   matrix[2, 9] spatial_prior; // the sd and the correlation
 
-  // An approximation to the posterior (approximation.py). It changes only the sampler's speed.
+  // Sampler trick: an approximation to the posterior (approximation.py). It changes only speed.
   int<lower=1> n_free;
   vector[n_coefficients + 3 * n_gears + n_blocks] mode;
   matrix[n_coefficients + 3 * n_gears + n_blocks, n_free] basis;
@@ -51,6 +76,8 @@ transformed data {
     first[k] = first[k - 1] + n_weighed[k - 1];
   }
 }
+// Sampler trick: Stan moves raw values, which are near standard normal. The next two blocks turn
+// them into the model's parameters, which are `spatial`, `scalar` and the tail of `unbounded`.
 parameters {
   vector[count_free(spatial_prior)] raw_spatial;
   vector[n_free] raw;
@@ -71,19 +98,22 @@ model {
   vector[n_strata] log_density = design * head(scalar, n_coefficients) + effect[block_of];
   vector[n_strata] encounters = exp(log_density) .* encounter_rate[gear];
   vector[n_strata] location = log_density + log_median[gear];
-  vector[size(stratum)] log_p_catch = log(1 - exp(encounters[stratum] .* minus_area));
+  vector[size(stratum)] log_p_catch = log(p_catch(encounters[stratum] .* minus_area));
   vector[size(stratum)] residual = log_catch_rate - location[stratum] + log_p_catch;
 
-  target += -0.5 * sum(log(1 + curvature * change)) + raw_log_prior(raw_spatial, spatial_prior);
+  // Sampler trick: the log Jacobian of around_mode.
+  target += -0.5 * sum(log(1 + curvature * change));
+
+  // The priors.
+  target += raw_log_prior(raw_spatial, spatial_prior);
   target += log_prior(head(unbounded, n_scalars), scalar_prior);
   target += car_log_density(effect, spatial[1], spatial[2], edge_from, edge_to, neighbours,
                             eigenvalues);
-  target += sum(log_p_catch) - dot_product(encounters, empty_area);
-  for (k in 1 : n_gears) {
-    target += -dot_self(segment(residual, first[k], n_weighed[k])) / (2 * square(catch_sd[k]))
-              - n_weighed[k] * log(catch_sd[k]);
-  }
+
+  // The likelihood.
+  encounters_lp(log_p_catch, encounters, empty_area);
+  catches_lp(residual, catch_sd, first, n_weighed);
   if (n_censored > 0) {
-    target += sum(log(erfc(tail(residual, n_censored) ./ catch_sd[censored_gear] / sqrt2())));
+    censored_catches_lp(tail(residual, n_censored), catch_sd[censored_gear]);
   }
 }

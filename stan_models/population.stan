@@ -1,11 +1,91 @@
 // A multi-state integrated population model (Roberts & Webber 2025). The life cycle comes as data:
 // every probability is a rate, and the chance of a step between states is a product of rates.
+// equations.py has the symbols, and the same model. A function whose name ends in _lp adds its log
+// likelihood to the target.
 functions {
   #include functions/priors.stan
   #include functions/around_mode.stan
 
+  // The values; then one less each of them; then 1 and 0.
   vector factors_of(vector values) {
     return append_row(append_row(values, 1 - values), [1, 0]');
+  }
+
+  // For each column of `places`, the product of those factors (Table 4).
+  vector product_of(vector factor, array[,] int places) {
+    vector[size(places[1])] product = factor[places[1]];
+    for (k in 2 : size(places)) {
+      product = product .* factor[places[k]];
+    }
+    return product;
+  }
+
+  // Fledglings for each breeder, by year and state (equations 2 and 4).
+  vector fecundity(vector factor, array[,] int hatching_factor, array[] int fledging_factor,
+                   real sex_share) {
+    int most_hatched = size(hatching_factor);
+    vector[size(fledging_factor)] hatched = rep_vector(0, size(fledging_factor));
+    for (back in 1 : most_hatched) {
+      hatched = (1 + hatched) .* factor[hatching_factor[most_hatched + 1 - back]];
+    }
+    return sex_share * hatched .* factor[fledging_factor];
+  }
+
+  // The numbers in each state, for each year in turn (equations 4 and 8).
+  vector numbers_by_year(vector first_numbers, array[] matrix transition, vector per_breeder,
+                         array[] int parent) {
+    int n_states = size(parent);
+    vector[n_states] this_year = first_numbers;
+    vector[rows(per_breeder)] numbers;
+    for (t in 1 : size(transition) + 1) {
+      if (t > 1) {
+        this_year = (this_year' * transition[t - 1])';
+      }
+      this_year += this_year[parent] .* segment(per_breeder, (t - 1) * n_states + 1, n_states);
+      numbers[(t - 1) * n_states + 1 : t * n_states] = this_year;
+    }
+    return numbers;
+  }
+
+  // Hatching and fledging (equations 3 and 5), and the sighting that ends each path (Table 5).
+  void outcomes_lp(vector times, vector chance) {
+    target += dot_product(times, log(chance));
+  }
+
+  // The animals of the m-array that were never seen again.
+  void never_seen_again_lp(array[] vector animals, array[] matrix transition, vector factor,
+                           array[,] int seen_factor) {
+    int n_states = rows(animals[1]);
+    vector[n_states] seen_again = rep_vector(0, n_states);
+    for (back in 1 : size(transition)) {
+      int t = size(transition) + 1 - back;
+      vector[n_states] seen = factor[seen_factor[t + 1]];
+      seen_again = transition[t] * (seen + (1 - seen) .* seen_again);
+      target += dot_product(animals[t], log(1 - seen_again));
+    }
+  }
+
+  // The animals that were seen again, summed over their unseen paths (paths.py).
+  void resightings_lp(vector animals, vector weight, array[] int way_source, array[] int way_weight,
+                      array[] int n_nodes, array[] int n_ways, array[] int first_way,
+                      array[] int n_resighted, array[] int first_resighted, int most_nodes) {
+    vector[most_nodes] alive = rep_vector(1, most_nodes);
+    for (k in 1 : size(n_nodes)) {
+      int ways = n_nodes[k] * n_ways[k];
+      vector[ways] flow = alive[segment(way_source, first_way[k], ways)]
+                          .* weight[segment(way_weight, first_way[k], ways)];
+      vector[n_nodes[k]] reached = to_matrix(flow, n_nodes[k], n_ways[k]) * rep_vector(1, n_ways[k]);
+      alive[1 : n_nodes[k]] = reached;
+      if (n_resighted[k] > 0) {
+        target += dot_product(segment(animals, first_resighted[k], n_resighted[k]),
+                              log(head(reached, n_resighted[k])));
+      }
+    }
+  }
+
+  // The counts of nests (equation 7, with a CV added).
+  void counts_lp(vector nests, vector breeders, real count_cv) {
+    nests ~ normal(breeders, sqrt(breeders + square(count_cv * breeders) + 0.25));
   }
 }
 data {
@@ -57,7 +137,7 @@ data {
   vector[n_counts] nests;
   real count_cv;
 
-  // An approximation to the posterior (approximation.py). It changes only the sampler's speed.
+  // Sampler trick: an approximation to the posterior (approximation.py). It changes only speed.
   int<lower=1> n_free;
   vector[n_typical + n_initial + n_effects] mode;
   matrix[n_typical + n_initial + n_effects, n_free] basis;
@@ -69,6 +149,8 @@ transformed data {
   int n_scalars = n_typical + n_initial;
   int most_nodes = max(append_array(n_nodes, {1}));
 }
+// Sampler trick: Stan moves raw values, which are near standard normal. The next two blocks turn
+// them into the model's parameters, which are `year_sd`, `scalar` and the tail of `unbounded`.
 parameters {
   vector[count_free(sd_prior)] raw_sd;
   vector[n_free] raw;
@@ -85,72 +167,44 @@ transformed parameters {
   vector[n_scalars] scalar = bounded_values(head(unbounded, n_scalars), scalar_prior);
 }
 model {
+  // The priors.
   vector[n_rates] logit_rate = logit(head(scalar, n_typical))[typical_of];
   target += log_prior(head(unbounded, n_scalars), scalar_prior);
   if (n_sds > 0) {
     vector[n_effects] effect = tail(unbounded, n_effects);
+    // Sampler trick: the log Jacobian of around_mode.
     target += -0.5 * sum(log(1 + curvature * (inv_square(year_sd) - precision_mode)));
+
     target += raw_log_prior(raw_sd, sd_prior) + normal_lpdf(effect | 0, year_sd[sd_of]);
     logit_rate += append_row(effect, 0)[effect_of];
   }
+
+  // The chance of each step, and each year's matrix of them.
   vector[2 * n_rates + 2] factor = factors_of(inv_logit(logit_rate));
-  vector[n_steps] chance = factor[step_factor[1]];
-  for (k in 2 : n_factors) {
-    chance = chance .* factor[step_factor[k]];
-  }
+  vector[n_steps] chance = product_of(factor, step_factor);
   vector[n_steps + 1] chance_or_none = append_row(chance, 0);
   array[n_years - 1] matrix[n_states, n_states] transition;
   for (t in 1 : n_years - 1) {
     transition[t] = to_matrix(chance_or_none[step_at[t]], n_states, n_states);
   }
-  if (n_outcomes > 0) {
-    target += dot_product(outcomes, log(factor[outcome_factor]));
-  }
 
+  // The likelihood.
+  if (n_outcomes > 0) {
+    outcomes_lp(outcomes, factor[outcome_factor]);
+  }
   if (is_marked) {
-    vector[n_states] seen_again = rep_vector(0, n_states);
-    for (back in 1 : n_years - 1) {
-      int t = n_years - back;
-      vector[n_states] seen = factor[seen_factor[t + 1]];
-      seen_again = transition[t] * (seen + (1 - seen) .* seen_again);
-      target += dot_product(never_seen_again[t], log(1 - seen_again));
-    }
+    never_seen_again_lp(never_seen_again, transition, factor, seen_factor);
     vector[2 * n_steps + 1] weight = append_row(chance,
                                                 append_row(chance .* factor[unseen_factor], 0));
-    vector[most_nodes] alive = rep_vector(1, most_nodes);
-    for (k in 1 : n_layers) {
-      int ways = n_nodes[k] * n_ways[k];
-      vector[ways] flow = alive[segment(way_source, first_way[k], ways)]
-                          .* weight[segment(way_weight, first_way[k], ways)];
-      vector[n_nodes[k]] reached = to_matrix(flow, n_nodes[k], n_ways[k]) * rep_vector(1, n_ways[k]);
-      alive[1 : n_nodes[k]] = reached;
-      if (n_resighted[k] > 0) {
-        target += dot_product(segment(resighted, first_resighted[k], n_resighted[k]),
-                              log(head(reached, n_resighted[k])));
-      }
-    }
+    resightings_lp(resighted, weight, way_source, way_weight, n_nodes, n_ways, first_way,
+                   n_resighted, first_resighted, most_nodes);
   }
-
   if (n_counts > 0) {
-    vector[n_years * n_states] hatched = rep_vector(0, n_years * n_states);
-    for (back in 1 : most_hatched) {
-      hatched = (1 + hatched) .* factor[hatching_factor[most_hatched + 1 - back]];
-    }
-    vector[n_years * n_states] fecundity = sex_share * hatched .* factor[fledging_factor];
-    vector[2 * n_initial + 2] initial = factors_of(tail(scalar, n_initial));
-    vector[n_states] now = initial[initial_factor[1]];
-    for (k in 2 : n_initial_factors) {
-      now = now .* initial[initial_factor[k]];
-    }
-    vector[n_years * n_states] numbers;
-    for (t in 1 : n_years) {
-      if (t > 1) {
-        now = (now' * transition[t - 1])';
-      }
-      now += now[parent] .* segment(fecundity, (t - 1) * n_states + 1, n_states);
-      numbers[(t - 1) * n_states + 1 : t * n_states] = now;
-    }
-    vector[n_counts] breeders = numbers[counted];
-    nests ~ normal(breeders, sqrt(breeders + square(count_cv * breeders) + 0.25));
+    vector[n_years * n_states] per_breeder = fecundity(factor, hatching_factor, fledging_factor,
+                                                       sex_share);
+    vector[n_states] first_numbers = product_of(factors_of(tail(scalar, n_initial)), initial_factor);
+    vector[n_years * n_states] numbers = numbers_by_year(first_numbers, transition, per_breeder,
+                                                         parent);
+    counts_lp(nests, numbers[counted], count_cv);
   }
 }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, sparse, special
+from scipy import linalg, optimize, sparse
 
 from sefra_cli.fitting.laplace import Likelihood, around_mode, find_mode, normal_priors
 from sefra_cli.fitting.stan_priors import (
@@ -15,6 +15,7 @@ from sefra_cli.fitting.stan_priors import (
     started_near,
     to_unbounded,
 )
+from sefra_cli.methods.catchability import equations
 from sefra_cli.methods.catchability.model import Model
 from sefra_cli.stats.random import prior_quantile
 
@@ -41,30 +42,37 @@ class Approximation:
         return np.log([from_unbounded(priors[at], values[at]) for at in range(first, len(priors))])
 
     def likelihood(self, values: np.ndarray) -> Likelihood:
+        """Return the log likelihood, its gradient and its expected information."""
         model, strata, caught = self.model, self.model.strata, self.model.caught
         gear, stratum = strata["gear"].to_numpy(), caught["stratum"].to_numpy()
+        censored = caught["is_censored"].to_numpy()
         logs = self._gear_logs(values)
-        efficiency, encounter, log_sd = logs.reshape(3, -1)[:, gear]
-        density, censored = self.to_density @ values, caught["is_censored"].to_numpy()
-        meeting, sd = np.exp(density + encounter), np.exp(log_sd)[stratum]
-        expected = np.clip(meeting[stratum] * caught["gear_area"].to_numpy(), 1e-300, 500)
-        log_chance, rise = np.log(-np.expm1(-expected)), expected / np.expm1(expected)
-        log_mean = (density + efficiency + np.log(model.multiplier)[gear])[stratum]
-        z = (caught["log_rate"].to_numpy() - log_mean + log_chance) / sd + sd / 2
-        tail = special.log_ndtr(-z[censored])
-        empty, pull = meeting * strata["empty_area"].to_numpy(), z.copy()
-        pull[censored] = np.exp(-(z[censored] ** 2) / 2 - tail) / np.sqrt(2 * np.pi)
-        total = log_chance.sum() - empty.sum() + tail.sum()
-        total -= (z**2 / 2 + np.log(sd))[~censored].sum()
+        log_efficiency, log_encounter_rate, log_sd = logs.reshape(3, -1)[:, gear]
+        log_density = self.to_density @ values
+        sd = np.exp(log_sd)[stratum]
+        per_km2 = np.exp(log_density + log_encounter_rate)
+        encounters = np.clip(per_km2[stratum] * caught["gear_area"].to_numpy(), 1e-300, 500)
+        empty = per_km2 * strata["empty_area"].to_numpy()
+        log_p_catch = np.log(equations.p_catch(encounters))
+        log_mean = (log_density + log_efficiency + np.log(model.multiplier)[gear])[stratum]
+        residual = equations.standardised_catch(
+            caught["log_rate"].to_numpy(), log_mean, log_p_catch, sd
+        )
+        log_tail = equations.censored_log_likelihood(residual[censored])
+        total = equations.encounter_log_likelihood(log_p_catch, empty) + log_tail.sum()
+        total += equations.catch_log_likelihood(residual[~censored], sd[~censored])
 
-        def summed(each: np.ndarray) -> np.ndarray:
-            return np.bincount(stratum, each, len(strata))
+        def summed(by_event: np.ndarray) -> np.ndarray:
+            return np.bincount(stratum, by_event, len(strata))
 
+        rise = encounters / np.expm1(encounters)  # the slope of log ω on log encounters
+        pull = residual.copy()  # minus the slope of the log likelihood on the residual
+        pull[censored] = np.exp(-(residual[censored] ** 2) / 2 - log_tail) / np.sqrt(2 * np.pi)
         # By the log of each stratum's mean catch rate, its encounters, and its sd.
         slopes = -1 / sd, rise / sd, sd
         scores = [summed(pull / sd), summed(rise - pull * rise / sd) - empty]
-        scores.append(summed(pull * (z - sd) - ~censored))
-        more = 0, empty + summed(rise * (rise + expected - 1)), summed(2.0 * ~censored)
+        scores.append(summed(pull * (residual - sd) - ~censored))
+        more = 0, empty + summed(rise * (rise + encounters - 1)), summed(2.0 * ~censored)
         steepness = (self._gear_logs(values + 1e-6) - logs) / 1e-6
         links = []
         for part in range(3):

@@ -30,7 +30,7 @@ from sefra_cli.methods.catchability.gear_area import (
     Length,
     Measure,
     Speed,
-    formula_of,
+    require_measures,
 )
 from sefra_cli.methods.catchability.tables import CELLS
 
@@ -122,7 +122,7 @@ class Gear(Section):
 
     @model_validator(mode="after")
     def _has_an_area(self) -> Self:
-        formula_of(self.type, set(self.measures))
+        require_measures(self.type, set(self.measures))
         if self.door_to_wing and not self.efficiency:
             raise ValueError("`door_to_wing` converts a prior. Give `efficiency`.")
         return self

@@ -1,8 +1,7 @@
-"""The area that gear affects, from measurements with units (Edwards 2021, Table 1)."""
+"""The measurements of a gear, with their units. `equations.gear_area` turns them into an area."""
 
 import math
 import re
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
@@ -23,21 +22,14 @@ _SPELLINGS = {"h": "hours", "hour": "hours", "min": "minutes", "kn": "knots", "f
 # Digits can match in one way only, or a long run of them would take minutes to refuse.
 _CONSTANT = re.compile(r"([+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d{1,2})?) ?([^\d\s,.]\S*)?")
 
-# For each type of gear: the sets of measurements that give its area, and how.
-FORMULAS: dict[str, dict[tuple[str, ...], Callable[..., Any]]] = {
-    "trawl": {
-        ("width", "speed", "duration"): lambda width, speed, hours: width * speed * hours,
-        ("width", "length"): lambda width, length: width * length,
-    },
-    "longline": {("width", "length"): lambda width, length: width * length},
-    "set_net": {("width", "length"): lambda width, length: width * length},
-    # The report misprints these two. Each is a circle: of that diameter, or that circumference.
-    "pot": {
-        ("width",): lambda width: math.pi / 4 * width**2,
-        ("width", "pots"): lambda width, pots: math.pi / 4 * width**2 * pots,
-    },
-    "danish_seine": {("length",): lambda length: length**2 / (4 * math.pi)},
-    "measured": {("area",): lambda area: area},
+# For each type of gear, the sets of measurements that give its area.
+_MEASURES: dict[str, list[tuple[str, ...]]] = {
+    "trawl": [("width", "speed", "duration"), ("width", "length")],
+    "longline": [("width", "length")],
+    "set_net": [("width", "length")],
+    "pot": [("width",), ("width", "pots")],
+    "danish_seine": [("length",)],
+    "measured": [("area",)],
 }
 # A typical value outside these, in km and hours, has the wrong unit.
 _PLAUSIBLE = {
@@ -92,18 +84,10 @@ def parse_measure(written: Any, dimension: str) -> Measure:
     return Measure(source, unit, dimension)
 
 
-def formula_of(kind: str, given: set[str]) -> tuple[str, ...]:
-    for names in FORMULAS[kind]:
-        if set(names) == given:
-            return names
-    ways = "; or ".join(listing(f"`{name}`" for name in names) for names in FORMULAS[kind])
-    raise ValueError(f"these measurements do not give the area of a {kind} gear. Give {ways}.")
-
-
-def gear_area(kind: str, values: Mapping[str, Any]) -> Any:
-    """In km², from values in km and hours."""
-    names = formula_of(kind, set(values))
-    return FORMULAS[kind][names](*(values[name] for name in names))
+def require_measures(kind: str, stated: set[str]) -> None:
+    if stated not in map(set, _MEASURES[kind]):
+        ways = "; or ".join(listing(f"`{name}`" for name in names) for names in _MEASURES[kind])
+        raise ValueError(f"these measurements do not give the area of a {kind} gear. Give {ways}.")
 
 
 def is_plausible(kind: str, name: str, typical: float) -> bool:

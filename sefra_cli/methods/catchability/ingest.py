@@ -15,7 +15,8 @@ from sefra_cli.inputs.rows import blame
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.maps.surfaces import read_surface, write_surfaces
 from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityConfig, Catches, Gear
-from sefra_cli.methods.catchability.gear_area import gear_area, is_plausible
+from sefra_cli.methods.catchability.equations import gear_area
+from sefra_cli.methods.catchability.gear_area import is_plausible
 from sefra_cli.methods.catchability.tables import EVENTS_READ
 from sefra_cli.pipeline.context import Context
 

@@ -11,8 +11,7 @@ from sefra_cli.maps.export import DensityExport, coefficient_of_variation
 from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
-from sefra_cli.methods.catchability.posterior import Posterior
-from sefra_cli.methods.catchability.rates import Fishery
+from sefra_cli.methods.catchability.posterior import Fishery, Posterior
 from sefra_cli.methods.catchability.results import biomass_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
@@ -33,17 +32,19 @@ def run(context: Context[CatchabilityConfig]) -> None:
     fishery = Fishery(posterior, context.read(tables.EVENTS), context.read(tables.EFFORT), totals)
     with serial_algebra():
         cells, gears = _maps(context, posterior), [*fishery.gears, ALL]
-        catch = np.concatenate([fishery.catch, fishery.catch.sum(axis=0, keepdims=True)]) / 1000
-        rates = fishery.rates(context.config) if posterior.is_absolute else {}
-    amounts = {"relative_biomass": posterior.by_year / posterior.by_year.mean(axis=0)}
+        catch = _with_total(fishery.catch) / 1000
+        rates = fishery.rates() if posterior.is_absolute else {}
+    amounts = {
+        "relative_biomass": posterior.by_year / posterior.by_year.mean(axis=1, keepdims=True)
+    }
     if posterior.is_absolute:
         amounts["biomass"] = fishery.biomass / 1000
     summary = pd.concat(
         [
-            summarise(np.moveaxis(catch, -1, 0), gear=gears, period=years).assign(quantity="catch"),
+            summarise(catch, gear=gears, period=years).assign(quantity="catch"),
             *(
-                summarise(v.T, period=years).assign(gear=ALL, quantity=n)
-                for n, v in amounts.items()
+                summarise(draws, period=years).assign(gear=ALL, quantity=name)
+                for name, draws in amounts.items()
             ),
         ],
         ignore_index=True,
@@ -53,15 +54,22 @@ def run(context: Context[CatchabilityConfig]) -> None:
         index = pd.MultiIndex.from_product(
             [gears, years, posterior.draws["draw"]], names=["gear", "fishing_year", "draw"]
         )
-        columns = {name: np.append(each, each.sum(axis=0)) for name, each in rates.items()}
+        columns = {
+            name: np.moveaxis(_with_total(rate), 0, -1).ravel() for name, rate in rates.items()
+        }
         context.write(tables.RATE_DRAWS, pd.DataFrame(columns, index).reset_index())
     _check(context, fishery, cells, totals)
     context.answers.append(biomass_answer(context.config.label, summary, totals))
 
 
+def _with_total(by_gear: np.ndarray) -> np.ndarray:
+    """Return draw × gear × year, with the sum over gears as one more gear."""
+    return np.concatenate([by_gear, by_gear.sum(axis=1, keepdims=True)], axis=1)
+
+
 def _maps(context: Context[CatchabilityConfig], posterior: Posterior) -> pd.DataFrame:
     model, some = posterior.model, posterior.thinned(_SUMMARY_DRAWS)
-    density = (some.density() * some.by_year.mean(axis=0)).T
+    density = some.density() * some.by_year.mean(axis=1, keepdims=True)
     relative = density / (density @ model.cells["sea_area"].to_numpy())[:, np.newaxis]
     export = DensityExport(
         context, grid_of(context.read(tables.GRID)), model.cells["cell"].to_numpy()
@@ -89,7 +97,7 @@ def _check(
     totals: pd.DataFrame,
 ) -> None:
     unfitted = (cells["relative_density"] * cells["sea_area"])[cells["fitted_events"] == 0].sum()
-    expected = (fishery.catch.mean(axis=2) * fishery.recorded_share).sum()
+    expected = (fishery.catch.mean(axis=0) * fishery.recorded_share).sum()
     ratio = totals["catch"].sum() / expected
     context.checks += [
         EXTRAPOLATION.result(

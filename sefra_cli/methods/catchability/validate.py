@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.methods.catchability import fit
+from sefra_cli.methods.catchability import equations, fit
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
-from sefra_cli.methods.catchability.posterior import Posterior
-from sefra_cli.methods.catchability.rates import Fishery
+from sefra_cli.methods.catchability.posterior import Fishery, Posterior
 from sefra_cli.methods.catchability.tables import EFFORT, EVENTS, TOTALS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.validation.replicas import Tables, Validation
@@ -19,12 +18,13 @@ _COMPARED = ("efficiency[", "relative_efficiency[", "catch_sd[", "coefficient[")
 def quantities(context: Context[CatchabilityConfig], draws: pd.DataFrame) -> pd.DataFrame:
     posterior = Posterior(draws, model_of(context))
     fishery = Fishery(posterior, *map(context.read, (EVENTS, EFFORT, TOTALS)))
-    catch, last = fishery.catch.sum(axis=0)[-1], posterior.model.years[-1]
-    found = {f"catch in {last}": catch / 1000}
+    catch, year = fishery.catch.sum(axis=1, keepdims=True), posterior.model.years[-1]
+    totals = {f"catch in {year}": catch[:, 0, -1] / 1000}
     if posterior.is_absolute:
-        found[f"biomass in {last}"] = fishery.biomass[-1] / 1000
-        found[f"exploitation rate in {last}"] = catch / fishery.biomass[-1]
-    return pd.DataFrame(found).join(draws.loc[:, draws.columns.str.startswith(_COMPARED)])
+        rate = equations.exploitation_rate(catch, fishery.biomass)
+        totals[f"biomass in {year}"] = fishery.biomass[:, -1] / 1000
+        totals[f"exploitation rate in {year}"] = rate[:, 0, -1]
+    return pd.DataFrame(totals).join(draws.loc[:, draws.columns.str.startswith(_COMPARED)])
 
 
 def simulate(

@@ -9,6 +9,7 @@ from scipy import special
 
 from sefra_cli.fitting.laplace import Likelihood, around_mode, find_mode, normal_priors
 from sefra_cli.fitting.stan_priors import from_unbounded, prior_matrix, started_near
+from sefra_cli.methods.population import equations
 from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.stats.random import prior_quantile
 
@@ -26,16 +27,15 @@ class Approximation:
         model, priors = self.model, list(self.model.parameters.scalars.values())
         scalars = np.column_stack(list(map(from_unbounded, priors, values.T)))
         drawn = Demography(model, scalars, values[:, len(priors) :])
-        (cells, animals), (mean, variance) = drawn.m_array_chances(), drawn.expected_counts()
-        chance, (trials, successes) = (
-            drawn.trial_chances(),
-            model.trials[["trials", "successes"]].to_numpy(float).T,
-        )
-        total = np.log(cells) @ animals + np.log(chance) @ successes
-        total += np.log1p(-chance) @ (trials - successes)
-        misfit = (model.counts["nests"].to_numpy(float) - mean) ** 2 / variance + np.log(variance)
+        cells, animals = drawn.m_array_chances()
+        mean, variance = drawn.expected_counts()
+        chance = drawn.trial_chances()
+        trials, successes = model.trials[["trials", "successes"]].to_numpy(float).T
+        nests = model.counts["nests"].to_numpy(float)
+        of_successes, of_failures = equations.breeding_log_likelihood(successes, trials, chance)
+        total = equations.m_array_log_likelihood(animals, cells) + of_successes + of_failures
         return (
-            total - misfit.sum(axis=1) / 2,
+            total + equations.count_log_likelihood(nests, mean, variance),
             np.hstack([np.log(cells), special.logit(chance), mean]),
             np.concatenate([animals, trials * chance[0] * (1 - chance[0]), 1 / variance[0]]),
         )

@@ -12,7 +12,7 @@ from sefra_cli.inputs.rows import blame
 from sefra_cli.methods.population import sightings
 from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
-from sefra_cli.methods.population.life_cycle import Life
+from sefra_cli.methods.population.equations import Life
 from sefra_cli.methods.population.years import searched, within
 from sefra_cli.pipeline.context import Context
 

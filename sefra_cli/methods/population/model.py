@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sefra_cli.methods.population import paths
+from sefra_cli.methods.population import equations, paths
 from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
-from sefra_cli.methods.population.life_cycle import Life
+from sefra_cli.methods.population.equations import Life
 from sefra_cli.methods.population.parameters import Parameters, initial_factors, parameters_of
 from sefra_cli.methods.population.years import searched
 from sefra_cli.pipeline.context import Context
@@ -100,13 +100,13 @@ class Demography:
         known, effects = self.model.parameters, np.pad(self.effects, [(0, 0), (0, 1)])
         logits = special.logit(self.scalars[:, : len(known.typical)])
         return {
-            name: special.expit(logits[:, at] + effects[:, known.effect_of[name]])
-            for name, at in known.typical_of.items()
+            name: equations.yearly_rate(logits[:, typical], effects[:, known.effect_of[name]])
+            for name, typical in known.typical_of.items()
         }
 
     @cached_property
     def chances(self) -> np.ndarray:
-        return self.model.life.chances(self.rates)
+        return equations.step_chances(self.model.life, self.rates)
 
     @cached_property
     def seen(self) -> np.ndarray:
@@ -118,13 +118,9 @@ class Demography:
         initial = self.scalars[:, first:]
         factors = np.hstack([initial, 1 - initial, np.full((len(initial), 2), [1, 0])])
         start = factors[:, initial_factors(life)].prod(axis=1)
-        fecundity = life.fecundity(self.rates)
-        numbers = [life.with_fledglings(start, fecundity[:, 0])]
-        for year in range(1, len(self.model.years)):
-            numbers.append(
-                life.advanced(numbers[-1], self.chances[:, year - 1], fecundity[:, year])
-            )
-        return np.stack(numbers, axis=1)
+        fecundity = equations.fecundity(life, self.rates)
+        first_numbers = equations.with_fledglings(life, start, fecundity[:, 0])
+        return equations.numbers_by_year(life, first_numbers, self.chances, fecundity)
 
     def expected_counts(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each count fitted."""
@@ -134,8 +130,7 @@ class Demography:
         mean = self.numbers[
             :, counts["year"], counts["place"] * len(model.life.names) + model.life.ages
         ]
-        # The added quarter keeps a region that has emptied from fitting a count of 0 ever better.
-        return mean, mean + (model.config.model.count_cv * mean) ** 2 + 0.25
+        return mean, equations.count_variance(mean, model.config.model.count_cv)
 
     def trial_chances(self) -> np.ndarray:
         rows = self.model.trials[["rate", "year", "place"]].to_numpy()
@@ -148,7 +143,9 @@ class Demography:
         if model.releases.empty:
             return np.ones((len(self.scalars), 0)), np.zeros(0)
         lost = model.releases[model.releases["lag"] == 0]
-        never = 1 - paths.seen_again(life, self.chances, self.seen)[:, lost["year"], lost["start"]]
+        never = (
+            1 - equations.seen_again(life, self.chances, self.seen)[:, lost["year"], lost["start"]]
+        )
         resighted = paths.resighting_chances(life, model.layers, self.chances, self.seen)
         counts = [lost["count"], *(each.resighted["count"] for each in model.layers)]
         return np.hstack([never, resighted]), np.concatenate(counts)

@@ -1,6 +1,5 @@
 """Each region's overlap with each threat, and with each series (Roberts & Webber 2025, §5–6)."""
 
-import warnings
 from dataclasses import asdict
 
 import numpy as np
@@ -12,26 +11,16 @@ from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import is_split, label_like
 from sefra_cli.maps.export import write_geotiff
 from sefra_cli.maps.surfaces import Field, load_surfaces
-from sefra_cli.methods.population import tables
+from sefra_cli.methods.population import equations, tables
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.pipeline.context import Context
 
 UNMAPPED_THREATS = CheckSpec("unmapped_threats", "Animals off a threat's map")
 
-_PAIRS_AT_ONCE, _POINTS, _RECENT_YEARS, _WELL_MAPPED = 5_000_000, 200_000, 5, 0.9
+_POINTS = 200_000
+_RECENT_YEARS = 5
+_WELL_MAPPED = 0.9
 Points = tuple[np.ndarray, np.ndarray, np.ndarray]  # longitude, latitude, share of the animals
-
-
-def sens_slope(years: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The median slope over all pairs of years, for each column. NaN with under three years."""
-    early, late = np.triu_indices(len(years), 1)
-    parts = np.array_split(values, 1 + len(early) * values.shape[1] // _PAIRS_AT_ONCE, axis=1)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        slopes = [
-            np.nanmedian((each[late] - each[early]).T / (years[late] - years[early]), axis=1)
-            for each in parts
-        ]
-    return np.where(np.isfinite(values).sum(axis=0) >= 3, np.concatenate(slopes), np.nan)
 
 
 def _animals(context: Context[PopulationConfig], region: str, where: str) -> Points:
@@ -58,10 +47,8 @@ def _animals(context: Context[PopulationConfig], region: str, where: str) -> Poi
 
 
 def _mean(field: Field, animals: Points) -> tuple[float, float]:
-    """Over the animals where the map has a value; and their share."""
-    values, share = field.at(*animals[:2]), animals[2]
-    mapped = share[np.isfinite(values)].sum()
-    return (np.nansum(values * share) / mapped if mapped else np.nan), mapped
+    lon, lat, shares = animals
+    return equations.mean_over_animals(field.at(lon, lat), shares)
 
 
 def run(context: Context[PopulationConfig]) -> None:
@@ -90,7 +77,7 @@ def run(context: Context[PopulationConfig]) -> None:
             next(iter(fields.values())).grid,
             np.array([f.values for f in fields.values()]),
         )
-        slope = Field(grid, sens_slope(np.array(list(fields)), stack))
+        slope = Field(grid, equations.sens_slope(np.array(list(fields)), stack))
         tags = {"data": "simulated"} if config.simulated else {}
         write_geotiff(context.folder / f"{name}_slope.tif", grid, {"slope": slope.values}, tags)
         context.write(tables.SLOPES, pd.DataFrame({"series": name, "slope": slope.values}))

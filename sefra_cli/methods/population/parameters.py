@@ -7,7 +7,7 @@ import pandas as pd
 
 from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.methods.population.config import Steady
-from sefra_cli.methods.population.life_cycle import Life
+from sefra_cli.methods.population.equations import Life, kind_of
 from sefra_cli.methods.population.years import places_of
 
 _NEARLY = 1e-12
@@ -36,7 +36,7 @@ def _label(name: str, *parts: str | None) -> str:
 
 
 def _settings(life: Life, rate: str, region: str) -> tuple[str, Steady]:
-    rates, kind = life.config.model.rates, rate.rstrip("0123456789").removesuffix("_")
+    rates, kind = life.config.model.rates, kind_of(rate)
     if kind not in {"p_move", "destination"}:
         return kind, getattr(rates, kind)
     others = len(life.routes[region]) - (int(rate.rpartition("_")[2]) if rate != kind else 0)

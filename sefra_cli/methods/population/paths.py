@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sefra_cli.methods.population.life_cycle import Life
+from sefra_cli.methods.population.equations import Life, seen_again
+
+__all__ = ["Layer", "layers_of", "resighting_chances", "seen_again"]
 
 _NODE = ["year", "start", "state"]
 
@@ -77,12 +79,3 @@ def resighting_chances(
         cells = layer.resighted
         found.append(alive[: len(cells)].T * seen[:, cells["year"], cells["state"]])
     return np.hstack(found)
-
-
-def seen_again(life: Life, chances: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """The chance of any later sighting, as draw × year × state."""
-    again = np.zeros(seen.shape)
-    for year in range(seen.shape[1] - 2, -1, -1):
-        then = seen[:, year + 1] + (1 - seen[:, year + 1]) * again[:, year + 1]
-        again[:, year] = life.summed(chances[:, year] * then[:, life.ends[1]], 0)
-    return again

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.population import drivers, tables
+from sefra_cli.core.years import end_year
+from sefra_cli.methods.population import equations, tables
 from sefra_cli.methods.population.config import PopulationConfig
+from sefra_cli.methods.population.equations import adults, growth_rate, kind_of
 from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.methods.population.projection import (
     Future,
-    adults,
-    growth_rate,
     informed,
-    kind_of,
     reference_years,
 )
 from sefra_cli.methods.population.results import status_answer
@@ -24,6 +24,7 @@ from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.summaries import summarise
 
 _FEWER_DRAWS = 500
+_FEWEST_YEARS = 6  # for a correlation
 
 
 def preflight(context: Context[PopulationConfig]) -> None:
@@ -41,14 +42,14 @@ def run(context: Context[PopulationConfig]) -> None:
             parts = [_growth(future)]
         if model.parameters.initial:
             parts += _numbers(past, future)
-            context.write(tables.DRIVERS, drivers.contributions(fewer))
+            context.write(tables.DRIVERS, _drivers(fewer))
             context.write(NUMBER_DRAWS, _number_draws(fewer))
     summary = pd.concat(parts, ignore_index=True)
     context.write(tables.RATES, rates)
     context.write(tables.SUMMARY, summary)
     if context.has(tables.SERIES):
         series = context.read(tables.SERIES)
-        context.write(tables.CORRELATIONS, drivers.correlations(rates, series))
+        context.write(tables.CORRELATIONS, _correlations(rates, series))
     context.answers.append(status_answer(context.config.label, future, summary))
 
 
@@ -57,15 +58,11 @@ def _rates(past: Demography) -> Iterator[pd.DataFrame]:
     hidden = {"hatching", "p_move", "destination"}
     rates = {name: each for name, each in past.rates.items() if kind_of(name) not in hidden}
     if life.ages:
-        rates = {"hatching": life.hatched(past.rates)} | rates
+        rates = {"hatching": equations.chicks_per_nest(life, past.rates)} | rates
     for place, start in enumerate(life.regions):
         for end, factors in life.moves(start) if any(life.routes.values()) else ():
             moving = rates.setdefault(f"move_to_{end}", np.zeros(rates["adult_survival"].shape))
-            parts = [
-                past.rates[n][..., place] if yes else 1 - past.rates[n][..., place]
-                for n, yes in factors
-            ]
-            moving[..., place] = np.prod(parts, axis=0)
+            moving[..., place] = equations.product_of(factors, past.rates, place)
     for name, values in rates.items():
         known = informed(model, name)
         if name.endswith("_seen"):  # nothing is seen again in the first year
@@ -126,3 +123,46 @@ def _number_draws(past: Demography) -> pd.DataFrame:
     return pd.DataFrame(
         {name: np.ravel(each) for name, each in columns.items()}, index
     ).reset_index()
+
+
+def _drivers(past: Demography) -> pd.DataFrame:
+    """Return each rate's part in past growth, found by holding it still (Koons et al. 2016)."""
+    life = past.model.life
+    # Animals count by reproductive value. By head, a glut of doomed chicks would be growth.
+    mean_rates = {name: rate.mean(axis=(0, 1)) for name, rate in past.rates.items()}
+    values = equations.reproductive_values(life, mean_rates)
+    growth = equations.log_growth(life, past.rates, past.numbers, values)
+    varying = [name for name, rate in past.rates.items() if np.ptp(rate[0], axis=0).any()]
+    parts = {}
+    for kind in dict.fromkeys(kind_of(name) for name in varying if "seen" not in name):
+        held = {
+            name: np.broadcast_to(rate.mean(axis=1, keepdims=True), rate.shape)
+            for name, rate in past.rates.items()
+            if kind_of(name) == kind
+        }
+        parts[kind] = growth - equations.log_growth(life, past.rates | held, past.numbers, values)
+    parts["structure"] = growth - sum(parts.values())
+    by_rate, half = np.stack(list(parts.values()), axis=1), growth.shape[1] // 2
+    centred = (growth - growth.mean(axis=1, keepdims=True))[:, np.newaxis]
+    share = (by_rate * centred).sum(axis=2) / np.maximum((centred**2).sum(axis=2), 1e-300)
+    shift = by_rate[..., half:].mean(axis=2) - by_rate[..., :half].mean(axis=2)
+    draws = np.stack([share, shift], axis=2)
+    return summarise(draws, rate=list(parts), quantity=["share_of_variance", "shift"])
+
+
+def _correlations(rates: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
+    """Return the correlation of each series with each survival (Roberts & Webber 2025, §6.1.3)."""
+    rates = rates[rates["rate"].str.endswith("_survival") & (rates["is_informed"] == 1)]
+    both, rows = series.dropna().merge(rates.rename(columns={"period": "fishing_year"})), []
+    for keys, years in both.groupby(["series", "rate", "region"], sort=False):
+        pair = years[["value", "q50"]].to_numpy()
+        if len(years) >= _FEWEST_YEARS and np.ptp(pair, axis=0).all():
+            year = years["fishing_year"].map(end_year).to_numpy(float)
+            line = np.column_stack([np.ones(len(year)), year - year.mean()])
+            residuals = pair - line @ np.linalg.lstsq(line, pair)[0]
+            correlation, detrended = np.corrcoef(pair.T)[0, 1], np.corrcoef(residuals.T)[0, 1]
+            reach = special.ndtri([0.025, 0.975]) / np.sqrt(len(years) - 3)
+            interval = np.tanh(np.arctanh(correlation) + reach)
+            rows.append((*keys, len(years), correlation, *interval, detrended))
+    columns = ["series", "rate", "region", "years", "correlation", "lower", "upper", "detrended"]
+    return pd.DataFrame(rows, columns=columns)

@@ -6,14 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from sefra_cli.core.years import end_year, label_like
-from sefra_cli.methods.population.life_cycle import Life, Rates
+from sefra_cli.methods.population import equations
+from sefra_cli.methods.population.equations import kind_of
 from sefra_cli.methods.population.model import Demography, Model
 from sefra_cli.methods.population.years import within
 from sefra_cli.stats.random import stream
-
-
-def kind_of(rate: str) -> str:
-    return rate.rstrip("0123456789").removesuffix("_")
 
 
 def informed(model: Model, rate: str) -> np.ndarray:
@@ -39,13 +36,6 @@ def reference_years(model: Model, rate: str) -> np.ndarray:
             chosen = within(model.years, limits, f"projection.reference.{name}")
             return np.flatnonzero(np.isin(model.years, chosen))
     return np.flatnonzero(informed(model, rate).any(axis=1))[-settings.recent_years :]
-
-
-def growth_rate(life: Life, rates: Rates, states: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """The dominant eigenvalue of the matrix, or of its part for some states."""
-    unit = np.eye(len(life.states))[states, np.newaxis]
-    matrices = life.advanced(unit, life.chances(rates), life.fecundity(rates))[..., states]
-    return abs(np.linalg.eigvals(np.moveaxis(matrices, 0, 1))).max(axis=1)
 
 
 @dataclass(frozen=True)
@@ -85,29 +75,17 @@ class Future:
 
     @cached_property
     def _chances(self) -> np.ndarray:
-        return self.past.model.life.chances(self.rates)
+        return equations.step_chances(self.past.model.life, self.rates)
 
     @cached_property
     def survival(self) -> np.ndarray:
         return self.past.model.life.by_state(self.rates, "survival")
 
     def numbers(self, survival: np.ndarray | None = None, chicks_saved: float = 0) -> np.ndarray:
-        """Draw × year × state, with another survival by state, or a share of chick deaths saved."""
-        life, chick = self.past.model.life, self.rates["chick_survival"]
-        fecundity = life.fecundity(
-            self.rates | {"chick_survival": chick + chicks_saved * (1 - chick)}
-        )
-        boost = np.ones(self.survival.shape) if survival is None else survival / self.survival
-        numbers = [self.past.numbers[:, -1]]
-        for year in range(len(self.years) - 1):
-            before = numbers[-1] * boost[:, year]
-            numbers.append(life.advanced(before, self._chances[:, year], fecundity[:, year + 1]))
-        return np.stack(numbers, axis=1)
-
-
-def adults(life: Life, numbers: np.ndarray) -> np.ndarray:
-    """With the total and then each region on the last axis."""
-    by_region = numbers.reshape(*numbers.shape[:-1], len(life.regions), -1)[..., life.ages :].sum(
-        -1
-    )
-    return np.concatenate([by_region.sum(axis=-1, keepdims=True), by_region], axis=-1)
+        """Return draw × year × state, with another survival, or a share of chick deaths saved."""
+        life = self.past.model.life
+        chick_survival = equations.eased_survival(self.rates["chick_survival"], chicks_saved)
+        fecundity = equations.fecundity(life, self.rates | {"chick_survival": chick_survival})
+        ratio = np.ones(self.survival.shape) if survival is None else survival / self.survival
+        last_fitted = self.past.numbers[:, -1]
+        return equations.numbers_by_year(life, last_fitted, self._chances, fecundity, ratio)

@@ -9,8 +9,9 @@ from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import Fishing, PopulationConfig
+from sefra_cli.methods.population.equations import adults, eased_survival
 from sefra_cli.methods.population.model import Demography, Model
-from sefra_cli.methods.population.projection import Future, adults
+from sefra_cli.methods.population.projection import Future
 from sefra_cli.methods.population.results import future_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.links import check_loop, open_linked
@@ -52,7 +53,7 @@ def run(context: Context[PopulationConfig]) -> None:
         for share in SHARES:
             found["chick", share] = adults(life, future.numbers(chicks_saved=share))
             for name, states in {"juvenile": is_young, "adult": ~is_young}.items():
-                eased = survival + share * states * (1 - survival)
+                eased = eased_survival(survival, share * states)
                 found[name, share] = adults(life, future.numbers(eased))
         if source := config.risk.without_fishing:
             eased = np.minimum(survival + _fishing(context, source, future)[:, np.newaxis], 1)

@@ -7,7 +7,7 @@ from sefra_cli.core.errors import Problems
 from sefra_cli.core.years import end_year
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import blame
-from sefra_cli.methods.population.life_cycle import Life
+from sefra_cli.methods.population.equations import Life
 
 _WEIGHT = {"chick": 0, "breeder": 1, "juvenile": 2, "non_breeder": 3, "immature": 4}
 _REMEDY = "Correct it, change `model`, or set `groom.impossible_histories: drop`."

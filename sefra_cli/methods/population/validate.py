@@ -5,8 +5,9 @@ import pandas as pd
 
 from sefra_cli.methods.population import fit
 from sefra_cli.methods.population.config import PopulationConfig
+from sefra_cli.methods.population.equations import adults, growth_rate
 from sefra_cli.methods.population.model import Demography, Model
-from sefra_cli.methods.population.projection import Future, adults, growth_rate
+from sefra_cli.methods.population.projection import Future
 from sefra_cli.methods.population.tables import COUNTS, M_ARRAY, TRIALS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.validation.replicas import Tables, Validation

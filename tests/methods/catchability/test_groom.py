@@ -5,25 +5,9 @@ import pandas as pd
 import pyproj
 import pytest
 
-from sefra_cli.methods.catchability.gear_area import gear_area, parse_measure
+from sefra_cli.methods.catchability.gear_area import parse_measure
 from tests.methods.catchability.fishery import AREA, project_of, shelf_of
 from tests.support import check_named, refusal_of
-
-
-@pytest.mark.parametrize(
-    ("kind", "values", "km2"),
-    [
-        ("trawl", {"width": 0.02, "speed": 5, "duration": 3}, 0.3),
-        ("trawl", {"width": 0.02, "length": 15}, 0.3),
-        ("longline", {"width": 1, "length": 7}, 7),
-        ("set_net", {"width": 0.5, "length": 3}, 1.5),
-        ("pot", {"width": 2}, np.pi),
-        ("pot", {"width": 2, "pots": 10}, 10 * np.pi),
-        ("danish_seine", {"length": 2 * np.pi * 0.5}, np.pi * 0.5**2),
-    ],
-)
-def test_gear_areas(kind, values, km2):
-    assert gear_area(kind, values) == pytest.approx(km2)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.catchability.config import DoorToWing
-from sefra_cli.methods.catchability.gear_area import gear_area
+from sefra_cli.methods.catchability.equations import gear_area
 from tests.support import Project, check_named, run_r
 
 pytestmark = pytest.mark.reference

@@ -8,7 +8,7 @@ from scipy import stats
 import sefra_cli
 from sefra_cli.geo.grid import Grid
 from sefra_cli.maps.export import write_geotiff
-from sefra_cli.methods.population.overlap import sens_slope
+from sefra_cli.methods.population.equations import sens_slope
 from tests.methods.population.colony import CONSTANT, hoiho, project_of
 from tests.monte_carlo import row
 from tests.support import Project, check_named, refusal_of
