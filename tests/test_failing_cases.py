@@ -172,6 +172,13 @@ def test_a_closure_across_180_degrees(case):
     assert table("risk/scenario_effort")["closed"].sum() == pytest.approx(800)
 
 
+def test_a_prior_per_raw_unit_is_questioned(case):
+    case("given_prior_per_raw_unit")
+    before = warnings_of(run("fit"))
+    after = warnings_of(run("fit", {"priors.coefficients": "normal(0, 5)"}))
+    assert after - before == {"prior_sensitivity"}
+
+
 def test_empty_columns_are_not_read(case):
     case("wide_table")
     run("ingest")

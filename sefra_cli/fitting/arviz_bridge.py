@@ -23,7 +23,7 @@ def _is_legacy() -> bool:
 
 
 def convergence(chains: np.ndarray) -> tuple[float, float, float]:
-    """R-hat, bulk ESS and tail ESS of one parameter, from its draws by chain."""
+    """Return R-hat, bulk ESS and tail ESS of one parameter, from its draws by chain."""
     arviz = _arviz()
     with np.errstate(invalid="ignore", divide="ignore"):
         if _is_legacy():
@@ -40,7 +40,7 @@ def convergence(chains: np.ndarray) -> tuple[float, float, float]:
 
 
 def smoothed_log_weights(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For leaving out each observation (a row): normalised log weights, and the Pareto k."""
+    """Return normalised log weights and the Pareto k, for leaving out each observation (row)."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         if _is_legacy():
@@ -51,7 +51,7 @@ def smoothed_log_weights(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def to_arviz(draws: pd.DataFrame, parameters: pd.DataFrame) -> Any:
-    """A variable per parameter, whose one dimension holds the labels of its elements."""
+    """Return the fit with a variable per parameter, whose one dimension holds its labels."""
     shape = (draws["chain"].nunique(), draws["iteration"].nunique())
     posterior, coords, dims = {}, {}, {}
     for name, rows in parameters.groupby("parameter", sort=False):

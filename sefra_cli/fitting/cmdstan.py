@@ -31,12 +31,11 @@ def require() -> None:
     try:
         cmdstanpy.cmdstan_path()
     except ValueError as error:
-        raise refusal(
-            "sampler.engine",
-            f"CmdStan was not found ({error}).",
-            "Run `install_cmdstan`, or set the CMDSTAN environment variable to its folder"
-            + (", or set `sampler.engine: embedded`." if find_spec("stanli") else "."),
-        ) from None
+        cause = f"CmdStan was not found ({error})."
+        remedy = "Run `install_cmdstan`, or set the CMDSTAN environment variable to its folder"
+        if find_spec("stanli"):
+            remedy += ", or set `sampler.engine: embedded`"
+        raise refusal("sampler.engine", cause, f"{remedy}.", "engine") from None
 
 
 def sample(job: Job) -> Samples:
@@ -83,6 +82,7 @@ def sample(job: Job) -> Samples:
             "sampler.engine",
             f"CmdStan could not build the model: {message}",
             "Check CmdStan's C++ toolchain, or set `sampler.engine: embedded`.",
+            "engine",
         )
     if worker.returncode < 0:
         raise _killed(-worker.returncode)
@@ -93,21 +93,18 @@ def sample(job: Job) -> Samples:
     with np.load(folder / "samples.npz") as saved:
         return Samples(
             variables={name: saved[name] for name in job.keep},
-            stats={ours: saved[stans] for stans, ours in SAMPLER_STATS.items()},
+            stats={name: saved[stan_name] for stan_name, name in SAMPLER_STATS.items()},
             engine=f"cmdstan ({saved['version__']})",
         )
 
 
 def _killed(signal_number: int) -> InputError:
-    return refusal(
-        "sampler",
-        f"CmdStan was killed by signal {signal_number}.",
-        "Check that the machine has enough free memory, and run again.",
-    )
+    remedy = "Check that the machine has enough free memory, and run again."
+    return refusal("sampler", f"CmdStan was killed by signal {signal_number}.", remedy, "engine")
 
 
 def _chain_failure(folder: Path) -> InputError:
-    """Quotes one chain's own log, since on the console the chains cut into each other's lines."""
+    """Return a refusal that quotes one chain's log, since the console mixes the chains' lines."""
     exit_codes = json.loads((folder / "exit_codes.json").read_text())
     if min(exit_codes) < 0:
         return _killed(-min(exit_codes))
@@ -115,7 +112,7 @@ def _chain_failure(folder: Path) -> InputError:
         path.read_text(encoding="utf-8", errors="replace")
         for path in sorted(folder.glob("chains/*stdout*"))
     )
-    log = next((each for each in logs if "Elapsed Time" not in each), "")
+    log = next((log for log in logs if "Elapsed Time" not in log), "")
     # A log opens with the arguments, and repeats a complaint at every attempt to start.
     log = re.sub(r"\Amethod = .*?\n\n", "", log, flags=re.S)
     lines = dict.fromkeys(line.strip() for line in log.splitlines() if "Iteration:" not in line)

@@ -17,19 +17,17 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.summaries import summarise
 from sefra_cli.stats.tables import DRAWS
 
-R_HAT = CheckSpec("r_hat", "R-hat")
-DIVERGENCES = CheckSpec("divergences", "Divergences")
-TREE_DEPTH = CheckSpec("tree_depth", "Tree depth")
-ENERGY = CheckSpec("energy", "Energy")
-
 # Vehtari et al. (2021) for R-hat and ESS; Betancourt (2017) for energy.
-MAX_R_HAT = 1.01
 MIN_ESS = 400
-MIN_BFMI = 0.3
+R_HAT = CheckSpec("r_hat", "R-hat", fail_above=1.01)
+ESS = CheckSpec("ess_{part}", "Effective sample size, {part}", fail_below=MIN_ESS)
+DIVERGENCES = CheckSpec("divergences", "Divergences", fail_above=0)
+TREE_DEPTH = CheckSpec("tree_depth", "Tree depth", warn_above=0)
+ENERGY = CheckSpec("energy", "Energy", fail_below=0.3)
 
 
 def draws_table(stats: Mapping[str, np.ndarray], values: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """A row per draw, from arrays by chain and iteration."""
+    """Return a row per draw, from arrays by chain and iteration."""
     position = np.indices(next(iter(values.values())).shape) + 1
     columns = {"chain": position[0], "iteration": position[1], **stats, **values}
     table = {name: np.ravel(array) for name, array in columns.items()}
@@ -42,36 +40,24 @@ def convergence_table(values: Mapping[str, np.ndarray]) -> pd.DataFrame:
 
 
 def energy_bfmi(energy: np.ndarray) -> np.ndarray:
-    """The energy Bayesian fraction of missing information, by chain."""
+    """Return the energy Bayesian fraction of missing information, by chain."""
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.nan_to_num(np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1, ddof=1))
 
 
 def convergence_checks(estimated: pd.DataFrame, longer: str) -> list[Check]:
-    """`estimated` is the convergence table of the parameters that are not fixed."""
+    """Judge the convergence table of the estimated parameters. `longer` is the remedy."""
     table = estimated.set_index("label")
     # A chain that never moved gives NaN, which must not read as a pass.
     r_hat = table["r_hat"].replace(np.inf, np.nan).fillna(99.0)
-    checks = [
-        R_HAT.result(
-            "fail" if r_hat.max() >= MAX_R_HAT else "pass",
-            f"The largest is {r_hat.max():.3f}, for {r_hat.idxmax()}; it must be under "
-            f"{MAX_R_HAT}.",
-            f"The chains disagree. {longer}",
-            value=r_hat.max(),
-        )
-    ]
+    finding = f"The largest is {r_hat.max():.3f}, for {r_hat.idxmax()}"
+    limit = f"it must be under {R_HAT.fail_above}"
+    checks = [R_HAT.judge(r_hat.max(), f"{finding}; {limit}.", f"The chains disagree. {longer}")]
     for part in ("bulk", "tail"):
         ess = table[f"ess_{part}"].fillna(0)
-        checks.append(
-            CheckSpec(f"ess_{part}", f"Effective sample size, {part}").result(
-                "fail" if ess.min() < MIN_ESS else "pass",
-                f"The smallest is {ess.min():,.0f}, for {ess.idxmin()}; it must be at least "
-                f"{MIN_ESS}.",
-                longer,
-                value=ess.min(),
-            )
-        )
+        finding = f"The smallest is {ess.min():,.0f}, for {ess.idxmin()}"
+        limit = f"it must be at least {MIN_ESS}"
+        checks.append(ESS.about(part=part).judge(ess.min(), f"{finding}; {limit}.", longer))
     return checks
 
 
@@ -83,7 +69,7 @@ def write_fit(
     stats: Mapping[str, np.ndarray],
     draws: Artefact = DRAWS,
 ) -> pd.DataFrame:
-    """The draws, and `about` each label with its summary. Returns the convergence table.
+    """Write the draws, and `about` each label with its summary. Return the convergence table.
 
     A value that is the same in every draw is taken to be fixed only if `about` says `is_fixed`.
     """
@@ -108,25 +94,23 @@ def sampler_checks(
     bfmi = energy_bfmi(stats["energy"]).min()
     return [
         *convergence_checks(estimated, longer),
-        DIVERGENCES.result(
-            "fail" if divergent else "pass",
+        DIVERGENCES.judge(
+            divergent,
             f"{divergent:,} of {total} diverged.",
-            f"The posterior may be biased. Raise `sampler.adapt_delta` (now {sampler.adapt_delta}) "
-            "towards 1, and narrow any prior that is very wide.",
-            value=divergent,
+            "The posterior may be biased. "
+            f"Raise `sampler.adapt_delta` (now {sampler.adapt_delta}) towards 1, "
+            "and narrow any prior that is very wide.",
         ),
-        TREE_DEPTH.result(
-            "warn" if saturated else "pass",
+        TREE_DEPTH.judge(
+            saturated,
             f"{saturated:,} of {total} reached the limit of {sampler.max_treedepth}.",
             "This slows the sampler, but does not bias it. Raise `sampler.max_treedepth`.",
-            value=saturated,
         ),
-        ENERGY.result(
-            "fail" if bfmi < MIN_BFMI else "pass",
-            f"The lowest E-BFMI of a chain is {bfmi:.2f}; it must be at least {MIN_BFMI}.",
-            "The sampler may be missing a tail. Raise `sampler.warmup`, and give any "
-            "heavy-tailed prior lighter tails.",
-            value=bfmi,
+        ENERGY.judge(
+            bfmi,
+            f"The lowest E-BFMI of a chain is {bfmi:.2f}; it must be at least {ENERGY.fail_below}.",
+            "The sampler may be missing a tail. "
+            "Raise `sampler.warmup`, and give any heavy-tailed prior lighter tails.",
         ),
     ]
 

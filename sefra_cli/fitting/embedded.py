@@ -24,11 +24,12 @@ def require() -> None:
             "sampler.engine",
             "the embedded engine needs stanli, which is not installed.",
             "Reinstall sefra, or install CmdStan and set `sampler.engine: cmdstan`.",
+            "engine",
         )
 
 
 def _compiled(program: str, afresh: bool) -> str:
-    """Compiling takes longer than a small fit does."""
+    """Return the compiled program, cached because compiling takes longer than a small fit."""
     import stanli
 
     if afresh or program not in _programs:

@@ -52,6 +52,10 @@ class Samples:
     stats: dict[str, np.ndarray]
     engine: str  # with its version
 
+    def elements(self, name: str) -> np.ndarray:
+        """Return a vector's draws as element × chain × draw."""
+        return np.moveaxis(self.variables[name], -1, 0)
+
 
 class Engine(Protocol):
     def require(self) -> None:
@@ -73,7 +77,7 @@ def choose_engine(setting: str) -> Engine:
 
 
 def stan_program(name: str) -> str:
-    """A model with its includes written in, since CmdStan's include paths break at spaces."""
+    """Return a model with its includes written in: CmdStan's include paths break at spaces."""
     text = (STAN_MODELS / name).read_text(encoding="utf-8")
     return re.sub(r"^\s*#include\s+(\S+)$", lambda match: stan_program(match[1]), text, flags=re.M)
 
@@ -83,6 +87,7 @@ def sampler_failure(message: str) -> InputError:
         "sampler",
         f"Stan could not sample: {message.strip()}",
         "Look for a prior that rules the data out, or for inputs of an extreme size.",
+        "engine",
     )
 
 
@@ -112,24 +117,24 @@ def cache_folder() -> Path:
 
 
 def kept_text(kind: str, identity: str, make: Callable[[], str], afresh: bool = False) -> str:
-    """What `make` gave for this identity before, or else gives now.
+    """Return the text that is cached for this identity, or else `make` it and cache it.
 
     A cache that is damaged or cannot be written costs time, and nothing else.
     """
     path = cache_folder() / kind / hash_text(identity)
 
-    def seal(body: bytes) -> bytes:
+    def checksum(body: bytes) -> bytes:
         return hashlib.sha256(path.name.encode() + body).hexdigest().encode()
 
     with suppress(OSError):
-        found, _, body = path.read_bytes().partition(b"\n")
-        if found == seal(body) and not afresh:
+        stored_checksum, _, body = path.read_bytes().partition(b"\n")
+        if stored_checksum == checksum(body) and not afresh:
             return body.decode()
     body = make().encode()
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as aside:
-            written = Path(aside) / path.name
-            written.write_bytes(seal(body) + b"\n" + body)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            written = Path(folder) / path.name
+            written.write_bytes(checksum(body) + b"\n" + body)
             written.replace(path)
     return body.decode()

@@ -23,7 +23,7 @@ def _leave_out(log_likelihood: np.ndarray) -> tuple[float, float]:
 
 
 def pointwise(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
-    """Each observation's expected log predictive density, and its Pareto k."""
+    """Return each observation's expected log predictive density, and its Pareto k."""
     if likelihood.scores:
         return likelihood.scores
     densities, shapes = [], []
@@ -39,38 +39,42 @@ def pointwise(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(densities), np.concatenate(shapes)
 
 
+def _comparable(runs: Mapping[str, Likelihood | str]) -> tuple[dict[str, Likelihood], list[str]]:
+    """Return the largest set of runs with the same data, and why each other run is left out."""
+    notes = [f"No LOO for {name}: {run}" for name, run in runs.items() if isinstance(run, str)]
+    usable = {name: run for name, run in runs.items() if isinstance(run, Likelihood)}
+    largest: dict[str, Likelihood] = {}
+    for reference in usable.values():
+        alike = {name: run for name, run in usable.items() if run.data.equals(reference.data)}
+        largest = max(largest, alike, key=len)
+    for name in usable:
+        if name not in largest:
+            notes.append(
+                f"No LOO for {name}: it was fitted to other data than {next(iter(largest))}."
+            )
+    return largest, notes
+
+
 def compare_loo(runs: Mapping[str, Likelihood | str]) -> tuple[Answer | None, list[str]]:
-    """A run that cannot be scored gives its reason. Only runs with like data are compared."""
-    notes = [f"No LOO for {name}: {each}" for name, each in runs.items() if isinstance(each, str)]
-    usable = {name: each for name, each in runs.items() if isinstance(each, Likelihood)}
-    alike = (
-        {name: each for name, each in usable.items() if each.data.equals(other.data)}
-        for other in usable.values()
-    )
-    same = max(alike, key=len, default={})
-    first = next(iter(same), "")
-    notes += [
-        f"No LOO for {name}: it was fitted to other data than {first}."
-        for name in usable
-        if name not in same
-    ]
-    if len(same) < 2:
+    """Return the comparison and its notes. A run that cannot be scored is given as the reason."""
+    comparable, notes = _comparable(runs)
+    if len(comparable) < 2:
         return None, notes
-    scores = {name: pointwise(each) for name, each in same.items()}
-    best = max(scores, key=lambda name: scores[name][0].sum())
-    values = []
-    for name, (density, shape) in scores.items():
-        gap = density - scores[best][0]
-        values.append(
-            {
-                "run": name,
-                "elpd_loo": float(density.sum()),
-                "elpd_diff": float(gap.sum()),
-                "se_diff": float(np.sqrt(len(gap)) * gap.std()),
-                "unreliable": int(np.sum(~(shape <= MAX_PARETO_K))),
-            }
-        )
-    if any(each["unreliable"] for each in values):
+    scores = {name: pointwise(run) for name, run in comparable.items()}
+    best = max((density for density, _ in scores.values()), key=np.sum)
+    counts = count(len(best), "count")
+    values, rows = [], []
+    for name, (density, pareto_k) in scores.items():
+        gap = density - best
+        elpd = {
+            "elpd_loo": float(density.sum()),
+            "elpd_diff": float(gap.sum()),
+            "se_diff": float(np.sqrt(len(gap)) * gap.std()),
+        }
+        unreliable = int(np.sum(~(pareto_k <= MAX_PARETO_K)))
+        values.append({"run": name, **elpd, "unreliable": unreliable})
+        rows.append([name, *(f"{value:z.1f}" for value in elpd.values()), str(unreliable)])
+    if any(run["unreliable"] for run in values):
         notes.append(
             f"LOO flatters a run that has observations with a Pareto k above {MAX_PARETO_K}."
         )
@@ -78,19 +82,11 @@ def compare_loo(runs: Mapping[str, Likelihood | str]) -> tuple[Answer | None, li
         subject="Leave-one-out cross-validation",
         # A small difference can have a tiny standard error, which is then not to be trusted.
         sentences=[
-            "Higher is better. A difference under 4, or under twice its standard error, is no "
-            "evidence."
+            "Higher is better. "
+            "A difference under 4, or under twice its standard error, is no evidence."
         ],
-        caption=f"Expected log predictive density (ELPD) of {count(len(gap), 'count')} of "
-        "captures.",
+        caption=f"Expected log predictive density (ELPD) of {counts} of captures.",
         header=["Run", "ELPD", "Difference", "Its SE", f"k > {MAX_PARETO_K}"],
-        rows=[
-            [
-                str(v["run"]),
-                *(f"{v[name]:z.1f}" for name in ("elpd_loo", "elpd_diff", "se_diff")),
-                str(v["unreliable"]),
-            ]
-            for v in values
-        ],
+        rows=rows,
         values=values,
     ), notes

@@ -14,7 +14,13 @@ from sefra_cli.pipeline.context import Context
 
 GIGABYTE = 1e9
 OVERRIDE = "SEFRA_MEMORY_GB"
-_PROCESS, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
+_PROCESS = Path("/proc/self")
+_CGROUPS = Path("/sys/fs/cgroup")
+BYTES_PER_NUMBER = 8
+# The sampler's raw and transformed values, the table of draws, and its copy for Parquet.
+COPIES_OF_DRAWS = 5
+_SAMPLER_COLUMNS = 10
+_FEWEST_USEFUL_DRAWS = 500
 
 
 class Room(NamedTuple):
@@ -23,13 +29,13 @@ class Room(NamedTuple):
 
 
 def memory_room() -> Room:
-    """What other programs use is not counted, so that the answer does not vary from run to run."""
+    """Return the tightest limit. Other programs are not counted, so that it does not vary."""
     if stated := os.environ.get(OVERRIDE):
         with suppress(ValueError):
             if float(stated) > 0:
                 return Room(float(stated) * GIGABYTE, OVERRIDE)
         cause = f"'{stated}' is not a number of gigabytes."
-        raise refusal(OVERRIDE, cause, "Write a number such as 16, or unset it.")
+        raise refusal(OVERRIDE, cause, "Write a number such as 16, or unset it.", "bad_value")
     return min([Room(math.inf, "nothing"), *_rooms()])
 
 
@@ -64,7 +70,7 @@ def _in_use() -> dict[str, int]:
 
 
 def _cgroup_limits() -> Iterator[int]:
-    """Of this process's group and those above it, in either version of cgroups."""
+    """Yield the limits of this process's group and those above, in either version of cgroups."""
     for line in _lines_of(_PROCESS / "cgroup"):
         _, controllers, name = line.split(":", 2)
         if not controllers:
@@ -78,17 +84,10 @@ def _cgroup_limits() -> Iterator[int]:
             yield from (int(text) for text in _lines_of(root / folder / file) if text.isdigit())
 
 
-BYTES_PER_NUMBER = 8
-# The sampler's raw and transformed values, the table of draws, and its copy for Parquet.
-COPIES_OF_DRAWS = 5
-_SAMPLER_COLUMNS = 10
-_FEWEST_USEFUL_DRAWS = 500
-
-
 def require_memory(
     context: Context[Any], parameters: int, derived: int = 0, fixed_bytes: float = 0
 ) -> None:
-    """`derived` is how many more numbers are held for each draw, in this stage or a later one."""
+    """Add a problem if memory cannot hold the draws, with `derived` more numbers for each."""
     sampler, room = context.config.sampler, memory_room()
     numbers = COPIES_OF_DRAWS * (parameters + _SAMPLER_COLUMNS) + derived
     bytes_per_iteration = BYTES_PER_NUMBER * numbers * sampler.chains
@@ -106,4 +105,5 @@ def require_memory(
         f"need about {number(needed / GIGABYTE)} GB of memory, "
         f"and {room.limited_by} leaves {number(room.size / GIGABYTE)} GB.",
         f"{remedy} If there is more than that, set {OVERRIDE} to the amount.",
+        "too_large",
     )

@@ -21,11 +21,12 @@ _FAMILY_CODES = (
     "cauchy",
     "uniform_shrinkage",
 )
-CENTRE, SCALE = 7, 8
+CENTRE = 7
+SCALE = 8
 
 
 def to_unbounded(prior: Prior, value: np.ndarray) -> np.ndarray:
-    """The inverse of Stan's `bounded_values`, kept finite at the bounds."""
+    """Return the inverse of Stan's `bounded_values`, kept finite at the bounds."""
     tiny = 1e-300
     if math.isfinite(prior.lower) and math.isfinite(prior.upper):
         share = (value - prior.lower) / (prior.upper - prior.lower)
@@ -38,7 +39,7 @@ def to_unbounded(prior: Prior, value: np.ndarray) -> np.ndarray:
 
 
 def from_unbounded(prior: Prior, value: np.ndarray) -> np.ndarray:
-    """As Stan's `bounded_values`."""
+    """Return values within the prior's bounds, as Stan's `bounded_values` does."""
     if prior.is_fixed:
         return np.full(np.shape(value), prior.arguments[0])
     if math.isfinite(prior.lower) and math.isfinite(prior.upper):
@@ -55,7 +56,7 @@ def prior_matrix(priors: Iterable[Prior]) -> np.ndarray:
 
 
 def started_near(priors: Sequence[Prior], estimates: Sequence[float]) -> np.ndarray:
-    """Rows whose chains start around estimates. A vague prior would start them anywhere."""
+    """Return rows whose chains start near estimates. A vague prior would start them anywhere."""
     rows = prior_matrix(priors)
     for row, prior, estimate in zip(rows, priors, estimates, strict=True):
         if not prior.is_fixed:

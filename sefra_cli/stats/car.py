@@ -35,7 +35,7 @@ class Car:
         return (np.diag(self.neighbours) - correlation * self.adjacency) / sd**2
 
     def log_determinant(self, sd: float, correlation: float) -> float:
-        """Of the precision, up to a constant."""
+        """Return the log determinant of the precision, up to a constant."""
         return float(np.log1p(-correlation * self.eigenvalues).sum() - 2 * self.size * np.log(sd))
 
     def stan_data(self) -> dict[str, Any]:

@@ -35,6 +35,19 @@ PARAMETERS = Artefact(
         *CONVERGENCE,
     ),
 )
+SENSITIVITY = Artefact(
+    "fit",
+    "prior_sensitivity",
+    "How each estimated parameter with a prior of its own responds to a power of that prior.",
+    (
+        Column("label", "text", "The parameter."),
+        Column("prior", "text", "Its prior."),
+        Column("sensitivity", "number", "The power-scaling diagnostic; over 0.05 is sensitive."),
+        Column(
+            "conflict", "number", "How far the data lie above the prior; beyond ±2 is far.", "sd"
+        ),
+    ),
+)
 DRAWS = Artefact(
     "fit",
     "draws",

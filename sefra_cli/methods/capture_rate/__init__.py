@@ -15,7 +15,7 @@ from sefra_cli.methods.capture_rate.columns import EFFORT_COLUMNS
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig, idle_keys
 from sefra_cli.methods.capture_rate.config_terms import Term
 from sefra_cli.pipeline.method import Method, Results, Stage
-from sefra_cli.stats.tables import DRAWS
+from sefra_cli.stats.tables import DRAWS, SENSITIVITY
 
 
 def _of_terms(*keys: str) -> tuple[str, ...]:
@@ -122,6 +122,7 @@ METHOD = Method(
     },
     artefacts=(
         DRAWS,
+        SENSITIVITY,
         *artefacts_in(tables),
         CELL_FLEET,
         *(

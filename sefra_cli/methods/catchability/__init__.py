@@ -6,7 +6,7 @@ from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACE
 from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityConfig, idle_keys
 from sefra_cli.pipeline.method import Method, Results, Stage
-from sefra_cli.stats.tables import DRAWS, PARAMETERS
+from sefra_cli.stats.tables import DRAWS, PARAMETERS, SENSITIVITY
 
 _MEASURES = ("type", "where", "survey", "width", "length", "speed", "duration", "pots", "area")
 _PRIORS = tuple(f"gears.*.{k}" for k in ("efficiency", "door_to_wing", "encounter_rate", "type"))
@@ -60,6 +60,6 @@ METHOD = Method(
     artefacts=(
         *artefacts_in(tables),
         *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, set_aside_of("events"), set_aside_of("fit")),
-        *(DRAWS, PARAMETERS, MAP_LAYERS, MAP_DRAWS),
+        *(DRAWS, PARAMETERS, SENSITIVITY, MAP_LAYERS, MAP_DRAWS),
     ),
 )

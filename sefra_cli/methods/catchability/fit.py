@@ -1,26 +1,22 @@
 """Fit the two-part model to the events that grooming chose, and check the fit."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sefra_cli.config.priors import Prior
-from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
-from sefra_cli.fitting.engine import Samples, choose_engine
-from sefra_cli.fitting.fit import sample
-from sefra_cli.fitting.memory import require_memory
+from sefra_cli.fitting.engine import Samples
+from sefra_cli.fitting.fit import StanModel, fit, require_sampler
+from sefra_cli.fitting.parameters import SampledParameter
 from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.approximation import Approximation
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit_checks import check_fit, check_support
 from sefra_cli.methods.catchability.model import Model
-from sefra_cli.methods.catchability.posterior import Posterior
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.stats.tables import PARAMETERS
 
 
 def model_of(context: Context[CatchabilityConfig]) -> Model:
@@ -41,8 +37,7 @@ def preflight(context: Context[CatchabilityConfig]) -> None:
 def _prepare(context: Context[CatchabilityConfig]) -> Model:
     model = model_of(context)
     check_support(context, model)
-    require_memory(context, len(model.blocks) + 3 * len(model.gears) + len(model.years))
-    choose_engine(context.config.sampler.engine)
+    require_sampler(context, len(model.blocks) + 3 * len(model.gears) + len(model.years))
     return model
 
 
@@ -72,50 +67,60 @@ def stan_data(model: Model) -> dict[str, Any]:
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
-    config, model = context.config, _prepare(context)
-    context.problems.raise_if_any()
-    with serial_algebra():
-        data = stan_data(model)
-    samples = sample(context, "catchability.stan", data, ("scalar", "spatial", "unbounded"))
-    found = list(_parameters(model, samples))
-    values = {label: chains for label, chains, _, _ in found}
-    about = pd.DataFrame(
-        [
-            (label, label.partition("[")[0], unit, str(prior), np.ptp(chains) == 0 and fixed)
-            for label, chains, unit, prior in found
-            for fixed in [not isinstance(prior, Prior) or prior.is_fixed]
-        ],
-        columns=["label", "parameter", "unit", "prior", "is_fixed"],
+    model = _prepare(context)
+    stan_model = StanModel(
+        stan_file="catchability.stan",
+        data=partial(stan_data, model),
+        variables=("scalar", "spatial", "unbounded"),
+        parameters=partial(_parameters, model),
+        check_fit=partial(check_fit, context, model),
     )
-    convergence = write_fit(context, PARAMETERS, about, values, samples.stats)
-    context.checks += sampler_checks(convergence, samples.stats, config.sampler)
-    with serial_algebra():
-        check_fit(context, model, Posterior(draws_table({}, values), model))
-    write_diagnostics(context.folder, context.checks, samples.engine)
+    fit(context, stan_model)
 
 
-def _parameters(model: Model, samples: Samples) -> Iterator[tuple[str, np.ndarray, str, object]]:
-    """Each label with its chains, its unit and its prior."""
-    scalar, spatial, unbounded = (
-        np.moveaxis(samples.variables[name], -1, 0) for name in ("scalar", "spatial", "unbounded")
-    )
-    priors, terms, first = model.priors, model.by_cell.columns, model.n_coefficients
+def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
+    # Stan's `scalar` holds the base, the terms, the contrasts of years, and each gear's three.
+    scalars, priors, terms = samples.elements("scalar"), model.priors, model.by_cell.columns
     kg = "kg" if model.anchors else f"kg caught by {model.reference}"
-    yield "log_base_density", scalar[0], f"log {kg} per km²", priors[0]
-    for at, label in enumerate(terms[1:], 1):
-        yield label, scalar[at], "log ratio", priors[at]
+    yield SampledParameter("log_base_density", scalars[0], f"log {kg} per km²", priors[0])
+    for index, label in enumerate(terms[1:], 1):
+        yield SampledParameter(label, scalars[index], "log ratio", priors[index])
+
     if model.by_year.size:
-        effects = np.tensordot(model.by_year, scalar[len(terms) : first], 1)
-        for year, chains in zip(model.years, effects, strict=True):
-            yield f"year_effect[{year}]", chains, "log ratio", f"contrasts: {priors[first - 1]}"
+        contrasts, prior = scalars[len(terms) : model.n_coefficients], priors[len(terms)]
+        for number, chains in enumerate(contrasts, 1):
+            yield SampledParameter(f"year_contrast[{number}]", chains, "", prior, is_written=False)
+        for year, chains in zip(
+            model.years, np.tensordot(model.by_year, contrasts, 1), strict=True
+        ):
+            # The middle year of a trend has an effect of exactly 0.
+            columns = {"prior": f"contrasts: {prior}", "is_fixed": np.ptp(chains) == 0}
+            yield SampledParameter(
+                f"year_effect[{year}]", chains, "log ratio", None, columns=columns
+            )
+
     efficiency = "efficiency" if model.anchors else "relative_efficiency"
     units = {efficiency: "ratio", "encounter_rate": f"per {kg}", "catch_sd": "log ratio"}
-    for part, (name, unit) in enumerate(units.items()):
-        for at, gear in enumerate(model.gears):
-            place, times = first + part * len(model.gears) + at, model.multiplier[at] ** (part == 0)
-            prior = priors[place] if times == 1 else f"{times:.4g} × {priors[place]}"
-            yield f"{name}[{gear}]", times * scalar[place], unit, prior
-    yield "spatial_sd", spatial[0], "log ratio", model.spatial_priors[0]
-    yield "spatial_correlation", spatial[1], "", model.spatial_priors[1]
-    for block, chains in zip(model.blocks, unbounded[len(priors) :], strict=True):
-        yield f"spatial_effect[{block}]", chains, "log ratio", "CAR"
+    for index, (name, gear) in enumerate(product(units, model.gears), model.n_coefficients):
+        multiplier = model.multiplier[model.gears.index(gear)] if name == efficiency else 1
+        yield SampledParameter(
+            f"{name}[{gear}]",
+            multiplier * scalars[index],
+            units[name],
+            priors[index],
+            prior_text="" if multiplier == 1 else f"{multiplier:.4g} × {priors[index]}",
+            prior_is_on=scalars[index],
+            # An anchor's prior sets the scale. With no empty haul, encounters have no upper limit.
+            may_rest_on_prior=name == "encounter_rate"
+            or (name == efficiency and gear in model.anchors),
+        )
+
+    for index, (label, unit) in enumerate(
+        [("spatial_sd", "log ratio"), ("spatial_correlation", "")]
+    ):
+        chains, prior = samples.elements("spatial")[index], model.spatial_priors[index]
+        yield SampledParameter(label, chains, unit, prior, may_rest_on_prior=True)
+    for block, chains in zip(
+        model.blocks, samples.elements("unbounded")[len(priors) :], strict=True
+    ):
+        yield SampledParameter(f"spatial_effect[{block}]", chains, "log ratio", None, "CAR")

@@ -6,157 +6,195 @@ from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
 from sefra_cli.core.phrases import listing, number
-from sefra_cli.core.results import Check, CheckSpec
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.model import Model, is_informative
 from sefra_cli.methods.catchability.posterior import Posterior
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.predictive import tail_probability
+from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
 from sefra_cli.stats.random import prior_quantile, stream
 from sefra_cli.stats.summaries import summarise
 
-SCALE = CheckSpec("scale", "The scale of density")
+SCALE = CheckSpec("scale", "The scale of density", warn_above=0)
 QUADRATIC_TERMS = CheckSpec("quadratic_terms", "Linear terms that are quadratics")
 RELATIVE_ONLY = CheckSpec("relative_only", "Only relative density")
 UNLIKE_TRAWLS = CheckSpec("unlike_trawls", "Trawls of very different efficiency")
+UNLINKED_GEARS = CheckSpec("unlinked_by_{place}", "Gears that fish apart")
+SHARE_OF_ZEROS = CheckSpec("share_of_zeros", "Share of zeros by gear")
+MEAN_CATCH = CheckSpec("mean_catch", "Mean catch by gear")
 
-_REPLICATES, _RESIDUALS, _UNLIKE = 200, 3000, 100
-# A misfit must be both certain and large enough to matter.
-_CERTAIN, _MATTERS = 0.011, {"share_of_zeros": 0.02, "mean_catch": 0.1}
+_REPLICATES = 200
+_RESIDUALS_PER_GEAR = 3000
+_UNLIKE_RATIO = 100
+# A misfit must be both certain and large enough to matter. The level is shared among the tests of
+# the smallest study, which has two quantities for a survey and for a fleet.
+_TESTS = 4
+_GAP_THAT_MATTERS = {"share_of_zeros": 0.02, "mean_catch": 0.1}
 
 
 def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
-    config, rows = context.config, model.rows
+    config = context.config
     with context.problems.gathering():
         model.by_cell  # noqa: B018 (it refuses a term that cannot be made)
     for name, gear in config.gears.items():
         if is_informative(gear.efficiency) and name not in model.gears:
             cause = "this gear has too few catches to be fitted, so its prior cannot be used."
-            context.problems.add(f"gears.{name}.efficiency", cause, "See `groom.min_catches`.")
-    unseen = sorted(set(model.years) - set(model.events["fishing_year"]))
-    if unseen and config.model.year_effects == "independent":
-        cause = f"no event of {listing(unseen)} is fitted, so its density is not known."
-        context.problems.add(
-            "model.year_effects", cause, "Use `trend` or `none`, or `groom.years`."
-        )
+            remedy = "See `groom.min_catches`."
+            context.problems.add(f"gears.{name}.efficiency", cause, remedy, "not_estimable")
+    unfitted = sorted(set(model.years) - set(model.events["fishing_year"]))
+    if unfitted and config.model.year_effects == "independent":
+        cause = f"no event of {listing(unfitted)} is fitted, so its density is not known."
+        remedy = "Use `trend` or `none`, or `groom.years`."
+        context.problems.add("model.year_effects", cause, remedy, "not_estimable")
     terms = config.model.terms.items()
     if curved := [name for name, term in terms if term.type == "linear" and term.degree == 2]:
         context.warn(
             QUADRATIC_TERMS,
-            f"Log density is a quadratic in {listing(curved)}. `type: linear` means only that no "
-            "log is taken, and `degree` is 2 by default.",
+            f"Log density is a quadratic in {listing(curved)}. "
+            "`type: linear` means only that no log is taken, and `degree` is 2 by default.",
             f"For a straight line, set `model.terms.{curved[0]}.degree: 1`.",
             "note",
         )
     if not model.anchors:
         context.warn(
             RELATIVE_ONLY,
-            "No gear has an informative prior on its efficiency. A low density fished well then "
-            "looks like a high one fished badly, so there is no biomass or exploitation rate.",
+            "No gear has an informative prior on its efficiency. "
+            "A low density fished well then looks like a high one fished badly, "
+            "so there is no biomass or exploitation rate.",
             "Give a survey's `efficiency` a prior.",
         )
-    # Gears are compared only where they fish the same blocks, in the same years.
-    for place in ["block", *["year"] * (config.model.year_effects == "independent")]:
-        met = sparse.csr_array((np.ones(len(rows)), (rows["gear"], rows[place])))
-        group = connected_components(met @ met.T)[1]
-        known = [group[model.gears.index(name)] for name in model.anchors or [model.reference]]
-        if apart := [
-            name for name, own in zip(model.gears, group, strict=True) if own not in known
-        ]:
-            context.warn(
-                CheckSpec(f"unlinked_by_{place}", "Gears that fish apart"),
-                f"No chain of shared {'cells' if place == 'block' else 'years'} links "
-                f"{listing(apart)} to {model.reference}, so efficiency there rests on the priors.",
-                "Join gears, raise `grid.cell_degrees`, or give an `efficiency`.",
-            )
+    _check_links(context, model, "block", "cells")
+    if config.model.year_effects == "independent":
+        _check_links(context, model, "year", "years")
 
 
-def check_fit(context: Context[CatchabilityConfig], model: Model, posterior: Posterior) -> None:
-    rows, few = model.rows, posterior.thinned(_REPLICATES)
-    rng, gear = stream(context.config.seed, "checks"), rows["gear"].to_numpy()
-    events, replicates, sd = np.bincount(gear), [], few.by_gear("catch_sd")
-    p_catch, expected = np.zeros((2, len(rows)))
-    for chance, mean, catch in few.replicates(rng):
-        replicates.append([np.bincount(gear, each) / events for each in (catch == 0, catch)])
-        p_catch += chance / len(few.draws)
-        expected += mean / len(few.draws)
+def _check_links(context: Context[CatchabilityConfig], model: Model, place: str, noun: str) -> None:
+    """Warn of gears that no chain of shared blocks or years links to one that sets the scale."""
+    rows = model.rows
+    fished = sparse.csr_array((np.ones(len(rows)), (rows["gear"], rows[place])))
+    group_of = dict(zip(model.gears, connected_components(fished @ fished.T)[1], strict=True))
+    linked = {group_of[gear] for gear in model.anchors or [model.reference]}
+    if apart := [gear for gear in model.gears if group_of[gear] not in linked]:
+        context.warn(
+            UNLINKED_GEARS.about(place=place),
+            f"No chain of shared {noun} links {listing(apart)} to {model.reference}, "
+            "so efficiency there rests on the priors.",
+            "Join gears, raise `grid.cell_degrees`, or give an `efficiency`.",
+        )
 
-    by_gear = rows.groupby("gear")["catch"]
-    observed = np.array([by_gear.agg(lambda catch: (catch == 0).mean()), by_gear.mean()])
-    table = summarise(np.array(replicates), quantity=list(_MATTERS), gear=model.gears).assign(
-        observed=observed.ravel(), p_value=tail_probability(observed, np.array(replicates)).ravel()
-    )
-    context.write(tables.PREDICTIVE, table)
-    context.checks += [_predictive_check(name, own) for name, own in table.groupby("quantity")]
-    context.checks += _prior_checks(model, posterior)
+
+def check_fit(context: Context[CatchabilityConfig], model: Model, draws: pd.DataFrame) -> None:
+    posterior = Posterior(draws, model)
+    thinned = posterior.thinned(_REPLICATES)
+    rng = stream(context.config.seed, "checks")
+    gear = model.rows["gear"].to_numpy()
+    replicates = []
+    p_catch, expected = np.zeros((2, len(gear)))
+    for chance, mean, catch in thinned.replicates(rng):
+        sums = np.array([np.bincount(gear, catch == 0), np.bincount(gear, catch)])
+        replicates.append(sums / np.bincount(gear))
+        p_catch += chance / len(thinned.draws)
+        expected += mean / len(thinned.draws)
+    _check_predictions(context, model, np.array(replicates))
+    _check_scale(context, model, posterior)
     _check_units(context, model, posterior)
 
-    rows = rows.assign(
-        gear=np.array(model.gears)[gear], events=1, hits=rows["catch"] > 0, p=p_catch, mean=expected
+    events = model.rows.assign(
+        gear=np.array(model.gears)[gear],
+        is_caught=model.rows["catch"] > 0,
+        p_catch=p_catch,
+        expected=expected,
+        catch_sd=thinned.by_gear("catch_sd").mean(axis=1)[gear],
     )
-    sums = rows.groupby(["gear", model.blocks[rows["block"]].rename("place")]).sum()
-    fitted = {
-        "events": sums["events"],
-        "share_caught": sums["hits"] / sums["events"],
-        "expected_share_caught": sums["p"] / sums["events"],
-        "catch_rate": sums["catch"] / sums["gear_area"],
-        "expected_catch_rate": sums["mean"] / sums["gear_area"],
-    }
-    context.write(tables.FITTED, pd.DataFrame(fitted).rename_axis(["gear", "block"]).reset_index())
-    some = rows.assign(sd=sd.mean(axis=1)[gear]).sample(frac=1, random_state=rng)
-    some = some.groupby("gear").head(_RESIDUALS)
-    z = np.log(some["catch"].where(some["hits"]) * some["p"] / some["mean"]) / some["sd"]
-    above = some["p"] * special.ndtr(-z - some["sd"] / 2)
-    above = above.fillna(1 - (1 - some["p"]) * rng.random(len(some))).clip(1e-300, 1 - 1e-16)
-    context.write(tables.RESIDUALS, some.assign(residual=-special.ndtri(above)))
+    context.write(tables.FITTED, _fitted_by_block(model, events))
+    context.write(tables.RESIDUALS, _quantile_residuals(events, rng))
 
 
-def _predictive_check(quantity: str, table: pd.DataFrame) -> Check:
-    gap = (table["observed"] - table["q50"]).abs()
-    gap /= table["q50"] if quantity == "mean_catch" else 1
-    misfits = table[(table["p_value"] < _CERTAIN) & (gap > _MATTERS[quantity])]
-    found = (
-        f"{r.gear} has {number(r.observed)} against {number(r.q50)}" for r in misfits.itertuples()
+def _fitted_by_block(model: Model, events: pd.DataFrame) -> pd.DataFrame:
+    events = events.assign(events=1, block=model.blocks[events["block"]])
+    sums = events.groupby(["gear", "block"], as_index=False).sum()
+    return sums.assign(
+        share_caught=sums["is_caught"] / sums["events"],
+        expected_share_caught=sums["p_catch"] / sums["events"],
+        catch_rate=sums["catch"] / sums["gear_area"],
+        expected_catch_rate=sums["expected"] / sums["gear_area"],
     )
-    return CheckSpec(quantity, f"{quantity.replace('_', ' ').capitalize()} by gear").result(
-        "warn" if len(misfits) else "pass",
-        f"{listing(found)} expected." if len(misfits) else "Each gear's is near the model's.",
-        "Its efficiency is likely off by as much, or if it sets the scale, every rate is. Split it "
-        "by target, or add a covariate.",
-        value=gap.max(),
+
+
+def _quantile_residuals(events: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Return a sample of events, with residuals that are standard normal if the model is right."""
+    events = events.sample(frac=1, random_state=rng).groupby("gear").head(_RESIDUALS_PER_GEAR)
+    p_catch, sd = events["p_catch"], events["catch_sd"]
+    score = np.log(events["catch"].where(events["is_caught"]) * p_catch / events["expected"]) / sd
+    p_larger = p_catch * special.ndtr(-score - sd / 2)
+    # An empty event takes a random place within the probability of no catch.
+    p_larger = p_larger.fillna(1 - (1 - p_catch) * rng.random(len(events)))
+    return events.assign(residual=-special.ndtri(p_larger.clip(1e-300, 1 - 1e-16)))
+
+
+def _check_predictions(
+    context: Context[CatchabilityConfig], model: Model, replicates: np.ndarray
+) -> None:
+    """Test each gear's share of zeros and mean catch. `replicates` is draw × quantity × gear."""
+    by_gear = model.rows.groupby("gear")["catch"]
+    observed = np.array([by_gear.agg(lambda catch: (catch == 0).mean()), by_gear.mean()])
+    table = summarise(replicates, quantity=list(_GAP_THAT_MATTERS), gear=model.gears).assign(
+        observed=observed.ravel(), p_value=tail_probability(observed, replicates).ravel()
     )
+    context.write(tables.PREDICTIVE, table)
+    remedy = (
+        "Its efficiency is likely off by as much, or if it sets the scale, every rate is. "
+        "Split it by target, or add a covariate."
+    )
+    for check in (MEAN_CATCH, SHARE_OF_ZEROS):
+        rows = table[table["quantity"] == check.name]
+        gap = (rows["observed"] - rows["q50"]).abs()
+        if check is MEAN_CATCH:
+            gap /= rows["q50"]
+        is_misfit = (rows["p_value"] < WARN_BELOW / _TESTS) & (gap > _GAP_THAT_MATTERS[check.name])
+        misfits = [
+            f"{row.gear} has {number(row.observed)} against {number(row.q50)}"
+            for row in rows[is_misfit].itertuples()
+        ]
+        finding = f"{listing(misfits)} expected." if misfits else "Each gear's is near the model's."
+        context.checks.append(
+            check.result("warn" if misfits else "pass", finding, remedy, value=gap.max())
+        )
 
 
 def _check_units(context: Context[CatchabilityConfig], model: Model, posterior: Posterior) -> None:
-    """Catches in the wrong unit fit just as well, with an efficiency a thousand times out."""
+    """Warn of an efficiency that is far out, since catches in the wrong unit fit just as well."""
     efficiency = pd.Series(np.median(posterior.by_gear("efficiency"), axis=1), model.gears)
     trawls = efficiency[[model.config.gears[name].type == "trawl" for name in model.gears]]
-    anchors = trawls.index.isin(model.anchors)
-    if (ratio := trawls[~anchors].max() / trawls[anchors].max()) < 1 / _UNLIKE or ratio > _UNLIKE:
+    is_anchor = trawls.index.isin(model.anchors)
+    ratio = trawls[~is_anchor].max() / trawls[is_anchor].max()
+    if ratio < 1 / _UNLIKE_RATIO or ratio > _UNLIKE_RATIO:
         context.warn(
             UNLIKE_TRAWLS,
-            f"{trawls[~anchors].idxmax()} is {number(ratio)} times as efficient as "
-            f"{trawls[anchors].idxmax()}.",
+            f"{trawls[~is_anchor].idxmax()} is {number(ratio)} times as efficient as "
+            f"{trawls[is_anchor].idxmax()}.",
             "If their catches are in different units, the rate is as far out. See `catch_unit`.",
         )
 
 
-def _prior_checks(model: Model, posterior: Posterior) -> list[Check]:
-    """Catches say nothing of the scale, so an anchor moves only if other priors pull on it."""
+def _check_scale(context: Context[CatchabilityConfig], model: Model, posterior: Posterior) -> None:
+    """Warn if an anchor has moved. Catches say nothing of the scale, so other priors moved it."""
+    if not model.anchors:
+        return
+    medians = np.median(posterior.by_gear("efficiency"), axis=1) / model.multiplier
     moved = []
-    for name in model.anchors:
-        at, prior = model.gears.index(name), model.config.gears[name].efficiency
+    for gear in model.anchors:
+        prior = model.config.gears[gear].efficiency
         assert prior
         low, high = prior_quantile(prior, np.array([0.16, 0.84]))
-        median = np.median(posterior.by_gear("efficiency")[at]) / model.multiplier[at]
-        moved += [name] * (not prior.is_fixed and not low <= median <= high)
-    check = SCALE.result(
-        "warn" if moved else "pass",
-        f"The efficiency of {listing(moved)} is over one sd from its prior: other priors disagree."
-        if moved
-        else f"It follows the prior on the efficiency of {listing(model.anchors)}.",
-        "Check those on efficiency, `encounter_rate` and `log_base_density`.",
-        value=len(moved),
-    )
-    return [check] * bool(model.anchors)
+        if not prior.is_fixed and not low <= medians[model.gears.index(gear)] <= high:
+            moved.append(gear)
+    finding = f"It follows the prior on the efficiency of {listing(model.anchors)}."
+    if moved:
+        finding = (
+            f"The efficiency of {listing(moved)} is over one sd from its prior: "
+            "other priors disagree."
+        )
+    remedy = "Check those on efficiency, `encounter_rate` and `log_base_density`."
+    context.checks.append(SCALE.judge(len(moved), finding, remedy))

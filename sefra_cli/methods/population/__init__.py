@@ -8,7 +8,7 @@ from sefra_cli.methods.population.columns import TABLES
 from sefra_cli.methods.population.config import PopulationConfig, idle_keys
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.pipeline.tables import NUMBER_DRAWS
-from sefra_cli.stats.tables import DRAWS, PARAMETERS
+from sefra_cli.stats.tables import DRAWS, PARAMETERS, SENSITIVITY
 
 _MAPS = ("regions.*.at_sea", "regions.*.on_land", "threats", "series")
 _MODEL = ("model", "regions.*.not_searched", "regions.*.initial_breeders")
@@ -52,6 +52,6 @@ METHOD = Method(
         *artefacts_in(tables),
         *tables.READ.values(),
         *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, *map(set_aside_of, tables.READ)),
-        *(DRAWS, PARAMETERS, NUMBER_DRAWS),
+        *(DRAWS, PARAMETERS, SENSITIVITY, NUMBER_DRAWS),
     ),
 )

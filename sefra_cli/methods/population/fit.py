@@ -1,26 +1,20 @@
 """Fit the population model, and check the fit."""
 
-import numpy as np
-import pandas as pd
+from collections.abc import Iterator
+from functools import partial
 
-from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
-from sefra_cli.fitting.engine import choose_engine
-from sefra_cli.fitting.fit import sample
-from sefra_cli.fitting.memory import require_memory
+from sefra_cli.fitting.engine import Samples
+from sefra_cli.fitting.fit import StanModel, fit, require_sampler
+from sefra_cli.fitting.parameters import SampledParameter
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.methods.population.fit_checks import check_fit, check_support
 from sefra_cli.methods.population.model import Model
 from sefra_cli.methods.population.stan_data import stan_data
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.stats.tables import PARAMETERS
 
-_UNITS = {
-    "initial_breeders": "animals",
-    "initial_others": "per breeder",
-    "year_sd": "logit",
-    "year_effect": "logit",
-}
+_UNITS = {"initial_breeders": "animals", "initial_others": "per breeder", "year_sd": "logit"}
+# No key sets the priors of these, so there is no use in a warning about them.
+_BUILT_IN = ("initial_others", "initial_share", "destination")
 
 
 def preflight(context: Context[PopulationConfig]) -> None:
@@ -30,35 +24,35 @@ def preflight(context: Context[PopulationConfig]) -> None:
 def _prepare(context: Context[PopulationConfig]) -> Model:
     model = Model.of(context)
     check_support(context, model)
-    require_memory(context, len(model.parameters.scalars) + len(model.parameters.effects))
-    choose_engine(context.config.sampler.engine)
+    require_sampler(context, len(model.parameters.scalars) + len(model.parameters.effects))
     return model
 
 
 def run(context: Context[PopulationConfig]) -> None:
-    config, model = context.config, _prepare(context)
-    context.problems.raise_if_any()
-    known = model.parameters
+    model = _prepare(context)
+    variables = ("scalar", "unbounded")
+    stan_model = StanModel(
+        stan_file="population.stan",
+        data=partial(stan_data, model),
+        variables=(*variables, "year_sd") if model.parameters.sds else variables,
+        parameters=partial(_parameters, model),
+        check_fit=partial(check_fit, context, model),
+    )
     context.listener.advanced("finding the mode", 0, None)
-    with serial_algebra():
-        data = stan_data(model)
-    keep = ("scalar", "unbounded", "year_sd") if known.sds else ("scalar", "unbounded")
-    samples = sample(context, "population.stan", data, keep)
-    drawn = {name: list(np.moveaxis(each, -1, 0)) for name, each in samples.variables.items()}
-    chains = [
-        *drawn["scalar"],
-        *drawn.get("year_sd", []),
-        *drawn["unbounded"][len(known.scalars) :],
-    ]
-    priors = known.scalars | known.sds
-    values = dict(zip([*priors, *known.effects], chains, strict=True))
-    about = pd.DataFrame({"label": list(values)})
-    about["parameter"] = about["label"].str.partition("[")[0]
-    about["unit"] = about["parameter"].map(_UNITS).fillna("probability")
-    about["prior"] = [*map(str, priors.values()), *["normal(0, year_sd)"] * len(known.effects)]
-    about["is_fixed"] = [label in priors and priors[label].is_fixed for label in values]
-    convergence = write_fit(context, PARAMETERS, about, values, samples.stats)
-    context.checks += sampler_checks(convergence, samples.stats, config.sampler)
-    with serial_algebra():
-        check_fit(context, model, draws_table({}, values))
-    write_diagnostics(context.folder, context.checks, samples.engine)
+    fit(context, stan_model)
+
+
+def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
+    scalars, sds = model.parameters.scalars, model.parameters.sds
+    for variable, priors in {"scalar": scalars, "year_sd": sds}.items():
+        for index, (label, prior) in enumerate(priors.items()):
+            chains = samples.elements(variable)[index]
+            unit = _UNITS.get(label.partition("[")[0], "probability")
+            if label.startswith(_BUILT_IN) and not prior.is_fixed:
+                yield SampledParameter(label, chains, unit, None, str(prior))
+            else:
+                # The prior is the user's knowledge, or else vague, which `vague_rates` checks.
+                yield SampledParameter(label, chains, unit, prior, may_rest_on_prior=True)
+    effects = samples.elements("unbounded")[len(scalars) :]
+    for label, chains in zip(model.parameters.effects, effects, strict=True):
+        yield SampledParameter(label, chains, "logit", None, "normal(0, year_sd)")

@@ -1,29 +1,20 @@
 """Fit catchability to the observed captures, and check the fit."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from sefra_cli.core.results import Check
-from sefra_cli.fitting.diagnostics import (
-    convergence_table,
-    draws_table,
-    sampler_checks,
-    write_diagnostics,
-)
-from sefra_cli.fitting.engine import Samples, choose_engine
-from sefra_cli.fitting.fit import sample
+from sefra_cli.fitting.engine import Samples
+from sefra_cli.fitting.fit import StanModel, fit
+from sefra_cli.fitting.parameters import SampledParameter
+from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.fit.predictive import check_predictions
 from sefra_cli.methods.sefra.fit.priors import check_priors, check_shifts
-from sefra_cli.methods.sefra.fit.support import (
-    announce_size,
-    check_groups,
-    check_size,
-    pooling_checks,
-    refuse_unestimable,
-    refuse_unsupported,
-    unobserved_checks,
-)
+from sefra_cli.methods.sefra.fit.support import announce_size, check_groups, check_support
 from sefra_cli.methods.sefra.model import UNITS, Model, build_model, walks
 from sefra_cli.methods.sefra.posterior import (
     allocate,
@@ -33,20 +24,9 @@ from sefra_cli.methods.sefra.posterior import (
     with_allocated,
 )
 from sefra_cli.methods.sefra.stan_data import stan_data
-from sefra_cli.methods.sefra.tables import (
-    LINKS,
-    OVERLAP,
-    PARAMETERS,
-    POPULATION,
-    POPULATION_DRAWS,
-    PREDICTIVE,
-    SENSITIVITY,
-)
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import stream
-from sefra_cli.stats.summaries import summarise
-from sefra_cli.stats.tables import DRAWS
 
 
 def preflight(context: Context[SefraConfig]) -> None:
@@ -54,59 +34,34 @@ def preflight(context: Context[SefraConfig]) -> None:
 
 
 def _prepare(context: Context[SefraConfig]) -> tuple[pd.DataFrame, Model, pd.DataFrame]:
-    strata = context.read(OVERLAP)
+    """Return the strata, the model, and the captures that several strata share."""
+    strata = context.read(tables.OVERLAP)
     check_groups(context, strata)
-    population_draws = context.read(POPULATION_DRAWS) if context.has(POPULATION_DRAWS) else None
-    model = build_model(strata, context.read(POPULATION), context.config, population_draws)
+    population_draws = None
+    if context.has(tables.POPULATION_DRAWS):
+        population_draws = context.read(tables.POPULATION_DRAWS)
+    model = build_model(strata, context.read(tables.POPULATION), context.config, population_draws)
     shared = read_shared(context, strata)
-    refuse_unestimable(strata, model, context.problems)
-    check_size(context, strata, model)
-    refuse_unsupported(context, model, shared)
-    context.checks += pooling_checks(strata, model, shared) + unobserved_checks(strata, model)
-    with context.problems.gathering():
-        choose_engine(context.config.sampler.engine)
+    check_support(context, strata, model, shared)
     return strata, model, shared
 
 
 def run(context: Context[SefraConfig]) -> None:
-    config = context.config
     strata, model, shared = _prepare(context)
     context.problems.raise_if_any()
     announce_size(context)
-    kinds = {each.name for each in model.parameters.values()} - {"catchability"}
-    keep = ("log_catchability", *sorted(kinds))
-    samples = sample(context, "sefra.stan", stan_data(strata, model, shared), keep)
-    values = labelled_values(samples, model)
-    draws = draws_table(samples.stats, values)
-    estimated = convergence_table(
-        {label: values[label] for label, each in model.parameters.items() if not each.is_fixed}
+    kinds = {parameter.name for parameter in model.parameters.values()} - {"catchability"}
+    stan_model = StanModel(
+        stan_file="sefra.stan",
+        data=partial(stan_data, strata, model, shared),
+        variables=("log_catchability", *sorted(kinds)),
+        parameters=partial(_parameters, model),
+        check_fit=partial(_check_fit, context, strata, model, shared),
+        parameter_table=tables.PARAMETERS,
+        has_own_sensitivity_check=True,
     )
-    context.write(DRAWS, draws)
-    context.write(PARAMETERS, _describe(model, draws).merge(estimated, on="label", how="left"))
-    context.write(LINKS, strata.join(model.links))
-    context.checks += sampler_checks(estimated, samples.stats, config.sampler)
-
-    # For the checks, each shared capture goes to the stratum that the last draw gives it to.
-    allocated = allocate(shared, model.links, draws.tail(1), stream(config.seed, "shared captures"))
-    counted = with_allocated(strata, allocated_to(allocated, strata.index, 1)[:, 0])
-
-    def check(species: str) -> tuple[pd.DataFrame, pd.DataFrame, list[Check]]:
-        rows = counted[counted["species"] == species]
-        rng = stream(config.seed, "predictive checks", species)
-        predictive, checks = check_predictions(
-            rows, posterior_of(model.links.loc[rows.index], draws), rng
-        )
-        sensitivity, prior_check = check_priors(rows, model, draws)
-        return predictive, sensitivity, [*checks, prior_check, *check_shifts(rows, model, draws)]
-
-    for done, (species, found) in enumerate(
-        zip(config.species, map_in_order(check, config.species), strict=True)
-    ):
-        context.listener.advanced("checking the fit", done, len(config.species))
-        context.write(PREDICTIVE, found[0].assign(species=species))
-        context.write(SENSITIVITY, found[1].assign(species=species))
-        context.checks += [each.model_copy(update={"species": species}) for each in found[2]]
-    write_diagnostics(context.folder, context.checks, samples.engine)
+    fit(context, stan_model)
+    context.write(tables.LINKS, strata.join(model.links))
 
 
 def labelled_values(samples: Samples, model: Model) -> dict[str, np.ndarray]:
@@ -121,19 +76,48 @@ def labelled_values(samples: Samples, model: Model) -> dict[str, np.ndarray]:
     }
 
 
-def _describe(model: Model, draws: pd.DataFrame) -> pd.DataFrame:
-    labels = list(model.parameters)
-    about = pd.DataFrame(
-        {
-            "parameter": each.name,
-            "species": each.species,
-            "applies_to": each.applies_to,
-            "fishery_group": each.fishery_group,
-            "fishing_year": each.fishing_year,
-            "prior": each.prior_in_words,
-            "prior_scale": each.scale,
-            "unit": UNITS[each.name],
-        }
-        for each in model.parameters.values()
-    )
-    return about.join(summarise(draws[labels].to_numpy(), label=labels))
+def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
+    for label, chains in labelled_values(samples, model).items():
+        parameter = model.parameters[label]
+        yield SampledParameter(
+            label,
+            chains,
+            UNITS[parameter.name],
+            prior=None if parameter.is_joint else parameter.prior,
+            prior_text=parameter.prior_in_words,
+            columns={
+                "species": parameter.species,
+                "applies_to": parameter.applies_to,
+                "fishery_group": parameter.fishery_group,
+                "fishing_year": parameter.fishing_year,
+                "prior_scale": parameter.scale,
+            },
+        )
+
+
+def _check_fit(
+    context: Context[SefraConfig],
+    strata: pd.DataFrame,
+    model: Model,
+    shared: pd.DataFrame,
+    draws: pd.DataFrame,
+) -> None:
+    config = context.config
+    # For the checks, each shared capture goes to the stratum that the last draw gives it to.
+    allocated = allocate(shared, model.links, draws.tail(1), stream(config.seed, "shared captures"))
+    counted = with_allocated(strata, allocated_to(allocated, strata.index, 1)[:, 0])
+
+    def check_species(species: str) -> tuple[pd.DataFrame, pd.DataFrame, list[Check]]:
+        rows = counted[counted["species"] == species]
+        posterior = posterior_of(model.links.loc[rows.index], draws)
+        rng = stream(config.seed, "predictive checks", species)
+        predictive, checks = check_predictions(rows, posterior, rng)
+        sensitivity, prior_check = check_priors(rows, model, draws)
+        return predictive, sensitivity, [*checks, prior_check, *check_shifts(rows, model, draws)]
+
+    results = zip(config.species, map_in_order(check_species, config.species), strict=True)
+    for done, (species, (predictive, sensitivity, checks)) in enumerate(results):
+        context.listener.advanced("checking the fit", done, len(config.species))
+        context.write(tables.PREDICTIVE, predictive.assign(species=species))
+        context.write(tables.SENSITIVITY, sensitivity.assign(species=species))
+        context.checks += [check.model_copy(update={"species": species}) for check in checks]
