@@ -164,6 +164,9 @@ def test_embedded_keeps_the_axes_of_a_matrix(job, capfd):
 def test_a_model_that_cannot_start_is_reported(stand_in, job, adapter):
     with pytest.raises(sefra_cli.InputError, match=r"(?is)Stan could not sample.*initial") as error:
         adapter.sample(replace(job, data={**job.data, "tau": 0}))
+    assert [(problem.where, problem.code) for problem in error.value.problems] == [
+        ("sampler", "engine")
+    ]
     assert "not permitted" not in str(error.value)
     assert str(error.value).count("Scale parameter is 0") == 1
     assert str(job.scratch) not in str(error.value)
@@ -184,7 +187,9 @@ def test_the_one_chain_that_failed_is_the_one_reported(stand_in, job, ending, ca
     wrapper.write_text(wrapper.read_text().replace("exec", second_chain, 1))
     with pytest.raises(sefra_cli.InputError) as error:
         cmdstan.sample(job)
-    assert [problem.cause for problem in error.value.problems] == [cause]
+    assert [(problem.code, problem.cause) for problem in error.value.problems] == [
+        ("engine", cause)
+    ]
 
 
 @with_cmdstan
