@@ -18,6 +18,8 @@ from sefra_cli.methods.catchability.fit_checks import check_fit, check_support
 from sefra_cli.methods.catchability.model import Model
 from sefra_cli.pipeline.context import Context
 
+_SPATIAL_UNITS = {"spatial_sd": "log ratio", "spatial_correlation": ""}
+
 
 def model_of(context: Context[CatchabilityConfig]) -> Model:
     events = context.read(tables.EVENTS)
@@ -90,19 +92,17 @@ def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
         contrasts, prior = scalars[len(terms) : model.n_coefficients], priors[len(terms)]
         for number, chains in enumerate(contrasts, 1):
             yield SampledParameter(f"year_contrast[{number}]", chains, "", prior, is_written=False)
-        for year, chains in zip(
-            model.years, np.tensordot(model.by_year, contrasts, 1), strict=True
-        ):
-            # The middle year of a trend has an effect of exactly 0.
-            columns = {"prior": f"contrasts: {prior}", "is_fixed": np.ptp(chains) == 0}
-            yield SampledParameter(
-                f"year_effect[{year}]", chains, "log ratio", None, columns=columns
-            )
+        effects = np.tensordot(model.by_year, contrasts, 1)
+        for year, chains in zip(model.years, effects, strict=True):
+            label, text = f"year_effect[{year}]", f"contrasts: {prior}"
+            columns = {"is_fixed": np.ptp(chains) == 0}  # as in the middle year of a trend
+            yield SampledParameter(label, chains, "log ratio", None, text, columns=columns)
 
     efficiency = "efficiency" if model.anchors else "relative_efficiency"
     units = {efficiency: "ratio", "encounter_rate": f"per {kg}", "catch_sd": "log ratio"}
     for index, (name, gear) in enumerate(product(units, model.gears), model.n_coefficients):
         multiplier = model.multiplier[model.gears.index(gear)] if name == efficiency else 1
+        sets_scale = name == efficiency and gear in model.anchors
         yield SampledParameter(
             f"{name}[{gear}]",
             multiplier * scalars[index],
@@ -110,17 +110,13 @@ def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
             priors[index],
             prior_text="" if multiplier == 1 else f"{multiplier:.4g} × {priors[index]}",
             prior_is_on=scalars[index],
-            # An anchor's prior sets the scale. With no empty haul, encounters have no upper limit.
-            may_rest_on_prior=name == "encounter_rate"
-            or (name == efficiency and gear in model.anchors),
+            # With no empty haul, the data put no upper limit on encounters.
+            may_rest_on_prior=sets_scale or name == "encounter_rate",
         )
 
-    for index, (label, unit) in enumerate(
-        [("spatial_sd", "log ratio"), ("spatial_correlation", "")]
-    ):
+    for index, (label, unit) in enumerate(_SPATIAL_UNITS.items()):
         chains, prior = samples.elements("spatial")[index], model.spatial_priors[index]
         yield SampledParameter(label, chains, unit, prior, may_rest_on_prior=True)
-    for block, chains in zip(
-        model.blocks, samples.elements("unbounded")[len(priors) :], strict=True
-    ):
+    effects = samples.elements("unbounded")[len(priors) :]
+    for block, chains in zip(model.blocks, effects, strict=True):
         yield SampledParameter(f"spatial_effect[{block}]", chains, "log ratio", None, "CAR")
