@@ -16,7 +16,7 @@ Cover = tuple[np.ndarray, np.ndarray, float]  # the cells under it, the km² of 
 
 
 def cover(grid: Grid, lon: float, lat: float, width: float, height: float | None = None) -> Cover:
-    """For a rectangle with this centre, and these sides in degrees. It is square by default."""
+    """Return the cover of a rectangle, from its centre and its sides in degrees."""
     half_height = (height or width) / 2
     west, south, north = lon - width / 2, lat - half_height, lat + half_height
     whole = width * float(np.diff(earth.zone_area(np.array([south, north])))[0])
@@ -29,7 +29,7 @@ def cover(grid: Grid, lon: float, lat: float, width: float, height: float | None
 
 
 def cover_of_shape(grid: Grid, shape: Any) -> Cover:
-    """For a polygon in degrees."""
+    """Return the cover of a polygon in degrees."""
     west = shape.bounds[0]
     turn = float(earth.east_of(np.array(west), grid.bounds[0])) - west
     under = _shape_on_lon_lat if grid.is_lon_lat else _on_projected
@@ -38,14 +38,14 @@ def cover_of_shape(grid: Grid, shape: Any) -> Cover:
 
 
 def _joined(grid: Grid, parts: list[tuple[np.ndarray, np.ndarray]], whole: float) -> Cover:
-    cells, areas = (np.concatenate(each) for each in zip(*parts, strict=True))
+    cells, areas = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     # Not a rounding error along a shared edge.
     real = areas > 1e-6 * np.minimum(whole, grid.areas[np.divmod(cells, grid.columns)])
     return cells[real], areas[real], whole
 
 
 def _by_area(shape: Any) -> Any:
-    """In coordinates in which a shape's area is its true one in km²."""
+    """Return a shape in coordinates in which its area is its true one in km²."""
     return shapely.transform(
         shapely.segmentize(shape, 0.05),
         lambda points: np.column_stack([points[:, 0], earth.zone_area(points[:, 1])]),
@@ -57,7 +57,8 @@ def _shape_on_lon_lat(grid: Grid, shape: Any) -> tuple[np.ndarray, np.ndarray]:
     rows, columns = np.divmod(cells, grid.columns)
     north, south = (earth.zone_area(grid.y_at(edge)) for edge in (rows, rows + 1))
     boxes = shapely.box(grid.x_at(columns), south, grid.x_at(columns + 1), north)
-    shapely.prepare(shape := shapely.make_valid(_by_area(shape)))
+    shape = shapely.make_valid(_by_area(shape))
+    shapely.prepare(shape)
     is_inside = shapely.contains(shape, boxes)
     is_cut = ~is_inside & shapely.intersects(shape, boxes)
     areas = shapely.area(boxes) * is_inside
@@ -92,7 +93,7 @@ def _on_projected(grid: Grid, shape: Any) -> tuple[np.ndarray, np.ndarray]:
         if start + _INSET < end - _INSET and south < north
     ]
     parts = [_under_polygon(grid, part) for part in shapely.get_parts(pieces) if part.area]
-    cells, areas = (np.concatenate(each) for each in zip(_NOTHING, *parts, strict=True))
+    cells, areas = (np.concatenate(arrays) for arrays in zip(_NOTHING, *parts, strict=True))
     return cells, areas
 
 
@@ -100,7 +101,8 @@ def _under_polygon(grid: Grid, polygon: Any) -> tuple[np.ndarray, np.ndarray]:
     from rasterio.features import rasterize
 
     outlines = shapely.get_rings(polygon.segmentize(polygon.length / 4 / _POINTS_PER_SIDE))
-    rings = [np.column_stack(grid.position_of(*shapely.get_coordinates(r).T)) for r in outlines]
+    corners = map(shapely.get_coordinates, outlines)
+    rings = [np.column_stack(grid.position_of(*lon_lat.T)) for lon_lat in corners]
     points, *holes = (ring[np.isfinite(ring).all(axis=1)] for ring in rings)
     if len(points) < 4:
         return _NOTHING

@@ -12,22 +12,23 @@ from sefra_cli.core.errors import refusal
 LON_LAT = "EPSG:4326"
 _GEOD = pyproj.Geod(ellps="WGS84")
 _RADIUS_KM = _GEOD.a / 1000
+# An edge this long in longitude is taken to go the short way, across 180°.
+_CROSSING = 270
+# A straight edge in a projection is a curve in degrees, which pieces of this length follow.
+_PIECE_METRES = 5000
 
 
 def parse_crs(stated: str | None, declared: str | None, where: object, key: str) -> str:
-    """The WKT of a file's coordinate system, from the file or from the config's `key`."""
+    """Return the WKT of a file's coordinate system, from the file or from the config's `key`."""
     try:
-        systems = [pyproj.CRS.from_user_input(each).to_2d() for each in (stated, declared) if each]
+        systems = [pyproj.CRS.from_user_input(text).to_2d() for text in (stated, declared) if text]
     except pyproj.exceptions.CRSError:
-        raise refusal(
-            where, f"'{declared or stated}' is not a coordinate system.", "Write it as EPSG:2193."
-        ) from None
+        cause = f"'{declared or stated}' is not a coordinate system."
+        raise refusal(where, cause, "Write it as EPSG:2193.", "bad_value") from None
     if not systems or not (systems[-1].is_geographic or systems[-1].is_projected):
-        raise refusal(
-            where,
-            "this file does not state its coordinate system.",
-            f"Set `{key}`; longitude and latitude are {LON_LAT}.",
-        )
+        cause = "this file does not state its coordinate system."
+        remedy = f"Set `{key}`; longitude and latitude are {LON_LAT}."
+        raise refusal(where, cause, remedy, "missing_key")
     # An explicit `crs` wins: files often state theirs wrongly, or too loosely to match.
     return systems[-1].to_wkt()
 
@@ -51,7 +52,7 @@ def _transformer(source: str, target: str) -> pyproj.Transformer | None:
 
 
 def project(crs: str, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Infinite where the system cannot show the position."""
+    """Return x and y, which are infinite where the system cannot show the position."""
     transformer = _transformer(LON_LAT, crs)
     return transformer.transform(lon, lat) if transformer else (lon, lat)
 
@@ -63,7 +64,7 @@ def unproject(crs: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nd
 
 @cache
 def world_width(crs: str) -> float | None:
-    """For a cylindrical projection such as Mercator, the distance in which x repeats."""
+    """Return the distance in which x repeats, for a cylindrical projection such as Mercator."""
     x, _ = project(crs, *np.meshgrid(np.arange(-175.0, 180, 10), [-50.0, 10.0]))
     if not np.isfinite(x).all():
         return None
@@ -74,13 +75,13 @@ def world_width(crs: str) -> float | None:
 
 
 def circumference(crs: str) -> float | None:
-    """The distance in which x repeats, in degrees or in a cylindrical projection."""
+    """Return the distance in which x repeats, in degrees or in a cylindrical projection."""
     return 360 if is_lon_lat(crs) else world_width(crs)
 
 
 @cache
 def metres_per_unit(crs: str) -> float:
-    """The length of one unit of the coordinates. For an angle, that is along the equator."""
+    """Return the length of one unit of the coordinates. For an angle, that is along the equator."""
     system = pyproj.CRS(crs)
     return system.axis_info[0].unit_conversion_factor * (_GEOD.a if system.is_geographic else 1)
 
@@ -88,27 +89,29 @@ def metres_per_unit(crs: str) -> float:
 @cache
 def central_meridian(crs: str) -> float:
     system = pyproj.CRS(crs)
-    conversion = ((system.is_bound and system.source_crs) or system).coordinate_operation
-    for each in conversion.params if conversion else ():
-        if each.name.startswith("Longitude of"):
-            return float(np.degrees(float(each.value) * each.unit_conversion_factor))
+    if system.is_bound and system.source_crs:
+        system = system.source_crs
+    conversion = system.coordinate_operation
+    for parameter in conversion.params if conversion else ():
+        if parameter.name.startswith("Longitude of"):
+            return float(np.degrees(float(parameter.value) * parameter.unit_conversion_factor))
     return 0
 
 
 def east_of(lon: np.ndarray, west: float) -> np.ndarray:
-    """The same longitudes, from `west` up to `west` + 360."""
+    """Return the same longitudes, from `west` up to `west` + 360."""
     return lon - 360 * np.floor((lon - west) / 360)
 
 
 def zone_area(lat: np.ndarray) -> np.ndarray:
-    """Square kilometres between the equator and a latitude, per degree of longitude."""
+    """Return the km² between the equator and a latitude, per degree of longitude."""
     sine, eccentricity = np.sin(np.radians(np.clip(lat, -90, 90))), np.sqrt(_GEOD.es)
     shape = sine / (1 - _GEOD.es * sine**2) + np.arctanh(eccentricity * sine) / eccentricity
     return np.pi / 360 * _RADIUS_KM**2 * (1 - _GEOD.es) * shape
 
 
 def cartesian(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Kilometres from the Earth's centre along three axes, which come last."""
+    """Return the km from the Earth's centre along three axes, which come last."""
     lon, lat = np.radians(lon), np.radians(lat)
     with np.errstate(invalid="ignore"):
         radius = _RADIUS_KM / np.sqrt(1 - _GEOD.es * np.sin(lat) ** 2)
@@ -123,13 +126,13 @@ def distance_km(
 
 
 def centre_of(lon: np.ndarray, lat: np.ndarray) -> tuple[float, float]:
-    """The mean position, whichever side of 180° or of a pole its parts lie."""
+    """Return the mean position, whichever side of 180° or of a pole its parts lie."""
     x, y, z = cartesian(lon, lat).mean(axis=0)
     return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
 
 
 def to_plane(centre: ArrayLike, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Rows of km east and north, true in distance and bearing from a centre, or one for each."""
+    """Return km east and north, true in distance and bearing from a centre, or one for each."""
     centre_lon, centre_lat = np.full((len(lon), 2), centre).T
     bearing, _, metres = _GEOD.inv(centre_lon, centre_lat, lon, lat)
     angle = np.radians(bearing)
@@ -144,18 +147,12 @@ def from_plane(centre: ArrayLike, km: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def equal_area(lon: float, lat: float) -> str:
-    """Lambert's azimuthal projection about a place, in metres."""
+    """Return Lambert's azimuthal projection about a place, in metres."""
     return pyproj.CRS(f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84").to_wkt()
 
 
-# An edge this long in longitude is taken to go the short way, across 180°.
-_CROSSING = 270
-# A straight edge in a projection is a curve in degrees, which pieces of this length follow.
-_PIECE_METRES = 5000
-
-
 def unwrapped(polygon: shapely.Polygon, where: object) -> shapely.Polygon:
-    """A polygon drawn from 170 to −170 goes on to 190."""
+    """Return a polygon with no jump: one drawn from 170 to −170 goes on to 190."""
     rings = []
     for ring in shapely.get_rings(polygon):
         points = shapely.get_coordinates(ring)
@@ -167,6 +164,7 @@ def unwrapped(polygon: shapely.Polygon, where: object) -> shapely.Polygon:
                 where,
                 "a polygon here circles a pole, and does not show which side is inside.",
                 "Close it along 180° and the pole, or save it in a polar projection.",
+                "bad_map",
             )
         rings.append(points)
     for hole in rings[1:]:
@@ -175,7 +173,7 @@ def unwrapped(polygon: shapely.Polygon, where: object) -> shapely.Polygon:
 
 
 def _crossings(longitudes: np.ndarray) -> np.ndarray:
-    """For each edge of a ring: 1 if it crosses 180° eastwards, −1 if westwards, and else 0."""
+    """Return 1 for each edge that crosses 180° eastwards, −1 for westwards, and else 0."""
     steps = np.diff(longitudes)
     # From 180 to −180 is an edge of the world, unless the ring then carries on eastwards.
     passes = (steps * np.roll(steps, 1) < 0) & (steps * np.roll(steps, -1) < 0)
@@ -184,7 +182,7 @@ def _crossings(longitudes: np.ndarray) -> np.ndarray:
 
 
 def is_torn(polygons: np.ndarray, crs: str) -> bool:
-    """Whether a ring leaves one side of a projected world, and comes back at the other."""
+    """Return whether a ring leaves one side of a projected world, and comes back at the other."""
     rings = shapely.get_rings(polygons)
     points, ring_of = shapely.get_coordinates(rings, return_index=True)
     has_long_edge = abs(np.diff(_from_meridian(points, crs))) > _CROSSING
@@ -198,7 +196,7 @@ def _unproject(crs: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _from_meridian(points: np.ndarray, crs: str) -> np.ndarray:
-    """Degrees east of the projection's central meridian, from −180 to 180."""
+    """Return degrees east of the projection's central meridian, from −180 to 180."""
     lon, _ = _unproject(crs, *points.T)
     with np.errstate(invalid="ignore"):
         degrees = np.round(lon - central_meridian(crs), 5)
@@ -206,7 +204,7 @@ def _from_meridian(points: np.ndarray, crs: str) -> np.ndarray:
 
 
 def _tears(points: np.ndarray, crs: str) -> np.ndarray:
-    """The edges of a projected ring that cross its seam, but are drawn the long way round."""
+    """Return the edges of a projected ring that cross its seam, drawn the long way round."""
     ends = _from_meridian(points, crs)
     middles = _from_meridian((points[:-1] + points[1:]) / 2, crs)
     crossings = np.where(abs(middles) < 90, _crossings(ends), 0)
@@ -215,7 +213,7 @@ def _tears(points: np.ndarray, crs: str) -> np.ndarray:
 
 
 def unprojected(polygon: shapely.Polygon, crs: str, where: object) -> shapely.Geometry:
-    """A projected polygon in degrees. Its longitudes may pass 180."""
+    """Return a projected polygon in degrees. Its longitudes may pass 180."""
     shell, *holes = (_ring_in_degrees(ring, crs, where) for ring in shapely.get_rings(polygon))
     for hole in holes:
         for turn in (-360, 0, 360):
@@ -232,7 +230,7 @@ def _ring_in_degrees(ring: shapely.LinearRing, crs: str, where: object) -> shape
     lon, lat = _unproject(crs, x, y)
     if not np.isfinite([lon, lat]).all():
         cause = "some of these polygons lie outside their coordinate system."
-        raise refusal(where, cause, "Check the system, or crop the polygons.")
+        raise refusal(where, cause, "Check the system, or crop the polygons.", "bad_map")
     lon = np.unwrap(lon, period=360)
     if abs(lon[-1] - lon[0]) > 180:  # round a pole
         north_pole = project(crs, np.zeros(1), np.full(1, 90.0))
@@ -242,12 +240,12 @@ def _ring_in_degrees(ring: shapely.LinearRing, crs: str, where: object) -> shape
 
 
 def mended(polygons: np.ndarray) -> np.ndarray:
-    """Valid polygons, of which those with no area are empty."""
+    """Return valid polygons, of which those with no area are empty."""
     return shapely.make_valid(polygons, method="structure", keep_collapsed=False)
 
 
 def moved_east(polygons: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """Each polygon moved by its own number of degrees."""
+    """Return each polygon moved by its own number of degrees."""
     points, polygon_of = shapely.get_coordinates(polygons, return_index=True)
     points[:, 0] += degrees[polygon_of]
     return shapely.set_coordinates(polygons.copy(), points)

@@ -9,6 +9,11 @@ import numpy as np
 
 from sefra_cli.geo import earth
 
+# A position on an edge is in the cell to its east or south, as in GDAL. This share of a cell
+# keeps rounding from moving it: positions logged to 0.1° all lie on the edges of a 0.1° grid.
+EDGE = 1e-7
+_AREA_SAMPLES = 129
+_MANY_POSITIONS = 90_000  # from here on, tiles repay their making
 _TILES = 200  # along each side
 _MOST_ERROR = 0.01  # cells; a tile that bends more is not used
 _BLOCK = 32_768  # positions at a time, which stay in the processor's cache
@@ -17,6 +22,8 @@ Projection = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Tiles:
+    """A projection as small linear pieces, which place most positions much faster than it does."""
+
     def __init__(self, bounds: tuple[float, float, float, float], position_of: Projection) -> None:
         self.west, self.south, east, north = bounds
         self.width, self.height = (east - self.west) / _TILES, (north - self.south) / _TILES
@@ -24,17 +31,16 @@ class Tiles:
         lon, lat = np.meshgrid(self.west + self.width * halves, self.south + self.height * halves)
         exact = np.stack(position_of(earth.east_of(lon, -180), lat))
 
-        def at(east: int, north: int) -> np.ndarray:
-            """For every tile, at this many half tiles from its south-west corner."""
+        def exact_at(east: int, north: int) -> np.ndarray:
+            """Return the exact position this many half tiles from each south-west corner."""
             return exact[:, north::2, east::2][:, :_TILES, :_TILES]
 
         with np.errstate(invalid="ignore"):
-            eastward, northward = at(2, 1) - at(0, 1), at(1, 2) - at(1, 0)
-            corner = at(1, 1) - (eastward + northward) / 2
+            eastward, northward = exact_at(2, 1) - exact_at(0, 1), exact_at(1, 2) - exact_at(1, 0)
+            corner = exact_at(1, 1) - (eastward + northward) / 2
             misses = [
-                abs(corner + (i * eastward + j * northward) / 2 - at(i, j))
-                for i in range(3)
-                for j in range(3)
+                abs(corner + (across * eastward + up * northward) / 2 - exact_at(across, up))
+                for across, up in np.ndindex(3, 3)
             ]
         error = np.max(misses, axis=(0, 1))
         usable = error < _MOST_ERROR
@@ -45,7 +51,7 @@ class Tiles:
         self.planes = planes.reshape(6, -1).T.copy()
 
     def guess(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Columns and rows, and the places of those that may be in the wrong cell."""
+        """Return columns and rows, and the indices of those that may be in the wrong cell."""
         positions, sure = np.empty((2, len(lon))), np.ones(len(lon), dtype=bool)
         for start in range(0, len(lon), _BLOCK):
             part = slice(start, start + _BLOCK)
@@ -62,13 +68,6 @@ class Tiles:
                 positions[axis, part] = value
                 sure[part] &= abs(value - np.rint(value)) > self.margin
         return positions[0], positions[1], np.flatnonzero(~sure)
-
-
-# A position on an edge is in the cell to its east or south, as in GDAL. This share of a cell
-# keeps rounding from moving it: positions logged to 0.1° all lie on the edges of a 0.1° grid.
-EDGE = 1e-7
-_AREA_SAMPLES = 129
-_MANY_POSITIONS = 90_000  # from here on, tiles repay their making
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Grid:
         return self.north - self.height * row
 
     def position_of(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Columns and rows from the north-west corner, with their fractions."""
+        """Return columns and rows from the north-west corner, with their fractions."""
         x, y = earth.project(self.crs, lon, lat)
         if self.is_lon_lat:
             x = earth.east_of(x, self.west - EDGE * self.width)
@@ -123,7 +122,7 @@ class Grid:
         return earth.central_meridian(self.crs) + 180
 
     def cell_of(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """The cell at each position, or `size` where that is off the grid."""
+        """Return the cell at each position, or `size` where that is off the grid."""
         if self.is_lon_lat or lon.ndim > 1 or len(lon) < _MANY_POSITIONS:
             return self.cell_at(*self.position_of(lon, lat))
         column, row, unsure = self._tiles.guess(lon, lat)
@@ -145,7 +144,7 @@ class Grid:
         return earth.unproject(self.crs, x.astype(float), y.astype(float))
 
     def centres(self) -> tuple[np.ndarray, np.ndarray]:
-        """The longitude and latitude of each cell."""
+        """Return the longitude and latitude of each cell."""
         row, column = np.divmod(np.arange(self.size), self.columns)
         return self.lon_lat_at(column + 0.5, row + 0.5)
 
@@ -156,20 +155,19 @@ class Grid:
             by_row = -np.diff(earth.zone_area(self.y_at(np.arange(self.rows + 1)))) * self.width
             return np.broadcast_to(by_row[:, np.newaxis], (self.rows, self.columns))
         # Area changes smoothly, so a large grid needs measuring only here and there.
-        rows, columns = (
-            np.linspace(0, n - 1, min(n, _AREA_SAMPLES)) for n in (self.rows, self.columns)
-        )
+        rows = np.linspace(0, self.rows - 1, min(self.rows, _AREA_SAMPLES))
+        columns = np.linspace(0, self.columns - 1, min(self.columns, _AREA_SAMPLES))
         areas = self._measure(columns, rows)
         if not np.isfinite(areas).all():  # the grid reaches beyond the Earth's outline
             return _to_outline(self._measure(np.arange(self.columns), np.arange(self.rows)))
         return stretch(stretch(areas, self.rows).T, self.columns).T
 
     def _measure(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        def at(east: float, south: float) -> np.ndarray:
+        def point(east: float, south: float) -> np.ndarray:
             lon, lat = self.lon_lat_at(columns + 0.5 + east, rows[:, np.newaxis] + 0.5 + south)
             return earth.cartesian(lon, lat)
 
-        across, down = at(0.25, 0) - at(-0.25, 0), at(0, 0.25) - at(0, -0.25)
+        across, down = point(0.25, 0) - point(-0.25, 0), point(0, 0.25) - point(0, -0.25)
         return 4 * np.linalg.norm(np.cross(across, down), axis=-1)
 
     @cached_property
@@ -195,21 +193,19 @@ class Grid:
         if (self.rows, self.columns) != (other.rows, other.columns):
             return False
         column, row = np.array([0.5, self.columns / 2]), np.array([0.5, self.rows / 2])
-        found = other.position_of(*self.lon_lat_at(column, row))
-        sizes = np.allclose([self.width, self.height], [other.width, other.height], rtol=1e-6)
-        known = np.isfinite(found)
-        return sizes and np.allclose(
-            np.array(found)[known], np.array([column, row])[known], atol=1e-3
-        )
+        in_other = np.array(other.position_of(*self.lon_lat_at(column, row)))
+        same_size = np.allclose([self.width, self.height], [other.width, other.height], rtol=1e-6)
+        known = np.isfinite(in_other)
+        return same_size and np.allclose(in_other[known], np.array([column, row])[known], atol=1e-3)
 
 
 def grid_of(table: Any) -> Grid:
-    """The grid in the first row of a table."""
-    return Grid(**{each.name: table[each.name].tolist()[0] for each in fields(Grid)})
+    """Return the grid in the first row of a table."""
+    return Grid(**{field.name: table[field.name].tolist()[0] for field in fields(Grid)})
 
 
 def _to_outline(areas: np.ndarray) -> np.ndarray:
-    """A cell that the Earth's outline cuts cannot be measured, so it takes a neighbour's area."""
+    """Return the areas, with a neighbour's for each cell that the Earth's outline cuts."""
     from scipy.ndimage import maximum_filter
 
     known = np.isfinite(areas)
@@ -221,14 +217,14 @@ def stretch(values: np.ndarray, length: int) -> np.ndarray:
     """Interpolate evenly spaced rows to `length` rows over the same span."""
     if len(values) == length:
         return values
-    at = np.linspace(0, len(values) - 1, length)
-    below = np.minimum(at.astype(int), len(values) - 2)
-    share = (at - below)[:, np.newaxis]
+    position = np.linspace(0, len(values) - 1, length)
+    below = np.minimum(position.astype(int), len(values) - 2)
+    share = (position - below)[:, np.newaxis]
     return values[below] * (1 - share) + values[below + 1] * share
 
 
 def western_limit(lon: np.ndarray) -> float:
-    """The longitude after the widest gap, from which the others make the narrowest map."""
+    """Return the longitude after the widest gap, from which the others make the narrowest map."""
     ordered = np.unique(earth.east_of(lon, -180))
     gaps = np.diff(ordered, prepend=ordered[-1] - 360)
     return float(ordered[np.argmax(gaps.round(6))]) - 1e-9

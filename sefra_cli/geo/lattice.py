@@ -15,7 +15,7 @@ _CELLS_ACROSS = 50
 _MOST_ACROSS = 2000
 _SAMPLE = 2000  # positions from each chunk
 _SIDES = ["cell_width", "cell_height"]
-_LARGEST = 90
+_LARGEST = 90  # degrees
 UNPLACED = -1
 
 
@@ -33,10 +33,8 @@ class Lattice:
 
     def cell_of(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         east = earth.east_of(lon, self.west - EDGE * self.size) - self.west
-        row, column = (
-            np.floor((self.north - lat) / self.size + EDGE),
-            np.floor(east / self.size + EDGE),
-        )
+        row = np.floor((self.north - lat) / self.size + EDGE)
+        column = np.floor(east / self.size + EDGE)
         return np.nan_to_num(row * self._columns + column, nan=UNPLACED).astype(np.int64)
 
     def centre_of(self, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,14 +43,18 @@ class Lattice:
         return lon.round(9), (self.north - (row + 0.5) * self.size).round(9)
 
 
+def cells_of(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:
+    return lattice.cell_of(events["longitude"].to_numpy(), events["latitude"].to_numpy())
+
+
 def with_centres(table: pd.DataFrame, lattice: Lattice) -> pd.DataFrame:
-    """With the centre and the size of each row's `cell`."""
+    """Return the table with the centre and the size of each row's `cell`."""
     lon, lat = lattice.centre_of(table["cell"].to_numpy())
     return table.assign(longitude=lon, latitude=lat, cell_degrees=lattice.size)
 
 
 def choose_lattice(chunks: Iterable[pd.DataFrame], size: float | None) -> Lattice:
-    """The chunks have positions, and for gridded effort `cell_width` and `cell_height`."""
+    """Return cells that suit these positions, and any `cell_width` and `cell_height` with them."""
     sample = pd.concat(map(_sample_of, chunks)).dropna()
     if sample.empty:
         return Lattice(size or 1)
@@ -71,9 +73,8 @@ def choose_lattice(chunks: Iterable[pd.DataFrame], size: float | None) -> Lattic
     if size is None:
         # A few stray positions should not coarsen the map.
         ends = np.quantile([earth.east_of(lon, western_limit(lon)), lat], [0.005, 0.995], axis=1)
-        size = next(
-            (each for each in _SIZES if each * _CELLS_ACROSS >= np.diff(ends, axis=0).max()), 5
-        )
+        extent = np.diff(ends, axis=0).max()
+        size = min((side for side in _SIZES if side * _CELLS_ACROSS >= extent), default=_SIZES[-1])
     return Lattice(size, size * np.floor(_far_side(lon, size) / size))
 
 
@@ -83,7 +84,7 @@ def _sample_of(chunk: pd.DataFrame) -> pd.DataFrame:
 
 
 def _far_side(lon: np.ndarray, size: float) -> float:
-    """Where to start the cells. If they do not divide 360°, the odd one avoids the fishery."""
+    """Return the longitude to start from, so that a cell of odd size avoids the fishery."""
     if abs(360 / size - round(360 / size)) < EDGE:
         return -180
     east = earth.east_of(lon, western_limit(lon))
@@ -91,16 +92,17 @@ def _far_side(lon: np.ndarray, size: float) -> float:
 
 
 def as_raster(cells: pd.DataFrame) -> tuple[Grid, np.ndarray]:
-    """The least grid that holds these cells, and the place of each in it."""
+    """Return the least grid that holds these cells, and the place of each in it."""
     size = float(cells["cell_degrees"].iloc[0])
     lon, lat = cells["longitude"].to_numpy(), cells["latitude"].to_numpy()
     lon = earth.east_of(lon, western_limit(lon))
-    columns, rows = (round(np.ptp(each) / size) + 1 for each in (lon, lat))
+    columns, rows = round(np.ptp(lon) / size) + 1, round(np.ptp(lat) / size) + 1
     if columns * rows > _MOST_ACROSS**2:
         raise refusal(
             "maps.cell_degrees",
             f"at {size:g}°, a map of the fishery would have {columns:,} × {rows:,} cells.",
             "Raise it, or leave stray positions out with `groom.study_area`.",
+            "too_large",
         )
     steps = (lon - lon.min()) / size
     if abs(steps - steps.round()).max() > 0.01:
@@ -108,6 +110,7 @@ def as_raster(cells: pd.DataFrame) -> tuple[Grid, np.ndarray]:
             "maps.cell_degrees",
             f"cells of {size:g}° do not fit round the world.",
             "Choose a size that divides 360.",
+            "bad_value",
         )
     grid = Grid(
         earth.LON_LAT, lon.min() - size / 2, lat.max() + size / 2, size, size, columns, rows

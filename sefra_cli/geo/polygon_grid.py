@@ -16,7 +16,7 @@ _CELLS_PER_POLYGON = 100  # a grid of the polygons' own may be this sparse
 
 
 def side_by_side(polygons: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
-    """Polygons moved round the world to make the narrowest map, and the source of each.
+    """Return the polygons moved round the world to make the narrowest map, and the source of each.
 
     Where they circle the world, those that cross the map's edge are cut in two.
     """
@@ -47,7 +47,7 @@ def side_by_side(polygons: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray
 def choose_grid(
     polygons: np.ndarray, crs: str, sides: tuple[float | None, float | None], most_cells: int
 ) -> tuple[Grid, bool]:
-    """The grid whose lines the polygons follow, if there is one; and whether there is."""
+    """Return the grid whose lines the polygons follow, if there is one; and whether there is."""
     grid = _grid_followed(polygons, crs)
     if grid and grid.size <= max(most_cells, _CELLS_PER_POLYGON * len(polygons)):
         return grid, True
@@ -86,9 +86,10 @@ def _grid_followed(polygons: np.ndarray, crs: str) -> Grid | None:
 
 
 def _divisions(lines: np.ndarray, slack: float) -> int | None:
-    """The fewest equal cells that have an edge on each of these sorted lines."""
+    """Return the fewest equal cells that have an edge on each of these sorted lines."""
     gaps = np.diff(lines)
-    if not len(gaps := gaps[gaps > slack]):
+    gaps = gaps[gaps > slack]
+    if not len(gaps):
         return None
     narrowest = gaps[gaps < 1.05 * gaps.min()].mean()
     for division in range(1, _FINEST_DIVISION + 1):
@@ -100,7 +101,7 @@ def _divisions(lines: np.ndarray, slack: float) -> int | None:
 
 
 def _edges(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each edge's start, end and polygon. The inside is on an edge's left."""
+    """Return each edge's start, end and polygon. The inside is on an edge's left."""
     rings, polygon_of = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
     points, ring_of = shapely.get_coordinates(rings, return_index=True)
     is_edge = ring_of[:-1] == ring_of[1:]
@@ -108,20 +109,15 @@ def _edges(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def areas_in_cells(polygons: np.ndarray, grid: Grid, is_exact: bool) -> sparse.csr_array:
-    """Square kilometres, by polygon and cell.
+    """Return the km² of each polygon in each cell.
 
     An edge that runs south adds all of its rows that lies east of it, and one that runs north
     takes that away. A running sum along each row then leaves what is inside.
     """
     starts, ends, polygon = _edges(polygons)
-    starts, ends = (
-        np.clip(
-            (points - [grid.west, grid.north]) / [grid.width, -grid.height],
-            0,
-            [grid.columns, grid.rows],
-        )
-        for points in (starts, ends)
-    )
+    corner, sides = [grid.west, grid.north], [grid.width, -grid.height]
+    starts = np.clip((starts - corner) / sides, 0, [grid.columns, grid.rows])
+    ends = np.clip((ends - corner) / sides, 0, [grid.columns, grid.rows])
     if is_exact:
         starts, ends = starts.round(), ends.round()
     starts, ends, edge = _cut_at_grid_lines(starts, ends)
@@ -145,7 +141,7 @@ def areas_in_cells(polygons: np.ndarray, grid: Grid, is_exact: bool) -> sparse.c
 
 
 def _numbered(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For the counts 2, 0, 1: the owners 0, 0, 2, and within each the numbers 0, 1, 0."""
+    """Return each item's owner and its number there: 0, 0, 2 and 0, 1, 0 for counts of 2, 0, 1."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
@@ -153,7 +149,7 @@ def _numbered(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _cut_at_grid_lines(
     starts: np.ndarray, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Pieces that each lie in one cell, and the edge of each."""
+    """Return pieces that each lie in one cell, and the edge of each."""
     whole = np.arange(len(starts))
     edges, shares = [whole, whole], [np.zeros(len(whole)), np.ones(len(whole))]
     for start, end in zip(starts.T, ends.T, strict=True):
@@ -171,7 +167,7 @@ def _cut_at_grid_lines(
 
 
 def _share_of_row(grid: Grid, row: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """How much of a row's area lies north of a position in it."""
+    """Return how much of a row's area lies north of a position in it."""
     if not grid.is_lon_lat:
         return position - row
     top, here, bottom = (earth.zone_area(grid.y_at(line)) for line in (row, position, row + 1))

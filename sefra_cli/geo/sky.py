@@ -19,7 +19,7 @@ def _cos(degrees: np.ndarray | float) -> np.ndarray:
 
 
 def _sun(days: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Its local hour angle and its declination."""
+    """Return the sun's local hour angle and its declination."""
     anomaly = 357.529 + 0.98560028 * days
     along = 280.459 + 0.98564736 * days + 1.915 * _sin(anomaly) + 0.020 * _sin(2 * anomaly)
     tilt = 23.439 - 3.6e-7 * days
@@ -29,7 +29,7 @@ def _sun(days: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sun_altitude(time: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Of its centre, without refraction."""
+    """Return the altitude of the sun's centre, without refraction."""
     angle, declination = _sun(_days(time), lon)
     height = _sin(lat) * _sin(declination) + _cos(lat) * _cos(declination) * _cos(angle)
     return np.degrees(np.arcsin(np.clip(height, -1, 1)))
@@ -38,7 +38,7 @@ def sun_altitude(time: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> np.ndarr
 def _solar_day(
     start: np.ndarray, hours: np.ndarray, lon: np.ndarray, lat: np.ndarray, sun_below: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """In days: how long after noon an event starts (−½ to ½), and half the length of daylight."""
+    """Return, in days, how long after noon an event starts (−½ to ½), and half the daylight."""
     angle, declination = _sun(_days(start) + hours / 48, lon)
     with np.errstate(divide="ignore"):
         edge = (_sin(-sun_below) - _sin(lat) * _sin(declination)) / (_cos(lat) * _cos(declination))
@@ -48,7 +48,7 @@ def _solar_day(
 def night_hours(
     start: np.ndarray, hours: np.ndarray, lon: np.ndarray, lat: np.ndarray, sun_below: float
 ) -> np.ndarray:
-    """How much of each event had the sun more than `sun_below` under the horizon."""
+    """Return the hours of each event that had the sun more than `sun_below` under the horizon."""
     after_noon, half_day = _solar_day(start, hours, lon, lat, sun_below)
 
     def daylight_until(time: np.ndarray) -> np.ndarray:
@@ -62,16 +62,16 @@ def night_hours(
 def light(
     start: np.ndarray, hours: np.ndarray, lon: np.ndarray, lat: np.ndarray, sun_below: float
 ) -> np.ndarray:
-    """Each event's place in `LIGHT`. One that holds both a dusk and a dawn takes the first."""
+    """Return each event's place in `LIGHT`. One with both a dusk and a dawn takes the first."""
     after_noon, half_day = _solar_day(start, hours, lon, lat, sun_below)
     by_day = (abs(after_noon) < half_day) | (half_day == 0.5)
     until_change = np.where(by_day, half_day - after_noon, (-half_day - after_noon) % 1)
     changes = (hours / 24 > until_change) & (half_day > 0) & (half_day < 0.5)
-    return 2 * ~by_day + changes
+    return np.where(by_day, 0, 2) + changes  # dusk follows day, and dawn follows night
 
 
 def moon_illumination(time: np.ndarray) -> np.ndarray:
-    """The share of the moon's disc that is lit."""
+    """Return the share of the moon's disc that is lit."""
     days = _days(time)
     elongation = 297.8502 + 12.190749114 * days
     sun, moon = 357.5291 + 0.985600282 * days, 134.9634 + 13.064992950 * days

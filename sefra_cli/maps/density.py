@@ -1,4 +1,4 @@
-"""Look up a species' relative density where and when fishing took place."""
+"""A species' stored density map: its value where and when fishing took place, and its error."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,12 +10,15 @@ import pyarrow.parquet as pq
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.years import end_year
+from sefra_cli.geo import earth
 from sefra_cli.geo.cover import cover, cover_of_shape
 from sefra_cli.geo.grid import Grid, grid_of
 from sefra_cli.maps.tables import DENSITY, DENSITY_LAYERS
 from sefra_cli.pipeline.context import Context
 
 _AREA_ERROR = 0.002  # the cells under one of effort add up to its own area to within this share
+_WAVES = 64
+_NODES_PER_RANGE = 8
 
 
 class _CellMean(NamedTuple):
@@ -38,36 +41,42 @@ class DensityMap:
     _means: dict[tuple[float, ...], _CellMean] = field(default_factory=dict)
 
     def layer_of(self, year: str, month: int, first_month: int) -> int:
-        """`month` is 0 where the effort table has none."""
+        """Return the layer for a fishing year and month. `month` is 0 if it is not known."""
         end = end_year(year)
-        calendar = end - (1 < first_month <= month) if month or first_month == 1 else 0
+        if not month and first_month > 1:
+            calendar_year = None  # the fishing year lies in two
+        else:
+            calendar_year = end - 1 if 1 < first_month <= month else end
         # A comparison with a missing limit is false.
-        applies = [
-            each.layer
-            for each in self._records
-            if (pd.isna(each.months) or str(month) in each.months.split(","))
-            and not (each.first_year > end or each.last_year < end)
-            and (pd.isna(each.calendar_year) or each.calendar_year == calendar)
+        layers = [
+            row.layer
+            for row in self._records
+            if (pd.isna(row.months) or str(month) in row.months.split(","))
+            and not (row.first_year > end or row.last_year < end)
+            and (pd.isna(row.calendar_year) or row.calendar_year == calendar_year)
         ]
-        if len(applies) == 1:
-            return applies[0]
-        when = (
-            f"month {month} of {year}"
-            if month
-            else f"{year}, where the effort table gives no month"
-        )
+        if len(layers) == 1:
+            return layers[0]
+        when = f"month {month} of {year}"
+        if not month:
+            when = f"{year}, where the effort table gives no month"
         raise refusal(
             self.key,
-            f"{'more than one' if applies else 'no'} map applies to the effort in {when}.",
+            f"{'more than one' if layers else 'no'} map applies to the effort in {when}.",
             "Every month with effort needs exactly one. Check the layers' `months` and `years`.",
+            "ambiguous" if layers else "missing_data",
         )
+
+    def draw_from_cv(self, correlation_km: float, n_draws: int, rng: np.random.Generator) -> None:
+        assert self.cv is not None
+        self.draws = draw_maps(self.grid, self.mean, self.cv, correlation_km, n_draws, rng)
 
     @cached_property
     def _records(self) -> list[Any]:
         return list(self.layers.itertuples())
 
     def at_cells(self, layer: np.ndarray, cell: np.ndarray, draws: bool) -> np.ndarray:
-        """NaN where there is no data."""
+        """Return the density in each layer and cell, or NaN where there is no data."""
         index = layer * self.mean.shape[1]
         index += cell
         if draws and self.draws is not None:
@@ -75,7 +84,7 @@ class DensityMap:
         return self.mean.ravel().take(index)
 
     def over_cells(self, layer: np.ndarray, cells: pd.DataFrame, draws: bool) -> np.ndarray:
-        """The mean by area over cells of effort. NaN where none of one has data.
+        """Return the mean by area over each cell of effort, or NaN if none of it has data.
 
         `cells` has the longitude, latitude, width and height of each.
         """
@@ -83,7 +92,7 @@ class DensityMap:
         return np.array([mean.draws if draws else mean.mean for mean in means])[places, layer]
 
     def share_beyond(self, layer: np.ndarray, cells: pd.DataFrame) -> np.ndarray:
-        """How much of each cell's effort is off the grid. NaN where none of one has data."""
+        """Return the share of each cell's effort that is off the grid, or NaN if it has no data."""
         places, means = self._means_over(cells)
         return np.array([mean.beyond for mean in means])[places, layer]
 
@@ -115,7 +124,7 @@ class DensityMap:
 
 
 def load_density(context: Context[Any], species: str, key: str, uncertain: bool) -> DensityMap:
-    """With `uncertain`, the draws or CVs are loaded too."""
+    """Return a species' stored map; with `uncertain`, its draws or CVs too."""
     records = context.read(DENSITY_LAYERS, species=species)
     layers = records[records["holds"] == "mean"].reset_index(drop=True)
     grid = grid_of(layers)
@@ -126,16 +135,64 @@ def load_density(context: Context[Any], species: str, key: str, uncertain: bool)
             rows = records[records["holds"] == holds]
             if rows.empty:
                 return None
-            values = np.full(
-                (len(layers), grid.size + 1, len(rows) // len(layers)), np.nan, np.float32
-            )
+            n_draws = len(rows) // len(layers)
+            values = np.full((len(layers), grid.size + 1, n_draws), np.nan, np.float32)
             for index, row_group in enumerate(rows["row_group"]):
-                layer, draw = divmod(index, values.shape[2])
+                layer, draw = divmod(index, n_draws)
                 values[layer, :-1, draw] = stored.read_row_group(row_group)["value"].to_numpy()
             return values if holds == "draw" else values[:, :, 0]
 
         mean = load("mean")
         assert mean is not None
-        return DensityMap(
-            key, grid, layers, mean, *((load("draw"), load("cv")) if uncertain else ())
+        if uncertain:
+            return DensityMap(key, grid, layers, mean, load("draw"), load("cv"))
+        return DensityMap(key, grid, layers, mean)
+
+
+def draw_maps(
+    grid: Grid,
+    mean: np.ndarray,
+    cv: np.ndarray,
+    correlation_km: float,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return layer × cell × draw, from layer × cell. The last cell, off the map, has no data.
+
+    Errors are lognormal, with the correlation exp(−(distance ÷ correlation_km)²), and the layers
+    of one draw share them. Each map is then scaled to hold the whole population.
+    """
+    sdlog = np.sqrt(np.log1p(cv[:, :-1] ** 2))
+    areas = grid.areas.ravel()
+    errors = _GaussianField(grid, correlation_km)
+    draws = np.full((*mean.shape, n_draws), np.nan, np.float32)
+    for draw in range(n_draws):
+        values = mean[:, :-1] * np.exp(sdlog * errors.draw(rng) - sdlog**2 / 2)
+        draws[:, :-1, draw] = values / np.nansum(values * areas, axis=1, keepdims=True)
+    return draws
+
+
+class _GaussianField:
+    """A Gaussian field as a sum of random waves through the Earth, so any projection will do."""
+
+    def __init__(self, grid: Grid, correlation_km: float) -> None:
+        # The field is smooth, so a block of cells much smaller than its range shares one value.
+        cell_km = np.sqrt(grid.areas.max())
+        step = max(1, int(correlation_km / _NODES_PER_RANGE / cell_km))
+        rows, columns = np.arange(grid.rows) // step, np.arange(grid.columns) // step
+        lon, lat = grid.lon_lat_at(
+            np.minimum((np.arange(columns[-1] + 1) + 0.5) * step, grid.columns - 0.5),
+            np.minimum((np.arange(rows[-1] + 1) + 0.5) * step, grid.rows - 0.5)[:, np.newaxis],
         )
+        points = np.nan_to_num(earth.cartesian(lon, lat)).reshape(-1, 3)
+        self.points = ((points - points.mean(axis=0)) / correlation_km).astype(np.float32)
+        self.node_of_cell = (rows[:, np.newaxis] * (columns[-1] + 1) + columns).ravel()
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        total = np.zeros(len(self.points), np.float32)
+        x, y, z = self.points.T.copy()
+        waves = rng.normal(0, np.sqrt(2), (_WAVES, 3)).astype(np.float32)
+        phases = rng.uniform(0, 2 * np.pi, _WAVES).astype(np.float32)
+        for wave, phase in zip(waves, phases, strict=True):
+            total += np.cos(wave[0] * x + wave[1] * y + wave[2] * z + phase)
+        return np.sqrt(2 / _WAVES) * total[self.node_of_cell]

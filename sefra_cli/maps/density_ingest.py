@@ -26,11 +26,11 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.links import open_linked
 from sefra_cli.pipeline.parquet import read_row_group
 
-_INITIALS = "jfmamjjasond" * 2
+_MONTH_INITIALS = "jfmamjjasond" * 2
 
 
 @dataclass(frozen=True)
-class _When:
+class _Period:
     months: tuple[int, ...] | None
     first_year: int | None
     last_year: int | None
@@ -38,7 +38,7 @@ class _When:
 
 
 @dataclass
-class _Planned:
+class _PlannedLayer:
     path: Path
     is_drawn: bool
     maps: list[Slice] = field(default_factory=list)
@@ -51,7 +51,7 @@ def ingest_densities(
     first_month: int = 1,
     effort: GriddedTable | None = None,
 ) -> Problems:
-    """`sources` has each species' config and its key. The fishing year starts in `first_month`."""
+    """Store each species' layers, and return the problems. `sources` has its config and key."""
     problems = Problems()
     records: list[dict[str, Any]] = []
     for species, (density, key) in sources.items():
@@ -61,20 +61,14 @@ def ingest_densities(
                 density = density.model_copy(update={"per": "km2", "no_data": "none"})
             else:
                 grid, plan = _plan(density, Dating(first_month, key, context.reading), effort)
-            for index, (when, layer) in enumerate(plan.items()):
+            for index, (period, layer) in enumerate(plan.items()):
                 context.listener.advanced(f"maps of {species}", 0, None)
+                about = asdict(period) | asdict(grid) | {"species": species, "layer": index}
+                about["months"] = period.months and ",".join(map(str, period.months))
                 for holds, values, area in _maps_of(layer, grid, density, key, context.reading):
                     context.write(DENSITY, pd.DataFrame({"value": values.ravel()}, copy=False))
-                    about = {
-                        "species": species,
-                        "layer": index,
-                        "holds": holds,
-                        "occupied_km2": area,
-                    }
-                    about["months"] = when.months and ",".join(map(str, when.months))
-                    records.append(
-                        asdict(when) | asdict(grid) | about | {"row_group": len(records)}
-                    )
+                    stored = {"holds": holds, "occupied_km2": area, "row_group": len(records)}
+                    records.append(about | stored)
     if records:
         context.write(DENSITY_LAYERS, pd.DataFrame(records))
     return problems
@@ -82,14 +76,14 @@ def ingest_densities(
 
 def _plan_of_run(
     context: Context[Any], density: Density, key: str
-) -> tuple[Grid, dict[_When, _Planned]]:
+) -> tuple[Grid, dict[_Period, _PlannedLayer]]:
     assert density.run
     run = open_linked(context, density.run, f"{key}.run", "predict/density_layers", "density map")
     layers = run.table("predict/density_layers").query("holds == 'draw'")
     groups = list(layers["species"].unique())
     if (group := density.group or ALL) not in groups:
         cause = f"that run has no map of '{group}'."
-        raise refusal(f"{key}.group", cause, suggestion(group, groups))
+        raise refusal(f"{key}.group", cause, suggestion(group, groups), "unknown_name")
     layers, path = layers[layers["species"] == group], run.path_of("predict/density")
     grid = grid_of(layers)
 
@@ -98,22 +92,21 @@ def _plan_of_run(
 
     plan = {}
     for months, rows in layers.fillna({"months": ""}).groupby("months", sort=False):
-        when = _When(tuple(map(int, months.split(","))) if months else None, None, None, None)
-        plan[when] = _Planned(
-            density.run, True, [Slice(partial(read, row_group)) for row_group in rows["row_group"]]
-        )
+        period = _Period(tuple(map(int, months.split(","))) if months else None, None, None, None)
+        draws = [Slice(partial(read, row_group)) for row_group in rows["row_group"]]
+        plan[period] = _PlannedLayer(density.run, is_drawn=True, maps=draws)
     return grid, plan
 
 
 def _plan(
     density: Density, dating: Dating, effort: GriddedTable | None
-) -> tuple[Grid, dict[_When, _Planned]]:
-    """Everything but the values, so that a fault or a size past the limit shows at once."""
+) -> tuple[Grid, dict[_Period, _PlannedLayer]]:
+    """Return the grid and the layers, with no values read, so that a fault shows at once."""
     key = dating.key
     files = read_maps(density.sources(), density, key, dating.log, effort)
     refuse_rules_for_rows(files, density, key)
     grid = files[0].stack.grid
-    plan: dict[_When, _Planned] = {}
+    plan: dict[_Period, _PlannedLayer] = {}
     cv_maps: dict[int, list[Slice]] = {}  # by the layer that names them
     for file, slices in zip(files, dating.labelled(files), strict=True):
         source = file.layer
@@ -121,39 +114,41 @@ def _plan(
             cv_maps[id(source)] = _read_cvs(source.cv, file, density, dating, effort)
         if source.bands == "months" and not source.band and "month" not in slices[0].labels:
             cause = "this file does not have a map for each month."
-            raise refusal(file.path, cause, "Remove `bands`.")
+            raise refusal(file.path, cause, "Remove `bands`.", "contradiction")
         if source.bands == "draws" and _has_months_for_bands(slices):
             dating.warn_of_draws(file)
         for part in slices:
-            if (when := _when(part.labels, source, density, file.path, key)) is None:
+            period = _period_of(part.labels, source, density, file.path, key)
+            if period is None:
                 continue
             cv = _cv_reader(part, source, cv_maps.get(id(source), []), grid)
             is_drawn = "draw" in part.labels or source.bands == "draws"
-            layer = plan.setdefault(when, _Planned(file.path, is_drawn, cv=cv))
+            layer = plan.setdefault(period, _PlannedLayer(file.path, is_drawn, cv=cv))
             if layer.maps and not (is_drawn and layer.is_drawn):
                 raise refusal(
                     file.path,
                     "there is more than one map for the same months and years.",
-                    f"Give each of `{key}.layers` its own `months` or `years`. Average any maps of "
-                    f"days or weeks by month. If they are draws, set `{key}.bands: draws`.",
+                    f"Give each of `{key}.layers` its own `months` or `years`. "
+                    "Average any maps of days or weeks by month. "
+                    f"If they are draws, set `{key}.bands: draws`.",
+                    "repeated",
                 )
             layer.maps.append(part)
 
     if not plan:
-        raise refusal(key, "no map lies in these months and years.", "Check `months` and `years`.")
+        cause = "no map lies in these months and years."
+        raise refusal(key, cause, "Check `months` and `years`.", "missing_data")
     kinds = {(len(layer.maps), layer.cv is not None) for layer in plan.values()}
     n_maps, has_cv = max(kinds)
     if len(kinds) > 1 or (has_cv and n_maps > 1):
-        raise refusal(
-            key,
-            "the layers give their uncertainty in different ways.",
-            "Give each a CV, or the same number of draws.",
-        )
+        cause = "the layers give their uncertainty in different ways."
+        raise refusal(key, cause, "Give each a CV, or the same number of draws.", "contradiction")
     if has_cv and density.correlation_km is None:
         raise refusal(
             f"{key}.correlation_km",
             "a CV needs this key: errors that are independent between cells would average away.",
             "Give the distance over which the map's errors are alike, such as its smoothing scale.",
+            "missing_key",
         )
     check_size(grid.size, len(plan) * (density.draws if has_cv else n_maps), key)
     return grid, plan
@@ -190,56 +185,51 @@ def _cv_reader(
         return part.read_cv
     if not isinstance(cv, Raster):
         return lambda: np.full((grid.rows, grid.columns), cv)
-    found = [other for other in cv_maps if len(cv_maps) == 1 or other.labels == part.labels]
-    if len(found) != 1:
-        raise refusal(
-            cv.path,
-            "these CVs do not match the density's layers.",
-            "Give one map, or one for each layer.",
-        )
+    matches = [other for other in cv_maps if len(cv_maps) == 1 or other.labels == part.labels]
+    if len(matches) != 1:
+        cause = "these CVs do not match the density's layers."
+        raise refusal(cv.path, cause, "Give one map, or one for each layer.", "contradiction")
     # A table of cells holds CVs in its own column, if it has one.
-    return found[0].read_cv or found[0].read
+    return matches[0].read_cv or matches[0].read
 
 
-def _when(
+def _period_of(
     labels: dict[str, Any], source: Layer, density: Density, path: Path, key: str
-) -> _When | None:
-    """None for a map that the config's months or years leave out."""
-    months = source.months
-    for stated in (
-        [labels["month"]] if "month" in labels else None,
-        labels.get("months"),
-        _season(labels["season"], density, path, key) if "season" in labels else None,
-    ):
-        if stated and not (months := [month for month in stated if month in (months or stated)]):
+) -> _Period | None:
+    """Return when a map applies, or None if the config's months or years leave it out."""
+    months = set(source.months or ())
+    in_file = [labels.get("months")]
+    if "month" in labels:
+        in_file.append([labels["month"]])
+    if "season" in labels:
+        in_file.append(_season(labels["season"], density, path, key))
+    for stated in filter(None, in_file):
+        months = months & set(stated) if months else set(stated)
+        if not months:
             return None
     first, last = _years(source.years, key)
     if year := labels.get("fishing_year"):
         if not (first or year) <= year <= (last or year):
             return None
         first = last = year
-    return _When(
-        tuple(sorted(set(months))) if months else None, first, last, labels.get("calendar_year")
-    )
+    return _Period(tuple(sorted(months)) or None, first, last, labels.get("calendar_year"))
 
 
 def _season(name: str, density: Density, path: Path, key: str) -> list[int]:
+    """Return the months of a season that the config names, or of initials such as DJF."""
     named = {fold(season): months for season, months in density.seasons.items()}
     if fold(name) in named:
         return named[fold(name)]
-    if len(name) >= 3 and (start := _INITIALS.find(fold(name))) >= 0:
+    if len(name) >= 3 and (start := _MONTH_INITIALS.find(fold(name))) >= 0:
         return [(start + step) % 12 + 1 for step in range(len(name))]
-    raise refusal(
-        path,
-        f"the months of the season '{name}' are not known.",
-        f"Give them in `{key}.seasons`, as {name}: [12, 1, 2].",
-    )
+    remedy = f"Give them in `{key}.seasons`, as {name}: [12, 1, 2]."
+    raise refusal(path, f"the months of the season '{name}' are not known.", remedy, "missing_key")
 
 
 def _years(years: Between | None, key: str) -> tuple[int | None, int | None]:
     def year(text: str | None) -> int | None:
         if text is not None and not parse_fishing_year(text):
-            raise refusal(key, f"'{text}' is not a fishing year.", "Correct `years`.")
+            raise refusal(key, f"'{text}' is not a fishing year.", "Correct `years`.", "bad_value")
         return end_year(parse_fishing_year(text) or "") if text else None
 
     if years is None:
@@ -249,15 +239,14 @@ def _years(years: Between | None, key: str) -> tuple[int | None, int | None]:
 
 
 def _maps_of(
-    layer: _Planned, grid: Grid, density: Density, key: str, log: ReadingLog
+    layer: _PlannedLayer, grid: Grid, density: Density, key: str, log: ReadingLog
 ) -> Iterator[tuple[str, np.ndarray, float | None]]:
+    """Yield what each of a layer's maps holds, its values, and for the mean its occupied area."""
     if len(layer.maps) == 1:
         mean = _relative(layer.maps[0], grid, density, layer.path, key, log)
     else:
-        total, known = (
-            np.zeros((grid.rows, grid.columns)),
-            np.zeros((grid.rows, grid.columns), bool),
-        )
+        total = np.zeros((grid.rows, grid.columns))
+        known = np.zeros(total.shape, bool)
         for part in layer.maps:
             values = _relative(part, grid, density, layer.path, key, log)
             total += np.nan_to_num(values)
@@ -272,6 +261,7 @@ def _maps_of(
                 f"{key}.cv",
                 f"the CV is missing, negative or above 10 in {count(bad, 'cell')} with animals.",
                 "Give a CV wherever there is a density, as a fraction and not a percentage.",
+                "bad_map",
             )
         yield "cv", np.where(mean > 0, cv, 0).astype(np.float32), None
 
@@ -279,29 +269,28 @@ def _maps_of(
 def _relative(
     part: Slice, grid: Grid, density: Density, path: Path, key: str, log: ReadingLog
 ) -> np.ndarray:
-    """The share of the population per km²."""
+    """Return a map as the share of the population per km²."""
     if part.given is None:
-        values = given = without(part.read(), density.no_data)
+        values = as_saved = without(part.read(), density.no_data)
     else:
-        values, given = part.read(), without(part.given, density.no_data)
+        values, as_saved = part.read(), without(part.given, density.no_data)
     # GDAL's own marks for no data are near the limit of single precision.
-    if (bad := (given < 0) | (given > 1e30)).any():
+    bad = (as_saved < 0) | (as_saved > 1e30)
+    if bad.any():
         raise refusal(
             path,
             f"{count(bad.sum(), 'cell')} of this map hold an impossible density, such as "
-            f"{listing(f'{each:g}' for each in np.unique(given[bad])[:3])}.",
+            f"{listing(f'{value:g}' for value in np.unique(as_saved[bad])[:3])}.",
             f"If that marks no data, set `{key}.no_data`. If these are logs, give the densities.",
+            "bad_map",
         )
     if density.no_data != "none":
-        question_marks(given, part.packing, path, key, log)
+        question_marks(as_saved, part.packing, path, key, log)
     areas = grid.areas
     animals = values if density.per == "cell" else values * areas
     total = animals.sum(where=values > 0, dtype=np.float64)
     if not total > 0:
-        raise refusal(
-            path,
-            "a layer of this map has no animals.",
-            "Check its band or variable, and its no-data value.",
-        )
+        remedy = "Check its band or variable, and its no-data value."
+        raise refusal(path, "a layer of this map has no animals.", remedy, "bad_map")
     divisor = total if density.per == "km2" else total * np.where(areas > 0, areas, np.nan)
     return np.divide(values, divisor, dtype=np.float64).astype(np.float32)

@@ -15,13 +15,9 @@ _KM_PER_DEGREE = 111.2
 
 
 def to_nearest(places: Iterable[Place], lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """In a straight line, across land if that lies between."""
-    return np.minimum.reduce(
-        [
-            earth.distance_km(lon, lat, *np.full((len(lon), 2), [each.longitude, each.latitude]).T)
-            for each in places
-        ]
-    )
+    """Return the km to the nearest place in a straight line, across land if that lies between."""
+    ends = (np.full((len(lon), 2), [place.longitude, place.latitude]) for place in places)
+    return np.minimum.reduce([earth.distance_km(lon, lat, *end.T) for end in ends])
 
 
 class Shore:

@@ -18,7 +18,7 @@ from sefra_cli.pipeline.context import Context
 def write_geotiff(
     path: Path, grid: Grid, bands: Mapping[str, np.ndarray], tags: Mapping[str, str]
 ) -> None:
-    """Through memory, so that a full disk is an OSError like any other."""
+    """Write a GeoTIFF through memory, so that a full disk is an OSError like any other."""
     with rasterio.MemoryFile() as memory, warnings.catch_warnings():
         # A 1° grid from 0°, 0° looks to rasterio like one with no place, but is saved rightly.
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
@@ -43,7 +43,7 @@ def write_geotiff(
 
 
 def spread(grid: Grid, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Values for some cells as a whole map, with NaN elsewhere."""
+    """Return the values of some cells as a whole map, with NaN elsewhere."""
     whole = np.full(grid.size, np.nan, np.float32)
     whole[cells] = values
     return whole
@@ -62,7 +62,7 @@ class DensityExport:
     written: int = field(default=0, init=False)
 
     def geotiff(self, name: str, density: np.ndarray, unit: str) -> None:
-        """`density` is draw × cell."""
+        """Write the mean and the CV of a density, which is draw × cell."""
         bands = {"mean": density.mean(axis=0, dtype=float), "cv": coefficient_of_variation(density)}
         write_geotiff(
             self.context.folder / f"{name}.tif",
@@ -72,11 +72,10 @@ class DensityExport:
         )
 
     def draws(self, group: str, months: Sequence[int] | None, relative: np.ndarray) -> None:
-        """`relative` is draw × cell, as shares of the population per km²."""
-        for each in relative:
-            self.context.write(
-                MAP_DRAWS, pd.DataFrame({"value": spread(self.grid, self.cells, each)})
-            )
+        """Store the draws of a map, which are draw × cell, in shares of the population per km²."""
+        for draw in relative:
+            values = spread(self.grid, self.cells, draw)
+            self.context.write(MAP_DRAWS, pd.DataFrame({"value": values}))
         rows = pd.DataFrame({"row_group": self.written + np.arange(len(relative))})
         about = {"species": group, "holds": "draw", "months": months and ",".join(map(str, months))}
         self.context.write(MAP_LAYERS, rows.assign(**asdict(self.grid), **about))

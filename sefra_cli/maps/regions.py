@@ -19,25 +19,24 @@ _INLAND_DEGREES = 0.02
 class Region:
     polygons: np.ndarray
     crs: str = earth.LON_LAT
-    inset: float = 0
+    inset: float = 0  # how far inside the boundary a position must be
 
     def contains(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """The boundary is inside."""
+        """Return whether each position is inside. One on the boundary is."""
         x, y = earth.project(self.crs, lon, lat)
         inside = np.zeros(len(x), dtype=bool)
         bounds = shapely.bounds(self.polygons)
+        west, east = bounds[:, 0].min(), bounds[:, 2].max()
         # A polygon may run past the edge of the world, in Mercator as in degrees.
         world = earth.circumference(self.crs)
         for turn in (0, world, -world) if world else (0,):
-            order = np.flatnonzero(
-                (x + turn >= bounds[:, 0].min()) & (x + turn <= bounds[:, 2].max())
-            )
-            if len(order):
-                inside[order] |= self._holds(x[order] + turn, y[order], bounds)
+            rows = np.flatnonzero((x + turn >= west) & (x + turn <= east))
+            if len(rows):
+                inside[rows] |= self._holds(x[rows] + turn, y[rows], bounds)
         return inside
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
-        """Longitudes and latitudes along the boundary, close enough to survive any projection."""
+        """Return positions along the boundary, close enough to survive any projection."""
         reach = np.ptp(shapely.total_bounds(self.polygons).reshape(2, 2), axis=0).max()
         x, y = shapely.get_coordinates(shapely.segmentize(self.polygons, reach / 100)).T.copy()
         return earth.unproject(self.crs, x, y)
@@ -54,9 +53,7 @@ class Region:
             if order is None:
                 rows = np.flatnonzero((x >= west) & (x <= east))
             else:
-                rows = order[
-                    np.searchsorted(ordered, west) : np.searchsorted(ordered, east, "right")
-                ]
+                rows = order[ordered.searchsorted(west) : ordered.searchsorted(east, "right")]
             rows = rows[(y[rows] >= south) & (y[rows] <= north)]
             if len(rows):
                 polygon = self.polygons[index]
@@ -65,9 +62,8 @@ class Region:
                 if self.inset and len(rows):
                     shore = polygon.boundary
                     shapely.prepare(shore)
-                    rows = rows[
-                        ~shapely.dwithin(shore, shapely.points(x[rows], y[rows]), self.inset)
-                    ]
+                    points = shapely.points(x[rows], y[rows])
+                    rows = rows[~shapely.dwithin(shore, points, self.inset)]
                 inside[rows] = True
         return inside
 

@@ -29,12 +29,12 @@ class Field:
     values: np.ndarray  # by cell
 
     def at(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """NaN where there is no data."""
+        """Return the value at each position, or NaN where there is no data."""
         return np.append(self.values, np.nan)[self.grid.cell_of(earth.east_of(lon, -180), lat)]
 
 
 def read_slices(source: Surface, key: str, log: ReadingLog) -> tuple[Grid, list[Slice]]:
-    """The readers know the column `value` as `density`."""
+    """Return a surface's grid and maps. The readers know its column `value` as `density`."""
     settings = {name: getattr(source, name) for name in Surface.model_fields}
     for rule in ("columns", "where", "values"):
         settings[rule] = {
@@ -52,12 +52,12 @@ def read_slices(source: Surface, key: str, log: ReadingLog) -> tuple[Grid, list[
 
 def values_of(part: Slice, source: Surface, key: str, log: ReadingLog) -> np.ndarray:
     values = without(part.read(), source.no_data).ravel()
-    given = values if part.given is None else without(part.given, source.no_data)
+    as_saved = values if part.given is None else without(part.given, source.no_data)
     if source.no_data != "none":
-        _refuse_low_marks(given, source, key)
-        question_marks(given, part.packing, source.path, key, log)
+        _refuse_low_marks(as_saved, source, key)
+        question_marks(as_saved, part.packing, source.path, key, log)
     if np.isnan(values).all():
-        raise refusal(source.path, "this map is empty.", "Check its band or variable.")
+        raise refusal(source.path, "this map is empty.", "Check its band or variable.", "bad_map")
     return values
 
 
@@ -66,22 +66,22 @@ def _refuse_low_marks(values: np.ndarray, source: Surface, key: str) -> None:
     # The sea floor can truly be at −999, but that is then not the least value of many cells.
     marked = (abs(values) > 1e30) | ((values == lowest) & (lowest in _USUAL_MARKS))
     if marked.sum() > 1 or (abs(values) > 1e30).any():
-        cause = (
-            f"{count(marked.sum(), 'cell')} hold {values[marked][0]:g}, which looks like no data."
-        )
-        raise refusal(source.path, cause, f"If it is, set `{key}.no_data`.")
+        cells = count(marked.sum(), "cell")
+        cause = f"{cells} hold {values[marked][0]:g}, which looks like no data."
+        raise refusal(source.path, cause, f"If it is, set `{key}.no_data`.", "ambiguous")
 
 
 def read_surface(source: Surface, key: str, log: ReadingLog) -> Field:
     grid, slices = read_slices(source, key, log)
     if len(slices) > 1:
+        cause = f"this holds {len(slices)} maps, and one is needed."
         remedy = f"Choose one with `{key}.band`, or save it alone."
-        raise refusal(source.path, f"this holds {len(slices)} maps, and one is needed.", remedy)
+        raise refusal(source.path, cause, remedy, "ambiguous")
     return Field(grid, values_of(slices[0], source, key, log))
 
 
 def write_surfaces(context: Context[Any], fields: Mapping[tuple[str, int | None], Field]) -> None:
-    """`fields` are by name and year."""
+    """Store maps, which are given by name and year."""
     rows: list[dict[str, Any]] = []
     for (name, year), field in fields.items():
         context.write(SURFACE_VALUES, pd.DataFrame({"value": field.values.astype(np.float32)}))
@@ -91,11 +91,10 @@ def write_surfaces(context: Context[Any], fields: Mapping[tuple[str, int | None]
 
 
 def load_surfaces(context: Context[Any], name: str) -> dict[int | None, Field]:
-    """By year."""
+    """Return the stored maps of this name, by year."""
     rows, path = context.read(SURFACES, name=name), context.path_of(SURFACE_VALUES)
-    return {
-        None if pd.isna(row.year) else int(row.year): Field(
-            grid_of(rows), read_row_group(path, row.row_group, "value").astype(float)
-        )
-        for row in rows.itertuples()
-    }
+    fields = {}
+    for row in rows.itertuples():
+        values = read_row_group(path, row.row_group, "value").astype(float)
+        fields[None if pd.isna(row.year) else int(row.year)] = Field(grid_of(rows), values)
+    return fields

@@ -6,29 +6,34 @@ from scipy import stats
 
 from sefra_cli.core.phrases import count, listing, number, percent
 from sefra_cli.core.results import Answer, Check, CheckSpec, Status
-from sefra_cli.stats.summaries import as_values
+from sefra_cli.stats.summaries import as_values, rows_of
 
-FEW_REPLICATES = CheckSpec("few_replicates", "Few replicates")
+RECOVERY = CheckSpec("recovery", "Recovery of the results")
+RECOVERY_OF_PARTS = CheckSpec("recovery_of_parts", "Recovery of their parts")
+FEW_REPLICATES = CheckSpec("few_replicates", "Few replicates", warn_below=100)
 
 # A fault must be both certain and large. Truths come from the posterior and not the prior, so even
 # a right model's ranks are skewed where it shrinks an estimate: only poor coverage fails.
-_CERTAIN, _POOR_COVERAGE, _FAR_FROM_UNIFORM = 0.001, 0.88, 0.2
-_FEW_REPLICATES, _MOST_SHOWN = 100, 20
+_CERTAIN = 0.001
+_POOR_COVERAGE = 0.88
+_FAR_FROM_UNIFORM = 0.2
+_MOST_SHOWN = 20
 
 
 def summary_of(replicates: pd.DataFrame) -> pd.DataFrame:
-    """A quantity with no brackets in its name is a headline result."""
+    """Return each quantity's bias and coverage. One with no brackets in its name is a result."""
     rows = []
-    for name, own in replicates[replicates["sd"] > 0].groupby("quantity", sort=False):
-        off_centre, test = (own["rank"] - 0.5).abs(), stats.kstest(own["rank"], "uniform")
-        is_positive = (own["truth"] > 0).all() and (own["median"] >= 0).all()
+    for name, refits in replicates[replicates["sd"] > 0].groupby("quantity", sort=False):
+        truth, median = refits["truth"], refits["median"]
+        off_centre, test = (refits["rank"] - 0.5).abs(), stats.kstest(refits["rank"], "uniform")
+        is_positive = (truth > 0).all() and (median >= 0).all()
         rows.append(
             {
                 "quantity": name,
                 "is_result": int("[" not in name),
-                "replicates": len(own),
-                "bias": (own["median"] / own["truth"]).median() - 1 if is_positive else np.nan,
-                "bias_in_sd": ((own["median"] - own["truth"]) / own["sd"]).median(),
+                "replicates": len(refits),
+                "bias": (median / truth).median() - 1 if is_positive else np.nan,
+                "bias_in_sd": ((median - truth) / refits["sd"]).median(),
                 "coverage_50": (off_centre <= 0.25).mean(),
                 "coverage_95": (off_centre <= 0.475).mean(),
                 "rank_distance": test.statistic,
@@ -39,46 +44,48 @@ def summary_of(replicates: pd.DataFrame) -> pd.DataFrame:
 
 
 def checks_of(summary: pd.DataFrame) -> list[Check]:
-    size, checks = summary["replicates"], []
-    chance = stats.binom.cdf((summary["coverage_95"] * size).round(), size, 0.95)
-    narrow = (chance < _CERTAIN) & (summary["coverage_95"] < _POOR_COVERAGE)
-    skewed = (summary["rank_p_value"] < _CERTAIN) & (summary["rank_distance"] > _FAR_FROM_UNIFORM)
-    for is_result, title in [(1, "Recovery of the results"), (0, "Recovery of their parts")]:
-        if not (own := summary["is_result"] == is_result).any():
-            continue
-        faults = [
-            f"{row.quantity} ({percent(row.coverage_95, 0)} covered; bias {number(row.bias_in_sd)} "
-            "sd)"
-            for row in summary[own & (narrow | skewed)].itertuples()
-        ]
-        least = summary["coverage_95"][own].min()
-        fails = is_result and (own & narrow).any()
-        status: Status = "fail" if fails else "warn" if faults else "pass"
-        checks.append(
-            CheckSpec("recovery" if is_result else "recovery_of_parts", title).result(
-                status,
-                "Intervals are too narrow, or ranks are far from uniform, for "
-                f"{listing(faults, 6)}."
-                if faults
-                else f"The least coverage of a 95% interval is {percent(least, 0)}.",
-                "If the truth is as fitted, these data give estimates that far out. Check the "
-                "priors and pooling that they rest on, or use the model that the truth came from.",
-                value=least,
-            )
-        )
-    if size.max() < _FEW_REPLICATES:
-        finding = f"With {count(size.max(), 'replicate')}, only a gross fault would show."
-        remedy = "Raise `validation.replicates`."
-        checks.append(FEW_REPLICATES.result("warn", finding, remedy, value=size.max()))
+    results, parts = rows_of(summary, is_result=1), rows_of(summary, is_result=0)
+    checks = []
+    if len(results):
+        checks.append(_recovery(RECOVERY, results, if_narrow="fail"))
+    if len(parts):
+        checks.append(_recovery(RECOVERY_OF_PARTS, parts, if_narrow="warn"))
+    size = summary["replicates"].max()
+    if FEW_REPLICATES.status_of(size) != "pass":
+        finding = f"With {count(size, 'replicate')}, only a gross fault would show."
+        checks.append(FEW_REPLICATES.judge(size, finding, "Raise `validation.replicates`."))
     return checks
+
+
+def _recovery(spec: CheckSpec, summary: pd.DataFrame, if_narrow: Status) -> Check:
+    size, coverage = summary["replicates"], summary["coverage_95"]
+    chance = stats.binom.cdf((coverage * size).round(), size, 0.95)
+    narrow = (chance < _CERTAIN) & (coverage < _POOR_COVERAGE)
+    skewed = (summary["rank_p_value"] < _CERTAIN) & (summary["rank_distance"] > _FAR_FROM_UNIFORM)
+    faults = [
+        f"{row.quantity} ({percent(row.coverage_95, 0)} covered; bias {number(row.bias_in_sd)} sd)"
+        for row in summary[narrow | skewed].itertuples()
+    ]
+    if not faults:
+        finding = f"The least coverage of a 95% interval is {percent(coverage.min(), 0)}."
+        return spec.result("pass", finding, value=coverage.min())
+    return spec.result(
+        if_narrow if narrow.any() else "warn",
+        f"Intervals are too narrow, or ranks are far from uniform, for {listing(faults, 6)}.",
+        "If the truth is as fitted, these data give estimates that far out. Check the priors and "
+        "pooling that they rest on, or use the model that the truth came from.",
+        value=coverage.min(),
+    )
 
 
 def table_of(summary: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     rows = [
         [
             row.quantity,
-            *(each.replace("-", "−") for each in (percent(row.bias), f"{row.bias_in_sd:.2f}")),
-            *(percent(each, 0) for each in (row.coverage_50, row.coverage_95)),
+            percent(row.bias).replace("-", "−"),
+            f"{row.bias_in_sd:.2f}".replace("-", "−"),
+            percent(row.coverage_50, 0),
+            percent(row.coverage_95, 0),
             "<0.001" if row.rank_p_value < _CERTAIN else f"{row.rank_p_value:.3f}",
         ]
         for row in summary.itertuples()

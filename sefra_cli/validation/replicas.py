@@ -17,11 +17,13 @@ from sefra_cli.pipeline.executor import Arrays
 from sefra_cli.pipeline.parquet import ParquetFiles, to_table
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.random import stream
+from sefra_cli.stats.summaries import rows_of
 from sefra_cli.stats.tables import DRAWS
 
 Tables = Mapping[Artefact, pd.DataFrame | None]  # None for a table that is to be absent
 # Enough to place the ends of a 95% interval to about half a point.
-_CHAINS, _WARMUP, _DRAWS, _UNSETTLED = 2, 250, 400, 1.1
+_SHORT_CHAINS = {"chains": 2, "warmup": 250, "draws": 400}
+_MOST_R_HAT = 1.1
 
 
 @dataclass
@@ -37,7 +39,7 @@ class Replica(Context[ConfigT]):
     def read(self, artefact: Artefact, **equals: str) -> pd.DataFrame:
         if (table := self.tables.get((artefact.stage, artefact.name))) is None:
             return super().read(artefact, **equals)
-        return table[(table[list(equals)] == pd.Series(equals, dtype=object)).all(axis=1)].copy()
+        return rows_of(table, **equals).copy()
 
     def write(self, artefact: Artefact, frame: pd.DataFrame, **metadata: str) -> None:
         key, table = (artefact.stage, artefact.name), to_table(artefact, frame, {}).to_pandas()
@@ -67,7 +69,7 @@ class Validation:
 
 @dataclass(frozen=True)
 class Trial:
-    """`truth` is the run that data are simulated from, which is usually `fitted` itself."""
+    """A run to refit. `truth` is the run to simulate from, which is usually `fitted` itself."""
 
     hooks: Validation
     fitted: Context[Any]
@@ -75,27 +77,25 @@ class Trial:
 
     @contextmanager
     def refit(self, tables: Tables, rng: np.random.Generator) -> Iterator[Context[Any]]:
+        """Yield the run as it is when fitted, on short chains, to these tables."""
         config = self.fitted.config
-        shorter = {"chains": _CHAINS, "warmup": _WARMUP, "draws": _DRAWS}
-        update = {
-            "seed": int(rng.integers(2**31)),
-            "sampler": config.sampler.model_copy(update=shorter),
-        }
+        sampler = config.sampler.model_copy(update=_SHORT_CHAINS)
+        config = config.model_copy(update={"seed": int(rng.integers(2**31)), "sampler": sampler})
         with tempfile.TemporaryDirectory(prefix="sefra-") as folder:
-            own = {
-                "config": config.model_copy(update=update),
+            changes = {
+                "config": config,
                 "files": ParquetFiles(Path(folder)),
                 "scratch": Path(folder),
                 "problems": Problems(),
                 "checks": [],
             }
-            given = {(each.stage, each.name): table for each, table in tables.items()}
-            replica = Replica(**vars(self.fitted) | own, tables=given)
+            by_name = {(artefact.stage, artefact.name): tables[artefact] for artefact in tables}
+            replica = Replica(**vars(self.fitted) | changes, tables=by_name)
             self.hooks.fit(replica)
             yield replica
 
     def prepared(self) -> tuple["Trial", pd.DataFrame, pd.DataFrame]:
-        """With the draws that serve as truths, and their quantities."""
+        """Return this trial, the draws that serve as truths, and their quantities."""
         with serial_algebra():
             draws = self.truth.read(DRAWS)
             size = min(len(draws), max(self.fitted.config.validation.replicates, 200))
@@ -105,31 +105,32 @@ class Trial:
 
 
 def replicate(shared: tuple[Trial, pd.DataFrame, pd.DataFrame], number: int) -> Arrays:
+    """Return how well a refit recovers the truth, in data simulated from one draw."""
     trial, draws, truths = shared
-    rng, at = stream(trial.fitted.config.seed, "replicate", str(number)), number % len(draws)
+    rng = stream(trial.fitted.config.seed, "replicate", str(number))
+    draw = number % len(draws)
     try:
-        with (
-            serial_algebra(),
-            trial.refit(trial.hooks.simulate(trial.truth, draws.iloc[[at]], rng), rng) as refit,
-        ):
-            found = trial.hooks.quantities(refit, refit.read(DRAWS))
+        with serial_algebra():
+            simulated = trial.hooks.simulate(trial.truth, draws.iloc[[draw]], rng)
+            with trial.refit(simulated, rng) as refit:
+                values = trial.hooks.quantities(refit, refit.read(DRAWS))
     except InputError as error:
         return {"refused": np.array(error.problems[0].cause)}
-    found = found[found.columns.intersection(truths.columns, sort=False)]
-    truth = truths.iloc[at][found.columns]
+    values = values[values.columns.intersection(truths.columns, sort=False)]
+    truth = truths.iloc[draw][values.columns]
     (r_hat,) = (check.value for check in refit.checks if check.name == "r_hat")
     return {
-        "quantity": found.columns.to_numpy(str),
+        "quantity": values.columns.to_numpy(str),
         "truth": truth.to_numpy(float),
-        "median": found.median().to_numpy(),
-        "sd": found.std().to_numpy(),
-        "rank": ((found < truth).mean() + rng.random() * (found == truth).mean()).to_numpy(),
-        "is_unsettled": np.array(r_hat is None or r_hat > _UNSETTLED),
+        "median": values.median().to_numpy(),
+        "sd": values.std().to_numpy(),
+        "rank": ((values < truth).mean() + rng.random() * (values == truth).mean()).to_numpy(),
+        "is_unsettled": np.array(r_hat is None or r_hat > _MOST_R_HAT),
     }
 
 
 def hindcast(hooks: Retrospective, trial: Trial, number: int) -> Arrays:
-    """Of the year that is `number` before the last with observers."""
+    """Return the prediction of the year that is `number` before the last with observers."""
     rng = stream(trial.fitted.config.seed, "hindcast", str(number))
     year = hooks.observed_years(trial.fitted)[-1 - number]
     try:

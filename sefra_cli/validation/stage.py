@@ -27,31 +27,31 @@ REFITS = CheckSpec("refits", "Refits")
 RETROSPECTIVE_CHECK = CheckSpec("retrospective", "Years held out")
 NO_HINDCAST = CheckSpec("no_hindcast", "A year that cannot be held out")
 
-_MANY_LOST, _MOST_PLOTTED = 0.05, 24
+_MOST_LOST = 0.05  # the share of refits that may be refused, or not converge
+_MOST_PLOTTED = 24
 
 
 def validate(context: Context[Any], hooks: Validation) -> None:
     settings, fitted = context.config.validation, context.portable()
     trial = Trial(hooks, fitted, _truth(fitted))
-    results = list(context.pieces("replicates", trial.prepared, replicate, settings.replicates))
-    tables = [
-        pd.DataFrame(dict(each)).assign(replicate=number)
-        for number, each in enumerate(results, 1)
-        if "refused" not in each
-    ]
-    causes = [str(each["refused"]) for each in results if "refused" in each]
+    refits = context.pieces("replicates", trial.prepared, replicate, settings.replicates)
+    tables, causes = [], []
+    for number, refit in enumerate(refits, 1):
+        if "refused" in refit:
+            causes.append(str(refit["refused"]))
+        else:
+            tables.append(pd.DataFrame(dict(refit)).assign(replicate=number))
     if not tables:
-        raise refusal(
-            "validation", f"no replicate could be fitted: {causes[0]}", "Check the model."
-        )
-    unsettled = sum(bool(each["is_unsettled"].iloc[0]) for each in tables)
+        cause = f"no replicate could be fitted: {causes[0]}"
+        raise refusal("validation", cause, "Check the model.", "not_estimable")
+    unconverged = sum(bool(table["is_unsettled"].iloc[0]) for table in tables)
     context.checks.append(
         REFITS.result(
-            "warn" if len(causes) + unsettled > _MANY_LOST * len(results) else "pass",
-            f"Of {len(results):,}, {unsettled:,} did not converge and {len(causes):,} were refused"
-            + (f": {causes[0]}" if causes else "."),
+            "warn" if len(causes) + unconverged > _MOST_LOST * settings.replicates else "pass",
+            f"Of {settings.replicates:,}, {unconverged:,} did not converge "
+            f"and {len(causes):,} were refused" + (f": {causes[0]}" if causes else "."),
             "The first count in the results, and the second do not.",
-            value=len(causes) + unsettled,
+            value=len(causes) + unconverged,
         )
     )
     replicates = pd.concat(tables, ignore_index=True)
@@ -62,72 +62,70 @@ def validate(context: Context[Any], hooks: Validation) -> None:
     source = f"the fit of the sensitivity run {settings.truth}" if settings.truth else "the fit"
     context.answers.append(calibration.answer_of(summary, source))
     if hooks.retrospective:
-        _look_back(context, trial, hooks.retrospective)
+        _check_years_held_out(context, trial, hooks.retrospective)
     _write_page(context, replicates, summary)
 
 
 def _truth(fitted: Context[Any]) -> Context[Any]:
-    if not (name := fitted.config.validation.truth):
+    """Return the run to simulate from: this one, or one of its sensitivity runs."""
+    name = fitted.config.validation.truth
+    if not name:
         return fitted
     folder = folder_of(fitted.run_dir, name)
     stages = StoredRun(folder).manifest.stages
     for stage in fitted.upstream.keys() & {"groom", "overlap"}:
         if stages[stage].outputs != fitted.upstream[stage].outputs:
             cause = f"the result of {stage} differs in {name}, so its records are not these."
-            raise refusal("validation.truth", cause, "Name a run that differs only in its model.")
-    return replace(
-        fitted, config=fitted.config.sensitivities[name], run_dir=folder, upstream=stages
-    )
+            remedy = "Name a run that differs only in its model."
+            raise refusal("validation.truth", cause, remedy, "conflicting_keys")
+    config = fitted.config.sensitivities[name]
+    return replace(fitted, config=config, run_dir=folder, upstream=stages)
 
 
-def _look_back(context: Context[Any], trial: Trial, hooks: Retrospective) -> None:
-    years = len(hooks.observed_years(trial.fitted))
-    peels = min(context.config.validation.retrospective_years, years // 2)
+def _check_years_held_out(context: Context[Any], trial: Trial, hooks: Retrospective) -> None:
+    n_observed = len(hooks.observed_years(trial.fitted))
+    n_years = min(context.config.validation.retrospective_years, n_observed // 2)
     tables: list[pd.DataFrame] = []
-    for each in context.pieces(
-        "retrospective", partial(replace, trial), partial(hindcast, hooks), peels
-    ):
-        if "refused" in each:
-            finding = f"Without {each['year']} and later years, {each['refused']}"
+    predict_year = partial(hindcast, hooks)
+    for refit in context.pieces("retrospective", partial(replace, trial), predict_year, n_years):
+        if "refused" in refit:
+            finding = f"Without {refit['year']} and later years, {refit['refused']}"
             context.warn(NO_HINDCAST, finding, "", "note")
             continue
-        table = summarise(each["predicted"], species=each["species"].tolist())
-        found = {name: each[name] for name in ("observed", "change")}
-        chance = tail_probability(each["observed"], each["predicted"])
-        tables.insert(0, table.assign(fishing_year=str(each["year"]), p_value=chance, **found))
+        table = summarise(refit["predicted"], species=refit["species"].tolist())
+        table["fishing_year"] = str(refit["year"])
+        table["p_value"] = tail_probability(refit["observed"], refit["predicted"])
+        tables.insert(0, table.assign(observed=refit["observed"], change=refit["change"]))
     if not tables:
         return
     table = pd.concat(tables, ignore_index=True)
     context.write(artefacts.RETROSPECTIVE, table)
     missed = table[table["p_value"] < WARN_BELOW / len(table)]
+    finding = f"Earlier years predict each of {count(len(table), 'count')} of captures."
+    if len(missed):
+        names = missed["species"] + " in " + missed["fishing_year"]
+        finding = f"Earlier years do not predict {listing(names)}."
     context.checks.append(
         RETROSPECTIVE_CHECK.result(
             "warn" if len(missed) else "pass",
-            "Earlier years do not predict "
-            f"{listing(missed['species'] + ' in ' + missed['fishing_year'])}."
-            if len(missed)
-            else f"Earlier years predict each of {count(len(table), 'count')} of captures.",
+            finding,
             "Capture rates change more than the model allows. Let them vary by year.",
             value=table["p_value"].min(),
         )
     )
+    rows = [
+        [row.fishing_year, row.species, f"{row.observed:,.0f}", estimate(row), change(row.change)]
+        for _, row in table.iterrows()
+    ]
     context.answers.append(
         Answer(
             subject="Years held out",
             sentences=[],
             caption="Each year's observed captures, against those predicted by a fit to the years "
-            "before: median (95% interval). Then that fit's total for the year, against the full "
-            "fit's.",
+            "before: median (95% interval). "
+            "Then that fit's total for the year, against the full fit's.",
             header=["Year", "Species", "Seen", "Predicted", "Total"],
-            rows=[
-                [
-                    *row[["fishing_year", "species"]],
-                    f"{row['observed']:,.0f}",
-                    estimate(row),
-                    change(row["change"]),
-                ]
-                for _, row in table.iterrows()
-            ],
+            rows=rows,
             values=as_values(table),
         )
     )
@@ -136,7 +134,8 @@ def _look_back(context: Context[Any], trial: Trial, hooks: Retrospective) -> Non
 def _ranks(parts: Sequence[tuple[str, np.ndarray]]) -> Figure:
     figure, axes = figures.panels(len(parts), 2, 0.9)
     for axis, (name, ranks) in zip(axes, parts, strict=True):
-        level, reach = np.arange(1, len(ranks) + 1) / len(ranks), 1.36 / np.sqrt(len(ranks))
+        level = np.arange(1, len(ranks) + 1) / len(ranks)
+        reach = 1.36 / np.sqrt(len(ranks))  # the Kolmogorov band of 95%
         axis.axhspan(-reach, reach, color=figures.GREY, alpha=0.5, lw=0)
         axis.plot(np.sort(ranks), level - np.sort(ranks), color=figures.BLUE, lw=1)
         axis.set(title=figures.shorten(name, 40), xlim=(0, 1))
@@ -153,7 +152,7 @@ def _write_page(context: Context[Any], replicates: pd.DataFrame, summary: pd.Dat
     )
     parts = [(name, ranks.get_group(name).to_numpy()) for name in shown["quantity"]]
     everything = Table("Every quantity.", *calibration.table_of(summary), folded=True)
-    checks = [each for record in context.upstream.values() for each in record.checks]
+    checks = [check for record in context.upstream.values() for check in record.checks]
     checks += context.checks
     page = Page(
         title=f"Validation by simulation: {config.title or config.name}",

@@ -37,5 +37,7 @@ def test_gridded_effort_is_mapped_in_its_own_cells(size, offset):
 
 
 def test_cells_that_do_not_fit_round_a_world_wide_fishery_are_refused():
-    with pytest.raises(InputError, match="divides 360"):
+    with pytest.raises(InputError, match="divides 360") as refused:
         mapped(np.arange(360.0), np.zeros(360), 7)
+    (problem,) = refused.value.problems
+    assert (problem.where, problem.code) == ("maps.cell_degrees", "bad_value")

@@ -143,8 +143,9 @@ def test_seasons(path):
     monthly_nc(path, "season", ["DJF", "Winter"], MONTHLY[:2])
     found = {each.months: each.value for each in ingest(path=path, seasons={"winter": [6, 7]})}
     assert found == {"1,2,12": share(MONTHLY[0]), "6,7": share(MONTHLY[1])}
-    with pytest.raises(InputError, match=r"density\.seasons"):
+    with pytest.raises(InputError, match=r"density\.seasons") as refused:
         ingest(path=path)
+    assert [problem.code for problem in refused.value.problems] == ["missing_key"]
 
 
 def test_years(path):

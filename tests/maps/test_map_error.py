@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sefra_cli.geo.grid import Grid
-from sefra_cli.maps.map_error import draw_maps
+from sefra_cli.maps.density import draw_maps
 from tests.maps.reference import GEOD, Frame
 
 DRAWS = 1500

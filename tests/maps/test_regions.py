@@ -146,8 +146,9 @@ def test_a_broken_feature_is_not_passed_over(tmp_path):
 
 def test_a_ring_round_the_pole_is_refused(tmp_path):
     points = [[-170, -50], [-60, -40], [60, -60], [170, -50], [-170, -50]]
-    with pytest.raises(InputError, match="circles a pole"):
+    with pytest.raises(InputError, match="circles a pole") as refused:
         inside(geojson(tmp_path, points))
+    assert [problem.code for problem in refused.value.problems] == ["bad_map"]
 
 
 def test_a_shapefile_without_its_system_or_its_end(tmp_path):

@@ -21,19 +21,23 @@ if TYPE_CHECKING:
     from sefra_cli.maps.density import DensityMap
 
 _MONTHS = 13  # with 0 for unknown
+# The cell of each of some events, kept so that the populations on one grid share a look-up.
+GridCells = dict["Grid", np.ndarray]
 
 
 def density_columns(config: SefraConfig) -> dict[str, str]:
-    """The column of the events for each species whose density is one."""
-    names = names_by_header(config.inputs.effort)
-    return {
-        name: names.get(header_key(each.density.column), header_key(each.density.column))
-        for name, each in config.units.items()
-        if each.density and each.density.column
-    }
+    """Return the column of the events for each population unit whose density is a column."""
+    names, columns = names_by_header(config.inputs.effort), {}
+    for name, unit in config.units.items():
+        if unit.density and unit.density.column:
+            header = header_key(unit.density.column)
+            columns[name] = names.get(header, header)
+    return columns
 
 
 class Densities:
+    """The densities of some population units. With `uncertain`, their maps have draws."""
+
     def __init__(
         self, context: Context[SefraConfig], units: Sequence[str], uncertain: bool = False
     ) -> None:
@@ -42,87 +46,74 @@ class Densities:
         self.columns = {
             name: column for name, column in density_columns(self.config).items() if name in units
         }
+        self.means: dict[str, float] = {}  # of the columns
         self.maps: dict[str, DensityMap] = {}
+        self._layers: dict[tuple[str, str, int], int] = {}  # by unit, year and month
         shapes = load_shapes(context)
         for name in units:
-            if self.units[name].density and name not in self.columns:
+            source = self.units[name].density
+            if source and name not in self.columns:
                 from sefra_cli.maps.density import load_density
 
-                self.maps[name] = load_density(
+                density = load_density(
                     context, name, self.config.key_of(name, "density"), uncertain
                 )
-                self.maps[name].shapes = shapes
-        self._layers: dict[tuple[str, str, int], int] = {}
-        self.means: dict[str, float] = {}
-        if uncertain:
-            self._draw_from_cvs()
+                density.shapes = shapes
+                self.maps[name] = density
+                if density.cv is not None and source.correlation_km:
+                    rng = stream(self.config.seed, "map errors", self._first_with_map_of(name))
+                    density.draw_from_cv(source.correlation_km, source.draws, rng)
 
-    def _draw_from_cvs(self) -> None:
-        species_of = self.config.species_of
-        for name, density in self.maps.items():
-            source = self.units[name].density
-            if density.cv is not None and source and source.correlation_km:
-                from sefra_cli.maps.map_error import draw_maps
-
-                # Units that have one map have one error in it.
-                first = next(
-                    key
-                    for key, each in self.maps.items()
-                    if species_of(key) == species_of(name)
-                    and np.array_equal(each.mean, density.mean, equal_nan=True)
-                )
-                rng = stream(self.config.seed, "map errors", first)
-                density.draws = draw_maps(
-                    density.grid, density.mean, density.cv, source.correlation_km, source.draws, rng
-                )
+    def _first_with_map_of(self, unit: str) -> str:
+        """Return the first unit of this species with the same map. They have one error in it."""
+        return next(
+            other
+            for other, density in self.maps.items()
+            if self.config.species_of(other) == self.config.species_of(unit)
+            and np.array_equal(density.mean, self.maps[unit].mean, equal_nan=True)
+        )
 
     def measure_columns(self) -> None:
-        """A column has no area to sum to 1 over, so it is scaled to a mean of 1 over all effort."""
+        """Find each column's mean over all effort, to scale it by: it has no area to sum over."""
+        if not self.columns:
+            return
         sums = pd.Series(0.0, ["effort", *self.columns])
         wanted = ["effort", "source_file", "source_line", *self.columns.values()]
-        for events in self.context.chunks(EVENTS, "densities", wanted) if self.columns else ():
+        for events in self.context.chunks(EVENTS, "densities", wanted):
             sums["effort"] += events["effort"].sum()
             for name, column in self.columns.items():
                 if (empty := events[column].isna()).any():
-                    raise refusal(
+                    where, remedy = (
                         place(events[empty].iloc[0]),
-                        f"{column} is empty.",
                         "Give every event a density, or 0.",
                     )
+                    raise refusal(where, f"{column} is empty.", remedy, "bad_cell")
                 sums[name] += (events["effort"] * events[column]).sum()
         self.means = {
             name: sums[name] / sums["effort"] if sums[name] else 1 for name in self.columns
         }
 
     def as_given(
-        self,
-        unit: str,
-        events: pd.DataFrame,
-        draws: bool = False,
-        cells: dict["Grid", np.ndarray] | None = None,
+        self, unit: str, events: pd.DataFrame, draws: bool = False, cells: GridCells | None = None
     ) -> np.ndarray:
-        """Density × availability. NaN where the map has no data.
-
-        `cells` lets populations on one grid share a look-up.
-        """
+        """Return density × availability at each event, or NaN where the map has no data."""
         density = self._look_up(unit, events, draws, cells)
-        if not (reasons := self.units[unit].unavailable):
+        absences = self.units[unit].unavailable
+        if not absences:
             return density
-        month = events["month"].to_numpy()
-        if not month.all():
+        months = events["month"].to_numpy()
+        if not months.all():
             key = self.config.key_of(unit, "unavailable")
-            raise refusal(
-                key,
-                "this is by month, and the effort table has no months.",
-                "Give it dates or months.",
-            )
+            cause = "this is by month, and the effort table has no months."
+            raise refusal(key, cause, "Give it dates or months.", "missing_column")
         available = [
-            np.prod([1 - away.get(each, 0) for away in reasons.values()]) for each in range(_MONTHS)
+            np.prod([1 - share_away.get(month, 0) for share_away in absences.values()])
+            for month in range(_MONTHS)
         ]
-        return (density.T * np.array(available)[month]).T
+        return (density.T * np.array(available)[months]).T
 
     def _look_up(
-        self, unit: str, events: pd.DataFrame, draws: bool, cells: dict["Grid", np.ndarray] | None
+        self, unit: str, events: pd.DataFrame, draws: bool, cells: GridCells | None
     ) -> np.ndarray:
         if unit in self.columns:
             return events[self.columns[unit]].to_numpy()
@@ -136,41 +127,37 @@ class Densities:
         return density.at_cells(layer, cells[density.grid], draws)
 
     def unmapped(
-        self, unit: str, events: pd.DataFrame, given: np.ndarray
+        self, unit: str, events: pd.DataFrame, density: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The places of the events with effort where the map has no data, and that effort."""
+        """Return the events with effort where the map has no data, and that effort."""
         effort = events["effort"].to_numpy()
         source = self.units[unit].density
         if unit in self.maps and source and source.absent_cells == "zero":
-            places, grid = np.flatnonzero(np.isnan(given)), self.maps[unit].grid
-            lon, lat = (events[name].to_numpy()[places] for name in ("longitude", "latitude"))
-            places = places[grid.cell_of(lon, lat) < grid.size]
-            return places, effort[places]
+            rows, grid = np.flatnonzero(np.isnan(density)), self.maps[unit].grid
+            lon, lat = (events[name].to_numpy()[rows] for name in ("longitude", "latitude"))
+            rows = rows[grid.cell_of(lon, lat) < grid.size]
+            return rows, effort[rows]
         if "cell_width" not in events or unit not in self.maps:
-            places = np.flatnonzero(np.isnan(given))
-            return places, effort[places]
+            rows = np.flatnonzero(np.isnan(density))
+            return rows, effort[rows]
         shares = self.maps[unit].share_beyond(self._layer_of(unit, events), events[CELL])
         return np.arange(len(events)), effort * np.nan_to_num(shares, nan=1)
 
-    def as_used(self, unit: str, events: pd.DataFrame, given: np.ndarray) -> np.ndarray:
-        """No data is no animals, and the floor is applied."""
+    def as_used(self, unit: str, events: pd.DataFrame, density: np.ndarray) -> np.ndarray:
+        """Return the density with no data read as no animals, and with the floor applied."""
         groom = self.config.groom
         floor = groom.density_floor if groom.zero_density_captures == "floor" else 0.0
         if unit in self.columns:
-            return np.fmax(given / self.means[unit], floor)
+            return np.fmax(density / self.means[unit], floor)
         if not floor:
-            return np.fmax(given, 0)
+            return np.fmax(density, 0)
         by_layer = floor / self.maps[unit].layers["occupied_km2"].to_numpy()
-        return np.fmax(given.T, by_layer[self._layer_of(unit, events)]).T
+        return np.fmax(density.T, by_layer[self._layer_of(unit, events)]).T
 
     def at(
-        self,
-        unit: str,
-        events: pd.DataFrame,
-        cells: dict["Grid", np.ndarray] | None = None,
-        draws: bool = False,
+        self, unit: str, events: pd.DataFrame, cells: GridCells | None = None, draws: bool = False
     ) -> np.ndarray:
-        """With `draws`, a map that has them gives a column for each."""
+        """Return the density that each event meets; with `draws`, for each draw of its map."""
         if unit not in self.maps and unit not in self.columns:
             return np.ones(len(events))
         draws = draws and unit in self.maps and self.maps[unit].draws is not None
@@ -182,10 +169,9 @@ class Densities:
         counts = np.bincount(codes)
         layers = np.zeros(len(counts), np.intp)
         for code in np.flatnonzero(counts):
-            key = unit, years.categories[code // _MONTHS], int(code % _MONTHS)
-            if key not in self._layers:
-                self._layers[key] = self.maps[unit].layer_of(
-                    *key[1:], self.config.groom.fishing_year_start
-                )
-            layers[code] = self._layers[key]
+            year, month = years.categories[code // _MONTHS], int(code % _MONTHS)
+            if (unit, year, month) not in self._layers:
+                first_month = self.config.groom.fishing_year_start
+                self._layers[unit, year, month] = self.maps[unit].layer_of(year, month, first_month)
+            layers[code] = self._layers[unit, year, month]
         return layers[codes]

@@ -12,6 +12,8 @@ from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.stats.summaries import summarise
 
+STRATUM = ["fishery_group", "fishing_year"]
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -37,26 +39,26 @@ class Layout:
         return f"{row} (total)" if row in self.totals and row != ALL else row
 
     def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
-        """From draw × stratum to draw × year × row. A group that did not fish has zero."""
+        """Return draw × year × row, from draw × stratum. A group that did not fish has zero."""
         # Draws are innermost in memory, which is the way that summaries read them.
         grid = np.zeros((len(self.rows), len(self.years), len(values)))
         rows = pd.Index(self.rows)
         years = pd.Index(self.years).get_indexer(strata["fishing_year"])
         groups = rows.get_indexer(strata["fishery_group"])
-        for own in strata.groupby("population_unit").indices.values():
-            grid[groups[own], years[own]] += values.T[own]
+        for of_unit in strata.groupby("population_unit").indices.values():
+            grid[groups[of_unit], years[of_unit]] += values.T[of_unit]
         for total, members in enumerate(self.totals.values()):
             for member in rows.get_indexer(sorted(members)):
                 grid[total] += grid[member]
         return grid.T
 
     def with_current(self, annual: np.ndarray) -> np.ndarray:
-        """Append the mean of the last years, as one more period."""
+        """Return the years, followed by the mean of the current ones as one more period."""
         current = annual[:, -len(self.current_years) :].mean(axis=1, keepdims=True)
         return np.concatenate([annual, current], axis=1)
 
     def summarise(self, by_period: np.ndarray) -> pd.DataFrame:
-        """From draw × period × row. One row alone is `ALL`."""
+        """Return the summary of draw × period × row. One row alone is `ALL`."""
         rows = self.rows[: by_period.shape[2]]
         return summarise(by_period.transpose(0, 2, 1), fishery_group=rows, period=self.periods)
 
@@ -70,32 +72,38 @@ def layout_of(strata: pd.DataFrame, config: SefraConfig) -> Layout:
     if config.risk.current_years > len(years):
         problems.add(
             "risk.current_years",
-            f"the current period is {config.risk.current_years} years, and the data cover "
-            f"{len(years)}.",
+            f"the current period is {config.risk.current_years} years, "
+            f"and the data cover {len(years)}.",
             f"Set it to {len(years)} or less.",
+            "missing_data",
         )
     totals = {ALL: groups}
     for name, members in config.totals.items():
         if fold(name) in map(fold, known):
-            problems.add(f"totals.{name}", "a fishery group has this name.", "Choose another.")
+            cause = "a fishery group has this name."
+            problems.add(f"totals.{name}", cause, "Choose another.", "conflicting_keys")
         for member in members:
             if member not in known:
                 cause = f"'{member}' is not a fishery group."
-                problems.add(f"totals.{name}", cause, suggestion(member, known))
+                problems.add(f"totals.{name}", cause, suggestion(member, known), "unknown_name")
         if fished := [member for member in members if member in groups]:
             totals[name] = fished
     problems.raise_if_any()
     current = years[-config.risk.current_years :]
-    active = set(
-        strata["fishery_group"][strata["fishing_year"].isin(current) & (strata["effort"] > 0)]
-    )
+    is_fished = strata["fishing_year"].isin(current) & (strata["effort"] > 0)
+    active = set(strata["fishery_group"][is_fished])
     active |= {name for name, members in totals.items() if active.intersection(members)}
     return Layout(years, groups, totals, current, active)
 
 
+def of_one_species(captures: pd.DataFrame) -> pd.DataFrame:
+    """Return each capture once, and none that could be of two species."""
+    n_species = captures.groupby("capture")["species"].transform("nunique")
+    return captures[n_species == 1].drop_duplicates("capture")
+
+
 def with_shared_captures(strata: pd.DataFrame, shared: pd.DataFrame | None) -> pd.DataFrame:
-    """Adds a row for each shared capture, unless it could be of another species."""
+    """Return the strata, and a row for each capture that units of one species share."""
     if shared is None or shared.empty:
         return strata
-    within = shared[shared.groupby("capture")["species"].transform("nunique") == 1]
-    return pd.concat([strata, within.drop_duplicates("capture")])
+    return pd.concat([strata, of_one_species(shared)])

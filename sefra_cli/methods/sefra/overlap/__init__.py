@@ -29,11 +29,19 @@ def run(context: Context[SefraConfig]) -> None:
         from sefra_cli.methods.sefra.overlap.events import with_mapped_overlap
 
         strata = with_mapped_overlap(strata, context)
-    idle = strata[
-        (strata["overlap_source"] == "table") & (strata["effort"] > 0) & (strata["overlap"] == 0)
-    ]
-    if len(idle):
-        where = (idle["fishery_group"] + " in " + idle["fishing_year"]).unique()
+    _check_zero_overlap(strata, context)
+    is_effort = strata["overlap_source"] == "effort"
+    if is_effort.any():
+        _note_not_spatial(strata[is_effort], context)
+    for species, rows in strata[~is_effort].groupby("species"):
+        context.checks.append(representativeness(species, rows))
+    context.write(OVERLAP, strata)
+
+
+def _check_zero_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
+    zero = strata.query("overlap_source == 'table' and effort > 0 and overlap == 0")
+    if len(zero):
+        where = (zero["fishery_group"] + " in " + zero["fishing_year"]).unique()
         context.warn(
             ZERO_OVERLAP,
             f"These have effort but an overlap of 0, and so no deaths: {listing(where, 8)}.",
@@ -41,29 +49,23 @@ def run(context: Context[SefraConfig]) -> None:
             "warn" if len(context.config.units) == 1 else "note",
         )
 
-    stands_in = strata["overlap_source"] == "effort"
-    if stands_in.any():
-        lack, remedy = (
-            "The table has no overlap column",
-            "add the columns overlap and observed_overlap",
-        )
-        if context.config.has_events:
-            lack = f"There is no density for {listing(strata['species'][stands_in].unique())}"
-            remedy = "give `species.NAME.density`"
-        context.warn(
-            OVERLAP_SOURCE,
-            f"{lack}, so this assessment is not spatial: within a group, each unit of effort is "
-            "taken to meet the same density of animals.",
-            f"For a spatial assessment, {remedy}.",
-            "note",
-        )
-    for species, rows in strata[~stands_in].groupby("species"):
-        context.checks.append(representativeness(species, rows))
-    context.write(OVERLAP, strata)
+
+def _note_not_spatial(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
+    if context.config.has_events:
+        lack = f"There is no density for {listing(strata['species'].unique())}"
+        remedy = "give `species.NAME.density`"
+    else:
+        lack = "The table has no overlap column"
+        remedy = "add the columns overlap and observed_overlap"
+    finding = (
+        f"{lack}, so this assessment is not spatial: "
+        "within a group, each unit of effort is taken to meet the same density of animals."
+    )
+    context.warn(OVERLAP_SOURCE, finding, f"For a spatial assessment, {remedy}.", "note")
 
 
 def density_ratios(rows: pd.DataFrame) -> pd.Series:
-    """By group: the density that observed effort met, over that which all effort met.
+    """Return, by group, the density that observed effort met, over that which all effort met.
 
     Each year counts by its observed effort, so that a change of coverage is not taken for a bias.
     """
@@ -73,27 +75,18 @@ def density_ratios(rows: pd.DataFrame) -> pd.Series:
 
 
 def representativeness(species: str, rows: pd.DataFrame) -> Check:
-    """Did observed effort meet about the same density of animals as all effort?"""
+    """Return whether observed effort met about the same density of animals as all effort."""
     ratio = density_ratios(rows)
     far = ratio[(ratio > MAX_DENSITY_RATIO) | (ratio < 1 / MAX_DENSITY_RATIO)]
-    check = REPRESENTATIVENESS.result(
-        "pass",
-        "In every group, overlap per unit of observed effort is within a factor of "
-        f"{MAX_DENSITY_RATIO} of that of all effort.",
-        species=species,
-    )
-    if len(far):
-        ratios = listing(f"{number(value)} times for {group}" for group, value in far.items())
-        check.status = "warn"
-        check.finding = (
-            f"Overlap per unit of observed effort, against that of all effort, is {ratios}."
+    if far.empty:
+        finding = (
+            "In every group, overlap per unit of observed effort "
+            f"is within a factor of {MAX_DENSITY_RATIO} of that of all effort."
         )
-        check.remedy = (
-            "The model corrects for this, so the result leans on the density map: check it."
-            + (
-                " Both overlap columns need one unit."
-                if (rows["overlap_source"] == "table").any()
-                else ""
-            )
-        )
-    return check
+        return REPRESENTATIVENESS.result("pass", finding, species=species)
+    ratios = listing(f"{number(value)} times for {group}" for group, value in far.items())
+    finding = f"Overlap per unit of observed effort, against that of all effort, is {ratios}."
+    remedy = "The model corrects for this, so the result leans on the density map: check it."
+    if (rows["overlap_source"] == "table").any():
+        remedy += " Both overlap columns need one unit."
+    return REPRESENTATIVENESS.result("warn", finding, remedy, species=species)
