@@ -4,7 +4,6 @@ from sefra_cli.core.tables import artefacts_in
 from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
 from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
 from sefra_cli.methods.distribution import tables
-from sefra_cli.methods.distribution.columns import ANIMAL_COLUMNS, FIX_COLUMNS
 from sefra_cli.methods.distribution.config import DistributionConfig, idle_keys
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.stats.tables import PARAMETERS
@@ -38,7 +37,7 @@ METHOD = Method(
     results=_results,
     idle_keys=idle_keys,
     stan_files=(),
-    inputs={"`inputs.fixes`": FIX_COLUMNS, "`inputs.animals`": ANIMAL_COLUMNS},
+    inputs={"`inputs.fixes`": tables.FIX_COLUMNS, "`inputs.animals`": tables.ANIMAL_COLUMNS},
     artefacts=(
         *artefacts_in(tables),
         *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, set_aside_of("fixes")),

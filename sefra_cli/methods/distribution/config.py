@@ -1,7 +1,8 @@
 """The config of the `distribution` method."""
 
+from calendar import month_abbr
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -23,14 +24,14 @@ from sefra_cli.config.schema import (
     unknown_columns,
 )
 from sefra_cli.core.phrases import suggestion
-from sefra_cli.methods.distribution.columns import (
+from sefra_cli.methods.distribution.tables import (
     ANIMAL_COLUMNS,
+    CELLS,
     FIX_COLUMNS,
     GEOLOCATORS,
     NO_GEOLOCATORS,
     WITHOUT_GEOLOCATORS,
 )
-from sefra_cli.methods.distribution.tables import CELLS
 
 DISTANCE = "distance_to_colony"
 FEWEST_FIXES = 4  # that the movement model can take in a track
@@ -140,6 +141,16 @@ class Density(Section):
     folds: int = Field(default=5, ge=2, le=1000)
     """The cross-validation leaves out each of this many sets of animals."""
 
+    def periods(self, tagged_months: Iterable[int]) -> dict[str, list[int] | None]:
+        """Return the months of each period that has a map; None for the whole year."""
+        if self.by_month:
+            return {month_abbr[month].lower(): [month] for month in sorted(set(tagged_months))}
+        return dict(self.seasons) or {ALL: None}
+
+    def period_of_month(self, tagged_months: Iterable[int]) -> dict[int, str]:
+        periods = self.periods(tagged_months)
+        return {month: name for name, months in periods.items() for month in months or range(1, 13)}
+
 
 class Utilisation(Section):
     levels: list[Annotated[float, Field(gt=0, lt=1)]] = Field(default=[0.5, 0.8], min_length=1)
@@ -173,15 +184,14 @@ class DistributionConfig(RunConfig):
         return list(self.groups) or [ALL]
 
     def shares(self) -> dict[str, float]:
-        """Each group's share of the population."""
-        totals = Counter[str | None]()
-        for group in self.groups.values():
-            totals[group.part] += group.weight or 1  # type: ignore[assignment]
-        parts = {name: size / sum(self.parts.values()) for name, size in self.parts.items()}
-        return {
-            name: (group.weight or 1) / totals[group.part] * parts.get(group.part or "", 1)
-            for name, group in self.groups.items()
-        } or {ALL: 1}
+        """Return each group's share of the population."""
+        shares: dict[str, float] = {}
+        for name, group in self.groups.items():
+            fellows = [other for other in self.groups.values() if other.part == group.part]
+            shares[name] = (group.weight or 1) / sum(other.weight or 1 for other in fellows)
+            if group.part in self.parts:
+                shares[name] *= self.parts[group.part] / sum(self.parts.values())
+        return shares or {ALL: 1}
 
     def conflicts(self) -> list[Conflict]:
         return [*self._of_inputs(), *self._of_groups(), *self._of_density()]
@@ -196,8 +206,8 @@ class DistributionConfig(RunConfig):
         taken = {DISTANCE, *(column.name for column in CELLS.columns)}
         for name in sorted(taken & self.inputs.covariates.keys()):
             yield ("inputs", "covariates", name), "sefra has a column of this name.", "Rename it."
-        for key in ("colonies", "groups"):
-            if len(set(map(fold, names := getattr(self, key)))) < len(names):
+        for key, names in (("colonies", self.colonies), ("groups", self.groups)):
+            if len(set(map(fold, names))) < len(names):
                 yield (key,), "two names differ only in case or spacing.", "Rename one."
 
     def _of_groups(self) -> Iterator[Conflict]:
@@ -214,13 +224,15 @@ class DistributionConfig(RunConfig):
                 yield ("parts", name), "no group is in this part.", "Set a group's `part`."
 
     def _of_density(self) -> Iterator[Conflict]:
-        density, known = self.density, [*self.inputs.covariates, *[DISTANCE] * bool(self.colonies)]
+        density, known = self.density, list(self.inputs.covariates)
+        if self.colonies:
+            known.append(DISTANCE)
         if density.random_slope not in {None, *known}:
             remedy = suggestion(density.random_slope or "", known)
             yield ("density", "random_slope"), "there is no such covariate.", remedy
         if density.seasons and density.by_month:
             yield ("density", "by_month"), "`seasons` is given too.", "Keep one of the two."
-        months = [month for each in density.seasons.values() for month in each]
+        months = [month for season in density.seasons.values() for month in season]
         if len(set(months)) < len(months):
             yield ("density", "seasons"), "a month is listed twice.", "Give each one season."
 
@@ -230,5 +242,5 @@ def idle_keys(config: DistributionConfig) -> Iterator[IdleKey]:
         yield IdleKey(f"sampler.{name}", "this method is not fitted in Stan")
     yield IdleKey("validation", "`sefra validate` does not serve this method")
     if not (config.inputs.covariates or config.colonies):
-        cure = "give `inputs.covariates` or `colonies`"
-        yield IdleKey("density.covariate_knots", "there is no covariate to smooth", cure)
+        remedy = "give `inputs.covariates` or `colonies`"
+        yield IdleKey("density.covariate_knots", "there is no covariate to smooth", remedy)

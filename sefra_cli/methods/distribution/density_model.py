@@ -1,6 +1,6 @@
 """One group's density model in one period: its design, its draws, and its cross-validation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +10,10 @@ import shapely
 from scipy import linalg
 
 from sefra_cli.core.errors import refusal
-from sefra_cli.methods.distribution import gam, splines
-from sefra_cli.methods.distribution.config import Density
+from sefra_cli.maps.distances import to_nearest
+from sefra_cli.methods.distribution import gam
+from sefra_cli.methods.distribution.config import DISTANCE, Density, DistributionConfig
+from sefra_cli.methods.distribution.tracks import lon_lat
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
@@ -20,15 +22,19 @@ _CURVE_POINTS = 40
 
 
 def highest(shares: np.ndarray, level: float) -> np.ndarray:
-    """The fewest cells that hold `level` of a map."""
+    """Return which cells are the fewest that hold `level` of a map."""
     ordered = np.sort(shares)[::-1]
     return shares >= ordered[np.searchsorted(ordered.cumsum()[:-1], level)]
+
+
+def covariates_in(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.drop(columns=["cell", "longitude", "latitude"])
 
 
 def require_varying(covariate: str, values: np.ndarray) -> None:
     if np.ptp(values) == 0:
         cause = "this is the same in every cell of the map."
-        raise refusal(f"inputs.covariates.{covariate}", cause, "Check it, or remove it.")
+        raise refusal(f"inputs.covariates.{covariate}", cause, "Check it, or remove it.", "bad_map")
 
 
 @dataclass
@@ -40,12 +46,15 @@ class DensityModel:
     settings: Density
 
     def __post_init__(self) -> None:
-        self.splines: dict[str, tuple[splines.Spline, np.ndarray]] = {}
-        self.slope_scale = np.nan
+        # Each covariate's spline, and the matrix that holds the mean of its smooth at 0.
+        self.splines: dict[str, tuple[gam.Spline, np.ndarray]] = {}
         for name, values in self.covariates.items():
             require_varying(name, values)
-            spline = splines.Spline.through(values, self.settings.covariate_knots)
-            self.splines[name] = spline, splines.centring(spline.basis(values[self.colony[0]]))
+            spline = gam.Spline(values, self.settings.covariate_knots)
+            mean_basis = spline.basis(values[self.colony[0]]).mean(axis=0, keepdims=True)
+            self.splines[name] = spline, linalg.null_space(mean_basis)
+        sloped = self.settings.random_slope
+        self.slope_scale = self.covariates[sloped].std() if sloped else np.nan
 
     def _at_locations(self, name: str) -> np.ndarray:
         animal, cell = np.nonzero(self.counts)
@@ -54,27 +63,25 @@ class DensityModel:
 
     @cached_property
     def data(self) -> gam.Data:
-        surface, along = splines.tensor(self.position, self.settings.knots)
-        colonies, animals = range(self.colony.max() + 1), len(self.counts)
-        designs = [
-            np.hstack(
-                [surface]
-                + [s.basis(self.covariates[n][own]) @ c for n, (s, c) in self.splines.items()]
-            )
-            for own in colonies
-        ]
-        blocks = [along, *([c.T @ s.penalty() @ c] for s, c in self.splines.values())]
-        blocks.append([np.eye(animals)])
-        slope_on = np.zeros((len(colonies), len(surface)))
-        if name := self.settings.random_slope:
-            # About the value where animals are, so that a slope hardly changes an animal's total.
-            self.slope_scale = self.covariates[name].std()
-            slope_on = (self.covariates[name] - self._at_locations(name).mean()) / self.slope_scale
+        surface, surface_penalties = gam.tensor(self.position, self.settings.knots)
+        bases = [[surface] for _ in range(self.colony.max() + 1)]  # by colony, and then by term
+        terms = [surface_penalties]  # the penalties of each term
+        for name, (spline, centring) in self.splines.items():
+            terms.append([centring.T @ spline.penalty() @ centring])
+            for of_colony, values in zip(bases, self.covariates[name], strict=True):
+                of_colony.append(spline.basis(values) @ centring)
+        terms.append([np.eye(len(self.counts))])
         penalties = [
-            linalg.block_diag(*(each if other is own else 0 * other[0] for other in blocks))
-            for own in blocks
-            for each in own
+            linalg.block_diag(*(penalty if other is term else 0 * other[0] for other in terms))
+            for term in terms
+            for penalty in term
         ]
+        slope_on = np.zeros((len(bases), len(surface)))
+        if sloped := self.settings.random_slope:
+            # About the value where animals are, so that a slope hardly changes an animal's total.
+            centre = self._at_locations(sloped).mean()
+            slope_on = (self.covariates[sloped] - centre) / self.slope_scale
+        designs = [np.hstack(of_colony) for of_colony in bases]
         return gam.Data(self.counts, self.colony, designs, list(slope_on), penalties)
 
     @cached_property
@@ -86,42 +93,32 @@ class DensityModel:
         return self.data.shares(self.fit.coefficients, np.ones(len(self.counts)))
 
     def model_cv(self) -> np.ndarray:
-        """The standard error of the log density with no random slope, as mgcv gives it."""
-        covariance = self.fit.covariance(self.data)[: self.data.size, : self.data.size]
-        variances = [((each @ covariance) * each).sum(axis=1) for each in self.data.designs]
+        """Return the standard error of the log density with no random slope, as mgcv gives it."""
+        size = self.data.first_slope
+        covariance = self.fit.covariance(self.data)[:size, :size]
+        variances = [((design @ covariance) * design).sum(axis=1) for design in self.data.designs]
         return np.sqrt(np.average(variances, axis=0, weights=np.bincount(self.colony)))
 
-    def draws(
-        self, seed: int, name: str, on_progress: Callable[[int], None]
-    ) -> tuple[np.ndarray, list[gam.Fit]]:
-        """Draw × cell, and the fit behind each."""
+    def draws(self, seed: int, name: str) -> Iterator[tuple[np.ndarray, gam.Fit]]:
+        """Yield each drawn map, and the fit behind it."""
         data, fit = self.data, self.fit
-
-        def draw(number: int) -> tuple[np.ndarray, gam.Fit]:
-            drawn, weights = gam.resampled(data, fit, stream(seed, "maps", name, str(number)))
-            return data.shares(drawn.coefficients, weights).astype(np.float32), drawn
-
-        maps, fits = [], []
-        for shares, drawn in map_in_order(draw, range(self.settings.draws)):
-            maps.append(shares)
-            fits.append(drawn)
-            on_progress(len(maps))
-        return np.array(maps), fits
+        streams = [stream(seed, "maps", name, str(draw)) for draw in range(self.settings.draws)]
+        yield from map_in_order(lambda rng: gam.resampled(data, fit, rng), streams)
 
     def left_out(self, rng: np.random.Generator) -> pd.DataFrame:
-        """A row per animal. Smoothness and θ stay as all the animals gave them."""
-        data, totals = self.data, self.counts.sum(axis=1)
-        fold = rng.permutation(len(totals)) % self.settings.folds
+        """Score each animal on a map without it. Smoothness and θ stay as all animals gave them."""
+        totals = self.counts.sum(axis=1)
+        fold_of_animal = rng.permutation(len(totals)) % self.settings.folds
         gain, within = np.zeros((2, len(totals)))
-        for number in np.unique(fold):
-            weights, out = 1.0 * (fold != number), fold == number
-            shares = data.shares(gam.refit(data, self.fit, weights).coefficients, weights)
+        for fold in np.unique(fold_of_animal):
+            is_out = fold_of_animal == fold
+            weights = np.where(is_out, 0.0, 1.0)
+            shares = self.data.shares(gam.refit(self.data, self.fit, weights).coefficients, weights)
             # A little of an even map, so that one far wanderer cannot decide the score.
-            gain[out] = self.counts[out] @ np.log(0.99 * shares * len(shares) + 0.01)
-            within[out] = self.counts[out] @ highest(shares, 0.8)
-        return pd.DataFrame(
-            {"locations": totals, "gain": gain / totals, "within_80": within / totals}
-        )
+            gain[is_out] = self.counts[is_out] @ np.log(0.99 * shares * len(shares) + 0.01)
+            within[is_out] = self.counts[is_out] @ highest(shares, 0.8)
+        scores = {"locations": totals, "gain": gain / totals, "within_80": within / totals}
+        return pd.DataFrame(scores)
 
     def extrapolated(self) -> np.ndarray:
         hull = shapely.MultiPoint(self.position[self.counts.any(axis=0)]).convex_hull.buffer(0.5)
@@ -131,15 +128,32 @@ class DensityModel:
             outside |= ((values < seen.min()) | (values > seen.max())).all(axis=0)
         return outside
 
-    def curves(self, fits: list[gam.Fit]) -> list[pd.DataFrame]:
-        """Each smooth over the values at locations, about its mean there."""
-        coefficients = np.array([each.coefficients for each in fits])
-        end, tables = self.data.size, list[pd.DataFrame]()
-        for name, (spline, centring) in reversed(self.splines.items()):
-            seen, start = self._at_locations(name), end - centring.shape[1]
+    def curves(self, fits: list[gam.Fit]) -> Iterator[pd.DataFrame]:
+        """Yield each smooth over the values at locations, about its mean there."""
+        coefficients = np.array([fit.coefficients for fit in fits])
+        end = self.data.first_slope - sum(matrix.shape[1] for _, matrix in self.splines.values())
+        for name, (spline, centring) in self.splines.items():
+            seen, start, end = self._at_locations(name), end, end + centring.shape[1]
             values = np.linspace(seen.min(), seen.max(), _CURVE_POINTS)
             basis = (spline.basis(values) - spline.basis(seen).mean(axis=0)) @ centring
             table = summarise(coefficients[:, start:end] @ basis.T, covariate=[name] * len(values))
-            tables.insert(0, table.assign(value=values))
-            end = start
-        return tables
+            yield table.assign(value=values)
+
+
+def model_of(
+    config: DistributionConfig, cells: pd.DataFrame, grid_columns: int, locations: pd.DataFrame
+) -> DensityModel:
+    """Return the model of the locations that count, which are in order of animal."""
+    animal, animals = pd.factorize(locations["animal"])
+    counts = np.zeros((len(animals), len(cells)))
+    np.add.at(counts, (animal, locations["row"]), 1)
+    colony, colonies = pd.factorize(locations.drop_duplicates("animal")["colony"])
+    covariates = {}
+    for name, values in covariates_in(cells).items():
+        covariates[name] = np.tile(values.to_numpy(), (len(colonies), 1))
+    if config.colonies:
+        distances = [to_nearest([config.colonies[name]], *lon_lat(cells)) for name in colonies]
+        covariates[DISTANCE] = np.array(distances)
+    row, column = np.divmod(cells["cell"].to_numpy(), grid_columns)
+    position = np.column_stack([column, row]).astype(float)
+    return DensityModel(counts, colony, position, covariates, config.density)

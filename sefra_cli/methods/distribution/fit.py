@@ -1,40 +1,188 @@
 """Fit the movement model to the fixes, and then a density model to its locations."""
 
-from sefra_cli.fitting.diagnostics import write_diagnostics
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import count
+from sefra_cli.fitting.diagnostics import convergence_checks, write_diagnostics, write_fit
 from sefra_cli.fitting.memory import require_memory
-from sefra_cli.methods.distribution import tables
+from sefra_cli.geo import earth
+from sefra_cli.geo.grid import grid_of
+from sefra_cli.methods.distribution import checks, gam, sampling, tables
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.fit_density import (
-    fit_densities,
-    require_animals,
-    require_varying_covariates,
-    uses_of,
-)
-from sefra_cli.methods.distribution.fit_movement import check_steps, fit_movement
-from sefra_cli.methods.distribution.movement import PARAMETERS
+from sefra_cli.methods.distribution.density_model import covariates_in, model_of, require_varying
+from sefra_cli.methods.distribution.fit_density import name_of
+from sefra_cli.methods.distribution.tracks import lon_lat, regularise
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.predictive import quantile_residuals
+from sefra_cli.stats.random import stream
+from sefra_cli.stats.tables import PARAMETERS
 
 ENGINE = "blocked Gibbs"
+_FEWEST_ANIMALS = 3
+_MOST_COUNTS = 50_000_000
+_RESIDUALS = 20_000
 
 
 def preflight(context: Context[DistributionConfig]) -> None:
     fixes = context.read(tables.FIXES)
-    check_steps(context, fixes)
-    require_memory(context, len(PARAMETERS))
-    require_animals(context, uses_of(context, fixes, fixes))
-    require_varying_covariates(context)
+    checks.check_steps(context, fixes)
+    require_memory(context, len(sampling.LABELS))
+    _require_animals(context, _with_uses(context, fixes, fixes))
+    for name, values in covariates_in(context.read(tables.CELLS)).items():
+        with context.problems.gathering():
+            require_varying(name, values.to_numpy())
 
 
 def run(context: Context[DistributionConfig]) -> None:
     preflight(context)
     context.problems.raise_if_any()
     fixes = context.read(tables.FIXES)
-    locations = uses_of(context, fit_movement(context, fixes), fixes)
+    locations = _with_uses(context, _fit_movement(context, fixes), fixes)
     context.write(tables.LOCATIONS, locations)
-    require_animals(context, locations)
+    _require_animals(context, locations)
     context.problems.raise_if_any()
     with serial_algebra():
-        fit_densities(context, locations)
+        models = pd.DataFrame([_fit_density(context, *part) for part in _maps(context, locations)])
+    context.write(tables.MODELS, models)
+    context.checks += checks.model_checks(models)
+    checks.check_coverage(context, locations)
     context.engine = ENGINE
     write_diagnostics(context.folder, context.checks, ENGINE)
+
+
+def _fit_movement(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
+    """Write the parameters of movement, and return the location and state at each step."""
+    config, settings = context.config, context.config.movement
+    tracks, steps = regularise(fixes, settings.step_days)
+    progress, processes = context.listener.advanced, context.executor.jobs
+    chains, values = sampling.sample(
+        tracks, config.sampler, settings.max_thin, config.seed, progress, processes
+    )
+    about = pd.DataFrame(
+        [(label, label.partition("[")[0], *rest) for label, rest in sampling.LABELS.items()],
+        columns=["label", "parameter", "unit", "prior"],
+    )
+    remedy = (
+        f"Raise `movement.max_thin` (now {settings.max_thin}). "
+        "If steps have few fixes, raise `movement.step_days`."
+    )
+    convergence = write_fit(context, PARAMETERS, about, values, {}, tables.DRAWS)
+    context.checks += convergence_checks(convergence, remedy)
+
+    means, variances, p_resident = zip(*(chain.summary() for chain in chains), strict=True)
+    within, between = np.mean(variances, axis=0), np.var(means, axis=0)
+    context.checks.append(checks.location_check(within, between, remedy))
+    centres = np.column_stack([steps.pop("centre_longitude"), steps.pop("centre_latitude")])
+    steps["longitude"], steps["latitude"] = earth.from_plane(centres, np.mean(means, axis=0))
+    steps[["sd_east", "sd_north"]] = np.sqrt(within + between)
+    steps["b"] = 1 + np.mean(p_resident, axis=0)
+    is_sure = [steps["b"] < settings.travel_below, steps["b"] > settings.resident_above]
+    steps["state"] = np.select(is_sure, ["travel", "resident"], "undefined")
+    return steps[steps.pop("is_tracked")].reset_index(drop=True)
+
+
+def _with_uses(
+    context: Context[DistributionConfig], locations: pd.DataFrame, fixes: pd.DataFrame
+) -> pd.DataFrame:
+    """Add each location's group, period and row of `groom/cells`, and whether it counts."""
+    density, grid = context.config.density, grid_of(context.read(tables.GRID))
+    rows = locations.merge(context.read(tables.ANIMALS), "left", "animal")
+    cells = pd.Index(context.read(tables.CELLS)["cell"])
+    rows["row"] = cells.get_indexer(grid.cell_of(*lon_lat(rows)))
+    rows["period"] = rows["date"].dt.month.map(density.period_of_month(fixes["date"].dt.month))
+    times = rows[["track", "date"]].astype({"date": "datetime64[ms]"}).sort_values("date")
+    fixed = fixes[["track", "date"]].astype({"date": "datetime64[ms]"}).sort_values("date")
+    fixed["fix_date"] = fixed["date"]
+    nearest = pd.merge_asof(times, fixed, on="date", by="track", direction="nearest")
+    gaps = abs(nearest["date"] - nearest["fix_date"]).set_axis(times.index).sort_index()
+    reasons = {
+        "in no group": rows["group"] == "",
+        "in no season": rows["period"].isna(),
+        "far from a fix": gaps / pd.Timedelta(days=1) > density.max_days_from_fix,
+        tables.OFF_THE_MAP: rows["row"] < 0,
+    }
+    return rows.assign(use=np.select(list(reasons.values()), list(reasons), tables.COUNTED))
+
+
+def _maps(
+    context: Context[DistributionConfig], locations: pd.DataFrame
+) -> Iterator[tuple[str, str, list[int] | None, pd.DataFrame]]:
+    """Yield each map's group, period and months, and the locations that count in it."""
+    counted = locations[locations["use"] == tables.COUNTED]
+    tagged_months = context.read(tables.FIXES)["date"].dt.month
+    for period, months in context.config.density.periods(tagged_months).items():
+        for group in context.config.group_names:
+            is_in_map = (counted["group"] == group) & (counted["period"] == period)
+            yield group, period, months, counted[is_in_map]
+
+
+def _require_animals(context: Context[DistributionConfig], locations: pd.DataFrame) -> None:
+    cells = len(context.read(tables.CELLS))
+    for group, period, _, counted in _maps(context, locations):
+        animals = counted["animal"].nunique()
+        if animals < _FEWEST_ANIMALS:
+            context.problems.add(
+                "density" if group == ALL else f"groups.{group}",
+                f"the map of {name_of(group, period)} has {count(animals, 'animal')}, "
+                f"and needs {_FEWEST_ANIMALS} to show how animals differ.",
+                "Check `groups` and `density.area`, or join groups or seasons.",
+                "not_estimable",
+            )
+        if animals * cells > _MOST_COUNTS:
+            cause = f"{animals:,} animals in {cells:,} cells make over {_MOST_COUNTS:,} counts."
+            raise refusal("density.cell_km", cause, "Raise it.", "too_large")
+
+
+def _fit_density(
+    context: Context[DistributionConfig],
+    group: str,
+    period: str,
+    months: list[int] | None,
+    locations: pd.DataFrame,
+) -> dict[str, object]:
+    """Write the tables of one map, and return its row of `fit/models`."""
+    config, name, keys = context.config, name_of(group, period), {"group": group, "period": period}
+    cells, grid = context.read(tables.CELLS), grid_of(context.read(tables.GRID))
+    model = model_of(config, cells, grid.columns, locations)
+    maps, fits = [], []
+    for shares, drawn_fit in model.draws(config.seed, name):
+        maps.append(shares)
+        fits.append(drawn_fit)
+        context.listener.advanced(f"map of {name}", len(maps), config.density.draws)
+    context.write(tables.SHARE_DRAWS, pd.DataFrame({"value": np.concatenate(maps)}))
+    data, fit, expected = model.data, model.fit, model.data.expected(model.fit.coefficients)
+    fitted = cells.assign(
+        locations=model.counts.sum(axis=0),
+        expected=expected.sum(axis=0),
+        fitted=model.shares / (grid.width**2 / 1e6),
+        cv_model=model.model_cv(),
+        extrapolated=model.extrapolated().astype(int),
+    )
+    context.write(tables.FITTED, fitted.assign(**keys))
+    for curve in model.curves(fits):
+        context.write(tables.SMOOTHS, curve.assign(**keys))
+    rng = stream(config.seed, "checks", name)
+    left_out = model.left_out(rng).assign(**keys, animal=locations["animal"].unique())
+    context.write(tables.LEFT_OUT, left_out)
+    chosen = rng.choice(expected.size, min(expected.size, _RESIDUALS), replace=False)
+    counts, means = model.counts.ravel()[chosen], expected.ravel()[chosen]
+    residuals = quantile_residuals(counts, np.ones(len(chosen)), means, fit.theta, rng)
+    context.write(tables.RESIDUALS, pd.DataFrame({"residual": residuals}).assign(**keys))
+    return keys | {
+        "months": ",".join(map(str, months)) if months else None,
+        "animals": len(left_out),
+        "locations": len(locations),
+        "effective": len(locations) ** 2 / np.sum(left_out["locations"] ** 2),
+        "theta": fit.theta,
+        "slope_sd": fit.smoothing[-1] ** -0.5 / model.slope_scale,
+        "edf": np.sum(fit.covariance(data) * fit.information),
+        "deviance_explained": gam.deviance_explained(data, fit),
+        **left_out[["gain", "within_80"]].mean(),
+        "converged": fit.converged and all(drawn_fit.converged for drawn_fit in fits),
+    }

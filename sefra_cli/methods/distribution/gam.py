@@ -1,4 +1,4 @@
-"""A negative binomial GAM of each animal's count in each cell.
+"""Fit the negative binomial GAM of `equations.py`, with cubic regression splines (Wood 2017, §5.3).
 
 Animals of one colony share a design matrix, so sums over animals come before any product with it.
 The coefficients are those of the smooths, and then a slope for each animal.
@@ -8,11 +8,43 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize
+from scipy.interpolate import CubicSpline
+
+from sefra_cli.methods.distribution.equations import count_log_likelihood, group_map, log_mean_count
 
 _RIDGE = 1e-4  # an sd of 100 on every coefficient, for what no smoothing penalty reaches
-_SMOOTHING_LIMITS, _THETA_LIMITS = (1e-5, 1e6), (1e-4, 1e4)
-_MOST_STEPS, _MOST_ROUNDS = 100, 60
+_SMOOTHING_LIMITS = (1e-5, 1e6)
+_THETA_LIMITS = (1e-4, 1e4)
+_MOST_STEPS = 100
+_MOST_ROUNDS = 60
+
+
+class Spline:
+    """A natural cubic spline, whose coefficients are its values at the knots."""
+
+    def __init__(self, values: np.ndarray, size: int) -> None:
+        distinct = np.unique(values)
+        self.knots = np.quantile(distinct, np.linspace(0, 1, min(size, len(distinct))))
+        self.basis = CubicSpline(self.knots, np.eye(len(self.knots)), bc_type="natural")
+
+    def penalty(self) -> np.ndarray:
+        """Return the integral of the squared second derivative, which is linear between knots."""
+        bends, gaps = self.basis(self.knots, 2), np.diff(self.knots)[:, np.newaxis]
+        start, end = bends[:-1], bends[1:]
+        penalty = (gaps * start).T @ (start / 3 + end / 6) + (gaps * end).T @ (start / 6 + end / 3)
+        return penalty / np.abs(penalty).max() if len(self.knots) > 2 else 0 * penalty
+
+
+def tensor(position: np.ndarray, size: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return a tensor smooth's basis, which holds the intercept, and a penalty along each axis."""
+    east, north = position.T
+    across, up = Spline(east, size), Spline(north, size)
+    basis = across.basis(east)[:, :, np.newaxis] * up.basis(north)[:, np.newaxis]
+    return basis.reshape(len(east), -1), [
+        np.kron(across.penalty(), np.eye(len(up.knots))),
+        np.kron(np.eye(len(across.knots)), up.penalty()),
+    ]
 
 
 @dataclass(frozen=True)
@@ -29,26 +61,25 @@ class Data:
 
     @cached_property
     def visited(self) -> list[np.ndarray]:
-        return [np.flatnonzero(each) for each in self.counts]
+        return [np.flatnonzero(counts) for counts in self.counts]
 
     @property
-    def size(self) -> int:
-        """The number of coefficients before the slopes."""
+    def first_slope(self) -> int:
         return self.designs[0].shape[1]
 
+    def prior_precision(self, smoothing: np.ndarray) -> np.ndarray:
+        return np.tensordot(smoothing, self.penalties, 1) + _RIDGE * np.eye(len(self.penalties[0]))
+
     def expected(self, coefficients: np.ndarray) -> np.ndarray:
-        shared = [each @ coefficients[: self.size] for each in self.designs]
+        smooths = [design @ coefficients[: self.first_slope] for design in self.designs]
         logs = np.empty(self.counts.shape)
-        for animal, (own, slope) in enumerate(
-            zip(self.colony, coefficients[self.size :], strict=True)
-        ):
-            logs[animal] = shared[own] + slope * self.slope_on[own] + self.offset[animal]
-        return np.exp(logs.clip(-200, 200, out=logs), out=logs)
+        for animal, colony in enumerate(self.colony):
+            slope, offset = coefficients[self.first_slope + animal], self.offset[animal]
+            logs[animal] = log_mean_count(smooths[colony], slope, self.slope_on[colony], offset)
+        return np.exp(logs, out=logs)
 
     def shares(self, coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The weighted mean of the animals' own maps, each of which sums to 1."""
-        expected = self.expected(coefficients)
-        return (weights / weights.sum() / expected.sum(axis=1)) @ expected
+        return group_map(self.expected(coefficients), weights)
 
 
 @dataclass(frozen=True)
@@ -59,43 +90,35 @@ class Fit:
     information: np.ndarray  # of the data alone
     converged: bool = True
 
-    def prior_precision(self, data: Data) -> np.ndarray:
-        return _precision(data, self.smoothing)
-
     def covariance(self, data: Data) -> np.ndarray:
-        return np.linalg.inv(self.information + self.prior_precision(data))
-
-
-def _precision(data: Data, smoothing: np.ndarray) -> np.ndarray:
-    return np.tensordot(smoothing, data.penalties, 1) + _RIDGE * np.eye(len(data.penalties[0]))
+        return np.linalg.inv(self.information + data.prior_precision(self.smoothing))
 
 
 def _derivatives(
     data: Data, coefficients: np.ndarray, theta: float, weights: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The weighted log likelihood up to a constant, its gradient, and its negative Hessian."""
-    size, total = data.size, 0.0
+    """Return the weighted log likelihood up to a constant, its gradient, and minus its Hessian."""
+    size, total = data.first_slope, 0.0
     score, information = np.zeros(len(coefficients)), np.zeros((len(coefficients),) * 2)
     for colony, (design, slope_on) in enumerate(zip(data.designs, data.slope_on, strict=True)):
-        shared = design @ coefficients[:size] - np.log(theta)
+        smooths = design @ coefficients[:size] - np.log(theta)  # the odds are mean ÷ θ
         animals = np.flatnonzero((data.colony == colony) & (weights > 0))
-        pull, curvature = np.zeros(len(design)), np.empty((len(animals), len(design)))
+        cell_score, curvature = np.zeros(len(design)), np.empty((len(animals), len(design)))
         # An animal at a time keeps each array in the processor's cache.
         for row, animal in enumerate(animals):
-            log_odds = shared + coefficients[size + animal] * slope_on + data.offset[animal]
-            odds = np.exp(log_odds.clip(-200, 200))
-            seen, rest = data.visited[animal], 1 / (1 + odds)
-            counts, log_rest = data.counts[animal, seen], np.log(rest)
-            total += weights[animal] * (
-                theta * log_rest.sum() + counts @ (log_odds + log_rest)[seen]
-            )
-            loss = odds * rest * (weights[animal] * theta)
-            loss[seen] *= 1 + counts / theta
-            np.multiply(loss, rest, out=curvature[row])
-            loss[seen] -= weights[animal] * counts
-            pull -= loss
-            score[size + animal] = -loss @ slope_on
-        score[:size] += pull @ design
+            slope, weight, seen = coefficients[size + animal], weights[animal], data.visited[animal]
+            log_odds = log_mean_count(smooths, slope, slope_on, data.offset[animal])
+            odds = np.exp(log_odds)
+            p_stop = 1 / (1 + odds)
+            counts, log_p_stop = data.counts[animal, seen], np.log(p_stop)
+            total += weight * (theta * log_p_stop.sum() + counts @ (log_odds + log_p_stop)[seen])
+            excess = odds * p_stop * (weight * theta)  # ends as minus the score in each cell
+            excess[seen] *= 1 + counts / theta
+            np.multiply(excess, p_stop, out=curvature[row])
+            excess[seen] -= weight * counts
+            cell_score -= excess
+            score[size + animal] = -excess @ slope_on
+        score[:size] += cell_score @ design
         scaled = design * np.sqrt(curvature.sum(axis=0))[:, np.newaxis]
         information[:size, :size] += scaled.T @ scaled
         curvature *= slope_on
@@ -106,83 +129,71 @@ def _derivatives(
 
 
 def refit(
-    data: Data,
-    start: Fit,
-    weights: np.ndarray,
-    tilt: np.ndarray | None = None,
-    within: float = 1e-4,
+    data: Data, start: Fit, weights: np.ndarray, tilt: np.ndarray | float = 0, within: float = 1e-4
 ) -> Fit:
-    """Newton's method, with smoothness and θ held. `tilt` moves the prior's mean."""
-    precision, now = start.prior_precision(data), start.coefficients
-    tilt = np.zeros(len(now)) if tilt is None else tilt
-    best, step = -np.inf, np.zeros(len(now))
+    """Return the fit by Newton's method, with smoothness and θ held. `tilt` moves the prior."""
+    precision, coefficients = data.prior_precision(start.smoothing), start.coefficients
+    best, step = -np.inf, np.zeros(len(coefficients))
     for _ in range(_MOST_STEPS):
-        trial = now + step
+        trial = coefficients + step
         value, score, information = _derivatives(data, trial, start.theta, weights)
         value += trial @ (tilt - precision @ trial / 2)
         if not value >= best:
             step /= 3
             continue
-        now, best, score = trial, value, score + tilt - precision @ trial
+        coefficients, best, score = trial, value, score + tilt - precision @ trial
         step = linalg.cho_solve(linalg.cho_factor(information + precision), score)
         if step @ score < within:
-            return replace(start, coefficients=now, information=information, converged=True)
-    return replace(start, coefficients=now, converged=False)
+            return Fit(coefficients, start.smoothing, start.theta, information)
+    return replace(start, coefficients=coefficients, converged=False)
 
 
-def _smoothness(data: Data, fit: Fit) -> np.ndarray:
-    """Maximises the restricted likelihood of the local quadratic model (Wood & Fasiolo 2017)."""
+def _best_smoothing(data: Data, fit: Fit) -> np.ndarray:
+    """Maximise the restricted likelihood of the local quadratic model (Wood & Fasiolo 2017)."""
     smoothing, penalties = fit.smoothing, np.array(data.penalties)
-    pull = (fit.information + fit.prior_precision(data)) @ fit.coefficients
+    linear_term = (fit.information + data.prior_precision(smoothing)) @ fit.coefficients
     for _ in range(25):
-        precision = _precision(data, smoothing)
+        precision = data.prior_precision(smoothing)
         covariance = np.linalg.inv(fit.information + precision)
-        coefficients = covariance @ pull
-        learnt = np.tensordot(penalties, np.linalg.inv(precision) - covariance)
+        coefficients = covariance @ linear_term
+        narrowing = np.tensordot(penalties, np.linalg.inv(precision) - covariance)
         roughness = penalties @ coefficients @ coefficients
-        change = np.maximum(learnt, 1e-12) / np.maximum(roughness, 1e-12)
+        change = np.maximum(narrowing, 1e-12) / np.maximum(roughness, 1e-12)
         # The quadratic model holds only so far.
         smoothing = np.clip(smoothing * change, fit.smoothing / 20, fit.smoothing * 20)
         smoothing = smoothing.clip(*_SMOOTHING_LIMITS)
     return smoothing
 
 
-def log_likelihood(counts: np.ndarray, expected: np.ndarray, theta: float) -> float:
-    seen = counts > 0
-    some, means = counts[seen], expected[seen]
-    of_seen = -special.betaln(some, theta) - np.log(some) - some * np.log1p(theta / means)
-    return float(of_seen.sum() - theta * np.log1p(expected / theta).sum())
-
-
-def _theta(data: Data, fit: Fit) -> float:
+def _best_theta(data: Data, fit: Fit) -> float:
     expected = data.expected(fit.coefficients)
-    found = optimize.minimize_scalar(
-        lambda log_theta: -log_likelihood(data.counts, expected, np.exp(log_theta)),
+    best = optimize.minimize_scalar(
+        lambda log_theta: -count_log_likelihood(data.counts, expected, np.exp(log_theta)),
         bounds=np.log(np.clip([fit.theta / 10, fit.theta * 10], *_THETA_LIMITS)),
         options={"xatol": 1e-3},
     )
-    return float(np.exp(found.x))
+    return float(np.exp(best.x))
 
 
 def fit_gam(data: Data) -> Fit:
     size, everyone = len(data.penalties[0]), np.ones(len(data.counts))
     fit = Fit(np.zeros(size), np.ones(len(data.penalties)), 1, np.zeros((size, size)))
     fit = refit(data, fit, everyone)
-    for done in range(_MOST_ROUNDS):
+    for rounds_done in range(_MOST_ROUNDS):
         # Later rounds go half way, which ends any swinging between two answers.
-        reach = 1 if done < 10 else 0.5
-        smoothing = fit.smoothing * (_smoothness(data, fit) / fit.smoothing) ** reach
+        reach = 1 if rounds_done < 10 else 0.5
+        smoothing = fit.smoothing * (_best_smoothing(data, fit) / fit.smoothing) ** reach
         last = fit
-        fit = refit(data, replace(fit, smoothing=smoothing, theta=_theta(data, fit)), everyone)
+        fit = refit(data, replace(fit, smoothing=smoothing, theta=_best_theta(data, fit)), everyone)
         moved = fit.coefficients - last.coefficients
-        is_theta_settled = abs(1 / fit.theta - 1 / last.theta) < 0.005 * (1 + 1 / fit.theta)
-        if moved @ fit.information @ moved < 0.01 and is_theta_settled:
+        is_theta_steady = abs(1 / fit.theta - 1 / last.theta) < 0.005 * (1 + 1 / fit.theta)
+        if moved @ fit.information @ moved < 0.01 and is_theta_steady:
             return fit
     return replace(fit, converged=False)
 
 
-def resampled(data: Data, fit: Fit, rng: np.random.Generator) -> tuple[Fit, np.ndarray]:
-    """A draw of a Bayesian bootstrap of animals, the prior's mean drawn too; and its weights.
+def resampled(data: Data, fit: Fit, rng: np.random.Generator) -> tuple[np.ndarray, Fit]:
+    """Return a map and its fit, from a Bayesian bootstrap of animals and of the prior's mean.
 
     Where locations are independent, such fits vary as the posterior does. Where an animal keeps to
     its own haunts they vary more, as they should.
@@ -190,16 +201,13 @@ def resampled(data: Data, fit: Fit, rng: np.random.Generator) -> tuple[Fit, np.n
     animals = len(data.counts)
     # At this shape, a weighted mean has the variance of the mean of a new sample.
     weights = animals * rng.dirichlet(np.full(animals, 1 - 2 / animals))
-    tilt = np.linalg.cholesky(fit.prior_precision(data)) @ rng.standard_normal(
-        len(fit.coefficients)
-    )
-    return refit(data, fit, weights, tilt, within=0.05), weights
+    root = np.linalg.cholesky(data.prior_precision(fit.smoothing))
+    drawn = refit(data, fit, weights, root @ rng.standard_normal(len(root)), within=0.05)
+    return data.shares(drawn.coefficients, weights).astype(np.float32), drawn
 
 
 def deviance_explained(data: Data, fit: Fit) -> float:
     even = np.broadcast_to(np.exp(data.offset)[:, np.newaxis], data.counts.shape)
-    perfect, fitted, null = (
-        log_likelihood(data.counts, each, fit.theta)
-        for each in (data.counts, data.expected(fit.coefficients), even)
-    )
-    return (fitted - null) / (perfect - null)
+    null = count_log_likelihood(data.counts, even, fit.theta)
+    fitted = count_log_likelihood(data.counts, data.expected(fit.coefficients), fit.theta)
+    return (fitted - null) / (count_log_likelihood(data.counts, data.counts, fit.theta) - null)

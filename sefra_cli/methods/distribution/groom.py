@@ -1,6 +1,7 @@
-"""Clean the fixes, cut them into tracks, and give each animal its colony and group."""
+"""Clean the fixes, cut them into tracks, give each animal its group, and lay out the map."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -10,25 +11,24 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, percent, suggestion
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo import earth
+from sefra_cli.geo.grid import Grid
 from sefra_cli.grooming.calendar import question_future_years
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import assign, matches
 from sefra_cli.inputs.rows import blame
 from sefra_cli.maps.regions import Region, read_region
-from sefra_cli.methods.distribution import filters, tables
-from sefra_cli.methods.distribution.cells import write_cells
-from sefra_cli.methods.distribution.colony_fixes import km_from_colony, question_colony_fixes
-from sefra_cli.methods.distribution.columns import CLASSES, GPS
-from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConfig, Groom
+from sefra_cli.maps.surfaces import load_surfaces
+from sefra_cli.methods.distribution import checks, tables
+from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConfig
+from sefra_cli.methods.distribution.tracks import far_from_last, km_from, lon_lat, spikes, too_fast
 from sefra_cli.pipeline.context import Context
 
+MANY_DROPPED = CheckSpec("{rule}", "Many fixes dropped", warn_above=0.25)
 LOST_ANIMALS = CheckSpec("lost_animals", "Animals with no track")
 UNGROUPED = CheckSpec("ungrouped", "Animals in no group")
 MIXED_COLONIES = CheckSpec("mixed_colonies", "Colonies that share a map")
-FAR_COLONY = CheckSpec("far_colony", "A colony far from its animals")
+FAR_COLONY = CheckSpec("far_colony", "A colony far from its animals", warn_above=100)
 
-_MUCH_LOST = 0.25
-_FAR_FROM_COLONY_KM = 100
 _REMEDIES = {
     "undeployed": "Check the deployments in Movebank, or name `inputs.fixes.columns.animal`.",
     "flagged": "Check the file's columns for outliers and for the kind of fix.",
@@ -40,147 +40,141 @@ _REMEDIES = {
     "short_tracks": "Raise `groom.max_gap_days`, or lower `groom.min_fixes`.",
     "short_trips": "Lower `groom.colony_radius_km`. Trips near the colony are the most often lost.",
 }
+_CELLS_ACROSS = 70
+_FEWEST_CELLS = 100
+_MOST_CELLS = 300_000
 
 
 def run(context: Context[DistributionConfig]) -> None:
-    rules, ledger = context.config.groom, Ledger(context, "fixes")
-    land = read_region(rules.land, "groom.land")
-    fixes = _groomed(context.read(tables.FIXES_READ), context.config, land, ledger)
+    config, ledger = context.config, Ledger(context, "fixes")
+    land = read_region(config.groom.land, "groom.land")
+    fixes = _groomed(context.read(tables.FIXES_READ), config, land, ledger)
     for (_, rule), entry in ledger.entries.items():
         lost, among = entry["rows_dropped"], entry["rows_in"]
-        remedy = _REMEDIES.get(rule, "Check the fixes.")
+        why, remedy = ledger.descriptions["fixes", rule], _REMEDIES.get(rule, "Check the fixes.")
         if lost and lost == among:
-            cause = f"no fix is left after this rule: {ledger.descriptions['fixes', rule]}"
-            raise refusal(context.config.inputs.fixes.path, cause, remedy)
-        if rule in _REMEDIES and lost > _MUCH_LOST * among:
-            finding = f"{percent(lost / among, 0)} went here: {ledger.descriptions['fixes', rule]}"
-            context.warn(CheckSpec(rule, "Many fixes dropped"), finding, remedy)
-    question_colony_fixes(context, fixes)
+            cause = f"no fix is left after this rule: {why}"
+            raise refusal(config.inputs.fixes.path, cause, remedy, "missing_data")
+        if rule in _REMEDIES and lost > MANY_DROPPED.warn_above * among:
+            finding = f"{percent(lost / among, 0)} went here: {why}"
+            context.warn(MANY_DROPPED.about(rule=rule), finding, remedy)
+    checks.check_colony_fixes(context, fixes)
     remedy = "Correct the dates, or leave them out with `inputs.fixes.where`."
     question_future_years(context, fixes.assign(fishing_year=fixes["date"].dt.year), remedy)
     context.write(tables.FIXES, fixes)
     context.write(tables.ANIMALS, _animals(context, fixes))
     # The speed filter spares GPS fixes, but a wild one must not set the extent of the map.
-    wild = np.concatenate([_too_fast(own, rules) for _, own in fixes.groupby("animal")])
-    write_cells(context, fixes[~wild], land)
+    is_wild = [too_fast(track, config.groom.max_speed) for _, track in fixes.groupby("animal")]
+    _write_cells(context, fixes[~np.concatenate(is_wild)], land)
     ledger.write()
 
 
-def _by_animal(fixes: pd.DataFrame, test: Callable[[pd.DataFrame], np.ndarray]) -> np.ndarray:
-    """GPS fixes take no part in the filters."""
-    found, argos = pd.Series(False, fixes.index), fixes[fixes["location_class"] != GPS]
-    for _, own in argos.groupby("animal"):
-        found[own.index] = test(own)
-    return found.to_numpy()
-
-
-def _position(fixes: pd.DataFrame) -> np.ndarray:
-    return fixes[["longitude", "latitude"]].to_numpy()
-
-
-def _too_fast(track: pd.DataFrame, rules: Groom) -> np.ndarray:
-    seconds = (track["date"] - track["date"].iloc[0]).dt.total_seconds().to_numpy()
-    return filters.too_fast(_position(track), seconds, rules.max_speed)
+def _test_argos(fixes: pd.DataFrame, test: Callable[[pd.DataFrame], np.ndarray]) -> pd.Series:
+    """Return the fixes that fail a test of each animal's Argos fixes. GPS fixes take no part."""
+    fails = pd.Series(False, fixes.index)
+    for _, track in fixes[fixes["location_class"] != tables.GPS].groupby("animal"):
+        fails[track.index] = test(track)
+    return fails
 
 
 def _groomed(
     fixes: pd.DataFrame, config: DistributionConfig, land: Region, ledger: Ledger
 ) -> pd.DataFrame:
-    rules, is_flagged = config.groom, fixes.pop("is_flagged") == 1
-    if (undeployed := fixes["animal"] == "").any():
+    rules = config.groom
+    is_flagged = fixes.pop("is_flagged") == 1
+    if (fixes["animal"] == "").any():
         why = "Drop fixes from when the tag was on no animal."
-        fixes = ledger.drop(fixes, undeployed, "undeployed", why)
+        fixes = ledger.drop(fixes, fixes["animal"] == "", "undeployed", why)
     why = "Drop fixes that the file marks as outliers, or as neither Argos nor GPS."
     fixes = ledger.drop(fixes, is_flagged[fixes.index], "flagged", why)
-    lost = np.isnan(_position(fixes)).any(axis=1) | ~_position(fixes).any(axis=1)
-    fixes = ledger.drop(fixes, lost, "no_position", "Drop fixes with no position, or at 0°, 0°.")
+    lon, lat = lon_lat(fixes)
+    is_lost = np.isnan(lon) | np.isnan(lat) | ((lon == 0) & (lat == 0))
+    fixes = ledger.drop(fixes, is_lost, "no_position", "Drop fixes with no position, or at 0°, 0°.")
     if rules.duplicates == "drop":
-        order = ["animal", "date", "rank", "longitude", "latitude"]
-        ranked = fixes.assign(rank=fixes["location_class"].map(CLASSES.index)).sort_values(order)
-        again = ranked.duplicated(order[:2])[fixes.index]
+        ranked = fixes.assign(rank=fixes["location_class"].map(tables.CLASSES.index))
+        ranked = ranked.sort_values(["animal", "date", "rank", "longitude", "latitude"])
+        again = ranked.duplicated(["animal", "date"])[fixes.index]
         fixes = ledger.drop(fixes, again, "duplicates", "Keep an animal's best fix at each time.")
     fixes = fixes.sort_values(["animal", "date"], kind="stable")
     # As in argosfilter, the last fix may be one that the next rules drop.
-    far = _by_animal(
-        fixes, lambda own: filters.far_from_last(_position(own), rules.spare_within_km)
-    )
-    is_far = pd.Series(far | (rules.spare_within_km == 0), fixes.index)
+    is_far = _test_argos(fixes, lambda track: far_from_last(track, rules.spare_within_km))
+    is_far |= rules.spare_within_km == 0
 
     why = f"Drop fixes of class {listing(rules.drop_classes or ['none'], last='or')}."
     fixes = ledger.drop(fixes, fixes["location_class"].isin(rules.drop_classes), "classes", why)
     if rules.study_area:
-        inside = read_region(rules.study_area, "groom.study_area").contains(*_position(fixes).T)
+        inside = read_region(rules.study_area, "groom.study_area").contains(*lon_lat(fixes))
         fixes = ledger.drop(fixes, ~inside, "study_area", "Drop fixes outside the study area.")
-    visits = None
     if radius := rules.colony_radius_km:
-        is_home = pd.Series(km_from_colony(fixes, config.colonies) <= radius, fixes.index)
+        is_home = pd.Series(checks.km_from_colony(config, fixes) <= radius, fixes.index)
         why = f"Drop fixes within {radius:g} km of a colony."
-        fixes, visits = ledger.drop(fixes, is_home, "at_colony", why), is_home.cumsum()
+        fixes = ledger.drop(fixes, is_home, "at_colony", why)
     if rules.on_land == "drop":
-        fixes = ledger.drop(
-            fixes, land.contains(*_position(fixes).T), "on_land", "Drop fixes on land."
-        )
+        fixes = ledger.drop(fixes, land.contains(*lon_lat(fixes)), "on_land", "Drop fixes on land.")
 
     why = (
-        f"Drop Argos fixes that need over {rules.max_speed:g} m/s, unless within "
-        f"{rules.spare_within_km:g} km of the last."
+        f"Drop Argos fixes that need over {rules.max_speed:g} m/s, "
+        f"unless within {rules.spare_within_km:g} km of the last."
     )
-    fast = _by_animal(fixes, lambda own: _too_fast(own, rules) & is_far[own.index])
-    fixes = ledger.drop(fixes, fast, "speed", why)
-    if limits := [(each.degrees, each.km) for each in rules.spikes]:
-        found = _by_animal(fixes, lambda own: filters.spikes(_position(own), limits))
-        fixes = ledger.drop(fixes, found, "spikes", "Drop Argos fixes that go far out and back.")
+    is_fast = _test_argos(fixes, lambda track: too_fast(track, rules.max_speed))
+    fixes = ledger.drop(fixes, is_fast & is_far[fixes.index], "speed", why)
+    if rules.spikes:
+        limits = [(spike.degrees, spike.km) for spike in rules.spikes]
+        is_spike = _test_argos(fixes, lambda track: spikes(track, limits))
+        why = "Drop Argos fixes that go far out and back."
+        fixes = ledger.drop(fixes, is_spike, "spikes", why)
 
-    gap = fixes.groupby("animal")["date"].diff().dt.total_seconds() / 86400 > rules.max_gap_days
-    track = _tracks(fixes, gap)
+    is_gap = fixes.groupby("animal")["date"].diff().dt.total_seconds() / 86400 > rules.max_gap_days
     why = (
-        f"Split tracks at gaps of over {rules.max_gap_days:g} days, and drop those of under "
-        f"{rules.min_fixes} fixes."
+        f"Split tracks at gaps of over {rules.max_gap_days:g} days, "
+        f"and drop those of under {rules.min_fixes} fixes."
     )
-    short = track.groupby(track).transform("size") < rules.min_fixes
-    fixes = ledger.drop(fixes, short, "short_tracks", why).assign(track=track[~short])
-    if visits is None:
+    fixes = _split(fixes, is_gap, rules.min_fixes, ledger, "short_tracks", why)
+    if not radius:
         return fixes
     # Without the cut, the movement model would fill each stay with locations beside the colony.
-    has_left = visits[fixes.index].groupby(fixes["animal"]).diff() > 0
-    trip = _tracks(fixes, gap[fixes.index] | has_left)
-    short = trip.groupby(trip).transform("size") < FEWEST_FIXES
+    has_left = is_home.cumsum()[fixes.index].groupby(fixes["animal"]).diff() > 0
     why = f"Split tracks at each stay at a colony, and drop trips of under {FEWEST_FIXES} fixes."
-    return ledger.drop(fixes, short, "short_trips", why).assign(track=trip[~short])
+    return _split(fixes, is_gap[fixes.index] | has_left, FEWEST_FIXES, ledger, "short_trips", why)
 
 
-def _tracks(fixes: pd.DataFrame, is_start: pd.Series) -> pd.Series:
-    return fixes["animal"] + "/" + (is_start.groupby(fixes["animal"]).cumsum() + 1).astype("str")
+def _split(
+    fixes: pd.DataFrame, is_start: pd.Series, fewest: int, ledger: Ledger, rule: str, why: str
+) -> pd.DataFrame:
+    """Return the fixes with a new track from each start, and without the tracks that are short."""
+    ordinal = is_start.groupby(fixes["animal"]).cumsum() + 1
+    track = fixes["animal"] + "/" + ordinal.astype("str")
+    is_short = track.groupby(track).transform("size") < fewest
+    return ledger.drop(fixes, is_short, rule, why).assign(track=track[~is_short])
 
 
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
+    """Return the animals that have a track, each with its group and colony."""
     config, animals = context.config, context.read(tables.ANIMALS_READ)
     source = config.inputs.animals or config.inputs.fixes
-    tracked = animals["animal"].isin(fixes["animal"])
-    if not tracked.all():
-        finding = f"No track is left of {listing(animals['animal'][~tracked])}."
+    is_tracked = animals["animal"].isin(fixes["animal"])
+    if not is_tracked.all():
+        finding = f"No track is left of {listing(animals['animal'][~is_tracked])}."
         context.warn(LOST_ANIMALS, finding, "See the ledger.", "note")
-    animals = animals[tracked].sort_values("animal")
-    members = {
-        name: matches(animals, group.where, source, f"groups.{name}.where")
-        for name, group in config.groups.items()
-    } or {ALL: pd.Series(True, animals.index)}
+    animals = animals[is_tracked].sort_values("animal")
+    members = {} if config.groups else {ALL: pd.Series(True, animals.index)}
+    for name, rule in config.groups.items():
+        members[name] = matches(animals, rule.where, source, f"groups.{name}.where")
     remedy = "Write rules that put each animal in one."
     group = assign(animals, members, context.problems, "groups", remedy).astype("str").fillna("")
-    if (group == "").any():
-        context.warn(
-            UNGROUPED,
-            f"No map has the {count((group == '').sum(), 'animal')} that meet no group's rule: "
-            f"{listing(animals['animal'][group == ''])}.",
-            "They inform only the movement model.",
+    ungrouped = animals["animal"][group == ""]
+    if len(ungrouped):
+        finding = (
+            f"No map has the {count(len(ungrouped), 'animal')} that meet no group's rule: "
+            f"{listing(ungrouped)}."
         )
+        context.warn(UNGROUPED, finding, "They inform only the movement model.")
     colony = _colonies(context, animals[group != ""], fixes).reindex(animals.index, fill_value="")
-    if len(mixed := colony.groupby(group).nunique().loc[lambda colonies: colonies > 1]):
-        context.warn(
-            MIXED_COLONIES,
-            f"In {listing(mixed.index)}, colonies count by how much they were tagged, not by size.",
-            "Give each colony a group, with its pups or nests as `weight`.",
-        )
+    colonies_in_group = colony.groupby(group).nunique()
+    if mixed := listing(colonies_in_group.index[colonies_in_group > 1]):
+        finding = f"In {mixed}, colonies count by how much they were tagged, not by size."
+        remedy = "Give each colony a group, with its pups or nests as `weight`."
+        context.warn(MIXED_COLONIES, finding, remedy)
     return animals.assign(group=group, colony=colony)
 
 
@@ -190,23 +184,69 @@ def _colonies(
     places = context.config.colonies
     if not places:
         return pd.Series("", animals.index, "str")
-    if "colony" not in animals and len(places) > 1:
-        cause = "there are several, and no column says which is each animal's."
-        raise refusal("colonies", cause, "Give the animals a column `colony`.")
-    written = animals["colony"] if "colony" in animals else pd.Series(*places, animals.index)
-    colony = written.map(fold).map({fold(name): name for name in places})
-    blame(
-        context.problems,
-        animals[colony.isna()],
-        lambda row: (
-            f"the colony of {row.animal} is '{row.colony}'. {suggestion(row.colony, places)}"
-        ),
-        "Correct it, or add it to `colonies`.",
-    )
-    for name, own in animals.groupby(colony):
-        position = _position(fixes[fixes["animal"].isin(own["animal"])])
-        place = np.full(position.shape, [places[name].longitude, places[name].latitude])
-        if (km := earth.distance_km(*position.T, *place.T).min()) > _FAR_FROM_COLONY_KM:
+    if "colony" not in animals:
+        if len(places) > 1:
+            cause = "there are several, and no column says which is each animal's."
+            remedy = "Give the animals a column `colony`."
+            raise refusal("colonies", cause, remedy, "missing_column")
+        animals = animals.assign(colony=next(iter(places)))
+    colony = animals["colony"].map(fold).map({fold(name): name for name in places})
+
+    def unknown(row: pd.Series) -> str:
+        return f"the colony of {row.animal} is '{row.colony}'. {suggestion(row.colony, places)}"
+
+    remedy = "Correct it, or add it to `colonies`."
+    blame(context.problems, animals[colony.isna()], unknown, remedy, "unknown_name")
+    for name, members in animals.groupby(colony):
+        their_fixes = fixes[fixes["animal"].isin(members["animal"])]
+        km = km_from(their_fixes, places[name].longitude, places[name].latitude).min()
+        if km > FAR_COLONY.warn_above:
             finding = f"No animal of {name} comes within {number(km)} km of it."
             context.warn(FAR_COLONY, finding, "Check its position.")
     return colony.astype("str")
+
+
+def grid_around(
+    lon: np.ndarray, lat: np.ndarray, cell_km: float | None, margin: float, ignored: float = 0
+) -> Grid:
+    """Return an equal-area grid around the points, but for the share `ignored` at each side."""
+    crs = earth.equal_area(*earth.centre_of(lon, lat))
+    low, high = np.quantile(earth.project(crs, lon, lat), [ignored, 1 - ignored], axis=1)
+    room = margin * max(*(high - low), 1000)
+    low, high = low - room, high + room
+    size = 1000 * cell_km if cell_km else float(f"{max(high - low) / _CELLS_ACROSS:.1g}")
+    low, high = np.floor(low / size), np.ceil(high / size)
+    columns, rows = (high - low).astype(int).tolist()
+    return Grid(crs, low[0] * size, high[1] * size, size, size, columns, rows)
+
+
+def _write_cells(context: Context[DistributionConfig], fixes: pd.DataFrame, land: Region) -> None:
+    """Write the grid of the maps, and the covariates of its cells at sea."""
+    density = context.config.density
+    area = read_region(density.area, "density.area") if density.area else None
+    if area:
+        grid = grid_around(*area.outline(), density.cell_km, margin=0)
+    else:
+        grid = grid_around(*lon_lat(fixes), density.cell_km, margin=0.1, ignored=0.001)
+    if grid.size > _MOST_CELLS:
+        cause = f"the map would have {grid.size:,} cells, and the most is {_MOST_CELLS:,}."
+        remedy = "Raise it, or give a smaller `density.area`."
+        raise refusal("density.cell_km", cause, remedy, "too_large")
+    lon, lat = grid.centres()
+    cells = pd.DataFrame({"cell": np.arange(grid.size), "longitude": lon, "latitude": lat})
+    cells = cells[np.isfinite(lat)]
+    usable = ~land.contains(*lon_lat(cells))
+    if area:
+        usable &= area.contains(*lon_lat(cells))
+    if usable.sum() < _FEWEST_CELLS:
+        cause = f"the map would have only {usable.sum()} cells at sea."
+        raise refusal("density", cause, "Lower `cell_km`, or check `area`.", "bad_map")
+    for name, source in context.config.inputs.covariates.items():
+        cells[name] = load_surfaces(context, name)[None].at(*lon_lat(cells))
+        usable &= cells[name].notna().to_numpy()
+        if usable.sum() < _FEWEST_CELLS:
+            cause = f"this map covers only {usable.sum()} of the density map's cells."
+            remedy = f"Check its extent, and `inputs.covariates.{name}.crs`."
+            raise refusal(source.path, cause, remedy, "bad_map")
+    context.write(tables.GRID, pd.DataFrame([asdict(grid)]))
+    context.write(tables.CELLS, cells[usable])

@@ -1,107 +1,92 @@
-"""Combine the groups' maps into one, and draw the kernel contours."""
+"""Combine the groups' maps into one, and draw the kernel contours (Worton 1989)."""
 
 import json
+from collections.abc import Iterator, Sequence
+from typing import Any
 
+import contourpy
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import ndimage
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.core.phrases import percent
-from sefra_cli.core.results import Check, CheckSpec
+from sefra_cli.geo import earth
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.maps.export import DensityExport, coefficient_of_variation
-from sefra_cli.methods.distribution import tables as artefacts
+from sefra_cli.methods.distribution import equations, tables
+from sefra_cli.methods.distribution.checks import extrapolation_check
 from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.methods.distribution.density_model import highest
-from sefra_cli.methods.distribution.fit_density import COUNTED, name_of
 from sefra_cli.methods.distribution.results import answer
-from sefra_cli.methods.distribution.utilisation import contours
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.summaries import summarise
 
-EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation")
-
-_LEVELS = (50, 80, 95)
-_MUCH_EXTRAPOLATED = 0.1
+_AREAS = {"area_50": 0.5, "area_80": 0.8, "area_95": 0.95}
+_FEWEST_ACROSS = 300  # cells of the grid on which contours are traced
+_MOST_ACROSS = 1500
 
 
 def run(context: Context[DistributionConfig]) -> None:
     with serial_algebra():
-        maps, summary = _maps(context)
-        _contours(context)
-    context.write(artefacts.MAPS, maps)
-    context.write(artefacts.SUMMARY, summary)
-    context.checks.append(_extrapolation_check(maps))
-    models, locations = context.read(artefacts.MODELS), context.read(artefacts.LOCATIONS)
+        maps, summary = _export_maps(context)
+        _write_contours(context)
+    context.write(tables.MAPS, maps)
+    context.write(tables.SUMMARY, summary)
+    context.checks.append(extrapolation_check(maps))
+    models, locations = context.read(tables.MODELS), context.read(tables.LOCATIONS)
     context.answers.append(answer(context.config, summary, maps, models, locations))
 
 
-def _maps(context: Context[DistributionConfig]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    cells, grid = context.read(artefacts.CELLS), grid_of(context.read(artefacts.GRID))
+def _export_maps(context: Context[DistributionConfig]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Export each map, and return their cells and the sizes of their ranges."""
+    cells, grid = context.read(tables.CELLS), grid_of(context.read(tables.GRID))
     export = DensityExport(context, grid, cells["cell"].to_numpy())
-    area, sizes = grid.width * grid.height / 1e6, context.config.shares()
-    tables, summaries = [], []
-    for period, models in context.read(artefacts.MODELS).groupby("period", sort=False):
-        drawn, outside = {}, {}
-        for place, group in models["group"].items():
-            values = read_row_group(context.path_of(artefacts.SHARE_DRAWS), place, "value")
-            drawn[group] = values.reshape(-1, len(cells)).astype(float)
-            flags = context.read(artefacts.FITTED, group=group, period=period)["extrapolated"]
-            outside[group] = drawn[group].mean(axis=0) * flags.to_numpy()
-        for each in (drawn, outside):
-            each[ALL] = np.sum([each[group] * size for group, size in sizes.items()], axis=0)
+    cell_km2, group_shares = grid.width * grid.height / 1e6, context.config.shares()
+    maps, summaries = [], []
+    for period, models in context.read(tables.MODELS).groupby("period", sort=False):
+        draws, extrapolated = {}, {}
+        for row, group in models["group"].items():
+            values = read_row_group(context.path_of(tables.SHARE_DRAWS), row, "value")
+            draws[group] = values.reshape(-1, len(cells)).astype(float)
+            flags = context.read(tables.FITTED, group=group, period=period)["extrapolated"]
+            extrapolated[group] = draws[group].mean(axis=0) * flags.to_numpy()
+        draws[ALL] = equations.combined_map(draws, group_shares)
+        extrapolated[ALL] = equations.combined_map(extrapolated, group_shares)
         written = models["months"].iloc[0]
         months = None if pd.isna(written) else list(map(int, written.split(",")))
-        for group, shares in drawn.items():
-            keys = {"group": group, "period": period}
-            name = "_".join(["density", *(each for each in keys.values() if each != ALL)])
-            export.geotiff(name, shares / area, artefacts.RELATIVE)
-            export.draws(group, months, shares / area)
+        for group, shares in draws.items():
+            name = "_".join(part for part in ("density", group, period) if part != ALL)
+            export.geotiff(name, shares / cell_km2, tables.RELATIVE)
+            export.draws(group, months, shares / cell_km2)
             mean = shares.mean(axis=0)
-            tables.append(
-                cells.assign(
-                    **keys,
-                    relative_density=mean / area,
-                    cv=coefficient_of_variation(shares),
-                    extrapolated=outside[group] / np.where(mean > 0, mean, 1),
-                )
+            table = cells.assign(
+                relative_density=mean / cell_km2,
+                cv=coefficient_of_variation(shares),
+                extrapolated=extrapolated[group] / np.where(mean > 0, mean, 1),
             )
-            held = np.array([[highest(each, n / 100).sum() for n in _LEVELS] for each in shares])
-            quantities = [f"area_{level}" for level in _LEVELS]
-            summaries.append(summarise(area * held, quantity=quantities).assign(**keys))
-    return pd.concat(tables, ignore_index=True), pd.concat(summaries, ignore_index=True)
+            maps.append(table.assign(group=group, period=period))
+            sizes = [[highest(draw, level).sum() for level in _AREAS.values()] for draw in shares]
+            areas = summarise(cell_km2 * np.array(sizes), quantity=list(_AREAS))
+            summaries.append(areas.assign(group=group, period=period))
+    return pd.concat(maps, ignore_index=True), pd.concat(summaries, ignore_index=True)
 
 
-def _extrapolation_check(maps: pd.DataFrame) -> Check:
-    keys = [maps["group"], maps["period"]]
-    beyond = (maps["relative_density"] * maps["extrapolated"]).groupby(keys).sum()
-    shares = beyond / maps["relative_density"].groupby(keys).sum()
-    return EXTRAPOLATION.result(
-        "warn" if shares.max() > _MUCH_EXTRAPOLATED else "pass",
-        f"{percent(shares.max())} of the map of {name_of(*shares.idxmax())} lies beyond its "
-        "locations, or beyond the covariate values that they met; no other map has more.",
-        "There the density rests on the form of the smooths. Narrow `density.area`, or drop a "
-        "covariate.",
-        value=shares.max(),
-    )
-
-
-def _contours(context: Context[DistributionConfig]) -> None:
+def _write_contours(context: Context[DistributionConfig]) -> None:
     config, settings = context.config, context.config.utilisation
-    locations = context.read(artefacts.LOCATIONS).merge(context.read(artefacts.ANIMALS))
-    locations = locations[locations["use"].isin([COUNTED, "off the map"])]
-    by_group = locations.groupby("group")
-    locations["weight"] = locations["group"].map(config.shares()) / by_group["b"].transform("size")
-    rows = [
-        {"group": group} | each
-        for group, own in (dict(list(locations.groupby("group"))) | {ALL: locations}).items()
-        for each in contours(own, sorted(set(settings.levels)), settings.bandwidth_km)
-    ]
+    locations = context.read(tables.LOCATIONS).merge(context.read(tables.ANIMALS))
+    locations = locations[locations["use"].isin([tables.COUNTED, tables.OFF_THE_MAP])]
+    group_size = locations.groupby("group")["b"].transform("size")
+    locations["weight"] = locations["group"].map(config.shares()) / group_size
+    by_group = dict(list(locations.groupby("group"))) | {ALL: locations}
+    rows = []
+    for group, members in by_group.items():
+        for contour in contours(members, sorted(set(settings.levels)), settings.bandwidth_km):
+            rows.append({"group": group} | contour)
     shapes = [row.pop("geometry") for row in rows]
-    context.write(artefacts.CONTOURS, pd.DataFrame(rows).assign(geometry=shapely.to_wkt(shapes, 5)))
+    context.write(tables.CONTOURS, pd.DataFrame(rows).assign(geometry=shapely.to_wkt(shapes, 5)))
     label = {"data": "simulated"} if config.simulated else {}
     features = [
         {"type": "Feature", "properties": row | label, "geometry": shapely.geometry.mapping(shape)}
@@ -109,3 +94,44 @@ def _contours(context: Context[DistributionConfig]) -> None:
     ]
     text = json.dumps({"type": "FeatureCollection", "features": features})
     (context.folder / "contours.geojson").write_text(text, encoding="utf-8")
+
+
+def contours(
+    locations: pd.DataFrame, levels: Sequence[float], bandwidth_km: float | None
+) -> Iterator[dict[str, Any]]:
+    """Yield the least area that holds each level's share of use, in an equal-area projection."""
+    lon, lat, weights = locations[["longitude", "latitude", "weight"]].to_numpy(float).T
+    crs = earth.equal_area(*earth.centre_of(lon, lat))
+    km = np.column_stack(earth.project(crs, lon, lat)) / 1000
+    bandwidth = bandwidth_km or max(equations.reference_bandwidth(km, weights), 0.01)
+    low, high = km.min(axis=0) - 5 * bandwidth, km.max(axis=0) + 5 * bandwidth
+    extent = max(high - low)
+    size = max(min(extent / _FEWEST_ACROSS, bandwidth / 4), extent / _MOST_ACROSS)
+    edges = [np.arange(start, end + size, size) for start, end in zip(low, high, strict=True)]
+    use = ndimage.gaussian_filter(np.histogramdd(km, edges, weights=weights)[0].T, bandwidth / size)
+    ordered = np.sort(use, axis=None)[::-1]
+    tracer = contourpy.contour_generator(edges[0][:-1] + size / 2, edges[1][:-1] + size / 2, use)
+    for level in levels:
+        height = np.interp(level * ordered.sum(), ordered.cumsum(), ordered)
+        filled: Any = tracer.filled(height, np.inf)
+        area, shapes = 0.0, []
+        for points, starts in zip(*filled, strict=True):
+            outer, *holes = np.split(points, starts[1:-1])
+            area += shapely.Polygon(outer, holes).area
+            unused = shapely.union_all([_on_earth(crs, hole) for hole in holes])
+            shapes.append(_on_earth(crs, outer).difference(unused))
+        geometry = shapely.orient_polygons(shapely.set_precision(shapely.union_all(shapes), 1e-5))
+        yield {"level": level, "area": area, "bandwidth": bandwidth, "geometry": geometry}
+
+
+def _on_earth(crs: str, ring: np.ndarray) -> Any:
+    """Return the inside of a ring in longitude and latitude, cut at 180° as GeoJSON asks."""
+    lon, lat = earth.unproject(crs, *(1000 * ring.T))
+    lon, lat = np.unwrap(lon[np.isfinite(lat)], period=360), lat[np.isfinite(lat)]
+    points = np.column_stack([lon, lat])
+    if abs(lon[-1] - lon[0]) > 180:  # it circles a pole
+        pole = 90 * np.sign(lat.mean())
+        points = np.vstack([points, [lon[-1], pole], [lon[0], pole]])
+    world = shapely.box(-180, -90, 180, 90)
+    copies = (shapely.Polygon(points + np.array([turn, 0])).buffer(0) for turn in (-360, 0, 360))
+    return shapely.union_all([copy.intersection(world) for copy in copies]).buffer(0)

@@ -1,12 +1,42 @@
-"""The tables that the `distribution` method writes."""
+"""The tables that the `distribution` method reads, and those that it writes."""
 
 from dataclasses import replace
 
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 from sefra_cli.maps.tables import GRID_COLUMNS
-from sefra_cli.stats import tables as inference
+from sefra_cli.stats import tables as stats_tables
 from sefra_cli.stats.tables import summary_columns
 
+GPS = "G"
+CLASSES = (GPS, "3", "2", "1", "A", "0", "B", "Z")  # from the most accurate
+GEOLOCATORS = {"gls", "geolocator", "solar-geolocator", "solar geolocator", "light geolocator"}
+NO_GEOLOCATORS = "sefra has no error model for light geolocators, which are often 100 km out."
+WITHOUT_GEOLOCATORS = "Keep only the GPS and Argos fixes, with `inputs.fixes.where`."
+
+_ANIMAL_READ = Column("animal", "label", "The animal's name or number.", is_identifier=True)
+_COLONY_READ = Column(
+    "colony", "label", "Where it breeds: one of `colonies`.", required=False, may_be_empty=True
+)
+FIX_COLUMNS = (
+    _ANIMAL_READ,
+    Column("date", "date", "The date and time of the fix."),
+    Column("time", "clock", "The time, if that is apart from the date.", required=False),
+    Column("longitude", "longitude", "Empty for a failed fix.", "degrees", may_be_empty=True),
+    Column("latitude", "latitude", "", "degrees", may_be_empty=True),
+    Column(
+        "location_class",
+        "label",
+        "Argos's 3, 2, 1, 0, A, B or Z (or −1, −2 and −9 for the last three); G or GPS.",
+        required=False,
+        may_be_empty=True,
+    ),
+    _COLONY_READ,
+)
+ANIMAL_COLUMNS = (_ANIMAL_READ, _COLONY_READ)
+
+# Two values of `use` in `fit/locations`.
+COUNTED = "counted"
+OFF_THE_MAP = "off the map"
 RELATIVE = "share of the population per km²"
 _ANIMAL = Column("animal", "text", "The animal.")
 _TRACK = Column("track", "text", "The animal, and the number of its track between long gaps.")
@@ -64,7 +94,7 @@ CELLS = Artefact(
     (_CELL, *_PLACE),
     more_columns="Each covariate at the cell's centre.",
 )
-DRAWS = replace(inference.DRAWS, columns=inference.DRAWS.columns[:3])
+DRAWS = replace(stats_tables.DRAWS, columns=stats_tables.DRAWS.columns[:3])  # none of Stan's
 LOCATIONS = Artefact(
     "fit",
     "locations",

@@ -82,24 +82,38 @@ def test_movebanks_layout_with_its_outliers_and_two_kinds_of_fix(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("columns", "settings", "said"),
+    ("columns", "settings", "code", "where", "said"),
     [
-        ({"location_class": ["1"] * 19 + ["7"]}, {}, "line 21: the location class is '7'"),
-        ({"location_class": "Z"}, {}, "no fix is left after this rule"),
+        ({"location_class": ["1"] * 19 + ["7"]}, {}, "bad_cell", "line 21", "'7'"),
+        ({"location_class": "Z"}, {}, "missing_data", "fixes.csv", "class Z"),
         (
             {"colony": "Enderby"},
             {"colonies.Dundas": {"longitude": 170, "latitude": -50}},
+            "unknown_name",
+            "line 2",
             "Enderby",
         ),
-        ({}, {"groups": {"a": {}, "b": {}}}, "tags are no guide to their sizes"),
-        ({}, {"density.random_slope": "depth"}, "no such covariate"),
-        ({}, {"density.cell_km": 0.01}, "the most is 300,000"),
-        ({}, {"movement.step_days": 0.02}, "has 1 animal, and needs 3"),
-        ({}, {"movement.step_days": 5}, "the model takes 20 to"),
+        ({}, {"density.cell_km": 0.01}, "too_large", "density.cell_km", "300,000"),
+        ({}, {"movement.step_days": 0.02}, "not_estimable", "density", "1 animal, and needs 3"),
+        ({}, {"movement.step_days": 5}, "bad_value", "movement.step_days", "20 to 1,000,000"),
     ],
 )
-def test_bad_input_is_named(tmp_path, columns, settings, said):
-    assert said in refusal_of(project_of(tmp_path, straight(**columns), FINE | settings))
+def test_bad_input_is_named(tmp_path, columns, settings, code, where, said):
+    problem = project_of(tmp_path, straight(**columns), FINE | settings).problems()[0]
+    assert problem.code == code
+    assert problem.where.endswith(where)
+    assert said in problem.cause
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"groups": {"a": {}, "b": {}}}, "tags are no guide to their sizes"),
+        ({"density.random_slope": "depth"}, "no such covariate"),
+    ],
+)
+def test_keys_that_conflict_are_named(tmp_path, settings, said):
+    assert said in refusal_of(project_of(tmp_path, straight(), FINE | settings))
 
 
 @pytest.mark.parametrize("zone", ["+13:00", " NZDT"])

@@ -13,7 +13,7 @@ from sefra_cli.geo import earth
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.maps.surfaces import read_surface
-from sefra_cli.methods.distribution.utilisation import contours
+from sefra_cli.methods.distribution.predict import contours
 from tests.methods.distribution.tags import project_of
 from tests.support import ROOT, Project, check_named
 from tools.simulate import sea_lion_tags as sea_lion

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from sefra_cli.geo import earth
-from sefra_cli.methods.distribution.states import _filtered_odds, draw_states
+from sefra_cli.methods.distribution.sampling import _filtered_odds, draw_states
 from tests.methods.distribution.tags import project_of
 from tools.simulate import walks
 
@@ -31,7 +31,7 @@ def test_the_filter_by_pairs_equals_one_step_at_a_time(size):
     parts, odds = np.random.default_rng(size).lognormal(0, 3, (4, size)), [1]
     for a, b, c, d in parts.T:
         odds.append((a * odds[-1] + b) / (c * odds[-1] + d))
-    assert _filtered_odds(*parts) == pytest.approx(odds[1:], rel=1e-9)
+    assert _filtered_odds(list(parts)) == pytest.approx(odds[1:], rel=1e-9)
 
 
 def test_parameters_states_and_locations_are_recovered_across_180_degrees(tmp_path):

@@ -7,12 +7,11 @@ import pytest
 from benchmarks.distribution_peers import run_bam, run_jags
 from sefra_cli.config.schema import Sampler
 from sefra_cli.geo import earth
-from sefra_cli.methods.distribution import filters
-from sefra_cli.methods.distribution.cells import grid_around
-from sefra_cli.methods.distribution.chains import sample
 from sefra_cli.methods.distribution.config import DISTANCE, Density
 from sefra_cli.methods.distribution.density_model import DensityModel, highest
-from sefra_cli.methods.distribution.tracks import ERRORS, regularise
+from sefra_cli.methods.distribution.groom import grid_around
+from sefra_cli.methods.distribution.sampling import sample
+from sefra_cli.methods.distribution.tracks import ERRORS, regularise, too_fast
 from tests.methods.distribution.tags import project_of
 from tests.support import run_r
 
@@ -28,9 +27,9 @@ def argos(reference_data):
 @pytest.mark.parametrize("speed", [2, 3])
 def test_the_speed_filter_gives_argosfilters_verdicts(argos, speed):
     track = pd.read_csv(argos / "ringed_seal.csv", parse_dates=["dtime"])
-    seconds = (track["dtime"] - track["dtime"][0]).dt.total_seconds().to_numpy()
+    track = track.rename(columns={"dtime": "date", "lon": "longitude", "lat": "latitude"})
     verdicts = pd.read_csv(argos / "ringed_seal_filter_expected.csv")[f"vmask_{speed}"]
-    removed = filters.too_fast(track[["lon", "lat"]].to_numpy(), seconds, speed)
+    removed = too_fast(track, speed)
     assert removed.tolist() == (verdicts == "removed").tolist()
 
 
@@ -74,11 +73,15 @@ def elephant_seals(argos):
     chains, values = sample(
         tracks, Sampler(chains=2, warmup=500, draws=2000), 1, 1, lambda *_: None
     )
-    steps["longitude"], steps["latitude"] = earth.from_plane(
-        steps[["centre_longitude", "centre_latitude"]], np.mean([c.mean for c in chains], axis=0)
+    mean, variance, p_resident = (
+        np.mean(by_chain, axis=0)
+        for by_chain in zip(*(chain.summary() for chain in chains), strict=True)
     )
-    steps["sd"] = np.sqrt(np.mean([each.variance for each in chains], axis=0).sum(axis=1))
-    steps["b"] = 1 + np.mean([each.p_resident for each in chains], axis=0)
+    steps["longitude"], steps["latitude"] = earth.from_plane(
+        steps[["centre_longitude", "centre_latitude"]], mean
+    )
+    steps["sd"] = np.sqrt(variance.sum(axis=1))
+    steps["b"] = 1 + p_resident
     return fixes, steps, values
 
 
