@@ -17,7 +17,7 @@ AREA = {"west": 165.2, "east": 167.85, "south": -51.3, "north": -49.6}  # 35,000
 _SIMULATE = """
 import sys
 from pathlib import Path
-from sefra_cli.methods.distribution.simulations.sea_lion import simulate, write_example
+from tools.simulate.sea_lion_tags import simulate, write_example
 write_example(Path(sys.argv[1]), simulate(1, {tagged}, days=30))
 """
 
