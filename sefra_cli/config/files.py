@@ -9,11 +9,21 @@ from urllib.parse import unquote
 _OF_TIFF = (".tfw", ".wld", ".tab", ".aux", "*w", "*.aux", "*.aux.xml", "*.msk")
 _COMPANIONS = {".shp": (".shx", ".prj", ".dbf", ".cpg"), ".gpkg": ("*-wal",), ".asc": (".prj",)}
 _EMPTY_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-_ALONE = {".csv", ".tsv", ".gz", ".parquet", ".xlsx", ".nc", ".geojson", ".json", ".zip"}
+_WITHOUT_COMPANIONS = {
+    ".csv",
+    ".tsv",
+    ".gz",
+    ".parquet",
+    ".xlsx",
+    ".nc",
+    ".geojson",
+    ".json",
+    ".zip",
+}
 
 
 def files_of(path: Path) -> list[Path]:
-    """The file itself, or those that `*` and `?` match, in order of name."""
+    """Return the file itself, or those that `*` and `?` match, in order of name."""
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return [path]
     if not {"*", "?"} & set(str(path)) or "\0" in str(path):
@@ -30,14 +40,14 @@ def files_of(path: Path) -> list[Path]:
 
 
 def parquet_in(folder: Path) -> Path | None:
-    """The pattern that matches the files of a Parquet data set, if the folder is one."""
+    """Return the pattern that matches the files of a Parquet data set, if the folder is one."""
     patterns = [folder / "**" / f"*.{suffix}" for suffix in ("parquet", "pq", "feather", "arrow")]
-    found = [pattern for pattern in patterns if files_of(pattern)]
-    return found[0] if len(found) == 1 else None
+    matching = [pattern for pattern in patterns if files_of(pattern)]
+    return matching[0] if len(matching) == 1 else None
 
 
 def partitions_of(file: Path, path: Path) -> dict[str, str]:
-    """The columns that a matched file's folders state, as in year=2020/flag=NZ/part-0.
+    """Return the columns that a matched file's folders state, as in year=2020/flag=NZ/part-0.
 
     Folders above the pattern's first `*` say where the table is kept, and not what it holds.
     """
@@ -50,20 +60,30 @@ def partitions_of(file: Path, path: Path) -> dict[str, str]:
 
 
 def name_within(file: Path, path: Path) -> str:
-    """As much of a matched file's path as tells it from the other matches."""
-    fixed = next((i for i, part in enumerate(path.parts) if {"*", "?"} & set(part)), None)
-    return file.name if fixed is None or file == path else "/".join(file.parts[fixed:])
+    """Return as much of a matched file's path as tells it from the other matches."""
+    for depth, part in enumerate(path.parts):
+        if {"*", "?"} & set(part) and file != path:
+            return "/".join(file.parts[depth:])
+    return file.name
 
 
 def companions(file: Path) -> list[Path]:
-    """In any letter case, as GDAL finds them. A map may have any suffix."""
+    """Return the files that GDAL reads beside a map, in any letter case."""
     suffix = file.suffix.lower()
-    if suffix in _ALONE:
+    if suffix in _WITHOUT_COMPANIONS:
         return []
     endings = _COMPANIONS.get(suffix, (".prj", *_OF_TIFF))
     names = {file.stem.lower() + ending.replace("*", suffix) for ending in endings}
-    return sorted(each for each in file.parent.iterdir() if each.name.lower() in names)
+    return sorted(other for other in file.parent.iterdir() if other.name.lower() in names)
 
 
 def with_companions(path: Path) -> list[Path]:
-    return [each for file in files_of(path) for each in (file, *companions(file))]
+    return [part for file in files_of(path) for part in (file, *companions(file))]
+
+
+def path_from(folder: Path, path: Path) -> str:
+    """Return a path as it is written from a folder, with forward slashes."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()

@@ -36,7 +36,7 @@ def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[st
     data = _read_extended(path, (), problems)
     for override in as_texts(overrides):
         overlay = _parse_override(override, problems)
-        data = _varied(merge(data, overlay), data, overlay, path)
+        data = _varied(data, overlay, path)
     data.setdefault("name", path.stem)
     return data
 
@@ -65,19 +65,25 @@ def _read_extended(path: Path, children: tuple[Path, ...], problems: Problems) -
     base = _read_extended(parent_path, children, problems)
     # An inherited name would make a sensitivity run overwrite the run that it varies.
     base.pop("name", None)
-    return _varied(merge(base, data), base, data, parent_path)
+    return _varied(base, data, parent_path)
 
 
-def _varied(
-    merged: dict[str, Any], base: dict[str, Any], overlay: dict[str, Any], source: Path
-) -> dict[str, Any]:
-    """A variant keeps the title of its base, so its results must say what differs."""
+def _varied(base: dict[str, Any], overlay: dict[str, Any], source: Path) -> dict[str, Any]:
+    """Return a merged config that says what it changes, since it keeps the title of its base."""
+    merged = merge(base, overlay)
     changes = changes_of({key: value for key, value in overlay.items() if key not in _COSMETIC})
     inherits_title = "title" in base or "title" not in overlay
     if changes and inherits_title and "variant_of" not in overlay:
-        start = f"{base['variant_of']}; " if base.get("variant_of") else f"{source.name}, with "
-        merged["variant_of"] = start + "; ".join(changes)
+        if base.get("variant_of"):
+            merged["variant_of"] = "; ".join([str(base["variant_of"]), *changes])
+        else:
+            merged["variant_of"] = banner_of(source.name, changes)
     return merged
+
+
+def banner_of(base: str, changes: list[str]) -> str:
+    """Return the words that follow "A variant of"."""
+    return f"{base}, with {'; '.join(changes)}"
 
 
 def changes_of(overlay: dict[str, Any], prefix: str = "") -> list[str]:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -17,6 +17,7 @@ from pydantic import (
     Discriminator,
     Field,
     PlainSerializer,
+    PrivateAttr,
     SerializationInfo,
     Tag,
     WithJsonSchema,
@@ -299,6 +300,18 @@ class RunConfig(Section):
     """Named variants, each a few keys laid over this config. The report compares them."""
     variant_of: str | None = None
     """What `extends` or `--set` changed. sefra fills this in, and shows it with the results."""
+
+    _changes: tuple[str, ...] = PrivateAttr(default=())
+
+    @property
+    def changes(self) -> tuple[str, ...]:
+        """Return what a sensitivity run changes in its reference run, each as `key.path=value`."""
+        return self._changes
+
+    def with_changes(self, changes: Iterable[str]) -> Self:
+        config = self.model_copy()
+        config._changes = tuple(changes)
+        return config
 
     @field_validator("sensitivities")
     @classmethod

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-_FEW_SPECIES = 2
+_MOST_SPECIES_APART = 2  # with one outcome of a check. More are told together.
 # `note` states an assumption; `warn` may bear on the result; `fail` means do not use it.
 Status = Literal["pass", "note", "warn", "fail"]
 Verdict = Literal["pass", "warn", "fail"]
@@ -87,31 +87,27 @@ class CheckSpec:
 
 def verdict_of(checks: Iterable[Check]) -> Verdict:
     statuses = {check.status for check in checks}
-    return "fail" if "fail" in statuses else "warn" if "warn" in statuses else "pass"
+    if "fail" in statuses:
+        return "fail"
+    return "warn" if "warn" in statuses else "pass"
 
 
 def condensed(checks: Iterable[Check]) -> list[Check]:
-    """Where many species have the same outcome of a check, one entry stands for them."""
-    alike: dict[tuple[object, ...], list[Check]] = {}
+    """Return the checks, with one entry for many species that have the same outcome of a check."""
+    groups: dict[object, list[Check]] = {}
     for index, check in enumerate(checks):
-        alike.setdefault((check.name, check.status) if check.species else (index,), []).append(
-            check
-        )
-    result = []
-    for first, *others in alike.values():
-        if len(others) < _FEW_SPECIES:
-            result += [first, *others]
-        else:
-            finding = (
-                f"For {first.species}: {first.finding} Likewise for "
-                f"{listing((each.species for each in others), 8)}."
-            )
-            result.append(
-                first.model_copy(
-                    update={"species": f"{len(others) + 1} species", "finding": finding}
-                )
-            )
-    return result
+        key = (check.name, check.status) if check.species else index
+        groups.setdefault(key, []).append(check)
+    entries = []
+    for group in groups.values():
+        if len(group) <= _MOST_SPECIES_APART:
+            entries += group
+            continue
+        first, species = group[0], f"{len(group)} species"
+        others = listing((check.species for check in group[1:]), most=8)
+        finding = f"For {first.species}: {first.finding} Likewise for {others}."
+        entries.append(first.model_copy(update={"species": species, "finding": finding}))
+    return entries
 
 
 def verdict_in_a_word(checks: list[Check]) -> str:
@@ -153,7 +149,7 @@ class InputAccount(BaseModel):
     totals: dict[str, float] = {}
 
     def facts(self, to_publish: bool = False) -> dict[str, str]:
-        """In words, under their headings."""
+        """Return the account in words, by heading. To publish, positions are less exact."""
         used = [
             header if "_".join(header.lower().split()) == name else f"{header} as {name}"
             for name, header in self.columns.items()
@@ -176,7 +172,7 @@ class StageState(BaseModel):
 
 
 class StageOutcome(StageState):
-    """`state` and `reasons` are as the run found them."""
+    """What a run did with a stage. `state` and `reasons` are as the run found them."""
 
     ran: bool
     seconds: float
@@ -222,7 +218,7 @@ class Comparison(BaseModel):
 
 
 class RunStatus(BaseModel):
-    """`checks` are those of the fresh stages."""
+    """The state of each stage, and the checks of those that are fresh."""
 
     name: str
     checks: list[Check]
@@ -232,8 +228,8 @@ class RunStatus(BaseModel):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def verdict(self) -> Verdict | None:
-        """None without a fresh fit: checks that have not been made have not passed."""
-        fitted = any(each.stage == "fit" and each.state == "fresh" for each in self.stages)
+        """Return None without a fresh fit: checks that have not been made have not passed."""
+        fitted = any(stage.stage == "fit" and stage.state == "fresh" for stage in self.stages)
         return verdict_of(self.checks) if fitted else None
 
 

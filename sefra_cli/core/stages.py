@@ -1,4 +1,4 @@
-"""The stages, in order. Apart from `method`, so that `sefra --help` imports little."""
+"""The stages, in order. They are apart from `Method`, so that `sefra --help` imports little."""
 
 STAGES = {
     "ingest": "Read the input files.",
@@ -10,7 +10,8 @@ STAGES = {
     "report": "Write the report.",
 }
 VALIDATE = "validate"  # a branch from `fit`, which only its own command runs
+BEFORE_FIT = ("ingest", "groom", "overlap")
 PAGES = ("report", VALIDATE)  # the stages that write a page
-NOT_HANDED_ON = {"risk", "report", VALIDATE}  # to a run that names this one
-STALE_LINK = "stale_linked_run"  # the checks on such a run, which `status` shows
+NOT_HANDED_ON = {"risk", "report", VALIDATE}  # to a run that links to this one
+STALE_LINK = "stale_linked_run"  # the names of the checks on such a run, which `status` shows
 UNCHECKED_LINK = "unchecked_linked_run"

@@ -64,22 +64,21 @@ class Context(Generic[ConfigT]):
 
     def close_reading(self) -> None:
         """Keep what was done to the tables as they were read, for the ledger and the checks."""
-        steps = [
-            {"table": key.removeprefix("inputs."), "rule": rule, "description": description}
-            | {name: counts[name] for name in LEDGER_COUNTS}
-            for key, entries in sorted(self.reading.steps.items())
-            for (rule, description), counts in entries.items()
-        ]
+        steps, facts = [], []
+        for key, entries in sorted(self.reading.steps.items()):
+            for (rule, description), counts in entries.items():
+                table = key.removeprefix("inputs.")
+                step = {"table": table, "rule": rule, "description": description}
+                steps.append(step | {name: counts[name] for name in LEDGER_COUNTS})
         if steps:
             self.write(READING_STEPS, pd.DataFrame(steps))
-        if inputs := self.reading.summaries():
-            for account in inputs:
-                if self.problems and account.key in self.reading.accounts:
-                    account.size += " (not counting any rows that were refused)"
-            self.listener.read(inputs)
-            facts = [
-                (read.key, *fact) for read in inputs for fact in read.facts(to_publish=True).items()
-            ]
+        accounts = self.reading.summaries()
+        for account in accounts:
+            if self.problems and account.key in self.reading.accounts:
+                account.size += " (not counting any rows that were refused)"
+            facts += [(account.key, *fact) for fact in account.facts(to_publish=True).items()]
+        if accounts:
+            self.listener.read(accounts)
             self.write(INPUTS_READ, pd.DataFrame(facts, columns=["input", "subject", "text"]))
         for _, doubts in sorted(self.reading.doubts.items()):
             self.checks += doubts
@@ -90,7 +89,7 @@ class Context(Generic[ConfigT]):
     def chunks(
         self, artefact: Artefact, task: str, columns: Sequence[str] | None = None
     ) -> Iterator[pd.DataFrame]:
-        """A bulk table piece by piece, with progress. The index is each row's place in it."""
+        """Yield a bulk table piece by piece, with progress. The index is each row's place in it."""
         path = self.path_of(artefact)
         rows = describe(path)[1]
         for chunk in read_ahead(row_groups(path, columns)):
@@ -105,15 +104,22 @@ class Context(Generic[ConfigT]):
         count: int,
         in_threads: bool = False,
     ) -> Iterator[Arrays]:
-        """See `Executor.pieces`. The functions may be sent to another process."""
+        """Do work in pieces, as `Executor.pieces` does. The functions may go to another process."""
         folder, progress = (self.kept or self.scratch) / task, partial(self.listener.advanced, task)
         progress(0, count)
         return self.executor.pieces(prepare, work, count, folder, progress, in_threads)
 
     def portable(self) -> Self:
-        """A copy that only reads, for another process."""
-        fresh = {"listener": Listener(), "problems": Problems(), "checks": [], "answers": []}
-        return replace(self, files=ParquetFiles(self.scratch), executor=Executor(jobs=1), **fresh)  # type: ignore[arg-type]
+        """Return a copy that only reads, for another process."""
+        return replace(
+            self,
+            files=ParquetFiles(self.scratch),
+            executor=Executor(jobs=1),
+            listener=Listener(),
+            problems=Problems(),
+            checks=[],
+            answers=[],
+        )
 
     def write(self, artefact: Artefact, frame: pd.DataFrame, **metadata: str) -> None:
         if self.config.simulated:

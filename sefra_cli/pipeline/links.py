@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sefra_cli.config.files import path_from
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import leaves
 from sefra_cli.core.errors import InputError, file_errors, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import Check, CheckSpec, verdict_in_words, verdict_of
-from sefra_cli.core.stages import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
-from sefra_cli.pipeline.manifest import CONFIG, Manifest, path_from, read_manifest
+from sefra_cli.core.stages import NOT_HANDED_ON
+from sefra_cli.pipeline.manifest import CONFIG, Manifest, read_manifest
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.staleness import Fingerprinter, hash_of_run, state_of
 from sefra_cli.pipeline.stored import StoredRun
@@ -21,6 +22,9 @@ from sefra_cli.pipeline.stored import StoredRun
 if TYPE_CHECKING:
     from sefra_cli.pipeline.context import Context
 
+LINKED_RUN = CheckSpec("linked_run", "The {noun} from {run}")
+STALE_LINKED_RUN = CheckSpec("stale_linked_run", "The linked run {run} is out of date")
+UNCHECKED_LINKED_RUN = CheckSpec("unchecked_linked_run", "The linked run {run} could not be checked")
 OTHER_NUMBERS = CheckSpec("other_numbers", "Fishing mortality from other numbers")
 
 LoadConfig = Callable[[Path, Sequence[str]], tuple[Method, RunConfig]]  # from a file and `--set`
@@ -30,28 +34,30 @@ _LoadedConfig = tuple[Path, list[str], Method, RunConfig]  # the file, its `--se
 def open_linked(
     context: "Context[Any]", folder: Path, key: str, table: str, noun: str
 ) -> StoredRun:
-    """`table` is one that the run must have, and `noun` says what that holds."""
+    """Open the run that a config `key` names, and add a check that stands for that run's own.
+
+    The run must have the `table`, and `noun` says what that holds.
+    """
     run = StoredRun(folder)
     name = run.manifest.name
     if "predict" not in run.manifest.stages:
-        raise refusal(key, f"the run {name} has not got as far as `predict`.", "Run its config.")
+        raise refusal(
+            key, f"the run {name} has not got as far as `predict`.", "Run its config.", "bad_run"
+        )
     if table not in run.tables:
         cause = f"the run {name}, of the {run.manifest.method} method, has no {noun}."
-        raise refusal(key, cause, "Name another run.")
+        raise refusal(key, cause, "Name another run.", "bad_run")
     if run.manifest.simulated and not context.config.simulated:
         cause = f"the run {name} is of simulated data, so these results would be too."
-        raise refusal(key, cause, "Set `simulated: true`, or name another run.")
+        raise refusal(key, cause, "Set `simulated: true`, or name another run.", "conflicting_keys")
     checks = [
         check
         for stage, record in run.manifest.stages.items()
         if stage not in NOT_HANDED_ON
         for check in record.checks
     ]
-    verdict = verdict_of(checks)
-    check = CheckSpec("linked_run", f"The {noun} from {name}").result(
-        verdict,
-        verdict_in_words(checks),
-        "" if verdict == "pass" else "They are in that run's report.",
+    check = LINKED_RUN.about(noun=noun, run=name).result(
+        verdict_of(checks), verdict_in_words(checks), "They are in that run's report."
     )
     if check not in context.checks:
         context.checks.append(check)
@@ -59,13 +65,13 @@ def open_linked(
 
 
 def check_loop(context: "Context[Any]", linked: StoredRun) -> None:
-    """A run whose results come back to this one must have been made from this one's."""
-    taken = {record.sha256 for record in linked.manifest.stages["ingest"].inputs.values()}
-    if hash_of_run(context.upstream) not in taken:
+    """Warn unless a run whose results come back to this one was made from this one's."""
+    input_hashes = {record.sha256 for record in linked.manifest.stages["ingest"].inputs.values()}
+    if hash_of_run(context.upstream) not in input_hashes:
         context.warn(
             OTHER_NUMBERS,
-            f"The run {linked.manifest.name} did not take its population from this fit, so its "
-            "deaths are a share of other numbers.",
+            f"The run {linked.manifest.name} did not take its population from this fit, "
+            "so its deaths are a share of other numbers.",
             "Run its config again, and then this one.",
         )
 
@@ -83,17 +89,13 @@ class LinkedRuns:
     _visited: set[Path] = field(default_factory=set)
 
     def follow(self, config: RunConfig, stages: Iterable[Stage], is_main: bool = True) -> None:
-        """Only the main run's links give it a banner, and not those of its sensitivity runs."""
-        paths = [
-            (key, path)
-            for stage in stages
-            for key, path in leaves(stage.view(config))
-            if isinstance(path, Path) and path.is_dir()
-        ]
-        for key, folder in paths:
-            if folder.resolve() not in self._visited:
-                self._visited.add(folder.resolve())
-                self._visit(folder, is_main and not key.startswith("sensitivities."))
+        """Visit each run that the stages read. Those of sensitivity runs give no banner."""
+        for stage in stages:
+            for key, value in leaves(stage.view(config)):
+                is_run = isinstance(value, Path) and value.is_dir()
+                if is_run and Path(value).resolve() not in self._visited:
+                    self._visited.add(Path(value).resolve())
+                    self._visit(Path(value), is_main and not key.startswith("sensitivities."))
 
     def _visit(self, folder: Path, is_main: bool) -> None:
         manifest = read_manifest(folder) or Manifest()
@@ -107,15 +109,15 @@ class LinkedRuns:
                 reasons = _why_stale(Fingerprinter(method, config), stages, manifest, folder)
                 self.follow(config, stages, is_main)
         except InputError:
-            self.checks.append(_unchecked(manifest.name))
+            self.checks.append(_unchecked_check(manifest.name))
         else:
             if origin is None:
                 variant_of = config.variant_of
             elif original is None and (folder.resolve() / origin.config).exists():
                 # The user's config was edited, and the stored copy cannot show how.
-                self.checks.append(_unchecked(manifest.name))
+                self.checks.append(_unchecked_check(manifest.name))
             if reasons:
-                self.checks.append(_stale(manifest.name, folder, reasons, path, overrides))
+                self.checks.append(_stale_check(manifest.name, folder, reasons, path, overrides))
         if variant_of and is_main:
             self.variants.append(f"{variant_of} (in the linked run {manifest.name})")
 
@@ -138,28 +140,28 @@ def _why_stale(
 ) -> list[str]:
     reasons, records = [], manifest.stages
     for stage in stages:
-        now = fingerprinter(stage, records)
-        state = state_of(stage.name, now, records.get(stage.name), folder / stage.name)
+        fingerprint = fingerprinter(stage, records)
+        state = state_of(stage.name, fingerprint, records.get(stage.name), folder / stage.name)
         reasons += [f"{stage.name} is missing"] if state.state == "missing" else state.reasons
     return list(dict.fromkeys(reasons))
 
 
-def _stale(
+def _stale_check(
     name: str, folder: Path, reasons: list[str], config: Path, overrides: list[str]
 ) -> Check:
     arguments = [path_from(Path(), config)]
     for override in overrides:
         arguments += ["--set", override]
     command = shlex.join(["sefra", "run", *arguments, "--run-dir", path_from(Path(), folder)])
-    return CheckSpec(STALE_LINK, f"The linked run {name} is out of date").result(
+    return STALE_LINKED_RUN.about(run=name).result(
         "warn",
         f"Since it ran, {listing(reasons, most=4)}. These results rest on its old ones.",
         f"Run `{command}`, and then this config again.",
     )
 
 
-def _unchecked(name: str) -> Check:
-    return CheckSpec(UNCHECKED_LINK, f"The linked run {name} could not be checked").result(
+def _unchecked_check(name: str) -> Check:
+    return UNCHECKED_LINKED_RUN.about(run=name).result(
         "warn",
         "Its config is no longer valid, or an input cannot be read, so it may be out of date.",
         "Correct its config and run it again, or put back the file that has moved.",

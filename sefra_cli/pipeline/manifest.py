@@ -1,4 +1,4 @@
-"""The record of what a run directory holds, and of what made it."""
+"""The manifest: the record, by hashes, of what a run directory holds and of what made it."""
 
 import hashlib
 import json
@@ -15,28 +15,8 @@ from sefra_cli.core.results import Answer, Check
 from sefra_cli.core.shipped import PACKAGE, STAN_MODELS
 
 FORMAT_VERSION = 1
-MANIFEST, CONFIG = "manifest.json", "config.yaml"
-
-
-def hash_file(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def flush_file(path: Path) -> None:
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-
-
-def hash_text(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def path_from(folder: Path, path: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # on another drive
-        return path.as_posix()
+MANIFEST = "manifest.json"
+CONFIG = "config.yaml"
 
 
 class InputRecord(BaseModel):
@@ -65,8 +45,11 @@ class StageRecord(Fingerprint):
     seconds: float
 
     def digest(self) -> str:
-        """Changes when what later stages can read has changed, and only then."""
+        """Return a hash that changes when what later stages can read changes, and only then."""
         return hash_text(self.model_dump_json(include={"outputs", "checks", "answers", "engine"}))
+
+    def was_made_from(self, fingerprint: Fingerprint) -> bool:
+        return all(getattr(self, field) == value for field, value in fingerprint)
 
 
 class Origin(BaseModel):
@@ -97,9 +80,10 @@ def read_manifest(run_dir: Path) -> Manifest | None:
         if data["product"] == "sefra" and data["format_version"] > FORMAT_VERSION:
             raise refusal(
                 path,
-                f"this run has format {data['format_version']}, and this sefra reads formats up "
-                f"to {FORMAT_VERSION}.",
+                f"this run has format {data['format_version']}, "
+                f"and this sefra reads formats up to {FORMAT_VERSION}.",
                 "Upgrade sefra, or choose another --run-dir.",
+                "bad_run",
             )
         return Manifest.model_validate(data)
     except (ValueError, KeyError, TypeError, ValidationError):
@@ -107,20 +91,37 @@ def read_manifest(run_dir: Path) -> Manifest | None:
             path,
             "this manifest is damaged, or sefra did not write it.",
             "Choose another --run-dir, or move this directory away.",
+            "bad_run",
         ) from None
+
+
+def changed_upstream(stage: str, records: Mapping[str, StageRecord]) -> list[str]:
+    """Return the earlier stages whose results have changed since this stage was made from them."""
+    changed = []
+    for name, digest in records[stage].upstream.items():
+        if name in records and records[name].digest() == digest:
+            changed += changed_upstream(name, records)
+        else:
+            changed.append(name)
+    return list(dict.fromkeys(changed))
+
+
+def hash_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @cache
 def package_version() -> str:
-    """Of all the source, to tell whether a cluster's workers run the same."""
+    """Return a hash of all the source, to tell whether a cluster's workers run the same."""
     files = [*sorted(PACKAGE.rglob("*.py")), *sorted(STAN_MODELS.rglob("*.stan"))]
     return hash_text("".join(map(hash_file, files)))
 
 
-def outrun_by(stage: str, records: Mapping[str, StageRecord]) -> list[str]:
-    """The earlier stages whose present results are not those that this stage was made from."""
-    found = []
-    for name, digest in records[stage].upstream.items():
-        same = name in records and records[name].digest() == digest
-        found += outrun_by(name, records) if same else [name]
-    return list(dict.fromkeys(found))
+def flush_file(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

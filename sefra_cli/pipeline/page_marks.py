@@ -4,14 +4,17 @@ The mark can be taken off again, and a marked page has the hash of the page itse
 """
 
 import hashlib
-import os
 import re
 from pathlib import Path
 
-PAGE, NOTICE = "index.html", "OUT_OF_DATE.txt"
+from sefra_cli.pipeline.manifest import flush_file
+
+PAGE = "index.html"
+NOTICE = "OUT_OF_DATE.txt"  # for readers of the page's tables
 _WORDS = (
-    b"OUT OF DATE: this report is from an earlier run. The config or the data have changed since, "
-    b"and the newer run has not written its report. Run sefra again before you use these numbers."
+    b"OUT OF DATE: this report is from an earlier run. "
+    b"The config or the data have changed since, and the newer run has not written its report. "
+    b"Run sefra again before you use these numbers."
 )
 _TITLE = b"<title>OUT OF DATE: "
 _BANNER = (
@@ -34,31 +37,30 @@ def is_marked(folder: Path) -> bool:
     return notice.is_file() and notice.read_bytes().startswith(_WORDS)
 
 
-def mark(folder: Path, aside: Path) -> None:
-    """`aside` is a free path on the same disk. The notice is for readers of the tables."""
+def mark(folder: Path, temporary: Path) -> None:
+    """Mark the page in a folder. `temporary` is a free path on the same disk."""
     if not (folder / PAGE).is_file():
         return
     if not (folder / NOTICE).exists():
-        _replace(folder / NOTICE, _WORDS + b"\n", aside)
+        _replace(folder / NOTICE, _WORDS + b"\n", temporary)
     html = (folder / PAGE).read_bytes()
     if _BANNER not in html:
         html = re.sub(rb"<body[^>]*>", lambda tag: tag[0] + _BANNER, html, count=1)
-        _replace(folder / PAGE, html.replace(b"<title>", _TITLE, 1), aside)
+        _replace(folder / PAGE, html.replace(b"<title>", _TITLE, 1), temporary)
 
 
-def unmark(folder: Path, aside: Path) -> None:
-    if (folder / PAGE).is_file() and _BANNER in (html := (folder / PAGE).read_bytes()):
-        _replace(folder / PAGE, without_mark(html), aside)
+def unmark(folder: Path, temporary: Path) -> None:
+    html = (folder / PAGE).read_bytes() if (folder / PAGE).is_file() else b""
+    if _BANNER in html:
+        _replace(folder / PAGE, without_mark(html), temporary)
     if is_marked(folder):
         (folder / NOTICE).unlink()
 
 
-def _replace(path: Path, content: bytes, aside: Path) -> None:
+def _replace(path: Path, content: bytes, temporary: Path) -> None:
     try:
-        with aside.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        aside.replace(path)
+        temporary.write_bytes(content)
+        flush_file(temporary)
+        temporary.replace(path)
     finally:
-        aside.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)

@@ -34,7 +34,7 @@ _TYPES = {
 _MAY_BE_NULL = ("flag", "count")  # in a bulk table; the others have no null masks to read or write
 
 
-def _array(column: pd.Series, kind: str | None, bulk: bool) -> pa.Array:
+def _to_array(column: pd.Series, kind: str | None, bulk: bool) -> pa.Array:
     if bulk and isinstance(column.dtype, pd.CategoricalDtype):
         names = pa.array(column.array.categories, pa.string())
         return pa.DictionaryArray.from_arrays(column.array.codes.astype("int32"), names, safe=False)
@@ -45,41 +45,45 @@ def _array(column: pd.Series, kind: str | None, bulk: bool) -> pa.Array:
     else:
         array = pa.array(column, from_pandas=True)
     if kind in _TYPES:
-        wanted = _TYPES[kind]
+        arrow_type = _TYPES[kind]
     else:  # as it comes, but alike in every chunk
-        wanted = LABEL if pa.types.is_dictionary(array.type) else array.type
-    if wanted == LABEL and not pa.types.is_dictionary(array.type):
+        arrow_type = LABEL if pa.types.is_dictionary(array.type) else array.type
+    if arrow_type == LABEL and not pa.types.is_dictionary(array.type):
         array = array.cast(pa.string()).dictionary_encode()
-    return array.cast(wanted)
+    return array.cast(arrow_type)
 
 
 def to_table(artefact: Artefact, frame: pd.DataFrame, metadata: Mapping[str, str]) -> pa.Table:
-    """The declared columns in their order, then any others if the artefact allows them."""
+    """Return the declared columns in their order, then any others if the artefact allows them."""
     fields, arrays = [], []
     for column in artefact.columns:
         if column.required or column.name in frame:
-            about = {"description": column.description, "unit": column.unit}
-            arrays.append(_array(frame[column.name], column.kind, artefact.bulk))
+            notes = {"description": column.description, "unit": column.unit}
+            arrays.append(_to_array(frame[column.name], column.kind, artefact.bulk))
             nullable = not artefact.bulk or (column.may_be_empty and column.kind in _MAY_BE_NULL)
-            fields.append(pa.field(column.name, arrays[-1].type, nullable, about))
+            fields.append(pa.field(column.name, arrays[-1].type, nullable, notes))
     if artefact.more_columns:
         for name in frame.columns.difference([field.name for field in fields], sort=False):
-            arrays.append(_array(frame[name], None, artefact.bulk))
+            arrays.append(_to_array(frame[name], None, artefact.bulk))
             fields.append(pa.field(name, arrays[-1].type))
     units = {column.name: column.unit for column in artefact.columns if column.unit}
-    about = {"description": artefact.description, "units": json.dumps(units), **metadata}
-    return pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata=about))
+    notes = {"description": artefact.description, "units": json.dumps(units), **metadata}
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata=notes))
 
 
-def _for_bulk(schema: pa.Schema) -> dict[str, Any]:
-    """Positions and densities hardly compress, so trying to would only cost time."""
-    steps = [f.name for f in schema if f.type == pa.int64() or pa.types.is_timestamp(f.type)]
-    plain = {"longitude", "latitude", "value", *steps}
+def _bulk_options(schema: pa.Schema) -> dict[str, Any]:
+    """Return the writer's options. Positions and densities hardly compress, so it does not try."""
+    integers = [
+        field.name
+        for field in schema
+        if field.type == pa.int64() or pa.types.is_timestamp(field.type)
+    ]
+    plain = {"longitude", "latitude", "value", *integers}
     return {
         "compression": "none",
         "write_statistics": False,
         "use_dictionary": [field.name for field in schema if field.name not in plain],
-        "column_encoding": dict.fromkeys(steps, "DELTA_BINARY_PACKED"),
+        "column_encoding": dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         "write_batch_size": 16384,
         "data_page_size": 1 << 22,
     }
@@ -89,14 +93,14 @@ class _Appender:
     """One open file. A bulk table is written while the caller goes on, a row group a call."""
 
     def __init__(self, path: Path, schema: pa.Schema, bulk: bool) -> None:
-        self.writer = pq.ParquetWriter(path, schema, **(_for_bulk(schema) if bulk else {}))
+        self.writer = pq.ParquetWriter(path, schema, **(_bulk_options(schema) if bulk else {}))
         self.thread = ThreadPoolExecutor(1) if bulk else None
         self.pending: Future[None] | None = None
         self.path, self.flusher = path, ThreadPoolExecutor(1)
         self.flushing: Future[None] | None = None
 
     def _flush_ahead(self) -> None:
-        """So that little is left to wait for when the stage is sealed."""
+        """Start to put the file on the disk, so that little is left when the stage is sealed."""
         if self.flushing is None or self.flushing.done():
             if self.flushing:
                 self.flushing.result()
@@ -141,7 +145,7 @@ class ParquetFiles:
 
 
 def release_memory() -> None:
-    """Arrow keeps what a stage has freed, and the next stage's NumPy arrays cannot use it."""
+    """Give back the memory that Arrow has freed, which NumPy could not otherwise use."""
     pa.default_memory_pool().release_unused()
 
 
@@ -159,21 +163,21 @@ def read_row_group(path: Path, index: int, column: str) -> np.ndarray:
 
 
 def describe(path: Path) -> tuple[pa.Schema, int]:
-    """A table's schema and its number of rows."""
+    """Return a table's schema and its number of rows."""
     with path.open("rb") as file:
         table = pq.ParquetFile(file)
         return table.schema_arrow, table.metadata.num_rows
 
 
 def labels_of(path: Path, column: str) -> set[str]:
-    """A label column's values. A row group's first row brings its dictionary, so this is quick."""
-    found = set()
+    """Return a label column's values, from the dictionary of each row group's first row."""
+    labels = set()
     with pa.OSFile(str(path)) as file:
         table = pq.ParquetFile(file, pre_buffer=False)
         for index in range(table.num_row_groups):
             for batch in islice(table.iter_batches(1, [index], [column], use_threads=False), 1):
-                found.update(batch.column(0).dictionary.to_pylist())
-    return found
+                labels.update(batch.column(0).dictionary.to_pylist())
+    return labels
 
 
 def count_row_groups(path: Path) -> int:
@@ -184,7 +188,10 @@ def count_row_groups(path: Path) -> int:
 def row_groups(
     path: Path, columns: Sequence[str] | None = None, only: int | None = None
 ) -> Iterator[pd.DataFrame]:
-    """Each is indexed by its rows' places among those read. Absent columns are left out."""
+    """Yield each row group, or `only` one, without any of `columns` that the table lacks.
+
+    The index is each row's place among those read.
+    """
     start = 0
     with pa.OSFile(str(path)) as file:
         table = pq.ParquetFile(file, pre_buffer=False)

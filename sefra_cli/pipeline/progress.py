@@ -16,7 +16,7 @@ class Listener:
         """The running stage has got further."""
 
     def warned(self, text: str) -> None:
-        """Of something that should not wait for the result, such as that it will take hours."""
+        """Something should not wait for the result, such as that it will take hours."""
 
     def finished(self, outcome: StageOutcome) -> None:
         """A stage is up to date."""
@@ -25,7 +25,7 @@ class Listener:
         """The inputs have been read."""
 
 
-class Collecting(Listener):
+class AccountListener(Listener):
     """Passes on progress, and keeps the account of the inputs."""
 
     def __init__(self, listener: Listener) -> None:
@@ -39,7 +39,7 @@ class Collecting(Listener):
         self.inputs = inputs
 
 
-class Renamed(Listener):
+class SensitivityListener(Listener):
     """Passes on the progress of a sensitivity run, under its name."""
 
     def __init__(self, listener: Listener, name: str) -> None:
@@ -55,6 +55,5 @@ class Renamed(Listener):
         self.listener.advanced(task, done, total)
 
     def finished(self, outcome: StageOutcome) -> None:
-        self.listener.finished(
-            outcome.model_copy(update={"stage": f"{self.name}: {outcome.stage}"})
-        )
+        stage = f"{self.name}: {outcome.stage}"
+        self.listener.finished(outcome.model_copy(update={"stage": stage}))

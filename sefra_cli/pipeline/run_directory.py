@@ -46,9 +46,9 @@ def _not_written_by_sefra(path: Path) -> InputError:
 
 
 def read_own_manifest(path: Path) -> Manifest:
-    """The manifest, which is empty for a new run. Refuses a place that is not sefra's to use."""
+    """Return the manifest, empty for a new run. Refuse a place that is not sefra's to use."""
     if path.exists() and not path.is_dir():
-        raise refusal(path, "this is a file, not a run directory.", _ELSEWHERE)
+        raise refusal(path, "this is a file, not a run directory.", _ELSEWHERE, "bad_run")
     if (path / CONFIG).exists() and not (path / MANIFEST).exists():
         raise _not_written_by_sefra(path / CONFIG)
     return read_manifest(path) or Manifest()
@@ -63,11 +63,12 @@ class RunDirectory:
         self._old = self.workspace / "old"
         self._pending = self.workspace / "pending"
         self._journal = self.workspace / "journal.json"
-        self._aside = self.workspace / "aside"
+        self._temporary = self.workspace / "aside"
         self.scratch = self.workspace / "scratch"
 
     @contextmanager
     def locked(self, listener: Listener, wait: bool = True) -> Iterator[None]:
+        """Hold the directory's lock, and finish any publication that was cut short."""
         read_own_manifest(self.path)  # before we touch the directory
         self.workspace.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.workspace / "lock")
@@ -82,14 +83,15 @@ class RunDirectory:
             if error.errno not in {errno.ENOLCK, errno.EOPNOTSUPP}:
                 raise
             cause = "this disk has no file locks, which keep two runs from mixing their results."
-            raise refusal(self.path, cause, "Choose a --run-dir on another disk.") from None
+            remedy = "Choose a --run-dir on another disk."
+            raise refusal(self.path, cause, remedy, "file_access") from None
         try:
-            self._settle()
+            self._recover()
             self.manifest = read_manifest(self.path) or Manifest()
             yield
         finally:
             try:
-                self._settle()
+                self._recover()
             finally:
                 lock.release()
 
@@ -97,10 +99,12 @@ class RunDirectory:
         if self.manifest.stages and self.manifest.method != method:
             raise refusal(
                 self.path,
-                f"this directory holds {self.manifest.name}, a run of the {self.manifest.method} "
-                f"method, and this config is of the {method} method.",
+                f"this directory holds {self.manifest.name}, "
+                f"a run of the {self.manifest.method} method, "
+                f"and this config is of the {method} method.",
                 "Give the config another `name`, or choose another --run-dir. "
                 "To replace that run, add --force.",
+                "would_overwrite",
             )
 
     def require_own_config(self) -> None:
@@ -108,7 +112,7 @@ class RunDirectory:
             cause = (
                 "sefra did not write this file, or it was edited since, and sefra would replace it."
             )
-            raise refusal(self.path / CONFIG, cause, _ELSEWHERE)
+            raise refusal(self.path / CONFIG, cause, _ELSEWHERE, "would_overwrite")
 
     def _has_users_config(self) -> bool:
         path = self.path / CONFIG
@@ -134,14 +138,14 @@ class RunDirectory:
 
     def mark_page(self, stage: str) -> None:
         if stage in self.manifest.stages:
-            page_marks.mark(self.path / stage, self._aside)
+            page_marks.mark(self.path / stage, self._temporary)
 
     def unmark_page(self, stage: str) -> None:
-        page_marks.unmark(self.path / stage, self._aside)
+        page_marks.unmark(self.path / stage, self._temporary)
 
     def begin(self) -> Path:
-        """An empty folder for a stage to write to."""
-        self._settle()
+        """Return an empty folder for a stage to write to."""
+        self._recover()
         self.require_own_config()
         # Now, before any result changes: a publication cannot be undone once it has begun.
         for stage, record in self.manifest.stages.items():
@@ -154,7 +158,7 @@ class RunDirectory:
         return self._new
 
     def pieces(self, stage: str, key: str) -> Path:
-        """Where a stage keeps finished pieces until it is published. Those of another key go."""
+        """Return where a stage keeps its finished pieces, and delete those of another key."""
         folder = self.workspace / "pieces" / stage
         for other in folder.glob("*"):
             if other.name != key:
@@ -173,7 +177,18 @@ class RunDirectory:
         self._commit(manifest, config, _Journal(stage=stage, replaced=self._outputs_of(stage)))
         self.discard_pieces(stage)
 
-    def describe(self, manifest: Manifest, config: str) -> None:
+    def adopt(self, stage: str, other: "RunDirectory", manifest: Manifest, config: str) -> None:
+        """Publish another run's result of a stage. Its files are shared where the disk allows."""
+        folder, record = self.begin(), other.manifest.stages[stage]
+        for name in record.outputs:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                os.link(other.path / stage / name, folder / name)
+            except OSError:
+                shutil.copyfile(other.path / stage / name, folder / name)
+        self.publish(stage, record, manifest, config)
+
+    def record_config(self, manifest: Manifest, config: str) -> None:
         """Record another config for the same results, as when an input has moved."""
         is_same = (
             manifest.origin == self.manifest.origin
@@ -184,7 +199,7 @@ class RunDirectory:
             self._commit(manifest, config, _Journal(stage=None, replaced=[]))
 
     def _discard_results(self) -> None:
-        """Those of another method, some of whose stages would otherwise stay for ever."""
+        """Delete the results of another method, some of whose stages would otherwise stay."""
         for stage, record in self.manifest.stages.items():
             folder = self.path / stage
             self.unmark_page(stage)
@@ -198,23 +213,25 @@ class RunDirectory:
         manifest = manifest.model_copy(update={"config_file_sha256": hash_text(config)})
         self._pending.mkdir()
         if journal.stage:
-            self._prepare(_INTERIM, manifest.model_dump_json(exclude={"stages": {journal.stage}}))
-        self._prepare(MANIFEST, manifest.model_dump_json(indent=1))
-        self._prepare(CONFIG, config)
-        self._prepare(self._journal.name, journal.model_dump_json()).replace(self._journal)
-        self._settle()
+            self._write_pending(
+                _INTERIM, manifest.model_dump_json(exclude={"stages": {journal.stage}})
+            )
+        self._write_pending(MANIFEST, manifest.model_dump_json(indent=1))
+        self._write_pending(CONFIG, config)
+        self._write_pending(self._journal.name, journal.model_dump_json()).replace(self._journal)
+        self._recover()
         self.manifest = manifest
 
-    def _settle(self) -> None:
+    def _recover(self) -> None:
         """Finish a committed publication, and clear away an uncommitted one."""
         if self._journal.exists():
-            self._complete(_Journal.model_validate_json(self._journal.read_bytes()))
+            self._finish_publishing(_Journal.model_validate_json(self._journal.read_bytes()))
             self._journal.unlink()
         for folder in (self._new, self._pending, self.scratch):
             if folder.exists():
                 shutil.rmtree(folder)
 
-    def _complete(self, journal: _Journal) -> None:
+    def _finish_publishing(self, journal: _Journal) -> None:
         target = self.path / (journal.stage or "")
         # The manifest never vouches for files that are being swapped.
         self._put_in_place(_INTERIM, MANIFEST)
@@ -228,7 +245,7 @@ class RunDirectory:
             _delete_outputs(self._old, journal.replaced)
             _move_back(self._old, target)
 
-    def _prepare(self, name: str, text: str) -> Path:
+    def _write_pending(self, name: str, text: str) -> Path:
         with (self._pending / name).open("w", encoding="utf-8") as file:
             file.write(text)
             file.flush()
@@ -265,10 +282,9 @@ def seal(folder: Path) -> dict[str, str]:
     files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
     with ThreadPoolExecutor(4) as threads:
         hashes, flushes = threads.map(hash_file, files), threads.map(flush_file, files)
-        list(flushes)
-        return dict(
-            zip((path.relative_to(folder).as_posix() for path in files), hashes, strict=True)
-        )
+        list(flushes)  # to raise any error
+        names = [path.relative_to(folder).as_posix() for path in files]
+        return dict(zip(names, hashes, strict=True))
 
 
 def _text_of(path: Path) -> str:
@@ -276,7 +292,10 @@ def _text_of(path: Path) -> str:
 
 
 def _looks_resolved(text: str) -> bool:
-    """For a manifest with no hash of its config: sefra spells out defaults, in one layout."""
+    """Return whether sefra wrote a config, for a manifest that has no hash of it.
+
+    sefra spells out the defaults, and always in one layout.
+    """
     try:
         data = yaml.safe_load(text)
     except yaml.YAMLError:
@@ -296,15 +315,15 @@ def _delete_outputs(folder: Path, names: Iterable[str]) -> None:
             path.unlink()
 
 
-def _is_in_the_way(target: Path, name: str, replaced: list[str]) -> bool:
+def _is_in_the_way(target: Path, name: str, own_files: list[str]) -> bool:
     parents = [target / parent for parent in PurePosixPath(name).parents]
-    return any(parent.is_file() or parent.is_symlink() for parent in parents) or (
-        os.path.lexists(target / name) and (name not in replaced or (target / name).is_dir())
-    )
+    if any(parent.is_file() or parent.is_symlink() for parent in parents):
+        return True
+    return os.path.lexists(target / name) and (name not in own_files or (target / name).is_dir())
 
 
 def _move_back(old: Path, target: Path) -> None:
-    """Return what the user kept in a stage's folder."""
+    """Move what the user kept in a stage's old folder to its new one."""
     target.mkdir(exist_ok=True)
     for entry in list(old.iterdir()):
         destination = target / entry.name

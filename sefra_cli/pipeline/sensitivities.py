@@ -1,57 +1,50 @@
-"""Named variants of a run. Each is a run directory inside the reference run's."""
+"""Sensitivity runs: named variants of a run, each in a run directory inside the reference run's."""
 
-import os
-import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+from sefra_cli.core.errors import InputError
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import Check, CheckSpec, verdict_of
-from sefra_cli.pipeline.manifest import Manifest, StageRecord
-from sefra_cli.pipeline.run_directory import RunDirectory
+
+SENSITIVITY = CheckSpec("sensitivity", "Sensitivity run {name}")
 
 REFERENCE = "reference"
+_MOST_QUOTED = 3  # findings. Of any more, only the titles are given.
 
 
 def folder_of(run_dir: Path, name: str) -> Path:
     return run_dir / "sensitivities" / name
 
 
-def adopt(
-    stage: str,
-    record: StageRecord,
-    source: Path,
-    directory: RunDirectory,
-    manifest: Manifest,
-    config: str,
-) -> None:
-    """Publish another run's result of a stage. Its files are shared where the disk allows."""
-    folder = directory.begin()
-    for name in record.outputs:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        try:
-            os.link(source / stage / name, folder / name)
-        except OSError:
-            shutil.copyfile(source / stage / name, folder / name)
-    directory.publish(stage, record, manifest, config)
+@contextmanager
+def naming_problems(sensitivity: str) -> Iterator[None]:
+    """Put a sensitivity run's name before the place of each of its problems."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            replace(problem, where=f"sensitivity {sensitivity}: {problem.where}")
+            for problem in error.problems
+        ) from None
 
 
 def check_of(name: str, checks: list[Check], of_reference: list[Check]) -> Check:
-    """One check that stands for all of a sensitivity run's, and tells what is new in them."""
-    seen = {(each.name, each.species, each.status) for each in of_reference}
+    """Return one check that tells which warnings a sensitivity run has and its reference lacks."""
+    known = {(check.name, check.species, check.status) for check in of_reference}
     new = [
-        each
-        for each in checks
-        if each.status in {"warn", "fail"} and (each.name, each.species, each.status) not in seen
+        check
+        for check in checks
+        if check.status in {"warn", "fail"}
+        and (check.name, check.species, check.status) not in known
     ]
-    return CheckSpec("sensitivity", f"Sensitivity run {name}").result(
-        verdict_of(new),
-        " ".join(f"{each.title}: {each.finding}" for each in new[:3])
-        + (
-            f" See also: {listing(dict.fromkeys(each.title for each in new[3:]))}."
-            if new[3:]
-            else ""
-        )
-        if new
-        else "It has no warning that the reference run lacks.",
-        f"Its checks are in sensitivities/{name}/manifest.json." if new else "",
-    )
+    spec = SENSITIVITY.about(name=name)
+    if not new:
+        return spec.result("pass", "It has no warning that the reference run lacks.")
+    finding = " ".join(f"{check.title}: {check.finding}" for check in new[:_MOST_QUOTED])
+    if titles := dict.fromkeys(check.title for check in new[_MOST_QUOTED:]):
+        finding += f" See also: {listing(titles)}."
+    remedy = f"Its checks are in sensitivities/{name}/manifest.json."
+    return spec.result(verdict_of(new), finding, remedy)

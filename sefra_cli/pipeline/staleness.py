@@ -10,7 +10,7 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import StageState
 from sefra_cli.core.shipped import PACKAGE, STAN_MODELS
-from sefra_cli.core.stages import NOT_HANDED_ON, VALIDATE
+from sefra_cli.core.stages import NOT_HANDED_ON, PAGES
 from sefra_cli.pipeline.manifest import (
     Fingerprint,
     InputRecord,
@@ -26,41 +26,42 @@ from sefra_cli.pipeline.page_marks import PAGE, hash_page
 _LARGE_BYTES = 20_000_000
 
 
-def _signature(path: Path) -> tuple[int, ...]:
+def _size_and_times(path: Path) -> tuple[int, ...]:
     status = path.stat()
     return status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _hash_of(path: Path) -> str:
-    """Of a file; or of another run, as far as this one can read it."""
+def _hash_file_or_run(path: Path) -> str:
     if not path.is_dir():
         return hash_file(path)
     return hash_of_run((read_manifest(path) or Manifest()).stages)
 
 
 def hash_of_run(stages: Mapping[str, StageRecord]) -> str:
-    read = sorted(stages.keys() - NOT_HANDED_ON)
-    return hash_text("".join(stages[name].digest() for name in read))
+    """Return a hash of what a run hands on to another that links to it."""
+    handed_on = sorted(stages.keys() - NOT_HANDED_ON)
+    return hash_text("".join(stages[name].digest() for name in handed_on))
 
 
 @cache
 def _code_version(package: str, stan_files: tuple[str, ...], with_report: bool) -> str:
-    """A hash of the source itself, because a version number can be forgotten."""
-    own = PACKAGE.parent.joinpath(*package.split("."))
+    """Return a hash of the source that a stage runs, because a version number can be forgotten."""
+    method_folder = PACKAGE.parent.joinpath(*package.split("."))
     files = [STAN_MODELS / name for name in stan_files] + sorted(STAN_MODELS.glob("functions/*"))
     for path in sorted(PACKAGE.rglob("*")):
         parts = path.relative_to(PACKAGE).parts
-        if (
-            path.suffix in {".py", ".html", ".css"}
-            and parts[0] != "cli"
-            and (parts[0] != "methods" or path.is_relative_to(own))
-            and (with_report or not any(part.startswith("report") for part in parts))
-        ):
+        if path.suffix not in {".py", ".html", ".css"} or parts[0] == "cli":
+            continue
+        is_of_other_method = parts[0] == "methods" and not path.is_relative_to(method_folder)
+        is_of_report = any(part.startswith("report") for part in parts)
+        if not is_of_other_method and (with_report or not is_of_report):
             files.append(path)
     return hash_text("".join(map(hash_file, files)))
 
 
 class Fingerprinter:
+    """Finds everything that a stage's result would depend on, if it ran now."""
+
     def __init__(self, method: Method, config: RunConfig) -> None:
         self.method, self.config = method, config
         # Several stages read one input, which may be large.
@@ -68,15 +69,13 @@ class Fingerprinter:
         self.seen: dict[Path, tuple[int, ...]] = {}
 
     def _hash_input(self, path: Path) -> str:
-        self.seen[path] = _signature(path)
-        return _hash_of(path)
+        self.seen[path] = _size_and_times(path)
+        return _hash_file_or_run(path)
 
     def __call__(self, stage: Stage, records: Mapping[str, StageRecord]) -> Fingerprint:
         settings = dict(leaves(stage.view(self.config)))
         return Fingerprint(
-            code=_code_version(
-                self.method.package, self.method.stan_files, stage.name in {"report", VALIDATE}
-            ),
+            code=_code_version(self.method.package, self.method.stan_files, stage.name in PAGES),
             config={key: value for key, value in settings.items() if isinstance(value, str)},
             inputs={
                 key: InputRecord(file=value.name, sha256=self.hash_input(value))
@@ -87,19 +86,19 @@ class Fingerprinter:
         )
 
     def require_same_inputs(self, stage: Stage) -> None:
-        """A file saved while a stage read it would be recorded under the hash of other content."""
+        """Refuse an input that was saved while a stage read it, since its hash would be wrong."""
         for _, path in leaves(stage.view(self.config)):
             if not isinstance(path, Path):
                 continue
             # A large file takes longer to save than any clock's tick, so its times can be trusted.
-            untouched = (
-                self.seen.get(path) == _signature(path) and self.seen[path][0] > _LARGE_BYTES
-            )
-            if not untouched and _hash_of(path) != self.hash_input(path):
-                raise refusal(path, "this file changed while sefra was reading it.", "Run again.")
+            if self.seen.get(path) == _size_and_times(path) and path.stat().st_size > _LARGE_BYTES:
+                continue
+            if _hash_file_or_run(path) != self.hash_input(path):
+                cause = "this file changed while sefra was reading it."
+                raise refusal(path, cause, "Run again.", "stale_run")
 
 
-def _changed(old: Mapping[str, object], new: Mapping[str, object]) -> list[str]:
+def _changed_keys(old: Mapping[str, object], new: Mapping[str, object]) -> list[str]:
     return [key for key in {**new, **old} if old.get(key) != new.get(key)]
 
 
@@ -107,26 +106,29 @@ def _input_change(old: InputRecord | None, new: InputRecord | None) -> str:
     if old and new and old.file != new.file:
         # Even with the same content: results cite their inputs by name.
         return f"input {old.file} was replaced by {new.file}"
-    return f"input {next(each.file for each in (new, old) if each)} changed"
+    return f"input {next(record.file for record in (new, old) if record)} changed"
 
 
 def hash_output(path: Path) -> str:
     return hash_page(path) if path.name == PAGE else hash_file(path)
 
 
-def state_of(stage: str, now: Fingerprint, record: StageRecord | None, folder: Path) -> StageState:
+def state_of(
+    stage: str, fingerprint: Fingerprint, record: StageRecord | None, folder: Path
+) -> StageState:
+    """Return a stage's state, from its present fingerprint and the record of its last run."""
     if record is None or not folder.is_dir():
         return StageState(stage=stage, state="missing")
-    inputs = [
-        _input_change(record.inputs.get(key), now.inputs.get(key))
-        for key in _changed(record.inputs, now.inputs)
+    input_changes = [
+        _input_change(record.inputs.get(key), fingerprint.inputs.get(key))
+        for key in _changed_keys(record.inputs, fingerprint.inputs)
     ]
-    reasons = list(dict.fromkeys(inputs))  # several keys can name one file
-    if keys := _changed(record.config, now.config):
+    reasons = list(dict.fromkeys(input_changes))  # several keys can name one file
+    if keys := _changed_keys(record.config, fingerprint.config):
         reasons.append(f"config {listing(keys, most=4)} changed")
-    if record.code != now.code:
+    if record.code != fingerprint.code:
         reasons.append("sefra's code changed")
-    if stages := _changed(record.upstream, now.upstream):
+    if stages := _changed_keys(record.upstream, fingerprint.upstream):
         reasons.append(f"the result of {listing(stages)} changed")
     for name, sha256 in record.outputs.items():
         if not (folder / name).is_file():

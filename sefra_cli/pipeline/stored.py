@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing, suggestion
-from sefra_cli.core.stages import VALIDATE
-from sefra_cli.pipeline.manifest import Manifest, hash_file, outrun_by, read_manifest
+from sefra_cli.core.stages import PAGES, VALIDATE
+from sefra_cli.pipeline.manifest import Manifest, changed_upstream, hash_file, read_manifest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +20,7 @@ class StoredRun:
         self.checks = [
             check
             for stage, record in self.manifest.stages.items()
-            if stage not in {"report", VALIDATE}
+            if stage not in PAGES
             for check in record.checks
         ]
         self.tables = [
@@ -36,22 +36,21 @@ class StoredRun:
         return read_parquet(self.path_of(name))
 
     def path_of(self, name: str) -> Path:
-        """Refuses a table that was altered, or that earlier stages have since left behind."""
+        """Return a table's file. Refuse one that was altered, or whose inputs have changed."""
         name = name.removesuffix(".parquet")
         if name not in self.tables:
-            known = name.partition("/")[0] in self.manifest.stages or "/" not in name
-            remedy = (
-                suggestion(name, self.tables) if self.tables and known else "Run the config first."
-            )
-            raise refusal(self.folder, f"this run has no table '{name}'.", remedy)
+            has_stage_run = name.partition("/")[0] in self.manifest.stages or "/" not in name
+            remedy = "Run the config first."
+            if self.tables and has_stage_run:
+                remedy = suggestion(name, self.tables)
+            raise refusal(self.folder, f"this run has no table '{name}'.", remedy, "bad_run")
         stage, file = f"{name}.parquet".split("/", 1)
         path = self.folder / stage / file
-        again = "Run `sefra validate` again." if stage == VALIDATE else "Run the config again."
+        remedy = "Run `sefra validate` again." if stage == VALIDATE else "Run the config again."
         if not path.is_file() or hash_file(path) != self.manifest.stages[stage].outputs[file]:
-            raise refusal(path, "this file was altered or deleted after sefra wrote it.", again)
-        if changed := outrun_by(stage, self.manifest.stages):
-            cause = (
-                f"this table is out of date: the result of {listing(changed)} has changed since."
-            )
-            raise refusal(path, cause, again)
+            cause = "this file was altered or deleted after sefra wrote it."
+            raise refusal(path, cause, remedy, "stale_run")
+        if changed := listing(changed_upstream(stage, self.manifest.stages)):
+            cause = f"this table is out of date: the result of {changed} has changed since."
+            raise refusal(path, cause, remedy, "stale_run")
         return path

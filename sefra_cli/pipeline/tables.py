@@ -1,9 +1,10 @@
-"""The tables in which `ingest` accounts for its reading, in every method."""
+"""The tables that belong to no one method: the account of the inputs, and what runs hand on."""
 
 from typing import Literal
 
 from sefra_cli.core.tables import Artefact, Column
 
+# Every method's `ingest` writes these two.
 READING_STEPS = Artefact(
     "ingest",
     "steps",
@@ -32,7 +33,7 @@ INPUTS_READ = Artefact(
 )
 LEDGER_COUNTS = [column.name for column in READING_STEPS.columns if column.kind != "text"]
 
-
+# A `population` run and a `sefra` run hand these to each other.
 LifeStage = Literal["fledgling", "immature", "breeder", "non_breeder"]
 _DRAW = Column("draw", "count", "The draw.")
 _STAGE = Column(
@@ -46,7 +47,9 @@ NUMBER_DRAWS = Artefact(
     "numbers",
     "Where numbers are known: draws of them and of survival, for a `sefra` config to take.",
     (
-        *(_DRAW, _REGION, _STAGE),
+        _DRAW,
+        _REGION,
+        _STAGE,
         Column("fishing_year", "text", "The breeding season."),
         Column("population", "number", "The number then.", "animals"),
         Column("survival", "number", "The share alive a year later."),
@@ -58,7 +61,10 @@ FISHING_MORTALITY = Artefact(
     "For each unit that takes its population from a run: the share that fishing kills.",
     (
         Column("species", "text", "The species, as the config names it."),
-        *(_UNIT, _REGION, _STAGE, _DRAW),
+        _UNIT,
+        _REGION,
+        _STAGE,
+        _DRAW,
         Column("mortality_rate", "number", "Current expected deaths ÷ population.", "per year"),
     ),
 )

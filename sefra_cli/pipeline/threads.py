@@ -12,7 +12,7 @@ WORKERS = 2  # each holds a chunk in memory
 
 
 def serial_algebra() -> AbstractContextManager[object]:
-    """BLAS rounds differently on different numbers of cores, which would change every draw."""
+    """Keep BLAS to one thread: it rounds differently on more, which would change every draw."""
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
     from threadpoolctl import threadpool_limits
 

@@ -1,27 +1,72 @@
-"""Say what a config's tables hold, while other parts of the config are still wrong."""
+"""`sefra check`: try a config's stages up to the fit, and say what its tables hold."""
 
+import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from sefra_cli.config.layouts import with_layouts
-from sefra_cli.config.schema import TableSource
+from sefra_cli.config.schema import RunConfig, TableSource
 from sefra_cli.config.validation import sections_in
-from sefra_cli.config.views import columns_in_rules
-from sefra_cli.core.errors import Problems
-from sefra_cli.core.results import InputAccount
+from sefra_cli.config.views import as_yaml, columns_in_rules
+from sefra_cli.core.errors import Problems, file_errors
+from sefra_cli.core.results import Checked, InputAccount
+from sefra_cli.core.stages import BEFORE_FIT
 from sefra_cli.core.tables import Column
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.tables import read_chunks
-from sefra_cli.pipeline.method import Method
+from sefra_cli.pipeline.caveats import caveats_of
+from sefra_cli.pipeline.links import LoadConfig
+from sefra_cli.pipeline.manifest import Fingerprint, Manifest
+from sefra_cli.pipeline.method import Method, Stage
+from sefra_cli.pipeline.progress import Listener, SensitivityListener
+from sefra_cli.pipeline.run_directory import RunDirectory
+from sefra_cli.pipeline.runner import Step, run_stage
+from sefra_cli.pipeline.sensitivities import naming_problems
+
+
+def rehearse(
+    method: Method, config: RunConfig, listener: Listener, load: LoadConfig | None = None
+) -> Checked:
+    """Run the stages before the fit in a folder that is thrown away, and gather their problems."""
+    problems = Problems()
+    unrecorded = Fingerprint(code="", config={}, inputs={}, upstream={})
+    manifest = Manifest(name=config.name, method=config.method, simulated=config.simulated)
+    with file_errors(tempfile.gettempdir()), tempfile.TemporaryDirectory(prefix="sefra-") as folder:
+        directory = RunDirectory(Path(folder))
+        with directory.locked(listener), problems.gathering():
+            for stage in method.stages:
+                if stage.name == "fit":
+                    # What is missing after rows were refused says nothing about the data.
+                    problems.raise_if_any()
+                step = _rehearsed_step(method, stage)
+                record = run_stage(step, stage, config, unrecorded, directory, listener, problems)
+                directory.publish(stage.name, record, manifest, as_yaml(config, directory.path))
+    problems.raise_if_any()
+    for name, variant in config.sensitivities.items():
+        with problems.gathering(), naming_problems(name):
+            rehearse(method, variant, SensitivityListener(listener, name))
+    problems.raise_if_any()
+    caveats = caveats_of(method, config, method.stages, load)
+    records = directory.manifest.stages.values()
+    return Checked(name=config.name, checks=caveats.with_checks_of(records))
+
+
+def _rehearsed_step(method: Method, stage: Stage) -> Step:
+    module = import_module(f"{method.package}.{stage.name}")
+    if stage.name in BEFORE_FIT:
+        return module.run
+    return module.preflight if stage.has_preflight else lambda context: None
 
 
 def preview(method: Method, data: dict[str, Any], done: Collection[str]) -> list[InputAccount]:
-    """Return an account of each table in the config as written, but for the keys in `done`.
+    """Return an account of each table of a config that may be invalid, but for those `done`.
 
     A table is passed over unless all its rows can be read, since its counts would be wrong.
     """
