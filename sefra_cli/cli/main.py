@@ -3,7 +3,6 @@
 Commands import what they need when they run, so that `--help` stays fast.
 """
 
-from functools import partial
 from typing import Any
 
 import click
@@ -43,12 +42,12 @@ _JOBS = click.option(
 )
 
 
-class _InOrder(click.Group):
+class _CommandsInOrder(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
 
-@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_CommandsInOrder, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(sefra_cli.__version__, prog_name="sefra")
 def main() -> None:
     """Estimate how many protected animals fishing kills, and the risk to their population.
@@ -63,7 +62,7 @@ def main() -> None:
     """
 
 
-def _add_runner(name: str, stage: str | None, summary: str, more: str = "") -> None:
+def _add_run_command(name: str, stage: str | None, summary: str, more: str = "") -> None:
     @main.command(name, help=f"{summary}\n\n{more}", short_help=summary)
     @_CONFIG
     @_RUN_DIR
@@ -76,19 +75,19 @@ def _add_runner(name: str, stage: str | None, summary: str, more: str = "") -> N
     def command(config: str, quiet: bool, as_json: bool, **options: Any) -> None:
         with session(quiet, as_json) as terminal:
             with terminal.progress() as listener:
-                work = (
-                    sefra_cli.validate if stage == VALIDATE else partial(sefra_cli.run, stage=stage)
-                )
-                result = work(config, listener=listener, **options)
+                if stage == VALIDATE:
+                    result = sefra_cli.validate(config, listener=listener, **options)
+                else:
+                    result = sefra_cli.run(config, stage, listener=listener, **options)
             terminal.show_run(result)
         if result.verdict == "fail":
             raise SystemExit(EXIT_FAILED_CHECKS)
 
 
-_add_runner("run", None, "Run every stage that is out of date.")
+_add_run_command("run", None, "Run every stage that is out of date.")
 for _stage, _summary in STAGES.items():
-    _add_runner(_stage, _stage, _summary, "Earlier stages run first if they are out of date.")
-_add_runner(
+    _add_run_command(_stage, _stage, _summary, "Earlier stages run first if they are out of date.")
+_add_run_command(
     VALIDATE,
     VALIDATE,
     "Simulate from the fit, refit, and report bias and coverage.",
@@ -159,9 +158,8 @@ def init(
         if files:
             # An option takes one value, so the files after the first arrive as arguments.
             named = [*files, *filter(None, (example, directory)), *more_files]
-            terminal.show_draft(
-                sefra_cli.draft(named, to or "draft.yaml", method=method or "sefra")
-            )
+            draft = sefra_cli.draft(named, to or "draft.yaml", method=method or "sefra")
+            terminal.show_draft(draft)
         elif example is None:
             terminal.show_examples(sefra_cli.examples())
         else:

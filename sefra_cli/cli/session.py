@@ -1,4 +1,4 @@
-"""Turn signals and errors into the documented exit codes."""
+"""One command's session: it turns signals and errors into the documented exit codes."""
 
 import atexit
 import gc
@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from sefra_cli.cli.terminal import Terminal
 
 
+EXIT_BAD_INPUT = 2
+EXIT_FAILED_CHECKS = 3
 STOPPED = "Stopped. Finished stages are kept; run again to go on."
 GRACE_SECONDS = 4.0
 _SHOW_CURSOR = "\x1b[?25h\n"
 
 
-class Signals:
+class StopSignals:
     """Makes SIGTERM act as Ctrl-C, which is the one signal that stops the embedded sampler."""
 
     def __init__(self) -> None:
@@ -37,7 +39,7 @@ class Signals:
         self._writer.setblocking(False)
         self._previous_wakeup = signal.set_wakeup_fd(self._writer.fileno())
         self._finished = threading.Event()
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._exit_if_stuck, daemon=True).start()
 
     def _interrupt(self, number: int, frame: FrameType | None) -> None:
         self.received = self.received or number
@@ -49,8 +51,11 @@ class Signals:
         if callable(handler):
             handler(signal.SIGINT, frame)
 
-    def _watch(self) -> None:
-        """One step of a large model can take minutes. A run directory is safe against any kill."""
+    def _exit_if_stuck(self) -> None:
+        """End the process if it has not stopped soon after a signal.
+
+        One step of a large model can take minutes, and a run directory is safe against any kill.
+        """
         with self._reader:
             while numbers := self._reader.recv(1):
                 if numbers[0] in self.previous and not self._finished.wait(GRACE_SECONDS):
@@ -72,13 +77,10 @@ class Signals:
             signal.signal(number, handler)
 
 
-EXIT_BAD_INPUT = 2
-EXIT_FAILED_CHECKS = 3
-
-
 @contextmanager
 def session(quiet: bool, as_json: bool) -> Iterator["Terminal"]:
-    signals = Signals()
+    """Yield the terminal for a command, and end the process with the right code if it stops."""
+    signals = StopSignals()
     # Imports and figures make many objects that last, and looking them over again is slow.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

@@ -1,10 +1,11 @@
-"""Results on stdout; progress, warnings and errors on stderr."""
+"""What a command prints: results on stdout; progress, warnings and errors on stderr."""
 
 import io
 import json
 import os
 import shlex
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -16,7 +17,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sefra_cli.cli.progress_bars import ProgressDisplay
 from sefra_cli.core.errors import Problem
 from sefra_cli.core.phrases import count, listing
 from sefra_cli.core.results import (
@@ -28,15 +28,21 @@ from sefra_cli.core.results import (
     InputAccount,
     RunResult,
     RunStatus,
+    StageOutcome,
+    StageState,
     condensed,
     verdict_in_words,
     verdict_of,
 )
 from sefra_cli.core.stages import STALE_LINK, UNCHECKED_LINK, VALIDATE
 from sefra_cli.example_projects import earlier_runs
+from sefra_cli.pipeline.progress import Listener
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from sefra_cli.drafting import Draft
+
 
 _STYLES = {
     "pass": "green",
@@ -48,11 +54,76 @@ _STYLES = {
     "missing": "dim",
 }
 _LABELS = {"note": "note", "warn": "warning", "fail": "FAILED"}
+_SECONDS_BETWEEN_LINES = 15
+
+
+class ProgressDisplay(Listener):
+    """Shows progress as bars on a terminal, and as plain lines anywhere else."""
+
+    def __init__(self, console: Console, quiet: bool, poll: Callable[[], None]) -> None:
+        self.console, self.quiet, self.poll = console, quiet, poll
+        self.bar: Progress | None = None
+        self.stage = "check"  # which alone makes progress without starting a stage
+        self.last_line = time.monotonic()
+
+    def say(self, text: str, style: str = "") -> None:
+        self.last_line = time.monotonic()
+        if not self.quiet:
+            self.console.print(text, style=style, soft_wrap=True)
+
+    def waiting(self, run_dir: str) -> None:
+        self.say(f"Waiting for another sefra process that is using {run_dir}")
+
+    def warned(self, text: str) -> None:
+        self.say(f"warning: {text}", "yellow")
+
+    def started(self, state: StageState) -> None:
+        self.stage, self.last_line = state.stage, time.monotonic()
+        self.advanced("", 0, None)
+
+    def advanced(self, task: str, done: float, total: float | None) -> None:
+        self.poll()
+        if self.console.is_terminal and not self.quiet:
+            bar = self.bar or self._start_bar()
+            # Set directly, as `update` cannot take a total away, and stops the clock at 100%.
+            shown = bar.tasks[0]
+            shown.description, shown.completed, shown.total = f"{self.stage:<8} {task}", done, total
+        elif time.monotonic() - self.last_line > _SECONDS_BETWEEN_LINES:
+            share = f" {done / total:.0%}" if total else ""
+            self.say(f"{self.stage:<8} {task}{share}")
+
+    def finished(self, outcome: StageOutcome) -> None:
+        self.poll()
+        self.stop()
+        if outcome.ran:
+            why = f"  ({'; '.join(outcome.reasons)})" if outcome.reasons else ""
+            self.say(f"{outcome.stage:<8} done in {outcome.seconds:.1f} s{why}", "dim")
+
+    def stop(self) -> None:
+        if self.bar:
+            self.bar.stop()
+            self.bar = None
+
+    def _start_bar(self) -> "Progress":
+        from rich import progress
+
+        self.bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            console=self.console,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self.bar.add_task(self.stage, total=None)
+        self.bar.start()
+        return self.bar
 
 
 class _Console(Console):
     def on_broken_pipe(self) -> None:
-        """A reader that has gone, such as `head`, changes neither the run nor its exit code."""
+        """Go on in silence: a reader that has gone, such as `head`, must not change the run."""
         self.quiet = True
         os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
 
@@ -73,7 +144,7 @@ def _console(stream: TextIO) -> Console:
 
 
 def _printable(text: str) -> str:
-    """Messages quote users' files, which may hold control codes."""
+    """Return text with its control codes escaped, since messages quote users' files."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
@@ -97,38 +168,43 @@ class Terminal:
             self.out.on_broken_pipe()
 
     def show_problems(self, problems: list[Problem], inputs: Sequence[InputAccount] = ()) -> None:
-        self._inputs(inputs)
+        self._show_inputs(inputs)
         for problem in problems:
-            self._message("error", "bold red", f"{problem.where}: {problem.cause}", problem.remedy)
+            self._show_message(
+                "error", "bold red", f"{problem.where}: {problem.cause}", problem.remedy
+            )
         if len(problems) > 1:
             self.err.print(f"{count(len(problems), 'problem')} found.")
         if self.as_json:
             read = {"inputs": [account.model_dump() for account in inputs]} if inputs else {}
             self.show_json({"problems": [asdict(problem) for problem in problems]} | read)
 
-    def _inputs(self, inputs: Sequence[InputAccount]) -> None:
-        """On stderr, so that a script which reads the verdict of `check` finds it alone."""
-        for account in () if self.quiet else inputs:
+    def _show_inputs(self, inputs: Sequence[InputAccount]) -> None:
+        """Show what was read, on stderr, so that a script finds the verdict of `check` alone."""
+        if self.quiet:
+            return
+        for account in inputs:
             self.err.print(_printable(account.key), style="bold")
             for heading, text in account.facts().items():
                 self.err.print(f"  {heading}: {_printable(text)}", soft_wrap=True)
 
     def show_notes(self, notes: list[str]) -> None:
         for note in notes:
-            self._message("warning", "yellow", note, "")
+            self._show_message("warning", "yellow", note, "")
 
     def show_run(self, result: RunResult) -> None:
-        ran = any(
-            each.ran for run in (result, *result.sensitivities.values()) for each in run.stages
-        )
+        runs = [result, *result.sensitivities.values()]
+        ran = any(outcome.ran for run in runs for outcome in run.stages)
         if not ran and not self.quiet:
             which = "every stage" if result.report else result.stages[-1].stage
             self.err.print(f"Nothing to do: {which} is up to date.", style="dim")
-        self._warnings(result.checks)
+        self._show_warnings(result.checks)
         if result.out_of_date and not self.quiet:
             text = f"The files of {listing(result.out_of_date)} are from before this change."
             command = VALIDATE if result.out_of_date == [VALIDATE] else "run"
-            self._message("warning", "yellow", text, f"`sefra {command}` brings them up to date.")
+            self._show_message(
+                "warning", "yellow", text, f"`sefra {command}` brings them up to date."
+            )
         if self.as_json:
             self.show_json(result.model_dump(mode="json"))
             return
@@ -138,17 +214,17 @@ class Terminal:
         if result.simulated:
             self.out.print("SIMULATED DATA: these results describe no real fishery.", style="bold")
         if result.verdict == "fail":
-            self._verdict(result)
+            self._show_verdict(result)
         for answer in result.answers:
-            self._answer(answer)
+            self._show_answer(answer)
         if any(outcome.stage == "fit" for outcome in result.stages):
-            self._verdict(result)
+            self._show_verdict(result)
         place = f"Report:  {result.report}" if result.report else f"Results: {result.run_dir}"
         self.out.print(place, soft_wrap=True)
 
     def show_check(self, result: Checked) -> None:
-        self._inputs(result.inputs if isinstance(result, CheckedInputs) else [])
-        self._warnings(result.checks)
+        self._show_inputs(result.inputs if isinstance(result, CheckedInputs) else [])
+        self._show_warnings(result.checks)
         if self.as_json:
             self.show_json(result.model_dump(mode="json") | {"problems": []})
         else:
@@ -158,9 +234,9 @@ class Terminal:
         if self.as_json:
             self.show_json(status.model_dump(mode="json"))
             return
-        for each in status.stages:
-            why = f": {'; '.join(each.reasons)}" if each.reasons else ""
-            line = Text.assemble(f"{each.stage:<8} ", (each.state, _STYLES[each.state]))
+        for stage in status.stages:
+            why = f": {'; '.join(stage.reasons)}" if stage.reasons else ""
+            line = Text.assemble(f"{stage.stage:<8} ", (stage.state, _STYLES[stage.state]))
             self.out.print(line + _printable(why))
         # On stdout, since no stage's state shows that a run which it rests on is stale.
         for check in status.checks:
@@ -168,7 +244,7 @@ class Terminal:
                 text = _printable(f"{check.title}. {check.finding} {check.remedy}")
                 self.out.print(text, style=_STYLES[check.status])
         if status.verdict:
-            self._verdict(status)
+            self._show_verdict(status)
 
     def show_comparison(self, comparison: Comparison) -> None:
         if self.as_json:
@@ -177,7 +253,7 @@ class Terminal:
         if simulated := [run.name for run in comparison.runs if run.simulated]:
             self.out.print(f"SIMULATED DATA: {listing(simulated)}.", style="bold")
         for answer in filter(None, (comparison.results, comparison.loo)):
-            self._answer(answer)
+            self._show_answer(answer)
         for note in comparison.notes:
             self.out.print(note)
 
@@ -215,25 +291,25 @@ class Terminal:
         )
         self.out.print(f"  sefra check {shlex.quote(str(draft.config))}", soft_wrap=True)
 
-    def _message(self, label: str, style: str, text: str, remedy: str) -> None:
+    def _show_message(self, label: str, style: str, text: str, remedy: str) -> None:
         lines = "\n".join(map(_printable, text.split("\n")))  # a compiler's message has several
         self.err.print(Text.assemble((f"{label}: ", style), lines))
         if remedy:
             for line in Text(_printable(remedy)).wrap(self.err, self.err.width - 2):
                 self.err.print(f"  {line.plain.rstrip()}", style="dim")
 
-    def _warnings(self, checks: list[Check]) -> None:
+    def _show_warnings(self, checks: list[Check]) -> None:
         for check in condensed(checks):
             if check.status == "fail" or (check.status != "pass" and not self.quiet):
                 title = f"{check.title} ({check.species})" if check.species else check.title
                 text = f"{title}. {check.finding}"
-                self._message(_LABELS[check.status], _STYLES[check.status], text, check.remedy)
+                self._show_message(_LABELS[check.status], _STYLES[check.status], text, check.remedy)
 
-    def _verdict(self, result: RunResult | RunStatus) -> None:
+    def _show_verdict(self, result: RunResult | RunStatus) -> None:
         words, style = verdict_in_words(result.checks), _STYLES[verdict_of(result.checks)]
         self.out.print(Text.assemble("Verdict: ", (words, style)))
 
-    def _answer(self, answer: Answer) -> None:
+    def _show_answer(self, answer: Answer) -> None:
         self.out.print(answer.subject, style="bold")
         for sentence in answer.sentences:
             self.out.print(sentence)

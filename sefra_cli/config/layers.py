@@ -1,16 +1,21 @@
-"""One config from a file, the files that it extends, and `--set` overrides."""
+"""Build one config from layers: a file, those that it extends, `--set`, and named layouts.
+
+A named layout is a short YAML file that says how an agency's table is laid out.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sefra_cli.config.schema import existing_file
+from sefra_cli.config.schema import existing_file, explain_error
 from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
 from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import suggestion
+from sefra_cli.core.shipped import LAYOUTS
 
 # These change no estimate.
-_COSMETIC = {
+_COSMETIC_KEYS = {
     "name",
     "title",
     "description",
@@ -20,6 +25,8 @@ _COSMETIC = {
     "planning",
     "validation",
 }
+# The methods read these themselves.
+_BUILT_IN_LAYOUTS = ("summed", "events", "movebank", "wildlife_computers")
 Overrides = Sequence[str] | Mapping[str, Any]
 
 
@@ -33,6 +40,7 @@ def as_texts(overrides: Overrides) -> list[str]:
 
 
 def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[str, Any]:
+    """Return a config file's data, laid over those that it extends and under the overrides."""
     data = _read_extended(path, (), problems)
     for override in as_texts(overrides):
         overlay = _parse_override(override, problems)
@@ -44,34 +52,38 @@ def read_layers(path: Path, overrides: Overrides, problems: Problems) -> dict[st
 def _read_extended(path: Path, children: tuple[Path, ...], problems: Problems) -> dict[str, Any]:
     data = read_yaml(path, problems)
     if not isinstance(data, dict):
-        raise refusal(
-            path, "a config is a mapping of keys to values.", "`sefra init` gives an example."
-        )
+        cause = "a config is a mapping of keys to values."
+        raise refusal(path, cause, "`sefra init` gives an example.", "bad_syntax")
     if "extends" not in data:
         return data
     parent = data.pop("extends")
     if not isinstance(parent, Text):
-        raise refusal(path, "`extends` must name one file.", "Write `extends: other.yaml`.")
-    try:
-        parent_path = existing_file(parent)
-    except ValueError as error:
-        cause, _, remedy = str(error).rpartition(". ")
-        raise refusal(f"{parent.where}, extends", f"{cause}.", remedy) from None
+        cause = "`extends` must name one file."
+        raise refusal(path, cause, "Write `extends: other.yaml`.", "bad_value")
+    where = f"{parent.where}, extends"
+    parent_path = _file_named(parent, where)
     children = (*children, path.resolve())
     if parent_path.resolve() in children:
-        raise refusal(
-            f"{parent.where}, extends", "these configs extend each other.", "Break the circle."
-        )
+        raise refusal(where, "these configs extend each other.", "Break the circle.", "bad_value")
     base = _read_extended(parent_path, children, problems)
     # An inherited name would make a sensitivity run overwrite the run that it varies.
     base.pop("name", None)
     return _varied(base, data, parent_path)
 
 
+def _file_named(name: Text, where: str) -> Path:
+    try:
+        return existing_file(name)
+    except ValueError as error:
+        raise refusal(where, *explain_error(error)) from None
+
+
 def _varied(base: dict[str, Any], overlay: dict[str, Any], source: Path) -> dict[str, Any]:
     """Return a merged config that says what it changes, since it keeps the title of its base."""
     merged = merge(base, overlay)
-    changes = changes_of({key: value for key, value in overlay.items() if key not in _COSMETIC})
+    changes = changes_of(
+        {key: value for key, value in overlay.items() if key not in _COSMETIC_KEYS}
+    )
     inherits_title = "title" in base or "title" not in overlay
     if changes and inherits_title and "variant_of" not in overlay:
         if base.get("variant_of"):
@@ -87,19 +99,19 @@ def banner_of(base: str, changes: list[str]) -> str:
 
 
 def changes_of(overlay: dict[str, Any], prefix: str = "") -> list[str]:
+    """Return each setting of an overlay as `key.path=value`."""
     changes = []
     for key, value in overlay.items():
         if isinstance(value, dict) and value:
             changes += changes_of(value, f"{prefix}{key}.")
         else:
-            changes.append(
-                f"{prefix}{key}="
-                + (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
-            )
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            changes.append(f"{prefix}{key}={text}")
     return changes
 
 
 def merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
+    """Return `base` with `overlay` laid over it, key by key. A null removes a key."""
     merged = dict(base)
     for key, value in overlay.items():
         if value is None and key in merged:
@@ -112,14 +124,13 @@ def merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
 
 
 def _can_merge(base: Any, overlay: Any) -> bool:
+    """Return whether two values are sections of one form. If not, the overlay replaces the base."""
     if not (isinstance(base, dict) and isinstance(overlay, dict)):
         return False
-    if isinstance(base.get("run"), str) != isinstance(overlay.get("run"), str) and any(
-        {"path", "layers", "column", "interval", "breeding_pairs"} & each.keys()
-        for each in (base, overlay)
-    ):
-        return False  # another run stands in place of a file
-    # A table and a prior are two forms of one value, so each replaces the other.
+    one_is_a_run = isinstance(base.get("run"), str) != isinstance(overlay.get("run"), str)
+    other_sources = {"path", "layers", "column", "interval", "breeding_pairs"}
+    if one_is_a_run and other_sources & {*base, *overlay}:
+        return False
     return not any(
         isinstance(table.get("path"), str) and isinstance(prior.get("interval"), list)
         for table, prior in [(base, overlay), (overlay, base)]
@@ -131,14 +142,48 @@ def _parse_override(override: str, problems: Problems) -> dict[str, Any]:
     key, _, text = override.partition("=")
     parts = [part.strip() for part in key.split(".")]
     if not text.strip() or not all(parts):
-        raise refusal(
-            where,
-            "this is not of the form key.path=value.",
-            "For example: --set risk.phi=0.2. The value null removes a key.",
-        )
+        remedy = "For example: --set risk.phi=0.2. The value null removes a key."
+        raise refusal(where, "this is not of the form key.path=value.", remedy, "usage")
     value = parse_yaml(text, where, Path(), problems, lines=False)
     if "#" in text and "#" not in str(value):
-        raise refusal(where, "YAML drops what follows ' #'.", "Put the value in quotation marks.")
+        remedy = "Put the value in quotation marks."
+        raise refusal(where, "YAML drops what follows ' #'.", remedy, "bad_syntax")
     for part in reversed(parts):
         value = {Text(part, where, Path()): value}
     return value
+
+
+def named_layouts() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(LAYOUTS.glob("*.yaml"))}
+
+
+def with_layouts(data: Any, problems: Problems) -> Any:
+    """Return the config with each table's own keys laid over those of its layout."""
+    if not isinstance(data, dict):
+        return data
+    # A variant is laid over the config first, and then comes here as a config of its own.
+    passed_over = {"sensitivities", "columns", "values", "where"}
+    data = {
+        key: value if key in passed_over else with_layouts(value, problems)
+        for key, value in data.items()
+    }
+    name = data.get("layout")
+    if not isinstance(name, Text) or name in _BUILT_IN_LAYOUTS or "path" not in data:
+        return data
+    table = {key: value for key, value in data.items() if key != "layout"}
+    with problems.gathering():
+        return merge(_read_layout(name, problems), table)
+    return table
+
+
+def _read_layout(name: Text, problems: Problems) -> dict[str, Any]:
+    where, path = f"{name.where}, layout", named_layouts().get(name)
+    if path is None and not name.lower().endswith((".yaml", ".yml")):
+        remedy = f"{suggestion(name, [*_BUILT_IN_LAYOUTS, *named_layouts()])} Or name a .yaml file."
+        raise refusal(where, f"there is no layout '{name}'.", remedy, "unknown_name")
+    path = path or _file_named(name, where)
+    layout = read_yaml(path, problems)
+    if not isinstance(layout, dict):
+        cause = "a layout is a mapping of a table's keys."
+        raise refusal(path, cause, "Write `columns: {...}`.", "bad_syntax")
+    return layout

@@ -8,6 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from sefra_cli.config.schema import (
     Between,
+    CodedValueError,
     InputFile,
     InputFiles,
     Label,
@@ -37,6 +38,7 @@ CellSides = Annotated[
     Discriminator(lambda value: "<width and height>" if isinstance(value, list) else "<square>"),
 ]
 
+_INHERITED_BY_LAYERS = ("bands", "variable", "layer", "cv")
 _POSITION = (
     Column("longitude", "longitude", "With `latitude`, the cell's position.", "degrees", False),
     Column("latitude", "latitude", "", "degrees", required=False),
@@ -64,10 +66,12 @@ DENSITY_COLUMNS = (
 
 
 def to_centre(corner: Corner) -> tuple[float, float]:
-    """The way from a cell's stated position to its centre, in cells east and north."""
+    """Return the way from a cell's stated position to its centre, in cells east and north."""
     if corner == "centre":
         return 0, 0
-    return 0.5 if "west" in corner else -0.5, 0.5 if "south" in corner else -0.5
+    east = 0.5 if corner in {"south_west", "north_west"} else -0.5
+    north = 0.5 if corner in {"south_west", "south_east"} else -0.5
+    return east, north
 
 
 class Raster(Section):
@@ -162,28 +166,45 @@ class Density(Layer, MapOptions):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if sum(map(bool, (self.path, self.layers, self.run, self.column))) != 1:
-            raise ValueError("density needs one source. Give `path`, `layers`, `run` or `column`.")
+        sources = [source for source in (self.path, self.layers, self.run, self.column) if source]
+        if len(sources) != 1:
+            message = "density needs one source. Give `path`, `layers`, `run` or `column`."
+            raise CodedValueError(message, "conflicting_keys" if sources else "missing_key")
         if self.run:
             if stray := keys_set(self) - {"run", "group"}:
-                raise ValueError(f"a run's map is used as it is. Remove {listing(sorted(stray))}.")
+                raise CodedValueError(
+                    f"a run's map is used as it is. Remove {listing(sorted(stray))}.",
+                    "conflicting_keys",
+                )
             return self
         if self.group:
-            raise ValueError("`group` picks a map of another run. Give `run`, or remove it.")
+            raise CodedValueError(
+                "`group` picks a map of another run. Give `run`, or remove it.", "conflicting_keys"
+            )
         if self.column:
             if self.cv or self.months or self.years or self.cells:
-                raise ValueError("a column of densities is used as it is. Give `column` alone.")
+                raise CodedValueError(
+                    "a column of densities is used as it is. Give `column` alone.",
+                    "conflicting_keys",
+                )
             return self
         if self.per is None:
-            raise ValueError(
-                "the config must say what the map's values are. Set `per: km2` for animals per "
-                "km², or `per: cell` for the number or share in each cell."
+            raise CodedValueError(
+                "the config must say what the map's values are. "
+                "Set `per: km2` for animals per km², "
+                "or `per: cell` for the number or share in each cell.",
+                "missing_key",
             )
         if self.layers and (self.band or self.months or self.years):
-            raise ValueError("`band`, `months` and `years` belong in each of `layers`. Move them.")
-        rasters = [*self.sources(), *(e.cv for e in self.sources() if isinstance(e.cv, Raster))]
-        if not all(each.path for each in rasters):
-            raise ValueError("a layer, or a map of CVs, has no file. Give its `path`.")
+            raise CodedValueError(
+                "`band`, `months` and `years` belong in each of `layers`. Move them.",
+                "conflicting_keys",
+            )
+        for layer in self.sources():
+            if not layer.path or (isinstance(layer.cv, Raster) and not layer.cv.path):
+                raise CodedValueError(
+                    "a layer, or a map of CVs, has no file. Give its `path`.", "missing_key"
+                )
         return self
 
     @property
@@ -191,12 +212,12 @@ class Density(Layer, MapOptions):
         return 0.0 if self.absent_cells == "zero" else math.nan
 
     def sources(self) -> list[Layer]:
-        """Each file, with what it takes from the level above."""
-        shared = {name: getattr(self, name) for name in ("bands", "variable", "layer", "cv")}
-        return [
-            layer.model_copy(update={k: v for k, v in shared.items() if getattr(layer, k) is None})
-            for layer in self.layers
-        ] or [self]
+        """Return each file, with the keys that it takes from the level above."""
+        layers = []
+        for layer in self.layers:
+            unset = [key for key in _INHERITED_BY_LAYERS if getattr(layer, key) is None]
+            layers.append(layer.model_copy(update={key: getattr(self, key) for key in unset}))
+        return layers or [self]
 
 
 class Surface(Raster, MapOptions):

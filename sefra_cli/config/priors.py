@@ -1,4 +1,8 @@
-"""Priors: written as in Stan, as a plain number, or by mean and 95% interval."""
+"""Priors: written as in Stan, as a plain number, or by mean and 95% interval.
+
+In order: the distributions, finding one from a mean and its spread, reading one from a config,
+and the types of config keys.
+"""
 
 import math
 import re
@@ -10,112 +14,8 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from sefra_cli.config.schema import CodedValueError
 from sefra_cli.core.phrases import listing, number, percent, suggestion
-
-_Z = NormalDist().inv_cdf(0.975)
-_SUPPORT = {
-    "normal": (-math.inf, math.inf),
-    "lognormal": (0, math.inf),
-    "gamma": (0, math.inf),
-    "beta": (0, 1),
-}
-# Two arguments cannot meet three numbers: each end may miss by this share of the width.
-MAX_MISS = 0.1
-# Near zero that share can span orders of magnitude, so the lower end has a limit of its own.
-MAX_FACTOR = 3
-_STEP = 1.25
-
-
-def _support_of(family: str) -> tuple[float, float]:
-    if family not in _SUPPORT:
-        raise ValueError(
-            f"'{family}' cannot be given by mean and interval. Use {listing(_SUPPORT, last='or')}."
-        )
-    return _SUPPORT[family]
-
-
-def _rounded(arguments: tuple[float, float]) -> tuple[float, float]:
-    return float(f"{arguments[0]:.8g}"), float(f"{arguments[1]:.8g}")
-
-
-def arguments_from_sd(family: str, mean: float, sd: float) -> tuple[float, float]:
-    start, end = _support_of(family)
-    if not (start < mean < end and sd > 0 and sd**2 < (mean - start) * (end - mean)):
-        raise ValueError(
-            f"no {family} distribution has the mean {mean:g} and the sd {sd:g}. Correct them, or "
-            "name another `distribution`."
-        )
-    return _rounded(_with_spread(family, mean, sd)[0])
-
-
-def arguments_from_interval(
-    family: str, mean: float, lower: float, upper: float
-) -> tuple[float, float]:
-    """Keep the mean exactly, and come as near to both ends as the family allows."""
-    start, end = _support_of(family)
-    if not start < lower < mean < upper < end:
-        raise ValueError(
-            f"the mean must lie inside the interval, and the interval strictly inside the range "
-            f"of a {family} distribution. Correct them, or name another `distribution`."
-        )
-
-    def miss(spread: float) -> float:
-        ends = _with_spread(family, mean, spread)[1]
-        return math.hypot(ends[0] - lower, ends[1] - upper)
-
-    def refine(spread: float) -> float:
-        for step in (_STEP ** (0.1**level) for level in range(1, 7)):
-            spread = min((spread * step**power for power in range(-10, 11)), key=miss)
-        return spread
-
-    def faults(ends: tuple[float, float]) -> tuple[bool, float]:
-        """Whether the ends miss by too much, and the factor by which the lower one does."""
-        near = max(abs(ends[0] - lower), abs(ends[1] - upper)) <= MAX_MISS * (upper - lower)
-        if family == "normal":
-            return not near, 1
-        factor = max(ends[0] / lower, lower / ends[0]) if ends[0] > 0 else math.inf
-        return not (near and factor <= MAX_FACTOR), factor
-
-    # Two very different skewed distributions can share a mean and an upper end, so follow every
-    # dip in the miss, and let the lower end choose.
-    grid = [(upper - lower) / (2 * _Z) * _STEP**power for power in range(-10, 50)]
-    misses = [math.inf, *map(miss, grid), math.inf]
-    dips = [each for i, each in enumerate(grid) if misses[i] > misses[i + 1] <= misses[i + 2]]
-    fits = [_with_spread(family, mean, refine(each)) for each in dips or grid[:1]]
-    arguments, ends = min(fits, key=lambda fit: faults(fit[1]))
-    if faults(ends)[0]:
-        raise ValueError(
-            f"the nearest {family} distribution with that mean has the 95% interval "
-            f"{number(ends[0], 3)} to {number(ends[1], 3)}. Name another `distribution`, or write "
-            "the prior as in Stan."
-        )
-    return _rounded(arguments)
-
-
-def _with_spread(
-    family: str, mean: float, sd: float
-) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The arguments and the 95% interval of the family's member with this mean and sd."""
-    if family == "normal":
-        return (mean, sd), (mean - _Z * sd, mean + _Z * sd)
-    cv_squared = min(max(sd / mean, 1e-9), 1e9) ** 2
-    if family == "lognormal":
-        sdlog = math.sqrt(math.log1p(cv_squared))
-        median = mean * math.exp(-(sdlog**2) / 2)
-        factor = math.exp(_Z * sdlog)
-        return (math.log(mean) - sdlog**2 / 2, sdlog), (median / factor, median * factor)
-
-    from scipy import special
-
-    if family == "gamma":
-        shape = 1 / cv_squared
-        return (shape, shape / mean), tuple(
-            special.gammaincinv(shape, [0.025, 0.975]) * mean / shape
-        )
-    concentration = max((1 - mean) / mean / cv_squared - 1, 1e-3)
-    shapes = mean * concentration, (1 - mean) * concentration
-    return shapes, tuple(special.betaincinv(*shapes, [0.025, 0.975]))
-
 
 INF = math.inf
 # A prior with more than this outside its parameter's range is more likely a slip than a wish.
@@ -126,28 +26,39 @@ MIN_MASS = 1e-6
 @dataclass(frozen=True)
 class Family:
     arguments: tuple[str, ...]
-    positive: tuple[str, ...]
+    positive: tuple[str, ...]  # the arguments that must be above 0
     support: tuple[float, float]
-    scipy: Callable[..., tuple[str, tuple[float, ...]]]  # SciPy's name and arguments
+    scipy_name: str
+    scipy_arguments: Callable[..., tuple[float, ...]] = lambda *arguments: arguments
 
 
 FAMILIES = {
-    "normal": Family(("mean", "sd"), ("sd",), (-INF, INF), lambda m, s: ("norm", (m, s))),
+    "normal": Family(("mean", "sd"), ("sd",), (-INF, INF), "norm"),
     "lognormal": Family(
-        ("meanlog", "sdlog"), ("sdlog",), (0, INF), lambda m, s: ("lognorm", (s, 0, math.exp(m)))
+        ("meanlog", "sdlog"),
+        ("sdlog",),
+        (0, INF),
+        "lognorm",
+        lambda meanlog, sdlog: (sdlog, 0, math.exp(meanlog)),
     ),
-    "beta": Family(("alpha", "beta"), ("alpha", "beta"), (0, 1), lambda a, b: ("beta", (a, b))),
-    "uniform": Family(("lower", "upper"), (), (-INF, INF), lambda a, b: ("uniform", (a, b - a))),
+    "beta": Family(("alpha", "beta"), ("alpha", "beta"), (0, 1), "beta"),
+    "uniform": Family(
+        ("lower", "upper"), (), (-INF, INF), "uniform", lambda lower, upper: (lower, upper - lower)
+    ),
     "gamma": Family(
-        ("shape", "rate"), ("shape", "rate"), (0, INF), lambda a, b: ("gamma", (a, 0, 1 / b))
+        ("shape", "rate"),
+        ("shape", "rate"),
+        (0, INF),
+        "gamma",
+        lambda shape, rate: (shape, 0, 1 / rate),
     ),
-    "student_t": Family(
-        ("df", "location", "scale"), ("df", "scale"), (-INF, INF), lambda *a: ("t", a)
-    ),
-    "exponential": Family(("rate",), ("rate",), (0, INF), lambda b: ("expon", (0, 1 / b))),
-    "cauchy": Family(("location", "scale"), ("scale",), (-INF, INF), lambda *a: ("cauchy", a)),
+    "student_t": Family(("df", "location", "scale"), ("df", "scale"), (-INF, INF), "t"),
+    "exponential": Family(("rate",), ("rate",), (0, INF), "expon", lambda rate: (0, 1 / rate)),
+    "cauchy": Family(("location", "scale"), ("scale",), (-INF, INF), "cauchy"),
     # The density is median / (median + x)², as in Christiansen & Morris (1997).
-    "uniform_shrinkage": Family(("median",), ("median",), (0, INF), lambda m: ("lomax", (1, 0, m))),
+    "uniform_shrinkage": Family(
+        ("median",), ("median",), (0, INF), "lomax", lambda median: (1, 0, median)
+    ),
 }
 
 
@@ -173,17 +84,17 @@ class Prior:
         return arguments if self.is_fixed else f"{self.family}({arguments}){self.truncation}"
 
     def uncut(self) -> Any:
-        """SciPy's distribution, before truncation."""
+        """Return SciPy's distribution, before truncation."""
         from scipy import stats
 
-        name, arguments = FAMILIES[self.family].scipy(*self.arguments)
-        return getattr(stats, name)(*arguments)
+        family = FAMILIES[self.family]
+        return getattr(stats, family.scipy_name)(*family.scipy_arguments(*self.arguments))
 
     def within(self, lower: float, upper: float) -> "Prior":
         return replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper))
 
     def mass(self) -> float:
-        """The share of the uncut distribution that lies within the bounds."""
+        """Return the share of the uncut distribution that lies within the bounds."""
         return min(self._cdf(self.upper) - self._cdf(self.lower), 1.0)
 
     def _cdf(self, value: float) -> float:
@@ -211,8 +122,8 @@ def make_prior(family: str, *arguments: float) -> Prior:
     names = FAMILIES[family].arguments
     if len(arguments) != len(names):
         raise ValueError(
-            f"{family} takes {listing(names)}. Write {family}({', '.join(names)}), with a "
-            "point as the decimal mark."
+            f"{family} takes {listing(names)}. "
+            f"Write {family}({', '.join(names)}), with a point as the decimal mark."
         )
     for name, value in zip(names, arguments, strict=True):
         if not math.isfinite(value):
@@ -225,20 +136,124 @@ def make_prior(family: str, *arguments: float) -> Prior:
         raise ValueError("uniform needs its lower limit first. Write uniform(lower, upper).")
     if family == "lognormal" and abs(arguments[0]) > 100:
         raise ValueError(
-            f"lognormal's first argument is the log of the median, and {arguments[0]:g} is too "
-            "far from 0 for that. Give the log, or a mean and an interval."
+            "lognormal's first argument is the log of the median, "
+            f"and {arguments[0]:g} is too far from 0 for that. "
+            "Give the log, or a mean and an interval."
         )
     return Prior(family, tuple(map(float, arguments)), *_support(family, arguments))
 
 
-_STAN = re.compile(r"(\w+) ?\(([^()]*)\) ?(?:T ?\[([^,\]]*),([^,\]]*)\])?;?")
-_FORMS = (
-    "Write a number, a distribution such as normal(0.12, 0.01), or {mean: 0.7, interval: "
-    "[0.5, 0.9]}."
+_Z_95 = NormalDist().inv_cdf(0.975)
+_INTERVAL_FAMILIES = ("normal", "lognormal", "gamma", "beta")
+# Two arguments cannot meet three numbers: each end may miss by this share of the width.
+MAX_MISS = 0.1
+# Near zero that share can span orders of magnitude, so the lower end has a limit of its own.
+MAX_FACTOR = 3
+_SD_STEP = 1.25  # the ratio between one trial sd and the next
+
+
+def _support_of(family: str) -> tuple[float, float]:
+    if family not in _INTERVAL_FAMILIES:
+        choices = listing(_INTERVAL_FAMILIES, last="or")
+        raise ValueError(f"'{family}' cannot be given by mean and interval. Use {choices}.")
+    return FAMILIES[family].support
+
+
+def _rounded(arguments: tuple[float, float]) -> tuple[float, float]:
+    return float(f"{arguments[0]:.8g}"), float(f"{arguments[1]:.8g}")
+
+
+def arguments_from_sd(family: str, mean: float, sd: float) -> tuple[float, float]:
+    start, end = _support_of(family)
+    if not (start < mean < end and sd > 0 and sd**2 < (mean - start) * (end - mean)):
+        raise ValueError(
+            f"no {family} distribution has the mean {mean:g} and the sd {sd:g}. "
+            "Correct them, or name another `distribution`."
+        )
+    return _rounded(_arguments_and_interval(family, mean, sd)[0])
+
+
+def arguments_from_interval(
+    family: str, mean: float, lower: float, upper: float
+) -> tuple[float, float]:
+    """Return the arguments that keep the mean, and come nearest to both ends of the interval."""
+    start, end = _support_of(family)
+    if not start < lower < mean < upper < end:
+        raise ValueError(
+            "the mean must lie inside the interval, "
+            f"and the interval strictly inside the range of a {family} distribution. "
+            "Correct them, or name another `distribution`."
+        )
+
+    def miss(sd: float) -> float:
+        ends = _arguments_and_interval(family, mean, sd)[1]
+        return math.hypot(ends[0] - lower, ends[1] - upper)
+
+    def refine(sd: float) -> float:
+        for step in (_SD_STEP ** (0.1**level) for level in range(1, 7)):
+            sd = min((sd * step**power for power in range(-10, 11)), key=miss)
+        return sd
+
+    def misfit(ends: tuple[float, float]) -> tuple[bool, float]:
+        """Return whether the ends miss by too much, and the factor by which the lower one does."""
+        is_near = max(abs(ends[0] - lower), abs(ends[1] - upper)) <= MAX_MISS * (upper - lower)
+        if family == "normal":
+            return not is_near, 1
+        factor = max(ends[0] / lower, lower / ends[0]) if ends[0] > 0 else math.inf
+        return not (is_near and factor <= MAX_FACTOR), factor
+
+    # Two very different skewed distributions can share a mean and an upper end, so follow every
+    # dip in the miss, and let the lower end choose.
+    trial_sds = [(upper - lower) / (2 * _Z_95) * _SD_STEP**power for power in range(-10, 50)]
+    misses = [math.inf, *map(miss, trial_sds), math.inf]
+    dips = []
+    for index, sd in enumerate(trial_sds):
+        before, here, after = misses[index : index + 3]
+        if here < before and here <= after:
+            dips.append(sd)
+    fits = [_arguments_and_interval(family, mean, refine(sd)) for sd in dips or trial_sds[:1]]
+    arguments, ends = min(fits, key=lambda fit: misfit(fit[1]))
+    if misfit(ends)[0]:
+        raise ValueError(
+            f"the nearest {family} distribution with that mean has the 95% interval "
+            f"{number(ends[0], 3)} to {number(ends[1], 3)}. "
+            "Name another `distribution`, or write the prior as in Stan."
+        )
+    return _rounded(arguments)
+
+
+def _arguments_and_interval(
+    family: str, mean: float, sd: float
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the arguments and the 95% interval of the distribution with this mean and sd."""
+    if family == "normal":
+        return (mean, sd), (mean - _Z_95 * sd, mean + _Z_95 * sd)
+    cv_squared = min(max(sd / mean, 1e-9), 1e9) ** 2
+    if family == "lognormal":
+        sdlog = math.sqrt(math.log1p(cv_squared))
+        median = mean * math.exp(-(sdlog**2) / 2)
+        factor = math.exp(_Z_95 * sdlog)
+        return (math.log(mean) - sdlog**2 / 2, sdlog), (median / factor, median * factor)
+
+    from scipy import special
+
+    if family == "gamma":
+        shape = 1 / cv_squared
+        ends = special.gammaincinv(shape, [0.025, 0.975]) * mean / shape
+        return (shape, shape / mean), tuple(ends)
+    concentration = max((1 - mean) / mean / cv_squared - 1, 1e-3)
+    shapes = mean * concentration, (1 - mean) * concentration
+    return shapes, tuple(special.betaincinv(*shapes, [0.025, 0.975]))
+
+
+_STAN_FORM = re.compile(r"(\w+) ?\(([^()]*)\) ?(?:T ?\[([^,\]]*),([^,\]]*)\])?;?")
+_HOW_TO_WRITE = (
+    "Write a number, a distribution such as normal(0.12, 0.01), "
+    "or {mean: 0.7, interval: [0.5, 0.9]}."
 )
 
 
-def _number(text: object) -> float:
+def _parse_number(text: object) -> float:
     try:
         value = float(str(text).replace("−", "-"))
     except ValueError:
@@ -248,26 +263,28 @@ def _number(text: object) -> float:
             f"'{text}' has a comma. Write a point for decimals, and nothing between thousands."
         )
     if not math.isfinite(value):
-        raise ValueError(f"'{str(text).strip()}' is not a finite number. {_FORMS}")
+        raise ValueError(f"'{str(text).strip()}' is not a finite number. {_HOW_TO_WRITE}")
     return value
 
 
 def _from_text(text: str) -> Prior:
-    match = _STAN.fullmatch(" ".join(text.split()))
+    match = _STAN_FORM.fullmatch(" ".join(text.split()))
     if not match:
         if "(" in text:
-            raise ValueError(f"'{text}' is not a prior. {_FORMS}")
+            raise CodedValueError(f"'{text}' is not a prior. {_HOW_TO_WRITE}", "bad_syntax")
         if re.search(r"\.[A-Za-z]{2,}\d?$", text):
-            raise ValueError(
-                f"'{text}' is not a prior. Where a table can stand for one, write {{path: {text}}}."
+            raise CodedValueError(
+                f"'{text}' is not a prior. "
+                f"Where a table can stand for one, write {{path: {text}}}.",
+                "bad_syntax",
             )
-        return fixed(_number(text))
+        return fixed(_parse_number(text))
     family, arguments, lower, upper = match.groups()
-    prior = make_prior(family.lower(), *map(_number, filter(str.strip, arguments.split(","))))
+    prior = make_prior(family.lower(), *map(_parse_number, filter(str.strip, arguments.split(","))))
     if lower is None:
         return prior
     lower, upper = lower.strip(), upper.strip()
-    start, end = _number(lower) if lower else -INF, _number(upper) if upper else INF
+    start, end = _parse_number(lower) if lower else -INF, _parse_number(upper) if upper else INF
     if start >= end:
         raise ValueError("a truncation needs its lower limit first. Write T[lower, upper].")
     prior = prior.within(start, end)
@@ -278,13 +295,16 @@ def _from_text(text: str) -> Prior:
 
 def _from_interval(written: dict[str, Any], default_family: str) -> Prior:
     keys = ["mean", "interval", "distribution"]
-    for key in sorted(written.keys() - keys):
-        raise ValueError(f"the key '{key}' is unknown in a prior. {suggestion(key, keys)}")
+    if unknown := sorted(written.keys() - keys):
+        message = f"the key '{unknown[0]}' is unknown in a prior. {suggestion(unknown[0], keys)}"
+        raise CodedValueError(message, "unknown_key")
     ends = written.get("interval")
     if "mean" not in written or not isinstance(ends, list) or len(ends) != 2:
-        raise ValueError(f"this prior needs a mean and a two-number 95% interval. {_FORMS}")
+        raise CodedValueError(
+            f"this prior needs a mean and a two-number 95% interval. {_HOW_TO_WRITE}", "missing_key"
+        )
     family = str(written.get("distribution", default_family)).lower()
-    mean, lower, upper = map(_number, [written["mean"], *ends])
+    mean, lower, upper = map(_parse_number, [written["mean"], *ends])
     try:
         return make_prior(family, *arguments_from_interval(family, mean, lower, upper))
     except ArithmeticError:
@@ -305,31 +325,35 @@ class Range:
 
 
 def parse_prior(written: Any, allowed: Range) -> Prior:
+    """Return the prior that a config gives, cut to the range of its parameter."""
     if isinstance(written, dict):
         prior = _from_interval(written, allowed.family)
     elif isinstance(written, str | int | float | Prior):
         prior = _from_text(str(written))
     else:
-        raise ValueError(f"a prior is needed here. {_FORMS}")
-    must = f"this parameter must be {allowed.words}{allowed.hint}"
+        raise ValueError(f"a prior is needed here. {_HOW_TO_WRITE}")
+    requirement = f"this parameter must be {allowed.words}{allowed.hint}"
     if prior.family == "lognormal" and prior.arguments[0] > math.log(allowed.most):
         raise ValueError(
-            f"{prior} has a median of {math.exp(prior.arguments[0]):.0e}. Its first argument is "
-            "the log of the median."
+            f"{prior} has a median of {math.exp(prior.arguments[0]):.0e}. "
+            "Its first argument is the log of the median."
         )
     if prior.is_fixed:
         value = prior.arguments[0]
         if not allowed.lower <= value <= allowed.upper or value in allowed.excluded:
-            raise ValueError(f"{must}, and it is fixed at {prior}. Correct the value.")
+            raise ValueError(f"{requirement}, and it is fixed at {prior}. Correct the value.")
         return prior
     cut = prior.within(allowed.lower, allowed.upper)
     if not cut.mass() >= MIN_MASS:
-        raise ValueError(f"{must}, and {prior} gives that next to no weight. Correct the prior.")
+        raise ValueError(
+            f"{requirement}, and {prior} gives that next to no weight. Correct the prior."
+        )
     if not prior.truncation and cut.mass() < 1 - MAX_MASS_CUT:
         upper = f"{allowed.upper:g}" if allowed.upper < INF else ""
         raise ValueError(
-            f"{must}, and {percent(1 - cut.mass(), 0)} of {prior} lies outside that. Correct it, "
-            f"or if you mean it to be cut off, write {prior} T[{allowed.lower:g}, {upper}]."
+            f"{requirement}, and {percent(1 - cut.mass(), 0)} of {prior} lies outside that. "
+            f"Correct it, or if you mean it to be cut off, "
+            f"write {prior} T[{allowed.lower:g}, {upper}]."
         )
     return cut
 

@@ -16,13 +16,14 @@ _LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
 def json_schema(config: type[RunConfig]) -> dict[str, Any]:
-    """A file that extends another may leave out any key, so the schema requires none."""
+    """Return a schema that requires no key, since a file that extends another may omit any."""
     schema = _for_yaml(config.model_json_schema())
     schema["properties"]["extends"] = {"type": "string", "description": _EXTENDS}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
 def _for_yaml(node: Any) -> Any:
+    """Return a part of a JSON Schema, loosened to accept what sefra reads from YAML."""
     if isinstance(node, list):
         return [_for_yaml(item) for item in node]
     if not isinstance(node, dict):
@@ -44,13 +45,13 @@ def _for_yaml(node: Any) -> Any:
 
 
 def keys_of(section: type[Section], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
-    """Each key, its kind of value, its default and its meaning."""
+    """Yield each key, its kind of value, its default and its meaning."""
     for name, field in section.model_fields.items():
         key = prefix + name
         kind = _in_words(field.annotation) + _limits(field.metadata)
         yield key, kind, _default(field), field.description or ""
         for child in sections_in(field.annotation):
-            named = ".NAME" if "mapping" in kind else ""
+            named = ".NAME" if _holds_mapping(field.annotation) else ""
             yield from keys_of(child, f"{key}{named}.")
 
 
@@ -59,30 +60,33 @@ def _in_words(annotation: Any) -> str:
     if origin is Annotated:
         return _in_words(arguments[0]) + _limits(arguments[1:])
     if origin in {Union, UnionType}:
-        return " or ".join(
-            dict.fromkeys(_in_words(each) for each in arguments if each is not type(None))
-        )
+        forms = [_in_words(form) for form in arguments if form is not type(None)]
+        return " or ".join(dict.fromkeys(forms))
     if origin is Literal:
-        return ", ".join(f"`{each}`" for each in arguments)
+        return ", ".join(f"`{word}`" for word in arguments)
     if origin is list:
         return f"list of {_in_words(arguments[0])}"
     if origin is dict:
         return f"mapping to {_in_words(arguments[1])}"
-    return (
-        "section"
-        if annotation is Any or sections_in(annotation)
-        else _WORDS.get(annotation, "path")
-    )
+    if annotation is Any or sections_in(annotation):
+        return "section"
+    return _WORDS.get(annotation, "path")
+
+
+def _holds_mapping(annotation: Any) -> bool:
+    return get_origin(annotation) is dict or any(map(_holds_mapping, get_args(annotation)))
 
 
 def _limits(metadata: Any) -> str:
-    rules = [rule for each in metadata for rule in getattr(each, "metadata", [each])]
-    return "".join(
-        f", {sign} {getattr(rule, name):,}"
-        for rule in rules
-        for name, sign in _LIMITS.items()
-        if hasattr(rule, name)
-    )
+    """Return a number's limits in words, from pydantic's constraints."""
+    words = ""
+    for constraint in metadata:
+        if isinstance(constraint, FieldInfo):
+            words += _limits(constraint.metadata)
+        for name, sign in _LIMITS.items():
+            if (limit := getattr(constraint, name, None)) is not None:
+                words += f", {sign} {limit:,}"
+    return words
 
 
 def _default(field: FieldInfo) -> str:

@@ -1,4 +1,7 @@
-"""Config pieces that every method shares."""
+"""What every method's config is built from.
+
+In order: the base class, the kinds of value, rules on rows, tables, and the keys of every run.
+"""
 
 import os
 import re
@@ -25,10 +28,16 @@ from pydantic import (
     model_validator,
 )
 
-from sefra_cli.config.files import files_of, parquet_in
+from sefra_cli.config.files import files_of, parquet_in, path_from
+from sefra_cli.config.yaml_file import Text
 from sefra_cli.core.errors import Code
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.tables import QUADRANT, Column
+
+KeyPath = tuple[str, ...]
+Conflict = tuple[KeyPath, str, str]  # the key, the cause and the remedy
+ALL = "ALL"
+INVISIBLE = "\u00ad\u200b\u200e\u200f\u2060\ufeff"  # left by web pages and by joining files
 
 
 class CodedValueError(ValueError):
@@ -47,7 +56,8 @@ def explain_error(error: ValueError) -> tuple[str, str, Code]:
 
 
 class Section(BaseModel):
-    # To write one of these keys at its default is to confirm it, which settles a warning.
+    # The docstring under each key is its text in the reference.
+    # To write one of these keys at its default is to confirm it, which ends a warning.
     confirmed_by_writing: ClassVar[tuple[str, ...]] = ()
     model_config = ConfigDict(
         extra="forbid",
@@ -59,77 +69,35 @@ class Section(BaseModel):
     )
 
 
-class Between(Section):
-    min: str | None = None
-    """The lowest value that matches: a number or a fishing year."""
-    max: str | None = None
-    """The highest value that matches."""
-    below: str | None = None
-    """Values under this match, and it does not. Use it so that two ranges do not touch."""
-
-    @model_validator(mode="after")
-    def _has_a_limit(self) -> "Between":
-        if self.min is None and self.max is None and self.below is None:
-            raise ValueError("a range needs a limit. Give `min`, `max` or `below`.")
-        return self
-
-
-def _form(value: Any) -> str:
-    if isinstance(value, dict | Between):
-        return "<Between>"
-    return "<one of>" if isinstance(value, list) else "<equals>"
-
-
-Condition = Annotated[
-    Annotated[str, Tag("<equals>")]
-    | Annotated[list[str], Field(min_length=1), Tag("<one of>")]
-    | Annotated[Between, Tag("<Between>")],
-    Discriminator(_form),
-]
-Where = dict[str, Condition]
-
-
-def condition_in_words(condition: Condition) -> str:
-    if isinstance(condition, Between):
-        limits = {"at least": condition.min, "at most": condition.max, "under": condition.below}
-        return listing(f"{words} {limit}" for words, limit in limits.items() if limit is not None)
-    return condition if isinstance(condition, str) else listing(condition, last="or")
-
-
-KeyPath = tuple[str, ...]
-Conflict = tuple[KeyPath, str, str]  # the key, the cause and the remedy
-
-ALL = "ALL"
-INVISIBLE = "\u00ad\u200b\u200e\u200f\u2060\ufeff"  # left by web pages and by joining files
-
-
 def keys_set(section: Section) -> set[str]:
-    """The keys that differ from their defaults."""
+    """Return the keys that differ from their defaults."""
     fields = type(section).model_fields
     return {name for name, value in vars(section).items() if value != fields[name].default}
 
 
 def fold(text: str) -> str:
-    """The form in which names from configs and from data are compared."""
+    """Return the form in which names from configs and from data are compared."""
     text = text.translate(dict.fromkeys(map(ord, INVISIBLE)))
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
-def _from_config(value: str | Path) -> Path:
+def _path_in_config(value: str | Path) -> Path:
+    """Return a path as it starts from the folder of the config that holds it."""
     # A config written on Windows should run anywhere.
     written = Path(os.path.expanduser(str(value).replace("\\", "/")))  # noqa: PTH111
-    return getattr(value, "folder", Path()) / written
+    return value.folder / written if isinstance(value, Text) else written
 
 
 def existing_file(value: Any, or_glob: bool = False) -> Path:
     if not isinstance(value, str | Path) or not str(value):
         raise ValueError("a file's path is needed here. Write it as text.")
-    path = _from_config(value)
+    path = _path_in_config(value)
     if os.path.isdir(path):  # noqa: PTH112
         if or_glob and (pattern := parquet_in(path)):
             return pattern
         raise ValueError(f"{path} is a folder. Name a file in it.")
-    if not (files_of(path) if or_glob else files_of(path) == [path]):
+    files = files_of(path)
+    if not files or (files != [path] and not or_glob):
         raise CodedValueError(
             f"there is no file {path}. Paths start from the folder of the config that holds them.",
             "missing_file",
@@ -140,7 +108,7 @@ def existing_file(value: Any, or_glob: bool = False) -> Path:
 def existing_run(value: Any) -> Path:
     if not isinstance(value, str | Path) or not str(value):
         raise ValueError("a run directory's path is needed here. Write it as text.")
-    path = _from_config(value)
+    path = _path_in_config(value)
     if not os.path.isfile(path / "manifest.json"):  # noqa: PTH113
         raise CodedValueError(
             f"there is no run at {path}. Run its config first, with that as its --run-dir; "
@@ -151,10 +119,7 @@ def existing_run(value: Any) -> Path:
 
 
 def _portable_path(path: Path, info: SerializationInfo) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), (info.context or {}).get("folder"))).as_posix()
-    except ValueError:  # on another drive
-        return path.resolve().as_posix()
+    return path_from((info.context or {}).get("folder", Path()), path.resolve())
 
 
 def _label(text: str) -> str:
@@ -185,13 +150,50 @@ def _time_zone(zone: str) -> str:
             ZoneInfo(zone)
     except (LookupError, ValueError, OSError):
         raise ValueError(
-            f"'{zone}' is not a time zone. Write UTC, a name such as Pacific/Auckland, or for a "
-            "clock with no summer time, an offset such as +12:00."
+            f"'{zone}' is not a time zone. Write UTC, a name such as Pacific/Auckland, "
+            "or for a clock with no summer time, an offset such as +12:00."
         ) from None
     return zone
 
 
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
+
+
+class Between(Section):
+    min: str | None = None
+    """The lowest value that matches: a number or a fishing year."""
+    max: str | None = None
+    """The highest value that matches."""
+    below: str | None = None
+    """Values under this match, and it does not. Use it so that two ranges do not touch."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> "Between":
+        if self.min is None and self.max is None and self.below is None:
+            raise ValueError("a range needs a limit. Give `min`, `max` or `below`.")
+        return self
+
+
+def _condition_form(value: Any) -> str:
+    if isinstance(value, dict | Between):
+        return "<Between>"
+    return "<one of>" if isinstance(value, list) else "<equals>"
+
+
+Condition = Annotated[
+    Annotated[str, Tag("<equals>")]
+    | Annotated[list[str], Field(min_length=1), Tag("<one of>")]
+    | Annotated[Between, Tag("<Between>")],
+    Discriminator(_condition_form),
+]
+Where = dict[str, Condition]
+
+
+def condition_in_words(condition: Condition) -> str:
+    if isinstance(condition, Between):
+        limits = {"at least": condition.min, "at most": condition.max, "under": condition.below}
+        return listing(f"{words} {limit}" for words, limit in limits.items() if limit is not None)
+    return condition if isinstance(condition, str) else listing(condition, last="or")
 
 
 def _cell_range(text: str) -> str:
@@ -213,7 +215,7 @@ def _no_layout(name: str | None) -> None:
 
 
 def or_named_layout(*built_in: str) -> WithJsonSchema:
-    """Lets editors accept a named layout beside those that a method reads itself."""
+    """Return a schema that lets editors accept a named layout beside the built-in ones."""
     forms = [{"enum": list(built_in), "type": "string"}, {"type": "string"}, {"type": "null"}]
     return WithJsonSchema({"anyOf": forms})
 
@@ -252,6 +254,22 @@ class TableSource(TableOptions):
     """The table's file, or a folder of Parquet files. `*` and `?` match several files."""
 
 
+def unknown_columns(
+    source: TableOptions, declared: Iterable[Column], keys: KeyPath
+) -> Iterator[Conflict]:
+    """Yield a conflict for each name under `columns` that the table does not have."""
+    names = [column.name for column in declared]
+    if "latitude" in names:
+        names.append(QUADRANT.name)
+    for name in source.columns:
+        if name not in names:
+            yield (
+                (*keys, "columns", name),
+                f"sefra has no column '{name}' in this table.",
+                f"Write `sefra's name: the file's header`. {suggestion(name, names)}",
+            )
+
+
 class Sampler(Section):
     engine: Literal["auto", "embedded", "cmdstan"] = "auto"
     """`auto` is `embedded` where that is installed, and otherwise `cmdstan`."""
@@ -274,6 +292,13 @@ class Validation(Section):
     """One of `sensitivities`, to simulate from in place of the fit: what if that were right?"""
     retrospective_years: int = Field(default=3, ge=0, le=50)
     """For `sefra` and `capture_rate`: the last years to hold out, up to half of them."""
+
+
+@dataclass(frozen=True)
+class IdleKey:
+    key: str  # dotted
+    cause: str  # follows "has no effect, because"
+    cure: str = ""  # follows "Remove it, or"
 
 
 class RunConfig(Section):
@@ -316,24 +341,18 @@ class RunConfig(Section):
     @field_validator("sensitivities")
     @classmethod
     def _are_named_overlays(cls, variants: dict[str, Any]) -> dict[str, Any]:
+        folded_names = [fold(name) for name in [*variants, "reference"]]
+        fixed_keys = {"name", "method", "extends", "sensitivities"}
         for name, overlay in variants.items():
-            if (
-                not re.fullmatch(r"\w[\w-]*", name)
-                or list(map(fold, [*variants, "reference"])).count(fold(name)) > 1
-            ):
+            if not re.fullmatch(r"\w[\w-]*", name) or folded_names.count(fold(name)) > 1:
                 raise ValueError(
-                    f"'{name}' cannot name a sensitivity run. Use letters, digits and _, and not "
-                    "`reference`."
+                    f"'{name}' cannot name a sensitivity run. "
+                    "Use letters, digits and _, and not `reference`."
                 )
-            if not isinstance(overlay, dict) or overlay.keys() & {
-                "name",
-                "method",
-                "extends",
-                "sensitivities",
-            }:
+            if not isinstance(overlay, dict) or overlay.keys() & fixed_keys:
                 raise ValueError(
-                    f"{name} must be a mapping of config keys. Leave out name, method, extends "
-                    "and sensitivities."
+                    f"{name} must be a mapping of config keys. "
+                    "Leave out name, method, extends and sensitivities."
                 )
         return variants
 
@@ -345,27 +364,5 @@ class RunConfig(Section):
         return name
 
     def conflicts(self) -> list[Conflict]:
-        """Keys that are each valid, but do not fit together."""
+        """Return the keys that are each valid, but do not fit together."""
         return []
-
-
-def unknown_columns(
-    source: TableOptions, declared: Iterable[Column], keys: KeyPath
-) -> Iterator[Conflict]:
-    names = [column.name for column in declared]
-    if "latitude" in names:
-        names.append(QUADRANT.name)
-    for name in source.columns:
-        if name not in names:
-            yield (
-                (*keys, "columns", name),
-                f"sefra has no column '{name}' in this table.",
-                f"Write `sefra's name: the file's header`. {suggestion(name, names)}",
-            )
-
-
-@dataclass(frozen=True)
-class IdleKey:
-    key: str  # dotted
-    cause: str  # follows "has no effect, because"
-    cure: str = ""  # follows "Remove it, or"

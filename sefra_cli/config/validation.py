@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from sefra_cli.config.layouts import with_layouts
+from sefra_cli.config.layers import with_layouts
 from sefra_cli.config.schema import KeyPath, RunConfig, Section, explain_error
 from sefra_cli.config.yaml_file import Text
 from sefra_cli.core.errors import Code, InputError, Problems

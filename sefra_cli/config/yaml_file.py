@@ -29,11 +29,11 @@ class Text(str):
         return text
 
 
-class _TooDeep(Exception):
+class _TooLarge(Exception):
     pass
 
 
-class _Tagged(Exception):
+class _HasTag(Exception):
     """Holds the line of a `!tag`."""
 
 
@@ -43,11 +43,11 @@ class _Composer(yaml.SafeLoader):
     def compose_node(self, parent: Any, index: Any) -> Any:
         self.depth += 1
         if self.depth > MAX_DEPTH:
-            raise _TooDeep
+            raise _TooLarge
         # YAML takes the `!=` of `gear: != BT` for a tag, which would leave the opposite rule.
         event = self.peek_event()  # type: ignore[no-untyped-call]
         if getattr(event, "tag", None) not in {None, "tag:yaml.org,2002:str"}:
-            raise _Tagged(event.start_mark.line)
+            raise _HasTag(event.start_mark.line)
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node
@@ -55,51 +55,65 @@ class _Composer(yaml.SafeLoader):
 
 def read_yaml(path: Path, problems: Problems) -> Any:
     if not path.is_file():
-        raise refusal(path, "there is no such config file.", "Check the path.")
+        raise refusal(path, "there is no such config file.", "Check the path.", "missing_file")
     with file_errors(path), path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise refusal(
-            path, f"a config may hold {MAX_BYTES:,} bytes at most.", "Is this a data file?"
+            path,
+            f"a config may hold {MAX_BYTES:,} bytes at most.",
+            "Is this a data file?",
+            "too_large",
         )
     return parse_yaml(decode(content, path), str(path), path.parent, problems, lines=True)
 
 
 def parse_yaml(text: str, source: str, folder: Path, problems: Problems, *, lines: bool) -> Any:
+    """Return the data of some YAML. With `lines`, each place names a line of the `source`."""
     builder = _Builder(source, folder, problems, lines)
     try:
         # Web pages and word processors leave no-break spaces, which YAML takes for text.
         node = yaml.compose(text.replace("\u00a0", " "), Loader=_Composer)
         return {} if node is None else builder.build(node, 0)
-    except _TooDeep:
+    except _TooLarge:
         raise refusal(
             source,
-            f"the YAML is nested more than {MAX_DEPTH} deep, or expands to more than "
-            f"{MAX_VALUES:,} values.",
+            f"the YAML is nested more than {MAX_DEPTH} deep, "
+            f"or expands to more than {MAX_VALUES:,} values.",
             "Look for an unclosed bracket or an alias that refers to itself.",
+            "too_large",
         ) from None
-    except _Tagged as error:
+    except _HasTag as error:
         raise refusal(
             builder.place(error.args[0]),
             "a value that starts with ! is a YAML tag, and sefra has no tags and no 'not'.",
             "List the values that you want. If the ! is part of the text, put it in quotes.",
+            "bad_syntax",
         ) from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:  # the last two from a bad \U
-        mark = getattr(error, "problem_mark", None)
-        cause = getattr(error, "problem", None) or getattr(error, "reason", error)
-        if context := getattr(error, "context", None):
-            opened = getattr(error, "context_mark", None)
-            since = f" from line {opened.line + 1}" if opened and lines else ""
-            cause = f"{context}{since}, {cause}"
+        where, cause = source, str(error)
+        if isinstance(error, yaml.reader.ReaderError):
+            cause = error.reason
+        elif isinstance(error, yaml.MarkedYAMLError):
+            cause = error.problem or cause
+            if error.problem_mark:
+                where = builder.place(error.problem_mark.line)
+            if error.context:
+                opened = error.context_mark
+                since = f" from line {opened.line + 1}" if opened and lines else ""
+                cause = f"{error.context}{since}, {cause}"
         raise refusal(
-            builder.place(mark.line) if mark else source,
+            where,
             f"this is not valid YAML ({cause}).",
-            "Indent with spaces, not tabs; close brackets; put text that holds ': ' or a "
-            "backslash in single quotes.",
+            "Indent with spaces, not tabs; close brackets; "
+            "put text that holds ': ' or a backslash in single quotes.",
+            "bad_syntax",
         ) from None
 
 
 class _Builder:
+    """Turns YAML's nodes into dicts, lists and `Text`."""
+
     def __init__(self, source: str, folder: Path, problems: Problems, lines: bool) -> None:
         self.source, self.folder, self.problems, self.lines = source, folder, problems, lines
         self.values = 0
@@ -113,13 +127,15 @@ class _Builder:
             # JSON writes a character beyond U+FFFF as two escapes.
             value = value.encode("utf-16", "surrogatepass").decode("utf-16")
         except UnicodeError:
-            raise refusal(where, "this holds a broken character.", "Retype it.") from None
+            raise refusal(
+                where, "this holds a broken character.", "Retype it.", "bad_syntax"
+            ) from None
         return Text(value.strip(), where, self.folder)
 
     def build(self, node: yaml.Node, depth: int) -> Any:
         self.values += 1
         if depth > MAX_DEPTH or self.values > MAX_VALUES:
-            raise _TooDeep
+            raise _TooLarge
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node, depth)
         if isinstance(node, yaml.SequenceNode):
@@ -130,36 +146,34 @@ class _Builder:
         return self.text(node, node.value)
 
     def mapping(self, node: yaml.MappingNode, depth: int) -> dict[Text, Any]:
-        own: dict[Text, Any] = {}
+        written: dict[Text, Any] = {}
         merged: dict[Text, Any] = {}
-        last: Text | None = None
+        last_key: Any = None
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
-                raise refusal(
-                    self.place(key_node.start_mark.line),
-                    "a key must be plain text.",
-                    "Write `key: value`.",
-                )
+                where, cause = self.place(key_node.start_mark.line), "a key must be plain text."
+                raise refusal(where, cause, "Write `key: value`.", "bad_syntax")
             key, value = self.text(key_node, key_node.value), self.build(value_node, depth + 1)
             if key_node.tag.endswith(":merge"):
                 for part in reversed(value if isinstance(value, list) else [value]):
                     if not isinstance(part, dict):
-                        raise refusal(key.where, "`<<` needs a mapping.", "Write `<<: *anchor`.")
+                        raise refusal(
+                            key.where, "`<<` needs a mapping.", "Write `<<: *anchor`.", "bad_syntax"
+                        )
                     merged.update(part)
-            elif node.flow_style and last is not None and value == {} and _unclosed(own[last]):
+            elif node.flow_style and value == {} and _has_open_bracket(written.get(last_key)):
                 # Inside braces, YAML splits `beta(1, 3)` at its comma.
-                own[last] = self.text(key_node, f"{own[last]}, {key}")
-            elif key in own:
-                first = next(other for other in own if other == key)
-                self.problems.add(
-                    key.where, f"the key '{key}' is repeated (first at {first.where}).", "Keep one."
-                )
+                written[last_key] = self.text(key_node, f"{written[last_key]}, {key}")
+            elif key in written:
+                first = next(other for other in written if other == key)
+                cause = f"the key '{key}' is repeated (first at {first.where})."
+                self.problems.add(key.where, cause, "Keep one.", "repeated")
             else:
-                own[key], last = value, key
-        return merged | own
+                written[key], last_key = value, key
+        return merged | written
 
 
-def _unclosed(value: object) -> bool:
+def _has_open_bracket(value: object) -> bool:
     return isinstance(value, str) and (
         value.count("(") > value.count(")") or value.count("[") > value.count("]")
     )

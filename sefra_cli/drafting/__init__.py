@@ -7,17 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sefra_cli.core.errors import file_errors, refusal
-from sefra_cli.drafting import biology
+from sefra_cli.drafting import settings
 from sefra_cli.drafting.document import Block, Entry, comment_lines, entries, yaml_lines
-from sefra_cli.drafting.files import relative_path, survey
+from sefra_cli.drafting.files import Files, relative_path, survey
 from sefra_cli.drafting.inputs import Drafts, draft_inputs
-from sefra_cli.drafting.roles import assign_roles
+from sefra_cli.drafting.roles import Roles, assign_roles
 
 _METHODS = ("sefra", "capture_rate")
 _OPENING = (
-    "This is a draft. Read each comment that starts with Guess, since a wrong guess can give a "
-    "wrong result. Replace each blank, with its angle brackets. `sefra check` lists the blanks "
-    "that are left. Paths start from the folder of this file."
+    "This is a draft. "
+    "Read each comment that starts with Guess, since a wrong guess can give a wrong result. "
+    "Replace each blank, with its angle brackets. `sefra check` lists the blanks that are left. "
+    "Paths start from the folder of this file."
 )
 
 
@@ -36,55 +37,61 @@ def write_draft(paths: list[Path], config: Path, method: str) -> Draft:
     if method not in _METHODS:
         cause = f"sefra drafts no config for '{method}'."
         remedy = "Choose sefra or capture_rate, or start from an example that `sefra init` lists."
-        raise refusal("--method", cause, remedy)
+        raise refusal("--method", cause, remedy, "usage")
     with file_errors(config):
         if config.exists() or config.is_symlink():
-            raise refusal(config, "this would be overwritten.", "Name another file with --to.")
+            remedy = "Name another file with --to."
+            raise refusal(config, "this would be overwritten.", remedy, "would_overwrite")
     files, folder = survey(paths), config.parent
     roles = assign_roles(files)
     drafts = draft_inputs(roles, files.polygons)
-    maps: list[biology.Map] = [*files.maps, *roles.densities]
-    used: dict[str, list[str]] = {}
-    for role, draft in drafts.items():
-        used.setdefault(draft.table.name, []).append(role)
-        for rival in draft.source.rivals:
-            files.unused[rival.name] = f"It may be more of the {role}. A blank asks about it."
-    for name in (str(item) if isinstance(item, Path) else item.name for item in maps):
-        if method == "sefra":
-            used[name] = ["density"]
-        else:
-            files.unused[name] = "The capture_rate method uses no density map."
-    maps = maps if method == "sefra" else []
-    polygons = [path for path in files.polygons if str(path) not in used]
-    used |= {str(path): ["polygons"] for path in polygons}
-    for table in roles.places:
-        if table.name not in used:
-            files.unused[table.name] = "It has positions, but no column of the effort names them."
+    file_roles = _roles_by_file(files, roles, drafts, method)
+    maps: list[settings.Map] = [*files.maps, *roles.densities] if method == "sefra" else []
+    polygons = [path for path in files.polygons if str(path) not in file_roles]
+    file_roles |= {str(path): ["polygons"] for path in polygons}
 
     block = {
         "method": Entry(method),
         "inputs": Entry(_inputs_block(drafts, folder)),
-        "species": biology.species_block(drafts, roles, maps, folder, method),
+        "species": settings.species_block(drafts, roles, maps, folder, method),
     }
     areas = [relative_path(path, folder) for path in polygons]
-    if groom := biology.groom_block(drafts, areas, bool(maps), method):
+    if groom := settings.groom_block(drafts, areas, bool(maps), method):
         block["groom"] = Entry(groom)
     if method == "sefra":
-        block |= biology.groups_block(drafts)
-        block["priors"] = Entry(biology.priors_block(biology.counting_table(drafts)))
-        block["risk"] = Entry(biology.risk_block(drafts["effort"]))
+        block |= settings.groups_block(drafts)
+        block["priors"] = Entry(settings.priors_block(drafts))
+        block["risk"] = Entry(settings.risk_block(drafts["effort"]))
     else:
-        block["model"] = Entry(biology.terms_block(drafts))
+        block["model"] = Entry(settings.terms_block(drafts))
     _write(config, block, files.unused)
     return Draft(
         config,
         method,
-        used,
-        {key: entry.comment for key, entry in entries(block) if entry.kind == "guess"},
-        [key for key, entry in entries(block) if entry.kind == "blank"],
-        files.unused,
-        {draft.table.name: draft.unused_columns() for draft in drafts.values()},
+        roles=file_roles,
+        guesses={key: entry.comment for key, entry in entries(block) if entry.kind == "guess"},
+        blanks=[key for key, entry in entries(block) if entry.kind == "blank"],
+        unused_files=files.unused,
+        unused_columns={draft.table.name: draft.unused_columns() for draft in drafts.values()},
     )
+
+
+def _roles_by_file(files: Files, roles: Roles, drafts: Drafts, method: str) -> dict[str, list[str]]:
+    """Return the roles of each table and map that is used. Note in `files` why others are not."""
+    file_roles: dict[str, list[str]] = {}
+    for role, draft in drafts.items():
+        file_roles.setdefault(draft.table.name, []).append(role)
+        for rival in draft.source.rivals:
+            files.unused[rival.name] = f"It may be more of the {role}. A blank asks about it."
+    for name in [*map(str, files.maps), *(table.name for table in roles.densities)]:
+        if method == "sefra":
+            file_roles[name] = ["density"]
+        else:
+            files.unused[name] = "The capture_rate method uses no density map."
+    for table in roles.places:
+        if table.name not in file_roles:
+            files.unused[table.name] = "It has positions, but no column of the effort names them."
+    return file_roles
 
 
 def _inputs_block(drafts: Drafts, folder: Path) -> Block:

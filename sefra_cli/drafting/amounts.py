@@ -1,4 +1,4 @@
-"""How much effort each row has, in what unit, and how much of it was observed."""
+"""Draft the columns of amounts: first the effort and its observed part, and then the captures."""
 
 import pandas as pd
 
@@ -12,6 +12,9 @@ from sefra_cli.drafting.vocabulary import DEAD, LIVE, OBSERVED, UNITS, are_count
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.text import UNKNOWN_STATUS, parse_flag, parse_status
 
+STATUSES = ("live_captures", "dead_captures")
+_PLAIN_STATUSES = {"alive", "live", "released alive", "dead", "unknown"}
+_MOST_IN_A_ROW = 3  # in a typical row. Larger whole numbers are more likely lengths or codes.
 _SCALES = {
     1_000_000: r"millions?",
     1000: r"thousands?|1000|000|k|miles de|milliers",
@@ -23,37 +26,38 @@ _LIKELY_RATIOS = {"observed_effort": (0.002, 1.1), "effort": (0.2, 20)}
 _ARITHMETIC = "Arithmetic is allowed, as in `hooks * 1000`."
 
 
-def _scale(header: str) -> int:
+def _scale_of(header: str) -> int:
     return next((scale for scale, pattern in _SCALES.items() if says(header, pattern)), 1)
 
 
 def _has_hidden_scale(table: Table, header: str) -> bool:
-    if unit_of(header) != "hooks" or _scale(header) > 1:
+    """Return whether a column has too few hooks to be counting single ones."""
+    if unit_of(header) != "hooks" or _scale_of(header) > 1:
         return False
     hooks = table.numbers(header)
     return bool(hooks[hooks > 0].median() < _FEWEST_HOOKS)
 
 
-def _amount(table: Table, header: str, name: str, reason: str) -> Entry:
+def _amount_entry(table: Table, header: str, name: str, reason: str) -> Entry:
     table.use(header)
-    if (scale := _scale(header)) > 1:
+    if (scale := _scale_of(header)) > 1:
         reason += f". Its header says that each one stands for {scale:,}"
         return guess(f"{operand(header)} * {scale}", reason)
     return Entry(header) if header_key(header) == name else guess(header, reason)
 
 
 def draft_effort(effort: TableDraft, observers: Table | None, is_event: bool) -> str | None:
-    """Returns the header of the measure of effort, or None if no column is that measure."""
+    """Draft the effort and its unit. Return its header, or None if no column is the effort."""
     table = effort.table
     if effort.has("effort"):
         return table.find("effort")
-    watched = table.candidates("observed_effort")
-    watched += observers.candidates(*AMOUNTS) if observers else []
+    observed_headers = table.candidates("observed_effort")
+    observed_headers += observers.candidates(*AMOUNTS) if observers else []
     measures = sorted(
         table.candidates("effort"),
         key=lambda header: (
             header_key(header) != "effort",
-            unit_of(header) not in map(unit_of, watched),
+            unit_of(header) not in map(unit_of, observed_headers),
             list(UNITS).index(unit_of(header)),
         ),
     )
@@ -69,7 +73,7 @@ def draft_effort(effort: TableDraft, observers: Table | None, is_event: bool) ->
     measure, reason = measures[0], "its header names an amount of fishing"
     if len(measures) > 1:
         reason += f". Effort could also be {listing(measures[1:], last='or')}"
-    effort.columns["effort"] = _amount(table, measure, "effort", reason)
+    effort.columns["effort"] = _amount_entry(table, measure, "effort", reason)
     if _has_hidden_scale(table, measure):
         typical = number(table.numbers(measure).median())
         comment = f"A typical row has {typical} in {measure}, which is too few for single hooks."
@@ -81,28 +85,12 @@ def draft_effort(effort: TableDraft, observers: Table | None, is_event: bool) ->
     return measure
 
 
-def draft_alike(draft: TableDraft, name: str, effort: Table, measure: str | None) -> None:
+def draft_in_effort_unit(draft: TableDraft, name: str, effort: Table, measure: str | None) -> None:
     """Draft observed or total effort, which must be in the unit of the effort's `measure`."""
     table = draft.table
-    found = table.candidates("observed_effort") if name == "observed_effort" else []
-    if table is not effort and not table.find("observed_share"):
-        found += table.candidates("effort")
-    units = {unit_of(measure), ""} if measure and unit_of(measure) else set(UNITS)
-    alike = [header for header in found if unit_of(header) in units]
-    alike.sort(key=lambda header: (not says(header, OBSERVED), not unit_of(header)))
-    is_alike = bool(measure and alike) and (
-        _has_hidden_scale(table, alike[0]) == _has_hidden_scale(effort, measure or "")
-        # A header with no unit may share the scale of the effort's, or may not.
-        and (bool(unit_of(alike[0])) or _scale(alike[0]) == _scale(measure or ""))
-    )
-    if measure and is_alike and table is effort:
-        is_alike = _is_part_of(table, alike[0], measure)
-    elif measure and is_alike and effort.is_whole:
-        ratio = _total(table, alike[0]) / (_total(effort, measure) or 1)
-        least, most = _LIKELY_RATIOS[name]
-        is_alike = least <= ratio <= most
-    if is_alike:
-        draft.columns[name] = _amount(table, alike[0], name, "it is in the unit of the effort")
+    header = _header_in_effort_unit(table, name, effort, measure) if measure else None
+    if header:
+        draft.columns[name] = _amount_entry(table, header, name, "it is in the unit of the effort")
         return
     comment = "No column is plainly in the unit of the effort."
     if near := table.candidates(*AMOUNTS, "observed_share"):
@@ -111,13 +99,34 @@ def draft_alike(draft: TableDraft, name: str, effort: Table, measure: str | None
     draft.columns[name] = blank(wanted, f"{comment} {_ARITHMETIC}")
 
 
+def _header_in_effort_unit(table: Table, name: str, effort: Table, measure: str) -> str | None:
+    headers = table.candidates("observed_effort") if name == "observed_effort" else []
+    if table is not effort and not table.find("observed_share"):
+        headers += table.candidates("effort")
+    if unit := unit_of(measure):
+        headers = [header for header in headers if unit_of(header) in {unit, ""}]
+    if not headers:
+        return None
+    header = min(headers, key=lambda header: (not says(header, OBSERVED), not unit_of(header)))
+    if _has_hidden_scale(table, header) != _has_hidden_scale(effort, measure):
+        return None
+    # A header with no unit may share the scale of the effort's, or may not.
+    if not unit_of(header) and _scale_of(header) != _scale_of(measure):
+        return None
+    if table is effort:
+        return header if _is_part_of(table, header, measure) else None
+    least, most = _LIKELY_RATIOS[name]
+    ratio = _total(table, header) / (_total(effort, measure) or 1)
+    return header if least <= ratio <= most or not effort.is_whole else None
+
+
 def _total(table: Table, header: str) -> float:
-    return float(table.numbers(header).sum()) * _scale(header)
+    return float(table.numbers(header).sum()) * _scale_of(header)
 
 
 def _is_part_of(table: Table, header: str, measure: str) -> bool:
-    """Observed effort is no more than the effort, and is not a percentage of it."""
-    part, whole = (table.numbers(name) * _scale(name) for name in (header, measure))
+    """Return whether observed effort is no more than the effort, and is not a percentage of it."""
+    part, whole = (table.numbers(name) * _scale_of(name) for name in (header, measure))
     may_be_percent = (
         not unit_of(header) and part.max() == 100 and not (part == whole)[part > 0].any()
     )
@@ -125,34 +134,32 @@ def _is_part_of(table: Table, header: str, measure: str) -> bool:
 
 
 def draft_coverage(effort: TableDraft, measure: str | None) -> None:
-    """For effort that has no table of observers."""
+    """Draft what was observed, for effort that has no table of observers."""
     table = effort.table
     if table.find("observed_effort") or (table.find("observed_share") and measure):
-        draft_alike(effort, "observed_effort", table, measure)
+        draft_in_effort_unit(effort, "observed_effort", table, measure)
     elif not effort.take("observed"):
         effort.columns["observed"] = blank(
             "the column that marks the observed rows",
-            "Nothing shows which effort was observed. If a column gives an amount, change this key "
-            "to `observed_effort`. If another file does, add it as `inputs.observers`.",
+            "Nothing shows which effort was observed. "
+            "If a column gives an amount, change this key to `observed_effort`. "
+            "If another file does, add it as `inputs.observers`.",
         )
 
 
-STATUSES = ("live_captures", "dead_captures")
-_PLAIN_STATUSES = {"alive", "live", "released alive", "dead", "unknown"}
-_MOST_IN_A_ROW = 3  # in a typical row. Larger whole numbers are more likely lengths or codes.
-
-
-def _take_only(draft: TableDraft, name: str, found: list[str]) -> None:
-    """Several columns may be of several species, or may be parts of one count."""
-    if len(found) > 1:
-        comment = f"The counts could be {listing(found, last='or')}. To add some, write `a + b`."
+def _take_if_alone(draft: TableDraft, name: str, headers: list[str]) -> None:
+    """Take a count's only column. Several may be of several species, or parts of one count."""
+    if len(headers) > 1:
+        comment = f"The counts could be {listing(headers, last='or')}. To add some, write `a + b`."
         draft.columns[name] = blank("the column that counts your animals", comment)
-    elif found:
-        draft.columns[name] = guess(draft.table.use(found[0]), "its header fits, and it has counts")
+    elif headers:
+        draft.columns[name] = guess(
+            draft.table.use(headers[0]), "its header fits, and it has counts"
+        )
 
 
 def _is_on_unobserved_rows(effort: TableDraft, header: str) -> bool:
-    """Then it is what fishers reported, and not what observers saw."""
+    """Return whether a count is of what fishers reported, and not of what observers saw."""
     table = effort.table
     if mark := effort.header("observed"):
         is_unobserved = table.rows[mark].map(parse_flag) != 1
@@ -165,7 +172,7 @@ def _is_on_unobserved_rows(effort: TableDraft, header: str) -> bool:
 
 
 def draft_counts(draft: TableDraft, effort: Table) -> None:
-    """For a table of effort or of observers that counts its own captures."""
+    """Draft the captures of a table of effort or of observers that counts its own."""
     table = draft.table
     totals = table.candidates("captures")
     # In a logbook, a column such as `catch` is more likely the target species.
@@ -174,15 +181,13 @@ def draft_counts(draft: TableDraft, effort: Table) -> None:
     elif not totals:
         totals = [header for header in table.candidates("count") if not effort.headed(header)]
     for name in STATUSES:
-        _take_only(draft, name, table.candidates(name))
-    _take_only(draft, "captures", totals)
+        _take_if_alone(draft, name, table.candidates(name))
+    _take_if_alone(draft, "captures", totals)
     if draft.has("captures", *STATUSES):
         return
-    counts = [
-        header
-        for header in draft.unused_columns()
-        if (table is effort or not effort.headed(header)) and are_counts(table.filled(header)[:300])
-    ]
+    counts = [header for header in draft.unused_columns() if are_counts(table.filled(header)[:300])]
+    if table is not effort:
+        counts = [header for header in counts if not effort.headed(header)]
     comment = "No header says that it counts captures. If a file lists them, draft again with it."
     if counts:
         comment += f" These columns hold whole numbers: {listing(counts)}."
@@ -190,6 +195,7 @@ def draft_counts(draft: TableDraft, effort: Table) -> None:
 
 
 def draft_captures(draft: TableDraft) -> None:
+    """Draft the species, status and count of a table of captures."""
     table = draft.table
     draft.take("species")
     if draft.source.layout:
@@ -199,47 +205,51 @@ def draft_captures(draft: TableDraft) -> None:
     ]
     counted = table.candidates(*STATUSES)
     is_mark = len(counted) == 1 and table.numbers(counted[0]).max() <= 1
+    marks = table.candidates("status")
+    if is_mark:
+        marks = counted + marks
     if is_mark and totals and table.numbers(totals[0]).max() > 1:
         comment = f"{counted[0]} may mark a whole row, or may count the animals in it."
         draft.columns["alive"] = blank("the column that says alive or dead", comment)
-    elif marks := (counted if is_mark else []) + table.candidates("status"):
+    elif marks:
         _draft_status(draft, marks)
     else:
         for name in STATUSES:
-            _take_only(draft, name, table.candidates(name))
+            _take_if_alone(draft, name, table.candidates(name))
     if len(totals) == 1 and _is_numbering(table.numbers(totals[0])):
         comment = f"{totals[0]} may number the rows. If each row is one animal, remove this key."
         draft.columns["count"] = blank("the column that counts the animals in a row", comment)
     else:
-        _take_only(draft, "captures" if draft.has(*STATUSES) else "count", totals)
+        _take_if_alone(draft, "captures" if draft.has(*STATUSES) else "count", totals)
     draft.take("capture_id")
     if not draft.has("count", "captures", *STATUSES):
         _question_count(draft)
 
 
 def _question_count(draft: TableDraft) -> None:
-    """A count under an unknown header would leave each row as one animal."""
-    found = []
+    """Ask about columns that look like counts, since each row would else be one animal."""
+    headers = []
     for header in draft.unused_columns():
         numbers = draft.table.numbers(header).dropna()
         is_small = numbers.min() == 1 < numbers.max() and numbers.median() <= _MOST_IN_A_ROW
         if is_small and not (numbers % 1).any() and header not in identifiers(draft.table):
-            found.append(header)
-    if found:
+            headers.append(header)
+    if headers:
         draft.columns["count"] = blank(
             "the column that counts the animals in a row",
-            f"The values of {listing(found)} look like counts. If each row is one animal, remove "
-            "this key.",
+            f"The values of {listing(headers)} look like counts. "
+            "If each row is one animal, remove this key.",
         )
 
 
 def _is_numbering(numbers: pd.Series) -> bool:
-    """1, 2, 3 down the table, or 1, 2, 1, 1, 2, 3 within each event."""
+    """Return whether numbers run 1, 2, 3 down the table, or 1, 2, 1, 1, 2, 3 within events."""
     later = numbers[1:] > 1
     return bool(later.sum() > 1 and (numbers.diff()[1:][later] == 1).all())
 
 
 def _draft_status(draft: TableDraft, marks: list[str]) -> None:
+    """Draft the column that says alive or dead, and what its codes mean."""
     table = draft.table
     if len(marks) > 1:
         comment = f"It could be {listing(marks, last='or')}. Explain any codes under `values`."
@@ -266,7 +276,7 @@ def _draft_status(draft: TableDraft, marks: list[str]) -> None:
 
 
 def has_unknown_status(draft: TableDraft) -> bool:
-    """Whether some captures are seen to be neither alive nor dead."""
+    """Return whether some captures are seen to be neither alive nor dead."""
     table = draft.table
     if status := draft.header("alive"):
         return bool(table.rows[status].str.lower().isin(["", *UNKNOWN_STATUS]).any())

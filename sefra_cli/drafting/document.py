@@ -21,17 +21,17 @@ class Entry:
 
 
 def guess(value: Value, reason: str) -> Entry:
-    """`reason` completes the sentence "This is a guess, because ..."."""
+    """Return a guess. `reason` completes the sentence "This is a guess, because ..."."""
     return Entry(value, f"Guess: {reason}.", "guess")
 
 
 def blank(wanted: str, comment: str = "") -> Entry:
-    """`wanted` completes the sentence "Replace it with ..."."""
+    """Return a blank. `wanted` completes the sentence "Replace it with ..."."""
     return Entry(f"{BLANK} with {wanted}>", comment, "blank")
 
 
 def entries(block: Block, prefix: str = "") -> Iterator[tuple[str, Entry]]:
-    """At every depth, by dotted key."""
+    """Yield the entries at every depth, with their dotted keys."""
     for key, entry in block.items():
         yield f"{prefix}{key}", entry
         if isinstance(entry.value, dict):
@@ -39,7 +39,7 @@ def entries(block: Block, prefix: str = "") -> Iterator[tuple[str, Entry]]:
 
 
 def scalar(text: str) -> str:
-    """Quoted unless YAML can read it in only one way. Headers and codes may hold anything."""
+    """Return text as YAML, quoted unless it can be read in only one way."""
     is_plain = re.fullmatch(r"[\w./][\w./*+()-]*( [\w./*+()-]+)*", text)
     if is_plain and text.lower() != "null":
         return text

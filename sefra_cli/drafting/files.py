@@ -1,6 +1,5 @@
-"""Sort a user's files into tables, maps, polygons and the rest."""
+"""Read a user's files: sort them into tables, maps and polygons, and sample each table's rows."""
 
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sefra_cli.config.files import companions, files_of, parquet_in, partitions_of
+from sefra_cli.config.files import companions, files_of, parquet_in, partitions_of, path_from
 from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.drafting.vocabulary import START, as_numbers, is_known, meaning_of, says
 from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS
@@ -33,8 +32,14 @@ _USUAL_HEADERS = [
 ]
 
 
+_NOT_DATA = {".md", ".rst", ".yaml", ".yml", ".r", ".rmd", ".py", ".sql", ".log"}
+_NOT_ANIMALS = r"depth|bathy\w*|sst|temp\w*|chl\w*|threats?|cv|sd|se|error|effort|mask"
+
+
 @dataclass(eq=False)
 class Table:
+    """The first rows of a table, as text, and the headers that the draft has used so far."""
+
     path: Path  # may be a pattern that matches several files
     sheet: str | None
     rows: pd.DataFrame  # text, with "" for a missing value
@@ -64,8 +69,11 @@ class Table:
     def numbers(self, header: str) -> pd.Series:
         return as_numbers(self.rows[header])
 
+    def has_fractions(self, header: str) -> bool:
+        return bool((self.numbers(header) % 1 > 0).any())
+
     def headed(self, name: str) -> str | None:
-        """The header that a run would take for this name."""
+        """Return the header that a run would take for this name."""
         return next((text for text in self.headers if header_key(text) == header_key(name)), None)
 
     @cached_property
@@ -76,7 +84,10 @@ class Table:
         return meanings
 
     def candidates(self, *meanings: str) -> list[str]:
-        """The likeliest first: sefra's own name, and then the start of an event before its end."""
+        """Return the headers that may have one of these meanings, the likeliest first.
+
+        sefra's own name comes first, and the start of an event comes before its end.
+        """
         return sorted(
             (header for header, meaning in self.meanings.items() if meaning in meanings),
             key=lambda header: (
@@ -94,39 +105,116 @@ class Table:
         return header
 
 
-def sample_tables(path: Path) -> list[Table]:
-    """A table for each sheet or data frame. `path` may match the files of a Parquet folder."""
+@dataclass
+class Files:
+    tables: list[Table] = field(default_factory=list)
+    maps: list[Path] = field(default_factory=list)
+    polygons: list[Path] = field(default_factory=list)
+    unused: dict[str, str] = field(default_factory=dict)  # the reason, by name
+
+
+def survey(paths: list[Path]) -> Files:
+    """Return the files by kind. Refuse one that cannot be read: a draft without it could err."""
+    files, problems = Files(), Problems()
+    by_real_path: dict[Path, Path] = {}
+    for path in paths:
+        with problems.gathering(), file_errors(path):
+            by_real_path |= {file.resolve(): file for file in _files_under(path)}
+    companion_files = set()
+    for path in filter(Path.is_file, by_real_path.values()):
+        companion_files |= {other.resolve() for other in companions(path) if other != path}
+    for real_path, path in by_real_path.items():
+        if real_path not in companion_files:
+            with problems.gathering(), file_errors(path):
+                _sort_file(files, path)
+    problems.raise_if_any()
+    files.tables = list(_with_series_joined(files.tables))
+    return files
+
+
+def _files_under(path: Path) -> list[Path]:
+    if path.is_dir():
+        inside = [file for file in sorted(path.iterdir()) if not file.name.startswith((".", "~$"))]
+        is_data_set = all(re.match(r"part|_|\w+=|\d+\.", file.name) for file in inside)
+        if is_data_set and (pattern := parquet_in(path)):
+            return [pattern]
+        return [file for child in inside for file in _files_under(child)]
+    if not (files := files_of(path)):
+        raise refusal(path, "there is no such file.", "Check the path.", "missing_file")
+    return [file for file in files if not file.name.startswith("~$")]
+
+
+def _sort_file(files: Files, path: Path) -> None:
+    first = files_of(path)[0]
+    kind = kind_of(first)
+    with first.open("rb") as file:
+        is_map = kind in {Format.GEOTIFF, Format.NETCDF} or is_ascii_grid(file.read(64))
+    if path.suffix.lower() in _NOT_DATA or says(path.name, "readme|licen[cs]e|makefile"):
+        files.unused[str(path)] = "It is not a data file."
+    elif is_map and says(path.stem, _NOT_ANIMALS):
+        files.unused[str(path)] = "Its name says that it is not a map of the animals' density."
+    elif is_map:
+        files.maps.append(path)
+    elif kind in POLYGON_FORMATS:
+        files.polygons.append(path)
+    elif kind in {Format.TEXT, Format.WORKBOOK, *ARROW_FORMATS}:
+        files.tables += _sample_tables(path)
+    else:
+        files.unused[str(path)] = f"This is {kind}, which sefra cannot read."
+
+
+def _with_series_joined(tables: list[Table]) -> Iterator[Table]:
+    """Yield files such as effort_2020.csv and effort_2021.csv as one, if no others would match."""
+    series: dict[tuple[Path, str | None, frozenset[str]], list[Table]] = {}
+    for table in tables:
+        pattern = table.path.with_name(re.sub(r"\d+", "*", table.path.name))
+        series.setdefault((pattern, table.sheet, frozenset(table.headers)), []).append(table)
+    for (pattern, _, _), parts in series.items():
+        is_exact = set(files_of(pattern)) == {part.path for part in parts}
+        if len(parts) == 1 or not is_exact or parts[0].find("density"):
+            yield from parts
+            continue
+        is_small = sum(len(part.rows) for part in parts) <= MOST_ROWS
+        kept = [part.rows if is_small else part.rows[: MOST_ROWS // len(parts)] for part in parts]
+        is_whole = is_small and all(part.is_whole for part in parts)
+        yield Table(pattern, parts[0].sheet, pd.concat(kept, ignore_index=True), is_whole)
+
+
+def _sample_tables(path: Path) -> list[Table]:
+    """Return a table for each sheet or data frame. `path` may match a folder of Parquet files."""
     files = files_of(path)
     kind = kind_of(files[0])
     if kind == Format.WORKBOOK:
-        return list(_sheets(path))
+        return list(_sample_sheets(path))
     if kind not in ARROW_FORMATS:
-        return [_delimited(path)]
+        return [_sample_delimited(path)]
     names: list[str | None] = [None]
     if kind in {Format.R_OBJECT, Format.R_WORKSPACE}:
         from sefra_cli.inputs.r_data import read_data_frames
 
         frames = read_data_frames(path)
         names = list(frames) if len(frames) > 1 else names
-    return [_table(path, name, _typed_chunks(path, kind, name)) for name in names]
+    return [_table_from_chunks(path, name, _typed_chunks(path, kind, name)) for name in names]
 
 
-def _known(headers: Sequence[str]) -> int:
+def _count_known(headers: Sequence[str]) -> int:
     return sum(map(is_known, headers))
 
 
-def _delimited(path: Path) -> Table:
-    """The header is the line with the most usual names, or else the widest line."""
+def _sample_delimited(path: Path) -> Table:
+    """Return a text table. Its header is the line with most usual names, or else the widest."""
     scores = []
     for wanted in (_USUAL_HEADERS, []):
         with open_delimited(path, None, wanted, Problems()) as text:
-            scores.append(_known(text.headers))
+            scores.append(_count_known(text.headers))
     wanted = _USUAL_HEADERS if scores[0] >= scores[1] else []
     with open_delimited(path, None, wanted, Problems()) as text:
-        return _table(path, None, _text_chunks(text.headers, (cells for _, cells in text.rows)))
+        return _table_from_chunks(
+            path, None, _text_chunks(text.headers, (cells for _, cells in text.rows))
+        )
 
 
-def _sheets(path: Path) -> Iterator[Table]:
+def _sample_sheets(path: Path) -> Iterator[Table]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     from sefra_cli.inputs.workbooks import open_sheet
@@ -144,8 +232,10 @@ def _sheets(path: Path) -> Iterator[Table]:
             continue
         rows = (cells for _, cells in sheet.rows)
         head = [sheet.headers, *islice(rows, _TITLE_ROWS)]
-        start = head.index(max(head, key=_known))
-        yield _table(path, name, _text_chunks(head[start], chain(head[start + 1 :], rows)))
+        start = head.index(max(head, key=_count_known))
+        yield _table_from_chunks(
+            path, name, _text_chunks(head[start], chain(head[start + 1 :], rows))
+        )
 
 
 def _text_chunks(headers: list[str], rows: Iterator[list[str]]) -> Iterator[pd.DataFrame]:
@@ -163,7 +253,7 @@ def _typed_chunks(path: Path, kind: Format, name: str | None) -> Iterator[pd.Dat
                 yield pd.DataFrame(partitions_of(file, path) | cells, dtype="str")
 
 
-def _table(path: Path, sheet: str | None, chunks: Iterable[pd.DataFrame]) -> Table:
+def _table_from_chunks(path: Path, sheet: str | None, chunks: Iterable[pd.DataFrame]) -> Table:
     kept, n_rows, is_whole = [], 0, True
     for chunk in chunks:
         if n_rows >= min(MOST_ROWS, _MOST_CELLS // max(chunk.shape[1], 1)):
@@ -182,94 +272,7 @@ def _table(path: Path, sheet: str | None, chunks: Iterable[pd.DataFrame]) -> Tab
     return Table(path, sheet, pd.DataFrame(columns), is_whole)
 
 
-_NOT_DATA = {".md", ".rst", ".yaml", ".yml", ".r", ".rmd", ".py", ".sql", ".log"}
-_NOT_ANIMALS = r"depth|bathy\w*|sst|temp\w*|chl\w*|threats?|cv|sd|se|error|effort|mask"
-
-
-@dataclass
-class Files:
-    tables: list[Table] = field(default_factory=list)
-    maps: list[Path] = field(default_factory=list)
-    polygons: list[Path] = field(default_factory=list)
-    unused: dict[str, str] = field(default_factory=dict)  # the reason, by name
-
-
-def survey(paths: list[Path]) -> Files:
-    """A data file that cannot be read is an error, since a draft without it could be wrong."""
-    files, problems = Files(), Problems()
-    found: dict[Path, Path] = {}
-    for path in paths:
-        with problems.gathering(), file_errors(path):
-            found |= {file.resolve(): file for file in _expanded(path)}
-    beside = {
-        companion.resolve()
-        for path in found.values()
-        if path.is_file()
-        for companion in companions(path)
-        if companion != path
-    }
-    for resolved, path in found.items():
-        if resolved not in beside:
-            with problems.gathering(), file_errors(path):
-                _add(files, path)
-    problems.raise_if_any()
-    files.tables = list(_with_series_joined(files.tables))
-    return files
-
-
-def _expanded(path: Path) -> list[Path]:
-    if path.is_dir():
-        inside = [file for file in sorted(path.iterdir()) if not file.name.startswith((".", "~$"))]
-        is_data_set = all(re.match(r"part|_|\w+=|\d+\.", file.name) for file in inside)
-        if is_data_set and (pattern := parquet_in(path)):
-            return [pattern]
-        return [file for child in inside for file in _expanded(child)]
-    if not (files := files_of(path)):
-        raise refusal(path, "there is no such file.", "Check the path.")
-    return [file for file in files if not file.name.startswith("~$")]
-
-
-def _add(files: Files, path: Path) -> None:
-    first = files_of(path)[0]
-    kind = kind_of(first)
-    with first.open("rb") as file:
-        is_map = kind in {Format.GEOTIFF, Format.NETCDF} or is_ascii_grid(file.read(64))
-    if path.suffix.lower() in _NOT_DATA or says(path.name, "readme|licen[cs]e|makefile"):
-        files.unused[str(path)] = "It is not a data file."
-    elif is_map and says(path.stem, _NOT_ANIMALS):
-        files.unused[str(path)] = "Its name says that it is not a map of the animals' density."
-    elif is_map:
-        files.maps.append(path)
-    elif kind in POLYGON_FORMATS:
-        files.polygons.append(path)
-    elif kind in {Format.TEXT, Format.WORKBOOK, *ARROW_FORMATS}:
-        files.tables += sample_tables(path)
-    else:
-        files.unused[str(path)] = f"This is {kind}, which sefra cannot read."
-
-
-def _with_series_joined(tables: list[Table]) -> Iterator[Table]:
-    """Files such as effort_2020.csv and effort_2021.csv are one table, if no others would match."""
-    series: dict[tuple[Path, str | None, frozenset[str]], list[Table]] = {}
-    for table in tables:
-        pattern = table.path.with_name(re.sub(r"\d+", "*", table.path.name))
-        series.setdefault((pattern, table.sheet, frozenset(table.headers)), []).append(table)
-    for (pattern, _, _), parts in series.items():
-        is_exact = set(files_of(pattern)) == {part.path for part in parts}
-        if len(parts) == 1 or not is_exact or parts[0].find("density"):
-            yield from parts
-            continue
-        is_small = sum(len(part.rows) for part in parts) <= MOST_ROWS
-        kept = [part.rows if is_small else part.rows[: MOST_ROWS // len(parts)] for part in parts]
-        is_whole = is_small and all(part.is_whole for part in parts)
-        yield Table(pattern, parts[0].sheet, pd.concat(kept, ignore_index=True), is_whole)
-
-
 def relative_path(path: Path, folder: Path) -> str:
-    """As a config in `folder` must write it."""
-    whole = path.parent.resolve() / path.name
-    try:
-        text = Path(os.path.relpath(whole, folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return whole.as_posix()
+    """Return a path as a config in `folder` must write it."""
+    text = path_from(folder.resolve(), path.parent.resolve() / path.name)
     return f"./{text}" if text.startswith("~") else text

@@ -1,4 +1,4 @@
-"""Draft every table under `inputs`."""
+"""Draft every table under `inputs`, and the links that tie its rows to the effort."""
 
 from pathlib import Path
 
@@ -9,55 +9,17 @@ from sefra_cli.core.phrases import listing, percent
 from sefra_cli.drafting import amounts, places
 from sefra_cli.drafting.document import Entry, blank, guess
 from sefra_cli.drafting.files import Table
-from sefra_cli.drafting.keys import ENOUGH, Key, find_key, identifiers, paired_identifiers
-from sefra_cli.drafting.places import may_be_corners
+from sefra_cli.drafting.keys import ENOUGH_MATCHED, find_key, identifiers, paired_identifiers
 from sefra_cli.drafting.roles import AMOUNTS, Roles, Source
 from sefra_cli.drafting.table_draft import TableDraft
 from sefra_cli.drafting.vocabulary import EVENT, says
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.text import as_identifiers
 
-_PLACE = r"area|zone|stratum|region|division|subarea"
-
-
-def find_cells(effort: TableDraft, places: list[Table], polygons: list[Path]) -> TableDraft | None:
-    """For effort that has no positions of its own."""
-    table = effort.table
-    headers = table.candidates("cell_id")
-    headers += [name for name in table.headers if says(name, _PLACE) and not table.meanings[name]]
-    for cells in [*places, *filter(None, map(_attributes, polygons))]:
-        for header in headers:
-            cited = table.filled(header).str.casefold()
-            shares = {
-                name: float(cited.isin(cells.rows[name].str.casefold()).mean())
-                for name in cells.headers
-                if cells.meanings[name] in {None, "cell_id"}
-            }
-            found = [name for name, share in shares.items() if share >= ENOUGH]
-            # Any column that numbers the rows would match too.
-            found = [name for name in found if header_key(name) == header_key(header)] or found
-            if len(found) == 1:
-                reason = f"it has the {header} of {percent(shares[found[0]], 0)} of the effort rows"
-                draft = TableDraft(Source(cells, "it places the cells that the effort names"))
-                draft.columns["cell_id"] = guess(cells.use(found[0]), reason)
-                effort.columns["cell_id"] = guess(table.use(header), "it names the cells")
-                return draft
-    return None
-
-
-def _attributes(path: Path) -> Table | None:
-    from sefra_cli.inputs.polygons import read_features
-
-    try:
-        _, attributes = read_features(path, None, None, "inputs.effort.cells")
-    except InputError:  # it needs a layer or a coordinate system, which is for the user to give
-        return None
-    columns = {str(header): as_identifiers(cells) for header, cells in attributes.items()}
-    return Table(path, None, pd.DataFrame(columns), is_whole=True)
-
-
 Drafts = dict[str, TableDraft]  # by role
 _ORDER = ("effort", "observers", "captures", "effort_totals", "species_codes")
+_MOST_LEVELS = 60  # a column with more values is not a stratum
+_PLACE = r"area|zone|stratum|region|division|subarea"
 
 
 def draft_inputs(roles: Roles, polygons: list[Path]) -> Drafts:
@@ -76,25 +38,28 @@ def draft_inputs(roles: Roles, polygons: list[Path]) -> Drafts:
         amounts.draft_coverage(effort, measure)
     elif not observers.source.layout:
         _draft_observers(observers, drafts, measure)
-    if "captures" in drafts:
-        _draft_captures(drafts["captures"], drafts)
+    if captures := drafts.get("captures"):
+        if not captures.source.layout:
+            _link(captures, drafts)
+        amounts.draft_captures(captures)
     else:
-        counts_them = observers and not effort.table.find(*amounts.STATUSES)
-        amounts.draft_counts(observers if observers and counts_them else effort, effort.table)
+        counting = effort if effort.table.find(*amounts.STATUSES) else observers or effort
+        amounts.draft_counts(counting, effort.table)
     effort.take("event_id")
-    for counting in filter(None, (effort, observers)):
-        _question_species_rows(counting)
-    if (totals := drafts.get("effort_totals")) and not totals.source.layout:
+    for draft in filter(None, (effort, observers)):
+        _question_species_rows(draft)
+    totals = drafts.get("effort_totals")
+    if totals and not totals.source.layout:
         places.draft_period(totals)
         totals.take("fishery_group")
-        amounts.draft_alike(totals, "effort", effort.table, measure)
+        amounts.draft_in_effort_unit(totals, "effort", effort.table, measure)
     if codes := drafts.get("species_codes"):
         _draft_species_codes(codes)
     return drafts
 
 
 def _has_events(effort: TableDraft) -> bool:
-    """Whether a row is one fishing event, and not a sum over a cell or a period."""
+    """Return whether a row is one fishing event, and not a sum over a cell or a period."""
     is_numbered = any(says(header, EVENT) for header in identifiers(effort.table))
     return is_numbered or (effort.has("date", "day") and effort.has("vessel", "time"))
 
@@ -102,15 +67,17 @@ def _has_events(effort: TableDraft) -> bool:
 def _draft_cells(
     effort: TableDraft, roles: Roles, polygons: list[Path], is_event: bool
 ) -> TableDraft | None:
+    """Draft the effort's grid. Return the table that places its cells, if another does."""
     table = effort.table
     if layout := effort.source.layout:
-        if 0 < (step := places.least_step(table)) < float(layout.keys.get("cell_size", 0)):
+        step = places.least_step(table)
+        if 0 < step < float(layout.keys.get("cell_size", 0)):
             comment = f"The positions are {step:g} degrees apart, so the cells are smaller."
             effort.keys["cell_size"] = blank("the cells' size in degrees", comment)
     elif effort.has("latitude"):
         if table.find("cell_size") or places.is_on_grid(table, is_event):
             effort.keys |= places.draft_grid(effort)
-    elif cells := find_cells(effort, roles.places, polygons):
+    elif cells := _find_cells(effort, roles.places, polygons):
         if cells.table in roles.places:
             places.draft_position(cells)
             effort.keys |= places.draft_grid(cells)
@@ -118,31 +85,53 @@ def _draft_cells(
     return None
 
 
+def _find_cells(effort: TableDraft, tables: list[Table], polygons: list[Path]) -> TableDraft | None:
+    """Return the table of cells for effort that has no positions of its own."""
+    table = effort.table
+    headers = table.candidates("cell_id")
+    headers += [name for name in table.headers if says(name, _PLACE) and not table.meanings[name]]
+    for cells in [*tables, *filter(None, map(_attributes_of_polygons, polygons))]:
+        for header in headers:
+            cited = table.filled(header).str.casefold()
+            shares = {
+                name: float(cited.isin(cells.rows[name].str.casefold()).mean())
+                for name in cells.headers
+                if cells.meanings[name] in {None, "cell_id"}
+            }
+            matching = [name for name, share in shares.items() if share >= ENOUGH_MATCHED]
+            # Any column that numbers the rows would match too.
+            matching = [
+                name for name in matching if header_key(name) == header_key(header)
+            ] or matching
+            if len(matching) == 1:
+                share = percent(shares[matching[0]], 0)
+                reason = f"it has the {header} of {share} of the effort rows"
+                draft = TableDraft(Source(cells, "it places the cells that the effort names"))
+                draft.columns["cell_id"] = guess(cells.use(matching[0]), reason)
+                effort.columns["cell_id"] = guess(table.use(header), "it names the cells")
+                return draft
+    return None
+
+
+def _attributes_of_polygons(path: Path) -> Table | None:
+    from sefra_cli.inputs.polygons import read_features
+
+    try:
+        _, attributes = read_features(path, None, None, "inputs.effort.cells")
+    except InputError:  # it needs a layer or a coordinate system, which is for the user to give
+        return None
+    columns = {str(header): as_identifiers(cells) for header, cells in attributes.items()}
+    return Table(path, None, pd.DataFrame(columns), is_whole=True)
+
+
 def _draft_groups(drafts: Drafts) -> None:
-    """Records that have no key and no group cannot tell groups apart."""
+    """Draft the effort's fishery group, unless the observers' records cannot tell groups apart."""
     effort, observers = drafts["effort"], drafts.get("observers")
-    can_tell = observers is None or bool(
-        identifiers(observers.table) or observers.table.find("vessel", "fishery_group")
-    )
-    if observers and observers.source.layout:
-        can_tell = False
-    if can_tell or effort.table.headed("fishery_group"):
-        effort.take("fishery_group")
-
-
-def _link(draft: TableDraft, drafts: Drafts) -> None:
-    """By the surest means that the values allow."""
-    effort, observers = drafts["effort"], drafts.get("observers")
-    places.draft_period(draft)
-    places.draft_position(draft)
-    draft.take("vessel")
-    if link_by_key(draft, effort, "event_id"):
-        return
-    if observers and draft is not observers and link_by_key(draft, observers, "observer_id"):
-        return
-    if not links_by_nearness(draft, effort):
-        is_gridded = "position" in effort.keys or bool(effort.source.layout) or "cells" in drafts
-        link_by_strata(draft, effort, is_gridded)
+    if observers and not effort.table.headed("fishery_group"):
+        has_link = identifiers(observers.table) or observers.table.find("vessel", "fishery_group")
+        if observers.source.layout or not has_link:
+            return
+    effort.take("fishery_group")
 
 
 def _draft_observers(observers: TableDraft, drafts: Drafts, measure: str | None) -> None:
@@ -155,27 +144,22 @@ def _draft_observers(observers: TableDraft, drafts: Drafts, measure: str | None)
     if is_sample and "effort_from" in effort.keys and not table.find(*AMOUNTS):
         observers.keys["effort_from"] = blank("rows, if each record is one fishing event")
     elif is_sample or has_amount:
-        amounts.draft_alike(observers, "observed_effort", effort.table, measure)
-    if marked := table.find("observed"):
-        comment = f"{table.use(marked)} may mark rows that were not observed."
+        amounts.draft_in_effort_unit(observers, "observed_effort", effort.table, measure)
+    if mark := table.find("observed"):
+        comment = f"{table.use(mark)} may mark rows that were not observed."
         observers.keys["where"] = blank("a rule that keeps the observed rows, or {}", comment)
 
 
-def _draft_captures(draft: TableDraft, drafts: Drafts) -> None:
-    if not draft.source.layout:
-        _link(draft, drafts)
-    amounts.draft_captures(draft)
-
-
 def _question_species_rows(draft: TableDraft) -> None:
-    if not draft.source.layout and (species := draft.table.find("species")):
-        codes = sorted(draft.table.filled(species).unique())
-        if len(codes) > 1:
-            draft.keys["where"] = blank(
-                "a rule that keeps each piece of effort once, or {} to keep every row",
-                f"{draft.table.use(species)} has {listing(codes)}. If a row is repeated for each "
-                "species, its effort would count several times.",
-            )
+    """Ask about a table of effort that may repeat each row for several species."""
+    species = draft.table.find("species")
+    codes = sorted(draft.table.filled(species).unique()) if species else []
+    if species and len(codes) > 1 and not draft.source.layout:
+        draft.keys["where"] = blank(
+            "a rule that keeps each piece of effort once, or {} to keep every row",
+            f"{draft.table.use(species)} has {listing(codes)}. "
+            "If a row is repeated for each species, its effort would count several times.",
+        )
 
 
 def _draft_species_codes(codes: TableDraft) -> None:
@@ -190,27 +174,42 @@ def _draft_species_codes(codes: TableDraft) -> None:
         codes.columns["code"] = blank("the column of species codes")
 
 
-_MOST_LEVELS = 60  # a column with more values is not a stratum
+def _link(draft: TableDraft, drafts: Drafts) -> None:
+    """Link a table to the effort, by the surest means that the values allow."""
+    effort, observers = drafts["effort"], drafts.get("observers")
+    places.draft_period(draft)
+    places.draft_position(draft)
+    draft.take("vessel")
+    if _link_by_key(draft, effort, "event_id"):
+        return
+    if observers and draft is not observers and _link_by_key(draft, observers, "observer_id"):
+        return
+    if not _link_by_nearness(draft, effort):
+        is_gridded = "position" in effort.keys or bool(effort.source.layout) or "cells" in drafts
+        _link_by_strata(draft, effort, is_gridded)
 
 
-def link_by_key(draft: TableDraft, keyed: TableDraft, name: str) -> bool:
-    """`name` is sefra's for the key. Every table that cites it must use the same columns."""
-    earlier = keyed.columns[name].value if name in keyed.columns else None
-    headers = [earlier] if isinstance(earlier, str) else earlier and list(earlier)
-    key = find_key(keyed.table, draft.table, headers or None)
+def _link_by_key(draft: TableDraft, keyed: TableDraft, name: str) -> bool:
+    """Draft the key that sefra calls `name` in both tables. Return whether there is one."""
+    headers = None
+    if name in keyed.columns:  # every table that cites the key must use the same columns
+        written = keyed.columns[name].value
+        headers = [written] if isinstance(written, str) else list(written)
+    key = find_key(keyed.table, draft.table, headers)
     if key is None:
         return False
-    keyed.columns[name] = guess(_written(key, keyed, 0), "no two different rows share it")
-    found = f"{percent(key.matched, 0)} of these rows are found by it in {keyed.table.title}"
+    keyed_headers, citing_headers = zip(*key.pairs, strict=True)
+    keyed.columns[name] = guess(_use_all(keyed, keyed_headers), "no two different rows share it")
+    reason = f"{percent(key.matched, 0)} of these rows are found by it in {keyed.table.title}"
     if not keyed.table.is_whole:
-        found += ", among the rows that were looked at"
-    draft.columns[name] = guess(_written(key, draft, 1), found)
+        reason += ", among the rows that were looked at"
+    draft.columns[name] = guess(_use_all(draft, citing_headers), reason)
     return True
 
 
-def _written(key: Key, draft: TableDraft, side: int) -> str | list[str]:
-    headers = [draft.table.use(pair[side]) for pair in key.pairs]
-    return headers[0] if len(headers) == 1 else headers
+def _use_all(draft: TableDraft, headers: tuple[str, ...]) -> str | list[str]:
+    draft.table.used.update(headers)
+    return headers[0] if len(headers) == 1 else list(headers)
 
 
 def _share_found(draft: TableDraft, header: str, effort: TableDraft, in_effort: str) -> float:
@@ -219,23 +218,26 @@ def _share_found(draft: TableDraft, header: str, effort: TableDraft, in_effort: 
     return float(cells.isin(known).mean()) if len(cells) else 0
 
 
-def links_by_nearness(draft: TableDraft, effort: TableDraft) -> bool:
+def _link_by_nearness(draft: TableDraft, effort: TableDraft) -> bool:
+    """Draft a link by vessel, time and place. Return whether the tables allow one."""
     vessel, in_effort = draft.header("vessel"), effort.header("vessel")
     if not (vessel and in_effort and draft.has("date") and effort.has("date", "day")):
         return False
-    found = _share_found(draft, vessel, effort, in_effort)
-    if found < ENOUGH and effort.table.is_whole:
+    share = _share_found(draft, vessel, effort, in_effort)
+    if share < ENOUGH_MATCHED and effort.table.is_whole:
         return False
     reason = (
-        "no key matches the effort, so a row is linked by its vessel, time and place. The effort "
-        f"has the vessel of {percent(found, 0)} of these rows. `groom.link` says how near is enough"
+        "no key matches the effort, so a row is linked by its vessel, time and place. "
+        f"The effort has the vessel of {percent(share, 0)} of these rows. "
+        "`groom.link` says how near is enough"
     )
     draft.columns["vessel"] = guess(vessel, reason)
     return True
 
 
-def link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> None:
-    table, strata = draft.table, []
+def _known_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> list[str]:
+    """Return the periods, groups and cells that both tables have."""
+    strata = []
     if draft.has("fishing_year") and effort.has("fishing_year"):
         strata.append("fishing_year")
     elif draft.has("date", "year", "fishing_year", "month"):
@@ -246,9 +248,15 @@ def link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> N
         strata.append("fishery_group")
     if (effort.has("cell_id") and draft.take("cell_id")) or (is_gridded and draft.has("latitude")):
         strata.append("cell")
-        if not draft.has("cell_id") and may_be_corners(table):
+        if not draft.has("cell_id") and places.may_be_corners(draft.table):
             comment = "These positions lie on a grid. They may be the corners of cells."
             draft.keys["position"] = blank("centre, or a corner such as south_west", comment)
+    return strata
+
+
+def _link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> None:
+    """Draft `link_by`. It is a blank if a column that both tables have does not match."""
+    table, strata = draft.table, _known_strata(draft, effort, is_gridded)
     unmatched = [header for _, header in paired_identifiers(effort.table, table)]
     for header in draft.unused_columns():
         in_effort = effort.table.headed(header)
@@ -256,11 +264,11 @@ def link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> N
             continue
         if says(header, EVENT):  # hauls of one number, in different trips, are no stratum
             continue
-        is_level = effort.table.rows[in_effort].nunique() <= _MOST_LEVELS
-        is_level &= not (table.numbers(header) % 1 > 0).any()
+        has_few_values = effort.table.rows[in_effort].nunique() <= _MOST_LEVELS
+        is_level = has_few_values and not table.has_fractions(header)
         if not (is_level or header in unmatched):
             continue
-        if _share_found(draft, header, effort, in_effort) >= ENOUGH:
+        if _share_found(draft, header, effort, in_effort) >= ENOUGH_MATCHED:
             strata.append(table.use(header))
             effort.table.use(in_effort)
         else:

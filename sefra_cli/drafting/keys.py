@@ -12,8 +12,10 @@ from sefra_cli.drafting.vocabulary import EVENT, IDENTIFIER, TRIP, says, words_o
 from sefra_cli.inputs.dates import DateReader
 from sefra_cli.inputs.headers import header_key
 
-ENOUGH = 0.8  # of the rows must match. `sefra check` reports the rest.
-_MOST_PARTS, _MOST_PAIRS, _MOST_FURTHER = 3, 6, 3
+ENOUGH_MATCHED = 0.8  # of the rows must match. `sefra check` reports the rest.
+_MOST_PARTS = 3  # columns in one key
+_MOST_PAIRS = 6  # of identifiers to try
+_MOST_FURTHER = 3  # other shared columns to try as parts
 _FEWEST_ROWS = 30  # in fewer, any column may be unique by chance
 _DAYS_APART = 3
 Pair = tuple[str, str]  # a header in the table that has the key, and one in the table that cites it
@@ -24,12 +26,9 @@ class Key:
     pairs: Sequence[Pair]
     matched: float  # the share of the citing rows
 
-    @property
-    def headers(self) -> list[str]:
-        return [header for header, _ in self.pairs]
-
 
 def identifiers(table: Table) -> list[str]:
+    """Return the headers that may number or name trips, events or rows."""
     return [
         header
         for header, meaning in table.meanings.items()
@@ -40,7 +39,7 @@ def identifiers(table: Table) -> list[str]:
 
 
 def _subject(header: str) -> str:
-    """`Haul No` and `set_id` both give `event`. A bare `id` gives nothing."""
+    """Return what a header identifies: `event` for `Haul No` or `set_id`, and nothing for `id`."""
     for subject, pattern in {"event": EVENT, "trip": TRIP}.items():
         if says(header, pattern):
             return subject
@@ -48,12 +47,13 @@ def _subject(header: str) -> str:
 
 
 def paired_identifiers(keyed: Table, citing: Table) -> list[Pair]:
+    """Return the pairs of columns that may identify the same thing, those named alike first."""
     pairs = []
     for header in identifiers(keyed):
         for other in identifiers(citing):
-            subjects = _subject(header), _subject(other)
+            subject = _subject(header)
             # Any two columns of small numbers overlap, so those must also agree in name.
-            is_named_alike = subjects in {(subjects[0] or "event",) * 2, ("", "event")}
+            is_named_alike = _subject(other) == (subject or "event")
             codes = citing.filled(other)
             is_distinctive = len(codes) and codes.str.fullmatch(r".*\D.*|\d{6,}").all()
             if is_named_alike or (is_distinctive and codes.isin(keyed.rows[header]).any()):
@@ -68,11 +68,11 @@ def paired_identifiers(keyed: Table, citing: Table) -> list[Pair]:
 
 def _is_serial(table: Table, header: str) -> bool:
     is_unique = len(table.rows) >= _FEWEST_ROWS and table.rows[header].is_unique
-    return is_unique and not (table.numbers(header) % 1 > 0).any()
+    return is_unique and not table.has_fractions(header)
 
 
-def joined(table: Table, headers: Sequence[str]) -> pd.Series:
-    """For the rows that have every part."""
+def _joined(table: Table, headers: Sequence[str]) -> pd.Series:
+    """Return the parts of a key as one text, for the rows that have every part."""
     rows = table.rows[list(headers)]
     rows = rows[(rows != "").all(axis=1)]
     whole = rows[headers[0]]
@@ -82,45 +82,51 @@ def joined(table: Table, headers: Sequence[str]) -> pd.Series:
 
 
 def find_key(keyed: Table, citing: Table, headers: list[str] | None = None) -> Key | None:
-    """The key of fewest parts. With `headers`, only a key of those will do."""
-    if not (named := paired_identifiers(keyed, citing)[:_MOST_PAIRS]):
+    """Return the key of fewest parts. With `headers`, only a key of those will do."""
+    named = paired_identifiers(keyed, citing)[:_MOST_PAIRS]
+    if not named:
         return None
-    # Hauls may be numbered afresh for each vessel, or each year.
-    further = [
-        (header, other)
-        for meaning in ("vessel", "year", "fishing_year", "date")
-        if (header := keyed.find(meaning)) and (other := citing.find(meaning))
-    ]
-    further += [
-        (header, other)
-        for header, meaning in keyed.meanings.items()
-        if not meaning and (other := citing.headed(header)) and (header, other) not in named
-        if not (keyed.numbers(header) % 1 > 0).any()
-    ][:_MOST_FURTHER]
+    possible_parts = [*named, *_further_parts(keyed, citing, named)]
     distinct_rows = len(keyed.rows.drop_duplicates())
     for size in range(1, _MOST_PARTS + 1):
-        for pairs in combinations([*named, *further], size):
-            ours, theirs = (list(side) for side in zip(*pairs, strict=True))
-            is_sound = len(set(ours)) == len(set(theirs)) == size and pairs[0] in named
-            if not is_sound or headers not in (None, ours):
+        for pairs in combinations(possible_parts, size):
+            keyed_headers = [header for header, _ in pairs]
+            citing_headers = [header for _, header in pairs]
+            has_no_repeats = len(set(keyed_headers)) == len(set(citing_headers)) == size
+            if not (has_no_repeats and pairs[0] in named and headers in (None, keyed_headers)):
                 continue
-            keys, cited = joined(keyed, ours), joined(citing, theirs)
+            keys, cited = _joined(keyed, keyed_headers), _joined(citing, citing_headers)
             if cited.empty or keys.nunique() < distinct_rows:
                 continue
             matched = float(cited.isin(keys).mean())
             # The rows that a sample lacks may be further down the file.
-            is_matched = matched >= ENOUGH or (matched > 0 and not keyed.is_whole)
+            is_matched = matched >= ENOUGH_MATCHED or (matched > 0 and not keyed.is_whole)
             if is_matched and _dates_agree(keyed, keys, citing, cited):
                 return Key(pairs, matched)
     return None
 
 
+def _further_parts(keyed: Table, citing: Table, named: list[Pair]) -> list[Pair]:
+    """Return shared columns that may complete a key: hauls may be numbered afresh in each year."""
+    known, others = [], []
+    for meaning in ("vessel", "year", "fishing_year", "date"):
+        header, other = keyed.find(meaning), citing.find(meaning)
+        if header and other:
+            known.append((header, other))
+    for header in keyed.headers:
+        other = citing.headed(header)
+        is_new = not keyed.meanings[header] and (header, other) not in named
+        if other and is_new and not keyed.has_fractions(header):
+            others.append((header, other))
+    return known + others[:_MOST_FURTHER]
+
+
 def _dates_agree(keyed: Table, keys: pd.Series, citing: Table, cited: pd.Series) -> bool:
-    """Observers may number hauls in their own way, so that equal numbers are different hauls."""
+    """Return whether matched rows have near dates. Observers may number hauls their own way."""
     header, other = keyed.find("date"), citing.find("date")
     if not (header and other):
         return True
     dates = DateReader().parse(keyed.rows[header][keys.index])[0].groupby(keys).first()
     cited_dates = DateReader().parse(citing.rows[other][cited.index])[0]
     apart = (dates.reindex(cited).set_axis(cited.index) - cited_dates).dropna()
-    return apart.empty or (apart.dt.days.abs() <= _DAYS_APART).mean() >= ENOUGH
+    return apart.empty or (apart.dt.days.abs() <= _DAYS_APART).mean() >= ENOUGH_MATCHED

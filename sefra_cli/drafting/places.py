@@ -1,4 +1,4 @@
-"""When and where each row is: dates, positions, and the grid that positions lie on."""
+"""Draft when and where each row is: dates, positions, and the grid that positions lie on."""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from sefra_cli.inputs.dates import DateReader
 from sefra_cli.inputs.derived import quadrant_signs
 from sefra_cli.maps.regions import read_region
 
+# For each axis: its column of hemispheres, the words for its negative side, and that side's name.
 _AXES = {
     "longitude": ("east_west", "w|west|oeste|ouest", "west"),
     "latitude": ("north_south", "s|south|sur|sud", "south"),
@@ -36,7 +37,8 @@ def draft_period(draft: TableDraft, with_day: bool = False) -> None:
     for name in ("fishing_year", "year", "month"):
         if not date or name == "fishing_year" or table.headed(name):
             draft.take(name)
-    if not date and draft.has("year") and draft.has("month") and (day := table.find("day")):
+    day = table.find("day")
+    if day and not date and draft.has("year") and draft.has("month"):
         if with_day:
             draft.take("day")
         else:
@@ -49,7 +51,8 @@ def draft_position(draft: TableDraft) -> None:
     table = draft.table
     if draft.has("latitude") or not all(map(table.find, _AXES)):
         return
-    unsigned = [axis for axis in _AXES if _draft_axis(draft, axis)]
+    may_lack_sign = {axis: _draft_axis(draft, axis) for axis in _AXES}
+    unsigned = [axis for axis in _AXES if may_lack_sign[axis]]
     if unsigned and not table.find("quadrant"):
         _question_signs(draft, unsigned)
     if quadrant := table.find("quadrant"):
@@ -66,8 +69,9 @@ def draft_position(draft: TableDraft) -> None:
 
 
 def _draft_axis(draft: TableDraft, axis: str) -> bool:
-    """Returns whether the values are all positive, with nothing to say that they should be."""
-    table, (hemisphere, negative, side) = draft.table, _AXES[axis]
+    """Draft one axis. Return whether its values are all positive, with no hemisphere stated."""
+    table = draft.table
+    hemisphere, negative, side = _AXES[axis]
     header = draft.take(axis)
     assert header
     degrees = _degrees(table, axis, header)
@@ -75,16 +79,15 @@ def _draft_axis(draft: TableDraft, axis: str) -> bool:
         comment = f"{header} has values such as {table.filled(header).iloc[0]}, not degrees."
         draft.columns[axis] = blank(f"a column or arithmetic that gives the {axis}", comment)
         return False
-    is_unsigned = bool(degrees.dropna().between(0, 180).all()) and not (
-        table.filled(header).str.contains("[NSEWnsew]").any()
-    )
+    has_letters = table.filled(header).str.contains("[NSEWnsew]").any()
+    is_unsigned = bool(degrees.dropna().between(0, 180).all()) and not has_letters
     minutes = [] if (degrees % 1 > 0).any() else table.candidates(f"{axis}_minutes")[:1]
     letters = table.candidates(hemisphere)[:1] if is_unsigned else []
     parts = list(map(table.use, [header, *minutes, *letters]))
     if is_unsigned and not letters and says(header, negative):
-        formula = " - ".join(
-            [f"-{operand(header)}", *(f"{operand(part)} / 60" for part in minutes)]
-        )
+        formula = f"-{operand(header)}"
+        if minutes:
+            formula += f" - {operand(minutes[0])} / 60"
         draft.columns[axis] = guess(formula, f"its header says {side}, and its values have no sign")
         return False
     if len(parts) > 1:
@@ -93,7 +96,7 @@ def _draft_axis(draft: TableDraft, axis: str) -> bool:
 
 
 def _question_signs(draft: TableDraft, axes: list[str]) -> None:
-    """Positions that have lost their signs often fall on land."""
+    """Ask whether positions have lost their signs. Those that have often fall on land."""
     table = draft.table
     rows = table.rows[:: len(table.rows) // _POSITIONS_TESTED + 1]
     position = [parse_coordinates(rows[table.find(axis) or ""], axis).to_numpy() for axis in _AXES]
@@ -120,72 +123,72 @@ def _degrees(table: Table, axis: str, header: str) -> pd.Series:
     return parse_coordinates(table.filled(header).drop_duplicates(), axis)
 
 
-def _lines(table: Table) -> list[np.ndarray]:
-    """The distinct longitudes and latitudes, in parts of a degree."""
+def _grid_lines(table: Table) -> list[np.ndarray]:
+    """Return the distinct longitudes and latitudes, in parts of a degree."""
     if table.find("latitude_minutes") or not all(map(table.find, _AXES)):
         return []
     degrees = [_degrees(table, axis, table.find(axis) or "").dropna() for axis in _AXES]
     return [np.unique((axis * _PARTS_OF_A_DEGREE).round().astype("int64")) for axis in degrees]
 
 
-def spacing(table: Table) -> list[float]:
-    """The step in degrees that all longitudes share, and all latitudes. 0 if there is only one."""
-    return [float(np.gcd.reduce(np.diff(axis))) / _PARTS_OF_A_DEGREE for axis in _lines(table)]
+def _spacing(table: Table) -> list[float]:
+    """Return the step in degrees of the longitudes and of the latitudes; 0 for a single line."""
+    return [float(np.gcd.reduce(np.diff(axis))) / _PARTS_OF_A_DEGREE for axis in _grid_lines(table)]
 
 
 def least_step(table: Table) -> float:
-    return min(filter(None, spacing(table)), default=0)
+    return min(filter(None, _spacing(table)), default=0)
 
 
 def is_on_grid(table: Table, is_event: bool) -> bool:
-    """The positions of events are often rounded, so only a coarse grid shows cells there."""
+    """Return whether rows are cells. Events are often rounded, so they need a coarse grid."""
     if is_event:
         return least_step(table) >= 1 and _is_dense(table)
     return least_step(table) >= _SMALLEST_CELL and not _is_uneven(table)
 
 
 def _is_dense(table: Table) -> bool:
-    return min(map(len, _lines(table)), default=0) >= _ENOUGH_LINES
+    return min(map(len, _grid_lines(table)), default=0) >= _ENOUGH_LINES
 
 
 def _is_uneven(table: Table) -> bool:
-    """Middles of trips may share a fine step, and yet nearly all lie on every second line."""
+    """Return whether nearly all rows lie on every second line, as the middles of trips can."""
     if not _is_dense(table) or least_step(table) >= 1:
         return False
     latitudes = parse_coordinates(table.filled(table.find("latitude") or ""), "latitude").dropna()
-    is_odd = ((latitudes - latitudes.min()) / spacing(table)[1]).round() % 2
+    is_odd = ((latitudes - latitudes.min()) / _spacing(table)[1]).round() % 2
     return not 0.2 < is_odd.mean() < 0.8
 
 
 def may_be_corners(table: Table) -> bool:
-    """A position inside its cell needs no more words. One on the edge could be in two cells."""
-    are_round = not any((axis % (_PARTS_OF_A_DEGREE // 2)).any() for axis in _lines(table))
+    """Return whether positions may lie on the edges of cells, and so be in either of two."""
+    are_round = not any((axis % (_PARTS_OF_A_DEGREE // 2)).any() for axis in _grid_lines(table))
     return are_round and not _are_centres(table, [least_step(table) or 1] * 2)
 
 
 def _are_centres(table: Table, sides: list[float]) -> bool:
-    """Whether the cells around the positions have their edges at whole numbers of cells."""
+    """Return whether the cells around the positions have edges at whole numbers of cells."""
     parts = [round(side * _PARTS_OF_A_DEGREE) for side in sides]
     return all(
-        (2 * (axis % side) == side).all() for axis, side in zip(_lines(table), parts, strict=True)
+        (2 * (axis % side) == side).all()
+        for axis, side in zip(_grid_lines(table), parts, strict=True)
     )
 
 
 def draft_grid(draft: TableDraft) -> Block:
-    """`cell_size` and `position`, for a table whose rows are cells."""
+    """Return `cell_size` and `position`, for a table whose rows are cells."""
     table, keys = draft.table, {}
-    steps = spacing(table) or [0, 0]
+    steps = _spacing(table) or [0, 0]
     sides = [step or max(steps) for step in steps]
     is_possible = min(sides) >= _SMALLEST_CELL and max(sides) <= _LARGEST_CELL
     is_centred = is_possible and _are_centres(table, sides)
     is_dense = is_possible and _is_dense(table)
     sizes = list(dict.fromkeys(f"{side:.10g}" for side in sides))
-    if draft.take("cell_size"):
-        pass
-    elif is_dense or (is_centred and len(sizes) == 1):
+    needs_size = not draft.take("cell_size")
+    if needs_size and (is_dense or (is_centred and len(sizes) == 1)):
         reason = f"the positions lie on a grid of {' by '.join(f'{size}°' for size in sizes)}"
         keys["cell_size"] = guess(sizes[0] if len(sizes) == 1 else sizes, reason)
-    else:
+    elif needs_size:
         comment = "The rows look like cells, but their positions do not show the size."
         keys["cell_size"] = blank("the cells' size in degrees, or [width, height]", comment)
     if is_centred:

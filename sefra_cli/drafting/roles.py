@@ -1,9 +1,9 @@
-"""Which table is the effort, which the observers, which the captures, and so on."""
+"""Decide which table is the effort, which the observers, which the captures, and so on."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-from sefra_cli.config.layouts import named_layouts
+from sefra_cli.config.layers import named_layouts
 from sefra_cli.config.yaml_file import read_yaml
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
@@ -11,47 +11,6 @@ from sefra_cli.drafting.files import Files, Table
 from sefra_cli.drafting.keys import find_key
 from sefra_cli.drafting.vocabulary import ANIMALS, CAPTURED, IDENTIFIER, OBSERVED, misfits, says
 from sefra_cli.inputs.arithmetic import operands, parse_formula
-
-# A column that only one kind of table has. A layout with none of them is of known totals.
-_ROLES = {"observed_effort": "observers", "species": "captures"}
-
-
-@dataclass
-class Layout:
-    name: str
-    keys: dict[str, Any]
-
-    @property
-    def role(self) -> str:
-        if "layout" in self.keys:
-            return "effort"
-        roles = (role for column, role in _ROLES.items() if column in self.keys["columns"])
-        return next(roles, "effort_totals")
-
-    def headers_in(self, table: Table) -> list[str]:
-        """The headers that the layout reads, or none if the table lacks any of them."""
-        wanted = list(self.keys.get("where", {}))
-        for written in self.keys["columns"].values():
-            if isinstance(written, list):
-                wanted += written
-            elif table.headed(written):
-                wanted.append(written)
-            else:
-                wanted += operands(parse_formula(written) or written)
-        found = [header for name in wanted if (header := table.headed(name))]
-        fits = len(found) == len(wanted) and self.keys.get("sheet", table.sheet) == table.sheet
-        return found if fits else []
-
-
-def layouts_of(tables: list[Table]) -> list[tuple[Table, Layout]]:
-    layouts = [Layout(name, read_yaml(path, Problems())) for name, path in named_layouts().items()]
-    return [
-        (table, layout)
-        for table in tables
-        for layout in layouts
-        if "columns" in layout.keys and layout.headers_in(table)
-    ]
-
 
 PERIODS = ("date", "year", "fishing_year", "month")
 AMOUNTS = ("effort", "observed_effort")
@@ -64,10 +23,41 @@ _OTHER_METHOD = (
     "It looks like tag fixes or sightings, which are for the distribution and population methods. "
     "sefra drafts no config for those: start from an example that `sefra init` lists."
 )
+# A column that only one kind of table has. A layout with none of them is of known totals.
+_ROLE_BY_COLUMN = {"observed_effort": "observers", "species": "captures"}
+
+
+@dataclass
+class Layout:
+    name: str
+    keys: dict[str, Any]
+
+    @property
+    def role(self) -> str:
+        if "layout" in self.keys:
+            return "effort"
+        roles = (role for column, role in _ROLE_BY_COLUMN.items() if column in self.keys["columns"])
+        return next(roles, "effort_totals")
+
+    def headers_in(self, table: Table) -> list[str]:
+        """Return the headers that the layout reads, or none if the table lacks any of them."""
+        wanted = list(self.keys.get("where", {}))
+        for written in self.keys["columns"].values():
+            if isinstance(written, list):
+                wanted += written
+            elif table.headed(written):
+                wanted.append(written)
+            else:
+                wanted += operands(parse_formula(written) or written)
+        headers = list(filter(None, map(table.headed, wanted)))
+        fits = len(headers) == len(wanted) and self.keys.get("sheet", table.sheet) == table.sheet
+        return headers if fits else []
 
 
 @dataclass
 class Source:
+    """A table, and the reason for its role."""
+
     table: Table
     reason: str
     layout: Layout | None = None
@@ -79,30 +69,32 @@ class Roles:
     sources: dict[str, Source] = field(default_factory=dict)  # by their keys under `inputs`
     densities: list[Table] = field(default_factory=list)
     places: list[Table] = field(default_factory=list)  # each may be the table of cells
+    tracks: list[Table] = field(default_factory=list)  # tag fixes or sightings
     biology: list[Table] = field(default_factory=list)
 
 
 def assign_roles(files: Files) -> Roles:
-    """Notes in `files` why each of the other tables has no role."""
-    roles, fishing = Roles(), []
-    for table, layout in layouts_of(files.tables):
+    """Return the tables by role, and note in `files` why each of the others has none."""
+    roles, fishing_records = Roles(), []
+    fitting = _layouts_that_fit(files.tables)
+    for table, layout in fitting:
         if layout.role in roles.sources:
             roles.sources[layout.role].rivals.append(table)
         else:
             reason = "the table has every header of this layout"
             roles.sources[layout.role] = Source(table, reason, layout)
-    known = [table for source in roles.sources.values() for table in (source.table, *source.rivals)]
+    with_layout = [table for table, _ in fitting]
     for table in files.tables:
-        if table in known:
+        if table in with_layout:
             continue
-        if any(table.path == other.path for other in known):
+        if any(table.path == other.path for other in with_layout):
             files.unused[table.name] = "The workbook's layout does not read this sheet."
         elif not _set_apart(table, roles, files):
-            fishing.append(table)
+            fishing_records.append(table)
     if "effort" not in roles.sources:
-        roles.sources["effort"] = _effort_among(fishing, files)
+        roles.sources["effort"] = _effort_among(fishing_records, roles.tracks)
     effort = roles.sources["effort"]
-    for table in sorted(fishing, key=lambda table: -len(table.rows)):
+    for table in sorted(fishing_records, key=lambda table: -len(table.rows)):
         if table is effort.table:
             continue
         role, reason = _role_beside(table, effort.table)
@@ -113,12 +105,22 @@ def assign_roles(files: Files) -> Roles:
         else:
             roles.sources[role].rivals.append(table)
     if "captures" in roles.sources and not effort.table.find(*_COVERAGE):
-        _find_cited_observers(roles, fishing, files)
+        _find_cited_observers(roles, fishing_records, files)
     return roles
 
 
+def _layouts_that_fit(tables: list[Table]) -> list[tuple[Table, Layout]]:
+    layouts = [Layout(name, read_yaml(path, Problems())) for name, path in named_layouts().items()]
+    return [
+        (table, layout)
+        for table in tables
+        for layout in layouts
+        if "columns" in layout.keys and layout.headers_in(table)
+    ]
+
+
 def _find_cited_observers(roles: Roles, tables: list[Table], files: Files) -> None:
-    """A table that says nothing of itself may still be the one that the captures refer to."""
+    """Take for the observers an unused table whose rows the captures refer to."""
     for table in tables:
         is_free = table.name in files.unused and "observers" not in roles.sources
         if is_free and table.find(*PERIODS) and find_key(table, roles.sources["captures"].table):
@@ -127,7 +129,7 @@ def _find_cited_observers(roles: Roles, tables: list[Table], files: Files) -> No
 
 
 def _set_apart(table: Table, roles: Roles, files: Files) -> bool:
-    """Whether the table is something else than a record of fishing."""
+    """File a table that is not a record of fishing under what it is. Return whether it was."""
     has_amounts = table.find(*AMOUNTS)
     has_position = table.find("latitude") and table.find("longitude")
     is_record = has_amounts or table.find(*PERIODS, *COUNTS, "species", "status", "count")
@@ -138,6 +140,7 @@ def _set_apart(table: Table, roles: Roles, files: Files) -> bool:
     if table.find("parent_code"):
         roles.sources["species_codes"] = Source(table, "it gives a parent for each code")
     elif is_tracked and not has_amounts:
+        roles.tracks.append(table)
         files.unused[table.name] = _OTHER_METHOD
     elif says(table.title, _RESULT_TITLES) or (table.find("prior") and not has_amounts):
         if table.headed("mean") or table.headed("median"):
@@ -159,16 +162,15 @@ def _is_of_animals(table: Table) -> bool:
 
 
 def _is_of_observers(table: Table) -> bool:
-    is_all_observed = table.find("observed_effort", "observed_share", *COUNTS) and not table.find(
-        "effort", "observed"
-    )
+    has_observations = table.find("observed_effort", "observed_share", *COUNTS)
+    is_all_observed = has_observations and not table.find("effort", "observed")
     return bool(says(table.title, _OBSERVER_TITLES) or is_all_observed)
 
 
 def _is_summed(table: Table) -> bool:
-    """Effort by year, or by year and group, and nothing finer."""
-    others = {"year", "fishing_year", "month", "fishery_group", "effort"}
-    return bool(table.find("effort")) and set(table.meanings.values()) <= others
+    """Return whether a table is effort by year, or by year and group, and nothing finer."""
+    coarse = {"year", "fishing_year", "month", "fishery_group", "effort"}
+    return bool(table.find("effort")) and set(table.meanings.values()) <= coarse
 
 
 def _refuse_bad_periods(table: Table, even_if_most: bool) -> None:
@@ -185,21 +187,22 @@ def _refuse_bad_periods(table: Table, even_if_most: bool) -> None:
             )
 
 
-def _effort_among(tables: list[Table], files: Files) -> Source:
+def _effort_among(tables: list[Table], tracks: list[Table]) -> Source:
     dated = [table for table in tables if table.find(*PERIODS) and not _is_of_animals(table)]
     for table in tables:
         # Without this, another table would be taken for the effort.
         if not table.find(*PERIODS) and (table.find(*AMOUNTS) or not dated):
             _refuse_bad_periods(table, even_if_most=not dated)
+    if not dated and tracks:
+        cause = "this is not a table of fishing effort."
+        raise refusal(tracks[0].name, cause, _OTHER_METHOD, "missing_data")
     if not dated:
-        for name, reason in files.unused.items():
-            if reason == _OTHER_METHOD:
-                raise refusal(name, "this is not a table of fishing effort.", reason)
         raise refusal(
             "--from",
             "none of these files is a table of fishing effort with a date or a year.",
-            "Add that table, with a header such as `date` or `year`. For another kind of study, "
-            "start from an example that `sefra init` lists.",
+            "Add that table, with a header such as `date` or `year`. "
+            "For another kind of study, start from an example that `sefra init` lists.",
+            "missing_data",
         )
     table = max(
         dated,
@@ -216,6 +219,7 @@ def _effort_among(tables: list[Table], files: Files) -> Source:
 
 
 def _role_beside(table: Table, effort: Table) -> tuple[str | None, str]:
+    """Return a table's role beside the effort, or None, and the reason."""
     is_linkable = table.find(*PERIODS) or any(
         (says(header, IDENTIFIER) and not table.meanings[header]) or effort.headed(header)
         for header in table.headers

@@ -33,29 +33,31 @@ class TableDraft:
         return any(name in self.columns or self.in_layout(name) for name in names)
 
     def header(self, name: str) -> str | None:
-        """The one header that is read as this column."""
+        """Return the header that is read as this column, if a single one is."""
         written = self.columns[name].value if name in self.columns else None
         if written is None and self.source.layout:
             written = self.source.layout.keys["columns"].get(name)
         return self.table.headed(written) if isinstance(written, str) else None
 
-    def take(self, name: str, meaning: str | None = None) -> str | None:
-        """Propose the likeliest column for a name, if there is one."""
-        found = self.table.candidates(meaning or name)
+    def take(self, name: str) -> str | None:
+        """Propose the likeliest column for one of sefra's names, and return its header."""
+        headers = self.table.candidates(name)
         # A run reads a header that has sefra's own name, whatever the draft says.
-        if (exact := self.table.headed(name)) and self.table.meanings[exact] is None:
-            found.insert(0, exact)
-        if self.has(name) or not found:
+        exact = self.table.headed(name)
+        if exact and self.table.meanings[exact] is None:
+            headers.insert(0, exact)
+        if self.has(name) or not headers:
             return self.header(name)
         reason = "its header and its values fit"
-        if len(found) > 1:
-            reason += f". Those of {listing(found[1:])} fit too"
-        is_certain = header_key(found[0]) == name and len(found) == 1
-        header = self.table.use(found[0])
+        if len(headers) > 1:
+            reason += f". Those of {listing(headers[1:])} fit too"
+        is_certain = header_key(headers[0]) == name and len(headers) == 1
+        header = self.table.use(headers[0])
         self.columns[name] = Entry(header) if is_certain else guess(header, reason)
         return header
 
     def entry(self, folder: Path) -> Entry:
+        """Return the table's entry in a config that is in `folder`."""
         table, source = self.table, self.source
         path = relative_path(table.path, folder)
         block = {"path": Entry(path) if source.layout else guess(path, source.reason)}
@@ -84,5 +86,5 @@ class TableDraft:
 
 
 def operand(header: str) -> str:
-    """A header as arithmetic needs it."""
+    """Return a header as arithmetic needs it."""
     return header if header.isidentifier() else f"`{header}`"

@@ -41,7 +41,10 @@ EVENT = r"event|haul|set|tow|shot|op|operation|station|lance|trait|activity"
 START = r"start|begin|set|shot|shoot|inicio|debut"
 LIVE = r"alive|live|viv[oa]s?|vivants?"
 DEAD = r"dead|deaths|died|killed|drowned|mortalit\w+|muert[oa]s?|morts?"
-_LATITUDE, _LONGITUDE = r"lat|latitude?|latdd", r"lon|long|lng|longitude?|londd"
+_LATITUDE = r"lat|latitude?|latdd"
+_LONGITUDE = r"lon|long|lng|longitude?|londd"
+_YEAR = r"year|yr|yy|yyyy|ano|anio|annee|jahr"
+_CELL = r"cell|grid|square|rect\w*|block|csquare"
 _EFFORT = "|".join(UNITS.values())
 _NOT_AN_AMOUNT = r"per|between|rate|cpue|type|size|mean|avg|depth|spacing|id|code|unit|lost|baited"
 _SHARE = r"pct|percent\w*|prop|proportion|share|fraction|coverage"
@@ -57,7 +60,7 @@ _RUN_TOGETHER = re.compile(
 
 @lru_cache(4096)
 def words_of(header: str) -> str:
-    """`SetNo.` gives `set no`, and `Año` gives `ano`."""
+    """Return a header's words: `set no` for `SetNo.`, and `ano` for `Año`."""
     text = unicodedata.normalize("NFKD", header.replace("%", " pct ").replace("#", " no "))
     text = "".join(char for char in text if not unicodedata.combining(char))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
@@ -65,6 +68,7 @@ def words_of(header: str) -> str:
 
 
 def says(header: str, pattern: str) -> bool:
+    """Return whether some of a header's words match a pattern."""
     return bool(re.search(rf"\b(?:{pattern})\b", words_of(header)))
 
 
@@ -73,7 +77,7 @@ def unit_of(header: str) -> str:
 
 
 def as_numbers(cells: pd.Series) -> pd.Series:
-    """NaN where a cell is no number. A mark that could be of either kind counts as a point."""
+    """Return the numbers, with NaN for other cells. A doubtful decimal mark counts as a point."""
     codes, distinct = pd.factorize(cells)
     with suppress(ValueError):  # most columns hold only plain numbers, which is far quicker
         plain = np.array([float(cell or "nan") for cell in distinct.tolist()])
@@ -106,7 +110,7 @@ def _anything(cells: pd.Series) -> bool:
     return len(cells) > 0
 
 
-def _amounts(cells: pd.Series) -> bool:
+def _are_amounts(cells: pd.Series) -> bool:
     return _mostly(as_numbers(cells) >= 0)
 
 
@@ -115,44 +119,43 @@ def are_counts(cells: pd.Series) -> bool:
     return _mostly(numbers >= 0) and not (numbers % 1 > 0).any()
 
 
-def _flags(cells: pd.Series) -> bool:
+def _are_flags(cells: pd.Series) -> bool:
     return _mostly(cells.map(parse_flag).notna())
 
 
-def _names(cells: pd.Series) -> bool:
+def _are_names(cells: pd.Series) -> bool:
     return len(cells) > 0 and not set(cells.str.lower()) <= {"y", "n", "j", "yes", "no"}
 
 
-def _codes(cells: pd.Series) -> bool:
+def _are_codes(cells: pd.Series) -> bool:
     return 0 < cells.nunique() <= 30
 
 
-def _dates(cells: pd.Series) -> bool:
+def _are_dates(cells: pd.Series) -> bool:
     dates, is_ambiguous = DateReader().parse(cells)
     return _mostly(dates.notna() | is_ambiguous)
 
 
-def _year_months(cells: pd.Series) -> bool:
+def _are_year_months(cells: pd.Series) -> bool:
     return _parsed_by(lambda cell: parse_year_month(cell, "month"))(cells)
 
 
-def _written_dates(cells: pd.Series) -> bool:
+def _look_like_dates(cells: pd.Series) -> bool:
     has_parts = _written_as(r".*(\d\D+\d|[a-z]\W*\d\d).*")(cells)
-    return has_parts and not _amounts(cells) and (_dates(cells) or _year_months(cells))
+    return has_parts and not _are_amounts(cells) and (_are_dates(cells) or _are_year_months(cells))
 
 
-def _clocks(cells: pd.Series) -> bool:
+def _are_clocks(cells: pd.Series) -> bool:
     return _mostly(parse_clock(cells).notna())
 
 
 def _both(first: str, second: str) -> str:
+    """Return a pattern for two words in either order."""
     return rf"(?:{first})\b.*\b(?:{second})|(?:{second})\b.*\b(?:{first})"
 
 
-_YEAR = r"year|yr|yy|yyyy|ano|anio|annee|jahr"
-_CELL = r"cell|grid|square|rect\w*|block|csquare"
-_years = _written_as(r"(19|20)\d\d(\.0)?")
-_split_years = _written_as(r"\d{4}\s*/\s*\d{2,4}|\d{4}-\d{4}")
+_are_years = _written_as(r"(19|20)\d\d(\.0)?")
+_are_split_years = _written_as(r"\d{4}\s*/\s*\d{2,4}|\d{4}-\d{4}")
 # What a column may be, the words that say so, the words that deny it, and the test of its values.
 # A column is the first of these that it fits.
 _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
@@ -166,42 +169,37 @@ _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
     ),
     ("north_south", rf"ns|n s|hem\w*|{_LATITUDE}", "", _written_as("[ns]|north|south")),
     ("east_west", rf"ew|e w|hem\w*|{_LONGITUDE}", "", _written_as("[ew]|east|west")),
-    ("quadrant", r"quad\w*", "", _codes),
-    ("latitude_minutes", _both(_LATITUDE, "min|mins|minutes"), "", _amounts),
-    ("longitude_minutes", _both(_LONGITUDE, "min|mins|minutes"), "", _amounts),
+    ("quadrant", r"quad\w*", "", _are_codes),
+    ("latitude_minutes", _both(_LATITUDE, "min|mins|minutes"), "", _are_amounts),
+    ("longitude_minutes", _both(_LONGITUDE, "min|mins|minutes"), "", _are_amounts),
     ("latitude", _LATITUDE, "", _written_as(r".*\d.*")),
     ("longitude", _LONGITUDE, "line", _written_as(r".*\d.*")),
-    (
-        "cell_size",
-        _both(_CELL, "size|type") + "|resolution",
-        "",
-        _parsed_by(parse_cell_size),
-    ),
+    ("cell_size", _both(_CELL, "size|type") + "|resolution", "", _parsed_by(parse_cell_size)),
     ("cell_id", _CELL, "size|type|km|area", _anything),
-    ("fishing_year", rf"season|fy|fyear|{_YEAR}", "", _split_years),
+    ("fishing_year", rf"season|fy|fyear|{_YEAR}", "", _are_split_years),
     ("fishing_year", r"season|fy|fyear|fishing (year|yr)", "", _parsed_by(parse_fishing_year)),
-    ("year", _YEAR, "built|birth", _years),
+    ("year", _YEAR, "built|birth", _are_years),
     ("month", r"month|mon|mm|mes|mois|time period", "", _parsed_by(parse_month)),
-    ("month", r"month|mes|mois|period|ym|yyyymm", "", _year_months),
+    ("month", r"month|mes|mois|period|ym|yyyymm", "", _are_year_months),
     ("day", r"day|dd|dia|jour", "year|julian|trip", _written_as(r"[0-2]?\d|3[01]")),
-    ("date", r"date|datetime|fecha|datum", "", _dates),
-    ("date", r"\w+", rf"{IDENTIFIER}|{TRIP}", _written_dates),
-    ("time", r"time|hora|heure", "soak|fishing|duration|period", _clocks),
-    ("density", r"density|dens|abundance", "", _amounts),
-    ("observed_share", _both(_SHARE, OBSERVED) + "|coverage", "", _amounts),
-    ("observed_effort", _both(_EFFORT, OBSERVED), _NOT_AN_AMOUNT, _amounts),
-    ("effort", _EFFORT, rf"{_NOT_AN_AMOUNT}|{_SHARE}", _amounts),
+    ("date", r"date|datetime|fecha|datum", "", _are_dates),
+    ("date", r"\w+", rf"{IDENTIFIER}|{TRIP}", _look_like_dates),
+    ("time", r"time|hora|heure", "soak|fishing|duration|period", _are_clocks),
+    ("density", r"density|dens|abundance", "", _are_amounts),
+    ("observed_share", _both(_SHARE, OBSERVED) + "|coverage", "", _are_amounts),
+    ("observed_effort", _both(_EFFORT, OBSERVED), _NOT_AN_AMOUNT, _are_amounts),
+    ("effort", _EFFORT, rf"{_NOT_AN_AMOUNT}|{_SHARE}", _are_amounts),
     ("live_captures", rf"{LIVE}|released", _NOT_ANIMALS, are_counts),
     ("dead_captures", DEAD, _NOT_ANIMALS, are_counts),
     (
         "status",
         rf"{LIVE}|{DEAD}|status|condition|cond|fate|estado|etat|outcome",
         r"sea|weather|trip|gear|record",
-        _codes,
+        _are_codes,
     ),
     ("captures", rf"{CAPTURED}|{ANIMALS}", rf"{_NOT_ANIMALS}|key|ref", are_counts),
-    ("observed", OBSERVED, "id|name|code", _flags),
-    ("observed_effort", r"^(observed|watched|sampled|monitored)$", "", _amounts),
+    ("observed", OBSERVED, "id|name|code", _are_flags),
+    ("observed_effort", r"^(observed|watched|sampled|monitored)$", "", _are_amounts),
     ("count", rf"^(({NUMBER}|catch) ?)+$", "", are_counts),
     (
         "vessel",
@@ -216,13 +214,13 @@ _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
         "",
         _anything,
     ),
-    ("fishery_group", r"fishery|fleet|metier|pesqueria|flota", "", _names),
+    ("fishery_group", r"fishery|fleet|metier|pesqueria|flota", "", _are_names),
 )
 
 
 def is_known(header: str) -> bool:
-    """Whether the words are likely to be a header, and not a title or a value."""
-    patterns = [pattern for _, pattern, _, test in _MEANINGS if test is not _written_dates]
+    """Return whether the words are likely to be a header, and not a title or a value."""
+    patterns = [pattern for _, pattern, _, test in _MEANINGS if test is not _look_like_dates]
     return says(header, "|".join([*patterns, IDENTIFIER, TRIP, EVENT]))
 
 
@@ -232,17 +230,19 @@ def misfits(header: str, cells: pd.Series, meanings: Collection[str]) -> list[st
     by_meaning = [
         [cell for cell in distinct if not test(pd.Series([cell], dtype="str"))]
         for meaning, pattern, denial, test in _MEANINGS
-        if meaning in meanings and test is not _written_dates and _names_it(header, pattern, denial)
+        if meaning in meanings
+        and test is not _look_like_dates
+        and _header_fits(header, pattern, denial)
     ]
     return min(by_meaning, key=len, default=[])
 
 
-def _names_it(header: str, pattern: str, denial: str) -> bool:
+def _header_fits(header: str, pattern: str, denial: str) -> bool:
     return says(header, pattern) and not (denial and says(header, denial))
 
 
 def meaning_of(header: str, cells: pd.Series) -> str | None:
     for meaning, pattern, denial, test in _MEANINGS:
-        if _names_it(header, pattern, denial) and test(cells):
+        if _header_fits(header, pattern, denial) and test(cells):
             return meaning
     return None

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 LINKED_RUN = CheckSpec("linked_run", "The {noun} from {run}")
 STALE_LINKED_RUN = CheckSpec("stale_linked_run", "The linked run {run} is out of date")
-UNCHECKED_LINKED_RUN = CheckSpec("unchecked_linked_run", "The linked run {run} could not be checked")
+UNCHECKED_LINKED_RUN = CheckSpec(
+    "unchecked_linked_run", "The linked run {run} could not be checked"
+)
 OTHER_NUMBERS = CheckSpec("other_numbers", "Fishing mortality from other numbers")
 
 LoadConfig = Callable[[Path, Sequence[str]], tuple[Method, RunConfig]]  # from a file and `--set`

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sefra_cli.config.layouts import with_layouts
+from sefra_cli.config.layers import with_layouts
 from sefra_cli.config.schema import RunConfig, TableSource
 from sefra_cli.config.validation import sections_in
 from sefra_cli.config.views import as_yaml, columns_in_rules

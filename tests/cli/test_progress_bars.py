@@ -2,13 +2,13 @@ import io
 
 from rich.console import Console
 
-from sefra_cli.cli import progress_bars
+from sefra_cli.cli import terminal
 from sefra_cli.core.results import StageState
 
 
-def fitting(terminal, quiet=False):
-    console = Console(file=io.StringIO(), force_terminal=terminal, width=80, color_system=None)
-    display = progress_bars.ProgressDisplay(console, quiet, poll=lambda: None)
+def fitting(is_terminal, quiet=False):
+    console = Console(file=io.StringIO(), force_terminal=is_terminal, width=80, color_system=None)
+    display = terminal.ProgressDisplay(console, quiet, poll=lambda: None)
     display.started(StageState(stage="fit", state="missing"))
     return display
 
@@ -20,7 +20,7 @@ def shown(display):
 
 
 def test_a_bar_shows_a_percentage_only_for_a_task_of_known_size():
-    display = fitting(terminal=True)
+    display = fitting(is_terminal=True)
     try:
         display.advanced("sampling [b]", 1, 4)
         assert shown(display).startswith("fit      sampling [b]")
@@ -35,15 +35,15 @@ def test_a_bar_shows_a_percentage_only_for_a_task_of_known_size():
 
 def test_a_log_gets_a_plain_line_now_and_then(monkeypatch):
     now = [0]
-    monkeypatch.setattr(progress_bars.time, "monotonic", lambda: now[0])
-    display = fitting(terminal=False)
+    monkeypatch.setattr(terminal.time, "monotonic", lambda: now[0])
+    display = fitting(is_terminal=False)
     for now[0] in range(40):
         display.advanced("sampling", now[0], 100)
     assert display.console.file.getvalue() == "fit      sampling 16%\nfit      sampling 32%\n"
 
 
 def test_quiet_shows_no_bar():
-    display = fitting(terminal=True, quiet=True)
+    display = fitting(is_terminal=True, quiet=True)
     display.advanced("sampling", 1, 4)
     display.stop()
     assert display.console.file.getvalue() == ""

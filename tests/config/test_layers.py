@@ -80,6 +80,12 @@ def test_overrides_apply_in_order(load):
     assert config.sampler.warmup == 1000
 
 
+def test_a_sensitivity_run_holds_its_changes_apart_from_its_banner(load):
+    config = load("name: a, with b\nsensitivities: {low: {risk: {phi: 0.05}, variant_of: mine}}")
+    low = config.sensitivities["low"]
+    assert (low.changes, low.variant_of, config.changes) == (("risk.phi=0.05",), "mine", ())
+
+
 def test_overrides_from_python(project):
     _, config = load_config(project.config, {"risk.phi": 1e-5, "title": "a #1", "sampler": None})
     assert (config.risk.phi, config.title, config.sampler.warmup) == (1e-5, "a #1", 1000)

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import sefra_cli
-from sefra_cli.config.layouts import named_layouts
+from sefra_cli.config.layers import named_layouts
 from tests.grooming.fleet import Fleet
 
 WATCHED = {"observed_effort": "watched", "dead_captures": "dead"}

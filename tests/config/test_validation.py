@@ -20,8 +20,28 @@ from sefra_cli.methods.sefra.config import SefraConfig
 )
 def test_an_unknown_key_has_its_line_and_the_nearest_key(refused, text, where, nearest):
     (problem,) = refused(text)
+    assert problem.code == "unknown_key"
     assert problem.where.endswith(where)
     assert problem.remedy == f"Did you mean '{nearest}'?"
+
+
+@pytest.mark.parametrize(
+    ("override", "code"),
+    [
+        ("risk.phi=null", "missing_key"),
+        ("risk.phi=<FILL IN with a number>", "missing_key"),
+        ("risk.phi=0", "bad_value"),
+        ("name=../x", "bad_value"),
+        ("species.seal.rmax=normal(0", "bad_syntax"),
+        ("species.seal.rmax={mean: 1, sd: 1}", "unknown_key"),
+        ("inputs.effort.path=absent.csv", "missing_file"),
+        ("inputs.effort.layout=absent", "unknown_name"),
+        ("priors={catchability: 1, log_catchability: 0, p_live: 0}", "conflicting_keys"),
+        ("risk.phi", "usage"),
+    ],
+)
+def test_codes(refused, override, code):
+    assert {problem.code for problem in refused("", override)} == {code}
 
 
 def test_all_problems_come_at_once(refused):

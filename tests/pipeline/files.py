@@ -1,5 +1,10 @@
 """Views of a run directory, for comparing it before and after."""
 
+from contextlib import contextmanager
+
+import pytest
+
+from sefra_cli.core.errors import InputError
 from sefra_cli.pipeline.manifest import hash_file, read_manifest
 from sefra_cli.pipeline.page_marks import NOTICE, without_mark
 from sefra_cli.pipeline.staleness import hash_output
@@ -31,6 +36,13 @@ def assert_manifest_is_true(run_dir):
 
 def leftovers(run_dir):
     return sorted({path.name for path in (run_dir / ".sefra").iterdir()} - {"lock"})
+
+
+@contextmanager
+def refused(code, match=None):
+    with pytest.raises(InputError, match=match) as error:
+        yield
+    assert [problem.code for problem in error.value.problems] == [code]
 
 
 def ran(result):

@@ -8,7 +8,7 @@ import sys
 from importlib import import_module
 
 from sefra_cli.cli.main import main
-from sefra_cli.cli.progress_bars import ProgressDisplay
+from sefra_cli.cli.terminal import ProgressDisplay
 
 
 def pause_in(stage):

@@ -14,6 +14,7 @@ from sefra_cli.pipeline import executor
 from sefra_cli.pipeline.manifest import package_version
 from sefra_cli.pipeline.progress import Listener
 from tests.maps.fishery import FRAME, caught, events_on, spatial_project
+from tests.pipeline.files import refused
 from tests.support import Project
 
 REPLICATES = 12
@@ -64,7 +65,7 @@ def test_finished_pieces_survive_an_interruption(tmp_path):
 
 
 def test_an_address_that_is_none_is_refused(tmp_path):
-    with pytest.raises(sefra_cli.InputError, match="no Dask scheduler answers"):
+    with refused("worker", "no Dask scheduler answers"):
         sefra_cli.validate(Project(tmp_path).config, run_dir=tmp_path / "r", scheduler="what://x")
 
 
@@ -74,7 +75,7 @@ def test_a_worker_with_a_run_directory_of_its_own_is_told_so(tmp_path, monkeypat
     (workspace := tmp_path / "run" / ".sefra").mkdir(parents=True)
     with executor._token_in(workspace) as token:
         assert executor._as_at_home(tmp_path, token, package_version(), lambda: "done") == "done"
-    with pytest.raises(sefra_cli.InputError, match="a worker cannot see the run directory"):
+    with refused("worker", "a worker cannot see the run directory"):
         executor._as_at_home(tmp_path, token, package_version(), lambda: "done")
 
 

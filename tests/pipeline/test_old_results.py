@@ -13,7 +13,7 @@ from sefra_cli.methods.sefra import fit, ingest, report
 from sefra_cli.pipeline.manifest import MANIFEST, read_manifest
 from sefra_cli.pipeline.progress import Listener
 from tests.methods.population import colony
-from tests.pipeline.files import contents, ran
+from tests.pipeline.files import contents, ran, refused
 from tests.support import EFFORT, refusal_of
 
 USERS_CONFIG = "# mine\nmethod: sefra\n"
@@ -147,7 +147,7 @@ def test_a_users_config_in_the_run_directory_is_never_replaced(done, has_hash):
     for config, text in [(done.config, USERS_CONFIG), (path, f"# a note\n{resolved}")]:
         path.write_text(text, "utf-8")
         assert ran(sefra_cli.run(config, run_dir=done.run_dir)) == []
-        with pytest.raises(sefra_cli.InputError, match=r"config\.yaml: sefra did not write this"):
+        with refused("would_overwrite", r"config\.yaml: sefra did not write this"):
             sefra_cli.run(config, "ingest", run_dir=done.run_dir, force=True)
         assert path.read_text("utf-8") == text
     path.write_text(resolved, "utf-8")
@@ -157,7 +157,7 @@ def test_a_users_config_in_the_run_directory_is_never_replaced(done, has_hash):
 def test_a_config_saved_while_a_stage_runs_is_kept(done, monkeypatch):
     path = done.run_dir / "config.yaml"
     monkeypatch.setattr(ingest, "run", lambda context: path.write_text(USERS_CONFIG))
-    with pytest.raises(sefra_cli.InputError, match="sefra did not write this"):
+    with refused("would_overwrite", "sefra did not write this"):
         done.run("ingest", force=True)
     assert path.read_text() == USERS_CONFIG
 
@@ -166,7 +166,7 @@ def test_another_method_replaces_a_run_only_with_force(done):
     (done.run_dir / "risk" / "notes.txt").write_text("mine")
     before = contents(done.run_dir)
     done.set({"method": "capture_rate", "species": {"seal": {}}, "priors": None, "risk": None})
-    with pytest.raises(sefra_cli.InputError, match="a run of the sefra method"):
+    with refused("would_overwrite", "a run of the sefra method"):
         done.run("ingest")
     assert contents(done.run_dir) == before
     done.run("ingest", force=True)
@@ -219,5 +219,5 @@ def test_a_disk_with_no_locks_is_refused(project, monkeypatch):
             pytest.fail("it would wait for ever")
 
     monkeypatch.setattr("fcntl.flock", flock)
-    with pytest.raises(sefra_cli.InputError, match="this disk has no file locks"):
+    with refused("file_access", "this disk has no file locks"):
         project.run("ingest", listener=Impatient())

@@ -11,7 +11,7 @@ import sefra_cli
 from sefra_cli.pipeline.manifest import Manifest, StageRecord, read_manifest
 from sefra_cli.pipeline.progress import Listener
 from sefra_cli.pipeline.run_directory import RunDirectory, seal
-from tests.pipeline.files import assert_manifest_is_true, contents, leftovers, ran, tables
+from tests.pipeline.files import assert_manifest_is_true, contents, leftovers, ran, refused, tables
 
 OLD = {"a.txt": b"old a", "dropped.txt": b"old", "figures/b.txt": b"old b"}
 NEW = {"a.txt": b"new a", "added.txt": b"new", "figures/b.txt": b"new b"}
@@ -157,7 +157,7 @@ def test_a_disk_that_fills_at_any_step_leaves_a_whole_result(run_dir, tmp_path):
 @pytest.mark.parametrize("name", ["added.txt", "added.txt/inside.txt"])
 def test_an_output_never_takes_the_place_of_a_users_file(run_dir, name):
     write(run_dir / "fit", {name: b"mine"})
-    with pytest.raises(sefra_cli.InputError, match=r"added\.txt: sefra did not write this file"):
+    with refused("would_overwrite", r"added\.txt: sefra did not write this file"):
         publish(run_dir, NEW)
     assert contents(run_dir / "fit") == OLD | USERS | {name: b"mine"}
 
@@ -194,7 +194,7 @@ def test_a_full_disk_keeps_the_last_good_result(done, monkeypatch):
     done.set({"risk.phi": 0.2})
     with monkeypatch.context() as patch:
         patch.setattr(pq.ParquetWriter, "write_table", write_table)
-        with pytest.raises(sefra_cli.InputError, match="No space left on device"):
+        with refused("file_access", "No space left on device"):
             done.run()
     assert contents(done.run_dir) == before
     assert leftovers(done.run_dir) == []

@@ -9,7 +9,7 @@ from sefra_cli.core.stages import STAGES
 from sefra_cli.methods.sefra import METHOD, ingest
 from sefra_cli.pipeline import staleness
 from sefra_cli.pipeline.progress import Listener
-from tests.pipeline.files import contents, ran, tables
+from tests.pipeline.files import contents, ran, refused, tables
 from tests.support import EFFORT, POPULATION
 
 MORE_DEATHS = EFFORT.replace("800,600,1,5", "800,600,1,9")
@@ -138,7 +138,7 @@ def test_a_damaged_output_is_remade_and_nothing_else(done, finished, how):
     else:
         shutil.copy(done.run_dir / "risk" / "summary.parquet", path)
     assert reasons(done)["overlap"] == [f"overlap/overlap.parquet {how}"]
-    with pytest.raises(sefra_cli.InputError, match="altered or deleted"):
+    with refused("stale_run", "altered or deleted"):
         done.table("overlap/overlap")
     assert ran(done.run("report")) == ["overlap"]
     assert tables(done.run_dir) == tables(finished.run_dir)
@@ -166,7 +166,7 @@ def test_an_input_saved_during_ingest_is_refused(project, monkeypatch):
         run(context)
 
     monkeypatch.setattr(ingest, "run", edit_and_run)
-    with pytest.raises(sefra_cli.InputError, match="changed while sefra was reading"):
+    with refused("stale_run", "changed while sefra was reading"):
         project.run()
     assert not (project.run_dir / "ingest").exists()
 

@@ -1,4 +1,7 @@
-"""The species, their maps and their priors. Every number here is a blank."""
+"""Draft the keys beside `inputs`: species, groups, terms, grooming, priors and risk.
+
+The files cannot show these choices, so every number here is a blank.
+"""
 
 import re
 from pathlib import Path
@@ -17,25 +20,26 @@ from sefra_cli.inputs.formats import Format, kind_of
 
 _ANIMAL = "animal"
 _NOT_A_NAME = r"density|dens|map|distribution|simulated|grid|spring|summer|autumn|fall|winter"
+_MOST_LEVELS = 30
+_USUAL_YEARS = 3  # the default of `risk.current_years`
 Map = Path | Table
 
 
 def species_block(
     drafts: Drafts, roles: Roles, maps: list[Map], folder: Path, method: str
 ) -> Entry:
-    named: dict[str, list[Map]] = {}
+    maps_by_species: dict[str, list[Map]] = {}
     for density in maps:
-        named.setdefault(_species_name(density), []).append(density)
+        maps_by_species.setdefault(_species_name(density), []).append(density)
+    has_several = len(maps_by_species) > 1
     block: Block = {}
-    for name, densities in (named or {_ANIMAL: []}).items():
-        keys = _captures_where(drafts.get("captures"), len(named) > 1, not block)
+    for name, densities in (maps_by_species or {_ANIMAL: []}).items():
+        keys = _captures_where(drafts.get("captures"), has_several, is_first=not block)
         if method == "sefra":
             keys |= _demography(roles)
         if densities:
-            keys["density"] = _density(densities, folder)
-        block[name] = Entry(keys)
-        if name != _ANIMAL:
-            block[name] = guess(keys, "the name of its map says so")
+            keys["density"] = _density_entry(densities, folder)
+        block[name] = Entry(keys) if name == _ANIMAL else guess(keys, "the name of its map says so")
     comment = "Give each species the name that you want in the report."
     if method == "sefra" and not maps:
         comment += " No file is a density map, so the animals are taken to be evenly spread."
@@ -43,7 +47,7 @@ def species_block(
 
 
 def _species_name(density: Map) -> str:
-    """Maps whose names differ only in their season or their number are of one species."""
+    """Return the species in a map's name, without any season or number."""
     title = density.title if isinstance(density, Table) else density.name.partition(".")[0]
     words = [
         word
@@ -86,7 +90,7 @@ def _demography(roles: Roles) -> Block:
     }
 
 
-def _density(maps: list[Map], folder: Path) -> Entry:
+def _density_entry(maps: list[Map], folder: Path) -> Entry:
     first, keys, comment = maps[0], {}, ""
     if isinstance(first, Table):
         draft = TableDraft(Source(first, "it has a position and a density in each row"))
@@ -99,13 +103,14 @@ def _density(maps: list[Map], folder: Path) -> Entry:
         assert isinstance(entry.value, dict)
         keys, comment = entry.value, entry.comment
     paths = [relative_path(item.path if isinstance(item, Table) else item, folder) for item in maps]
-    bands = _bands(first) if isinstance(first, Path) else 1
+    bands = _count_bands(first) if isinstance(first, Path) else 1
     if len(maps) > 1 or bands > 1:
         keys.pop("path", None)
         about = f"There are {len(maps)} maps: {listing(paths, most=60)}."
         if len(maps) == 1:
             about = f"{paths[0]} has {bands} bands."
-        example = f"{{path: {scalar(paths[0])}, {'band: 1, ' if bands > 1 else ''}months: [1, 2]}}"
+        band = "band: 1, " if bands > 1 else ""
+        example = f"{{path: {scalar(paths[0])}, {band}months: [1, 2]}}"
         about += f" Say which months or years each is for, in a list of layers such as {example}."
         if len(maps) > 1:
             about += " If the maps are of different species, give each species its own."
@@ -118,40 +123,12 @@ def _density(maps: list[Map], folder: Path) -> Entry:
     return Entry(keys, comment)
 
 
-def _bands(path: Path) -> int:
+def _count_bands(path: Path) -> int:
     if kind_of(path) != Format.GEOTIFF:
         return 1
     from sefra_cli.inputs.rasters.gdal import count_bands
 
     return count_bands(path)
-
-
-def priors_block(counting: TableDraft) -> Block:
-    """`counting` is the table that has the captures."""
-    priors = {
-        "p_observable": blank(
-            "a prior on the probability that an observer sees a capture",
-            "Write 1 if observers see every capture.",
-        )
-    }
-    if counting.has("alive", STATUSES[0]):
-        wanted = "a prior on the probability that an animal caught alive survives"
-        return priors | {"live_release_survival": blank(wanted)}
-    comment = (
-        "No column shows live captures. If some animals live, name their column in `columns`, and "
-        "put `live_release_survival` in place of this key."
-    )
-    return priors | {"p_live": blank("0 if every captured animal dies", comment)}
-
-
-_MOST_LEVELS = 30
-_USUAL_YEARS = 3  # the default of `risk.current_years`
-
-
-def counting_table(drafts: Drafts) -> TableDraft:
-    """The table that has the captures."""
-    counting = (draft for draft in drafts.values() if draft.has("captures", *STATUSES))
-    return drafts.get("captures") or next(counting)
 
 
 def groups_block(drafts: Drafts) -> Block:
@@ -168,8 +145,8 @@ def groups_block(drafts: Drafts) -> Block:
     levels = [f"{name} has {listing(sorted(table.filled(name).unique()))}" for name in varied]
     rule = f"{{{scalar(varied[0])}: {scalar(table.filled(varied[0]).iloc[0])}}}"
     comment = (
-        f"Fishing that catches animals at different rates needs groups: {'; '.join(levels)}. Write "
-        f"each group as `NAME: {{where: {rule}}}`. For one group, write `{{fleet: {{}}}}`."
+        f"Fishing that catches animals at different rates needs groups: {'; '.join(levels)}. "
+        f"Write each group as `NAME: {{where: {rule}}}`. For one group, write `{{fleet: {{}}}}`."
     )
     return {"fishery_groups": blank("the fishery groups, by name", comment)}
 
@@ -189,8 +166,14 @@ def terms_block(drafts: Drafts) -> Block:
     return {"terms": blank("the terms that the capture rate depends on", comment)}
 
 
+def _counting_table(drafts: Drafts) -> TableDraft:
+    """Return the table that has the captures."""
+    counting = (draft for draft in drafts.values() if draft.has("captures", *STATUSES))
+    return drafts.get("captures") or next(counting)
+
+
 def groom_block(drafts: Drafts, polygons: list[str], has_maps: bool, method: str) -> Block:
-    counting, observers, groom = counting_table(drafts), drafts.get("observers"), {}
+    counting, observers, groom = _counting_table(drafts), drafts.get("observers"), {}
     is_public = bool(observers and observers.source.layout)
     if observers and (years := _shared_years(drafts["effort"], observers)):
         groom["years"] = years
@@ -198,27 +181,47 @@ def groom_block(drafts: Drafts, polygons: list[str], has_maps: bool, method: str
         comment = "A box is written as `{west: W, east: E, south: S, north: N}`."
         if polygons:
             comment += (
-                f" Polygons are written as `{{path: {scalar(polygons[0])}}}`. Nothing shows "
-                f"whether {listing(polygons)} is the study area, land or a closure."
+                f" Polygons are written as `{{path: {scalar(polygons[0])}}}`. "
+                f"Nothing shows whether {listing(polygons)} is the study area, land or a closure."
             )
         groom["study_area"] = blank("the area to assess, or null for all of the effort", comment)
     if is_public:
         comment = "Public tables leave out cells with few vessels, so observed effort may be more."
         groom["excess_coverage"] = blank("stop or raise_effort", comment)
-    if method == "sefra" and counting.has("alive", STATUSES[0]) and has_unknown_status(counting):
+    has_statuses = counting.has("alive", "live_captures")
+    if method == "sefra" and has_statuses and has_unknown_status(counting):
         groom["unknown_status"] = blank("stop or dead", "Some captures are neither alive nor dead.")
     species = counting.header("species")
     if species and counting.table.filled(species).nunique() > 1:
         comment = "Write drop if some captures are of species that you do not assess."
         groom["unmatched_rows"] = blank("stop or drop", comment)
-    groom |= _gaps(drafts["effort"], has_maps)
+    groom |= _gaps_block(drafts["effort"], has_maps)
     if has_maps:
         comment = "Captures may lie where a map has no animals."
         groom["zero_density_captures"] = blank("stop, floor or drop", comment)
     return groom
 
 
-def _gaps(effort: TableDraft, has_maps: bool) -> Block:
+def _shared_years(effort: TableDraft, observers: TableDraft) -> Entry | None:
+    """Return a blank for the years to assess, if the two tables span different ones."""
+    spans = []
+    for draft in (effort, observers):
+        if not (header := draft.header("year")):
+            return None
+        years = draft.table.numbers(header)
+        spans.append((years.min(), years.max()))
+    if spans[0] == spans[1] or not (effort.table.is_whole and observers.table.is_whole):
+        return None
+    effort_span, observed_span = (f"{first:.0f} to {last:.0f}" for first, last in spans)
+    comment = (
+        f"The effort is from {effort_span}, and the observers are from {observed_span}. "
+        "Write the years as `{min: FIRST, max: LAST}`."
+    )
+    return blank("the years to assess, or null for all", comment)
+
+
+def _gaps_block(effort: TableDraft, has_maps: bool) -> Block:
+    """Return the keys that say what to do with rows of effort that have empty cells."""
     needed = ["effort", "longitude", "latitude"] if has_maps else ["effort"]
     headers = filter(None, map(effort.header, needed))
     gaps = [header for header in headers if (effort.table.rows[header] == "").any()]
@@ -232,9 +235,28 @@ def _gaps(effort: TableDraft, has_maps: bool) -> Block:
     return keys | {"incomplete_events": blank("stop or drop", comment)}
 
 
+def priors_block(drafts: Drafts) -> Block:
+    priors = {
+        "p_observable": blank(
+            "a prior on the probability that an observer sees a capture",
+            "Write 1 if observers see every capture.",
+        )
+    }
+    if _counting_table(drafts).has("alive", "live_captures"):
+        wanted = "a prior on the probability that an animal caught alive survives"
+        return priors | {"live_release_survival": blank(wanted)}
+    comment = (
+        "No column shows live captures. "
+        "If some animals live, name their column in `columns`, "
+        "and put `live_release_survival` in place of this key."
+    )
+    return priors | {"p_live": blank("0 if every captured animal dies", comment)}
+
+
 def risk_block(effort: TableDraft) -> Block:
     risk = {"phi": blank("the calibration of the threshold, above 0 and at most 1")}
-    if effort.table.is_whole and 0 < (years := _count_years(effort)) < _USUAL_YEARS:
+    years = _count_years(effort) if effort.table.is_whole else 0
+    if 0 < years < _USUAL_YEARS:
         comment = f"The effort covers {count(years, 'year')}, and the default is {_USUAL_YEARS}."
         risk["current_years"] = blank("the number of years in the current period", comment)
     return risk
@@ -250,21 +272,3 @@ def _count_years(effort: TableDraft) -> int:
     years = DateReader().parse(cells)[0].dt.year
     written = cells.str.extract(r"((?:19|20)\d\d)", expand=False).astype("float64")
     return years.fillna(written).nunique()
-
-
-def _shared_years(effort: TableDraft, observers: TableDraft) -> Entry | None:
-    """For tables whose years differ: the span that both have."""
-    spans = []
-    for draft in (effort, observers):
-        if not (header := draft.header("year")):
-            return None
-        years = draft.table.numbers(header)
-        spans.append((years.min(), years.max()))
-    if spans[0] == spans[1] or not (effort.table.is_whole and observers.table.is_whole):
-        return None
-    effort_span, observed_span = (f"{first:.0f} to {last:.0f}" for first, last in spans)
-    comment = (
-        f"The effort is from {effort_span}, and the observers are from {observed_span}. Write the "
-        "years as `{min: FIRST, max: LAST}`."
-    )
-    return blank("the years to assess, or null for all", comment)
