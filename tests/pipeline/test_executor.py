@@ -74,9 +74,12 @@ def test_a_worker_with_a_run_directory_of_its_own_is_told_so(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     (workspace := tmp_path / "run" / ".sefra").mkdir(parents=True)
     with executor._token_in(workspace) as token:
-        assert executor._as_at_home(tmp_path, token, package_version(), lambda: "done") == "done"
+        assert (
+            executor._run_in_project_folder(tmp_path, token, package_version(), lambda: "done")
+            == "done"
+        )
     with refused("worker", "a worker cannot see the run directory"):
-        executor._as_at_home(tmp_path, token, package_version(), lambda: "done")
+        executor._run_in_project_folder(tmp_path, token, package_version(), lambda: "done")
 
 
 @contextmanager

@@ -16,8 +16,8 @@ from tests.support import EFFORT, check_named, refusal_of
 # A call into C that no signal ends, as a long step of the sampler is.
 DEAF = """
 import ctypes, signal, threading
-from sefra_cli.cli import session, signals
-signals.GRACE_SECONDS = 0.1
+from sefra_cli.cli import session
+session.GRACE_SECONDS = 0.1
 with session.session(quiet=True, as_json=False):
     threading.Thread(target=threading.Event().wait, daemon=True).start()
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
