@@ -1,6 +1,7 @@
 """Runs side by side."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -12,23 +13,25 @@ from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import (
     Answer,
     Check,
-    CheckSpec,
     ComparedRun,
     Comparison,
     verdict_in_a_word,
     verdict_of,
 )
-from sefra_cli.core.stages import PAGES, STALE_LINK, UNCHECKED_LINK
+from sefra_cli.core.stages import PAGES
 from sefra_cli.fitting.loo import compare_loo
-from sefra_cli.pipeline.links import LinkedRuns, LoadConfig
+from sefra_cli.pipeline.links import (
+    LINKED_RUN,
+    STALE_LINKED_RUN,
+    UNCHECKED_LINKED_RUN,
+    LinkedRuns,
+    LoadConfig,
+)
 from sefra_cli.pipeline.manifest import CONFIG
 from sefra_cli.pipeline.method import Method, Results
 from sefra_cli.pipeline.staleness import hash_of_run
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import as_values
-
-REPLACED_LINK = CheckSpec(STALE_LINK, "The linked run {name} has changed")
-UNKNOWN_LINK = CheckSpec(UNCHECKED_LINK, "Its linked runs could not be checked")
 
 
 def compare_runs(
@@ -66,14 +69,15 @@ def compare_runs(
 
 def _link_warnings(run: StoredRun, load: LoadConfig) -> list[Check]:
     """Return a warning for each linked run that is stale, or has changed since this run read it."""
-    if not any(check.name == "linked_run" for check in run.checks):
+    if not any(check.name == LINKED_RUN.name for check in run.checks):
         return []
     try:
         with file_errors(run.folder):
             method, config = load(run.folder / CONFIG, ())
     except InputError:
-        finding = "Its config, or an input or a run that this names, cannot be read."
-        return [UNKNOWN_LINK.result("warn", finding, "Put back what has moved, or run it again.")]
+        unchecked = UNCHECKED_LINKED_RUN.about(run="that it rests on")
+        finding = "This run's config, or an input or a run that the config names, cannot be read."
+        return [unchecked.result("warn", finding, "Put back what has moved, or run it again.")]
     records = run.manifest.stages
     stages = [stage for stage in method.stages if stage.name in records.keys() - PAGES]
     links = LinkedRuns(load)
@@ -85,9 +89,11 @@ def _link_warnings(run: StoredRun, load: LoadConfig) -> list[Check]:
                 linked, as_read = StoredRun(path).manifest, records[stage.name].inputs.get(key)
                 if not as_read or as_read.sha256 != hash_of_run(linked.stages):
                     changed.add(linked.name or path.name)
-    finding, remedy = "These results rest on its old ones.", "Run this config again."
+    replaced = replace(STALE_LINKED_RUN, title="The linked run {run} has changed")
+    finding = "These results rest on its old ones."
     return links.checks + [
-        REPLACED_LINK.about(name=name).result("warn", finding, remedy) for name in sorted(changed)
+        replaced.about(run=name).result("warn", finding, "Run this config again.")
+        for name in sorted(changed)
     ]
 
 
