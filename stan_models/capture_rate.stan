@@ -1,8 +1,45 @@
 // Observed captures as a log-linear count model (Smith & Baird 2007; Thompson & Abraham 2010).
+// Read the functions and `model` first: docs/capture_rate.md has their equations, and
+// sefra_cli/methods/capture_rate/stan_data.py builds the data.
 // A stratum holds all the observed records that have one rate. A part that the config does not
 // ask for has size 0, or is fixed.
 functions {
   #include functions/priors.stan
+  #include functions/rate_tricks.stan
+
+  // The log of the base rate x the terms x the year effect x the retention. `by_pattern` is the
+  // part that comes from levels.
+  vector log_capture_rate(vector by_pattern, array[] int pattern, vector log_offset,
+                          matrix covariate_design, vector covariate_coefficient) {
+    vector[size(pattern)] log_rate = by_pattern[pattern] + log_offset;
+    if (cols(covariate_design) > 0) {
+      log_rate += covariate_design * covariate_coefficient;
+    }
+    return log_rate;
+  }
+
+  // Vessel-year effects are gamma with a mean of 1. This is the density of their logs.
+  real log_vessel_effects_lpdf(vector log_effect, real shape) {
+    return rows(log_effect) * (shape * log(shape) - lgamma(shape))
+           + shape * sum(log_effect - exp(log_effect));
+  }
+
+  // captures ~ Poisson(effort x rate), up to a constant.
+  void poisson_captures_lp(vector captures, vector effort, vector log_rate) {
+    target += dot_product(captures, log_rate);
+    target += -dot_product(effort, exp(log_rate));
+  }
+
+  // Each record's captures ~ negative binomial(mean effort x rate, shape effort x `shape`), up to
+  // a constant. `log_odds` is log(rate / shape). Only the last line needs single records.
+  void negative_binomial_captures_lp(vector captures, vector effort, vector log_odds, real shape,
+                                     vector kind_captures, vector kind_effort,
+                                     vector kind_records) {
+    target += dot_product(captures, log_odds);
+    vector[rows(log_odds)] spread = log(1 + exp(log_odds)); // log1p is slower
+    target += -dot_product(captures, spread) - shape * dot_product(effort, spread);
+    target += -dot_product(kind_records, lbeta(kind_captures, kind_effort * shape));
+  }
 }
 data {
   int<lower=1> n_strata;
@@ -11,7 +48,7 @@ data {
   int<lower=0> n_pools;
   int<lower=0> n_devices;
   int<lower=0> n_vessel_years;
-  int<lower=0, upper=1> negative_binomial;
+  int<lower=1> family; // of captures: its place in FAMILIES, in equations.py
   // The columns: unpooled coefficients, pooled ones, and then each device. Many strata share a
   // pattern of levels, so only the columns of covariates are given for each stratum.
   int<lower=1> n_patterns;
@@ -36,7 +73,7 @@ data {
   // The shapes of captures and of vessel effects, each pool's sd, and each retention.
   matrix[2 + n_pools + n_devices, 9] scalar_prior;
 
-  // An approximation to the posterior (preconditioning.py). It changes only the sampler's speed.
+  // For sampler tricks only: an approximation to the posterior. See functions/rate_tricks.stan.
   vector[n_unpooled + n_pooled + n_devices] mode;
   matrix[n_unpooled + n_pooled, n_unpooled + n_pooled + n_devices] information;
   vector[n_unpooled + n_pooled] prior_precision;
@@ -45,6 +82,8 @@ data {
   matrix[n_vessel_years, n_unpooled + n_pooled + n_devices] vessel_design;
 }
 transformed data {
+  int POISSON = 1;
+  int NEGATIVE_BINOMIAL = 2;
   int n_coefficients = n_unpooled + n_pooled;
   matrix[n_coefficients, n_coefficients] own_information = information[ : , 1 : n_coefficients];
   vector[n_coefficients] score = information * mode + prior_precision .* head(mode, n_coefficients);
@@ -64,8 +103,8 @@ transformed parameters {
   vector[n_vessel_years] log_vessel_effect;
   real log_jacobian;
   {
-    // Given the scalars, each raw value is near an independent standard normal. So neither
-    // correlated terms nor a small sd slows the sampler.
+    // The sampler's tricks. Given the scalars, each raw value is near an independent standard
+    // normal. So neither correlated terms nor a small sd slows the sampler.
     vector[n_coefficients] precision = prior_precision;
     vector[n_coefficients] pull = score;
     for (k in 1 : n_pools) {
@@ -80,17 +119,15 @@ transformed parameters {
     }
     matrix[n_coefficients, n_coefficients] root = cholesky_decompose(add_diag(own_information,
                                                                     precision));
-    coefficient[1 : n_coefficients] = mdivide_right_tri_low((mdivide_left_tri_low(root, pull)
-                                                             + raw_coefficient)', root)';
+    coefficient[1 : n_coefficients] = decorrelated_coefficients(raw_coefficient, root, pull);
     log_jacobian = -sum(log(diagonal(root)));
 
     if (n_vessel_years > 0) {
-      // Close to the mean and sd of the log of a gamma variate.
       vector[n_vessel_years] shape = vessel_shape + vessel_captures;
       vector[n_vessel_years] rate = vessel_shape
                                     + vessel_expected .* exp(vessel_design * (coefficient - mode));
-      vector[n_vessel_years] spread = sqrt(inv_square(shape) + inv(shape + 0.5));
-      log_vessel_effect = log((shape + 0.5) ./ rate) - inv(shape) + spread .* raw_vessel;
+      vector[n_vessel_years] spread = log_gamma_spread(shape);
+      log_vessel_effect = log_gamma_centre(shape, rate) + spread .* raw_vessel;
       log_jacobian += sum(log(spread));
     }
   }
@@ -98,31 +135,29 @@ transformed parameters {
 model {
   // Beyond a million times the rate, captures are Poisson, and rounding would set in.
   real capture_shape = inv(inv(scalar[1]) + 1e-6 / typical_rate);
-  // For the negative binomial, the rate is over the shape.
-  vector[n_patterns] by_pattern = level_design * coefficient - negative_binomial * log(capture_shape);
-  vector[n_strata] log_rate = by_pattern[pattern] + log_offset;
-  if (n_covariates > 0) {
-    log_rate += covariate_design * coefficient[covariate];
-  }
+  // A trick: the negative binomial needs rate / shape, and there are fewer patterns than strata.
+  real log_divisor = family == NEGATIVE_BINOMIAL ? log(capture_shape) : 0;
+  vector[n_strata] log_rate = log_capture_rate(level_design * coefficient - log_divisor, pattern,
+                                               log_offset, covariate_design, coefficient[covariate]);
+
+  // The priors.
   target += log_jacobian + raw_log_prior(raw_scalar, scalar_prior);
   target += log_prior(head(coefficient, n_unpooled), coefficient_prior);
   if (n_pooled > 0) {
     coefficient[n_unpooled + 1 : n_coefficients] ~ normal(0, effect_sd[pool]);
   }
   if (n_vessel_years > 0) {
-    // The gamma density with a mean of 1, on the log scale.
-    target += n_vessel_years * (vessel_shape * log(vessel_shape) - lgamma(vessel_shape))
-              + vessel_shape * sum(log_vessel_effect - exp(log_vessel_effect));
+    log_vessel_effect ~ log_vessel_effects(vessel_shape);
     log_rate += log_vessel_effect[vessel_year];
   }
 
-  target += dot_product(captures, log_rate);
-  if (negative_binomial) {
-    // A record's shape is its effort × capture_shape, so only the last line needs single records.
-    vector[n_strata] spread = log(1 + exp(log_rate)); // log1p is slower
-    target += -dot_product(captures, spread) - capture_shape * dot_product(effort, spread);
-    target += -dot_product(kind_records, lbeta(kind_captures, kind_effort * capture_shape));
+  // The likelihood.
+  if (family == POISSON) {
+    poisson_captures_lp(captures, effort, log_rate);
+  } else if (family == NEGATIVE_BINOMIAL) {
+    negative_binomial_captures_lp(captures, effort, log_rate, capture_shape, kind_captures,
+                                  kind_effort, kind_records);
   } else {
-    target += -dot_product(effort, exp(log_rate));
+    reject("capture_rate.stan has no likelihood for the count family ", family);
   }
 }

@@ -1,11 +1,54 @@
-// Catchability from observed captures and observed overlap. See docs/sefra.md.
+// Catchability from observed captures and observed overlap (Large et al. 2019, section 2.4).
+// Read the functions and `model` first: docs/sefra.md has their equations, and
+// sefra_cli/methods/sefra/stan_data.py builds the data.
 // A part of the model that the config does not ask for has size 0, or is fixed.
 functions {
 #include functions/priors.stan
 #include functions/pooling.stan
 #include functions/random_walk.stan
+#include functions/catchability_tricks.stan
+
+  // What multiplies catchability to give a stratum's expected observed captures.
+  vector exposure_of(vector observed_overlap, vector population, vector p_observable) {
+    return observed_overlap .* population .* p_observable;
+  }
+
+  vector with_drift(vector exposure, vector year_effect) {
+    return exposure .* exp(year_effect);
+  }
+
+  vector log_observable_captures(vector exposure, vector log_catchability) {
+    return log(exposure) + log_catchability;
+  }
+
+  real poisson_captures_lpmf(array[] int captures, vector log_mean) {
+    return poisson_log_lpmf(captures | log_mean);
+  }
+
+  // The total of a species in a group and year has the variance mean x (1 + overdispersion), which
+  // makes the model the same however effort is grouped. Given a total, its strata are multinomial.
+  real negative_binomial_captures_lpmf(array[] int captures, vector log_mean,
+                                       array[] int total_captures, vector total_mean,
+                                       vector overdispersion) {
+    return neg_binomial_2_lpmf(total_captures | total_mean, total_mean ./ overdispersion)
+           + dot_product(to_vector(captures), log_mean)
+           - dot_product(to_vector(total_captures), log(total_mean));
+  }
+
+  // A capture that could be of several populations has the sum of their rates at its event.
+  real unidentified_captures_lpdf(vector captures, vector log_mean, vector weight,
+                                  array[] int candidates, array[] int first_candidate_of) {
+    vector[rows(captures)] rate = csr_matrix_times_vector(rows(captures), rows(log_mean), weight,
+                                    candidates, first_candidate_of, exp(log_mean));
+    return dot_product(captures, log(rate));
+  }
+
+  real caught_alive_lpmf(int live, int dead, real p_live) {
+    return binomial_lupmf(live | live + dead, p_live);
+  }
 }
 data {
+  int<lower=1> family;  // of captures: its place in FAMILIES, in equations.py
   int<lower=0> n_catchability;  // those with a prior of their own
   int<lower=1> n_population;
   int<lower=1> n_p_observable;
@@ -36,11 +79,6 @@ data {
   array[n_fishery_effects] int<lower=1, upper=n_effort_units> effort_unit_of;
   array[n_pooled] int<lower=1, upper=n_fishery_effects> fishery_effect_of;
   array[n_pooled] int<lower=1, upper=n_species_effects> species_effect_of;
-  vector[n_fishery_effects] fishery_guess;
-  vector[n_fishery_effects] fishery_precision;
-  vector[n_species_effects] species_guess;
-  vector[n_species_effects] species_precision;
-  vector[n_pooled] pooled_captures;
 
   // Strata with observed overlap, sorted by catchability; the pooled ones come last.
   int<lower=1> n_strata;
@@ -51,7 +89,7 @@ data {
   vector<lower=0>[n_strata] observed_overlap;
   array[n_strata] int<lower=0> captures;  // those known to be of the stratum's population
 
-  // A capture that could be of several populations has the sum of their rates at its event.
+  // Captures that could be of several populations, and the strata that each could be of.
   int<lower=0> n_shared;
   array[n_shared + 1] int<lower=1> first_candidate_of;
   array[first_candidate_of[n_shared + 1] - 1] int<lower=1, upper=n_strata> candidates;
@@ -68,31 +106,35 @@ data {
   array[n_series] int<lower=1, upper=n_species> species_of_series;
   array[n_strata] int<lower=0, upper=sum(n_years_of)> year_effect_of;
 
-  // Negative binomial totals, each over the strata of a species in one group and year.
+  // For clustered captures: totals, each over the strata of a species in one group and year.
   int<lower=0> n_totals;
   array[n_totals + 1] int<lower=1> first_part_of;
   array[first_part_of[n_totals + 1] - 1] int<lower=1, upper=n_strata> parts;
   array[n_totals] int<lower=1, upper=n_species> species_of_total;
   array[n_totals] int<lower=0> total_captures;
 
-  // Captures inform catchability x exposure, a narrow ridge when exposure is uncertain.
-  // Sampling along it (weight 1) is a shear, so it needs no Jacobian.
-  vector<lower=0, upper=1>[n_catchability] ridge_weight;
-
   // A vague prior is on catchability at the typical exposure. On catchability itself, each group's
   // would pull at the population, by an amount that depends on the units of overlap.
   vector<lower=0, upper=1>[n_catchability] is_vague;
   vector[n_catchability] typical_log_exposure;
 
-  // With no captures and a wide prior, the posterior is a plateau that ends in a cliff, where
-  // the sampler diverges. Above `cliff` its scale is stretched into a slope. Width 0 is no cliff.
+  // For sampler tricks only: see functions/catchability_tricks.stan and functions/pooling.stan.
+  vector<lower=0, upper=1>[n_catchability] ridge_weight;
   vector[n_catchability] cliff;
-  vector<lower=0>[n_catchability] cliff_width;
+  vector<lower=0>[n_catchability] cliff_width;  // 0 is no cliff
+  vector[n_fishery_effects] fishery_guess;
+  vector[n_fishery_effects] fishery_precision;
+  vector[n_species_effects] species_guess;
+  vector[n_species_effects] species_precision;
+  vector[n_pooled] pooled_captures;
 }
 transformed data {
+  int POISSON = 1;
+  int NEGATIVE_BINOMIAL = 2;
   array[n_strata] int in_order = linspaced_int_array(n_strata, 1, n_strata);
 }
 parameters {
+  // Each is near a standard normal. The next block turns them into the model's parameters.
   vector[count_free(catchability_prior)] catchability_raw;
   vector[count_free(population_prior)] population_raw;
   vector[count_free(p_observable_prior)] p_observable_raw;
@@ -117,12 +159,13 @@ transformed parameters {
   vector[n_effort_units] mean_log_catchability;
   vector[sum(n_years_of)] year_effect;
   vector[n_catchability + n_pooled] log_catchability;
+  // The priors, with the Jacobian of each step from the raw parameters.
   real log_density = raw_log_prior(population_raw, population_prior)
-                     + raw_log_prior(p_observable_raw, p_observable_prior)
-                     + raw_log_prior(p_live_raw, p_live_prior)
-                     + raw_log_prior(drift_sd_raw, drift_sd_prior)
-                     + raw_log_prior(overdispersion_raw, overdispersion_prior)
-                     + raw_log_prior(pooling_sd_raw, pooling_sd_prior);
+                    + raw_log_prior(p_observable_raw, p_observable_prior)
+                    + raw_log_prior(p_live_raw, p_live_prior)
+                    + raw_log_prior(drift_sd_raw, drift_sd_prior)
+                    + raw_log_prior(overdispersion_raw, overdispersion_prior)
+                    + raw_log_prior(pooling_sd_raw, pooling_sd_prior);
   if (n_factors > 0) {
     population[drawn] = population[drawn] .* exp(loadings * factors);
   }
@@ -131,65 +174,78 @@ transformed parameters {
       p_observable[k] = 1 / p_observable[k];
     }
   }
+  if (n_series > 0) {
+    year_effect = random_walks(steps, n_years_of, drift_sd[species_of_series]);
+  }
+
+  // Catchability and its prior. The sampler's tricks are all in this block.
   {
-    vector[n_strata] exposure = observed_overlap .* population[population_of]
-                                .* p_observable[p_observable_of];
+    vector[n_strata] exposure = exposure_of(observed_overlap, population[population_of],
+                                            p_observable[p_observable_of]);
     if (n_series > 0) {
-      year_effect = random_walks(steps, n_years_of, drift_sd[species_of_series]);
-      exposure = exposure .* exp(year_effect[year_effect_of]);
+      exposure = with_drift(exposure, year_effect[year_effect_of]);
     }
-    vector[n_catchability + n_pooled] log_exposure = log(sum_runs(exposure, in_order, first_stratum_of) + 1e-300);
+    // Summed over the strata of each catchability.
+    vector[n_catchability + n_pooled] log_exposure
+      = log(sum_runs(exposure, in_order, first_stratum_of) + 1e-300);
 
     if (n_catchability > 0) {
-      vector[n_catchability] free = unbounded_values(catchability_raw, catchability_prior);
+      // Tricks: from the raw values to the prior's unbounded scale.
+      vector[n_catchability] unbounded = unbounded_values(catchability_raw, catchability_prior);
       for (k in 1 : n_catchability) {
         if (cliff_width[k] > 0) {
-          // The map is t far below the cliff, and log(1 + t) far above it.
-          real t = (free[k] - cliff[k]) / cliff_width[k];
-          free[k] = cliff[k] + cliff_width[k] * (log1p(log1p_exp(t)) - log1p_exp(-t));
-          log_density += log(inv_logit(t) / (1 + log1p_exp(t)) + inv_logit(-t));
+          real height = (unbounded[k] - cliff[k]) / cliff_width[k];
+          unbounded[k] = cliff[k] + cliff_width[k] * stretch_cliff(height);
+          log_density += stretch_cliff_log_jacobian(height);
         }
       }
-      free -= ridge_weight .* head(log_exposure, n_catchability);
-      log_density += log_prior(free + is_vague .* (head(log_exposure, n_catchability) - typical_log_exposure),
-                               catchability_prior);
-      vector[n_catchability] value = bounded_values(free, catchability_prior);
+      unbounded = shear_along_ridge(unbounded, ridge_weight, head(log_exposure, n_catchability));
+
+      // The prior. A vague one is placed at the typical exposure.
+      log_density += log_prior(
+        unbounded + is_vague .* (head(log_exposure, n_catchability) - typical_log_exposure),
+        catchability_prior);
+      vector[n_catchability] value = bounded_values(unbounded, catchability_prior);
       for (k in 1 : n_catchability) {
         log_catchability[k] = prior_is_on_log[k] ? value[k] : log(value[k]);
       }
     }
 
     if (n_pooled > 0) {
+      // Each effect is normal(its mean, its sd). The guesses and precisions are tricks.
       mean_log_catchability = from_raw(mean_log_catchability_raw, mean_log_catchability_prior);
       vector[n_fishery_effects] level = mean_log_catchability[effort_unit_of];
       vector[n_species_effects] zero = rep_vector(0, n_species_effects);
-      vector[n_fishery_effects] fishery = pooled_effects(fishery_raw, level, pooling_sd[1], fishery_guess, fishery_precision);
-      vector[n_species_effects] species = pooled_effects(species_raw, zero, pooling_sd[3], species_guess, species_precision);
-      vector[n_pooled] additive = fishery[fishery_effect_of] + species[species_effect_of] - mean(species);
+      vector[n_fishery_effects] fishery
+        = pooled_effects(fishery_raw, level, pooling_sd[1], fishery_guess, fishery_precision);
+      vector[n_species_effects] species
+        = pooled_effects(species_raw, zero, pooling_sd[3], species_guess, species_precision);
+      vector[n_pooled] additive
+        = fishery[fishery_effect_of] + species[species_effect_of] - mean(species);
       vector[n_pooled] guess = log(pooled_captures + 0.5) - tail(log_exposure, n_pooled);
-      vector[n_pooled] pooled = pooled_effects(pooled_raw, additive, pooling_sd[2], guess, pooled_captures);
+      vector[n_pooled] pooled
+        = pooled_effects(pooled_raw, additive, pooling_sd[2], guess, pooled_captures);
       log_catchability[(n_catchability + 1) : (n_catchability + n_pooled)] = pooled;
       log_density += raw_log_prior(mean_log_catchability_raw, mean_log_catchability_prior)
-                     + pooled_log_prior(fishery, level, pooling_sd[1], fishery_precision)
-                     + pooled_log_prior(species, zero, pooling_sd[3], species_precision)
-                     + pooled_log_prior(pooled, additive, pooling_sd[2], pooled_captures);
+                    + pooled_log_prior(fishery, level, pooling_sd[1], fishery_precision)
+                    + pooled_log_prior(species, zero, pooling_sd[3], species_precision)
+                    + pooled_log_prior(pooled, additive, pooling_sd[2], pooled_captures);
     }
 
-    vector[n_strata] log_mean = log(exposure) + log_catchability[catchability_of];
-    if (n_totals == 0) {
-      log_density += poisson_log_lpmf(captures | log_mean);
-    } else {
-      // A shape in proportion to the mean makes the model the same however effort is grouped.
-      // Given a total, its parts are multinomial.
+    // The likelihood of the captures.
+    vector[n_strata] log_mean = log_observable_captures(exposure, log_catchability[catchability_of]);
+    if (family == POISSON) {
+      log_density += poisson_captures_lpmf(captures | log_mean);
+    } else if (family == NEGATIVE_BINOMIAL) {
       vector[n_totals] total_mean = sum_runs(exp(log_mean), parts, first_part_of);
-      log_density += neg_binomial_2_lpmf(total_captures | total_mean, total_mean ./ overdispersion[species_of_total])
-                     + dot_product(to_vector(captures), log_mean)
-                     - dot_product(to_vector(total_captures), log(total_mean));
+      log_density += negative_binomial_captures_lpmf(captures | log_mean, total_captures, total_mean,
+                                                     overdispersion[species_of_total]);
+    } else {
+      reject("sefra.stan has no likelihood for the count family ", family);
     }
     if (n_shared > 0) {
-      vector[n_shared] rate = csr_matrix_times_vector(n_shared, n_strata, candidate_weight, candidates,
-                                                      first_candidate_of, exp(log_mean));
-      log_density += dot_product(shared_captures, log(rate));
+      log_density += unidentified_captures_lpdf(shared_captures | log_mean, candidate_weight,
+                                                candidates, first_candidate_of);
     }
   }
 }
@@ -198,6 +254,6 @@ model {
   steps ~ std_normal();
   factors ~ std_normal();
   for (k in 1 : n_p_live) {
-    live_captures[k] ~ binomial(live_captures[k] + dead_captures[k], p_live[k]);
+    live_captures[k] ~ caught_alive(dead_captures[k], p_live[k]);
   }
 }

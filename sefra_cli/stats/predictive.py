@@ -6,22 +6,24 @@ import numpy as np
 from scipy import special
 
 from sefra_cli.core.results import Status
+from sefra_cli.stats.families import NegativeBinomialByEffort
 
 WARN_BELOW = 0.05
 # To fail, a misfit must be both certain and large: twice the Poisson standard deviation.
-FAIL_BELOW, FAIL_RATIO = 0.001, 4
-# NumPy cannot draw from a larger mean. A run that gets here fails its checks by far.
-_MAX_MEAN = 1e15
-
-
-def poisson(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
-    return rng.poisson(np.minimum(mean, _MAX_MEAN))
+FAIL_BELOW = 0.001
+FAIL_RATIO = 4
 
 
 def tail_probability(observed: np.ndarray, replicated: np.ndarray) -> np.ndarray:
-    """Two-sided: twice the share of replicates at least as far out as the data, on their side."""
-    tails = np.minimum((replicated >= observed).mean(axis=0), (replicated <= observed).mean(axis=0))
-    return np.minimum(2 * tails, 1)
+    """Return twice the share of replicates that are as far out as the data, on the data's side."""
+    above = (replicated >= observed).mean(axis=0)
+    below = (replicated <= observed).mean(axis=0)
+    return np.minimum(2 * np.minimum(above, below), 1)
+
+
+def half_deviance(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Return half the Poisson deviance in each draw, summed over the counts."""
+    return special.kl_div(counts, np.maximum(expected, 1e-300)).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Scatter:
 
     @classmethod
     def of(cls, of_data: np.ndarray, of_replicates: np.ndarray) -> "Scatter":
-        """From the two deviances in each draw."""
+        """Compare the deviance of the data with that of a replicate, in each draw."""
         return cls(
             float(np.mean(of_replicates >= of_data)), float(of_data.mean() / of_replicates.mean())
         )
@@ -43,31 +45,12 @@ class Scatter:
 
 
 def scatter(observed: np.ndarray, expected: np.ndarray, replicated: np.ndarray) -> Scatter:
-    """Do the counts stray further from their means than Poisson counts would?"""
-    expected = np.maximum(expected, 1e-300)
-    return Scatter.of(
-        *(special.kl_div(each, expected).sum(axis=1) for each in (observed, replicated))
-    )
+    """Return how much further the counts stray from their means than the replicates do."""
+    return Scatter.of(half_deviance(observed, expected), half_deviance(replicated, expected))
 
 
 def quantile_residuals(
-    captures: np.ndarray,
-    effort: np.ndarray,
-    rate: np.ndarray,
-    shape: float | None,
-    rng: np.random.Generator,
+    counts: np.ndarray, effort: np.ndarray, rate: np.ndarray, shape: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Standard normal where the model is right (Dunn & Smyth 1996)."""
-    from scipy import stats  # slow to import
-
-    counts = (
-        stats.nbinom(effort * shape, shape / (shape + rate))
-        if shape
-        else stats.poisson(effort * rate)
-    )
-    share, mass = rng.random(len(captures)), counts.pmf(captures)
-    below, above = counts.cdf(captures - 1) + share * mass, counts.sf(captures) + (1 - share) * mass
-    # From the nearer tail, so that a gross outlier stays finite.
-    return np.where(below < above, 1, -1) * special.ndtri(
-        np.clip(np.minimum(below, above), 1e-300, 1)
-    )
+    """Return the quantile residuals of negative binomial counts."""
+    return NegativeBinomialByEffort(shape).quantile_residuals(counts, rate, effort, rng)

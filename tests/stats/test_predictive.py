@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sefra_cli.stats.predictive import poisson, scatter, tail_probability
+from sefra_cli.stats.families import draw_poisson
+from sefra_cli.stats.predictive import scatter, tail_probability
 from sefra_cli.stats.summaries import summarise
 from tests.monte_carlo import Z
 
@@ -17,7 +18,7 @@ def test_scatter_of_large_counts_is_chi_squared():
     n_draws, mean = 20_000, 1e6
     expected = np.full((n_draws, 10), mean)
     observed = mean + 1300 * np.resize([1, -1], 10)
-    result = scatter(observed, expected, poisson(np.random.default_rng(1), expected))
+    result = scatter(observed, expected, draw_poisson(expected, np.random.default_rng(1)))
     exact = stats.chi2(10).sf(16.9)
     assert result.p_value == pytest.approx(exact, abs=Z * np.sqrt(exact * (1 - exact) / n_draws))
     assert result.ratio == pytest.approx(1.69, rel=Z * np.sqrt(2 / 10 / n_draws))

@@ -5,27 +5,38 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from sefra_cli.core.phrases import amount, listing, number, p_value
 from sefra_cli.core.results import Check, CheckSpec, Likelihood
 from sefra_cli.fitting.loo import pointwise
-from sefra_cli.methods.capture_rate.glm import log_likelihood
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.pipeline.threads import map_in_order
+from sefra_cli.stats.families import Poisson
 from sefra_cli.stats.predictive import (
     WARN_BELOW,
     Scatter,
-    poisson,
-    quantile_residuals,
+    half_deviance,
     scatter,
     tail_probability,
 )
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
 
+ZEROS = CheckSpec("zeros", "Records with no capture", warn_below=WARN_BELOW)
+MULTIPLE_CAPTURES = CheckSpec(
+    "multiple_captures", "Records with several captures", warn_below=WARN_BELOW
+)
+SCATTER_OF_CAPTURES = CheckSpec("scatter_of_captures", "Scatter of captures")
+CAPTURES_BY_YEAR = CheckSpec("captures_by_year", "Captures by year")
+CAPTURES_BY_VESSEL = CheckSpec("captures_by_vessel", "Captures by vessel")
+
 MULTIPLE = "2+"
-_FREQUENCIES = {**{str(n): (n, n) for n in range(5)}, "5+": (5, np.inf), MULTIPLE: (2, np.inf)}
+# The least and the most captures in each class of record.
+_FREQUENCIES = {
+    **{str(count): (count, count) for count in range(5)},
+    "5+": (5, np.inf),
+    MULTIPLE: (2, np.inf),
+}
 _REPLICATES = 2000
 
 
@@ -40,42 +51,50 @@ class Assessment:
 def _sums(
     posterior: Posterior, records: pd.DataFrame, thinned: Posterior
 ) -> tuple[pd.DataFrame, dict[Any, np.ndarray]]:
-    """For a block of records: what each gets, and sums over them in each draw."""
-    rows, captures, effort = (
-        records[n].to_numpy() for n in ("record", "captures", "observed_effort")
-    )
+    """Return the scores of a block of records, and sums over the block in each draw."""
+    rows = records["record"].to_numpy()
+    captures, effort = records["captures"].to_numpy(), records["observed_effort"].to_numpy()
     rate = posterior.capture_rate(rows)
-    shape = None if posterior.shape is None else posterior.shape[:, np.newaxis]
-    each = log_likelihood(captures, effort, rate.T, shape)
-    elpd, pareto_k = pointwise(Likelihood(records, [each]))
+    log_likelihood = posterior.family.log_pmf(captures, rate, effort)
+    elpd, pareto_k = pointwise(Likelihood(records, [log_likelihood]))
     table = records.assign(
-        expected=effort * rate.mean(axis=1),
+        expected=effort * rate.mean(axis=0),
         elpd_loo=elpd,
         pareto_k=pareto_k,
-        within_sample=np.log(np.maximum(np.exp(each).mean(axis=0), 1e-300)),
+        within_sample=np.log(np.maximum(np.exp(log_likelihood).mean(axis=0), 1e-300)),
     )
 
     rate, rng = thinned.capture_rate(rows), stream(posterior.seed, "replicates", str(rows[0]))
-    expected = np.maximum(rate * effort[:, np.newaxis], 1e-300)
-    replicated = poisson(rng, thinned.intensity(rate, effort, rng))
+    expected = np.maximum(rate * effort, 1e-300)
+    replicated = thinned.draw_captures(rate, effort, rng)
     sums: dict[Any, np.ndarray] = {
-        "deviance": -2 * each.sum(axis=1),
-        "of_data": special.kl_div(captures[:, np.newaxis], expected).sum(axis=0),
-        "of_replicates": special.kl_div(replicated, expected).sum(axis=0),
+        "deviance": -2 * log_likelihood.sum(axis=1),
+        "of_data": half_deviance(captures, expected),
+        "of_replicates": half_deviance(replicated, expected),
     }
-    for level, (low, high) in _FREQUENCIES.items():
-        sums["records", level] = ((low <= replicated) & (replicated <= high)).sum(axis=0)
-    by_vessel = ["vessel_year"] * ("vessel_year" in records and posterior.vessel_year is None)
-    for column in ("fishing_year", *by_vessel):
+    for level, count in _frequencies(replicated).items():
+        sums["records", level] = count
+    columns = ["fishing_year"]
+    if "vessel_year" in records and posterior.vessel_year is None:
+        columns.append("vessel_year")
+    for column in columns:
         for level, places in records.groupby(column).indices.items():
             sums[column, level] = np.array(
-                [expected[places].sum(axis=0), replicated[places].sum(axis=0)]
+                [expected[:, places].sum(axis=1), replicated[:, places].sum(axis=1)]
             )
     return table, sums
 
 
+def _frequencies(captures: np.ndarray) -> dict[str, np.ndarray]:
+    """Count the records in each class. The record is the last axis."""
+    return {
+        level: ((least <= captures) & (captures <= most)).sum(axis=-1)
+        for level, (least, most) in _FREQUENCIES.items()
+    }
+
+
 def assess(posterior: Posterior, thinned: Posterior) -> Assessment:
-    """`thinned` has the draws to replicate the data from."""
+    """Score the fit, and check it against data replicated from the draws of `thinned`."""
     records = posterior.records[posterior.records["observed_effort"] > 0]
     tables, totals = [], dict[Any, np.ndarray]()
     for table, part in map_in_order(
@@ -87,40 +106,40 @@ def assess(posterior: Posterior, thinned: Posterior) -> Assessment:
     table = pd.concat(tables)
     captures, effort = records["captures"].to_numpy(), records["observed_effort"].to_numpy()
     rate = posterior.capture_rate_at_mean(records["record"].to_numpy())
-    shape = None if posterior.shape is None else float(np.exp(np.log(posterior.shape).mean()))
+    family = posterior.family_at_mean()
     rng = stream(posterior.seed, "residuals")
-    table["residual"] = quantile_residuals(captures, effort, rate, shape, rng)
-    at_mean = -2 * log_likelihood(captures, effort, rate, shape).sum()
+    table["residual"] = family.quantile_residuals(captures, rate, effort, rng)
+    at_mean = -2 * family.log_pmf(captures, rate, effort).sum()
 
     def by(column: str) -> tuple[pd.Series, np.ndarray, np.ndarray]:
         observed = records.groupby(column)["captures"].sum()
-        expected, replicated = np.stack([totals[column, each] for each in observed.index], axis=-1)
+        expected, replicated = np.stack(
+            [totals[column, level] for level in observed.index], axis=-1
+        )
         return observed, expected, replicated
 
     frequencies = _compared(
         "records",
-        pd.Series(
-            {n: ((lo <= captures) & (captures <= hi)).sum() for n, (lo, hi) in _FREQUENCIES.items()}
-        ),
+        pd.Series(_frequencies(captures)),
         np.column_stack([totals["records", level] for level in _FREQUENCIES]),
     )
     observed, expected, replicated = by("fishing_year")
     years = _compared("captures", observed, replicated)
     cure = (
         "Set `model.captures: negative_binomial`, or add terms."
-        if shape is None
+        if isinstance(family, Poisson)
         else "A term may be missing, or `priors.capture_shape` too tight."
     )
     checks = [
         *_frequency_checks(frequencies, cure),
         _scatter_check(
-            "Scatter of captures",
+            SCATTER_OF_CAPTURES,
             "records",
             Scatter.of(totals["of_data"], totals["of_replicates"]),
             cure,
         ),
         _scatter_check(
-            "Captures by year",
+            CAPTURES_BY_YEAR,
             "years",
             scatter(observed.to_numpy(), expected, replicated),
             "Single years are wrong, even if their sum is right. Set `model.year_effects` to "
@@ -132,7 +151,7 @@ def assess(posterior: Posterior, thinned: Posterior) -> Assessment:
         observed, expected, replicated = by("vessel_year")
         checks.append(
             _scatter_check(
-                "Captures by vessel",
+                CAPTURES_BY_VESSEL,
                 "vessels",
                 scatter(observed.to_numpy(), expected, replicated),
                 "The intervals are too narrow. Set `model.vessel_year_effects: true`.",
@@ -171,25 +190,20 @@ def _compared(quantity: str, observed: pd.Series, replicated: np.ndarray) -> pd.
 
 
 def _frequency_checks(frequencies: pd.DataFrame, cure: str) -> list[Check]:
-    rows = frequencies.set_index("level")
-    return [
-        CheckSpec(name, f"Records with {words}").result(
-            "warn" if rows["p_value"][level] < WARN_BELOW else "pass",
-            f"There are {rows['observed'][level]:,}; the model gives "
-            f"{amount(round(rows['q2_5'][level]))} "
-            f"to {amount(round(rows['q97_5'][level]))} ({p_value(rows['p_value'][level])}).",
-            f"The intervals may have the wrong width. {cure}",
-            value=rows["p_value"][level],
+    checks = []
+    for spec, level in [(ZEROS, "0"), (MULTIPLE_CAPTURES, MULTIPLE)]:
+        row = frequencies.set_index("level").loc[level]
+        finding = (
+            f"There are {row['observed']:,}; the model gives {amount(round(row['q2_5']))} "
+            f"to {amount(round(row['q97_5']))} ({p_value(row['p_value'])})."
         )
-        for name, level, words in [
-            ("zeros", "0", "no capture"),
-            ("multiple_captures", MULTIPLE, "several captures"),
-        ]
-    ]
+        remedy = f"The intervals may have the wrong width. {cure}"
+        checks.append(spec.judge(row["p_value"], finding, remedy))
+    return checks
 
 
 def _scatter_check(
-    title: str, noun: str, result: Scatter, remedy: str, table: pd.DataFrame | None = None
+    spec: CheckSpec, noun: str, result: Scatter, remedy: str, table: pd.DataFrame | None = None
 ) -> Check:
     finding = (
         f"The {noun} stray from their expected captures {number(result.ratio)} times as much as "
@@ -198,8 +212,9 @@ def _scatter_check(
     if table is not None and result.status() != "pass":
         far = table[table["p_value"] < WARN_BELOW]
         named = [
-            f"{r.level} ({r.observed:,} seen, {number(r.mean)} expected)" for r in far.itertuples()
+            f"{row.level} ({row.observed:,} seen, {number(row.mean)} expected)"
+            for row in far.itertuples()
         ]
-        finding += f" Furthest out: {listing(named, most=30)}." * bool(named)
-    name = title.lower().replace(" ", "_")
-    return CheckSpec(name, title).result(result.status(), finding, remedy, value=result.p_value)
+        if named:
+            finding += f" Furthest out: {listing(named, most=30)}."
+    return spec.result(result.status(), finding, remedy, value=result.p_value)

@@ -11,7 +11,9 @@ from sefra_cli.core.years import end_year
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import YEAR
 from sefra_cli.methods.capture_rate.design import BASE, Design
+from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.glm import Counts
+from sefra_cli.stats.families import RateFamily
 
 DEFAULT_RETENTION = make_prior("uniform", 0, 1)
 _DEFAULT_YEAR_SD = Prior("normal", (0.0, 1.0), lower=0, truncation=" T[0, ]")
@@ -31,7 +33,8 @@ class Model:
     sds: dict[str, Prior]
     variances: set[str]  # the terms whose prior is on the variance
     retention: dict[str, Prior]
-    capture_shape: Prior | None
+    family: type[RateFamily]
+    capture_shape: Prior | None  # of the family's parameter, if it has one
     vessel_shape: Prior | None
     vessel_years: np.ndarray  # those observed, by their number in the records
     vessel_year: np.ndarray  # each observed record's place among them
@@ -41,9 +44,14 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
+def _shrinkage_prior(mean_captures: float) -> Prior:
+    """Return the default prior of a shape (Thompson & Abraham 2010, equations 7 and 8)."""
+    return make_prior("uniform_shrinkage", _rounded(mean_captures))
+
+
 def _steps(years: list[str]) -> np.ndarray:
-    """Year effects from a random walk's steps. They sum to 0, so the base rate is their middle."""
-    gaps = np.diff([end_year(each) for each in years])
+    """Return the matrix from a random walk's steps to year effects that sum to 0."""
+    gaps = np.diff([end_year(year) for year in years])
     walk = np.tri(len(years), len(gaps), -1) * np.sqrt(gaps)
     return walk - walk.mean(axis=0)
 
@@ -64,7 +72,7 @@ def build_model(
     def coefficient_prior(place: int) -> Prior:
         column = columns.iloc[place]
         if column["term"] == BASE:
-            rate = caught / (counts.effort @ np.exp(counts.offset))
+            rate = counts.rough_base_rate(least_captures=1)
             vague = make_prior("normal", round(np.log(rate), 1), 10)
             return priors.base_rate or priors.log_base_rate or vague
         spread = matrix[:, place].std() if column["is_scaled"] else 1
@@ -73,9 +81,9 @@ def build_model(
 
     unpooled = int((~columns["pooled"]).sum())
     bases, sds = [np.eye(unpooled)], {}
-    for name, own in columns[columns["pooled"]].groupby("term", sort=False):
+    for name, term_columns in columns[columns["pooled"]].groupby("term", sort=False):
         walks = name == YEAR and structure.year_effects == "random_walk"
-        bases.append(_steps(list(own["level"])) if walks else np.eye(len(own)))
+        bases.append(_steps(list(term_columns["level"])) if walks else np.eye(len(term_columns)))
         of_years = priors.year_sd or priors.year_variance or _DEFAULT_YEAR_SD
         sds[name] = of_years if name == YEAR else config.all_terms[name].sd or priors.pooled_sd
     basis = linalg.block_diag(*bases)
@@ -86,23 +94,29 @@ def build_model(
         return_inverse=True,
     )
 
-    def shrinkage(given: Prior | None, among: float) -> Prior:
-        return given or make_prior("uniform_shrinkage", _rounded(caught / among))
+    family = FAMILIES[structure.captures]
+    capture_shape = vessel_shape = None
+    if family.parameter_names():
+        capture_shape = priors.capture_shape or _shrinkage_prior(caught / counts.effort.sum())
+    if len(vessel_years):
+        vessel_shape = priors.vessel_shape or _shrinkage_prior(caught / len(vessel_years))
 
     return Model(
-        columns,
-        basis,
-        np.column_stack([matrix @ basis, *devices]),
-        counts,
-        [coefficient_prior(place) for place in range(unpooled)],
-        np.repeat(np.arange(len(sds)), [each.shape[1] for each in bases[1:]]),
-        sds,
-        {YEAR} if priors.year_variance else set(),
-        {name: each.retention or DEFAULT_RETENTION for name, each in structure.devices.items()},
-        shrinkage(priors.capture_shape, counts.effort.sum())
-        if structure.captures == "negative_binomial"
-        else None,
-        shrinkage(priors.vessel_shape, len(vessel_years)) if len(vessel_years) else None,
-        vessel_years,
-        vessel_year,
+        columns=columns,
+        basis=basis,
+        matrix=np.column_stack([matrix @ basis, *devices]),
+        counts=counts,
+        coefficient_priors=[coefficient_prior(place) for place in range(unpooled)],
+        pool=np.repeat(np.arange(len(sds)), [block.shape[1] for block in bases[1:]]),
+        sds=sds,
+        variances={YEAR} if priors.year_variance else set(),
+        retention={
+            name: device.retention or DEFAULT_RETENTION
+            for name, device in structure.devices.items()
+        },
+        family=family,
+        capture_shape=capture_shape,
+        vessel_shape=vessel_shape,
+        vessel_years=vessel_years,
+        vessel_year=vessel_year,
     )

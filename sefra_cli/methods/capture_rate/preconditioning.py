@@ -1,4 +1,4 @@
-"""A normal approximation to the posterior, from which Stan samples the departures.
+"""Sampler tricks: a normal approximation to the posterior, from which Stan samples departures.
 
 It changes only the sampler's speed: the Stan program has the Jacobian of each step.
 """
@@ -32,26 +32,26 @@ class Approximation:
 
 
 def _typical(prior: Prior, estimate: float) -> float:
-    """An estimate, kept to where its prior allows."""
+    """Return an estimate, kept to where its prior allows."""
     return float(np.clip(estimate, *prior_quantile(prior, np.array([0.001, 0.99]))))
 
 
 def _normal_priors(model: Model) -> tuple[np.ndarray, np.ndarray]:
     rows = prior_matrix(model.coefficient_priors)
     spans = [
-        np.log(np.maximum(prior_quantile(each, special.ndtr([-1, 0, 1])), 1e-6))
-        for each in model.retention.values()
+        np.log(np.maximum(prior_quantile(prior, special.ndtr([-1, 0, 1])), 1e-6))
+        for prior in model.retention.values()
     ]
-    mean = [*rows[:, CENTRE], *np.zeros(len(model.pool)), *(each[1] for each in spans)]
-    sd = [*rows[:, SCALE], *np.ones(len(model.pool)), *(np.ptp(each) / 2 + 1e-4 for each in spans)]
+    mean = [*rows[:, CENTRE], *np.zeros(len(model.pool)), *(span[1] for span in spans)]
+    sd = [*rows[:, SCALE], *np.ones(len(model.pool)), *(np.ptp(span) / 2 + 1e-4 for span in spans)]
     return np.array(mean), np.array(sd) ** -2.0
 
 
 def _vessel_shape(captures: np.ndarray, expected: np.ndarray) -> float:
     def misfit(log_shape: float) -> float:
         shape = np.exp(log_shape)
-        each = special.gammaln(shape + captures) - special.gammaln(shape) + shape * log_shape
-        return -np.sum(each - (shape + captures) * np.log(shape + expected))
+        terms = special.gammaln(shape + captures) - special.gammaln(shape) + shape * log_shape
+        return -np.sum(terms - (shape + captures) * np.log(shape + expected))
 
     return float(np.exp(optimize.minimize_scalar(misfit, bounds=(-3, 4)).x))
 
@@ -65,13 +65,15 @@ def approximate(model: Model) -> Approximation:
         (np.ones(len(places[1])), places), (len(model.vessel_years), len(matrix))
     )
     mode, log_effect = np.zeros(matrix.shape[1]), np.zeros(len(model.vessel_years))
-    mode[0] = np.log(max(counts.captures.sum(), 0.5) / (counts.effort @ np.exp(counts.offset)))
-    shape, vessel_shape, sds = None, 1.0, np.ones(len(model.sds))
+    mode[0] = np.log(counts.rough_base_rate())
+    family_parameters: list[float] = []
+    vessel_shape, sds = 1.0, np.ones(len(model.sds))
     for step_number in range(_STEPS):
         log_rate = matrix @ mode + counts.offset + by_vessel.T @ log_effect
         if model.capture_shape and step_number % 4 == 0:
-            shape = _typical(model.capture_shape, counts.best_shape(log_rate))
-        damping = 1 / (1 + np.exp(log_rate) / shape) if shape else 1
+            (estimate,) = counts.best_parameters(log_rate, model.family)
+            family_parameters = [_typical(model.capture_shape, estimate)]
+        damping = 1 / (1 + model.family(*family_parameters).excess_variance(np.exp(log_rate)))
         weight = counts.effort * np.exp(log_rate) * damping
         score = counts.captures * damping - weight
         captures = by_vessel @ (counts.captures * damping)
@@ -102,5 +104,5 @@ def approximate(model: Model) -> Approximation:
             sds[place] = _typical(prior, squares[model.pool == place].mean() ** (1 / power))
             precision[pooled[model.pool == place]] = sds[place] ** -power
     total = np.maximum(by_vessel @ weight, 1e-300)[:, np.newaxis]
-    scalars = [shape or 1, vessel_shape, *sds]
+    scalars = [*(family_parameters or [1]), vessel_shape, *sds]
     return Approximation(mode, information, precision, scalars, captures, expected, crossed / total)

@@ -9,7 +9,7 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.tables import Column
 from sefra_cli.inputs.matching import meets
-from sefra_cli.methods.capture_rate import predict_checks
+from sefra_cli.methods.capture_rate import equations, predict_checks
 from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.breakdowns import (
     Layout,
@@ -45,7 +45,12 @@ def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.Data
     if years := config.predict.years:
         events = events[meets(events, "fishing_year", years, config.inputs.effort, "predict.years")]
         if events.empty:
-            raise refusal("predict.years", "there is no effort in these years.", "Correct them.")
+            raise refusal(
+                "predict.years",
+                "there is no effort in these years.",
+                "Correct them.",
+                "missing_data",
+            )
     return events, records, lay_out(events, records, config)
 
 
@@ -83,21 +88,21 @@ def _predict(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     layout, pieces = predictor.layout, predictor.layout.pieces
     tables, overall = [], Totals()
-    for year, own in pieces.groupby("fishing_year"):
+    for year, year_pieces in pieces.groupby("fishing_year"):
         totals = predictor.year(
             year, lambda done: context.listener.advanced("predicting", done, len(pieces))
         )
-        tables.append(_tables(year, totals, own, layout, context.config))
+        tables.append(_tables(year, totals, year_pieces, layout, context.config))
         context.write(artefacts.ANNUAL_DRAWS, _annual_draws(year, totals))
         for quantity, values in totals.items():
             overall[quantity] = np.add(values, overall.get(quantity, 0), out=values)
     tables.append(_tables(ALL, overall, pieces, layout, context.config))
-    summary, observed = (pd.concat(each, ignore_index=True) for each in zip(*tables, strict=True))
+    summary, observed = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
     return summary, observed
 
 
 def _annual_draws(year: str, totals: Totals) -> pd.DataFrame:
-    whole = {quantity: values[0].copy() for quantity, values in totals.items()}
+    whole = {quantity: values[:, 0].copy() for quantity, values in totals.items()}
     with_no_device = {
         "exclusions": 0.0,
         "attributed_mortality": whole["captures"],
@@ -110,7 +115,7 @@ def _annual_draws(year: str, totals: Totals) -> pd.DataFrame:
 def _tables(
     period: str, totals: Totals, pieces: pd.DataFrame, layout: Layout, config: CaptureRateConfig
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One period's rows of `predict/summary` and `predict/observed`: those that have effort."""
+    """Return one period's rows of `predict/summary` and `predict/observed` that have effort."""
     rows, per = layout.rows_of_cell[pieces["cell"]], config.predict.rate_per
 
     def summed(values: pd.Series) -> np.ndarray:
@@ -131,21 +136,23 @@ def _tables(
         observed_captures=seen["captures"].astype(int),
         observed_rate=per * seen["captures"] / seen["observed_effort"],
         observed_strike_rate=per * seen["plain_captures"] / seen["plain_observed_effort"],
-        p_value=tail_probability(seen["captures"].to_numpy(), totals["fitted_captures"][fished].T),
+        p_value=tail_probability(seen["captures"].to_numpy(), totals["fitted_captures"][:, fished]),
     )
 
     def quantity(name: str) -> np.ndarray:
         if name == "strike_rate":
-            return per * totals["expected_interactions"][fished] / seen[["effort"]].to_numpy()
+            return equations.strike_rate(
+                totals["expected_interactions"][:, fished], seen["effort"].to_numpy(), per
+            )
         if name == "interactions":
-            return totals["captures"][fished] + totals["exclusions"][fished]
-        return totals[name][fished]
+            return totals["captures"][:, fished] + totals["exclusions"][:, fished]
+        return totals[name][:, fished]
 
-    of_devices = ["exclusions", "interactions", "attributed_mortality"] * ("exclusions" in totals)
+    of_devices = []
+    if "exclusions" in totals:
+        of_devices = ["exclusions", "interactions", "attributed_mortality"]
     parts = [
-        labels.join(
-            summarise(quantity(name).T, quantity=[name] * len(labels)).set_axis(labels.index)
-        )
+        labels.join(summarise(quantity(name), quantity=[name] * len(labels)).set_axis(labels.index))
         for name in ("captures", *of_devices, "strike_rate", "fitted_captures")
     ]
     return pd.concat(parts), observed

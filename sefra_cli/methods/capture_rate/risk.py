@@ -8,7 +8,7 @@ from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.inputs.matching import meets
-from sefra_cli.methods.capture_rate import tables
+from sefra_cli.methods.capture_rate import equations, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.predict_checks import rows_by
 from sefra_cli.methods.capture_rate.results import limit_answer
@@ -26,20 +26,18 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 
 
 def _limits(config: CaptureRateConfig, years: list[str], problems: Problems) -> dict[str, float]:
-    given = config.risk.mortality_limit
-    if not isinstance(given, dict):
-        return dict.fromkeys(years, given) if given else {}
+    setting = config.risk.mortality_limit
+    if not isinstance(setting, dict):
+        return dict.fromkeys(years, setting) if setting else {}
     limits = {}
-    for written, limit in given.items():
+    for written, limit in setting.items():
         year = parse_fishing_year(written, config.inputs.effort.year_is)
-        if year not in years or year in limits:
-            problems.add(
-                f"risk.mortality_limit.{written}",
-                "this year is given twice."
-                if year in limits
-                else "no total is predicted for this year.",
-                f"The years are {listing(years, most=30)}.",
-            )
+        where = f"risk.mortality_limit.{written}"
+        remedy = f"The years are {listing(years, most=30)}."
+        if year in limits:
+            problems.add(where, "this year is given twice.", remedy, "repeated")
+        elif year not in years:
+            problems.add(where, "no total is predicted for this year.", remedy, "missing_data")
         limits[year] = limit
     return {year: limits[year] for year in years if year in limits}
 
@@ -52,13 +50,15 @@ def run(context: Context[CaptureRateConfig]) -> None:
         return
     draws, parts = context.read(tables.ANNUAL_DRAWS), []
     for year, limit in limits.items():
-        own = draws[draws["fishing_year"] == year]
-        deaths = own["attributed_mortality"].to_numpy()
+        year_draws = draws[draws["fishing_year"] == year]
+        deaths = year_draws["attributed_mortality"].to_numpy()
         quantities = {
             "deaths": deaths,
-            "mortality_limit": np.full(len(own), limit),
-            "risk": deaths / limit,
-            "effort_at_limit": limit * effort[year] / own["expected_mortality"].clip(lower=1e-100),
+            "mortality_limit": np.full(len(year_draws), limit),
+            "risk": equations.risk(deaths, limit),
+            "effort_at_limit": equations.effort_at_limit(
+                limit, effort[year], year_draws["expected_mortality"].to_numpy()
+            ),
         }
         table = summarise(np.column_stack(list(quantities.values())), quantity=list(quantities))
         passed = np.where(table["quantity"] == "risk", np.mean(deaths > limit), np.nan)

@@ -12,6 +12,7 @@ import pandas as pd
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import YEAR
 from sefra_cli.methods.capture_rate.design import BASE, build_design
+from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.glm import Counts, Fit, fit_glm
 from sefra_cli.methods.capture_rate.support import dependent_columns, support_of
 from sefra_cli.pipeline.threads import map_in_order
@@ -25,7 +26,9 @@ class _Search:
         design = build_design(records, config, list(config.all_terms))
         watched = (records["observed_effort"] > 0).to_numpy()
         seen, offset = records[watched], design.offset[watched]
-        self.blocks = {name: each.values[watched].toarray() for name, each in design.blocks.items()}
+        self.blocks = {
+            name: block.values[watched].toarray() for name, block in design.blocks.items()
+        }
         estimated = []
         for name, device in config.model.devices.items():
             used = 1.0 * (seen["device"] == name).to_numpy()
@@ -33,7 +36,7 @@ class _Search:
                 offset = offset + used * np.log(device.retention.arguments[0])
             else:
                 estimated.append(used)
-        self.first = [BASE, *[YEAR] * (YEAR in self.blocks)]
+        self.first = [BASE, YEAR] if YEAR in self.blocks else [BASE]
         if estimated:
             self.first.append(f":{_DEVICES}")  # no term has a colon
             self.blocks[self.first[-1]] = np.column_stack(estimated)
@@ -44,10 +47,10 @@ class _Search:
     def fit(self, terms: list[str]) -> Fit:
         matrix = np.hstack([self.blocks[name] for name in terms])
         matrix = np.delete(matrix, list(dependent_columns(matrix.T @ matrix)), axis=1)
-        return fit_glm(matrix, self.counts, self.config.model.captures == "negative_binomial")
+        return fit_glm(matrix, self.counts, FAMILIES[self.config.model.captures])
 
     def offered(self, among: list[str], included: list[str]) -> dict[str, Fit]:
-        """The fit with each term whose parents are in."""
+        """Return the fit with each term whose parents are in."""
         names = [
             name
             for name in among
@@ -58,14 +61,16 @@ class _Search:
         return dict(zip(names, fits, strict=True))
 
     def is_supported(self, terms: list[str]) -> bool:
-        own = [name for name in terms if name in self.config.all_terms]
+        configured = [name for name in terms if name in self.config.all_terms]
         return not support_of(
-            build_design(self.records, self.config, own), self.records
+            build_design(self.records, self.config, configured), self.records
         ).unsupported
 
     def explained(self, before: Fit, after: Fit) -> float:
-        left, now = (self.counts.deviance(each.log_rate, after.shape) for each in (before, after))
-        return 1 - now / left if left > 0 else 0
+        """Return the share of the deviance of one fit that the next explains."""
+        deviance_before = self.counts.deviance(before.log_rate, after.family)
+        deviance_after = self.counts.deviance(after.log_rate, after.family)
+        return 1 - deviance_after / deviance_before if deviance_before > 0 else 0
 
 
 def select(
@@ -73,11 +78,11 @@ def select(
 ) -> pd.DataFrame:
     assert config.selection
     search = _Search(records, config)
-    steps = {name: search.fit(search.first[: at + 1]) for at, name in enumerate(search.first)}
-    given = [name for name in config.model.terms if name in search.blocks]
-    while fits := search.offered(given, list(steps)):
+    steps = {name: search.fit(search.first[:count]) for count, name in enumerate(search.first, 1)}
+    required = [name for name in config.model.terms if name in search.blocks]
+    while fits := search.offered(required, list(steps)):
         on_step(len(steps))
-        name = min(fits, key=lambda each: fits[each].aic)
+        name = min(fits, key=lambda term: fits[term].aic)
         steps[name] = fits[name]
 
     last, unsupported = list(steps.values())[-1], []
@@ -87,7 +92,7 @@ def select(
         on_step(len(steps))
         better = [
             name
-            for name in sorted(fits, key=lambda each: fits[each].aic)
+            for name in sorted(fits, key=lambda term: fits[term].aic)
             if len(fits[name].coefficients) > len(last.coefficients)
             and fits[name].aic < last.aic
             and search.explained(last, fits[name]) >= config.selection.min_deviance
@@ -99,8 +104,8 @@ def select(
         steps[better[0]] = last = fits[better[0]]
 
     def row(name: str, outcome: str, before: Fit | None, after: Fit) -> dict[str, object]:
-        left = search.counts.deviance(after.log_rate, last.shape)
-        earlier = search.counts.deviance(before.log_rate, last.shape) if before else np.nan
+        left = search.counts.deviance(after.log_rate, last.family)
+        earlier = search.counts.deviance(before.log_rate, last.family) if before else np.nan
         return {
             "term": name.removeprefix(":"),
             "outcome": outcome,

@@ -7,8 +7,10 @@ import numpy as np
 from sefra_cli.config.priors import Prior, fixed
 from sefra_cli.fitting.stan_priors import prior_matrix, started_near
 from sefra_cli.grooming.sums import settled
+from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.model import Model
 from sefra_cli.methods.capture_rate.preconditioning import approximate
+from sefra_cli.stats.families import Poisson
 
 _FEW_VALUES = 12  # in a column of levels; a random walk's steps have 2
 
@@ -18,7 +20,7 @@ def _priors(priors: list[Prior]) -> np.ndarray:
 
 
 def stan_data(model: Model) -> dict[str, Any]:
-    counts, near = model.counts, approximate(model)
+    counts, approximation = model.counts, approximate(model)
     vessel = model.vessel_year if model.vessel_shape else np.zeros(len(counts.effort))
     strata, stratum = np.unique(
         np.column_stack([vessel, counts.offset, model.matrix]), axis=0, return_inverse=True
@@ -26,8 +28,8 @@ def stan_data(model: Model) -> dict[str, Any]:
     design = strata[:, 2:]
     varied = np.array([len(np.unique(column)) > _FEW_VALUES for column in design.T])
     patterns, pattern = np.unique(np.where(varied, 0, design), axis=0, return_inverse=True)
-    # Only the records with captures say more of the negative binomial's shape than their sums do.
-    caught = (counts.captures > 0) & (model.capture_shape is not None)
+    # Only the records with captures say more of clustering than their sums do.
+    caught = (counts.captures > 0) & (model.family is not Poisson)
     kinds, repeats = np.unique(
         np.column_stack([counts.captures, counts.effort])[caught], axis=0, return_counts=True
     )
@@ -41,7 +43,7 @@ def stan_data(model: Model) -> dict[str, Any]:
         "n_devices": len(model.retention),
         "n_vessel_years": len(model.vessel_years),
         "n_kinds": len(kinds),
-        "negative_binomial": int(model.capture_shape is not None),
+        "family": list(FAMILIES.values()).index(model.family) + 1,
         "n_patterns": len(patterns),
         "n_covariates": int(varied.sum()),
         "level_design": patterns,
@@ -59,12 +61,12 @@ def stan_data(model: Model) -> dict[str, Any]:
         "sd_power": np.array([0.5 if name in model.variances else 1.0 for name in model.sds]),
         "coefficient_prior": _priors(model.coefficient_priors),
         "scalar_prior": np.vstack(
-            [started_near(scalars, near.scalars), _priors(list(model.retention.values()))]
+            [started_near(scalars, approximation.scalars), _priors(list(model.retention.values()))]
         ),
-        "mode": near.mode,
-        "information": near.information[:size],
-        "prior_precision": near.precision[:size],
-        "vessel_captures": near.vessel_captures,
-        "vessel_expected": near.vessel_expected,
-        "vessel_design": near.vessel_design,
+        "mode": approximation.mode,
+        "information": approximation.information[:size],
+        "prior_precision": approximation.precision[:size],
+        "vessel_captures": approximation.vessel_captures,
+        "vessel_expected": approximation.vessel_expected,
+        "vessel_design": approximation.vessel_design,
     }

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sefra_cli.methods.capture_rate import equations
 from sefra_cli.methods.capture_rate.breakdowns import Layout
 from sefra_cli.methods.capture_rate.config import Mortality
-from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.methods.capture_rate.posterior import Posterior, draw_by_record
 from sefra_cli.pipeline.threads import map_in_order
-from sefra_cli.stats.predictive import poisson
+from sefra_cli.stats.families import draw_poisson
 from sefra_cli.stats.random import draw_prior, stream
 
-Totals = dict[str, np.ndarray]  # by quantity: row × draw
+Totals = dict[str, np.ndarray]  # by quantity: draw × row of the results
 
 
 @dataclass
@@ -28,63 +29,77 @@ class Predictor:
 
     def year(self, year: str, on_progress: Callable[[int], None]) -> Totals:
         pieces = self.layout.pieces[self.layout.pieces["fishing_year"] == year]
-        blocks = [pieces.iloc[each] for each in self.posterior.blocks(len(pieces))]
+        blocks = [pieces.iloc[block] for block in self.posterior.blocks(len(pieces))]
+        shape = len(self.posterior.draws), len(self.layout.rows)
         totals: Totals = {}
         for block, (cells, drawn) in zip(blocks, map_in_order(self._block, blocks), strict=True):
             on_progress(block.index[-1])
-            for quantity, values in drawn.items():
+            for quantity, by_cell in drawn.items():
                 if quantity not in totals:
-                    totals[quantity] = np.zeros((len(self.layout.rows), values.shape[1]))
-                for rows, own in zip(self.layout.rows_of_cell[cells], values, strict=True):
-                    totals[quantity][rows] += own
+                    totals[quantity] = np.zeros(shape, order="F")
+                for place, rows in enumerate(self.layout.rows_of_cell[cells]):
+                    totals[quantity][:, rows] += by_cell[:, place, np.newaxis]
         return totals
 
     def _block(self, pieces: pd.DataFrame) -> tuple[np.ndarray, Totals]:
-        """Poisson counts add up, so they are drawn for each cell and not for each piece."""
+        """Return the cells of these pieces, and each quantity as draw × cell.
+
+        Poisson counts add up, so they are drawn for each cell and not for each piece.
+        """
         posterior = self.posterior
         rng = stream(posterior.seed, "totals", pieces["fishing_year"].iloc[0], str(pieces.index[0]))
-        records, effort, observed, caught, cell = (
+        records, effort, observed_effort, caught, cell = (
             pieces[name].to_numpy()
             for name in ("record", "effort", "observed_effort", "captures", "cell")
         )
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
+        rate = posterior.interaction_rate(records)
 
         def by_cell(values: np.ndarray) -> np.ndarray:
-            # Several times faster than `add.reduceat` along the first axis.
-            return np.array([part.sum(axis=0) for part in np.split(values, starts[1:])])
+            # Several times faster than `add.reduceat`.
+            parts = np.split(values, starts[1:], axis=-1)
+            return np.array([part.sum(axis=-1) for part in parts]).T
 
-        def intensity(amount: np.ndarray) -> np.ndarray:
-            some, values = amount > 0, np.zeros_like(rate)
-            values[some] = posterior.intensity(rate[some], amount[some], rng)
-            return by_cell(values)
+        def draw_interaction_mean(effort: np.ndarray) -> np.ndarray:
+            fished = effort > 0
+            means = np.zeros_like(rate)
+            means[:, fished] = posterior.draw_intensity(rate[:, fished], effort[fished], rng)
+            return by_cell(means)
 
-        rate, device = posterior.interaction_rate(records), posterior.device[records]
-        kept = posterior.retention[device] if posterior.has_devices else 1.0
-        self.mean_rate[pieces.index] = (rate * kept).mean(axis=1)
-        retention = posterior.retention[device[starts]]
-        unobserved = intensity(np.where(effort > observed, effort - observed, 0))
+        def draw_count(mean: np.ndarray) -> np.ndarray:
+            return draw_by_record(draw_poisson, mean, rng=rng)
+
+        piece_retention = posterior.retention(records) if posterior.has_devices else 1.0
+        self.mean_rate[pieces.index] = equations.captures(rate, piece_retention).mean(axis=0)
+        retention = posterior.retention(records[starts])
+        unobserved = draw_interaction_mean(np.maximum(effort - observed_effort, 0))
+        captures = by_cell(caught) + draw_count(equations.captures(unobserved, retention))
+        replicated = draw_interaction_mean(observed_effort)
+        interactions = by_cell(rate * effort)
         totals = {
-            "captures": by_cell(caught)[:, np.newaxis] + poisson(rng, retention * unobserved),
-            "fitted_captures": poisson(rng, retention * intensity(observed)),
-            "expected_interactions": by_cell(rate * effort[:, np.newaxis]),
+            "captures": captures,
+            "fitted_captures": draw_count(equations.captures(replicated, retention)),
+            "expected_interactions": interactions,
         }
         if posterior.has_devices:
-            watched = rate * observed[:, np.newaxis]
-            if (shape := posterior.shape) is not None:
-                # Where many were landed, more were let out too.
-                known = observed[:, np.newaxis] * shape + caught[:, np.newaxis]
-                watched = rng.standard_gamma(known) * rate / (shape + kept * rate)
-            rules = pieces["mortality_rule"].to_numpy()[starts]
-            dying = np.array([self._dying(*each) for each in zip(rules, retention, strict=True)])
-            exclusions = poisson(rng, (1 - retention) * (unobserved + by_cell(watched)))
+            # Where many were landed, more were let out too.
+            observed = by_cell(
+                posterior.draw_intensity_given(caught, piece_retention, rate, observed_effort, rng)
+            )
+            exclusions = draw_count(equations.exclusions(unobserved + observed, retention))
+            p_dead = np.empty_like(retention)
+            for place, rule in enumerate(pieces["mortality_rule"].to_numpy()[starts]):
+                p_dead[:, place] = self._share_of_exclusions(rule, retention[:, place])
+            dead_exclusions = draw_by_record(rng.binomial, exclusions, p_dead)
             totals["exclusions"] = exclusions
-            totals["attributed_mortality"] = totals["captures"] + rng.binomial(exclusions, dying)
-            share = retention + (1 - retention) * dying
-            totals["expected_mortality"] = totals["expected_interactions"] * share
+            totals["attributed_mortality"] = captures + dead_exclusions
+            totals["expected_mortality"] = equations.attributed_mortality(
+                interactions, retention, p_dead
+            )
         return cell[starts], totals
 
-    def _dying(self, name: str, retention: np.ndarray) -> np.ndarray:
-        """The share of exclusions that count as dead. One draw of a prior serves every year."""
+    def _share_of_exclusions(self, name: str, retention: np.ndarray) -> np.ndarray:
+        """Return the share that count as dead by this rule. One draw of it serves every year."""
         if not name:
             return np.ones(len(retention))
         rule = self.mortality[name]
@@ -93,5 +108,4 @@ class Predictor:
         share = draw_prior(prior, len(retention), stream(self.posterior.seed, "mortality", name))
         if rule.share_of_exclusions:
             return share
-        # A landed animal counts whatever the share.
-        return np.clip((share - retention) / np.maximum(1 - retention, 1e-12), 0, 1)
+        return equations.share_of_exclusions(share, retention)

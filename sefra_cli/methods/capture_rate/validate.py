@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.methods.capture_rate import fit
+from sefra_cli.methods.capture_rate import equations, fit
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.support import support_of
 from sefra_cli.methods.capture_rate.tables import RECORDS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.predictive import poisson
 from sefra_cli.stats.tables import DRAWS
 from sefra_cli.validation.replicas import Retrospective, Tables, Validation
 from sefra_cli.validation.stage import validate
@@ -19,11 +18,12 @@ _RENAMED = {name: f"parameter[{name}]" for name in ("base_rate", "capture_shape"
 
 
 def _expected(posterior: Posterior, rows: np.ndarray) -> np.ndarray:
-    """Captures and interactions over these records, by draw."""
+    """Return the expected captures, and then interactions, over these records in each draw."""
     total, effort = np.zeros((2, len(posterior.draws))), posterior.records["effort"].to_numpy()
-    for own in (rows[block] for block in posterior.blocks(len(rows))):
-        met = posterior.interaction_rate(own) * effort[own, np.newaxis]
-        total += [(met * posterior.retention[posterior.device[own]]).sum(axis=0), met.sum(axis=0)]
+    for block in posterior.blocks(len(rows)):
+        interactions = posterior.interaction_rate(rows[block]) * effort[rows[block]]
+        captures = equations.captures(interactions, posterior.retention(rows[block]))
+        total += [captures.sum(axis=1), interactions.sum(axis=1)]
     return total
 
 
@@ -32,20 +32,20 @@ def quantities(context: Context[CaptureRateConfig], draws: pd.DataFrame) -> pd.D
     posterior, years = Posterior(records, draws, context.config), records.groupby("fishing_year")
     annual = [_expected(posterior, rows) for rows in years.indices.values()]
     last = records["fishing_year"].max()
-    found = {
+    derived = {
         f"captures in {last}": annual[-1][0],
         "captures in all years": np.sum(annual, axis=0)[0],
     }
     if posterior.has_devices:
-        found[f"interactions in {last}"] = annual[-1][1]
+        derived[f"interactions in {last}"] = annual[-1][1]
     parts = draws.rename(columns=_RENAMED)
-    return pd.DataFrame(found).join(parts.loc[:, parts.columns.str.startswith(_COMPARED)])
+    return pd.DataFrame(derived).join(parts.loc[:, parts.columns.str.startswith(_COMPARED)])
 
 
 def _captures(posterior: Posterior, rows: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
-    """On the observed effort of these records, as record × draw."""
+    """Draw the captures on the observed effort of these records, as draw × record."""
     rate = posterior.capture_rate(rows["record"].to_numpy())
-    return poisson(rng, posterior.intensity(rate, rows["observed_effort"].to_numpy(), rng))
+    return posterior.draw_captures(rate, rows["observed_effort"].to_numpy(), rng)
 
 
 def simulate(
@@ -53,9 +53,8 @@ def simulate(
 ) -> Tables:
     records = context.read(RECORDS)
     seen = records[records["observed_effort"] > 0]
-    records.loc[seen.index, "captures"] = _captures(
-        Posterior(records, truth, context.config), seen, rng
-    )[:, 0]
+    posterior = Posterior(records, truth, context.config)
+    records.loc[seen.index, "captures"] = _captures(posterior, seen, rng)[0]
     return {RECORDS: records}
 
 
@@ -75,16 +74,18 @@ def hindcast(
     year: str,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
-    """Levels that the earlier years did not observe are left out."""
-    before, after = (
-        Posterior(each.read(RECORDS), each.read(DRAWS), each.config) for each in (full, refit)
-    )
+    """Predict a year's observed captures, but for levels that earlier years did not observe."""
+    before = Posterior(full.read(RECORDS), full.read(DRAWS), full.config)
+    after = Posterior(refit.read(RECORDS), refit.read(DRAWS), refit.config)
     known = ~support_of(after.design, after.records).lacking
     rows = before.records[known & (before.records["fishing_year"] == year)]
     seen, predicted = rows[rows["observed_effort"] > 0], np.zeros(len(after.draws))
     for block in after.blocks(len(seen)):
-        predicted += _captures(after, seen.iloc[block], rng).sum(axis=0)
-    totals = [np.median(_expected(each, rows["record"].to_numpy())[0]) for each in (before, after)]
+        predicted += _captures(after, seen.iloc[block], rng).sum(axis=1)
+    totals = [
+        np.median(_expected(posterior, rows["record"].to_numpy())[0])
+        for posterior in (before, after)
+    ]
     return {
         "species": np.array([full.config.species_name]),
         "observed": np.array([seen["captures"].sum()], int),

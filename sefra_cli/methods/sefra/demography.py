@@ -7,6 +7,7 @@ import pandas as pd
 
 from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.core.years import end_year
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config.species import (
     BreedingPairs,
     ByYear,
@@ -33,17 +34,15 @@ def population_prior(source: ByYear, mean: float, sd: float) -> Prior:
 
 
 def adults_prior(source: BreedingPairs) -> Prior:
-    """The lognormal nearest to 2 × share × pairs ÷ p_breeding, by the moments of its log."""
-    pairs, breeding = (
-        np.log(prior_quantile(each, _EVEN_SHARES))
-        for each in (source.breeding_pairs, source.p_breeding)
-    )
+    """Return the lognormal nearest to 2 × share × pairs ÷ p_breeding, by the moments of its log."""
+    pairs = np.log(prior_quantile(source.breeding_pairs, _EVEN_SHARES))
+    breeding = np.log(prior_quantile(source.p_breeding, _EVEN_SHARES))
     meanlog = math.log(2 * source.share) + pairs.mean() - breeding.mean()
     return _lognormal(round(meanlog, 10), round(math.sqrt(pairs.var() + breeding.var()), 10))
 
 
 def factors_of(draws: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
-    """The mean log of each unit and year, and loadings that give the logs their covariance."""
+    """Return the mean log of each unit and year, and loadings that give the logs' covariance."""
     means, blocks = [], []
     for file, rows in draws.groupby("file"):
         logs = np.log(
@@ -68,7 +67,7 @@ def factors_of(draws: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
 
 
 def correlated_loadings(rows: pd.DataFrame, correlation: float) -> pd.DataFrame:
-    """For one unit's years, in order: errors of the log that follow an autoregression."""
+    """Return loadings for one unit's years, in order, whose errors follow an autoregression."""
     sdlog = np.sqrt(np.log1p((rows["sd"] / rows["mean"]) ** 2)).to_numpy()
     years = rows["fishing_year"].map(end_year).to_numpy()
     fresh = np.sqrt(1 - np.append(0, correlation ** np.diff(years)) ** 2)
@@ -85,18 +84,8 @@ def draw_rmax(
     if isinstance(source, Prior):
         return draw_prior(source, n_draws, rng)
     if isinstance(source, FromLambda):
-        return np.log(draw_prior(source.lambda_max, n_draws, rng))
-    return rmax_from_life_history(
+        return equations.rmax_from_lambda(draw_prior(source.lambda_max, n_draws, rng))
+    return equations.rmax_from_life_history(
         draw_prior(source.survival, n_draws, rng),
         draw_prior(source.age_at_first_breeding, n_draws, rng),
     )
-
-
-def rmax_from_life_history(survival: np.ndarray, age: np.ndarray) -> np.ndarray:
-    """Solves rmax × generation time = 1, where that is age + survival ÷ (lambda − survival)."""
-    low, high = np.zeros_like(survival), 1 / age
-    for _ in range(50):
-        middle = (low + high) / 2
-        too_fast = middle * (age + survival / (np.exp(middle) - survival)) > 1
-        low, high = np.where(too_fast, low, middle), np.where(too_fast, middle, high)
-    return (low + high) / 2

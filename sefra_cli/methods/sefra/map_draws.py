@@ -15,22 +15,24 @@ from sefra_cli.core.phrases import percent
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.sefra.posterior import Posterior
 
-MAP_FEEDBACK = CheckSpec("map_feedback", "Map uncertainty with a prior on catchability")
+MAP_FEEDBACK = CheckSpec(
+    "map_feedback", "Map uncertainty with a prior on catchability", warn_above=0.05
+)
 
-_STEPS, _FINE_STEPS = 250, 100
-_MOST_SHIFT = 0.05
+_STEPS = 250
+_FINE_STEPS = 100
 
 
 def overlaps_by_draw(
     maps: pd.DataFrame, strata: pd.DataFrame, order: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """All and observed overlap, draw × stratum, from the same map. Each map is used as often."""
+    """Return all and observed overlap as draw × stratum, with each map used equally often."""
     names = ["overlap", "observed_overlap"]
     overlaps = np.repeat(strata[names].to_numpy()[np.newaxis], len(order), axis=0)
     for unit, rows in maps.groupby("population_unit"):
-        own = np.flatnonzero(strata["population_unit"] == unit)
-        by_map = rows[names].to_numpy().reshape(-1, len(own), 2)
-        overlaps[:, own] = by_map[order % len(by_map)]
+        columns = np.flatnonzero(strata["population_unit"] == unit)
+        by_map = rows[names].to_numpy().reshape(-1, len(columns), 2)
+        overlaps[:, columns] = by_map[order % len(by_map)]
     return overlaps[:, :, 0], overlaps[:, :, 1]
 
 
@@ -43,24 +45,29 @@ def given_maps(
     rng: np.random.Generator,
     allocated: np.ndarray | None = None,
 ) -> Posterior:
-    """`parameters` is the fit's table, by label. `allocated` are each draw's shared captures."""
+    """Return the posterior with each draw's catchabilities redrawn for that draw's map.
+
+    `parameters` is the fit's table, by label. `allocated` are each draw's shared captures.
+    """
     catchability = posterior.catchability.copy()
     seen = posterior.at_risk * posterior.p_observable
     captures = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
     captures = captures + (np.zeros(seen.shape) if allocated is None else allocated.sum(axis=0))
-    if posterior.overdispersion is not None:
-        # Clustered captures say as much as this many Poisson ones, near enough.
-        captures, seen = (each / (1 + posterior.overdispersion) for each in (captures, seen))
-    for label, own in links.groupby("catchability").indices.items():
+    # Clustered captures say as much as this many Poisson ones, near enough.
+    variance_ratio = 1 + posterior.family.excess_variance(posterior.observable_captures(1.0))
+    captures, seen = captures / variance_ratio, seen / variance_ratio
+    for label, columns in links.groupby("catchability").indices.items():
         on_log = parameters.loc[label, "prior_scale"] == "log"
         prior = parse_prior(parameters.loc[label, "prior"], REAL if on_log else POSITIVE)
-        fitted = (seen[:, own] * strata["observed_overlap"].to_numpy()[own]).sum(axis=1)
+        fitted = (seen[:, columns] * strata["observed_overlap"].to_numpy()[columns]).sum(axis=1)
         if prior.is_fixed or not fitted.any():
             continue
-        exposure = np.maximum((seen * observed_overlap)[:, own].sum(axis=1), 1e-12 * fitted)
-        logs = np.log(np.maximum(catchability[:, own[0]], 1e-300))
-        redrawn = _redraw(logs, fitted, exposure, captures[:, own].sum(axis=1), prior, on_log, rng)
-        catchability[:, own] = np.exp(redrawn)[:, np.newaxis]
+        exposure = np.maximum((seen * observed_overlap)[:, columns].sum(axis=1), 1e-12 * fitted)
+        logs = np.log(np.maximum(catchability[:, columns[0]], 1e-300))
+        redrawn = _redraw(
+            logs, fitted, exposure, captures[:, columns].sum(axis=1), prior, on_log, rng
+        )
+        catchability[:, columns] = np.exp(redrawn)[:, np.newaxis]
     return replace(posterior, catchability=catchability)
 
 
@@ -71,17 +78,21 @@ def check_feedback(
     links: pd.DataFrame,
     observed_overlap: np.ndarray,
 ) -> list[Check]:
-    """Would a fit of each map have moved the population? `posterior` is that of the mean map.
+    """Warn if a fit of each map would have moved the population from the mean map's `posterior`.
 
     It can where a prior holds catchability. To first order, scaling a group's exposure by exp(δ)
     moves the posterior mean of any f by −δ × cov(f, the group's expected captures).
     """
     seen = posterior.population * posterior.p_observable
     fitted = seen * strata["observed_overlap"].to_numpy()
-    pools = [own for own in links.groupby("catchability").indices.values() if fitted[:, own].any()]
+    pools = [
+        columns
+        for columns in links.groupby("catchability").indices.values()
+        if fitted[:, columns].any()
+    ]
 
     def pooled(values: np.ndarray) -> np.ndarray:
-        return np.column_stack([values[:, own].sum(axis=1) for own in pools])
+        return np.column_stack([values[:, columns].sum(axis=1) for columns in pools])
 
     if not pools:
         return []
@@ -90,7 +101,7 @@ def check_feedback(
     covariance = (expected - expected.mean(axis=0)).T @ (logs - logs.mean(axis=0)) / len(logs)
     noise = 5 * np.outer(expected.std(axis=0), logs.std(axis=0)) / np.sqrt(len(logs))
     shift = float((changes @ np.where(abs(covariance) > noise, covariance, 0)).std(axis=0).max())
-    if shift <= _MOST_SHIFT:
+    if MAP_FEEDBACK.status_of(shift) == "pass":
         return []
     return [
         MAP_FEEDBACK.result(
@@ -114,7 +125,7 @@ def _redraw(
     on_log: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Log catchability given each draw's exposure, by inverting its distribution on a grid."""
+    """Draw log catchability given each draw's exposure, by inverting its distribution on a grid."""
     # It lies between where it was, if the prior rules, and where the same captures would put it.
     shift = np.log(fitted / exposure)
     reach = 8 * min(logs.std(), (logs + np.log(fitted)).std())

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +20,8 @@ from sefra_cli.methods.sefra.demography import (
     factors_of,
     population_prior,
 )
+from sefra_cli.methods.sefra.equations import FAMILIES
+from sefra_cli.stats.families import CountFamily
 from sefra_cli.stats.random import prior_quantile
 
 UNITS = {
@@ -28,7 +30,7 @@ UNITS = {
     "p_observable": "probability",
     "p_live": "probability",
     "drift_sd": "log catchability per year",
-    "overdispersion": "variance ÷ mean − 1",
+    **{name: unit for family in FAMILIES.values() for name, unit in family.units.items()},
     "year_effect": "log catchability",
     "mean_log_catchability": "log catchability",
     "pooling_sd": "log catchability",
@@ -39,7 +41,7 @@ _JOINT = {"catchability": "pooled", "year_effect": "random walk"}
 
 @cache
 def _log_spread(prior: Prior, on_log: bool) -> float:
-    """About the sd of the log."""
+    """Return about the sd of the log."""
     ends = prior_quantile(prior, np.array([0.16, 0.84]))
     return float(np.ptp(ends if on_log else np.log(np.maximum(ends, 1e-300)))) / 2
 
@@ -91,9 +93,10 @@ class Model:
     parameters: dict[str, Parameter]  # by label
     links: pd.DataFrame  # for each stratum, the label of each kind of parameter
     loadings: pd.DataFrame  # by label, for populations given as draws
+    family: type[CountFamily]
 
     def of_kind(self, name: str) -> list[Parameter]:
-        return [each for each in self.parameters.values() if each.name == name]
+        return [parameter for parameter in self.parameters.values() if parameter.name == name]
 
 
 def build_model(
@@ -102,43 +105,42 @@ def build_model(
     config: SefraConfig,
     population_draws: pd.DataFrame | None = None,
 ) -> Model:
-    chooser = _Chooser(config, population, population_draws)
-    by_pair = ["population_unit", "fishery_group"]
+    chooser = _ParameterChooser(config, population, population_draws)
+    family = FAMILIES[config.model.captures]
+    # For each kind of parameter: the columns that it may differ by, and what gives it for those.
     kinds: dict[str, tuple[list[str], Callable[..., Parameter]]] = {
-        "catchability": (by_pair, chooser.catchability),
+        "catchability": (["population_unit", "fishery_group"], chooser.catchability),
         "population": (["population_unit", "fishing_year"], chooser.population),
         "p_observable": (["species", "fishery_group"], chooser.p_observable),
         "p_live": (["species", "fishery_group"], chooser.p_live),
     }
     if config.model.drift != "none":
-        kinds["drift_sd"] = (
-            ["species"],
-            lambda name: Parameter("drift_sd", config.priors.drift_sd, name),
-        )
+        kinds["drift_sd"] = ["species"], partial(chooser.of_species, "drift_sd")
         kinds["year_effect"] = ["species", "fishery_group", "fishing_year"], chooser.year_effect
-    if config.model.captures == "negative_binomial":
-        prior = config.priors.overdispersion
-        kinds["overdispersion"] = ["species"], lambda name: Parameter("overdispersion", prior, name)
+    for name in family.parameter_names():
+        kinds[name] = ["species"], partial(chooser.of_species, name)
 
-    found, links = set(), {}
-    for name, (keys, choose) in kinds.items():
-        codes, distinct = pd.MultiIndex.from_frame(strata[keys]).factorize()
-        chosen = [choose(*each) for each in distinct]
-        found |= set(chosen)
-        links[name] = np.array([each.label for each in chosen])[codes]
-    pooled = strata["fishery_group"][
-        np.isin(links["catchability"], [p.label for p in found if p.is_joint])
-    ]
-    if len(pooled):
-        found |= set(_pooling_parameters(config, strata.loc[pooled.index, "effort_unit"].unique()))
-    ordered = sorted(
-        found, key=lambda each: (list(UNITS).index(each.name), each.is_joint, each.label)
-    )
-    loadings = chooser.loadings.set_axis(
-        [chooser.population(*each).label for each in chooser.loadings.index]
-    )
+    parameters: set[Parameter] = set()
+    links = {}
+    for name, (columns, choose) in kinds.items():
+        codes, combinations = pd.MultiIndex.from_frame(strata[columns]).factorize()
+        chosen = [choose(*combination) for combination in combinations]
+        parameters.update(chosen)
+        links[name] = np.array([parameter.label for parameter in chosen])[codes]
+    joint_labels = [parameter.label for parameter in parameters if parameter.is_joint]
+    is_pooled = np.isin(links["catchability"], joint_labels)
+    if is_pooled.any():
+        parameters.update(_pooling_parameters(config, strata["effort_unit"][is_pooled].unique()))
+
+    def place_in_order(parameter: Parameter) -> tuple[int, bool, str]:
+        return list(UNITS).index(parameter.name), parameter.is_joint, parameter.label
+
+    labels = [chooser.population(unit, year).label for unit, year in chooser.loadings.index]
     return Model(
-        {each.label: each for each in ordered}, pd.DataFrame(links, strata.index), loadings
+        {parameter.label: parameter for parameter in sorted(parameters, key=place_in_order)},
+        pd.DataFrame(links, strata.index),
+        chooser.loadings.set_axis(labels),
+        family,
     )
 
 
@@ -147,14 +149,15 @@ def _pooling_parameters(config: SefraConfig, effort_units: Sequence[str]) -> lis
     level = priors.log_catchability or DEFAULT_CATCHABILITY[0]
     return [
         *(Parameter("mean_log_catchability", level, applies_to=unit) for unit in effort_units),
-        *(
-            Parameter("pooling_sd", getattr(priors, f"{name}_sd"), applies_to=name)
-            for name in ("fishery", "interaction", "species")
-        ),
+        Parameter("pooling_sd", priors.fishery_sd, applies_to="fishery"),
+        Parameter("pooling_sd", priors.interaction_sd, applies_to="interaction"),
+        Parameter("pooling_sd", priors.species_sd, applies_to="species"),
     ]
 
 
-class _Chooser:
+class _ParameterChooser:
+    """Gives the parameter of each kind that applies to a stratum."""
+
     def __init__(
         self, config: SefraConfig, population: pd.DataFrame, draws: pd.DataFrame | None
     ) -> None:
@@ -165,23 +168,23 @@ class _Chooser:
         self.meanlogs, self.loadings = (
             (pd.Series(), pd.DataFrame()) if draws is None else factors_of(draws)
         )
-        correlated = [
-            correlated_loadings(rows, source.correlation)
-            for name, rows in population.groupby("population_unit")
-            if isinstance(source := self.units[name].population, PopulationSource)
-            and source.correlation
-        ]
+        correlated = []
+        for name, rows in population.groupby("population_unit"):
+            source = self.units[name].population
+            if isinstance(source, PopulationSource) and source.correlation:
+                correlated.append(correlated_loadings(rows, source.correlation))
         self.adults = {
             name: adults_prior(unit.population)
             for name, unit in self.units.items()
             if isinstance(unit.population, BreedingPairs)
         }
-        if correlated := correlated + self._shares_of_one_count():
+        correlated += self._shares_of_one_count()
+        if correlated:
             drawn = [] if draws is None else [self.loadings]
             self.loadings = pd.concat([*correlated, *drawn]).fillna(0.0)
 
     def _shares_of_one_count(self) -> list[pd.DataFrame]:
-        """Units of a species that each take a share of the same pairs have the same error."""
+        """Return loadings that give one error to units with shares of the same breeding pairs."""
         loadings = []
         for name, prior in self.adults.items():
             source = self.units[name].population
@@ -198,33 +201,38 @@ class _Chooser:
         rule = self.config.fishery_groups.get(group)
         return (rule and rule.shares_catchability_with) or group
 
+    def of_species(self, name: str, species: str) -> Parameter:
+        """Return a species' own parameter, whose prior has the same name under `priors`."""
+        return Parameter(name, vars(self.config.priors)[name], species)
+
     def catchability(self, unit: str, group: str) -> Parameter:
         config, owner = self.config, self._owner(group)
         species, kind = config.species_of(unit), self.units[unit].catchability_class
-        own = config.fishery_groups[owner].catchability_prior() if config.fishery_groups else None
-        if config.model.catchability == "pooled" and not own:
-            who = ",".join(filter(None, [config.group_of(species), kind]))
-            return Parameter("catchability", fixed(1), None, who, owner, scale="joint")
-        prior, on_log = own or config.priors.catchability_prior() or DEFAULT_CATCHABILITY
+        group_prior = (
+            config.fishery_groups[owner].catchability_prior() if config.fishery_groups else None
+        )
+        if config.model.catchability == "pooled" and not group_prior:
+            pool_label = ",".join(filter(None, [config.group_of(species), kind]))
+            return Parameter("catchability", fixed(1), None, pool_label, owner, scale="joint")
+        prior, on_log = group_prior or config.priors.catchability_prior() or DEFAULT_CATCHABILITY
         return Parameter(
             "catchability",
             prior,
             species,
-            kind,
-            owner,
-            None,
-            "log" if on_log else "natural",
-            own is not None,
+            applies_to=kind,
+            fishery_group=owner,
+            scale="log" if on_log else "natural",
+            has_own_prior=group_prior is not None,
         )
 
     def population(self, unit: str, year: str) -> Parameter:
         source, species = self.units[unit].population, self.config.species_of(unit)
-        own = None if unit == species else unit.rpartition("/")[2]
+        unit_name = None if unit == species else unit.rpartition("/")[2]
         if isinstance(source, BreedingPairs):
-            return Parameter("population", self.adults[unit], species, own)
+            return Parameter("population", self.adults[unit], species, unit_name)
         if not isinstance(source, ByYear):
             assert source
-            return Parameter("population", source, species, own)
+            return Parameter("population", source, species, unit_name)
         if source.distribution == "draws":
             meanlog, sdlog = (
                 self.meanlogs[unit, year],
@@ -239,7 +247,7 @@ class _Chooser:
             prior = population_prior(
                 source, self.numbers[unit, year].mean, self.numbers[unit, year].sd
             )
-        return Parameter("population", prior, species, own, fishing_year=year)
+        return Parameter("population", prior, species, unit_name, fishing_year=year)
 
     def p_observable(self, species: str, group: str) -> Parameter:
         rule = self.config.fishery_groups.get(group)
@@ -254,11 +262,13 @@ class _Chooser:
         )
 
     def p_live(self, species: str, group: str) -> Parameter:
-        """One for each species, unless the prior is a species group's."""
+        """Return the species' own p_live, unless the prior is a species group's."""
         chosen = self.config.fate("p_live", species, group)
         assert chosen.prior
-        own = None if chosen.species_group else species
-        return Parameter("p_live", chosen.prior, own, chosen.species_group, chosen.fishery_group)
+        of_species = None if chosen.species_group else species
+        return Parameter(
+            "p_live", chosen.prior, of_species, chosen.species_group, chosen.fishery_group
+        )
 
     def year_effect(self, species: str, group: str, year: str) -> Parameter:
         series = self._owner(group) if self.config.model.drift == "by_group" else None
@@ -266,14 +276,14 @@ class _Chooser:
 
 
 def walks(model: Model) -> tuple[list[tuple[str | None, int]], dict[str, int]]:
-    """The species and length of each random walk, and each year effect's place in them all.
+    """Return the species and length of each random walk, and each year effect's place in all.
 
     A walk goes on through years with no effort, so that a longer gap allows a greater change.
     """
     series: dict[tuple[str | None, str | None], dict[str, int]] = {}
-    for each in model.of_kind("year_effect"):
-        years = series.setdefault((each.species, each.fishery_group), {})
-        years[each.label] = end_year(each.fishing_year or "")
+    for effect in model.of_kind("year_effect"):
+        years = series.setdefault((effect.species, effect.fishery_group), {})
+        years[effect.label] = end_year(effect.fishing_year or "")
     places: dict[str, int] = {}
     lengths, start = [], 0
     for (species, _), years in series.items():

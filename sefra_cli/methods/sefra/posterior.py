@@ -1,53 +1,84 @@
 """The fit's draws, lined up with strata."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.tables import SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.families import CountFamily, Poisson, Values
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Each array has a row per draw and a column per stratum."""
+    """Each array, and each parameter of the family, is draw × stratum."""
 
     catchability: np.ndarray
     population: np.ndarray
     p_observable: np.ndarray
     p_live: np.ndarray
+    family: CountFamily  # of the captures that an observer would see
     year_effect: np.ndarray | None = None  # on log catchability
-    overdispersion: np.ndarray | None = None
 
     @property
     def at_risk(self) -> np.ndarray:
-        """What multiplies catchability and overlap: the population, and any drift."""
+        """Return what multiplies catchability and overlap: the population, and any drift."""
         if self.year_effect is None:
             return self.population
-        return self.population * np.exp(self.year_effect)
+        return equations.with_drift(self.population, self.year_effect)
 
-    def clustering(
-        self, overlap: pd.Series | np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray | float:
-        """A factor of mean 1 that makes Poisson captures on this overlap negative binomial."""
-        if self.overdispersion is None:
-            return 1.0
-        shape = np.maximum(
-            self.encounters(overlap) * self.p_observable / self.overdispersion, 1e-300
-        )
-        return rng.gamma(shape) / shape
+    @property
+    def overdispersion(self) -> np.ndarray | None:
+        """Return the negative binomial's parameter, for `results.log_likelihood` alone."""
+        return None if isinstance(self.family, Poisson) else vars(self.family)["overdispersion"]
 
-    def encounters(self, overlap: pd.Series | np.ndarray) -> np.ndarray:
-        """The expected captures on this overlap, whether or not they could be seen."""
-        return np.asarray(overlap) * self.at_risk * self.catchability
+    def encounters(self, overlap: pd.Series | Values) -> np.ndarray:
+        """Return the expected captures on this overlap, whether or not they could be seen."""
+        return equations.expected_captures(np.asarray(overlap), self.at_risk, self.catchability)
+
+    def observable_captures(self, overlap: pd.Series | Values) -> np.ndarray:
+        """Return the expected captures on this overlap that an observer would see."""
+        return equations.observable_captures(self.encounters(overlap), self.p_observable)
+
+    def excess_variance(self) -> np.ndarray:
+        """Return the variance of observable captures ÷ their mean − 1."""
+        excess = self.family.excess_variance(self.observable_captures(1.0))
+        return np.broadcast_to(excess, self.population.shape)
+
+    def draw_clustering(self, overlap: pd.Series | np.ndarray, rng: np.random.Generator) -> Values:
+        """Draw the factor of mean 1, given which the captures on this overlap are Poisson."""
+        return self.family.draw_clustering(self.observable_captures(1.0), np.asarray(overlap), rng)
+
+    def draw_captures(self, overlap: pd.Series, rng: np.random.Generator) -> np.ndarray:
+        """Draw the captures that observers would see on this overlap."""
+        return self.family.draw(self.observable_captures(1.0), np.asarray(overlap), rng)
+
+
+def family_of(links: pd.DataFrame) -> type[CountFamily]:
+    """Return the one family whose parameters are exactly those that the fit has."""
+    families = equations.FAMILIES.values()
+    fitted = {name for family in families for name in family.parameter_names() if name in links}
+    (family,) = (family for family in families if set(family.parameter_names()) == fitted)
+    return family
 
 
 def posterior_of(links: pd.DataFrame, draws: pd.DataFrame) -> Posterior:
-    names = [each.name for each in fields(Posterior) if each.name in links]
-    return Posterior(**{name: draws[links[name]].to_numpy() for name in names})
+    def draws_of(parameter: str) -> np.ndarray:
+        return draws[links[parameter]].to_numpy()
+
+    family = family_of(links)
+    return Posterior(
+        catchability=draws_of("catchability"),
+        population=draws_of("population"),
+        p_observable=draws_of("p_observable"),
+        p_live=draws_of("p_live"),
+        family=family(*map(draws_of, family.parameter_names())),
+        year_effect=draws_of("year_effect") if "year_effect" in links else None,
+    )
 
 
 def sum_by(values: np.ndarray, labels: pd.Series) -> tuple[list[str], np.ndarray]:
@@ -58,7 +89,7 @@ def sum_by(values: np.ndarray, labels: pd.Series) -> tuple[list[str], np.ndarray
 
 
 def population_by_year(links: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
-    """Draw × year, from the links of one population unit."""
+    """Return the population as draw × year, from the links of one population unit."""
     return draws[links.groupby("fishing_year")["population"].first()].to_numpy()
 
 
@@ -69,7 +100,7 @@ NO_SHARED = pd.DataFrame(
 
 
 def read_shared(context: Context[SefraConfig], strata: pd.DataFrame) -> pd.DataFrame:
-    """With the index in `strata` of each candidate."""
+    """Return a row for each shared capture and each `stratum` that it could be of."""
     if not context.has(SHARED_CAPTURES):
         return NO_SHARED
     return context.read(SHARED_CAPTURES).merge(strata[_KEYS].assign(stratum=strata.index))
@@ -85,7 +116,7 @@ def allocate(
     allocated: dict[int, np.ndarray] = {}
     for _, rows in shared.groupby("capture"):
         posterior = posterior_of(links.loc[rows["stratum"]], draws)
-        rates = posterior.encounters(rows["density"]) * posterior.p_observable
+        rates = posterior.observable_captures(rows["density"])
         # A live capture is more likely to be of a species that is often caught alive.
         by_status = rates * np.stack([posterior.p_live, 1 - posterior.p_live]) + 1e-300
         shares = by_status / by_status.sum(axis=2, keepdims=True)
@@ -96,7 +127,7 @@ def allocate(
 
 
 def allocated_to(allocated: dict[int, np.ndarray], strata: pd.Index, n_draws: int) -> np.ndarray:
-    """Live and dead × draw × stratum."""
+    """Return the captures allocated to these strata, as live and dead × draw × stratum."""
     counts = np.zeros((2, n_draws, len(strata)), np.int32)
     for place, stratum in enumerate(strata):
         if stratum in allocated:
@@ -105,7 +136,8 @@ def allocated_to(allocated: dict[int, np.ndarray], strata: pd.Index, n_draws: in
 
 
 def with_allocated(strata: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
-    """`counts` is live and dead × stratum."""
+    """Return the strata with more captures. `counts` is live and dead × stratum."""
+    live, dead = counts
     return strata.assign(
-        **{name: strata[name] + each for name, each in zip(CAPTURES, counts, strict=True)}
+        live_captures=strata["live_captures"] + live, dead_captures=strata["dead_captures"] + dead
     )

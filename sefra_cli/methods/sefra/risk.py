@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.core.tables import Artefact
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.decisions.current import Current
+from sefra_cli.methods.sefra.decisions.current import CurrentDraws
 from sefra_cli.methods.sefra.layout import Layout, layout_of
 from sefra_cli.methods.sefra.results import MOST_IN_FULL, answer, ranked_answer
 from sefra_cli.methods.sefra.species_draws import Fit
@@ -25,74 +26,49 @@ from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.summaries import summarise
 
 if TYPE_CHECKING:
-    from sefra_cli.methods.sefra.decisions.adviser import Adviser
+    from sefra_cli.methods.sefra.decisions.adviser import DecisionAnalysis
 
 
 def preflight(context: Context[SefraConfig]) -> None:
     strata = context.read(OVERLAP)
-    _adviser(context, layout_of(strata, context.config), strata)
+    _decision_analysis(context, layout_of(strata, context.config), strata)
 
 
-def _adviser(
+def _decision_analysis(
     context: Context[SefraConfig], layout: Layout, strata: pd.DataFrame
-) -> "Adviser | None":
+) -> "DecisionAnalysis | None":
     if not (context.config.scenarios or context.config.planning):
         return None
-    from sefra_cli.methods.sefra.decisions.adviser import Adviser  # it imports much
+    from sefra_cli.methods.sefra.decisions.adviser import DecisionAnalysis  # slow to import
 
-    return Adviser(context, layout, strata)
+    return DecisionAnalysis(context, layout, strata)
 
 
 def run(context: Context[SefraConfig]) -> None:
     config, fit = context.config, Fit(context)
     strata, layout = fit.strata, layout_of(fit.strata, config)
-    adviser = _adviser(context, layout, strata)
+    analysis = _decision_analysis(context, layout, strata)
     phis = list(dict.fromkeys([config.risk.phi, *config.risk.phi_sensitivities]))
     cells = context.read(DEATH_CELLS) if context.has(DEATH_CELLS) else None
 
-    def assess(long: pd.DataFrame) -> tuple[Current, list[tuple[Artefact, pd.DataFrame]]]:
-        """`long` goes stratum by stratum, with the draws that the mortality constraint kept."""
-        name = long["species"].iloc[0]
-        drawn = fit.of(name)
-        own = drawn.strata
-        deaths = long["deaths"].to_numpy().reshape(len(own), -1).T
-        kept = long["draw"].to_numpy()[: len(deaths)] - 1
-        tables, animals, growth = [], [], []
-        for key in config.units_of(name):
-            at, rmax = np.flatnonzero(own["population_unit"] == key), drawn.rmax[key][kept]
-            animals.append(drawn.population[key][kept])
-            growth.append(rmax[:, np.newaxis] * animals[-1])
-            tables.append((RMAX, summarise(rmax[:, np.newaxis], population_unit=[key])))
-            if key != name:
-                table = risk_table(
-                    layout.by_year(deaths[:, at], own.iloc[at]), animals[-1], rmax, phis, layout
-                )
-                tables.append((UNIT_RISK, table.assign(population_unit=key)))
-        # The species' PST is the sum of its units'.
-        population = np.sum(animals, axis=0)
-        rmax = np.sum(growth, axis=0) / population
-        tables.append(
-            (RISK, risk_table(layout.by_year(deaths, own), population, rmax, phis, layout))
-        )
-        if cells is not None:
-            mapped = cells[cells["species"] == name]
-            tables.append(
-                (
-                    RISK_CELLS,
-                    mapped.assign(risk=mapped["mortality_rate"] * np.mean(2 / (phis[0] * rmax))),
-                )
-            )
-        return Current(drawn, layout, kept, deaths), [
-            (artefact, table.assign(species=name)) for artefact, table in tables
-        ]
+    def assess(
+        death_draws: pd.DataFrame,
+    ) -> tuple[CurrentDraws, list[tuple[Artefact, pd.DataFrame]]]:
+        # The table goes stratum by stratum, with the draws that the mortality constraint kept.
+        drawn = fit.of(death_draws["species"].iloc[0])
+        deaths = death_draws["deaths"].to_numpy().reshape(len(drawn.strata), -1).T
+        kept = death_draws["draw"].to_numpy()[: len(deaths)] - 1
+        current = CurrentDraws(drawn, layout, kept, deaths)
+        tables = _species_tables(current, phis, cells)
+        return current, [(artefact, table.assign(species=drawn.name)) for artefact, table in tables]
 
     answers = {}
-    for now, tables in map_in_order(
+    for current, tables in map_in_order(
         assess, context.chunks(DEATH_DRAWS, "species", ["species", "draw", "deaths"])
     ):
-        name = now.drawn.name
-        if adviser:
-            adviser.consider(now)
+        name = current.drawn.name
+        if analysis:
+            analysis.add_species(current)
         for artefact, table in tables:
             context.write(artefact, table)
         of_units = [table for artefact, table in tables if artefact is UNIT_RISK]
@@ -106,20 +82,49 @@ def run(context: Context[SefraConfig]) -> None:
         )
     many = len(answers) > MOST_IN_FULL
     context.answers += [ranked_answer(answers, layout, phis[0])] if many else answers.values()
-    if adviser:
-        adviser.finish()
+    if analysis:
+        analysis.write()
+
+
+def _species_tables(
+    current: CurrentDraws, phis: list[float], cells: pd.DataFrame | None
+) -> list[tuple[Artefact, pd.DataFrame]]:
+    drawn, layout, deaths = current.drawn, current.layout, current.all_deaths
+    rmax = {unit: values[current.kept] for unit, values in drawn.rmax.items()}
+    population = {unit: drawn.population[unit][current.kept] for unit in rmax}
+    tables = []
+    for unit in rmax:
+        tables.append((RMAX, summarise(rmax[unit], population_unit=[unit])))
+        if unit != drawn.name:
+            columns = np.flatnonzero(drawn.strata["population_unit"] == unit)
+            annual = layout.by_year(deaths[:, columns], drawn.strata.iloc[columns])
+            table = risk_table(annual, population[unit], rmax[unit], phis, layout)
+            tables.append((UNIT_RISK, table.assign(population_unit=unit)))
+
+    species_population = np.sum(list(population.values()), axis=0)
+    species_rmax = equations.species_rmax(list(rmax.values()), list(population.values()))
+    annual = layout.by_year(deaths, drawn.strata)
+    tables.append((RISK, risk_table(annual, species_population, species_rmax, phis, layout)))
+    if cells is not None:
+        # A cell's mortality rate is its deaths per animal, so it is set against one animal's PST.
+        risk_per_rate = equations.risk(1.0, equations.pst(phis[0], species_rmax, 1.0)).mean()
+        cells = cells[cells["species"] == drawn.name]
+        tables.append((RISK_CELLS, cells.assign(risk=cells["mortality_rate"] * risk_per_rate)))
+    return tables
 
 
 def risk_table(
     deaths: np.ndarray, population: np.ndarray, rmax: np.ndarray, phis: list[float], layout: Layout
 ) -> pd.DataFrame:
-    """`deaths` is draw × year × row, `population` draw × year, and `rmax` that or by draw."""
+    """Summarise deaths, and the PST, risk and population outcome at each phi.
+
+    `deaths` is draw × year × row, `population` is draw × year, and `rmax` is that or by draw.
+    """
     tables = [layout.summarise(layout.with_current(deaths)).assign(quantity="deaths", phi=np.nan)]
     for phi in phis:
-        pst = (0.5 * phi * rmax.reshape(len(deaths), -1) * population)[:, :, np.newaxis]
-        risk = layout.with_current(deaths / pst)
-        # Deaths above rmax × population leave no equilibrium but zero.
-        outcome = np.maximum(1 - phi * risk / 2, 0)
+        pst = equations.pst(phi, rmax.reshape(len(deaths), -1), population)[:, :, np.newaxis]
+        risk = layout.with_current(equations.risk(deaths, pst))
+        outcome = equations.population_outcome(phi, risk)
         exceeds = (risk > 1).mean(axis=0).T.ravel()
         tables += [
             layout.summarise(layout.with_current(pst)).assign(quantity="pst", phi=phi),

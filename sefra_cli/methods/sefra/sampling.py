@@ -1,4 +1,4 @@
-"""Rough answers from the data, which Stan uses to find its way."""
+"""Sampler tricks: rough estimates from the data, which change its speed and not its results."""
 
 import math
 from typing import Any
@@ -15,14 +15,13 @@ _TYPICAL_INTERACTION_SD = 0.5
 def for_own_priors(
     parameters: list[Parameter], priors: np.ndarray, captures: np.ndarray, exposure: np.ndarray
 ) -> dict[str, Any]:
-    """Also moves the centres and scales in `priors`."""
+    """Return the data for catchabilities that are not pooled, and recentre `priors` in place."""
     evidence = list(zip(parameters, priors, captures, exposure, strict=True))
-    vague = np.array([each.is_vague and _is_on_open_log(each) for each in parameters], bool) & (
-        exposure > 0
-    )
+    is_open = [parameter.is_vague and _is_on_open_log(parameter) for parameter in parameters]
+    vague = np.array(is_open, bool) & (exposure > 0)
     # The cliffs first, while each row still has its prior's own scale.
-    cliff, cliff_width = np.array([_cliff(*each) for each in evidence]).reshape(-1, 2).T
-    ridge_weight = np.array([_centre_on_data(*each) for each in evidence])
+    cliff, cliff_width = np.array([_cliff(*facts) for facts in evidence]).reshape(-1, 2).T
+    ridge_weight = np.array([_centre_on_data(*facts) for facts in evidence])
     log_exposure = np.log(np.maximum(exposure, 1e-300))
     return {
         "ridge_weight": ridge_weight,
@@ -34,7 +33,7 @@ def for_own_priors(
 
 
 def _is_on_open_log(parameter: Parameter) -> bool:
-    """Whether the sampler's scale is the log of catchability, with no bounds."""
+    """Return whether the sampler's scale is the log of catchability, with no bounds."""
     return (parameter.prior.lower, parameter.prior.upper) == (
         -math.inf if parameter.on_log else 0,
         math.inf,
@@ -42,7 +41,7 @@ def _is_on_open_log(parameter: Parameter) -> bool:
 
 
 def for_pooling(cells: pd.DataFrame) -> dict[str, np.ndarray]:
-    """`cells` has the captures, exposure, fishery and species of each pooled catchability."""
+    """Return rough effects, from the captures, exposure, fishery and species of each cell."""
     fishery, species = cells["fishery"].to_numpy(), cells["species"].to_numpy()
     captures, exposure = cells["captures"].to_numpy(), cells["exposure"].to_numpy()
     weight = captures / (1 + captures * _TYPICAL_INTERACTION_SD**2)
@@ -69,7 +68,7 @@ def for_pooling(cells: pd.DataFrame) -> dict[str, np.ndarray]:
 def _cliff(
     parameter: Parameter, row: np.ndarray, captures: float, exposure: float
 ) -> tuple[float, float]:
-    """Where on the unbounded scale no captures start to be unlikely, and how abruptly."""
+    """Return where on the unbounded scale no captures start to be unlikely, and how abruptly."""
     prior = parameter.prior
     if prior.is_fixed or captures > 0 or exposure == 0:
         return 0.0, 0.0

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sefra_cli.config.priors import fixed
 from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.demography import draw_rmax
 from sefra_cli.methods.sefra.map_draws import given_maps, overlaps_by_draw
@@ -21,7 +22,7 @@ from sefra_cli.methods.sefra.posterior import (
 )
 from sefra_cli.methods.sefra.tables import LINKS, OVERLAP, OVERLAP_DRAWS, PARAMETERS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.predictive import poisson
+from sefra_cli.stats.families import draw_poisson
 from sefra_cli.stats.random import draw_prior, stream
 from sefra_cli.stats.tables import DRAWS
 
@@ -41,7 +42,7 @@ class SpeciesDraws:
 
     @cached_property
     def fitted(self) -> Posterior:
-        """On the mean map."""
+        """Return the posterior as it was fitted, on the mean map."""
         return posterior_of(self.links, self.draws)
 
     @cached_property
@@ -51,17 +52,19 @@ class SpeciesDraws:
         if self.maps is None:
             return order, None, self.fitted
         overlaps = overlaps_by_draw(self.maps, self.strata, order)
-        given = self.strata, self.links, self.parameters, overlaps[1], rng, self.allocated
-        return order, overlaps, given_maps(self.fitted, *given)
+        posterior = given_maps(
+            self.fitted, self.strata, self.links, self.parameters, overlaps[1], rng, self.allocated
+        )
+        return order, overlaps, posterior
 
     @property
     def map_order(self) -> np.ndarray:
-        """A draw's map is this, modulo the number of maps."""
+        """Return a number for each draw. Modulo the number of maps, it is the draw's map."""
         return self._mapped[0]
 
     @property
     def overlaps(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """All and observed overlap, where they differ between draws."""
+        """Return all and observed overlap, where they differ between draws."""
         return self._mapped[1]
 
     @property
@@ -75,49 +78,53 @@ class SpeciesDraws:
 
     @cached_property
     def live_release_survival(self) -> np.ndarray:
-        """With one column, unless fishery groups differ."""
+        """Return a column for each stratum, or one column if all groups have the same prior."""
         groups = self.strata["fishery_group"]
-        chosen = {
-            n: self.config.fate("live_release_survival", self.name, n) for n in groups.unique()
+        prior_of = {
+            group: self.config.fate("live_release_survival", self.name, group)
+            for group in groups.unique()
         }
-        drawn = {}
-        for each in set(chosen.values()):
-            scope = filter(None, [each.species_group or self.name, each.fishery_group])
-            # The prior may be absent only when no animal is caught alive: it then plays no part.
+        survival = {}
+        for chosen in set(prior_of.values()):
+            scope = filter(None, [chosen.species_group or self.name, chosen.fishery_group])
             rng = stream(self.config.seed, "live release", *scope)
-            drawn[each] = draw_prior(each.prior or fixed(0), len(self.draws), rng)
-        return np.column_stack([drawn[chosen[n]] for n in groups[: 1 if len(drawn) == 1 else None]])
+            # The prior may be absent only when no animal is caught alive: it then plays no part.
+            survival[chosen] = draw_prior(chosen.prior or fixed(0), len(self.draws), rng)
+        if len(survival) == 1:
+            groups = groups[:1]
+        return np.column_stack([survival[prior_of[group]] for group in groups])
 
     @cached_property
     def p_dies(self) -> np.ndarray:
-        return 1 - self.posterior.p_live * self.live_release_survival
+        return equations.p_dies(self.posterior.p_live, self.live_release_survival)
 
     @cached_property
     def death_rate(self) -> np.ndarray:
-        """Expected deaths per unit of overlap."""
-        return self.posterior.at_risk * self.posterior.catchability * self.p_dies
+        """Return the expected deaths per unit of overlap."""
+        return equations.expected_deaths(self.posterior.encounters(1.0), self.p_dies)
 
     @cached_property
     def population(self) -> dict[str, np.ndarray]:
-        """By unit: draw × year."""
+        """Return each unit's population, as draw × year."""
         units = self.links.groupby("population_unit")
-        return {name: population_by_year(own, self.draws) for name, own in units}
+        return {name: population_by_year(links, self.draws) for name, links in units}
 
     @cached_property
     def rmax(self) -> dict[str, np.ndarray]:
-        """By unit and draw. Units with the species' rmax have the same draws of it."""
-        found, shared = {}, self.config.species[self.name].rmax
+        """Return each unit's rmax, as draw × 1. Units with the species' rmax share its draws."""
+        of_species = self.config.species[self.name].rmax
+        rmax = {}
         for name, unit in self.config.units_of(self.name).items():
             assert unit.rmax
-            rng = stream(self.config.seed, "rmax", self.name if unit.rmax == shared else name)
-            found[name] = draw_rmax(unit.rmax, len(self.draws), rng)
-        return found
+            rng = stream(self.config.seed, "rmax", self.name if unit.rmax == of_species else name)
+            rmax[name] = draw_rmax(unit.rmax, len(self.draws), rng)[:, np.newaxis]
+        return rmax
 
     @cached_property
     def pst(self) -> np.ndarray:
-        """Draw × year: the sum of its units'."""
-        growth = [each[:, np.newaxis] * self.population[name] for name, each in self.rmax.items()]
-        return self.config.risk.phi / 2 * np.sum(growth, axis=0)
+        """Return the species' PST, as draw × year."""
+        population = [self.population[unit] for unit in self.rmax]
+        return equations.species_pst(self.config.risk.phi, list(self.rmax.values()), population)
 
 
 class Fit:
@@ -134,17 +141,21 @@ class Fit:
             self.allocated = allocate(self.shared, self.links, self.draws, rng)
 
     def of(self, species: str) -> SpeciesDraws:
-        own, size = self.strata["species"] == species, len(self.draws)
-        maps = None if self.maps is None else self.maps[self.maps["species"] == species]
+        is_of_species = self.strata["species"] == species
+        maps = allocated = None
+        if self.maps is not None and (self.maps["species"] == species).any():
+            maps = self.maps[self.maps["species"] == species]
+        if self.allocated:
+            rows = self.strata.index[is_of_species]
+            allocated = allocated_to(self.allocated, rows, len(self.draws))
         return SpeciesDraws(
             self.config,
             species,
-            *(each[own].reset_index(drop=True) for each in (self.strata, self.links)),
+            self.strata[is_of_species].reset_index(drop=True),
+            self.links[is_of_species].reset_index(drop=True),
             draws=self.draws,
-            allocated=allocated_to(self.allocated, own.index[own], size)
-            if self.allocated
-            else None,
-            maps=None if maps is None or maps.empty else maps,
+            allocated=allocated,
+            maps=maps,
             parameters=self.parameters,
         )
 
@@ -158,7 +169,7 @@ def draw_deaths(
     overlaps: tuple[np.ndarray, np.ndarray] | None = None,
     allocated: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
-    """Draw the parts separately, so that they add up in every draw.
+    """Draw captures and deaths part by part, so that they add up in every draw.
 
     Each is a thinning of one Poisson process, so deaths are Poisson (or, with clustering,
     negative binomial) with the mean
@@ -176,15 +187,16 @@ def draw_deaths(
         if allocated is not None:
             known_live, known_dead = known_live + allocated[0], known_dead + allocated[1]
 
-    observable = posterior.encounters(overlap) * p_observable
+    p_dies = equations.p_dies(p_live, survival)
+    observable = posterior.observable_captures(overlap)
     # Cryptic deaths happen on observed effort too, and nobody counts them there.
-    cryptic_mean = posterior.encounters(whole) * (1 - p_observable) * (1 - p_live * survival)
-    clustering = cryptic_clustering = posterior.clustering(overlap, rng)
+    cryptic_mean = equations.cryptic_deaths(posterior.encounters(whole), p_observable, p_dies)
+    clustering = cryptic_clustering = posterior.draw_clustering(overlap, rng)
     if observed_known:
-        cryptic_clustering = posterior.clustering(whole, rng)
-    dead = known_dead + poisson(rng, observable * clustering * (1 - p_live))
-    live = known_live + poisson(rng, observable * clustering * p_live)
-    cryptic = poisson(rng, cryptic_mean * cryptic_clustering)
+        cryptic_clustering = posterior.draw_clustering(whole, rng)
+    dead = known_dead + draw_poisson(observable * clustering * (1 - p_live), rng)
+    live = known_live + draw_poisson(observable * clustering * p_live, rng)
+    cryptic = draw_poisson(cryptic_mean * cryptic_clustering, rng)
     released = rng.binomial(live, 1 - survival)
     known_mean = known_dead + known_live * (1 - survival)
     return {
@@ -194,5 +206,7 @@ def draw_deaths(
         "live_release_deaths": released,
         "cryptic_deaths": cryptic,
         "deaths": dead + released + cryptic,
-        "expected_deaths": known_mean + observable * (1 - p_live * survival) + cryptic_mean,
+        "expected_deaths": known_mean
+        + equations.expected_deaths(observable, p_dies)
+        + cryptic_mean,
     }

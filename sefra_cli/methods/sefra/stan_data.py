@@ -1,6 +1,7 @@
 """The data for `stan_models/sefra.stan`, which says what each entry is."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,34 +11,35 @@ from sefra_cli.config.priors import fixed
 from sefra_cli.fitting.stan_priors import CENTRE, SCALE, prior_matrix, to_unbounded
 from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.methods.sefra import sampling
-from sefra_cli.methods.sefra.model import Model, walks
+from sefra_cli.methods.sefra.equations import FAMILIES
+from sefra_cli.methods.sefra.model import Model, Parameter, walks
 from sefra_cli.methods.sefra.posterior import NO_SHARED
+from sefra_cli.stats.families import Poisson
 from sefra_cli.stats.random import prior_quantile
 
-_LINKED = ("catchability", "population", "p_observable", "p_live")
+_IN_THE_MEAN = ("catchability", "population", "p_observable", "year_effect")
 Data = dict[str, Any]
 
 
 def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHARED) -> Data:
-    """`shared` has a row for each shared capture and `stratum` that it could be of."""
+    """Return Stan's data. `shared` has a row for each shared capture and its possible `stratum`."""
     strata = strata.assign(captures=strata["live_captures"] + strata["dead_captures"])
-    for name in _LINKED:
-        strata[name] = model.links[name].map(
-            {each.label: i for i, each in enumerate(model.of_kind(name))}
-        )
+    for name in ("catchability", "population", "p_observable", "p_live"):
+        index_of = {parameter.label: index for index, parameter in enumerate(model.of_kind(name))}
+        strata[name] = model.links[name].map(index_of)
     lengths, places = walks(model)
     strata["year_effect"] = model.links["year_effect"].map(places) if places else -1
     # Species are in the order of their parameters.
-    own = model.of_kind("drift_sd") or model.of_kind("overdispersion")
-    species = [each.species for each in own] or [""]
-    is_clustered = "overdispersion" in model.links
-    strata["total"] = (
-        strata.groupby(["species", "fishery_group", "fishing_year"]).ngroup() if is_clustered else 0
-    )
+    by_species = model.of_kind("drift_sd") or _family_parameters(model)
+    species = [parameter.species for parameter in by_species] or [""]
+    is_clustered = model.family is not Poisson
+    strata["total"] = 0
+    if is_clustered:
+        strata["total"] = strata.groupby(["species", "fishery_group", "fishing_year"]).ngroup()
 
     # Poisson strata with the same parameters are one stratum, as the years often are.
     observed = strata[strata["observed_overlap"] > 0].sort_values("catchability", kind="stable")
-    alike = observed.groupby([*_LINKED[:3], "year_effect", "total"], sort=False)
+    alike = observed.groupby([*_IN_THE_MEAN, "total"], sort=False)
     rows = alike.agg(
         observed_overlap=("observed_overlap", "sum"),
         captures=("captures", "sum"),
@@ -48,8 +50,9 @@ def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHAR
     )
 
     return {
+        "family": list(FAMILIES.values()).index(model.family) + 1,
         "n_strata": len(rows),
-        **{f"{name}_of": rows[name].to_numpy() + 1 for name in (*_LINKED[:3], "year_effect")},
+        **{f"{name}_of": rows[name].to_numpy() + 1 for name in _IN_THE_MEAN},
         "observed_overlap": rows["observed_overlap"].to_numpy(),
         "captures": rows["captures"].to_numpy(np.int64),
         "n_species": len(species),
@@ -66,35 +69,46 @@ def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHAR
     }
 
 
+def _family_parameters(model: Model) -> list[Parameter]:
+    """Return the count family's parameter for each species. Stan calls it `overdispersion`."""
+    return [
+        parameter for name in model.family.parameter_names() for parameter in model.of_kind(name)
+    ]
+
+
 def _starts(sizes: Any) -> np.ndarray:
+    """Return where each run of these sizes starts, counted from 1, and where the next would."""
     return np.concatenate([[1], 1 + np.cumsum(sizes)]).astype(np.int64)
 
 
 def _priors(model: Model, n_species: int) -> Data:
     populations = model.of_kind("population")
     drawn = [
-        i
-        for i, each in enumerate(populations)
-        if each.label in model.loadings.index and not each.is_fixed
+        index
+        for index, parameter in enumerate(populations)
+        if parameter.label in model.loadings.index and not parameter.is_fixed
     ]
-    priors = {
-        name: [each.prior for each in model.of_kind(name)]
-        for name in (*_LINKED[1:], "drift_sd", "overdispersion", "pooling_sd")
-    }
+    population_priors = [parameter.prior for parameter in populations]
     for index in drawn:  # its median, about which the loadings vary it
-        priors["population"][index] = fixed(math.exp(populations[index].prior.arguments[0]))
-    absent = {
-        "drift_sd": [fixed(0)] * n_species,
-        "overdispersion": [fixed(0)] * n_species,
-        "pooling_sd": [fixed(1)] * 3,
-    }
+        population_priors[index] = fixed(math.exp(populations[index].prior.arguments[0]))
     loadings = model.loadings.loc[[populations[index].label for index in drawn]].to_numpy()
+
+    def matrix_of(parameters: list[Parameter], if_absent: Sequence[float] = ()) -> np.ndarray:
+        priors = [parameter.prior for parameter in parameters]
+        return prior_matrix(priors or [fixed(value) for value in if_absent])
+
+    p_observable, p_live = model.of_kind("p_observable"), model.of_kind("p_live")
     return {
-        **{f"{name}_prior": prior_matrix(each or absent[name]) for name, each in priors.items()},
-        **{f"n_{name}": len(priors[name]) for name in _LINKED[1:]},
-        "prior_is_on_multiplier": [
-            int(each.scale == "inverse") for each in model.of_kind("p_observable")
-        ],
+        "n_population": len(populations),
+        "n_p_observable": len(p_observable),
+        "n_p_live": len(p_live),
+        "population_prior": prior_matrix(population_priors),
+        "p_observable_prior": matrix_of(p_observable),
+        "p_live_prior": matrix_of(p_live),
+        "drift_sd_prior": matrix_of(model.of_kind("drift_sd"), if_absent=[0] * n_species),
+        "overdispersion_prior": matrix_of(_family_parameters(model), if_absent=[0] * n_species),
+        "pooling_sd_prior": matrix_of(model.of_kind("pooling_sd"), if_absent=[1, 1, 1]),
+        "prior_is_on_multiplier": [int(parameter.scale == "inverse") for parameter in p_observable],
         "n_drawn": len(drawn),
         "n_factors": loadings.shape[1] if drawn else 0,
         "drawn": [index + 1 for index in drawn],
@@ -102,55 +116,59 @@ def _priors(model: Model, n_species: int) -> Data:
     }
 
 
+def _prior_medians(parameters: list[Parameter]) -> np.ndarray:
+    distinct = {parameter.prior for parameter in parameters}
+    median_of = {prior: float(prior_quantile(prior, np.array(0.5))) for prior in distinct}
+    medians = []
+    for parameter in parameters:
+        median = median_of[parameter.prior]
+        medians.append(median**-1 if parameter.scale == "inverse" else median)
+    return np.array(medians)
+
+
 def _catchabilities(
     rows: pd.DataFrame, shared: pd.DataFrame, strata: pd.DataFrame, model: Model
 ) -> Data:
-    def typical(name: str) -> np.ndarray:
-        parameters = model.of_kind(name)
-        medians = {
-            prior: float(prior_quantile(prior, np.array(0.5)))
-            for prior in {each.prior for each in parameters}
-        }
-        return np.array(
-            [medians[each.prior] ** (-1 if each.scale == "inverse" else 1) for each in parameters]
-        )[rows[name]]
-
+    """Return the priors of the catchabilities, and rough estimates to guide the sampler."""
     parameters = model.of_kind("catchability")
-    own = [each for each in parameters if not each.is_joint]
-    animals = typical("population") * typical("p_observable")
-    rate = shared["density"] * animals[shared["row"].to_numpy(int)]
+    population = _prior_medians(model.of_kind("population"))[rows["population"]]
+    p_observable = _prior_medians(model.of_kind("p_observable"))[rows["p_observable"]]
+    animals = population * p_observable
+    # Each shared capture is split among its strata, in proportion to the animals there.
+    shared_row = shared["row"].to_numpy(int)
+    rate = shared["density"] * animals[shared_row]
     split = shared["animals"] * rate / rate.groupby(shared["capture"]).transform("sum")
-    counted = rows["captures"] + np.bincount(
-        shared["row"].to_numpy(int), split.to_numpy(float), len(rows)
+    counted = rows["captures"] + np.bincount(shared_row, split.to_numpy(float), len(rows))
+
+    def by_catchability(values: pd.Series | None) -> np.ndarray:
+        return np.bincount(rows["catchability"], values, len(parameters))
+
+    cells = pd.DataFrame(
+        {
+            "captures": by_catchability(counted),
+            "exposure": by_catchability(rows["observed_overlap"] * animals),
+            "unit": strata.groupby("catchability")["effort_unit"].first().to_numpy(),
+        }
     )
-    captures, exposure, sizes = (
-        np.bincount(rows["catchability"], each, len(parameters))
-        for each in (counted, rows["observed_overlap"] * animals, None)
-    )
-    priors = prior_matrix(each.prior for each in own)
-    n = len(own)
-    effort_units = strata.groupby("catchability")["effort_unit"].first().to_numpy()[n:]
+    separate = [parameter for parameter in parameters if not parameter.is_joint]
+    priors = prior_matrix(parameter.prior for parameter in separate)
+    captures, exposure = cells[["captures", "exposure"]].to_numpy()[: len(separate)].T
     return {
-        "n_catchability": n,
+        "n_catchability": len(separate),
         "catchability_prior": priors,
-        "prior_is_on_log": [int(each.on_log) for each in own],
-        "first_stratum_of": _starts(sizes),
-        **sampling.for_own_priors(own, priors, captures[:n], exposure[:n]),
-        **_pooled(
-            model,
-            pd.DataFrame(
-                {"captures": captures[n:], "exposure": exposure[n:], "unit": effort_units}
-            ),
-        ),
+        "prior_is_on_log": [int(parameter.on_log) for parameter in separate],
+        "first_stratum_of": _starts(by_catchability(None)),
+        **sampling.for_own_priors(separate, priors, captures, exposure),
+        **_pooled(model, cells[len(separate) :].reset_index(drop=True)),
     }
 
 
 def _pooled(model: Model, cells: pd.DataFrame) -> Data:
-    pooled = [each for each in model.of_kind("catchability") if each.is_joint]
+    pooled = [parameter for parameter in model.of_kind("catchability") if parameter.is_joint]
     levels = model.of_kind("mean_log_catchability")
-    cells["fishery"] = pd.factorize(pd.Series([each.fishery_group for each in pooled]))[0]
-    cells["species"] = pd.factorize(pd.Series([each.applies_to for each in pooled]))[0]
-    units = [each.applies_to for each in levels]
+    cells["fishery"] = pd.factorize(pd.Series([parameter.fishery_group for parameter in pooled]))[0]
+    cells["species"] = pd.factorize(pd.Series([parameter.applies_to for parameter in pooled]))[0]
+    units = [parameter.applies_to for parameter in levels]
     unit_of = np.array(
         [units.index(unit) for unit in cells.groupby("fishery")["unit"].first()], int
     )
@@ -162,7 +180,7 @@ def _pooled(model: Model, cells: pd.DataFrame) -> Data:
         "pooled_captures",
     )
     guesses = sampling.for_pooling(cells) if pooled else dict.fromkeys(names, np.empty(0))
-    priors = prior_matrix(each.prior for each in levels)
+    priors = prior_matrix(parameter.prior for parameter in levels)
     for index, (level, row) in enumerate(zip(levels, priors, strict=True)):
         seen = guesses["fishery_guess"][(unit_of == index) & (guesses["fishery_precision"] > 0)]
         if len(seen) and not level.is_fixed and level.prior.lower < seen.mean() < level.prior.upper:
@@ -183,28 +201,27 @@ def _pooled(model: Model, cells: pd.DataFrame) -> Data:
 def _shared(rows: pd.DataFrame, shared: pd.DataFrame) -> Data:
     # A stratum's mean over its overlap is its rate at a density of 1.
     candidates = shared.groupby(["capture", "row"], as_index=False)["density"].sum()
-    at = candidates["row"].to_numpy(int)
-    weight = candidates["density"].to_numpy(float) / rows["observed_overlap"].to_numpy()[at]
+    row = candidates["row"].to_numpy(int)
+    weight = candidates["density"].to_numpy(float) / rows["observed_overlap"].to_numpy()[row]
     return {
         "n_shared": shared["capture"].nunique(),
         "first_candidate_of": _starts(candidates.groupby("capture").size()),
-        "candidates": at + 1,
+        "candidates": row + 1,
         "candidate_weight": weight,
         "shared_captures": shared.groupby("capture")["animals"].first().to_numpy(float),
     }
 
 
 def _status(strata: pd.DataFrame, shared: pd.DataFrame, n_p_live: int) -> Data:
-    """A shared capture counts only if all that it could be have the same p_live."""
+    """Count the live and the dead, with a shared capture only if its strata have one p_live."""
     shared = shared.assign(p_live=shared["stratum"].map(strata["p_live"]))
     agreed = shared[shared.groupby("capture")["p_live"].transform("nunique") == 1].drop_duplicates(
         "capture"
     )
+    counted = pd.concat([strata[["p_live", *CAPTURES]], agreed[["p_live", *CAPTURES]]])
+    p_live = counted["p_live"].to_numpy(int)
     return {
-        name: sum(
-            np.bincount(each["p_live"].to_numpy(int), each[name].to_numpy(float), n_p_live)
-            for each in (strata, agreed)
-        ).astype(int)  # type: ignore[union-attr]
+        name: np.bincount(p_live, counted[name].to_numpy(float), n_p_live).astype(int)
         for name in CAPTURES
     }
 
@@ -214,11 +231,11 @@ def _totals(rows: pd.DataFrame, shared: pd.DataFrame, species: list[Any]) -> Dat
         captures=("captures", "sum"), size=("captures", "size"), species=("species", "first")
     )
     once = shared.drop_duplicates("capture")
-    more = once["animals"].groupby(once["row"].map(rows["total"])).sum()
+    shared_animals = once["animals"].groupby(once["row"].map(rows["total"])).sum()
     return {
         "n_totals": len(totals),
         "first_part_of": _starts(totals["size"]),
         "parts": np.argsort(rows["total"].to_numpy(), kind="stable") + 1,
         "species_of_total": [species.index(name) + 1 for name in totals["species"]],
-        "total_captures": totals["captures"].add(more, fill_value=0).to_numpy(np.int64),
+        "total_captures": totals["captures"].add(shared_animals, fill_value=0).to_numpy(np.int64),
     }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.grooming.columns import CAPTURES
-from sefra_cli.methods.sefra import fit
+from sefra_cli.methods.sefra import equations, fit
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import layout_of
 from sefra_cli.methods.sefra.posterior import (
@@ -19,44 +19,43 @@ from sefra_cli.methods.sefra.posterior import (
 from sefra_cli.methods.sefra.species_draws import SpeciesDraws
 from sefra_cli.methods.sefra.tables import LINKS, OVERLAP, SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.predictive import poisson
 from sefra_cli.stats.tables import DRAWS
 from sefra_cli.validation.replicas import Retrospective, Tables, Validation
 from sefra_cli.validation.stage import validate
-
-_COMPARED = ("catchability[", "p_live[", "overdispersion[", "drift_sd[", "pooling_sd[")
 
 
 def _species(context: Context[SefraConfig], draws: pd.DataFrame) -> Iterator[SpeciesDraws]:
     strata, links = context.read(OVERLAP), context.read(LINKS)
     for name in context.config.species:
-        own = strata["species"] == name
-        rows = (each[own].reset_index(drop=True) for each in (strata, links))
+        is_of_species = strata["species"] == name
+        rows = (table[is_of_species].reset_index(drop=True) for table in (strata, links))
         yield SpeciesDraws(context.config, name, *rows, draws=draws)
 
 
 def quantities(context: Context[SefraConfig], draws: pd.DataFrame) -> pd.DataFrame:
-    layout, found = layout_of(context.read(OVERLAP), context.config), {}
-    for each in _species(context, draws):
-        deaths = layout.by_year(each.death_rate * each.strata["overlap"].to_numpy(), each.strata)
-        current = layout.with_current(deaths)[:, -1]
-        found[f"current deaths of {each.name}"] = current[:, 0]
-        found[f"current risk to {each.name}"] = layout.with_current(deaths[:, :, 0] / each.pst)[
-            :, -1
-        ]
-        found[f"all deaths of {each.name}"] = deaths[:, :, 0].sum(axis=1)
-        for at, group in enumerate(layout.groups, len(layout.totals)):
-            found[f"deaths[{each.name},{group}]"] = deaths[:, :, at].sum(axis=1)
-    return pd.DataFrame(found).join(draws.loc[:, draws.columns.str.startswith(_COMPARED)])
+    layout = layout_of(context.read(OVERLAP), context.config)
+    derived = {}
+    for species in _species(context, draws):
+        name, strata = species.name, species.strata
+        deaths = layout.by_year(species.death_rate * strata["overlap"].to_numpy(), strata)
+        risk = equations.risk(deaths[:, :, 0], species.pst)
+        derived[f"current deaths of {name}"] = layout.with_current(deaths)[:, -1, 0]
+        derived[f"current risk to {name}"] = layout.with_current(risk)[:, -1]
+        derived[f"all deaths of {name}"] = deaths[:, :, 0].sum(axis=1)
+        for row, group in enumerate(layout.groups, len(layout.totals)):
+            derived[f"deaths[{name},{group}]"] = deaths[:, :, row].sum(axis=1)
+    family = equations.FAMILIES[context.config.model.captures]
+    compared = ["catchability", "p_live", "drift_sd", "pooling_sd", *family.parameter_names()]
+    is_compared = draws.columns.str.startswith(tuple(f"{name}[" for name in compared))
+    return pd.DataFrame(derived).join(draws.loc[:, is_compared])
 
 
 def _captures(
     links: pd.DataFrame, overlap: pd.Series, draws: pd.DataFrame, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """All, and those alive."""
+    """Draw the observed captures, and those of them that are alive."""
     posterior = posterior_of(links, draws)
-    mean = posterior.encounters(overlap) * posterior.p_observable
-    captures = poisson(rng, mean * posterior.clustering(overlap, rng))
+    captures = posterior.draw_captures(overlap, rng)
     return captures, rng.binomial(captures, posterior.p_live)
 
 
@@ -89,16 +88,18 @@ def hindcast(
     full: Context[SefraConfig], refit: Context[SefraConfig], year: str, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     strata, predicted, change = full.read(OVERLAP), [], []
-    both = (_species(each, each.read(DRAWS)) for each in (full, refit))
+    both = (_species(context, context.read(DRAWS)) for context in (full, refit))
     for before, after in zip(*both, strict=True):
-        then = (before.strata["fishing_year"] == year).to_numpy()
-        rows = before.strata[then]
+        in_year = (before.strata["fishing_year"] == year).to_numpy()
+        rows = before.strata[in_year]
         predicted.append(
-            _captures(after.links[then], rows["observed_overlap"], after.draws, rng)[0].sum(axis=1)
+            _captures(after.links[in_year], rows["observed_overlap"], after.draws, rng)[0].sum(
+                axis=1
+            )
         )
         totals = [
-            np.median(each.death_rate[:, then] @ rows["overlap"].to_numpy())
-            for each in (before, after)
+            np.median(species.death_rate[:, in_year] @ rows["overlap"].to_numpy())
+            for species in (before, after)
         ]
         change.append(totals[1] / totals[0] - 1 if totals[0] else np.nan)
     allocated = allocate(read_shared(full, strata), full.read(LINKS), full.read(DRAWS)[-1:], rng)

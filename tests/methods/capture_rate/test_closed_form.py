@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from sefra_cli.methods.capture_rate.glm import log_likelihood
-from sefra_cli.stats.predictive import quantile_residuals
 from tests.methods.capture_rate.trawl import EVENTS, project_of
 from tests.monte_carlo import Quadrature, assert_distribution, assert_mean, row
 
@@ -139,23 +137,6 @@ def test_exclusions_and_attributed_mortality_with_a_known_retention(tmp_path, ru
     assert_distribution(draws["attributed_mortality"] - 10, dead)
     strike_rate = row(project.table("predict/summary"), period="2015", quantity="strike_rate")
     assert strike_rate["mean"] == pytest.approx(100 * 12 / 120, rel=0.03)
-
-
-def test_the_likelihood_is_scipys():
-    captures, effort, rate = np.array([0, 3, 12]), np.array([2, 0.5, 9]), np.array([0.2, 1, 2])
-    exact = stats.nbinom.logpmf(captures, effort * 0.7, 0.7 / (0.7 + rate))
-    assert log_likelihood(captures, effort, rate, 0.7) == pytest.approx(exact)
-    exact = stats.poisson.logpmf(captures, effort * rate)
-    assert log_likelihood(captures, effort, rate, None) == pytest.approx(exact)
-
-
-def test_quantile_residuals_are_normal_only_under_the_right_model():
-    rng = np.random.default_rng(2)
-    effort, rate = rng.integers(1, 9, 5000), rng.uniform(0.05, 1, 5000)
-    captures = rng.negative_binomial(0.2 * effort, 0.2 / (0.2 + rate))
-    right, wrong = (quantile_residuals(captures, effort, rate, each, rng) for each in (0.2, None))
-    assert stats.kstest(right, "norm").pvalue > 1e-3
-    assert stats.kstest(wrong, "norm").pvalue < 1e-9
 
 
 @pytest.mark.reference

@@ -10,8 +10,8 @@ from sefra_cli.methods.sefra.demography import (
     adults_prior,
     correlated_loadings,
     factors_of,
-    rmax_from_life_history,
 )
+from sefra_cli.methods.sefra.equations import rmax_from_life_history
 from tests.monte_carlo import assert_distribution, assert_mean, row
 from tests.support import EFFORT
 

@@ -9,6 +9,7 @@ from sefra_cli import InputError
 from sefra_cli.config.priors import POSITIVE, REAL, parse_prior
 from sefra_cli.methods.sefra.map_draws import _redraw, check_feedback
 from sefra_cli.methods.sefra.posterior import Posterior
+from sefra_cli.stats.families import Poisson
 from tests.maps.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
 from tests.monte_carlo import (
     LEVELS,
@@ -133,7 +134,7 @@ def test_a_map_that_would_move_the_population_is_noticed(population_sd, catchabi
     ones = np.ones((n, 1))
     checks = check_feedback(
         "seal",
-        Posterior(catchability.T, population.T, ones, ones),
+        Posterior(catchability.T, population.T, ones, ones, Poisson()),
         pd.DataFrame({"observed_overlap": [100.0]}),
         pd.DataFrame({"catchability": ["v"]}),
         rng.lognormal(np.log(100), 0.3, (n, 1)),

@@ -6,6 +6,7 @@ import pytest
 
 from sefra_cli.methods.sefra.posterior import Posterior
 from sefra_cli.methods.sefra.species_draws import draw_deaths
+from sefra_cli.stats.families import Poisson
 from tests.monte_carlo import Z, assert_mean, death_draws, row, standard_error
 from tests.support import EFFORT, Project
 
@@ -54,7 +55,7 @@ def test_parts_add_up_in_every_draw_and_have_the_right_means(known):
     strata = pd.DataFrame(
         {"overlap": [100], "observed_overlap": 40, "live_captures": 3, "dead_captures": 9}
     )
-    posterior = Posterior(*(np.full((n, 1), value) for value in (1e-3, 500, 0.8, 0.25)))
+    posterior = Posterior(*(np.full((n, 1), value) for value in (1e-3, 500, 0.8, 0.25)), Poisson())
     parts = draw_deaths(strata, posterior, np.full(n, 0.6), known, np.random.default_rng(1))
     assert (parts["captures"] == parts["live_captures"] + parts["dead_captures"]).all()
     fates = parts["dead_captures"] + parts["live_release_deaths"] + parts["cryptic_deaths"]

@@ -83,7 +83,7 @@ class Catchability(Section):
     """The same prior on the natural scale. Give one of the two."""
 
     def catchability_prior(self) -> tuple[Prior, bool] | None:
-        """The prior, and whether it is on the log."""
+        """Return the prior, and whether it is on the log."""
         if self.catchability is not None:
             return self.catchability, False
         return None if self.log_catchability is None else (self.log_catchability, True)
@@ -225,7 +225,7 @@ class SefraConfig(RunConfig):
 
     @property
     def units(self) -> dict[str, Unit]:
-        """Every population unit, as `species/unit`. A species without units is its own."""
+        """Return every population unit, as `species/unit`. A species without units is its own."""
         return {key: unit for name in self.species for key, unit in self.units_of(name).items()}
 
     def units_of(self, name: str) -> dict[str, Unit]:
@@ -238,7 +238,7 @@ class SefraConfig(RunConfig):
         return unit if unit in self.species else unit.rpartition("/")[0]
 
     def place_of(self, unit: str, key: str) -> KeyPath:
-        """Where a unit's key is written, or else would be."""
+        """Return where a unit's key is written, or else would be."""
         name, own = self.species_of(unit), unit.rpartition("/")[2]
         if unit == name or (
             vars(self.species[name].units[own]).get(key) is None
@@ -258,7 +258,7 @@ class SefraConfig(RunConfig):
         return own or self.inputs.effort.unit
 
     def fate(self, key: str, species: str, fishery_group: str) -> "ChosenPrior":
-        """The most particular prior for `p_observable`, `p_live` or `live_release_survival`."""
+        """Return the most particular prior of `p_observable`, `p_live` or survival on release."""
         name = self.group_of(species)
         group = self.species_groups.get(name)
         levels: list[tuple[Fate | None, str | None, str | None]] = [
@@ -276,7 +276,7 @@ class SefraConfig(RunConfig):
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
-        """Each species with each fishery group that the config knows, or with any other."""
+        """Return each species with each fishery group that the config knows, or with any other."""
         named = {name for group in self.species_groups.values() for name in group.fishery_groups}
         groups = list(self.fishery_groups) or [*sorted(named), ""]
         return [(species, group) for species in self.species for group in groups]

@@ -11,7 +11,7 @@ from sefra_cli.grooming.tables import EVENTS
 from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions import answers, planning, scenarios
-from sefra_cli.methods.sefra.decisions.current import Current
+from sefra_cli.methods.sefra.decisions.current import CurrentDraws
 from sefra_cli.methods.sefra.decisions.scenarios import (
     Outcome,
     check_scenarios,
@@ -30,12 +30,14 @@ IDLE_SCENARIO = CheckSpec("idle_scenario", "A scenario with no effect")
 STRANDED_EFFORT = CheckSpec("stranded_effort", "Effort with nowhere to go")
 
 
-class Adviser:
-    """Give it each species in turn, and then call `finish`."""
+class DecisionAnalysis:
+    """Gathers the scenarios and planning. Call `add_species` for each species, and then `write`."""
 
     def __init__(self, context: Context[SefraConfig], layout: Layout, strata: pd.DataFrame) -> None:
         self.context, self.config, self.layout = context, context.config, layout
-        config, self.densities, self.rates = self.config, None, dict[str, np.ndarray]()
+        config = self.config
+        self.densities: Densities | None = None
+        self.rates: dict[str, np.ndarray] = {}
         self.tables: dict[Artefact, list[pd.DataFrame]] = {}
         check_scenarios(config, layout, strata)
         if config.has_events:
@@ -43,10 +45,10 @@ class Adviser:
             self.densities.measure_columns()
         sums = sums_of(context, layout, strata, self.densities) if config.scenarios else {}
         self.outcomes = {
-            n: outcome_of(config.scenarios[n], each, layout) for n, each in sums.items()
+            name: outcome_of(config.scenarios[name], sums[name], layout) for name in sums
         }
         for name, outcome in self.outcomes.items():
-            self._note(name, outcome)
+            self._record_effort(name, outcome)
             self._check_support(name, outcome, strata)
             if config.model.drift == "by_group":
                 self._require_fished_years(outcome, strata)
@@ -56,9 +58,12 @@ class Adviser:
             context.warn(MODELLED_DEATHS, finding, remedy, "note")
 
     def _check_support(self, name: str, outcome: Outcome, strata: pd.DataFrame) -> None:
-        """Moved effort may bring a group to animals that it has never met."""
+        """Refuse or warn where moved effort brings a group to animals that it has never met."""
         config = self.config
-        kinds = {n: (config.species_of(n), u.catchability_class) for n, u in config.units.items()}
+        kinds = {
+            name: (config.species_of(name), unit.catchability_class)
+            for name, unit in config.units.items()
+        }
         fished = strata[strata["overlap"] > 0]
         met = set(
             zip(fished["population_unit"].map(kinds.get), fished["fishery_group"], strict=True)
@@ -66,18 +71,18 @@ class Adviser:
         blind = {
             group: unit
             for unit, overlap in outcome.overlap.items()
-            for group, own in zip(self.layout.groups, overlap, strict=True)
-            if own.any() and (kinds[unit], group) not in met
+            for group, of_group in zip(self.layout.groups, overlap, strict=True)
+            if of_group.any() and (kinds[unit], group) not in met
         }
         for group, unit in blind.items():
             cause = f"{group} has never met {unit}, so no record bears on its catchability."
-            own = config.fishery_groups.get(group)
-            is_told = own and (
-                own.shares_catchability_with or own.log_catchability or own.catchability
+            rule = config.fishery_groups.get(group)
+            has_prior = rule and (
+                rule.shares_catchability_with or rule.log_catchability or rule.catchability
             )
-            if not is_told and config.model.catchability != "pooled":
+            if not has_prior and config.model.catchability != "pooled":
                 remedy = f"Give `fishery_groups.{group}` a prior, or `shares_catchability_with`."
-                raise refusal(f"scenarios.{name}.move", cause, remedy)
+                raise refusal(f"scenarios.{name}.move", cause, remedy, "not_estimable")
             remedy = "The result rests on its prior, or on other groups."
             self.context.warn(BLIND_SCENARIO, f"In {name}, {cause}", remedy)
 
@@ -89,12 +94,12 @@ class Adviser:
             if (group, year) not in fished:
                 cause = f"{group} did not fish in {year}, so its catchability then is not known."
                 remedy = "Move effort to a group that did, or set `drift: by_species`."
-                raise refusal("scenarios", cause, remedy)
+                raise refusal("scenarios", cause, remedy, "not_estimable")
 
     def _add(self, artefact: Artefact, table: pd.DataFrame) -> None:
         self.tables.setdefault(artefact, []).append(table)
 
-    def _note(self, name: str, outcome: Outcome) -> None:
+    def _record_effort(self, name: str, outcome: Outcome) -> None:
         effort = outcome.effort.query("effort > 0 or remaining > 0").reset_index(
             names="fishery_group"
         )
@@ -117,24 +122,26 @@ class Adviser:
                 "elsewhere.",
             )
 
-    def consider(self, now: Current) -> None:
-        found = {}
+    def add_species(self, current: CurrentDraws) -> None:
+        tables = {}
         with serial_algebra():
             if self.outcomes:
-                found[artefacts.SCENARIOS] = scenarios.assess(now, self.outcomes)
+                tables[artefacts.SCENARIOS] = scenarios.assess(current, self.outcomes)
             if settings := self.config.planning:
                 level = settings.max_p_exceeds_1
-                found[artefacts.EFFORT_LIMITS] = planning.effort_limits(now, level)
-                found[artefacts.VARIANCE_SHARES] = planning.variance_shares(now)
-                found[artefacts.COVERAGE] = pd.DataFrame(planning.coverage(now, settings))
-                self.rates |= planning.mean_rates(now)
-        for artefact, table in found.items():
+                tables[artefacts.EFFORT_LIMITS] = planning.effort_limits(current, level)
+                tables[artefacts.VARIANCE_SHARES] = planning.variance_shares(current)
+                tables[artefacts.COVERAGE] = pd.DataFrame(planning.coverage(current, settings))
+                self.rates |= planning.mean_rates(current)
+        for artefact, table in tables.items():
             if len(table):
-                self._add(artefact, table.assign(species=now.drawn.name))
+                self._add(artefact, table.assign(species=current.drawn.name))
 
-    def finish(self) -> None:
+    def write(self) -> None:
         context, config = self.context, self.config
-        tables = {each: pd.concat(parts, ignore_index=True) for each, parts in self.tables.items()}
+        tables = {
+            artefact: pd.concat(parts, ignore_index=True) for artefact, parts in self.tables.items()
+        }
         for artefact, table in tables.items():
             context.write(artefact, table)
         if self.outcomes:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.grooming.tables import EVENTS
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.species_draws import SpeciesDraws
@@ -15,8 +16,8 @@ from sefra_cli.pipeline.context import Context
 
 
 @dataclass(frozen=True)
-class Current:
-    """Arrays are draw × the current strata."""
+class CurrentDraws:
+    """One species in the current years. Arrays are kept draw × current stratum."""
 
     drawn: SpeciesDraws
     layout: Layout
@@ -24,7 +25,7 @@ class Current:
     all_deaths: np.ndarray  # those of `predict`, in every stratum
     unit: str | None = None  # the one population unit to consider
 
-    def of_unit(self, unit: str) -> "Current":
+    def of_unit(self, unit: str) -> "CurrentDraws":
         return replace(self, unit=unit)
 
     @cached_property
@@ -36,49 +37,49 @@ class Current:
         )
         return rows[rows["year"] >= 0]
 
-    def cut(self, values: np.ndarray) -> np.ndarray:
-        """From all draws and strata."""
+    def select(self, values: np.ndarray) -> np.ndarray:
+        """Return the kept draws and the current strata, from an array of all."""
         return np.broadcast_to(values, self.drawn.overlap.shape)[
             np.ix_(self.kept, self.strata.index)
         ]
 
     @cached_property
     def expected(self) -> np.ndarray:
-        return self.cut(self.drawn.death_rate) * self.cut(self.drawn.overlap)
+        return self.select(self.drawn.death_rate) * self.select(self.drawn.overlap)
 
     @cached_property
     def pst(self) -> np.ndarray:
-        """Draw × current year."""
-        drawn, pst = self.drawn, self.drawn.pst
-        if unit := self.unit:
-            pst = (
-                drawn.config.risk.phi / 2 * drawn.rmax[unit][:, np.newaxis] * drawn.population[unit]
-            )
+        """Return the PST, as draw × current year."""
+        drawn, unit = self.drawn, self.unit
+        if unit:
+            pst = equations.pst(drawn.config.risk.phi, drawn.rmax[unit], drawn.population[unit])
+        else:
+            pst = drawn.pst
         return pst[self.kept, -len(self.layout.current_years) :]
 
     @cached_property
-    def to_risk(self) -> np.ndarray:
-        """What a death in each stratum adds to current risk."""
-        return 1 / (self.pst.shape[1] * self.pst[:, self.strata["year"]])
+    def risk_per_death(self) -> np.ndarray:
+        """Return what a death in each stratum adds to current risk, which is a mean over years."""
+        n_years = len(self.layout.current_years)
+        return equations.risk(1.0, n_years * self.pst[:, self.strata["year"]])
 
     @cached_property
-    def clustering(self) -> np.ndarray:
-        """The variance of captures that observers could see over their mean, less 1."""
-        overdispersion = self.drawn.posterior.overdispersion
-        return self.cut(np.zeros(1) if overdispersion is None else overdispersion)
+    def excess_variance_of_captures(self) -> np.ndarray:
+        """Return the variance ÷ the mean − 1, for the captures that observers could see."""
+        return self.select(self.drawn.posterior.excess_variance())
 
     @cached_property
-    def death_clustering(self) -> np.ndarray:
-        """The same for deaths, in all draws and strata."""
-        drawn, overdispersion = self.drawn, self.drawn.posterior.overdispersion
-        per_capture = drawn.p_dies / drawn.posterior.p_observable
-        return per_capture * (0 if overdispersion is None else overdispersion)
+    def excess_variance_of_deaths(self) -> np.ndarray:
+        """Return the variance ÷ the mean − 1 for deaths, in all draws and strata."""
+        posterior = self.drawn.posterior
+        deaths_per_capture = self.drawn.p_dies / posterior.p_observable
+        return deaths_per_capture * posterior.excess_variance()
 
 
 def current_events(
     context: Context[SefraConfig], layout: Layout, task: str
 ) -> Iterator[pd.DataFrame]:
-    """With each event's `group` and `year`, as places in the layout's."""
+    """Yield the current events, with each one's `group` and `year` as places in the layout."""
     for events in context.chunks(EVENTS, task):
         events = events[events["fishing_year"].isin(layout.current_years) & (events["effort"] > 0)]
         if len(events):

@@ -13,17 +13,19 @@ from scipy import sparse
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.maps.regions import Region, read_region
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import Closure, Scenario, SefraConfig
-from sefra_cli.methods.sefra.decisions.current import Current, current_events
+from sefra_cli.methods.sefra.decisions.current import CurrentDraws, current_events
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.predictive import poisson
+from sefra_cli.stats.families import CountsByMoments
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
 
-_MONTHS, _EVENTS_AT_ONCE = 13, 40_000
+_MONTHS = 13  # 0 is for effort with no month
+_EVENTS_AT_ONCE = 40_000
 
 
 @dataclass
@@ -47,30 +49,45 @@ def members(name: str, layout: Layout) -> np.ndarray:
 
 def check_scenarios(config: SefraConfig, layout: Layout, strata: pd.DataFrame) -> None:
     problems, units = Problems(), strata.groupby("fishery_group")["effort_unit"].first()
-    for name, each in config.scenarios.items():
+    for name, scenario in config.scenarios.items():
         named = {
-            "close.fishery_groups": (each.close.fishery_groups if each.close else [], layout.rows),
-            "scale": (list(each.scale), layout.rows),
-            "move": ([*each.move, *each.move.values()], layout.groups),
+            "close.fishery_groups": (
+                scenario.close.fishery_groups if scenario.close else [],
+                layout.rows,
+            ),
+            "scale": (list(scenario.scale), layout.rows),
+            "move": ([*scenario.move, *scenario.move.values()], layout.groups),
         }
         for key, (groups, known) in named.items():
             for group in sorted(set(groups) - set(known)):
                 cause = f"'{group}' is not a fishery group with effort."
-                problems.add(f"scenarios.{name}.{key}", cause, suggestion(group, known))
-        if np.sum([members(group, layout) for group in each.scale], axis=0).max() > 1:
-            problems.add(f"scenarios.{name}.scale", "a group is scaled twice.", "Name each once.")
-        for start, end in each.move.items():
+                problems.add(
+                    f"scenarios.{name}.{key}", cause, suggestion(group, known), "unknown_name"
+                )
+        if np.sum([members(group, layout) for group in scenario.scale], axis=0).max() > 1:
+            problems.add(
+                f"scenarios.{name}.scale",
+                "a group is scaled twice.",
+                "Name scenario once.",
+                "conflicting_keys",
+            )
+        for start, end in scenario.move.items():
             if units.get(start, units.get(end)) != units.get(end, units.get(start)):
                 cause = f"{start} counts {units[start]}, and {end} counts {units[end]}."
-                problems.add(f"scenarios.{name}.move", cause, "Move effort within one unit.")
+                problems.add(
+                    f"scenarios.{name}.move",
+                    cause,
+                    "Move effort within one unit.",
+                    "conflicting_keys",
+                )
     problems.raise_if_any()
 
 
 def _bound(closure: Closure | None, layout: Layout) -> np.ndarray:
-    """By group."""
+    """Return whether the closure binds each group."""
     names = closure.fishery_groups or layout.groups if closure else []
     return np.any(
-        [np.zeros(len(layout.groups), bool), *(members(n, layout) for n in names)], axis=0
+        [np.zeros(len(layout.groups), bool), *(members(name, layout) for name in names)], axis=0
     )
 
 
@@ -80,12 +97,19 @@ def _is_closed(
     closed = np.ones(len(events), bool)
     if closure.months:
         if not events["month"].all():
-            raise refusal(f"{key}.months", "the effort table has no months.", "Give it dates.")
+            raise refusal(
+                f"{key}.months", "the effort table has no months.", "Give it dates.", "missing_data"
+            )
         closed &= events["month"].isin(closure.months).to_numpy()
     if region:
         if "latitude" not in events or events["latitude"].isna().any():
             cause = "some current effort has no position."
-            raise refusal(f"{key}.within", cause, "Set `groom.study_area`, which requires them.")
+            raise refusal(
+                f"{key}.within",
+                cause,
+                "Set `groom.study_area`, which requires them.",
+                "missing_data",
+            )
         closed &= region.contains(events["longitude"].to_numpy(), events["latitude"].to_numpy())
     return closed
 
@@ -93,16 +117,16 @@ def _is_closed(
 def sums_of(
     context: Context[SefraConfig], layout: Layout, strata: pd.DataFrame, densities: Densities | None
 ) -> dict[str, Sums]:
-    """By scenario. `densities` are for events."""
+    """Return each scenario's open and closed effort and overlap. `densities` are for events."""
     config = context.config
     shape = len(layout.groups), len(layout.current_years), _MONTHS, 2
-    closures = {name: each.close for name, each in config.scenarios.items()}
+    closures = {name: scenario.close for name, scenario in config.scenarios.items()}
     regions = {
-        name: read_region(each.within, f"scenarios.{name}.close.within")
-        for name, each in closures.items()
-        if each and each.within
+        name: read_region(closure.within, f"scenarios.{name}.close.within")
+        for name, closure in closures.items()
+        if closure and closure.within
     }
-    found = {name: Sums(np.zeros(shape), {}) for name in closures}
+    by_scenario = {name: Sums(np.zeros(shape), {}) for name in closures}
 
     def add(rows: pd.DataFrame, by_unit: dict[str, np.ndarray]) -> None:
         for name, closure in closures.items():
@@ -115,7 +139,7 @@ def sums_of(
             into = sparse.csr_array(
                 (np.ones(len(rows)), (place, np.arange(len(rows)))), (np.prod(shape), len(rows))
             )
-            sums = found[name]
+            sums = by_scenario[name]
             sums.effort += (into @ rows["effort"].to_numpy()).reshape(shape)
             for unit, overlap in by_unit.items():
                 sums.overlap[unit] = sums.overlap.get(unit, 0) + (into @ overlap).reshape(
@@ -129,14 +153,20 @@ def sums_of(
             month=0,
         ).query("year >= 0")
         units = dict(list(rows.groupby("population_unit")))
-        add(next(iter(units.values())), {n: own["overlap"].to_numpy() for n, own in units.items()})
-        return found
+        add(next(iter(units.values())), {unit: units[unit]["overlap"].to_numpy() for unit in units})
+        return by_scenario
     for events in current_events(context, layout, "scenarios"):
         for start in range(0, len(events), _EVENTS_AT_ONCE):
             rows, cells = events.iloc[start : start + _EVENTS_AT_ONCE], {}  # type: ignore[var-annotated]
             effort = rows["effort"].to_numpy()
-            add(rows, {n: (effort * densities.at(n, rows, cells, True).T).T for n in config.units})
-    return found
+            add(
+                rows,
+                {
+                    unit: (effort * densities.at(unit, rows, cells, True).T).T
+                    for unit in config.units
+                },
+            )
+    return by_scenario
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -162,14 +192,14 @@ def outcome_of(scenario: Scenario, sums: Sums, layout: Layout) -> Outcome:
         return np.einsum("gh,gym,gym...->hy...", goes_to, weight, values[:, :, :, 0], optimize=True)
 
     years = left.shape[1]
-    now, shut = sums.effort.sum(axis=(1, 2, 3)) / years, closed.sum(axis=(1, 2)) / years
+    before, shut = sums.effort.sum(axis=(1, 2, 3)) / years, closed.sum(axis=(1, 2)) / years
     effort = {
-        "effort": now,
+        "effort": before,
         "closed": shut,
-        "affected": np.where((scale != 1) | (goes_to.diagonal() == 0), now, shut),
+        "affected": np.where((scale != 1) | (goes_to.diagonal() == 0), before, shut),
         "remaining": after(sums.effort).mean(axis=1),
     }
-    overlap = {unit: after(each) for unit, each in sums.overlap.items()}
+    overlap = {unit: after(values) for unit, values in sums.overlap.items()}
     return Outcome(overlap, pd.DataFrame(effort, layout.groups), stranded / years)
 
 
@@ -177,10 +207,16 @@ _SAME = 1e-9  # sums in another order differ by this much
 _TINY = 1e-300
 
 
-def _in_full(now: Current, values: np.ndarray) -> np.ndarray:
-    """From the current strata."""
-    units, groups, rows = pd.Index(now.drawn.population), pd.Index(now.layout.groups), now.strata
-    full = np.zeros((len(now.kept), len(units), len(groups), now.pst.shape[1]), values.dtype)
+def _in_full(current: CurrentDraws, values: np.ndarray) -> np.ndarray:
+    """Spread draw × current stratum out to draw × unit × group × current year."""
+    units, groups, rows = (
+        pd.Index(current.drawn.population),
+        pd.Index(current.layout.groups),
+        current.strata,
+    )
+    full = np.zeros(
+        (len(current.kept), len(units), len(groups), current.pst.shape[1]), values.dtype
+    )
     unit, group = (
         units.get_indexer(rows["population_unit"]),
         groups.get_indexer(rows["fishery_group"]),
@@ -189,69 +225,61 @@ def _in_full(now: Current, values: np.ndarray) -> np.ndarray:
     return full
 
 
-def _rate(now: Current, unit: str, group: str, year: str) -> tuple[np.ndarray, int]:
-    """Deaths per unit of overlap, had the group fished that year; and one of its strata."""
-    drawn, rows = now.drawn, now.drawn.strata
-    own, then = (rows["population_unit"] == unit), rows["fishing_year"] == year
-    ever = own & (rows["fishery_group"] == group)
-    if (ever & then).any():
-        return drawn.death_rate[now.kept, (ever & then).argmax()], ever.argmax()
-    by_group = (drawn.posterior.catchability * drawn.p_dies)[now.kept, ever.argmax()]
-    return by_group * drawn.posterior.at_risk[now.kept, (own & then).argmax()], ever.argmax()
+def _rate(current: CurrentDraws, unit: str, group: str, year: str) -> tuple[np.ndarray, int]:
+    """Return deaths per unit of overlap, had the group fished that year; and one of its strata."""
+    drawn, rows = current.drawn, current.drawn.strata
+    of_unit = rows["population_unit"] == unit
+    in_year = rows["fishing_year"] == year
+    in_group = of_unit & (rows["fishery_group"] == group)
+    stratum = in_group.argmax()
+    if (in_group & in_year).any():
+        return drawn.death_rate[current.kept, (in_group & in_year).argmax()], stratum
+    deaths_per_animal = equations.expected_deaths(drawn.posterior.catchability, drawn.p_dies)
+    animals = drawn.posterior.at_risk[current.kept, (of_unit & in_year).argmax()]
+    return deaths_per_animal[current.kept, stratum] * animals, stratum
 
 
-def _expected(now: Current, outcome: Outcome, like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With the clustering of those deaths."""
-    layout, (mean, spread) = now.layout, np.zeros((2, *like.shape))
-    for at, unit in enumerate(now.drawn.population):
+def _expected(
+    current: CurrentDraws, outcome: Outcome, before: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scenario's expected deaths, and their excess variance."""
+    layout, (mean, excess_variance) = current.layout, np.zeros((2, *before.shape))
+    for place, unit in enumerate(current.drawn.population):
         overlap = outcome.overlap[unit]
-        which = now.drawn.map_order[now.kept] % overlap.shape[2]
+        which = current.drawn.map_order[current.kept] % overlap.shape[2]
         for group, year in zip(*np.nonzero(overlap.any(axis=2)), strict=True):
-            rate, stratum = _rate(now, unit, layout.groups[group], layout.current_years[year])
-            mean[:, at, group, year] = rate * overlap[group, year, which]
-            spread[:, at, group, year] = now.death_clustering[now.kept, stratum]
-    return np.where(np.isclose(mean, like, rtol=_SAME, atol=0), like, mean), spread
+            rate, stratum = _rate(current, unit, layout.groups[group], layout.current_years[year])
+            mean[:, place, group, year] = rate * overlap[group, year, which]
+            excess_variance[:, place, group, year] = current.excess_variance_of_deaths[
+                current.kept, stratum
+            ]
+    return np.where(np.isclose(mean, before, rtol=_SAME, atol=0), before, mean), excess_variance
 
 
-def _thinned_or_added_to(
-    deaths: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
-    spread: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Poisson or negative binomial deaths stay so, and no change gives none."""
-    share = np.divide(after, before, out=np.ones(after.shape), where=before > 0).clip(max=1)
-    added = (after - before).clip(0)
-    fewer, more = (spread > 0) & (share > 0) & (share < 1), (spread > 0) & (added > 0)
-    shapes = (np.maximum(each[fewer] / spread[fewer], _TINY) for each in (after, before - after))
-    share[fewer] = rng.beta(*shapes)
-    added[more] = rng.gamma(added[more] / spread[more]) * spread[more]
-    return rng.binomial(deaths, share) + poisson(rng, added)
-
-
-def assess(now: Current, outcomes: dict[str, Outcome]) -> pd.DataFrame:
-    before = _in_full(now, now.expected)
-    deaths = _in_full(now, now.all_deaths[:, now.strata.index].astype(int))
-    tables, units = [], list(now.drawn.population)
-    unit_pst = np.stack([now.of_unit(each).pst for each in units], axis=1)
+def assess(current: CurrentDraws, outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    before = _in_full(current, current.expected)
+    deaths = _in_full(current, current.all_deaths[:, current.strata.index].astype(int))
+    tables, units = [], list(current.drawn.population)
+    unit_pst = np.stack([current.of_unit(unit).pst for unit in units], axis=1)
     for name, outcome in [(CURRENT, None), *outcomes.items()]:
-        after, found = before, deaths
+        after, scenario_deaths = before, deaths
         if outcome:
-            after, spread = _expected(now, outcome, before)
-            rng = stream(now.drawn.config.seed, "scenario", now.drawn.name)
-            found = _thinned_or_added_to(deaths, before, after, spread, rng)
-        annual, change = found.sum(axis=(1, 2)), (after - before).sum(axis=(1, 2))
-        by_unit = (found.sum(axis=2) / unit_pst).mean(axis=2)
+            after, excess_variance = _expected(current, outcome, before)
+            rng = stream(current.drawn.config.seed, "scenario", current.drawn.name)
+            scenario_deaths = CountsByMoments(before, excess_variance).redraw(deaths, after, rng)
+        annual, change = scenario_deaths.sum(axis=(1, 2)), (after - before).sum(axis=(1, 2))
+        by_unit = equations.risk(scenario_deaths.sum(axis=2), unit_pst).mean(axis=2)
         highest = np.median(by_unit, axis=0).argmax()
         quantities = {
             "deaths": annual.mean(axis=1),
-            "risk": (annual / now.pst).mean(axis=1),
+            "risk": equations.risk(annual, current.pst).mean(axis=1),
             "expected_deaths": after.sum(axis=(1, 2)).mean(axis=1),
             "change_in_deaths": change.mean(axis=1),
-            "change_in_risk": (change / now.pst).mean(axis=1),
+            "change_in_risk": equations.risk(change, current.pst).mean(axis=1),
             "relative_change": change.sum(axis=1) / np.maximum(before.sum(axis=(1, 2, 3)), _TINY),
-        } | ({"unit_risk": by_unit[:, highest]} if len(units) > 1 else {})
+        }
+        if len(units) > 1:
+            quantities["unit_risk"] = by_unit[:, highest]
         values = np.column_stack(list(quantities.values()))
         table = summarise(values, quantity=list(quantities)).assign(scenario=name)
         table["p_exceeds_1"] = np.where(

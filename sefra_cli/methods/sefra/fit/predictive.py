@@ -10,7 +10,7 @@ from sefra_cli.core.phrases import listing, number, p_value
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.core.years import end_year
 from sefra_cli.methods.sefra.posterior import Posterior, sum_by
-from sefra_cli.stats.predictive import WARN_BELOW, Scatter, poisson, scatter, tail_probability
+from sefra_cli.stats.predictive import WARN_BELOW, Scatter, scatter, tail_probability
 from sefra_cli.stats.summaries import summarise
 
 CAPTURES_BY_YEAR = CheckSpec("captures_by_year", "Captures by year")
@@ -18,13 +18,16 @@ CAPTURES_TREND = CheckSpec("captures_trend", "Trend in captures")
 CAPTURES_BY_GROUP_AND_YEAR = CheckSpec(
     "captures_by_group_and_year", "Captures by year within groups"
 )
+CAPTURES_BY_GROUP = CheckSpec("captures_by_group", "Captures by group")
+LIVE_CAPTURES = CheckSpec("live_captures", "Live captures by group")
+CAPTURES_BY_UNIT = CheckSpec("captures_by_unit", "Captures by population unit")
 
 _STRATUM = ["fishery_group", "fishing_year"]
 _THROUGH_TIME = (
-    "The total may be right while single years, and the current period, are wrong. For change "
-    "through time, set `model.drift: by_species`, or give a well-known population by year; for "
-    "captures "
-    "that come in clusters, set `model.captures: negative_binomial`."
+    "The total may be right while single years, and the current period, are wrong. "
+    "For change through time, set `model.drift: by_species`, "
+    "or give a well-known population by year; "
+    "for captures that come in clusters, set `model.captures: negative_binomial`."
 )
 
 
@@ -36,7 +39,7 @@ class _Counts:
 
     def by(self, labels: pd.Series) -> tuple[list[str], "_Counts"]:
         names, observed = sum_by(self.observed, labels)
-        sums = (sum_by(each, labels)[1] for each in (self.expected, self.replicated))
+        sums = (sum_by(values, labels)[1] for values in (self.expected, self.replicated))
         return names, _Counts(observed, *sums)
 
     def only(self, mask: pd.Series) -> "_Counts":
@@ -58,11 +61,12 @@ class _Counts:
 def check_predictions(
     strata: pd.DataFrame, posterior: Posterior, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, list[Check]]:
-    """For the strata of one species: the table of predictions, and the checks on it."""
+    """Return the table of predictions for the strata of one species, and the checks on it."""
     live, dead = strata["live_captures"].to_numpy(), strata["dead_captures"].to_numpy()
-    expected = posterior.encounters(strata["observed_overlap"]) * posterior.p_observable
-    clustering = posterior.clustering(strata["observed_overlap"], rng)
-    captures = _Counts(live + dead, expected, poisson(rng, expected * clustering))
+    overlap = strata["observed_overlap"]
+    captures = _Counts(
+        live + dead, posterior.observable_captures(overlap), posterior.draw_captures(overlap, rng)
+    )
     alive = _Counts(
         live, (live + dead) * posterior.p_live, rng.binomial(live + dead, posterior.p_live)
     )
@@ -86,24 +90,19 @@ def check_predictions(
         _within_groups({name: captures.only(groups == name).scatter() for name in group_names}),
         _group_totals(
             group_table,
-            "captures_by_group",
-            "Captures by group",
+            CAPTURES_BY_GROUP,
             "captures",
             "A shared catchability, or a prior on it, does not suit this group. Give it its own.",
         ),
         _group_totals(
             live_table,
-            "live_captures",
-            "Live captures by group",
+            LIVE_CAPTURES,
             "live captures",
             "One `p_live` does not suit every group. Give this group its own with "
             "`fishery_groups.NAME.p_live`.",
         ),
     ]
     checks += by_unit
-    for check in checks:
-        if check.status == "pass":
-            check.remedy = ""
     return pd.concat([stratum_table, year_table, group_table, live_table]), checks
 
 
@@ -113,9 +112,7 @@ def _unit_totals(captures: _Counts, strata: pd.DataFrame) -> list[Check]:
     names, totals = captures.by(strata["population_unit"])
     remedy = "Its population or its map may be wrong, or it may need its own `catchability_class`."
     table = totals.table("captures", names, ALL)
-    return [
-        _group_totals(table, "captures_by_unit", "Captures by population unit", "captures", remedy)
-    ]
+    return [_group_totals(table, CAPTURES_BY_UNIT, "captures", remedy)]
 
 
 def _outliers(table: pd.DataFrame, name: str) -> str:
@@ -142,7 +139,7 @@ def _by_year(result: Scatter, table: pd.DataFrame) -> Check:
 
 
 def _trend(captures: _Counts, strata: pd.DataFrame) -> Check:
-    """A steady drift biases the current period most, and a test of scatter can miss it."""
+    """Check for a steady drift, which biases the current period and need not show as scatter."""
     year = strata["fishing_year"].map(end_year)
     weight = pd.Series(captures.expected.mean(axis=0) + 1e-300, strata.index)
     sums = pd.DataFrame({"year": year * weight, "weight": weight}).groupby(strata["fishery_group"])
@@ -175,17 +172,17 @@ def _within_groups(results: dict[str, Scatter]) -> Check:
         f"Annual captures scatter more than the model allows in {listing(misfits)}."
         if misfits
         else "In no group do annual captures scatter more than the model allows.",
-        "The intervals for such a group are too narrow. Set `model.captures: "
-        "negative_binomial` "
-        "or `model.drift: by_group`, or split the group with `where` rules. fit/predictive.parquet "
-        "shows which years are out.",
+        "The intervals for such a group are too narrow. "
+        "Set `model.captures: negative_binomial` or `model.drift: by_group`, "
+        "or split the group with `where` rules. "
+        "fit/predictive.parquet shows which years are out.",
         value=min(result.p_value for result in results.values()),
     )
 
 
-def _group_totals(table: pd.DataFrame, name: str, title: str, noun: str, remedy: str) -> Check:
+def _group_totals(table: pd.DataFrame, spec: CheckSpec, noun: str, remedy: str) -> Check:
     outside = table[table["p_value"] * len(table) < WARN_BELOW]
-    return CheckSpec(name, title).result(
+    return spec.result(
         "warn" if len(outside) else "pass",
         f"The model does not reproduce the {noun} of {_outliers(outside, 'fishery_group')}."
         if len(outside)

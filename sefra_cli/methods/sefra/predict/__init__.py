@@ -7,6 +7,7 @@ import pandas as pd
 
 from sefra_cli.core.results import Check
 from sefra_cli.core.tables import Artefact
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
@@ -63,14 +64,16 @@ class Predictor:
 
         units = strata.groupby("population_unit").indices
         fished = {
-            name: sum_by(quantities["deaths"][:, at], strata["fishing_year"][at])[1]
-            for name, at in units.items()
+            name: sum_by(quantities["deaths"][:, columns], strata["fishing_year"][columns])[1]
+            for name, columns in units.items()
         }
         population = drawn.population
         survival = self._adult_survival(species)
         expected_by_unit = {
-            name: sum_by(quantities["expected_deaths"][:, at], strata["fishing_year"][at])[1]
-            for name, at in units.items()
+            name: sum_by(
+                quantities["expected_deaths"][:, columns], strata["fishing_year"][columns]
+            )[1]
+            for name, columns in units.items()
             if len(units) > 1
         }
         keep, check = self._check_mortality(fished, expected_by_unit, population, survival)
@@ -83,27 +86,32 @@ class Predictor:
             (artefacts.CUMULATIVE, cumulative),
             (
                 artefacts.DEATH_DRAWS,
-                _long(strata, self.fit.draws["draw"][keep], quantities["deaths"]),
+                _death_draws_table(strata, self.fit.draws["draw"][keep], quantities["deaths"]),
             ),
             (artefacts.RATIOS, self._ratios(species, strata, posterior.catchability[keep])),
         ]
-        for name, at in units.items() if config.species[species].units else ():
+        for name, columns in units.items() if config.species[species].units else ():
             tables.append(
                 (
                     artefacts.UNIT_PREDICTIONS,
-                    self._summaries(quantities, strata, at)[0].assign(population_unit=name),
+                    self._summaries(quantities, strata, columns)[0].assign(population_unit=name),
                 )
             )
         if self.necropsies is not None:
-            all_deaths = {name: ((1 - survival[name]) * population[name])[keep] for name in units}
-            kept = {name: each[keep] for name, each in fished.items()}
+            all_deaths = {
+                name: equations.deaths_from_all_causes(survival[name], population[name])[keep]
+                for name in units
+            }
+            kept = {name: deaths[keep] for name, deaths in fished.items()}
             causes, shares = split_deaths(self.necropsies, all_deaths, kept, layout, config.seed)
             tables += [(artefacts.CAUSES, causes), (artefacts.CAUSE_SHARES, shares)]
 
         if self.parts is not None:
             for name in sorted(units.keys() & set(self.parts["population_unit"])):
-                at, draw = units[name], self.fit.draws["draw"][keep]
-                deaths = sum_by(quantities["expected_deaths"][:, at], strata["fishing_year"][at])[1]
+                columns, draw = units[name], self.fit.draws["draw"][keep]
+                deaths = sum_by(
+                    quantities["expected_deaths"][:, columns], strata["fishing_year"][columns]
+                )[1]
                 rate = layout.with_current(deaths / population[name][keep])[:, -1]
                 rates = pd.DataFrame(
                     {"population_unit": name, "draw": draw, "mortality_rate": rate}
@@ -121,8 +129,8 @@ class Predictor:
                 for artefact, table in tables
             ],
             [
-                each.model_copy(update={"species": species})
-                for each in [
+                outcome.model_copy(update={"species": species})
+                for outcome in [
                     *checks,
                     check,
                     *below_the_count(counted, summary),
@@ -136,20 +144,18 @@ class Predictor:
         )
 
     def _adult_survival(self, species: str) -> dict[str, np.ndarray]:
-        """Draw × year, or × 1. Units with the same prior, or the same run, have the same draws."""
-        found, seed, n_draws = {}, self.config.seed, len(self.fit.draws)
+        """Return each unit's survival, as draw × year or × 1. One source gives the same draws."""
+        survival, seed, n_draws = {}, self.config.seed, len(self.fit.draws)
         for name, unit in self.config.units_of(species).items():
             if prior := unit.adult_survival:
                 rng = stream(seed, "survival", species, str(prior))
-                found[name] = draw_prior(prior, n_draws, rng)[:, np.newaxis]
-            elif self.survival is not None and len(
-                own := self.survival[self.survival["population_unit"] == name]
-            ):
-                wide = own.pivot_table("survival", "draw", "fishing_year")[self.layout.years]
-                found[name] = wide.to_numpy()[
-                    stream(seed, "survival").integers(len(wide), size=n_draws)
-                ]
-        return found
+                survival[name] = draw_prior(prior, n_draws, rng)[:, np.newaxis]
+            elif self.survival is not None and name in set(self.survival["population_unit"]):
+                rows = self.survival[self.survival["population_unit"] == name]
+                wide = rows.pivot_table("survival", "draw", "fishing_year")[self.layout.years]
+                chosen_draws = stream(seed, "survival").integers(len(wide), size=n_draws)
+                survival[name] = wide.to_numpy()[chosen_draws]
+        return survival
 
     def _check_mortality(
         self,
@@ -158,7 +164,7 @@ class Predictor:
         population: dict[str, np.ndarray],
         survival: dict[str, np.ndarray],
     ) -> tuple[np.ndarray, Check]:
-        """The species' deaths, and each unit's expected ones: one of three birds can die."""
+        """Check the species' deaths, and each unit's expected ones: one of three birds can die."""
         years, none = self.layout.years, np.zeros((len(self.fit.draws), 1))
         animals = np.sum(list(population.values()), axis=0)
         rates = {name: np.broadcast_to(survival.get(name, none), animals.shape) for name in deaths}
@@ -173,11 +179,11 @@ class Predictor:
         )
 
     def _summaries(
-        self, quantities: dict[str, np.ndarray], strata: pd.DataFrame, at: slice | np.ndarray
+        self, quantities: dict[str, np.ndarray], strata: pd.DataFrame, columns: slice | np.ndarray
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         layout, summaries, cumulative = self.layout, [], []
         for quantity, values in quantities.items():
-            annual = layout.by_year(values[:, at], strata.iloc[at])
+            annual = layout.by_year(values[:, columns], strata.iloc[columns])
             summaries.append(
                 layout.summarise(layout.with_current(annual)).assign(quantity=quantity)
             )
@@ -211,7 +217,7 @@ class Predictor:
         return pd.concat(tables)
 
 
-def _long(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataFrame:
+def _death_draws_table(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataFrame:
     table = {}
     for name in ("species", "population_unit", "fishery_group", "fishing_year"):
         labels = strata[name].astype("category").array
@@ -239,8 +245,8 @@ def run(context: Context[SefraConfig]) -> None:
     layout = layout_of(fit.strata, config)
     context.checks += record_checks(fit.strata, layout, config)
     necropsies, survival, parts = (
-        context.read(each) if context.has(each) else None
-        for each in (NECROPSIES, SURVIVAL_DRAWS, POPULATION_PARTS)
+        context.read(artefact) if context.has(artefact) else None
+        for artefact in (NECROPSIES, SURVIVAL_DRAWS, POPULATION_PARTS)
     )
     seen = with_shared_captures(fit.strata, fit.shared)
     predictor = Predictor(config, layout, fit, necropsies, seen, survival, parts)

@@ -10,16 +10,18 @@ from sefra_cli.core.years import span
 from sefra_cli.fitting.diagnostics import MIN_ESS
 from sefra_cli.grooming.calendar import check_last_total
 from sefra_cli.inputs.headers import header_key, header_of
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
 
+CURRENT_PERIOD = CheckSpec("current_period", "Groups missing from the current period")
+CURRENT_COVERAGE = CheckSpec("current_coverage", "No observers in the current period")
+FULL_COVERAGE = CheckSpec("full_coverage", "All effort is observed")
+BELOW_THE_COUNT = CheckSpec("below_the_count", "Fewer deaths than were seen")
+UNSTABLE_MEANS = CheckSpec("unstable_means", "Means that rest on a few draws")
 MORTALITY = CheckSpec("mortality", "Impossible mortality")
 
 _STRATUM = ["fishery_group", "fishing_year"]
-
-
-def _warning(name: str, title: str, finding: str, remedy: str) -> Check:
-    return CheckSpec(name, title).result("warn", finding, remedy)
 
 
 def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> list[Check]:
@@ -34,11 +36,11 @@ def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> 
         if timed & set(map(header_key, group.where or {}))
     ]
     last = effort.groupby("fishery_group")["fishing_year"].max().drop(by_design, errors="ignore")
-    if len(ended := last[last.isin(layout.years[-len(layout.current_years) - 1 : -1])]):
+    ended = last[last.isin(layout.years[-len(layout.current_years) - 1 : -1])]
+    if len(ended):
         checks.append(
-            _warning(
-                "current_period",
-                "Groups missing from the current period",
+            CURRENT_PERIOD.result(
+                "warn",
                 "There is no row for "
                 f"{listing(f'{group} after {year}' for group, year in ended.items())}, which "
                 "counts as no fishing and lowers the current deaths.",
@@ -53,22 +55,21 @@ def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> 
         .groupby("fishery_group")[["effort", "observed_effort"]]
         .sum()
     )
-    if len(unwatched := current.index[(current["effort"] > 0) & (current["observed_effort"] == 0)]):
+    unwatched = current.index[(current["effort"] > 0) & (current["observed_effort"] == 0)]
+    if len(unwatched):
         checks.append(
-            _warning(
-                "current_coverage",
-                "No observers in the current period",
-                f"None of the effort of {listing(unwatched)} in {span(layout.current_years)} was "
-                "observed.",
+            CURRENT_COVERAGE.result(
+                "warn",
+                f"None of the effort of {listing(unwatched)} in {span(layout.current_years)} "
+                "was observed.",
                 "Their current deaths rest on other years or groups, and no check can show a "
                 "change in catchability.",
             )
         )
     if (effort["observed_effort"] >= effort["effort"]).all():
         checks.append(
-            _warning(
-                "full_coverage",
-                "All effort is observed",
+            FULL_COVERAGE.result(
+                "warn",
                 "Observed effort equals effort in every row.",
                 "If the fleet fished more than observers saw, deaths are too low: check "
                 "`inputs.effort.columns`.",
@@ -78,7 +79,7 @@ def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> 
 
 
 def below_the_count(strata: pd.DataFrame, summary: pd.DataFrame) -> list[Check]:
-    """Deaths drawn for all effort can fall short of the bodies that observers counted."""
+    """Warn where the deaths drawn for all effort fall short of the bodies that observers counted."""
     dead = strata.groupby(_STRATUM)["dead_captures"].sum()
     dead = pd.concat(
         [dead, pd.concat({ALL: strata.groupby("fishing_year")["dead_captures"].sum()})]
@@ -92,14 +93,13 @@ def below_the_count(strata: pd.DataFrame, summary: pd.DataFrame) -> list[Check]:
     if not len(short):
         return []
     named = (
-        f"{dead.index[i][0]} in {dead.index[i][1]} ({dead.iloc[i]:,.0f} seen; at most "
-        f"{deaths['q97_5'].iloc[i]:,.0f} estimated)"
-        for i in short
+        f"{dead.index[row][0]} in {dead.index[row][1]} ({dead.iloc[row]:,.0f} seen; at most "
+        f"{deaths['q97_5'].iloc[row]:,.0f} estimated)"
+        for row in short
     )
     return [
-        _warning(
-            "below_the_count",
-            "Fewer deaths than were seen",
+        BELOW_THE_COUNT.result(
+            "warn",
             "The whole 95% interval of deaths is below the dead that observers counted for "
             f"{listing(named)}.",
             "Those years' estimates are too low. Set `predict.observed_captures: known` to start "
@@ -109,15 +109,14 @@ def below_the_count(strata: pd.DataFrame, summary: pd.DataFrame) -> list[Check]:
 
 
 def unstable_means(cumulative: pd.DataFrame) -> list[Check]:
-    """A long tail, as of an unobserved group under pooling, can put a mean outside its interval."""
+    """Warn where a long tail, as of an unobserved pooled group, puts a mean above its interval."""
     deaths = cumulative[cumulative["quantity"] == "deaths"]
     beyond = deaths["fishery_group"][deaths["mean"] > deaths["q97_5"].clip(lower=1)]
     if beyond.empty:
         return []
     return [
-        _warning(
-            "unstable_means",
-            "Means that rest on a few draws",
+        UNSTABLE_MEANS.result(
+            "warn",
             f"Mean deaths are above their own 95% interval for {listing(beyond)}.",
             "Use the medians, and not the means or the maps, which show means. A tighter prior on "
             "catchability, or `predict.mortality_constraint: impose`, shortens the tail.",
@@ -139,7 +138,7 @@ def check_mortality(
     impose: bool,
     n_years: int | None = None,
 ) -> tuple[np.ndarray, Check]:
-    """Which draws to keep, and the check.
+    """Return which draws to keep, and the check that their deaths are possible.
 
     The arrays are draw × year. Any columns after the first `n_years` are parts of those, by unit.
     """
@@ -147,16 +146,16 @@ def check_mortality(
     if adult_survival is None:
         limit, words = population, "the whole population"
     else:
-        limit = (1 - adult_survival.reshape(len(deaths), -1)) * population
+        limit = equations.deaths_from_all_causes(
+            adult_survival.reshape(len(deaths), -1), population
+        )
         words = "(1 − adult survival) × population"
     over = deaths > limit
     possible = np.asarray(~over.any(axis=1))
     share = 1 - possible.mean()
 
     if share:
-        worst = [
-            year for year, each in zip(years, over.mean(axis=0), strict=True) if each >= share / 10
-        ]
+        worst = [years[column] for column in np.flatnonzero(over.mean(axis=0) >= share / 10)]
         finding = f"Deaths exceed {words} in {probability(share)} of draws"
         finding += f", chiefly in {listing(worst)}." if worst else "."
     else:
@@ -166,18 +165,15 @@ def check_mortality(
     status: Status
     if impose and possible.sum() >= min(MIN_ESS, len(deaths)):
         keep = possible
-        status = (
-            "fail"
-            if share >= FAIL_SHARE
-            else "warn"
-            if share >= WARN_SHARE
-            else "note"
-            if share
-            else "pass"
-        )
+        if share >= FAIL_SHARE:
+            status = "fail"
+        elif share >= WARN_SHARE:
+            status = "warn"
+        else:
+            status = "note" if share else "pass"
         if share:
             total = deaths[:, :n_years].sum(axis=1)
-            before, after = (number(np.median(each)) for each in (total, total[keep]))
+            before, after = number(np.median(total)), number(np.median(total[keep]))
             finding += (
                 f" The results use the other {possible.sum():,} draws, which takes the median "
                 f"of all years' deaths from {before} to {after}."
@@ -188,10 +184,12 @@ def check_mortality(
         finding += f" That leaves under {MIN_ESS} draws, so the constraint was not imposed."
         remedy += " If all are right, raise `sampler.draws`."
     else:
-        failed = share >= FAIL_SHARE or beyond_all >= FAIL_SHARE_OF_ALL
-        status = "fail" if failed else "warn" if share >= WARN_SHARE or beyond_all else "pass"
+        if share >= FAIL_SHARE or beyond_all >= FAIL_SHARE_OF_ALL:
+            status = "fail"
+        else:
+            status = "warn" if share >= WARN_SHARE or beyond_all else "pass"
         remedy += (
             " To rule such draws out, give `adult_survival` and set "
             "`predict.mortality_constraint: impose`."
         )
-    return keep, MORTALITY.result(status, finding, "" if status == "pass" else remedy, value=share)
+    return keep, MORTALITY.result(status, finding, remedy, value=share)
