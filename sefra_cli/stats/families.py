@@ -12,9 +12,9 @@ To add a family, subclass `CountFamily` (or `RateFamily`, for `capture_rate`), a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from scipy import special
@@ -36,7 +36,10 @@ def _draw_gamma_of_mean_one(shape: Values, rng: np.random.Generator) -> np.ndarr
 
 @dataclass(frozen=True)
 class CountFamily(ABC):
-    """A subclass's fields are its parameters, under the names of their priors and their draws."""
+    """A subclass's fields are its parameters, under the names of their priors and their draws.
+
+    No two families of a method may have the same names, since those tell which one was fitted.
+    """
 
     title: ClassVar[str]  # for a sentence such as "Captures are Poisson."
     units: ClassVar[dict[str, str]] = {}  # of each parameter
@@ -86,6 +89,18 @@ class CountFamily(ABC):
         # From the nearer tail, so that a gross outlier stays finite.
         nearer_tail = np.clip(np.minimum(below, above), _TINY, 1)
         return np.where(below < above, 1, -1) * special.ndtri(nearer_tail)
+
+
+Family = TypeVar("Family", bound=CountFamily)
+
+
+def fitted_family(families: Collection[type[Family]], fitted: Container[str]) -> type[Family]:
+    """Return the one family whose parameters are exactly those that a fit has, by their names."""
+    names = {name for family in families for name in family.parameter_names() if name in fitted}
+    matches = [family for family in families if set(family.parameter_names()) == names]
+    if len(matches) != 1:
+        raise ValueError(f"{len(matches)} count families have the parameters {sorted(names)}.")
+    return matches[0]
 
 
 @dataclass(frozen=True)

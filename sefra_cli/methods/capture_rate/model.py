@@ -96,8 +96,8 @@ def build_model(
 
     family = FAMILIES[structure.captures]
     capture_shape = vessel_shape = None
-    if family.parameter_names():
-        capture_shape = priors.capture_shape or _shrinkage_prior(caught / counts.effort.sum())
+    for name in family.parameter_names():
+        capture_shape = vars(priors)[name] or _shrinkage_prior(caught / counts.effort.sum())
     if len(vessel_years):
         vessel_shape = priors.vessel_shape or _shrinkage_prior(caught / len(vessel_years))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from sefra_cli.methods.capture_rate import equations
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE, build_design
-from sefra_cli.stats.families import RateFamily, Values, draw_poisson
+from sefra_cli.stats.families import RateFamily, Values, draw_poisson, fitted_family
 from sefra_cli.stats.random import stream
 
 BLOCK_VALUES = 500_000  # in one array of a block of records
@@ -45,7 +45,7 @@ class Posterior:
             draws.reindex(columns=self.design.columns["label"], fill_value=0.0).to_numpy().T.copy()
         )
         self.coefficients[0] = np.log(draws[BASE])
-        family = equations.FAMILIES[config.model.captures]
+        family = fitted_family(equations.FAMILIES.values(), draws.columns)
         self.family = family(*(draws[[name]].to_numpy() for name in family.parameter_names()))
         self._family_by_record = self.family.rearranged(np.transpose)
         self.block_rows = max(BLOCK_VALUES // len(draws), 1)

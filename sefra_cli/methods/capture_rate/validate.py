@@ -14,7 +14,6 @@ from sefra_cli.validation.replicas import Retrospective, Tables, Validation
 from sefra_cli.validation.stage import validate
 
 _COMPARED = ("coefficient[", "retention[", "effect_sd[", "parameter[")
-_RENAMED = {name: f"parameter[{name}]" for name in ("base_rate", "capture_shape", "vessel_shape")}
 
 
 def _expected(posterior: Posterior, rows: np.ndarray) -> np.ndarray:
@@ -38,7 +37,8 @@ def quantities(context: Context[CaptureRateConfig], draws: pd.DataFrame) -> pd.D
     }
     if posterior.has_devices:
         derived[f"interactions in {last}"] = annual[-1][1]
-    parts = draws.rename(columns=_RENAMED)
+    scalars = ["base_rate", "vessel_shape", *posterior.family.parameter_names()]
+    parts = draws.rename(columns={name: f"parameter[{name}]" for name in scalars})
     return pd.DataFrame(derived).join(parts.loc[:, parts.columns.str.startswith(_COMPARED)])
 
 

@@ -10,7 +10,7 @@ from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.tables import SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.families import CountFamily, Poisson, Values
+from sefra_cli.stats.families import CountFamily, Poisson, Values, fitted_family
 
 
 @dataclass(frozen=True)
@@ -58,19 +58,11 @@ class Posterior:
         return self.family.draw(self.observable_captures(1.0), np.asarray(overlap), rng)
 
 
-def family_of(links: pd.DataFrame) -> type[CountFamily]:
-    """Return the one family whose parameters are exactly those that the fit has."""
-    families = equations.FAMILIES.values()
-    fitted = {name for family in families for name in family.parameter_names() if name in links}
-    (family,) = (family for family in families if set(family.parameter_names()) == fitted)
-    return family
-
-
 def posterior_of(links: pd.DataFrame, draws: pd.DataFrame) -> Posterior:
     def draws_of(parameter: str) -> np.ndarray:
         return draws[links[parameter]].to_numpy()
 
-    family = family_of(links)
+    family = fitted_family(equations.FAMILIES.values(), links.columns)
     return Posterior(
         catchability=draws_of("catchability"),
         population=draws_of("population"),

@@ -88,13 +88,9 @@ class FromLifeHistory(Section):
 
 
 def _rmax_form(value: Any) -> str:
-    keys = (
-        set(value)
-        if isinstance(value, dict)
-        else set(vars(value))
-        if isinstance(value, Section)
-        else set()
-    )
+    if isinstance(value, Section):
+        value = vars(value)
+    keys = set(value) if isinstance(value, dict) else set()
     if keys & {"survival", "age_at_first_breeding"}:
         return "<FromLifeHistory>"
     return "<FromLambda>" if "lambda_max" in keys else "<prior>"
@@ -168,12 +164,12 @@ class SpeciesGroup(Fate):
 
 
 def inherit(unit: Unit, species: Species) -> Unit:
-    """Works on a stage's view too, which holds only some of the keys."""
+    """Return the unit with its species' keys filled in, even from a stage's partial view."""
     update = {}
-    for key, own in vars(unit).items():
-        above = vars(species)[key]
-        if key.endswith("_where") and own and above:
-            update[key] = above | own
-        elif own is None and key != "label":
-            update[key] = above
+    for key, of_unit in vars(unit).items():
+        of_species = vars(species)[key]
+        if key.endswith("_where") and of_unit and of_species:
+            update[key] = of_species | of_unit
+        elif of_unit is None and key != "label":
+            update[key] = of_species
     return unit.model_copy(update=update)

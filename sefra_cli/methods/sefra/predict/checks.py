@@ -79,7 +79,7 @@ def record_checks(strata: pd.DataFrame, layout: Layout, config: SefraConfig) -> 
 
 
 def below_the_count(strata: pd.DataFrame, summary: pd.DataFrame) -> list[Check]:
-    """Warn where the deaths drawn for all effort fall short of the bodies that observers counted."""
+    """Warn where the deaths drawn for all effort fall short of the dead that observers counted."""
     dead = strata.groupby(_STRATUM)["dead_captures"].sum()
     dead = pd.concat(
         [dead, pd.concat({ALL: strata.groupby("fishing_year")["dead_captures"].sum()})]
