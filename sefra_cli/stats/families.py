@@ -30,8 +30,8 @@ def draw_poisson(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.poisson(np.minimum(mean, _MAX_MEAN))
 
 
-def _draw_gamma_of_mean_one(shape: Values, rng: np.random.Generator) -> np.ndarray:
-    return rng.standard_gamma(shape) / np.asarray(shape)
+def _draw_gamma_of_mean_one(shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_gamma(shape) / shape
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,8 @@ class NegativeBinomialByEffort(RateFamily):
         return rate / self.capture_shape
 
     def draw_clustering(self, rate: np.ndarray, effort: Values, rng: np.random.Generator) -> Values:
-        return _draw_gamma_of_mean_one(effort * self.capture_shape, rng)
+        shape = np.broadcast_to(effort * self.capture_shape, rate.shape)
+        return _draw_gamma_of_mean_one(shape, rng)
 
     def log_pmf(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
         # Faster than SciPy's, since most counts are 0.
@@ -218,7 +219,8 @@ class NegativeBinomialByEffort(RateFamily):
         rng: np.random.Generator,
     ) -> np.ndarray:
         shape = self.capture_shape
-        return rng.standard_gamma(effort * shape + counts) * rate / (shape + share_counted * rate)
+        shape_given_counts = np.broadcast_to(effort * shape + counts, rate.shape)
+        return rng.standard_gamma(shape_given_counts) * rate / (shape + share_counted * rate)
 
 
 @dataclass(frozen=True)
