@@ -8,7 +8,7 @@ import logging
 import math
 import unicodedata
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import accumulate
 from pathlib import Path
@@ -39,7 +39,7 @@ def _is_mark(character: str) -> bool:
 
 
 def needs_readers_fonts(text: str) -> bool:
-    """Older Matplotlibs also cannot join letters, place marks or write from right to left."""
+    """Return whether Matplotlib may lack a letter, misplace a mark or write in the wrong order."""
     return any(
         character not in _drawable()
         or _is_mark(character)
@@ -50,7 +50,7 @@ def needs_readers_fonts(text: str) -> bool:
 
 
 def width_of(text: str) -> int:
-    """In Latin letters. A Chinese character takes two, and an accent none."""
+    """Return the width in Latin letters. A Chinese character takes two, and an accent none."""
     return sum(
         2 if unicodedata.east_asian_width(character) in "WF" else 1
         for character in text
@@ -59,7 +59,7 @@ def width_of(text: str) -> int:
 
 
 def letters_of(text: str) -> list[str]:
-    """Each with its marks, from which it must not be cut."""
+    """Return each letter with its marks, from which it must not be cut."""
     letters: list[str] = []
     for character in text:
         if letters and _is_mark(character):
@@ -69,22 +69,23 @@ def letters_of(text: str) -> list[str]:
     return letters
 
 
-def fitting(letters: list[str], room: int) -> list[str]:
-    """The first letters that fit this width."""
+def _that_fit(letters: list[str], room: int) -> list[str]:
     return letters[: sum(width <= room for width in accumulate(map(width_of, letters)))]
 
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-)
-GREY, INK = "#B8BEC6", "#1C2430"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+GREY = "#B8BEC6"
+INK = "#1C2430"
 WIDTH = 8.0
+# The styles of two dashed lines.
+THRESHOLD: dict[str, Any] = {"color": VERMILION, "lw": 1, "ls": "--"}
+NO_EFFECT: dict[str, Any] = {"color": INK, "lw": 0.8, "ls": "--"}
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
@@ -137,10 +138,11 @@ def panels(
     row_gap: float = 0.55,
     right: float = 0.25,
 ) -> tuple[Figure, list[Axes]]:
-    """A grid of panels, each `height` inches tall."""
+    """Return a figure with a grid of panels, each `height` inches tall."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    top, bottom = 0.55 if legend else 0.3, 0.55
+    top = 0.55 if legend else 0.3
+    bottom = 0.55
     total = top + bottom + rows * height + (rows - 1) * row_gap
     width = (WIDTH - left - right - (columns - 1) * gap) / columns
     figure = Figure(figsize=(WIDTH, total))
@@ -158,28 +160,29 @@ def panels(
     return figure, axes
 
 
-def label_all(figure: Figure, x: str, y: str) -> None:
-    """Axis labels that every panel shares."""
+def label_all(figure: Figure, x: str, y: str, legend: dict[str, Any] | None = None) -> Figure:
+    """Return the figure, with the axis labels and the legend that every panel shares."""
     figure.text(0.53, 0.08 / figure.get_figheight(), x, ha="center", va="bottom")
     figure.text(0.08 / WIDTH, 0.5, y, rotation=90, ha="left", va="center")
+    if legend:
+        add_legend(figure, legend)
+    return figure
 
 
-def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
-    figure.legend(
-        entries.values(), entries, loc="upper center", ncols=len(entries), borderaxespad=0
-    )
+def add_legend(figure: Figure, legend: dict[str, Any]) -> None:
+    figure.legend(legend.values(), legend, loc="upper center", ncols=len(legend), borderaxespad=0)
 
 
 def shorten(name: str, most: int = 30) -> str:
     if width_of(name) <= most:
         return name
     letters = letters_of(name)
-    start, end = fitting(letters, most // 2), fitting(letters[::-1], most // 2 - 1)
+    start, end = _that_fit(letters, most // 2), _that_fit(letters[::-1], most // 2 - 1)
     return "".join([*start, "…", *end[::-1]])
 
 
 def room_for(labels: Sequence[str]) -> float:
-    """The left margin, in inches, that these tick labels need."""
+    """Return the left margin, in inches, that these tick labels need."""
     return 0.25 + 0.075 * max(map(width_of, labels))
 
 
@@ -201,8 +204,17 @@ def from_zero(panel: Axes, whole: bool = False) -> None:
         panel.yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
 
 
+def annual_axes(
+    panel: Axes, years: Iterable[str], title: str, ticks: int = 3, whole: bool = False
+) -> None:
+    """Finish a panel that has years along the bottom, and starts from zero."""
+    from_zero(panel, whole)
+    year_axis(panel, list(years), ticks)
+    panel.set_title(title)
+
+
 def intervals(panel: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str = BLUE) -> Any:
-    """Medians with their 95% intervals. Returns the legend's handle."""
+    """Draw medians with their 95% intervals, and return the legend's handle."""
     (bars,) = panel.plot(
         *_segments(x, rows["q2_5"], rows["q97_5"]), color=colour, lw=1.1, alpha=0.6
     )
@@ -211,20 +223,29 @@ def intervals(panel: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str = BLUE
 
 
 def band(panel: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str = BLUE) -> Any:
-    """A median curve with its 95% interval. Returns the legend's handle."""
+    """Draw a median curve with its 95% interval, and return the legend's handle."""
     area = panel.fill_between(x, rows["q2_5"], rows["q97_5"], color=colour, alpha=0.25, lw=0)
     return area, panel.plot(x, rows["q50"], color=colour, lw=1.2)[0]
 
 
+def annual_intervals(panel: Axes, rows: pd.DataFrame, colour: str = BLUE, shift: float = 0) -> Any:
+    """Draw `intervals` at each row's `period`, or `shift` years to its right."""
+    return intervals(panel, year_positions(rows["period"]) + shift, rows, colour)
+
+
+def crosses(panel: Axes, x: np.ndarray, observed: pd.Series, size: float = 3.5) -> Any:
+    return panel.plot(x, observed, "x", color=INK, ms=size)[0]
+
+
 def bars(panel: Axes, x: np.ndarray, heights: pd.Series, colour: str) -> Any:
-    """Bars as one shape, which draws far faster than a rectangle each."""
+    """Draw bars as one shape, which is far faster than a rectangle each."""
     corners = (x[:, np.newaxis] + [-0.42, -0.42, 0.42, 0.42]).ravel()
     tops = (heights.to_numpy()[:, np.newaxis] * [0, 1, 1, 0]).ravel()
     return panel.fill_between(corners, tops, color=colour, lw=0)
 
 
 def forest(panel: Axes, rows: pd.DataFrame, labels: Sequence[str] | None) -> None:
-    """A row for each estimate: its median, and its 90% and 95% intervals."""
+    """Draw a row for each estimate: its median, and its 90% and 95% intervals."""
     y = np.arange(len(rows))
     for lower, upper, width in (("q2_5", "q97_5", 1.0), ("q5", "q95", 3.0)):
         across, along = _segments(y, rows[lower], rows[upper])
@@ -234,17 +255,25 @@ def forest(panel: Axes, rows: pd.DataFrame, labels: Sequence[str] | None) -> Non
     panel.set_ylim(len(rows) - 0.5, -0.5)
 
 
-def ratio_axis(panel: Axes, rows: pd.DataFrame, label: str) -> None:
-    """A log scale about 1, for a forest of ratios."""
-    panel.axvline(1, color=INK, lw=0.8, ls="--")
+def forest_figure(rows: pd.DataFrame, labels: list[str], row_height: float) -> tuple[Figure, Axes]:
+    figure, (panel,) = panels(1, 1, row_height * len(rows) + 0.2, left=room_for(labels))
+    forest(panel, rows, labels)
+    return figure, panel
+
+
+def ratio_figure(rows: pd.DataFrame, labels: list[str], row_height: float, label: str) -> Figure:
+    """Return a forest of ratios, on a log scale about 1."""
+    figure, panel = forest_figure(rows, labels, row_height)
+    panel.axvline(1, **NO_EFFECT)
     panel.set(xscale="log", xlabel=label)
     low, high = min(rows["q2_5"].min(), 0.5) / 1.2, max(rows["q97_5"].max(), 2) * 1.2
     panel.set_xlim(low, high)
     panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
     panel.xaxis.set_minor_locator(NullLocator())
     panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    return figure
 
 
-def _segments(at: np.ndarray, start: pd.Series, end: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    gaps = np.full(len(at), np.nan)
-    return np.column_stack([at, at, gaps]).ravel(), np.column_stack([start, end, gaps]).ravel()
+def _segments(x: np.ndarray, start: pd.Series, end: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    gaps = np.full(len(x), np.nan)
+    return np.column_stack([x, x, gaps]).ravel(), np.column_stack([start, end, gaps]).ravel()

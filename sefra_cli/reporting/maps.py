@@ -3,8 +3,8 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,12 @@ from sefra_cli.geo import earth
 from sefra_cli.geo.grid import Grid, western_limit
 from sefra_cli.geo.lattice import as_raster
 from sefra_cli.maps.coastline import shores
-from sefra_cli.maps.export import write_geotiff
+from sefra_cli.maps.export import spread, write_geotiff
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 
 Bounds = tuple[float, float, float, float]
+COASTLINE = "The coastline is GSHHG's (Wessel & Smith 1996)."
 _PIXELS = 400
 
 
@@ -37,6 +38,14 @@ class Panel:
     values: np.ndarray  # by cell; NaN is left blank
     bounds: Bounds
     linear_to: float | None = None  # the top of a linear scale; otherwise a square-root one
+
+
+def panel_of(
+    title: str, unit: str, grid: Grid, cells: Any, values: Any, linear_to: float | None = None
+) -> Panel:
+    """Return a map of a whole grid, from the values of some of its cells."""
+    whole = spread(grid, np.asarray(cells), np.asarray(values))
+    return Panel(title, unit, grid, whole, grid.bounds, linear_to)
 
 
 @dataclass(frozen=True)
@@ -62,21 +71,22 @@ def padded(bounds: Bounds) -> Bounds:
 
 
 def _aspect(bounds: Bounds) -> float:
-    """Inches up for a degree, over inches across. True at the middle of a regional map."""
-    return (
-        1
-        if bounds[2] - bounds[0] > 120
-        else 1 / max(math.cos(math.radians((bounds[1] + bounds[3]) / 2)), 0.2)
-    )
+    """Return the length of a degree up over one across. It is true at a regional map's middle."""
+    west, south, east, north = bounds
+    if east - west > 120:
+        return 1
+    return 1 / max(math.cos(math.radians((south + north) / 2)), 0.2)
+
+
+def _height_over_width(bounds: Bounds) -> float:
+    west, south, east, north = bounds
+    return (north - south) * _aspect(bounds) / (east - west)
 
 
 def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
-    shapes = [
-        (p.bounds[3] - p.bounds[1]) * _aspect(p.bounds) / (p.bounds[2] - p.bounds[0])
-        for p in panels
-    ]
-    columns = 1 if len(panels) == 1 or max(shapes) < 0.45 else 2
-    height = min(3.4, max(0.8, max(shapes) * (2.4 if columns == 2 else 6.1)))
+    tallest = max(_height_over_width(panel.bounds) for panel in panels)
+    columns = 1 if len(panels) == 1 or tallest < 0.45 else 2
+    height = min(3.4, max(0.8, tallest * (2.4 if columns == 2 else 6.1)))
     figure, axes = figures.panels(
         len(panels), columns, height, left=0.7, gap=1.5, right=1.1, row_gap=0.6
     )
@@ -86,26 +96,16 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
             panel.draw(axis)
         else:
             _colour(figure, axis, panel, columns, height)
-        axis.add_collection(
-            PolyCollection(_land(panel.bounds), fc="#D9D6CE", ec="#55606E", lw=0.4, zorder=2),
-            autolim=False,
-        )
-        axis.set(
-            xlim=(west, east), ylim=(south, north), aspect=_aspect(panel.bounds), title=panel.title
-        )
+        land = PolyCollection(_land(panel.bounds), fc="#D9D6CE", ec="#55606E", lw=0.4, zorder=2)
+        axis.add_collection(land, autolim=False)
+        axis.set(xlim=(west, east), ylim=(south, north), aspect=_aspect(panel.bounds))
+        axis.set_title(panel.title)
         axis.spines[["top", "right"]].set_visible(True)
-        for each, sides in ((axis.xaxis, "EW"), (axis.yaxis, "NS")):
-            each.set_major_locator(
-                MaxNLocator(
-                    5 if columns == 2 else 7,
-                    steps=[1, 2, 5, 10] if east - west < 90 else [1, 3, 6, 10],
-                )
-            )
-            each.set_major_formatter(
-                FuncFormatter(lambda value, _, sides=sides: _degrees(value, sides))
-            )
-    figures.label_all(figure, "Longitude", "Latitude")
-    return figure
+        steps = [1, 2, 5, 10] if east - west < 90 else [1, 3, 6, 10]
+        for edge, sides in ((axis.xaxis, "EW"), (axis.yaxis, "NS")):
+            edge.set_major_locator(MaxNLocator(5 if columns == 2 else 7, steps=steps))
+            edge.set_major_formatter(partial(_degrees, sides))
+    return figures.label_all(figure, "Longitude", "Latitude")
 
 
 def _colour(figure: Figure, axis: Axes, panel: Panel, columns: int, height: float) -> None:
@@ -116,23 +116,18 @@ def _colour(figure: Figure, axis: Axes, panel: Panel, columns: int, height: floa
     shown = axis.imshow(
         image, "RdBu_r" if is_signed else "viridis", norm, extent=extent, interpolation="none"
     )
-    beyond = np.nanmax(panel.values, initial=0) > top
-    key = figure.colorbar(
-        shown,
-        cax=axis.inset_axes((1.03, 0, 0.02 * columns, 1)),
-        extend="max" if beyond else "neither",
-    )
+    extend = "max" if np.nanmax(panel.values, initial=0) > top else "neither"
+    key = figure.colorbar(shown, cax=axis.inset_axes((1.03, 0, 0.02 * columns, 1)), extend=extend)
     key.set_label(textwrap.fill(panel.unit, max(20, int(17 * height))), fontsize=7.5)
-    key.locator = (
-        MaxNLocator(5, steps=[1, 2, 5, 10])
-        if panel.linear_to
-        else FixedLocator(_root_ticks(top, (np.nan_to_num(panel.values) % 1 == 0).all()))
-    )
+    if panel.linear_to:
+        key.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    else:
+        key.locator = FixedLocator(_root_ticks(top, (np.nan_to_num(panel.values) % 1 == 0).all()))
     key.formatter = FuncFormatter(lambda value, _: _short(value))
 
 
 def _root_ticks(top: float, whole: bool | np.bool_) -> list[float]:
-    """Round numbers, about evenly spaced on a square-root scale."""
+    """Return round numbers, about evenly spaced on a square-root scale."""
     ticks = [0.0]
     for share in (0.08, 0.28, 0.6, 1):
         unit = 10.0 ** math.floor(math.log10(share * top))
@@ -149,20 +144,18 @@ def _short(value: float) -> str:
     return f"{value:,g}"
 
 
-def _degrees(value: float, sides: str) -> str:
+def _degrees(sides: str, value: float, _position: int) -> str:
     value = round((value + 180) % 360 - 180, 6)
-    return f"{abs(value):g}°{'' if value in {0, -180} else sides[int(value < 0)]}"
+    if value in {0, -180}:
+        return f"{abs(value):g}°"
+    return f"{abs(value):g}°{sides[0] if value > 0 else sides[1]}"
 
 
 def _image(panel: Panel) -> tuple[np.ndarray, Bounds]:
-    """The values on longitude and latitude, with their left, right, bottom and top."""
+    """Return the values on longitude and latitude, with their left, right, bottom and top."""
     grid = panel.grid
-    if (
-        grid.is_lon_lat
-        and grid.size <= _PIXELS**2
-        and grid.bounds[0] >= panel.bounds[0]
-        and grid.bounds[2] <= panel.bounds[2]
-    ):
+    is_in_frame = grid.bounds[0] >= panel.bounds[0] and grid.bounds[2] <= panel.bounds[2]
+    if grid.is_lon_lat and grid.size <= _PIXELS**2 and is_in_frame:
         west, south, east, north = grid.bounds
         return panel.values.reshape(grid.rows, grid.columns), (west, east, south, north)
     west, south, east, north = panel.bounds
@@ -177,59 +170,56 @@ def _land(bounds: Bounds) -> list[np.ndarray]:
     west, south, east, north = bounds
     pixel = (east - west) / 1000
     rings = []
+    # Clamped to just outside the frame, a continent keeps only the points that show.
+    corners = [west - 1, south - 1], [east + 1, north + 1]
     for ring in shores(south, north, detailed=east - west < 30):
         for turn in (-360, 0, 360):
-            if (
-                ring[:, 0].max() + turn > west
-                and ring[:, 0].min() + turn < east
-                and np.ptp(ring, axis=0).max() > pixel
-            ):
-                # Clamped to just outside the frame, a continent keeps only the points that show.
-                points = np.clip(
-                    ring + np.array([turn, 0]), [west - 1, south - 1], [east + 1, north + 1]
-                )
+            is_in_frame = ring[:, 0].max() + turn > west and ring[:, 0].min() + turn < east
+            if is_in_frame and np.ptp(ring, axis=0).max() > pixel:
+                points = np.clip(ring + np.array([turn, 0]), *corners)
                 line = shapely.LineString(points).simplify(pixel / 2, preserve_topology=False)
                 rings.append(shapely.get_coordinates(line))
     return [ring for ring in rings if len(ring) > 3]
 
 
-COVERAGE = Column("coverage", "number", "The share of effort that was observed.", "%")
+_COVERAGE = Column("coverage", "number", "The share of effort that was observed.", "%")
 
 
-@dataclass
+def with_coverage(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.assign(coverage=100 * cells["observed_effort"] / cells["effort"])
+
+
 class MapExports:
-    context: Context[Any]
-    prefix: str = ""
+    """Writes the files of `report/maps/`."""
 
-    def __post_init__(self) -> None:
-        (self.context.folder / "maps").mkdir(exist_ok=True)
-        self.tags = {"data": "simulated"} if self.context.config.simulated else {}
+    def __init__(self, context: Context[Any], prefix: str = "") -> None:
+        self.context = context
+        self.prefix = prefix
+        (context.folder / "maps").mkdir(exist_ok=True)
 
-    def table(self, name: str, artefact: Artefact, rows: pd.DataFrame) -> None:
-        columns = tuple(each for each in artefact.columns if each.name in rows)
-        about = artefact.description.replace(
-            "No cell is withheld.", "Cells with few vessels are withheld."
-        )
-        self.context.write(
-            replace(artefact, name=f"maps/{self.prefix}{name}", columns=columns, description=about),
-            rows,
-        )
+    def table(self, name: str, about: str, columns: Sequence[Column], rows: pd.DataFrame) -> None:
+        kept = tuple(column for column in (*columns, _COVERAGE) if column.name in rows)
+        self.context.write(Artefact("report", f"maps/{self.prefix}{name}", about, kept), rows)
+
+    def cells(self, name: str, source: Artefact, rows: pd.DataFrame) -> None:
+        about = f"The cells of {source.stage}/{source.name}, less those with few vessels."
+        self.table(name, about, source.columns, rows)
+
+    def raster(self, name: str, grid: Grid, bands: dict[str, np.ndarray], unit: str) -> None:
+        tags = {"data": "simulated"} if self.context.config.simulated else {}
+        path = self.context.folder / "maps" / f"{self.prefix}{name}.tif"
+        write_geotiff(path, grid, bands, tags | {"unit": unit})
 
     def panels(
-        self,
-        rows: pd.DataFrame,
-        bounds: Bounds,
-        layers: dict[str, tuple[str, str]],
-        suffix: str = "",
+        self, rows: pd.DataFrame, bounds: Bounds, layers: dict[str, tuple[str, str]], suffix: str
     ) -> list[Panel]:
-        """A GeoTIFF and a panel for each column of `layers`, which gives its title and unit."""
+        """Write a GeoTIFF and return a panel for each column. `layers` has its title and unit."""
         grid, places = as_raster(rows)
         panels = []
         for name, (title, unit) in layers.items():
             values = np.full(grid.size, np.nan)
             values[places] = rows[name]
-            path = self.context.folder / "maps" / f"{self.prefix}{name}{suffix}.tif"
-            write_geotiff(path, grid, {name: values}, self.tags | {"unit": unit})
+            self.raster(f"{name}{suffix}", grid, {name: values}, unit)
             linear_to = np.nanmax(values, initial=20) if name == "coverage" else None
             panels.append(Panel(title, unit, grid, values, bounds, linear_to))
         return panels

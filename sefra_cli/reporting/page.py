@@ -2,12 +2,12 @@
 
 import base64
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import resources
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jinja2
 import pandas as pd
@@ -16,8 +16,12 @@ from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.core.results import Answer, Check, condensed, verdict_in_words, verdict_of
 from sefra_cli.reporting.figures import render_svg
+from sefra_cli.stats.summaries import estimate
 
 T = TypeVar("T")
+# Phrases for captions.
+INTERVAL = "median (95% credible interval)"
+FOREST = "the median, with 90% (thick) and 95% (thin) credible intervals"
 _STATUS_WORDS = {"pass": "Passed", "note": "Note", "warn": "Warning", "fail": "Failed"}
 
 
@@ -28,6 +32,18 @@ class Table:
     rows: Sequence[Sequence[object]]
     text_columns: int = 1  # those after them hold numbers, and align right
     folded: bool = False  # long reference tables start closed on screen
+
+
+def table_of(
+    caption: str, columns: Mapping[str, Iterable[Any]], text_columns: int = 1, folded: bool = False
+) -> Table:
+    """Return a table, from the cells under each heading."""
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(caption, list(columns), rows, text_columns, folded)
+
+
+def estimates(rows: pd.DataFrame, in_words: Callable[[pd.Series], str] = estimate) -> list[str]:
+    return [in_words(row) for _, row in rows.iterrows()]
 
 
 @dataclass
@@ -56,7 +72,7 @@ def paged(
     draw: Callable[[Sequence[T]], Drawing],
     most: int = 12,
 ) -> list["Block"]:
-    """As many figures as it takes for each to fit a printed page."""
+    """Return as many figures as it takes for each to fit a printed page."""
     return [
         Figure(
             f"{name}_{start // most + 1}" if start else name,
@@ -92,7 +108,8 @@ class Page:
 def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]) -> None:
     (folder / "figures").mkdir()
     (folder / "tables").mkdir()
-    figures = [b for section in page.sections for b in section.blocks if isinstance(b, Figure)]
+    blocks = [block for section in page.sections for block in section.blocks]
+    figures = [block for block in blocks if isinstance(block, Figure)]
     for done, figure in enumerate(figures):
         on_progress(done, len(figures))
         svg = render_svg(figure.draw, page.simulated)
@@ -123,12 +140,12 @@ def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]
 
 
 def _with_code(text: str) -> Markup:
-    """Escaped text, with what stood between backticks set as code."""
+    """Return escaped text, with what stood between backticks set as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table, with an apostrophe before text that a spreadsheet would run as a formula."""
     guarded = {
         name: column.str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
         for name, column in table.select_dtypes("str").items()

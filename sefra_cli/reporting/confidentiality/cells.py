@@ -23,7 +23,7 @@ def withheld(
     subtotals: Sequence[np.ndarray],
     min_vessels: int,
 ) -> np.ndarray:
-    """The thin places, and those that must go with them.
+    """Return which places to withhold: the thin ones, and those that must go with them.
 
     `fleet` has a `place` and a `vessel`. A subtotal lists the places that add up to it.
     """
@@ -36,8 +36,10 @@ def withheld(
         if not len(hidden) or not is_thin[hidden].all():
             continue
         if len(np.unique(vessel[np.isin(place, hidden)])) < min_vessels:
-            # With nothing else to hide among, a blank amid zeros would show where the total lies.
-            is_withheld[shown[sizes[shown].argmin()] if len(shown) else places] = True
+            if len(shown):
+                is_withheld[shown[sizes[shown].argmin()]] = True
+            else:  # a blank amid zeros would show where the total lies
+                is_withheld[places] = True
     return is_withheld
 
 
@@ -46,7 +48,7 @@ def subtotals_of(fleet: pd.DataFrame) -> list[np.ndarray]:
 
 
 def shown_cells(cells: pd.DataFrame, fleet: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
-    """For each effort unit and cell: whether to show its effort, and what observers saw there.
+    """Return whether to show the effort of each unit and cell, and what observers saw there.
 
     `cells` has effort by unit and cell, and `fleet` is `predict/cell_fleet`.
     """
@@ -66,7 +68,7 @@ def shown_cells(cells: pd.DataFrame, fleet: pd.DataFrame, min_vessels: int) -> p
 
 
 def released(cells: pd.DataFrame, shown: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a map that `shown_cells` lets through.
+    """Return the rows of a map that `shown_cells` lets through.
 
     A map of all effort units needs every unit's cell, or subtraction would give the missing one.
     """
@@ -74,18 +76,17 @@ def released(cells: pd.DataFrame, shown: pd.DataFrame) -> pd.DataFrame:
     cells = cells.merge(shown.groupby(keys, as_index=False)[["is_shown", "is_seen_shown"]].all())
     cells = cells[cells["is_shown"]]
     seen = {name: cells[name].where(cells["is_seen_shown"]) for name in _SEEN if name in cells}
-    return cells.assign(**seen).drop(
-        columns=["vessels", "observed_vessels", "is_shown", "is_seen_shown"]
-    )
+    private = ["vessels", "observed_vessels", "is_shown", "is_seen_shown"]
+    return cells.assign(**seen).drop(columns=private)
 
 
 def has_enough_vessels(cells: pd.DataFrame, min_vessels: int) -> pd.Series:
-    """This is all that a rate needs, since rates add up to no total."""
+    """Return the cells whose rates may be shown. Rates add up to no total, so no more must go."""
     return cells["vessels"] >= min_vessels
 
 
 def step_ends(ranked: pd.DataFrame, min_vessels: int) -> np.ndarray:
-    """The rows at which a running sum may be shown, so that each step has enough vessels."""
+    """Return the rows at which a running sum may be shown, so that each step has enough vessels."""
     ends = np.flatnonzero(has_enough_vessels(ranked, min_vessels))
     return np.append(ends[:-1], len(ranked) - 1) if len(ends) else ends
 
@@ -109,5 +110,6 @@ def all_withheld(min_vessels: int, maps: str = "the maps of effort and deaths") 
 
 
 def require_drawable(cells: pd.DataFrame, shown: pd.DataFrame) -> None:
-    if len(drawn := released(cells, shown)):
+    drawn = released(cells, shown)
+    if len(drawn):
         as_raster(drawn)

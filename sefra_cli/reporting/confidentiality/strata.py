@@ -14,19 +14,16 @@ MIN_EVENTS = 10
 
 
 def is_thin(sizes: pd.DataFrame, min_vessels: int) -> pd.Series:
-    """`sizes` has the `events` and the `vessels` behind each number."""
+    """Return which rows of `sizes` have too few `events` or `vessels` behind them."""
     return ((sizes["events"] < MIN_EVENTS) | (sizes["vessels"] < min_vessels)) & (min_vessels > 0)
 
 
 def rounded(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """To two significant figures, which leave a band of the map open and not one cell."""
-    return table.assign(
-        **{
-            name: [float(f"{value:.1e}") for value in table[name].tolist()]
-            for name in columns
-            if name in table
-        }
-    )
+    """Round to two significant figures, which leave a band of the map open and not one cell."""
+    table = table.copy()
+    for name in table.columns.intersection(list(columns)):
+        table[name] = [float(f"{value:.1e}") for value in table[name].tolist()]
+    return table
 
 
 def rounded_where(table: pd.DataFrame, columns: list[str], rows: pd.Series) -> pd.DataFrame:
@@ -36,7 +33,7 @@ def rounded_where(table: pd.DataFrame, columns: list[str], rows: pd.Series) -> p
 
 
 def protected(table: pd.DataFrame, columns: list[str], thin_share: pd.Series) -> pd.DataFrame:
-    """`thin_share` is the share of each row's strata that are thin.
+    """Return the table as it may be published, given the share of each row's strata that are thin.
 
     A row of thin strata alone is withheld. A total that holds one is rounded, or the total less its
     other parts would give it.

@@ -1,121 +1,154 @@
-"""The sections on the fit, and on the method."""
+"""The sections on the fit: what each term does, which were chosen, and how well they predict."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.core.phrases import amount, count, number, percent
+from sefra_cli.core.phrases import amount, count, listing, number, percent
 from sefra_cli.fitting.loo import MAX_PARETO_K
+from sefra_cli.methods.capture_rate.columns import column_of, period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.design import BASE, continuous
+from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.results import animals
+from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.reporting import figures
-from sefra_cli.reporting.page import Block, Figure, Section, Table
+from sefra_cli.reporting.page import FOREST, Figure, Section, estimates, paged, table_of
 from sefra_cli.reporting.posterior_figures import normal_quantiles
-from sefra_cli.reporting.sections import parameters_section
+from sefra_cli.stats.summaries import rows_of, summarise
+
+_CURVE_POINTS = 60
+_ROWS_A_FIGURE = 40
+_MOST_LEVELS = 60
+_WIDEST_RATIO = 1e4  # that is drawn; a level with no captures has no lower end
 
 
-def sections(
-    tables: dict[str, pd.DataFrame], draws: pd.DataFrame, residuals: pd.DataFrame
-) -> list[Section]:
-    value = tables["criteria"].set_index("criterion")["value"]
-    predictive = tables["predictive"]
+@dataclass(frozen=True)
+class Curve:
+    title: str
+    axis: str
+    x: np.ndarray
+    effect: pd.DataFrame
+    observed: np.ndarray  # quantiles of the observed values
+
+
+def _ratios(log_effects: np.ndarray, labels: Sequence[str]) -> pd.DataFrame:
+    return summarise(np.exp(np.clip(log_effects.T, -50, 50)), label=labels)
+
+
+def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: set[str]) -> Section:
+    design, records = posterior.design, posterior.records
+    curves, levels = [], []
+    for name, block in design.blocks.items():
+        is_of_term = (design.columns["term"] == name).to_numpy()
+        coefficients, term = posterior.coefficients[is_of_term], config.all_terms.get(name)
+        if term and term.type in {"linear", "log", "harmonic"}:
+            values = records[TERM + name]
+            x = np.linspace(values.min(), values.max(), _CURVE_POINTS)
+            basis = continuous(term, x, block.centre, period_of(name, config)).values
+            ratios = _ratios(basis @ coefficients, list(map(str, x)))
+            seen = values[records["observed_effort"] > 0].quantile(np.linspace(0, 1, 51))
+            curves.append(Curve(name, column_of(name, config), x, ratios, seen.to_numpy()))
+        elif name not in {BASE, *withheld} and len(block.levels) <= _MOST_LEVELS:
+            if block.reference:
+                levels.append(_ratios(np.zeros((1, 1)), [f"{name}: {block.reference} (reference)"]))
+            fitted = design.columns["label"][is_of_term].isin(posterior.draws.columns).to_numpy()
+            if fitted.any():
+                names = [f"{name}: {level}" for level in np.array(block.levels)[fitted]]
+                levels.append(_ratios(coefficients[fitted], names))
+    rows = [row for table in levels for _, row in table.iterrows()]
+    caption = (
+        f"What each level multiplies the capture rate by: {FOREST}. "
+        "Pooled levels and years are set against their middle."
+    )
+    blocks = paged("effects_of_levels", caption, rows, _draw_levels, _ROWS_A_FIGURE)
+    caption = (
+        "What each covariate multiplies the capture rate by, before any interaction: "
+        "the median and 95% interval. Marks on the axis split the observed records into fiftieths."
+    )
+    blocks += paged("effects_of_covariates", caption, curves, _draw_curves)
+    if withheld:
+        blocks.append(f"The effects of {listing(sorted(withheld))} are withheld.")
+    return Section("Effects", blocks or ["The model has one capture rate for all effort."])
+
+
+def _draw_levels(rows: Sequence[pd.Series]) -> Drawing:
+    table = pd.DataFrame(rows)
+    labels = [figures.shorten(label, 44) for label in table["label"]]
+    table = table.drop(columns="label").clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    return figures.ratio_figure(table, labels, 0.19, "Rate ratio (log scale)")
+
+
+def _draw_curves(curves: Sequence[Curve]) -> Drawing:
+    figure, axes = figures.panels(len(curves), 3, 1.5, row_gap=0.75)
+    for panel, curve in zip(axes, curves, strict=True):
+        figures.band(panel, curve.x, curve.effect)
+        panel.axhline(1, **figures.NO_EFFECT)
+        panel.plot(curve.observed, np.zeros(len(curve.observed)), "|", color=figures.INK, mew=0.5)
+        figures.from_zero(panel)
+        panel.set(title=figures.shorten(curve.title), xlabel=curve.axis)
+    return figures.label_all(figure, "", "Rate ratio")
+
+
+def selection_section(steps: pd.DataFrame) -> Section:
+    caption = (
+        "Terms in the order in which they lower AIC, from maximum likelihood fits "
+        "with no vessel effects. A term that was not chosen is shown as added to the last step."
+    )
+    columns = {
+        "Term": steps["term"],
+        "Outcome": steps["outcome"],
+        "In the model": ["yes" if is_fitted else "no" for is_fitted in steps["fitted"]],
+        "Parameters": steps["parameters"],
+        "Deviance left": map("{:,.1f}".format, steps["residual_deviance"]),
+        "Explains": map(percent, np.maximum(steps["deviance_explained"], 0)),
+        "AIC": map("{:,.1f}".format, steps["aic"]),
+    }
+    return Section("Selection of terms", [table_of(caption, columns, text_columns=3)])
+
+
+def predictive_section(tables: dict[str, pd.DataFrame], residuals: pd.DataFrame) -> Section:
+    caption = (
+        "Left: randomised quantile residuals of the observed records, "
+        "which follow the line where the model is right; the band holds 95% at each point. "
+        "Right: the captures that observers saw, "
+        "against the model's median and 95% interval for the same effort."
+    )
+    annual = rows_of(tables["predictive"], quantity="captures")
+    figure = Figure("fit", caption, partial(_draw_fit, residuals, annual))
+    caption = (
+        "Observed records by their number of captures, and the model's replicates of them: "
+        "median (95% interval)."
+    )
+    records = rows_of(tables["predictive"], quantity="records")
+    columns = {
+        "Captures": records["level"],
+        "Records": map(amount, records["observed"]),
+        "Model": estimates(records, animals),
+        "p": map(number, records["p_value"]),
+    }
+    score = tables["criteria"].set_index("criterion")["value"]
     unreliable = int((~(residuals["pareto_k"] <= MAX_PARETO_K)).sum())
-    fit: list[Block] = [
-        Figure(
-            "fit",
-            "Left: randomised quantile residuals of the observed records, which follow the line "
-            "where the model is right; the band holds 95% at each point. Right: the captures that "
-            "observers saw, against the model's median and 95% interval for the same effort.",
-            partial(_fit, residuals, predictive[predictive["quantity"] == "captures"]),
-        ),
-        Table(
-            "Observed records by their number of captures, and the model's replicates of them: "
-            "median (95% interval).",
-            ["Captures", "Records", "Model", "p"],
-            [
-                [row["level"], amount(row["observed"]), animals(row), number(row["p_value"])]
-                for _, row in predictive[predictive["quantity"] == "records"].iterrows()
-            ],
-        ),
-        f"DIC is {value['dic']:,.1f}, with {value['p_d']:.1f} effective parameters; from the "
-        f"variance of the deviance, it is {value['dic_v']:,.1f}. The leave-one-out ELPD is "
-        f"{value['elpd_loo']:,.1f} (SE {value['elpd_loo_se']:.1f}), and is unreliable for "
-        f"{unreliable:,} of {count(len(residuals), 'record')}. Both serve only to compare models "
-        "of the same records, as `sefra compare` does.",
-    ]
-    return [
-        *([_selection(tables["selection"])] if "selection" in tables else []),
-        Section("Observed against predicted", fit),
-        parameters_section(tables["parameters"], draws, minor=["coefficient"]),
-    ]
+    scores = (
+        f"DIC is {score['dic']:,.1f}, with {score['p_d']:.1f} effective parameters; "
+        f"from the variance of the deviance, it is {score['dic_v']:,.1f}. "
+        f"The leave-one-out ELPD is {score['elpd_loo']:,.1f} (SE {score['elpd_loo_se']:.1f}), "
+        f"and is unreliable for {unreliable:,} of {count(len(residuals), 'record')}. "
+        "Both serve only to compare models of the same records, as `sefra compare` does."
+    )
+    return Section("Observed against predicted", [figure, table_of(caption, columns), scores])
 
 
-def _fit(residuals: pd.DataFrame, years: pd.DataFrame) -> Drawing:
+def _draw_fit(residuals: pd.DataFrame, annual: pd.DataFrame) -> Drawing:
     figure, (left, right) = figures.panels(2, 2, 2.2, gap=0.9)
     normal_quantiles(left, residuals["residual"].to_numpy())
-    x = figures.year_positions(years["level"])
-    figures.intervals(right, x, years, figures.SKY)
-    right.plot(x, years["observed"], "x", color=figures.INK, ms=4)
-    figures.from_zero(right, whole=True)
-    figures.year_axis(right, list(years["level"]), 5)
+    x = figures.year_positions(annual["level"])
+    figures.intervals(right, x, annual, figures.SKY)
+    figures.crosses(right, x, annual["observed"], size=4)
+    figures.annual_axes(right, annual["level"], "", ticks=5, whole=True)
     right.set(xlabel="Fishing year", ylabel="Captures on observed effort")
     return figure
-
-
-def _selection(steps: pd.DataFrame) -> Section:
-    return Section(
-        "Selection of terms",
-        [
-            Table(
-                "Terms in the order in which they lower AIC, from maximum likelihood fits with no "
-                "vessel effects. A term that was not chosen is shown as added to the last step.",
-                [
-                    "Term",
-                    "Outcome",
-                    "In the model",
-                    "Parameters",
-                    "Deviance left",
-                    "Explains",
-                    "AIC",
-                ],
-                [
-                    [
-                        row.term,
-                        row.outcome,
-                        "yes" if row.fitted else "no",
-                        row.parameters,
-                        f"{row.residual_deviance:,.1f}",
-                        percent(np.maximum(row.deviance_explained, 0)),
-                        f"{row.aic:,.1f}",
-                    ]
-                    for row in steps.itertuples()
-                ],
-                text_columns=3,
-            )
-        ],
-    )
-
-
-def method_section(config: CaptureRateConfig) -> Section:
-    model = config.model
-    sentences = [
-        "The log of the capture rate is a sum of terms, fitted to the observed effort in Stan "
-        "(Smith & Baird 2007; Thompson & Abraham 2010).",
-        "Captures are Poisson."
-        if model.captures == "poisson"
-        else "Captures are negative binomial, with a shape in proportion to effort.",
-        {
-            "independent": "Each year has a normal effect.",
-            "random_walk": "The effects of the years follow a random walk.",
-            "none": "Years have no effect of their own.",
-        }[model.year_effects],
-        "Each vessel has a gamma multiplier in each year, drawn afresh where it was not observed."
-        * model.vessel_year_effects,
-        "An exclusion device lands only a share of the animals that meet it." * bool(model.devices),
-        "Totals take unobserved effort to catch as observed effort with the same covariates does, "
-        "and observers to see every landed animal. Animals that die unseen are not counted"
-        + (", except for those that a device lets out." if model.devices else "."),
-    ]
-    return Section("Method", [" ".join(filter(None, sentences))])

@@ -24,6 +24,8 @@ def cells_to_show(context: Context[CaptureRateConfig]) -> pd.DataFrame:
 
 
 class Published:
+    """The `terms` to withhold, the `breakdowns` to show, and the tables and findings to match."""
+
     def __init__(self, config: CaptureRateConfig, design: Design) -> None:
         private, terms = PrivateColumns(config), config.all_terms
 

@@ -13,171 +13,123 @@ from sefra_cli.methods.capture_rate.predict_checks import level_names, rows_by
 from sefra_cli.methods.capture_rate.report.published import Published
 from sefra_cli.methods.capture_rate.results import animals
 from sefra_cli.reporting import figures
-from sefra_cli.reporting.figures import (
-    add_legend,
-    bars,
-    from_zero,
-    intervals,
-    label_all,
-    panels,
-    year_axis,
-    year_positions,
-)
-from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
-from sefra_cli.stats.summaries import estimate
+from sefra_cli.reporting.page import INTERVAL, Block, Figure, Section, estimates, paged, table_of
+from sefra_cli.reporting.sections import Tables
+from sefra_cli.stats.summaries import rows_of
 
 _MOST_PANELS = 12  # of one breakdown; the table has the rest
 _OF_DEVICES = ["captures", "exclusions", "interactions", "attributed_mortality"]
 
 
-def sections(
-    tables: dict[str, pd.DataFrame], config: CaptureRateConfig, public: Published
-) -> list[Section]:
-    summary, observed = tables["predictions"], tables["observed"]
-    totals, seen = rows_by(summary, []), rows_by(observed, []).query("period != @ALL")
-    annual = totals[totals["period"] != ALL]
-    blocks: list[Block] = [
-        Figure(
-            "through_time",
-            "Totals are observed captures plus those predicted for the rest of the effort: "
-            "medians and 95% intervals. The ratio estimate leaves out strata with too few "
-            "observations. The observed strike rate is from effort with no exclusion device.",
-            partial(_through_time, annual, seen, tables["ratio"].query("period != @ALL"), config),
-        )
-    ]
+def sections(tables: Tables, config: CaptureRateConfig, public: Published) -> list[Section]:
+    totals = rows_by(tables["predictions"], []).query("period != @ALL")
+    seen = rows_by(tables["observed"], []).query("period != @ALL")
+    caption = (
+        "Totals are observed captures plus those predicted for the rest of the effort: "
+        "medians and 95% intervals. "
+        "The ratio estimate leaves out strata with too few observations. "
+        "The observed strike rate is from effort with no exclusion device."
+    )
+    draw = partial(_draw_totals, totals, seen, tables["ratio"].query("period != @ALL"), config)
+    blocks: list[Block] = [Figure("through_time", caption, draw)]
     if (totals["quantity"] == "exclusions").any():
-        cell = totals.set_index(["period", "quantity"]).sort_index().loc
-        blocks.append(
-            Table(
-                "Animals that met the gear: median (95% credible interval).",
-                ["Year", *(name.replace("_", " ").capitalize() for name in _OF_DEVICES)],
-                [
-                    [year, *(animals(cell[year, name]) for name in _OF_DEVICES)]
-                    for year in seen["period"]
-                ],
-            )
-        )
+        columns = {"Year": list(seen["period"])}
+        for name in _OF_DEVICES:
+            rows = rows_of(totals, quantity=name).set_index("period").loc[seen["period"]]
+            columns[name.replace("_", " ").capitalize()] = estimates(rows, animals)
+        blocks.append(table_of(f"Animals that met the gear: {INTERVAL}.", columns))
     if "risk" in tables and tables["risk"]["period"].nunique() > 1:
         caption = "Deaths against the mortality limit: medians and 95% intervals."
-        blocks.append(Figure("mortality_limit", caption, partial(_limit, tables["risk"])))
-    return [
-        Section("Through time", [*blocks, *public.note()]),
-        *(_breakdown(summary, observed, by, config) for by in public.breakdowns),
-    ]
+        blocks.append(Figure("mortality_limit", caption, partial(_draw_limit, tables["risk"])))
+    breakdowns = [_breakdown_section(tables, by, config) for by in public.breakdowns]
+    return [Section("Through time", [*blocks, *public.note()]), *breakdowns]
 
 
-def _through_time(
+def _draw_totals(
     totals: pd.DataFrame, seen: pd.DataFrame, ratio: pd.DataFrame, config: CaptureRateConfig
 ) -> Drawing:
-    figure, (caught, rate, effort, coverage) = panels(4, 2, 1.6, gap=0.9, legend=True)
-    years, unit = list(seen["period"]), config.inputs.effort.unit
-    x, has_ratio = year_positions(years), (ratio["effort_included"] > 0).to_numpy()
-    ratio = ratio.assign(q50=ratio["estimate"])[has_ratio]
+    figure, (caught, rate, effort, coverage) = figures.panels(4, 2, 1.6, gap=0.9, legend=True)
+    x = figures.year_positions(seen["period"])
+    ratio = ratio.assign(q50=ratio["estimate"])[ratio["effort_included"] > 0]
     legend = {
-        "Model": intervals(caught, x - 0.12, totals[totals["quantity"] == "captures"]),
-        "Ratio estimate": intervals(caught, x[has_ratio] + 0.12, ratio, figures.ORANGE),
-        "Observed": caught.plot(x, seen["observed_captures"], "x", color=figures.INK, ms=3.5)[0],
+        "Model": figures.intervals(caught, x - 0.12, rows_of(totals, quantity="captures")),
+        "Ratio estimate": figures.annual_intervals(caught, ratio, figures.ORANGE, shift=0.12),
+        "Observed": figures.crosses(caught, x, seen["observed_captures"]),
     }
-    intervals(rate, x, totals[totals["quantity"] == "strike_rate"])
-    rate.plot(x, seen["observed_strike_rate"], "x", color=figures.INK, ms=3.5)
-    bars(effort, x, seen["effort"], figures.GREY)
-    bars(coverage, x, 100 * seen["observed_effort"] / seen["effort"], figures.GREY)
-    caught.set(title="Captures", ylabel="Animals")
-    rate.set(title="Strike rate", ylabel=f"Animals {config.rate_unit}")
-    effort.set(title="Effort", ylabel=unit.capitalize())
-    coverage.set(title="Observer coverage", ylabel="% of effort")
-    for panel in figure.axes:
-        from_zero(panel)
-        year_axis(panel, years, 5)
-    add_legend(figure, legend)
-    label_all(figure, "Fishing year", "")
-    return figure
+    figures.intervals(rate, x, rows_of(totals, quantity="strike_rate"))
+    figures.crosses(rate, x, seen["observed_strike_rate"])
+    figures.bars(effort, x, seen["effort"], figures.GREY)
+    figures.bars(coverage, x, 100 * seen["observed_effort"] / seen["effort"], figures.GREY)
+    for panel, title, unit in (
+        (caught, "Captures", "Animals"),
+        (rate, "Strike rate", f"Animals {config.rate_unit}"),
+        (effort, "Effort", config.inputs.effort.unit.capitalize()),
+        (coverage, "Observer coverage", "% of effort"),
+    ):
+        figures.annual_axes(panel, seen["period"], title, ticks=5)
+        panel.set_ylabel(unit)
+    return figures.label_all(figure, "Fishing year", "", legend)
 
 
-def _limit(risk: pd.DataFrame) -> Drawing:
-    figure, (panel,) = panels(1, 1, 1.8, legend=True)
-    deaths, limit = (risk[risk["quantity"] == name] for name in ("deaths", "mortality_limit"))
-    x = year_positions(deaths["period"])
+def _draw_limit(risk: pd.DataFrame) -> Drawing:
+    figure, (panel,) = figures.panels(1, 1, 1.8, legend=True)
+    deaths, limit = rows_of(risk, quantity="deaths"), rows_of(risk, quantity="mortality_limit")
+    x = figures.year_positions(deaths["period"])
     legend = {
-        "Deaths": intervals(panel, x, deaths),
+        "Deaths": figures.intervals(panel, x, deaths),
         "Limit": panel.hlines(limit["q50"], x - 0.5, x + 0.5, figures.VERMILION),
     }
-    from_zero(panel)
-    year_axis(panel, list(deaths["period"]), 9)
-    add_legend(figure, legend)
-    label_all(figure, "Fishing year", "Animals")
-    return figure
+    figures.annual_axes(panel, deaths["period"], "", ticks=9)
+    return figures.label_all(figure, "Fishing year", "Animals", legend)
 
 
-def _breakdown(
-    summary: pd.DataFrame, observed: pd.DataFrame, by: list[str], config: CaptureRateConfig
-) -> Section:
-    seen, rows = rows_by(observed, by), rows_by(summary, by)
-    seen, rows = (each.assign(level=level_names(each, by)) for each in (seen, rows))
-    caught = rows[rows["quantity"] == "captures"].merge(seen)
-    order = list(caught.query("period == @ALL").sort_values("q50", ascending=False)["level"])
+def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig) -> Section:
+    seen, summary = rows_by(tables["observed"], by), rows_by(tables["predictions"], by)
+    seen = seen.assign(level=level_names(seen, by))
+    summary = summary.assign(level=level_names(summary, by))
+    caught = rows_of(summary, quantity="captures").merge(seen)
+    ranked = rows_of(caught, period=ALL).sort_values("q50", ascending=False)["level"]
     annual = caught[caught["period"] != ALL]
-    years, name = sorted(annual["period"].unique()), "_".join(by)
+    years = sorted(annual["period"].unique())
     blocks: list[Block] = []
+    periods = {years[-1]: years[-1]}
     if len(years) > 1:
-        blocks += paged(
-            f"by_{''.join(each if each.isalnum() else '_' for each in name)}",
-            "Captures: medians and 95% intervals. Scales differ."
-            + f" These are the {_MOST_PANELS} with the most." * (len(order) > _MOST_PANELS),
-            order[:_MOST_PANELS],
-            partial(_series, annual, years),
-        )
-    cell = rows.set_index(["period", "level", "quantity"]).sort_index().loc
-    for period, words in {
-        years[-1]: years[-1],
-        **({ALL: "All years"} if years[1:] else {}),
-    }.items():
-        own = seen[seen["period"] == period].set_index("level")
-        blocks.append(
-            Table(
-                f"{words}, by {listing(by)}: median (95% credible interval). Rates are "
-                f"{config.rate_unit}.",
-                [
-                    " × ".join(by),
-                    "Effort",
-                    "Observed",
-                    "Seen",
-                    "Its rate",
-                    "Captures",
-                    "Strike rate",
-                ],
-                [
-                    [
-                        level,
-                        amount(row["effort"]),
-                        percent(row["observed_effort"] / row["effort"]),
-                        amount(row["observed_captures"]),
-                        number(row["observed_rate"]),
-                        animals(cell[period, level, "captures"]),
-                        estimate(cell[period, level, "strike_rate"]),
-                    ]
-                    for level, row in own.loc[
-                        [each for each in order if each in own.index]
-                    ].iterrows()
-                ],
-                folded=period == ALL or len(own) > _MOST_PANELS,
-            )
-        )
+        periods[ALL] = "All years"
+        name = "".join(letter if letter.isalnum() else "_" for letter in "_".join(by))
+        caption = "Captures: medians and 95% intervals. Scales differ."
+        if len(ranked) > _MOST_PANELS:
+            caption += f" These are the {_MOST_PANELS} with the most."
+        draw = partial(_draw_levels, annual, years)
+        blocks += paged(f"by_{name}", caption, list(ranked)[:_MOST_PANELS], draw)
+    for period, words in periods.items():
+        rows = rows_of(seen, period=period).set_index("level")
+        levels = ranked[ranked.isin(rows.index)]
+        rows = rows.loc[levels]
+        predicted = rows_of(summary, period=period).set_index("level").loc[levels]
+        columns = {
+            "Effort": map(amount, rows["effort"]),
+            "Observed": map(percent, rows["observed_effort"] / rows["effort"]),
+            "Seen": map(amount, rows["observed_captures"]),
+            "Its rate": map(number, rows["observed_rate"]),
+            "Captures": estimates(rows_of(predicted, quantity="captures"), animals),
+            "Strike rate": estimates(rows_of(predicted, quantity="strike_rate")),
+        }
+        caption = f"{words}, by {listing(by)}: {INTERVAL}. Rates are {config.rate_unit}."
+        is_long = period == ALL or len(rows) > _MOST_PANELS
+        table = table_of(caption, {"Level": levels} | columns, folded=is_long)
+        table.header = [" × ".join(by), *columns]  # the user's name may repeat another heading
+        blocks.append(table)
     return Section(f"By {listing(by)}", blocks)
 
 
-def _series(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) -> Drawing:
-    figure, axes = panels(len(levels), 3, 1.15, legend=True)
+def _draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) -> Drawing:
+    figure, axes = figures.panels(len(levels), 3, 1.15, legend=True)
     for panel, level in zip(axes, levels, strict=True):
-        own = annual[annual["level"] == level]
-        x = year_positions(own["period"])
+        rows = rows_of(annual, level=level)
+        x = figures.year_positions(rows["period"])
         legend = {
-            "Estimated": intervals(panel, x, own),
-            "Observed": panel.plot(x, own["observed_captures"], "x", color=figures.INK, ms=3.5)[0],
+            "Estimated": figures.intervals(panel, x, rows),
+            "Observed": figures.crosses(panel, x, rows["observed_captures"]),
         }
-        from_zero(panel, whole=True)
-        year_axis(panel, years, 3)
-        panel.set_title(figures.shorten(level, 34))
-    add_legend(figure, legend)
-    label_all(figure, "Fishing year", "Captures (animals)")
-    return figure
+        figures.annual_axes(panel, years, figures.shorten(level, 34), whole=True)
+    return figures.label_all(figure, "Fishing year", "Captures (animals)", legend)

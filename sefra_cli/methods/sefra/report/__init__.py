@@ -1,8 +1,9 @@
-"""The report of the `sefra` method."""
+"""The report of the `sefra` method: the order of its sections, and its account of the method."""
 
 import pandas as pd
+from pydantic import BaseModel
 
-from sefra_cli.grooming.tables import LEDGER
+from sefra_cli.core.phrases import listing
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.sefra import METHOD
 from sefra_cli.methods.sefra import tables as artefacts
@@ -12,10 +13,9 @@ from sefra_cli.methods.sefra.report.published import published
 from sefra_cli.methods.sefra.report.species import SpeciesResults, by_species
 from sefra_cli.methods.sefra.results import MOST_IN_FULL
 from sefra_cli.pipeline.context import Context
-from sefra_cli.reporting.confidentiality.cells import shown_cells
-from sefra_cli.reporting.page import Figure, Section
-from sefra_cli.reporting.sections import write_report
-from sefra_cli.stats.tables import DRAWS
+from sefra_cli.reporting.confidentiality.cells import require_drawable, shown_cells
+from sefra_cli.reporting.page import Block, Figure, Section, Table
+from sefra_cli.reporting.sections import read_tables, upstream_checks, write_report
 
 _EXPORTED = {
     "risk": artefacts.RISK,
@@ -28,77 +28,66 @@ _EXPORTED = {
     "catchability_ratios": artefacts.RATIOS,
     "units": artefacts.UNIT_RISK,
     "causes": artefacts.CAUSES,
+    "scenarios": artefacts.SCENARIOS,
+    "scenario_effort": artefacts.SCENARIO_EFFORT,
+    "effort_limits": artefacts.EFFORT_LIMITS,
+    "variance_shares": artefacts.VARIANCE_SHARES,
+    "coverage": artefacts.COVERAGE,
+}
+_DRIFT = {
+    "none": "A group's catchability is the same in every year.",
+    "by_species": "Log catchability follows a random walk through the years, "
+    "which the groups share.",
+    "by_group": "Each group's log catchability follows its own random walk through the years.",
 }
 
 
 def preflight(context: Context[SefraConfig]) -> None:
-    if (shown := _shown_cells(context)) is not None:
-        from sefra_cli.reporting.confidentiality.cells import require_drawable
-
+    shown = _shown_cells(context)
+    if shown is not None:
         require_drawable(context.read(artefacts.DEATH_CELLS), shown)
 
 
 def run(context: Context[SefraConfig]) -> None:
-    config = context.config
-    tables = {name: context.read(each) for name, each in _EXPORTED.items() if context.has(each)}
-    if config.scenarios or config.planning:
-        from sefra_cli.methods.sefra.report.decision_sections import EXPORTED
-
-        tables |= {name: context.read(each) for name, each in EXPORTED.items() if context.has(each)}
-    ledger = context.read(LEDGER)
-    shared = (
-        context.read(artefacts.SHARED_CAPTURES) if context.has(artefacts.SHARED_CAPTURES) else None
-    )
-    species = by_species(config, tables, context.read(DRAWS), context.read(artefacts.LINKS), shared)
+    config, tables = context.config, read_tables(context, _EXPORTED)
+    species = by_species(context, tables)
     public = published(context, tables)
-    checks = [check for record in context.upstream.values() for check in record.checks]
     shown = _shown_cells(context)
-
     overview, sections = [], []
     if len(species) > MOST_IN_FULL:
         species = many_species.ranked(species)
         overview = many_species.overview(species)
-        for done, each in enumerate(species):
+        for done, results in enumerate(species):
             context.listener.advanced("species", done, len(species))
-            maps = [
-                block
-                for section in _maps(context, each, shown, brief=True)
-                for block in section.blocks
-            ]
-            sections += _named(
-                each, [many_species.species_section(each, checks, maps)], titled=False
-            )
+            maps = _maps(context, results, shown, brief=True)
+            sections.append(many_species.species_section(results, upstream_checks(context), maps))
+            _name_figures(sections[-1], results.file_prefix)
         sections.append(result_sections.effort_section(species[0], public, of_species=False))
         sections.append(many_species.fit_section(species[0], tables["parameters"]))
     else:
-        for each in species:
-            sections += _named(
-                each,
-                [
-                    *result_sections.sections(each, public),
-                    *_maps(context, each, shown, brief=False),
-                    *_decisions(context, public.tables, each),
-                    *fit_sections.sections(each),
-                ],
-                titled=True,
-            )
-    on_method = result_sections.method_section(config, tables["parameters"])
+        for results in species:
+            parts = result_sections.sections(results, public)
+            parts += _maps(context, results, shown, brief=False)
+            if config.scenarios or config.planning:
+                from sefra_cli.methods.sefra.report import decision_sections  # slow to load
+
+                parts += decision_sections.sections(context, public.tables, results.name)
+            for section in parts + fit_sections.sections(results):
+                _name_figures(section, results.file_prefix)
+                if len(config.species) > 1:
+                    section.title += f": {results.label}"
+                sections.append(section)
+    on_method: list[Block] = [*_on_method(config), _fixed_priors(config, tables["parameters"])]
     subject = "Fisheries risk assessment"
-    write_report(context, METHOD, subject, sections, on_method, public.tables, ledger, overview)
+    write_report(context, METHOD, subject, sections, on_method, public.tables, overview)
 
 
 def _shown_cells(context: Context[SefraConfig]) -> pd.DataFrame | None:
-    """Effort is the same for every species, so one decision serves them all."""
+    """Return which cells may be shown. Effort is the same for every species, so any will do."""
     if not context.has(artefacts.EFFORT_CELLS):
         return None
     effort = context.read(artefacts.EFFORT_CELLS, species=next(iter(context.config.species)))
     return shown_cells(effort, context.read(CELL_FLEET), context.config.maps.min_vessels)
-
-
-def _prefix(results: SpeciesResults) -> str:
-    """For file names, which a species' own name may not suit."""
-    names = list(results.config.species)
-    return f"species_{names.index(results.name) + 1}_" if len(names) > 1 else ""
 
 
 def _maps(
@@ -106,25 +95,74 @@ def _maps(
 ) -> list[Section]:
     if shown is None:
         return []
-    from sefra_cli.methods.sefra.report.map_section import map_section
+    from sefra_cli.methods.sefra.report.map_section import map_section  # slow to load
 
-    return [map_section(context, results, shown, _prefix(results), brief)]
-
-
-def _decisions(
-    context: Context[SefraConfig], tables: dict[str, pd.DataFrame], results: SpeciesResults
-) -> list[Section]:
-    if not (context.config.scenarios or context.config.planning):
-        return []
-    from sefra_cli.methods.sefra.report.decision_sections import sections
-
-    return sections(context, tables, results.name)
+    return [map_section(context, results, shown, brief)]
 
 
-def _named(results: SpeciesResults, sections: list[Section], titled: bool) -> list[Section]:
-    for section in sections if _prefix(results) else ():
-        section.title += f": {results.config.species[results.name].label or results.name}" * titled
-        for block in section.blocks:
-            if isinstance(block, Figure):
-                block.name = _prefix(results) + block.name
-    return sections
+def _name_figures(section: Section, prefix: str) -> None:
+    for block in section.blocks:
+        if isinstance(block, Figure):
+            block.name = prefix + block.name
+
+
+def _on_method(config: SefraConfig) -> list[str]:
+    family = "Poisson" if config.model.captures == "poisson" else "negative binomial"
+    captures = (
+        "The method is the Spatially Explicit Fisheries Risk Assessment (SEFRA), as set out by "
+        "Large et al. (2019), New Zealand Aquatic Environment and Biodiversity Report 224. "
+        "Overlap is effort weighted by the relative density of animals. "
+        f"Observed captures are {family}, "
+        "with the mean observed overlap × population × catchability × `p_observable`, "
+        f"and each is alive with the probability `p_live`. {_DRIFT[config.model.drift]}"
+    )
+    if config.model.catchability == "pooled":
+        captures += " Log catchability is the sum of a fishery effect, a species-group effect "
+        captures += "and their interaction, each with an estimated spread."
+    deaths = (
+        f"Deaths are {family}, with the mean "
+        "overlap × population × catchability × (1 − `p_live` × `live_release_survival`). "
+        "They include cryptic deaths, which an observer would not see. "
+    )
+    if config.predict.observed_captures == "known":
+        deaths += "Observed captures are taken as known, and only the rest are predicted."
+    else:
+        deaths += "Captures are predicted for all effort, observed or not."
+    risk = (
+        "The population sustainability threshold (PST) is ½ × phi × `rmax` × population, "
+        "and risk is deaths ÷ PST. Current values are means of the annual values "
+        f"in the last {config.risk.current_years} years. Under logistic growth, "
+        "a steady risk holds the population at 1 − phi × risk ÷ 2 of its unimpacted size. "
+        "Totals are summed within each posterior draw, so medians need not add up."
+    )
+    return [captures, deaths, risk]
+
+
+def _fixed_priors(config: SefraConfig, parameters: pd.DataFrame) -> Table:
+    priors = []
+    for name, species in config.species.items():
+        units = {f"{name}/{unit}": settings for unit, settings in species.units.items()}
+        for owner, settings in {name: species, **units}.items():
+            stated = {"rmax": settings.rmax, "adult_survival": settings.adult_survival}
+            priors += [
+                [f"{key} of {owner}", _in_words(stated[key])] for key in stated if stated[key]
+            ]
+    is_probability = parameters["parameter"].isin(["p_observable", "p_live"])
+    fixed = parameters[parameters["ess_bulk"].isna() & is_probability]
+    for (name, value), rows in fixed.groupby(["parameter", "q50"]):
+        groups = listing(rows["fishery_group"].dropna().unique(), 6)
+        priors.append([f"{name} of {groups}" if groups else name, f"fixed at {value:g}"])
+    survivals = []
+    for survival in {config.fate("live_release_survival", *pair) for pair in config.pairs}:
+        if survival.prior:
+            words = ["live_release_survival", survival.species_group, survival.fishery_group]
+            survivals.append([" ".join(filter(None, words)), str(survival.prior)])
+    priors += sorted(survivals)
+    caption = "Priors that the data do not update."
+    return Table(caption, ["Quantity", "Prior"], priors, text_columns=2, folded=len(priors) > 20)
+
+
+def _in_words(prior: object) -> str:
+    if isinstance(prior, BaseModel):
+        return "; ".join(f"{key} {value}" for key, value in prior)
+    return str(prior)

@@ -18,45 +18,98 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.confidentiality.cells import all_withheld, has_enough_vessels, step_ends
 from sefra_cli.reporting.maps import Panel, draw_maps, padded
-from sefra_cli.reporting.page import Block, Figure, Section, Table, paged
+from sefra_cli.reporting.page import Block, Figure, Section, Table, paged, table_of
+from sefra_cli.reporting.sections import Tables
+from sefra_cli.stats.summaries import rows_of
 
-EXPORTED = {
-    each.name: each
-    for each in (
-        *(artefacts.SCENARIOS, artefacts.SCENARIO_EFFORT, artefacts.EFFORT_LIMITS),
-        *(artefacts.VARIANCE_SHARES, artefacts.COVERAGE),
+
+def sections(context: Context[SefraConfig], tables: Tables, species: str) -> list[Section]:
+    tables = {
+        name: rows_of(table, species=species) if "species" in table else table
+        for name, table in tables.items()
+    }
+    decisions = [_scenarios_section(tables)] if "scenarios" in tables else []
+    if "effort_limits" in tables:
+        blocks = _hotspots(context, species) if context.has(artefacts.HOTSPOTS) else []
+        decisions.append(Section("Where to act", [*blocks, _limits(tables["effort_limits"])]))
+        decisions.append(_learning_section(context.config, tables))
+    return decisions
+
+
+def _scenarios_section(tables: Tables) -> Section:
+    changes = rows_of(tables["scenarios"], quantity="change_in_deaths")
+    caption = (
+        "The median, with 90% (thick) and 95% (thin) credible intervals. Animals are taken "
+        "to stay where they are, and moved effort to have its new group's catchability."
     )
-}
-Part = tuple[str, pd.DataFrame]
+    draw = partial(_draw_changes, changes[changes["scenario"] != CURRENT])
+    effort = tables["scenario_effort"]
+    columns = {
+        "Scenario": effort["scenario"],
+        "Fishery": effort["fishery_group"],
+        "Unit": effort["effort_unit"],
+        "Current": map(number, effort["effort"]),
+        "Closed": map(number, effort["closed"]),
+        "Affected": map(number, effort["affected"]),
+        "Remaining": map(number, effort["remaining"]),
+    }
+    table = table_of("Effort a year in each scenario.", columns, text_columns=3, folded=True)
+    return Section("Scenarios", [Figure("scenarios", caption, draw), table])
 
 
-def _changes(rows: pd.DataFrame) -> Drawing:
-    names = [figures.shorten(each) for each in rows["scenario"]]
-    figure, (axis,) = figures.panels(1, 1, 0.25 * len(rows) + 0.2, left=figures.room_for(names))
-    figures.forest(axis, rows, names)
-    axis.axvline(0, color=figures.INK, lw=0.8, ls="--")
-    axis.set_xlabel("Change in expected deaths a year")
+def _draw_changes(rows: pd.DataFrame) -> Drawing:
+    figure, panel = figures.forest_figure(rows, list(map(figures.shorten, rows["scenario"])), 0.25)
+    panel.axvline(0, **figures.NO_EFFECT)
+    panel.set_xlabel("Change in expected deaths a year")
     return figure
 
 
-def _curves(min_vessels: int, parts: Sequence[Part]) -> Drawing:
-    """The slope of a step is deaths ÷ effort, which for one vessel's tow gives its density."""
+def _hotspots(context: Context[SefraConfig], species: str) -> list[Block]:
+    min_vessels = context.config.maps.min_vessels
+    vessels = count(min_vessels, "vessel")
+    ranked = context.read(artefacts.HOTSPOTS, species=species).dropna(subset="deaths_avoided")
+    caption = (
+        "Left: closing cells and months in order of deaths per unit of effort; "
+        "the dashed line is an even cut. "
+        "It takes the map as right, and the effort as not displaced. Right: by month."
+    )
+    if min_vessels:
+        caption += (
+            f" A step or a month is drawn only if it holds a cell with {vessels} in that month."
+        )
+    by_unit = ranked.groupby("effort_unit")
+    parts = [(unit, rows) for unit, rows in by_unit if len(step_ends(rows, min_vessels))]
+    blocks = paged("where_to_act", caption, parts, partial(_draw_closures, min_vessels), 3)
+    if len(parts) < len(by_unit):
+        blocks.append(all_withheld(min_vessels, "some curves of closures"))
+    cells = context.read(artefacts.HOTSPOT_CELLS, species=species)
+    cells = cells[has_enough_vessels(cells, min_vessels) & cells["latitude"].notna()]
+    panels = []
+    for unit, rows in cells.groupby("effort_unit"):
+        grid, place = as_raster(rows)
+        rate = spread(grid, place, (1000 * rows["expected_deaths"] / rows["effort"]).to_numpy())
+        title = "Deaths avoided by closing a cell"
+        panels.append(Panel(title, f"per 1,000 {unit}", grid, rate, padded(grid.bounds)))
+    withheld = f"Cells with fewer than {vessels} are withheld. " if min_vessels else ""
+    caption = f"The current years. {withheld}Colours follow a square-root scale."
+    return [*blocks, *paged("where_to_act_map", caption, panels, draw_maps, 4)]
+
+
+def _draw_closures(min_vessels: int, parts: Sequence[tuple[str, pd.DataFrame]]) -> Drawing:
     figure, axes = figures.panels(2 * len(parts), 2, 1.6, gap=0.8, row_gap=0.75)
     for curve, monthly, (unit, rows) in zip(axes[::2], axes[1::2], parts, strict=True):
+        # The slope of a step is deaths ÷ effort, which for one vessel's tow gives its density.
         ends = step_ends(rows, min_vessels)
-        shown = ends[np.unique(np.geomspace(1, len(ends), 300).round().astype(int)) - 1]
-        x, y = (
-            np.append(0, 100 * rows[n].iloc[shown]) for n in ("effort_closed", "deaths_avoided")
-        )
+        steps = rows.iloc[ends[np.unique(np.geomspace(1, len(ends), 300).round().astype(int)) - 1]]
+        closed = np.append(0, 100 * steps["effort_closed"])
+        avoided = np.append(0, 100 * steps["deaths_avoided"])
         curve.plot([0, 100], [0, 100], color=figures.INK, lw=0.7, ls="--")
-        curve.plot(x, y, color=figures.BLUE)
+        curve.plot(closed, avoided, color=figures.BLUE)
         curve.set(xlabel=f"% of {unit} closed", ylabel="% of deaths avoided")
         months = set(rows["month"][has_enough_vessels(rows, min_vessels)]) - {0}
-        sums = (
-            rows[rows["month"].isin(months)].groupby("month")[["expected_deaths", "effort"]].sum()
-        )
-        rate = 1000 * sums["expected_deaths"] / sums["effort"]
-        figures.bars(monthly, sums.index.to_numpy(), rate, figures.BLUE)
+        by_month = rows[rows["month"].isin(months)].groupby("month")
+        rate = 1000 * by_month["expected_deaths"].sum() / by_month["effort"].sum()
+        figures.bars(monthly, rate.index.to_numpy(), rate, figures.BLUE)
         for month in sorted(set(rows["month"]) - months - {0}):  # or it would look like no deaths
             monthly.plot(month, 0)
             monthly.text(month, 0, " withheld", rotation=90, ha="center", va="bottom", size=7)
@@ -64,112 +117,45 @@ def _curves(min_vessels: int, parts: Sequence[Part]) -> Drawing:
     return figure
 
 
-def _where(context: Context[SefraConfig], species: str) -> list[Block]:
-    least = context.config.maps.min_vessels
-    rows = context.read(artefacts.HOTSPOTS, species=species).dropna(subset="deaths_avoided")
+def _limits(limits: pd.DataFrame) -> Table:
+    rows = []
+    for _, limit in limits.iterrows():
+        unit = "" if pd.isna(limit["effort"]) else f" {limit['effort_unit']}"
+        rows.append([limit["fishery_group"], limit_in_words(limit), number(limit["effort"]) + unit])
     caption = (
-        "Left: closing cells and months in order of deaths per unit of effort; the dashed line is "
-        "an even cut. It takes the map as right, and the effort as not displaced. Right: by month."
+        "The most effort that keeps P(risk > 1) under the chosen level, "
+        "if one row changes and the rest fish as now."
     )
-    few = count(least, "vessel")
-    if least:
-        caption += f" A step or a month is drawn only if it holds a cell with {few} in that month."
-    parts = [part for part in rows.groupby("effort_unit") if len(step_ends(part[1], least))]
-    blocks = paged("where_to_act", caption, parts, partial(_curves, least), 3)
-    if len(parts) < rows["effort_unit"].nunique():
-        blocks.append(all_withheld(least, "some curves of closures"))
-    panels, cells = [], context.read(artefacts.HOTSPOT_CELLS, species=species)
-    cells = cells[has_enough_vessels(cells, least) & cells["latitude"].notna()]
-    for unit, own in cells.groupby("effort_unit"):
-        grid, place = as_raster(own)
-        rate = spread(grid, place, (1000 * own["expected_deaths"] / own["effort"]).to_numpy())
-        title = "Deaths avoided by closing a cell"
-        panels.append(Panel(title, f"per 1,000 {unit}", grid, rate, padded(grid.bounds)))
-    withheld = f"Cells with fewer than {few} are withheld. " if least else ""
-    caption = f"The current years. {withheld}Colours follow a square-root scale."
-    return [*blocks, *paged("where_to_act_map", caption, panels, draw_maps, 4)]
+    return Table(caption, ["Fishery", "Against current effort", "Effort a year"], rows)
 
 
-def _effort(limit: pd.Series) -> str:
-    unit = "" if pd.isna(limit["effort"]) else f" {limit['effort_unit']}"
-    return number(limit["effort"]) + unit
-
-
-def sections(
-    context: Context[SefraConfig], tables: dict[str, pd.DataFrame], species: str
-) -> list[Section]:
-    own = {
-        name: table[table["species"] == species] if "species" in table else table
-        for name, table in tables.items()
-        if name in EXPORTED
-    }
-    found = [_scenarios(own)] if "scenarios" in own else []
-    if "effort_limits" in own:
-        limits = Table(
-            "The most effort that keeps P(risk > 1) under the chosen level, if one row changes and "
-            "the rest fish as now.",
-            ["Fishery", "Against current effort", "Effort a year"],
-            [
-                (row["fishery_group"], limit_in_words(row), _effort(row))
-                for _, row in own["effort_limits"].iterrows()
-            ],
-        )
-        where = _where(context, species) if context.has(artefacts.HOTSPOTS) else []
-        found += [Section("Where to act", [*where, limits]), _learning(context.config, own)]
-    return found
-
-
-def _scenarios(own: dict[str, pd.DataFrame]) -> Section:
-    rows = own["scenarios"].query(f"quantity == 'change_in_deaths' and scenario != {CURRENT!r}")
-    columns = ["effort", "closed", "affected", "remaining"]
-    effort = Table(
-        "Effort a year in each scenario.",
-        ["Scenario", "Fishery", "Unit", "Current", "Closed", "Affected", "Remaining"],
-        [
-            [*row[["scenario", "fishery_group", "effort_unit"]], *map(number, row[columns])]
-            for _, row in own["scenario_effort"].iterrows()
-        ],
-        3,
-        folded=True,
-    )
-    caption = (
-        "The median, with 90% (thick) and 95% (thin) credible intervals. Animals are taken to stay "
-        "where they are, and moved effort to have its new group's catchability."
-    )
-    return Section("Scenarios", [Figure("scenarios", caption, partial(_changes, rows)), effort])
-
-
-def _learning(config: SefraConfig, own: dict[str, pd.DataFrame]) -> Section:
+def _learning_section(config: SefraConfig, tables: Tables) -> Section:
     assert config.planning
-    blocks: list[Block] = [
-        Table(
-            "Each input's share of the variance of current risk. Observers can narrow only that of "
-            "catchability. An input that the config fixes has none, however little it is known.",
-            ["Input", "Share"],
-            [
-                (row.input, percent(row.share, 0))
-                for row in own["variance_shares"].sort_values("share", ascending=False).itertuples()
-            ],
-        )
-    ]
-    if len(rows := own.get("coverage", pd.DataFrame())):
-        after = f"after {config.planning.years} more year{'s' * (config.planning.years > 1)}"
-        cv = f"The CV of expected deaths, {after} at each observer coverage."
-        chance = "The chance that those observers see any capture."
-        blocks += [
-            _by_coverage(cv, rows, "cv_deaths", number, with_now=True),
-            _by_coverage(chance, rows, "p_any_capture", probability, with_now=False),
-        ]
+    shares = tables["variance_shares"].sort_values("share", ascending=False)
+    caption = (
+        "Each input's share of the variance of current risk. "
+        "Observers can narrow only that of catchability. "
+        "An input that the config fixes has none, however little it is known."
+    )
+    columns = {"Input": shares["input"], "Share": [percent(share, 0) for share in shares["share"]]}
+    blocks: list[Block] = [table_of(caption, columns)]
+    if "coverage" in tables and len(tables["coverage"]):
+        years = count(config.planning.years, "more year")
+        caption = f"The CV of expected deaths, after {years} at each observer coverage."
+        blocks.append(table_of(caption, _by_coverage(tables["coverage"], "cv_deaths", number)))
+        chances = _by_coverage(tables["coverage"], "p_any_capture", probability)
+        del chances["Now"]
+        blocks.append(table_of("The chance that those observers see any capture.", chances))
     return Section("What to learn next", blocks)
 
 
 def _by_coverage(
-    caption: str, rows: pd.DataFrame, column: str, words: Callable[[float], str], with_now: bool
-) -> Table:
-    first = 0 if with_now else 1
-    header = ["Now", *(f"{each * 100:g}%" for each in rows["coverage"].unique()[1:])]
-    cells = [
-        [group, *(words(each) if each else "" for each in values.iloc[first:])]
-        for group, values in rows.groupby("fishery_group")[column]
-    ]
-    return Table(caption, ["Fishery", *header[first:]], cells)
+    rows: pd.DataFrame, quantity: str, in_words: Callable[[float], str]
+) -> dict[str, list[str]]:
+    """Return the columns of a table, with one for each level of coverage."""
+    values = rows.pivot_table(quantity, "fishery_group", "coverage", "first", dropna=False)
+    columns = {"Fishery": list(values.index)}
+    for coverage in rows["coverage"].unique():
+        heading = f"{coverage * 100:g}%" if coverage else "Now"
+        columns[heading] = [in_words(value) if value else "" for value in values[coverage]]
+    return columns

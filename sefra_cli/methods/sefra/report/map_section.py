@@ -1,18 +1,16 @@
 """The maps, and their exports. Nothing here sees a cell before `released` has passed it."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from sefra_cli.core.phrases import percent
-from sefra_cli.core.tables import Artefact, Column
+from sefra_cli.core.tables import Column
 from sefra_cli.core.years import span
 from sefra_cli.geo import earth
 from sefra_cli.geo.lattice import as_raster
 from sefra_cli.maps.density import DensityMap
-from sefra_cli.maps.export import write_geotiff
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.report.species import SpeciesResults
@@ -21,7 +19,7 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality import map_shows_fishing
 from sefra_cli.reporting.confidentiality.cells import all_withheld, released, withholding
 from sefra_cli.reporting.confidentiality.strata import rounded
-from sefra_cli.reporting.maps import COVERAGE, MapExports, Panel, draw_maps, padded
+from sefra_cli.reporting.maps import COASTLINE, MapExports, Panel, draw_maps, padded, with_coverage
 from sefra_cli.reporting.page import Block, Figure, Section, paged
 
 _FROM_DENSITY = ("overlap", "expected_deaths", "mortality_rate", "risk")
@@ -31,138 +29,104 @@ _LINKED_MAP_WITHHELD = (
     "run's vessels fished. To release it, give that run a `grid.area`; or, if its positions are "
     "public, set `maps.min_vessels: 0` there. Run it, and then `sefra report --force` here."
 )
-_DENSITY_CELLS = Artefact(
-    "report",
-    "density",
-    "Relative density at cell centres, as the mean of the layers.",
-    (
-        Column("longitude", "longitude", "The cell's centre.", "degrees"),
-        Column("latitude", "latitude", "The cell's centre.", "degrees"),
-        Column("density", "number", "Relative density.", _DENSITY_UNIT),
-    ),
+_DENSITY_COLUMNS = (
+    Column("longitude", "longitude", "The cell's centre.", "degrees"),
+    Column("latitude", "latitude", "The cell's centre.", "degrees"),
+    Column("density", "number", "Relative density.", _DENSITY_UNIT),
 )
 
 
 def map_section(
-    context: Context[SefraConfig],
-    results: SpeciesResults,
-    shown: pd.DataFrame,
-    prefix: str,
-    brief: bool,
+    context: Context[SefraConfig], results: SpeciesResults, shown: pd.DataFrame, brief: bool
 ) -> Section:
-    """A brief section draws the deaths alone, and exports as much as a full one."""
-    config, name, layout = context.config, results.name, results.layout
-    exports = MapExports(context, prefix)
-    least = config.maps.min_vessels
-    all_deaths = context.read(RISK_CELLS, species=name)
+    """Export every map, and return the section. A brief one draws only deaths and captures."""
+    config, layout = context.config, results.layout
+    exports, min_vessels = MapExports(context, results.file_prefix), config.maps.min_vessels
+    all_deaths = context.read(RISK_CELLS, species=results.name)
     deaths = released(all_deaths, shown)
+    effort = released(context.read(EFFORT_CELLS, species=results.name), shown)
     total = all_deaths["expected_deaths"].sum()
-    hidden = 1 - deaths["expected_deaths"].sum() / total if total else 0
-    withheld = withholding(least)
-    effort = released(context.read(EFFORT_CELLS, species=name), shown)
-    if least and results.overlap["overlap_source"].isin(FROM_PLACE).any():
+    share = deaths["expected_deaths"].sum() / total if total else 1
+    note = withholding(min_vessels)
+    if min_vessels and results.overlap["overlap_source"].isin(FROM_PLACE).any():
         # All their digits would give the places of a cell's few events, or a thin stratum's sum.
-        deaths, effort = (rounded(table, _FROM_DENSITY) for table in (deaths, effort))
-        withheld += "Overlap, deaths and risk are rounded to two significant figures. "
-    period = span(layout.current_years if config.maps.years == "current" else layout.years)
-
-    blocks: list[Block] = []
-    distinct: dict[bytes, tuple[str, DensityMap]] = {}
-    for unit, density in Densities(context, list(config.units_of(name))).maps.items():
-        source = config.units[unit].density
-        if source and source.run and map_shows_fishing(source.run):
-            blocks = [_LINKED_MAP_WITHHELD]
-        else:
-            distinct.setdefault(density.mean.tobytes(), (unit.rpartition("/")[2], density))
-    if distinct:
-        several = len(distinct) > 1
-        maps = [
-            _density_panel(
-                density, exports, unit if several else "Relative density", f"_{index}" * several
-            )
-            for index, (unit, density) in enumerate(distinct.values(), 1)
-        ]
-        caption = (
-            "Density, as the mean of its layers. Blank cells have no data."
-            + " Units with the same map are shown once." * several
-        )
-        blocks += [] if brief else paged("map_density", caption, maps, draw_maps, 4)
+        deaths, effort = rounded(deaths, _FROM_DENSITY), rounded(effort, _FROM_DENSITY)
+        note += "Overlap, deaths and risk are rounded to two significant figures. "
+    density_blocks = _density_maps(context, results.name, exports, brief)
     if deaths.empty:
-        return Section("Maps", [*blocks, all_withheld(least)])
+        return Section("Maps", [*density_blocks, all_withheld(min_vessels)])
 
-    bounds = padded(as_raster(deaths)[0].bounds)
-    effort = effort.assign(coverage=100 * effort["observed_effort"] / effort["effort"])
-    with_coverage = replace(EFFORT_CELLS, columns=(*EFFORT_CELLS.columns, COVERAGE))
-    exports.table("effort", with_coverage, effort)
-    exports.table("deaths", RISK_CELLS, deaths)
-    panels, several = [], results.overlap["effort_unit"].nunique() > 1
+    bounds, effort = padded(as_raster(deaths)[0].bounds), with_coverage(effort)
+    exports.cells("effort", EFFORT_CELLS, effort)
+    exports.cells("deaths", RISK_CELLS, deaths)
+    panels, has_several_units = [], results.overlap["effort_unit"].nunique() > 1
     for index, (unit, rows) in enumerate(effort.groupby("effort_unit"), 1):
-        of_unit = f" ({unit})" * several
+        of_unit, suffix = (f" ({unit})", f"_{index}") if has_several_units else ("", "")
         layers = {
             "effort": (f"Effort{of_unit}", f"{unit} a year"),
             "coverage": (f"Observer coverage{of_unit}", "% of effort"),
             "overlap": (f"Overlap{of_unit}", f"{unit} × relative density, a year"),
         }
-        panels += exports.panels(rows, bounds, layers, f"_{index}" * several)
-    captures, *outcomes = exports.panels(
-        deaths,
-        bounds,
-        {
-            "observed_captures": ("Observed captures", "animals, in all"),
-            "expected_deaths": ("Expected deaths", "animals a year"),
-            "risk": (f"Risk, phi {config.risk.phi:g}", "deaths ÷ PST"),
-        },
-    )
-    size = f"{deaths['cell_degrees'].iloc[0]:g}°"
-    if brief:
-        caption = (
-            f"Expected deaths, {period}, by {size} cell. {withheld}The cells shown hold "
-            f"{percent(1 - hidden)} of them."
-        )
-        return Section(
-            "Maps",
-            [Figure("map_deaths", caption, partial(draw_maps, [outcomes[0], captures])), *blocks],
-        )
-    return Section(
-        "Maps",
-        [
-            f"{withheld}The cells shown hold {percent(1 - hidden)} of the expected deaths. Each "
-            "map is in `maps/` as GeoTIFF and Parquet. Colours, except those of coverage, follow "
-            "a square-root scale. The coastline is GSHHG's (Wessel & Smith 1996).",
-            Figure(
-                "map_deaths",
-                f"Where the deaths happen, {period}, by {size} cell. These are posterior means, "
-                "which add up over all cells to the total.",
-                partial(draw_maps, outcomes),
-            ),
-            *blocks,
-            *paged(
-                "map_effort",
-                f"Fishing and what observers saw, {period}, by {size} cell.",
-                [*panels, captures],
-                draw_maps,
-                4,
-            ),
-        ],
-    )
-
-
-def _density_panel(density: DensityMap, exports: MapExports, title: str, suffix: str) -> Panel:
-    grid, layers = density.grid, density.mean[:, :-1]
-    bands = {
-        f"layer {row.layer}, months {row.months if pd.notna(row.months) else 'all'}": layers[
-            row.layer
-        ]
-        for row in density.layers.itertuples()
+        panels += exports.panels(rows, bounds, layers, suffix)
+    layers = {
+        "observed_captures": ("Observed captures", "animals, in all"),
+        "expected_deaths": ("Expected deaths", "animals a year"),
+        "risk": (f"Risk, phi {config.risk.phi:g}", "deaths ÷ PST"),
     }
-    path = exports.context.folder / "maps" / f"{exports.prefix}density{suffix}.tif"
-    write_geotiff(path, grid, bands, exports.tags | {"unit": _DENSITY_UNIT})
-    mean = np.where(np.isnan(layers).all(axis=0), np.nan, np.nansum(layers, axis=0) / len(layers))
-    row, column = np.divmod(np.flatnonzero(~np.isnan(mean)), grid.columns)
-    lon, lat = grid.lon_lat_at(column + 0.5, row + 0.5)
-    table = pd.DataFrame(
-        {"longitude": earth.east_of(lon, -180), "latitude": lat, "density": mean[~np.isnan(mean)]}
+    captures, expected, risk = exports.panels(deaths, bounds, layers, suffix="")
+    period = span(layout.current_years if config.maps.years == "current" else layout.years)
+    scope = f"{period}, by {deaths['cell_degrees'].iloc[0]:g}° cell"
+    note += f"The cells shown hold {percent(share)}"
+    if brief:
+        caption = f"Expected deaths, {scope}. {note} of them."
+        figure = Figure("map_deaths", caption, partial(draw_maps, [expected, captures]))
+        return Section("Maps", [figure, *density_blocks])
+    note += (
+        " of the expected deaths. Each map is in `maps/` as GeoTIFF and Parquet. "
+        f"Colours, except those of coverage, follow a square-root scale. {COASTLINE}"
     )
-    exports.table(f"density{suffix}", _DENSITY_CELLS, table)
+    caption = (
+        f"Where the deaths happen, {scope}. "
+        "These are posterior means, which add up over all cells to the total."
+    )
+    figure = Figure("map_deaths", caption, partial(draw_maps, [expected, risk]))
+    caption = f"Fishing and what observers saw, {scope}."
+    effort_blocks = paged("map_effort", caption, [*panels, captures], draw_maps, 4)
+    return Section("Maps", [note, figure, *density_blocks, *effort_blocks])
 
+
+def _density_maps(
+    context: Context[SefraConfig], species: str, exports: MapExports, brief: bool
+) -> list[Block]:
+    notes: list[Block] = []
+    distinct: dict[bytes, tuple[str, DensityMap]] = {}
+    for unit, density in Densities(context, list(context.config.units_of(species))).maps.items():
+        source = context.config.units[unit].density
+        if source and source.run and map_shows_fishing(source.run):
+            notes = [_LINKED_MAP_WITHHELD]
+        else:
+            distinct.setdefault(density.mean.tobytes(), (unit.rpartition("/")[2], density))
+    caption = "Density, as the mean of its layers. Blank cells have no data."
+    if len(distinct) > 1:
+        caption += " Units with the same map are shown once."
+    panels = []
+    for index, (unit, density) in enumerate(distinct.values(), 1):
+        title, suffix = (unit, f"_{index}") if len(distinct) > 1 else ("Relative density", "")
+        panels.append(_exported_density(density, exports, title, f"density{suffix}"))
+    return notes if brief else notes + paged("map_density", caption, panels, draw_maps, 4)
+
+
+def _exported_density(density: DensityMap, exports: MapExports, title: str, name: str) -> Panel:
+    grid, layers = density.grid, density.mean[:, :-1]
+    bands = {}
+    for layer, months in density.layers[["layer", "months"]].itertuples(index=False):
+        bands[f"layer {layer}, months {months if pd.notna(months) else 'all'}"] = layers[layer]
+    exports.raster(name, grid, bands, _DENSITY_UNIT)
+    has_data = ~np.isnan(layers).all(axis=0)
+    mean = np.where(has_data, np.nansum(layers, axis=0) / len(layers), np.nan)
+    row, column = np.divmod(np.flatnonzero(has_data), grid.columns)
+    lon, lat = grid.lon_lat_at(column + 0.5, row + 0.5)
+    table = {"longitude": earth.east_of(lon, -180), "latitude": lat, "density": mean[has_data]}
+    about = "Relative density at cell centres, as the mean of the layers."
+    exports.table(name, about, _DENSITY_COLUMNS, pd.DataFrame(table))
     return Panel(title, "% of the population per 1,000 km²", grid, 1e5 * mean, grid.bounds)

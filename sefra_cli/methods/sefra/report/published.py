@@ -58,15 +58,18 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
     if "coverage" in tables:
         changed["coverage"] = _coverage(tables["coverage"], shares)
     if "scenarios" in tables:
-        changed["scenarios"] = _scenarios(tables["scenarios"])
+        # A closure may hold a single event, whatever the size of its stratum.
+        is_expected = tables["scenarios"]["quantity"].isin(_EXPECTED)
+        changed["scenarios"] = strata.rounded_where(tables["scenarios"], _SUMMARY, is_expected)
 
-    by_group = overlap.assign(is_thin=has_thin_part)[is_observed].groupby(_ROW[:2])["is_thin"].all()
+    observed = overlap.assign(is_thin=has_thin_part)[is_observed]
+    by_group = observed.groupby(["species", "fishery_group"])["is_thin"].all()
     note = [strata.withholding(has_thin_part.sum(), min_vessels)] if has_thin_part.any() else []
     return Published(tables | changed, note, set(by_group.index[by_group]))
 
 
 def _thin_shares(flagged: pd.DataFrame, layout: Layout) -> pd.Series:
-    """For each species, group or total, and period: the share of its strata that are thin."""
+    """Return the share of strata that are thin, for each species, group or total, and period."""
     members = layout.totals | {group: [group] for group in layout.groups}
     years = {year: [year] for year in layout.years}
     years |= {CURRENT: layout.current_years, ALL: layout.years}
@@ -89,8 +92,3 @@ def _coverage(table: pd.DataFrame, shares: pd.Series) -> pd.DataFrame:
     # and must not round to certainty.
     is_telling = (share > 0) & (table["p_any_capture"] < _NEARLY_CERTAIN)
     return strata.rounded_where(table, ["p_any_capture"], is_telling)
-
-
-def _scenarios(table: pd.DataFrame) -> pd.DataFrame:
-    """A closure may hold a single event, whatever the size of its stratum."""
-    return strata.rounded_where(table, _SUMMARY, table["quantity"].isin(_EXPECTED))

@@ -1,35 +1,36 @@
-"""The sections on deaths, risk and effort."""
+"""The sections on deaths, risk and effort, each followed by its figures."""
 
+from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.core.phrases import amount, count, listing, number, percent, probability
+from sefra_cli.core.phrases import amount, count, number, percent, probability
 from sefra_cli.core.years import span
-from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.overlap import density_ratios
-from sefra_cli.methods.sefra.report import result_figures
 from sefra_cli.methods.sefra.report.published import Published
-from sefra_cli.methods.sefra.report.species import SpeciesResults
+from sefra_cli.methods.sefra.report.species import DEATHS_AXIS, SpeciesResults
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
 from sefra_cli.methods.sefra.tables import CURRENT
+from sefra_cli.reporting import figures
 from sefra_cli.reporting.confidentiality import WITHHELD
-from sefra_cli.reporting.page import Figure, Section, Table, paged
-from sefra_cli.stats.summaries import estimate
-
-_INTERVAL = "median (95% credible interval)"
-_DRIFT = {
-    "none": "A group's catchability is the same in every year.",
-    "by_species": "Log catchability follows a random walk through the years, which the groups "
-    "share.",
-    "by_group": "Each group's log catchability follows its own random walk through the years.",
-}
-_POOLED = (
-    " Log catchability is the sum of a fishery effect, a species-group effect and their "
-    "interaction, each with an estimated spread."
+from sefra_cli.reporting.page import (
+    FOREST,
+    INTERVAL,
+    Block,
+    Figure,
+    Section,
+    Table,
+    estimates,
+    paged,
+    table_of,
 )
+from sefra_cli.stats.summaries import rows_of
+
 _PARTS = {
     "live_captures": "Caught alive",
     "dead_captures": "Caught dead",
@@ -41,266 +42,225 @@ _PARTS = {
 
 def sections(results: SpeciesResults, public: Published) -> list[Section]:
     return [
-        _current(results),
+        _current_section(results),
         *unit_sections(results),
-        _through_time(results),
+        _through_time_section(results),
         *cause_sections(results),
         effort_section(results, public),
     ]
 
 
-def _current(results: SpeciesResults) -> Section:
+def _current_section(results: SpeciesResults) -> Section:
     layout, settings = results.layout, results.config.risk
-    period = span(layout.current_years)
-    by_phi = []
-    for phi in sorted({settings.phi, *settings.phi_sensitivities}):
-        pst, risk = (results.of(name, phi).loc[ALL, CURRENT] for name in ("pst", "risk"))
-        by_phi.append(
-            [
-                f"{phi:g}" + (" (base case)" if phi == settings.phi else ""),
-                percent(1 - phi / 2),
-                estimate(pst),
-                estimate(risk),
-                probability(risk["p_exceeds_1"]),
-            ]
-        )
-    current = results.predictions[results.predictions["period"] == CURRENT]
+    caption = (
+        f"Deaths and risk in {span(layout.current_years)}: {FOREST}. "
+        "At the dashed line, deaths equal the PST."
+    )
+    blocks: list[Block] = [Figure("current", caption, partial(_draw_current, results))]
+
+    phis = sorted({settings.phi, *settings.phi_sensitivities})
+    pst = pd.DataFrame(results.current("pst", phi).loc[ALL] for phi in phis)
+    risk = pd.DataFrame(results.current("risk", phi).loc[ALL] for phi in phis)
+    caption = (
+        f"Current risk from all fisheries at each value of phi: {INTERVAL}. "
+        "The goal is the share of its unimpacted size at which a risk of 1 holds the population."
+    )
+    columns = {
+        "phi": [f"{phi:g} (base case)" if phi == settings.phi else f"{phi:g}" for phi in phis],
+        "Population goal": [percent(1 - phi / 2) for phi in phis],
+        "PST (animals a year)": estimates(pst),
+        "Risk": estimates(risk),
+        "P(risk > 1)": map(probability, risk["p_exceeds_1"]),
+    }
+    blocks.append(table_of(caption, columns))
+
+    current = rows_of(results.predictions, period=CURRENT)
     means = current.pivot(index="fishery_group", columns="quantity", values="mean")
-    return Section(
-        "Current deaths and risk",
-        [
-            Figure(
-                "current",
-                f"Deaths and risk in {period}: the median, with 90% (thick) and 95% (thin) "
-                "credible "
-                "intervals. At the dashed line, deaths equal the PST.",
-                partial(result_figures.current, results),
-            ),
-            Table(
-                f"Current risk from all fisheries at each value of phi: {_INTERVAL}. The goal is "
-                "the share of its unimpacted size at which a risk of 1 holds the population.",
-                ["phi", "Population goal", "PST (animals a year)", "Risk", "P(risk > 1)"],
-                by_phi,
-            ),
-            Table(
-                "What the current deaths are made of, in animals a year. These are means, so that "
-                "the three kinds of death add up.",
-                ["Fishery", *_PARTS.values()],
-                [
-                    [layout.title_of(row), *(f"{means.loc[row, part]:,.2f}" for part in _PARTS)]
-                    for row in layout.current_rows
-                ],
-            ),
-        ],
+    columns = {"Fishery": map(layout.title_of, layout.current_rows)}
+    for part, heading in _PARTS.items():
+        columns[heading] = map("{:,.2f}".format, means.loc[layout.current_rows, part])
+    caption = (
+        "What the current deaths are made of, in animals a year. "
+        "These are means, so that the three kinds of death add up."
     )
+    return Section("Current deaths and risk", [*blocks, table_of(caption, columns)])
 
 
-def _through_time(results: SpeciesResults) -> Section:
+def _draw_current(results: SpeciesResults) -> Drawing:
+    rows = results.layout.current_rows
+    labels = [figures.shorten(results.layout.title_of(row)) for row in rows]
+    height = 0.26 * len(rows) + 0.2
+    figure, (left, right) = figures.panels(2, 2, height, left=figures.room_for(labels), gap=0.4)
+    for panel, quantity in ((left, "deaths"), (right, "risk")):
+        values = results.current(quantity).loc[rows]
+        figures.forest(panel, values, labels if panel is left else None)
+        panel.set_xlim(0, 1.06 * max(values["q97_5"].max(), 1))
+    left.set_xlabel(DEATHS_AXIS)
+    right.set_xlabel(results.risk_axis)
+    right.axvline(1, **figures.THRESHOLD)
+    return figure
+
+
+def _through_time_section(results: SpeciesResults) -> Section:
     layout = results.layout
-    deaths, pst, risk = (results.of(name).loc[ALL] for name in ("deaths", "pst", "risk"))
-    cumulative = results.cumulative[results.cumulative["quantity"] == "deaths"]
-    facets = "The median and 95% credible interval, in the years with effort. Scales differ."
-    by_group = [
-        figure
-        for name in ("deaths", "risk")
-        for figure in paged(
-            f"{name}_by_group",
-            f"Annual {name} by fishery. {facets}",
-            layout.rows[1:],
-            partial(result_figures.by_group, results, name),
-        )
-    ]
-    seen = results.records.groupby("fishing_year")["dead_captures"].sum()
-    return Section(
-        "Deaths and risk through time",
-        [
-            Figure(
-                "through_time",
-                "Annual deaths (above) and risk (below) from all fisheries together. The band is "
-                "the 95% credible interval of the PST.",
-                partial(result_figures.through_time, results),
-            ),
-            *(by_group if len(layout.groups) > 1 else []),
-            Table(
-                f"Deaths summed over the {count(len(layout.years), 'year')} assessed, in animals.",
-                ["Fishery", "Mean", _INTERVAL.capitalize()],
-                [
-                    [layout.title_of(row["fishery_group"]), number(row["mean"]), estimate(row)]
-                    for _, row in cumulative.iterrows()
-                ],
-            ),
-            Table(
-                f"Annual results for all fisheries at phi {results.config.risk.phi:g}: "
-                f"{_INTERVAL}.",
-                [
-                    "Fishing year",
-                    "Seen dead",
-                    "Deaths (animals)",
-                    "PST (animals)",
-                    "Risk",
-                    "P(risk > 1)",
-                ],
-                [
-                    [
-                        year,
-                        amount(seen[year]),
-                        *(estimate(table.loc[year]) for table in (deaths, pst, risk)),
-                        probability(risk.loc[year, "p_exceeds_1"]),
-                    ]
-                    for year in layout.years
-                ],
-                folded=True,
-            ),
-        ],
+    caption = (
+        "Annual deaths (above) and risk (below) from all fisheries together. "
+        "The band is the 95% credible interval of the PST."
     )
+    blocks: list[Block] = [Figure("through_time", caption, partial(draw_through_time, results))]
+    if len(layout.groups) > 1:
+        for quantity in ("deaths", "risk"):
+            caption = (
+                f"Annual {quantity} by fishery. "
+                "The median and 95% credible interval, in the years with effort. Scales differ."
+            )
+            draw = partial(_draw_by_group, results, quantity)
+            blocks += paged(f"{quantity}_by_group", caption, layout.rows[1:], draw)
+
+    cumulative = rows_of(results.cumulative, quantity="deaths")
+    caption = f"Deaths summed over the {count(len(layout.years), 'year')} assessed, in animals."
+    columns = {
+        "Fishery": map(layout.title_of, cumulative["fishery_group"]),
+        "Mean": map(number, cumulative["mean"]),
+        INTERVAL.capitalize(): estimates(cumulative),
+    }
+    blocks.append(table_of(caption, columns))
+
+    seen_dead = results.records.groupby("fishing_year")["dead_captures"].sum()
+    caption = f"Annual results for all fisheries at phi {results.config.risk.phi:g}: {INTERVAL}."
+    columns = {
+        "Fishing year": layout.years,
+        "Seen dead": map(amount, seen_dead[layout.years]),
+        "Deaths (animals)": estimates(results.annual("deaths")),
+        "PST (animals)": estimates(results.annual("pst")),
+        "Risk": estimates(results.annual("risk")),
+        "P(risk > 1)": map(probability, results.annual("risk")["p_exceeds_1"]),
+    }
+    blocks.append(table_of(caption, columns, folded=True))
+    return Section("Deaths and risk through time", blocks)
 
 
-def _effort_row(group: str, strata: pd.DataFrame) -> list[str]:
-    effort, observed = strata["effort"].sum(), strata["observed_effort"].sum()
-    return [
-        group,
-        strata["effort_unit"].iloc[0],
-        amount(effort),
-        amount(observed),
-        percent(observed / effort) if effort else "–",
-        amount(strata["live_captures"].sum()),
-        amount(strata["dead_captures"].sum()),
-    ]
+def draw_through_time(results: SpeciesResults, height: float = 1.9) -> Drawing:
+    x = figures.year_positions(results.layout.years)
+    figure, (top, bottom) = figures.panels(2, 1, height, legend=True, row_gap=0.4)
+    legend = {
+        "Median and 95% interval": figures.intervals(top, x, results.annual("deaths")),
+        "Threshold: the PST, or a risk of 1": bottom.axhline(1, **figures.THRESHOLD),
+    }
+    # The PST is drawn as a step for each year.
+    edges = (x[:, np.newaxis] + [-0.5, 0.5]).ravel()
+    pst = results.annual("pst")[["q2_5", "q50", "q97_5"]].to_numpy()
+    lower, median, upper = pst.repeat(2, axis=0).T
+    top.fill_between(edges, lower, upper, color=figures.VERMILION, alpha=0.13, lw=0)
+    top.plot(edges, median, **figures.THRESHOLD)
+    figures.intervals(bottom, x, results.annual("risk"))
+    start, end = figures.year_positions(results.layout.current_years)[0] - 0.5, x[-1] + 0.5
+    for panel, label in ((top, DEATHS_AXIS), (bottom, results.risk_axis)):
+        figures.annual_axes(panel, results.layout.years, "", ticks=9)
+        legend["Current period"] = panel.axvspan(start, end, color="#EDEFF2", zorder=0)
+        panel.set_ylabel(label)
+    bottom.set_xlabel("Fishing year")
+    figures.add_legend(figure, legend)
+    return figure
 
 
-def _representativeness(results: SpeciesResults, public: Published) -> list[Table]:
-    if (results.overlap["overlap_source"] == "effort").any():
-        return []
-    sums = results.overlap.groupby("fishery_group").sum(numeric_only=True)
-    shares = [sums[f"observed_{name}"] / sums[name] for name in ("effort", "overlap")]
-    ratios = density_ratios(results.overlap)
-
-    def row(group: str) -> list[str]:
-        effort, overlap = (percent(share[group]) for share in shares)
-        if (results.name, group) in public.thin_groups:
-            return [group, effort, WITHHELD, WITHHELD]
-        return [group, effort, overlap, number(ratios[group])]
-
-    return [
-        Table(
-            "Does observed overlap represent all overlap? Under 1, observers fished where there "
-            "were "
-            "fewer animals than the fleet met in the same years. The model corrects for this.",
-            ["Fishery", "Effort observed", "Overlap observed", "Density met, observed ÷ all"],
-            list(map(row, results.layout.groups)),
-        )
-    ]
+def _draw_by_group(results: SpeciesResults, quantity: str, groups: Sequence[str]) -> Drawing:
+    summary = results.summary(quantity)
+    figure, axes = figures.panels(len(groups), 3, 1.15)
+    for panel, group in zip(axes, groups, strict=True):
+        years = sorted(results.strata_of(group)["fishing_year"].unique())
+        figures.intervals(panel, figures.year_positions(years), summary.loc[group].loc[years])
+        title = figures.shorten(results.layout.title_of(group))
+        figures.annual_axes(panel, results.layout.years, title, whole=quantity == "deaths")
+        if quantity == "risk" and panel.get_ylim()[1] > 1:
+            panel.axhline(1, **figures.THRESHOLD)
+    axis = DEATHS_AXIS if quantity == "deaths" else results.risk_axis
+    return figures.label_all(figure, "Fishing year", axis)
 
 
 def effort_section(results: SpeciesResults, public: Published, of_species: bool = True) -> Section:
-    width = None if of_species else 5  # the other columns are of captures
-    return Section(
-        "Effort and observer coverage",
-        [
-            Table(
-                "The records, summed over all years."
-                + " Captures are those seen by observers, and known to be of this species."
-                * of_species,
-                [
-                    "Fishery",
-                    "Unit",
-                    "Effort",
-                    "Observed",
-                    "Coverage",
-                    "Caught alive",
-                    "Caught dead",
-                ][:width],
-                [
-                    _effort_row(group, results.strata_of(group))[:width]
-                    for group in results.layout.groups
-                ],
-                text_columns=2,
-            ),
-            *paged(
-                "effort",
-                "Annual effort, and the part that was observed. Scales differ.",
-                results.layout.groups,
-                partial(result_figures.effort, results),
-            ),
-            Figure(
-                "coverage",
-                "Observer coverage. A cross marks effort with no observer; a blank, no effort.",
-                partial(result_figures.coverage, results),
-            ),
-            *(_representativeness(results, public) if of_species else []),
-            *public.note,
-        ],
-    )
+    groups, by_group = results.layout.groups, results.records.groupby("fishery_group")
+    sums = by_group.sum(numeric_only=True).loc[groups]
+    caption = "The records, summed over all years."
+    columns = {
+        "Fishery": groups,
+        "Unit": by_group["effort_unit"].first()[groups],
+        "Effort": map(amount, sums["effort"]),
+        "Observed": map(amount, sums["observed_effort"]),
+        "Coverage": map(percent, sums["observed_effort"] / sums["effort"]),
+    }
+    if of_species:
+        caption += " Captures are those seen by observers, and known to be of this species."
+        columns["Caught alive"] = map(amount, sums["live_captures"])
+        columns["Caught dead"] = map(amount, sums["dead_captures"])
+    blocks: list[Block] = [table_of(caption, columns, text_columns=2)]
+    caption = "Annual effort, and the part that was observed. Scales differ."
+    blocks += paged("effort", caption, groups, partial(_draw_effort, results))
+    caption = "Observer coverage. A cross marks effort with no observer; a blank, no effort."
+    blocks.append(Figure("coverage", caption, partial(_draw_coverage, results)))
+    if of_species and results.is_spatial:
+        blocks.append(_representativeness(results, public))
+    return Section("Effort and observer coverage", [*blocks, *public.note])
 
 
-def _in_words(prior: object) -> str:
-    return (
-        "; ".join(f"{key} {each}" for key, each in prior)
-        if isinstance(prior, BaseModel)
-        else str(prior)
+def _representativeness(results: SpeciesResults, public: Published) -> Table:
+    sums = results.overlap.groupby("fishery_group").sum(numeric_only=True)
+    effort_share = sums["observed_effort"] / sums["effort"]
+    overlap_share = sums["observed_overlap"] / sums["overlap"]
+    ratios = density_ratios(results.overlap)
+    rows = []
+    for group in results.layout.groups:
+        of_overlap = [percent(overlap_share[group]), number(ratios[group])]
+        if (results.name, group) in public.thin_groups:
+            of_overlap = [WITHHELD, WITHHELD]
+        rows.append([group, percent(effort_share[group]), *of_overlap])
+    caption = (
+        "Does observed overlap represent all overlap? Under 1, observers fished "
+        "where there were fewer animals than the fleet met in the same years. "
+        "The model corrects for this."
     )
+    header = ["Fishery", "Effort observed", "Overlap observed", "Density met, observed ÷ all"]
+    return Table(caption, header, rows)
 
 
-def method_section(config: SefraConfig, parameters: pd.DataFrame) -> Section:
-    priors = [
-        [f"{key} of {name}", _in_words(getattr(each, key))]
-        for species, own in config.species.items()
-        for name, each in {
-            species: own,
-            **{f"{species}/{unit}": each for unit, each in own.units.items()},
-        }.items()
-        for key in ("rmax", "adult_survival")
-        if getattr(each, key)
-    ]
-    fixed = parameters[
-        parameters["ess_bulk"].isna() & parameters["parameter"].isin(["p_observable", "p_live"])
-    ]
-    for (name, value), rows in fixed.groupby(["parameter", "q50"]):
-        whose = listing(rows["fishery_group"].dropna().unique(), 6)
-        priors.append([f"{name} of {whose}" if whose else name, f"fixed at {value:g}"])
-    survivals = {config.fate("live_release_survival", *pair) for pair in config.pairs}
-    priors += sorted(
-        [
-            " ".join(
-                filter(None, ["live_release_survival", each.species_group, each.fishery_group])
-            ),
-            str(each.prior),
-        ]
-        for each in survivals
-        if each.prior
-    )
-    family = "Poisson" if config.model.captures == "poisson" else "negative binomial"
-    return Section(
-        "Method",
-        [
-            "The method is the Spatially Explicit Fisheries Risk Assessment (SEFRA), as set out by "
-            "Large et al. (2019), New Zealand Aquatic Environment and Biodiversity Report 224. "
-            "Overlap is effort weighted by the relative density of animals. Observed captures are "
-            f"{family}, with the mean observed overlap × population × catchability × "
-            "`p_observable`, "
-            "and each is alive with the probability `p_live`. "
-            f"{_DRIFT[config.model.drift]}{_POOLED * (config.model.catchability == 'pooled')}",
-            f"Deaths are {family}, with the mean overlap × population × catchability × (1 − "
-            "`p_live` "
-            "× `live_release_survival`). They include cryptic deaths, which an observer would not "
-            "see. "
-            + (
-                "Observed captures are taken as known, and only the rest are predicted."
-                if config.predict.observed_captures == "known"
-                else "Captures are predicted for all effort, observed or not."
-            ),
-            "The population sustainability threshold (PST) is ½ × phi × `rmax` × population, and "
-            "risk is deaths ÷ PST. Current values are means of the annual values in the last "
-            f"{config.risk.current_years} years. Under logistic growth, a steady risk holds the "
-            "population at 1 − phi × risk ÷ 2 of its unimpacted size. Totals are summed within "
-            "each "
-            "posterior draw, so medians need not add up.",
-            Table(
-                "Priors that the data do not update.",
-                ["Quantity", "Prior"],
-                priors,
-                2,
-                folded=len(priors) > 20,
-            ),
-        ],
-    )
+def _draw_effort(results: SpeciesResults, groups: Sequence[str]) -> Drawing:
+    units = results.overlap["effort_unit"].unique()
+    figure, axes = figures.panels(len(groups), 3, 1.15, legend=True)
+    for panel, group in zip(axes, groups, strict=True):
+        rows = results.strata_of(group)
+        x = figures.year_positions(rows["fishing_year"])
+        legend = {
+            "All effort": figures.bars(panel, x, rows["effort"], figures.GREY),
+            "Observed effort": figures.bars(panel, x, rows["observed_effort"], figures.BLUE),
+        }
+        panel.set_ylim(0, 1.06 * rows["effort"].max() or 1)
+        figures.year_axis(panel, results.layout.years, 3)
+        unit = f" ({rows['effort_unit'].iloc[0]})" if len(units) > 1 else ""
+        panel.set_title(figures.shorten(group + unit))
+    axis = f"Effort ({units[0]})" if len(units) == 1 else "Effort"
+    return figures.label_all(figure, "Fishing year", axis, legend)
+
+
+def _draw_coverage(results: SpeciesResults) -> Drawing:
+    layout, strata = results.layout, results.records
+    x = figures.year_positions(layout.years)
+    share = strata.assign(
+        year=figures.year_positions(strata["fishing_year"]),
+        coverage=100 * strata["observed_effort"] / strata["effort"],
+    ).pivot(index="fishery_group", columns="year", values="coverage")
+    grid = share.reindex(index=layout.groups, columns=range(x[0], x[-1] + 1)).to_numpy()
+    labels = [figures.shorten(group) for group in layout.groups]
+    height = max(0.22 * len(labels), 1.0)
+    figure, (panel,) = figures.panels(1, 1, height, left=figures.room_for(labels), right=1.0)
+    edges = np.arange(x[0] - 0.5, x[-1] + 1), np.arange(len(labels) + 1) - 0.5
+    values, scale = np.ma.masked_invalid(grid), PowerNorm(0.5, 0, 100)
+    mesh = panel.pcolormesh(*edges, values, cmap="cividis", norm=scale, edgecolors="white", lw=0.4)
+    unobserved_rows, unobserved_years = np.nonzero(grid == 0)
+    panel.plot(x[0] + unobserved_years, unobserved_rows, "x", color="white", ms=4)
+    panel.set_yticks(range(len(labels)), labels)
+    panel.set(ylim=(len(labels) - 0.5, -0.5), xlabel="Fishing year")
+    figures.year_axis(panel, layout.years, 7)
+    box = panel.get_position()
+    key = figure.add_axes((box.x1 + 0.025, box.y0, 0.015, box.height))
+    figure.colorbar(mesh, cax=key, label="Coverage (% of effort)", ticks=[0, 5, 25, 50, 100])
+    return figure

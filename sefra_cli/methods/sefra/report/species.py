@@ -4,9 +4,15 @@ from dataclasses import dataclass, fields
 
 import pandas as pd
 
+from sefra_cli.config.schema import ALL
 from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
+from sefra_cli.methods.sefra.tables import CURRENT, LINKS, SHARED_CAPTURES
+from sefra_cli.pipeline.context import Context
+from sefra_cli.stats.tables import DRAWS
+
+DEATHS_AXIS = "Deaths (animals a year)"
 
 
 @dataclass(frozen=True)
@@ -27,45 +33,63 @@ class SpeciesResults:
     units: pd.DataFrame | None = None
     causes: pd.DataFrame | None = None
 
-    def of(self, quantity: str, phi: float | None = None) -> pd.DataFrame:
-        """The risk summary of one quantity, indexed by fishery group and period."""
+    @property
+    def label(self) -> str:
+        return self.config.species[self.name].label or self.name
+
+    @property
+    def file_prefix(self) -> str:
+        """Return the start of this species' file names, which its own name may not suit."""
+        names = list(self.config.species)
+        return f"species_{names.index(self.name) + 1}_" if len(names) > 1 else ""
+
+    @property
+    def is_spatial(self) -> bool:
+        return (self.overlap["overlap_source"] != "effort").all()
+
+    @property
+    def risk_axis(self) -> str:
+        return f"Risk (deaths ÷ PST, phi {self.config.risk.phi:g})"
+
+    def summary(self, quantity: str, phi: float | None = None) -> pd.DataFrame:
+        """Return the risk summary of one quantity, indexed by fishery group and period."""
         at_phi = self.risk["phi"].isna() | (self.risk["phi"] == (phi or self.config.risk.phi))
         rows = self.risk[at_phi & (self.risk["quantity"] == quantity)]
         return rows.set_index(["fishery_group", "period"]).sort_index()
 
+    def current(self, quantity: str, phi: float | None = None) -> pd.DataFrame:
+        return self.summary(quantity, phi).xs(CURRENT, level="period")
+
+    def annual(self, quantity: str) -> pd.DataFrame:
+        return self.summary(quantity).loc[ALL].loc[self.layout.years]
+
     def strata_of(self, row: str) -> pd.DataFrame:
-        """The strata of a group or a total."""
+        """Return the strata of a group or a total."""
         members = self.layout.totals.get(row, [row])
         return self.records[self.records["fishery_group"].isin(members)]
 
 
 def by_species(
-    config: SefraConfig,
-    tables: dict[str, pd.DataFrame],
-    draws: pd.DataFrame,
-    links: pd.DataFrame,
-    shared: pd.DataFrame | None,
+    context: Context[SefraConfig], tables: dict[str, pd.DataFrame]
 ) -> list[SpeciesResults]:
-    strata, parameters = tables["overlap"], tables["parameters"]
-    layout = layout_of(strata, config)
+    config, strata, parameters = context.config, tables["overlap"], tables["parameters"]
+    draws, links, layout = context.read(DRAWS), context.read(LINKS), layout_of(strata, config)
+    shared = context.read(SHARED_CAPTURES) if context.has(SHARED_CAPTURES) else None
     counted = with_shared_captures(strata, shared)
     records = counted.groupby(["species", "fishery_group", "fishing_year"], as_index=False).agg(
         **{name: (name, "first") for name in ("effort_unit", "effort", "observed_effort")},
         **{name: (name, "sum") for name in CAPTURES},
     )
-    parts = {
-        key: dict(list(table.groupby("species")))
-        for key, table in (tables | {"records": records}).items()
-        if key in {each.name for each in fields(SpeciesResults)}
-    }
-    linked = [name for name in ("catchability", "p_observable", "p_live") if name in links]
-    pooling = parameters["species"].isna() & ~parameters["parameter"].isin(linked)
+    tables = tables | {"records": records}
+    wanted = tables.keys() & {field.name for field in fields(SpeciesResults)}
+    split = {key: dict(list(tables[key].groupby("species"))) for key in wanted}
+    linked = [kind for kind in ("catchability", "p_observable", "p_live") if kind in links]
+    is_of_all = parameters["species"].isna() & ~parameters["parameter"].isin(linked)
     results = []
-    for name, own_links in sorted(
-        links.groupby("species"), key=lambda each: list(config.species).index(each[0])
-    ):
-        own = {key: part.get(name, tables.get(key, records)[:0]) for key, part in parts.items()}
-        applies = parameters["label"].isin(own_links[linked].to_numpy().ravel())
-        own["parameters"] = parameters[applies | pooling | (parameters["species"] == name)]
-        results.append(SpeciesResults(config, name, layout, draws, **own))
+    for name in sorted(links["species"].unique(), key=list(config.species).index):
+        rows = {key: split[key].get(name, tables[key][:0]) for key in wanted}
+        labels = links.loc[links["species"] == name, linked].to_numpy().ravel()
+        is_linked = parameters["label"].isin(labels)
+        rows["parameters"] = parameters[is_linked | is_of_all | (parameters["species"] == name)]
+        results.append(SpeciesResults(config, name, layout, draws, **rows))
     return results
