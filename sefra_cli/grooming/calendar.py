@@ -1,4 +1,4 @@
-"""Each event's fishing year and month."""
+"""Give rows their fishing year and month, and check for years that are partial or to come."""
 
 import calendar
 from datetime import date
@@ -15,9 +15,15 @@ from sefra_cli.inputs.rows import blame, place
 from sefra_cli.pipeline.context import Context
 
 FUTURE_YEARS = CheckSpec("future_years", "Records of a year in the future")
-LAST_YEAR = CheckSpec("last_year", "Little effort in the last year")
+PART_YEAR = CheckSpec("part_{end}_year", "Months missing from the {end} year")
+# As a share of the least effort in the years just before.
+LAST_YEAR = CheckSpec("last_year", "Little effort in the last year", warn_below=0.6)
 
 _MS_PER_DAY = 86_400_000
+_FAR_YEARS = 5  # a year this far beyond the real ones is a typing error
+_YEARS_COMPARED = 3
+_MISSING_SHARE = 0.1  # of a group's effort in each of those years: months with less are not missed
+_MANY_ROWS = 50  # a group with fewer in a year can stop early by chance
 
 
 def with_calendar(rows: pd.DataFrame, first_month: int) -> pd.DataFrame:
@@ -25,14 +31,16 @@ def with_calendar(rows: pd.DataFrame, first_month: int) -> pd.DataFrame:
     if "date" in rows:
         # By a table of the days present, which is many times faster than a date at a time.
         day = rows["date"].to_numpy("datetime64[ms]").view(np.int64) // _MS_PER_DAY
-        first = day.min()
-        months = np.arange(first, day.max() + 1).astype("datetime64[D]").astype("datetime64[M]")
-        years, months = np.divmod(months.astype(np.int64), 12)
-        day -= first
+        first_day = day.min()
+        days = np.arange(first_day, day.max() + 1).astype("datetime64[D]")
+        years, months = np.divmod(days.astype("datetime64[M]").astype(np.int64), 12)
+        day -= first_day
         month = (months + 1).astype(np.int8)[day]
-        end = (years + 1970 + (first_month > 1) * (months + 1 >= first_month)).astype(np.int16)[day]
+        end = _year_of_end(years + 1970, months + 1, first_month).astype(np.int16)[day]
+    elif "month" in rows:
+        month = rows["month"].to_numpy(np.int8)
     else:
-        month = rows["month"].to_numpy(np.int8) if "month" in rows else np.zeros(len(rows), np.int8)
+        month = np.zeros(len(rows), np.int8)
     if "fishing_year" in rows:
         return rows.assign(fishing_year=rows["fishing_year"].astype("category"), month=month)
     if "date" not in rows:
@@ -40,15 +48,20 @@ def with_calendar(rows: pd.DataFrame, first_month: int) -> pd.DataFrame:
             raise refusal(
                 "groom.fishing_year_start",
                 "the effort table has years but no months, so its fishing years are not known.",
-                "If its years are fishing years, name that column in "
-                "`inputs.effort.columns.fishing_year`.",
+                "If its years are fishing years, "
+                "name that column in `inputs.effort.columns.fishing_year`.",
+                "missing_column",
             )
-        end = rows["year"].to_numpy(np.int16) + (first_month > 1) * (month >= first_month)
+        end = _year_of_end(rows["year"].to_numpy(np.int16), month, first_month)
     span = range(end.min(), end.max() + 1)
     labels = [split_year(year) if first_month > 1 else str(year) for year in span]
-    return rows.assign(
-        fishing_year=pd.Categorical.from_codes(end - span[0], labels, validate=False), month=month
-    )
+    fishing_year = pd.Categorical.from_codes(end - span[0], labels, validate=False)
+    return rows.assign(fishing_year=fishing_year, month=month)
+
+
+def _year_of_end(year: Any, month: Any, first_month: int) -> Any:
+    """Return the calendar year in which the fishing year of each year and month ends."""
+    return year + (month >= first_month) if first_month > 1 else year
 
 
 def with_period(records: pd.DataFrame, first_month: int | None, example: str) -> pd.DataFrame:
@@ -62,10 +75,11 @@ def with_period(records: pd.DataFrame, first_month: int | None, example: str) ->
             records = records.assign(**{name: values.fillna(records.get(name, np.nan))})
     if "fishing_year" in records:
         ends = records["fishing_year"].map(end_year, na_action="ignore")
-    elif "year" in records and (first_month == 1 or (first_month and "month" in records)):
+    elif "year" in records and first_month == 1:
         ends = records["year"]
-        if first_month > 1:
-            ends = (ends + (records["month"] >= first_month)).where(records["month"].notna())
+    elif "year" in records and "month" in records and first_month:
+        ends = _year_of_end(records["year"], records["month"], first_month)
+        ends = ends.where(records["month"].notna())
     else:
         return records
     labels = ends.map(lambda end: label_like(example, int(end)), na_action="ignore")
@@ -73,28 +87,25 @@ def with_period(records: pd.DataFrame, first_month: int | None, example: str) ->
 
 
 def seconds_of(rows: pd.DataFrame) -> np.ndarray:
-    """Seconds since just before 1900, so that none is negative; 0 where there is no date."""
+    """Return seconds since just before 1900, so that none is negative; 0 for no date."""
     seconds = (rows["date"] - pd.Timestamp("1899-12-01")).dt.total_seconds()
     return seconds.fillna(0).to_numpy(np.int64)
 
 
 def has_time_of_day(rows: pd.DataFrame) -> np.ndarray:
-    """Exactly midnight is taken for a date alone."""
+    """Return which rows have a time. Exactly midnight is taken for a date alone."""
     return rows["date"].to_numpy("datetime64[ms]").view(np.int64) % _MS_PER_DAY != 0
 
 
-_FAR = 5  # years
-
-
 def question_future_years(context: Context[Any], rows: pd.DataFrame, remedy: str) -> None:
-    """`rows` have a `fishing_year`, whose first four digits are the year in which it begins."""
-    years = sorted(rows["fishing_year"].unique())
-    if future := [year for year in years if _has_not_begun(year)]:
-        early = rows[rows["fishing_year"].isin(future)]
+    """Warn of any rows whose `fishing_year` has not begun."""
+    future = in_the_future(rows)
+    if len(future):
+        years = listing(sorted(future["fishing_year"].unique()), 5)
         context.warn(
             FUTURE_YEARS,
-            f"The results use {count(len(early), 'record')} of {listing(future, 5)}, which is "
-            f"still to come. The first is at {place(early.iloc[0])}.",
+            f"The results use {count(len(future), 'record')} of {years}, which is still to come. "
+            f"The first is at {place(future.iloc[0])}.",
             remedy,
         )
 
@@ -105,88 +116,91 @@ def in_the_future(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["fishing_year"].isin(future)] if future else rows[:0]
 
 
-def judge_future_effort(context: Context[Any], future: pd.DataFrame, years: pd.Series) -> None:
-    """`years` are all those with effort. One far beyond the real ones is a slip of the finger."""
-    past = [end_year(year) for year in years.unique() if not _has_not_begun(year)]
+def check_future_effort(context: Context[Any], future: pd.DataFrame, years: pd.Series) -> None:
+    """Refuse rows of the far future, and warn of others. `years` are all those with effort."""
     if future.empty:
         return
+    past = [end_year(year) for year in years.unique() if not _has_not_begun(year)]
     future = future.astype({"fishing_year": "str"})
-    if past and future["fishing_year"].map(end_year).min() > max(date.today().year, *past) + _FAR:
+    earliest = future["fishing_year"].map(end_year).min()
+    remedy = "Correct it, or leave it out with `groom.years`."
+    if past and earliest > max(date.today().year, *past) + _FAR_YEARS:
         blame(
             context.problems,
             future,
             lambda row: f"the year {row.fishing_year} lies far in the future.",
-            "Correct it, or leave it out with `groom.years`.",
+            remedy,
+            "bad_row",
         )
     elif not context.config.simulated:
-        question_future_years(context, future, "Correct it, or leave it out with `groom.years`.")
+        question_future_years(context, future, remedy)
 
 
 def _has_not_begun(year: object) -> bool:
     return int(str(year)[:4]) > date.today().year
 
 
-_YEARS_COMPARED = 3
-_LACKING = 0.1  # of a group's effort, in each of those years
-_MANY_ROWS = 50  # a group with fewer in a year can stop early by chance
-_LITTLE = 0.6  # of the least effort in those years
-
-
 def check_months(context: Context[Any], by_month: pd.DataFrame, first_month: int) -> None:
-    """`by_month` has `effort` and `rows` by group, fishing year and month (0 if unknown)."""
+    """Warn if the first or the last year lacks months that were fished in the years beside it.
+
+    `by_month` has `effort` and `rows` by group, fishing year and month (0 if unknown).
+    """
     table = by_month.rename_axis(["group", "year", "month"]).reset_index()
     table = table[~table["year"].isin(table["year"][table["month"] == 0])]
-    table = table.assign(place=(table["month"].astype(int) - first_month) % 12)
+    table = table.assign(month_order=(table["month"].astype(int) - first_month) % 12)
     years = sorted(table["year"].unique())
     if len(years) < 2:
         return
     for end, order in [("first", years), ("last", years[::-1])]:
         year, others = order[0], order[1 : 1 + _YEARS_COMPARED]
-        if lacking := _lacking(table, year, others):
+        if lacking := _missing_months(table, year, others):
             context.warn(
-                CheckSpec(f"part_{end}_year", f"Months missing from the {end} year"),
+                PART_YEAR.about(end=end),
                 f"In {year} there is no row for {'; nor for '.join(lacking[:6])}.",
-                "If fishing went on, that year's results are too low, and so is any mean that "
-                "includes it. Check `groom.fishing_year_start`, or leave the year out with "
-                "`groom.years`.",
+                "If fishing went on, that year's results are too low, "
+                "and so is any mean that includes it. "
+                "Check `groom.fishing_year_start`, or leave the year out with `groom.years`.",
             )
 
 
-def _lacking(table: pd.DataFrame, year: str, others: list[str]) -> list[str]:
-    found, then = [], table[table["year"] == year]
-    fished_all_year = then["group"][then.groupby("group")["place"].transform("nunique") == 12]
-    compared = table["year"].isin(others) & ~table["group"].isin(fished_all_year)
-    for group, own in table[compared].groupby("group"):
-        sums = own.groupby("year")[["effort", "rows"]].sum()
-        places = then["place"][then["group"] == group]
+def _missing_months(table: pd.DataFrame, year: str, other_years: list[str]) -> list[str]:
+    """Return a phrase for each group that lacks months in `year` that mattered in the others."""
+    in_year = table[table["year"] == year]
+    n_months = in_year.groupby("group")["month_order"].transform("nunique")
+    fished_all_year = in_year["group"][n_months == 12]
+    is_compared = table["year"].isin(other_years) & ~table["group"].isin(fished_all_year)
+    phrases = []
+    for group, nearby in table[is_compared].groupby("group"):
+        annual = nearby.groupby("year")[["effort", "rows"]].sum()
+        months_fished = in_year["month_order"][in_year["group"] == group]
+        is_missing = ~nearby["month_order"].isin(in_year["month_order"])
         # One fleet's logbooks can be late, while the others' are in.
-        can_be_late = year > others[0] and sums["rows"].min() >= _MANY_ROWS
-        is_late = can_be_late & (own["place"] > places.max())
-        absent = own[is_late | ~own["place"].isin(then["place"])]
-        shares = (absent.groupby("year")["effort"].sum() / sums["effort"]).fillna(0)
-        if len(places) and shares.min() > _LACKING:
-            in_order = absent.sort_values("place")["month"].unique()
-            months = listing(calendar.month_abbr[each] for each in in_order)
-            of = f"{group} in " * (table["group"].nunique() > 1)
-            found.append(
-                f"{of}{months}, which had at least {percent(shares.min(), 0)} of the effort in "
-                "each nearby year"
+        if year > other_years[0] and annual["rows"].min() >= _MANY_ROWS:
+            is_missing |= nearby["month_order"] > months_fished.max()
+        missing = nearby[is_missing]
+        share = (missing.groupby("year")["effort"].sum() / annual["effort"]).fillna(0).min()
+        if len(months_fished) and share > _MISSING_SHARE:
+            in_order = missing.sort_values("month_order")["month"].unique()
+            months = listing(calendar.month_abbr[month] for month in in_order)
+            if table["group"].nunique() > 1:
+                months = f"{group} in {months}"
+            least = percent(share, 0)
+            phrases.append(
+                f"{months}, which had at least {least} of the effort in each nearby year"
             )
-    return found
+    return phrases
 
 
 def check_last_total(annual: pd.DataFrame) -> list[Check]:
-    """`annual` has effort by fishing year, with a column for each unit. It needs no months."""
+    """Warn if the last year has little effort. `annual` is fishing year × unit of effort."""
     shares = annual.iloc[-1] / annual.iloc[-1 - _YEARS_COMPARED : -1].min()
-    low = [f"{percent(each, 0)} (in {unit})" for unit, each in shares[shares < _LITTLE].items()]
-    if not low:
+    low = shares[shares < LAST_YEAR.warn_below]
+    if low.empty:
         return []
-    return [
-        LAST_YEAR.result(
-            "warn",
-            f"Effort in {annual.index[-1]} is {listing(low)} of the least in the years "
-            "just before.",
-            "If that year is incomplete, its results and the current ones are too low: end "
-            "the assessment earlier with `groom.years`.",
-        )
-    ]
+    in_words = listing(f"{percent(share, 0)} (in {unit})" for unit, share in low.items())
+    finding = f"Effort in {annual.index[-1]} is {in_words} of the least in the years just before."
+    remedy = (
+        "If that year is incomplete, its results and the current ones are too low: "
+        "end the assessment earlier with `groom.years`."
+    )
+    return [LAST_YEAR.result("warn", finding, remedy)]

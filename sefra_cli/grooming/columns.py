@@ -9,6 +9,7 @@ UNKNOWN = "dead_of_unknown_status"  # those among `dead_captures` that were not 
 POSITION = ["longitude", "latitude"]
 CELL_SIDES = ["cell_width", "cell_height"]
 CELL = [*POSITION, *CELL_SIDES]
+SOURCE = ["source_file", "source_line"]
 
 
 def _optional(name: str, kind: Kind, description: str, unit: str = "") -> Column:
@@ -16,14 +17,15 @@ def _optional(name: str, kind: Kind, description: str, unit: str = "") -> Column
 
 
 def _filled(name: str, kind: Kind, description: str) -> Column:
+    """Return a column that a table may lack, but that has no empty cell if it is there."""
     return Column(name, kind, description, required=False)
 
 
-def _id(column: Column) -> Column:
+def _identifier(column: Column) -> Column:
     return replace(column, is_identifier=True)
 
 
-_VESSEL = _id(_optional("vessel", "label", "The vessel."))
+_VESSEL = _identifier(_optional("vessel", "label", "The vessel."))
 _DATE = _optional("date", "date", "The date, with or without a time of day.")
 _TIME = _optional("time", "clock", "The time of day, if the date lacks it.")
 _POSITION = (
@@ -48,13 +50,13 @@ STRATUM_COLUMNS = (
     _optional("year", "count", f"The calendar year. {_FOR_STRATA}"),
     _optional("month", "month", _FOR_STRATA),
     _optional("fishing_year", "fishing_year", _FOR_STRATA),
-    _id(_optional("cell_id", "label", _FOR_STRATA)),
+    _identifier(_optional("cell_id", "label", _FOR_STRATA)),
     replace(_CELL_SIZE, description="For a link by cells, where they have several sizes."),
     _optional("fishery_group", "text", _FOR_STRATA),
 )
 
 EVENT_COLUMNS = (
-    _id(_filled("event_id", "key", "Identifies the event, for repeats and links.")),
+    _identifier(_filled("event_id", "key", "Identifies the event, for repeats and links.")),
     replace(_VESSEL, description="Needed to impute, to link without a key, and for maps."),
     _filled("fishery_group", "label", "Not needed for one group, or if each has a rule."),
     replace(_DATE, may_be_empty=False),
@@ -64,7 +66,9 @@ EVENT_COLUMNS = (
     _filled("day", "count", "With `year` and `month`."),
     _filled("fishing_year", "fishing_year", "Used as it is, whatever the date."),
     *_POSITION,
-    _id(_optional("cell_id", "label", "In place of a position, with `inputs.effort.cells`.")),
+    _identifier(
+        _optional("cell_id", "label", "In place of a position, with `inputs.effort.cells`.")
+    ),
     _CELL_SIZE,
     _optional("effort", "amount", "Not needed with `effort_from`.", "effort units"),
     _optional("observed", "flag", "Whether an observer watched all of the effort."),
@@ -74,13 +78,15 @@ EVENT_COLUMNS = (
     ALL_CAPTURES,
 )
 CELL_COLUMNS = (
-    _id(Column("cell_id", "text", "As in the effort table.")),
-    *(replace(each, required=True, may_be_empty=False) for each in _POSITION),
+    _identifier(Column("cell_id", "text", "As in the effort table.")),
+    *(replace(column, required=True, may_be_empty=False) for column in _POSITION),
     _CELL_SIZE,
 )
 OBSERVER_COLUMNS = (
-    _id(_filled("observer_id", "text", "Identifies the record, for repeats and for its captures.")),
-    _id(
+    _identifier(
+        _filled("observer_id", "text", "Identifies the record, for repeats and for its captures.")
+    ),
+    _identifier(
         _optional("event_id", "text", "Its event. Where empty, vessel, time and distance find it.")
     ),
     *_TO_LINK_BY,
@@ -93,15 +99,17 @@ OBSERVER_COLUMNS = (
     ),
 )
 CAPTURE_COLUMNS = (
-    _id(_filled("capture_id", "text", "Identifies the capture. Without it, alike rows all count.")),
+    _identifier(
+        _filled("capture_id", "text", "Identifies the capture. Without it, alike rows all count.")
+    ),
     _optional("species", "text", "Not needed for one species, or with `captures_where`."),
     _optional("alive", "flag", "Yes or no; or `alive` or `dead`."),
     _filled("count", "count", "The animals that the row stands for. The default is 1."),
     _optional("live_captures", "count", "In place of `alive`: how many lived.", "animals"),
     _optional("dead_captures", "count", "And how many were dead.", "animals"),
     replace(ALL_CAPTURES, description="Another name for `count`, if `columns` names it."),
-    _id(_optional("observer_id", "text", "Its observer record.")),
-    _id(_optional("event_id", "text", "Or its event.")),
+    _identifier(_optional("observer_id", "text", "Its observer record.")),
+    _identifier(_optional("event_id", "text", "Or its event.")),
     *_TO_LINK_BY,
     _optional("fishery_group", "text", "For gridded effort, where groups share a cell."),
     *STRATUM_COLUMNS[:-1],

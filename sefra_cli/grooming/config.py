@@ -1,7 +1,7 @@
 """The config of effort, observer and capture tables, and of their grooming."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import Discriminator, Field, Tag
 
@@ -27,6 +27,14 @@ from sefra_cli.grooming.columns import (
 from sefra_cli.inputs.headers import header_key, names_by_header
 
 EACH_ROW = "rows"
+CELL_LINK = "cell"  # the cell of effort that holds a record's position, or that has its `cell_id`
+Links = dict[str, str]  # from a column of the effort to the linked table's
+
+# A key of the type `EventsOnly[...]` is refused beside a summed effort table.
+_EVENTS_ONLY = object()
+_Value = TypeVar("_Value")
+EventsOnly = Annotated[_Value, _EVENTS_ONLY]
+
 EffortCorner = Literal[Corner, "nearest_origin"]
 Degrees = Annotated[float, Field(gt=0, le=90)]
 CellSize = Annotated[
@@ -69,18 +77,18 @@ class EffortSource(TableSource):
     """A row per year and group, or per fishing event or cell; or a named layout or its file."""
     unit: Label = "events"
     """What effort is counted in, such as `tows` or `thousand hooks`."""
-    effort_from: str | None = None
+    effort_from: EventsOnly[str | None] = None
     """Events: the column that holds effort, if not `effort`; or `rows`, to count each row as 1."""
-    cell_size: CellSize | None = None
+    cell_size: EventsOnly[CellSize | None] = None
     """Events: spreads each row's effort over a cell of this many degrees, or `[width, height]`."""
-    position: EffortCorner = "centre"
+    position: EventsOnly[EffortCorner] = "centre"
     """Events: the point of the cell that its position gives."""
-    cells: CellSource | None = None
+    cells: EventsOnly[CellSource | None] = None
     """Events: a table with the position of each `cell_id`, or polygons that have that column."""
 
     @property
     def cell_sides(self) -> tuple[float, float] | None:
-        """The width and the height that `cell_size` gives."""
+        """Return the width and the height that `cell_size` gives."""
         if isinstance(self.cell_size, list):
             return self.cell_size[0], self.cell_size[1]
         return (self.cell_size, self.cell_size) if self.cell_size else None
@@ -89,22 +97,22 @@ class EffortSource(TableSource):
 class Inputs(Section):
     effort: EffortSource
     """All fishing effort, observed or not."""
-    observers: ObserverSource | None = None
+    observers: EventsOnly[ObserverSource | None] = None
     """Events: a row per observed event or stratum, if the effort table does not mark them."""
-    captures: RecordSource | None = None
+    captures: EventsOnly[RecordSource | None] = None
     """Events: a row per observed capture, if the effort table does not count them."""
-    effort_totals: LinkedSource | None = None
+    effort_totals: EventsOnly[LinkedSource | None] = None
     """Events: known totals by year or group, to which the effort table is raised."""
-    species_codes: TableSource | None = None
+    species_codes: EventsOnly[TableSource | None] = None
     """Events: a tree of the captures' species codes, which says what a vague code could be."""
 
 
 class GroupRule(Section):
     where: Where | None = None
     """The group's rows, by any columns. The default is those whose `fishery_group` is its name."""
-    within: RegionSource | None = None
+    within: EventsOnly[RegionSource | None] = None
     """Events: a region that the group's rows must also lie in."""
-    effort_from: str | None = None
+    effort_from: EventsOnly[str | None] = None
     """Events: replaces `inputs.effort.effort_from` for this group."""
     effort_unit: Label | None = None
     """What this group's effort is counted in, if not `inputs.effort.unit`."""
@@ -129,43 +137,44 @@ class Grooming(Section):
     """What to do with a row that is in no fishery group, or of a species not listed."""
     excess_coverage: Literal["stop", "raise_effort"] = "stop"
     """What to do where observed effort or overlap exceeds the total."""
-    fishing_year_start: int = Field(default=1, ge=1, le=12)
+    fishing_year_start: EventsOnly[int] = Field(default=1, ge=1, le=12)
     """Events: the month in which a fishing year begins. With 10, October 2016 is in 2016/17."""
-    duplicates: Literal["drop", "stop", "keep"] = "drop"
+    duplicates: EventsOnly[Literal["drop", "stop", "keep"]] = "drop"
     """Events: what to do with a row that repeats another."""
-    study_area: RegionSource | None = None
+    study_area: EventsOnly[RegionSource | None] = None
     """Events: polygons or a box. Effort outside it is set aside."""
-    land: LandSource | None = None
+    land: EventsOnly[LandSource | None] = None
     """Events: polygons of land, or `coastline` for the built-in one. Without it, no check."""
-    on_land: Literal["stop", "drop", "impute"] = "stop"
+    on_land: EventsOnly[Literal["stop", "drop", "impute"]] = "stop"
     """Events: with `land`, what to do with a position on it."""
-    impute: Impute | None = None
+    impute: EventsOnly[Impute | None] = None
     """Events: fills a missing position or effort from the vessel's nearest event in time."""
-    incomplete_events: Literal["stop", "drop"] = "stop"
+    incomplete_events: EventsOnly[Literal["stop", "drop"]] = "stop"
     """Events: what to do with one whose position or effort is still missing."""
-    link: Link = Field(default_factory=Link)
+    link: EventsOnly[Link] = Field(default_factory=Link)
     """Events: how near an observer or capture record without a key must be to its event."""
-    unlinked_captures: Literal["stop", "drop"] = "stop"
+    unlinked_captures: EventsOnly[Literal["stop", "drop"]] = "stop"
     """Events: what to do with a capture that matches no observed event."""
     unknown_status: Literal["stop", "dead"] = "stop"
     """What to do with a capture that is not marked as alive or dead."""
-    unknown_values: list[str] = ["unknown", "U", "?", "NA"]
+    unknown_values: EventsOnly[list[str]] = ["unknown", "U", "?", "NA"]
     """Events: what a capture's sex, age or species reads when it is not known, besides nothing."""
-    assign_unknown: dict[str, str] = {}
+    assign_unknown: EventsOnly[dict[str, str]] = {}
     """Events: the value to give each of these columns of the captures where it is unknown."""
-    unidentified_captures: Literal["stop", "exclude", "model"] = "stop"
+    unidentified_captures: EventsOnly[Literal["stop", "exclude", "model"]] = "stop"
     """Events: what to do with a capture that could be of more than one population."""
 
 
 def event_keys_set(section: Section) -> list[str]:
-    """The keys that only event-level input uses, where they are not at their defaults."""
-    return [
-        name
-        for name, field in type(section).model_fields.items()
-        if (field.description or "").startswith("Events:")
-        and getattr(section, name)
-        != field.get_default(call_default_factory=True, validated_data={})
-    ]
+    """Return the keys that only event-level input uses, where they are not at their defaults."""
+    keys = []
+    for name, field in type(section).model_fields.items():
+        # The methods' own sections do not yet have the type `EventsOnly`.
+        if _EVENTS_ONLY in field.metadata or (field.description or "").startswith("Events:"):
+            default = field.get_default(call_default_factory=True, validated_data={})
+            if getattr(section, name) != default:
+                keys.append(name)
+    return keys
 
 
 def event_conflicts(inputs: Inputs, groom: Grooming) -> Iterator[Conflict]:
@@ -189,12 +198,8 @@ def event_conflicts(inputs: Inputs, groom: Grooming) -> Iterator[Conflict]:
         yield ("groom", "land"), cause, "Remove this key. A map's cells with no data get no effort."
 
 
-CELL_LINK = "cell"  # the cell of effort that holds a record's position, or that has its `cell_id`
-Links = dict[str, str]  # from a column of the effort to the linked table's
-
-
 def named_links(effort: EffortSource, source: LinkedSource) -> Links:
-    """`link_by` in sefra's names. It may call a column by either table's header."""
+    """Return `link_by` in sefra's names. It may call a column by either table's header."""
     in_effort, in_source = names_by_header(effort), names_by_header(source)
     sefra_names = {column.name for column in EVENT_COLUMNS}
     links = {}
@@ -212,12 +217,13 @@ def named_links(effort: EffortSource, source: LinkedSource) -> Links:
 
 
 def with_shared_headers(effort: EffortSource, source: LinkedSource) -> LinkedSource:
-    """A header that `link_by` lists is in both tables, so `columns` need not name it twice."""
+    """Give the source the effort's name for each header in `link_by`, since both tables have it."""
+    if isinstance(source.link_by, dict):
+        return source
     in_effort = names_by_header(effort)
-    shared = {
-        in_effort[header_key(written)]: written
-        for written in source.link_by
-        if isinstance(source.link_by, list)
-        and in_effort.get(header_key(written), header_key(written)) != header_key(written)
-    }
+    shared = {}
+    for written in source.link_by:
+        key = header_key(written)
+        if in_effort.get(key, key) != key:
+            shared[in_effort[key]] = written
     return source.model_copy(update={"columns": shared | source.columns})

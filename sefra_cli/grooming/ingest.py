@@ -1,6 +1,6 @@
-"""Read event-level effort, observer and capture tables."""
+"""Read the event-level effort table, and the tables that link to it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from sefra_cli.config.schema import Between, Where
+from sefra_cli.config.schema import Between, TableSource
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.tables import Column, Kind
 from sefra_cli.grooming import statuses
-from sefra_cli.grooming.cells import Placer, refuse_half_position
+from sefra_cli.grooming.cells import Locator, refuse_half_position
 from sefra_cli.grooming.columns import (
     CAPTURE_COLUMNS,
     CAPTURES,
@@ -48,9 +48,103 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import read_ahead
 
 _COUNTS = (*CAPTURES, "captures")
+KEY = "inputs.effort"
 
 
-def with_time(rows: pd.DataFrame) -> pd.DataFrame:
+def ingest_events(
+    context: Context[Any],
+    inputs: Inputs,
+    groups: Mapping[str, GroupRule],
+    further: Sequence[Column],
+) -> bool:
+    """Read and write every table. Return whether all could be read, if not all their rows.
+
+    `further` are the columns that the method needs.
+    """
+    effort, unread = inputs.effort, Problems()
+    extra = {column.name: column for column in _named_columns(inputs, groups, further)}
+    columns = [*(column for column in EVENT_COLUMNS if column.name not in extra), *extra.values()]
+    counts_all = "captures" in effort.columns or any(
+        column.name == "captures" and column.kind == "count" for column in further
+    )
+    n_events, event_columns, locator = 0, [], None
+    with unread.gathering():
+        locator = Locator(context, effort)
+        chunks = read_chunks(effort, columns, KEY, context.problems, False, log=context.reading)
+        for chunk in read_ahead(chunks):
+            chunk = locator.locate(_with_time(_with_date(chunk, effort, context.problems)))
+            if counts_all and "captures" in chunk:
+                chunk = statuses.with_unknown(chunk, "captures", context.problems)
+            context.write(EVENTS_READ, chunk)
+            n_events += len(chunk)
+            event_columns = list(chunk.columns)
+            context.listener.advanced(f"{n_events:,} events", 0, None)
+        locator.warn_of_corners()
+    context.problems.extend(unread)
+    unread += RecordReader(context, inputs, event_columns, extra, locator).read_all()
+    return n_events > 0 and not unread
+
+
+def named_column(header: str, kind: Kind, key: str) -> Column:
+    """Return a column that the config asks for at `key`."""
+    return Column(header_key(header), kind, "", may_be_empty=True, named_by=key)
+
+
+def _named_columns(
+    inputs: Inputs, groups: Mapping[str, GroupRule], further: Sequence[Column]
+) -> Iterator[Column]:
+    """Yield the columns to read beside sefra's own. A later one of the same name wins."""
+    source = inputs.effort
+    wanted = []
+    linked_tables = {
+        "inputs.observers": inputs.observers,
+        "inputs.captures": inputs.captures,
+        "inputs.effort_totals": inputs.effort_totals,
+    }
+    for key, linked in linked_tables.items():
+        for name in named_links(source, linked) if linked else ():
+            if name != CELL_LINK:
+                wanted.append(named_column(name, "label", f"{key}.link_by"))
+    effort_headers = {f"{KEY}.effort_from": source.effort_from}
+    for name, group in groups.items():
+        effort_headers[f"fishery_groups.{name}.effort_from"] = group.effort_from
+        for header, condition in (group.where or {}).items():
+            kind: Kind = "number" if isinstance(condition, Between) else "label"
+            wanted.append(named_column(header, kind, f"fishery_groups.{name}.where"))
+    wanted += further
+    for key, effort_header in effort_headers.items():
+        if effort_header and effort_header != EACH_ROW:
+            wanted.append(named_column(effort_header, "amount", key))
+    already_read = {column.name for column in EVENT_COLUMNS if not column.only_if_named}
+    already_read |= {column.name for column in EVENT_COLUMNS} & set(source.columns)
+    already_read |= set(names_by_header(source))
+    # Labels go first, so that a column that is also wanted as a number is read as one.
+    for column in sorted(wanted, key=lambda column: column.kind != "label"):
+        if column.name not in already_read or not column.named_by:
+            yield column
+
+
+def _with_date(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> pd.DataFrame:
+    """Add a `date` from year, month and day, and refuse the rows where they make none."""
+    if not {"date", "year", "fishing_year"} & set(rows):
+        remedy = f"Name date, year or fishing_year in `{KEY}.columns`."
+        raise refusal(source.path, "the events have no date.", remedy, "missing_column")
+    if "date" in rows or "year" not in rows:
+        return rows
+    is_bad = ~rows["year"].between(1900, 2199)
+    if {"month", "day"} <= set(rows):
+        rows = rows.assign(date=assemble(rows["year"], rows["month"], rows["day"]))
+        is_bad |= rows["date"].isna()
+
+    def cause(row: pd.Series) -> str:
+        parts = [f"{row[name]:g}" for name in ("year", "month", "day") if name in row]
+        return f"{'-'.join(parts)} is not a date."
+
+    blame(problems, rows[is_bad], cause, "Correct it. The year needs four digits.", "bad_cell")
+    return rows[~is_bad]
+
+
+def _with_time(rows: pd.DataFrame) -> pd.DataFrame:
     if "time" in rows and "date" in rows:
         timed = rows["date"].dt.normalize() + pd.to_timedelta(rows["time"], "s")
         rows = rows.assign(date=timed.fillna(rows["date"]).astype("datetime64[ms]"))
@@ -58,48 +152,56 @@ def with_time(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_use(columns: Sequence[Column], source: LinkedSource, by_strata: bool) -> list[Column]:
-    """Beside a key, a column such as `year` plays no part, and its cells are not judged."""
-    return [c for c in columns if by_strata or c not in STRATUM_COLUMNS or c.name in source.columns]
+    """Return the columns to read. Beside a key, one such as `year` plays no part."""
+    return [
+        column
+        for column in columns
+        if by_strata or column not in STRATUM_COLUMNS or column.name in source.columns
+    ]
 
 
 @dataclass
 class RecordReader:
+    """Reads the observers, captures, totals and species codes, after the effort table."""
+
     context: Context[Any]
     inputs: Inputs
     event_columns: Sequence[str]  # those that the effort table turned out to have
     further: Mapping[str, Column]  # what the config asks of the effort table beside sefra's own
-    placer: Placer | None
+    locator: Locator | None
 
     def read_all(self) -> Problems:
-        """Returns the problems of the tables that could not be read at all."""
-        inputs, context, unread = self.inputs, self.context, Problems()
-        for source, read in [
-            (inputs.observers, self._observers),
-            (inputs.captures, self._captures),
-            (inputs.effort_totals, self._totals),
-            (inputs.species_codes, self._species_codes),
-        ]:
+        """Read and write each table. Return the problems of those that could not be read at all."""
+        inputs, unread = self.inputs, Problems()
+        readers: list[tuple[Any, Callable[[Any], None]]] = [
+            (inputs.observers, self._read_observers),
+            (inputs.captures, self._read_captures),
+            (inputs.effort_totals, self._read_totals),
+            (inputs.species_codes, self._read_species_codes),
+        ]
+        for source, read in readers:
             if source:
                 with unread.gathering():
-                    read()
-        context.problems.extend(unread)
+                    read(source)
+        self.context.problems.extend(unread)
         return unread
 
-    def _has(self, source: LinkedSource, columns: Sequence[Column]) -> set[str]:
-        """Which of the columns that could be keys the table has, judged by its first rows."""
+    def _key_columns(self, source: LinkedSource, columns: Sequence[Column]) -> set[str]:
+        """Return the table's columns that could be keys, judged by its first rows."""
         keys = _in_use(columns, source, by_strata=False)
         with suppress(InputError):  # the reading itself will say what is wrong
-            return set(next(read_chunks(source, keys, "", Problems(), False, True), ()))
+            chunks = read_chunks(source, keys, "", Problems(), others=False, may_be_empty=True)
+            return set(next(chunks, ()))
         return set()
 
     @cached_property
     def _is_sample(self) -> bool:
-        """Whether the observer records have no key to the effort."""
+        """Return whether the observer records have no key to the effort."""
         if not (source := self.inputs.observers):
             return False
         if source.link_by or not self._has_cells:
             return bool(source.link_by)
-        shared = self._has(source, OBSERVER_COLUMNS) & set(self.event_columns)
+        shared = self._key_columns(source, OBSERVER_COLUMNS) & set(self.event_columns)
         return not ("event_id" in shared or {"vessel", "date"} <= shared)
 
     @property
@@ -109,15 +211,15 @@ class RecordReader:
     def _captures_have_strata(self, source: LinkedSource) -> bool:
         if source.link_by or self._is_sample or not self._has_cells:
             return bool(source.link_by) or self._is_sample
-        has, in_effort = self._has(source, CAPTURE_COLUMNS), set(self.event_columns)
-        by_observer = self.inputs.observers and "observer_id" in has
-        by_time = "date" in has and ("latitude" if "cell_width" in in_effort else "vessel") in has
-        return not (by_observer or by_time or "event_id" in has & in_effort)
+        keys, in_effort = self._key_columns(source, CAPTURE_COLUMNS), set(self.event_columns)
+        by_observer = self.inputs.observers and "observer_id" in keys
+        beside_date = "latitude" if "cell_width" in in_effort else "vessel"
+        return not (by_observer or {"date", beside_date} <= keys or "event_id" in keys & in_effort)
 
     def _link_columns(
         self, source: LinkedSource, declared: Sequence[Column], key: str
     ) -> list[Column]:
-        """Those of `link_by` that sefra has no name for, typed as in the effort table."""
+        """Return the columns of `link_by` that sefra has no name for, typed as in the effort."""
         known = {column.name for column in declared} | {CELL_LINK}
         blank = Column("", "label", "", may_be_empty=True)
         return [
@@ -132,49 +234,50 @@ class RecordReader:
         context = self.context
         columns = [*columns, *self._link_columns(source, columns, key)]
         source = with_shared_headers(self.inputs.effort, source)
+        # The captures' other columns serve the species' rules, and there may be no captures.
+        others = may_be_empty = is_captures
         rows = read_table(
-            source, columns, key, context.problems, is_captures, is_captures, context.reading
+            source, columns, key, context.problems, others, may_be_empty, context.reading
         )
         refuse_half_position(rows, source.path, key)
-        has_cells = self.placer and self.placer.cells is not None
-        if self.placer and has_cells and "cell_id" in rows and "latitude" not in rows:
-            self.placer.look_up(rows)  # only to refuse a cell that is not listed
-        return self._in_zone_of_effort(with_time(rows), key)
+        has_cells = self.locator and self.locator.cells is not None
+        if self.locator and has_cells and "cell_id" in rows and "latitude" not in rows:
+            self.locator.look_up(rows)  # only to refuse a cell that is not listed
+        return self._in_zone_of_effort(_with_time(rows), key)
+
+    def _zones_of(self, key: str) -> set[str]:
+        accounts = self.context.reading.accounts
+        return accounts[key].zones if key in accounts else set()
 
     def _in_zone_of_effort(self, rows: pd.DataFrame, key: str) -> pd.DataFrame:
-        """Times are compared as they are written, so those that state another zone are moved."""
-        log = self.context.reading
-        theirs, ours = (
-            log.accounts[k].zones if k in log.accounts else set() for k in (key, "inputs.effort")
-        )
-        if "date" not in rows or not (theirs and ours) or theirs == ours:
+        """Move times that state another zone, since times are compared as they are written."""
+        zones, effort_zones = self._zones_of(key), self._zones_of(KEY)
+        if "date" not in rows or not (zones and effort_zones) or zones == effort_zones:
             return rows
-        if len(theirs) > 1 or len(ours) > 1:  # as in local time, with its summer time
-            if offsets_of(theirs) <= offsets_of(ours) or offsets_of(ours) <= offsets_of(theirs):
+        if len(zones) > 1 or len(effort_zones) > 1:  # as in local time, with its summer time
+            offsets, effort_offsets = offsets_of(zones), offsets_of(effort_zones)
+            if offsets <= effort_offsets or effort_offsets <= offsets:
                 return rows
             cause = (
-                f"these times are in {listing(sorted(theirs))}, and those of the effort are in "
-                f"{listing(sorted(ours))}."
+                f"these times are in {listing(sorted(zones))}, "
+                f"and those of the effort are in {listing(sorted(effort_zones))}."
             )
-            raise refusal(key, cause, "Save both tables in one time zone.")
-        (own,), (zone,) = theirs, ours
-        moved = (
-            to_utc(rows["date"], own).dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
-        )
-        changed = (moved != rows["date"])[moved.notna()].sum()
-        log.changed(
-            key, "time_zone", f"Move times from {own} to the effort's {zone}.", len(rows), changed
-        )
+            raise refusal(key, cause, "Save both tables in one time zone.", "contradiction")
+        (zone,), (effort_zone,) = zones, effort_zones
+        in_utc = to_utc(rows["date"], zone).dt.tz_localize("UTC")
+        moved = in_utc.dt.tz_convert(effort_zone).dt.tz_localize(None)
+        n_moved = (moved != rows["date"])[moved.notna()].sum()
+        description = f"Move times from {zone} to the effort's {effort_zone}."
+        self.context.reading.changed(key, "time_zone", description, len(rows), n_moved)
         return rows.assign(date=moved.astype("datetime64[ms]"))
 
-    def _observers(self) -> None:
-        source = self.inputs.observers
-        assert source
+    def _read_observers(self, source: LinkedSource) -> None:
         columns = _in_use(OBSERVER_COLUMNS, source, self._is_sample)
         if self.inputs.captures or set(CAPTURES) & set(self.event_columns):
             if named := set(_COUNTS) & set(source.columns):
                 cause = "another table has the captures too, so they could count twice."
-                raise refusal(f"inputs.observers.columns.{min(named)}", cause, "Keep one.")
+                key = f"inputs.observers.columns.{min(named)}"
+                raise refusal(key, cause, "Keep one.", "conflicting_keys")
             columns = [column for column in columns if column.name not in _COUNTS]
         if self._is_sample:  # a sample brings its own covariates
             known = {column.name for column in OBSERVER_COLUMNS}
@@ -189,144 +292,33 @@ class RecordReader:
             rows = statuses.with_unknown(rows, "captures", self.context.problems)
         self.context.write(OBSERVERS_READ, rows)
 
-    def _captures(self) -> None:
-        source = self.inputs.captures
-        assert source
+    def _read_captures(self, source: LinkedSource) -> None:
         key = "inputs.captures"
         columns = _in_use(CAPTURE_COLUMNS, source, self._captures_have_strata(source))
         rows = self._read(source, columns, key, is_captures=True)
         by_status = bool(set(CAPTURES) & set(rows))
         if "captures" in source.columns:
             if "count" in rows:
-                raise refusal(source.path, "`count` and `captures` are one thing.", "Keep one.")
+                cause = "`count` and `captures` are one thing."
+                raise refusal(source.path, cause, "Keep one.", "ambiguous")
             rows = rows.rename(columns={"captures": "count"})
         elif by_status and "captures" in rows and "count" not in rows:
             cause = "the column 'captures' may count animals that were neither alive nor dead."
-            raise refusal(source.path, cause, f"Name it in `{key}.columns.captures`.")
+            raise refusal(source.path, cause, f"Name it in `{key}.columns.captures`.", "ambiguous")
         if by_status and "alive" in rows:
             cause = "this table marks each row as alive or not, and counts the live or the dead."
             remedy = f"If `alive` holds counts, name it in `{key}.columns.live_captures`."
-            raise refusal(source.path, cause, remedy)
+            raise refusal(source.path, cause, remedy, "ambiguous")
         if by_status and "count" in rows:
             rows = statuses.with_unknown(rows, "count", self.context.problems)
         self.context.write(CAPTURES_READ, rows)
 
-    def _totals(self) -> None:
-        source = self.inputs.effort_totals
-        assert source
+    def _read_totals(self, source: LinkedSource) -> None:
         self.context.write(TOTALS_READ, self._read(source, TOTAL_COLUMNS, "inputs.effort_totals"))
 
-    def _species_codes(self) -> None:
-        source = self.inputs.species_codes
-        assert source
+    def _read_species_codes(self, source: TableSource) -> None:
         context, key = self.context, "inputs.species_codes"
         codes = read_table(
             source, SPECIES_CODE_COLUMNS, key, context.problems, others=False, log=context.reading
         )
         context.write(SPECIES_CODES, codes)
-
-
-KEY = "inputs.effort"
-
-
-def ingest_events(
-    context: Context[Any],
-    inputs: Inputs,
-    groups: Mapping[str, GroupRule],
-    further: Sequence[Column],
-) -> bool:
-    """Returns whether every table could be read, if not every row.
-
-    `further` are the columns that the method needs.
-    """
-    effort, unread = inputs.effort, Problems()
-    extra = {column.name: column for column in _named_columns(inputs, groups, further)}
-    columns = [*(column for column in EVENT_COLUMNS if column.name not in extra), *extra.values()]
-    counts_all = "captures" in effort.columns or any(
-        c.name == "captures" and c.kind == "count" for c in further
-    )
-    done, found, placer = 0, [], None
-    with unread.gathering():
-        placer = Placer(context, effort)
-        chunks = read_chunks(effort, columns, KEY, context.problems, False, log=context.reading)
-        for chunk in read_ahead(chunks):
-            chunk = placer(with_time(_with_date(chunk, effort, context.problems)))
-            if counts_all and "captures" in chunk:
-                chunk = statuses.with_unknown(chunk, "captures", context.problems)
-            context.write(EVENTS_READ, chunk)
-            done, found = done + len(chunk), list(chunk.columns)
-            context.listener.advanced(f"{done:,} events", 0, None)
-        placer.question_corners()
-    context.problems.extend(unread)
-    unread += RecordReader(context, inputs, found, extra, placer).read_all()
-    return done > 0 and not unread
-
-
-def named_column(header: str, kind: Kind, key: str) -> Column:
-    """A column that the config asks for at `key`."""
-    return Column(header_key(header), kind, "", may_be_empty=True, named_by=key)
-
-
-def columns_of_rule(where: Where | None, key: str) -> list[Column]:
-    return [
-        named_column(header, "number" if isinstance(condition, Between) else "label", key)
-        for header, condition in (where or {}).items()
-    ]
-
-
-def _named_columns(
-    inputs: Inputs, groups: Mapping[str, GroupRule], further: Sequence[Column]
-) -> Iterator[Column]:
-    """Only these are read beside sefra's own. A later one of the same name wins."""
-    source = inputs.effort
-    wanted = [
-        named_column(name, "label", f"inputs.{table}.link_by")
-        for table in ("observers", "captures", "effort_totals")
-        if (linked := getattr(inputs, table))
-        for name in named_links(source, linked)
-        if name != CELL_LINK
-    ]
-    wanted += [
-        column
-        for name, group in groups.items()
-        for column in columns_of_rule(group.where, f"fishery_groups.{name}.where")
-    ]
-    efforts = {f"{KEY}.effort_from": source.effort_from} | {
-        f"fishery_groups.{name}.effort_from": group.effort_from for name, group in groups.items()
-    }
-    wanted += further
-    wanted += [
-        named_column(header, "amount", key)
-        for key, header in efforts.items()
-        if header and header != EACH_ROW
-    ]
-    own = {c.name for c in EVENT_COLUMNS if not c.only_if_named or c.name in source.columns}
-    own |= set(names_by_header(source))
-    for column in sorted(wanted, key=lambda each: each.kind != "label"):
-        if column.name not in own or not column.named_by:
-            yield column
-
-
-def _with_date(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> pd.DataFrame:
-    if not {"date", "year", "fishing_year"} & set(rows):
-        raise refusal(
-            source.path,
-            "the events have no date.",
-            f"Name date, year or fishing_year in `{KEY}.columns`.",
-        )
-    if "date" in rows or "year" not in rows:
-        return rows
-    bad = ~rows["year"].between(1900, 2199)
-    if {"month", "day"} <= set(rows):
-        rows = rows.assign(date=assemble(rows["year"], rows["month"], rows["day"]))
-        bad |= rows["date"].isna()
-    blame(
-        problems,
-        rows[bad],
-        lambda row: (
-            f"{'-'.join(f'{row[n]:g}' for n in ('year', 'month', 'day') if n in row)} is not a "
-            "date."
-        ),
-        "Correct it. The year needs four digits.",
-    )
-    return rows[~bad]

@@ -1,4 +1,7 @@
-"""The ledger: every rule that may change or drop a row goes through here."""
+"""The ledger: every rule that may change or drop a row goes through here.
+
+The functions at the end turn its entries into warnings.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,16 +12,31 @@ import pandas as pd
 
 from sefra_cli.core.phrases import amount, count, listing, percent
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.grooming.columns import CAPTURES, SOURCE
 from sefra_cli.grooming.tables import CHANGES, LEDGER, SET_ASIDE, set_aside_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import LEDGER_COUNTS, READING_STEPS
 
+UNMATCHED_ROWS = CheckSpec("unmatched_rows", "Rows left out")
+INCOMPLETE_EVENTS = CheckSpec("incomplete_events", "Incomplete events left out")
+ON_LAND = CheckSpec("on_land", "Events on land left out")
+DUPLICATES = CheckSpec("duplicates", "Repeated events")
+STUDY_AREA = CheckSpec("study_area", "Effort outside the study area")
+REPEATED_RECORDS = CheckSpec("repeated_{table}", "Repeated records")
 NO_EFFORT = CheckSpec("no_effort", "Captures with no effort")
 OBSERVER_EFFORT = CheckSpec("observer_effort", "Observed effort taken from observers")
 IMPUTED = CheckSpec("imputed", "Imputed values")
 UNLINKED_CAPTURES = CheckSpec("unlinked_captures", "Captures not linked")
 EXCESS_COVERAGE = CheckSpec("excess_coverage", "Coverage above 100%")
+
+UNDER_REPORTED = "Effort may be under-reported elsewhere too, which would make deaths too low."
+_ROUTINE_SHARE = 0.05  # to drop or impute more of the events than this is worth a warning
+_IMPUTING_RULES = {
+    "observer_position": "positions from observers",
+    "impute_position": "positions from the vessel's other events",
+    "impute_effort": "efforts from the vessel's other events",
+}
+_LISTED = "They are listed in groom/set_aside.parquet."
 
 
 def _total(rows: pd.DataFrame, *columns: str) -> float:
@@ -27,7 +45,7 @@ def _total(rows: pd.DataFrame, *columns: str) -> float:
 
 @dataclass
 class Ledger:
-    """A rule applied to one chunk after another has one entry. Rows are written as they come."""
+    """Counts what each rule did, in one entry over all chunks, and writes the rows concerned."""
 
     context: Context[Any] | None  # None for a pass that only looks ahead
     table: str = "effort"
@@ -38,13 +56,14 @@ class Ledger:
     held: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
 
     def of(self, table: str) -> "Ledger":
-        """The same ledger, for the rows of another table."""
+        """Return the same ledger, for the rows of another table."""
         return replace(self, table=table)
 
     def entry(self, rule: str) -> Counter[str]:
         return self.entries.get((self.table, rule), Counter())
 
     def drop(self, rows: pd.DataFrame, mask: Any, rule: str, description: str) -> pd.DataFrame:
+        """Return the rows without those of the mask, which are set aside."""
         if not mask.any():
             self.record(rule, description, rows_in=len(rows), rows_out=len(rows))
             return rows
@@ -62,17 +81,18 @@ class Ledger:
         return rows[~mask]
 
     def set_aside(self, rows: pd.DataFrame, rule: str, reason: str) -> None:
-        if self.context and len(rows):
-            columns = self.kept_columns.setdefault(self.table, rows.columns)
-            kept = rows.reindex(columns=columns) if self.table == "effort" else rows
-            # A chunk with no gap has whole numbers where another has floats.
-            numbers = kept.select_dtypes("number").columns.difference(["source_line", "event_id"])
-            kept = kept.astype(dict.fromkeys(numbers, "float64"))
-            kept = kept.assign(rule=rule, reason=reason)
-            if self.table == "effort":
-                self.context.write(SET_ASIDE, kept)
-            else:
-                self.held.setdefault(self.table, []).append(kept)
+        if not (self.context and len(rows)):
+            return
+        columns = self.kept_columns.setdefault(self.table, rows.columns)
+        if self.table == "effort":
+            rows = rows.reindex(columns=columns)
+        # A chunk with no gap has whole numbers where another has floats.
+        numbers = rows.select_dtypes("number").columns.difference(["source_line", "event_id"])
+        rows = rows.astype(dict.fromkeys(numbers, "float64")).assign(rule=rule, reason=reason)
+        if self.table == "effort":
+            self.context.write(SET_ASIDE, rows)
+        else:
+            self.held.setdefault(self.table, []).append(rows)
 
     def change(
         self,
@@ -88,21 +108,21 @@ class Ledger:
         """
         changed: pd.Index = rows.index[:0]
         lost = dict.fromkeys(["effort", *CAPTURES], 0.0)
-        after = {}
+        new_columns = {}
         for column, values in new.items():
             if column in rows and values.empty:
                 continue
-            whole = rows[column] if column in rows else pd.Series(float("nan"), rows.index)
-            old = whole.loc[values.index]
+            whole_column = rows[column] if column in rows else pd.Series(float("nan"), rows.index)
+            old = whole_column.loc[values.index]
             differs = (old != values) & (old.notna() | values.notna())
             old, values = old[differs], values[differs]
             if len(values) or column not in rows:
-                after[column] = whole.astype("float64").copy()
-                after[column].loc[values.index] = values
+                new_columns[column] = whole_column.astype("float64").copy()
+                new_columns[column].loc[values.index] = values
                 changed = changed.union(values.index)
                 lost[column] = float((old.fillna(0) - values.fillna(0)).sum())
             if len(values) and self.context:
-                cells = rows.loc[values.index, ["source_file", "source_line"]]
+                cells = rows.loc[values.index, SOURCE]
                 self.context.write(
                     CHANGES, cells.assign(rule=rule, column=column, old_value=old, new_value=values)
                 )
@@ -115,11 +135,15 @@ class Ledger:
             effort_lost=lost["effort"],
             captures_lost=sum(lost[name] for name in CAPTURES),
         )
-        return rows.assign(**after) if after else rows
+        return rows.assign(**new_columns) if new_columns else rows
 
     def record(self, rule: str, description: str, **counts: float) -> None:
         self.descriptions[self.table, rule] = description
         self.entries.setdefault((self.table, rule), Counter()).update(counts)
+
+    def record_changes(self, rule: str, description: str, n_rows: int, n_changed: int) -> None:
+        """Record a rule that keeps every row."""
+        self.record(rule, description, rows_in=n_rows, rows_changed=n_changed, rows_out=n_rows)
 
     def write(self) -> None:
         assert self.context
@@ -132,109 +156,85 @@ class Ledger:
             self.context.write(LEDGER, self.context.read(READING_STEPS))
         self.context.write(LEDGER, pd.DataFrame(rows))
         for table, parts in self.held.items():
-            kept = pd.concat(parts, ignore_index=True)
-            mixed = [name for name in kept if kept[name].dtype == object]
-            self.context.write(set_aside_of(table), kept.astype(dict.fromkeys(mixed, "str")))
-        tables = {table for table, _ in self.entries} - set(self.kept_columns)
-        for artefact in (CHANGES, *(set_aside_of(table) for table in sorted(tables))):
-            self.context.write(artefact, pd.DataFrame(columns=[c.name for c in artefact.columns]))
+            records = pd.concat(parts, ignore_index=True)
+            as_text = {name: "str" for name in records if records[name].dtype == object}
+            self.context.write(set_aside_of(table), records.astype(as_text))
+        # These tables exist even if no rule touched a row.
+        untouched = {table for table, _ in self.entries} - set(self.kept_columns)
+        for artefact in (CHANGES, *map(set_aside_of, sorted(untouched))):
+            names = [column.name for column in artefact.columns]
+            self.context.write(artefact, pd.DataFrame(columns=names))
 
 
-# Imputing this share of the events is routine; more is worth a warning.
-_ROUTINE = 0.05
-_DROPPED = {
-    "unmatched_rows": ("Rows left out", "of no listed species or fishery group"),
-    "incomplete_events": ("Incomplete events left out", "with no position or no effort"),
-    "on_land": ("Events on land left out", "on land"),
-}
-_FILLED = {
-    "observer_position": "positions from observers",
-    "impute_position": "positions from the vessel's other events",
-    "impute_effort": "efforts from the vessel's other events",
-}
-_LISTED = "They are listed in groom/set_aside.parquet."
+def _cost(entry: Counter[str], effort_used: float) -> str:
+    effort = f"effort of {amount(entry['effort_lost'])} (against {amount(effort_used)} used)"
+    return f"{effort} and {count(entry['captures_lost'], 'capture')}"
 
 
-def _cost(ledger: Ledger, rule: str, effort_used: float) -> str:
-    entry = ledger.entry(rule)
-    return (
-        f"effort of {amount(entry['effort_lost'])} (against {amount(effort_used)} used) and "
-        f"{count(entry['captures_lost'], 'capture')}"
-    )
+def warn_of_dropped_effort(context: Context[Any], ledger: Ledger, effort_used: float) -> None:
+    """Warn of fishing that took place, and is not in the results."""
+    for check, reason in [
+        (UNMATCHED_ROWS, "of no listed species or fishery group"),
+        (INCOMPLETE_EVENTS, "with no position or no effort"),
+        (ON_LAND, "on land"),
+    ]:
+        entry = ledger.entry(check.name)  # each of these checks is named after its rule
+        if n_rows := entry["rows_dropped"]:
+            cost = _cost(entry, effort_used)
+            finding = f"The results lack {count(n_rows, 'row')} {reason}, with {cost}."
+            context.warn(check, finding, f"{_LISTED} Any deaths that they caused are not counted.")
 
 
-def speak_of_drops(context: Context[Any], ledger: Ledger, effort_used: float) -> None:
-    """Fishing that took place, and is not in the results."""
-    for rule, (title, words) in _DROPPED.items():
-        if rows := ledger.entry(rule)["rows_dropped"]:
-            cost = _cost(ledger, rule, effort_used)
-            finding = f"The results lack {count(rows, 'row')} {words}, with {cost}."
-            context.warn(
-                CheckSpec(rule, title),
-                finding,
-                f"{_LISTED} Any deaths that they caused are not counted.",
-            )
-
-
-def speak_of_losses(context: Context[Any], ledger: Ledger, effort_used: float) -> None:
-    """All that the rules for events did."""
-    speak_of_drops(context, ledger, effort_used)
-    for rule, title in {
-        "duplicates": "Repeated events",
-        "study_area": "Effort outside the study area",
-    }.items():
-        if rows := ledger.entry(rule)["rows_dropped"]:
-            entry = ledger.entry(rule)
-            many = rows > _ROUTINE * entry["rows_in"] or entry["captures_lost"] > 0
-            finding = f"Set aside: {count(rows, 'row')}, with {_cost(ledger, rule, effort_used)}."
-            context.warn(CheckSpec(rule, title), finding, _LISTED, "warn" if many else "note")
+def warn_of_event_rules(context: Context[Any], ledger: Ledger, effort_used: float) -> None:
+    """Warn of all that the rules for events dropped or changed."""
+    warn_of_dropped_effort(context, ledger, effort_used)
+    for check in (DUPLICATES, STUDY_AREA):
+        entry = ledger.entry(check.name)
+        if n_rows := entry["rows_dropped"]:
+            matters = n_rows > _ROUTINE_SHARE * entry["rows_in"] or entry["captures_lost"] > 0
+            finding = f"Set aside: {count(n_rows, 'row')}, with {_cost(entry, effort_used)}."
+            context.warn(check, finding, _LISTED, "warn" if matters else "note")
     for table in ("observers", "captures"):
-        if rows := ledger.of(table).entry("duplicates")["rows_dropped"]:
-            lost = ledger.of(table).entry("duplicates")["captures_lost"]
+        entry = ledger.of(table).entry("duplicates")
+        if n_rows := entry["rows_dropped"]:
+            lost = entry["captures_lost"]
             with_captures = f", with {count(lost, 'capture')}" if lost else ""
-            finding = f"Set aside: {count(rows, 'row')} of `inputs.{table}`{with_captures}."
-            remedy = f"They are listed in groom/set_aside_{table}.parquet."
             context.warn(
-                CheckSpec(f"repeated_{table}", "Repeated records"),
-                finding,
-                remedy,
+                REPEATED_RECORDS.about(table=table),
+                f"Set aside: {count(n_rows, 'row')} of `inputs.{table}`{with_captures}.",
+                f"They are listed in groom/set_aside_{table}.parquet.",
                 "warn" if lost else "note",
             )
     if lost := ledger.entry("no_effort")["captures_lost"]:
         finding = f"The fit lacks {count(lost, 'capture')} on rows with no effort."
         context.warn(NO_EFFORT, finding, _LISTED)
-    if rows := ledger.entry("observer_effort")["rows_changed"]:
+    if n_rows := ledger.entry("observer_effort")["rows_changed"]:
         context.warn(
             OBSERVER_EFFORT,
             f"The effort table and the observer's record differ on how much of "
-            f"{count(rows, 'event')} was observed. The record was used.",
+            f"{count(n_rows, 'event')} was observed. The record was used.",
             "They are listed in groom/changes.parquet.",
             "note",
         )
-    if filled := {
-        words: n for rule, words in _FILLED.items() if (n := ledger.entry(rule)["rows_changed"])
-    }:
-        share = sum(filled.values()) / ledger.entry("duplicates")["rows_in"]
+    imputed = {words: ledger.entry(rule)["rows_changed"] for rule, words in _IMPUTING_RULES.items()}
+    if any(imputed.values()):
+        share = sum(imputed.values()) / ledger.entry("duplicates")["rows_in"]
+        kinds = [f"{n_rows:,} {words}" for words, n_rows in imputed.items() if n_rows]
         context.warn(
             IMPUTED,
-            f"Filled in, for {percent(share)} of the events: "
-            f"{listing(f'{n:,} {words}' for words, n in filled.items())}.",
+            f"Filled in, for {percent(share)} of the events: {listing(kinds)}.",
             "They are listed in groom/changes.parquet. Their uncertainty is not in the intervals.",
-            "warn" if share > _ROUTINE else "note",
+            "warn" if share > _ROUTINE_SHARE else "note",
         )
-    if lost := sum(
-        ledger.of(t).entry("unlinked_captures")["captures_lost"] for t in ("effort", "captures")
-    ):
+    entries = [ledger.of(table).entry("unlinked_captures") for table in ("effort", "captures")]
+    if lost := sum(entry["captures_lost"] for entry in entries):
         context.warn(
             UNLINKED_CAPTURES,
             f"The fit lacks {count(lost, 'capture')} that matched no observed event.",
-            "If their events are among those counted as observed, deaths are too low. See "
-            "groom/set_aside_captures.parquet and groom/changes.parquet.",
+            "If their events are among those counted as observed, deaths are too low. "
+            "See groom/set_aside_captures.parquet and groom/changes.parquet.",
         )
-    if raised := ledger.entry("excess_coverage")["rows_changed"]:
-        context.warn(
-            EXCESS_COVERAGE,
-            f"More was observed than reported for {count(raised, 'event')}; their effort was "
-            "raised.",
-            "Effort may be under-reported elsewhere too, which would make deaths too low.",
-        )
+    if n_rows := ledger.entry("excess_coverage")["rows_changed"]:
+        events = count(n_rows, "event")
+        finding = f"More was observed than reported for {events}; their effort was raised."
+        context.warn(EXCESS_COVERAGE, finding, UNDER_REPORTED)

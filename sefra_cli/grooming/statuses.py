@@ -1,6 +1,6 @@
 """Captures counted as alive, dead and all, where the rest are of unknown status."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ DESCRIPTION = "Count captures of unknown status as dead."
 
 
 def with_unknown(rows: pd.DataFrame, total: str, problems: Problems) -> pd.DataFrame:
-    """`total` is the column of all captures. Those of unknown status are also among the dead."""
+    """Replace the column `total` by counts of live, dead and unknown. The dead include those."""
     stated = rows.reindex(columns=list(CAPTURES))
     known = stated.sum(axis=1)
     blame(
@@ -31,6 +31,7 @@ def with_unknown(rows: pd.DataFrame, total: str, problems: Problems) -> pd.DataF
             f"{amount(row.known)} captures were alive or dead, of {amount(row[total])} in all."
         ),
         "Correct the row, or check which columns hold these three numbers.",
+        "bad_row",
     )
     unknown = (rows[total] - known).clip(lower=0).fillna(0)
     is_empty = rows[total].isna()
@@ -40,16 +41,15 @@ def with_unknown(rows: pd.DataFrame, total: str, problems: Problems) -> pd.DataF
 
 
 def by_status(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """From counts on one row, a row for each status that has any, with `alive` and `count`."""
+    """Split each row of counts into a row for each status, with `alive` and `count`."""
     counts = rows.reindex(columns=[*CAPTURES, UNKNOWN]).fillna(0)
     rows = rows.drop(columns=counts.columns, errors="ignore")
     is_none = counts.sum(axis=1) == 0  # these stay, for the rule that drops counts of 0
-    parts = [
-        rows.assign(alive=1.0, count=counts["live_captures"]),
-        rows.assign(alive=0.0, count=counts["dead_captures"] - counts[UNKNOWN]),
-        rows.assign(alive=np.nan, count=counts[UNKNOWN]),
-    ]
-    split = pd.concat([*(part[part["count"] > 0] for part in parts), parts[-1][is_none]])
+    live = rows.assign(alive=1.0, count=counts["live_captures"])
+    dead = rows.assign(alive=0.0, count=counts["dead_captures"] - counts[UNKNOWN])
+    unknown = rows.assign(alive=np.nan, count=counts[UNKNOWN])
+    parts = [part[part["count"] > 0] for part in (live, dead, unknown)]
+    split = pd.concat([*parts, unknown[is_none]])
     ledger.record(
         "by_status",
         "Give the live, the dead and those of unknown status a row each.",
@@ -62,23 +62,19 @@ def by_status(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
 @dataclass
 class UnknownStatus:
-    """For a table of effort that counts its captures. Give it each chunk, and then `report`."""
+    """Applies `groom.unknown_status` to each chunk of an effort table that counts captures."""
 
     policy: str
     all_dead: bool
     animals: float = 0
+    offenders: Offenders = field(default_factory=Offenders)
 
-    def __post_init__(self) -> None:
-        self.offenders = Offenders()
-
-    def see(self, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    def apply(self, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         if UNKNOWN not in rows:
             return rows
         # A rule may have removed the row's captures since it was read.
         unknown = rows[(rows[UNKNOWN] > 0) & (rows["dead_captures"] > 0)]
-        ledger.record(
-            RULE, DESCRIPTION, rows_in=len(rows), rows_changed=len(unknown), rows_out=len(rows)
-        )
+        ledger.record_changes(RULE, DESCRIPTION, len(rows), len(unknown))
         self.animals += unknown[UNKNOWN].sum()
         if self.policy == "stop" and not self.all_dead and len(unknown):
             self.offenders.add(
@@ -87,6 +83,7 @@ class UnknownStatus:
                     f"this row has {count(row[UNKNOWN], 'capture')} neither alive nor dead."
                 ),
                 "Correct the counts, or set `groom.unknown_status: dead`.",
+                "bad_row",
             )
         return rows.drop(columns=UNKNOWN)
 
@@ -97,9 +94,6 @@ class UnknownStatus:
 
 
 def note_unknown(context: Context[Any], animals: float, where_listed: str) -> None:
-    context.warn(
-        UNKNOWN_STATUS,
-        f"Counted as dead: {count(animals, 'capture')}.",
-        f"{where_listed} Any that lived make deaths too high.",
-        "note",
-    )
+    finding = f"Counted as dead: {count(animals, 'capture')}."
+    remedy = f"{where_listed} Any that lived make deaths too high."
+    context.warn(UNKNOWN_STATUS, finding, remedy, "note")

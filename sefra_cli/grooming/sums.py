@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 _MONTHS = range(13)  # 0 where the table has none
+ROUNDING = 1 + 1e-9  # a part may exceed its total by this factor, through rounding alone
 
 
 def with_columns(rows: pd.DataFrame, **columns: Any) -> pd.DataFrame:
-    """As `assign`, without its copy of each new column."""
-    return rows.assign(
-        **{name: pd.Series(each, rows.index, copy=False) for name, each in columns.items()}
-    )
+    """Do as `rows.assign`, without its copy of each new column."""
+    series = {name: pd.Series(values, rows.index, copy=False) for name, values in columns.items()}
+    return rows.assign(**series)
 
 
 def stratum_codes(events: pd.DataFrame) -> tuple[np.ndarray, pd.MultiIndex]:
-    """Each event's place in the index of all the chunk's groups and years."""
+    """Return each event's place in an index of the chunk's groups and years, and that index."""
     group, year = events["fishery_group"].array, events["fishing_year"].array
     codes = np.multiply(group.codes, len(year.categories), dtype=np.intp)
     codes += year.codes
@@ -26,7 +26,7 @@ def stratum_codes(events: pd.DataFrame) -> tuple[np.ndarray, pd.MultiIndex]:
 
 
 def sum_by_month(events: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-    """A row for each stratum and month that has an event, with their number as `rows`."""
+    """Return sums for each stratum and month that has events, with their number as `rows`."""
     codes, strata = stratum_codes(events)
     codes *= len(_MONTHS)
     codes += events["month"].to_numpy()
@@ -40,10 +40,9 @@ def sum_by_month(events: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
 
 
 def settled(sums: np.ndarray) -> np.ndarray:
-    """Eleven significant figures, so that the order of the events cannot change a draw."""
+    """Round to eleven significant figures, so that the order of events cannot change a draw."""
     with np.errstate(divide="ignore", invalid="ignore"):
         unit = 10.0 ** (np.floor(np.log10(np.abs(sums))) - 10)
-        rounded = np.where(
-            unit < 1, np.round(sums / unit) / np.round(1 / unit), np.round(sums / unit) * unit
-        )
+        digits = np.round(sums / unit)
+        rounded = np.where(unit < 1, digits / np.round(1 / unit), digits * unit)
     return np.where(sums == 0, 0, rounded)

@@ -1,4 +1,4 @@
-"""Event-level tables, and those in which grooming accounts for itself."""
+"""The columns of event-level tables, and the tables that reading and grooming them write."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ _UNKNOWN = Column(
 
 
 def _as_stored(columns: tuple[Column, ...]) -> tuple[Column, ...]:
-    """Reading puts the time into `date`, and all captures into those by status."""
+    """Return the columns as stored: with the time in `date`, and all captures by status."""
     kept = [column for column in columns if column.name not in {"time", "captures"}]
     return (*kept, _UNKNOWN, *SOURCE_COLUMNS)
 
@@ -140,25 +140,19 @@ SET_ASIDE = Artefact(
     (*SOURCE_COLUMNS, _RULE, Column("reason", "text", "Why the row was dropped.")),
     more_columns="The row's own columns.",
 )
-OBSERVERS_SET_ASIDE = replace(
-    SET_ASIDE, name="set_aside_observers", description="The observer records that were dropped."
-)
-CAPTURES_SET_ASIDE = replace(
-    SET_ASIDE, name="set_aside_captures", description="The captures that were dropped."
-)
 
 
 def set_aside_of(table: str) -> Artefact:
-    """Where the rows that were dropped from a table go."""
-    named = {
-        "effort": SET_ASIDE,
-        "observers": OBSERVERS_SET_ASIDE,
-        "captures": CAPTURES_SET_ASIDE,
-    }
-    about = f"The {table.replace('_', ' ')} that were dropped."
-    return named.get(table) or replace(SET_ASIDE, name=f"set_aside_{table}", description=about)
+    """Return the artefact that holds the rows that were dropped from a table."""
+    if table == "effort":
+        return SET_ASIDE
+    noun = "observer records" if table == "observers" else table.replace("_", " ")
+    description = f"The {noun} that were dropped."
+    return replace(SET_ASIDE, name=f"set_aside_{table}", description=description)
 
 
+OBSERVERS_SET_ASIDE = set_aside_of("observers")
+CAPTURES_SET_ASIDE = set_aside_of("captures")
 NECROPSIES_SET_ASIDE = set_aside_of("necropsies")
 CHANGES = Artefact(
     "groom",

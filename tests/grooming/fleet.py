@@ -44,10 +44,12 @@ class Fleet(Project):
         self.checks = {check.name: check for check in self.run(stage).checks}
         return self
 
-    def refusal(self, settings=None):
+    def refusal(self, settings=None, code=None):
+        """Return the text of the problems, or only of those with this code."""
         with pytest.raises(sefra_cli.InputError) as error:
             self.groom(settings)
-        return str(error.value)
+        problems = [problem for problem in error.value.problems if code in (None, problem.code)]
+        return "\n".join(map(str, problems))
 
     def read(self, name):
         return pd.read_parquet(self.run_dir / "groom" / f"{name}.parquet")

@@ -18,7 +18,7 @@ def test_each_route_and_unknown_status(fleet):
         "count": [1, 2, 4],
     }
     fleet.give(rows, LIVE, observers=observers, captures=captures)
-    assert "line 4: this capture is not marked" in fleet.refusal()
+    assert "line 4: this capture is not marked" in fleet.refusal(code="bad_row")
     fleet.groom({"groom.unknown_status": "dead"})
     assert fleet.by_group("live_captures") == {"X": 1, "Y": 0, "Z": 0}
     assert fleet.by_group("dead_captures") == {"X": 0, "Y": 2, "Z": 4}
@@ -27,7 +27,7 @@ def test_each_route_and_unknown_status(fleet):
 
 def test_other_species(fleet):
     captures = {"event_id": 1, "species": ["Seal", "shag"], "count": [1, 3], "month": ["03", "Jul"]}
-    assert "'shag' is not in the config" in fleet.give(events(1), captures=captures).refusal()
+    assert "'shag' is not in the config" in fleet.give(events(1), captures=captures).refusal(code="unmatched")
     fleet.groom({"species.seal.captures_where": {"month": {"min": 2, "max": 4}}})
     assert fleet.aside("captures") == {3: "other_species"}
     assert "(3)" in fleet.checks["other_captures"].finding
@@ -35,7 +35,7 @@ def test_other_species(fleet):
 
 def test_captures_only_on_unobserved_events(fleet):
     fleet.give(events(observed=[1, 0]), captures={"event_id": [2, 9]})
-    assert fleet.refusal().count("matches no observed event") == 2
+    assert fleet.refusal(code="unmatched").count("matches no observed event") == 2
     fleet.groom({"groom.unlinked_captures": "drop"}, "overlap")
     assert fleet.aside("captures") == dict.fromkeys([2, 3], "unlinked_captures")
     assert fleet.by_group("dead_captures") == {"TRAWL": 0}
@@ -43,10 +43,10 @@ def test_captures_only_on_unobserved_events(fleet):
 
 def test_captures_counted_in_the_effort_table(fleet):
     rows = events(observed=[1, 0, 0], dead_captures=[2, None, 1], live_captures=[1, None, None])
-    assert "line 4: this event has captures" in fleet.give(rows, LIVE).refusal()
+    assert "line 4: this event has captures" in fleet.give(rows, LIVE).refusal(code="unmatched")
     fleet.groom({"groom.unlinked_captures": "drop"})
     assert fleet.read("captures")[["live_captures", "dead_captures"]].sum().tolist() == [1, 2]
-    assert "its captures are empty" in fleet.give(rows.assign(observed=1)).refusal()
+    assert "its captures are empty" in fleet.give(rows.assign(observed=1)).refusal(code="bad_row")
 
 
 def test_counts_under_the_effort_tables_names_are_not_read_as_one_each(fleet):
@@ -78,7 +78,7 @@ def test_captures_at_zero_density(fleet):
         "groom.unlinked_captures": "drop",
     }
     fleet.give(events(longitude=[170.5, 171.5, 100]), settings, captures=captures)
-    assert fleet.refusal().count("density is zero or unknown") == 2
+    assert fleet.refusal(code="contradiction").count("density is zero or unknown") == 2
     fleet.groom({"groom.zero_density_captures": "drop"}, "overlap")
     assert fleet.by_group("dead_captures") == {"TRAWL": 1}
     rule = "zero_density_captures"

@@ -54,7 +54,7 @@ def test_a_column_of_sizes_is_used_only_if_it_can_mean_that(fleet):
     rows = pd.DataFrame(
         ROW | {"longitude": 2.5, "latitude": 2.5, "effort": 1, "cell_size": ["5", "1x1", "LatLon"]}
     )
-    assert "line 4: the cell size is 'LatLon'" in fleet.give(rows).refusal()
+    assert "line 4: the cell size is 'LatLon'" in fleet.give(rows).refusal(code="bad_cell")
     fleet.give(rows.assign(cell_size=10, latitude=2.43)).groom()  # in km, perhaps
     assert "are read as points" in fleet.checks["unused_cell_size"].finding
     assert "cell_width" not in fleet.read("events")
@@ -111,7 +111,7 @@ def test_effort_is_spread_over_polygons_and_captures_fall_in_them(fleet):
     assert relative_overlap(fleet) == pytest.approx([1, (4 * 1 + 3 * 8) / 7], rel=1e-3)
     assert fleet.by_group("dead_captures") == {"A": 1, "B": 2}
     fleet.give(effort, captures=caught | {"longitude": -178, "latitude": [1, 1, 1]})
-    assert "matches no observed event" in fleet.refusal()
+    assert "matches no observed event" in fleet.refusal(code="unmatched")
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3994"])

@@ -25,12 +25,12 @@ def test_repeats_across_files_and_each_policy(fleet):
     assert fleet.read("set_aside")[["source_file", "source_line"]].to_numpy().tolist() == [
         ["part2.parquet", 2]
     ]
-    assert "part2.parquet, row 2: this row repeats" in fleet.refusal({"groom.duplicates": "stop"})
+    assert "part2.parquet, row 2: this row repeats" in fleet.refusal({"groom.duplicates": "stop"}, code="repeated")
     assert fleet.groom({"groom.duplicates": "keep"}).by_group("effort") == {"TRAWL": 40}
 
 
 def test_one_id_with_other_values_is_an_error(fleet):
-    message = fleet.give(events(event_id=[7, 7], effort=[1, 2])).refusal()
+    message = fleet.give(events(event_id=[7, 7], effort=[1, 2])).refusal(code="repeated")
     assert "line 3: the event_id 7 is also at effort.csv, line 2" in message
 
 

@@ -50,7 +50,7 @@ def entry(fleet, rule):
 
 
 def test_unknown_sex_under_each_policy(fleet):
-    message = fleet.give(events(1), SEXES, captures=SEXED).refusal()
+    message = fleet.give(events(1), SEXES, captures=SEXED).refusal(code="ambiguous")
     for line in (4, 5):
         assert f"captures.csv, line {line}: this capture is not fully identified" in message
     assert "seal/female or seal/male" in message
@@ -76,7 +76,7 @@ def test_assign_unknown(fleet):
     assert entry(fleet, "assign_unknown") == [2, 0, 0]
     assert fleet.read("changes").query("rule == 'assign_unknown'")["source_line"].tolist() == [4, 5]
     assert "has no column 'age'" in fleet.refusal({"groom.assign_unknown": {"age": "adult"}})
-    assert "does not hold text" in fleet.refusal({"groom.assign_unknown": {"count": "1"}})
+    assert "does not hold text" in fleet.refusal({"groom.assign_unknown": {"count": "1"}}, code="bad_value")
 
 
 def test_what_is_known_narrows_the_candidates(fleet):
@@ -140,7 +140,7 @@ def test_vague_codes(fleet):
     captures = coded("dip", "ROY", "DIO", "Aves", "", "PRO")
     settings = birds("DIP", "DIQ", wanderer={"species": "DIX"}) | MODEL
     fleet.give(events(1), settings, captures=captures, species_codes=TREE)
-    assert "line 7: the species 'PRO' is not in the config" in fleet.refusal()
+    assert "line 7: the species 'PRO' is not in the config" in fleet.refusal(code="unmatched")
     fleet.groom({"groom.unmatched_rows": "drop"})
     every = ["DIP", "DIQ", "wanderer"]
     assert candidates(fleet) == {2: ["DIP"], 3: ["DIP", "DIQ"], 4: every, 5: every, 6: every}

@@ -36,7 +36,7 @@ def test_against_brute_force(fleet, chunk_rows, chunk):
     ).dropna()
     chunk_rows(chunk)
     fleet.give(rows, {"groom.study_area": {"west": 0, "east": 180, "south": -50, "north": 0}})
-    assert "raise `groom.impute.days`" in fleet.refusal({"groom.impute.days": 1})
+    assert "raise `groom.impute.days`" in fleet.refusal({"groom.impute.days": 1}, code="bad_row")
     fleet.groom({"groom.incomplete_events": "drop"})
     assert fleet.used("source_line") == list(expected.index + 2)
     assert fleet.read("events")[list(expected)].to_dict("list") == expected.to_dict("list")

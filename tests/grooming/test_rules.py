@@ -26,7 +26,7 @@ def test_fishing_years(fleet, start):
 
 def test_years_alone(fleet):
     assert fleet.give(events(2, ["date"], year=2020)).groom().used("fishing_year") == ["2020"] * 2
-    assert "no months" in fleet.refusal({"groom.fishing_year_start": 10})
+    assert "no months" in fleet.refusal({"groom.fishing_year_start": 10}, code="missing_column")
     fleet.give(events(fishing_year=["2014/15", "2015-16"])).groom({"groom.years.min": 2016})
     assert (fleet.used("fishing_year"), fleet.aside()) == (["2015/16"], {2: "years"})
 
@@ -38,7 +38,7 @@ def test_study_area_and_chunks_that_are_wholly_dropped(fleet, chunk_rows):
     assert fleet.used("source_line") == [4, 5, 8]
     assert fleet.aside() == dict.fromkeys([2, 3, 6, 7], "study_area")
     assert "4 captures" in fleet.checks["study_area"].finding
-    assert "no event is left" in fleet.refusal({"groom.study_area.north": -49})
+    assert "no event is left" in fleet.refusal({"groom.study_area.north": -49}, code="missing_data")
 
 
 def test_records_of_evenly_spaced_dropped_events_stay_off_the_others(fleet):
@@ -117,7 +117,7 @@ def test_land(fleet):
         date=[f"2020-03-01 0{hour}:00" for hour in (1, 5, 6)], longitude=[170.5, 171.5, None]
     )
     fleet.give(rows, {"groom.land": {"path": "land.geojson"}, "groom.impute": {"days": 1}})
-    assert "line 3: the position -45.5, 171.5 is on land" in fleet.refusal()
+    assert "line 3: the position -45.5, 171.5 is on land" in fleet.refusal(code="bad_row")
     assert fleet.groom({"groom.on_land": "drop"}).aside() == {3: "on_land"}
     assert fleet.used("longitude") == [170.5] * 2
     assert fleet.groom({"groom.on_land": "impute"}).used("longitude") == [170.5] * 3
@@ -125,7 +125,7 @@ def test_land(fleet):
 
 def test_partial_observed_effort(fleet):
     rows = events(observed=[1, 0, None, 1, 0], observed_effort=[None, 4, None, 12, None])
-    assert "line 5: 12 of this event's effort of 10" in fleet.give(rows).refusal()
+    assert "line 5: 12 of this event's effort of 10" in fleet.give(rows).refusal(code="bad_row")
     fleet.groom({"groom.excess_coverage": "raise_effort"})
     assert fleet.used("observed_effort") == [10, 4, 0, 12, 0]
     assert fleet.used("effort") == [10, 10, 10, 12, 10]

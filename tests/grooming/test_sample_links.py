@@ -64,9 +64,9 @@ def test_a_record_needs_effort_to_have_captures(fleet):
     logbook, sample = LOGBOOK.assign(area=["N", "S"]), {"year": 2020, "area": ["N", "S"]}
     sample |= {"captures": [1, 40]}
     fleet.give(logbook, BY_AREA, observers=sample | {"observed_effort": [10, 0]})
-    assert "line 3: this capture matches no observed event" in fleet.refusal()
+    assert "line 3: this capture matches no observed event" in fleet.refusal(code="unmatched")
     fleet.give(logbook, observers=sample | {"observed_effort": [10, None]})
-    assert "line 3: this record does not say how much" in fleet.refusal()
+    assert "line 3: this record does not say how much" in fleet.refusal(code="missing_data")
 
 
 def test_a_record_links_only_to_its_own_group(fleet):
@@ -94,7 +94,7 @@ def test_a_record_links_to_a_cell_of_its_own_size(fleet):
     fleet.give(effort, observers=sample).groom()
     assert effort_by(fleet, "cell_width") == pytest.approx({5: 1000, 1: 50})
     fleet.give(effort[1:], observers=sample)
-    assert "the cell size is 5x5, which no cell of effort has" in fleet.refusal()
+    assert "the cell size is 5x5, which no cell of effort has" in fleet.refusal(code="contradiction")
 
 
 def test_years_that_are_not_read_are_not_pooled(fleet):
@@ -105,7 +105,7 @@ def test_years_that_are_not_read_are_not_pooled(fleet):
 def test_repeats_do_not_take_their_captures_with_them(fleet):
     sample = {"year": 2020, "area": ["N", "N"], "observed_effort": 10, "captures": 1}
     settings = BY_AREA | {"inputs.observers.columns.observer_id": ["year", "area"]}
-    assert "captures would be lost" in fleet.give(LOGBOOK, settings, observers=sample).refusal()
+    assert "captures would be lost" in fleet.give(LOGBOOK, settings, observers=sample).refusal(code="repeated")
 
 
 def test_totals_go_by_the_groups_of_the_config_and_keep_units_apart(fleet):
@@ -115,7 +115,7 @@ def test_totals_go_by_the_groups_of_the_config_and_keep_units_apart(fleet):
     fleet.give(effort, {"fishery_groups": groups}, effort_totals=totals).groom()
     assert fleet.by_group("effort") == pytest.approx({"LL": 1500, "TR": 20})
     fleet.give(effort, effort_totals={"year": [2020], "effort": 1500})
-    assert "different units" in fleet.refusal()
+    assert "different units" in fleet.refusal(code="contradiction")
 
 
 def test_beside_a_key_the_columns_of_strata_are_not_judged(fleet):

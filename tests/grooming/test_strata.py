@@ -68,14 +68,14 @@ def test_a_link_that_matches_two_groups_is_refused(fleet):
     fleet.give(LOGBOOK, {"inputs.observers.link_by": ["year"]}, observers=SAMPLE | {"captures": 0})
     assert (
         "line 2: on year, this record matches effort of more than one fishery group"
-        in fleet.refusal()
+        in fleet.refusal(code="ambiguous")
     )
 
 
 def test_a_link_that_matches_nothing_loses_no_capture_in_silence(fleet):
     sample = SAMPLE | {"area": ["N", "W", "S"], "captures": [1, 2, 4]}
     fleet.give(LOGBOOK, BY_AREA, observers=sample)
-    assert "line 3: this capture matches no observed event" in fleet.refusal()
+    assert "line 3: this capture matches no observed event" in fleet.refusal(code="unmatched")
     fleet.groom({"groom.unlinked_captures": "drop"})
     assert "2 captures" in fleet.checks["unlinked_captures"].finding
     assert fleet.aside("observers") == {3: "unlinked"}
@@ -96,7 +96,7 @@ def test_more_observed_than_reported(fleet):
     fleet.give(LOGBOOK, BY_AREA, observers=sample)
     assert (
         "65 was observed in this record's stratum (year and area), whose effort is 40"
-        in fleet.refusal()
+        in fleet.refusal(code="contradiction")
     )
     fleet.groom({"groom.excess_coverage": "raise_effort"})
     assert by_stratum(fleet, "effort") == pytest.approx([50, 65, 100, 200])
@@ -105,7 +105,7 @@ def test_more_observed_than_reported(fleet):
 
 def test_a_record_with_no_amount_must_say_what_it_stands_for(fleet):
     fleet.give(LOGBOOK, BY_AREA, observers={"year": [2020], "area": "N", "captures": 1})
-    assert "does not say how much of its stratum's effort was seen" in fleet.refusal()
+    assert "does not say how much of its stratum's effort was seen" in fleet.refusal(code="missing_data")
     for meaning, observed in {"rows": 1, "stratum": 100}.items():
         fleet.groom({"inputs.observers.effort_from": meaning})
         assert by_stratum(fleet, "observed_effort") == [0, 0, observed, 0]
@@ -143,7 +143,7 @@ def test_corners_link_to_their_own_cell(fleet):
     corners = {"longitude": ["175E", "180W", "175E"], "latitude": "50S"}
     observed = gridded(**corners)[1:].assign(observed_effort=[10, 20], captures=[1, 2])
     fleet.give(gridded(), CELLS, observers=observed.drop(columns="effort"))
-    assert "every position lies on a corner" in fleet.refusal()
+    assert "every position lies on a corner" in fleet.refusal(code="ambiguous")
     fleet.give(gridded(**corners), {"inputs.effort.position": "south_west"}).groom()
     found = fleet.read("captures")[["longitude", "latitude", "dead_captures"]]
     assert found.to_numpy().tolist() == [[-177.5, -47.5, 1], [177.5, -47.5, 2]]
@@ -169,7 +169,7 @@ def test_a_capture_that_fits_several_observed_rows_counts_once(fleet):
     assert fleet.groom().by_group("dead_captures") == {"A": 5, "B": 0}
     assert fleet.read("ledger").set_index("rule").loc["linked_by_strata", "rows_changed"] == 1
     fleet.give(effort, captures={"area": ["S"]})
-    assert "this capture matches effort of more than one fishery group" in fleet.refusal()
+    assert "this capture matches effort of more than one fishery group" in fleet.refusal(code="ambiguous")
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -267,11 +267,11 @@ def test_counts_of_alive_dead_and_all(fleet, table):
         records = {} if table == "effort" else {table: {"event_id": [1, 2]} | counts}
         return fleet.give(effort, ALIVE | {f"inputs.{table}.columns": NAMES}, **records)
 
-    assert "`groom.unknown_status: dead`" in give(COUNTS).refusal()
+    assert "`groom.unknown_status: dead`" in give(COUNTS).refusal(code="bad_row")
     fleet.groom({"groom.unknown_status": "dead"})
     assert (by_stratum(fleet, "live_captures"), by_stratum(fleet, "dead_captures")) == ([1], [6])
     assert "1 capture." in fleet.checks["unknown_status"].finding
-    assert "4 captures were alive or dead, of 3 in all" in give(COUNTS | {"all": [3, 2]}).refusal()
+    assert "4 captures were alive or dead, of 3 in all" in give(COUNTS | {"all": [3, 2]}).refusal(code="bad_row")
 
 
 def test_counts_of_all_in_a_summed_table(project):
@@ -294,4 +294,4 @@ def test_one_group_with_no_rule_takes_every_row(fleet):
         "longline": 20
     }
     assert "JP and NZ" in fleet.checks["one_group"].finding
-    assert "in no fishery group" in fleet.give(events(fishery_group=["longline", "NZ"])).refusal()
+    assert "in no fishery group" in fleet.give(events(fishery_group=["longline", "NZ"])).refusal(code="unmatched")

@@ -94,7 +94,7 @@ def test_repeats_that_differ_in_an_unused_column(fleet, suffix):
     give(0)
     assert "differ in specimen: 1 row" in warned(fleet)["unlike_repeats"]
     give(1)
-    assert "with captures and with other values in specimen" in fleet.refusal()
+    assert "with captures and with other values in specimen" in fleet.refusal(code="repeated")
     assert "1 capture" in warned(fleet, {"inputs.effort.ignore": ["specimen"]})["duplicates"]
 
 
@@ -155,7 +155,7 @@ def test_degrees_and_minutes_read_as_decimals(fleet):
 def test_a_year_in_the_future(fleet):
     today = date.today().year
     fleet.give(events(3, ["date"], fishing_year=[2016, 2017, today + 45]))
-    assert f"line 4: the year {today + 45} lies far in the future" in fleet.refusal()
+    assert f"line 4: the year {today + 45} lies far in the future" in fleet.refusal(code="bad_row")
     assert warned(fleet, {"groom.years": {"max": 2017}}) == {}
     fleet.give(events(2, ["date"], fishing_year=[today, today + 1]), {"groom.years": None})
     assert "future_years" in warned(fleet, {"simulated": False})

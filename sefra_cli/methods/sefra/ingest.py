@@ -32,20 +32,75 @@ from sefra_cli.pipeline.links import open_linked
 from sefra_cli.pipeline.tables import NUMBER_DRAWS
 
 SHARED_NUMBERS = CheckSpec("shared_numbers", "Animals in two units")
+MIN_DRAWS = 20
 
 
-def ingest_species(context: Context[SefraConfig]) -> None:
-    """In these ledger entries, a row is one parameter of one species."""
+def run(context: Context[SefraConfig]) -> None:
+    config, problems, unread = context.config, context.problems, Problems()
+    summed_effort = None if config.has_events else config.inputs.effort
+    tables = [
+        (summed_effort, EFFORT_COLUMNS, "effort", EFFORT),
+        (config.inputs.necropsies, NECROPSY_COLUMNS, "necropsies", NECROPSY_ROWS),
+    ]
+    any_is_empty = False
+    for source, columns, key, artefact in tables:
+        if source:
+            with unread.gathering():
+                table = read_table(source, columns, f"inputs.{key}", problems, log=context.reading)
+                if "captures" in source.columns:
+                    table = with_unknown(table, "captures", problems)
+                any_is_empty |= table.empty
+                context.write(artefact, table)
+    if config.inputs.species:
+        _ingest_species(context)
+    any_is_empty |= not _ingest_populations(context, unread)
+    problems.extend(unread)
+    if config.has_events:
+        _ingest_events_and_maps(context)
+    # Bad rows alone do not stop the run here, so that grooming can add its problems to them.
+    if unread or any_is_empty:
+        problems.raise_if_any()
+
+
+def _ingest_events_and_maps(context: Context[SefraConfig]) -> None:
+    from sefra_cli.grooming.ingest import ingest_events, named_column
+    from sefra_cli.maps.density_ingest import ingest_densities
+
+    config = context.config
+    columns, maps = [], {}
+    for name, unit in config.units.items():
+        key = config.key_of(name, "density")
+        if unit.density and unit.density.column:
+            columns.append(named_column(unit.density.column, "amount", f"{key}.column"))
+        elif unit.density:
+            maps[name] = unit.density, key
+    all_were_read = False
+    with ThreadPoolExecutor(1) as thread:
+        reading_maps = thread.submit(
+            ingest_densities, context, maps, config.groom.fishing_year_start, config.inputs.effort
+        )
+        with context.problems.gathering():
+            all_were_read = ingest_events(context, config.inputs, config.fishery_groups, columns)
+        context.problems.extend(reading_maps.result())
+    if reading_maps.result() or not all_were_read:
+        context.problems.raise_if_any()
+
+
+def _ingest_species(context: Context[SefraConfig]) -> None:
+    """Write the species table's priors. In its ledger entries, a row is one prior."""
     source, log = context.config.inputs.species, context.reading
     assert source
     listed = read_species(source, log).values()
-    given = [estimate for species in listed for estimate in species.estimates.values()]
-    used = [estimate for estimate in given if estimate.name not in source.unused]
+    estimates = [estimate for species in listed for estimate in species.estimates.values()]
+    used = [estimate for estimate in estimates if estimate.name not in source.unused]
     if source.unused:
-        description = (
-            f"Leave out what the config replaces or does not need: {listing(source.unused)}."
-        )
-        counts = {"rows_in": len(given), "rows_dropped": len(source.unused), "rows_out": len(used)}
+        unused = listing(source.unused)
+        description = f"Leave out what the config replaces or does not need: {unused}."
+        counts = {
+            "rows_in": len(estimates),
+            "rows_dropped": len(source.unused),
+            "rows_out": len(used),
+        }
         log.record(KEY, "unused_priors", description, **counts)
     if scaled := sum(estimate.in_percent for estimate in used):
         log.changed(KEY, "percent", f"Divide {listing(source.percent)} by 100.", len(used), scaled)
@@ -55,10 +110,12 @@ def ingest_species(context: Context[SefraConfig]) -> None:
     for name, species in context.config.species.items():
         if isinstance(species.from_table, list) and len(species.from_table) > 1:
             description = (
-                f"Make {name} the sum of {listing(species.from_table)}: numbers add, and rates "
-                "are weighted by numbers."
+                f"Make {name} the sum of {listing(species.from_table)}: "
+                "numbers add, and rates are weighted by numbers."
             )
-            summed = sum(fold(item.species) in map(fold, species.from_table) for item in used)
+            summed = sum(
+                fold(estimate.species) in map(fold, species.from_table) for estimate in used
+            )
             log.changed(KEY, "summed_species", description, len(used), summed)
     description = "Make a prior of each value. `ingest/species.parquet` lists them."
     log.changed(KEY, "priors", description, len(used), 0)
@@ -67,81 +124,82 @@ def ingest_species(context: Context[SefraConfig]) -> None:
     context.write(SPECIES_PRIORS, pd.DataFrame(rows, columns=columns))
 
 
-MIN_DRAWS = 20
-
-
-def ingest_populations(context: Context[SefraConfig], unread: Problems) -> bool:
-    """Returns whether every table that was read has rows left."""
+def _ingest_populations(context: Context[SefraConfig], unread: Problems) -> bool:
+    """Write each unit's population by year. Return whether every table read has rows left."""
     config = context.config
-    context.write(POPULATION_ROWS, pd.DataFrame(columns=[c.name for c in POPULATION_ROWS.columns]))
-    tables: dict[str, pd.DataFrame] = {}
-    files: dict[tuple[object, ...], int] = {}
-    taken: dict[tuple[object, ...], str] = {}
+    columns = [column.name for column in POPULATION_ROWS.columns]
+    context.write(POPULATION_ROWS, pd.DataFrame(columns=columns))
+    tables: dict[str, pd.DataFrame] = {}  # each is read once, however many units share it
+    file_numbers: dict[tuple[object, ...], int] = {}  # the draws of one file are matched
+    unit_of_part: dict[tuple[object, ...], str] = {}
+
+    def write_draws(name: str, draws: pd.DataFrame, n_draws: int, *origin: object) -> pd.DataFrame:
+        file = file_numbers.setdefault(origin, len(file_numbers))
+        context.write(POPULATION_DRAW_ROWS, draws.assign(population_unit=name, file=file))
+        return _summarised_by_year(draws, n_draws, context.problems)
+
     for name, unit in config.units.items():
         source, key = unit.population, config.key_of(name, "population")
-        if isinstance(source, PopulationRun):
-            with unread.gathering():
-                table = _of_run(context, name, source, key, taken)
-                file = files.setdefault((source.run.resolve(),), len(files))
-                context.write(POPULATION_DRAW_ROWS, table.assign(file=file))
-                table = _summarised(table, table["draw"].nunique(), context.problems)
-                context.write(POPULATION_ROWS, table.assign(population_unit=name))
-        if not isinstance(source, PopulationSource):
-            continue
         with unread.gathering():
-            identity = repr(source.model_copy(update={"path": source.path.resolve()}))
-            if identity not in tables:
-                columns = population_columns(source.distribution)
-                tables[identity] = read_table(
-                    source, columns, key, context.problems, others=False, log=context.reading
-                )
-            table = tables[identity]
-            if "species" in table:
-                table = table[
-                    table["species"].isin(
-                        [s for s in table["species"].unique() if fold(s) == fold(name)]
+            if isinstance(source, PopulationRun):
+                rows = _draws_of_run(context, name, source, key, unit_of_part)
+                rows = write_draws(name, rows, rows["draw"].nunique(), source.run.resolve())
+            elif isinstance(source, PopulationSource):
+                identity = repr(source.model_copy(update={"path": source.path.resolve()}))
+                if identity not in tables:
+                    wanted = population_columns(source.distribution)
+                    tables[identity] = read_table(
+                        source, wanted, key, context.problems, others=False, log=context.reading
                     )
-                ]
-            elif name not in config.species and ".units." not in key:
-                raise refusal(
-                    source.path,
-                    f"the units of {config.species_of(name)} share this table, and it has no "
-                    "species column.",
-                    f"Add one, with values such as {name}.",
-                )
-            if source.distribution == "draws":
-                # Units that take different columns of one file still share its draws.
-                origin = source.path.resolve(), source.sheet, header_of(source, "draw")
-                file = files.setdefault(origin, len(files))
-                context.write(POPULATION_DRAW_ROWS, table.assign(population_unit=name, file=file))
-                table = _summarised(table, tables[identity]["draw"].nunique(), context.problems)
-            context.write(POPULATION_ROWS, table.assign(population_unit=name))
+                rows = _rows_of_unit(tables[identity], name, source, config)
+                if source.distribution == "draws":
+                    # Units that take different columns of one file still share its draws.
+                    origin = source.path.resolve(), source.sheet, header_of(source, "draw")
+                    rows = write_draws(name, rows, tables[identity]["draw"].nunique(), *origin)
+            else:
+                continue
+            context.write(POPULATION_ROWS, rows.assign(population_unit=name))
     return not any(table.empty for table in tables.values())
 
 
-def _of_run(
+def _rows_of_unit(
+    table: pd.DataFrame, name: str, source: PopulationSource, config: SefraConfig
+) -> pd.DataFrame:
+    if "species" in table:
+        spellings = [text for text in table["species"].unique() if fold(text) == fold(name)]
+        return table[table["species"].isin(spellings)]
+    if name not in config.species and ".units." not in config.key_of(name, "population"):
+        species = config.species_of(name)
+        cause = f"the units of {species} share this table, and it has no species column."
+        raise refusal(source.path, cause, f"Add one, with values such as {name}.", "missing_column")
+    return table
+
+
+def _draws_of_run(
     context: Context[SefraConfig],
     unit: str,
     source: PopulationRun,
     key: str,
-    taken: dict[tuple[object, ...], str],
+    unit_of_part: dict[tuple[object, ...], str],
 ) -> pd.DataFrame:
-    """`taken` has the unit that each species' stages and regions have gone to."""
+    """Return the unit's draws from a `population` run.
+
+    `unit_of_part` has the unit that each stage and region of a species has gone to.
+    """
     table = f"{NUMBER_DRAWS.stage}/{NUMBER_DRAWS.name}"
     rows = open_linked(context, source.run, f"{key}.run", table, "numbers").table(table)
-    for column, wanted in {
-        "stage": list(map(str, source.stages)),
-        "region": source.regions,
-    }.items():
+    stages = list(map(str, source.stages))
+    for column, wanted in [("stage", stages), ("region", source.regions)]:
         known = list(rows[column].unique())
         for name in set(wanted) - set(known):
             cause = f"that run has no {column} '{name}'."
-            raise refusal(f"{key}.{column}s", cause, suggestion(name, known))
+            raise refusal(f"{key}.{column}s", cause, suggestion(name, known), "unknown_name")
         rows = rows[rows[column].isin(wanted or known)]
     parts = rows[["region", "stage"]].drop_duplicates()
     for region, stage in parts.to_numpy():
         part = context.config.species_of(unit), source.run.resolve(), region, stage
-        if (other := taken.setdefault(part, unit)) != unit:
+        other = unit_of_part.setdefault(part, unit)
+        if other != unit:
             finding = f"Both {other} and {unit} take each {stage} of {region}."
             remedy = "Unless they are two sexes taken to be alike, these animals count twice."
             context.warn(SHARED_NUMBERS, finding, remedy)
@@ -154,19 +212,21 @@ def _of_run(
     return sums.assign(draw=sums["draw"].astype("str"), source_file=source.run.name, source_line=0)
 
 
-def _summarised(draws: pd.DataFrame, n_draws: int, problems: Problems) -> pd.DataFrame:
-    """A row for each year, which is then checked like that of any population table."""
+def _summarised_by_year(draws: pd.DataFrame, n_draws: int, problems: Problems) -> pd.DataFrame:
+    """Return a row for each year, which is then checked like that of any population table."""
     blame(
         problems,
         draws[draws.duplicated(["draw", "fishing_year"])],
         lambda row: f"draw {row.draw} of {row.fishing_year} is given again.",
         "Keep one row; or, if there are several chains, number the draws through all of them.",
+        "repeated",
     )
     blame(
         problems,
         draws[draws["population"] == 0],
         lambda row: "this population is 0.",
         "Draws must be above 0.",
+        "bad_row",
     )
     years = draws.groupby("fishing_year", as_index=False).agg(
         mean=("population", "mean"),
@@ -180,60 +240,6 @@ def _summarised(draws: pd.DataFrame, n_draws: int, problems: Problems) -> pd.Dat
         years[years["draws"] < max(n_draws, MIN_DRAWS)],
         lambda row: f"{row.fishing_year} has {row.draws:,} of the file's {n_draws:,} draws.",
         f"Every year needs every draw, and there must be at least {MIN_DRAWS}.",
+        "missing_data",
     )
     return years.fillna({"sd": 0})
-
-
-def run(context: Context[SefraConfig]) -> None:
-    config, problems, unread = context.config, context.problems, Problems()
-    tables = [
-        (None if config.has_events else config.inputs.effort, EFFORT_COLUMNS, "effort", EFFORT),
-        (config.inputs.necropsies, NECROPSY_COLUMNS, "necropsies", NECROPSY_ROWS),
-    ]
-    emptied = False
-    for source, columns, key, artefact in tables:
-        if source:
-            with unread.gathering():
-                table = read_table(source, columns, f"inputs.{key}", problems, log=context.reading)
-                if "captures" in source.columns:
-                    table = with_unknown(table, "captures", problems)
-                emptied |= table.empty
-                context.write(artefact, table)
-    if config.inputs.species:
-        ingest_species(context)
-    emptied |= not ingest_populations(context, unread)
-    problems.extend(unread)
-    if config.has_events:
-        _ingest_spatial(context)
-    if unread or emptied:
-        problems.raise_if_any()
-
-
-def _ingest_spatial(context: Context[SefraConfig]) -> None:
-    from sefra_cli.grooming.ingest import ingest_events, named_column
-    from sefra_cli.maps.density_ingest import ingest_densities
-
-    config = context.config
-    densities = {
-        name: (unit.density, config.key_of(name, "density"))
-        for name, unit in config.units.items()
-        if unit.density
-    }
-    columns = [
-        named_column(each.column, "amount", f"{key}.column")
-        for each, key in densities.values()
-        if each.column
-    ]
-    maps = {
-        name: (density, key) for name, (density, key) in densities.items() if not density.column
-    }
-    whole = False
-    with ThreadPoolExecutor(1) as thread:
-        reading_maps = thread.submit(
-            ingest_densities, context, maps, config.groom.fishing_year_start, config.inputs.effort
-        )
-        with context.problems.gathering():
-            whole = ingest_events(context, config.inputs, config.fishery_groups, columns)
-        context.problems.extend(reading_maps.result())
-    if reading_maps.result() or not whole:
-        context.problems.raise_if_any()

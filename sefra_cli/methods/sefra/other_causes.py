@@ -19,6 +19,7 @@ FISHING = "fishing"
 
 
 def groom_necropsies(context: Context[SefraConfig], ledger: Ledger) -> None:
+    """Write the necropsies of each cause that apply to each population unit."""
     config, rows = context.config, context.read(NECROPSY_ROWS)
     assert config.inputs.necropsies
     rows["count"] = rows.get("count", 1)
@@ -28,23 +29,19 @@ def groom_necropsies(context: Context[SefraConfig], ledger: Ledger) -> None:
         rows[rows["cause"].map(fold).isin([FISHING, "bycatch", "unknown", "total", fold(ALL)])],
         lambda row: f"'{row.cause}' is not a cause that the other deaths can be split by.",
         "Remove the row. Deaths in fishing gear come from the model, and unknown ones say nothing.",
+        "bad_row",
     )
     used = pd.Series(False, rows.index)
     for name, unit in config.units.items():
         key = config.key_of(name, "necropsies_where")
-        own = matches(rows, unit.necropsies_where or {}, config.inputs.necropsies, key)
-        used |= own
-        if not rows["count"][own].sum():
-            context.problems.add(
-                key, f"no necropsy is of {name}.", "Widen the rule to animals like it."
-            )
-        counts = rows["count"].where(own, 0).groupby(rows["cause"], sort=False).sum().reset_index()
-        context.write(
-            NECROPSIES,
-            counts.assign(
-                population_unit=name, sample=hash_text(str(rows.index[own].tolist()))[:8]
-            ),
-        )
+        applies = matches(rows, unit.necropsies_where or {}, config.inputs.necropsies, key)
+        used |= applies
+        if not rows["count"][applies].sum():
+            remedy = "Widen the rule to animals like it."
+            context.problems.add(key, f"no necropsy is of {name}.", remedy, "missing_data")
+        counts = rows["count"].where(applies, 0).groupby(rows["cause"], sort=False).sum()
+        sample = hash_text(str(rows.index[applies].tolist()))[:8]
+        context.write(NECROPSIES, counts.reset_index().assign(population_unit=name, sample=sample))
     ledger.of("necropsies").drop(rows, ~used, "unused", "Drop necropsies of no listed population.")
 
 
@@ -55,27 +52,27 @@ def split_deaths(
     layout: Layout,
     seed: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For one species' units, from deaths as draw × year: deaths by cause, and the causes' shares.
+    """Return one species' deaths by cause, and the causes' shares. Deaths come as draw × year.
 
     The shares have a flat Dirichlet prior, so their posterior is Dirichlet(1 + counts).
     """
     by_unit, shares = {}, []
     for name, from_fishing in fished.items():
-        own = necropsies[necropsies["population_unit"] == name]
-        causes = list(own["cause"])
-        share = stream(seed, "causes", own["sample"].iloc[0]).dirichlet(
-            1 + own["count"], len(from_fishing)
-        )
+        counts = necropsies[necropsies["population_unit"] == name]
+        causes = list(counts["cause"])
+        rng = stream(seed, "causes", counts["sample"].iloc[0])
+        share = rng.dirichlet(1 + counts["count"], len(from_fishing))  # draw × cause
         shares.append(summarise(share, cause=causes).assign(population_unit=name))
-        others = (
-            np.maximum(all_deaths[name] - from_fishing, 0)[:, :, np.newaxis] * share[:, np.newaxis]
+        unexplained = np.maximum(all_deaths[name] - from_fishing, 0)
+        from_others = unexplained[:, :, np.newaxis] * share[:, np.newaxis]
+        by_unit[name] = np.concatenate([from_fishing[:, :, np.newaxis], from_others], axis=2)
+    reported = {ALL: np.sum(list(by_unit.values()), axis=0)}
+    if len(by_unit) > 1:
+        reported |= by_unit
+    tables = []
+    for name, deaths in reported.items():
+        table = summarise(
+            layout.with_current(deaths), period=layout.periods, cause=[FISHING, *causes]
         )
-        by_unit[name] = np.concatenate([from_fishing[:, :, np.newaxis], others], axis=2)
-    parts = {ALL: np.sum(list(by_unit.values()), axis=0)} | (by_unit if len(by_unit) > 1 else {})
-    tables = [
-        summarise(
-            layout.with_current(each), period=layout.periods, cause=[FISHING, *causes]
-        ).assign(population_unit=name)
-        for name, each in parts.items()
-    ]
+        tables.append(table.assign(population_unit=name))
     return pd.concat(tables), pd.concat(shares)

@@ -1,4 +1,4 @@
-"""The tables that the `sefra` method writes."""
+"""The tables that the `sefra` method reads and writes."""
 
 from dataclasses import replace
 
@@ -90,6 +90,7 @@ _UNIT = Column("population_unit", "text", "`species/unit`, or the species if it 
 _GROUP = Column("fishery_group", "text", "The fishery group.")
 _GROUP_OR_TOTAL = replace(_GROUP, description="A fishery group, a total from the config, or `ALL`.")
 _YEAR = Column("fishing_year", "fishing_year", "The fishing year.")
+_STRATUM = (_SPECIES, _UNIT, _GROUP, _YEAR)
 _PERIOD = Column("period", "text", "A fishing year, or `current`: the mean of the last years.")
 _EFFORT = (
     Column("effort_unit", "text", "What this group's effort is counted in."),
@@ -120,6 +121,7 @@ _PREDICTED = Column(
     "of deaths given the parameters.",
 )
 
+# The ingest and groom stages
 EFFORT = Artefact(
     "ingest",
     "effort",
@@ -179,25 +181,21 @@ STRATA = Artefact(
     "strata",
     "The groomed records, a row per population unit, fishery group and year.",
     (
-        _SPECIES,
-        _UNIT,
-        _GROUP,
-        _YEAR,
+        *_STRATUM,
         *_EFFORT,
         *(replace(column, required=False) for column in _OVERLAP),
         *_CAPTURES,
     ),
 )
 POPULATION = Artefact("groom", "population", "The population in the years assessed.", _POPULATION)
+
+# The overlap stage
 OVERLAP = Artefact(
     "overlap",
     "overlap",
     "What the model is given. A group has no row in a year when it did not fish.",
     (
-        _SPECIES,
-        _UNIT,
-        _GROUP,
-        _YEAR,
+        *_STRATUM,
         *_EFFORT,
         *_OVERLAP,
         *_CAPTURES,
@@ -212,10 +210,7 @@ SHARED_CAPTURES = Artefact(
     "Captures that could be of several population units: a row for each capture and unit.",
     (
         Column("capture", "count", "The same in all the rows of one capture."),
-        _SPECIES,
-        _UNIT,
-        _GROUP,
-        _YEAR,
+        *_STRATUM,
         Column("live_captures", "count", "Caught alive.", "animals"),
         Column("dead_captures", "count", "Caught dead.", "animals"),
         Column("density", "amount", "The unit's relative density at the capture's event."),
@@ -226,14 +221,13 @@ OVERLAP_DRAWS = Artefact(
     "draws",
     "Overlap under each draw of a density map that has uncertainty.",
     (
-        _SPECIES,
-        _UNIT,
-        _GROUP,
-        _YEAR,
+        *_STRATUM,
         Column("map_draw", "count", "The map's draw, from 1."),
         *_OVERLAP,
     ),
 )
+
+# The fit stage
 PARAMETERS = Artefact(
     "fit",
     "parameters",
@@ -265,10 +259,7 @@ LINKS = Artefact(
     "links",
     "The parameters that apply to each row of `overlap/overlap`.",
     (
-        _SPECIES,
-        _UNIT,
-        _GROUP,
-        _YEAR,
+        *_STRATUM,
         *(
             Column(name, "text", f"The label of its {name}.")
             for name in ("catchability", "population", "p_observable", "p_live")
@@ -311,6 +302,8 @@ SENSITIVITY = Artefact(
         Column("mean_ratio_stronger", "number", "The same with the power 1.25."),
     ),
 )
+
+# The predict stage
 PREDICTIONS = Artefact(
     "predict",
     "summary",
@@ -339,7 +332,7 @@ DEATH_DRAWS = Artefact(
     "draws",
     "The deaths in each draw. Each species is one row group.",
     (
-        *(replace(column, kind="label") for column in (_SPECIES, _UNIT, _GROUP, _YEAR)),
+        *(replace(column, kind="label") for column in _STRATUM),
         DRAW,
         Column("deaths", "count", "Deaths.", "animals"),
     ),
@@ -413,6 +406,8 @@ DEATH_CELLS = Artefact(
         Column("mortality_rate", "number", "The mean of deaths ÷ population.", "per year"),
     ),
 )
+
+# The risk stage
 RISK_CELLS = Artefact(
     "risk",
     "cells",
@@ -454,7 +449,7 @@ RMAX = Artefact(
     (_SPECIES, _UNIT, *summary_columns("per year")),
 )
 
-
+# Scenarios and planning, which the risk stage also writes
 _SCENARIO = Column("scenario", "text", "Its name in the config, or `current` for none.")
 _DECISION_UNIT = Column("effort_unit", "text", "What effort is counted in.")
 _SCENARIO_EFFORT = Column("effort", "number", "Current effort.", "effort units per year")
@@ -464,7 +459,8 @@ SCENARIOS = Artefact(
     "scenarios",
     "Current deaths and risk, had each scenario held.",
     (
-        *(_SPECIES, _SCENARIO),
+        _SPECIES,
+        _SCENARIO,
         Column(
             "quantity",
             "text",
@@ -482,7 +478,10 @@ SCENARIO_EFFORT = Artefact(
     "scenario_effort",
     "The effort that each scenario affects.",
     (
-        *(_SCENARIO, _GROUP, _DECISION_UNIT, _SCENARIO_EFFORT),
+        _SCENARIO,
+        _GROUP,
+        _DECISION_UNIT,
+        _SCENARIO_EFFORT,
         Column("closed", "number", "That in the closure.", "effort units per year"),
         Column("affected", "number", "That closed, scaled or moved.", "effort units per year"),
         Column("remaining", "number", "The group's in the scenario.", "effort units per year"),
@@ -494,7 +493,9 @@ HOTSPOTS = Artefact(
     "Cells and months, from the most deaths per unit of effort. No cell is withheld. Effort with "
     "no position is last.",
     (
-        *(_SPECIES, _DECISION_UNIT, *MAP_CELL[:3]),
+        _SPECIES,
+        _DECISION_UNIT,
+        *MAP_CELL[:3],
         Column("month", "count", "From January; 0 if unknown."),
         *MAP_CELL[3:],
         _SCENARIO_EFFORT,
@@ -507,7 +508,7 @@ HOTSPOT_CELLS = Artefact(
     "risk",
     "hotspot_cells",
     "The same, with the months together. No cell is withheld.",
-    tuple(each for each in HOTSPOTS.columns if each.name != "month"),
+    tuple(column for column in HOTSPOTS.columns if column.name != "month"),
 )
 EFFORT_LIMITS = Artefact(
     "risk",
@@ -534,7 +535,8 @@ COVERAGE = Artefact(
     "coverage",
     "What more observers would tell, over `planning.years`.",
     (
-        *(_SPECIES, _GROUP),
+        _SPECIES,
+        _GROUP,
         Column("coverage", "number", "The share of effort observed, at random; 0 is as now."),
         Column("expected_captures", "number", "Those that observers would see.", "animals"),
         Column("p_any_capture", "number", "The probability that they see one or more."),

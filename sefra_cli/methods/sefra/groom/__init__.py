@@ -1,4 +1,4 @@
-"""From the rows as read to one checked row per species, fishery group and year."""
+"""Turn the rows as read into one checked row per population unit, fishery group and year."""
 
 import re
 
@@ -29,19 +29,56 @@ GROUP_NAMES = CheckSpec("group_names", "Groups with nearly the same name")
 GAPS = CheckSpec("gaps", "Gaps in the effort table")
 
 
-def population_in_years(
+def run(context: Context[SefraConfig]) -> None:
+    config, ledger = context.config, Ledger(context)
+    # Once a row has been refused, gaps are no news.
+    report_gaps = not context.problems
+    if config.has_events:
+        from sefra_cli.methods.sefra.groom.events import groom_event_level
+
+        strata = groom_event_level(context, ledger)
+    else:
+        strata = groom_summed(context, ledger)
+    if report_gaps and not context.problems:
+        _refuse_unlike_species(strata, context)
+        _check_gaps(strata, context)
+    if not config.fishery_groups:
+        _check_spellings(strata, context)
+
+    strata["effort_unit"] = strata["fishery_group"].map(config.effort_unit)
+    strata["species"] = strata["population_unit"].map(config.species_of)
+    context.write(STRATA, strata)
+    population = _population_in_years(
+        context.read(POPULATION_ROWS), strata, config, context.problems, report_gaps
+    )
+    context.write(POPULATION, population)
+    if context.has(POPULATION_DRAW_ROWS):
+        draws = context.read(POPULATION_DRAW_ROWS)
+        draws = draws[draws["fishing_year"].isin(strata["fishing_year"])]
+        draws = draws.sort_values(["population_unit", "fishing_year", "draw"])
+        context.write(POPULATION_DRAWS, draws)
+    if config.inputs.necropsies:
+        from sefra_cli.methods.sefra.other_causes import groom_necropsies
+
+        groom_necropsies(context, ledger)
+    ledger.write()
+
+
+def _population_in_years(
     rows: pd.DataFrame,
     strata: pd.DataFrame,
     config: SefraConfig,
     problems: Problems,
-    complete: bool,
+    report_gaps: bool,
 ) -> pd.DataFrame:
+    """Return the population in the years assessed, and refuse rows that cannot be used."""
     years = sorted(strata["fishing_year"].unique())
     blame(
         problems,
         rows[rows.duplicated(["population_unit", "fishing_year"])],
         lambda row: f"the population in {row.fishing_year} is given again.",
         "Keep one row for each year.",
+        "repeated",
     )
     used = rows[rows["fishing_year"].isin(years)]
     for name, unit in config.units.items():
@@ -57,56 +94,25 @@ def population_in_years(
                     f"a population of {row.mean:g} with sd {row.sd:g} may well be 0 or less.",
                     f"Correct the row, or set `{config.key_of(name, 'population')}.distribution: "
                     "lognormal`.",
+                    "bad_row",
                 )
-        given = sorted(rows["fishing_year"][rows["population_unit"] == name])
-        if given and is_split(given[0]) != is_split(years[0]):
+        unit_years = sorted(rows["fishing_year"][rows["population_unit"] == name])
+        if unit_years and is_split(unit_years[0]) != is_split(years[0]):
             problems.add(
                 source.path,
-                f"years are written like {given[0]} here, and like {years[0]} in the effort table.",
+                f"years are written like {unit_years[0]} here, "
+                f"and like {years[0]} in the effort table.",
                 "Set `year_is` to end or start for the table that has plain years.",
+                "contradiction",
             )
-        elif complete and (missing := sorted(set(years) - set(given))):
+        elif report_gaps and (missing := sorted(set(years) - set(unit_years))):
             problems.add(
                 source.path,
                 f"there is no population of {name} for {listing(missing)}.",
                 "Add those years, or leave them out of the assessment with `groom.years`.",
+                "missing_data",
             )
     return used.sort_values(["population_unit", "fishing_year"])
-
-
-def run(context: Context[SefraConfig]) -> None:
-    config, ledger = context.config, Ledger(context)
-    # Once a row has been refused, gaps are no news.
-    complete = not context.problems
-    if config.has_events:
-        from sefra_cli.methods.sefra.groom.events import groom_event_level
-
-        strata = groom_event_level(context, ledger)
-    else:
-        strata = groom_summed(context, ledger)
-    if complete and not context.problems:
-        _check_gaps(strata, context)
-    if not config.fishery_groups:
-        _check_spellings(strata, context)
-
-    strata["effort_unit"] = strata["fishery_group"].map(config.effort_unit)
-    strata["species"] = strata["population_unit"].map(config.species_of)
-    context.write(STRATA, strata)
-    population = population_in_years(
-        context.read(POPULATION_ROWS), strata, config, context.problems, complete
-    )
-    context.write(POPULATION, population)
-    if context.has(POPULATION_DRAW_ROWS):
-        draws = context.read(POPULATION_DRAW_ROWS)
-        draws = draws[draws["fishing_year"].isin(strata["fishing_year"])]
-        context.write(
-            POPULATION_DRAWS, draws.sort_values(["population_unit", "fishing_year", "draw"])
-        )
-    if config.inputs.necropsies:
-        from sefra_cli.methods.sefra.other_causes import groom_necropsies
-
-        groom_necropsies(context, ledger)
-    ledger.write()
 
 
 def _check_spellings(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
@@ -115,72 +121,65 @@ def _check_spellings(strata: pd.DataFrame, context: Context[SefraConfig]) -> Non
     if alike.any():
         context.warn(
             GROUP_NAMES,
-            f"{listing(map(repr, names[alike]))} differ only in punctuation, and count as "
-            "separate groups.",
+            f"{listing(map(repr, names[alike]))} differ only in punctuation, "
+            "and count as separate groups.",
             "Correct the table, or merge them with a `where` rule.",
         )
 
 
-def _check_gaps(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
-    config = context.config
-    filtered = config.groom.years or config.groom.study_area
+def _refuse_unlike_species(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
+    """Require every population unit to have the same rows, with the same effort."""
+    path = context.config.inputs.effort.path
     fished = set(zip(strata["fishery_group"], strata["fishing_year"], strict=True))
-    for name in config.units:
-        own = strata[strata["population_unit"] == name]
-        if absent := fished - set(zip(own["fishery_group"], own["fishing_year"], strict=True)):
-            context.problems.add(
-                config.inputs.effort.path,
-                f"{name} has no row for {listing(' '.join(each) for each in sorted(absent))}.",
-                "Every species needs every row. Where it is absent, give an overlap of 0.",
-            )
-
+    for name in context.config.units:
+        rows = strata[strata["population_unit"] == name]
+        absent = fished - set(zip(rows["fishery_group"], rows["fishing_year"], strict=True))
+        if absent:
+            cause = f"{name} has no row for {listing(map(' '.join, sorted(absent)))}."
+            remedy = "Every species needs every row. Where it is absent, give an overlap of 0."
+            context.problems.add(path, cause, remedy, "missing_data")
     efforts = strata.groupby(["fishery_group", "fishing_year"])[["effort", "observed_effort"]]
-    differ = (efforts.max() > efforts.min() * (1 + 1e-6)).any(axis=1)
-    if differ.any():
-        context.problems.add(
-            config.inputs.effort.path,
-            "the species differ in their effort for "
-            f"{listing(map(' '.join, differ.index[differ]))}.",
-            "Effort is the fishery's own. What differs between species is the overlap.",
-        )
+    differs = (efforts.max() > efforts.min() * (1 + 1e-6)).any(axis=1)
+    if differs.any():
+        in_words = listing(map(" ".join, differs.index[differs]))
+        cause = f"the species differ in their effort for {in_words}."
+        remedy = "Effort is the fishery's own. What differs between species is the overlap."
+        context.problems.add(path, cause, remedy, "contradiction")
 
-    def skipped(years: pd.Series) -> set[str]:
-        ends = years.map(end_year)
-        return {label_like(years.iloc[0], end) for end in range(ends.min(), ends.max())} - set(
-            years
-        )
 
-    findings = []
-    if everywhere := skipped(strata["fishing_year"]):
-        findings.append(
-            f"No group has a row for {listing(sorted(everywhere))}, so there is no result then."
-        )
+def _skipped(years: pd.Series) -> set[str]:
+    """Return the years between the first and the last that are not among these."""
+    ends = years.map(end_year)
+    return {label_like(years.iloc[0], end) for end in range(ends.min(), ends.max())} - set(years)
+
+
+def _check_gaps(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
+    config, findings = context.config, []
+    skipped_by_all = _skipped(strata["fishing_year"])
+    if skipped_by_all:
+        years = listing(sorted(skipped_by_all))
+        findings.append(f"No group has a row for {years}, so there is no result then.")
     gaps = [
         f"{group} in {year}"
         for group, years in strata.groupby("fishery_group")["fishing_year"]
-        for year in sorted(skipped(years) - everywhere)
+        for year in sorted(_skipped(years) - skipped_by_all)
     ]
     if gaps:
         findings.append(f"There is no row for {listing(gaps)}, which counts as no fishing.")
-    if empty := [
-        name for name in config.fishery_groups if name not in set(strata["fishery_group"])
-    ]:
-        for name in empty:
-            group = config.fishery_groups[name]
-            # A mistyped name would leave the group that was meant without its prior.
-            if group.where is None and group.within is None and not filtered:
-                context.problems.add(
-                    f"fishery_groups.{name}",
-                    "no row of the effort table has this group.",
-                    "Correct its name, or remove it. "
-                    f"{suggestion(name, strata['fishery_group'].unique())}",
-                )
-        findings.append(f"No row belongs to {listing(empty)}, so the results leave that out.")
-    if findings:
-        context.checks.append(
-            GAPS.result(
-                "warn",
-                " ".join(findings),
-                "Add what is missing. To say that there was no fishing, add a row of zeros.",
-            )
+    fished = strata["fishery_group"].unique()
+    empty_groups = [name for name in config.fishery_groups if name not in fished]
+    is_filtered = config.groom.years or config.groom.study_area
+    for name in empty_groups:
+        rule = config.fishery_groups[name]
+        # A mistyped name would leave the group that was meant without its prior.
+        if rule.where is None and rule.within is None and not is_filtered:
+            cause = "no row of the effort table has this group."
+            remedy = f"Correct its name, or remove it. {suggestion(name, fished)}"
+            context.problems.add(f"fishery_groups.{name}", cause, remedy, "unknown_name")
+    if empty_groups:
+        findings.append(
+            f"No row belongs to {listing(empty_groups)}, so the results leave that out."
         )
+    if findings:
+        remedy = "Add what is missing. To say that there was no fishing, add a row of zeros."
+        context.warn(GAPS, " ".join(findings), remedy)

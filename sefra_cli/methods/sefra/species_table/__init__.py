@@ -9,7 +9,7 @@ from sefra_cli.methods.sefra.config import SefraConfig
 
 
 def load(data: dict[str, Any], path: Path, problems: Problems) -> SefraConfig:
-    """The table is read with the config, so that each stage sees its priors as ordinary keys."""
+    """Return the config with the table's priors in it, so that stages see them as ordinary keys."""
     inputs = data.get("inputs")
     if not isinstance(inputs, dict) or inputs.get("species") is None:
         return validated(SefraConfig, data, path, problems)

@@ -1,7 +1,7 @@
 """The parameters and columns of the species table."""
 
 from sefra_cli.config import priors
-from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
+from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column, Kind
 
 KEY = "inputs.species"
 
@@ -36,8 +36,8 @@ DESCRIPTIONS = {
 
 
 def _optional(name: str, description: str) -> Column:
-    kind = "number" if name.rpartition("_")[2] in STATISTICS else "text"
-    return Column(name, kind, description, required=False, may_be_empty=True)  # type: ignore[arg-type]
+    kind: Kind = "number" if name.rpartition("_")[2] in STATISTICS else "text"
+    return Column(name, kind, description, required=False, may_be_empty=True)
 
 
 SPECIES_COLUMNS = (

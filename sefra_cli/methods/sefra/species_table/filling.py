@@ -1,6 +1,6 @@
-"""Fill in `species` from the table, under whatever the config gives itself."""
+"""Fill in the config's `species` from the table. What the config gives itself comes first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,63 +27,11 @@ from sefra_cli.methods.sefra.config.species import (
 )
 from sefra_cli.methods.sefra.demography import adults_prior, draw_rmax
 from sefra_cli.methods.sefra.species_table.columns import KEY, READ_COLUMNS
-from sefra_cli.methods.sefra.species_table.reading import Listed, read_species
+from sefra_cli.methods.sefra.species_table.reading import TableSpecies, read_species
 from sefra_cli.stats.random import draw_prior, stream
 
 _DRAWS = 40_000
 _SEED = 0  # not the run's: a prior must not change with the seed
-
-
-def _rounded(value: float) -> float:
-    """The last digits vary with the maths library, and would make a run stale."""
-    return float(f"{value:.7g}")
-
-
-def _lognormal_like(draws: np.ndarray) -> Prior:
-    logs = np.log(draws)
-    if np.ptp(logs) < 1e-9:
-        return fixed(_rounded(draws[0]))
-    return make_prior("lognormal", _rounded(logs.mean()), _rounded(logs.std()))
-
-
-class Sum:
-    """Each method takes one form for each part, in the order of `names`."""
-
-    def __init__(self, names: Sequence[str], populations: Sequence[Prior | BreedingPairs]) -> None:
-        self.names = names
-        priors = [
-            adults_prior(source) if isinstance(source, BreedingPairs) else source
-            for source in populations
-        ]
-        self.numbers = self._draws("population", priors)
-
-    def _draws(
-        self, key: str, sources: Sequence[Prior | FromLambda | FromLifeHistory]
-    ) -> np.ndarray:
-        """Part × draw."""
-        draws = []
-        for name, source in zip(self.names, sources, strict=True):
-            rng = stream(_SEED, key, name)
-            if isinstance(source, Prior):
-                draws.append(draw_prior(source, _DRAWS, rng))
-            else:
-                draws.append(draw_rmax(source, _DRAWS, rng))
-        return np.array(draws)
-
-    def population(self) -> Prior:
-        return _lognormal_like(self.numbers.sum(axis=0))
-
-    def rmax(self, sources: Sequence[Prior | FromLambda | FromLifeHistory]) -> Prior:
-        """So that rmax × population, and with it the PST, is the sum of the parts'."""
-        return _lognormal_like(np.average(self._draws("rmax", sources), 0, self.numbers))
-
-    def adult_survival(self, priors: Sequence[Prior]) -> Prior:
-        survival = np.average(self._draws("survival", priors), 0, self.numbers)
-        if np.ptp(survival) < 1e-9:
-            return fixed(_rounded(survival[0]))
-        return make_prior("beta", *arguments_from_sd("beta", survival.mean(), survival.std()))
-
-
 # The forms of each key. A form has the parameter for each of its own keys; "" is the key itself.
 _FORMS = {
     "population": [
@@ -105,7 +53,7 @@ class _Inputs(Section):
 
 
 class _TableConfig(RunConfig):
-    """The part of the config that must be valid before the table can be read."""
+    """Holds the part of the config that must be valid before the table can be read."""
 
     inputs: _Inputs
 
@@ -115,40 +63,43 @@ class _TableConfig(RunConfig):
 
 def filled_config(data: dict[str, Any], path: Path, problems: Problems) -> SefraConfig:
     options = data["inputs"]["species"]
-    alone = {"name": "species", "method": "sefra", "inputs": {"species": options}}
+    table_config = {"name": "species", "method": "sefra", "inputs": {"species": options}}
     try:
-        source = validated(_TableConfig, alone, path, Problems()).inputs.species
+        source = validated(_TableConfig, table_config, path, Problems()).inputs.species
     except InputError:
         # The whole config has the same faults, and says at once which other files are missing.
         validated(SefraConfig, data, path, problems)
         raise
     listed = read_species(source, ReadingLog())
     written = data.get("species") or {}
-    if not isinstance(written, dict) or not all(isinstance(v, dict) for v in written.values()):
+    if not isinstance(written, dict) or not all(
+        isinstance(keys, dict) for keys in written.values()
+    ):
         return validated(SefraConfig, data, path, problems)  # which says what is wrong
 
     species, taken, used = {}, [], set[str]()
-    for name, parts in _assessed(listed, written, data, path).items():
-        filler = _Filler(name, parts, dict(written.get(name, {})), source, problems)
-        filler.fill()
-        species[name], used = filler.keys, used | filler.used
+    for name, parts in _parts_of_species(listed, written, data, path).items():
+        species_keys = _SpeciesKeys(name, parts, dict(written.get(name, {})), source, problems)
+        species_keys.fill()
+        species[name] = species_keys.keys
+        used |= species_keys.used
         if name in written:
-            taken += [(str(name), *keys) for keys in filler.taken]
+            taken += [(str(name), *keys) for keys in species_keys.taken]
         else:
             taken.append((str(name),))
     problems.raise_if_any()
-    given = [estimate.name for part in listed.values() for estimate in part.estimates.values()]
-    options = options | {"unused": [name for name in given if name not in used]}
+    estimates = [estimate.name for part in listed.values() for estimate in part.estimates.values()]
+    options = options | {"unused": [name for name in estimates if name not in used]}
     filled = data | {"species": species, "inputs": data["inputs"] | {"species": options}}
     return validated(SefraConfig, filled, path, problems).with_keys_from_table(taken)
 
 
-def _assessed(
-    listed: dict[str, Listed], written: dict[str, Any], data: dict[str, Any], path: Path
-) -> dict[str, list[Listed]]:
-    """The parts of each species to assess: the table's in its order, then the config's others."""
+def _parts_of_species(
+    listed: dict[str, TableSpecies], written: dict[str, Any], data: dict[str, Any], path: Path
+) -> dict[str, list[TableSpecies]]:
+    """Return the parts of each species to assess: the table's, and then the config's others."""
     problems, names = Problems(), [species.name for species in listed.values()]
-    owners: dict[str, str] = {}
+    species_of_part: dict[str, str] = {}
     for name, keys in written.items():
         where = locate(data, ["species", name, "from_table"], path)
         wanted = keys.get("from_table")
@@ -156,32 +107,36 @@ def _assessed(
             if not keys.keys() & {"population", "units"}:
                 remedy = f"Give its name there in `from_table`. {suggestion(name, names)}"
                 cause = "the species table has no row for this."
-                problems.add(locate(data, ["species", name], path), cause, remedy)
+                problems.add(locate(data, ["species", name], path), cause, remedy, "unknown_name")
             continue
         for part in map(str, wanted if isinstance(wanted, list) else [wanted or name]):
             if fold(part) not in listed:
                 remedy = f"Check that `{KEY}.where` keeps it. {suggestion(part, names)}"
-                problems.add(where, f"the species table has no '{part}'.", remedy)
-            elif fold(part) in owners:
-                cause = f"'{part}' is in {owners[fold(part)]} already, and would count twice."
-                problems.add(where, cause, "List it once.")
-            owners[fold(part)] = name
+                problems.add(where, f"the species table has no '{part}'.", remedy, "unknown_name")
+            elif fold(part) in species_of_part:
+                cause = (
+                    f"'{part}' is in {species_of_part[fold(part)]} already, and would count twice."
+                )
+                problems.add(where, cause, "List it once.", "repeated")
+            species_of_part[fold(part)] = name
     for name in written:
-        if fold(name) in listed and fold(name) not in owners:
+        if fold(name) in listed and fold(name) not in species_of_part:
             cause = f"the table has a {name} too, which `from_table` leaves out."
             remedy = f"List it, leave it out with `{KEY}.where`, or choose another name."
-            problems.add(locate(data, ["species", name], path), cause, remedy)
+            problems.add(locate(data, ["species", name], path), cause, remedy, "contradiction")
     problems.raise_if_any()
-    assessed: dict[str, list[Listed]] = {}
+    assessed: dict[str, list[TableSpecies]] = {}
     for folded, species in listed.items():
-        assessed.setdefault(owners.get(folded, species.name), []).append(species)
+        assessed.setdefault(species_of_part.get(folded, species.name), []).append(species)
     return assessed | {name: [] for name in written if name not in assessed}
 
 
 @dataclass
-class _Filler:
+class _SpeciesKeys:
+    """Adds the table's values to the config's keys for one species."""
+
     name: str
-    parts: list[Listed]
+    parts: list[TableSpecies]
     keys: dict[str, Any]  # the config's for this species, to which the table's are added
     source: SpeciesSource
     problems: Problems
@@ -193,28 +148,29 @@ class _Filler:
             return
         # Each unit has its own population, and may have its own rmax.
         has_units = bool(self.keys.get("units"))
-        wanted = [key for key in _FORMS if key != "population" or not has_units]
-        wanted = [key for key in wanted if self._is_given(key) or self._is_required(key)]
-        with self.problems.gathering():
-            if len(self.parts) > 1:
-                self._add_sums([key for key in wanted if self.keys.get(key) is None])
-        for key in wanted if len(self.parts) == 1 else []:
+        wanted = []
+        for key in _FORMS:
+            if has_units and key == "population":
+                continue
+            is_required = not has_units and key != "adult_survival"
+            if is_required or any(self._complete_forms(part, key) for part in self.parts):
+                wanted.append(key)
+        if len(self.parts) > 1:
             with self.problems.gathering():
-                self._add_priors(key)
+                self._add_sums([key for key in wanted if self.keys.get(key) is None])
+        else:
+            for key in wanted:
+                with self.problems.gathering():
+                    self._add_priors(key)
         with self.problems.gathering():
             self._add_descriptions()
-
-    def _is_required(self, key: str) -> bool:
-        return key != "adult_survival" and not self.keys.get("units")
-
-    def _is_given(self, key: str) -> bool:
-        return any(any(self._complete_forms(part, key)) for part in self.parts)
 
     def _take(self, key: str, value: Any) -> None:
         if key in self.keys and self.keys[key] is None:
             # A null is not kept in the run's own config, which would then take the table's value.
             cause = "null cannot remove what the species table gives."
-            raise refusal(f"species.{self.name}.{key}", cause, "Give a value, or edit the table.")
+            remedy = "Give a value, or edit the table."
+            raise refusal(f"species.{self.name}.{key}", cause, remedy, "bad_value")
         self.keys[key] = value
         self.taken.append((key,))
 
@@ -226,19 +182,22 @@ class _Filler:
         is_replaced = parameter == "optimal_survival" and self.source.adult_survival_is_optimal
         return "adult_survival" if is_replaced else parameter
 
-    def _complete_forms(self, part: Listed, key: str) -> Iterator[dict[str, str]]:
-        for form in _FORMS[key]:
-            if all(self._parameter(parameter) in part.estimates for parameter in form.values()):
-                yield form
+    def _complete_forms(self, part: TableSpecies, key: str) -> list[dict[str, str]]:
+        """Return the forms of this key for which the table has every parameter."""
+        return [
+            form
+            for form in _FORMS[key]
+            if all(self._parameter(parameter) in part.estimates for parameter in form.values())
+        ]
 
-    def _prior(self, part: Listed, parameter: str) -> Text:
+    def _prior(self, part: TableSpecies, parameter: str) -> Text:
         estimate = part.estimates[self._parameter(parameter)]
         self.used.add(estimate.name)
         return Text(str(estimate.prior), place(estimate), part.name.folder)
 
-    def _value(self, part: Listed, key: str) -> Any:
-        """What a config would hold under this key, for one species of the table."""
-        forms = list(self._complete_forms(part, key))
+    def _value(self, part: TableSpecies, key: str) -> Any:
+        """Return what a config would hold under this key, for one species of the table."""
+        forms = self._complete_forms(part, key)
         if len(forms) == 1:
             priors = {name: self._prior(part, parameter) for name, parameter in forms[0].items()}
             return priors.get("", priors)
@@ -246,18 +205,20 @@ class _Filler:
         if forms:
             cause = f"{part.name} has {listing(ways)}, which each give its {key}."
             remedy = f"Keep one, or give `species.{self.name}.{key}`."
-        else:
-            cause = f"{part.name} has no {listing(ways, last='or')}."
-            remedy = (
-                f"Add it, give `species.{self.name}.{key}`, or leave the species out with "
-                f"`{KEY}.where`. If the table has another name for it, see `{KEY}.columns`."
-            )
-            if key == "rmax" and {"adult_survival", "age_at_first_breeding"} <= set(part.estimates):
-                remedy += f" To use its adult_survival, set `{KEY}.adult_survival_is_optimal`."
-        raise refusal(part.name.where, cause, remedy)
+            raise refusal(part.name.where, cause, remedy, "ambiguous")
+        cause = f"{part.name} has no {listing(ways, last='or')}."
+        remedy = (
+            f"Add it, give `species.{self.name}.{key}`, "
+            f"or leave the species out with `{KEY}.where`. "
+            f"If the table has another name for it, see `{KEY}.columns`."
+        )
+        if key == "rmax" and {"adult_survival", "age_at_first_breeding"} <= set(part.estimates):
+            remedy += f" To use its adult_survival, set `{KEY}.adult_survival_is_optimal`."
+        raise refusal(part.name.where, cause, remedy, "missing_data")
 
     def _add_priors(self, key: str) -> None:
-        (part,), written = self.parts, self.keys.get(key)
+        (part,) = self.parts
+        written = self.keys.get(key)
         if written is None:
             self._take(key, self._value(part, key))
         elif isinstance(written, dict):
@@ -279,7 +240,9 @@ class _Filler:
             adapter = TypeAdapter(kind)
             return [adapter.validate_python(self._value(part, key)) for part in self.parts]
 
-        total = Sum([fold(part.name) for part in self.parts], of_parts("population", Population))
+        total = _SummedSpecies(
+            [fold(part.name) for part in self.parts], of_parts("population", Population)
+        )
         if "population" in keys:
             self._take("population", total.population())
         if "rmax" in keys:
@@ -292,7 +255,8 @@ class _Filler:
         texts = [part.descriptions.get(column) for part in self.parts]
         if len(set(texts)) > 1:
             cause = f"the parts of {self.name} differ in their {column}."
-            raise refusal(self.parts[0].name.where, cause, f"Give `species.{self.name}.{key}`.")
+            remedy = f"Give `species.{self.name}.{key}`."
+            raise refusal(self.parts[0].name.where, cause, remedy, "contradiction")
         return texts[0]
 
     def _add_descriptions(self) -> None:
@@ -303,13 +267,65 @@ class _Filler:
         written = self.keys.get("density")
         if written and (not isinstance(written, dict) or any(map(written.get, _DENSITY_SOURCES))):
             return
-        density = {
-            key: text
-            for key in ("path", "per")
-            if key not in (written or ())
-            and (text := self._description(f"density_{key}", "density"))
-        }
+        density = {}
+        for key in ("path", "per"):
+            if key not in (written or ()) and (
+                text := self._description(f"density_{key}", "density")
+            ):
+                density[key] = text
         if "path" in density and written is None:
             self._take("density", density)
         elif "path" in density:
             self._take_parts("density", density)
+
+
+class _SummedSpecies:
+    """Gives priors for a sum of species. Each method takes the parts in the order of `names`."""
+
+    def __init__(self, names: Sequence[str], populations: Sequence[Prior | BreedingPairs]) -> None:
+        self.names = names
+        priors = [
+            adults_prior(source) if isinstance(source, BreedingPairs) else source
+            for source in populations
+        ]
+        self.numbers = self._draws("population", priors)
+
+    def _draws(
+        self, key: str, sources: Sequence[Prior | FromLambda | FromLifeHistory]
+    ) -> np.ndarray:
+        """Return draws as part × draw."""
+        draws = []
+        for name, source in zip(self.names, sources, strict=True):
+            rng = stream(_SEED, key, name)
+            if isinstance(source, Prior):
+                draws.append(draw_prior(source, _DRAWS, rng))
+            else:
+                draws.append(draw_rmax(source, _DRAWS, rng))
+        return np.array(draws)
+
+    def population(self) -> Prior:
+        return _lognormal_like(self.numbers.sum(axis=0))
+
+    def rmax(self, sources: Sequence[Prior | FromLambda | FromLifeHistory]) -> Prior:
+        """Weight rmax by numbers, so that the PST of the sum is the sum of the parts' PSTs."""
+        return _lognormal_like(
+            np.average(self._draws("rmax", sources), axis=0, weights=self.numbers)
+        )
+
+    def adult_survival(self, priors: Sequence[Prior]) -> Prior:
+        survival = np.average(self._draws("survival", priors), axis=0, weights=self.numbers)
+        if np.ptp(survival) < 1e-9:
+            return fixed(_rounded(survival[0]))
+        return make_prior("beta", *arguments_from_sd("beta", survival.mean(), survival.std()))
+
+
+def _lognormal_like(draws: np.ndarray) -> Prior:
+    logs = np.log(draws)
+    if np.ptp(logs) < 1e-9:
+        return fixed(_rounded(draws[0]))
+    return make_prior("lognormal", _rounded(logs.mean()), _rounded(logs.std()))
+
+
+def _rounded(value: float) -> float:
+    """Drop the last digits, which vary with the maths library and would make a run stale."""
+    return float(f"{value:.7g}")
