@@ -28,7 +28,6 @@ from sefra_cli.grooming.sums import ROUNDING
 from sefra_cli.inputs.matching import level_key
 from sefra_cli.inputs.rows import blame, places
 
-
 OBSERVERS_UNLIKE_EFFORT = CheckSpec("observers_unlike_effort", "Observer records unlike the effort")
 OBSERVERS_SPREAD = CheckSpec("observers_spread", "Observed effort spread over strata")
 PARTIAL_STRATA = CheckSpec("partial_strata", "Observers in strata that were cut")
@@ -37,8 +36,6 @@ SUMMED_OBSERVERS = CheckSpec("summed_observers", "Observer records added togethe
 _NEAR_DEGREES = 0.5  # positions in one square of this size are alike
 KEY = "inputs.observers"
 _SIZEABLE_SHARE = 0.05  # of the effort in the observed strata
-
-
 
 
 class EffortRemoval:
@@ -85,8 +82,6 @@ class EffortRemoval:
         return effort
 
 
-
-
 def _likeness(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
     """Return a number that rows share if they are of one stratum, and alike in these columns."""
     plain = {"stratum": rows["stratum"].to_numpy(np.int64)}
@@ -100,8 +95,6 @@ def _likeness(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
             texts = np.array([*(level_key(str(label)) for label in labels), ""], object)
             plain[name] = pd.util.hash_array(texts)[codes]
     return pd.util.hash_pandas_object(pd.DataFrame(plain), index=False).to_numpy()
-
-
 
 
 class Sample:
@@ -286,7 +279,7 @@ class Sample:
             )
 
     def _as_events(self, records: pd.DataFrame) -> pd.DataFrame:
-        """Return an event for each record, with its values, or else those that its stratum shares."""
+        """Return an event for each record, with its values or else those of its stratum."""
         summary, strata = self.summary, records["stratum"].to_numpy()
         example = next(iter(self.scan))[:0]
         example = example.drop(columns=["event_id", *CAPTURES, UNKNOWN], errors="ignore")
@@ -356,8 +349,6 @@ class Sample:
                 f"effort was raised there, by {amount(round(excess.sum(), 2))} in all.",
                 UNDER_REPORTED,
             )
-
-
 
 
 def _typed_like(values: pd.Series, column: pd.Series, name: str) -> Any:

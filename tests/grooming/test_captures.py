@@ -27,7 +27,9 @@ def test_each_route_and_unknown_status(fleet):
 
 def test_other_species(fleet):
     captures = {"event_id": 1, "species": ["Seal", "shag"], "count": [1, 3], "month": ["03", "Jul"]}
-    assert "'shag' is not in the config" in fleet.give(events(1), captures=captures).refusal(code="unmatched")
+    assert "'shag' is not in the config" in fleet.give(events(1), captures=captures).refusal(
+        code="unmatched"
+    )
     fleet.groom({"species.seal.captures_where": {"month": {"min": 2, "max": 4}}})
     assert fleet.aside("captures") == {3: "other_species"}
     assert "(3)" in fleet.checks["other_captures"].finding

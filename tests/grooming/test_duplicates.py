@@ -25,7 +25,9 @@ def test_repeats_across_files_and_each_policy(fleet):
     assert fleet.read("set_aside")[["source_file", "source_line"]].to_numpy().tolist() == [
         ["part2.parquet", 2]
     ]
-    assert "part2.parquet, row 2: this row repeats" in fleet.refusal({"groom.duplicates": "stop"}, code="repeated")
+    assert "part2.parquet, row 2: this row repeats" in fleet.refusal(
+        {"groom.duplicates": "stop"}, code="repeated"
+    )
     assert fleet.groom({"groom.duplicates": "keep"}).by_group("effort") == {"TRAWL": 40}
 
 

@@ -76,7 +76,9 @@ def test_assign_unknown(fleet):
     assert entry(fleet, "assign_unknown") == [2, 0, 0]
     assert fleet.read("changes").query("rule == 'assign_unknown'")["source_line"].tolist() == [4, 5]
     assert "has no column 'age'" in fleet.refusal({"groom.assign_unknown": {"age": "adult"}})
-    assert "does not hold text" in fleet.refusal({"groom.assign_unknown": {"count": "1"}}, code="bad_value")
+    assert "does not hold text" in fleet.refusal(
+        {"groom.assign_unknown": {"count": "1"}}, code="bad_value"
+    )
 
 
 def test_what_is_known_narrows_the_candidates(fleet):

@@ -89,7 +89,9 @@ def test_a_link_that_could_go_either_way_is_reported(fleet):
 
 def test_half_a_position_is_refused(fleet):
     captures = {"vessel": ["A"], "date": "2020-03-01", "latitude": -45}
-    assert "half of the position" in fleet.give(events(1), captures=captures).refusal(code="missing_column")
+    assert "half of the position" in fleet.give(events(1), captures=captures).refusal(
+        code="missing_column"
+    )
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,9 @@ def test_a_record_links_to_a_cell_of_its_own_size(fleet):
     fleet.give(effort, observers=sample).groom()
     assert effort_by(fleet, "cell_width") == pytest.approx({5: 1000, 1: 50})
     fleet.give(effort[1:], observers=sample)
-    assert "the cell size is 5x5, which no cell of effort has" in fleet.refusal(code="contradiction")
+    assert "the cell size is 5x5, which no cell of effort has" in fleet.refusal(
+        code="contradiction"
+    )
 
 
 def test_years_that_are_not_read_are_not_pooled(fleet):
@@ -105,7 +107,9 @@ def test_years_that_are_not_read_are_not_pooled(fleet):
 def test_repeats_do_not_take_their_captures_with_them(fleet):
     sample = {"year": 2020, "area": ["N", "N"], "observed_effort": 10, "captures": 1}
     settings = BY_AREA | {"inputs.observers.columns.observer_id": ["year", "area"]}
-    assert "captures would be lost" in fleet.give(LOGBOOK, settings, observers=sample).refusal(code="repeated")
+    assert "captures would be lost" in fleet.give(LOGBOOK, settings, observers=sample).refusal(
+        code="repeated"
+    )
 
 
 def test_totals_go_by_the_groups_of_the_config_and_keep_units_apart(fleet):

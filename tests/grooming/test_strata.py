@@ -105,7 +105,9 @@ def test_more_observed_than_reported(fleet):
 
 def test_a_record_with_no_amount_must_say_what_it_stands_for(fleet):
     fleet.give(LOGBOOK, BY_AREA, observers={"year": [2020], "area": "N", "captures": 1})
-    assert "does not say how much of its stratum's effort was seen" in fleet.refusal(code="missing_data")
+    assert "does not say how much of its stratum's effort was seen" in fleet.refusal(
+        code="missing_data"
+    )
     for meaning, observed in {"rows": 1, "stratum": 100}.items():
         fleet.groom({"inputs.observers.effort_from": meaning})
         assert by_stratum(fleet, "observed_effort") == [0, 0, observed, 0]
@@ -169,7 +171,9 @@ def test_a_capture_that_fits_several_observed_rows_counts_once(fleet):
     assert fleet.groom().by_group("dead_captures") == {"A": 5, "B": 0}
     assert fleet.read("ledger").set_index("rule").loc["linked_by_strata", "rows_changed"] == 1
     fleet.give(effort, captures={"area": ["S"]})
-    assert "this capture matches effort of more than one fishery group" in fleet.refusal(code="ambiguous")
+    assert "this capture matches effort of more than one fishery group" in fleet.refusal(
+        code="ambiguous"
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -271,7 +275,9 @@ def test_counts_of_alive_dead_and_all(fleet, table):
     fleet.groom({"groom.unknown_status": "dead"})
     assert (by_stratum(fleet, "live_captures"), by_stratum(fleet, "dead_captures")) == ([1], [6])
     assert "1 capture." in fleet.checks["unknown_status"].finding
-    assert "4 captures were alive or dead, of 3 in all" in give(COUNTS | {"all": [3, 2]}).refusal(code="bad_row")
+    assert "4 captures were alive or dead, of 3 in all" in give(COUNTS | {"all": [3, 2]}).refusal(
+        code="bad_row"
+    )
 
 
 def test_counts_of_all_in_a_summed_table(project):
@@ -294,4 +300,6 @@ def test_one_group_with_no_rule_takes_every_row(fleet):
         "longline": 20
     }
     assert "JP and NZ" in fleet.checks["one_group"].finding
-    assert "in no fishery group" in fleet.give(events(fishery_group=["longline", "NZ"])).refusal(code="unmatched")
+    assert "in no fishery group" in fleet.give(events(fishery_group=["longline", "NZ"])).refusal(
+        code="unmatched"
+    )

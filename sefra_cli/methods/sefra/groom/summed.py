@@ -291,7 +291,8 @@ class ValueRules:
             name = next(name for name in totals if exceeds[name][row.name])
             return (
                 f"{_stratum_name(row)} has an observed {name} of "
-                f"{amount(row[f'observed_{name}'])} out of {amount(row[name])}: coverage above 100%."
+                f"{amount(row[f'observed_{name}'])} out of {amount(row[name])}: "
+                "coverage above 100%."
             )
 
         if self.context.config.groom.excess_coverage == "stop":
