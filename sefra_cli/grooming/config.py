@@ -146,7 +146,7 @@ class Grooming(Section):
     land: EventsOnly[LandSource | None] = None
     """Events: polygons of land, or `coastline` for the built-in one. Without it, no check."""
     on_land: EventsOnly[Literal["stop", "drop", "impute"]] = "stop"
-    """Events: with `land`, what to do with a position on it."""
+    """Events: with `land`, what to do with effort on it. `distribution` uses it for tag fixes."""
     impute: EventsOnly[Impute | None] = None
     """Events: fills a missing position or effort from the vessel's nearest event in time."""
     incomplete_events: EventsOnly[Literal["stop", "drop"]] = "stop"

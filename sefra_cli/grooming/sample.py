@@ -108,8 +108,12 @@ class Sample:
         needs: ModelNeeds,
         n_events: int,
     ) -> None:
-        self.scan, self.strata, self.source, self.needs = scan, strata, source, needs
-        self.context, self.settings = scan.context, scan.rules.settings
+        self.scan = scan
+        self.strata = strata
+        self.source = source
+        self.needs = needs
+        self.context = scan.context
+        self.settings = scan.rules.settings
         self.summary = StratumSummary(strata)
         for rows in scan:
             self.summary.add(self.summary.kept(rows, scan.rules))
@@ -125,6 +129,7 @@ class Sample:
         self.observed = np.bincount(linked["stratum"], linked["observed_effort"], len(strata))
         self._check_amounts(linked)
 
+        # A record in a spread stratum takes one of its events. The others are added at the end.
         self.added_events: pd.DataFrame | None = None
         event = pd.Series(self.summary.first_fished[linked["stratum"]], linked.index, "float64")
         placed = linked[~self.is_spread[linked["stratum"]]]

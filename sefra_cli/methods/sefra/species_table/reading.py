@@ -10,7 +10,7 @@ import pandas as pd
 
 from sefra_cli.config.files import files_of, name_within
 from sefra_cli.config.priors import Prior, Range, arguments_from_sd, fixed, make_prior, parse_prior
-from sefra_cli.config.schema import fold
+from sefra_cli.config.schema import explain_error, fold
 from sefra_cli.config.yaml_file import Text
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
@@ -62,11 +62,11 @@ class Estimate:
         allowed = PARAMETERS[self.parameter][0]
         try:
             return parse_prior(_prior_from_cells(self._as_fractions(allowed), allowed), allowed)
-        except ValueError as error:  # as from `parse_prior`: a cause, and then a remedy
-            cause, _, remedy = str(error).rpartition(". ")
+        except ValueError as error:
+            cause, remedy, _ = explain_error(error)
         except ArithmeticError:
-            cause, remedy = "these numbers are too extreme to work with", "Correct them."
-        raise refusal(f"{place(self)}, {self.name}", f"{cause}.", remedy, "bad_row")
+            cause, remedy = "these numbers are too extreme to work with.", "Correct them."
+        raise refusal(f"{place(self)}, {self.name}", cause, remedy, "bad_row")
 
     def _as_fractions(self, allowed: Range) -> dict[str, Any]:
         """Return the cells with any percentages divided by 100."""
