@@ -8,7 +8,7 @@ from typing import IO
 
 from sefra_cli.core.errors import refusal
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -24,34 +24,33 @@ _REMEDY = "Save the file as UTF-8, or for a table set its `encoding` in the conf
 
 
 def detect_encoding(file: IO[bytes], path: Path, declared: str | None = None) -> str:
-    """An encoding that decodes the whole file."""
+    """Return an encoding that decodes the whole file, or refuse the file."""
     start = file.read(4096)
-    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), declared)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), declared)
     if not encoding and start.count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    line = _undecodable_line(file, encoding or "utf-8", path)
-    if line and not encoding and _is_western(file):
+    bad_line = _undecodable_line(file, encoding or "utf-8", path)
+    if bad_line and not encoding and _is_western(file):
         encoding = "cp1252"
-        line = _undecodable_line(file, encoding, path)
-    if line:
-        cause = (
-            f"this is not text in {encoding}."
-            if encoding
-            else "this is not UTF-8, and the file is in another encoding or in a mixture."
-        )
-        raise refusal(f"{path}, line {line}", cause, _REMEDY)
+        bad_line = _undecodable_line(file, encoding, path)
+    if bad_line:
+        if encoding:
+            cause = f"this is not text in {encoding}."
+        else:
+            cause = "this is not UTF-8, and the file is in another encoding or in a mixture."
+        raise refusal(f"{path}, line {bad_line}", cause, _REMEDY, "wrong_format")
     file.seek(0)
     return encoding or "utf-8"
 
 
 def _undecodable_line(file: IO[bytes], encoding: str, path: Path) -> int | None:
+    """Return the number of the first line that is not in this encoding, if there is one."""
     try:
         "".encode(encoding)  # refuses codecs that are not for text
         decoder = codecs.getincrementaldecoder(encoding)()
     except (LookupError, ValueError):
-        raise refusal(
-            path, f"'{encoding}' is not a known encoding.", "Try utf-8, cp1252 or latin-1."
-        ) from None
+        cause = f"'{encoding}' is not a known encoding."
+        raise refusal(path, cause, "Try utf-8, cp1252 or latin-1.", "bad_value") from None
     file.seek(0)
     line = 1
     try:
@@ -59,11 +58,9 @@ def _undecodable_line(file: IO[bytes], encoding: str, path: Path) -> int | None:
             text, nul, _ = decoder.decode(block).partition("\0")
             line += text.count("\n")
             if nul:
-                raise refusal(
-                    f"{path}, line {line}",
-                    "this holds a NUL character, so the file is damaged or is not text.",
-                    "Save it again as UTF-8 text.",
-                )
+                cause = "this holds a NUL character, so the file is damaged or is not text."
+                remedy = "Save it again as UTF-8 text."
+                raise refusal(f"{path}, line {line}", cause, remedy, "damaged_file")
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         return line + error.object[: error.start].count(b"\n")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 def number(value: float, digits: int = 2) -> str:
-    """At least `digits` significant figures, and every digit before the point."""
+    """Write a number with at least `digits` significant figures, and all before the point."""
     if math.isnan(value):
         return "–"
     if value == 0:
@@ -19,7 +19,7 @@ def number(value: float, digits: int = 2) -> str:
 
 
 def amount(value: float) -> str:
-    """A count or an effort: whole where it is whole."""
+    """Write a count or an effort, with no decimals if it is whole."""
     return f"{value:,.0f}" if float(value).is_integer() else number(value, 4)
 
 
@@ -34,7 +34,7 @@ def percent(share: float, decimals: int = 1) -> str:
 
 
 def probability(share: float) -> str:
-    """A share of draws, which can never show that something is impossible or certain."""
+    """Write a share of draws, which can never show that something is impossible or certain."""
     if share < 0.001:
         return "<0.1%"
     if share > 0.999:
@@ -46,11 +46,13 @@ def p_value(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {number(value)}"
 
 
-def count(n: float, noun: str, plural: str | None = None) -> str:
-    return f"{amount(n)} {noun if n == 1 else plural or noun + 's'}"
+def count(quantity: float, noun: str, plural: str | None = None) -> str:
+    """Write a quantity with its noun, as in `1 tow` or `2,000 tows`."""
+    return f"{amount(quantity)} {noun if quantity == 1 else plural or noun + 's'}"
 
 
 def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:
+    """Join items as in `a, b and c`. Those beyond `most` are only counted."""
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most:,} more"]
@@ -60,7 +62,7 @@ def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The nearest valid word as a question, or else all of them."""
+    """Return a sentence that offers the nearest valid word, or else lists them all."""
     folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
     if nearest:
@@ -71,5 +73,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def change(share: float) -> str:
-    """A relative change, with its sign."""
-    return "–" if share != share else f"{share:+.{int(abs(share) < 0.01)}%}".replace("-", "−")
+    """Write a relative change as a percentage with its sign."""
+    if math.isnan(share):
+        return "–"
+    decimals = 1 if abs(share) < 0.01 else 0
+    return f"{share:+.{decimals}%}".replace("-", "−")

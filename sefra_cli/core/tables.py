@@ -1,3 +1,5 @@
+"""How a table is declared: the columns of an input, and the artefacts that a stage writes."""
+
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Literal
@@ -57,6 +59,6 @@ class Artefact:
 
 
 def artefacts_in(*modules: ModuleType) -> tuple[Artefact, ...]:
-    return tuple(
-        each for module in modules for each in vars(module).values() if isinstance(each, Artefact)
-    )
+    """Return every artefact that these modules declare or import, in order."""
+    values = [value for module in modules for value in vars(module).values()]
+    return tuple(value for value in values if isinstance(value, Artefact))

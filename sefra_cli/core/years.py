@@ -7,7 +7,7 @@ _YEAR = re.compile(r"([12][0-9]{3})(?:[.,]0+|\s*[-/–—\u2011_]\s*([0-9]{2}|[0
 
 
 def parse_fishing_year(text: str, year_is: Literal["end", "start"] | None = None) -> str | None:
-    """The standard label, or None if the text is not a year. Labels sort in time order."""
+    """Return the standard label, or None if the text is not a year. Labels sort in time order."""
     match = _YEAR.fullmatch(text.strip())
     if not match:
         return None
@@ -21,6 +21,7 @@ def parse_fishing_year(text: str, year_is: Literal["end", "start"] | None = None
 
 
 def split_year(end: int) -> str:
+    """Return the label of the year that ends in this calendar year: 2017 gives `2016/17`."""
     return f"{end - 1}/{end % 100:02d}"
 
 
@@ -29,15 +30,17 @@ def is_split(label: str) -> bool:
 
 
 def end_year(label: str) -> int:
-    return int(label[:4]) + is_split(label)
+    first = int(label[:4])
+    return first + 1 if is_split(label) else first
 
 
 def label_like(example: str, end: int) -> str:
+    """Return the label of the year that ends in `end`, split or plain as the example is."""
     return split_year(end) if is_split(example) else str(end)
 
 
 def span(labels: list[str]) -> str:
-    """Sorted years in words: a range only where none is skipped."""
+    """Return sorted years in words, as a range if none is skipped."""
     if len(labels) > 1 and end_year(labels[-1]) - end_year(labels[0]) == len(labels) - 1:
         return f"{labels[0]} to {labels[-1]}"
     return ", ".join(labels)

@@ -1,4 +1,4 @@
-"""A short account of what was read from a table, for the mistakes that no check foresees."""
+"""The record of reading: a short account of each input, its ledger steps and its warnings."""
 
 import math
 from collections import Counter
@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from sefra_cli.config.schema import TableOptions
 from sefra_cli.core.phrases import amount, count, listing
 from sefra_cli.core.results import Check, CheckSpec, InputAccount
 from sefra_cli.core.years import end_year
+from sefra_cli.inputs.headers import Plan, header_key, header_of
 
 _SUMMED = {
     "effort": "effort",
@@ -27,42 +29,73 @@ _PUBLISHED_DEGREES = 5  # the edge of a table's positions may be one vessel's
 
 @dataclass
 class Account:
-    """Give it each chunk."""
+    """What was read from one table. Users look it over for the mistakes that no check foresees."""
 
     files: list[str] = field(default_factory=list)
     sheet: str | None = None
     used: dict[str, str] = field(default_factory=dict)  # the file's header for each column
     ignored: list[str] = field(default_factory=list)
+    untyped: list[str] = field(default_factory=list)  # kept as text, for rules to use
     rows: int = 0
     rows_left_out: int = 0
     sums: dict[str, float] = field(default_factory=dict)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     zones: set[str] = field(default_factory=set)  # those that its times state
 
-    def see(self, rows: pd.DataFrame) -> None:
+    def add_file(
+        self, file: str, plan: Plan, source: TableOptions, named_by_rules: Collection[str]
+    ) -> list[int]:
+        """Record which of a file's columns are used, and return the positions of the rest."""
+        self.files.append(file)
+        self.untyped = plan.others
+        read = {name: place for name, place in plan.positions.items() if name not in plan.others}
+        self.used |= {name: plan.headers[read[name]] for name in read if name not in plan.parts}
+        self.used |= {name: header_of(source, name) for name in (*plan.joins, *plan.formulas)}
+        for written, name in plan.tested.items():
+            if name in plan.parts:
+                self.used[header_key(written)] = written
+        in_rules, unused = {*map(header_key, source.where), *named_by_rules}, []
+        for position, header in enumerate(plan.headers):
+            if position in read.values() or not header.strip():
+                continue
+            if header_key(header) in in_rules:
+                self.used[header_key(header)] = header
+            else:
+                unused.append(position)
+        self.ignored = [plan.headers[position] for position in unused]
+        return unused
+
+    def add_rows(self, rows: pd.DataFrame) -> None:
+        typed = set(rows) - set(self.untyped)
+        for name in ("year", "month"):  # they may have been parted from a cell such as 2021-01
+            if name in typed:
+                self.used.setdefault(name, self.used.get("date") or self.used.get("month", ""))
         self.rows += len(rows)
-        for name in self.used.keys() & set(rows) if len(rows) else ():
-            values = rows[name]
-            if name in _SUMMED and values.dtype.kind in "fi":
-                total = values.to_numpy().sum()
-                self.sums[name] = self.sums.get(name, 0) + (
-                    values.sum() if np.isnan(total) else total
-                )
-            elif name == "fishing_year":
-                self._widen("year", np.array([end_year(y) for y in values.dropna().unique()]))
-            elif name == "date":
-                times = values.to_numpy("datetime64[ms]").view(np.int64)
-                self._widen(name, times if times.min() > -(2**62) else times[values.notna()])
-            elif name in {"year", "latitude", "longitude"} and values.dtype.kind == "f":
-                west, east = self._widen(name, values.to_numpy())
-                if name == "longitude":  # again from 0 to 360, for a table that crosses 180°
-                    ends = np.array([west, east])
-                    if west < 0 <= east:
-                        ends = _nearest_to_greenwich(values.to_numpy())
-                    self._widen("east", np.where(ends < 0, ends + 360, ends))
+        if len(rows):
+            for name in typed & self.used.keys():
+                self._add_column(name, rows[name])
+
+    def _add_column(self, name: str, values: pd.Series) -> None:
+        # NumPy is faster than pandas, which is needed only to pass over empty cells.
+        if name in _SUMMED and values.dtype.kind in "fi":
+            total = values.to_numpy().sum()
+            self.sums[name] = self.sums.get(name, 0) + (values.sum() if np.isnan(total) else total)
+        elif name == "fishing_year":
+            self._widen("year", np.array([end_year(year) for year in values.dropna().unique()]))
+        elif name == "date":
+            times = values.to_numpy("datetime64[ms]").view(np.int64)
+            has_gaps = times.min() <= -(2**62)  # an empty date is the lowest integer
+            self._widen(name, times[values.notna()] if has_gaps else times)
+        elif name in {"year", "latitude", "longitude"} and values.dtype.kind == "f":
+            west, east = self._widen(name, values.to_numpy())
+            if name == "longitude":  # again from 0 to 360, for a table that crosses 180°
+                ends = np.array([west, east])
+                if west < 0 <= east:
+                    ends = _nearest_to_greenwich(values.to_numpy())
+                self._widen("east", np.where(ends < 0, ends + 360, ends))
 
     def _widen(self, name: str, values: np.ndarray) -> tuple[float, float]:
-        """Returns the range of these values alone."""
+        """Widen a range to hold these values, and return the range of these values alone."""
         if not len(values):
             return math.nan, math.nan
         low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
@@ -73,9 +106,7 @@ class Account:
 
     def _dates(self) -> str | None:
         if "date" in self.ranges:
-            ends = [
-                f"{pd.Timestamp(int(time), unit='ms'):%Y-%m-%d}" for time in self.ranges["date"]
-            ]
+            ends = [f"{pd.Timestamp(int(end), unit='ms'):%Y-%m-%d}" for end in self.ranges["date"]]
         else:
             ends = [f"{year:.0f}" for year in self.ranges.get("year", ())]
         return " to ".join(dict.fromkeys(ends)) or None
@@ -89,46 +120,41 @@ class Account:
 
     def summary(self, key: str) -> InputAccount:
         ignored = self.ignored[:_MOST_IGNORED]
-        if more := len(self.ignored) - len(ignored):
-            ignored.append(f"{more:,} more")
-        files = listing(self.files, 3)
+        if len(self.ignored) > _MOST_IGNORED:
+            ignored.append(f"{len(self.ignored) - _MOST_IGNORED:,} more")
+        files, size = listing(self.files, 3), count(self.rows, "row")
+        if self.rows_left_out:
+            size += f", and {amount(self.rows_left_out)} left out by `where`"
+        totals = {_SUMMED[name]: float(self.sums[name]) for name in _SUMMED if name in self.sums}
         return InputAccount(
             key=key,
             source=f"{files}, sheet {self.sheet}" if self.sheet else files,
-            size=count(self.rows, "row")
-            + (
-                f", and {amount(self.rows_left_out)} left out by `where`"
-                if self.rows_left_out
-                else ""
-            ),
+            size=size,
             columns=self.used,
             ignored=ignored,
             dates=self._dates(),
             positions=self._positions(1),
             region=self._positions(_PUBLISHED_DEGREES),
-            totals={
-                words: float(self.sums[name])
-                for name, words in _SUMMED.items()
-                if name in self.sums
-            },
+            totals=totals,
         )
 
 
 def box_in_words(west: float, south: float, east: float, north: float, step: int = 1) -> str:
-    """Rounded outwards to a multiple of `step` degrees."""
+    """Return a box's edges in words, rounded outwards to a multiple of `step` degrees."""
     west, south = (math.floor(edge / step) * step for edge in (west, south))
     east, north = (math.ceil(edge / step) * step for edge in (east, north))
 
-    def degrees(value: float, letters: str) -> str:
+    def degrees(value: float, positive: str, negative: str) -> str:
         value = value - 360 if value > 180 else value
-        return f"{abs(value):g}°{letters[value < 0] if value % 180 else ''}"
+        letter = negative if value < 0 else positive
+        return f"{abs(value):g}°{letter if value % 180 else ''}"
 
-    latitudes = f"{degrees(south, 'NS')} to {degrees(north, 'NS')}"
-    return f"{latitudes}, {degrees(west, 'EW')} to {degrees(east, 'EW')}"
+    latitudes = f"{degrees(south, 'N', 'S')} to {degrees(north, 'N', 'S')}"
+    return f"{latitudes}, {degrees(west, 'E', 'W')} to {degrees(east, 'E', 'W')}"
 
 
 def _nearest_to_greenwich(longitudes: np.ndarray) -> np.ndarray:
-    """The one on each side of 0°. They have the extreme reciprocals, which is quick to find."""
+    """Return the nearest longitude on each side of 0°, found quickly by their reciprocals."""
     with np.errstate(divide="ignore", over="ignore"):
         reciprocals = 1 / (longitudes + 0.0)  # the sum turns -0.0 into 0.0
         return 1 / np.array([np.fmin.reduce(reciprocals), np.fmax.reduce(reciprocals)])
@@ -145,22 +171,25 @@ class ReadingLog:
     has_stated_area: bool = False  # the config itself says where the positions lie
 
     def record(self, key: str, rule: str, description: str, **counts: float) -> None:
-        """A step that is applied to one chunk after another has one entry."""
+        """Add counts to a step of the ledger, which has one entry for all the chunks."""
         self.steps.setdefault(key, {}).setdefault((rule, description), Counter()).update(counts)
 
     def summaries(self) -> list[InputAccount]:
-        """A map that is a table has the account of its rows, and the size of its grid."""
-        found = dict(self.maps)
+        """Return the account of each input, with the effort first."""
+        inputs = dict(self.maps)
         for key, account in self.accounts.items():
-            found[key] = account.summary(key)
-            if key in self.maps:
-                found[key].size += f"; {self.maps[key].size}"
-        return [found[key] for key in sorted(found, key=lambda key: (key != "inputs.effort", key))]
+            inputs[key] = account.summary(key)
+            if key in self.maps:  # a map that is a table has both rows and a grid
+                inputs[key].size += f"; {self.maps[key].size}"
+        return [
+            inputs[key] for key in sorted(inputs, key=lambda key: (key != "inputs.effort", key))
+        ]
 
     def changed(self, key: str, rule: str, description: str, rows: int, changed: int) -> None:
         self.record(key, rule, description, rows_in=rows, rows_changed=changed, rows_out=rows)
 
     def warn(self, key: str, check: CheckSpec, finding: str, remedy: str) -> None:
         doubts = self.doubts.setdefault(key, [])
-        if (doubt := check.result("warn", finding, remedy)) not in doubts:
+        doubt = check.result("warn", finding, remedy)
+        if doubt not in doubts:
             doubts.append(doubt)

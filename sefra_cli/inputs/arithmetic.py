@@ -25,10 +25,11 @@ class Operation:
 
 
 Formula = Operation | float | str  # text is a column's header
+Tokens = list[tuple[str, str]]  # each has its group's name in `_TOKEN`, and its text
 
 
 def parse_formula(text: str) -> Formula | None:
-    """The formula, or None if the text is not arithmetic on at least one column."""
+    """Return the formula, or None if the text is not arithmetic on at least one column."""
     tokens = _tokens(text.strip())
     if not tokens or len(tokens) > _MOST_TOKENS:
         return None
@@ -40,24 +41,25 @@ def parse_formula(text: str) -> Formula | None:
 
 
 def operands(formula: Formula) -> list[str]:
-    """The headers that a formula uses."""
+    """Return the headers that a formula uses."""
     if isinstance(formula, Operation):
         return list(dict.fromkeys(operands(formula.left) + operands(formula.right)))
     return [formula] if isinstance(formula, str) else []
 
 
 def evaluate(formula: Formula, columns: Mapping[str, Any], one: Any) -> Any:
-    """`one` is a column of ones, which makes a division by 0 give infinity and not an exception."""
+    """Work out a formula. `one` is a column of ones, so that dividing by 0 gives infinity."""
     if isinstance(formula, Operation):
         left, right = evaluate(formula.left, columns, one), evaluate(formula.right, columns, one)
         return _OPERATIONS[formula.sign](left, right)
     return columns[formula] if isinstance(formula, str) else formula * one
 
 
-def _tokens(text: str) -> list[tuple[str, str]]:
+def _tokens(text: str) -> Tokens:
     tokens, position = [], 0
     while position < len(text):
-        if not (match := _TOKEN.match(text, position)):
+        match = _TOKEN.match(text, position)
+        if not match:
             return []
         kind = match.lastgroup or ""
         tokens.append((kind, _SAME_SIGNS.get(match[kind], match[kind])))
@@ -65,27 +67,28 @@ def _tokens(text: str) -> list[tuple[str, str]]:
     return tokens
 
 
-def _take_sign(tokens: list[tuple[str, str]], signs: str) -> str | None:
+def _take_sign(tokens: Tokens, signs: str) -> str | None:
+    """Remove and return the next token, if it is one of these signs."""
     if tokens and tokens[0][0] == "sign" and tokens[0][1] in signs:
         return tokens.pop(0)[1]
     return None
 
 
-def _sum(tokens: list[tuple[str, str]]) -> Formula:
+def _sum(tokens: Tokens) -> Formula:
     formula = _product(tokens)
     while sign := _take_sign(tokens, "+-"):
         formula = Operation(sign, formula, _product(tokens))
     return formula
 
 
-def _product(tokens: list[tuple[str, str]]) -> Formula:
+def _product(tokens: Tokens) -> Formula:
     formula = _factor(tokens)
     while sign := _take_sign(tokens, "*/"):
         formula = Operation(sign, formula, _factor(tokens))
     return formula
 
 
-def _factor(tokens: list[tuple[str, str]]) -> Formula:
+def _factor(tokens: Tokens) -> Formula:
     if _take_sign(tokens, "-"):
         return Operation("*", -1.0, _factor(tokens))
     if _take_sign(tokens, "("):

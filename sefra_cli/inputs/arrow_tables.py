@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.tables import NUMERIC
-from sefra_cli.inputs.formats import Format
+from sefra_cli.inputs.formats import R_FORMATS, Format
 
-ARROW_FORMATS = (Format.PARQUET, Format.FEATHER, Format.R_OBJECT, Format.R_WORKSPACE)
+ARROW_FORMATS = (Format.PARQUET, Format.FEATHER, *R_FORMATS)
 
 
 @dataclass
@@ -28,7 +28,7 @@ class ArrowTable:
 
 @contextmanager
 def open_arrow(path: Path, kind: Format, name: str | None, key: str) -> Iterator[ArrowTable]:
-    """`name` chooses among the data frames in a file of R's."""
+    """Open a typed table. `name` chooses among the data frames in a file of R's."""
     try:
         with pa.OSFile(str(path)) as file:
             if kind == Format.PARQUET:
@@ -39,13 +39,14 @@ def open_arrow(path: Path, kind: Format, name: str | None, key: str) -> Iterator
                 yield in_memory(_from_r(path, name, key))
     except (pa.ArrowException, UnicodeError) as error:
         noun = "Parquet file" if kind == Format.PARQUET else "file"
-        raise refusal(path, f"this {noun} cannot be read ({error}).", "Write it again.") from None
+        cause = f"this {noun} cannot be read ({error})."
+        raise refusal(path, cause, "Write it again.", "damaged_file") from None
 
 
 def _parquet(file: pa.NativeFile) -> ArrowTable:
-    def batches(wanted: Sequence[str] | None, labels: Sequence[str], rows: int) -> Iterator[Any]:
+    def batches(wanted: Sequence[str] | None, labels: Sequence[str], n_rows: int) -> Iterator[Any]:
         table = pq.ParquetFile(file, read_dictionary=labels, pre_buffer=False)
-        return table.iter_batches(rows, columns=wanted, use_threads=False)
+        return table.iter_batches(n_rows, columns=wanted, use_threads=False)
 
     return ArrowTable(pq.ParquetFile(file).schema_arrow, batches)
 
@@ -58,17 +59,17 @@ def _feather(file: pa.NativeFile) -> ArrowTable:
             return in_memory(feather.read_table(file))
     reader = pa.ipc.open_file(file)
 
-    def batches(wanted: Sequence[str] | None, labels: Sequence[str], rows: int) -> Iterator[Any]:
+    def batches(wanted: Sequence[str] | None, labels: Sequence[str], n_rows: int) -> Iterator[Any]:
         for index in range(reader.num_record_batches):
             table = pa.Table.from_batches([reader.get_batch(index)])
-            yield from in_memory(table).batches(wanted, labels, rows)
+            yield from in_memory(table).batches(wanted, labels, n_rows)
 
     return ArrowTable(reader.schema, batches)
 
 
 def in_memory(table: pa.Table) -> ArrowTable:
-    def batches(wanted: Sequence[str] | None, labels: Sequence[str], rows: int) -> Iterator[Any]:
-        return iter((table if wanted is None else table.select(wanted)).to_batches(rows))
+    def batches(wanted: Sequence[str] | None, labels: Sequence[str], n_rows: int) -> Iterator[Any]:
+        return iter((table if wanted is None else table.select(wanted)).to_batches(n_rows))
 
     return ArrowTable(table.schema, batches)
 
@@ -79,21 +80,23 @@ def _from_r(path: Path, name: str | None, key: str) -> pa.Table:
     frames = read_data_frames(path)
     if not frames:
         remedy = "In R, save the table itself, as with saveRDS(as.data.frame(x), file)."
-        raise refusal(path, "this R file holds no data frame.", remedy)
+        raise refusal(path, "this R file holds no data frame.", remedy, "wrong_format")
     if name not in frames and (name or len(frames) > 1):
         cause = f"the data frames in this file are {listing(frames)}."
-        raise refusal(path, cause, f"Name one in `{key}.sheet`.")
+        remedy = f"Name one in `{key}.sheet`."
+        raise refusal(path, cause, remedy, "unknown_name" if name else "ambiguous")
     return frames[name] if name else next(iter(frames.values()))
 
 
 def to_series(array: pa.Array, kind: str | None) -> pd.Series:
-    """Typed where the column's kind can use the type, and otherwise as text."""
+    """Return a column with its stored type if its kind can use that, and otherwise as text."""
     if pa.types.is_dictionary(array.type):
         if kind == "label" and pa.types.is_string(array.type.value_type):
             return array.to_pandas()
         array = array.dictionary_decode()
     if pa.types.is_nested(array.type):
-        return pd.Series([None if v is None else str(v) for v in array.to_pylist()], dtype="str")
+        texts = [None if value is None else str(value) for value in array.to_pylist()]
+        return pd.Series(texts, dtype="str")
     if pa.types.is_decimal(array.type):
         # Databases export identifiers as decimals, with more digits than a float holds.
         is_code = not array.type.scale and kind not in NUMERIC
@@ -107,9 +110,8 @@ def to_series(array: pa.Array, kind: str | None) -> pd.Series:
         # pandas would round long identifiers that have gaps.
         if kind == "label":
             codes = array.dictionary_encode()
-            return pa.DictionaryArray.from_arrays(
-                codes.indices, codes.dictionary.cast(pa.string())
-            ).to_pandas()
-        fits = kind == "key" and not array.null_count and array.type != pa.uint64()
-        array = array.cast(pa.int64() if fits else pa.string())
+            labels = codes.dictionary.cast(pa.string())
+            return pa.DictionaryArray.from_arrays(codes.indices, labels).to_pandas()
+        is_numbered_key = kind == "key" and not array.null_count and array.type != pa.uint64()
+        array = array.cast(pa.int64() if is_numbered_key else pa.string())
     return array.to_pandas()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.inputs.numbers import PLAIN_DIGITS
+from sefra_cli.inputs.text import map_distinct
 
 _NUMBER = r"[0-9]{1,3}(?:\.[0-9]*)?"
 _POSITION = re.compile(
@@ -24,7 +25,7 @@ LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360)}
 
 
 def parse_coordinate(text: str, kind: str) -> float:
-    """NaN if the text is not a position of this kind."""
+    """Return decimal degrees, or NaN if the text is not a position of this kind."""
     text = " ".join(text.translate(PLAIN_DIGITS).lower().split())
     text = text.replace(",", ".").replace("–", "-")
     # In 50d30m15s the s is for seconds, and not for south.
@@ -36,12 +37,12 @@ def parse_coordinate(text: str, kind: str) -> float:
     parts = list(map(float, written))
     if any("." in part for part in written[:-1]) or any(part >= 60 for part in parts[1:]):
         return math.nan
-    word = match["before"] or match["after"]
-    if not word and "-" in text[1:]:  # 50-30 may be a range
+    hemisphere = match["before"] or match["after"]
+    if not hemisphere and "-" in text[1:]:  # 50-30 may be a range
         return math.nan
     sign = -1 if match["sign"] == "-" else 1
-    if word:
-        side = _HEMISPHERES[kind].get(word)
+    if hemisphere:
+        side = _HEMISPHERES[kind].get(hemisphere)
         if side is None or (match["sign"] and side != sign):
             return math.nan
         sign = side
@@ -49,28 +50,26 @@ def parse_coordinate(text: str, kind: str) -> float:
 
 
 def parse_coordinates(text: pd.Series, kind: str) -> pd.Series:
-    """A mark is always a decimal one here, since no position has thousands."""
-    plain = text.str.fullmatch(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
-    values = text.where(plain).str.replace(",", ".", regex=False).astype("float64")
-    others = text[~plain]
-    return values.fillna(
-        others.map({each: parse_coordinate(each, kind) for each in others.unique()}).astype(
-            "float64"
-        )
-    )
+    """Return decimal degrees. A comma is always a decimal mark, as no position has thousands."""
+    is_plain = text.str.fullmatch(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
+    values = text.where(is_plain).str.replace(",", ".", regex=False).astype("float64")
+    others = map_distinct(text[~is_plain], lambda cell: parse_coordinate(cell, kind))
+    return values.fillna(others.astype("float64"))
 
 
 def widened(single: pd.Series) -> pd.Series:
-    """Single precision would put −50.3 at −50.299999, on the other side of a cell's edge."""
+    """Return single-precision degrees in double precision, as they were typed."""
+    # A plain cast would put −50.3 at −50.299999, on the other side of a cell's edge.
     values = single.astype("float64")
-    short = values.round(4)
-    return short.where(short.astype(single.dtype) == single, values)
+    rounded = values.round(4)
+    return rounded.where(rounded.astype(single.dtype) == single, values)
 
 
 def standard_longitudes(values: pd.Series) -> pd.Series:
-    """From −180 up to 180, with the same digits whichever way they were written."""
+    """Return longitudes from −180 up to 180, with the same digits however they were written."""
     array = values.to_numpy()
-    if not (beyond := array >= 180).any():
+    beyond = array >= 180
+    if not beyond.any():
         return values
     array = array.copy()
     array[beyond] = np.round(array[beyond] - 360, 11)

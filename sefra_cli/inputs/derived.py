@@ -8,27 +8,26 @@ import pandas as pd
 
 from sefra_cli.core.tables import Column
 from sefra_cli.inputs.matching import level_key
-from sefra_cli.inputs.numbers import MISSING
-from sefra_cli.inputs.text import as_identifiers, as_text
+from sefra_cli.inputs.numbers import is_missing
+from sefra_cli.inputs.text import EMPTY_LINKS, as_identifiers, as_text, map_distinct
 
 # Joined with a space, 35 and S make a latitude, and 2021, 3 and 4 make a date.
 _SEPARATORS = {"latitude": " ", "longitude": " ", "date": " ", "month": " ", "clock": ":"}
-_FIGURES = 12
+_SIGNIFICANT_FIGURES = 12
 # The numbers are those of FAO's Coordinating Working Party on Fishery Statistics, and of ICCAT.
 QUADRANTS = {"1": "ne", "2": "se", "3": "sw", "4": "nw"}
 
 
 def recoded(cells: pd.Series, meanings: Mapping[str, str]) -> tuple[pd.Series, pd.Series]:
-    """The cells with each listed code replaced by its meaning, and which were replaced."""
+    """Return the cells with each listed code replaced by its meaning, and which were replaced."""
     text = as_text(cells)
     spellings = Counter(map(level_key, meanings))
     # Letter case matters only between codes that differ in nothing else.
-    loose = {
+    caseless = {
         level_key(code): meanings[code] for code in meanings if spellings[level_key(code)] == 1
     }
-    replaced = text.map(
-        {code: meanings.get(code, loose.get(level_key(code))) for code in text.unique()}
-    ).astype("str")
+    replaced = map_distinct(text, lambda code: meanings.get(code, caseless.get(level_key(code))))
+    replaced = replaced.astype("str")
     is_listed = replaced.notna()
     if pd.api.types.is_float_dtype(cells):
         # As text, a stored 1.234 could be taken for a thousand and more.
@@ -39,7 +38,7 @@ def recoded(cells: pd.Series, meanings: Mapping[str, str]) -> tuple[pd.Series, p
 
 
 def joined(parts: list[pd.Series], column: Column) -> pd.Series:
-    """One text from several columns. It is empty if any of them is."""
+    """Return one text from several columns. It is empty where any of them is."""
     texts = [as_identifiers(part) for part in parts]
     separator = _SEPARATORS.get(column.kind, "|")
     if column.kind == "clock":
@@ -47,12 +46,10 @@ def joined(parts: list[pd.Series], column: Column) -> pd.Series:
     elif separator == "|":  # so that two different keys never join into one
         texts = [text.str.replace("|", "\\|", regex=False) for text in texts]
     if column.kind in _SEPARATORS:
-        gaps = [text.str.lower().isin(MISSING) for text in texts]
+        gaps = [is_missing(text) for text in texts]
     else:  # NA may be a name, unless it is in a link that R left empty
-        may_be_null = column.is_identifier and column.may_be_empty and column.kind == "text"
-        gaps = [
-            text.isin(["", "NA", "NULL", "NaN", "#N/A"] if may_be_null else [""]) for text in texts
-        ]
+        is_link = column.is_identifier and column.may_be_empty and column.kind == "text"
+        gaps = [text.isin(EMPTY_LINKS if is_link else [""]) for text in texts]
     whole = texts[0]
     for text in texts[1:]:
         whole = whole + separator + text
@@ -60,29 +57,25 @@ def joined(parts: list[pd.Series], column: Column) -> pd.Series:
 
 
 def without_float_error(values: pd.Series) -> pd.Series:
-    """So that captures ÷ rate gives the same whole number of hooks in every row."""
+    """Round off float error, so that captures ÷ rate gives the same hooks in every row."""
     with np.errstate(all="ignore"):
-        scale = 10.0 ** (_FIGURES - 1 - np.floor(np.log10(values.abs())))
+        scale = 10.0 ** (_SIGNIFICANT_FIGURES - 1 - np.floor(np.log10(values.abs())))
         rounded = (values * scale).round() / scale
     return rounded.where(np.isfinite(rounded) & (scale >= 1), values)
 
 
 def from_minutes(written: pd.Series) -> pd.Series:
-    """173.455 is 173° 45.5′. The result is NaN where that would be 60 minutes or more."""
+    """Return decimal degrees, where 173.455 is 173° 45.5′. 60 minutes or more give NaN."""
     degrees = np.trunc(written)
     minutes = ((written - degrees) * 100).round(8)
     return np.copysign(degrees + minutes / 60, written).round(11).where(minutes.abs() < 60)
 
 
 def quadrant_signs(cells: pd.Series) -> pd.DataFrame:
-    """The sign of each row's `latitude` and `longitude`, which is NaN for an unknown code."""
+    """Return the sign of each row's `latitude` and `longitude`, or NaN for an unknown code."""
     letters = as_identifiers(cells).str.lower().replace(QUADRANTS)
     letters = letters.str.replace(r"orth|outh|ast|est|[\s_/-]", "", regex=True)
     letters = letters.where(letters.isin(QUADRANTS.values()))
-    return pd.DataFrame(
-        {
-            "latitude": letters.str[0].map({"n": 1.0, "s": -1.0}),
-            "longitude": letters.str[1].map({"e": 1.0, "w": -1.0}),
-        },
-        dtype="float64",
-    )
+    latitude = letters.str[0].map({"n": 1.0, "s": -1.0})
+    longitude = letters.str[1].map({"e": 1.0, "w": -1.0})
+    return pd.DataFrame({"latitude": latitude, "longitude": longitude}, dtype="float64")

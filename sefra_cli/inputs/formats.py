@@ -10,6 +10,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from sefra_cli.core.errors import InputError, refusal
+
+ZIP_START = b"PK\x03\x04"
+TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+SHAPEFILE_START = b"\0\0\x27\x0a"
+SQLITE_START = b"SQLite format 3\0"
 # RuntimeError is a password or an unknown compression, and ValueError a garbled name or offset.
 BAD_ARCHIVE = (zipfile.BadZipFile, RuntimeError, ValueError, EOFError, zlib.error, lzma.LZMAError)
 DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
@@ -51,6 +57,8 @@ class Format(StrEnum):
     OTHER_COMPRESSION = "compressed with 7-Zip, RAR or Zstandard"
 
 
+R_FORMATS = (Format.R_OBJECT, Format.R_WORKSPACE)
+PACKED_FORMATS = (Format.ARCHIVE, Format.OTHER_COMPRESSION)
 POLYGON_FORMATS = (Format.SHAPEFILE, Format.ZIPPED_SHAPEFILE, Format.GEOPACKAGE, Format.GEOJSON)
 # Each format's first bytes, and how far into the file they stand.
 _MARKS = (
@@ -59,10 +67,10 @@ _MARKS = (
     (Format.R_OBJECT, 0, (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")),
     (Format.R_WORKSPACE, 0, (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")),
     (Format.WORKBOOK, 0, (b"\xd0\xcf\x11\xe0",)),
-    (Format.SHAPEFILE, 0, (b"\0\0\x27\x0a",)),
-    (Format.GEOTIFF, 0, (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    (Format.SHAPEFILE, 0, (SHAPEFILE_START,)),
+    (Format.GEOTIFF, 0, TIFF_STARTS),
     (Format.NETCDF, 0, (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")),
-    (Format.SQLITE, 0, (b"SQLite format 3\0",)),
+    (Format.SQLITE, 0, (SQLITE_START,)),
     (Format.DUCKDB, 8, (b"DUCK@\0", b"DUCKA\0", b"DUCKB\0", b"DUCKC\0")),
     (Format.ACCESS, 4, (b"Standard Jet DB", b"Standard ACE DB")),
     (Format.SPSS, 0, (b"$FL2", b"$FL3")),
@@ -78,10 +86,10 @@ _BYTES_READ = 4096
 
 
 def kind_of(path: Path) -> Format:
-    """The format inside any compression. A file that shows none, or is damaged, counts as text."""
+    """Return the format inside any compression. An unknown or damaged file counts as text."""
     with path.open("rb") as file:
         start = file.read(_BYTES_READ)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(ZIP_START):
         return _kind_of_zip(path)
     for mark, opener in DECOMPRESSORS.items():
         if start.startswith(mark):
@@ -122,10 +130,14 @@ def _kind_of_zip(path: Path) -> Format:
 
 
 def files_in_zip(path: Path) -> list[str]:
-    """Their names, or none if the archive cannot be opened."""
+    """Return the names of an archive's files, or none if it cannot be opened."""
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
     except BAD_ARCHIVE:
         return []
     return [name for name in names if not name.endswith("/") and "__MACOSX/" not in name]
+
+
+def unopened_archive(path: Path, error: Exception) -> InputError:
+    return refusal(path, f"this archive cannot be opened ({error}).", "Unpack it.", "damaged_file")

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,11 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.inputs.dates import UNSTATED_ZONE
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+
+
+@dataclass
+class _Zoneless:
+    times: pd.DatetimeIndex
 
 
 def _floats(values: Any) -> np.ndarray:
@@ -30,19 +36,14 @@ def _times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
     return times.tz_convert(zone).array if zone else _Zoneless(times.tz_localize(None))
 
 
-class _Zoneless:
-    def __init__(self, times: pd.DatetimeIndex) -> None:
-        self.times = times
-
-
 def _clocks(durations: Any, attributes: Mapping[str, Any]) -> Any:
-    """readr gives a time of day this class."""
+    """Return the times of day that readr keeps as durations."""
     seconds = _floats(durations) * _SECONDS_IN[str(attributes["units"][0])]
     return pd.to_datetime(seconds.round(), unit="s").strftime("%H:%M:%S").array
 
 
 def _long_integers(bits: Any, attributes: Mapping[str, Any]) -> Any:
-    """data.table keeps long identifiers in the bits of a float."""
+    """Return the long identifiers that data.table keeps in the bits of a float."""
     values = np.asarray(bits, np.float64).view(np.int64)
     return np.ma.masked_equal(values, np.iinfo(np.int64).min)
 
@@ -50,12 +51,13 @@ def _long_integers(bits: Any, attributes: Mapping[str, Any]) -> Any:
 def _table(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pa.Table:
     fields, arrays = [], []
     for header, values in columns.items():
-        is_zoneless = isinstance(values, _Zoneless)
-        is_vector = is_zoneless or (hasattr(values, "dtype") and np.ndim(values) == 1)
-        if is_vector:  # not a list, such as the shapes of an sf object
-            arrays.append(pa.array(values.times if is_zoneless else values, from_pandas=True))
-            about = UNSTATED_ZONE if is_zoneless else None
-            fields.append(pa.field(str(header), arrays[-1].type, metadata=about))
+        metadata = None
+        if isinstance(values, _Zoneless):
+            values, metadata = values.times, UNSTATED_ZONE
+        # A list, such as the shapes of an sf object, is left out.
+        if hasattr(values, "dtype") and np.ndim(values) == 1:
+            arrays.append(pa.array(values, from_pandas=True))
+            fields.append(pa.field(str(header), arrays[-1].type, metadata=metadata))
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
 
 
@@ -64,7 +66,7 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
     return levels[np.ma.filled(codes, 0)]
 
 
-_CLASSES = {
+_READER_OF_CLASS = {
     "data.frame": _table,
     "factor": _factor,
     "Date": _dates,
@@ -75,16 +77,16 @@ _CLASSES = {
 
 
 def read_data_frames(path: Path) -> dict[str, pa.Table]:
-    """By name. An .rds file that is one data frame has the file's own name."""
+    """Return the data frames by name. One that is a whole .rds file takes the file's name."""
     content = path.read_bytes()
     try:
         # The library warns of each class that it passes over, such as a tibble's.
         with warnings.catch_warnings(action="ignore"):
-            found = rdata.conversion.convert(
-                rdata.parser.parse_data(content), _CLASSES, default_encoding="utf8"
-            )
+            parsed = rdata.parser.parse_data(content)
+            objects = rdata.conversion.convert(parsed, _READER_OF_CLASS, default_encoding="utf8")
     except Exception as error:  # the library meets damage with a bare assertion or IndexError too
         cause = f"this R file cannot be read ({error or type(error).__name__})."
-        raise refusal(path, cause, "Save the data frame again, or write it as CSV.") from None
-    named = found if isinstance(found, dict) else {path.stem: found}
+        remedy = "Save the data frame again, or write it as CSV."
+        raise refusal(path, cause, remedy, "damaged_file") from None
+    named = objects if isinstance(objects, dict) else {path.stem: objects}
     return {str(name): table for name, table in named.items() if isinstance(table, pa.Table)}

@@ -48,6 +48,13 @@ def blame(
         problems.add(place(row), cause(row) + more, remedy, code)
 
 
+def refuse_rows(rows: pd.DataFrame, cause: Cause, remedy: str, code: Code) -> None:
+    """Raise an error that names these rows, unless there are none."""
+    problems = Problems()
+    blame(problems, rows, cause, remedy, code)
+    problems.raise_if_any()
+
+
 class Offenders:
     """Gathers bad rows over many chunks. Rows with the same remedy are reported together."""
 

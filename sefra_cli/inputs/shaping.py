@@ -2,32 +2,32 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import Between, Condition, TableOptions, condition_in_words
-from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.errors import Code, Problems, refusal
 from sefra_cli.core.phrases import count, listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import NUMERIC, QUADRANT, SOURCE_COLUMNS, Column, Kind
 from sefra_cli.inputs import derived
-from sefra_cli.inputs.account import ReadingLog
+from sefra_cli.inputs.account import Account, ReadingLog
 from sefra_cli.inputs.arithmetic import evaluate, operands
 from sefra_cli.inputs.cells import CellReader
 from sefra_cli.inputs.coordinates import parse_coordinates
 from sefra_cli.inputs.dates import could_be_fishing_years, split_year_months
 from sefra_cli.inputs.headers import Plan, header_key, header_of, part_name
 from sefra_cli.inputs.matching import meets
-from sefra_cli.inputs.numbers import MISSING
+from sefra_cli.inputs.numbers import is_missing
 from sefra_cli.inputs.rows import Cause, blame
 from sefra_cli.inputs.text import as_text
 
 ABSENT_IN_WHERE = CheckSpec("absent_in_where", "Values that no row has")
 EMPTY_IN_WHERE = CheckSpec("empty_in_where", "Empty cells under a rule")
 
-_SOURCE = [column.name for column in SOURCE_COLUMNS]
+_SOURCE_NAMES = [column.name for column in SOURCE_COLUMNS]
 _POSITION = ("latitude", "longitude")
 
 
@@ -40,74 +40,88 @@ class Request:
     key: str  # the table's place in the config
     problems: Problems
     log: ReadingLog
-    others: bool = True
+    others: bool = True  # whether to keep the undeclared columns, as text
     may_be_empty: bool = False
-    rows_left_out: int = 0
-    matches: Counter[str] = field(default_factory=Counter)  # of each value that `where` lists
-    gaps: Counter[str] = field(default_factory=Counter)  # empty cells in the columns of `where`
 
     def __post_init__(self) -> None:
         if QUADRANT.name in self.source.columns:
             self.columns = [*self.columns, QUADRANT]
+        self.declared = {column.name: column for column in self.columns}
+        self.account = self.log.accounts[self.key] = Account()
+        self.rows_with_value: Counter[str] = Counter()  # for each value that `where` lists
+        self.rows_with_gap: Counter[str] = Counter()  # for each column of `where`
+        config = dict(self.source)  # only some tables have the keys below
+        self.time_zone: str | None = config.get("time_zone")
+        self.effort_from: str | None = config.get("effort_from")
+        self.is_linked_to_effort = "link_by" in config
 
     def question_where(self) -> None:
-        """Call it after the last chunk. A mistyped value would lose its rows without a sign."""
+        """Warn, after the last chunk, of rows that `where` may have left out by mistake."""
         key = f"{self.key}.where"
-        if absent := [value for value, rows in self.matches.items() if not rows]:
+        absent = [value for value, n_rows in self.rows_with_value.items() if not n_rows]
+        if absent:
             finding = f"`{key}` keeps {listing(absent)}, which no row has."
             remedy = "Check the spelling. `where` sees a column after `values` has changed it."
             self.log.warn(self.key, ABSENT_IN_WHERE, finding, remedy)
-        if gaps := [
-            f"{count(rows, 'row')} with no {name}" for name, rows in self.gaps.items() if rows
-        ]:
-            finding = f"`{key}` left out {listing(gaps)}."
+        gaps = self.rows_with_gap.items()
+        lost = [f"{count(n_rows, 'row')} with no {name}" for name, n_rows in gaps if n_rows]
+        if lost:
             remedy = "If they belong in the assessment, fill the cells in."
-            self.log.warn(self.key, EMPTY_IN_WHERE, finding, remedy)
+            self.log.warn(self.key, EMPTY_IN_WHERE, f"`{key}` left out {listing(lost)}.", remedy)
 
 
 class Shaper:
-    """For the chunks of one file. A row with a bad cell becomes a problem, and is left out."""
+    """Shapes the chunks of one file. A row with a bad cell becomes a problem, and is left out."""
 
     def __init__(self, request: Request, plan: Plan, delimiter: str | None) -> None:
         self.request, self.plan, self.source = request, plan, request.source
-        self.declared = {column.name: column for column in request.columns}
+        self.key, self.declared = request.key, request.declared
         self.headers = {name: header_of(self.source, name) for name in self.source.columns}
         self.headers |= {name: plan.headers[plan.positions[name]] for name in plan.parts}
         self.reader = CellReader(
-            self.source, self.headers, request.key, delimiter, request.problems
+            self.source, self.headers, request.key, delimiter, request.time_zone, request.problems
         )
         self.holds_year_months: dict[str, bool] = {}
 
     def apply(self, rows: pd.DataFrame) -> pd.DataFrame:
         plan = self.plan
         rows = self._recode(rows, [name for name in plan.recoded if name not in plan.joins])
-        rows = self._recode(self._join(rows), [name for name in plan.recoded if name in plan.joins])
+        rows = self._join(rows)
+        rows = self._recode(rows, [name for name in plan.recoded if name in plan.joins])
         if self.source.coordinates == "degrees_minutes":
-            rows = self._from_minutes(rows)
+            for name in _POSITION:
+                rows = self._from_minutes(rows, name)
         # Rows that are not wanted go first, so that their cells are not judged.
-        early, late = self._conditions(rows)
+        early, late = self._order_of_conditions(rows)
         rows = self._keep(rows, early)
-        rows = self._split_year_months(self._sign(self._calculate(rows)))
+        for name in plan.formulas:
+            rows = self._calculate(rows, name)
+        rows = self._sign_by_quadrant(rows)
+        for name in ("date", "month"):
+            if self._has_year_months(rows, name):
+                rows = self._as_year_and_month(rows, name)
         rows = self._keep(rows, late)
         if plan.parts:
             rows = rows.drop(columns=plan.parts)
-        return self.reader.convert(
-            rows, [column for column in self.request.columns if column.name not in plan.others]
-        )
+        columns = [column for column in self.request.columns if column.name not in plan.others]
+        return self.reader.convert(rows, columns)
 
     def _log(self, rule: str, description: str, rows: pd.DataFrame, changed: int) -> None:
-        self.request.log.changed(self.request.key, rule, description, len(rows), changed)
+        self.request.log.changed(self.key, rule, description, len(rows), changed)
 
     def _refuse(
-        self, rows: pd.DataFrame, bad: pd.Series, cause: Cause, remedy: str
+        self, rows: pd.DataFrame, is_bad: pd.Series, cause: Cause, remedy: str, code: Code
     ) -> pd.DataFrame:
-        blame(self.request.problems, rows[bad], cause, remedy)
-        return rows[~bad]
+        """Report the bad rows, and return the others."""
+        blame(self.request.problems, rows[is_bad], cause, remedy, code)
+        return rows[~is_bad]
 
     def _typed(self, rows: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
-        """Only these columns, ahead of the rest, and without the rows that they refuse."""
+        """Return only these columns, typed, without the rows that have a bad cell in them."""
         columns = [replace(column, may_be_empty=True) for column in columns]
-        return self.reader.convert(rows[[column.name for column in columns] + _SOURCE], columns)
+        return self.reader.convert(
+            rows[[column.name for column in columns] + _SOURCE_NAMES], columns
+        )
 
     def _recode(self, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         logged = set()
@@ -128,12 +142,13 @@ class Shaper:
     def _refuse_other_numbers(
         self, rows: pd.DataFrame, name: str, is_listed: pd.Series, written: str
     ) -> pd.DataFrame:
-        """Among numbered codes, a 0 or a 1 that is not listed need not mean no or yes."""
+        """Refuse a flag's unlisted numbers: among numbered codes, 1 need not mean yes."""
         return self._refuse(
             rows,
             ~is_listed & as_text(rows[name]).str.isdecimal(),
             lambda row: f"{header_of(self.source, name)} is '{row[name]}', a code with no meaning.",
-            f"Add it to `{self.request.key}.values.{written}`.",
+            f"Add it to `{self.key}.values.{written}`.",
+            "bad_cell",
         )
 
     def _join(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -144,45 +159,43 @@ class Shaper:
             rows = rows.assign(**{name: whole})
         return rows
 
-    def _calculate(self, rows: pd.DataFrame) -> pd.DataFrame:
-        for name, formula in self.plan.formulas.items():
-            parts = {header: part_name(header) for header in operands(formula)}
-            names = list(dict.fromkeys(parts.values()))
-            numbers = self._typed(rows, [Column(part, "number", "") for part in names])
-            columns = {header: numbers[part] for header, part in parts.items()}
-            result = evaluate(formula, columns, pd.Series(1.0, numbers.index))
-            written = self.headers[name]
-            self._log("arithmetic", f"Work out {name} as {written}.", rows, len(rows))
-            rows = self._refuse(
-                rows.loc[numbers.index].assign(**{name: derived.without_float_error(result)}),
-                ~np.isfinite(result) & numbers[names].notna().all(axis=1),
-                lambda row, written=written: f"{written} divides by 0.",  # type: ignore[misc]
-                f"Correct the row, or leave such rows out with `{self.request.key}.where`.",
-            )
-        return rows
+    def _calculate(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+        formula, written = self.plan.formulas[name], self.headers[name]
+        part_of = {header: part_name(header) for header in operands(formula)}
+        parts = list(dict.fromkeys(part_of.values()))
+        numbers = self._typed(rows, [Column(part, "number", "") for part in parts])
+        columns = {header: numbers[part] for header, part in part_of.items()}
+        result = evaluate(formula, columns, pd.Series(1.0, numbers.index))
+        self._log("arithmetic", f"Work out {name} as {written}.", rows, len(rows))
+        rows = rows.loc[numbers.index].assign(**{name: derived.without_float_error(result)})
+        is_bad = ~np.isfinite(result) & numbers[parts].notna().all(axis=1)
+        remedy = f"Correct the row, or leave such rows out with `{self.key}.where`."
+        return self._refuse(rows, is_bad, lambda _: f"{written} divides by 0.", remedy, "bad_row")
 
-    def _from_minutes(self, rows: pd.DataFrame) -> pd.DataFrame:
-        for name in (name for name in _POSITION if name in rows or name in self.plan.formulas):
-            if name in self.plan.formulas:
-                cause = "`coordinates` cannot be used on a position that is worked out."
-                raise refusal(self.request.key, cause, "Remove one of the two.")
-            text = as_text(rows[name])
-            decimal = derived.from_minutes(parse_coordinates(text, name))
-            self._log("coordinates", f"Read {name} as degrees.minutes.", rows, decimal.count())
-            rows = self._refuse(
-                rows.assign(**{name: decimal}),
-                decimal.isna() & ~text.str.lower().isin(MISSING),
-                lambda row, text=text: f"'{text[row.name]}' is not degrees and minutes.",  # type: ignore[misc]
-                f"Correct it, or remove `{self.request.key}.coordinates`.",
-            )
-        return rows
+    def _from_minutes(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+        if name in self.plan.formulas:
+            cause = "`coordinates` cannot be used on a position that is worked out."
+            raise refusal(self.key, cause, "Remove one of the two.", "conflicting_keys")
+        if name not in rows:
+            return rows
+        text = as_text(rows[name])
+        decimal = derived.from_minutes(parse_coordinates(text, name))
+        self._log("coordinates", f"Read {name} as degrees.minutes.", rows, decimal.count())
+        return self._refuse(
+            rows.assign(**{name: decimal}),
+            decimal.isna() & ~is_missing(text),
+            lambda row: f"'{text[row.name]}' is not degrees and minutes.",
+            f"Correct it, or remove `{self.key}.coordinates`.",
+            "bad_cell",
+        )
 
-    def _sign(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def _sign_by_quadrant(self, rows: pd.DataFrame) -> pd.DataFrame:
         if QUADRANT.name not in self.source.columns:
             return rows
-        key = f"{self.request.key}.columns.{QUADRANT.name}"
+        key = f"{self.key}.columns.{QUADRANT.name}"
         if not set(_POSITION) <= set(rows):
-            raise refusal(key, "this table has no positions.", "Name longitude and latitude too.")
+            remedy = "Name longitude and latitude too."
+            raise refusal(key, "this table has no positions.", remedy, "missing_column")
         position = self._typed(rows, [self.declared[name] for name in _POSITION])[list(_POSITION)]
         rows, header = rows.loc[position.index], self.headers[QUADRANT.name]
         signs = derived.quadrant_signs(rows[QUADRANT.name])
@@ -194,86 +207,76 @@ class Shaper:
             rows.assign(**dict((position.abs() * signs).items())),
             is_unknown,
             lambda row: f"{header} is '{row[QUADRANT.name]}', which is not a quadrant.",
-            f"Say in `{self.request.key}.values.quadrant` which codes are NE, SE, SW and NW.",
+            f"Say in `{self.key}.values.quadrant` which codes are NE, SE, SW and NW.",
+            "bad_cell",
         )
         return self._refuse(
             rows,
             contradicts[~is_unknown],
             lambda row: f"the position is south or west, and {header} says north or east.",
             f"If the positions have their signs already, remove `{key}`.",
+            "bad_row",
         ).drop(columns=QUADRANT.name)
 
-    def _split_year_months(self, rows: pd.DataFrame) -> pd.DataFrame:
-        for name in ("date", "month"):
-            if name in self.declared and name in rows and self._has_year_months(rows[name], name):
-                rows = self._as_year_and_month(rows, name)
-        return rows
-
-    def _has_year_months(self, cells: pd.Series, name: str) -> bool:
-        """The first rows that have a value settle it for the file."""
-        if not {"year", "fishing_year"} & self.declared.keys():
+    def _has_year_months(self, rows: pd.DataFrame, name: str) -> bool:
+        """Return whether a column holds cells such as 2021-01, as its first values show."""
+        if name not in rows or name not in self.declared:
+            return False
+        if not ("year" in self.declared or ("fishing_year" in self.declared and name == "date")):
             return False
         if name not in self.holds_year_months:
-            text = as_text(cells.iloc[:1000])
-            text = text[~text.str.lower().isin(MISSING)]
+            text = as_text(rows[name].iloc[:1000])
+            text = text[~is_missing(text)]
             if text.empty:
                 return False
             parsed = split_year_months(text, name)
-            has_years = "year" in self.declared or name == "date"
-            self.holds_year_months[name] = bool(
-                has_years and parsed.notna().all(axis=None) and not could_be_fishing_years(parsed)
-            )
+            all_fit = bool(parsed.notna().all(axis=None))
+            self.holds_year_months[name] = all_fit and not could_be_fishing_years(parsed)
         return self.holds_year_months[name]
 
     def _as_year_and_month(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
         text, header = as_text(rows[name]), header_of(self.source, name)
         parsed = split_year_months(text, name)
         self._log("year_month", f"Read {header} as a year and a month.", rows, len(rows))
-        bad = parsed["year"].isna() & ~text.str.lower().isin(MISSING)
+        is_bad = parsed["year"].isna() & ~is_missing(text)
         if parsed["month"].any():
-            bad |= parsed["month"] == 0
+            is_bad |= parsed["month"] == 0
         else:
             parsed = parsed.drop(columns="month")
         rows = self._refuse(
             rows,
-            bad,
+            is_bad,
             lambda row: f"{header} is '{row[name]}', and other rows have a year and a month.",
             "Write the whole column in one form, such as 2021-01.",
+            "bad_cell",
         )
-        written = parsed[~bad].map(lambda value: f"{value:.0f}", na_action="ignore")
+        written = parsed[~is_bad].map(lambda value: f"{value:.0f}", na_action="ignore")
         written = written.astype("str").fillna("")
         if "year" not in self.declared:  # only the fishing year will be taken from this date
             if "month" not in written:
                 return rows
-            return rows.assign(
-                date=(written["year"] + "-" + written["month"] + "-1").mask(
-                    written["year"] == "", ""
-                )
-            )
+            first_days = written["year"] + "-" + written["month"] + "-1"
+            return rows.assign(date=first_days.mask(written["year"] == "", ""))
         if "year" in rows:
             rows = self._refuse(
                 rows,
                 as_text(rows["year"]).str[:4] != written["year"],
                 lambda row: f"{header} is '{row[name]}', and the year is {row['year']}.",
-                f"If that is a fishing year, name it in `{self.request.key}.columns.fishing_year`.",
+                f"If that is a fishing year, name it in `{self.key}.columns.fishing_year`.",
+                "bad_row",
             )
         return rows.drop(columns=name).assign(**dict(written.loc[rows.index].items()))
 
-    def _conditions(self, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
-        """The keys of `where` that can be tested at once, and those on columns yet to be made."""
+    def _order_of_conditions(self, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
+        """Return the keys of `where` to test at once, and those on columns yet to be made."""
         pending = {*self.plan.formulas, "year", "month"} - set(rows)
         if QUADRANT.name in self.source.columns:
             pending |= set(_POSITION)
-        if (
-            "month" in rows
-            and "month" in self.declared
-            and self._has_year_months(rows["month"], "month")
-        ):
+        if self._has_year_months(rows, "month"):
             pending.add("month")
-        tested = self.plan.tested
-        ordered = sorted(
-            tested, key=lambda written: isinstance(self.source.where[written], Between)
-        )
+        tested, where = self.plan.tested, self.source.where
+        # Ranges go last, since they refuse a cell that is not a number.
+        ordered = sorted(tested, key=lambda written: isinstance(where[written], Between))
         late = [written for written in ordered if tested[written] in pending]
         return [written for written in ordered if written not in late], late
 
@@ -284,7 +287,7 @@ class Shaper:
             is_met = self._meets(rows, written, condition)
             rows = rows.loc[is_met.index]
             dropped = rows[~is_met]
-            request.rows_left_out += len(dropped)
+            request.account.rows_left_out += len(dropped)
             request.log.record(
                 request.key,
                 "where",
@@ -298,7 +301,7 @@ class Shaper:
         return rows
 
     def _meets(self, rows: pd.DataFrame, written: str, condition: Condition) -> pd.Series:
-        name, key = self.plan.tested[written], f"{self.request.key}.where.{written}"
+        name, key = self.plan.tested[written], f"{self.key}.where.{written}"
         column = self.declared.get(name) or Column(name, _kind_to_test(condition), "")
         if name not in rows:
             rows, column = self._with_part_of_date(rows, name, key), Column(name, "number", "")
@@ -309,47 +312,48 @@ class Shaper:
         cells = self._typed(rows, [column])
         is_empty = cells[name].isna() | cells[name].isin([""])
         is_met = meets(cells, name, condition, self.source, key)
-        if len(unjudged := rows.loc[cells.index[is_empty & ~is_met]]):
-            self.request.gaps[written] += int(self._is_filled_in(unjudged, name).sum())
+        unjudged = rows.loc[cells.index[is_empty & ~is_met]]
+        if len(unjudged):
+            self.request.rows_with_gap[written] += self._count_records(unjudged, name)
         if not isinstance(condition, Between):
             for value in [condition] if isinstance(condition, str) else condition:
-                found = meets(cells, name, value, self.source, key)
-                self.request.matches[f"{written} '{value}'"] += int(found.sum())
+                has_value = meets(cells, name, value, self.source, key)
+                self.request.rows_with_value[f"{written} '{value}'"] += int(has_value.sum())
         return is_met.astype(bool)
 
     def _with_part_of_date(self, rows: pd.DataFrame, name: str, key: str) -> pd.DataFrame:
         if "date" not in rows:
-            raise refusal(key, f"this table has no {name}.", "Use one of its columns.")
+            cause = f"this table has no {name}."
+            raise refusal(key, cause, "Use one of its columns.", "missing_column")
         dates = self._typed(rows, [self.declared["date"]])["date"]
-        return rows.loc[dates.index].assign(**{name: getattr(dates.dt, name).astype("float64")})
+        part = dates.dt.year if name == "year" else dates.dt.month
+        return rows.loc[dates.index].assign(**{name: part.astype("float64")})
 
-    def _is_filled_in(self, rows: pd.DataFrame, but_for: str) -> pd.Series:
-        """A row that lacks a required value is a note or a stray cell, and no loss."""
-        required = [c.name for c in self.request.columns if c.required and not c.may_be_empty]
-        filled = pd.Series(True, rows.index)
-        for name in set(required) & set(rows) - {but_for}:
-            filled &= as_text(rows[name]) != ""
-        return filled
+    def _count_records(self, rows: pd.DataFrame, but_for: str) -> int:
+        """Count the rows with every required value but one. The rest are notes or stray cells."""
+        is_record = pd.Series(True, rows.index)
+        for name, column in self.declared.items():
+            if column.required and not column.may_be_empty and name in rows and name != but_for:
+                is_record &= as_text(rows[name]) != ""
+        return int(is_record.sum())
 
     def _losses(self, dropped: pd.DataFrame) -> dict[str, float]:
-        """The effort and captures in rows that are left out, as far as they can be read."""
+        """Return the effort and captures in rows that are left out, as far as they can be read."""
         if dropped.empty:
             return {}
-        quiet = replace(self.request, problems=Problems(), log=ReadingLog())
-        plan = replace(self.plan, formulas={})
-        lenient = Shaper(quiet, plan, self.reader.numbers.delimiter)
+        unreported = replace(self.request, problems=Problems(), log=ReadingLog())
+        lenient = Shaper(unreported, self.plan, self.reader.numbers.delimiter)
         lenient.reader.numbers.marks = dict(self.reader.numbers.marks)
 
         def total(name: str) -> float:
             rows = dropped
             if name in self.plan.formulas and name not in rows:
-                plan.formulas = {name: self.plan.formulas[name]}
-                rows = lenient._calculate(rows)
+                rows = lenient._calculate(rows, name)
             if name not in self.declared or name not in rows:
                 return 0.0
             return float(lenient._typed(rows, [Column(name, "amount", "")])[name].sum())
 
-        measure = getattr(self.source, "effort_from", None) or "effort"
+        measure = self.request.effort_from or "effort"
         captures = total("captures") or total("live_captures") + total("dead_captures")
         if "capture_id" in self.declared:  # a table of captures, where a row is one by default
             is_counted = any(map(self.plan.has, ("count", "live_captures", "dead_captures")))
@@ -359,7 +363,7 @@ class Shaper:
 
 
 def _kind_to_test(condition: Condition) -> Kind:
-    """For a column that sefra does not know, the rule shows what it holds."""
+    """Return the kind of an undeclared column, as the rule on it shows."""
     if not isinstance(condition, Between):
         return "label"
     limit = condition.min or condition.max or condition.below or ""

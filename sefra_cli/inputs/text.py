@@ -8,6 +8,19 @@ import pandas as pd
 
 from sefra_cli.config.schema import INVISIBLE
 
+_YES = dict.fromkeys(("y", "yes", "t", "true", "1", "1.0", "1,0"), 1.0)
+_NO = dict.fromkeys(("n", "no", "f", "false", "0", "0.0", "0,0"), 0.0)
+# Flags and statuses differ: an X marks an observed tow, but need not mean that an animal lived.
+_FLAGS = _YES | _NO | {"x": 1.0, "observed": 1.0, "unobserved": 0.0, "not observed": 0.0}
+_ALIVE = dict.fromkeys(("alive", "live", "a", "released alive"), 1.0)
+_STATUSES = _YES | _NO | _ALIVE | {"dead": 0.0, "d": 0.0}
+UNKNOWN_STATUS = ("unknown", "u", "?")
+EMPTY_LINKS = ("", "NA", "NULL", "NaN", "#N/A")  # as R, databases and spreadsheets write them
+_DEATH = re.compile(
+    r"dead|death|died|kill|mortal|drown|deceas|fatal|lethal|muert|(^|_)(morte?s?|tot|doa)($|_)"
+)
+_LIFE = re.compile(r"live|surviv|viv|leb|(^|_)(not|non)")
+
 
 def as_text(column: pd.Series) -> pd.Series:
     text = column.astype("str").fillna("").str.strip()
@@ -19,18 +32,19 @@ def as_text(column: pd.Series) -> pd.Series:
 
 
 def as_identifiers(column: pd.Series) -> pd.Series:
-    """pandas saves 12 as 12.0 in a column with gaps, and R saves 100000 as 1e+05."""
+    """Return text in which 12.0 is 12 and 1e+05 is 100000, undoing how pandas and R save them."""
     text = as_text(column)
-    floats = text.str.fullmatch(r"[0-9]{1,15}[.,]0|[1-9](\.[0-9]{1,2})?e\+(0[5-9]|1[0-4])")
-    if not floats.any():
+    is_float = text.str.fullmatch(r"[0-9]{1,15}[.,]0|[1-9](\.[0-9]{1,2})?e\+(0[5-9]|1[0-4])")
+    if not is_float.any():
         return text
-    whole = text[floats].str.replace(",", ".").astype("float64").astype("int64")
-    return text.mask(floats, whole.astype("str"))
+    whole = text[is_float].str.replace(",", ".").astype("float64").astype("int64")
+    return text.mask(is_float, whole.astype("str"))
 
 
 def as_labels(column: pd.Series, clean: Callable[[pd.Series], pd.Series]) -> pd.Series:
-    """Text with few values, each of which is cleaned once."""
+    """Return text with few values as categories. Each value is cleaned only once."""
     raw = column.astype("category").array
+    # An empty cell has the code -1, which picks the "" at the end.
     names = pd.concat([clean(raw.categories.to_series()), pd.Series([""], dtype="str")])
     recoded, distinct = pd.factorize(names)
     unchanged = (recoded[:-1] == range(len(names) - 1)).all() and raw.codes.min(initial=0) >= 0
@@ -38,30 +52,21 @@ def as_labels(column: pd.Series, clean: Callable[[pd.Series], pd.Series]) -> pd.
     return pd.Series(pd.Categorical.from_codes(codes, distinct, validate=False), column.index)
 
 
-_PLAIN = dict.fromkeys(("y", "yes", "t", "true", "1", "1.0", "1,0"), 1.0) | dict.fromkeys(
-    ("n", "no", "f", "false", "0", "0.0", "0,0"), 0.0
-)
-# Kept apart: an X marks an observed tow, but need not mean that an animal lived.
-_FLAGS = _PLAIN | {"x": 1.0, "observed": 1.0, "unobserved": 0.0, "not observed": 0.0}
-_STATUSES = _PLAIN | {"alive": 1.0, "live": 1.0, "a": 1.0, "released alive": 1.0}
-_STATUSES |= {"dead": 0.0, "d": 0.0}
-UNKNOWN_STATUS = ("unknown", "u", "?")
-_DEATH = re.compile(
-    r"dead|death|died|kill|mortal|drown|deceas|fatal|lethal|muert|(^|_)(morte?s?|tot|doa)($|_)"
-)
-_LIFE = re.compile(r"live|surviv|viv|leb|(^|_)(not|non)")
+def map_distinct(text: pd.Series, parse: Callable[[str], object]) -> pd.Series:
+    """Return each cell parsed. Each distinct text is parsed only once."""
+    return text.map({value: parse(value) for value in text.unique()})
 
 
 def names_deaths(words: str) -> bool:
-    """Whether a header, as `header_key` gives it, is about dead animals and not about live ones."""
+    """Return whether a `header_key` is about dead animals, and not about live ones."""
     return bool(_DEATH.search(words)) and not _LIFE.search(words)
 
 
 def parse_flag(text: str) -> float:
-    """1, 0, or NaN for anything else."""
+    """Return 1 for yes, 0 for no, and NaN for anything else."""
     return _FLAGS.get(text.strip().lower(), math.nan)
 
 
 def parse_status(text: str) -> float:
-    """1 for alive, 0 for dead, or NaN."""
+    """Return 1 for alive, 0 for dead, and NaN for anything else."""
     return _STATUSES.get(text.strip().lower(), math.nan)

@@ -1,7 +1,10 @@
+import re
+from contextlib import contextmanager
+
 import pytest
 
 from sefra_cli.config.schema import TableSource
-from sefra_cli.core.errors import Problems
+from sefra_cli.core.errors import InputError, Problems
 from sefra_cli.core.tables import Column
 from sefra_cli.inputs.tables import read_table
 
@@ -25,3 +28,18 @@ def read(tmp_path):
         return rows
 
     return table
+
+
+@pytest.fixture
+def refused():
+    """Expect an error with a problem of this code, whose text matches the pattern."""
+
+    @contextmanager
+    def expect(code, pattern):
+        with pytest.raises(InputError) as caught:
+            yield caught
+        problems = caught.value.problems
+        codes = {problem.code for problem in problems if re.search(pattern, str(problem))}
+        assert codes == {code}, problems
+
+    return expect

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from sefra_cli.config.schema import TableSource
-from sefra_cli.core.errors import InputError, Problems
+from sefra_cli.core.errors import Problems
 from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
 from sefra_cli.inputs.tables import read_table
 
@@ -133,8 +133,8 @@ def test_links_saved_by_pandas_or_r_still_match(csv):
     }
 
 
-def test_a_yes_under_dead_is_not_read_as_alive(csv):
-    with pytest.raises(InputError, match="wrong way round"):
+def test_a_yes_under_dead_is_not_read_as_alive(csv, refused):
+    with refused("ambiguous", "wrong way round"):
         values(csv("Dead,count\nY,1\n"), CAPTURE_COLUMNS, {"alive": "Dead"})
 
 
@@ -144,14 +144,14 @@ def test_status_of_a_capture(csv):
 
 
 @pytest.mark.parametrize(
-    ("text", "columns", "message"),
+    ("text", "columns", "code", "words"),
     [
-        ("date,effort\n03/04/2015,1\n", EVENT_COLUMNS, "inputs.effort.date_order"),
-        ("latitude,longitude\n166,-50\n", EVENT_COLUMNS, "not swapped"),
-        ("observed,effort\nA,1\n", EVENT_COLUMNS, "neither yes nor no"),
-        ("alive,count\nX,1\n", CAPTURE_COLUMNS, "neither alive nor dead"),
+        ("date,effort\n03/04/2015,1\n", EVENT_COLUMNS, "ambiguous", "inputs.effort.date_order"),
+        ("latitude,longitude\n166,-50\n", EVENT_COLUMNS, "bad_cell", "not swapped"),
+        ("observed,effort\nA,1\n", EVENT_COLUMNS, "bad_cell", "neither yes nor no"),
+        ("alive,count\nX,1\n", CAPTURE_COLUMNS, "bad_cell", "neither alive nor dead"),
     ],
 )
-def test_doubtful_cells_are_refused(csv, text, columns, message):
-    with pytest.raises(InputError, match=message):
+def test_doubtful_cells_are_refused(csv, refused, text, columns, code, words):
+    with refused(code, words):
         values(csv(text), columns)

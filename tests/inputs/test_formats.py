@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import sefra_cli
-from sefra_cli import InputError
 from sefra_cli.config.files import files_of, partitions_of
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import Problems
@@ -57,21 +56,58 @@ def test_a_data_frame_reads_as_r_shows_it(name, sheet):
     ]
 
 
-def test_what_an_r_file_leaves_open_is_said(tmp_path):
-    with pytest.raises(InputError, match=r"are tows and fewer(?s:.*)`t.sheet`"):
+def test_what_an_r_file_leaves_open_is_said(tmp_path, refused):
+    with refused("ambiguous", r"are tows and fewer(?s:.*)`t.sheet`"):
         table(R_FILES / "tows.rda")
-    with pytest.raises(InputError, match="holds no data frame"):
+    with refused("wrong_format", "holds no data frame"):
         table(R_FILES / "vector.rds")
     (cut := tmp_path / "cut.rds").write_bytes(
         gzip.decompress((R_FILES / "tows.rds").read_bytes())[:200]
     )
-    with pytest.raises(InputError, match="this R file cannot be read"):
+    with refused("damaged_file", "this R file cannot be read"):
         table(cut)
     table(R_FILES / "tows.rda", log := ReadingLog(), sheet="fewer")
     assert [doubt.name for doubt in log.doubts["t"]] == ["unstated_zone"]
 
 
 TOWS = pd.DataFrame({"year": [2020, 2020, 2021], "group": ["a b", "c/d", "a b"], "effort": 1.234})
+
+
+@pytest.mark.parametrize(
+    ("name", "save"), [("t.csv", pd.DataFrame.to_csv), ("t.parquet", pd.DataFrame.to_parquet)]
+)
+def test_a_sheet_named_for_a_file_without_sheets_is_questioned(tmp_path, name, save):
+    save(TOWS, tmp_path / name, index=False)
+    log = ReadingLog()
+    assert len(table(tmp_path / name, log, sheet="tows")) == 3
+    (warning,) = log.doubts["t"]
+    assert (warning.name, warning.status) == ("idle_key", "warn")
+    assert "`t.sheet`" in warning.finding and name in warning.finding
+    table(tmp_path / name, log := ReadingLog())
+    assert not log.doubts
+
+
+def test_a_sheet_that_one_file_of_several_has_is_not_questioned(tmp_path):
+    TOWS.to_parquet(tmp_path / "t.parquet")
+    TOWS.to_excel(tmp_path / "t.xlsx", sheet_name="tows", index=False)
+    log = ReadingLog()
+    assert len(table(tmp_path / "t.*", log, sheet="tows")) == 6
+    assert not log.doubts
+
+
+def test_check_warns_of_a_sheet_that_a_layout_names_unless_it_is_null(tmp_path):
+    (tmp_path / "agency.yaml").write_text("layout: events\nsheet: tows\n")
+    fleet = Fleet(tmp_path).give(events(effort=[5, 10], live_captures=0))
+    # With live captures, no other key is idle.
+    fleet.set({"inputs.effort.layout": "agency.yaml", "priors.p_live": 0.2})
+
+    def warnings():
+        checks = sefra_cli.check(fleet.config).checks
+        return [check.name for check in checks if "`inputs.effort.sheet`" in check.finding]
+
+    assert warnings() == ["idle_key"]
+    fleet.config.write_text(fleet.config.read_text().replace("unit:", "sheet: null\n    unit:"))
+    assert warnings() == []
 
 
 def test_feather(tmp_path):
@@ -96,18 +132,18 @@ def test_a_renamed_partition_makes_the_run_stale(tmp_path):
     assert sefra_cli.status(fleet.config, run_dir=fleet.run_dir).stages[0].state == "stale"
 
 
-def test_a_range_picks_one_of_two_tables_on_a_sheet(tmp_path):
+def test_a_range_picks_one_of_two_tables_on_a_sheet(tmp_path, refused):
     book = openpyxl.Workbook()
     for row in [["Public"], ["year", "effort", None, "year", "effort"], [2020, 1, None, 2020, 5]]:
         book.active.append(row)
     book.save(path := tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match=r"2 columns are headed(?s:.*)`t.range`"):
+    with refused("ambiguous", r"2 columns are headed(?s:.*)`t.range`"):
         table(path)
     for area, effort in [("A:B", 1), ("d2:e3", 5)]:
         assert table(path, range=area).loc[0, ["effort", "source_line"]].tolist() == [effort, 3]
 
 
-def test_a_sound_file_of_another_format_is_named(tmp_path):
+def test_a_sound_file_of_another_format_is_named(tmp_path, refused):
     with sqlite3.connect(tmp_path / "t.db") as database:
         database.execute("create table tows (effort)")
     with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
@@ -124,7 +160,7 @@ def test_a_sound_file_of_another_format_is_named(tmp_path):
         "nc.gz": "NetCDF",
     }
     for suffix, words in kinds.items():
-        with pytest.raises(InputError, match=f"this is an? {words}.*needs a table"):
+        with refused("wrong_format", f"this is an? {words}.*needs a table"):
             table(tmp_path / f"t.{suffix}")
 
 

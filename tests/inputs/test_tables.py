@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import random
 import re
 from decimal import Decimal
 
@@ -49,9 +50,9 @@ def test_every_way_of_saving_gives_the_same_rows(read, form):
 @pytest.mark.parametrize(
     ("word", "encoding"), [("Трал", "cp1251"), ("拖网", "gbk"), ("トロール", "cp932")]
 )
-def test_another_code_page_must_be_declared(read, word, encoding):
+def test_another_code_page_must_be_declared(read, word, encoding, refused):
     content = TEXT.replace("Côte", word).encode(encoding)
-    with pytest.raises(InputError, match=r"(?s)line 3: this is not UTF-8.*`encoding`"):
+    with refused("wrong_format", r"(?s)line 3: this is not UTF-8.*`encoding`"):
         read(content)
     assert read(content, encoding=encoding)["group"][1] == word
 
@@ -62,45 +63,66 @@ def test_columns_are_mapped_and_others_kept_as_text(read):
 
 
 REFUSED = [
-    ("", "this file is empty"),
-    ("\x1a", "this file is empty"),
-    (HEADER, "has no rows"),
-    (b"PK\x03\x04", "cannot be read as a workbook"),
-    (b"PAR1 and no more", "Parquet file cannot be read"),
-    (gzip.compress(TEXT.encode())[:-9], "compressed file is damaged"),
-    (TEXT.encode() + "2017/18,Côte,1,1".encode("cp1252"), "line 5: this is not UTF-8"),
-    (TEXT.replace("007", "007\0"), "line 4: this holds a NUL"),
-    (TEXT.replace("effort", "efort"), "`inputs.t.columns.effort`. Did you mean 'efort'?"),
-    (TEXT.replace("dead", "Effort"), "2 columns are headed 'effort'"),
-    (HEADER + "2017,a,1,446,2\n", "line 2: this row has 5 cells"),
-    ("year,group,effort,dead,note\n2017,a,1,446,2,\n", "line 2: this row has 6 cells"),
-    ("year,group,effort,dead,\n2017,a,1,446,2,\n", "line 2: this row has 6 cells"),
-    ("year,group,effort,dead,vessels\n2017,a,2,14\n", "line 2: this row has 4 cells"),
-    (TEXT[:-4], "line 4: this row has 3 cells"),
-    (TEXT.replace("NA", '"NA'), "line 2: this row cannot be read"),
-    (HEADER + '2016,"a,5,1\n2017,b",6,2\n', "line 2: this row cannot be read"),
-    (TEXT + "Total,all,5,1\n", "line 5: year is 'Total', which is not a fishing year"),
-    (TEXT + "2018,a,5,1\n", "`inputs.t.year_is`"),
-    (HEADER + "2017,,5,1\n", "group is empty"),
-    (HEADER + "2017,a,n/a,1\n", "effort is 'n/a', and a value is needed"),
-    (HEADER + "2017,a,5,-999\n", "dead is '-999', and cannot be negative"),
-    (HEADER + "2017,a,5,1.5\n", "must be a whole number"),
-    (HEADER + "2017,a,5,3e9\n", "must be a whole number up to 1,000,000,000"),
-    ("year;group;effort\n2017;a;1.446\n", "`inputs.t.decimal`"),
-    (parquet(effort=[1, float("inf")]), "effort is 'inf'"),
-    (parquet(effort=[True, False]), "effort is 'true'"),
-    (parquet(effort=[[1, 2], [3]]), "effort is '[1, 2]'"),
+    ("", "missing_data", "this file is empty"),
+    ("\x1a", "missing_data", "this file is empty"),
+    (HEADER, "missing_data", "has no rows"),
+    (b"PK\x03\x04", "damaged_file", "cannot be read as a workbook"),
+    (b"PAR1 and no more", "damaged_file", "Parquet file cannot be read"),
+    (gzip.compress(TEXT.encode())[:-9], "damaged_file", "compressed file is damaged"),
+    (
+        TEXT.encode() + "2017/18,Côte,1,1".encode("cp1252"),
+        "wrong_format",
+        "line 5: this is not UTF-8",
+    ),
+    (TEXT.replace("007", "007\0"), "damaged_file", "line 4: this holds a NUL"),
+    (
+        TEXT.replace("effort", "efort"),
+        "missing_column",
+        "`inputs.t.columns.effort`. Did you mean 'efort'?",
+    ),
+    (TEXT.replace("dead", "Effort"), "ambiguous", "2 columns are headed 'effort'"),
+    (HEADER + "2017,a,1,446,2\n", "bad_row", "line 2: this row has 5 cells"),
+    ("year,group,effort,dead,note\n2017,a,1,446,2,\n", "bad_row", "line 2: this row has 6 cells"),
+    ("year,group,effort,dead,\n2017,a,1,446,2,\n", "bad_row", "line 2: this row has 6 cells"),
+    ("year,group,effort,dead,vessels\n2017,a,2,14\n", "bad_row", "line 2: this row has 4 cells"),
+    (TEXT[:-4], "bad_row", "line 4: this row has 3 cells"),
+    (TEXT.replace("NA", '"NA'), "bad_row", "line 2: this row cannot be read"),
+    (HEADER + '2016,"a,5,1\n2017,b",6,2\n', "bad_row", "line 2: this row cannot be read"),
+    (TEXT + "Total,all,5,1\n", "bad_cell", "line 5: year is 'Total', which is not a fishing year"),
+    (TEXT + "2018,a,5,1\n", "ambiguous", "`inputs.t.year_is`"),
+    (HEADER + "2017,,5,1\n", "bad_cell", "group is empty"),
+    (HEADER + "2017,a,n/a,1\n", "bad_cell", "effort is 'n/a', and a value is needed"),
+    (HEADER + "2017,a,5,-999\n", "bad_cell", "dead is '-999', and cannot be negative"),
+    (HEADER + "2017,a,5,1.5\n", "bad_cell", "must be a whole number"),
+    (HEADER + "2017,a,5,3e9\n", "bad_cell", "must be a whole number up to 1,000,000,000"),
+    ("year;group;effort\n2017;a;1.446\n", "ambiguous", "`inputs.t.decimal`"),
+    (parquet(effort=[1, float("inf")]), "bad_cell", "effort is 'inf'"),
+    (parquet(effort=[True, False]), "bad_cell", "effort is 'true'"),
+    (parquet(effort=[[1, 2], [3]]), "bad_cell", "effort is '[1, 2]'"),
 ]
 
 
-@pytest.mark.parametrize(("content", "message"), REFUSED, ids=[each for _, each in REFUSED])
-def test_refusals(read, content, message):
-    with pytest.raises(InputError, match=re.escape(message)):
+@pytest.mark.parametrize(("content", "code", "words"), REFUSED, ids=[case[2] for case in REFUSED])
+def test_refusals(read, refused, content, code, words):
+    with refused(code, re.escape(words)):
         read(content)
 
 
-def test_an_unknown_encoding(read):
-    with pytest.raises(InputError, match="'ansi-ish' is not a known encoding"):
+@pytest.mark.parametrize("name", ["t.xlsx", "t.XLS", "t.ods"])
+def test_random_bytes_under_a_workbook_s_name_are_not_taken_for_text(read, refused, name):
+    with refused("damaged_file", "not a workbook, or it is damaged") as caught:
+        read(random.Random(1).randbytes(999), name)
+    assert "UTF-8" not in str(caught.value)
+
+
+def test_text_under_a_workbook_s_name_is_read(read, refused):
+    assert values(read(TEXT, "t.xls")) == ROWS
+    with refused("bad_value", "'ansi-ish' is not a known encoding"):
+        read(TEXT, "t.xls", encoding="ansi-ish")
+
+
+def test_an_unknown_encoding(read, refused):
+    with refused("bad_value", "'ansi-ish' is not a known encoding"):
         read(TEXT, encoding="ansi-ish")
 
 
@@ -113,13 +135,13 @@ def test_lines_count_titles_blanks_and_line_breaks_in_cells(read, monkeypatch):
     assert [each.where for each in caught.value.problems] == ["t.csv, line 4", "t.csv, line 8"]
 
 
-def test_many_bad_rows_are_counted(read):
-    with pytest.raises(InputError, match="So too for 14 later rows") as caught:
+def test_many_bad_rows_are_counted(read, refused):
+    with refused("bad_cell", "So too for 14 later rows") as caught:
         read(HEADER + "2017,a,x,0\n" * 25)
     assert len(caught.value.problems) == 11
 
 
-def test_parquet(read):
+def test_parquet(read, refused):
     content = parquet(
         group=pa.array(["NA", "007"]).dictionary_encode(),
         effort=[Decimal("1.446"), Decimal("86")],
@@ -130,7 +152,7 @@ def test_parquet(read):
     table = read(content, year_is="end")
     assert values(table) == [["2015/16", "NA", 1.446, 1000], ["2016/17", "007", 86, 0]]
     assert table[["trip", "area"]].to_numpy().tolist() == [["9007199254740993", "7"], ["", ""]]
-    with pytest.raises(InputError, match=r"t\.parquet, row 2: effort is empty"):
+    with refused("bad_cell", r"t\.parquet, row 2: effort is empty"):
         read(parquet(effort=[1, None]), "t.parquet")
 
 

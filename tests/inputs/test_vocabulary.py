@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sefra_cli import InputError
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import Problems
 from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS
@@ -68,21 +67,21 @@ def test_where_on_dates_and_on_a_column_that_is_worked_out(read):
     assert read(FLEETS, columns={"effort": "hooks * 10"}, where=where)["year"].tolist() == [2013]
 
 
-def test_where_is_questioned_when_it_may_be_mistyped(read):
+def test_where_is_questioned_when_it_may_be_mistyped(read, refused):
     read(FLEETS, where={"gear": ["LL", "PX"]})
     assert "gear 'PX', which no row has" in read.doubts["absent_in_where"]
     assert "1 row with no gear" in read.doubts["empty_in_where"]
-    with pytest.raises(InputError, match="none of the 5 rows"):
+    with refused("missing_data", "none of the 5 rows"):
         read(FLEETS, where={"gear": "LX"})
-    with pytest.raises(InputError, match=r"no column 'geer'(?s:.*)Did you mean 'gear'"):
+    with refused("missing_column", r"no column 'geer'(?s:.*)Did you mean 'gear'"):
         read(FLEETS, where={"geer": "LL"})
 
 
-def test_a_key_of_several_columns_keeps_different_keys_apart(read):
+def test_a_key_of_several_columns_keeps_different_keys_apart(read, refused):
     text = "trip,haul\n1,12\n11,2\n1.0,12\na|b,c\na,b|c\n"
     keys = read(text, columns={"event_id": ["trip", "haul"]})["event_id"]
     assert pd.factorize(keys)[0].tolist() == [0, 1, 0, 2, 3]
-    with pytest.raises(InputError, match="line 2: trip with haul is empty"):
+    with refused("bad_cell", "line 2: trip with haul is empty"):
         read("trip,haul\n1,\n", columns={"event_id": ["trip", "haul"]})
 
 
@@ -99,9 +98,9 @@ def test_joined_columns_make_positions_and_dates(read):
 
 
 @pytest.mark.parametrize("key", ["alive", "condition"])
-def test_values_say_what_codes_mean(read, key):
+def test_values_say_what_codes_mean(read, key, refused):
     text, columns = "condition,n\nA1,1\na2,1\nD,1\nX9,1\n", {"alive": "condition"}
-    with pytest.raises(InputError, match=r"'A1', which is neither(?s:.*)`t.values`"):
+    with refused("bad_cell", r"'A1', which is neither(?s:.*)`t.values`"):
         read(text, CAPTURE_COLUMNS, columns=columns)
     codes = {"A1": "alive", "A2": "alive", "D": "dead", "X9": "unknown"}
     alive = read(text, CAPTURE_COLUMNS, columns=columns, values={key: codes})["alive"]
@@ -109,10 +108,10 @@ def test_values_say_what_codes_mean(read, key):
     assert read.steps("values")[0]["rows_changed"] == 4
 
 
-def test_codes_are_replaced_once_and_numbered_ones_must_all_be_listed(read):
+def test_codes_are_replaced_once_and_numbered_ones_must_all_be_listed(read, refused):
     swapped = {"alive": {"1": "0", "0": "1"}}
     assert read("alive\n1\n0\n", CAPTURE_COLUMNS, values=swapped)["alive"].tolist() == [0, 1]
-    with pytest.raises(InputError, match="line 4: alive is '0', a code with no meaning"):
+    with refused("bad_cell", "line 4: alive is '0', a code with no meaning"):
         read("alive\n1\n2\n0\n", CAPTURE_COLUMNS, values={"alive": {"1": "alive", "2": "dead"}})
 
 
@@ -146,20 +145,20 @@ def test_hooks_from_a_rate_are_whole(read):
 
 
 @pytest.mark.parametrize(
-    ("formula", "message"),
+    ("formula", "code", "words"),
     [
-        ("a / b", "line 2: a / b divides by 0"),
-        ("a / c", "no column 'c'"),
-        ("b - a", "cannot be negative"),
-        ("a * word", "word is 'x', which is not a number"),
-        ("2019", "no column '2019'"),
-        ("a ** 2", "no column 'a \\*\\* 2'"),
-        ("__import__('os').getcwd()", "there is no column"),
-        (["a", "b"], "To add them, write a \\+ b"),
+        ("a / b", "bad_row", "line 2: a / b divides by 0"),
+        ("a / c", "missing_column", "no column 'c'"),
+        ("b - a", "bad_cell", "negative"),
+        ("a * word", "bad_cell", "word is 'x', which is not a number"),
+        ("2019", "missing_column", "no column '2019'"),
+        ("a ** 2", "missing_column", "no column 'a \\*\\* 2'"),
+        ("__import__('os').getcwd()", "missing_column", "__import__"),
+        (["a", "b"], "bad_value", "write a \\+ b"),
     ],
 )
-def test_bad_arithmetic_is_refused(read, formula, message):
-    with pytest.raises(InputError, match=message):
+def test_bad_arithmetic_is_refused(read, refused, formula, code, words):
+    with refused(code, words):
         read("a,b,word\n6,0,x\n", columns={"effort": formula})
 
 
@@ -184,14 +183,15 @@ def test_arithmetic_agrees_with_pandas(text):
         assert found == pytest.approx(expected)
 
 
-def test_a_quadrant_gives_the_signs(read):
+def test_a_quadrant_gives_the_signs(read, refused):
     text = "q,latitude,longitude\n1,5,10\n2,5,10\n3,0,10\n4,5,10\nsw,5,10\n"
     rows = read(text, columns={"quadrant": "q"}, where={"latitude": {"max": "0"}})
     assert rows[["latitude", "longitude"]].to_numpy().tolist() == [[-5, 10], [0, -10], [-5, -10]]
     assert math.copysign(1, rows["latitude"][1]) == -1
-    for row, message in [("7,5,10", "not a quadrant"), ("1,-5,10", "says north or east")]:
-        with pytest.raises(InputError, match=message):
-            read(f"q,latitude,longitude\n{row}\n", columns={"quadrant": "q"})
+    with refused("bad_cell", "line 2: q is '7'"):
+        read("q,latitude,longitude\n7,5,10\n", columns={"quadrant": "q"})
+    with refused("bad_row", "says north or east"):
+        read("q,latitude,longitude\n1,-5,10\n", columns={"quadrant": "q"})
 
 
 @pytest.mark.parametrize("name", ["date", "month"])
@@ -205,6 +205,13 @@ def test_a_month_with_its_year(read, name, written):
 
 
 @pytest.mark.parametrize("written", ["2009-10\n2010-11", "2021-01\n2021-01-05", "Jan-22"])
-def test_what_may_not_be_a_month_is_refused(read, written):
-    with pytest.raises(InputError, match="not a date"):
+def test_what_may_not_be_a_month_is_refused(read, written, refused):
+    with refused("bad_cell", "not a date"):
         read(f"date\n{written}\n")
+
+
+def test_an_unused_count_of_dead_animals_may_have_gaps(tmp_path):
+    (tmp_path / "t.csv").write_text("alive,count,n_dead\nno,3,3\nyes,1,\nno,2,2\n")
+    problems, log = Problems(), ReadingLog()
+    tables.read_table(TableSource(path=tmp_path / "t.csv"), CAPTURE_COLUMNS, "t", problems, log=log)
+    assert (problems, log.doubts) == ([], {})

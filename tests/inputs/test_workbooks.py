@@ -7,7 +7,6 @@ import openpyxl
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from sefra_cli import InputError
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import Problems
 from sefra_cli.grooming.columns import EVENT_COLUMNS
@@ -52,13 +51,13 @@ def test_a_hidden_sheet_does_not_win_and_a_visible_rival_is_named(book, tmp_path
     assert read(tmp_path / "t.xlsx", sheet="draft")["effort"].sum() == 99
 
 
-def test_a_merged_label_is_of_each_row_and_a_merged_amount_is_refused(book, tmp_path):
+def test_a_merged_label_is_of_each_row_and_a_merged_amount_is_refused(book, tmp_path, refused):
     book.active.merge_cells("D2:D3")
     assert read(tmp_path / "t.xlsx", book, log := ReadingLog())["observed"].tolist() == [1, 1, 0]
     assert [rule for rule, _ in log.steps["t"]] == ["merged_cells"]
     book.active.merge_cells("C2:C3")
     for options in [{}, {"columns": {"effort": "effort * 2"}}]:
-        with pytest.raises(InputError, match="the cells C2:C3 of effort are merged"):
+        with refused("ambiguous", "the cells C2:C3 of effort are merged"):
             read(tmp_path / "t.xlsx", book, **options)
 
 
@@ -82,7 +81,7 @@ def test_merged_cells_in_an_opendocument_sheet(tmp_path, request):
     assert description == "In event_id, give each row of a merged cell its value: B4:B5."
 
 
-def test_zeros_that_stand_for_uncalculated_formulas_are_refused(book, tmp_path):
+def test_zeros_that_stand_for_uncalculated_formulas_are_refused(book, tmp_path, refused):
     book.active["E2"], book.active["E3"] = "=1+1", "=0+0"
     book.save(tmp_path / "t.xlsx")  # as with XlsxWriter, it is marked to be calculated on opening
 
@@ -92,7 +91,7 @@ def test_zeros_that_stand_for_uncalculated_formulas_are_refused(book, tmp_path):
             rb"</f><v ?(/>|></v>)", lambda _: b"</f><v>%d</v>" % next(results), part
         )
 
-    with pytest.raises(InputError, match="This formula has no stored result"):
+    with refused("bad_cell", "This formula has no stored result"):
         read(rewritten(tmp_path / "t.xlsx", tmp_path / "zeros.xlsx", with_results(0, 0)))
     path = rewritten(tmp_path / "t.xlsx", tmp_path / "real.xlsx", with_results(2, 0))
     assert read(path)["dead_captures"].tolist() == [2, 0, 0]

@@ -12,15 +12,19 @@ from sefra_cli.core.errors import file_errors, refusal
 from sefra_cli.core.phrases import count, listing
 from sefra_cli.core.results import InputAccount
 from sefra_cli.inputs.account import ReadingLog, box_in_words
-from sefra_cli.inputs.formats import DECOMPRESSORS, POLYGON_FORMATS, Format, kind_of
+from sefra_cli.inputs.formats import (
+    DECOMPRESSORS,
+    PACKED_FORMATS,
+    POLYGON_FORMATS,
+    R_FORMATS,
+    Format,
+    kind_of,
+)
 from sefra_cli.inputs.rasters.ascii_grid import is_ascii_grid, read_ascii_grid
 from sefra_cli.inputs.rasters.slices import MapFile, Stack
 from sefra_cli.inputs.rasters.statements import question_crs, question_units
 
-_WITH_ROWS = (
-    *(Format.TEXT, Format.WORKBOOK, Format.PARQUET, Format.FEATHER),
-    *(Format.R_OBJECT, Format.R_WORKSPACE, *POLYGON_FORMATS),
-)
+_TABLES = (Format.TEXT, Format.WORKBOOK, Format.PARQUET, Format.FEATHER, *R_FORMATS)
 
 
 def read_maps(
@@ -30,7 +34,7 @@ def read_maps(
     log: ReadingLog,
     effort: GriddedTable | None = None,
 ) -> list[MapFile]:
-    """Every file of the layers, on one grid. No raster's values are read yet."""
+    """Return every file of the layers, on one grid. No raster's values are read yet."""
     sources = [(path, layer) for layer in layers if layer.path for path in files_of(layer.path)]
     rasters = [_read_raster(path, layer, density, key) for path, layer in sources]
     with_rows = [source for source, raster in zip(sources, rasters, strict=True) if not raster]
@@ -65,55 +69,44 @@ def _account(files: list[MapFile], key: str) -> InputAccount:
 def refuse_rules_for_rows(files: list[MapFile], density: Density, key: str) -> None:
     has_rules = density.where or density.values or density.cells
     if has_rules and not any(file.has_rows for file in files):
-        raise refusal(
-            key,
-            "a raster has no rows for `where`, `values` or `cells` to act on.",
-            "Remove them; choose with `band`, `variable`, `months` or `years`.",
-        )
+        cause = "a raster has no rows for `where`, `values` or `cells` to act on."
+        remedy = "Remove them; choose with `band`, `variable`, `months` or `years`."
+        raise refusal(key, cause, remedy, "conflicting_keys")
 
 
 def refuse_other_grid(file: MapFile, first: MapFile) -> None:
     if not file.stack.grid.matches(first.stack.grid):
-        raise refusal(
-            file.path,
-            f"this map's grid differs from that of {first.path.name}.",
-            "Resample them to one grid.",
-        )
+        cause = f"this map's grid differs from that of {first.path.name}."
+        raise refusal(file.path, cause, "Resample them to one grid.", "bad_map")
 
 
 def _read_raster(path: Path, layer: Layer, density: Density, key: str) -> Stack | None:
-    """None for a table or polygons."""
+    """Return a raster's maps, or None for a table or polygons."""
     with file_errors(path), path.open("rb") as file:
         start, kind = file.read(64), kind_of(path)
     if kind in {Format.GEOTIFF, Format.NETCDF} and start.startswith(tuple(DECOMPRESSORS)):
-        raise refusal(path, f"this is {kind}, but compressed.", "Unpack it.")
+        raise refusal(path, f"this is {kind}, but compressed.", "Unpack it.", "wrong_format")
     if kind == Format.GEOTIFF:
         from sefra_cli.inputs.rasters.gdal import read_geotiff
 
-        stack = read_geotiff(path, layer, density, key)
-    elif kind == Format.NETCDF:
+        return read_geotiff(path, layer, density, key)
+    if kind == Format.NETCDF:
         from sefra_cli.inputs.rasters.netcdf import read_netcdf
 
-        stack = read_netcdf(path, layer, density, key)
-    elif is_ascii_grid(start):
-        stack = read_ascii_grid(path, density, key)
-    elif kind == Format.TEXT and path.suffix.lower() in {".tif", ".tiff", ".nc", ".asc"}:
-        raise refusal(
-            path,
-            f"this does not start as a {path.suffix} file does.",
-            "Write it again; an ESRI ASCII grid must be plain text that starts with ncols.",
-        )
-    elif kind in _WITH_ROWS or path.suffix.lower() == ".geojson":
+        return read_netcdf(path, layer, density, key)
+    if is_ascii_grid(start):
+        return read_ascii_grid(path, density, key)
+    if kind == Format.TEXT and path.suffix.lower() in {".tif", ".tiff", ".nc", ".asc"}:
+        cause = f"this does not start as a {path.suffix} file does."
+        remedy = "Write it again; an ESRI ASCII grid must be plain text that starts with ncols."
+        raise refusal(path, cause, remedy, "damaged_file")
+    if kind in _TABLES or kind in POLYGON_FORMATS or path.suffix.lower() == ".geojson":
         return None
+    if kind in PACKED_FORMATS:
+        remedy = "Unpack it, and name the map's file."
     else:
-        raise refusal(
-            path,
-            f"this is {kind}, and `{key}` needs a map.",
-            "Unpack it, and name the map's file."
-            if kind in {Format.ARCHIVE, Format.OTHER_COMPRESSION}
-            else "Export it as GeoTIFF, NetCDF, a GeoPackage of polygons, or a table of cells.",
-        )
-    return stack
+        remedy = "Export it as GeoTIFF, NetCDF, a GeoPackage of polygons, or a table of cells."
+    raise refusal(path, f"this is {kind}, and `{key}` needs a map.", remedy, "wrong_format")
 
 
 def _read_rows(
@@ -131,7 +124,8 @@ def _read_rows(
     points = [file.sites for file in files if isinstance(file.sites, Points)]
     parts = [file.sites for file in files if not isinstance(file.sites, Points)]
     if points and parts:
-        raise refusal(key, "some of these maps are polygons, and some are not.", "Use one form.")
+        cause = "some of these maps are polygons, and some are not."
+        raise refusal(key, cause, "Use one form.", "conflicting_keys")
     if points:
         return stack_tables(files, points, density, key)
     from sefra_cli.inputs.rasters.polygon_map import stack_polygons
@@ -142,27 +136,20 @@ def _read_rows(
 def _refuse_stray_bands(stack: Stack, path: Path, layer: Layer) -> None:
     has_bands = stack.slices[0].band_name is not None
     if layer.band and not has_bands and (layer.band > 1 or len(stack.slices) > 1):
-        raise refusal(
-            path,
-            "only a GeoTIFF has bands to choose from.",
-            "Remove `band`; choose with `variable`, `months` or `years`.",
-        )
+        remedy = "Remove `band`; choose with `variable`, `months` or `years`."
+        raise refusal(path, "only a GeoTIFF has bands to choose from.", remedy, "contradiction")
 
 
 def _once_round_the_world(stack: Stack, path: Path, key: str) -> Stack:
-    """A global grid may repeat its first column, whose animals must not count twice."""
+    """Drop a global grid's repeat of its first column, whose animals must not count twice."""
     grid = stack.grid
     if not grid.is_lon_lat:
         return stack
     west, south, east, north = grid.bounds
-    if (
-        max(north, -south) > 90 + grid.height
-        or east - west > 360 + 1.5 * grid.width
-        or abs(west) > 540
-    ):
-        raise refusal(
-            path, "the coordinates of this map are not longitude and latitude.", f"Set `{key}.crs`."
-        )
+    passes_a_pole = max(north, -south) > 90 + grid.height
+    if passes_a_pole or east - west > 360 + 1.5 * grid.width or abs(west) > 540:
+        cause = "the coordinates of this map are not longitude and latitude."
+        raise refusal(path, cause, f"Set `{key}.crs`.", "bad_map")
     if east - west <= 360 + 0.5 * grid.width:
         return stack
     slices = [

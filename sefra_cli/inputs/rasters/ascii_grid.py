@@ -33,18 +33,15 @@ def read_ascii_grid(path: Path, density: Density, key: str) -> Stack:
         grid = _grid(header, path, density, key)
 
     def read() -> np.ndarray:
-        values, done = np.empty(grid.size), 0
+        values, n_values = np.empty(grid.size), 0
         with _opened(path) as (_, lines):
             for line, words in lines:
-                if done + len(words) <= grid.size:
-                    values[done : done + len(words)] = _numbers(words, path, line)
-                done += len(words)
-        if done != grid.size:
-            raise refusal(
-                path,
-                f"this grid has {done:,} values, and its header promises {grid.size:,}.",
-                "Write it again.",
-            )
+                if n_values + len(words) <= grid.size:
+                    values[n_values : n_values + len(words)] = _numbers(words, path, line)
+                n_values += len(words)
+        if n_values != grid.size:
+            cause = f"this grid has {n_values:,} values, and its header promises {grid.size:,}."
+            raise refusal(path, cause, "Write it again.", "damaged_file")
         return without(values, header.get("nodata_value")).reshape(grid.rows, grid.columns)
 
     stated_crs = None
@@ -59,8 +56,8 @@ def _opened(path: Path) -> Iterator[tuple[dict[str, float], Lines]]:
         encoding = detect_encoding(io.BytesIO(file.read(4)), path)
         file.seek(0)
         with io.TextIOWrapper(file, encoding, errors="replace") as text:
-            split = (line.lower().replace(",", ".").split() for line in text)
-            lines: Lines = ((at, words) for at, words in enumerate(split, 1) if words)
+            words_of_lines = (line.lower().replace(",", ".").split() for line in text)
+            lines: Lines = ((line, words) for line, words in enumerate(words_of_lines, 1) if words)
             header = {}
             for line, words in lines:
                 if len(words) != 2 or not words[0].startswith(_KEYS):
@@ -74,31 +71,22 @@ def _numbers(words: list[str], path: Path, line: int) -> list[float]:
     try:
         return [math.nan if word in _MISSING else float(word) for word in words]
     except ValueError as error:
-        raise refusal(
-            f"{path}, line {line}",
-            f"this holds something other than numbers ({str(error)[:80]}).",
-            "Write the header's NODATA_value where there is no data.",
-        ) from None
+        cause = f"this holds something other than numbers ({str(error)[:80]})."
+        remedy = "Write the header's NODATA_value where there is no data."
+        raise refusal(f"{path}, line {line}", cause, remedy, "bad_cell") from None
 
 
 def _grid(header: dict[str, float], path: Path, density: Density, key: str) -> Grid:
-    def given(name: str, otherwise: float = math.nan) -> float:
-        return header.get(name, otherwise)
-
-    columns, rows = given("ncols"), given("nrows")
-    width, height = given("dx", given("cellsize")), given("dy", given("cellsize"))
-    west = given("xllcorner", given("xllcenter") - width / 2)
-    north = given("yllcorner", given("yllcenter") - height / 2) + rows * height
-    if not (
-        math.isfinite(west + north + columns + width)
-        and min(columns, rows) >= 1
-        and min(width, height) > 0
-    ):
-        raise refusal(
-            path,
-            "the header of this grid is incomplete.",
-            "It needs ncols, nrows, xllcorner and yllcorner (or their centres), and cellsize.",
-        )
+    columns, rows = header.get("ncols", math.nan), header.get("nrows", math.nan)
+    side = header.get("cellsize", math.nan)
+    width, height = header.get("dx", side), header.get("dy", side)
+    west = header.get("xllcorner", header.get("xllcenter", math.nan) - width / 2)
+    south = header.get("yllcorner", header.get("yllcenter", math.nan) - height / 2)
+    north = south + rows * height
+    is_complete = math.isfinite(west + north + columns + width)
+    if not (is_complete and min(columns, rows) >= 1 and min(width, height) > 0):
+        remedy = "It needs ncols, nrows, xllcorner and yllcorner (or their centres), and cellsize."
+        raise refusal(path, "the header of this grid is incomplete.", remedy, "damaged_file")
     check_size(int(columns) * int(rows), 1, path)
     crs = parse_crs(None if density.crs else _stated_crs(path), density.crs, path, f"{key}.crs")
     return Grid(crs, west, north, width, height, int(columns), int(rows))

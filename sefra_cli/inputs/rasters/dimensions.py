@@ -17,7 +17,8 @@ from sefra_cli.inputs.rasters.periods import Period, month_number, periods_withi
 from sefra_cli.inputs.rasters.slices import Labels
 
 _DRAWS = {"draw", "draws", "sample", "realization", "realisation", "member", "iteration"}
-_MONTHS, _YEARS = {"month", "months"}, {"year", "fishing_year"}
+_MONTHS = {"month", "months"}
+_YEARS = {"year", "fishing_year"}
 _UNREADABLE = (AttributeError, TypeError, ValueError, OverflowError)
 
 
@@ -32,16 +33,17 @@ class Step:
 def label_dimensions(
     dataset: xr.Dataset, names: list[str], layer: Layer, density: Density, path: Path, key: str
 ) -> list[list[Step]]:
+    """Return the labelled steps of each dimension, or refuse one whose meaning is not clear."""
     dimensions = [_steps(dataset, name, layer, density) for name in names]
     has_months = any("month" in steps[0].labels for steps in dimensions if steps)
     for name, steps in zip(names, dimensions, strict=True):
         if not steps:
-            raise refusal(
-                path,
-                f"it is not clear what the dimension '{name}' is.",
-                "Name it month (1 to 12), season, year or draw, give it dates, or set "
-                f"`{key}.bands`.",
+            cause = f"it is not clear what the dimension '{name}' is."
+            remedy = (
+                "Name it month (1 to 12), season, year or draw, give it dates, "
+                f"or set `{key}.bands`."
             )
+            raise refusal(path, cause, remedy, "ambiguous")
         # Year and month are a calendar date here, as they are in a table of effort.
         if has_months and name.lower() == "year" and not density.year_is:
             for step, value in zip(steps, _values(dataset, name), strict=True):
@@ -51,7 +53,7 @@ def label_dimensions(
 
 
 def period_of_whole(dataset: xr.Dataset, variable: xr.DataArray) -> Period | None:
-    """For a map with no dimension of time: from a single coordinate, or the file's attributes."""
+    """Return the time of a whole map, from a single coordinate or the file's attributes."""
     for name, coordinate in variable.coords.items():
         if coordinate.ndim or "reference" in coordinate.attrs.get("standard_name", ""):
             continue
@@ -60,10 +62,11 @@ def period_of_whole(dataset: xr.Dataset, variable: xr.DataArray) -> Period | Non
         if str(name).lower() in _MONTHS and (month := parse_month(_values(dataset, str(name))[0])):
             return Period.of_month(month)
     try:
-        start, end = (pd.Timestamp(dataset.attrs[f"time_coverage_{e}"]) for e in ("start", "end"))
+        start = pd.Timestamp(dataset.attrs["time_coverage_start"])
+        end = pd.Timestamp(dataset.attrs["time_coverage_end"])
         middle = start + (end - start) / 2
         # No more than a date, since tools copy these attributes to files that they do not fit.
-        return Period.at(month_number(middle.year, middle.month))
+        return Period.of_instant(month_number(middle.year, middle.month))
     except (KeyError, *_UNREADABLE):
         return None
 
@@ -79,6 +82,7 @@ def _values(dataset: xr.Dataset, name: str) -> list[str]:
 
 
 def _steps(dataset: xr.Dataset, name: str, layer: Layer, density: Density) -> list[Step]:
+    """Return what each place along a dimension stands for, or nothing if that is not clear."""
     size, kind = dataset.sizes[name], name.lower()
     if kind in _DRAWS or dataset[name].attrs.get("standard_name") == "realization":
         return [Step({"draw": draw}) for draw in range(size)]
@@ -107,7 +111,7 @@ def _steps(dataset: xr.Dataset, name: str, layer: Layer, density: Density) -> li
 
 
 def _periods(dataset: xr.Dataset, name: str) -> list[Period] | None:
-    """None if the coordinate holds no dates, and empty if they cannot be read."""
+    """Return a coordinate's periods: None if it holds no dates, and none if they are unreadable."""
     axis = dataset[name]
     if " since " not in str(axis.attrs.get("units", "")):
         return None
@@ -115,7 +119,7 @@ def _periods(dataset: xr.Dataset, name: str) -> list[Period] | None:
     try:
         moments = _in_months(axis, axis.attrs).ravel().tolist()
         if bounds_name not in dataset.variables:
-            return [Period.at(moment) for moment in moments]
+            return [Period.of_instant(moment) for moment in moments]
         bounds = dataset[bounds_name].transpose(*axis.dims, ...)
         pairs = _in_months(bounds, axis.attrs | bounds.attrs).reshape(-1, 2).tolist()
         return periods_within(moments, pairs, "climatology" in axis.attrs)
@@ -124,7 +128,7 @@ def _periods(dataset: xr.Dataset, name: str) -> list[Period] | None:
 
 
 def _in_months(times: xr.DataArray, attributes: dict[str, str]) -> np.ndarray:
-    """Months since the year 0, with their fractions."""
+    """Return months since the year 0, with their fractions."""
     units, numbers = attributes["units"], times.to_numpy()
     # The library takes months for a unit only in a calendar of 360 days, and never years.
     if start := re.match(r"(month|year)s? since (\d+)-(\d+)", units):

@@ -1,4 +1,8 @@
-"""The rows of a map that is a table, or the attributes of polygons, and where each row lies."""
+"""Maps that come as rows: a table of cells, or the attributes of polygons.
+
+Each row has a site, which is a point or a feature. Points are put on a grid here, and features in
+`polygon_map.py`.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -40,7 +44,7 @@ from sefra_cli.inputs.rasters.slices import (
     grid_from_axes,
     regular_axis,
 )
-from sefra_cli.inputs.rows import blame, place
+from sefra_cli.inputs.rows import place, refuse_rows
 from sefra_cli.inputs.tables import read_frame, read_table
 
 _EFFORT_CELLS = "inputs.effort.cells"
@@ -77,21 +81,18 @@ class MapRows:
             labels = [value if isinstance(value, str) else int(value) for value in values]
             yield dict(zip(names, labels, strict=True)), rows
 
-    def refuse_repeats(self, cell: np.ndarray, key: str) -> None:
-        """`cell` tells each row's cell from the others."""
-        problems, keys = Problems(), self.table[self.label_names].assign(cell=cell)
+    def refuse_repeats(self, cell_of_row: np.ndarray, key: str) -> None:
+        identity = self.table[self.label_names].assign(cell=cell_of_row)
 
-        def first_of(row: pd.Series) -> str:
-            return place(self.table[(keys == keys.loc[row.name]).all(axis=1)].iloc[0])
+        def cause(row: pd.Series) -> str:
+            first = self.table[(identity == identity.loc[row.name]).all(axis=1)].iloc[0]
+            return f"this cell is given again, after {place(first)}."
 
-        blame(
-            problems,
-            self.table[keys.duplicated()],
-            lambda row: f"this cell is given again, after {first_of(row)}.",
-            "Keep one row per cell, or name the month, season, fishing_year or draw in "
-            f"`{key}.columns`.",
+        remedy = (
+            "Keep one row per cell, "
+            f"or name the month, season, fishing_year or draw in `{key}.columns`."
         )
-        problems.raise_if_any()
+        refuse_rows(self.table[identity.duplicated()], cause, remedy, "repeated")
 
 
 def read_rows(
@@ -103,7 +104,7 @@ def read_rows(
     effort: GriddedTable | None,
 ) -> MapRows:
     source = Polygons.model_construct(path=path, layer=layer.layer, crs=density.crs)
-    table, parts = _read(source, density, _COLUMNS, key, log)
+    table, parts = _read_table_or_polygons(source, density, _COLUMNS, key, log)
     if "fishing_year" in table:
         table["fishing_year"] = table["fishing_year"].map(end_year)
     has_positions = parts or {"longitude", "latitude"} <= set(table) or {"x", "y"} <= set(table)
@@ -116,24 +117,21 @@ def read_rows(
     else:
         return MapRows(path, table, parts or _points(table, density, path, key))
     if "cell_id" not in table:
-        raise refusal(path, "there is no column 'cell_id'.", f"Name it in `{key}.columns.cell_id`.")
+        cause = "there is no column 'cell_id'."
+        raise refusal(path, cause, f"Name it in `{key}.columns.cell_id`.", "missing_column")
     table["site"] = table["cell_id"].map(fold).map(site_of)
-    problems = Problems()
-    blame(
-        problems,
-        table[table["site"].isna()],
-        lambda row: (
-            f"the cell {row.cell_id} is not in `{cells_key}`."
-            if row.cell_id
-            else "this row has no cell_id."
-        ),
-        "Add the cell there, or correct the row.",
-    )
-    problems.raise_if_any()
+
+    def why_unmatched(row: pd.Series) -> str:
+        if row.cell_id:
+            return f"the cell {row.cell_id} is not in `{cells_key}`."
+        return "this row has no cell_id."
+
+    remedy = "Add the cell there, or correct the row."
+    refuse_rows(table[table["site"].isna()], why_unmatched, remedy, "unmatched")
     return MapRows(path, table.astype({"site": int}), sites)
 
 
-def _read(
+def _read_table_or_polygons(
     source: Polygons, options: TableOptions, columns: Sequence[Column], key: str, log: ReadingLog
 ) -> tuple[pd.DataFrame, Parts | None]:
     problems, parts = Problems(), None
@@ -154,23 +152,18 @@ def _read(
 def _read_cells(
     cells: Cells, options: MapOptions, key: str, log: ReadingLog
 ) -> tuple[dict[str, int], Points | Parts]:
-    """The site of each id."""
+    """Return the site of each cell's id, and the sites."""
     source = Polygons.model_construct(path=cells.path, layer=cells.layer, crs=cells.crs)
-    table, parts = _read(source, cells, DENSITY_CELL_COLUMNS, key, log)
-    ids, problems = table["cell_id"].map(fold), Problems()
+    table, parts = _read_table_or_polygons(source, cells, DENSITY_CELL_COLUMNS, key, log)
+    ids = table["cell_id"].map(fold)
     if parts:
         # A cell may be drawn as several features, such as one on each side of 180°.
         site = np.arange(parts.feature.max() + 1)
         site[table["site"]] = table["site"].groupby(ids).transform("first")
         site_of = dict(zip(ids, site[table["site"]], strict=True))
         return site_of, replace(parts, feature=site[parts.feature])
-    blame(
-        problems,
-        table[ids.duplicated()],
-        lambda row: f"the cell {row.cell_id} is given again.",
-        "Keep one row.",
-    )
-    problems.raise_if_any()
+    repeats, remedy = table[ids.duplicated()], "Keep one row."
+    refuse_rows(repeats, lambda row: f"the cell {row.cell_id} is given again.", remedy, "repeated")
     options = options.model_copy(update={"crs": cells.crs or options.crs})
     return dict(zip(ids, table["site"], strict=True)), _points(table, options, cells.path, key)
 
@@ -185,18 +178,16 @@ def _read_cells_of_effort(
     if isinstance(sites, Parts):
         return site_of, sites
     if stray := keys_set(density) & {"cell_size", "position", "crs"}:
-        raise refusal(
-            key,
-            f"this table has the cells of `{_EFFORT_CELLS}`, with the effort's size and position.",
-            f"Remove {listing(sorted(stray))}, or give `{key}.cells`.",
+        cause = (
+            f"this table has the cells of `{_EFFORT_CELLS}`, with the effort's size and position."
         )
+        remedy = f"Remove {listing(sorted(stray))}, or give `{key}.cells`."
+        raise refusal(key, cause, remedy, "conflicting_keys")
     width, height = sites.sides
     if not (width and height) or "cell_size" in cells.columns:
-        raise refusal(
-            key,
-            "a table by cell_id needs cells of one size, or polygons.",
-            f"Set `inputs.effort.cell_size`, or give `{key}.cells`.",
-        )
+        cause = "a table by cell_id needs cells of one size, or polygons."
+        remedy = f"Set `inputs.effort.cell_size`, or give `{key}.cells`."
+        raise refusal(key, cause, remedy, "missing_key")
     if effort.position == "nearest_origin":
         x, y = sites.x + np.copysign(width / 2, sites.x), sites.y + np.copysign(height / 2, sites.y)
         return site_of, replace(sites, x=x, y=y)
@@ -211,27 +202,28 @@ def _points(table: pd.DataFrame, options: MapOptions, path: Path, key: str) -> P
     elif {"longitude", "latitude"} <= set(table):
         crs = earth.parse_crs(earth.LON_LAT, None, path, key)
         x, y = table["longitude"].to_numpy(), table["latitude"].to_numpy()
-        if declared and not earth.is_lon_lat(made_in := earth.parse_crs(None, declared, path, key)):
-            crs, (x, y) = made_in, earth.project(made_in, x, y)
+        made_in = earth.parse_crs(None, declared, path, key) if declared else crs
+        if not earth.is_lon_lat(made_in):
+            crs = made_in
+            x, y = earth.project(crs, x, y)
     else:
         by_id = "" if key.endswith(".cells") else f" Or name cell_id there, and give `{key}.cells`."
-        raise refusal(
-            path,
-            "the cells have no positions.",
-            f"Name longitude and latitude, or x and y, in `{key}.columns`.{by_id}",
-        )
+        remedy = f"Name longitude and latitude, or x and y, in `{key}.columns`.{by_id}"
+        raise refusal(path, "the cells have no positions.", remedy, "missing_column")
     if not np.isfinite([x, y]).all():
-        raise refusal(path, "some cells lie outside the coordinate system.", f"Check `{key}.crs`.")
+        cause = "some cells lie outside the coordinate system."
+        raise refusal(path, cause, f"Check `{key}.crs`.", "bad_map")
     return Points(crs, x, y, options.cell_sides, to_centre(options.position))
 
 
 def stack_tables(
     files: list[MapRows], sites: list[Points], density: Density, key: str
 ) -> list[Stack]:
-    """On one grid, which holds the cells of all the files."""
+    """Return each file's maps, on one grid that holds the cells of them all."""
     path, crs = files[0].path, sites[0].crs
     if len({(points.crs, points.sides, points.to_centre) for points in sites}) > 1:
-        raise refusal(key, "these tables give their positions in different ways.", "Use one.")
+        cause = "these tables give their positions in different ways."
+        raise refusal(key, cause, "Use one.", "conflicting_keys")
     x = np.concatenate([points.x for points in sites])
     y = np.concatenate([points.y for points in sites])
     if earth.is_lon_lat(crs):
@@ -251,13 +243,11 @@ def stack_tables(
 
 
 def _refuse_scattered(cells: np.ndarray, grid: Grid, path: Path, key: str) -> None:
-    """Any rounded positions lie on some fine grid, of which they would fill next to nothing."""
+    """Refuse positions that fill next to nothing of the fine grid on which they happen to lie."""
     if any(np.isin(cells + step, cells).mean() < 0.2 for step in (1, grid.columns)):
-        raise refusal(
-            path,
-            f"few of these cells touch, if they are {grid.width:g} by {grid.height:g} in size.",
-            f"Set `{key}.cell_size`; and `{key}.crs`, if the grid was made in a projection.",
-        )
+        cause = f"few of these cells touch, if they are {grid.width:g} by {grid.height:g} in size."
+        remedy = f"Set `{key}.cell_size`; and `{key}.crs`, if the grid was made in a projection."
+        raise refusal(path, cause, remedy, "bad_map")
 
 
 def _stack(file: MapRows, cell_of: np.ndarray, grid: Grid, density: Density, key: str) -> Stack:
@@ -270,12 +260,8 @@ def _stack(file: MapRows, cell_of: np.ndarray, grid: Grid, density: Density, key
         values[cell_of[rows["site"]]] = rows[column]
         return values.reshape(grid.rows, grid.columns)
 
-    slices = [
-        Slice(
-            partial(read, rows, "density", density.absent_value),
-            labels,
-            partial(read, rows, "cv", np.nan) if "cv" in rows else None,
-        )
-        for labels, rows in layers
-    ]
+    slices = []
+    for labels, rows in layers:
+        read_cv = partial(read, rows, "cv", np.nan) if "cv" in rows else None
+        slices.append(Slice(partial(read, rows, "density", density.absent_value), labels, read_cv))
     return Stack(grid, slices)

@@ -1,4 +1,4 @@
-"""The time that a file states for a map, in whole months."""
+"""The time that a map is for, in whole months, from a file's dates or the names of its bands."""
 
 import calendar
 import math
@@ -13,6 +13,11 @@ from sefra_cli.inputs.dates import parse_month
 
 # A bound within this share of a month from the month's start is taken for that start.
 _SLACK = 0.25
+_YEAR = r"(?<!\d)((?:19|20)\d\d)"
+_DATE = re.compile(_YEAR + r"(?:[-_./](\d\d?)|(\d\d)(?:\d\d)?)(?!\d)")
+_FISHING_YEAR = re.compile(_YEAR + r"([-/_–](?:\d\d){1,2})?(?!\d)")
+# Tools make such names up, and keep them when the bands are put in another order.
+_MADE_UP = re.compile(r"(b|band|layer|lyr)[\W_]*\d+", re.IGNORECASE)
 
 
 def month_number(year: int, month: int) -> int:
@@ -31,7 +36,7 @@ class Period:
         return cls(month - 1, is_yearless=True)
 
     @classmethod
-    def at(cls, moment: float) -> Self:
+    def of_instant(cls, moment: float) -> Self:
         return cls(math.floor(moment), is_instant=True)
 
     @property
@@ -44,7 +49,7 @@ class Period:
 
     @property
     def end(self) -> int:
-        """The month after the last."""
+        """Return the month after the last."""
         return self.first + self.length
 
     @property
@@ -62,10 +67,10 @@ class Period:
 def periods_within(
     moments: list[float], bounds: list[list[float]], is_climatology: bool
 ) -> list[Period]:
-    """From the CF dates and bounds of a time axis, each in months since the year 0."""
+    """Return the periods of a time axis. Its dates and bounds are in months since the year 0."""
     spans = [(min(pair), max(pair)) for pair in bounds]
     if len(spans) > 1 and len(set(spans)) == 1:  # they tell only which years the data are from
-        return [Period.at(moment) for moment in moments]
+        return [Period.of_instant(moment) for moment in moments]
     periods = [_period(moment, *span) for moment, span in zip(moments, spans, strict=True)]
     # Some tools give a climatology plain bounds, which then overlap by years.
     overlaps = any(early.end - late.first > 12 for early, late in pairwise(sorted(periods)))
@@ -80,14 +85,14 @@ def _period(moment: float, start: float, end: float) -> Period:
     first = math.floor(start + _SLACK)
     length = math.ceil(end - _SLACK) - first
     if end - start < 1 - _SLACK:
-        return Period.at((start + end) / 2)
+        return Period.of_instant((start + end) / 2)
     if end - start < 1 + _SLACK and length > 1:  # from the middle of one month to that of the next
-        return Period.at(moment)
+        return Period.of_instant(moment)
     return Period(first, length)
 
 
 def are_annual(periods: set[Period]) -> bool:
-    """Whether these are dates alone, with no two in one year."""
+    """Return whether these are dates alone, with no two in one year."""
     years = {period.year for period in periods if period.is_instant}
     return len(years) == len(periods) and not fit_in_a_year(periods)
 
@@ -97,38 +102,37 @@ def fit_in_a_year(periods: set[Period]) -> bool:
 
 
 def fishing_year_of(month: int, first_month: int) -> int:
-    """The year in which the fishing year of a `month_number` ends."""
-    return month // 12 + (1 < first_month <= month % 12 + 1)
-
-
-_YEAR = r"(?<!\d)((?:19|20)\d\d)"
-_DATE = re.compile(_YEAR + r"(?:[-_./](\d\d?)|(\d\d)(?:\d\d)?)(?!\d)")
-_SEASON = re.compile(_YEAR + r"([-/_–](?:\d\d){1,2})?(?!\d)")
-# Tools make such names up, and keep them when the bands are put in another order.
-_MADE_UP = re.compile(r"(b|band|layer|lyr)[\W_]*\d+", re.IGNORECASE)
+    """Return the year in which the fishing year of a `month_number` ends."""
+    ends_next_year = 1 < first_month <= month % 12 + 1
+    return month // 12 + 1 if ends_next_year else month // 12
 
 
 def years_named(names: Sequence[str], year_is: Literal["end", "start"] | None) -> list[str] | None:
-    """As fishing years, if each name holds one."""
-    found = [_SEASON.search(name) for name in names]
-    years = [year for match in found if match and (year := parse_fishing_year(match[0], year_is))]
-    return years if len(years) == len(names) else None
+    """Return the fishing year in each name, or None unless they all hold one."""
+    years = []
+    for name in names:
+        match = _FISHING_YEAR.search(name)
+        year = parse_fishing_year(match[0], year_is) if match else None
+        if not year:
+            return None
+        years.append(year)
+    return years
 
 
 def period_named(name: str) -> Period | None:
-    """For names such as `Apr`, `density_april_2015` and `X2015.04.16`."""
+    """Return the period in a name such as `Apr`, `density_april_2015` or `X2015.04.16`."""
     if month := _month_word(name):
         year = re.search(_YEAR + r"(?!\d)", name)
         return Period(month_number(int(year[1]), month)) if year else Period.of_month(month)
-    if (date := _DATE.search(name)) and (month := parse_month(date[2] or date[3])):
-        return Period.at(month_number(int(date[1]), month))
+    date = _DATE.search(name)
+    if date and (month := parse_month(date[2] or date[3])):
+        return Period.of_instant(month_number(int(date[1]), month))
     return None
 
 
 def months_named(names: Sequence[str]) -> list[int] | None:
-    """For bands that are known to be months, whose names may then be plain numbers."""
-    periods = [period for name in names if (period := period_named(name))]
-    months = [period.month for period in periods]
+    """Return the month of each band, for bands that are known to be months."""
+    months = [period.month for period in map(period_named, names) if period]
     if len(months) == len(names) and len(set(months)) > 1:
         return months
     is_sorted_as_text = list(names) == sorted(names)
@@ -144,5 +148,5 @@ def months_named(names: Sequence[str]) -> list[int] | None:
 
 def _month_word(name: str) -> int | None:
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)
-    months = {month for word in words if (month := parse_month(word))}
+    months = {month for month in map(parse_month, words) if month}
     return months.pop() if len(months) == 1 else None

@@ -1,4 +1,4 @@
-"""Maps given as polygons with a value."""
+"""Put a map that is given as polygons with values on a grid, so that each keeps its animals."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -21,28 +21,29 @@ from sefra_cli.inputs.rasters.map_rows import MapRows
 from sefra_cli.inputs.rasters.slices import MAX_CELLS, Slice, Stack, check_size, without
 from sefra_cli.inputs.rows import ROWS_NAMED, place
 
-COARSE_GRID = CheckSpec("coarse_grid", "Polygons that are small for their grid")
+COARSE_GRID = CheckSpec("coarse_grid", "Polygons that are small for their grid", warn_above=0.05)
 
-_FEWEST_CELLS, _MOST_CELLS = 40_000, 1_000_000  # of a grid that sefra chooses
+_FEWEST_CELLS = 40_000  # of a grid that sefra chooses
+_MOST_CELLS = 1_000_000
 _SLIVER = 0.01  # of the smaller polygon: an overlap that rounded corners could explain
-_MUCH_MOVED = 0.05
 
 
 def stack_polygons(
     files: list[MapRows], sites: list[Parts], density: Density, key: str, log: ReadingLog
 ) -> list[Stack]:
-    """On one grid, which holds the polygons of all the files."""
+    """Return each file's maps, on one grid that holds the polygons of them all."""
     if len({parts.crs for parts in sites}) > 1:
         sites = [parts.in_degrees(file.path) for file, parts in zip(files, sites, strict=True)]
     crs = sites[0].crs
     if earth.is_lon_lat(crs) and max(side or 0 for side in density.cell_sides) > 90:
-        raise refusal(f"{key}.cell_size", "these polygons are read in degrees.", "Give degrees.")
+        cause = "these polygons are read in degrees."
+        raise refusal(f"{key}.cell_size", cause, "Give degrees.", "bad_value")
     polygons, members = _distinct_polygons(files, sites, crs)
     overlaps = _overlaps(polygons)
     layers = [list(file.layers()) for file in files]
     has_cv = density.cv or any("cv" in file.table for file in files)
-    maps = sum(map(len, layers)) * (density.draws if has_cv else 1)
-    most_cells = min(max(MAX_CELLS // maps, _FEWEST_CELLS), _MOST_CELLS)
+    n_maps = sum(map(len, layers)) * (density.draws if has_cv else 1)
+    most_cells = min(max(MAX_CELLS // n_maps, _FEWEST_CELLS), _MOST_CELLS)
     grid, is_exact = choose_grid(polygons, crs, density.cell_sides, most_cells)
     check_size(grid.size, sum(map(len, layers)), files[0].path)
     areas = areas_in_cells(polygons, grid, is_exact)
@@ -73,13 +74,15 @@ def stack_polygons(
 def _distinct_polygons(
     files: list[MapRows], sites: list[Parts], crs: str
 ) -> tuple[np.ndarray, list[sparse.csr_array]]:
-    """Each polygon once, though every month may repeat it; and those of each file's features."""
+    """Return each polygon once, and for each file a matrix of its features by those polygons."""
     used = [
         np.isin(parts.feature, file.table["site"]) for file, parts in zip(files, sites, strict=True)
     ]
-    given = np.concatenate([parts.polygons[kept] for parts, kept in zip(sites, used, strict=True)])
-    codes, _ = pd.factorize(shapely.to_wkb(given))
-    polygons, source = side_by_side(given[np.unique(codes, return_index=True)[1]], crs)
+    with_repeats = np.concatenate(
+        [parts.polygons[kept] for parts, kept in zip(sites, used, strict=True)]
+    )
+    codes, _ = pd.factorize(shapely.to_wkb(with_repeats))
+    polygons, source = side_by_side(with_repeats[np.unique(codes, return_index=True)[1]], crs)
     pieces = _ones(source, np.arange(len(source)), (codes.max() + 1, len(source)))
     by_file = np.split(codes, np.cumsum([kept.sum() for kept in used])[:-1])
     members = [
@@ -94,16 +97,17 @@ def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> spar
 
 
 def _overlaps(polygons: np.ndarray) -> sparse.csr_array:
-    """By polygon and polygon. Each overlaps itself."""
+    """Return a matrix with 1 for each pair of polygons that overlap. Each overlaps itself."""
     first, second = shapely.STRtree(polygons).query(polygons)
     bounds, areas = shapely.bounds(polygons), shapely.area(polygons)
-    least = _SLIVER * np.minimum(areas[first], areas[second])
+    sliver = _SLIVER * np.minimum(areas[first], areas[second])
     # Most neighbours on a grid are ruled out by their bounds, which is far faster.
     sides = np.minimum(bounds[first, 2:], bounds[second, 2:])
     sides -= np.maximum(bounds[first, :2], bounds[second, :2])
-    may = np.flatnonzero((first < second) & (sides.prod(axis=1) > least))
-    shared = shapely.area(shapely.intersection(polygons[first[may]], polygons[second[may]]))
-    pairs = np.append(may[shared > least[may]], np.flatnonzero(first == second))
+    suspects = np.flatnonzero((first < second) & (sides.prod(axis=1) > sliver))
+    shared = shapely.intersection(polygons[first[suspects]], polygons[second[suspects]])
+    overlapping = suspects[shapely.area(shared) > sliver[suspects]]
+    pairs = np.append(overlapping, np.flatnonzero(first == second))
     return _ones(first[pairs], second[pairs], (len(polygons), len(polygons)))
 
 
@@ -125,16 +129,16 @@ class _Zones:
         problems = Problems()
         for first, second in np.unique(pairs, axis=0)[:ROWS_NAMED]:
             other = "itself" if first == second else f"that of {place(self.rows.iloc[first])}"
-            problems.add(
-                place(self.rows.iloc[second]),
-                f"this polygon overlaps {other}, so the value there is not known.",
-                f"Cut one out of the other, choose with `{key}.where`, or name the month, season, "
-                f"fishing_year or draw in `{key}.columns`.",
+            cause = f"this polygon overlaps {other}, so the value there is not known."
+            remedy = (
+                f"Cut one out of the other, choose with `{key}.where`, "
+                f"or name the month, season, fishing_year or draw in `{key}.columns`."
             )
+            problems.add(place(self.rows.iloc[second]), cause, remedy, "bad_map")
         problems.raise_if_any()
 
     def values(self) -> np.ndarray:
-        """In the config's units. Each polygon keeps its animals, whatever the grid."""
+        """Return the map in the config's units. Each polygon keeps its animals on any grid."""
         if self.density.per is None:
             return self.mean_of("density")
         per_km2 = self._per_km2()
@@ -144,19 +148,19 @@ class _Zones:
         return np.where(self._summed(~np.isnan(per_km2)) > 0, values, elsewhere)
 
     def mean_of(self, column: str) -> np.ndarray:
-        """Over the part of each cell that has a value."""
+        """Return a column's mean over the part of each cell that has a value."""
         values = self._column(column)
         with np.errstate(invalid="ignore"):
             return self._summed(np.nan_to_num(values)) / self._summed(~np.isnan(values))
 
     def share_moved(self) -> float:
-        """The animals that the grid spreads beyond their own polygon's density."""
+        """Return the share of the animals that the grid spreads beyond their own polygon."""
         per_km2 = np.nan_to_num(self._per_km2()).clip(0)
         on_grid = (self._summed(per_km2) / self.grid.areas).ravel()
         pieces = self.areas.tocoo()
-        true = (per_km2 @ self.members)[pieces.row]
-        total = true @ pieces.data
-        return np.maximum(true - on_grid[pieces.col], 0) @ pieces.data / total if total else 0
+        in_polygon = (per_km2 @ self.members)[pieces.row]
+        total = in_polygon @ pieces.data
+        return np.maximum(in_polygon - on_grid[pieces.col], 0) @ pieces.data / total if total else 0
 
     def _column(self, name: str) -> np.ndarray:
         return without(self.rows[name].to_numpy(float), self.density.no_data)
@@ -175,11 +179,10 @@ class _Zones:
 def _question_cell_size(zones: list[_Zones], file: MapRows, key: str, log: ReadingLog) -> None:
     # Draws share their polygons, so a year's worth of layers is enough to judge by.
     moved, grid = max(layer.share_moved() for layer in zones[:12]), zones[0].grid
-    if moved > _MUCH_MOVED:
-        log.warn(
-            key,
-            COARSE_GRID,
-            f"The polygons of {file.path.name} were put on cells of {grid.width:g} by "
-            f"{grid.height:g}, which moves {percent(moved, 0)} of the animals across an edge.",
-            f"Give a smaller `{key}.cell_size`.",
+    if COARSE_GRID.status_of(moved) == "warn":
+        finding = (
+            f"The polygons of {file.path.name} were put on cells "
+            f"of {grid.width:g} by {grid.height:g}, "
+            f"which moves {percent(moved, 0)} of the animals across an edge."
         )
+        log.warn(key, COARSE_GRID, finding, f"Give a smaller `{key}.cell_size`.")

@@ -12,7 +12,6 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.geo.grid import Grid
 from sefra_cli.inputs.rasters.periods import Period
 
-TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 MAX_CELLS = 25_000_000
 MAX_VALUES = 250_000_000  # cells × layers × draws, for one species
 
@@ -54,22 +53,22 @@ class MapFile:
 
     @property
     def name(self) -> str:
-        """As the config has it, which may be a pattern."""
+        """Return the name as the config has it, which may be a pattern."""
         return (self.layer.path or self.path).name
 
 
 def check_size(cells: int, maps: int, where: object) -> None:
     if cells > MAX_CELLS or cells * maps > MAX_VALUES:
-        raise refusal(
-            where,
-            f"{maps:,} × {cells:,} cells is over the limit of {MAX_CELLS:,} cells in a map, or "
-            f"{MAX_VALUES:,} in all of a species' maps and draws.",
-            "Crop the map, make its cells larger, or use fewer draws.",
+        cause = (
+            f"{maps:,} × {cells:,} cells is over the limit of {MAX_CELLS:,} cells in a map, "
+            f"or {MAX_VALUES:,} in all of a species' maps and draws."
         )
+        remedy = "Crop the map, make its cells larger, or use fewer draws."
+        raise refusal(where, cause, remedy, "too_large")
 
 
 def without(values: np.ndarray, no_data: NoData) -> np.ndarray:
-    """NaN in place of the config's mark for no data."""
+    """Return the values with NaN in place of the config's mark for no data."""
     if no_data is None or no_data == "none":
         return values
     # Nobody types all the digits of −3.4028235e38.
@@ -78,10 +77,9 @@ def without(values: np.ndarray, no_data: NoData) -> np.ndarray:
 
 
 def unpack(stored: np.ndarray, packing: Packing, density: Density) -> np.ndarray:
-    """The values that a file's masked and scaled numbers stand for."""
-    values = np.ma.filled(
-        stored.astype(np.result_type(stored.dtype, np.float32), copy=False), np.nan
-    )
+    """Return the values that a file's masked and scaled numbers stand for."""
+    floats = stored.astype(np.result_type(stored.dtype, np.float32), copy=False)
+    values = np.ma.filled(floats, np.nan)
     scale, offset = packing
     if (scale, offset) == (1, 0):
         return values
@@ -99,32 +97,30 @@ class Axis(NamedTuple):
 
 
 def regular_axis(values: np.ndarray, size: float | None, path: Path, key: str) -> Axis:
+    """Return the evenly spaced axis on which these coordinates lie, or refuse them."""
     if not np.isfinite(values).all():
-        raise refusal(path, "some of this map's coordinates are missing.", "Write it again.")
+        cause = "some of this map's coordinates are missing."
+        raise refusal(path, cause, "Write it again.", "bad_map")
     distinct = np.unique(values)
     span = distinct[-1] - distinct[0]
     gaps = np.diff(distinct)
     gaps = gaps[gaps > 1e-9 * max(span, 1)]
     if size is None and not len(gaps):
-        raise refusal(
-            path, "one row or column of cells does not show their size.", f"Set `{key}.cell_size`."
-        )
+        cause = "one row or column of cells does not show their size."
+        raise refusal(path, cause, f"Set `{key}.cell_size`.", "missing_key")
     if size is None:
         # Rounded coordinates make single gaps inexact, so the spacing comes from the whole span.
         typical = gaps[gaps < 1.5 * gaps.min()].mean()
         size = float(span / np.round(gaps / typical).sum())
     places = np.round((values - distinct[0]) / size)
     if np.abs(values - distinct[0] - places * size).max() > 0.05 * size:
-        raise refusal(
-            path,
-            "the cells do not lie on a regular grid.",
-            f"Give the coordinates of the system that the grid was made in, with `{key}.crs`.",
-        )
+        remedy = f"Give the coordinates of the system that the grid was made in, with `{key}.crs`."
+        raise refusal(path, "the cells do not lie on a regular grid.", remedy, "bad_map")
     return Axis(float(distinct[0]), size, places.astype(np.int64))
 
 
 def grid_from_axes(crs: str, x: Axis, y: Axis, to_centre: tuple[float, float]) -> Grid:
-    """`to_centre` is the way from a cell's coordinates to its centre, in cells east and north."""
+    """Return a grid. `to_centre` leads from a cell's coordinates to its centre, in cells."""
     (first_x, width, columns), (first_y, height, rows) = x, y
     east, north = to_centre
     n_columns, n_rows = int(columns.max()) + 1, int(rows.max()) + 1

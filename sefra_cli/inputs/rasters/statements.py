@@ -1,4 +1,4 @@
-"""What a map's file says of its coordinate system and its units, held against the config."""
+"""Question a map whose units, coordinate system or largest value may be misread."""
 
 import re
 from pathlib import Path
@@ -14,7 +14,7 @@ from sefra_cli.inputs.rasters.slices import Packing, Stack
 
 NO_DATA_MARK = CheckSpec("no_data_mark", "A value that may mark no data")
 MAP_UNITS = CheckSpec("map_units", "A map's units")
-MAP_CRS = CheckSpec("map_crs", "Two coordinate systems for one map")
+MAP_CRS = CheckSpec("map_crs", "Two coordinate systems for one map", warn_above=1)  # km apart
 
 _LENGTH = r"(k?m|nmi?|(kilo)?met(er|re)s?)"
 _PER_AREA = re.compile(
@@ -25,12 +25,15 @@ _PER_CELL = re.compile(r"(/|\bper[ _]) ?(grid[ _]?)?(cell|pixel)|\b(cell|pixel)-
 _COUNTS = re.compile(r"(number( of \w+)?|counts?|individuals|animals|birds)")
 _LOGS = re.compile(r"\b(log(10|2|1p)?|ln)(?![a-z])")
 _EQUAL_AREAS = 1.01  # largest cell ÷ smallest
-_SAME_PLACE_KM = 1
+_NINES = [10**digits - 1 for digits in range(2, 10)]
+_LARGEST_OF_TYPE = [2**bits - less for bits in (7, 8, 15, 16, 31, 32) for less in (1, 2)]
+_USUAL_MARKS = np.array([*_NINES, *_LARGEST_OF_TYPE, 99.99, 999.9, 9999.9, 1e10, 1e20, 1e30])
+_DOUBTFUL_RATIO = 3  # of a mark to the largest other value
+_IMPOSSIBLE_RATIO = 20
 
 
 def question_units(stack: Stack, per: str, path: Path, key: str, log: ReadingLog) -> None:
     units = stack.units.strip().lower()
-    stated = f"the units of this map are '{stack.units}'"
 
     def warn(reading: str, remedy: str) -> None:
         finding = f"{path.name} gives its units as '{stack.units}', and was read as {reading}."
@@ -50,12 +53,13 @@ def question_units(stack: Stack, per: str, path: Path, key: str, log: ReadingLog
     other = "km2" if per == "cell" else "cell"
     remedy = f"Set `{key}.per: {other}`, or correct the units in the file."
     if is_contrary:
-        raise refusal(path, f"{stated}, but the config has `per: {per}`.", remedy)
+        cause = f"the units of this map are '{stack.units}', but the config has `per: {per}`."
+        raise refusal(path, cause, remedy, "contradiction")
     warn("animals per km²", remedy)
 
 
 def question_crs(stack: Stack, path: Path, key: str, log: ReadingLog) -> None:
-    """The config's `crs` replaces the file's. That is in doubt where both could be true."""
+    """Warn where the config's `crs` replaces one in the file that could also be true."""
     grid = stack.grid
     try:
         stated = earth.parse_crs(stack.stated_crs, None, path, key)
@@ -65,7 +69,7 @@ def question_crs(stack: Stack, path: Path, key: str, log: ReadingLog) -> None:
     x, y = grid.x_at(shares * grid.columns), grid.y_at(shares * grid.rows)
     # NaN where the file's system cannot hold these coordinates.
     apart = earth.distance_km(*earth.unproject(stated, x, y), *earth.unproject(grid.crs, x, y))
-    if apart.max() > _SAME_PLACE_KM:
+    if MAP_CRS.status_of(apart.max()) == "warn":
         log.warn(
             key,
             MAP_CRS,
@@ -75,35 +79,32 @@ def question_crs(stack: Stack, path: Path, key: str, log: ReadingLog) -> None:
         )
 
 
-_NINES = [10**digits - 1 for digits in range(2, 10)]
-_LARGEST_OF_TYPE = [2**bits - less for bits in (7, 8, 15, 16, 31, 32) for less in (1, 2)]
-_MARKS = np.array([*_NINES, *_LARGEST_OF_TYPE, 99.99, 999.9, 9999.9, 1e10, 1e20, 1e30])
-# How many times larger than every other value a mark must be.
-_DOUBTFUL, _IMPOSSIBLE = 3, 20
-
-
 def question_marks(
     values: np.ndarray, packing: Packing, path: Path, key: str, log: ReadingLog
 ) -> None:
+    """Refuse or warn of a largest value that looks like a mark for no data."""
     largest = float(np.nanmax(values, initial=0))
-    matches = _MARKS[np.isclose(_MARKS * packing.scale + packing.offset, largest, 2e-7, 0)]
+    matches = _USUAL_MARKS[
+        np.isclose(_USUAL_MARKS * packing.scale + packing.offset, largest, 2e-7, 0)
+    ]
     if not len(matches):
         return
     # A file may have several marks, such as 254 for land and 255 for no survey.
     is_marked = values > 0.98 * largest
     next_largest = float(np.nanmax(abs(values[~is_marked]), initial=0))
     # With no other value above 0, this is a map of presence.
-    if not next_largest or largest < _DOUBTFUL * next_largest:
+    if not next_largest or largest < _DOUBTFUL_RATIO * next_largest:
         return
     mark = matches[0]
-    cause = f"some cells hold {mark:.10g}, which is a usual mark for no data"
-    gap = "it is far above every other value"
+    cause = (
+        f"some cells hold {mark:.10g}, which is a usual mark for no data, "
+        "and it is far above every other value."
+    )
     remedy = (
         f"If it marks no data, set `{key}.no_data: {mark:.10g}`. "
         f"If it is a true value, set `{key}.no_data: none`."
     )
     could_be_chance = mark < 254 or (mark < 9999 and is_marked.sum() == 1)
-    if largest >= _IMPOSSIBLE * next_largest and not could_be_chance:
-        raise refusal(path, f"{cause}, and {gap}.", remedy)
-    finding = f"In {path.name}, {cause}, and {gap}. It was read as a true value."
-    log.warn(key, NO_DATA_MARK, finding, remedy)
+    if largest >= _IMPOSSIBLE_RATIO * next_largest and not could_be_chance:
+        raise refusal(path, cause, remedy, "ambiguous")
+    log.warn(key, NO_DATA_MARK, f"In {path.name}, {cause} It was read as a true value.", remedy)
