@@ -13,7 +13,6 @@ from sefra_cli.config.validation import locate, validated
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.core.results import (
-    Checked,
     CheckedInputs,
     Comparison,
     RunResult,
@@ -23,7 +22,7 @@ from sefra_cli.core.stages import VALIDATE
 from sefra_cli.example_projects import examples, init
 from sefra_cli.methods import method_named
 from sefra_cli.pipeline.executor import Executor
-from sefra_cli.pipeline.manifest import CONFIG, MANIFEST
+from sefra_cli.pipeline.manifest import CONFIG
 from sefra_cli.pipeline.method import Method
 from sefra_cli.pipeline.progress import AccountListener, Listener
 from sefra_cli.pipeline.run_directory import mark_pages, note_old_pages
@@ -112,7 +111,7 @@ def validate(
 
 def check(
     config: PathLike, *, overrides: Overrides = (), listener: Listener | None = None
-) -> Checked:
+) -> CheckedInputs:
     """Validate a config and its inputs without fitting, and without leaving any file.
 
     The result's `inputs` say what was read. So do those of an `InputError`, as far as they can.
@@ -251,9 +250,8 @@ def _is_missing_file(error: BaseException) -> bool:
 def _has_lost_an_input(run_dir: Path) -> bool:
     """Return whether a run's own copy of its config names a file that is gone."""
     try:
-        with suppress(OSError):
-            if (run_dir / MANIFEST).is_file():
-                load_config(run_dir / CONFIG)
-    except InputError as error:
+        if (run_dir / CONFIG).is_file():
+            load_config(run_dir / CONFIG)
+    except (InputError, OSError) as error:
         return _is_missing_file(error)
     return False

@@ -22,7 +22,6 @@ from sefra_cli.core.phrases import count, listing
 from sefra_cli.core.results import (
     Answer,
     Check,
-    Checked,
     CheckedInputs,
     Comparison,
     InputAccount,
@@ -222,8 +221,8 @@ class Terminal:
         place = f"Report:  {result.report}" if result.report else f"Results: {result.run_dir}"
         self.out.print(place, soft_wrap=True)
 
-    def show_check(self, result: Checked) -> None:
-        self._show_inputs(result.inputs if isinstance(result, CheckedInputs) else [])
+    def show_check(self, result: CheckedInputs) -> None:
+        self._show_inputs(result.inputs)
         self._show_warnings(result.checks)
         if self.as_json:
             self.show_json(result.model_dump(mode="json") | {"problems": []})

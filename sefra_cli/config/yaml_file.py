@@ -59,12 +59,8 @@ def read_yaml(path: Path, problems: Problems) -> Any:
     with file_errors(path), path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise refusal(
-            path,
-            f"a config may hold {MAX_BYTES:,} bytes at most.",
-            "Is this a data file?",
-            "too_large",
-        )
+        cause = f"a config may hold {MAX_BYTES:,} bytes at most."
+        raise refusal(path, cause, "Is this a data file?", "too_large")
     return parse_yaml(decode(content, path), str(path), path.parent, problems, lines=True)
 
 
@@ -127,9 +123,8 @@ class _Builder:
             # JSON writes a character beyond U+FFFF as two escapes.
             value = value.encode("utf-16", "surrogatepass").decode("utf-16")
         except UnicodeError:
-            raise refusal(
-                where, "this holds a broken character.", "Retype it.", "bad_syntax"
-            ) from None
+            cause = "this holds a broken character."
+            raise refusal(where, cause, "Retype it.", "bad_syntax") from None
         return Text(value.strip(), where, self.folder)
 
     def build(self, node: yaml.Node, depth: int) -> Any:
@@ -157,9 +152,8 @@ class _Builder:
             if key_node.tag.endswith(":merge"):
                 for part in reversed(value if isinstance(value, list) else [value]):
                     if not isinstance(part, dict):
-                        raise refusal(
-                            key.where, "`<<` needs a mapping.", "Write `<<: *anchor`.", "bad_syntax"
-                        )
+                        remedy = "Write `<<: *anchor`."
+                        raise refusal(key.where, "`<<` needs a mapping.", remedy, "bad_syntax")
                     merged.update(part)
             elif node.flow_style and value == {} and _has_open_bracket(written.get(last_key)):
                 # Inside braces, YAML splits `beta(1, 3)` at its comma.

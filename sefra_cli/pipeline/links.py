@@ -43,9 +43,8 @@ def open_linked(
     run = StoredRun(folder)
     name = run.manifest.name
     if "predict" not in run.manifest.stages:
-        raise refusal(
-            key, f"the run {name} has not got as far as `predict`.", "Run its config.", "bad_run"
-        )
+        cause = f"the run {name} has not got as far as `predict`."
+        raise refusal(key, cause, "Run its config.", "bad_run")
     if table not in run.tables:
         cause = f"the run {name}, of the {run.manifest.method} method, has no {noun}."
         raise refusal(key, cause, "Name another run.", "bad_run")
@@ -93,11 +92,10 @@ class LinkedRuns:
     def follow(self, config: RunConfig, stages: Iterable[Stage], is_main: bool = True) -> None:
         """Visit each run that the stages read. Those of sensitivity runs give no banner."""
         for stage in stages:
-            for key, value in leaves(stage.view(config)):
-                is_run = isinstance(value, Path) and value.is_dir()
-                if is_run and Path(value).resolve() not in self._visited:
-                    self._visited.add(Path(value).resolve())
-                    self._visit(Path(value), is_main and not key.startswith("sensitivities."))
+            for key, path in leaves(stage.view(config)):
+                if isinstance(path, Path) and path.is_dir() and path.resolve() not in self._visited:
+                    self._visited.add(path.resolve())
+                    self._visit(path, is_main and not key.startswith("sensitivities."))
 
     def _visit(self, folder: Path, is_main: bool) -> None:
         manifest = read_manifest(folder) or Manifest()
@@ -106,7 +104,8 @@ class LinkedRuns:
         try:
             with file_errors(folder):
                 original = self._original_config(folder, manifest)
-                path, overrides, method, config = original or self._stored_config(folder)
+                stored = folder / CONFIG
+                path, overrides, method, config = original or (stored, [], *self.load(stored, []))
                 stages = [stage for stage in method.stages if stage.name not in NOT_HANDED_ON]
                 reasons = _why_stale(Fingerprinter(method, config), stages, manifest, folder)
                 self.follow(config, stages, is_main)
@@ -132,9 +131,6 @@ class LinkedRuns:
                 if config.method == manifest.method:
                     return path, origin.overrides, method, config
         return None
-
-    def _stored_config(self, folder: Path) -> _LoadedConfig:
-        return folder / CONFIG, [], *self.load(folder / CONFIG, [])
 
 
 def _why_stale(

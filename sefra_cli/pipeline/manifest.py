@@ -87,12 +87,9 @@ def read_manifest(run_dir: Path) -> Manifest | None:
             )
         return Manifest.model_validate(data)
     except (ValueError, KeyError, TypeError, ValidationError):
-        raise refusal(
-            path,
-            "this manifest is damaged, or sefra did not write it.",
-            "Choose another --run-dir, or move this directory away.",
-            "bad_run",
-        ) from None
+        cause = "this manifest is damaged, or sefra did not write it."
+        remedy = "Choose another --run-dir, or move this directory away."
+        raise refusal(path, cause, remedy, "bad_run") from None
 
 
 def changed_upstream(stage: str, records: Mapping[str, StageRecord]) -> list[str]:

@@ -1,5 +1,6 @@
 """`sefra check`: try a config's stages up to the fit, and say what its tables hold."""
 
+import json
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -71,7 +72,7 @@ def preview(method: Method, data: dict[str, Any], done: Collection[str]) -> list
     A table is passed over unless all its rows can be read, since its counts would be wrong.
     """
     log = ReadingLog(named_by_rules=set(map(header_key, columns_in_rules(data))))
-    config_texts = [header_key(text) for text in _texts_in(data)]
+    config_text = header_key(json.dumps(data, ensure_ascii=False))
     accounts = []
     for key, source in _valid_tables(method, data.get("inputs")):
         if key in done:
@@ -90,22 +91,10 @@ def preview(method: Method, data: dict[str, Any], done: Collection[str]) -> list
         is_as_declared = source.layout in {None, "summed", "events"} and all(
             column.name in account.used for column in declared if column.required
         )
-        account.ignored = [
-            header
-            for header in account.ignored
-            if is_as_declared and not any(header_key(header) in text for text in config_texts)
-        ]
+        unnamed = [header for header in account.ignored if header_key(header) not in config_text]
+        account.ignored = unnamed if is_as_declared else []
         accounts.append(account.summary(key))
     return accounts
-
-
-def _texts_in(data: Any) -> Iterator[str]:
-    """Yield every key and every value of a config."""
-    if isinstance(data, str):
-        yield data
-    elif isinstance(data, dict | list):
-        for part in [*data, *data.values()] if isinstance(data, dict) else data:
-            yield from _texts_in(part)
 
 
 def _valid_tables(method: Method, inputs: Any) -> Iterator[tuple[str, TableSource]]:

@@ -246,10 +246,8 @@ class RunDirectory:
             _move_back(self._old, target)
 
     def _write_pending(self, name: str, text: str) -> Path:
-        with (self._pending / name).open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
+        (self._pending / name).write_text(text, encoding="utf-8")
+        flush_file(self._pending / name)
         return self._pending / name
 
     def _put_in_place(self, pending: str, name: str) -> None:
