@@ -5,7 +5,6 @@ import pytest
 import sefra_cli
 from sefra_cli.core.results import Check
 from sefra_cli.pipeline.sensitivities import check_of
-from sefra_cli.reporting import sections
 from tests.monte_carlo import row
 from tests.support import EFFORT, POPULATION
 
@@ -21,7 +20,7 @@ def pages(monkeypatch):
         written.append({section.title: section.blocks for section in page.sections})
         (folder / "index.html").write_text("")
 
-    monkeypatch.setattr(sections, "write_page", write_page)
+    monkeypatch.setattr("sefra_cli.reporting.page.write_page", write_page)
     return written
 
 
