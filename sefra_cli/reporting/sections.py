@@ -152,7 +152,7 @@ def _sensitivity_section(context: Context[Any], method: Method) -> Section:
         context.checks.append(check_of(name, StoredRun(folder).checks, upstream_checks(context)))
     results = compare_runs(method, {REFERENCE: context.run_dir} | folders, with_loo=False).results
     compared = Table(f"{results.subject}. {results.caption}", results.header, results.rows)
-    changes = [variant.variant_of.partition(", with ")[2] for variant in variants.values()]
+    changes = ["; ".join(variant.changes) for variant in variants.values()]
     caption = "What each run changes. Its full results are in sensitivities/NAME/."
     changed = table_of(caption, {"Run": variants, "Changes": changes}, text_columns=2)
     return Section("Sensitivity runs", [*results.sentences, compared, changed])

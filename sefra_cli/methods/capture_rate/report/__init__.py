@@ -3,6 +3,7 @@
 from sefra_cli.methods.capture_rate import METHOD
 from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report import fit_sections, result_sections
 from sefra_cli.methods.capture_rate.report.published import Published, cells_to_show
@@ -58,13 +59,12 @@ def run(context: Context[CaptureRateConfig]) -> None:
 
 def _on_method(config: CaptureRateConfig) -> str:
     model = config.model
-    family = "negative binomial, with a shape in proportion to effort"
-    if model.captures == "poisson":
-        family = "Poisson"
+    family = FAMILIES[model.captures]
+    shape = ", with a shape in proportion to effort" if family.parameter_names() else ""
     text = (
         "The log of the capture rate is a sum of terms, fitted to the observed effort in Stan "
         "(Smith & Baird 2007; Thompson & Abraham 2010). "
-        f"Captures are {family}. {_YEAR_EFFECTS[model.year_effects]} "
+        f"Captures are {family.title}{shape}. {_YEAR_EFFECTS[model.year_effects]} "
     )
     if model.vessel_year_effects:
         text += "Each vessel has a gamma multiplier in each year, "

@@ -8,6 +8,7 @@ from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.sefra import METHOD
 from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.equations import FAMILIES
 from sefra_cli.methods.sefra.report import fit_sections, many_species, result_sections
 from sefra_cli.methods.sefra.report.published import published
 from sefra_cli.methods.sefra.report.species import SpeciesResults, by_species
@@ -107,7 +108,7 @@ def _name_figures(section: Section, prefix: str) -> None:
 
 
 def _on_method(config: SefraConfig) -> list[str]:
-    family = "Poisson" if config.model.captures == "poisson" else "negative binomial"
+    family = FAMILIES[config.model.captures].title
     captures = (
         "The method is the Spatially Explicit Fisheries Risk Assessment (SEFRA), as set out by "
         "Large et al. (2019), New Zealand Aquatic Environment and Biodiversity Report 224. "

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure as Drawing
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import amount, count, number, percent, probability
 from sefra_cli.core.years import span
+from sefra_cli.methods.sefra.equations import population_outcome
 from sefra_cli.methods.sefra.overlap import density_ratios
 from sefra_cli.methods.sefra.report.published import Published
 from sefra_cli.methods.sefra.report.species import DEATHS_AXIS, SpeciesResults
@@ -67,7 +68,7 @@ def _current_section(results: SpeciesResults) -> Section:
     )
     columns = {
         "phi": [f"{phi:g} (base case)" if phi == settings.phi else f"{phi:g}" for phi in phis],
-        "Population goal": [percent(1 - phi / 2) for phi in phis],
+        "Population goal": [percent(float(population_outcome(phi, 1))) for phi in phis],
         "PST (animals a year)": estimates(pst),
         "Risk": estimates(risk),
         "P(risk > 1)": map(probability, risk["p_exceeds_1"]),
