@@ -27,7 +27,8 @@ def direct(config_path: Path, run_dir: Path) -> tuple[float, float]:
     from sefra_cli.api import load_config, read_table
     from sefra_cli.config.schema import Sampler
     from sefra_cli.fitting.diagnostics import convergence_table
-    from sefra_cli.fitting.engine import Job, choose_engine, stan_program
+    from sefra_cli.fitting.engine import Job, stan_program
+    from sefra_cli.fitting.fit import choose_engine
     from sefra_cli.methods.catchability.model import Model
 
     events, cells, pairs = (

@@ -42,7 +42,7 @@ def main() -> int:
 
         from sefra_cli.api import load_config, read_table
         from sefra_cli.geo.grid import grid_of
-        from sefra_cli.methods.distribution.density_model import model_of
+        from sefra_cli.methods.distribution.model import model_of
         from sefra_cli.pipeline.threads import serial_algebra
 
         config = load_config(path)[1]

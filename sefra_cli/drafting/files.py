@@ -12,7 +12,7 @@ import pandas as pd
 from sefra_cli.config.files import companions, files_of, parquet_in, partitions_of, path_from
 from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.drafting.vocabulary import START, as_numbers, is_known, meaning_of, says
-from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS
+from sefra_cli.grooming.tables import CAPTURE_COLUMNS, EVENT_COLUMNS
 from sefra_cli.inputs.arrow_tables import ARROW_FORMATS, open_arrow, to_series
 from sefra_cli.inputs.delimited import open_delimited
 from sefra_cli.inputs.formats import POLYGON_FORMATS, Format, kind_of

@@ -11,7 +11,7 @@ from sefra_cli.fitting.engine import (
     Job,
     ProgressLines,
     Samples,
-    kept_text,
+    cached_text,
     sampler_failure,
 )
 
@@ -35,7 +35,7 @@ def _compiled(program: str, afresh: bool) -> str:
     if afresh or program not in _programs:
         identity = f"{stanli.__version__} {program}"
         make = partial(stanli.stan_to_mir, program)
-        _programs[program] = kept_text("embedded", identity, make, afresh)
+        _programs[program] = cached_text("embedded", identity, make, afresh)
     return _programs[program]
 
 

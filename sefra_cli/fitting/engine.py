@@ -7,10 +7,8 @@ import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import platformdirs
@@ -57,25 +55,6 @@ class Samples:
         return np.moveaxis(self.variables[name], -1, 0)
 
 
-class Engine(Protocol):
-    def require(self) -> None:
-        """Raise `InputError` if this engine cannot run here."""
-
-    def sample(self, job: Job) -> Samples: ...
-
-
-def engine_name(setting: str) -> str:
-    if setting == "auto":
-        return "embedded" if find_spec("stanli") else "cmdstan"
-    return setting
-
-
-def choose_engine(setting: str) -> Engine:
-    engine: Engine = import_module(f"sefra_cli.fitting.{engine_name(setting)}")
-    engine.require()
-    return engine
-
-
 def stan_program(name: str) -> str:
     """Return a model with its includes written in: CmdStan's include paths break at spaces."""
     text = (STAN_MODELS / name).read_text(encoding="utf-8")
@@ -116,7 +95,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SEFRA_CACHE") or platformdirs.user_cache_dir("sefra")).resolve()
 
 
-def kept_text(kind: str, identity: str, make: Callable[[], str], afresh: bool = False) -> str:
+def cached_text(kind: str, identity: str, make: Callable[[], str], afresh: bool = False) -> str:
     """Return the text that is cached for this identity, or else `make` it and cache it.
 
     A cache that is damaged or cannot be written costs time, and nothing else.

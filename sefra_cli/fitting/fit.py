@@ -3,18 +3,39 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, Protocol
 
 import pandas as pd
 
 from sefra_cli.core.tables import Artefact
 from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
-from sefra_cli.fitting.engine import Job, Samples, choose_engine, stan_program
+from sefra_cli.fitting.engine import Job, Samples, stan_program
 from sefra_cli.fitting.memory import require_memory
 from sefra_cli.fitting.parameters import SampledParameter, sensitivity_check, sensitivity_table
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.tables import PARAMETERS, SENSITIVITY
+
+
+class Engine(Protocol):
+    def require(self) -> None:
+        """Raise `InputError` if this engine cannot run here."""
+
+    def sample(self, job: Job) -> Samples: ...
+
+
+def engine_name(setting: str) -> str:
+    if setting == "auto":
+        return "embedded" if find_spec("stanli") else "cmdstan"
+    return setting
+
+
+def choose_engine(setting: str) -> Engine:
+    engine: Engine = import_module(f"sefra_cli.fitting.{engine_name(setting)}")
+    engine.require()
+    return engine
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, percent
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.core.years import end_year, label_like, split_year
-from sefra_cli.inputs.rows import blame, place
+from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.pipeline.context import Context
 
 FUTURE_YEARS = CheckSpec("future_years", "Records of a year in the future")
@@ -97,7 +97,7 @@ def has_time_of_day(rows: pd.DataFrame) -> np.ndarray:
     return rows["date"].to_numpy("datetime64[ms]").view(np.int64) % _MS_PER_DAY != 0
 
 
-def question_future_years(context: Context[Any], rows: pd.DataFrame, remedy: str) -> None:
+def warn_of_future_years(context: Context[Any], rows: pd.DataFrame, remedy: str) -> None:
     """Warn of any rows whose `fishing_year` has not begun."""
     future = in_the_future(rows)
     if len(future):
@@ -125,7 +125,7 @@ def check_future_effort(context: Context[Any], future: pd.DataFrame, years: pd.S
     earliest = future["fishing_year"].map(end_year).min()
     remedy = "Correct it, or leave it out with `groom.years`."
     if past and earliest > max(date.today().year, *past) + _FAR_YEARS:
-        blame(
+        report_rows(
             context.problems,
             future,
             lambda row: f"the year {row.fishing_year} lies far in the future.",
@@ -133,7 +133,7 @@ def check_future_effort(context: Context[Any], future: pd.DataFrame, years: pd.S
             "bad_row",
         )
     elif not context.config.simulated:
-        question_future_years(context, future, remedy)
+        warn_of_future_years(context, future, remedy)
 
 
 def _has_not_begun(year: object) -> bool:

@@ -12,14 +12,13 @@ from sefra_cli.core.years import is_split
 from sefra_cli.grooming import duplicates, linking, statuses
 from sefra_cli.grooming.calendar import with_calendar
 from sefra_cli.grooming.cells import load_shapes
-from sefra_cli.grooming.columns import CAPTURES, SOURCE, UNKNOWN
 from sefra_cli.grooming.event_rules import UNLINKED, UNLINKED_REMEDY, is_observed
 from sefra_cli.grooming.identification import Identification, Target
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.records import Records
 from sefra_cli.grooming.strata import OUTSIDE, Strata, StratumSummary
-from sefra_cli.grooming.tables import CAPTURES_READ
-from sefra_cli.inputs.rows import blame, places
+from sefra_cli.grooming.tables import CAPTURES, CAPTURES_READ, SOURCE, UNKNOWN
+from sefra_cli.inputs.rows import places, report_rows
 
 CAPTURES_SET_ASIDE = CheckSpec("captures_set_aside", "Captures whose effort was set aside")
 CAPTURES_IN_STRATA = CheckSpec("captures_in_strata", "Captures known only by their stratum")
@@ -69,7 +68,7 @@ class Captures:
             rows = rows.assign(is_spread=links.check(rows, self.ledger))
         if self.settings.unlinked_captures == "stop":
             self._refuse_unlinked(rows[events.isna()].drop(in_shared_cell), links)
-            blame(
+            report_rows(
                 self.context.problems,
                 rows.loc[in_shared_cell],
                 lambda row: "more than one fishery group was observed in this capture's cell.",
@@ -100,7 +99,7 @@ class Captures:
     def _counted_by_observers(self) -> pd.DataFrame:
         assert self.observers is not None
         rows = self.observers[self.observers["event"] != OUTSIDE]
-        blame(
+        report_rows(
             self.context.problems,
             rows[rows[list(CAPTURES)].isna().any(axis=1)],
             lambda row: "this record's captures are empty.",
@@ -113,7 +112,7 @@ class Captures:
     def _with_known_status(self, rows: pd.DataFrame, all_dead: bool) -> pd.DataFrame:
         is_unknown = rows["alive"].isna()
         if self.settings.unknown_status == "stop" and not all_dead:
-            blame(
+            report_rows(
                 self.context.problems,
                 rows[is_unknown],
                 lambda row: "this capture is not marked as alive or dead.",
@@ -158,7 +157,7 @@ class Captures:
         elif self.records.sample:
             advice = "check its observer_id" if self.source else "check its observed effort"
         remedy = UNLINKED_REMEDY.format(advice=advice)
-        blame(self.context.problems, rows, lambda row: cause, remedy, "unmatched")
+        report_rows(self.context.problems, rows, lambda row: cause, remedy, "unmatched")
 
     def _warn_of_lost_strata(self, captures: pd.DataFrame, links: "StratumLinks | None") -> None:
         """Warn of captures whose effort was dropped, unless their year or place says why."""
@@ -177,7 +176,7 @@ class Captures:
         assert self.observers is not None
         events = self.observers["event"].groupby(linking.plain_ids(self.observers["observer_id"]))
         ids = linking.plain_ids(rows["observer_id"])
-        blame(
+        report_rows(
             self.context.problems,
             rows[ids.map(events.nunique()) > 1],
             lambda row: f"more than one event has the observer_id {row.observer_id}.",
@@ -281,7 +280,7 @@ class StratumLinks:
         )
         ledger.record_changes("linked_by_strata", description, len(captures), has_several.sum())
         if needs.by_event:
-            blame(
+            report_rows(
                 context.problems,
                 captures[has_several],
                 lambda row: f"on {strata.in_words}, this capture matches several observed rows.",

@@ -14,12 +14,11 @@ from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import QUADRANT
 from sefra_cli.geo import earth
-from sefra_cli.grooming.columns import CELL, CELL_COLUMNS, CELL_SIDES, POSITION
 from sefra_cli.grooming.config import CellSource, EffortCorner, EffortSource
-from sefra_cli.grooming.tables import CELL_SHAPES
+from sefra_cli.grooming.tables import CELL, CELL_COLUMNS, CELL_SHAPES, CELL_SIDES, POSITION
 from sefra_cli.inputs.coordinates import standard_longitudes
 from sefra_cli.inputs.formats import POLYGON_FORMATS, kind_of
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_frame, read_table
 from sefra_cli.pipeline.context import Context
 
@@ -124,7 +123,7 @@ class Locator:
         assert self.cells is not None
         ids = rows["cell_id"].astype("category").array
         cells = self.cells.reindex(ids.categories.map(fold)).iloc[ids.codes].set_axis(rows.index)
-        blame(
+        report_rows(
             self.context.problems,
             rows[cells["latitude"].isna() & (rows["cell_id"] != "")],
             lambda row: f"the cell {row.cell_id} is not in the table of cells.",
@@ -189,7 +188,7 @@ def _with_sides(rows: pd.DataFrame, source: EffortSource, problems: Problems) ->
     sizes = [parse_cell_size(text) if text else source.cell_sides for text in written.categories]
     sides = np.array([size or (np.nan, np.nan) for size in sizes]).reshape(-1, 2)[written.codes]
     is_unread = np.isnan(sides[:, 0])
-    blame(
+    report_rows(
         problems,
         rows[is_unread],
         lambda row: f"the cell size is '{row.cell_size}'.",
@@ -218,7 +217,7 @@ def _read_cells(context: Context[Any], effort: EffortSource) -> pd.DataFrame:
             cells = _as_cells(cells, effort, True, problems)
     cells.index = pd.Index(cells["cell_id"].map(fold))
     repeated = cells.index.duplicated()
-    blame(
+    report_rows(
         problems,
         cells[repeated],
         lambda row: f"the cell {row.cell_id} is given again.",
@@ -250,7 +249,7 @@ def _read_polygons(context: Context[Any], source: CellSource, key: str) -> pd.Da
         cell_width=(east - west).round(9),
         cell_height=(north - south).round(9),
     )
-    blame(
+    report_rows(
         context.problems,
         cells[cells.duplicated(POSITION)],
         lambda row: f"the cell {row.cell_id} has the same middle as another.",

@@ -16,7 +16,7 @@ from sefra_cli.config.schema import (
     or_named_layout,
     unknown_columns,
 )
-from sefra_cli.grooming.columns import (
+from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
     EVENT_COLUMNS,
@@ -169,8 +169,7 @@ def event_keys_set(section: Section) -> list[str]:
     """Return the keys that only event-level input uses, where they are not at their defaults."""
     keys = []
     for name, field in type(section).model_fields.items():
-        # The methods' own sections do not yet have the type `EventsOnly`.
-        if _EVENTS_ONLY in field.metadata or (field.description or "").startswith("Events:"):
+        if _EVENTS_ONLY in field.metadata:
             default = field.get_default(call_default_factory=True, validated_data={})
             if getattr(section, name) != default:
                 keys.append(name)

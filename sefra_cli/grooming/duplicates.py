@@ -12,13 +12,12 @@ from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import amount, count, listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.calendar import has_time_of_day
-from sefra_cli.grooming.columns import CAPTURES, EVENT_COLUMNS, SOURCE
 from sefra_cli.grooming.linking import plain_ids
-from sefra_cli.grooming.tables import EVENTS_READ
-from sefra_cli.inputs.rows import blame, place, places
+from sefra_cli.grooming.tables import CAPTURES, EVENT_COLUMNS, EVENTS_READ, SOURCE
+from sefra_cli.inputs.rows import place, places, report_rows
 from sefra_cli.inputs.tables import read_unused
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe, labels_of
+from sefra_cli.pipeline.parquet import labels_of, schema_and_length
 
 UNLIKE_REPEATS = CheckSpec("unlike_repeats", "Repeats that may be other events")
 REPEATED_ROWS = CheckSpec("repeated_rows", "Rows that repeat others")
@@ -43,7 +42,7 @@ def repeats(rows: pd.DataFrame, key: str, policy: str, problems: Problems) -> pd
     alike = plain.duplicated()
     if key in rows:
         first = rows.index.to_series().groupby(plain[key]).transform("first")
-        blame(
+        report_rows(
             problems,
             rows[(first != rows.index) & ~alike],
             lambda row: (
@@ -59,7 +58,7 @@ def repeats(rows: pd.DataFrame, key: str, policy: str, problems: Problems) -> pd
         return no_repeats
     if policy == "stop":
         remedy = "Remove it, or set `groom.duplicates` to drop or keep."
-        blame(
+        report_rows(
             problems,
             rows[alike],
             lambda row: "this row repeats an earlier one.",
@@ -72,7 +71,7 @@ def repeats(rows: pd.DataFrame, key: str, policy: str, problems: Problems) -> pd
 def repeated_events(context: Context[Any], policy: str, is_gridded: bool) -> np.ndarray:
     """Return the places of the repeats in the table of events."""
     path = context.path_of(EVENTS_READ)
-    schema, n_rows = describe(path)
+    schema, n_rows = schema_and_length(path)
     has_id = "event_id" in schema.names
     no_repeats = np.empty(0, np.int64)
     if policy == "keep" or (has_id and _ids_always_rise(context)):
@@ -180,7 +179,7 @@ def _first_alike(rows: pd.DataFrame) -> pd.Series:
 
 def _check_untimed(context: Context[Any], is_gridded: bool) -> None:
     """Look for whole rows that repeat, among those with no id or time of day."""
-    schema, n_rows = describe(context.path_of(EVENTS_READ))
+    schema, n_rows = schema_and_length(context.path_of(EVENTS_READ))
     columns = [name for name in schema.names if not name.startswith("source_")]
 
     def is_chosen(rows: pd.DataFrame) -> np.ndarray:
@@ -226,7 +225,7 @@ def _check_dropped_repeats(context: Context[Any], rows: pd.DataFrame, first: pd.
     unlike = rows[rows["differs"] != ""]
     has_captures = unlike.reindex(columns=list(CAPTURES)).sum(axis=1) > 0
     or_ignore = f"If they are true repeats, list those columns in `{KEY}.ignore`."
-    blame(
+    report_rows(
         context.problems,
         unlike[has_captures],
         lambda row: (

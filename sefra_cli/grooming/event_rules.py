@@ -11,11 +11,11 @@ from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import amount
 from sefra_cli.grooming import duplicates
 from sefra_cli.grooming.calendar import with_calendar
-from sefra_cli.grooming.columns import CAPTURES, POSITION
 from sefra_cli.grooming.config import EffortSource, Grooming
 from sefra_cli.grooming.groups import UNMATCHED, Groups, in_no_group
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.sums import ROUNDING, with_columns
+from sefra_cli.grooming.tables import CAPTURES, POSITION
 from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.rows import Offenders
 

@@ -14,7 +14,6 @@ import pandas as pd
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.grooming.calendar import check_future_effort, check_months, in_the_future
 from sefra_cli.grooming.captures import Captures
-from sefra_cli.grooming.columns import CAPTURES, CELL, POSITION, SOURCE
 from sefra_cli.grooming.config import Grooming, GroupRule, Inputs
 from sefra_cli.grooming.duplicates import repeated_events
 from sefra_cli.grooming.event_rules import EventRules, KnownOfEvents, lacks_position, lies_in
@@ -27,11 +26,19 @@ from sefra_cli.grooming.sample import Sample
 from sefra_cli.grooming.statuses import UnknownStatus
 from sefra_cli.grooming.strata import EffortScan, ModelNeeds
 from sefra_cli.grooming.sums import sum_by_month
-from sefra_cli.grooming.tables import EVENTS, EVENTS_READ, OBSERVERS_READ
+from sefra_cli.grooming.tables import (
+    CAPTURES,
+    CELL,
+    EVENTS,
+    EVENTS_READ,
+    OBSERVERS_READ,
+    POSITION,
+    SOURCE,
+)
 from sefra_cli.grooming.totals import Totals
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe, labels_of
+from sefra_cli.pipeline.parquet import labels_of, schema_and_length
 
 _OF_ITS_EVENT = ["fishery_group", "fishing_year", "month", *CELL, "is_spread"]
 
@@ -56,7 +63,7 @@ def groom_events(
     context: Context[Any], job: EventJob, ledger: Ledger
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Write the events. Return their effort by group and year, and the captures on them."""
-    schema, n_events = describe(context.path_of(EVENTS_READ))
+    schema, n_events = schema_and_length(context.path_of(EVENTS_READ))
     rules = _rules(context, job, ledger, schema.names)
     quiet_rules = replace(rules, ledger=Ledger(None), problems=Problems(), offenders=Offenders())
     scan = EffortScan(context, quiet_rules)  # the two sets of rules share what is `known`
@@ -180,7 +187,7 @@ def _require_columns(
             raise refusal(inputs.effort.path, cause, "Remove one of the two.", "contradiction")
         return
     if inputs.observers:
-        columns = columns | set(describe(context.path_of(OBSERVERS_READ))[0].names)
+        columns = columns | set(schema_and_length(context.path_of(OBSERVERS_READ))[0].names)
     if "dead_captures" not in columns or len(job.targets) != 1:
         raise missing(
             "there are no captures to fit.",

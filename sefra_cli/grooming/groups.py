@@ -10,11 +10,11 @@ from sefra_cli.config.schema import ALL, fold
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.grooming.columns import POSITION, SOURCE
 from sefra_cli.grooming.config import EACH_ROW, EffortSource, GroupRule
+from sefra_cli.grooming.tables import POSITION, SOURCE
 from sefra_cli.inputs.headers import header_key, header_of
 from sefra_cli.inputs.matching import assign, column_named, level_key, matches, meets
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.pipeline.context import Context
 
 ONE_GROUP = CheckSpec("one_group", "One group for all the effort")
@@ -109,7 +109,7 @@ class Groups:
         names = list(written.categories)
         self._note_spellings(names)
         if totals := [name for name in names if fold(name) in {fold(ALL), "total", "totals"}]:
-            blame(
+            report_rows(
                 problems,
                 rows[rows["fishery_group"].isin(totals)],
                 lambda row: (

@@ -12,12 +12,11 @@ from sefra_cli.config.schema import Between, Condition, TableSource, Where, fold
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.grooming.config import Grooming
 from sefra_cli.grooming.ledger import Ledger
-from sefra_cli.grooming.tables import CHANGES, SPECIES_CODES
+from sefra_cli.grooming.tables import CAPTURES, CHANGES, SPECIES_CODES
 from sefra_cli.inputs.matching import assign, column_named, meets
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.pipeline.context import Context
 
 UNLISTED_PARENTS = CheckSpec("species_codes", "Species codes with a parent that is not listed")
@@ -208,7 +207,7 @@ class Identification:
     ) -> pd.DataFrame:
         by_name = any(target.by_name for target in self.targets.values())
         if self.settings.unmatched_rows == "stop" and by_name:
-            blame(
+            report_rows(
                 self.context.problems,
                 rows[others],
                 lambda row: (
@@ -236,7 +235,7 @@ class Identification:
         policy, vague = self.settings.unidentified_captures, rows[unidentified]
         rule = "unidentified_captures"
         if policy == "stop":
-            blame(
+            report_rows(
                 self.context.problems,
                 vague,
                 lambda row: (
@@ -285,7 +284,7 @@ def _read_ancestors(context: Context[Any], listed: Mapping[str, set[str]]) -> di
         return {}
     codes = context.read(SPECIES_CODES)
     repeated = codes["code"].map(fold).duplicated()
-    blame(
+    report_rows(
         context.problems,
         codes[repeated],
         lambda row: f"the code {row.code} is given again.",
@@ -300,7 +299,7 @@ def _read_ancestors(context: Context[Any], listed: Mapping[str, set[str]]) -> di
         while parent and parent not in lineage and not parent == code == parents[code]:
             lineage.add(parent)
             parent = parents.get(parent, "")
-    blame(
+    report_rows(
         context.problems,
         codes[[fold(code) in ancestors[fold(code)] for code in codes["code"]]],
         lambda row: f"the code {row.code} is above itself.",

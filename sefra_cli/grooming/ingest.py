@@ -14,15 +14,6 @@ from sefra_cli.core.phrases import listing
 from sefra_cli.core.tables import Column, Kind
 from sefra_cli.grooming import statuses
 from sefra_cli.grooming.cells import Locator, refuse_half_position
-from sefra_cli.grooming.columns import (
-    CAPTURE_COLUMNS,
-    CAPTURES,
-    EVENT_COLUMNS,
-    OBSERVER_COLUMNS,
-    SPECIES_CODE_COLUMNS,
-    STRATUM_COLUMNS,
-    TOTAL_COLUMNS,
-)
 from sefra_cli.grooming.config import (
     CELL_LINK,
     EACH_ROW,
@@ -34,15 +25,22 @@ from sefra_cli.grooming.config import (
     with_shared_headers,
 )
 from sefra_cli.grooming.tables import (
+    CAPTURE_COLUMNS,
+    CAPTURES,
     CAPTURES_READ,
+    EVENT_COLUMNS,
     EVENTS_READ,
+    OBSERVER_COLUMNS,
     OBSERVERS_READ,
+    SPECIES_CODE_COLUMNS,
     SPECIES_CODES,
+    STRATUM_COLUMNS,
+    TOTAL_COLUMNS,
     TOTALS_READ,
 )
-from sefra_cli.inputs.dates import assemble, offsets_of, to_utc
+from sefra_cli.inputs.dates import dates_from_parts, offsets_of, to_utc
 from sefra_cli.inputs.headers import header_key, names_by_header
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_chunks, read_table
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import read_ahead
@@ -133,14 +131,16 @@ def _with_date(rows: pd.DataFrame, source: EffortSource, problems: Problems) -> 
         return rows
     is_bad = ~rows["year"].between(1900, 2199)
     if {"month", "day"} <= set(rows):
-        rows = rows.assign(date=assemble(rows["year"], rows["month"], rows["day"]))
+        rows = rows.assign(date=dates_from_parts(rows["year"], rows["month"], rows["day"]))
         is_bad |= rows["date"].isna()
 
     def cause(row: pd.Series) -> str:
         parts = [f"{row[name]:g}" for name in ("year", "month", "day") if name in row]
         return f"{'-'.join(parts)} is not a date."
 
-    blame(problems, rows[is_bad], cause, "Correct it. The year needs four digits.", "bad_cell")
+    report_rows(
+        problems, rows[is_bad], cause, "Correct it. The year needs four digits.", "bad_cell"
+    )
     return rows[~is_bad]
 
 

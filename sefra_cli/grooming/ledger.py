@@ -12,8 +12,7 @@ import pandas as pd
 
 from sefra_cli.core.phrases import amount, count, listing, percent
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.grooming.columns import CAPTURES, SOURCE
-from sefra_cli.grooming.tables import CHANGES, LEDGER, SET_ASIDE, set_aside_of
+from sefra_cli.grooming.tables import CAPTURES, CHANGES, LEDGER, SET_ASIDE, SOURCE, set_aside_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import LEDGER_COUNTS, READING_STEPS
 

@@ -17,7 +17,7 @@ from sefra_cli.geo import earth
 from sefra_cli.grooming.calendar import has_time_of_day, seconds_of, with_calendar
 from sefra_cli.grooming.cells import Shapes, cells_holding
 from sefra_cli.grooming.config import Link
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 
 _SPAN = 2**34  # more seconds than any date has
 _SECONDS_PER_DAY = 86_400
@@ -56,7 +56,7 @@ def by_key(
         matches.append(ids.iloc[places].rename_axis("event").reset_index())
     pairs = keys.rename_axis("record").reset_index().merge(pd.concat(matches))
     several = pairs["record"][pairs["record"].duplicated()].unique()
-    blame(
+    report_rows(
         problems,
         records.loc[several],
         lambda row: f"more than one event has the event_id {row.event_id}.",

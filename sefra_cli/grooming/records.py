@@ -10,7 +10,6 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, percent
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming import duplicates, linking
-from sefra_cli.grooming.columns import CAPTURES, POSITION
 from sefra_cli.grooming.config import CELL_LINK, Inputs, Links, RecordSource
 from sefra_cli.grooming.event_rules import ZERO_POSITION
 from sefra_cli.grooming.ledger import Ledger
@@ -24,9 +23,9 @@ from sefra_cli.grooming.strata import (
     shared_columns,
     with_group,
 )
-from sefra_cli.grooming.tables import EVENTS_READ, OBSERVERS_READ
+from sefra_cli.grooming.tables import CAPTURES, EVENTS_READ, OBSERVERS_READ, POSITION
 from sefra_cli.inputs.headers import header_key, header_of
-from sefra_cli.inputs.rows import blame, places
+from sefra_cli.inputs.rows import places, report_rows
 
 UNLINKED_OBSERVERS = CheckSpec("unlinked_observers", "Observer records not linked")
 TIED_LINKS = CheckSpec("tied_{table}", "Links that could go either way")
@@ -129,7 +128,7 @@ class Records:
         )
         id_has_several_columns = isinstance(self.inputs.observers.columns.get("observer_id"), list)
         if self.is_sample(rows) and id_has_several_columns and "dead_captures" in rows:
-            blame(
+            report_rows(
                 self.context.problems,
                 rows[repeated & (rows[list(CAPTURES)].sum(axis=1) > 0)],
                 lambda row: "this record repeats an earlier one, and its captures would be lost.",

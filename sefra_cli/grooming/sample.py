@@ -13,7 +13,6 @@ import pandas as pd
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.core.phrases import amount, count, listing, percent
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.grooming.columns import CAPTURES, CELL, POSITION, UNKNOWN
 from sefra_cli.grooming.config import CELL_LINK, ObserverSource
 from sefra_cli.grooming.ledger import EXCESS_COVERAGE, UNDER_REPORTED, Ledger
 from sefra_cli.grooming.strata import (
@@ -25,8 +24,9 @@ from sefra_cli.grooming.strata import (
     StratumSummary,
 )
 from sefra_cli.grooming.sums import ROUNDING
+from sefra_cli.grooming.tables import CAPTURES, CELL, POSITION, UNKNOWN
 from sefra_cli.inputs.matching import level_key
-from sefra_cli.inputs.rows import blame, places
+from sefra_cli.inputs.rows import places, report_rows
 
 OBSERVERS_UNLIKE_EFFORT = CheckSpec("observers_unlike_effort", "Observer records unlike the effort")
 OBSERVERS_SPREAD = CheckSpec("observers_spread", "Observed effort spread over strata")
@@ -176,7 +176,7 @@ class Sample:
             amounts = stated.fillna(self.summary.effort[strata] / sharing)
         if amounts.isna().any():
             problems = Problems()
-            blame(
+            report_rows(
                 problems,
                 records[amounts.isna()],
                 lambda row: "this record does not say how much of its stratum's effort was seen.",
@@ -250,7 +250,7 @@ class Sample:
         summary, context, strata = self.summary, self.context, records["stratum"].to_numpy()
         is_excess = self.observed > summary.effort * ROUNDING
         if self.settings.excess_coverage == "stop":
-            blame(
+            report_rows(
                 context.problems,
                 records[is_excess[strata]].drop_duplicates("stratum"),
                 lambda row: (

@@ -9,9 +9,9 @@ import pandas as pd
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import amount, count
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.grooming.columns import CAPTURES, UNKNOWN
 from sefra_cli.grooming.ledger import Ledger
-from sefra_cli.inputs.rows import Offenders, blame
+from sefra_cli.grooming.tables import CAPTURES, UNKNOWN
+from sefra_cli.inputs.rows import Offenders, report_rows
 from sefra_cli.pipeline.context import Context
 
 UNKNOWN_STATUS = CheckSpec("unknown_status", "Captures of unknown status")
@@ -24,7 +24,7 @@ def with_unknown(rows: pd.DataFrame, total: str, problems: Problems) -> pd.DataF
     """Replace the column `total` by counts of live, dead and unknown. The dead include those."""
     stated = rows.reindex(columns=list(CAPTURES))
     known = stated.sum(axis=1)
-    blame(
+    report_rows(
         problems,
         rows.assign(known=known)[known > rows[total]],
         lambda row: (

@@ -18,12 +18,11 @@ from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, is_split
 from sefra_cli.grooming import cells as grid
 from sefra_cli.grooming.calendar import with_period
-from sefra_cli.grooming.columns import CELL, CELL_SIDES, POSITION
 from sefra_cli.grooming.config import CELL_LINK, LinkedSource, Links, RecordSource, named_links
 from sefra_cli.grooming.event_rules import EventRules, lies_in
-from sefra_cli.grooming.tables import EVENTS_READ
+from sefra_cli.grooming.tables import CELL, CELL_SIDES, EVENTS_READ, POSITION
 from sefra_cli.inputs.matching import level_key, meets
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import labels_of
 
@@ -250,7 +249,7 @@ class Strata:
             has_other_size = ~pd.MultiIndex.from_frame(points[CELL_SIDES]).isin(
                 list(map(tuple, sizes))
             )
-            blame(
+            report_rows(
                 scan.context.problems,
                 records.loc[points.index[has_other_size]],
                 lambda row: f"the cell size is {row.cell_size}, which no cell of effort has.",
@@ -384,7 +383,7 @@ class StratumSummary:
         strata = self.strata
         for column, words in [("group", "fishery group"), ("fishing_year", "fishing year")]:
             cause = f"on {strata.in_words}, this {noun} matches effort of more than one {words}."
-            blame(
+            report_rows(
                 problems,
                 records[self.varies_in([column])[strata.of_records[records.index]]],
                 lambda row, cause=cause: cause,  # type: ignore[misc]

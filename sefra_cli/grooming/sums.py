@@ -39,7 +39,7 @@ def sum_by_month(events: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(sums | {"rows": rows}, index)[rows > 0]
 
 
-def settled(sums: np.ndarray) -> np.ndarray:
+def to_eleven_figures(sums: np.ndarray) -> np.ndarray:
     """Round to eleven significant figures, so that the order of events cannot change a draw."""
     with np.errstate(divide="ignore", invalid="ignore"):
         unit = 10.0 ** (np.floor(np.log10(np.abs(sums))) - 10)

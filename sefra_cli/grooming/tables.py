@@ -2,17 +2,131 @@
 
 from dataclasses import replace
 
-from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
-from sefra_cli.grooming.columns import (
-    CAPTURE_COLUMNS,
-    EVENT_COLUMNS,
-    OBSERVER_COLUMNS,
-    SPECIES_CODE_COLUMNS,
-    STRATUM_COLUMNS,
-    TOTAL_COLUMNS,
-    UNKNOWN,
-)
+from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column, Kind
 from sefra_cli.pipeline.tables import READING_STEPS
+
+CAPTURES = ("live_captures", "dead_captures")
+UNKNOWN = "dead_of_unknown_status"  # those among `dead_captures` that were not recorded as dead
+POSITION = ["longitude", "latitude"]
+CELL_SIDES = ["cell_width", "cell_height"]
+CELL = [*POSITION, *CELL_SIDES]
+SOURCE = ["source_file", "source_line"]
+
+
+def _optional(name: str, kind: Kind, description: str, unit: str = "") -> Column:
+    return Column(name, kind, description, unit, required=False, may_be_empty=True)
+
+
+def _filled(name: str, kind: Kind, description: str) -> Column:
+    """Return a column that a table may lack, but that has no empty cell if it is there."""
+    return Column(name, kind, description, required=False)
+
+
+def _identifier(column: Column) -> Column:
+    return replace(column, is_identifier=True)
+
+
+_VESSEL = _identifier(_optional("vessel", "label", "The vessel."))
+_DATE = _optional("date", "date", "The date, with or without a time of day.")
+_TIME = _optional("time", "clock", "The time of day, if the date lacks it.")
+_POSITION = (
+    _optional("longitude", "longitude", "WGS84: −180 to 180, or 0 to 360.", "degrees"),
+    _optional("latitude", "latitude", "WGS84.", "degrees"),
+)
+_TO_LINK_BY = (_VESSEL, _DATE, _TIME, *_POSITION)
+_CELL_SIZE = _optional("cell_size", "label", "Width by height: `5`, `5x5` or `1x0.5`.", "degrees")
+ALL_CAPTURES = replace(
+    _optional(
+        "captures",
+        "count",
+        "All of them, if `columns` names it. Those neither live nor dead are of unknown status.",
+        "animals",
+    ),
+    only_if_named=True,
+)
+_LIVE = _optional("live_captures", "count", "In place of a captures table.", "animals")
+_DEAD = replace(_LIVE, name="dead_captures")
+_FOR_STRATA = "For a link by strata or cells."
+STRATUM_COLUMNS = (
+    _optional("year", "count", f"The calendar year. {_FOR_STRATA}"),
+    _optional("month", "month", _FOR_STRATA),
+    _optional("fishing_year", "fishing_year", _FOR_STRATA),
+    _identifier(_optional("cell_id", "label", _FOR_STRATA)),
+    replace(_CELL_SIZE, description="For a link by cells, where they have several sizes."),
+    _optional("fishery_group", "text", _FOR_STRATA),
+)
+
+EVENT_COLUMNS = (
+    _identifier(_filled("event_id", "key", "Identifies the event, for repeats and links.")),
+    replace(_VESSEL, description="Needed to impute, to link without a key, and for maps."),
+    _filled("fishery_group", "label", "Not needed for one group, or if each has a rule."),
+    replace(_DATE, may_be_empty=False),
+    _TIME,
+    _filled("year", "count", "The calendar year, in place of `date`."),
+    _filled("month", "month", "With `year` or `fishing_year`; or with its year, as `2021-01`."),
+    _filled("day", "count", "With `year` and `month`."),
+    _filled("fishing_year", "fishing_year", "Used as it is, whatever the date."),
+    *_POSITION,
+    _identifier(
+        _optional("cell_id", "label", "In place of a position, with `inputs.effort.cells`.")
+    ),
+    _CELL_SIZE,
+    _optional("effort", "amount", "Not needed with `effort_from`.", "effort units"),
+    _optional("observed", "flag", "Whether an observer watched all of the effort."),
+    _optional("observed_effort", "amount", "The part that was watched.", "effort units"),
+    _LIVE,
+    _DEAD,
+    ALL_CAPTURES,
+)
+CELL_COLUMNS = (
+    _identifier(Column("cell_id", "text", "As in the effort table.")),
+    *(replace(column, required=True, may_be_empty=False) for column in _POSITION),
+    _CELL_SIZE,
+)
+OBSERVER_COLUMNS = (
+    _identifier(
+        _filled("observer_id", "text", "Identifies the record, for repeats and for its captures.")
+    ),
+    _identifier(
+        _optional("event_id", "text", "Its event. Where empty, vessel, time and distance find it.")
+    ),
+    *_TO_LINK_BY,
+    _optional("observed_effort", "amount", "The default is all of the event's.", "effort units"),
+    *STRATUM_COLUMNS,
+    _LIVE,
+    _DEAD,
+    replace(
+        ALL_CAPTURES, description="All of them, with or without those two.", only_if_named=False
+    ),
+)
+CAPTURE_COLUMNS = (
+    _identifier(
+        _filled("capture_id", "text", "Identifies the capture. Without it, alike rows all count.")
+    ),
+    _optional("species", "text", "Not needed for one species, or with `captures_where`."),
+    _optional("alive", "flag", "Yes or no; or `alive` or `dead`."),
+    _filled("count", "count", "The animals that the row stands for. The default is 1."),
+    _optional("live_captures", "count", "In place of `alive`: how many lived.", "animals"),
+    _optional("dead_captures", "count", "And how many were dead.", "animals"),
+    replace(ALL_CAPTURES, description="Another name for `count`, if `columns` names it."),
+    _identifier(_optional("observer_id", "text", "Its observer record.")),
+    _identifier(_optional("event_id", "text", "Or its event.")),
+    *_TO_LINK_BY,
+    _optional("fishery_group", "text", "For gridded effort, where groups share a cell."),
+    *STRATUM_COLUMNS[:-1],
+)
+TOTAL_COLUMNS = (
+    _filled("year", "count", "The calendar year."),
+    _filled("month", "month", "For totals by month."),
+    _filled("fishing_year", "fishing_year", "In place of `year`."),
+    _filled("fishery_group", "text", "For totals by group."),
+    Column("effort", "amount", "The known total.", "effort units"),
+)
+SPECIES_CODE_COLUMNS = (
+    Column("code", "text", "A species, or a code for animals not identified to species."),
+    Column("parent_code", "text", "The code above it; empty at the top.", may_be_empty=True),
+)
+
 
 _RULE = Column("rule", "text", "The grooming rule.")
 

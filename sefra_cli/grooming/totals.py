@@ -12,7 +12,7 @@ from sefra_cli.grooming.config import LinkedSource
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.strata import NO_STRATUM, EffortScan, Strata, choose_links, shared_columns
 from sefra_cli.grooming.tables import TOTALS_READ
-from sefra_cli.inputs.rows import blame, place, places
+from sefra_cli.inputs.rows import place, places, report_rows
 
 # The value is the greatest factor. Beyond 2, the table shows less of the fishery than it hides.
 EFFORT_TOTALS = CheckSpec("effort_totals", "Effort raised to known totals", warn_above=2)
@@ -67,7 +67,7 @@ class Totals:
                 units = rows["group"].astype("str").map(unit_of_group)
                 stratum_units |= set(pd.MultiIndex.from_arrays([strata, units]).dropna().unique())
         n_units = Counter(stratum for stratum, _ in stratum_units)
-        blame(
+        report_rows(
             self.context.problems,
             totals[self.strata.of_records.map(lambda stratum: n_units[stratum] > 1)],
             lambda row: "this total covers fishery groups whose effort has different units.",
@@ -79,7 +79,7 @@ class Totals:
     def _refuse_faults(self) -> None:
         totals, strata, problems = self.totals, self.strata.of_records, self.context.problems
         first = totals.index.to_series().groupby(strata).transform("first")
-        blame(
+        report_rows(
             problems,
             totals[strata.duplicated()],
             lambda row: (
@@ -88,7 +88,7 @@ class Totals:
             f"Add a column to `{KEY}.link_by`, or choose rows with `{KEY}.where`.",
             "repeated",
         )
-        blame(
+        report_rows(
             problems,
             totals[totals["effort"] < totals["reported"] * _ROUNDED],
             lambda row: (

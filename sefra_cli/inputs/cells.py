@@ -21,7 +21,7 @@ from sefra_cli.inputs.dates import (
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import Parser
 from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.text import (
     EMPTY_LINKS,
     UNKNOWN_STATUS,
@@ -102,7 +102,7 @@ class CellReader:
 
         if str(self.raw[column.name][is_bad].iloc[0]).startswith("="):
             remedy = _NO_RESULT
-        blame(self.problems, self.raw[is_bad], describe, remedy, code)
+        report_rows(self.problems, self.raw[is_bad], describe, remedy, code)
 
     def _require(self, column: Column, is_empty: pd.Series) -> None:
         if not column.may_be_empty:

@@ -97,7 +97,7 @@ def parse_clock(text: pd.Series) -> pd.Series:
     return _seconds_of_day(parts).where(parts["hour"] != "")
 
 
-def assemble(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
+def dates_from_parts(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
     """Return dates, with NaT for no such day. pandas would read 201, 3, 4 as 2010-03-04."""
     valid = (year.between(1000, 9999) & month.between(1, 12) & day.between(1, 31)).to_numpy()
     years, months, days = (np.where(valid, part, 1).astype(np.int64) for part in (year, month, day))
@@ -142,7 +142,7 @@ class DateReader:
         parts = _extract(text, _DATE_TIME)
         year, month, day, ambiguous = self._year_month_day(parts)
         year = year.mask(year < 100, year + np.where(year < 50, 2000, 1900))
-        dates = assemble(year, month, day)
+        dates = dates_from_parts(year, month, day)
         times = dates + pd.to_timedelta(_seconds_of_day(parts), "s")
         values = times.mask(ambiguous).to_numpy("datetime64[s]").copy()
 

@@ -16,7 +16,7 @@ from sefra_cli.core.years import end_year, parse_fishing_year
 from sefra_cli.inputs.dates import parse_month
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.numbers import NumberReader
-from sefra_cli.inputs.rows import blame, refuse_rows
+from sefra_cli.inputs.rows import refuse_rows, report_rows
 from sefra_cli.inputs.text import parse_flag, parse_status
 
 Parser = Callable[[str], float | None]
@@ -185,5 +185,5 @@ def assign(
             names = listing(name for name, member in members.items() if member[row.name])
             return f"this row is in the {noun} {names}."
 
-        blame(problems, rows[n_groups > 1], cause, remedy, "ambiguous")
+        report_rows(problems, rows[n_groups > 1], cause, remedy, "ambiguous")
     return pd.Series(pd.Categorical.from_codes(codes, list(members), validate=False), rows.index)

@@ -30,7 +30,7 @@ def places(rows: pd.DataFrame) -> str:
     return listing(map(place, rows.itertuples()), most=6)
 
 
-def blame(
+def report_rows(
     problems: Problems,
     rows: pd.DataFrame,
     cause: Cause,
@@ -51,7 +51,7 @@ def blame(
 def refuse_rows(rows: pd.DataFrame, cause: Cause, remedy: str, code: Code) -> None:
     """Raise an error that names these rows, unless there are none."""
     problems = Problems()
-    blame(problems, rows, cause, remedy, code)
+    report_rows(problems, rows, cause, remedy, code)
     problems.raise_if_any()
 
 
@@ -68,4 +68,4 @@ class Offenders:
 
     def report(self, problems: Problems) -> None:
         for remedy, (rows, cause, code, total) in self.by_remedy.items():
-            blame(problems, rows, cause, remedy, code, total)
+            report_rows(problems, rows, cause, remedy, code, total)

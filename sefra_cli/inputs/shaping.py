@@ -21,7 +21,7 @@ from sefra_cli.inputs.dates import could_be_fishing_years, split_year_months
 from sefra_cli.inputs.headers import Plan, header_key, header_of, part_name
 from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.numbers import is_missing
-from sefra_cli.inputs.rows import Cause, blame
+from sefra_cli.inputs.rows import Cause, report_rows
 from sefra_cli.inputs.text import as_text
 
 ABSENT_IN_WHERE = CheckSpec("absent_in_where", "Values that no row has")
@@ -113,7 +113,7 @@ class Shaper:
         self, rows: pd.DataFrame, is_bad: pd.Series, cause: Cause, remedy: str, code: Code
     ) -> pd.DataFrame:
         """Report the bad rows, and return the others."""
-        blame(self.request.problems, rows[is_bad], cause, remedy, code)
+        report_rows(self.request.problems, rows[is_bad], cause, remedy, code)
         return rows[~is_bad]
 
     def _typed(self, rows: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:

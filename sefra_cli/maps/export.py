@@ -42,7 +42,7 @@ def write_geotiff(
         path.write_bytes(memory.read())
 
 
-def spread(grid: Grid, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+def on_whole_grid(grid: Grid, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the values of some cells as a whole map, with NaN elsewhere."""
     whole = np.full(grid.size, np.nan, np.float32)
     whole[cells] = values
@@ -67,14 +67,14 @@ class DensityExport:
         write_geotiff(
             self.context.folder / f"{name}.tif",
             self.grid,
-            {band: spread(self.grid, self.cells, values) for band, values in bands.items()},
+            {band: on_whole_grid(self.grid, self.cells, values) for band, values in bands.items()},
             {"unit": unit} | ({"data": "simulated"} if self.context.config.simulated else {}),
         )
 
     def draws(self, group: str, months: Sequence[int] | None, relative: np.ndarray) -> None:
         """Store the draws of a map, which are draw × cell, in shares of the population per km²."""
         for draw in relative:
-            values = spread(self.grid, self.cells, draw)
+            values = on_whole_grid(self.grid, self.cells, draw)
             self.context.write(MAP_DRAWS, pd.DataFrame({"value": values}))
         rows = pd.DataFrame({"row_group": self.written + np.arange(len(relative))})
         about = {"species": group, "holds": "draw", "months": months and ",".join(map(str, months))}

@@ -24,7 +24,7 @@ _USUAL_MARKS = (-9999, -99999, -32768, -32767, -999)
 
 
 @dataclass(frozen=True)
-class Field:
+class SurfaceMap:
     grid: Grid
     values: np.ndarray  # by cell
 
@@ -71,16 +71,18 @@ def _refuse_low_marks(values: np.ndarray, source: Surface, key: str) -> None:
         raise refusal(source.path, cause, f"If it is, set `{key}.no_data`.", "ambiguous")
 
 
-def read_surface(source: Surface, key: str, log: ReadingLog) -> Field:
+def read_surface(source: Surface, key: str, log: ReadingLog) -> SurfaceMap:
     grid, slices = read_slices(source, key, log)
     if len(slices) > 1:
         cause = f"this holds {len(slices)} maps, and one is needed."
         remedy = f"Choose one with `{key}.band`, or save it alone."
         raise refusal(source.path, cause, remedy, "ambiguous")
-    return Field(grid, values_of(slices[0], source, key, log))
+    return SurfaceMap(grid, values_of(slices[0], source, key, log))
 
 
-def write_surfaces(context: Context[Any], fields: Mapping[tuple[str, int | None], Field]) -> None:
+def write_surfaces(
+    context: Context[Any], fields: Mapping[tuple[str, int | None], SurfaceMap]
+) -> None:
     """Store maps, which are given by name and year."""
     rows: list[dict[str, Any]] = []
     for (name, year), field in fields.items():
@@ -90,11 +92,11 @@ def write_surfaces(context: Context[Any], fields: Mapping[tuple[str, int | None]
         context.write(SURFACES, pd.DataFrame(rows))
 
 
-def load_surfaces(context: Context[Any], name: str) -> dict[int | None, Field]:
+def load_surfaces(context: Context[Any], name: str) -> dict[int | None, SurfaceMap]:
     """Return the stored maps of this name, by year."""
     rows, path = context.read(SURFACES, name=name), context.path_of(SURFACE_VALUES)
     fields = {}
     for row in rows.itertuples():
         values = read_row_group(path, row.row_group, "value").astype(float)
-        fields[None if pd.isna(row.year) else int(row.year)] = Field(grid_of(rows), values)
+        fields[None if pd.isna(row.year) else int(row.year)] = SurfaceMap(grid_of(rows), values)
     return fields

@@ -17,7 +17,7 @@ from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.pipeline.executor import Arrays, Executor
 from sefra_cli.pipeline.manifest import StageRecord
-from sefra_cli.pipeline.parquet import ParquetFiles, describe, read_parquet, row_groups
+from sefra_cli.pipeline.parquet import ParquetFiles, read_parquet, row_groups, schema_and_length
 from sefra_cli.pipeline.progress import Listener
 from sefra_cli.pipeline.tables import INPUTS_READ, LEDGER_COUNTS, READING_STEPS
 from sefra_cli.pipeline.threads import read_ahead
@@ -91,7 +91,7 @@ class Context(Generic[ConfigT]):
     ) -> Iterator[pd.DataFrame]:
         """Yield a bulk table piece by piece, with progress. The index is each row's place in it."""
         path = self.path_of(artefact)
-        rows = describe(path)[1]
+        rows = schema_and_length(path)[1]
         for chunk in read_ahead(row_groups(path, columns)):
             self.listener.advanced(task, chunk.index[0], rows)
             yield chunk

@@ -37,7 +37,7 @@ class Executor:
         """Yield each job's index and result, as they finish."""
         if self.scheduler:
             return _on_cluster(self.scheduler, self.workspace, jobs)
-        return as_finished(jobs, self.jobs)
+        return run_in_processes(jobs, self.jobs)
 
     def pieces(
         self,
@@ -101,7 +101,7 @@ def _work_on_piece(
     return work(shared, number)
 
 
-def as_finished(
+def run_in_processes(
     jobs: Sequence[Callable[[], T]], most: int | None = None
 ) -> Iterator[tuple[int, T]]:
     """Run jobs in at most `most` local processes. Yield each one's index and result as it ends."""

@@ -162,7 +162,7 @@ def read_row_group(path: Path, index: int, column: str) -> np.ndarray:
         return pq.ParquetFile(file).read_row_group(index, [column])[column].to_numpy()
 
 
-def describe(path: Path) -> tuple[pa.Schema, int]:
+def schema_and_length(path: Path) -> tuple[pa.Schema, int]:
     """Return a table's schema and its number of rows."""
     with path.open("rb") as file:
         table = pq.ParquetFile(file)

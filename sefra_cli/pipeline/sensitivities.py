@@ -31,7 +31,7 @@ def naming_problems(sensitivity: str) -> Iterator[None]:
         ) from None
 
 
-def check_of(name: str, checks: list[Check], of_reference: list[Check]) -> Check:
+def sensitivity_check(name: str, checks: list[Check], of_reference: list[Check]) -> Check:
     """Return one check that tells which warnings a sensitivity run has and its reference lacks."""
     known = {(check.name, check.species, check.status) for check in of_reference}
     new = [

@@ -20,8 +20,8 @@ from sefra_cli.core.tables import Artefact, Column
 from sefra_cli.geo import earth
 from sefra_cli.geo.grid import Grid, western_limit
 from sefra_cli.geo.lattice import as_raster
-from sefra_cli.maps.coastline import shores
-from sefra_cli.maps.export import spread, write_geotiff
+from sefra_cli.maps.export import on_whole_grid, write_geotiff
+from sefra_cli.maps.regions import shores
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 
@@ -44,7 +44,7 @@ def panel_of(
     title: str, unit: str, grid: Grid, cells: Any, values: Any, linear_to: float | None = None
 ) -> Panel:
     """Return a map of a whole grid, from the values of some of its cells."""
-    whole = spread(grid, np.asarray(cells), np.asarray(values))
+    whole = on_whole_grid(grid, np.asarray(cells), np.asarray(values))
     return Panel(title, unit, grid, whole, grid.bounds, linear_to)
 
 

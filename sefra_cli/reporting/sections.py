@@ -13,7 +13,7 @@ from sefra_cli.grooming.tables import LEDGER
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import FORMAT_VERSION
 from sefra_cli.pipeline.method import Method
-from sefra_cli.pipeline.sensitivities import REFERENCE, check_of, folder_of
+from sefra_cli.pipeline.sensitivities import REFERENCE, folder_of, sensitivity_check
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.pipeline.tables import INPUTS_READ
 from sefra_cli.reporting import page
@@ -149,7 +149,9 @@ def _sensitivity_section(context: Context[Any], method: Method) -> Section:
     variants = context.config.sensitivities
     folders = {name: folder_of(context.run_dir, name) for name in variants}
     for name, folder in folders.items():
-        context.checks.append(check_of(name, StoredRun(folder).checks, upstream_checks(context)))
+        context.checks.append(
+            sensitivity_check(name, StoredRun(folder).checks, upstream_checks(context))
+        )
     results = compare_runs(method, {REFERENCE: context.run_dir} | folders, with_loo=False).results
     compared = Table(f"{results.subject}. {results.caption}", results.header, results.rows)
     changes = ["; ".join(variant.changes) for variant in variants.values()]

@@ -6,7 +6,8 @@ from scipy import stats
 
 from sefra_cli.config.priors import REAL, parse_prior
 from sefra_cli.config.schema import Sampler
-from sefra_cli.fitting.engine import Job, choose_engine, stan_program
+from sefra_cli.fitting.engine import Job, stan_program
+from sefra_cli.fitting.fit import choose_engine
 from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.stats.random import draw_prior, stream
 from tests.monte_carlo import assert_distribution

@@ -10,7 +10,7 @@ import pytest
 
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import Problems
-from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
+from sefra_cli.grooming.tables import CAPTURE_COLUMNS, EVENT_COLUMNS, OBSERVER_COLUMNS
 from sefra_cli.inputs.tables import read_table
 
 CSV = """\

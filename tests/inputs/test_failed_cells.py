@@ -8,7 +8,7 @@ import pytest
 
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import InputError, Problems
-from sefra_cli.grooming.columns import EVENT_COLUMNS
+from sefra_cli.grooming.tables import EVENT_COLUMNS
 from sefra_cli.inputs.tables import read_table
 
 FOLDER = Path(__file__).with_name("workbooks")

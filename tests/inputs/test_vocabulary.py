@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import Problems
-from sefra_cli.grooming.columns import CAPTURE_COLUMNS, EVENT_COLUMNS
+from sefra_cli.grooming.tables import CAPTURE_COLUMNS, EVENT_COLUMNS
 from sefra_cli.inputs import tables
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.arithmetic import evaluate, parse_formula

@@ -9,7 +9,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import Problems
-from sefra_cli.grooming.columns import EVENT_COLUMNS
+from sefra_cli.grooming.tables import EVENT_COLUMNS
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.tables import read_table
 

@@ -4,7 +4,7 @@ import pytest
 
 import sefra_cli
 from sefra_cli.core.results import Check
-from sefra_cli.pipeline.sensitivities import check_of
+from sefra_cli.pipeline.sensitivities import sensitivity_check
 from tests.monte_carlo import row
 from tests.support import EFFORT, POPULATION
 
@@ -117,6 +117,6 @@ def test_only_what_is_new_in_a_sensitivity_counts_against_the_run():
     def check(status):
         return Check(name="mortality", title="Mortality", status=status, finding="Too many.")
 
-    assert check_of("low", [check("warn")], [check("warn")]).status == "pass"
-    worse = check_of("low", [check("fail")], [check("warn")])
+    assert sensitivity_check("low", [check("warn")], [check("warn")]).status == "pass"
+    worse = sensitivity_check("low", [check("fail")], [check("warn")])
     assert (worse.status, worse.finding) == ("fail", "Mortality: Too many.")

@@ -2,7 +2,7 @@
 
 from sefra_cli.core.tables import artefacts_in
 from sefra_cli.grooming import tables as effort_artefacts
-from sefra_cli.grooming.columns import (
+from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
     OBSERVER_COLUMNS,

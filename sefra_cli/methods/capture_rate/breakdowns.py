@@ -7,7 +7,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import refusal
-from sefra_cli.grooming.sums import settled
+from sefra_cli.grooming.sums import to_eleven_figures
 from sefra_cli.methods.capture_rate.columns import bins_named, name_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.levels import in_order
@@ -62,7 +62,7 @@ def lay_out(events: pd.DataFrame, records: pd.DataFrame, config: CaptureRateConf
     cell = [*names, "device", "mortality_rule"]
     pieces = events.groupby(["fishing_year", *cell, "record"], as_index=False)[SUMMED].sum()
     for name in SUMMED[:2]:
-        pieces[name] = settled(pieces[name].to_numpy())
+        pieces[name] = to_eleven_figures(pieces[name].to_numpy())
     pieces["cell"] = pieces.groupby(cell).ngroup()
     cells = pieces.drop_duplicates("cell").sort_values("cell")
 

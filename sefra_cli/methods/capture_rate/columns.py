@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sefra_cli.config.schema import Between, Where
 from sefra_cli.core.tables import Column
-from sefra_cli.grooming.columns import EVENT_COLUMNS
+from sefra_cli.grooming.tables import EVENT_COLUMNS
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, PERIODS

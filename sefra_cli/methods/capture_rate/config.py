@@ -22,14 +22,14 @@ from sefra_cli.config.schema import (
     TimeZone,
     Where,
 )
-from sefra_cli.grooming.config import EffortSource, Grooming, GroupRule, Inputs
+from sefra_cli.grooming.config import EffortSource, EventsOnly, Grooming, GroupRule, Inputs
 from sefra_cli.methods.capture_rate.config_terms import Covariate, Term
 
 Limit = Annotated[float, Field(gt=0)]
 
 
 class TimedEffort(EffortSource):
-    time_zone: TimeZone | None = None
+    time_zone: EventsOnly[TimeZone | None] = None
     """Events: the zone of its times, for the sun and moon: `UTC`, `Pacific/Auckland`, `+12:00`."""
 
 
@@ -66,7 +66,7 @@ class Groom(Grooming):
     """What to do with a row whose effort, or a value that the model needs, is missing."""
     unobserved_levels: Literal["stop", "drop"] = "stop"
     """What to do with effort whose rate the observed effort says nothing about."""
-    tow_groups: TowGroups | None = None
+    tow_groups: EventsOnly[TowGroups | None] = None
     """Events: joins a vessel's consecutive events into one record, with their mean covariates."""
 
 
@@ -195,7 +195,7 @@ class CaptureRateConfig(RunConfig):
     """The ratio estimate, which is given beside the model's."""
     risk: Risk = Field(default_factory=Risk)
     """The mortality limit."""
-    maps: Maps = Field(default_factory=Maps)
+    maps: EventsOnly[Maps] = Field(default_factory=Maps)
     """Events: the maps of effort and captures. `current` is the last year predicted."""
 
     def conflicts(self) -> list[Conflict]:

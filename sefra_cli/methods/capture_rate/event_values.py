@@ -10,8 +10,8 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year
-from sefra_cli.grooming.columns import CAPTURES, CELL
 from sefra_cli.grooming.ledger import Ledger
+from sefra_cli.grooming.tables import CAPTURES, CELL
 from sefra_cli.inputs.matching import assign, meets
 from sefra_cli.inputs.rows import Offenders
 from sefra_cli.methods.capture_rate import columns

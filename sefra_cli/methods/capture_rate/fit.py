@@ -135,7 +135,10 @@ def _parameters(
             label, scalars[index], "probability", prior, may_rest_on_prior=True, columns=columns
         )
     for label, chains, unit, shape_prior in [
-        ("capture_shape", scalars[0], per_effort, model.capture_shape),
+        *(
+            (name, scalars[0], per_effort, model.capture_shape)
+            for name in model.family.parameter_names()
+        ),
         ("vessel_shape", scalars[1], "1 ÷ variance", model.vessel_shape),
     ]:
         if shape_prior:

@@ -15,7 +15,7 @@ from sefra_cli.methods.capture_rate.config_terms import FROM_POSITION
 from sefra_cli.methods.capture_rate.event_values import EventValues
 from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, TERM
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe
+from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.threads import serial_algebra
 
 
@@ -57,7 +57,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
 def _job(context: Context[CaptureRateConfig], values: EventValues) -> EventJob:
     config, name = context.config, context.config.species_name
     rule = config.species[name].captures_where
-    has_groups = "fishery_group" in describe(context.path_of(EVENTS_READ))[0].names
+    has_groups = "fishery_group" in schema_and_length(context.path_of(EVENTS_READ))[0].names
     used = {each for each, _, _ in columns.uses(config)}
     return EventJob(
         config.inputs,

@@ -7,7 +7,7 @@ from sefra_cli.config.schema import ALL, fold
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.inputs.matching import level_key
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.methods.capture_rate.config_terms import Term
 
 _TOTALS = {fold(ALL), "total", "totals"}
@@ -30,7 +30,7 @@ def one_spelling(labels: pd.Series) -> pd.Series:
 
 def refuse_totals(events: pd.DataFrame, column: str, problems: Problems) -> None:
     totals = [each for each in events[column].unique() if fold(each) in _TOTALS]
-    blame(
+    report_rows(
         problems,
         events[events[column].isin(totals)],
         lambda row: f"'{row[column]}' looks like a total, which would count effort twice.",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.geo.lattice import cells_of, choose_lattice, with_centres
-from sefra_cli.grooming.columns import CELL_SIDES
+from sefra_cli.grooming.tables import CELL_SIDES
 from sefra_cli.grooming.vessels import described, fleet_of
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig

@@ -16,7 +16,7 @@ _ALL_EFFORT = 0.9995  # a share above this would be shown as 100.0%
 _RECORD = ["source_line", "fishing_year", "observed_effort", "captures"]
 
 
-def animals(row: pd.Series) -> str:
+def animals_in_words(row: pd.Series) -> str:
     """Return the estimate of a count of animals, which needs no decimals."""
     median, lower, upper = median_and_bounds(row, "{:,.0f}".format)
     return median if lower == upper != "0" else f"{median} ({lower}–{upper})"
@@ -26,7 +26,7 @@ def _ratio_in_words(row: pd.Series) -> str:
     share = row["effort_included"]
     if not share:
         return "–"
-    words = animals(row.drop("q50").rename({"estimate": "q50"}))
+    words = animals_in_words(row.drop("q50").rename({"estimate": "q50"}))
     return words if share > _ALL_EFFORT else f"{words} on {percent(share)}"
 
 
@@ -47,9 +47,9 @@ def captures_answer(
     ]
     if "exclusions" in last_year.index:
         sentences.append(
-            f"Devices let out another {animals(last_year.loc['exclusions'])}, "
-            f"which makes {animals(last_year.loc['interactions'])} interactions. "
-            f"Attributed mortality is {animals(last_year.loc['attributed_mortality'])}"
+            f"Devices let out another {animals_in_words(last_year.loc['exclusions'])}, "
+            f"which makes {animals_in_words(last_year.loc['interactions'])} interactions. "
+            f"Attributed mortality is {animals_in_words(last_year.loc['attributed_mortality'])}"
             + ("." if config.predict.mortality else ", with every excluded animal counted as dead.")
         )
     sentences.append(
@@ -63,7 +63,7 @@ def captures_answer(
                 "All" if period == ALL else period,
                 percent(seen["observed_effort"] / seen["effort"]),
                 amount(seen["observed_captures"]),
-                animals(row_of(totals, quantity="captures", period=period)),
+                animals_in_words(row_of(totals, quantity="captures", period=period)),
                 estimate(row_of(totals, quantity="strike_rate", period=period)),
                 _ratio_in_words(row_of(ratio, period=period)),
             ]
@@ -86,7 +86,7 @@ def limit_answer(table: pd.DataFrame, effort: pd.Series, noun: str, unit: str) -
         [
             year,
             amount(row_of(of_year, quantity="mortality_limit")["q50"]),
-            animals(row_of(of_year, quantity="deaths")),
+            animals_in_words(row_of(of_year, quantity="deaths")),
             probability(row_of(of_year, quantity="risk")["p_exceeds_1"]),
             amount(effort[year]),
             estimate(row_of(of_year, quantity="effort_at_limit")),
@@ -121,9 +121,9 @@ def headline(run: StoredRun, first_run: StoredRun) -> Headline:
     dic = row_of(run.table("fit/criteria"), criterion="dic")["value"]
     has_same_records = _scored(run)[_RECORD].equals(_scored(first_run)[_RECORD])
     cells = [
-        animals(row_of(totals, quantity="captures", period=years[-1])),
-        animals(row_of(totals, quantity=mortality, period=years[-1])),
-        animals(row_of(totals, quantity="captures", period=ALL)),
+        animals_in_words(row_of(totals, quantity="captures", period=years[-1])),
+        animals_in_words(row_of(totals, quantity=mortality, period=years[-1])),
+        animals_in_words(row_of(totals, quantity="captures", period=ALL)),
         f"{dic:,.1f}" if has_same_records else "other records",
     ]
     return Headline(

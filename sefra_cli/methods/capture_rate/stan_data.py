@@ -6,7 +6,7 @@ import numpy as np
 
 from sefra_cli.config.priors import Prior, fixed
 from sefra_cli.fitting.stan_priors import prior_matrix, started_near
-from sefra_cli.grooming.sums import settled
+from sefra_cli.grooming.sums import to_eleven_figures
 from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.model import Model
 from sefra_cli.methods.capture_rate.preconditioning import approximate
@@ -52,7 +52,7 @@ def stan_data(model: Model) -> dict[str, Any]:
         "covariate": np.flatnonzero(varied) + 1,
         "log_offset": strata[:, 1],
         "vessel_year": strata[:, 0].astype(int) + 1,
-        "effort": settled(np.bincount(stratum, counts.effort)),
+        "effort": to_eleven_figures(np.bincount(stratum, counts.effort)),
         "captures": np.bincount(stratum, counts.captures),
         "kind_captures": kinds[:, 0].astype(float),
         "kind_effort": kinds[:, 1].astype(float),

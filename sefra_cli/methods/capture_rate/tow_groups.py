@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.grooming.calendar import seconds_of
-from sefra_cli.grooming.sums import settled
+from sefra_cli.grooming.sums import to_eleven_figures
 
 SUMMED = ["effort", "observed_effort", "captures"]
 
@@ -40,7 +40,7 @@ def summed(
     records = events.iloc[first][["record", *shared]].reset_index(drop=True)
     records["events"] = np.bincount(record)
     for name in SUMMED:
-        records[name] = settled(np.bincount(record, events[name]))
+        records[name] = to_eleven_figures(np.bincount(record, events[name]))
     for name, period in means.items():
         values = events[name].to_numpy()
         step = values - values[first][record]

@@ -10,7 +10,7 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.geo import earth
 from sefra_cli.geo.grid import EDGE, Grid, western_limit
 from sefra_cli.maps.regions import Region
-from sefra_cli.maps.surfaces import Field
+from sefra_cli.maps.surfaces import SurfaceMap
 from sefra_cli.methods.catchability import config
 
 _SAMPLES = 5  # along each side of a cell
@@ -30,7 +30,7 @@ def lay_out(
     fished: np.ndarray,
     area: Region | None,
     land: Region,
-    covariates: Mapping[str, Field],
+    covariates: Mapping[str, SurfaceMap],
 ) -> tuple[Grid, pd.DataFrame, pd.DataFrame, dict[str, float]]:
     """The grid, its cells that hold the stock, the neighbours, and the share of the sea that each
     covariate lacks. `fished` is event × lon, lat.

@@ -22,8 +22,8 @@ from sefra_cli.config.schema import (
 )
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.core.tables import Column
-from sefra_cli.grooming import columns
-from sefra_cli.methods.catchability.gear_area import (
+from sefra_cli.grooming import tables
+from sefra_cli.methods.catchability.measures import (
     Area,
     Count,
     Duration,
@@ -37,7 +37,7 @@ from sefra_cli.methods.catchability.tables import CELLS
 _WHEN = ("event_id", "date", "year", "month", "fishing_year")
 EVENT_COLUMNS = (
     Column("gear", "label", "Not needed for one gear, or if each has a rule.", required=False),
-    *(each for each in columns.EVENT_COLUMNS if each.name in _WHEN),
+    *(each for each in tables.EVENT_COLUMNS if each.name in _WHEN),
     Column(
         "vessel",
         "label",

@@ -8,10 +8,10 @@ import pandas as pd
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, percent
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.grooming.calendar import check_last_total, check_months, question_future_years
+from sefra_cli.grooming.calendar import check_last_total, check_months, warn_of_future_years
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import meets
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.maps.regions import read_region
 from sefra_cli.maps.surfaces import load_surfaces
 from sefra_cli.methods.catchability import tables
@@ -38,7 +38,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
         kept = meets(events, "fishing_year", rules.years, config.inputs.effort, "groom.years")
         events = ledger.drop(events, ~kept, "years", "Drop events outside `groom.years`.")
     remedy = "Correct the dates, or leave them out with `groom.years`."
-    question_future_years(context, events, remedy)
+    warn_of_future_years(context, events, remedy)
     events = _with_catches(context, without_repeats(context, events, ledger), ledger)
     question_absent_zeros(context, events)
     events, in_range = _placed(context, events, ledger)
@@ -63,7 +63,7 @@ def _with_catches(
     empty, meaning = events[events["catch"].isna()], context.config.groom.missing_catch
     if meaning == "stop":
         remedy = "Fill it in, or set `groom.missing_catch` to `zero` or `unobserved`."
-        blame(context.problems, empty, lambda _: "the catch is empty.", remedy)
+        report_rows(context.problems, empty, lambda _: "the catch is empty.", remedy)
         context.problems.raise_if_any()
     if meaning == "zero":
         zeros = {"catch": pd.Series(0.0, empty.index)}
@@ -142,7 +142,7 @@ def _with_areas(
             "They count in the exploitation rate. If they are errors, correct or empty them.",
         )
     usual = area.mask(wild).groupby(events["gear"]).transform("mean")
-    blame(
+    report_rows(
         context.problems,
         events[usual.isna()],
         lambda row: f"no event of {row.gear} in the stock's range has a gear area.",

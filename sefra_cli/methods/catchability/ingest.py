@@ -11,12 +11,12 @@ from sefra_cli.geo import earth
 from sefra_cli.grooming.calendar import with_calendar
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import assign, matches
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.maps.surfaces import read_surface, write_surfaces
 from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityConfig, Catches, Gear
 from sefra_cli.methods.catchability.equations import gear_area
-from sefra_cli.methods.catchability.gear_area import is_plausible
+from sefra_cli.methods.catchability.measures import is_plausible
 from sefra_cli.methods.catchability.tables import EVENTS_READ
 from sefra_cli.pipeline.context import Context
 
@@ -68,7 +68,7 @@ def _events(
         remedy = f"Name a `date`, `year` or `fishing_year` in `{key}.columns`."
         raise refusal(source.path, "this table does not say when each event was.", remedy)
     if "event_id" in rows:
-        blame(
+        report_rows(
             problems,
             rows[rows.duplicated("event_id")],
             lambda row: f"the event {row.event_id} is listed again.",
@@ -85,7 +85,7 @@ def _events(
     }
     assigned = assign(rows, members, problems, "gears", "Write rules that put each row in one.")
     if context.config.groom.unmatched_rows == "stop":
-        blame(
+        report_rows(
             problems,
             rows[assigned.isna()],
             lambda row: "this row is of no gear" + f" ({row.get('gear')})" * ("gear" in row) + ".",

@@ -9,8 +9,7 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing, number, percent
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.fit_density import name_of
-from sefra_cli.methods.distribution.tables import COUNTED, OFF_THE_MAP
+from sefra_cli.methods.distribution.tables import COUNTED, OFF_THE_MAP, name_of
 from sefra_cli.methods.distribution.tracks import km_from
 from sefra_cli.pipeline.context import Context
 

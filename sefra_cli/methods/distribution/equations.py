@@ -84,3 +84,9 @@ def reference_bandwidth(km: np.ndarray, weights: np.ndarray) -> float:
     """Return the sd of the kernel in km (Worton 1989), for locations that are row × 2."""
     variance = np.diag(np.cov(km.T, aweights=weights))
     return np.sqrt(variance.mean()) * len(km) ** (-1 / 6)
+
+
+def highest(shares: np.ndarray, level: float) -> np.ndarray:
+    """Return which cells are the fewest that hold `level` of a map."""
+    ordered = np.sort(shares)[::-1]
+    return shares >= ordered[np.searchsorted(ordered.cumsum()[:-1], level)]

@@ -14,8 +14,8 @@ from sefra_cli.geo import earth
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.distribution import checks, gam, sampling, tables
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.density_model import covariates_in, model_of, require_varying
-from sefra_cli.methods.distribution.fit_density import name_of
+from sefra_cli.methods.distribution.model import covariates_in, model_of, require_varying
+from sefra_cli.methods.distribution.tables import name_of
 from sefra_cli.methods.distribution.tracks import lon_lat, regularise
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra

@@ -12,10 +12,10 @@ from sefra_cli.core.phrases import count, listing, number, percent, suggestion
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.geo import earth
 from sefra_cli.geo.grid import Grid
-from sefra_cli.grooming.calendar import question_future_years
+from sefra_cli.grooming.calendar import warn_of_future_years
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import assign, matches
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.maps.regions import Region, read_region
 from sefra_cli.maps.surfaces import load_surfaces
 from sefra_cli.methods.distribution import checks, tables
@@ -60,7 +60,7 @@ def run(context: Context[DistributionConfig]) -> None:
             context.warn(MANY_DROPPED.about(rule=rule), finding, remedy)
     checks.check_colony_fixes(context, fixes)
     remedy = "Correct the dates, or leave them out with `inputs.fixes.where`."
-    question_future_years(context, fixes.assign(fishing_year=fixes["date"].dt.year), remedy)
+    warn_of_future_years(context, fixes.assign(fishing_year=fixes["date"].dt.year), remedy)
     context.write(tables.FIXES, fixes)
     context.write(tables.ANIMALS, _animals(context, fixes))
     # The speed filter spares GPS fixes, but a wild one must not set the extent of the map.
@@ -196,7 +196,7 @@ def _colonies(
         return f"the colony of {row.animal} is '{row.colony}'. {suggestion(row.colony, places)}"
 
     remedy = "Correct it, or add it to `colonies`."
-    blame(context.problems, animals[colony.isna()], unknown, remedy, "unknown_name")
+    report_rows(context.problems, animals[colony.isna()], unknown, remedy, "unknown_name")
     for name, members in animals.groupby(colony):
         their_fixes = fixes[fixes["animal"].isin(members["animal"])]
         km = km_from(their_fixes, places[name].longitude, places[name].latitude).min()

@@ -12,7 +12,7 @@ from sefra_cli.core.tables import Column
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.dates import to_utc
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.inputs.text import parse_flag
 from sefra_cli.maps.surfaces import read_surface, write_surfaces
@@ -93,7 +93,9 @@ def _fixes(
         joined = day + pd.to_timedelta(fixes.pop("time"), "s")
         differs = (fixes["date"] != day) & (abs(fixes["date"] - joined) > pd.Timedelta(minutes=1))
         cause = "the date has a time of day, and the column `time` has another."
-        blame(problems, fixes[differs], lambda _: cause, "Remove or rename one of them.", "bad_row")
+        report_rows(
+            problems, fixes[differs], lambda _: cause, "Remove or rename one of them.", "bad_row"
+        )
         fixes["date"] = joined
     fixes["date"] = to_utc(fixes["date"], source.time_zone)
 
@@ -112,7 +114,7 @@ def _fixes(
             "or for GPS fixes, set `inputs.fixes.location_class: G`."
         )
         raise refusal(source.path, cause, remedy, "missing_column")
-    blame(
+    report_rows(
         problems,
         fixes[unknown],
         lambda row: f"the location class is '{written[row.name]}'.",
@@ -151,7 +153,7 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
         others = fixes.columns.difference(_OF_A_FIX, sort=False)
         varies = fixes.groupby("animal")[list(others)].nunique() > 1
         if "colony" in varies:
-            blame(
+            report_rows(
                 problems,
                 first[first["animal"].map(varies["colony"]).astype(bool)],
                 lambda row: f"the fixes of {row.animal} name more than one colony.",
@@ -163,8 +165,8 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
     columns = tables.ANIMAL_COLUMNS
     animals = read_table(source, columns, "inputs.animals", problems, log=context.reading)
     again, remedy = animals[animals.duplicated("animal")], "Keep one row for each animal."
-    blame(problems, again, lambda row: f"{row.animal} is listed again.", remedy, "repeated")
-    blame(
+    report_rows(problems, again, lambda row: f"{row.animal} is listed again.", remedy, "repeated")
+    report_rows(
         problems,
         first[~first["animal"].isin(animals["animal"])],
         lambda row: f"{row.animal} is not in {source.path.name}.",
@@ -177,7 +179,7 @@ def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.Da
             colony = stated.groupby("animal")["colony"].first()
             animals["colony"] = animals["animal"].map(colony).fillna("").astype("str")
         listed = stated["animal"].map(animals.groupby("animal")["colony"].first()).fillna("")
-        blame(
+        report_rows(
             problems,
             stated[stated["colony"].map(fold) != listed.map(fold)],
             lambda row: f"the colony of {row.animal} is {row.colony} here, and not elsewhere.",

@@ -17,8 +17,8 @@ from sefra_cli.maps.export import DensityExport, coefficient_of_variation
 from sefra_cli.methods.distribution import equations, tables
 from sefra_cli.methods.distribution.checks import extrapolation_check
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.density_model import highest
-from sefra_cli.methods.distribution.results import answer
+from sefra_cli.methods.distribution.equations import highest
+from sefra_cli.methods.distribution.results import distribution_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.pipeline.threads import serial_algebra
@@ -37,7 +37,7 @@ def run(context: Context[DistributionConfig]) -> None:
     context.write(tables.SUMMARY, summary)
     context.checks.append(extrapolation_check(maps))
     models, locations = context.read(tables.MODELS), context.read(tables.LOCATIONS)
-    context.answers.append(answer(context.config, summary, maps, models, locations))
+    context.answers.append(distribution_answer(context.config, summary, maps, models, locations))
 
 
 def _export_maps(context: Context[DistributionConfig]) -> tuple[pd.DataFrame, pd.DataFrame]:

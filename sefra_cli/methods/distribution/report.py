@@ -16,8 +16,8 @@ from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.distribution import METHOD
 from sefra_cli.methods.distribution import tables as artefacts
 from sefra_cli.methods.distribution.config import DISTANCE, DistributionConfig
-from sefra_cli.methods.distribution.density_model import highest
-from sefra_cli.methods.distribution.fit_density import name_of
+from sefra_cli.methods.distribution.equations import highest
+from sefra_cli.methods.distribution.tables import name_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.maps import COASTLINE, Bounds, Sketch, bounds_of, draw_maps, panel_of

@@ -7,7 +7,7 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import count, number, percent
 from sefra_cli.core.results import Answer
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.fit_density import name_of
+from sefra_cli.methods.distribution.tables import name_of
 from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import as_values, estimate, row_of, rows_of
@@ -23,7 +23,7 @@ def _areas_and_cv(summary: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
     return [*areas, number(typical_cv(cells))]
 
 
-def answer(
+def distribution_answer(
     config: DistributionConfig,
     summary: pd.DataFrame,
     maps: pd.DataFrame,

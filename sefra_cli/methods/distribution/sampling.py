@@ -16,7 +16,7 @@ from sefra_cli.config.schema import Sampler
 from sefra_cli.fitting.diagnostics import convergence_checks, convergence_table
 from sefra_cli.methods.distribution import equations
 from sefra_cli.methods.distribution.tracks import Tracks
-from sefra_cli.pipeline.executor import as_finished
+from sefra_cli.pipeline.executor import run_in_processes
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.random import stream
 
@@ -263,7 +263,9 @@ def sample(
         sweeps = thin * sampler.draws - len(chains[0].draws)
         jobs = [partial(chain.extended, warmup, sweeps) for chain in chains]
         is_short = len(jobs) * (warmup + sweeps) * len(tracks.first) < _WORTH_PROCESSES
-        for done, (place, chain) in enumerate(as_finished(jobs, 1 if is_short else processes), 1):
+        for done, (place, chain) in enumerate(
+            run_in_processes(jobs, 1 if is_short else processes), 1
+        ):
             chains[place] = chain
             on_progress(f"movement, to {thin * sampler.draws:,} sweeps", done, len(jobs))
         thinned = np.array([chain.draws[thin - 1 :: thin] for chain in chains])

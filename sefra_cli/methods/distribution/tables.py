@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sefra_cli.config.schema import ALL
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 from sefra_cli.maps.tables import GRID_COLUMNS
 from sefra_cli.stats import tables as stats_tables
@@ -212,3 +213,8 @@ CONTOURS = Artefact(
         Column("geometry", "text", "Its polygons, as WKT in longitude and latitude."),
     ),
 )
+
+
+def name_of(group: str, period: str) -> str:
+    animals = "all animals" if group == ALL else group
+    return animals if period == ALL else f"{animals} in {period}"

@@ -6,9 +6,9 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, percent
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, is_split, label_like
-from sefra_cli.grooming.calendar import question_future_years
+from sefra_cli.grooming.calendar import warn_of_future_years
 from sefra_cli.grooming.ledger import Ledger
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.methods.population import sightings
 from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
@@ -33,7 +33,7 @@ def run(context: Context[PopulationConfig]) -> None:
         rows[["fishing_year", "source_file", "source_line"]] for rows in tables.values()
     )
     remedy = "Correct the year, or a history's `first_year`; or leave it out with `groom.years`."
-    question_future_years(context, records[records["fishing_year"].isin(years)], remedy)
+    warn_of_future_years(context, records[records["fishing_year"].isin(years)], remedy)
 
     def in_years(name: str, rows: pd.DataFrame) -> pd.DataFrame:
         outside = ~rows["fishing_year"].isin(years)
@@ -67,7 +67,9 @@ def run(context: Context[PopulationConfig]) -> None:
         _hatching(context, in_years("hatching", tables["hatching"]), life)
     if (rows := tables.get("fledging")) is not None:
         more = rows[rows["fledged"] > rows["hatched"]]
-        blame(context.problems, more, lambda _: "more fledged than hatched.", "Correct the row.")
+        report_rows(
+            context.problems, more, lambda _: "more fledged than hatched.", "Correct the row."
+        )
         sums = (
             in_years("fledging", rows).groupby(_KEYS, as_index=False)[["hatched", "fledged"]].sum()
         )
@@ -137,7 +139,7 @@ def _speak_of_sightings(
 def _counts(
     context: Context[PopulationConfig], rows: pd.DataFrame, years: list[str], ledger: Ledger
 ) -> None:
-    blame(
+    report_rows(
         context.problems,
         rows[rows.duplicated(["site", *_KEYS])],
         lambda row: f"{row.site} is counted again in {row.fishing_year}.",
@@ -173,7 +175,7 @@ def _counts(
 
 
 def _hatching(context: Context[PopulationConfig], rows: pd.DataFrame, life: Life) -> None:
-    blame(
+    report_rows(
         context.problems,
         rows[rows["hatched"] > len(life.hatchings)],
         lambda row: f"{row.hatched} hatched in one nest, and the most is {len(life.hatchings)}.",

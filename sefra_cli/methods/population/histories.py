@@ -10,7 +10,7 @@ from sefra_cli.core.errors import Problems, file_errors, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.years import end_year, label_like, parse_fishing_year
 from sefra_cli.inputs.account import ReadingLog
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
 from sefra_cli.methods.population.columns import TABLES
@@ -138,7 +138,7 @@ def as_sightings(
     ]
     for faulty, cause, remedy in faults:
         named = rows[faulty].assign(fault=cause)
-        blame(problems, named, lambda row: f"the history {row.history} {row.fault}.", remedy)
+        report_rows(problems, named, lambda row: f"the history {row.history} {row.fault}.", remedy)
     problems.raise_if_any()
     rows = rows[rows["count"] != 0]
     if rows.empty:

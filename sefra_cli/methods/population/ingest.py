@@ -10,7 +10,7 @@ from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.grooming.calendar import with_calendar
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import matches
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.population import labels
 from sefra_cli.methods.population.columns import TABLES
@@ -63,7 +63,7 @@ def _table(context: Context[PopulationConfig], source: TableSource, name: str) -
         raise refusal(source.path, "there is no column 'region'.", f"Name it in `{key}.columns`.")
     written = rows.get("region", pd.Series(regions[0], rows.index))
     region = written.map(header_key).map({header_key(each): each for each in regions})
-    blame(
+    report_rows(
         problems,
         rows[region.isna()],
         lambda row: f"there is no region '{row.region}'. {suggestion(row.region, regions)}",
@@ -81,7 +81,7 @@ def _staged(context: Context[PopulationConfig], source: Sightings, name: str) ->
     stage = rows["stage"].map(
         {each: known.get(header_key(each)) for each in rows["stage"].unique()}
     )
-    blame(
+    report_rows(
         context.problems,
         rows[stage.isna()],
         lambda row: f"'{row.stage}' is not a stage.",
@@ -111,7 +111,7 @@ def _sighted(context: Context[PopulationConfig]) -> list[pd.DataFrame]:
         ]
         for rows, cause, remedy in faults:
             named = rows.assign(fault=cause)
-            blame(problems, named, lambda row: f"{row.animal} {row.fault}.", remedy)
+            report_rows(problems, named, lambda row: f"{row.animal} {row.fault}.", remedy)
     source, every = inputs.markings or inputs.sightings, pd.concat(tables, ignore_index=True)
     labels.check_spellings(every, "animal", problems)
     chosen = matches(tables[0], inputs.animals_where, source, "inputs.animals_where")

@@ -18,7 +18,7 @@ from sefra_cli.inputs.rasters.periods import (
     years_named,
 )
 from sefra_cli.inputs.rasters.slices import Slice
-from sefra_cli.maps.surfaces import Field, read_slices, read_surface, values_of, write_surfaces
+from sefra_cli.maps.surfaces import SurfaceMap, read_slices, read_surface, values_of, write_surfaces
 from sefra_cli.methods.population.config import PopulationConfig, Series
 from sefra_cli.pipeline.context import Context
 
@@ -28,7 +28,7 @@ _FEWEST_YEARS = 3
 
 
 def ingest_maps(context: Context[PopulationConfig], unread: Problems) -> None:
-    config, fields = context.config, dict[tuple[str, int | None], Field]()
+    config, fields = context.config, dict[tuple[str, int | None], SurfaceMap]()
     sources = {f"threats.{name}": each for name, each in config.threats.items()} | {
         f"regions.{name}.{key}": source
         for name, region in config.regions.items()
@@ -109,7 +109,7 @@ def _period(part: Slice) -> Period | None:
     return part.period or period_named(part.band_name or "")
 
 
-def _annual(context: Context[PopulationConfig], source: Series, key: str) -> dict[int, Field]:
+def _annual(context: Context[PopulationConfig], source: Series, key: str) -> dict[int, SurfaceMap]:
     """By the year in which each season ends."""
     grid, slices = read_slices(source, key, context.reading)
     years = _years(slices, source, context.config.groom.fishing_year_start, key)
@@ -124,7 +124,7 @@ def _annual(context: Context[PopulationConfig], source: Series, key: str) -> dic
         cause = f"a slope needs {_FEWEST_YEARS} whole years of maps."
         raise refusal(source.path, cause, "Add years, or make it one of `threats`.")
     return {
-        year: Field(
+        year: SurfaceMap(
             grid, np.mean([values_of(part, source, key, context.reading) for part in maps], axis=0)
         )
         for year, maps in sorted(parts.items())

@@ -9,7 +9,7 @@ from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import percent
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 
 _SUMS = {"total", "totals", "all", "allsites", "sum", "subtotal", "grandtotal"}
 _CERTAIN = 0.005
@@ -23,7 +23,7 @@ def check_spellings(rows: pd.DataFrame, column: str, problems: Problems) -> None
     """Two spellings would count a site twice, or take a resighting for a death."""
     distinct = rows.drop_duplicates(column)
     first = distinct[column].groupby(distinct[column].map(_plain)).transform("first")
-    blame(
+    report_rows(
         problems,
         distinct.assign(first=first)[distinct[column] != first],
         lambda row: f"the {column} '{row[column]}' is also written '{row['first']}'.",
@@ -35,7 +35,7 @@ def check_sites(rows: pd.DataFrame, problems: Problems) -> None:
     for _, own in rows.groupby("region"):
         check_spellings(own, "site", problems)
         if len(sites := own.drop_duplicates("site")) > 1:
-            blame(
+            report_rows(
                 problems,
                 sites[sites["site"].map(_plain).isin(_SUMS)],
                 lambda row: f"'{row.site}' looks like a sum of sites, and would be added to them.",

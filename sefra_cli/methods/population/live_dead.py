@@ -6,7 +6,7 @@ from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import count
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.account import ReadingLog
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
 from sefra_cli.methods.population.config import Histories
 
@@ -28,7 +28,7 @@ def live_histories(rows: pd.DataFrame, source: Histories, log: ReadingLog) -> pd
     if source.format != "live_dead":
         return history
     problems = Problems()
-    blame(
+    report_rows(
         problems,
         rows[~_could_be_pairs(history)],
         lambda row: f"the history {row.history} is not in pairs of seen alive and found dead.",

@@ -10,7 +10,7 @@ from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import is_split, label_like
 from sefra_cli.maps.export import write_geotiff
-from sefra_cli.maps.surfaces import Field, load_surfaces
+from sefra_cli.maps.surfaces import SurfaceMap, load_surfaces
 from sefra_cli.methods.population import equations, tables
 from sefra_cli.methods.population.config import PopulationConfig
 from sefra_cli.pipeline.context import Context
@@ -46,7 +46,7 @@ def _animals(context: Context[PopulationConfig], region: str, where: str) -> Poi
     return lon, lat, nests / nests.sum()
 
 
-def _mean(field: Field, animals: Points) -> tuple[float, float]:
+def _mean(field: SurfaceMap, animals: Points) -> tuple[float, float]:
     lon, lat, shares = animals
     return equations.mean_over_animals(field.at(lon, lat), shares)
 
@@ -77,7 +77,7 @@ def run(context: Context[PopulationConfig]) -> None:
             next(iter(fields.values())).grid,
             np.array([f.values for f in fields.values()]),
         )
-        slope = Field(grid, equations.sens_slope(np.array(list(fields)), stack))
+        slope = SurfaceMap(grid, equations.sens_slope(np.array(list(fields)), stack))
         tags = {"data": "simulated"} if config.simulated else {}
         write_geotiff(context.folder / f"{name}_slope.tif", grid, {"slope": slope.values}, tags)
         context.write(tables.SLOPES, pd.DataFrame({"series": name, "slope": slope.values}))

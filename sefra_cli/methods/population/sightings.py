@@ -6,7 +6,7 @@ import pandas as pd
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.years import end_year
 from sefra_cli.grooming.ledger import Ledger
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.methods.population.equations import Life
 
 _WEIGHT = {"chick": 0, "breeder": 1, "juvenile": 2, "non_breeder": 3, "immature": 4}
@@ -46,13 +46,13 @@ def with_states(rows: pd.DataFrame, life: Life, ledger: Ledger, problems: Proble
     wrong |= ((stage == "chick") & rows["is_also_grown"]) | ((stage == "juvenile") & (age > 1))
     lacking = ~ageless & (~rows["state"].isin(life.names) | ((stage == "chick") & ~is_young))
     if life.config.groom.impossible_histories == "stop":
-        blame(
+        report_rows(
             problems,
             rows[wrong],
             lambda row: f"{row.animal} is a {row.stage} in {row.fishing_year}, when it was older.",
             _REMEDY,
         )
-    blame(
+    report_rows(
         problems,
         rows[lacking & ~wrong],
         lambda row: f"{row.animal} is a {row.stage or 'blank'}, and the model has no such state.",
@@ -85,7 +85,7 @@ def m_array(
     rows["unsought"] = (lag > 0) & ~looked.fillna(True).to_numpy(bool)
     impossible = ((lag > 0) & ~np.array(reach)[lag, start, end]) | rows["unsought"]
     if life.config.groom.impossible_histories == "stop":
-        blame(problems, rows[impossible], _why_impossible, _REMEDY)
+        report_rows(problems, rows[impossible], _why_impossible, _REMEDY)
     why = "Leave out steps between sightings that the model cannot make."
     rows = ledger.drop(rows, impossible, "impossible_steps", why)
     keys = ["fishing_year", "region", "state", "next_year", "next_region", "next_state"]

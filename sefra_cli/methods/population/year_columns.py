@@ -13,7 +13,7 @@ from sefra_cli.core.years import end_year, is_split, label_like, parse_fishing_y
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_chunks, read_table
 from sefra_cli.methods.population.columns import HISTORIES_KEY as KEY
 from sefra_cli.methods.population.columns import TABLES
@@ -129,7 +129,7 @@ def _characters(
     ]
     for is_faulty, cause, remedy in faults:
         named = rows.assign(year=is_faulty.idxmax(axis=1), fault=cause)[is_faulty.any(axis=1)]
-        blame(problems, named, lambda row: f"the column of {row.year} {row.fault}.", remedy)
+        report_rows(problems, named, lambda row: f"the column of {row.year} {row.fault}.", remedy)
     if filled := int(is_empty.any(axis=1).sum()):
         description = "Read an empty cell before an animal's marking as 0."
         log.changed(KEY, "before_marking", description, len(rows), filled)

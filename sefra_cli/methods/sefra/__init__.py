@@ -3,7 +3,7 @@
 from sefra_cli.config.maps import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
 from sefra_cli.core.tables import artefacts_in
 from sefra_cli.grooming import tables as effort_artefacts
-from sefra_cli.grooming.columns import (
+from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
     EVENT_COLUMNS,

@@ -8,8 +8,7 @@ import pandas as pd
 
 from sefra_cli.core.errors import refusal
 from sefra_cli.grooming.cells import load_shapes
-from sefra_cli.grooming.columns import CELL
-from sefra_cli.grooming.tables import EVENTS
+from sefra_cli.grooming.tables import CELL, EVENTS
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.sefra.config import SefraConfig

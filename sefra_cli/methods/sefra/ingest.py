@@ -10,7 +10,7 @@ from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.statuses import with_unknown
 from sefra_cli.inputs.headers import header_of
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.species import PopulationRun, PopulationSource
@@ -214,14 +214,14 @@ def _draws_of_run(
 
 def _summarised_by_year(draws: pd.DataFrame, n_draws: int, problems: Problems) -> pd.DataFrame:
     """Return a row for each year, which is then checked like that of any population table."""
-    blame(
+    report_rows(
         problems,
         draws[draws.duplicated(["draw", "fishing_year"])],
         lambda row: f"draw {row.draw} of {row.fishing_year} is given again.",
         "Keep one row; or, if there are several chains, number the draws through all of them.",
         "repeated",
     )
-    blame(
+    report_rows(
         problems,
         draws[draws["population"] == 0],
         lambda row: "this population is 0.",
@@ -235,7 +235,7 @@ def _summarised_by_year(draws: pd.DataFrame, n_draws: int, problems: Problems) -
         source_file=("source_file", "first"),
         source_line=("source_line", "first"),
     )
-    blame(
+    report_rows(
         problems,
         years[years["draws"] < max(n_draws, MIN_DRAWS)],
         lambda row: f"{row.fishing_year} has {row.draws:,} of the file's {n_draws:,} draws.",

@@ -6,7 +6,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL, fold
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import matches
-from sefra_cli.inputs.rows import blame
+from sefra_cli.inputs.rows import report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.tables import NECROPSIES, NECROPSY_ROWS
@@ -24,7 +24,7 @@ def groom_necropsies(context: Context[SefraConfig], ledger: Ledger) -> None:
     assert config.inputs.necropsies
     rows["count"] = rows.get("count", 1)
     rows["cause"] = rows["cause"].groupby(rows["cause"].map(fold)).transform("first")
-    blame(
+    report_rows(
         context.problems,
         rows[rows["cause"].map(fold).isin([FISHING, "bycatch", "unknown", "total", fold(ALL)])],
         lambda row: f"'{row.cause}' is not a cause that the other deaths can be split by.",

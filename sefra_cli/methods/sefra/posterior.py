@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.tables import SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.families import CountFamily, Poisson, Values, fitted_family
+from sefra_cli.stats.families import CountFamily, Values, fitted_family
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,6 @@ class Posterior:
         if self.year_effect is None:
             return self.population
         return equations.with_drift(self.population, self.year_effect)
-
-    @property
-    def overdispersion(self) -> np.ndarray | None:
-        """Return the negative binomial's parameter, for `results.log_likelihood` alone."""
-        return None if isinstance(self.family, Poisson) else vars(self.family)["overdispersion"]
 
     def encounters(self, overlap: pd.Series | Values) -> np.ndarray:
         """Return the expected captures on this overlap, whether or not they could be seen."""

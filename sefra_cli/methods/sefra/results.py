@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, percent, probability
 from sefra_cli.core.results import Answer, Likelihood
 from sefra_cli.core.years import span
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.grooming.tables import CAPTURES
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.layout import Layout, with_shared_captures
 from sefra_cli.methods.sefra.posterior import posterior_of, sum_by
 from sefra_cli.methods.sefra.tables import CURRENT
@@ -38,7 +39,7 @@ def _at_phi(summary: pd.DataFrame, phi: float) -> pd.DataFrame:
     return summary[summary["phi"].isna() | (summary["phi"] == phi)]
 
 
-def answer(
+def species_answer(
     table: pd.DataFrame,
     animals: str,
     layout: Layout,
@@ -55,6 +56,7 @@ def answer(
     )
     period = span(layout.current_years)
     side = next(words for least, words in _SIDES if risk["p_exceeds_1"] >= least)
+    goal = float(equations.population_outcome(phi, risk=1))
 
     sentences = [
         f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} "
@@ -65,7 +67,7 @@ def answer(
         f"and the probability that it exceeds 1 is {probability(risk['p_exceeds_1'])}.",
         "With no other human threat, deaths at this rate would hold the population at "
         f"{percent(outcome['q50'])} ({percent(outcome['q2_5'])}–{percent(outcome['q97_5'])}) "
-        f"of its unimpacted size; the goal that phi sets is {percent(1 - phi / 2)}.",
+        f"of its unimpacted size; the goal that phi sets is {percent(goal)}.",
     ]
     annual = rows_of(table[table["period"] != CURRENT], quantity="risk", fishery_group=ALL)
     above = annual["period"][annual["q50"] > 1]
@@ -187,17 +189,13 @@ def log_likelihood(run: StoredRun) -> Likelihood | str:
             is_observed = (strata["species"] == species) & (strata["observed_effort"] > 0)
             posterior, rows = posterior_of(links[is_observed], draws), strata[is_observed]
             observation = rows.groupby(_KEYS).ngroup()
-            rates = posterior.encounters(rows["observed_overlap"]) * posterior.p_observable
+            rates = posterior.observable_captures(rows["observed_overlap"])
             mean = np.maximum(sum_by(rates, observation)[1], 1e-300)
             p_live = posterior.p_live[:, np.unique(observation, return_index=True)[1]]
             live, dead = observed[list(CAPTURES)].to_numpy().T
-            if posterior.overdispersion is None:
-                of_count = (
-                    special.xlogy(live + dead, mean) - mean - special.gammaln(live + dead + 1)
-                )
-            else:
-                spread = posterior.overdispersion[:, :1]
-                of_count = stats.nbinom.logpmf(live + dead, mean / spread, 1 / (1 + spread))
+            # A species has one value of the family's parameter.
+            family = posterior.family.rearranged(lambda values: values[:, :1])
+            of_count = family.log_pmf(live + dead, mean, np.ones(len(live)))
             yield of_count + stats.binom.logpmf(live, live + dead, p_live)
 
     return Likelihood(data, blocks())

@@ -10,7 +10,7 @@ from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions.current import CurrentDraws
 from sefra_cli.methods.sefra.layout import Layout, layout_of
-from sefra_cli.methods.sefra.results import MOST_IN_FULL, answer, ranked_answer
+from sefra_cli.methods.sefra.results import MOST_IN_FULL, ranked_answer, species_answer
 from sefra_cli.methods.sefra.species_draws import Fit
 from sefra_cli.methods.sefra.tables import (
     DEATH_CELLS,
@@ -72,7 +72,7 @@ def run(context: Context[SefraConfig]) -> None:
         for artefact, table in tables:
             context.write(artefact, table)
         of_units = [table for artefact, table in tables if artefact is UNIT_RISK]
-        answers[name] = answer(
+        answers[name] = species_answer(
             next(table for artefact, table in tables if artefact is RISK),
             config.species[name].label or name,
             layout,

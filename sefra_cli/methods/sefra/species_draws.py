@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import fixed
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.demography import draw_rmax

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sefra_cli.config.priors import fixed
 from sefra_cli.fitting.stan_priors import CENTRE, SCALE, prior_matrix, to_unbounded
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import sampling
 from sefra_cli.methods.sefra.equations import FAMILIES
 from sefra_cli.methods.sefra.model import Model, Parameter, walks

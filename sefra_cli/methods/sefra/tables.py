@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
-from sefra_cli.grooming.columns import ALL_CAPTURES
+from sefra_cli.grooming.tables import ALL_CAPTURES
 from sefra_cli.maps.tables import MAP_CELL
 from sefra_cli.stats.tables import CONVERGENCE, DRAW, LABEL, summary_columns
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations, fit
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import layout_of

@@ -16,7 +16,7 @@ from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.grooming.vessels import vessel_key
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe, labels_of, read_parquet
+from sefra_cli.pipeline.parquet import labels_of, read_parquet, schema_and_length
 from sefra_cli.reporting.confidentiality import WITHHELD, Settings, is_confidential, settings_of_run
 from sefra_cli.reporting.page import Block, Checks, Code, Section, Table
 
@@ -115,7 +115,7 @@ def _vessels_read(context: Context[Any]) -> set[str]:
         path = context.run_dir / "ingest" / file
         if path.suffix != ".parquet":
             continue
-        schema, _ = describe(path)
+        schema, _ = schema_and_length(path)
         if "vessel" not in schema.names:
             continue
         if pa.types.is_dictionary(schema.field("vessel").type):

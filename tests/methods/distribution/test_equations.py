@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from sefra_cli.methods.distribution import equations
-from sefra_cli.methods.distribution.density_model import highest
+from sefra_cli.methods.distribution.equations import highest
 
 # Travel keeps 0.8 of a move and turns 90° left. Residence keeps 0.2 of it and turns about.
 MOTION = [0.8, 0.25, 0.75, 0.5]

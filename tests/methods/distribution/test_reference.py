@@ -8,8 +8,9 @@ from benchmarks.distribution_peers import run_bam, run_jags
 from sefra_cli.config.schema import Sampler
 from sefra_cli.geo import earth
 from sefra_cli.methods.distribution.config import DISTANCE, Density
-from sefra_cli.methods.distribution.density_model import DensityModel, highest
+from sefra_cli.methods.distribution.equations import highest
 from sefra_cli.methods.distribution.groom import grid_around
+from sefra_cli.methods.distribution.model import DensityModel
 from sefra_cli.methods.distribution.sampling import sample
 from sefra_cli.methods.distribution.tracks import ERRORS, regularise, too_fast
 from tests.methods.distribution.tags import project_of

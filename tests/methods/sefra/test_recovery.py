@@ -9,7 +9,8 @@ from scipy import stats
 
 from sefra_cli.api import load_config
 from sefra_cli.fitting.diagnostics import draws_table
-from sefra_cli.fitting.engine import Job, choose_engine, stan_program
+from sefra_cli.fitting.engine import Job, stan_program
+from sefra_cli.fitting.fit import choose_engine
 from sefra_cli.methods.sefra.fit import labelled_values
 from sefra_cli.methods.sefra.fit.predictive import check_predictions
 from sefra_cli.methods.sefra.layout import layout_of

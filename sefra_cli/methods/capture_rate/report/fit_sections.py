@@ -14,7 +14,7 @@ from sefra_cli.methods.capture_rate.columns import column_of, period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE, continuous
 from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.methods.capture_rate.results import animals
+from sefra_cli.methods.capture_rate.results import animals_in_words
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import FOREST, Figure, Section, estimates, paged, table_of
@@ -128,7 +128,7 @@ def predictive_section(tables: dict[str, pd.DataFrame], residuals: pd.DataFrame)
     columns = {
         "Captures": records["level"],
         "Records": map(amount, records["observed"]),
-        "Model": estimates(records, animals),
+        "Model": estimates(records, animals_in_words),
         "p": map(number, records["p_value"]),
     }
     score = tables["criteria"].set_index("criterion")["value"]

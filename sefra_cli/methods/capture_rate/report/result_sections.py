@@ -11,7 +11,7 @@ from sefra_cli.core.phrases import amount, listing, number, percent
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.predict_checks import level_names, rows_by
 from sefra_cli.methods.capture_rate.report.published import Published
-from sefra_cli.methods.capture_rate.results import animals
+from sefra_cli.methods.capture_rate.results import animals_in_words
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import INTERVAL, Block, Figure, Section, estimates, paged, table_of
 from sefra_cli.reporting.sections import Tables
@@ -36,7 +36,7 @@ def sections(tables: Tables, config: CaptureRateConfig, public: Published) -> li
         columns = {"Year": list(seen["period"])}
         for name in _OF_DEVICES:
             rows = rows_of(totals, quantity=name).set_index("period").loc[seen["period"]]
-            columns[name.replace("_", " ").capitalize()] = estimates(rows, animals)
+            columns[name.replace("_", " ").capitalize()] = estimates(rows, animals_in_words)
         blocks.append(table_of(f"Animals that met the gear: {INTERVAL}.", columns))
     if "risk" in tables and tables["risk"]["period"].nunique() > 1:
         caption = "Deaths against the mortality limit: medians and 95% intervals."
@@ -111,7 +111,7 @@ def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig)
             "Observed": map(percent, rows["observed_effort"] / rows["effort"]),
             "Seen": map(amount, rows["observed_captures"]),
             "Its rate": map(number, rows["observed_rate"]),
-            "Captures": estimates(rows_of(predicted, quantity="captures"), animals),
+            "Captures": estimates(rows_of(predicted, quantity="captures"), animals_in_words),
             "Strike rate": estimates(rows_of(predicted, quantity="strike_rate")),
         }
         caption = f"{words}, by {listing(by)}: {INTERVAL}. Rates are {config.rate_unit}."

@@ -29,7 +29,14 @@ from sefra_cli.config.schema import (
     unknown_columns,
 )
 from sefra_cli.core.phrases import listing, suggestion
-from sefra_cli.grooming.config import Grooming, GroupRule, Inputs, event_conflicts, event_keys_set
+from sefra_cli.grooming.config import (
+    EventsOnly,
+    Grooming,
+    GroupRule,
+    Inputs,
+    event_conflicts,
+    event_keys_set,
+)
 from sefra_cli.methods.sefra.config.species import (
     Fate,
     PopulationSource,
@@ -200,7 +207,7 @@ class SefraConfig(RunConfig):
     """Changes to current effort, by name, to weigh with the same fit."""
     planning: Planning | None = None
     """Asks where to act, how much effort is bearable, and what to learn next. `{}` will do."""
-    maps: Maps = Field(default_factory=Maps)
+    maps: EventsOnly[Maps] = Field(default_factory=Maps)
     """Events: the maps of effort, deaths and risk."""
     report: Report = Field(default_factory=Report)
     """What the report shows."""

@@ -16,6 +16,7 @@ from sefra_cli.config.priors import (
     SurvivalPrior,
 )
 from sefra_cli.config.schema import Label, LinkedRun, Section, TableSource, Where
+from sefra_cli.grooming.config import EventsOnly
 from sefra_cli.pipeline.tables import LifeStage
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -113,11 +114,11 @@ class Unit(Section):
     """Required. The greatest growth rate of the population, per year."""
     adult_survival: ProbabilityPrior | None = None
     """Annual survival from all causes. Deaths are checked against (1 − survival) × population."""
-    density: Density | None = None
+    density: EventsOnly[Density | None] = None
     """Events: where the animals are. Without it, effort stands in for overlap."""
-    unavailable: dict[Label, dict[Month, Share]] | None = None
+    unavailable: EventsOnly[dict[Label, dict[Month, Share]] | None] = None
     """Events: for each reason, such as `moult`, the share away from fishing, by month."""
-    captures_where: Where | None = None
+    captures_where: EventsOnly[Where | None] = None
     """Events: its rows of `inputs.captures`. The default is those whose `species` is its name."""
     necropsies_where: Where | None = None
     """Its rows of `inputs.necropsies`. The default is all."""

@@ -21,7 +21,7 @@ from sefra_cli.methods.sefra.decisions.scenarios import (
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe
+from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.threads import serial_algebra
 
 MODELLED_DEATHS = CheckSpec("modelled_deaths", "Observed captures")
@@ -150,5 +150,5 @@ class DecisionAnalysis:
         if config.planning:
             both = tables[artefacts.EFFORT_LIMITS], tables[artefacts.VARIANCE_SHARES]
             context.answers.append(answers.of_planning(*both, config.planning.max_p_exceeds_1))
-            if self.densities and "latitude" in describe(context.path_of(EVENTS))[0].names:
+            if self.densities and "latitude" in schema_and_length(context.path_of(EVENTS))[0].names:
                 planning.write_hotspots(context, self.layout, self.densities, self.rates)

@@ -7,8 +7,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from sefra_cli.geo.lattice import choose_lattice
-from sefra_cli.grooming.columns import CELL
-from sefra_cli.grooming.tables import EVENTS
+from sefra_cli.grooming.tables import CELL, EVENTS
 from sefra_cli.grooming.vessels import fleet_of
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import Planning, SefraConfig

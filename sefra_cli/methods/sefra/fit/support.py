@@ -7,14 +7,14 @@ import pandas as pd
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.fitting.engine import engine_name
-from sefra_cli.fitting.fit import require_sampler
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.fitting.fit import engine_name, require_sampler
+from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.model import Model
 from sefra_cli.methods.sefra.tables import OVERLAP_DRAWS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import WORKERS
+from sefra_cli.stats.families import Poisson
 
 POOLING = CheckSpec("pooling", "Results that rest on pooling")
 UNOBSERVED_GROUPS = CheckSpec("unobserved_groups", "Groups never observed")
@@ -113,8 +113,8 @@ def _refuse_unsupported(context: Context[SefraConfig], model: Model, shared: pd.
         remedy = "Give each species its mean map, with no `cv` or draws; or do not pool."
         context.problems.add("model.catchability", cause, remedy, "conflicting_keys")
     species_per_capture = shared.groupby("capture")["species"].nunique()
-    if "overdispersion" in model.links and (species_per_capture > 1).any():
-        cause = "negative binomial captures cannot be shared between species."
+    if model.family is not Poisson and (species_per_capture > 1).any():
+        cause = f"{model.family.title} captures cannot be shared between species."
         remedy = "Assign or exclude the captures that could be of several, or use `poisson`."
         context.problems.add("model.captures", cause, remedy, "conflicting_keys")
 

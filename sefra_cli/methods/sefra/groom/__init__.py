@@ -11,7 +11,7 @@ from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, is_split, label_like
 from sefra_cli.grooming.ledger import Ledger
-from sefra_cli.inputs.rows import blame, place
+from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.species import ByYear
 from sefra_cli.methods.sefra.demography import population_prior
@@ -73,7 +73,7 @@ def _population_in_years(
 ) -> pd.DataFrame:
     """Return the population in the years assessed, and refuse rows that cannot be used."""
     years = sorted(strata["fishing_year"].unique())
-    blame(
+    report_rows(
         problems,
         rows[rows.duplicated(["population_unit", "fishing_year"])],
         lambda row: f"the population in {row.fishing_year} is given again.",

@@ -3,13 +3,12 @@
 import pandas as pd
 
 from sefra_cli.core.phrases import count
-from sefra_cli.grooming.columns import CAPTURES
 from sefra_cli.grooming.events import EventJob, groom_events
 from sefra_cli.grooming.identification import Target
 from sefra_cli.grooming.ledger import Ledger
-from sefra_cli.grooming.sums import settled
-from sefra_cli.grooming.tables import CAPTURES_USED
-from sefra_cli.inputs.rows import blame, places
+from sefra_cli.grooming.sums import to_eleven_figures
+from sefra_cli.grooming.tables import CAPTURES, CAPTURES_USED
+from sefra_cli.inputs.rows import places, report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.species import Unit
 from sefra_cli.methods.sefra.densities import Densities, density_columns
@@ -43,7 +42,7 @@ def groom_event_level(context: Context[SefraConfig], ledger: Ledger) -> pd.DataF
     context.write(CAPTURES_USED, captures)
 
     for name in ("effort", "observed_effort"):
-        effort[name] = settled(effort[name].to_numpy())
+        effort[name] = to_eleven_figures(effort[name].to_numpy())
     strata = pd.DataFrame({"population_unit": list(units)}).merge(effort, how="cross")
     of_one_unit = captures[~captures.duplicated("capture", keep=False)]
     counted = of_one_unit.groupby(KEYS)[list(CAPTURES)].sum()
@@ -72,7 +71,7 @@ def _apply_zero_density_policy(
     is_at_zero = unit_is_absent.groupby(captures["capture"]).transform("all")[distinct.index]
     at_zero = distinct[is_at_zero]
     if policy == "stop":
-        blame(
+        report_rows(
             context.problems,
             at_zero,
             lambda row: f"a capture of {row.species} lies where its density is zero or unknown.",

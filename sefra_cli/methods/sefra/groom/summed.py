@@ -12,7 +12,6 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import amount, count, listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.calendar import check_future_effort, in_the_future
-from sefra_cli.grooming.columns import CAPTURES, SOURCE, UNKNOWN
 from sefra_cli.grooming.groups import UNMATCHED, Groups, in_no_group
 from sefra_cli.grooming.ledger import (
     EXCESS_COVERAGE,
@@ -22,9 +21,10 @@ from sefra_cli.grooming.ledger import (
 )
 from sefra_cli.grooming.statuses import UnknownStatus
 from sefra_cli.grooming.sums import ROUNDING
+from sefra_cli.grooming.tables import CAPTURES, SOURCE, UNKNOWN
 from sefra_cli.inputs.headers import header_of
 from sefra_cli.inputs.matching import column_named, meets
-from sefra_cli.inputs.rows import blame, place
+from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.tables import EFFORT
 from sefra_cli.pipeline.context import Context
@@ -78,7 +78,7 @@ def groom_summed(context: Context[SefraConfig], ledger: Ledger) -> pd.DataFrame:
 def _refuse_repeats(rows: pd.DataFrame, context: Context[SefraConfig]) -> None:
     labels = rows.drop(columns=[*MEASURES, UNKNOWN, *SOURCE], errors="ignore").map(fold)
     first = rows.index.to_series().groupby([labels[name] for name in labels]).transform("first")
-    blame(
+    report_rows(
         context.problems,
         rows[first != rows.index],
         lambda row: f"this row has the same year and labels as {place(rows.loc[first[row.name]])}.",
@@ -100,14 +100,14 @@ def _with_species_and_group(
     group = groups.of(rows, context.problems).astype("str")
     if config.groom.unmatched_rows == "stop":
         drop = "or set `groom.unmatched_rows: drop`."
-        blame(
+        report_rows(
             context.problems,
             rows[species.isna()],
             lambda row: f"the species '{row.species}' is not in the config.",
             f"Add it to `species`, correct the row, {drop}",
             "unmatched",
         )
-        blame(
+        report_rows(
             context.problems,
             rows[group.isna()],
             lambda row: in_no_group(row, "row"),
@@ -179,7 +179,7 @@ def refuse_impossible_status(rows: pd.DataFrame, context: Context[SefraConfig]) 
     p_live = pd.Series(priors, rows.index, object)
     all_dead = p_live.map(lambda prior: prior.is_fixed_at(0)).astype(bool)
     all_live = p_live.map(lambda prior: prior.is_fixed_at(1)).astype(bool)
-    blame(
+    report_rows(
         context.problems,
         rows[(all_dead & (rows["live_captures"] > 0)) | (all_live & (rows["dead_captures"] > 0))],
         lambda row: (
@@ -219,14 +219,14 @@ class ValueRules:
     def _check_against_effort(self, rows: pd.DataFrame, name: str, effort: str) -> None:
         source = self.context.config.inputs.effort
         header, effort_header = header_of(source, name), header_of(source, effort)
-        blame(
+        report_rows(
             self.context.problems,
             rows[rows[name].isna() & (rows[effort] > 0)],
             lambda row: f"{header} is empty, but {effort_header} is {amount(row[effort])}.",
             "Fill it in. Write 0 if there was none.",
             "bad_row",
         )
-        blame(
+        report_rows(
             self.context.problems,
             rows[(rows[name] > 0) & (rows[effort] == 0)],
             lambda row: f"{header} is {amount(row[name])}, but {effort_header} is 0.",
@@ -296,7 +296,7 @@ class ValueRules:
             )
 
         if self.context.config.groom.excess_coverage == "stop":
-            blame(
+            report_rows(
                 self.context.problems,
                 excess,
                 cause,
@@ -331,7 +331,7 @@ class ValueRules:
             new = {name: rows[name].mask(at_zero, 0) for name in CAPTURES}
             description = "Remove captures at zero density."
         if policy == "stop":
-            blame(
+            report_rows(
                 self.context.problems,
                 rows[at_zero],
                 lambda row: (

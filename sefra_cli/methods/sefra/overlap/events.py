@@ -10,9 +10,8 @@ import pandas as pd
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, p_value, percent
 from sefra_cli.core.results import Check, CheckSpec
-from sefra_cli.grooming.columns import CAPTURES, CELL
-from sefra_cli.grooming.sums import settled, stratum_codes
-from sefra_cli.grooming.tables import CAPTURES_USED, EVENTS
+from sefra_cli.grooming.sums import stratum_codes, to_eleven_figures
+from sefra_cli.grooming.tables import CAPTURES, CAPTURES_USED, CELL, EVENTS
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities, GridCells
 from sefra_cli.methods.sefra.layout import STRATUM
@@ -46,7 +45,7 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
         of_unit = strata["population_unit"] == unit
         sums = pd.DataFrame(totals[f"mean {unit_number}"].T, index, _SUMS)
         for column in ("overlap", "observed_overlap"):
-            strata.loc[of_unit, column] = settled(sums[column].to_numpy())
+            strata.loc[of_unit, column] = to_eleven_figures(sums[column].to_numpy())
         strata.loc[of_unit, "overlap_source"] = "map" if unit in densities.maps else "column"
         _check_unmapped(unit, sums, strata.loc[of_unit, "effort"].to_numpy(), context)
         caught = captures[captures["population_unit"] == unit]
@@ -68,7 +67,7 @@ def with_mapped_overlap(strata: pd.DataFrame, context: Context[SefraConfig]) -> 
 def _draw_table(draws: np.ndarray, index: pd.MultiIndex) -> pd.DataFrame:
     map_draws = pd.DataFrame({"map_draw": np.arange(draws.shape[2]) + 1})
     rows = map_draws.merge(index.to_frame(index=False), how="cross")
-    overlap, observed_overlap = settled(draws).transpose(0, 2, 1).reshape(2, -1)
+    overlap, observed_overlap = to_eleven_figures(draws).transpose(0, 2, 1).reshape(2, -1)
     return rows.assign(overlap=overlap, observed_overlap=observed_overlap)
 
 

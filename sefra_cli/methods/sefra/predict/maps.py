@@ -5,9 +5,8 @@ import pandas as pd
 
 from sefra_cli.geo.lattice import Lattice, choose_lattice, with_centres
 from sefra_cli.geo.lattice import cells_of as cells_of
-from sefra_cli.grooming.columns import CAPTURES, CELL
 from sefra_cli.grooming.sums import stratum_codes
-from sefra_cli.grooming.tables import CAPTURES_USED, EVENTS
+from sefra_cli.grooming.tables import CAPTURES, CAPTURES_USED, CELL, EVENTS
 from sefra_cli.grooming.vessels import (
     UNKNOWN_VESSEL,
     count_vessels,
@@ -22,7 +21,7 @@ from sefra_cli.methods.sefra.densities import Densities, GridCells
 from sefra_cli.methods.sefra.layout import STRATUM, Layout, of_one_species
 from sefra_cli.methods.sefra.tables import DEATH_CELLS, EFFORT_CELLS, FROM_PLACE, STRATUM_SIZES
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import describe
+from sefra_cli.pipeline.parquet import schema_and_length
 
 _FLAGS = ["observed", "unobserved", "is_spread"]
 _DEATHS = ["expected_deaths", "mortality_rate"]
@@ -85,7 +84,7 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
     A stratum's expected deaths are shared among its events in proportion to their overlap.
     """
     config = context.config
-    has_positions = "latitude" in describe(context.path_of(EVENTS))[0].names
+    has_positions = "latitude" in schema_and_length(context.path_of(EVENTS))[0].names
     spatial_units = set(strata["population_unit"][strata["overlap_source"].isin(FROM_PLACE)])
     if not (has_positions or spatial_units):
         return

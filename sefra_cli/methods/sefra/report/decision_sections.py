@@ -9,7 +9,7 @@ from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.core.phrases import count, number, percent, probability
 from sefra_cli.geo.lattice import as_raster
-from sefra_cli.maps.export import spread
+from sefra_cli.maps.export import on_whole_grid
 from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions.answers import limit_in_words
@@ -87,7 +87,9 @@ def _hotspots(context: Context[SefraConfig], species: str) -> list[Block]:
     panels = []
     for unit, rows in cells.groupby("effort_unit"):
         grid, place = as_raster(rows)
-        rate = spread(grid, place, (1000 * rows["expected_deaths"] / rows["effort"]).to_numpy())
+        rate = on_whole_grid(
+            grid, place, (1000 * rows["expected_deaths"] / rows["effort"]).to_numpy()
+        )
         title = "Deaths avoided by closing a cell"
         panels.append(Panel(title, f"per 1,000 {unit}", grid, rate, padded(grid.bounds)))
     withheld = f"Cells with fewer than {vessels} are withheld. " if min_vessels else ""

@@ -15,7 +15,7 @@ from sefra_cli.methods.sefra.report.fit_sections import draws_of
 from sefra_cli.methods.sefra.report.result_sections import draw_through_time
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
-from sefra_cli.methods.sefra.results import answer
+from sefra_cli.methods.sefra.results import species_answer
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import FOREST, INTERVAL, Block, Checks, Figure, Section, Table, paged
 from sefra_cli.reporting.posterior_figures import prior_and_posterior, traces
@@ -81,7 +81,9 @@ def _draw_ranking(totals: pd.DataFrame, phi: float, names: Sequence[str]) -> Dra
 def species_section(results: SpeciesResults, checks: list[Check], maps: list[Section]) -> Section:
     config, layout = results.config, results.layout
     units = results.units if results.units is not None and len(results.units) else None
-    result = answer(results.risk, results.label, layout, config.risk.phi, results.is_spatial, units)
+    result = species_answer(
+        results.risk, results.label, layout, config.risk.phi, results.is_spatial, units
+    )
     deaths = results.current("deaths").loc[layout.current_rows]
     order = np.lexsort((-deaths["mean"], -deaths["q50"]))
     chief = [result.rows[index] for index in order[: _GROUPS_LISTED + 1]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.grooming.columns import CAPTURES
+from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
 from sefra_cli.methods.sefra.tables import CURRENT, LINKS, SHARED_CAPTURES

@@ -19,7 +19,7 @@ from sefra_cli.core.tables import SOURCE_COLUMNS
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING, NumberReader
-from sefra_cli.inputs.rows import blame, place
+from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.sefra.config.species import SpeciesSource
 from sefra_cli.methods.sefra.species_table.columns import (
@@ -208,7 +208,7 @@ def _is_filled(value: Any) -> bool:
 def _long_headers(table: pd.DataFrame, problems: Problems) -> dict[str, dict[str, str]]:
     """Return the header of each cell, by parameter."""
     unknown = table[~table["parameter"].map(header_key).isin(PARAMETERS)]
-    blame(
+    report_rows(
         problems,
         unknown.drop_duplicates("parameter"),
         lambda row: f"'{row['parameter']}' is not a parameter that sefra knows.",
@@ -247,14 +247,14 @@ def _with_numbers(
         parameters = table.get("parameter", pd.Series(header, table.index)).map(header_key)
         is_decimal = parsed.ambiguous & ~parameters.isin(["population", "breeding_pairs"])
         decimals = table[header].where(is_decimal).str.replace(",", ".").astype("float64")
-        blame(
+        report_rows(
             problems,
             named[parsed.invalid],
             lambda row: f"'{row.cell}' is neither a number nor a prior.",
             "Write the number alone, or a prior such as normal(0.12, 0.01).",
             "bad_cell",
         )
-        blame(
+        report_rows(
             problems,
             named[parsed.ambiguous & ~is_decimal],
             lambda row: f"the mark in '{row.cell}' could be for decimals or for thousands.",

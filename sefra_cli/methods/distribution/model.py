@@ -13,18 +13,13 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.maps.distances import to_nearest
 from sefra_cli.methods.distribution import gam
 from sefra_cli.methods.distribution.config import DISTANCE, Density, DistributionConfig
+from sefra_cli.methods.distribution.equations import highest
 from sefra_cli.methods.distribution.tracks import lon_lat
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
 
 _CURVE_POINTS = 40
-
-
-def highest(shares: np.ndarray, level: float) -> np.ndarray:
-    """Return which cells are the fewest that hold `level` of a map."""
-    ordered = np.sort(shares)[::-1]
-    return shares >= ordered[np.searchsorted(ordered.cumsum()[:-1], level)]
 
 
 def covariates_in(cells: pd.DataFrame) -> pd.DataFrame:
