@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from sefra_cli.core.results import Status
-from sefra_cli.stats.families import NegativeBinomialByEffort
 
 WARN_BELOW = 0.05
 # To fail, a misfit must be both certain and large: twice the Poisson standard deviation.
@@ -47,10 +46,3 @@ class Scatter:
 def scatter(observed: np.ndarray, expected: np.ndarray, replicated: np.ndarray) -> Scatter:
     """Return how much further the counts stray from their means than the replicates do."""
     return Scatter.of(half_deviance(observed, expected), half_deviance(replicated, expected))
-
-
-def quantile_residuals(
-    counts: np.ndarray, effort: np.ndarray, rate: np.ndarray, shape: float, rng: np.random.Generator
-) -> np.ndarray:
-    """Return the quantile residuals of negative binomial counts."""
-    return NegativeBinomialByEffort(shape).quantile_residuals(counts, rate, effort, rng)

@@ -19,7 +19,7 @@ from sefra_cli.methods.distribution.tables import name_of
 from sefra_cli.methods.distribution.tracks import lon_lat, regularise
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.stats.predictive import quantile_residuals
+from sefra_cli.stats.families import NegativeBinomialByEffort
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.tables import PARAMETERS
 
@@ -172,7 +172,8 @@ def _fit_density(
     context.write(tables.LEFT_OUT, left_out)
     chosen = rng.choice(expected.size, min(expected.size, _RESIDUALS), replace=False)
     counts, means = model.counts.ravel()[chosen], expected.ravel()[chosen]
-    residuals = quantile_residuals(counts, np.ones(len(chosen)), means, fit.theta, rng)
+    family = NegativeBinomialByEffort(fit.theta)
+    residuals = family.quantile_residuals(counts, means, np.ones(len(chosen)), rng)
     context.write(tables.RESIDUALS, pd.DataFrame({"residual": residuals}).assign(**keys))
     return keys | {
         "months": ",".join(map(str, months)) if months else None,

@@ -23,23 +23,33 @@ from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConf
 from sefra_cli.methods.distribution.tracks import far_from_last, km_from, lon_lat, spikes, too_fast
 from sefra_cli.pipeline.context import Context
 
-MANY_DROPPED = CheckSpec("{rule}", "Many fixes dropped", warn_above=0.25)
+UNDEPLOYED = CheckSpec("undeployed", "Many fixes dropped")
+FLAGGED = CheckSpec("flagged", "Many fixes dropped")
+DUPLICATES = CheckSpec("duplicates", "Many fixes dropped")
+CLASSES = CheckSpec("classes", "Many fixes dropped")
+STUDY_AREA = CheckSpec("study_area", "Many fixes dropped")
+ON_LAND = CheckSpec("on_land", "Many fixes dropped")
+SPEED = CheckSpec("speed", "Many fixes dropped")
+SHORT_TRACKS = CheckSpec("short_tracks", "Many fixes dropped")
+SHORT_TRIPS = CheckSpec("short_trips", "Many fixes dropped")
 LOST_ANIMALS = CheckSpec("lost_animals", "Animals with no track")
 UNGROUPED = CheckSpec("ungrouped", "Animals in no group")
 MIXED_COLONIES = CheckSpec("mixed_colonies", "Colonies that share a map")
 FAR_COLONY = CheckSpec("far_colony", "A colony far from its animals", warn_above=100)
 
+# Each of these checks is named after the rule of the ledger that it watches.
 _REMEDIES = {
-    "undeployed": "Check the deployments in Movebank, or name `inputs.fixes.columns.animal`.",
-    "flagged": "Check the file's columns for outliers and for the kind of fix.",
-    "duplicates": "If the time of day is apart, name it in `inputs.fixes.columns.time`.",
-    "classes": "Check `groom.drop_classes`.",
-    "study_area": "Check `groom.study_area`, and the signs of the coordinates.",
-    "on_land": "Check the coordinates, or set `groom.on_land: keep`.",
-    "speed": "Check that `groom.max_speed` suits the species.",
-    "short_tracks": "Raise `groom.max_gap_days`, or lower `groom.min_fixes`.",
-    "short_trips": "Lower `groom.colony_radius_km`. Trips near the colony are the most often lost.",
+    UNDEPLOYED: "Check the deployments in Movebank, or name `inputs.fixes.columns.animal`.",
+    FLAGGED: "Check the file's columns for outliers and for the kind of fix.",
+    DUPLICATES: "If the time of day is apart, name it in `inputs.fixes.columns.time`.",
+    CLASSES: "Check `groom.drop_classes`.",
+    STUDY_AREA: "Check `groom.study_area`, and the signs of the coordinates.",
+    ON_LAND: "Check the coordinates, or set `groom.on_land: keep`.",
+    SPEED: "Check that `groom.max_speed` suits the species.",
+    SHORT_TRACKS: "Raise `groom.max_gap_days`, or lower `groom.min_fixes`.",
+    SHORT_TRIPS: "Lower `groom.colony_radius_km`. Trips near the colony are the most often lost.",
 }
+_MANY_DROPPED = 0.25  # of the fixes that reach a rule
 _CELLS_ACROSS = 70
 _FEWEST_CELLS = 100
 _MOST_CELLS = 300_000
@@ -49,15 +59,7 @@ def run(context: Context[DistributionConfig]) -> None:
     config, ledger = context.config, Ledger(context, "fixes")
     land = read_region(config.groom.land, "groom.land")
     fixes = _groomed(context.read(tables.FIXES_READ), config, land, ledger)
-    for (_, rule), entry in ledger.entries.items():
-        lost, among = entry["rows_dropped"], entry["rows_in"]
-        why, remedy = ledger.descriptions["fixes", rule], _REMEDIES.get(rule, "Check the fixes.")
-        if lost and lost == among:
-            cause = f"no fix is left after this rule: {why}"
-            raise refusal(config.inputs.fixes.path, cause, remedy, "missing_data")
-        if rule in _REMEDIES and lost > MANY_DROPPED.warn_above * among:
-            finding = f"{percent(lost / among, 0)} went here: {why}"
-            context.warn(MANY_DROPPED.about(rule=rule), finding, remedy)
+    _check_losses(context, ledger)
     checks.check_colony_fixes(context, fixes)
     remedy = "Correct the dates, or leave them out with `inputs.fixes.where`."
     warn_of_future_years(context, fixes.assign(fishing_year=fixes["date"].dt.year), remedy)
@@ -67,6 +69,20 @@ def run(context: Context[DistributionConfig]) -> None:
     is_wild = [too_fast(track, config.groom.max_speed) for _, track in fixes.groupby("animal")]
     _write_cells(context, fixes[~np.concatenate(is_wild)], land)
     ledger.write()
+
+
+def _check_losses(context: Context[DistributionConfig], ledger: Ledger) -> None:
+    """Warn of each rule that dropped many fixes, and stop if one dropped them all."""
+    check_of_rule = {check.name: check for check in _REMEDIES}
+    for (_, rule), entry in ledger.entries.items():
+        lost, among = entry["rows_dropped"], entry["rows_in"]
+        why, check = ledger.descriptions["fixes", rule], check_of_rule.get(rule)
+        remedy = _REMEDIES[check] if check else "Check the fixes."
+        if lost and lost == among:
+            cause = f"no fix is left after this rule: {why}"
+            raise refusal(context.config.inputs.fixes.path, cause, remedy, "missing_data")
+        if check and lost > _MANY_DROPPED * among:
+            context.warn(check, f"{percent(lost / among, 0)} went here: {why}", remedy)
 
 
 def _test_argos(fixes: pd.DataFrame, test: Callable[[pd.DataFrame], np.ndarray]) -> pd.Series:

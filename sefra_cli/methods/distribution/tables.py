@@ -1,4 +1,4 @@
-"""The tables that the `distribution` method reads, and those that it writes."""
+"""The columns that the `distribution` method reads, and then the tables that each stage writes."""
 
 from dataclasses import replace
 
@@ -14,6 +14,12 @@ GEOLOCATORS = {"gls", "geolocator", "solar-geolocator", "solar geolocator", "lig
 NO_GEOLOCATORS = "sefra has no error model for light geolocators, which are often 100 km out."
 WITHOUT_GEOLOCATORS = "Keep only the GPS and Argos fixes, with `inputs.fixes.where`."
 
+# Two values of `use` in `fit/locations`.
+COUNTED = "counted"
+OFF_THE_MAP = "off the map"
+RELATIVE = "share of the population per km²"
+
+# The columns of the user's files.
 _ANIMAL_READ = Column("animal", "label", "The animal's name or number.", is_identifier=True)
 _COLONY_READ = Column(
     "colony", "label", "Where it breeds: one of `colonies`.", required=False, may_be_empty=True
@@ -35,10 +41,7 @@ FIX_COLUMNS = (
 )
 ANIMAL_COLUMNS = (_ANIMAL_READ, _COLONY_READ)
 
-# Two values of `use` in `fit/locations`.
-COUNTED = "counted"
-OFF_THE_MAP = "off the map"
-RELATIVE = "share of the population per km²"
+# The tables of a run, in the order of the stages.
 _ANIMAL = Column("animal", "text", "The animal.")
 _TRACK = Column("track", "text", "The animal, and the number of its track between long gaps.")
 _DATE = Column("date", "date", "The date and time, in UTC.")
@@ -216,5 +219,6 @@ CONTOURS = Artefact(
 
 
 def name_of(group: str, period: str) -> str:
+    """Return how a message names one map, as in "females in winter"."""
     animals = "all animals" if group == ALL else group
     return animals if period == ALL else f"{animals} in {period}"
