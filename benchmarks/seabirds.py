@@ -11,7 +11,7 @@ from measuring import CONFIGS, SEFRA, measure
 MAX_MEGABYTES, MAX_RATIO = 4000, 60
 SIMULATE = """
 import sys, pathlib
-from sefra_cli.methods.sefra.simulations.seabirds import Scale, write_example
+from tools.simulate.seabirds import Scale, write_example
 scale = Scale(species=70, fisheries=30, years=15, events=2_000_000, cell_degrees=0.25)
 write_example(pathlib.Path(sys.argv[1]), 1, scale)
 """

@@ -1,11 +1,16 @@
 """Write the parts of the docs that come from the declared schemas: `make docs`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
+from pkgutil import walk_packages
 
+import sefra_cli
 from sefra_cli.config.reference import keys_of
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.stages import STAGES, VALIDATE
 from sefra_cli.core.tables import Column, artefacts_in
 from sefra_cli.methods import METHODS, method_named
@@ -71,22 +76,59 @@ def by_methods(entries_of: Callable[[Method], list[str]]) -> dict[tuple[str, ...
     return grouped
 
 
+def declared_checks() -> dict[str | None, set[CheckSpec]]:
+    """Return the checks under their method, and under None those of the shared packages."""
+    checks = defaultdict(set)
+    for module in walk_packages(sefra_cli.__path__, "sefra_cli."):
+        if module.name.endswith("__main__"):
+            continue
+        parts = module.name.split(".")
+        method = parts[2] if parts[1] == "methods" and len(parts) > 2 else None
+        constants = vars(import_module(module.name)).values()
+        checks[method] |= {constant for constant in constants if isinstance(constant, CheckSpec)}
+    return {None: checks[None]} | {method: checks[method] - checks[None] for method in METHODS}
+
+
+def limits(check: CheckSpec) -> str:
+    words = {
+        "warns above": check.warn_above,
+        "warns below": check.warn_below,
+        "fails above": check.fail_above,
+        "fails below": check.fail_below,
+    }
+    stated = [f"{word} {limit:g}" for word, limit in words.items() if math.isfinite(limit)]
+    return "; ".join(stated).capitalize()
+
+
+def check_sections() -> list[str]:
+    sections = []
+    for method, checks in declared_checks().items():
+        heading = f"## Checks of `{method}`" if method else "## Checks that methods share"
+        rows = sorted((f"`{check.name}`", check.title, limits(check)) for check in checks)
+        sections += [heading, table(["Name", "Title", "Limits"], rows)]
+    return sections
+
+
+def page(name: str, sections: list[str]) -> str:
+    written = (DOCS / name).read_text(encoding="utf-8").partition(START)[0].rstrip()
+    return "\n\n".join([written, START, *sections]) + "\n"
+
+
 def pages() -> dict[Path, str]:
-    result = {}
+    result = {DOCS / "checks.md": page("checks.md", check_sections())}
     for name, heading, entries_of, header in [
         ("config.md", "Keys", config_keys, [table(["Key", "Value", "Default", "Meaning"], [])]),
         ("inputs.md", "Columns", inputs, []),
         ("artefacts.md", "Tables", artefacts, []),
     ]:
-        written = (DOCS / name).read_text(encoding="utf-8")
-        parts = [written.partition(START)[0].rstrip(), START]
+        parts = []
         for methods, entries in by_methods(entries_of).items():
             whose = listing([f"`{each}`" for each in methods])
             parts.append(
                 f"## {heading} of {'every method' if methods == tuple(METHODS) else whose}"
             )
             parts.append("\n".join([*header, *entries]).rstrip())
-        result[DOCS / name] = "\n\n".join(parts) + "\n"
+        result[DOCS / name] = page(name, parts)
     return result
 
 

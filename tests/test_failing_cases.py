@@ -7,6 +7,7 @@ same kinds, so that they need no outside file.
 import runpy
 import shutil
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -190,7 +191,7 @@ def test_a_map_that_is_too_large_is_found_before_the_fit(case):
     stray = {"inputs.effort.path": "effort_corrected.csv"}
     with pytest.raises(sefra_cli.InputError, match="map"):
         sefra_cli.check("config.yaml", overrides=stray)
-    before = run().report
+    before = Path(run().report)
     assert "out of date" not in before.read_text(encoding="utf-8").lower()
     with pytest.raises(sefra_cli.InputError):
         run(settings=stray)
@@ -236,6 +237,6 @@ def test_placeholders_are_not_vessels(case):
 
 def test_a_withheld_cell_is_not_found_by_subtraction(case):
     case("withheld_by_subtraction")
-    assert "Secret Star" not in run().report.read_text(encoding="utf-8")
+    assert "Secret Star" not in Path(run().report).read_text(encoding="utf-8")
     total = pd.read_csv("R/report/tables/overlap.csv")["effort"].sum()
     assert total - 3 * pd.read_parquet("R/report/maps/effort.parquet")["effort"].sum() > 17.5

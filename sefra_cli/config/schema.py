@@ -32,6 +32,7 @@ from sefra_cli.config.files import files_of, parquet_in, path_from
 from sefra_cli.config.yaml_file import Text
 from sefra_cli.core.errors import Code
 from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import QUADRANT, Column
 
 KeyPath = tuple[str, ...]
@@ -292,6 +293,9 @@ class Validation(Section):
     """One of `sensitivities`, to simulate from in place of the fit: what if that were right?"""
     retrospective_years: int = Field(default=3, ge=0, le=50)
     """For `sefra` and `capture_rate`: the last years to hold out, up to half of them."""
+
+
+IDLE_KEY = CheckSpec("idle_key", "A key with no effect")
 
 
 @dataclass(frozen=True)

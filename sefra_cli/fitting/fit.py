@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Protocol
 
 import pandas as pd
 
 from sefra_cli.core.tables import Artefact
+from sefra_cli.fitting import cmdstan, embedded
 from sefra_cli.fitting.diagnostics import draws_table, sampler_checks, write_diagnostics, write_fit
 from sefra_cli.fitting.engine import Job, Samples, stan_program
 from sefra_cli.fitting.memory import require_memory
@@ -33,7 +33,7 @@ def engine_name(setting: str) -> str:
 
 
 def choose_engine(setting: str) -> Engine:
-    engine: Engine = import_module(f"sefra_cli.fitting.{engine_name(setting)}")
+    engine: Engine = embedded if engine_name(setting) == "embedded" else cmdstan
     engine.require()
     return engine
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sefra_cli.config.files import files_of, name_within, partitions_of
-from sefra_cli.config.schema import TableOptions, TableSource
+from sefra_cli.config.schema import IDLE_KEY, TableOptions, TableSource
 from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
@@ -27,7 +27,6 @@ from sefra_cli.inputs.shaping import Request, Shaper
 from sefra_cli.inputs.suspicions import SAMPLE_ROWS, Sample
 from sefra_cli.inputs.text import as_text
 
-IDLE_KEY = CheckSpec("idle_key", "A key with no effect")
 TIMES_WITH_NO_ZONE = CheckSpec("unstated_zone", "Times with no zone")
 
 CHUNK_ROWS = 100_000

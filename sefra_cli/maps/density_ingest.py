@@ -270,10 +270,10 @@ def _relative(
     part: Slice, grid: Grid, density: Density, path: Path, key: str, log: ReadingLog
 ) -> np.ndarray:
     """Return a map as the share of the population per km²."""
-    if part.given is None:
+    if part.polygon_values is None:
         values = as_saved = without(part.read(), density.no_data)
     else:
-        values, as_saved = part.read(), without(part.given, density.no_data)
+        values, as_saved = part.read(), without(part.polygon_values, density.no_data)
     # GDAL's own marks for no data are near the limit of single precision.
     bad = (as_saved < 0) | (as_saved > 1e30)
     if bad.any():

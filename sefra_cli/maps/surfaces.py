@@ -52,7 +52,9 @@ def read_slices(source: Surface, key: str, log: ReadingLog) -> tuple[Grid, list[
 
 def values_of(part: Slice, source: Surface, key: str, log: ReadingLog) -> np.ndarray:
     values = without(part.read(), source.no_data).ravel()
-    as_saved = values if part.given is None else without(part.given, source.no_data)
+    as_saved = (
+        values if part.polygon_values is None else without(part.polygon_values, source.no_data)
+    )
     if source.no_data != "none":
         _refuse_low_marks(as_saved, source, key)
         question_marks(as_saved, part.packing, source.path, key, log)

@@ -5,19 +5,18 @@ Each command finds them anew.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 from pydantic import BaseModel
 
 from sefra_cli.config.priors import Prior
-from sefra_cli.config.schema import RunConfig
-from sefra_cli.core.results import Check, CheckSpec
+from sefra_cli.config.schema import IDLE_KEY, RunConfig
+from sefra_cli.core.results import Check
 from sefra_cli.pipeline.links import LinkedRuns, LoadConfig
 from sefra_cli.pipeline.manifest import Fingerprint, InputRecord, StageRecord, hash_text
 from sefra_cli.pipeline.method import Method, Stage
 
-IDLE_KEY = CheckSpec("idle_key", "A key with no effect")
+_ABSENT = object()
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,12 @@ class Caveats:
 
     def with_checks_of(self, records: Iterable[StageRecord]) -> list[Check]:
         """Return the stages' checks, with these in place of the copies in a page's record."""
-        names = {check.name for check in self.checks}
+        copies = {(check.name, check.title, check.finding) for check in self.checks}
         recorded = [check for record in records for check in record.checks]
-        return [check for check in recorded if check.name not in names] + self.checks
+        others = [
+            check for check in recorded if (check.name, check.title, check.finding) not in copies
+        ]
+        return others + self.checks
 
 
 def caveats_of(
@@ -74,9 +76,16 @@ def idle_key_checks(method: Method, config: RunConfig) -> list[Check]:
     return list(checks.values())
 
 
-def _section_and_name(config: RunConfig, key: str) -> tuple[BaseModel, str]:
-    *parents, name = key.split(".")
-    return reduce(getattr, parents, config), name
+def _parent_and_name(parent: Any, key: str) -> tuple[Any, str]:
+    """Return the section or mapping that holds a dotted key, and the key's last part."""
+    # A name that the user chose, such as a species', may itself have a dot.
+    children = dict(parent) if isinstance(parent, BaseModel | dict) else {}
+    if key in children:
+        return parent, key
+    for name in sorted(children, key=len, reverse=True):
+        if key.startswith(f"{name}."):
+            return _parent_and_name(children[name], key.removeprefix(f"{name}."))
+    return {}, key  # a sensitivity run may lack the section
 
 
 def _comparable(value: Any) -> Any:
@@ -84,11 +93,14 @@ def _comparable(value: Any) -> Any:
 
 
 def _value_of(config: RunConfig, key: str) -> Any:
-    return _comparable(getattr(*_section_and_name(config, key)))
+    parent, name = _parent_and_name(config, key)
+    return _comparable(dict(parent).get(name, _ABSENT))
 
 
 def _default_of(config: RunConfig, key: str) -> Any:
-    section, name = _section_and_name(config, key)
+    section, name = _parent_and_name(config, key)
+    if not isinstance(section, BaseModel):
+        return _ABSENT
     field = type(section).model_fields[name]
     default = field.get_default(call_default_factory=True, validated_data={})
     if isinstance(default, str) and isinstance(getattr(section, name), Prior):

@@ -1,5 +1,6 @@
 """Other people's tables load as they are."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -115,9 +116,11 @@ def test_southern_longline_with_its_demography_and_its_codes(fleet, reference_da
     fleet.groom(settings | {"sampler": {"warmup": 300, "draws": 300, "chains": 2}}, "risk")
     assert fleet.read("captures")["capture"].nunique() == 90
     effort = effort.merge(grid).eval("overlap = effort * density")
-    expected = (
-        effort.groupby("fishery_group")["overlap"].sum() / grid.eval("density * area_km2").sum()
-    )
+    # A density per km² holds over its whole cell. The file's `area_km2` leaves out the land.
+    north, south = np.radians(grid["lat"] + 2.5), np.radians(grid["lat"] - 2.5)
+    whole_area = 6371**2 * np.radians(5) * (np.sin(north) - np.sin(south))
+    animals = (grid["density"] * whole_area).sum()
+    expected = effort.groupby("fishery_group")["overlap"].sum() / animals
     found = fleet.table("overlap/overlap").query("species == 'DIX'").groupby("fishery_group")
     assert found["overlap"].sum().tolist() == pytest.approx(expected.tolist(), rel=0.01)
     assert set(fleet.table("risk/summary")["species"]) >= set(codes)

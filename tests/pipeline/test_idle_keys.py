@@ -2,6 +2,7 @@
 
 import pytest
 
+import sefra_cli
 from sefra_cli.api import load_config
 from sefra_cli.config.views import as_yaml
 from sefra_cli.pipeline.caveats import idle_key_checks
@@ -68,3 +69,12 @@ def test_a_run_warns_of_one_and_an_idle_rerun_does_too(project):
     project.set({"priors.overdispersion": PRIOR})
     for _ in range(2):
         assert check_named(project.run("ingest"), "idle_key").status == "warn"
+
+
+def test_a_key_found_idle_by_a_reader_is_named_beside_those_of_the_config(project):
+    project.set({"inputs.effort.sheet": "Effort", "priors.overdispersion": PRIOR})
+    checks = sefra_cli.check(project.config).checks
+    assert sorted(check.finding.split("`")[1] for check in checks if check.name == "idle_key") == [
+        "inputs.effort.sheet",
+        "priors.overdispersion",
+    ]

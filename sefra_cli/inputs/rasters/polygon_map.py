@@ -63,7 +63,7 @@ def stack_polygons(
                 layer.values,
                 labels,
                 partial(layer.mean_of, "cv") if "cv" in rows else None,
-                given=rows["density"].to_numpy(),
+                polygon_values=rows["density"].to_numpy(),
             )
             for (labels, rows), layer in zip(file_layers, zones, strict=True)
         ]

@@ -33,7 +33,7 @@ class Slice:
     period: Period | None = None
     band_name: str | None = None  # for a GeoTIFF, and empty if the band has none
     packing: Packing = field(default_factory=Packing)
-    given: np.ndarray | None = None  # the values of polygons, before a grid mixes them
+    polygon_values: np.ndarray | None = None  # before a grid mixes them
 
 
 @dataclass(frozen=True)
