@@ -11,9 +11,9 @@ from sefra_cli.grooming.tables import (
 )
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.capture_rate import tables
-from sefra_cli.methods.capture_rate.columns import EFFORT_COLUMNS
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig, idle_keys
-from sefra_cli.methods.capture_rate.config_terms import Term
+from sefra_cli.methods.capture_rate.config.sections import Term
+from sefra_cli.methods.capture_rate.tables import EFFORT_COLUMNS
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.stats.tables import DRAWS, SENSITIVITY
 

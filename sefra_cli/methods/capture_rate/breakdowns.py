@@ -8,38 +8,19 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import refusal
 from sefra_cli.grooming.sums import to_eleven_figures
-from sefra_cli.methods.capture_rate.columns import bins_named, name_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.levels import in_order
-from sefra_cli.methods.capture_rate.tables import TERM
-from sefra_cli.methods.capture_rate.tow_groups import SUMMED
+from sefra_cli.methods.capture_rate.tables import SUMMED, TERM
 
 MOST_ROWS = 2000  # each holds every draw of every quantity
-
-
-def columns_by(written: list[str], config: CaptureRateConfig) -> list[str]:
-    names = (each if bins_named(each, config) else name_of(each, config) for each in written)
-    return list(dict.fromkeys(names))
-
-
-def breakdowns_of(config: CaptureRateConfig) -> list[list[str]]:
-    """Each once, in whatever order its columns were written."""
-    found: dict[frozenset[str], list[str]] = {}
-    for written in config.predict.breakdowns:
-        found.setdefault(frozenset(by := columns_by(written, config)), by)
-    return list(found.values())
 
 
 def with_bins(
     events: pd.DataFrame, records: pd.DataFrame, config: CaptureRateConfig
 ) -> pd.DataFrame:
-    named = {*config.ratio.strata, *(each for by in config.predict.breakdowns for each in by)}
+    record = events["record"].to_numpy()
     return events.assign(
-        **{
-            name: records[TERM + name].array[events["record"].to_numpy()]
-            for name in sorted(named)
-            if bins_named(name, config)
-        }
+        **{name: records[TERM + name].array[record] for name in config.result_bins}
     )
 
 
@@ -54,7 +35,7 @@ class Layout:
 
 
 def lay_out(events: pd.DataFrame, records: pd.DataFrame, config: CaptureRateConfig) -> Layout:
-    breakdowns = breakdowns_of(config)
+    breakdowns = config.breakdowns
     names = list(dict.fromkeys(name for by in breakdowns for name in by))
     alike = [name for name in records if name not in {"record", "events", *SUMMED}]
     same_rate = records.groupby(alike)["record"].transform("first").to_numpy()
@@ -85,4 +66,4 @@ def lay_out(events: pd.DataFrame, records: pd.DataFrame, config: CaptureRateConf
 
 def _order(labels: pd.Series, config: CaptureRateConfig) -> list[str]:
     name = str(labels.name)
-    return config.all_terms[name].bin_labels() if bins_named(name, config) else in_order(labels)
+    return config.all_terms[name].bin_labels() if config.is_bins(name) else in_order(labels)

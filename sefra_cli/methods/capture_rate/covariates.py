@@ -16,9 +16,8 @@ from sefra_cli.inputs.dates import to_utc
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import assign
 from sefra_cli.inputs.rows import Offenders
-from sefra_cli.methods.capture_rate.columns import derivations
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config_terms import FROM_DURATION, FROM_SUN, Covariate
+from sefra_cli.methods.capture_rate.config.sections import FROM_DURATION, FROM_SUN, Covariate
 from sefra_cli.pipeline.context import Context
 
 LONG_EVENTS = CheckSpec("long_events", "Very long events")
@@ -34,7 +33,7 @@ class Deriver:
 
     def __init__(self, context: Context[CaptureRateConfig], offenders: Offenders) -> None:
         self.context, self.offenders = context, offenders
-        self.source, self.kinds = context.config.inputs.effort, derivations(context.config)
+        self.source, self.kinds = context.config.inputs.effort, context.config.covariate_types
         self.covariates = {
             header_key(name): each for name, each in context.config.covariates.items()
         }

@@ -11,9 +11,8 @@ from scipy import sparse
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.inputs.matching import level_key
-from sefra_cli.methods.capture_rate.columns import period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config_terms import YEAR, Term
+from sefra_cli.methods.capture_rate.config.sections import YEAR, Term
 from sefra_cli.methods.capture_rate.levels import in_order
 from sefra_cli.methods.capture_rate.tables import TERM
 
@@ -104,7 +103,7 @@ def _own_block(records: pd.DataFrame, name: str, config: CaptureRateConfig) -> B
         centre = float(f"{np.average(_transformed(term, values.to_numpy()), weights=weights):.9g}")
     else:
         centre = float(_transformed(term, np.array(term.centre)))
-    return continuous(term, values.to_numpy(), centre, period_of(name, config))
+    return continuous(term, values.to_numpy(), centre, config.period_of(name))
 
 
 def _product(first: Block, second: Block) -> Block:

@@ -1,6 +1,7 @@
 """From each groomed chunk of events, the values that the model and the results need."""
 
 from collections import Counter
+from collections.abc import Mapping
 from functools import partial
 
 import pandas as pd
@@ -14,8 +15,8 @@ from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.tables import CAPTURES, CELL
 from sefra_cli.inputs.matching import assign, meets
 from sefra_cli.inputs.rows import Offenders
-from sefra_cli.methods.capture_rate import columns
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.config.sections import Device, Mortality
 from sefra_cli.methods.capture_rate.covariates import Deriver
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
@@ -56,8 +57,8 @@ class EventValues:
         self.listed: Counter[str] = Counter()
         config, groups = self.config, self.config.groom.tow_groups
         self.labels = [
-            *columns.labels_wanted(config),
-            *(columns.name_of(each, config) for each in (groups.by if groups else ())),
+            *config.result_columns,
+            *config.tow_group_columns,
             *["vessel"] * bool(groups or config.model.vessel_year_effects),
         ]
 
@@ -72,8 +73,10 @@ class EventValues:
             **{TERM + name: self._term(name, full) for name in self._own_terms()},
             fishing_year=full["fishing_year"].astype("str"),
             captures=sum(full[name].fillna(0) for name in CAPTURES if name in full),
-            device=self._one_of(full, "model.devices", "devices"),
-            mortality_rule=self._one_of(full, "predict.mortality", "mortality rules"),
+            device=self._one_of(full, "model.devices", self.config.model.devices, "devices"),
+            mortality_rule=self._one_of(
+                full, "predict.mortality", self.config.predict.mortality, "mortality rules"
+            ),
             source_file=full["source_file"].astype("str"),
             source_line=full["source_line"],
         )
@@ -89,7 +92,7 @@ class EventValues:
         return [name for name, each in self.config.all_terms.items() if each.type != "interaction"]
 
     def _require_columns(self, rows: pd.DataFrame) -> None:
-        needed = {name: key for name, _, key in columns.uses(self.config)}
+        needed = {use.column: use.key for use in self.config.column_uses}
         if self.config.groom.tow_groups:
             needed |= dict.fromkeys(["vessel", "date"], "groom.tow_groups")
         if self.config.model.vessel_year_effects:
@@ -107,7 +110,7 @@ class EventValues:
         term = self.config.all_terms[name]
         if term.where:
             return 1.0 * self._matches(rows, term.where, f"{self.config.key_of(name)}.where")
-        column = rows[columns.column_of(name, self.config)]
+        column = rows[self.config.column_of(name)]
         if term.type == "factor":
             return as_labels(column)
         if column.name == "fishing_year":
@@ -120,7 +123,7 @@ class EventValues:
     def _matches(self, rows: pd.DataFrame, where: Where, key: str) -> pd.Series:
         result = pd.Series(True, rows.index)
         for written, condition in where.items():
-            name = columns.name_of(written, self.config)
+            name = self.config.column_named(written)
             result &= meets(rows, name, condition, self.config.inputs.effort, f"{key}.{written}")
             labels = as_labels(rows[name]) if not isinstance(condition, Between) else rows[name]
             self.blank[f"{name} (`{key}`)"] += int((labels.isna() | labels.isin(["", "NA"])).sum())
@@ -130,11 +133,12 @@ class EventValues:
         self.matched[key] += int(result.sum())
         return result
 
-    def _one_of(self, rows: pd.DataFrame, section: str, noun: str) -> pd.Series:
+    def _one_of(
+        self, rows: pd.DataFrame, section: str, rules: Mapping[str, Device | Mortality], noun: str
+    ) -> pd.Series:
         members = {
-            key.removeprefix(f"{section}.").removesuffix(".where"): self._matches(rows, where, key)
-            for key, where in columns.rules(self.config)
-            if key.startswith(f"{section}.")
+            name: self._matches(rows, rule.where, f"{section}.{name}.where")
+            for name, rule in rules.items()
         }
         remedy = "Narrow their `where` rules."
         return assign(rows, members, self.context.problems, noun, remedy).astype("str").fillna("")
@@ -142,7 +146,7 @@ class EventValues:
     def _lacking(self, values: pd.DataFrame, full: pd.DataFrame) -> pd.Series:
         config, lacking = self.config, pd.Series(False, values.index)
         needed = {name: name for name in self.labels} | {
-            TERM + name: columns.column_of(name, config)
+            TERM + name: config.column_of(name)
             for name, term in config.all_terms.items()
             if term.has_column
         }
@@ -171,10 +175,7 @@ class EventValues:
 
     def _check_longitudes(self) -> None:
         for name, term in self.config.all_terms.items():
-            if (
-                term.type in {"linear", "log"}
-                and columns.column_of(name, self.config) == "longitude"
-            ):
+            if term.type in {"linear", "log"} and self.config.column_of(name) == "longitude":
                 values = pd.concat(each[TERM + name] for each in self.values)
                 if values.max() - values.min() > 340:
                     self.context.problems.add(

@@ -6,7 +6,7 @@ import pandas as pd
 from sefra_cli.core.phrases import amount, count, listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config_terms import YEAR
+from sefra_cli.methods.capture_rate.config.sections import YEAR
 from sefra_cli.methods.capture_rate.design import Design
 from sefra_cli.methods.capture_rate.model import Model
 from sefra_cli.methods.capture_rate.support import dependent_columns

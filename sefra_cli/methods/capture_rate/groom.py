@@ -9,11 +9,11 @@ from sefra_cli.grooming.events import EventJob, groom_events
 from sefra_cli.grooming.identification import Target
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.tables import EVENTS_READ
-from sefra_cli.methods.capture_rate import columns, groom_checks, levels, tow_groups
+from sefra_cli.methods.capture_rate import groom_checks, levels, tow_groups
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config_terms import FROM_POSITION
+from sefra_cli.methods.capture_rate.config.sections import FROM_POSITION
 from sefra_cli.methods.capture_rate.event_values import EventValues
-from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, TERM
+from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, SUMMED, TERM
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.threads import serial_algebra
@@ -58,7 +58,7 @@ def _job(context: Context[CaptureRateConfig], values: EventValues) -> EventJob:
     config, name = context.config, context.config.species_name
     rule = config.species[name].captures_where
     has_groups = "fishery_group" in schema_and_length(context.path_of(EVENTS_READ))[0].names
-    used = {each for each, _, _ in columns.uses(config)}
+    used = {use.column for use in config.column_uses}
     return EventJob(
         config.inputs,
         # Strata have no key or time to tell a repeat by; `speak_of_gaps` looks at their values.
@@ -69,7 +69,7 @@ def _job(context: Context[CaptureRateConfig], values: EventValues) -> EventJob:
         or ({} if has_groups or "fishery_group" in used else {"all": GroupRule(where={})}),
         {name: Target(name, rule or {}, f"species.{name}.captures_where", rule is None)},
         needs_position=bool(
-            set(columns.derivations(config).values()) & set(FROM_POSITION)
+            set(config.covariate_types.values()) & set(FROM_POSITION)
             or used & {"longitude", "latitude"}
         ),
         all_dead=True,
@@ -101,9 +101,9 @@ def _records(
     shared += [TERM + name for name, each in terms.items() if each.type in {"factor", "indicator"}]
     means = {TERM + name: _period(name, config) for name in terms if TERM + name not in shared}
     # In an order of their own, so that the order of the file cannot change a draw.
-    order = [*shared, *means, *tow_groups.SUMMED]
+    order = [*shared, *means, *SUMMED]
     if groups := config.groom.tow_groups:
-        by = [columns.name_of(each, config) for each in groups.by]
+        by = config.tow_group_columns
         events["observed"] = events["observed_effort"] > 0
         keys = list(dict.fromkeys(["vessel", "observed", *shared, *by]))
         events = events.sort_values(list(dict.fromkeys(["vessel", "date", *keys, *order])))
@@ -131,9 +131,9 @@ def _records(
 
 
 def _period(term: str, config: CaptureRateConfig) -> float | None:
-    column = columns.column_of(term, config)
+    column = config.column_of(term)
     if column == "longitude":
         return 360
     # A group lies within days, so only a harmonic should see the new year as a small step.
     is_harmonic = config.all_terms[term].type == "harmonic"
-    return columns.period_of(term, config) if is_harmonic else None
+    return config.period_of(term) if is_harmonic else None

@@ -8,7 +8,7 @@ from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.inputs.matching import level_key
 from sefra_cli.inputs.rows import report_rows
-from sefra_cli.methods.capture_rate.config_terms import Term
+from sefra_cli.methods.capture_rate.config.sections import Term
 
 _TOTALS = {fold(ALL), "total", "totals"}
 

@@ -9,7 +9,7 @@ from scipy import linalg
 from sefra_cli.config.priors import Prior, make_prior
 from sefra_cli.core.years import end_year
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config_terms import YEAR
+from sefra_cli.methods.capture_rate.config.sections import YEAR
 from sefra_cli.methods.capture_rate.design import BASE, Design
 from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.glm import Counts

@@ -13,8 +13,6 @@ from sefra_cli.methods.capture_rate import equations, predict_checks
 from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.breakdowns import (
     Layout,
-    breakdowns_of,
-    columns_by,
     lay_out,
     with_bins,
 )
@@ -61,7 +59,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
         posterior = Posterior(records, context.read(DRAWS), config)
         predictor = Predictor(posterior, layout, config.predict.mortality)
         summary, observed = _predict(context, predictor)
-        by = columns_by(config.ratio.strata, config)
+        by = config.grouping_columns(config.ratio.strata)
         ratio, strata = ratio_estimate(events, by, config.ratio, config.has_events, config.seed)
     leading = tuple(Column(name, "text", "A level, or `ALL`.") for name in layout.rows)
     for artefact, table in ((artefacts.SUMMARY, summary), (artefacts.OBSERVED, observed)):
@@ -70,13 +68,13 @@ def run(context: Context[CaptureRateConfig]) -> None:
     context.write(artefacts.RATIO_STRATA, strata)
     if "latitude" in events:
         rate = pd.Series(predictor.mean_rate, layout.pieces["record"]).groupby(level=0).first()
-        levels = [events.groupby(names).ngroup() for names in (*breakdowns_of(config), by) if names]
+        levels = [events.groupby(names).ngroup() for names in (*config.breakdowns, by) if names]
         # A breakdown by bins of latitude has put its labels in that column.
         events = context.read(artefacts.EVENTS).loc[events.index]
         write_maps(context, events, rate[layout.same_rate[events["record"]]].to_numpy(), levels)
 
     context.checks += [
-        *(predict_checks.breakdown_check(summary, observed, by) for by in breakdowns_of(config)),
+        *(predict_checks.breakdown_check(summary, observed, by) for by in config.breakdowns),
         *predict_checks.extrapolation_check(posterior, layout.pieces, predictor.mean_rate, config),
         *predict_checks.tail_check(summary),
     ]

@@ -6,7 +6,6 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, percent
 from sefra_cli.core.results import Check, CheckSpec
-from sefra_cli.methods.capture_rate.columns import period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.tables import TERM
@@ -62,7 +61,7 @@ def extrapolation_check(
             seen = np.unique(values[records["observed_effort"] > 0])
             low, high = seen[0], seen[-1]
             outside = ~values.between(low, high)
-            if config.all_terms[name].type == "harmonic" and (period := period_of(name, config)):
+            if config.all_terms[name].type == "harmonic" and (period := config.period_of(name)):
                 # Round a circle, what lies outside is the widest gap.
                 gaps = np.diff(seen, append=low + period)
                 high, low = seen[gaps.argmax()], seen[(gaps.argmax() + 1) % len(seen)]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.methods.capture_rate.config import Ratio
-from sefra_cli.methods.capture_rate.tow_groups import SUMMED
+from sefra_cli.methods.capture_rate.config.sections import Ratio
+from sefra_cli.methods.capture_rate.tables import SUMMED
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config_terms import YEAR
+from sefra_cli.methods.capture_rate.config.sections import YEAR
 from sefra_cli.methods.capture_rate.design import BASE, build_design
 from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.glm import Counts, Fit, fit_glm

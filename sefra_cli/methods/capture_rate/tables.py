@@ -1,11 +1,29 @@
-"""The tables that the `capture_rate` method writes."""
+"""The effort table that the `capture_rate` method reads, and the tables that it writes."""
 
 from dataclasses import replace
+from functools import partial
 
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
+from sefra_cli.grooming.tables import EVENT_COLUMNS
 from sefra_cli.maps.tables import MAP_CELL
 from sefra_cli.stats.tables import CONVERGENCE, DRAW, LABEL, summary_columns
 
+_optional = partial(Column, required=False, may_be_empty=True)
+CAPTURES_COLUMN = _optional(
+    "captures", "count", "Animals caught on the observed effort, whether alive or dead.", "animals"
+)
+END_COLUMNS = (
+    _optional("end", "date", "When the event ended."),
+    _optional("end_time", "clock", "Or its time of day."),
+    _optional("duration", "amount", "Or its length.", "hours"),
+)
+EFFORT_COLUMNS = (
+    *(column for column in EVENT_COLUMNS if column.name != CAPTURES_COLUMN.name),
+    CAPTURES_COLUMN,
+    *END_COLUMNS,
+)
+
+SUMMED = ["effort", "observed_effort", "captures"]  # the columns that add up over events
 TERM = "term:"  # begins the name of a term's column in `groom/records`
 _YEAR = Column("fishing_year", "text", "The fishing year.")
 _PERIOD = Column("period", "text", "A fishing year, or `ALL` for those predicted together.")
@@ -167,16 +185,21 @@ ANNUAL_DRAWS = Artefact(
     (
         DRAW,
         _YEAR,
-        *(
-            Column(name, "number", about, "animals")
-            for name, about in {
-                "captures": "Landed: observed plus predicted.",
-                "exclusions": "Let out by a device.",
-                "attributed_mortality": "Captures, and the exclusions that count as dead.",
-                "expected_interactions": "The model's mean of captures plus exclusions.",
-                "expected_mortality": "Its mean of attributed mortality.",
-            }.items()
+        Column("captures", "number", "Landed: observed plus predicted.", "animals"),
+        Column("exclusions", "number", "Let out by a device.", "animals"),
+        Column(
+            "attributed_mortality",
+            "number",
+            "Captures, and the exclusions that count as dead.",
+            "animals",
         ),
+        Column(
+            "expected_interactions",
+            "number",
+            "The model's mean of captures plus exclusions.",
+            "animals",
+        ),
+        Column("expected_mortality", "number", "Its mean of attributed mortality.", "animals"),
     ),
 )
 RATIO = Artefact(
@@ -231,8 +254,9 @@ RISK = Artefact(
 )
 
 # A column that results are given by cannot have one of these names.
-RESERVED = sorted(
-    {each.name for table in (EVENTS, SUMMARY, OBSERVED, RATIO_STRATA) for each in table.columns}
-    - {"vessel", "longitude", "latitude", "device", "mortality_rule"}
-    | {"device", "mortality_rule", "group", "events", "vessel_year"}
-)
+RESERVED = {"group", "events", "vessel_year"} | {
+    column.name
+    for table in (EVENTS, SUMMARY, OBSERVED, RATIO_STRATA)
+    for column in table.columns
+    if column.name not in {"vessel", "longitude", "latitude"}
+}

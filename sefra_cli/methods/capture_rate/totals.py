@@ -8,7 +8,7 @@ import pandas as pd
 
 from sefra_cli.methods.capture_rate import equations
 from sefra_cli.methods.capture_rate.breakdowns import Layout
-from sefra_cli.methods.capture_rate.config import Mortality
+from sefra_cli.methods.capture_rate.config.sections import Mortality
 from sefra_cli.methods.capture_rate.posterior import Posterior, draw_by_record
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.families import draw_poisson

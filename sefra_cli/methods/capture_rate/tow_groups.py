@@ -7,8 +7,7 @@ import pandas as pd
 
 from sefra_cli.grooming.calendar import seconds_of
 from sefra_cli.grooming.sums import to_eleven_figures
-
-SUMMED = ["effort", "observed_effort", "captures"]
+from sefra_cli.methods.capture_rate.tables import SUMMED
 
 
 def consecutive(events: pd.DataFrame, shared: Sequence[str], days: float, most: int) -> np.ndarray:

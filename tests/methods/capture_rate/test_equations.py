@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse, stats
 
 from sefra_cli.methods.capture_rate import equations
-from sefra_cli.methods.capture_rate.config import Structure
+from sefra_cli.methods.capture_rate.config.sections import Structure
 from tests.monte_carlo import assert_distribution
 
 

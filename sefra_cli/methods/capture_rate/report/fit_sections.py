@@ -10,7 +10,6 @@ from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.core.phrases import amount, count, listing, number, percent
 from sefra_cli.fitting.loo import MAX_PARETO_K
-from sefra_cli.methods.capture_rate.columns import column_of, period_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE, continuous
 from sefra_cli.methods.capture_rate.posterior import Posterior
@@ -49,10 +48,10 @@ def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: s
         if term and term.type in {"linear", "log", "harmonic"}:
             values = records[TERM + name]
             x = np.linspace(values.min(), values.max(), _CURVE_POINTS)
-            basis = continuous(term, x, block.centre, period_of(name, config)).values
+            basis = continuous(term, x, block.centre, config.period_of(name)).values
             ratios = _ratios(basis @ coefficients, list(map(str, x)))
             seen = values[records["observed_effort"] > 0].quantile(np.linspace(0, 1, 51))
-            curves.append(Curve(name, column_of(name, config), x, ratios, seen.to_numpy()))
+            curves.append(Curve(name, config.column_of(name), x, ratios, seen.to_numpy()))
         elif name not in {BASE, *withheld} and len(block.levels) <= _MOST_LEVELS:
             if block.reference:
                 levels.append(_ratios(np.zeros((1, 1)), [f"{name}: {block.reference} (reference)"]))

@@ -6,8 +6,6 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import Check
 from sefra_cli.maps.tables import CELL_FLEET
-from sefra_cli.methods.capture_rate.breakdowns import breakdowns_of, columns_by
-from sefra_cli.methods.capture_rate.columns import bins_named, column_of
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import Design
 from sefra_cli.methods.capture_rate.tables import CELLS
@@ -30,22 +28,22 @@ class Published:
         private, terms = PrivateColumns(config), config.all_terms
 
         def is_private(column: str) -> bool:
-            return not bins_named(column, config) and private.singles_out(column)
+            return not config.is_bins(column) and private.singles_out(column)
 
         factors = {
             name
             for name, term in terms.items()
-            if term.type == "factor" and private.singles_out(column_of(name, config))
+            if term.type == "factor" and private.singles_out(config.column_of(name))
         }
         self.terms = factors | {name for name in terms if factors & set(terms[name].between)}
         columns = design.columns[design.columns["term"].isin(self.terms)]
         levels = zip(columns["term"], columns["level"], strict=True)
         # The longest come first, since one name may be the start of another.
         self._levels = sorted(levels, key=lambda pair: -len(pair[1]))
-        breakdowns = breakdowns_of(config)
+        breakdowns = config.breakdowns
         self.breakdowns = [by for by in breakdowns if not any(map(is_private, by))]
         self.columns = sorted({name for by in breakdowns for name in by if is_private(name)})
-        self.strata = list(filter(is_private, columns_by(config.ratio.strata, config)))
+        self.strata = list(filter(is_private, config.grouping_columns(config.ratio.strata)))
         self.private_checks = [
             *(f"breakdown_{'_'.join(by)}" for by in breakdowns if by not in self.breakdowns),
             *(f"unobserved_{name}" for name in self.terms),
