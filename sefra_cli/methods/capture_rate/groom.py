@@ -11,7 +11,6 @@ from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.grooming.tables import EVENTS_READ
 from sefra_cli.methods.capture_rate import groom_checks, levels, tow_groups
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config.sections import FROM_POSITION
 from sefra_cli.methods.capture_rate.event_values import EventValues
 from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, SUMMED, TERM
 from sefra_cli.pipeline.context import Context
@@ -68,10 +67,7 @@ def _job(context: Context[CaptureRateConfig], values: EventValues) -> EventJob:
         config.group_rules
         or ({} if has_groups or "fishery_group" in used else {"all": GroupRule(where={})}),
         {name: Target(name, rule or {}, f"species.{name}.captures_where", rule is None)},
-        needs_position=bool(
-            set(config.covariate_types.values()) & set(FROM_POSITION)
-            or used & {"longitude", "latitude"}
-        ),
+        needs_position=config.needs_position({*used, *config.covariate_types}),
         all_dead=True,
         modelled=used,
         receive=values,

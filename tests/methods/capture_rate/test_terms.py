@@ -7,6 +7,7 @@ import pytest
 from sefra_cli.api import load_config
 from sefra_cli.methods.capture_rate.design import build_design
 from sefra_cli.methods.capture_rate.tow_groups import consecutive
+from sefra_cli.pipeline.caveats import idle_key_checks
 from tests.methods.capture_rate.trawl import EVENTS, FULL, STRATA, project_of, tows
 from tests.monte_carlo import row
 from tests.support import check_named, refusal_of
@@ -113,6 +114,25 @@ def test_levels_seen_only_together_cannot_be_predicted_apart(tmp_path):
 )
 def test_a_slip_in_the_config_is_named(tmp_path, settings, said):
     assert said in refusal_of(project_of(tmp_path, settings=settings))
+
+
+@pytest.mark.parametrize(
+    ("covariate", "settings", "is_idle"),
+    [
+        ("day_of_year", {}, True),
+        ("day_of_year", {"model.terms.season": {"type": "harmonic", "of": "day_of_year"}}, False),
+        ("day_of_year", {"model.devices.grid.where.day_of_year": {"min": 100}}, False),
+        ("day_of_year", {"predict.breakdowns": [["day_of_year"]]}, False),
+        ("distance_to_shore", {"model.terms.distance_to_shore": {"type": "linear"}}, False),
+        ("distance_to_shore", {"model.terms.latitude": {"type": "linear"}}, True),
+        # It alone makes the run refuse, or leave out, the events that have no position.
+        ("distance_to_shore", {}, False),
+    ],
+)
+def test_a_covariate_that_nothing_uses_is_named(tmp_path, covariate, settings, is_idle):
+    project = project_of(tmp_path, tows(1, 20), EVENTS | {"covariates": {covariate: {}}} | settings)
+    keys = [check.finding.split("`")[1] for check in idle_key_checks(*load_config(project.config))]
+    assert keys == ([f"covariates.{covariate}"] if is_idle else [])
 
 
 def test_a_group_ends_at_a_change_or_a_limit():

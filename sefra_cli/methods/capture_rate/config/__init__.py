@@ -1,7 +1,7 @@
 """The config of the `capture_rate` method, the columns that it names, and its conflicts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from sefra_cli.grooming.config import EventsOnly, GroupRule, event_conflicts, ev
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.methods.capture_rate.config.sections import (
     COVARIATE_TYPES,
+    FROM_POSITION,
     FROM_SUN,
     FROM_UTC,
     PERIODS,
@@ -205,6 +206,11 @@ class CaptureRateConfig(RunConfig):
         uses += [ColumnUse(name, key) for name, key in self.result_columns.items()]
         return uses + [ColumnUse(name, "groom.tow_groups.by") for name in self.tow_group_columns]
 
+    def needs_position(self, columns: Collection[str]) -> bool:
+        """Return whether any of these columns is a position, or is derived from one."""
+        kinds = {self.covariate_types.get(name) for name in columns}
+        return bool({"longitude", "latitude"} & set(columns) or kinds & set(FROM_POSITION))
+
 
 def idle_keys(config: CaptureRateConfig) -> Iterator[IdleKey]:
     model = config.model
@@ -226,6 +232,14 @@ def idle_keys(config: CaptureRateConfig) -> Iterator[IdleKey]:
         yield IdleKey("maps", "a summed table has no positions to map")
     if not (config.inputs.observers or config.inputs.captures):
         yield IdleKey("groom.link", "there is no table of observers or captures to link")
+    used = {use.column for use in config.column_uses}
+    for name in config.covariates:
+        column = header_key(name)
+        # Even if nothing uses it, it may be the reason why events with no position are left out.
+        asks_for_position = config.needs_position([column]) and not config.needs_position(used)
+        if column not in used and not asks_for_position:
+            cause = "no term, rule or breakdown uses it"
+            yield IdleKey(f"covariates.{name}", cause, "name it in `model.terms`")
 
 
 # Keys that are each valid, but do not fit together

@@ -196,11 +196,11 @@ class Structure(Section):
     """The distribution of captures. The negative binomial's shape is effort × `capture_shape`."""
     terms: dict[Label, Term] = {}
     """The terms of the log capture rate, by name."""
-    year_effects: Literal["independent", "random_walk", "none"] = "independent"
-    """Normal effects on the log rate: one for each year, or a step from each to the next.
-
-    Here `independent` effects are pooled, with an estimated sd. In `catchability` they are not.
-    """
+    year_effects: Literal["independent", "random_walk", "none"] = Field(
+        default="independent",
+        description="Normal effects on the log rate: one for each year, or a step to the next. "
+        "Here `independent` effects are pooled, with an sd; in `catchability` they are not.",
+    )
     vessel_year_effects: bool = False
     """A gamma multiplier with a mean of 1 for each vessel in each year."""
     devices: dict[Label, Device] = {}
@@ -221,11 +221,11 @@ class Priors(Section):
     """The log rate per unit of effort where no term has an effect. The default is vague."""
     base_rate: PositivePrior | None = None
     """The same prior on the natural scale. Give one of the two."""
-    coefficients: RealPrior | None = None
-    """A prior that you give is per unit of a covariate, where in `catchability` it is per sd.
-
-    The default is normal(0, 5) for a level, and for one sd of a continuous covariate.
-    """
+    coefficients: RealPrior | None = Field(
+        default=None,
+        description="A prior that you give is per unit of a covariate; in `catchability`, per sd. "
+        "The default is normal(0, 5) for a level, and for one sd of a continuous covariate.",
+    )
     year_sd: PositivePrior | None = None
     """The sd of the year effects, or of their steps. The default is normal(0, 1) T[0, ]."""
     year_variance: PositivePrior | None = None
