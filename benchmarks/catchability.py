@@ -46,7 +46,9 @@ def direct(config_path: Path, run_dir: Path) -> tuple[float, float]:
         "n_blocks": len(model.blocks),
         "n_coefficients": model.n_coefficients,
         "survey": model.gears.index("survey") + 1,
-        "design": np.hstack([model.by_cell.to_numpy()[rows["cell"]], model.by_year[rows["year"]]]),
+        "design": np.hstack(
+            [model.cell_terms.to_numpy()[rows["cell"]], model.year_terms[rows["year"]]]
+        ),
         "gear": rows["gear"].to_numpy() + 1,
         "block_of": rows["block"].to_numpy() + 1,
         "area": rows["gear_area"].to_numpy(),

@@ -59,7 +59,7 @@ data {
   matrix[n_coefficients + 3 * n_gears, 9] scalar_prior;
   matrix[2, 9] spatial_prior; // the sd and the correlation
 
-  // Sampler trick: an approximation to the posterior (approximation.py). It changes only speed.
+  // Sampler trick: an approximation to the posterior (sampling.py). It changes only speed.
   int<lower=1> n_free;
   vector[n_coefficients + 3 * n_gears + n_blocks] mode;
   matrix[n_coefficients + 3 * n_gears + n_blocks, n_free] basis;

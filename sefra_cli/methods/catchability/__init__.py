@@ -8,8 +8,8 @@ from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityCon
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.stats.tables import DRAWS, PARAMETERS, SENSITIVITY
 
-_MEASURES = ("type", "where", "survey", "width", "length", "speed", "duration", "pots", "area")
-_PRIORS = tuple(f"gears.*.{k}" for k in ("efficiency", "door_to_wing", "encounter_rate", "type"))
+_AREA_KEYS = ("type", "width", "length", "speed", "duration", "pots", "area", "door_to_wing")
+_PRIOR_KEYS = ("type", "efficiency", "door_to_wing", "encounter_rate")
 
 
 def _results() -> Results:
@@ -29,7 +29,7 @@ METHOD = Method(
                 "groom.fishing_year_start",
                 "groom.unmatched_rows",
                 "grid.area",
-                *(f"gears.*.{k}" for k in (*_MEASURES, "door_to_wing")),
+                *(f"gears.*.{key}" for key in ("where", "survey", *_AREA_KEYS)),
             ),
         ),
         Stage(
@@ -40,7 +40,7 @@ METHOD = Method(
         Stage("overlap", (), needs=("groom",)),
         Stage(
             "fit",
-            ("seed", "sampler", "model", "priors", *_PRIORS),
+            ("seed", "sampler", "model", "priors", *(f"gears.*.{key}" for key in _PRIOR_KEYS)),
             needs=("groom",),
             has_preflight=True,
         ),

@@ -1,14 +1,19 @@
-"""The config of the `catchability` method."""
+"""The config of the `catchability` method, with the units that a gear is measured in."""
 
+import math
+import re
 from collections.abc import Iterator
-from typing import Literal, Self
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from sefra_cli.config.maps import LandSource, RegionSource, Surface
 from sefra_cli.config.priors import PositivePrior, ProbabilityPrior, RealPrior
 from sefra_cli.config.schema import (
     Between,
+    CodedValueError,
     Conflict,
     IdleKey,
     Label,
@@ -20,24 +25,94 @@ from sefra_cli.config.schema import (
     fold,
     unknown_columns,
 )
-from sefra_cli.core.phrases import suggestion
+from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.tables import Column
 from sefra_cli.grooming import tables
-from sefra_cli.methods.catchability.measures import (
-    Area,
-    Count,
-    Duration,
-    Length,
-    Measure,
-    Speed,
-    require_measures,
-)
 from sefra_cli.methods.catchability.tables import CELLS
+
+# To km and hours. Messages use the first unit of each dimension.
+UNITS: dict[str, dict[str, float]] = {
+    "length": {"km": 1, "m": 0.001, "nmi": 1.852, "fathoms": 0.0018288, "feet": 0.0003048},
+    "speed": {"km/h": 1, "knots": 1.852, "m/s": 3.6},
+    "duration": {"hours": 1, "minutes": 1 / 60},
+    "area": {"km2": 1, "m2": 1e-6, "ha": 0.01},
+    "count": {"": 1},
+}
+_SPELLINGS = {"h": "hours", "hour": "hours", "min": "minutes", "kn": "knots", "ft": "feet"}
+# Digits can match in one way only, or a long run of them would take minutes to refuse.
+_CONSTANT = re.compile(r"([+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d{1,2})?) ?([^\d\s,.]\S*)?")
+
+# For each type of gear, the sets of measurements that give its area.
+_MEASURES: dict[str, list[tuple[str, ...]]] = {
+    "trawl": [("width", "speed", "duration"), ("width", "length")],
+    "longline": [("width", "length")],
+    "set_net": [("width", "length")],
+    "pot": [("width",), ("width", "pots")],
+    "danish_seine": [("length",)],
+    "measured": [("area",)],
+}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A constant, such as `16.7 m`; or a column, such as `wing_spread in m`."""
+
+    source: float | str
+    unit: str
+    dimension: str
+
+    @property
+    def factor(self) -> float:
+        return UNITS[self.dimension][self.unit]
+
+    @property
+    def constant(self) -> float:
+        """Return the value in km and hours, for a measure that is not a column."""
+        return float(self.source) * self.factor
+
+    def __str__(self) -> str:
+        joint = " in " if isinstance(self.source, str) else " "
+        return f"{self.source}{joint}{self.unit}" if self.unit else str(self.source)
+
+
+def parse_measure(written: Any, dimension: str) -> Measure:
+    text, units = " ".join(str(written).replace("²", "2").split()), UNITS[dimension]
+    source: float | str
+    if constant := _CONSTANT.fullmatch(text):
+        source, unit = float(constant[1]), constant[2] or ""
+        if not 0 < source < math.inf:
+            raise ValueError("this must be above 0. Correct it.")
+    elif dimension == "count":
+        source, unit = text, ""
+    else:
+        source, _, unit = text.rpartition(" in ")
+    unit = _SPELLINGS.get(unit.lower(), unit.lower())
+    if unit not in units or not source or isinstance(written, dict | list):
+        remedy = "Write a number or a column"
+        if dimension != "count":
+            usual, choices = next(iter(units)), listing(units, last="or")
+            remedy += f" with its unit, as `2 {usual}` or `COLUMN in {usual}`: {choices}"
+        raise ValueError(f"'{text}' is not a {dimension}. {remedy}.")
+    return Measure(source, unit, dimension)
+
+
+def _parser(dimension: str) -> PlainValidator:
+    return PlainValidator(partial(parse_measure, dimension=dimension))
+
+
+_AS_TEXT = PlainSerializer(str, return_type=str)
+_IN_EDITORS = WithJsonSchema({"type": ["string", "number"]})
+Length = Annotated[Measure, _parser("length"), _AS_TEXT, _IN_EDITORS]
+Speed = Annotated[Measure, _parser("speed"), _AS_TEXT, _IN_EDITORS]
+Duration = Annotated[Measure, _parser("duration"), _AS_TEXT, _IN_EDITORS]
+Area = Annotated[Measure, _parser("area"), _AS_TEXT, _IN_EDITORS]
+Count = Annotated[Measure, _parser("count"), _AS_TEXT, _IN_EDITORS]
+
 
 _WHEN = ("event_id", "date", "year", "month", "fishing_year")
 EVENT_COLUMNS = (
     Column("gear", "label", "Not needed for one gear, or if each has a rule.", required=False),
-    *(each for each in tables.EVENT_COLUMNS if each.name in _WHEN),
+    *(column for column in tables.EVENT_COLUMNS if column.name in _WHEN),
     Column(
         "vessel",
         "label",
@@ -48,7 +123,13 @@ EVENT_COLUMNS = (
     ),
     Column("longitude", "longitude", "WGS84.", "degrees", may_be_empty=True),
     Column("latitude", "latitude", "WGS84.", "degrees", may_be_empty=True),
-    Column("catch", "amount", "Of the one species. Write 0 for none.", "`catch_unit`", True, True),
+    Column(
+        "catch",
+        "amount",
+        "Of the one species. Write 0 for none.",
+        "`catch_unit`",
+        may_be_empty=True,
+    ),
 )
 
 
@@ -74,12 +155,11 @@ class DoorToWing(Section):
 
     @property
     def ratio(self) -> float:
-        door, wing = self.door_spread, self.wing_spread
-        return float(door.source) * door.factor / (float(wing.source) * wing.factor)
+        return self.door_spread.constant / self.wing_spread.constant
 
     @model_validator(mode="after")
     def _are_constants(self) -> Self:
-        if str in {type(self.door_spread.source), type(self.wing_spread.source)}:
+        if isinstance(self.door_spread.source, str) or isinstance(self.wing_spread.source, str):
             raise ValueError("these cannot be columns. Give each as a number with its unit.")
         if not 1 <= self.ratio <= 20:
             raise ValueError("the doors must be 1 to 20 times as wide as the wings. Check both.")
@@ -118,13 +198,17 @@ class Gear(Section):
 
     @property
     def measures(self) -> dict[str, Measure]:
-        return {name: each for name, each in vars(self).items() if isinstance(each, Measure)}
+        return {name: value for name, value in self if isinstance(value, Measure)}
 
     @model_validator(mode="after")
     def _has_an_area(self) -> Self:
-        require_measures(self.type, set(self.measures))
+        if set(self.measures) not in map(set, _MEASURES[self.type]):
+            ways = [listing(f"`{name}`" for name in names) for names in _MEASURES[self.type]]
+            cause = f"these measurements do not give the area of a {self.type} gear."
+            raise CodedValueError(f"{cause} Give {'; or '.join(ways)}.", "conflicting_keys")
         if self.door_to_wing and not self.efficiency:
-            raise ValueError("`door_to_wing` converts a prior. Give `efficiency`.")
+            message = "`door_to_wing` converts a prior. Give `efficiency`."
+            raise CodedValueError(message, "missing_key")
         return self
 
 
@@ -175,14 +259,14 @@ class Structure(Section):
     terms: dict[Label, Term] = {}
     """The terms of log density, by covariate: `latitude`, or one of `inputs.covariates`."""
     year_effects: Literal["independent", "trend", "none"] = "independent"
-    """How log density differs between years, alike in every cell."""
+    """How years differ, alike in every cell. Unlike in `capture_rate`, they are never pooled."""
 
 
 class Priors(Section):
     log_base_density: RealPrior | None = None
     """The log of kg per km² where no term has an effect. The default is vague."""
     coefficients: RealPrior = Field(default="normal(0, 2)", validate_default=True)
-    """For each power of a covariate in sd, and each contrast of years."""
+    """For each year contrast, and each power of a covariate in sd. `capture_rate`'s is per unit."""
     catch_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
     """The sd of each gear's log catch, when it catches any."""
     spatial_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
@@ -228,10 +312,10 @@ class CatchabilityConfig(RunConfig):
 
     def _conflicts(self) -> Iterator[Conflict]:
         inputs = self.inputs
-        for key in ("effort", "surveys"):
-            if source := getattr(inputs, key):
+        for key, source in {"effort": inputs.effort, "surveys": inputs.surveys}.items():
+            if source:
                 yield from unknown_columns(source, EVENT_COLUMNS, ("inputs", key))
-        if inputs.surveys and len({each.survey for each in self.gears.values()}) < 2:
+        if inputs.surveys and len({gear.survey for gear in self.gears.values()}) < 2:
             cause = "this needs gears that are surveys, and gears that are not."
             yield ("inputs", "surveys"), cause, "Set `survey: true` on the gears of its rows."
         if len(set(map(fold, self.gears))) < len(self.gears):

@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse, special
 
 Areas: TypeAlias = np.ndarray | sparse.csc_array  # row × cell, in km²
+Values: TypeAlias = np.ndarray | float
 
 
 def gear_area(kind: str, measures: Mapping[str, Any]) -> Any:
@@ -69,7 +70,7 @@ def draw_catches(
 
 
 def standardised_catch(
-    log_catch: np.ndarray, log_mean: np.ndarray, log_p_catch: np.ndarray, catch_sd: np.ndarray
+    log_catch: np.ndarray, log_mean: Values, log_p_catch: Values, catch_sd: np.ndarray
 ) -> np.ndarray:
     """Return (log catch − μ) ÷ σ, where μ = log(π a d) − log ω − σ² ÷ 2 (equation 10b).
 

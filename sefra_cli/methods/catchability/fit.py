@@ -12,10 +12,10 @@ from sefra_cli.fitting.fit import StanModel, fit, require_sampler
 from sefra_cli.fitting.parameters import SampledParameter
 from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.methods.catchability import tables
-from sefra_cli.methods.catchability.approximation import Approximation
+from sefra_cli.methods.catchability.checks import check_fit, check_support
 from sefra_cli.methods.catchability.config import CatchabilityConfig
-from sefra_cli.methods.catchability.fit_checks import check_fit, check_support
 from sefra_cli.methods.catchability.model import Model
+from sefra_cli.methods.catchability.sampling import Approximation
 from sefra_cli.pipeline.context import Context
 
 _SPATIAL_UNITS = {"spatial_sd": "log ratio", "spatial_correlation": ""}
@@ -82,17 +82,17 @@ def run(context: Context[CatchabilityConfig]) -> None:
 
 def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
     # Stan's `scalar` holds the base, the terms, the contrasts of years, and each gear's three.
-    scalars, priors, terms = samples.elements("scalar"), model.priors, model.by_cell.columns
+    scalars, priors, terms = samples.elements("scalar"), model.priors, model.cell_terms.columns
     kg = "kg" if model.anchors else f"kg caught by {model.reference}"
     yield SampledParameter("log_base_density", scalars[0], f"log {kg} per km²", priors[0])
     for index, label in enumerate(terms[1:], 1):
         yield SampledParameter(label, scalars[index], "log ratio", priors[index])
 
-    if model.by_year.size:
+    if model.year_terms.size:
         contrasts, prior = scalars[len(terms) : model.n_coefficients], priors[len(terms)]
         for number, chains in enumerate(contrasts, 1):
             yield SampledParameter(f"year_contrast[{number}]", chains, "", prior, is_written=False)
-        effects = np.tensordot(model.by_year, contrasts, 1)
+        effects = np.tensordot(model.year_terms, contrasts, 1)
         for year, chains in zip(model.years, effects, strict=True):
             label, text = f"year_effect[{year}]", f"contrasts: {prior}"
             columns = {"is_fixed": np.ptp(chains) == 0}  # as in the middle year of a trend

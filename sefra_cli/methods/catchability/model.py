@@ -1,6 +1,6 @@
-"""The fitted events as the sampler sees them, and the parameters with their priors."""
+"""The fitted events as the sampler sees them, the priors, and the posterior's draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,46 +11,47 @@ from scipy import linalg
 from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.years import end_year
+from sefra_cli.methods.catchability import equations
 from sefra_cli.methods.catchability.config import CatchabilityConfig, Structure
 from sefra_cli.stats.car import Car
 from sefra_cli.stats.random import prior_quantile
 
 # A prior whose 95% interval spans this factor does not set the scale. Any uniform(0, x) spans 39.
 _VAGUE = 20
-_GEAR_PARAMETERS = ("efficiency", "encounter_rate", "catch_sd")
 
 
 def is_informative(prior: Prior | None) -> bool:
-    low, high = prior_quantile(prior, np.array([0.025, 0.975])) if prior else (0, 1)
+    if not prior:
+        return False
+    low, high = prior_quantile(prior, np.array([0.025, 0.975]))
     return bool(high < _VAGUE * low)
 
 
-def cell_design(cells: pd.DataFrame, fitted_cells: pd.Series, model: Structure) -> pd.DataFrame:
-    """Return the terms of log density, as cell × term.
+def _vague_prior(guess: float) -> Prior:
+    """Return a wide prior about a guess. With any other centre it would pull on the scale."""
+    return make_prior("lognormal", round(np.log(guess), 1), 3)
 
-    Beyond the values that fitted events met, a term is flat: a polynomial would run away.
-    """
-    columns, fitted = dict[str, pd.Series](), cells["cell"].isin(fitted_cells)
+
+def cell_design(cells: pd.DataFrame, fitted_cells: pd.Series, model: Structure) -> pd.DataFrame:
+    """Return the base and the terms of log density, as cell × term."""
+    columns = {"base": pd.Series(1.0, cells.index)}
+    is_fitted = cells["cell"].isin(fitted_cells)
     for name, term in model.terms.items():
-        values = cells[name].clip(cells[name][fitted].min(), cells[name][fitted].max())
+        key = f"model.terms.{name}"
+        # Beyond the values that fitted events met, a term is flat: a polynomial would run away.
+        values = cells[name].clip(cells[name][is_fitted].min(), cells[name][is_fitted].max())
         if term.type == "log":
             if not ((values > 0).all() or (values < 0).all()):
                 cause = "this covariate is 0 or changes sign in fished cells, so it has no log."
-                raise refusal(
-                    f"model.terms.{name}",
-                    cause,
-                    "Set `type: linear`, or mask land.",
-                    "not_estimable",
-                )
+                raise refusal(key, cause, "Set `type: linear`, or mask land.", "not_estimable")
             values = np.log(values.abs())
         if values.round(9).nunique() <= term.degree:
             cause = "the fished cells have too few values of this covariate."
-            raise refusal(
-                f"model.terms.{name}", cause, "Lower its `degree`, or remove it.", "not_estimable"
-            )
-        scaled = (values - values[fitted].mean()) / values[fitted].std()
-        columns |= {f"coefficient[{name}: {n}]": scaled**n for n in range(1, term.degree + 1)}
-    return pd.DataFrame(columns, cells.index)
+            raise refusal(key, cause, "Lower its `degree`, or remove it.", "not_estimable")
+        scaled = (values - values[is_fitted].mean()) / values[is_fitted].std()
+        for power in range(1, term.degree + 1):
+            columns[f"coefficient[{name}: {power}]"] = scaled**power
+    return pd.DataFrame(columns)
 
 
 def year_design(years: list[str], model: Structure) -> np.ndarray:
@@ -70,7 +71,7 @@ class Model:
     config: CatchabilityConfig
     events: pd.DataFrame  # those fitted
     cells: pd.DataFrame
-    pairs: pd.DataFrame
+    neighbours: pd.DataFrame
     years: list[str]
 
     @cached_property
@@ -79,102 +80,98 @@ class Model:
 
     @cached_property
     def anchors(self) -> list[str]:
-        """The gears whose efficiency sets the scale of density."""
+        """Return the gears whose efficiency sets the scale of density."""
         return [name for name in self.gears if is_informative(self.config.gears[name].efficiency)]
 
     @cached_property
     def reference(self) -> str:
-        """With no anchor, the gear whose efficiency is taken as 1."""
-        return (self.anchors or [self.events["gear"][self.events["catch"] > 0].mode()[0]])[0]
+        """Return the first anchor, or else the gear whose efficiency is taken as 1."""
+        if self.anchors:
+            return self.anchors[0]
+        return self.events["gear"][self.events["catch"] > 0].mode()[0]
 
     @cached_property
     def blocks(self) -> pd.Index:
         return pd.Index(np.unique(self.cells["block"]))
 
     @cached_property
+    def block_of_cell(self) -> np.ndarray:
+        return self.blocks.get_indexer(self.cells["block"])
+
+    @cached_property
     def car(self) -> Car:
-        edges = np.column_stack([self.blocks.get_indexer(self.pairs[n]) for n in self.pairs])
-        return Car(len(self.blocks), edges)
+        ends = [self.blocks.get_indexer(self.neighbours[end]) for end in ("block", "neighbour")]
+        return Car(len(self.blocks), np.column_stack(ends))
 
     @cached_property
-    def by_cell(self) -> pd.DataFrame:
-        terms = cell_design(self.cells, self.events["cell"], self.config.model)
-        return pd.concat([pd.Series(1.0, terms.index, name="base"), terms], axis=1)
+    def cell_terms(self) -> pd.DataFrame:
+        return cell_design(self.cells, self.events["cell"], self.config.model)
 
     @cached_property
-    def by_year(self) -> np.ndarray:
+    def year_terms(self) -> np.ndarray:
         return year_design(self.years, self.config.model)
 
     @cached_property
     def multiplier(self) -> np.ndarray:
-        """By gear: from the efficiency that has the prior to that of the gear's area."""
-        stated = [self.config.gears[name].door_to_wing for name in self.gears]
-        return np.array([each.ratio if each and self.anchors else 1 for each in stated])
+        """Return what turns each gear's efficiency between the doors to that between the wings."""
+        spreads = [self.config.gears[name].door_to_wing for name in self.gears]
+        return np.array([spread.ratio if spread and self.anchors else 1 for spread in spreads])
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """The events, each with its place among gears, years, cells and blocks, and its stratum."""
+        """Return the events, with the index of each one's gear, year, cell, block and stratum."""
         events = self.events
         rows = events[["gear_area", "catch", "censored_at"]].assign(
             gear=pd.Index(self.gears).get_indexer(events["gear"]),
             year=pd.Index(self.years).get_indexer(events["fishing_year"]),
             cell=pd.Index(self.cells["cell"]).get_indexer(events["cell"]),
         )
-        rows["block"] = self.blocks.get_indexer(self.cells["block"])[rows["cell"]]
+        rows["block"] = self.block_of_cell[rows["cell"]]
         return rows.assign(stratum=rows.groupby(["gear", "year", "cell"]).ngroup())
 
     @cached_property
     def strata(self) -> pd.DataFrame:
-        """An empty event adds only its area to the likelihood, so those are summed."""
-        rows = self.rows.assign(empty_area=self.rows["gear_area"] * (self.rows["catch"] == 0))
+        """Return each stratum with its empty events' area, which is all that the model needs."""
+        rows = self.rows.assign(empty_area=self.rows["gear_area"].where(self.rows["catch"] == 0, 0))
         keys = ["stratum", "gear", "year", "cell", "block"]
         return rows.groupby(keys, as_index=False)["empty_area"].sum()
 
     @cached_property
     def caught(self) -> pd.DataFrame:
-        """The events with a catch, by gear; and then those that are censored."""
+        """Return the events with a catch, by gear; and then those that are censored."""
         rows = self.rows[self.rows["catch"] > 0]
-        known = rows["censored_at"].fillna(rows["catch"])
-        rows = rows.assign(
-            is_censored=rows["censored_at"].notna(), log_rate=np.log(known / rows["gear_area"])
-        )
+        log_rate = np.log(rows["censored_at"].fillna(rows["catch"]) / rows["gear_area"])
+        rows = rows.assign(is_censored=rows["censored_at"].notna(), log_rate=log_rate)
         return rows.sort_values(["is_censored", "stratum"], kind="stable")
 
     @property
     def n_coefficients(self) -> int:
-        return self.by_cell.shape[1] + self.by_year.shape[1]
+        return self.cell_terms.shape[1] + self.year_terms.shape[1]
 
     @cached_property
     def scalars(self) -> list[tuple[Prior, float]]:
-        """The prior of each parameter before the blocks, and a first guess at it."""
-        config, by_gear = self.config, self.rows.groupby("gear")
+        """Return the prior of each parameter before the blocks, with a first guess at it."""
+        priors, by_gear = self.config.priors, self.rows.groupby("gear")
+        gears = [self.config.gears[name] for name in self.gears]
+        efficiency_priors = [gear.efficiency if self.anchors else None for gear in gears]
+        reference = self.gears.index(self.reference)
+        scale_prior = efficiency_priors[reference] or fixed(1)
+        efficiency_priors[reference] = scale_prior
+
         rate = (by_gear["catch"].sum() / by_gear["gear_area"].sum()).to_numpy() / self.multiplier
-        stated = [config.gears[name].efficiency if self.anchors else None for name in self.gears]
-        at = self.gears.index(self.reference)
-        stated[at] = anchor = stated[at] or fixed(1)
-        density = rate[at] / prior_quantile(anchor, np.array(0.5))
-        empty = by_gear["catch"].agg(lambda catch: ((catch == 0).sum() + 0.5) / (len(catch) + 1))
-        guesses = {
-            "efficiency": rate / density,
-            "encounter_rate": (-np.log(empty) / by_gear["gear_area"].mean() / density).to_numpy(),
-            "catch_sd": self.caught.groupby("gear")["log_rate"].std().clip(lower=0.1).to_numpy(),
-        }
-        given: dict[str, Sequence[Prior | None]] = {
-            "efficiency": stated,
-            "encounter_rate": [config.gears[name].encounter_rate for name in self.gears],
-            "catch_sd": [config.priors.catch_sd] * len(self.gears),
-        }
-        # Vague priors are centred on the guesses, so that they do not pull on the scale.
-        base = config.priors.log_base_density or make_prior("normal", round(np.log(density), 1), 10)
-        return [
-            (base, np.log(density)),
-            *[(config.priors.coefficients, 0.0)] * (self.n_coefficients - 1),
-            *(
-                (prior or make_prior("lognormal", round(np.log(guess), 1), 3), guess)
-                for name in _GEAR_PARAMETERS
-                for prior, guess in zip(given[name], guesses[name], strict=True)
-            ),
-        ]
+        density = rate[reference] / prior_quantile(scale_prior, np.array(0.5))
+        p_empty = by_gear["catch"].agg(lambda catch: ((catch == 0).sum() + 0.5) / (len(catch) + 1))
+        encounter_rates = -np.log(p_empty) / by_gear["gear_area"].mean() / density
+        catch_sds = self.caught.groupby("gear")["log_rate"].std().clip(lower=0.1)
+
+        base_prior = priors.log_base_density or make_prior("normal", round(np.log(density), 1), 10)
+        scalars = [(base_prior, np.log(density))]
+        scalars += [(priors.coefficients, 0.0)] * (self.n_coefficients - 1)
+        for prior, guess in zip(efficiency_priors, rate / density, strict=True):
+            scalars.append((prior or _vague_prior(guess), guess))
+        for gear, guess in zip(gears, encounter_rates, strict=True):
+            scalars.append((gear.encounter_rate or _vague_prior(guess), guess))
+        return scalars + [(priors.catch_sd, guess) for guess in catch_sds]
 
     @property
     def priors(self) -> list[Prior]:
@@ -183,3 +180,60 @@ class Model:
     @property
     def spatial_priors(self) -> list[Prior]:
         return [self.config.priors.spatial_sd, self.config.priors.spatial_correlation]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The fit's draws, lined up with cells, years and gears. The draw is the first axis."""
+
+    draws: pd.DataFrame
+    model: Model
+
+    @cached_property
+    def is_absolute(self) -> bool:
+        return bool(self.draws.columns.str.startswith("efficiency[").any())
+
+    def gear_parameter(self, name: str) -> np.ndarray:
+        """Return `efficiency`, `encounter_rate` or `catch_sd` as draw × gear."""
+        if name == "efficiency" and not self.is_absolute:
+            name = "relative_efficiency"
+        return self.draws[[f"{name}[{gear}]" for gear in self.model.gears]].to_numpy()
+
+    @cached_property
+    def year_multiplier(self) -> np.ndarray:
+        """Return what each year multiplies density by, as draw × year."""
+        labels = [f"year_effect[{year}]" for year in self.model.years]
+        return np.exp(self.draws.reindex(columns=labels, fill_value=0.0).to_numpy())
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return self.draws[["log_base_density", *self.model.cell_terms.columns[1:]]].to_numpy()
+
+    @cached_property
+    def _spatial_effects(self) -> np.ndarray:
+        labels = [f"spatial_effect[{block}]" for block in self.model.blocks]
+        return np.asfortranarray(self.draws[labels].to_numpy())  # fast to take by block
+
+    def density(self, cells: slice = slice(None)) -> np.ndarray:
+        """Return the density in a year with no effect, as draw × cell."""
+        design = self.model.cell_terms.to_numpy()[cells]
+        block = self.model.block_of_cell[cells]
+        return equations.density(design, self._coefficients, self._spatial_effects[:, block])
+
+    def replicates(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield, for each draw, each fitted event's chance of a catch, its mean, and a catch."""
+        rows = self.model.rows
+        gear, cell, year = (rows[name].to_numpy() for name in ("gear", "cell", "year"))
+        area = rows["gear_area"].to_numpy()
+        efficiency = self.gear_parameter("efficiency")
+        encounter_rate = self.gear_parameter("encounter_rate")
+        catch_sd = self.gear_parameter("catch_sd")
+        for draw, density in enumerate(self.density()):
+            biomass_met = area * density[cell] * self.year_multiplier[draw][year]
+            chance = equations.p_catch(encounter_rate[draw][gear] * biomass_met)
+            mean = equations.expected_catch(efficiency[draw][gear], biomass_met)
+            yield chance, mean, equations.draw_catches(mean, chance, catch_sd[draw][gear], rng)
+
+    def thinned(self, most: int) -> "Posterior":
+        kept = np.linspace(0, len(self.draws) - 1, min(most, len(self.draws))).astype(int)
+        return Posterior(self.draws.iloc[kept], self.model)

@@ -13,18 +13,23 @@ def run(context: Context[CatchabilityConfig]) -> None:
     events = context.read(tables.EVENTS)
     events["trimmed_area"] = events["gear_area"] * events["passes_trimming"]
     events["recorded_area"] = events["gear_area"] * events["catch"].notna()
-    totals = events.assign(events=1).groupby(_KEYS)[
-        ["events", "gear_area", "recorded_area", "catch"]
-    ]
-    context.write(tables.TOTALS, totals.sum().reset_index())
+    columns = ["events", "gear_area", "recorded_area", "catch"]
+    context.write(
+        tables.TOTALS, events.assign(events=1).groupby(_KEYS)[columns].sum().reset_index()
+    )
 
     placed = events[events["cell"] >= 0]
     placed = placed.groupby([*_KEYS, "cell"], as_index=False)[["gear_area", "trimmed_area"]].sum()
+    unplaced = events[events["cell"] < 0].groupby(_KEYS)["gear_area"].sum()
     even = context.read(tables.CELLS).rename(columns={"sea_area": "gear_area"})
     parts = [placed]
-    for (gear, year), area in events[events["cell"] < 0].groupby(_KEYS)["gear_area"].sum().items():
-        own = placed[placed["gear"] == gear]
-        like = next(each for each in (own[own["fishing_year"] == year], own, even) if len(each))
-        spread = like[["cell"]].assign(gear_area=area * like["gear_area"] / like["gear_area"].sum())
-        parts.append(spread.assign(gear=gear, fishing_year=year, trimmed_area=0.0))
+    for (gear, year), area in unplaced.items():
+        # Spread it as the gear's effort that year; failing that, in all years; or else evenly.
+        of_gear = placed[placed["gear"] == gear]
+        pattern = of_gear[of_gear["fishing_year"] == year]
+        if pattern.empty:
+            pattern = even if of_gear.empty else of_gear
+        by_cell = area * pattern["gear_area"] / pattern["gear_area"].sum()
+        spread = pattern[["cell"]].assign(gear_area=by_cell, trimmed_area=0.0)
+        parts.append(spread.assign(gear=gear, fishing_year=year))
     context.write(tables.EFFORT, pd.concat(parts).groupby([*_KEYS, "cell"], as_index=False).sum())

@@ -153,7 +153,7 @@ RATE_DRAWS = Artefact(
     "predict",
     "draws",
     "With an informative efficiency: the draws of each exploitation rate.",
-    (DRAW, _GEAR_OR_ALL, _YEAR, *(Column(n, "number", each) for n, each in RATES.items())),
+    (DRAW, _GEAR_OR_ALL, _YEAR, *(Column(name, "number", RATES[name]) for name in RATES)),
 )
 RISK = Artefact(
     "risk",

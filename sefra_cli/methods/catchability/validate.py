@@ -6,8 +6,9 @@ import pandas as pd
 from sefra_cli.methods.catchability import equations, fit
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
-from sefra_cli.methods.catchability.posterior import Fishery, Posterior
-from sefra_cli.methods.catchability.tables import EFFORT, EVENTS, TOTALS
+from sefra_cli.methods.catchability.model import Posterior
+from sefra_cli.methods.catchability.predict import fishery_of
+from sefra_cli.methods.catchability.tables import EVENTS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.validation.replicas import Tables, Validation
 from sefra_cli.validation.stage import validate
@@ -16,11 +17,10 @@ _COMPARED = ("efficiency[", "relative_efficiency[", "catch_sd[", "coefficient[")
 
 
 def quantities(context: Context[CatchabilityConfig], draws: pd.DataFrame) -> pd.DataFrame:
-    posterior = Posterior(draws, model_of(context))
-    fishery = Fishery(posterior, *map(context.read, (EVENTS, EFFORT, TOTALS)))
-    catch, year = fishery.catch.sum(axis=1, keepdims=True), posterior.model.years[-1]
+    fishery = fishery_of(context, draws)
+    catch, year = fishery.catch.sum(axis=1, keepdims=True), fishery.posterior.model.years[-1]
     totals = {f"catch in {year}": catch[:, 0, -1] / 1000}
-    if posterior.is_absolute:
+    if fishery.posterior.is_absolute:
         rate = equations.exploitation_rate(catch, fishery.biomass)
         totals[f"biomass in {year}"] = fishery.biomass[:, -1] / 1000
         totals[f"exploitation rate in {year}"] = rate[:, 0, -1]
@@ -31,7 +31,7 @@ def simulate(
     context: Context[CatchabilityConfig], truth: pd.DataFrame, rng: np.random.Generator
 ) -> Tables:
     events, model = context.read(EVENTS), model_of(context)
-    catch = next(Posterior(truth, model).replicates(rng))[2]
+    _, _, catch = next(Posterior(truth, model).replicates(rng))
     limit = model.events.groupby("gear")["censored_at"].transform("max")
     events.loc[model.events.index, "catch"] = catch
     events.loc[model.events.index, "censored_at"] = limit.where(catch > limit)

@@ -84,7 +84,7 @@ class Groom(Section):
     land: LandSource = "coastline"
     """The built-in `coastline`, or polygons. Land has no density."""
     on_land: Literal["drop", "keep"] = "drop"
-    """What to do with fixes there."""
+    """What to do with tag fixes on `land`. In other methods, this key is about fishing effort."""
     colony_radius_km: float | None = Field(default=None, ge=0, le=100)
     """Fixes this near a colony are left out, and tracks are cut into trips there. 0 keeps all."""
     max_speed: float = Field(default=3.5, gt=0)

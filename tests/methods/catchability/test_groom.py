@@ -5,9 +5,9 @@ import pandas as pd
 import pyproj
 import pytest
 
-from sefra_cli.methods.catchability.measures import parse_measure
+from sefra_cli.methods.catchability.config import parse_measure
 from tests.methods.catchability.fishery import AREA, project_of, shelf_of
-from tests.support import check_named, refusal_of
+from tests.support import check_named
 
 
 @pytest.mark.parametrize(
@@ -75,26 +75,52 @@ def test_surveys_may_have_a_table_and_a_unit_of_their_own(tmp_path, groomed):
     pd.testing.assert_frame_equal(project.table("overlap/totals"), groomed.table("overlap/totals"))
 
 
+def with_an_empty_catch(events):
+    return events["catch"].mask(events.index == 3)
+
+
+def in_the_north(events):
+    return -events["latitude"]
+
+
 @pytest.mark.parametrize(
-    ("settings", "change", "said"),
+    ("settings", "change", "code", "where", "said"),
     [
-        ({"gears.BT.width": "wing_spread in km"}, {}, "a typical width of 25 km is not plausible"),
-        ({"gears.BT.speed": "speed in m"}, {}, "is not a speed"),
-        ({"gears.BLL.width": 1}, {}, "is not a length"),
-        ({"gears.BLL.width": None}, {}, "do not give the area of a longline"),
-        ({"gears.BLL.length": "line in m"}, {}, "line"),
-        ({"gears.CP": None}, {}, "of no gear (CP)"),
-        ({}, {"catch": lambda t: t["catch"].mask(t.index == 3)}, "line 5: the catch is empty"),
-        ({}, {"latitude": lambda t: -t["latitude"]}, "no event lies at sea"),
-        ({}, {"event_id": 1}, "is listed again"),
-        ({"groom.min_catches": 250}, {}, "its prior cannot be used"),
-        ({"gears.survey.width": "70 m"}, {}, "nearer the door spread"),
-        ({"model.terms.slope": {}}, {}, "no such covariate"),
+        ({"gears.BT.width": "wing_spread in km"}, {}, "bad_value", "gears.BT.width", "25 km"),
+        ({"gears.BT.speed": "speed in m"}, {}, "bad_value", "gears.BT.speed", "not a speed"),
+        ({"gears.BLL.width": 1}, {}, "bad_value", "gears.BLL.width", "not a length"),
+        ({"gears.BLL.width": None}, {}, "conflicting_keys", "gears.BLL", "longline"),
+        ({"gears.BLL.length": "line in m"}, {}, "missing_column", "e.csv", "line"),
+        ({"gears.CP": None}, {}, "unmatched", "e.csv, line", "(CP)"),
+        ({}, {"catch": with_an_empty_catch}, "bad_cell", "e.csv, line 5", "catch is empty"),
+        ({}, {"latitude": in_the_north}, "missing_data", "grid.area", "at sea"),
+        ({}, {"event_id": 1}, "repeated", "e.csv, line 3", "event 1"),
+        ({"groom.min_catches": 250}, {}, "not_estimable", "gears.survey.efficiency", "too few"),
+        ({"groom.min_catches": 9999}, {}, "missing_data", "groom.min_catches", "9999"),
+        ({"gears.survey.width": "70 m"}, {}, "contradiction", "gears.survey.width", "door spread"),
+        ({"model.terms.slope": {}}, {}, "conflicting_keys", "model.terms.slope", "no such"),
+        ({"grid.cell_degrees": 0.02, "grid.split": 1}, {}, "too_large", "grid", "2,500"),
     ],
 )
-def test_bad_input_is_named(tmp_path, settings, change, said):
+def test_bad_input_is_named(tmp_path, settings, change, code, where, said):
     project = project_of(tmp_path, None, settings, lambda events: events.assign(**change))
-    assert said in refusal_of(project)
+    problem = project.problems()[0]
+    assert problem.code == code
+    assert where in problem.where and said in problem.cause
+
+
+def test_the_catch_that_is_left_out_is_reported(tmp_path):
+    def edit(events):
+        away = events.query("gear == 'BT'").dropna(subset="latitude").head(3)
+        return pd.concat(
+            [events, away.assign(longitude=178.0, catch=1), away.assign(gear="PS", catch=2e6)]
+        )
+
+    project = project_of(tmp_path, settings={"groom.unmatched_rows": "drop"}, edit=edit)
+    result = project.run("groom")
+    outside, unmatched = check_named(result, "outside_range"), check_named(result, "unmatched_rows")
+    assert outside.status == "note" and "3 events, with 3" in outside.finding
+    assert unmatched.status == "warn" and "3 events, with 6,000,000 kg" in unmatched.finding
 
 
 def test_a_covariate_that_shrinks_the_range_is_reported(tmp_path):

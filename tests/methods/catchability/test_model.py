@@ -8,10 +8,10 @@ from scipy import stats
 from sefra_cli.api import load_config
 from sefra_cli.fitting.engine import stan_program
 from sefra_cli.geo.grid import Grid
-from sefra_cli.methods.catchability.approximation import Approximation
-from sefra_cli.methods.catchability.cells import neighbours
 from sefra_cli.methods.catchability.fit import stan_data
+from sefra_cli.methods.catchability.groom.cells import neighbours
 from sefra_cli.methods.catchability.model import Model
+from sefra_cli.methods.catchability.sampling import Approximation
 from sefra_cli.stats.car import Car
 from tests.methods.catchability.fishery import project_of
 
@@ -67,7 +67,9 @@ def test_stans_likelihood_of_strata_is_that_of_each_event(tmp_path):
     def by_event(values):
         terms, gears, effect = np.split(values, [first, len(model.priors)])
         efficiency, encounter, sd = np.exp(gears.reshape(3, -1))[:, rows["gear"]]
-        design = np.hstack([model.by_cell.to_numpy()[rows["cell"]], model.by_year[rows["year"]]])
+        design = np.hstack(
+            [model.cell_terms.to_numpy()[rows["cell"]], model.year_terms[rows["year"]]]
+        )
         biomass = rows["gear_area"].to_numpy() * np.exp(design @ terms + effect[rows["block"]])
         p_catch = 1 - np.exp(-encounter * biomass)
         mean = efficiency * np.where(model.events["gear"] == "survey", 70 / 16.7, 1) * biomass
