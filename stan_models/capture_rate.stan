@@ -1,6 +1,6 @@
 // Observed captures as a log-linear count model (Smith & Baird 2007; Thompson & Abraham 2010).
 // Read the functions and `model` first: docs/capture_rate.md has their equations, and
-// sefra_cli/methods/capture_rate/stan_data.py builds the data.
+// `stan_data`, in sefra_cli/methods/capture_rate/model.py, builds the data.
 // A stratum holds all the observed records that have one rate. A part that the config does not
 // ask for has size 0, or is fixed.
 functions {

@@ -1,5 +1,5 @@
 // Sampler tricks for capture_rate.stan. None changes the posterior: each is a change of variables,
-// whose Jacobian the model adds. sefra_cli/methods/capture_rate/preconditioning.py gives the normal
+// whose Jacobian the model adds. sefra_cli/methods/capture_rate/sampling.py gives the normal
 // approximation that they use.
 
 // Coefficients from raw values that are near independent standard normals. `root` is the Cholesky

@@ -1,7 +1,7 @@
 """Total captures from observer records and covariates, for species with no density map."""
 
 from sefra_cli.core.tables import artefacts_in
-from sefra_cli.grooming import tables as effort_artefacts
+from sefra_cli.grooming import tables as grooming_tables
 from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
@@ -18,18 +18,24 @@ from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.stats.tables import DRAWS, SENSITIVITY
 
 
-def _of_terms(*keys: str) -> tuple[str, ...]:
-    return tuple(f"{at}.*.{key}" for at in ("model.terms", "selection.candidates") for key in keys)
+def _term_keys(*keys: str) -> list[str]:
+    sections = ("model.terms", "selection.candidates")
+    return [f"{section}.*.{key}" for section in sections for key in keys]
 
 
-_NAMES = ("inputs.effort.columns", "covariates.*.type")
-_COLUMNS = (
+# The config keys that several stages read.
+_NAMING_KEYS = ("inputs.effort.columns", "covariates.*.type")
+_COLUMN_KEYS = (
     "model.devices.*.where",
     "predict.breakdowns",
     "predict.mortality.*.where",
     "ratio.strata",
 )
-_DESIGN = (*_NAMES, *_of_terms(*Term.model_fields.keys() - {"prior", "sd"}), "model.year_effects")
+_DESIGN_KEYS = (
+    *_NAMING_KEYS,
+    *_term_keys(*Term.model_fields.keys() - {"prior", "sd"}),
+    "model.year_effects",
+)
 
 
 def _results() -> Results:
@@ -49,9 +55,9 @@ METHOD = Method(
                 "species.*.captures_where",
                 "fishery_groups.*.where",
                 "groom.tow_groups.by",
-                *_NAMES,
-                *_COLUMNS,
-                *_of_terms("type", "of", "where"),
+                *_NAMING_KEYS,
+                *_COLUMN_KEYS,
+                *_term_keys("type", "of", "where"),
             ),
         ),
         Stage(
@@ -63,14 +69,22 @@ METHOD = Method(
                 "fishery_groups",
                 "covariates",
                 "model.vessel_year_effects",
-                *_COLUMNS,
-                *_DESIGN,
+                *_COLUMN_KEYS,
+                *_DESIGN_KEYS,
             ),
             needs=("ingest",),
         ),
         Stage(
             "fit",
-            ("seed", "sampler", "model", "selection", "priors", "inputs.effort.unit", *_NAMES),
+            (
+                "seed",
+                "sampler",
+                "model",
+                "selection",
+                "priors",
+                "inputs.effort.unit",
+                *_NAMING_KEYS,
+            ),
             needs=("groom",),
             has_preflight=True,
         ),
@@ -84,7 +98,7 @@ METHOD = Method(
                 "maps.years",
                 "maps.cell_degrees",
                 *(f"inputs.effort.{key}" for key in ("layout", "unit", "year_is")),
-                *_DESIGN,
+                *_DESIGN_KEYS,
             ),
             needs=("groom", "fit"),
             has_preflight=True,
@@ -126,10 +140,10 @@ METHOD = Method(
         *artefacts_in(tables),
         CELL_FLEET,
         *(
-            each
-            for each in artefacts_in(effort_artefacts)
-            if each.name != "set_aside_necropsies"
-            and each not in {effort_artefacts.EVENTS, effort_artefacts.CAPTURES_USED}
+            artefact
+            for artefact in artefacts_in(grooming_tables)
+            if artefact.name != "set_aside_necropsies"
+            and artefact not in {grooming_tables.EVENTS, grooming_tables.CAPTURES_USED}
         ),
     ),
 )

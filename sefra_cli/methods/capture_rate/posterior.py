@@ -40,11 +40,10 @@ class Posterior:
             or draws.columns.str.startswith(f"coefficient[{name}: ").any()
         ]
         self.design = build_design(records, config, self.terms)
-        # As column × draw. An aliased column has no draws, and no effect.
-        self.coefficients = (
-            draws.reindex(columns=self.design.columns["label"], fill_value=0.0).to_numpy().T.copy()
-        )
-        self.coefficients[0] = np.log(draws[BASE])
+        # As draw × column. An aliased column has no draws, and no effect.
+        coefficients = draws.reindex(columns=self.design.columns["label"], fill_value=0.0)
+        self.coefficients = coefficients.to_numpy().copy(order="F")
+        self.coefficients[:, 0] = np.log(draws[BASE])
         family = fitted_family(equations.FAMILIES.values(), draws.columns)
         self.family = family(*(draws[[name]].to_numpy() for name in family.parameter_names()))
         self._family_by_record = self.family.rearranged(np.transpose)
@@ -76,7 +75,7 @@ class Posterior:
     def interaction_rate(self, rows: np.ndarray) -> np.ndarray:
         """Return the expected captures per unit of effort, were there no device."""
         log_rate = equations.linear_predictor(
-            self.design.matrix[rows], self.coefficients.T, self.design.offset[rows]
+            self.design.matrix[rows], self.coefficients, self.design.offset[rows]
         )
         vessel_effect: Values = 1.0
         if self.vessel_year is not None and len(rows):
@@ -93,13 +92,13 @@ class Posterior:
         log_retention = np.log(self._retention_by_device).mean(axis=1)[self._device[rows]]
         log_rate = equations.linear_predictor(
             self.design.matrix[rows],
-            self.coefficients.mean(axis=1),
+            self.coefficients.mean(axis=0),
             self.design.offset[rows] + log_retention,
         )
         if self.vessel_year is not None:
-            numbers, place = np.unique(self.vessel_year[rows], return_inverse=True)
+            numbers, index = np.unique(self.vessel_year[rows], return_inverse=True)
             log_effects = [np.log(self.vessel_effect(number)).mean() for number in numbers]
-            log_rate += np.array(log_effects)[place]
+            log_rate += np.array(log_effects)[index]
         return np.exp(log_rate)
 
     def family_at_mean(self) -> RateFamily:

@@ -7,13 +7,22 @@ from sefra_cli.core.phrases import amount, count, listing, number, percent, prob
 from sefra_cli.core.results import Answer, Likelihood
 from sefra_cli.core.years import span
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.predict_checks import rows_by
 from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import as_values, estimate, median_and_bounds, row_of, rows_of
 
 _ALL_EFFORT = 0.9995  # a share above this would be shown as 100.0%
 _RECORD = ["source_line", "fishing_year", "observed_effort", "captures"]
+
+
+def rows_by(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Return the rows of one breakdown, or with no columns named, those of the total."""
+    names = table.columns[: table.columns.get_loc("period")]
+    return table[((table[names] != ALL) == names.isin(by)).all(axis=1)]
+
+
+def level_names(rows: pd.DataFrame, by: list[str]) -> pd.Series:
+    return pd.Series([" × ".join(levels) for levels in rows[by].to_numpy()], rows.index, "str")
 
 
 def animals_in_words(row: pd.Series) -> str:

@@ -10,8 +10,7 @@ from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.inputs.matching import meets
 from sefra_cli.methods.capture_rate import equations, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.predict_checks import rows_by
-from sefra_cli.methods.capture_rate.results import limit_answer
+from sefra_cli.methods.capture_rate.results import limit_answer, rows_by
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.summaries import summarise
 

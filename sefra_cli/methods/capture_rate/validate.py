@@ -5,8 +5,8 @@ import pandas as pd
 
 from sefra_cli.methods.capture_rate import equations, fit
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.design import support_of
 from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.methods.capture_rate.support import support_of
 from sefra_cli.methods.capture_rate.tables import RECORDS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.tables import DRAWS
@@ -77,7 +77,7 @@ def hindcast(
     """Predict a year's observed captures, but for levels that earlier years did not observe."""
     before = Posterior(full.read(RECORDS), full.read(DRAWS), full.config)
     after = Posterior(refit.read(RECORDS), refit.read(DRAWS), refit.config)
-    known = ~support_of(after.design, after.records).lacking
+    known = ~support_of(after.design, after.records).is_unsupported
     rows = before.records[known & (before.records["fishing_year"] == year)]
     seen, predicted = rows[rows["observed_effort"] > 0], np.zeros(len(after.draws))
     for block in after.blocks(len(seen)):

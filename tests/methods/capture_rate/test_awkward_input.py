@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.methods.capture_rate.trawl import EVENTS, STRATA, project_of, tows
-from tests.support import check_named, refusal_of
+from tests.support import check_named
 
 QUICK = EVENTS | {"sampler.draws": 100, "ratio.resamples": 100}
 
@@ -43,26 +43,36 @@ def test_bins_of_longitude_cross_180_degrees_and_serve_as_a_breakdown(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "settings", "said"),
+    ("change", "settings", "code", "said"),
     [
-        ({}, {"model.terms.longitude": {"type": "linear"}}, "at which longitude jumps"),
+        (
+            {},
+            {"model.terms.longitude": {"type": "linear"}},
+            "contradiction",
+            "at which longitude jumps",
+        ),
         (
             {"end": lambda t: (t["date"] + pd.Timedelta(hours=30)).dt.date},
             {"covariates.duration": {}},
+            "missing_data",
             "have no time of day",
         ),
         (
             {"date": lambda t: t["date"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")},
             {"inputs.effort.time_zone": "Pacific/Auckland"},
+            "contradiction",
             "not in the time zone Pacific/Auckland",
         ),
-        ({"area": ""}, {"model.terms.area": {"type": "factor"}}, "this row has no area"),
+        ({"area": ""}, {"model.terms.area": {"type": "factor"}}, "bad_row", "this row has no area"),
     ],
 )
-def test_events_that_would_be_misread_are_refused(tmp_path, change, settings, said):
-    assert said in refusal_of(project_of(tmp_path, tows(1, 100).assign(**change), QUICK | settings))
+def test_events_that_would_be_misread_are_refused(tmp_path, change, settings, code, said):
+    problem = project_of(tmp_path, tows(1, 100).assign(**change), QUICK | settings).problems()[0]
+    assert problem.code == code
+    assert said in problem.cause
 
 
 def test_a_limit_for_a_year_that_is_not_predicted_is_refused_before_the_fit(tmp_path):
     settings = {"predict.years": {"min": "2016/17"}, "risk.mortality_limit": {"2015/16": 5}}
-    assert "no total is predicted" in refusal_of(project_of(tmp_path, STRATA, settings))
+    (problem,) = project_of(tmp_path, STRATA, settings).problems()
+    assert (problem.code, problem.where) == ("missing_data", "risk.mortality_limit.2015/16")

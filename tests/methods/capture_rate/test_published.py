@@ -3,7 +3,7 @@
 import pandas as pd
 
 import sefra_cli
-from sefra_cli.methods.capture_rate.predict_checks import rows_by
+from sefra_cli.methods.capture_rate.results import rows_by
 from tests.monte_carlo import row
 from tests.support import ROOT
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.capture_rate_jags import run_jags
-from sefra_cli.methods.capture_rate.predict_checks import rows_by
+from sefra_cli.methods.capture_rate.results import rows_by
 from tests.methods.capture_rate.trawl import FULL, project_of, tows
 from tests.monte_carlo import Z, standard_error
 from tests.support import run_r

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sefra_cli
-from sefra_cli.methods.capture_rate.ratio import resampled_rates
+from sefra_cli.methods.capture_rate.predict.ratio import resampled_rates
 from tests.methods.capture_rate.trawl import EVENTS, FULL, project_of, tows
 from tests.monte_carlo import row
 from tests.support import check_named

@@ -6,11 +6,11 @@ import pytest
 
 from sefra_cli.api import load_config
 from sefra_cli.methods.capture_rate.design import build_design
-from sefra_cli.methods.capture_rate.tow_groups import consecutive
+from sefra_cli.methods.capture_rate.groom import number_tow_groups
 from sefra_cli.pipeline.caveats import idle_key_checks
 from tests.methods.capture_rate.trawl import EVENTS, FULL, STRATA, project_of, tows
 from tests.monte_carlo import row
-from tests.support import check_named, refusal_of
+from tests.support import check_named
 
 UNSEEN = STRATA + "2016/17,east,closed,3000,0,0\n"
 AREA = {"model.terms.area": {"type": "factor"}}
@@ -70,8 +70,9 @@ def test_each_type_of_term_gives_its_columns(tmp_path):
 
 
 def test_a_level_never_observed_is_refused_by_name(tmp_path):
-    said = refusal_of(project_of(tmp_path, UNSEEN, AREA))
-    assert "area: east occurs only in unobserved effort (3,000 tows)" in said
+    (problem,) = project_of(tmp_path, UNSEEN, AREA).problems()
+    assert (problem.code, problem.where) == ("not_estimable", "model.terms.area")
+    assert "area: east occurs only in unobserved effort (3,000 tows)" in problem.cause
 
 
 def test_a_level_never_observed_can_be_left_out_through_the_ledger(tmp_path):
@@ -93,27 +94,31 @@ def test_levels_seen_only_together_cannot_be_predicted_apart(tmp_path):
         "2015,north,closed,100,50,5\n2015,south,open,100,50,9\n2015,north,open,100,0,0\n"
     )
     project = project_of(tmp_path, strata, AREA | {"model.terms.net": {"type": "factor"}})
-    assert "cannot tell net" in refusal_of(project)
+    (problem,) = project.problems()
+    assert (problem.code, problem.where) == ("not_estimable", "model.terms.net")
+    assert "cannot tell net" in problem.cause
 
 
 @pytest.mark.parametrize(
-    ("settings", "said"),
+    ("key", "value", "code", "named"),
     [
-        ({"model.terms.area": {"type": "factor", "reference": "nrth"}}, "Did you mean 'north'?"),
-        ({"model.terms.area": {"type": "factor", "breaks": [1]}}, "no use for breaks"),
-        ({"model.terms.area": {"type": "factor", "merge": {"x": ["est"]}}}, "value 'est'"),
-        ({"model.terms.area": {"type": "linear"}}, "north"),
-        ({"model.terms.depth": {"type": "linear"}}, "depth"),
-        ({"model.terms.captures": {"type": "linear"}}, "only for observed effort"),
-        ({"model.terms.x": {"type": "bins", "breaks": [2, 1]}}, "that rise"),
-        ({"model.vessel_year_effects": True}, "vessel"),
-        ({"model.devices.grid": {"where": {"net": "opn"}}}, "no row meets this rule"),
-        ({"risk.mortality_limit": {"2019/20": 5}}, "no total is predicted"),
-        ({"priors.coefficients": "uniform(-1, 1)"}, "cannot be fixed or have limits"),
+        ("model.terms.area", {"type": "factor", "reference": "nrth"}, "unknown_name", "'north'?"),
+        ("model.terms.area", {"type": "factor", "breaks": [1]}, "bad_value", "no use for breaks"),
+        ("model.terms.area", {"type": "factor", "merge": {"x": ["est"]}}, "unknown_name", "'est'"),
+        ("model.terms.area", {"type": "linear"}, "bad_cell", "north"),
+        ("model.terms.depth", {"type": "linear"}, "missing_column", "depth"),
+        ("model.terms.captures", {"type": "linear"}, "conflicting_keys", "only for observed"),
+        ("model.terms.x", {"type": "bins", "breaks": [2, 1]}, "bad_value", "that rise"),
+        ("model.vessel_year_effects", True, "missing_column", "'vessel'"),
+        ("model.devices.grid", {"where": {"net": "opn"}}, "missing_data", "grid.where"),
+        ("risk.mortality_limit", {"2019/20": 5}, "missing_data", "mortality_limit.2019/20"),
+        ("priors.coefficients", "uniform(-1, 1)", "conflicting_keys", "priors.coefficients"),
     ],
 )
-def test_a_slip_in_the_config_is_named(tmp_path, settings, said):
-    assert said in refusal_of(project_of(tmp_path, settings=settings))
+def test_a_slip_in_the_config_is_named(tmp_path, key, value, code, named):
+    problem = project_of(tmp_path, settings={key: value}).problems()[0]
+    assert problem.code == code
+    assert named in str(problem)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +145,7 @@ def test_a_group_ends_at_a_change_or_a_limit():
     events = pd.DataFrame(
         {"date": pd.to_datetime(hours, unit="h").as_unit("ms"), "vessel": list("AAAAAAAAB")}
     )
-    assert consecutive(events, ["vessel"], 2, 4).tolist() == [0, 0, 0, 0, 1, 1, 1, 2, 3]
+    assert number_tow_groups(events, ["vessel"], 2, 4).tolist() == [0, 0, 0, 0, 1, 1, 1, 2, 3]
 
 
 def test_groups_keep_every_tow_and_capture(tmp_path):

@@ -1,14 +1,31 @@
 """The report of the `capture_rate` method."""
 
+from functools import partial
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.core.phrases import percent
+from sefra_cli.core.years import span
+from sefra_cli.geo.lattice import as_raster
 from sefra_cli.methods.capture_rate import METHOD
 from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.methods.capture_rate.report import fit_sections, result_sections
 from sefra_cli.methods.capture_rate.report.published import Published, cells_to_show
+from sefra_cli.methods.capture_rate.report.sections import (
+    effects_section,
+    predictive_section,
+    result_sections,
+    selection_section,
+)
 from sefra_cli.pipeline.context import Context
-from sefra_cli.reporting.confidentiality.cells import require_drawable
+from sefra_cli.reporting.confidentiality.cells import (
+    all_withheld,
+    released,
+    require_drawable,
+    withholding,
+)
+from sefra_cli.reporting.page import Figure, Section
 from sefra_cli.reporting.sections import parameters_section, read_tables, write_report
 from sefra_cli.stats.tables import DRAWS
 
@@ -40,21 +57,16 @@ def run(context: Context[CaptureRateConfig]) -> None:
     posterior = Posterior(context.read(artefacts.RECORDS), draws, config)
     public = Published(config, posterior.design)
     tables = public.tables(read_tables(context, _EXPORTED))
-    sections = result_sections.sections(tables, config, public)
+    page = result_sections(tables, config, public)
     if context.has(artefacts.CELLS):
-        # The libraries that draw maps are slow to load, and a summed table needs none.
-        from sefra_cli.methods.capture_rate.report.map_section import map_section
-
-        sections.append(map_section(context))
-    sections.append(fit_sections.effects_section(posterior, config, public.terms))
+        page.append(_map_section(context))
+    page.append(effects_section(posterior, config, public.terms))
     if "selection" in tables:
-        sections.append(fit_sections.selection_section(tables["selection"]))
-    sections.append(fit_sections.predictive_section(tables, context.read(artefacts.RESIDUALS)))
-    sections.append(parameters_section(tables["parameters"], draws, minor=["coefficient"]))
+        page.append(selection_section(tables["selection"]))
+    page.append(predictive_section(tables, context.read(artefacts.RESIDUALS)))
+    page.append(parameters_section(tables["parameters"], draws, minor=["coefficient"]))
     subject, method = f"Captures of {config.animals}", _on_method(config)
-    write_report(
-        context, METHOD, subject, sections, [method], tables, public_finding=public.finding
-    )
+    write_report(context, METHOD, subject, page, [method], tables, public_finding=public.finding)
 
 
 def _on_method(config: CaptureRateConfig) -> str:
@@ -78,3 +90,38 @@ def _on_method(config: CaptureRateConfig) -> str:
         "and observers to see every landed animal. "
         f"Animals that die unseen are not counted{exception}."
     )
+
+
+def _map_section(context: Context[CaptureRateConfig]) -> Section:
+    """Return the maps, and export them. Both have only the cells that `released` has passed."""
+    # The libraries that draw maps are slow to load, and a summed table needs none.
+    from sefra_cli.reporting import maps
+
+    config, everywhere = context.config, context.read(artefacts.CELLS)
+    cells = released(everywhere, cells_to_show(context))
+    if cells.empty:
+        return Section("Maps", [all_withheld(config.maps.min_vessels)])
+    cells = maps.with_coverage(cells)
+    exports = maps.MapExports(context)
+    exports.cells("captures", artefacts.CELLS, cells)
+    layers = {
+        "expected_captures": ("Expected captures", "animals a year"),
+        "observed_captures": ("Observed captures", "animals, in all"),
+        "effort": ("Effort", f"{config.inputs.effort.unit} a year"),
+        "coverage": ("Observer coverage", "% of effort"),
+    }
+    panels = exports.panels(cells, maps.padded(as_raster(cells)[0].bounds), layers, suffix="")
+    years = [period for period in context.read(artefacts.RATIO)["period"] if period != ALL]
+    share = cells["expected_captures"].sum() / everywhere["expected_captures"].sum()
+    note = (
+        f"{withholding(config.maps.min_vessels)}"
+        f"The cells shown hold {percent(share)} of the expected captures. "
+        f"Each map is in `maps/` as GeoTIFF and Parquet. {maps.COASTLINE}"
+    )
+    period = span(years[-1:] if config.maps.years == "current" else years)
+    caption = (
+        f"{period}, by {cells['cell_degrees'].iloc[0]:g}° cell. "
+        "Colours, except those of coverage, follow a square-root scale."
+    )
+    figure = Figure("map_captures", caption, partial(maps.draw_maps, panels))
+    return Section("Maps", [note, figure])

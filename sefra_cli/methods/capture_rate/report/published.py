@@ -8,6 +8,8 @@ from sefra_cli.core.results import Check
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import Design
+from sefra_cli.methods.capture_rate.fit.checks import UNOBSERVED_IN_TERM
+from sefra_cli.methods.capture_rate.predict import breakdown_spec
 from sefra_cli.methods.capture_rate.tables import CELLS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality import WITHHELD
@@ -45,8 +47,8 @@ class Published:
         self.columns = sorted({name for by in breakdowns for name in by if is_private(name)})
         self.strata = list(filter(is_private, config.grouping_columns(config.ratio.strata)))
         self.private_checks = [
-            *(f"breakdown_{'_'.join(by)}" for by in breakdowns if by not in self.breakdowns),
-            *(f"unobserved_{name}" for name in self.terms),
+            *(breakdown_spec(by).name for by in breakdowns if by not in self.breakdowns),
+            *(UNOBSERVED_IN_TERM.about(term=name).name for name in self.terms),
         ]
 
     def tables(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

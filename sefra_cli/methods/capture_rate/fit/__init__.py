@@ -14,14 +14,11 @@ from sefra_cli.fitting.fit import StanModel, fit, require_sampler
 from sefra_cli.fitting.parameters import SampledParameter
 from sefra_cli.methods.capture_rate import tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.design import BASE, build_design
-from sefra_cli.methods.capture_rate.fit_predictive import assess, thin
-from sefra_cli.methods.capture_rate.fit_support import check_retention, check_support
+from sefra_cli.methods.capture_rate.design import BASE, build_design, support_of
+from sefra_cli.methods.capture_rate.fit.checks import check_fit, check_support
+from sefra_cli.methods.capture_rate.fit.selection import select
 from sefra_cli.methods.capture_rate.model import Model, build_model
-from sefra_cli.methods.capture_rate.posterior import Posterior
-from sefra_cli.methods.capture_rate.selection import select
-from sefra_cli.methods.capture_rate.stan_data import stan_data
-from sefra_cli.methods.capture_rate.support import support_of
+from sefra_cli.methods.capture_rate.sampling import preconditioned_data
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 
@@ -58,10 +55,10 @@ def run(context: Context[CaptureRateConfig]) -> None:
         variables.append("log_vessel_effect")
     stan_model = StanModel(
         stan_file="capture_rate.stan",
-        data=partial(stan_data, model),
+        data=partial(preconditioned_data, model),
         variables=tuple(variables),
         parameters=partial(_parameters, context.config, model),
-        check_fit=partial(_check_fit, context, records, model),
+        check_fit=partial(check_fit, context, records, model),
         parameter_table=tables.PARAMETERS,
     )
     fit(context, stan_model)
@@ -134,30 +131,13 @@ def _parameters(
         yield SampledParameter(
             label, scalars[index], "probability", prior, may_rest_on_prior=True, columns=columns
         )
-    for label, chains, unit, shape_prior in [
-        *(
-            (name, scalars[0], per_effort, model.capture_shape)
-            for name in model.family.parameter_names()
-        ),
-        ("vessel_shape", scalars[1], "1 ÷ variance", model.vessel_shape),
-    ]:
-        if shape_prior:
-            yield SampledParameter(label, chains, unit, shape_prior, may_rest_on_prior=True)
+    for name in model.family.parameter_names():
+        shape_prior = model.capture_shape
+        yield SampledParameter(name, scalars[0], per_effort, shape_prior, may_rest_on_prior=True)
+    if model.vessel_shape:
+        prior, unit = model.vessel_shape, "1 ÷ variance"
+        yield SampledParameter("vessel_shape", scalars[1], unit, prior, may_rest_on_prior=True)
     for index, level in enumerate(map(str, model.vessel_years)):
-        label, chains = (
-            f"vessel_effect[{level}]",
-            _exp(samples.elements("log_vessel_effect")[index]),
-        )
+        label = f"vessel_effect[{level}]"
+        chains = _exp(samples.elements("log_vessel_effect")[index])
         yield SampledParameter(label, chains, "rate ratio", prior=None, columns={"level": level})
-
-
-def _check_fit(
-    context: Context[CaptureRateConfig], records: pd.DataFrame, model: Model, draws: pd.DataFrame
-) -> None:
-    config = context.config
-    check_retention(context, model, draws)
-    assessment = assess(Posterior(records, draws, config), Posterior(records, thin(draws), config))
-    context.write(tables.RESIDUALS, assessment.residuals)
-    context.write(tables.CRITERIA, assessment.criteria)
-    context.write(tables.PREDICTIVE, assessment.predictive)
-    context.checks += assessment.checks

@@ -1,0 +1,258 @@
+"""Totals for each year and breakdown, with the ratio estimate, the map cells and their checks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing, number, percent
+from sefra_cli.core.results import Check, CheckSpec
+from sefra_cli.core.tables import Column
+from sefra_cli.geo.lattice import cells_of, choose_lattice, with_centres
+from sefra_cli.grooming.tables import CELL_SIDES
+from sefra_cli.grooming.vessels import described, fleet_of
+from sefra_cli.inputs.matching import meets
+from sefra_cli.maps.tables import CELL_FLEET
+from sefra_cli.methods.capture_rate import equations, tables
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.methods.capture_rate.predict.ratio import ratio_estimate
+from sefra_cli.methods.capture_rate.predict.totals import Layout, Predictor, Totals, lay_out
+from sefra_cli.methods.capture_rate.results import captures_answer, level_names, rows_by
+from sefra_cli.methods.capture_rate.tables import SUMMED, TERM
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
+from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.tables import DRAWS
+
+BREAKDOWN = CheckSpec("breakdown_{columns}", "Captures by {breakdown}")
+EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation", warn_above=0.05)
+UNSTABLE_MEANS = CheckSpec("unstable_means", "Unstable means")
+
+
+def preflight(context: Context[CaptureRateConfig]) -> None:
+    events = _prepare(context)[0]
+    if "latitude" in events:
+        # The map's cells need no fit, and the report's preflight reads them.
+        events = context.read(tables.EVENTS).loc[events.index]
+        _write_maps(context, events, np.zeros(len(events)), levels=[])
+
+
+def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.DataFrame, Layout]:
+    config, records = context.config, context.read(tables.RECORDS)
+    events = context.read(tables.EVENTS)
+    for name in config.result_bins:
+        events[name] = records[TERM + name].array[events["record"].to_numpy()]
+    if years := config.predict.years:
+        events = events[meets(events, "fishing_year", years, config.inputs.effort, "predict.years")]
+        if events.empty:
+            cause = "there is no effort in these years."
+            raise refusal("predict.years", cause, "Correct them.", "missing_data")
+    return events, records, lay_out(events, records, config)
+
+
+def run(context: Context[CaptureRateConfig]) -> None:
+    config = context.config
+    events, records, layout = _prepare(context)
+    with serial_algebra():
+        posterior = Posterior(records, context.read(DRAWS), config)
+        predictor = Predictor(posterior, layout, config.predict.mortality)
+        summary, observed = _predict(context, predictor)
+        ratio, strata = ratio_estimate(events, config)
+    leading = tuple(Column(name, "text", "A level, or `ALL`.") for name in layout.rows)
+    for artefact, table in ((tables.SUMMARY, summary), (tables.OBSERVED, observed)):
+        context.write(replace(artefact, columns=(*leading, *artefact.columns)), table)
+    context.write(tables.RATIO, ratio)
+    context.write(tables.RATIO_STRATA, strata)
+    if "latitude" in events:
+        rate = pd.Series(predictor.mean_rate, layout.pieces["record"]).groupby(level=0).first()
+        groupings = [*config.breakdowns, config.grouping_columns(config.ratio.strata)]
+        levels = [events.groupby(by).ngroup() for by in groupings if by]
+        # A breakdown by bins of latitude has put its labels in that column.
+        events = context.read(tables.EVENTS).loc[events.index]
+        _write_maps(context, events, rate[layout.same_rate[events["record"]]].to_numpy(), levels)
+
+    context.checks += [_breakdown_check(summary, observed, by) for by in config.breakdowns]
+    _check_extrapolation(context, predictor)
+    _check_means(context, summary)
+    context.answers.append(captures_answer(summary, observed, ratio, config))
+
+
+def _predict(
+    context: Context[CaptureRateConfig], predictor: Predictor
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    layout, pieces = predictor.layout, predictor.layout.pieces
+    parts, overall = [], Totals()
+    for year, year_pieces in pieces.groupby("fishing_year"):
+        totals = predictor.totals_in(
+            year, lambda done: context.listener.advanced("predicting", done, len(pieces))
+        )
+        parts.append(_period_tables(year, totals, year_pieces, layout, context.config))
+        context.write(tables.ANNUAL_DRAWS, _annual_draws(year, totals))
+        for quantity, values in totals.items():
+            overall[quantity] = np.add(values, overall.get(quantity, 0), out=values)
+    parts.append(_period_tables(ALL, overall, pieces, layout, context.config))
+    summary, observed = (pd.concat(part, ignore_index=True) for part in zip(*parts, strict=True))
+    return summary, observed
+
+
+def _annual_draws(year: str, totals: Totals) -> pd.DataFrame:
+    whole = {quantity: values[:, 0].copy() for quantity, values in totals.items()}
+    with_no_device = {
+        "exclusions": 0.0,
+        "attributed_mortality": whole["captures"],
+        "expected_mortality": whole["expected_interactions"],
+    }
+    table = pd.DataFrame(with_no_device | whole)
+    return table.assign(draw=table.index + 1, fishing_year=year)
+
+
+def _period_tables(
+    period: str, totals: Totals, pieces: pd.DataFrame, layout: Layout, config: CaptureRateConfig
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one period's rows of `predict/summary` and `predict/observed` that have effort."""
+    rows, per = layout.rows_of_cell[pieces["cell"]], config.predict.rate_per
+
+    def summed(values: pd.Series) -> np.ndarray:
+        return np.bincount(rows.ravel(), np.repeat(values, rows.shape[1]), len(layout.rows))
+
+    fished = summed(pieces["effort"]) > 0
+    seen = pd.DataFrame({name: summed(pieces[name]) for name in SUMMED})[fished]
+    no_device = pieces[SUMMED].where(pieces["device"] == "", 0, axis=0)
+    no_device = pd.DataFrame({name: summed(no_device[name]) for name in SUMMED})[fished]
+    labels = layout.rows[fished].assign(period=period)
+    observed = labels.assign(
+        effort=seen["effort"],
+        observed_effort=seen["observed_effort"],
+        observed_captures=seen["captures"].astype(int),
+        observed_rate=per * seen["captures"] / seen["observed_effort"],
+        observed_strike_rate=per * no_device["captures"] / no_device["observed_effort"],
+        p_value=tail_probability(seen["captures"].to_numpy(), totals["fitted_captures"][:, fished]),
+    )
+
+    def quantity(name: str) -> np.ndarray:
+        if name == "strike_rate":
+            return equations.strike_rate(
+                totals["expected_interactions"][:, fished], seen["effort"].to_numpy(), per
+            )
+        if name == "interactions":
+            return totals["captures"][:, fished] + totals["exclusions"][:, fished]
+        return totals[name][:, fished]
+
+    of_devices = []
+    if "exclusions" in totals:
+        of_devices = ["exclusions", "interactions", "attributed_mortality"]
+    parts = [
+        labels.join(summarise(quantity(name), quantity=[name] * len(labels)).set_axis(labels.index))
+        for name in ("captures", *of_devices, "strike_rate", "fitted_captures")
+    ]
+    return pd.concat(parts), observed
+
+
+def _write_maps(
+    context: Context[CaptureRateConfig],
+    events: pd.DataFrame,
+    rate: np.ndarray,
+    levels: list[pd.Series],
+) -> None:
+    """Write the map cells, and the vessels in each.
+
+    `rate` is each event's expected captures per unit of effort.
+    Each of `levels` numbers the events by their row in one table of results.
+    """
+    config = context.config
+    events = events.assign(expected_captures=events["effort"] * rate)
+    if config.maps.years == "current":
+        events = events[events["fishing_year"] == events["fishing_year"].max()]
+    position = events[["longitude", "latitude"]]
+    position = position.where(position.any(axis=1), axis=0)  # 0, 0 is no position
+    lattice = choose_lattice([position.join(events.filter(CELL_SIDES))], config.maps.cell_degrees)
+    events["cell"] = cells_of(lattice, position)
+    vessels: dict[str, int] = {}
+    cells, fleet = events.groupby("cell"), fleet_of(events, events[["cell"]], vessels)
+    table = cells[["effort", "observed_effort", "expected_captures"]].sum()
+    table /= events["fishing_year"].nunique()
+    table["observed_captures"] = cells["captures"].sum()
+    context.write(tables.CELLS, described(table, fleet, ["cell"], lattice))
+    fleets, n_subtotals = [fleet.assign(subtotal=0)], 1
+    for level in levels:
+        places = events[["cell"]].assign(subtotal=n_subtotals + level)
+        fleets.append(fleet_of(events, places, vessels))
+        n_subtotals += level.max() + 1
+    unit = config.inputs.effort.unit
+    context.write(CELL_FLEET, with_centres(pd.concat(fleets), lattice).assign(effort_unit=unit))
+
+
+# Checks
+
+
+def breakdown_spec(by: list[str]) -> CheckSpec:
+    return BREAKDOWN.about(columns="_".join(by), breakdown=listing(by))
+
+
+def _breakdown_check(summary: pd.DataFrame, observed: pd.DataFrame, by: list[str]) -> Check:
+    """Return whether the model, which may have no term for them, fits each level's captures."""
+    seen = rows_by(observed[observed["period"] == ALL], by).reset_index(drop=True)
+    fitted = rows_by(summary.query("period == @ALL and quantity == 'fitted_captures'"), by)
+    seen = seen.assign(name=level_names(seen, by), expected=fitted["mean"].to_numpy())
+    seen = seen[seen["observed_effort"] > 0]
+    far = seen[seen["p_value"] * len(seen) < WARN_BELOW]
+    named = [
+        f"{row.name} ({row.observed_captures:,.0f} seen, {number(row.expected)} expected)"
+        for row in far.itertuples()
+    ]
+    finding = "Over all years, the model gives the captures seen in each level."
+    if named:
+        finding = f"The model does not give the captures seen in {listing(named)}."
+    return breakdown_spec(by).result(
+        "warn" if named else "pass",
+        finding,
+        "The totals of these levels are likely to be wrong in the same way. "
+        "Add a term for them, such as a pooled interaction.",
+        value=seen["p_value"].min(),
+    )
+
+
+def _check_extrapolation(context: Context[CaptureRateConfig], predictor: Predictor) -> None:
+    config, records, pieces = context.config, predictor.posterior.records, predictor.layout.pieces
+    expected = pieces["effort"].to_numpy() * predictor.mean_rate
+    shares, ranges = {}, {}
+    for name in predictor.posterior.terms:
+        term = config.all_terms[name]
+        if term.type not in {"linear", "log", "offset", "harmonic"}:
+            continue
+        values = records[TERM + name]
+        seen = np.unique(values[records["observed_effort"] > 0])
+        low, high = seen[0], seen[-1]
+        outside = ~values.between(low, high)
+        if term.type == "harmonic" and (period := config.period_of(name)):
+            # Round a circle, what lies outside is the widest gap.
+            gaps = np.diff(seen, append=low + period)
+            high, low = seen[gaps.argmax()], seen[(gaps.argmax() + 1) % len(seen)]
+            outside = ((values - high) % period).between(0, gaps.max(), inclusive="neither")
+        shares[name] = expected[outside.to_numpy()[pieces["record"]]].sum() / expected.sum()
+        ranges[name] = f"{number(low, 3)} to {number(high, 3)}"
+    if shares:
+        worst = max(shares, key=lambda name: shares[name])
+        finding = (
+            f"{percent(shares[worst])} of the expected captures are on effort where {worst} "
+            f"lies outside what was observed ({ranges[worst]}); no other term has more."
+        )
+        remedy = "There the total rests on the term's form. Look for a wrong value, or try `bins`."
+        context.checks.append(EXTRAPOLATION.judge(shares[worst], finding, remedy))
+
+
+def _check_means(context: Context[CaptureRateConfig], summary: pd.DataFrame) -> None:
+    """Warn where a few huge draws carry a mean far from everything else that is reported."""
+    totals = summary[summary["quantity"] != "fitted_captures"]
+    unstable = totals[totals["mean"] > np.maximum(totals["q97_5"], 1)]
+    if not unstable.empty:
+        context.warn(
+            UNSTABLE_MEANS,
+            f"For {listing(unstable['period'].unique())}, "
+            "a mean in predict/summary lies above its own 97.5% quantile.",
+            "Use the medians, and give any sd that few data inform a lighter-tailed prior.",
+        )

@@ -1,0 +1,281 @@
+"""The report's sections: first on the totals, and then on the fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Drawing
+
+from sefra_cli.config.schema import ALL
+from sefra_cli.core.phrases import amount, count, listing, number, percent
+from sefra_cli.fitting.loo import MAX_PARETO_K
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.design import BASE, continuous_block
+from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.methods.capture_rate.report.published import Published
+from sefra_cli.methods.capture_rate.results import animals_in_words, level_names, rows_by
+from sefra_cli.methods.capture_rate.tables import TERM
+from sefra_cli.reporting import figures
+from sefra_cli.reporting.page import (
+    FOREST,
+    INTERVAL,
+    Block,
+    Figure,
+    Section,
+    estimates,
+    paged,
+    table_of,
+)
+from sefra_cli.reporting.posterior_figures import normal_quantiles
+from sefra_cli.reporting.sections import Tables
+from sefra_cli.stats.summaries import rows_of, summarise
+
+_MOST_PANELS = 12  # of one breakdown; the table has the rest
+_OF_DEVICES = ["captures", "exclusions", "interactions", "attributed_mortality"]
+_CURVE_POINTS = 60
+_ROWS_A_FIGURE = 40
+_MOST_LEVELS = 60
+_WIDEST_RATIO = 1e4  # that is drawn; a level with no captures has no lower end
+
+
+def result_sections(tables: Tables, config: CaptureRateConfig, public: Published) -> list[Section]:
+    totals = rows_by(tables["predictions"], []).query("period != @ALL")
+    seen = rows_by(tables["observed"], []).query("period != @ALL")
+    caption = (
+        "Totals are observed captures plus those predicted for the rest of the effort: "
+        "medians and 95% intervals. "
+        "The ratio estimate leaves out strata with too few observations. "
+        "The observed strike rate is from effort with no exclusion device."
+    )
+    draw = partial(_draw_totals, totals, seen, tables["ratio"].query("period != @ALL"), config)
+    blocks: list[Block] = [Figure("through_time", caption, draw)]
+    if (totals["quantity"] == "exclusions").any():
+        columns = {"Year": list(seen["period"])}
+        for name in _OF_DEVICES:
+            rows = rows_of(totals, quantity=name).set_index("period").loc[seen["period"]]
+            columns[name.replace("_", " ").capitalize()] = estimates(rows, animals_in_words)
+        blocks.append(table_of(f"Animals that met the gear: {INTERVAL}.", columns))
+    if "risk" in tables and tables["risk"]["period"].nunique() > 1:
+        caption = "Deaths against the mortality limit: medians and 95% intervals."
+        blocks.append(Figure("mortality_limit", caption, partial(_draw_limit, tables["risk"])))
+    breakdowns = [_breakdown_section(tables, by, config) for by in public.breakdowns]
+    return [Section("Through time", [*blocks, *public.note()]), *breakdowns]
+
+
+def _draw_totals(
+    totals: pd.DataFrame, seen: pd.DataFrame, ratio: pd.DataFrame, config: CaptureRateConfig
+) -> Drawing:
+    figure, (caught, rate, effort, coverage) = figures.panels(4, 2, 1.6, gap=0.9, legend=True)
+    x = figures.year_positions(seen["period"])
+    ratio = ratio.assign(q50=ratio["estimate"])[ratio["effort_included"] > 0]
+    legend = {
+        "Model": figures.intervals(caught, x - 0.12, rows_of(totals, quantity="captures")),
+        "Ratio estimate": figures.annual_intervals(caught, ratio, figures.ORANGE, shift=0.12),
+        "Observed": figures.crosses(caught, x, seen["observed_captures"]),
+    }
+    figures.intervals(rate, x, rows_of(totals, quantity="strike_rate"))
+    figures.crosses(rate, x, seen["observed_strike_rate"])
+    figures.bars(effort, x, seen["effort"], figures.GREY)
+    figures.bars(coverage, x, 100 * seen["observed_effort"] / seen["effort"], figures.GREY)
+    for panel, title, unit in (
+        (caught, "Captures", "Animals"),
+        (rate, "Strike rate", f"Animals {config.rate_unit}"),
+        (effort, "Effort", config.inputs.effort.unit.capitalize()),
+        (coverage, "Observer coverage", "% of effort"),
+    ):
+        figures.annual_axes(panel, seen["period"], title, ticks=5)
+        panel.set_ylabel(unit)
+    return figures.label_all(figure, "Fishing year", "", legend)
+
+
+def _draw_limit(risk: pd.DataFrame) -> Drawing:
+    figure, (panel,) = figures.panels(1, 1, 1.8, legend=True)
+    deaths, limit = rows_of(risk, quantity="deaths"), rows_of(risk, quantity="mortality_limit")
+    x = figures.year_positions(deaths["period"])
+    legend = {
+        "Deaths": figures.intervals(panel, x, deaths),
+        "Limit": panel.hlines(limit["q50"], x - 0.5, x + 0.5, figures.VERMILION),
+    }
+    figures.annual_axes(panel, deaths["period"], "", ticks=9)
+    return figures.label_all(figure, "Fishing year", "Animals", legend)
+
+
+def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig) -> Section:
+    seen, summary = rows_by(tables["observed"], by), rows_by(tables["predictions"], by)
+    seen = seen.assign(level=level_names(seen, by))
+    summary = summary.assign(level=level_names(summary, by))
+    caught = rows_of(summary, quantity="captures").merge(seen)
+    ranked = rows_of(caught, period=ALL).sort_values("q50", ascending=False)["level"]
+    annual = caught[caught["period"] != ALL]
+    years = sorted(annual["period"].unique())
+    blocks: list[Block] = []
+    periods = {years[-1]: years[-1]}
+    if len(years) > 1:
+        periods[ALL] = "All years"
+        name = "".join(letter if letter.isalnum() else "_" for letter in "_".join(by))
+        caption = "Captures: medians and 95% intervals. Scales differ."
+        if len(ranked) > _MOST_PANELS:
+            caption += f" These are the {_MOST_PANELS} with the most."
+        draw = partial(_draw_levels, annual, years)
+        blocks += paged(f"by_{name}", caption, list(ranked)[:_MOST_PANELS], draw)
+    for period, words in periods.items():
+        rows = rows_of(seen, period=period).set_index("level")
+        levels = ranked[ranked.isin(rows.index)]
+        rows = rows.loc[levels]
+        predicted = rows_of(summary, period=period).set_index("level").loc[levels]
+        columns = {
+            "Effort": map(amount, rows["effort"]),
+            "Observed": map(percent, rows["observed_effort"] / rows["effort"]),
+            "Seen": map(amount, rows["observed_captures"]),
+            "Its rate": map(number, rows["observed_rate"]),
+            "Captures": estimates(rows_of(predicted, quantity="captures"), animals_in_words),
+            "Strike rate": estimates(rows_of(predicted, quantity="strike_rate")),
+        }
+        caption = f"{words}, by {listing(by)}: {INTERVAL}. Rates are {config.rate_unit}."
+        is_long = period == ALL or len(rows) > _MOST_PANELS
+        table = table_of(caption, {"Level": levels} | columns, folded=is_long)
+        table.header = [" × ".join(by), *columns]  # the user's name may repeat another heading
+        blocks.append(table)
+    return Section(f"By {listing(by)}", blocks)
+
+
+def _draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) -> Drawing:
+    figure, axes = figures.panels(len(levels), 3, 1.15, legend=True)
+    for panel, level in zip(axes, levels, strict=True):
+        rows = rows_of(annual, level=level)
+        x = figures.year_positions(rows["period"])
+        legend = {
+            "Estimated": figures.intervals(panel, x, rows),
+            "Observed": figures.crosses(panel, x, rows["observed_captures"]),
+        }
+        figures.annual_axes(panel, years, figures.shorten(level, 34), whole=True)
+    return figures.label_all(figure, "Fishing year", "Captures (animals)", legend)
+
+
+@dataclass(frozen=True)
+class Curve:
+    title: str
+    axis: str
+    x: np.ndarray
+    effect: pd.DataFrame
+    observed: np.ndarray  # quantiles of the observed values
+
+
+def _ratios(log_effects: np.ndarray, labels: Sequence[str]) -> pd.DataFrame:
+    return summarise(np.exp(np.clip(log_effects, -50, 50)), label=labels)
+
+
+def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: set[str]) -> Section:
+    design, records = posterior.design, posterior.records
+    curves, levels = [], []
+    for name, block in design.blocks.items():
+        is_of_term = (design.columns["term"] == name).to_numpy()
+        coefficients, term = posterior.coefficients[:, is_of_term], config.all_terms.get(name)
+        if term and term.type in {"linear", "log", "harmonic"}:
+            values = records[TERM + name]
+            x = np.linspace(values.min(), values.max(), _CURVE_POINTS)
+            basis = continuous_block(term, x, block.centre, config.period_of(name)).values
+            ratios = _ratios(coefficients @ basis.T, list(map(str, x)))
+            seen = values[records["observed_effort"] > 0].quantile(np.linspace(0, 1, 51))
+            curves.append(Curve(name, config.column_of(name), x, ratios, seen.to_numpy()))
+        elif name not in {BASE, *withheld} and len(block.levels) <= _MOST_LEVELS:
+            if block.reference:
+                levels.append(_ratios(np.zeros((1, 1)), [f"{name}: {block.reference} (reference)"]))
+            fitted = design.columns["label"][is_of_term].isin(posterior.draws.columns).to_numpy()
+            if fitted.any():
+                names = [f"{name}: {level}" for level in np.array(block.levels)[fitted]]
+                levels.append(_ratios(coefficients[:, fitted], names))
+    rows = [row for table in levels for _, row in table.iterrows()]
+    caption = (
+        f"What each level multiplies the capture rate by: {FOREST}. "
+        "Pooled levels and years are set against their middle."
+    )
+    blocks = paged("effects_of_levels", caption, rows, _draw_level_effects, _ROWS_A_FIGURE)
+    caption = (
+        "What each covariate multiplies the capture rate by, before any interaction: "
+        "the median and 95% interval. Marks on the axis split the observed records into fiftieths."
+    )
+    blocks += paged("effects_of_covariates", caption, curves, _draw_curves)
+    if withheld:
+        blocks.append(f"The effects of {listing(sorted(withheld))} are withheld.")
+    return Section("Effects", blocks or ["The model has one capture rate for all effort."])
+
+
+def _draw_level_effects(rows: Sequence[pd.Series]) -> Drawing:
+    table = pd.DataFrame(rows)
+    labels = [figures.shorten(label, 44) for label in table["label"]]
+    table = table.drop(columns="label").clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    return figures.ratio_figure(table, labels, 0.19, "Rate ratio (log scale)")
+
+
+def _draw_curves(curves: Sequence[Curve]) -> Drawing:
+    figure, axes = figures.panels(len(curves), 3, 1.5, row_gap=0.75)
+    for panel, curve in zip(axes, curves, strict=True):
+        figures.band(panel, curve.x, curve.effect)
+        panel.axhline(1, **figures.NO_EFFECT)
+        panel.plot(curve.observed, np.zeros(len(curve.observed)), "|", color=figures.INK, mew=0.5)
+        figures.from_zero(panel)
+        panel.set(title=figures.shorten(curve.title), xlabel=curve.axis)
+    return figures.label_all(figure, "", "Rate ratio")
+
+
+def selection_section(steps: pd.DataFrame) -> Section:
+    caption = (
+        "Terms in the order in which they lower AIC, from maximum likelihood fits "
+        "with no vessel effects. A term that was not chosen is shown as added to the last step."
+    )
+    columns = {
+        "Term": steps["term"],
+        "Outcome": steps["outcome"],
+        "In the model": ["yes" if is_fitted else "no" for is_fitted in steps["fitted"]],
+        "Parameters": steps["parameters"],
+        "Deviance left": map("{:,.1f}".format, steps["residual_deviance"]),
+        "Explains": map(percent, np.maximum(steps["deviance_explained"], 0)),
+        "AIC": map("{:,.1f}".format, steps["aic"]),
+    }
+    return Section("Selection of terms", [table_of(caption, columns, text_columns=3)])
+
+
+def predictive_section(tables: dict[str, pd.DataFrame], residuals: pd.DataFrame) -> Section:
+    caption = (
+        "Left: randomised quantile residuals of the observed records, "
+        "which follow the line where the model is right; the band holds 95% at each point. "
+        "Right: the captures that observers saw, "
+        "against the model's median and 95% interval for the same effort."
+    )
+    annual = rows_of(tables["predictive"], quantity="captures")
+    figure = Figure("fit", caption, partial(_draw_fit, residuals, annual))
+    caption = (
+        "Observed records by their number of captures, and the model's replicates of them: "
+        "median (95% interval)."
+    )
+    records = rows_of(tables["predictive"], quantity="records")
+    columns = {
+        "Captures": records["level"],
+        "Records": map(amount, records["observed"]),
+        "Model": estimates(records, animals_in_words),
+        "p": map(number, records["p_value"]),
+    }
+    score = tables["criteria"].set_index("criterion")["value"]
+    unreliable = int((~(residuals["pareto_k"] <= MAX_PARETO_K)).sum())
+    scores = (
+        f"DIC is {score['dic']:,.1f}, with {score['p_d']:.1f} effective parameters; "
+        f"from the variance of the deviance, it is {score['dic_v']:,.1f}. "
+        f"The leave-one-out ELPD is {score['elpd_loo']:,.1f} (SE {score['elpd_loo_se']:.1f}), "
+        f"and is unreliable for {unreliable:,} of {count(len(residuals), 'record')}. "
+        "Both serve only to compare models of the same records, as `sefra compare` does."
+    )
+    return Section("Observed against predicted", [figure, table_of(caption, columns), scores])
+
+
+def _draw_fit(residuals: pd.DataFrame, annual: pd.DataFrame) -> Drawing:
+    figure, (left, right) = figures.panels(2, 2, 2.2, gap=0.9)
+    normal_quantiles(left, residuals["residual"].to_numpy())
+    x = figures.year_positions(annual["level"])
+    figures.intervals(right, x, annual, figures.SKY)
+    figures.crosses(right, x, annual["observed"], size=4)
+    figures.annual_axes(right, annual["level"], "", ticks=5, whole=True)
+    right.set(xlabel="Fishing year", ylabel="Captures on observed effort")
+    return figure
