@@ -20,9 +20,10 @@ import pytest
 import sefra_cli
 from sefra_cli.config.schema import Sampler
 from sefra_cli.core.shipped import STAN_MODELS
-from sefra_cli.fitting import cmdstan, embedded, engine
+from sefra_cli.fitting import cmdstan, embedded
 from sefra_cli.fitting.diagnostics import convergence_table
 from sefra_cli.fitting.engine import SAMPLER_STATS, Job, ProgressLines, stan_program
+from sefra_cli.fitting.fit import choose_engine
 from tests.support import SEA_LION
 
 REGRESSION = """
@@ -128,9 +129,9 @@ def test_stanc_accepts_each_file_of_functions(stanc, name, tmp_path):
 
 @with_cmdstan
 def test_auto_falls_back_on_cmdstan(stand_in, monkeypatch):
-    assert engine.choose_engine("auto") is embedded
-    monkeypatch.setattr(engine, "find_spec", lambda name: None)
-    assert engine.choose_engine("auto") is cmdstan
+    assert choose_engine("auto") is embedded
+    monkeypatch.setattr("sefra_cli.fitting.fit.find_spec", lambda name: None)
+    assert choose_engine("auto") is cmdstan
 
 
 def test_check_finds_that_cmdstan_is_missing(project, monkeypatch):
