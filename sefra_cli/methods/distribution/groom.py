@@ -23,15 +23,15 @@ from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConf
 from sefra_cli.methods.distribution.tracks import far_from_last, km_from, lon_lat, spikes, too_fast
 from sefra_cli.pipeline.context import Context
 
-UNDEPLOYED = CheckSpec("undeployed", "Many fixes dropped")
-FLAGGED = CheckSpec("flagged", "Many fixes dropped")
-DUPLICATES = CheckSpec("duplicates", "Many fixes dropped")
-CLASSES = CheckSpec("classes", "Many fixes dropped")
-STUDY_AREA = CheckSpec("study_area", "Many fixes dropped")
-ON_LAND = CheckSpec("on_land", "Many fixes dropped")
-SPEED = CheckSpec("speed", "Many fixes dropped")
-SHORT_TRACKS = CheckSpec("short_tracks", "Many fixes dropped")
-SHORT_TRIPS = CheckSpec("short_trips", "Many fixes dropped")
+UNDEPLOYED = CheckSpec("undeployed", "Many fixes dropped", warn_above=0.25)
+FLAGGED = CheckSpec("flagged", "Many fixes dropped", warn_above=0.25)
+DUPLICATES = CheckSpec("duplicates", "Many fixes dropped", warn_above=0.25)
+CLASSES = CheckSpec("classes", "Many fixes dropped", warn_above=0.25)
+STUDY_AREA = CheckSpec("study_area", "Many fixes dropped", warn_above=0.25)
+ON_LAND = CheckSpec("on_land", "Many fixes dropped", warn_above=0.25)
+SPEED = CheckSpec("speed", "Many fixes dropped", warn_above=0.25)
+SHORT_TRACKS = CheckSpec("short_tracks", "Many fixes dropped", warn_above=0.25)
+SHORT_TRIPS = CheckSpec("short_trips", "Many fixes dropped", warn_above=0.25)
 LOST_ANIMALS = CheckSpec("lost_animals", "Animals with no track")
 UNGROUPED = CheckSpec("ungrouped", "Animals in no group")
 MIXED_COLONIES = CheckSpec("mixed_colonies", "Colonies that share a map")
@@ -49,7 +49,6 @@ _REMEDIES = {
     SHORT_TRACKS: "Raise `groom.max_gap_days`, or lower `groom.min_fixes`.",
     SHORT_TRIPS: "Lower `groom.colony_radius_km`. Trips near the colony are the most often lost.",
 }
-_MANY_DROPPED = 0.25  # of the fixes that reach a rule
 _CELLS_ACROSS = 70
 _FEWEST_CELLS = 100
 _MOST_CELLS = 300_000
@@ -81,7 +80,7 @@ def _check_losses(context: Context[DistributionConfig], ledger: Ledger) -> None:
         if lost and lost == among:
             cause = f"no fix is left after this rule: {why}"
             raise refusal(context.config.inputs.fixes.path, cause, remedy, "missing_data")
-        if check and lost > _MANY_DROPPED * among:
+        if check and lost > check.warn_above * among:
             context.warn(check, f"{percent(lost / among, 0)} went here: {why}", remedy)
 
 
