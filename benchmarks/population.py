@@ -15,8 +15,8 @@ from sefra_cli.api import load_config, read_table
 from sefra_cli.core.errors import Problems
 from sefra_cli.fitting.engine import stan_program
 from sefra_cli.grooming.ledger import Ledger
+from sefra_cli.methods.population.groom import one_a_year, with_states
 from sefra_cli.methods.population.model import Model
-from sefra_cli.methods.population.sightings import one_a_year, with_states
 from tools.simulate.colonies import Colonies
 from tools.simulate.files import write_tables
 

@@ -65,7 +65,7 @@ functions {
     }
   }
 
-  // The animals that were seen again, summed over their unseen paths (paths.py).
+  // The animals that were seen again, summed over their unseen paths (sampling.py).
   void resightings_lp(vector animals, vector weight, array[] int way_source, array[] int way_weight,
                       array[] int n_nodes, array[] int n_ways, array[] int first_way,
                       array[] int n_resighted, array[] int first_resighted, int most_nodes) {
@@ -113,7 +113,7 @@ data {
   array[n_outcomes] int<lower=1> outcome_factor;
   vector[n_outcomes] outcomes;
 
-  // The m-array, in layers by the years between sightings (paths.py).
+  // The m-array, in layers by the years between sightings (sampling.py).
   int<lower=0, upper=1> is_marked;
   array[n_years, n_states] int<lower=1> seen_factor;
   array[n_years] vector[n_states] never_seen_again;
@@ -137,7 +137,7 @@ data {
   vector[n_counts] nests;
   real count_cv;
 
-  // Sampler trick: an approximation to the posterior (approximation.py). It changes only speed.
+  // Sampler trick: an approximation to the posterior (sampling.py). It changes only speed.
   int<lower=1> n_free;
   vector[n_typical + n_initial + n_effects] mode;
   matrix[n_typical + n_initial + n_effects, n_free] basis;

@@ -12,7 +12,7 @@ import rasterio
 from sefra_cli.core.errors import InputError, Problems
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.methods.population.config import Series
-from sefra_cli.methods.population.ingest_maps import ingest_maps
+from sefra_cli.methods.population.ingest.maps import ingest_maps
 from tests.maps.map_files import DAYS, MAP, MONTHLY, doubts, ingest, monthly_nc, nc, share, tif
 
 NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]

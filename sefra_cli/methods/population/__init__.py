@@ -4,7 +4,6 @@ from sefra_cli.core.tables import artefacts_in
 from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
 from sefra_cli.maps.tables import SURFACE_VALUES, SURFACES
 from sefra_cli.methods.population import tables
-from sefra_cli.methods.population.columns import TABLES
 from sefra_cli.methods.population.config import PopulationConfig, idle_keys
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.pipeline.tables import NUMBER_DRAWS
@@ -47,11 +46,18 @@ METHOD = Method(
     idle_keys=idle_keys,
     can_validate=True,
     stan_files=("population.stan",),
-    inputs={f"`inputs.{key}`": columns for key, columns in TABLES.items()},
+    inputs={f"`inputs.{key}`": columns for key, columns in tables.TABLES.items()},
     artefacts=(
         *artefacts_in(tables),
         *tables.READ.values(),
-        *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, *map(set_aside_of, tables.READ)),
-        *(DRAWS, PARAMETERS, SENSITIVITY, NUMBER_DRAWS),
+        SURFACES,
+        SURFACE_VALUES,
+        LEDGER,
+        CHANGES,
+        *map(set_aside_of, tables.READ),
+        DRAWS,
+        PARAMETERS,
+        SENSITIVITY,
+        NUMBER_DRAWS,
     ),
 )

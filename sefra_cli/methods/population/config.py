@@ -23,7 +23,7 @@ from sefra_cli.config.schema import (
 )
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.core.years import parse_fishing_year
-from sefra_cli.methods.population.columns import TABLES
+from sefra_cli.methods.population.tables import TABLES
 
 Seen = Literal["chick", "juvenile", "immature", "breeder", "non_breeder"]
 Vital = Literal["hatching", "chick_survival", "juvenile_survival", "adult_survival"]
@@ -83,7 +83,7 @@ class Region(Section):
     at_sea: Animals | None = None
     """Where its animals are, for threats at sea and for `series`."""
     on_land: Animals | None = None
-    """The same on land. The default is the nests at the sites' positions."""
+    """The same on land; by default, the nests. Unrelated to other methods' `groom.on_land`."""
 
 
 class LifeCycle(Section):
@@ -106,15 +106,16 @@ class Movement(Section):
     """From each region, those that can be reached. The default is all."""
 
 
+# A rate that by default is alike in all regions and years. A `Varying` one by default is not.
 class Steady(Section):
     prior: ProbabilityPrior = Field(default="beta(1, 1)", validate_default=True)
     """For its value in a typical year."""
     by_region: bool = False
     """Whether each region has its own."""
     year_effects: Literal["none", "shared", "by_region"] = "none"
-    """Normal effects on the logit."""
+    """Normal effects on the logit. In other methods, `year_effects` are on the log."""
     year_sd: PositivePrior = Field(default="lognormal(-0.7, 0.7)", validate_default=True)
-    """Their sd."""
+    """Their sd, on the logit. `priors.year_sd` in `capture_rate` is on the log."""
     changes_in: list[str] = []
     """Years from which it has a new typical value."""
 
@@ -123,7 +124,7 @@ class Varying(Steady):
     by_region: bool = True
     """Whether each region has its own."""
     year_effects: Literal["none", "shared", "by_region"] = "shared"
-    """Normal effects on the logit. With a plain number as `prior`, the default is `none`."""
+    """On the logit (in other methods, the log). With a fixed `prior`, the default is `none`."""
 
     @model_validator(mode="after")
     def _stays_fixed(self) -> Self:
@@ -204,7 +205,11 @@ class Risk(Section):
 
 class Threat(Surface):
     on_land: bool = False
-    """Whether it meets the animals on land, and not at sea."""
+    """Whether it meets the animals on land. Unrelated to other methods' `groom.on_land`."""
+
+    @property
+    def habitat(self) -> str:
+        return "on_land" if self.on_land else "at_sea"
 
 
 class Series(Surface):
@@ -232,12 +237,17 @@ class PopulationConfig(RunConfig):
     series: dict[Word, Series] = {}
     """Stacks of maps by year or month, such as sea temperature, by name."""
 
-    def conflicts(self) -> list[Conflict]:
-        return [*self._of_inputs(), *self._of_model(), *self._of_maps()]
+    def habitats(self) -> set[str]:
+        """Return which of a region's maps are needed, of `at_sea` and `on_land`."""
+        habitats = {threat.habitat for threat in self.threats.values()}
+        return habitats | {"at_sea"} if self.series else habitats
 
-    def _of_inputs(self) -> Iterator[Conflict]:
+    def conflicts(self) -> list[Conflict]:
+        return [*self._input_conflicts(), *self._model_conflicts(), *self._map_conflicts()]
+
+    def _input_conflicts(self) -> Iterator[Conflict]:
         inputs, regions = self.inputs, list(self.regions)
-        sources = {key: source for key in TABLES if (source := getattr(inputs, key))}
+        sources = {key: source for key, source in inputs if key in TABLES and source}
         if not sources:
             yield ("inputs",), "there are no data.", "Give sightings, histories or counts."
         for key, source in sources.items():
@@ -255,18 +265,15 @@ class PopulationConfig(RunConfig):
             first_year = histories.first_year
             if first_year is not None and not parse_fishing_year(first_year, histories.year_is):
                 yield ("inputs", "histories", "first_year"), "this is not a year.", "Write 1990."
-            for code, each in histories.codes.items():
-                keys = "inputs", "histories", "codes", code
-                if len(code) != 1 or code in "0.":
+            for character, code in histories.codes.items():
+                keys = "inputs", "histories", "codes", character
+                if len(character) != 1 or character in "0.":
                     yield keys, "a code is one character, and not 0 or a dot.", "Correct it."
-                if each.region not in regions and (each.region or len(regions) > 1):
-                    yield (
-                        keys,
-                        "this needs one of `regions`.",
-                        suggestion(str(each.region), regions),
-                    )
+                if code.region not in regions and (code.region or len(regions) > 1):
+                    remedy = suggestion(str(code.region), regions)
+                    yield keys, "this needs one of `regions`.", remedy
 
-    def _of_model(self) -> Iterator[Conflict]:
+    def _model_conflicts(self) -> Iterator[Conflict]:
         life, regions = self.model.life_cycle, list(self.regions)
         if 0 < life.immature_ages < life.first_breeding:
             cause = "this is above `immature_ages`, when all are mature."
@@ -283,15 +290,15 @@ class PopulationConfig(RunConfig):
                 keys = "model", "movement", "routes", start
                 yield keys, f"there is no region {name}.", suggestion(name, regions)
 
-    def _of_maps(self) -> Iterator[Conflict]:
+    def _map_conflicts(self) -> Iterator[Conflict]:
         for name in self.threats.keys() & self.series.keys():
             yield ("series", name), "a threat has this name.", "Rename one."
-        if self.series or not all(each.on_land for each in self.threats.values()):
-            for name in (name for name, each in self.regions.items() if not each.at_sea):
+        for name, region in self.regions.items():
+            if "at_sea" in self.habitats() and not region.at_sea:
                 cause = "threats at sea, and `series`, need a map of this region's animals."
                 yield ("regions", name, "at_sea"), cause, "Give one."
-        for name, each in self.series.items():
-            if each.first_year and not parse_fishing_year(each.first_year):
+        for name, series in self.series.items():
+            if series.first_year and not parse_fishing_year(series.first_year):
                 yield ("series", name, "first_year"), "this is not a year.", "Write 1990/91."
 
 
@@ -302,8 +309,8 @@ def idle_keys(config: PopulationConfig) -> Iterator[IdleKey]:
             for key in ("prior", "year_sd", "changes_in"):
                 yield IdleKey(f"model.rates.{name}.{key}", absent[name])
         elif isinstance(rate, Steady) and rate.year_effects == "none":
-            cure = f"set `model.rates.{name}.year_effects`"
-            yield IdleKey(f"model.rates.{name}.year_sd", "this rate has no year effects", cure)
+            remedy = f"set `model.rates.{name}.year_effects`"
+            yield IdleKey(f"model.rates.{name}.year_sd", "this rate has no year effects", remedy)
     has_young, who = model.life_cycle.immature_ages > 0, model.movement.who
     if len(config.regions) == 1 or who == "none" or (who == "immatures" and not has_young):
         for key in ("model.rates.p_move", "model.movement.routes"):
@@ -316,7 +323,7 @@ def idle_keys(config: PopulationConfig) -> Iterator[IdleKey]:
 
 
 def _absent_rates(config: PopulationConfig) -> dict[str, str]:
-    """The rates that the model does not have, and why."""
+    """Return the rates that the model does not have, and why."""
     life, absent = config.model.life_cycle, {}
     if life.first_breeding >= life.immature_ages:
         absent["first_breeding"] = "no animal breeds before it is mature"

@@ -257,7 +257,7 @@ def breeding_log_likelihood(
 def m_array_log_likelihood(animals: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """Return the multinomial log likelihood of when and where each release was next seen.
 
-    The chances come from `seen_again`, and from `paths.resighting_chances`.
+    The chances come from `seen_again`, and from `sampling.m_array_chances`.
     """
     return np.log(chance) @ animals
 

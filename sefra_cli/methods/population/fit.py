@@ -6,8 +6,8 @@ from functools import partial
 from sefra_cli.fitting.engine import Samples
 from sefra_cli.fitting.fit import StanModel, fit, require_sampler
 from sefra_cli.fitting.parameters import SampledParameter
+from sefra_cli.methods.population.checks import check_fit, check_support
 from sefra_cli.methods.population.config import PopulationConfig
-from sefra_cli.methods.population.fit_checks import check_fit, check_support
 from sefra_cli.methods.population.model import Model
 from sefra_cli.methods.population.stan_data import stan_data
 from sefra_cli.pipeline.context import Context

@@ -90,13 +90,13 @@ def _numbers_section(tables: Tables) -> Section:
 def _draw_series(unit: str, parts: Sequence[Part]) -> Drawing:
     figure, axes = figures.panels(len(parts), 3, 1.1, gap=0.5)
     for panel, (title, rows) in zip(axes, parts, strict=True):
-        x = figures.year_positions(rows["period"])
+        years = figures.year_positions(rows["period"])
         informed = rows.where(rows["is_informed"] == 1) if "is_informed" in rows else rows
-        figures.band(panel, x, informed)
+        figures.band(panel, years, informed)
         if "nests" in rows:
             for is_used, face in [(1, figures.INK), (0, "white")]:
                 nests = rows["nests"].where(rows["is_used"] == is_used)
-                panel.plot(x, nests, "o", ms=2.5, mew=0.5, color=figures.INK, mfc=face)
+                panel.plot(years, nests, "o", ms=2.5, mew=0.5, color=figures.INK, mfc=face)
         figures.annual_axes(panel, rows["period"], figures.shorten(title, 36))
     return figures.label_all(figure, "Breeding season", unit)
 
@@ -157,8 +157,8 @@ def _draw_alleviation(future: pd.DataFrame) -> Drawing:
     for panel, stage in zip(axes, ("chick", "juvenile", "adult"), strict=True):
         for share, rows in rows_of(future, mortality=stage).groupby("share_removed"):
             colour = matplotlib.colormaps["viridis"](0.9 * share)
-            x = figures.year_positions(rows["period"])
-            (line,) = panel.plot(x, rows["q50"], color=colour, lw=1)
+            years = figures.year_positions(rows["period"])
+            (line,) = panel.plot(years, rows["q50"], color=colour, lw=1)
             if share in {0, 0.5, 1}:
                 legend[f"{share:.0%} removed"] = line
         present = rows["q50"].iloc[0]

@@ -6,7 +6,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import number, percent, probability
 from sefra_cli.core.results import Answer
-from sefra_cli.methods.population.projection import Future
+from sefra_cli.methods.population.demography import Future
 from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import (

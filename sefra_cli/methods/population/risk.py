@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.core.errors import refusal
+from sefra_cli.core.errors import Code, refusal
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import Fishing, PopulationConfig
+from sefra_cli.methods.population.demography import Demography, Future
 from sefra_cli.methods.population.equations import adults, eased_survival
-from sefra_cli.methods.population.model import Demography, Model
-from sefra_cli.methods.population.projection import Future
+from sefra_cli.methods.population.model import Model
 from sefra_cli.methods.population.results import future_answer
+from sefra_cli.methods.population.tables import ALLEVIATION, STEADY
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.links import check_loop, open_linked
 from sefra_cli.pipeline.stored import StoredRun
@@ -23,108 +23,113 @@ from sefra_cli.stats.summaries import summarise
 
 UNFISHED_STAGES = CheckSpec("unfished_stages", "Stages with no fishery deaths")
 
-SHARES = np.arange(11) / 10
+_SHARES = np.arange(11) / 10  # of a mortality, removed
 _KEY = "risk.without_fishing"
 _TABLE = f"{FISHING_MORTALITY.stage}/{FISHING_MORTALITY.name}"
+_TINY = 1e-300  # in place of 0, in a log or a divisor
 
 
 def preflight(context: Context[PopulationConfig]) -> None:
-    model = Model.of(context)
+    model, fishing = Model.of(context), context.config.risk.without_fishing
     _require_numbers(context.config, model)
-    if source := context.config.risk.without_fishing:
-        _fishing_rates(context, _open(context, source), source, model)
+    if fishing:
+        _fishing_rates(context, _open(context, fishing), fishing, model)
 
 
 def _require_numbers(config: PopulationConfig, model: Model) -> None:
     if not model.parameters.initial and (config.risk.without_fishing or config.risk.threshold):
-        cause = "a projection needs numbers."
-        raise refusal("risk", cause, "Give `inputs.counts`, or each `initial_breeders`.")
+        remedy = "Give `inputs.counts`, or each `initial_breeders`."
+        raise refusal("risk", "a projection needs numbers.", remedy, "missing_data")
 
 
 def run(context: Context[PopulationConfig]) -> None:
     config, future = context.config, Future(Demography.fitted(context))
-    life = future.past.model.life
-    _require_numbers(config, future.past.model)
-    if not future.past.model.parameters.initial:
+    model, regions = future.past.model, [ALL, *config.regions]
+    _require_numbers(config, model)
+    if not model.parameters.initial:
         return
-    is_young, regions = (life.states["stage"] == "fledgling").to_numpy(), [ALL, *life.regions]
     with serial_algebra():
-        survival, found = future.survival, {}
-        for share in SHARES:
-            found["chick", share] = adults(life, future.numbers(chicks_saved=share))
-            for name, states in {"juvenile": is_young, "adult": ~is_young}.items():
-                eased = eased_survival(survival, share * states)
-                found[name, share] = adults(life, future.numbers(eased))
-        if source := config.risk.without_fishing:
-            eased = np.minimum(survival + _fishing(context, source, future)[:, np.newaxis], 1)
-            found["fishing", 0] = found["chick", 0]
-            found["fishing", 1] = adults(life, future.numbers(eased))
-    threshold = config.risk.threshold or float(f"{np.median(found['chick', 0][:, 0, 0]) / 2:.2g}")
-    tables = []
-    for (name, share), values in found.items():
-        below = np.logical_or.accumulate(values < threshold, axis=1).mean(axis=0)
-        tables.append(
-            summarise(values, period=future.years, region=regions).assign(
-                mortality=name,
-                share_removed=float(share),
-                p_decline=(values < values[:, :1]).mean(axis=0).ravel(),
-                p_below=np.where(np.array(regions) == ALL, below, np.nan).ravel(),
-            )
-        )
-    alleviation = pd.concat(tables, ignore_index=True)
-    steady = pd.concat(
-        _steady(np.array([found[name, share] for share in SHARES])).assign(
-            mortality=name, region=regions
-        )
-        for name in ("chick", "juvenile", "adult")
-    )
-    context.write(artefacts.ALLEVIATION, alleviation)
-    context.write(artefacts.STEADY, steady)
+        projections = _project(context, future)
+    present_adults = np.median(projections["chick", 0][:, 0, 0])
+    threshold = config.risk.threshold or float(f"{present_adults / 2:.2g}")
+    parts = []
+    for (mortality, share), numbers in projections.items():
+        p_below = np.logical_or.accumulate(numbers < threshold, axis=1).mean(axis=0)
+        table = summarise(numbers, period=future.years, region=regions)
+        table["p_decline"] = (numbers < numbers[:, :1]).mean(axis=0).ravel()
+        table["p_below"] = np.where(table["region"] == ALL, p_below.ravel(), np.nan)
+        parts.append(table.assign(mortality=mortality, share_removed=float(share)))
+    alleviation = pd.concat(parts, ignore_index=True)
+    parts = []
+    for mortality in ("chick", "juvenile", "adult"):
+        by_share = np.array([projections[mortality, share] for share in _SHARES])
+        parts.append(_share_to_hold_steady(by_share).assign(mortality=mortality, region=regions))
+    steady = pd.concat(parts)
+    context.write(ALLEVIATION, alleviation)
+    context.write(STEADY, steady)
     context.answers.append(future_answer(config.label, alleviation, steady, threshold))
 
 
-def _steady(numbers: np.ndarray) -> pd.DataFrame:
-    """From share × draw × year × region: where the log of the change crosses 0."""
-    change = np.log(np.maximum(numbers[:, :, -1], 1e-300) / numbers[:, :, 0])
-    gains = np.diff(change, axis=0)
-    needed = (np.clip(-change[:-1] / np.maximum(gains, 1e-300), 0, 1) * np.diff(SHARES)[0]).sum(
-        axis=0
-    )
-    needed = np.where(change[-1] < 0, np.inf, needed)
+def _project(
+    context: Context[PopulationConfig], future: Future
+) -> dict[tuple[str, float], np.ndarray]:
+    """Return the adults as draw × year × region, for each mortality and share of it removed."""
+    life, projections = future.past.model.life, {}
+    is_fledgling = (life.states["stage"] == "fledgling").to_numpy()
+    for share in _SHARES:
+        projections["chick", share] = adults(life, future.numbers(chicks_saved=share))
+        for mortality, is_affected in {"juvenile": is_fledgling, "adult": ~is_fledgling}.items():
+            survival = eased_survival(future.survival, np.where(is_affected, share, 0))
+            projections[mortality, share] = adults(life, future.numbers(survival))
+    if fishing := context.config.risk.without_fishing:
+        linked = _open(context, fishing)
+        check_loop(context, linked)
+        rates = _fishing_rates(context, linked, fishing, future.past.model)
+        draws = stream(context.config.seed, "fishing").integers(
+            len(rates), size=future.past.n_draws
+        )
+        survival = np.minimum(future.survival + rates[draws, np.newaxis], 1)
+        projections["fishing", 0] = projections["chick", 0]
+        projections["fishing", 1] = adults(life, future.numbers(survival))
+    return projections
+
+
+def _share_to_hold_steady(numbers: np.ndarray) -> pd.DataFrame:
+    """Summarise the share at which the change is 0. `numbers` is share × draw × year × region."""
+    log_change = np.log(np.maximum(numbers[:, :, -1], _TINY) / numbers[:, :, 0])
+    gains = np.maximum(np.diff(log_change, axis=0), _TINY)
+    # The part of each step between two shares that is needed, along a straight line.
+    part_of_step = np.clip(-log_change[:-1] / gains, 0, 1)
+    needed = (part_of_step * _SHARES[1]).sum(axis=0)
+    needed = np.where(log_change[-1] < 0, np.inf, needed)
     quantiles = np.quantile(needed, [0.025, 0.5, 0.975], axis=0, method="nearest")
     table = pd.DataFrame(quantiles.T, columns=["q2_5", "q50", "q97_5"]).replace(np.inf, np.nan)
     return table.assign(p_possible=np.isfinite(needed).mean(axis=0))
 
 
-def _fishing(context: Context[PopulationConfig], source: Fishing, future: Future) -> np.ndarray:
-    """The share of each state that fishing kills, by draw."""
-    linked = _open(context, source)
-    check_loop(context, linked)
-    rates = _fishing_rates(context, linked, source, future.past.model)
-    rng = stream(context.config.seed, "fishing")
-    return rates[rng.integers(len(rates), size=len(future.past.scalars))]
-
-
-def _open(context: Context[PopulationConfig], source: Fishing) -> StoredRun:
-    return open_linked(context, source.run, f"{_KEY}.run", _TABLE, "mortality from fishing")
+def _open(context: Context[PopulationConfig], fishing: Fishing) -> StoredRun:
+    return open_linked(context, fishing.run, f"{_KEY}.run", _TABLE, "mortality from fishing")
 
 
 def _fishing_rates(
-    context: Context[PopulationConfig], linked: StoredRun, source: Fishing, model: Model
+    context: Context[PopulationConfig], linked: StoredRun, fishing: Fishing, model: Model
 ) -> np.ndarray:
-    """By the linked run's draws, and by state."""
+    """Return the share of the animals that fishing kills, as the linked run's draw × state."""
     rows = linked.table(_TABLE)
-    species = list(rows["species"].unique())
-    if (source.species or species[0]) not in species or (len(species) > 1 and not source.species):
+    names = list(rows["species"].unique())
+    species = fishing.species or (names[0] if len(names) == 1 else "")
+    if species not in names:
         cause = "this must name one of that run's species."
-        raise refusal(f"{_KEY}.species", cause, suggestion(source.species or "", species))
-    rows = rows[rows["species"] == (source.species or species[0])]
+        code: Code = "unknown_name" if species else "missing_key"
+        raise refusal(f"{_KEY}.species", cause, suggestion(species, names), code)
     states = pd.MultiIndex.from_frame(model.life.states[["region", "stage"]])
     # Units that share a state, as two sexes may, are averaged.
+    rows = rows[rows["species"] == species]
     rates = rows.pivot_table("mortality_rate", "draw", ["region", "stage"])
-    if stray := sorted(set(rates.columns) - set(states)):
-        cause = f"that run has {listing(map(' '.join, stray))}, which this one lacks."
-        raise refusal(f"{_KEY}.run", cause, "Name a run that took its population from this one.")
+    if unknown := sorted(set(rates.columns) - set(states)):
+        cause = f"that run has {listing(map(' '.join, unknown))}, which this one lacks."
+        remedy = "Name a run that took its population from this one."
+        raise refusal(f"{_KEY}.run", cause, remedy, "bad_run")
     if unfished := sorted(set(states) - set(rates.columns)):
         context.warn(
             UNFISHED_STAGES,

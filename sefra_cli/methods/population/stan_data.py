@@ -1,146 +1,145 @@
-"""The life cycle and the data, as the places and numbers that `population.stan` takes."""
+"""The life cycle and the records, as the data of `population.stan`. Its indices count from 1."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sefra_cli.methods.population.approximation import Approximation
-from sefra_cli.methods.population.model import Model
-from sefra_cli.methods.population.parameters import initial_factors
+from sefra_cli.methods.population.model import Model, initial_factors
+from sefra_cli.methods.population.sampling import Approximation, Layer, layers_of
 
 
-@dataclass(frozen=True)
 class _Factors:
-    """Places, from 1, among the distinct rates; then one less each of those; then 1 and 0."""
+    """Indices into Stan's `factor`: the distinct rates; then one less each; then 1 and 0."""
 
-    model: Model
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        typical_of, effect_of = model.parameters.typical_of, model.parameters.effect_of
+        pairs = np.stack([list(typical_of.values()), list(effect_of.values())], axis=-1)
+        # A distinct rate is a pair of a typical value and a year effect.
+        self.rates, indices = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
+        self._indices = dict(zip(typical_of, indices.reshape(pairs.shape[:-1]) + 1, strict=True))
+        self.one = 2 * len(self.rates) + 1
+        self.zero = self.one + 1
 
-    @cached_property
-    def _distinct(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        known = self.model.parameters
-        pairs = np.stack([list(known.typical_of.values()), list(known.effect_of.values())], axis=-1)
-        rows, place = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
-        return rows, dict(zip(known.typical_of, place.reshape(pairs.shape[:-1]) + 1, strict=True))
-
-    @property
-    def rates(self) -> np.ndarray:
-        """Each one's typical value and year effect."""
-        return self._distinct[0]
-
-    @property
-    def one(self) -> int:
-        return 2 * len(self.rates) + 1
-
-    def of(self, name: str, happens: bool = True) -> np.ndarray:
-        """Year × region."""
-        return self._distinct[1][name] + len(self.rates) * (not happens)
+    def of(self, rate: str, happens: bool = True) -> np.ndarray:
+        """Return the index of a rate, or of one less it, as year × region."""
+        return self._indices[rate] if happens else self._indices[rate] + len(self.rates)
 
     def seen(self, happens: bool) -> np.ndarray:
-        """Year × state."""
-        model = self.model
-        if model.releases.empty:
-            return np.full(model.searched.shape, self.one)
-        places = {name: self.of(name, happens) for name in model.life.states["seen"]}
-        return np.where(model.searched, model.life.by_state(places, "seen"), self.one + happens)
+        """Return the index of the chance of being seen, or of being missed, as year × state."""
+        life, searched = self.model.life, self.model.searched
+        if self.model.releases.empty:
+            return np.full(searched.shape, self.one)
+        indices = {rate: self.of(rate, happens) for rate in life.states["seen"]}
+        with_no_search = self.zero if happens else self.one
+        return np.where(searched, life.by_state(indices, "seen"), with_no_search)
 
 
 def stan_data(model: Model) -> dict[str, Any]:
-    life, known, factors, years = model.life, model.parameters, _Factors(model), len(model.years)
-    states, steps = len(life.states), len(life.steps)
-    step_factor = np.full((max(len(each[2]) for each in life.steps), years, steps), factors.one)
-    for at, (start, _, own) in enumerate(life.steps):
-        for k, factor in enumerate(own):
-            step_factor[k, :, at] = factors.of(*factor)[:, start // len(life.names)]
-    step_at = np.full((years, states * states), years * steps + 1)
-    step_at[:, life.ends[0] + states * life.ends[1]] = 1 + np.arange(years * steps).reshape(
-        years, -1
-    )
-
-    outcomes, seen = np.zeros(factors.one + 2), factors.seen(True)
-    for row in model.trials.itertuples():
-        for happens, times in [(True, row.successes), (False, row.trials - row.successes)]:
-            outcomes[factors.of(row.rate, happens)[row.year, row.place]] += times
-    for cells in (layer.resighted for layer in model.layers):
-        np.add.at(outcomes, seen[cells["year"], cells["state"]], cells["count"])
+    parameters, factors, layers = model.parameters, _Factors(model), layers_of(model)
+    typical_of, effect_of = factors.rates.T
+    sds = list(parameters.sds)
     return {
-        "n_years": years,
-        "n_states": states,
-        "n_typical": len(known.typical),
-        "n_initial": len(known.initial),
-        "n_effects": len(known.effects),
-        "n_sds": len(known.sds),
-        "sd_of": np.array(
-            [list(known.sds).index(each) + 1 for each in known.effects.values()], int
-        ),
+        "n_years": len(model.years),
+        "n_states": len(model.life.states),
+        "n_typical": len(parameters.typical),
+        "n_initial": len(parameters.initial),
+        "n_effects": len(parameters.effects),
+        "n_sds": len(sds),
+        "sd_of": np.array([sds.index(sd) + 1 for sd in parameters.effects.values()], int),
         "n_rates": len(factors.rates),
-        "typical_of": factors.rates[:, 0] + 1,
-        "effect_of": factors.rates[:, 1] % (len(known.effects) + 1) + 1,
-        "n_steps": years * steps,
-        "n_factors": len(step_factor),
-        "step_factor": step_factor.reshape(len(step_factor), -1),
-        "step_at": step_at,
-        "n_outcomes": np.count_nonzero(outcomes),
-        "outcome_factor": np.flatnonzero(outcomes),
-        "outcomes": outcomes[outcomes > 0],
-        "seen_factor": seen,
-        "unseen_factor": factors.seen(False)[:, life.ends[0]].ravel(),
-        **_m_array(model),
+        "typical_of": typical_of + 1,
+        "effect_of": np.where(effect_of < 0, len(parameters.effects), effect_of) + 1,
+        **_steps(model, factors),
+        **_outcomes(model, factors, layers),
+        **_m_array(model, factors, layers),
         **_counts(model, factors),
-        **Approximation(model).stan_data(),
+        **Approximation(model, layers).stan_data(),
     }
 
 
-def _m_array(model: Model) -> dict[str, Any]:
-    layers, lost = model.layers, model.releases[model.releases["lag"] == 0]
-    never = np.zeros(model.searched.shape)
-    np.add.at(never, (lost["year"], lost["start"]), lost["count"])
-    nodes, ways = np.array([each.source.shape for each in layers], int).reshape(-1, 2).T
-    resighted = np.array([len(each.resighted) for each in layers], int)
+def _steps(model: Model, factors: _Factors) -> dict[str, Any]:
+    life, n_years, n_states = model.life, len(model.years), len(model.life.states)
+    n_steps = n_years * len(life.steps)
+    n_factors = max(len(step_factors) for _, _, step_factors in life.steps)
+    step_factor = np.full((n_factors, n_years, len(life.steps)), factors.one)
+    for step, (start, _, step_factors) in enumerate(life.steps):
+        for rank, (rate, happens) in enumerate(step_factors):
+            step_factor[rank, :, step] = factors.of(rate, happens)[:, start // len(life.names)]
+    step_at = np.full((n_years, n_states * n_states), n_steps + 1)
+    starts, ends = life.ends
+    step_at[:, starts + n_states * ends] = 1 + np.arange(n_steps).reshape(n_years, -1)
+    return {
+        "n_steps": n_steps,
+        "n_factors": n_factors,
+        "step_factor": step_factor.reshape(n_factors, -1),
+        "step_at": step_at,
+    }
 
-    def joined(parts: Any) -> np.ndarray:
+
+def _outcomes(model: Model, factors: _Factors, layers: list[Layer]) -> dict[str, Any]:
+    """Return how many times each factor came about, in hatching, fledging and resighting."""
+    times, seen = np.zeros(factors.zero + 1), factors.seen(True)
+    for row in model.trials.itertuples():
+        times[factors.of(row.rate, True)[row.year, row.place]] += row.successes
+        times[factors.of(row.rate, False)[row.year, row.place]] += row.trials - row.successes
+    for layer in layers:
+        cells = layer.resighted
+        np.add.at(times, seen[cells["year"], cells["state"]], cells["count"])
+    return {
+        "n_outcomes": np.count_nonzero(times),
+        "outcome_factor": np.flatnonzero(times),
+        "outcomes": times[times > 0],
+    }
+
+
+def _m_array(model: Model, factors: _Factors, layers: list[Layer]) -> dict[str, Any]:
+    lost = model.releases[model.releases["lag"] == 0]
+    never_seen_again = np.zeros(model.searched.shape)
+    np.add.at(never_seen_again, (lost["year"], lost["start"]), lost["count"])
+    n_nodes, n_ways = np.array([layer.source.shape for layer in layers], int).reshape(-1, 2).T
+    n_resighted = np.array([len(layer.resighted) for layer in layers], int)
+
+    def joined(parts: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([np.zeros(0, int), *parts])
 
     return {
         "is_marked": int(len(model.releases) > 0),
-        "never_seen_again": never,
+        "seen_factor": factors.seen(True),
+        "unseen_factor": factors.seen(False)[:, model.life.ends[0]].ravel(),
+        "never_seen_again": never_seen_again,
         "n_layers": len(layers),
-        "n_nodes": nodes,
-        "n_ways": ways,
-        "first_way": 1 + np.cumsum(nodes * ways) - nodes * ways,
-        "n_resighted": resighted,
-        "first_resighted": 1 + np.cumsum(resighted) - resighted,
-        "all_ways": int(nodes @ ways),
-        "way_source": 1 + joined(each.source.ravel("F") for each in layers),
-        "way_weight": 1 + joined(each.weight.ravel("F") for each in layers),
-        "resighted": joined(each.resighted["count"] for each in layers).astype(float),
+        "n_nodes": n_nodes,
+        "n_ways": n_ways,
+        "first_way": 1 + np.cumsum(n_nodes * n_ways) - n_nodes * n_ways,
+        "n_resighted": n_resighted,
+        "first_resighted": 1 + np.cumsum(n_resighted) - n_resighted,
+        "all_ways": int(n_nodes @ n_ways),
+        "way_source": 1 + joined([layer.source.ravel("F") for layer in layers]),
+        "way_weight": 1 + joined([layer.weight.ravel("F") for layer in layers]),
+        "resighted": joined([layer.resighted["count"] for layer in layers]).astype(float),
     }
 
 
 def _counts(model: Model, factors: _Factors) -> dict[str, Any]:
-    life, counts, size = model.life, model.counts, len(model.life.names)
-    place, state = np.divmod(np.arange(len(life.states)), size)
+    life, counts, initial = model.life, model.counts, initial_factors(model.life)
+    place, state_in_region = np.divmod(np.arange(len(life.states)), len(life.names))
 
-    def for_fledglings(name: str) -> np.ndarray:
-        found = factors.of(name)[:, place] if life.ages else np.ones(model.searched.shape, int)
-        return np.where(state == 0, found, factors.one + 1).ravel()
+    def for_fledglings(rate: str) -> np.ndarray:
+        indices = factors.of(rate)[:, place] if life.ages else np.ones(model.searched.shape, int)
+        return np.where(state_in_region == 0, indices, factors.zero).ravel()
 
-    initial = initial_factors(life)
+    hatching = np.array([for_fledglings(rate) for rate in life.hatchings], int)
     return {
         "n_counts": len(counts),
         "most_hatched": len(life.hatchings),
-        "hatching_factor": np.array(list(map(for_fledglings, life.hatchings)), int).reshape(
-            -1, model.searched.size
-        ),
+        "hatching_factor": hatching.reshape(-1, model.searched.size),
         "fledging_factor": for_fledglings("chick_survival"),
         "sex_share": model.config.model.life_cycle.sex_share,
-        "parent": place * size + life.ages + 1,
+        "parent": place * len(life.names) + life.ages + 1,
         "n_initial_factors": len(initial),
         "initial_factor": initial + 1,
-        "counted": (counts["year"] * len(state) + counts["place"] * size + life.ages + 1).to_numpy(
-            int
-        ),
+        "counted": (counts["year"] * len(life.states) + counts["state"] + 1).to_numpy(int),
         "nests": counts["nests"].to_numpy(float),
         "count_cv": model.config.model.count_cv,
     }

@@ -1,10 +1,65 @@
-"""The tables that the `population` method writes."""
+"""The tables that the `population` method reads and writes."""
 
 from dataclasses import replace
 
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 from sefra_cli.maps.tables import GRID_COLUMNS
 from sefra_cli.stats.tables import summary_columns
+
+# Inputs
+
+_WHERE = Column("region", "label", "One of `regions`, if there are several.", required=False)
+_WHEN = (
+    Column("fishing_year", "fishing_year", "The breeding season.", required=False),
+    Column("date", "date", "In its place, with `groom.fishing_year_start`.", required=False),
+)
+_LONGITUDE = Column("longitude", "longitude", "Of the site.", "degrees", required=False)
+_LATITUDE = Column("latitude", "latitude", "", "degrees", required=False)
+_SIGHTING = (
+    Column("animal", "label", "Its band or chip.", is_identifier=True),
+    *_WHEN,
+    _WHERE,
+    Column(
+        "stage",
+        "label",
+        "`chick` (or `pup`); `juvenile`, which is age 1; `immature`; `breeder`; or `non_breeder`.",
+        required=False,
+    ),
+)
+TABLES = {
+    "markings": _SIGHTING,
+    "sightings": _SIGHTING,
+    "histories": (
+        Column(
+            "history",
+            "text",
+            "A character for each year: 0 for not seen, or one of `codes`. Or a column for each.",
+        ),
+        Column("count", "number", "Its animals; negative if not released at last.", required=False),
+    ),
+    "counts": (
+        Column("site", "label", "Gaps are filled site by site.", required=False),
+        _WHERE,
+        *_WHEN,
+        Column("nests", "amount", "Breeding pairs; empty if not counted.", may_be_empty=True),
+        replace(_LONGITUDE, description="Of the site, for threats on land."),
+        _LATITUDE,
+    ),
+    "hatching": (
+        _WHERE,
+        *_WHEN,
+        Column("hatched", "count", "The chicks that hatched in one nest."),
+        Column("nests", "count", "The nests with that many. The default is 1.", required=False),
+    ),
+    "fledging": (
+        _WHERE,
+        *_WHEN,
+        Column("hatched", "count", "The chicks that hatched."),
+        Column("fledged", "count", "Those that fledged."),
+    ),
+}
+
+# Artefacts
 
 _REGION = Column("region", "text", "The region.")
 _REGION_OR_ALL = replace(_REGION, description="The region, or `ALL`.")
@@ -14,10 +69,7 @@ _COUNT = Column("count", "count", "The animals.")
 _NESTS = Column("nests", "number", "Nests.")
 _SITE = Column("site", "text", "The site.")
 _HATCHED = Column("hatched", "count", "Chicks hatched.")
-_PLACE = (
-    Column("longitude", "longitude", "Of the site.", "degrees", required=False),
-    Column("latitude", "latitude", "", "degrees", required=False),
-)
+_IS_COUNTED = Column("is_counted", "flag", "0 if it was filled in.")
 _SERIES = Column("series", "text", "Its name in the config.")
 _RATE = Column("rate", "text", "The rate.")
 _READ = {
@@ -28,13 +80,13 @@ _READ = {
         Column("is_removed", "flag", "1 if it was not released."),
         Column("is_chosen", "flag", "1 if it meets `inputs.animals_where`."),
     ),
-    "counts": (_SITE, _NESTS, *_PLACE),
+    "counts": (_SITE, _NESTS, _LONGITUDE, _LATITUDE),
     "hatching": (_HATCHED, _NESTS),
     "fledging": (_HATCHED, Column("fledged", "count", "Chicks fledged.")),
 }
 READ = {
-    name: Artefact("ingest", name, f"The {name} as read.", (_REGION, _YEAR, *own, *SOURCE_COLUMNS))
-    for name, own in _READ.items()
+    name: Artefact("ingest", name, f"The {name} as read.", (_REGION, _YEAR, *rest, *SOURCE_COLUMNS))
+    for name, rest in _READ.items()
 }
 YEARS = Artefact("groom", "years", "The years modelled.", (_YEAR,))
 M_ARRAY = Artefact(
@@ -42,7 +94,8 @@ M_ARRAY = Artefact(
     "m_array",
     "The marked animals released in each year and state, by where they were next seen.",
     (
-        *(_YEAR, _REGION),
+        _YEAR,
+        _REGION,
         Column("state", "text", "`age_0` and so on for immatures; `breeder`; `non_breeder`."),
         Column("next_year", "text", "Empty if they were never seen again."),
         Column("next_region", "text", ""),
@@ -54,21 +107,16 @@ SITE_COUNTS = Artefact(
     "groom",
     "site_counts",
     "Each site's nests in each year, with the gaps filled.",
-    (
-        _REGION,
-        _SITE,
-        _YEAR,
-        _NESTS,
-        Column("is_counted", "flag", "0 if it was filled in."),
-        *_PLACE,
-    ),
+    (_REGION, _SITE, _YEAR, _NESTS, _IS_COUNTED, _LONGITUDE, _LATITUDE),
 )
 COUNTS = Artefact(
     "groom",
     "counts",
     "Each region's nests.",
     (
-        *(_REGION, _YEAR, _NESTS),
+        _REGION,
+        _YEAR,
+        _NESTS,
         Column("counted", "number", "Those that were counted, and not filled in."),
         Column("is_used", "flag", "1 if the model is fitted to it."),
     ),
@@ -78,7 +126,9 @@ TRIALS = Artefact(
     "trials",
     "The records of hatching and fledging.",
     (
-        *(_RATE, _REGION, _YEAR),
+        _RATE,
+        _REGION,
+        _YEAR,
         Column("trials", "count", "The nests or chicks."),
         Column("successes", "count", "Those that hatched one more, or that fledged."),
     ),
@@ -125,7 +175,10 @@ RATES = Artefact(
     "rates",
     "Each rate in each region and year. `hatching` is in chicks per nest.",
     (
-        *(_RATE, _REGION, _PERIOD, *summary_columns("probability")),
+        _RATE,
+        _REGION,
+        _PERIOD,
+        *summary_columns("probability"),
         Column("is_informed", "flag", "0 for a year that the data hardly bear on."),
     ),
 )
@@ -166,7 +219,9 @@ CORRELATIONS = Artefact(
     "correlations",
     "Pearson's correlation of each series with the median of each survival, in informed years.",
     (
-        *(_SERIES, _RATE, _REGION),
+        _SERIES,
+        _RATE,
+        _REGION,
         Column("years", "count", "The years."),
         Column("correlation", "number", "Pearson's r."),
         Column("lower", "number", "Its 95% interval, by Fisher's transformation."),
@@ -174,16 +229,17 @@ CORRELATIONS = Artefact(
         Column("detrended", "number", "The same, after a line is taken from both."),
     ),
 )
-_REMOVED = (
-    Column("mortality", "text", "`chick`, `juvenile`, `adult` or `fishing`."),
-    Column("share_removed", "number", "The share of that mortality which is taken away."),
-)
+_MORTALITY = Column("mortality", "text", "`chick`, `juvenile`, `adult` or `fishing`.")
 ALLEVIATION = Artefact(
     "risk",
     "alleviation",
     "Adults in the years to come, with some mortality removed.",
     (
-        *(*_REMOVED, _REGION_OR_ALL, _PERIOD, *summary_columns("animals")),
+        _MORTALITY,
+        Column("share_removed", "number", "The share of that mortality which is taken away."),
+        _REGION_OR_ALL,
+        _PERIOD,
+        *summary_columns("animals"),
         Column(
             "p_decline", "number", "The share of draws with fewer than in the last year fitted."
         ),
@@ -195,7 +251,8 @@ STEADY = Artefact(
     "steady",
     "The share of each mortality that must go for the projection to end with as many adults.",
     (
-        *(_REMOVED[0], _REGION_OR_ALL),
+        _MORTALITY,
+        _REGION_OR_ALL,
         Column("q2_5", "number", "Null where removing all of it would not do."),
         Column("q50", "number", ""),
         Column("q97_5", "number", ""),

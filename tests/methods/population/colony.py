@@ -36,6 +36,11 @@ def hoiho(folder, seed=1, settings=None, without=()):
     return project_of(folder, model | (settings or {}), **kept)
 
 
+def refused(project, code):
+    """The problems of one code that `check` finds, as text."""
+    return "\n".join(str(problem) for problem in project.problems() if problem.code == code)
+
+
 def model_of(project):
     project.run("groom")
     years, *tables = (project.table(f"groom/{n}") for n in ("years", "m_array", "counts", "trials"))

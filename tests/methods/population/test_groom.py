@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from sefra_cli.methods.population.projection import informed
-from tests.methods.population.colony import ADULTS, TWO, model_of, project_of
-from tests.support import check_named, refusal_of
+from sefra_cli.methods.population.demography import informed
+from tests.methods.population.colony import ADULTS, TWO, model_of, project_of, refused
+from tests.support import check_named
 
 HEADER = "animal,fishing_year,region,stage\n"
 FILLER = "z,2000,north,breeder\nz,2006,north,breeder\n"
@@ -42,21 +42,33 @@ def test_states_follow_from_age_and_from_breeding(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rows", "said"),
+    ("rows", "said", "code"),
     [
-        ("a,2001,north,chick\na,2002,north,breeder\n", "line 2: a cannot go from age_0 in north"),
-        ("a,2001,north,breeder\na,2003,south,breeder\n", "to breeder in south in 2003"),
-        ("a,2001,north,breeder\na,2003,north,chick\n", "line 3: a is a chick in 2003"),
-        ("a,2001,north,breeder\na,2003,north,juvenile\n", "when it was older"),
-        ("a,2000,north,chick\na,2000,north,breeder\n", "a is a chick in 2000, when it was older"),
-        ("a,2000,north,chick\na,2002,north,juvenile\n", "a is a juvenile in 2002"),
-        ("a,2001,south,breeder\na,2004,south,breeder\n", "listed as not searched"),
+        (
+            "a,2001,north,chick\na,2002,north,breeder\n",
+            "line 2: a cannot go from age_0 in north",
+            "contradiction",
+        ),
+        (
+            "a,2001,north,breeder\na,2003,south,breeder\n",
+            "to breeder in south in 2003",
+            "contradiction",
+        ),
+        ("a,2001,north,breeder\na,2003,north,chick\n", "line 3: a is a chick in 2003", "bad_row"),
+        ("a,2001,north,breeder\na,2003,north,juvenile\n", "when it was older", "bad_row"),
+        (
+            "a,2000,north,chick\na,2000,north,breeder\n",
+            "a is a chick in 2000, when it was older",
+            "bad_row",
+        ),
+        ("a,2000,north,chick\na,2002,north,juvenile\n", "a is a juvenile in 2002", "bad_row"),
+        ("a,2001,south,breeder\na,2004,south,breeder\n", "listed as not searched", "contradiction"),
     ],
 )
-def test_an_impossible_history_is_named_or_left_out(tmp_path, rows, said):
+def test_an_impossible_history_is_named_or_left_out(tmp_path, rows, said, code):
     settings = TWO | {"regions.south.not_searched": ["2004"]}
     project = project_of(tmp_path, settings, sightings=HEADER + rows + FILLER)
-    assert said in refusal_of(project)
+    assert said in refused(project, code)
     project.set({"groom.impossible_histories": "drop"})
     assert check_named(project.run("groom"), "impossible_histories").status == "warn"
 
@@ -71,8 +83,8 @@ def test_markings_choose_the_animals_and_vouch_for_the_sightings(tmp_path):
         "2002/03 population breeder 1",
     }
     project.write("sightings.csv", sightings + "c,2002-12-01\nb,1999-12-01\n")
-    assert "c was never marked" in refusal_of(project)
-    assert "b is seen before it was marked" in refusal_of(project)
+    assert "c was never marked" in refused(project, "unmatched")
+    assert "b is seen before it was marked" in refused(project, "contradiction")
 
 
 def test_marks_inp_gives_what_a_table_does(tmp_path):
@@ -84,25 +96,25 @@ def test_marks_inp_gives_what_a_table_does(tmp_path):
     text = "/* dippers;\n 1981 */\r\n1010 1 2 9.5;\n/* x */ 0110 -2 0 8.1 ;\n0001 0 1 7;\n"
     table.write("marked.inp", text)
     table.set({"inputs.histories.path": "marked.inp"})
-    assert "marked.inp, line 3: this record has 3 numbers" in refusal_of(table)
+    assert "marked.inp, line 3: this record has 3 numbers" in refused(table, "ambiguous")
     table.set({"inputs.histories.groups": [1, 2]})
     assert steps(table) == expected
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "said", "code"),
     [
-        ("history\n1010\n110\n", "leading zeros"),
-        ("history\n1010\n1.10\n", "has a character that is no code"),
-        ("history\n1010\n0000\n", "has no marking"),
-        ("history,freq\n1010,4\n", "looks like a number of animals"),
-        ("history,birds\n1100,50\n0111,4\n", "birds looks like a number of animals"),
-        ("history,count\n1010,1.5\n", "no whole number"),
+        ("history\n1010\n110\n", "leading zeros", "bad_cell"),
+        ("history\n1010\n1.10\n", "has a character that is no code", "bad_cell"),
+        ("history\n1010\n0000\n", "has no marking", "bad_cell"),
+        ("history,freq\n1010,4\n", "looks like a number of animals", "ambiguous"),
+        ("history,birds\n1100,50\n0111,4\n", "birds looks like a number of animals", "ambiguous"),
+        ("history,count\n1010,1.5\n", "no whole number", "bad_cell"),
     ],
 )
-def test_a_bad_history_is_named(tmp_path, text, said):
+def test_a_bad_history_is_named(tmp_path, text, said, code):
     settings = ADULTS | {"inputs.histories.first_year": "2000"}
-    assert said in refusal_of(project_of(tmp_path, settings, histories=text))
+    assert said in refused(project_of(tmp_path, settings, histories=text), code)
 
 
 def test_gaps_in_counts_are_filled_by_site_and_thin_years_are_not_fitted(tmp_path):
@@ -134,20 +146,35 @@ def test_nests_become_trials(tmp_path):
     trials = project.table("groom/trials").query("fishing_year == '2000'")
     assert trials[["trials", "successes"]].to_numpy().tolist() == [[40, 35], [35, 25]]
     project.write("hatching.csv", hatching + "2001,3,1\n")
-    assert "3 hatched in one nest" in refusal_of(project)
+    assert "3 hatched in one nest" in refused(project, "contradiction")
 
 
 @pytest.mark.parametrize(
-    ("table", "text", "said"),
+    ("table", "text", "said", "code"),
     [
-        ("counts", "Long Point,2000,50\nlong  point,2003,50\n", "also written 'Long Point'"),
-        ("counts", "A,2000,9\nB,2003,5\nTotal,2003,14\n", "line 4: 'Total' looks like a sum"),
-        ("sightings", "J0101,2000,chick\nj101,2003,breeder\n", "'j101' is also written 'J0101'"),
+        (
+            "counts",
+            "Long Point,2000,50\nlong  point,2003,50\n",
+            "also written 'Long Point'",
+            "ambiguous",
+        ),
+        (
+            "counts",
+            "A,2000,9\nB,2003,5\nTotal,2003,14\n",
+            "line 4: 'Total' looks like a sum",
+            "repeated",
+        ),
+        (
+            "sightings",
+            "J0101,2000,chick\nj101,2003,breeder\n",
+            "'j101' is also written 'J0101'",
+            "ambiguous",
+        ),
     ],
 )
-def test_names_that_would_count_twice_are_refused(tmp_path, table, text, said):
+def test_names_that_would_count_twice_are_refused(tmp_path, table, text, said, code):
     header = {"counts": "site,fishing_year,nests\n", "sightings": "animal,fishing_year,stage\n"}
-    assert said in refusal_of(project_of(tmp_path, **{table: header[table] + text}))
+    assert said in refused(project_of(tmp_path, **{table: header[table] + text}), code)
 
 
 @pytest.mark.parametrize("is_sexed_as_chick", [False, True])
@@ -156,14 +183,14 @@ def test_a_rule_that_would_pick_survivors_is_refused(tmp_path, is_sexed_as_chick
     adults = [(n, 2003, "breeder", "F" if n % 2 else "") for n in range(20)]
     sightings = pd.DataFrame(chicks + adults, columns=["animal", "fishing_year", "stage", "sex"])
     project = project_of(tmp_path, {"inputs.animals_where.sex": "F"}, sightings=sightings)
-    assert ("would pick survivors" in refusal_of(project)) != is_sexed_as_chick
+    assert ("would pick survivors" in refused(project, "not_estimable")) != is_sexed_as_chick
 
 
 def test_years_after_the_last_sighting_are_not_taken_for_deaths(tmp_path):
     counts = "fishing_year,nests\n2000,50\n2008,40\n"
     sightings = "animal,fishing_year,stage\na,2000,breeder\na,2006,breeder\n"
     project = project_of(tmp_path, sightings=sightings, counts=counts)
-    assert "List 2007 and 2008" in refusal_of(project)
+    assert "List 2007 and 2008" in refused(project, "missing_data")
     project.set({"regions.population.not_searched": ["2007", "2008"]})
     assert not project.problems()
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.methods.population.colony import ADULTS, project_of
-from tests.support import check_named, refusal_of
+from tests.methods.population.colony import ADULTS, project_of, refused
+from tests.support import check_named
 
 CELLS = "1,0,1,0,f\n0,1,1,1,m\n1,0,0,0,f\n"
 SEEN = [[0, 2], [1, 2, 3], [0]]  # the columns in which each animal has a 1
@@ -51,7 +51,7 @@ def test_a_column_for_each_year(tmp_path, header, options, years):
 def test_a_year_with_no_column_is_one_with_no_search(tmp_path):
     project = give(tmp_path, f"2001,2002,2004,2005,sex\n{CELLS}")
     project.set({"regions.home": {}})
-    assert "there is no column for 2003" in refusal_of(project)
+    assert "there is no column for 2003" in refused(project, "missing_column")
     project.set({"regions.home.not_searched": [2003]})
     assert sightings(project) == labelled([2001, 2002, 2004, 2005])
 
@@ -66,21 +66,51 @@ def test_words_and_empty_cells_before_marking(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "said"),
+    ("text", "options", "said", "code"),
     [
-        (f"2001,2002,2003,2004,sex\n{CELLS}", {"first_year": 2000}, "begin in 2001"),
-        (f"2001,2002,2003,2003,sex\n{CELLS}", {}, "2003 is a column twice"),
-        (f"2001,2002,2003,y2003,sex\n{CELLS}", {}, "do not each name a different year"),
-        (f"a,b,c,d,sex\n{CELLS}", {"columns": {"history": list("abcd")}}, "headers are not years"),
-        ("2001,2002,2003\n1,0,1\n1,,1\n", {}, "line 3: the column of 2002 has no value"),
-        ("2001,2002,2003\n1,10,1\n", {}, "line 2: the column of 2002 has more than one"),
-        ("2001,2002,2003,freq\n1,0,1,7\n", {}, "looks like a number of animals"),
-        ("history\n101\n", {}, "first_year: this key is required"),
-        ("history\n101110\n", {"first_year": 2001, "format": "live_dead"}, "is not in pairs"),
+        (
+            f"2001,2002,2003,2004,sex\n{CELLS}",
+            {"first_year": 2000},
+            "begin in 2001",
+            "contradiction",
+        ),
+        (f"2001,2002,2003,2003,sex\n{CELLS}", {}, "2003 is a column twice", "repeated"),
+        (
+            f"2001,2002,2003,y2003,sex\n{CELLS}",
+            {},
+            "do not each name a different year",
+            "ambiguous",
+        ),
+        (
+            f"a,b,c,d,sex\n{CELLS}",
+            {"columns": {"history": list("abcd")}},
+            "headers are not years",
+            "missing_key",
+        ),
+        (
+            "2001,2002,2003\n1,0,1\n1,,1\n",
+            {},
+            "line 3: the column of 2002 has no value",
+            "bad_cell",
+        ),
+        (
+            "2001,2002,2003\n1,10,1\n",
+            {},
+            "line 2: the column of 2002 has more than one",
+            "bad_cell",
+        ),
+        ("2001,2002,2003,freq\n1,0,1,7\n", {}, "looks like a number of animals", "ambiguous"),
+        ("history\n101\n", {}, "first_year: this key is required", "missing_key"),
+        (
+            "history\n101110\n",
+            {"first_year": 2001, "format": "live_dead"},
+            "is not in pairs",
+            "bad_cell",
+        ),
     ],
 )
-def test_bad_years_and_cells_are_named(tmp_path, text, options, said):
-    assert said in refusal_of(give(tmp_path, text, **options))
+def test_bad_years_and_cells_are_named(tmp_path, text, options, said, code):
+    assert said in refused(give(tmp_path, text, **options), code)
 
 
 def simulated(animals, seed=1):
@@ -99,7 +129,7 @@ def simulated(animals, seed=1):
 def test_live_dead_pairs_are_not_read_as_years(tmp_path):
     pairs, live = simulated(400)
     project = give(tmp_path / "pairs", pairs, first_year=2010)
-    assert "look like MARK's live/dead pairs" in refusal_of(project)
+    assert "look like MARK's live/dead pairs" in refused(project, "ambiguous")
     project.set({"inputs.histories.format": "live_dead"})
     plain = give(tmp_path / "live", live, first_year=2010)
     assert project.run("groom").checks == plain.run("groom").checks == []

@@ -9,8 +9,8 @@ import stanli
 
 from sefra_cli.fitting.engine import stan_program
 from sefra_cli.fitting.stan_priors import from_unbounded
-from sefra_cli.methods.population.approximation import Approximation
-from sefra_cli.methods.population.model import Demography
+from sefra_cli.methods.population.demography import Demography
+from sefra_cli.methods.population.sampling import Approximation, layers_of
 from sefra_cli.methods.population.stan_data import stan_data
 from tests.methods.population.colony import hoiho, model_of, project_of
 
@@ -121,5 +121,6 @@ def test_stan_and_numpy_agree_on_the_whole_model(tmp_path):
     model = model_of(
         hoiho(tmp_path, settings={"groom.years.max": "1999/00", "model.count_cv": 0.1})
     )
-    found = gaps(model, lambda values, _: Approximation(model)._terms(values[np.newaxis])[0][0])
+    approximation = Approximation(model, layers_of(model))
+    found = gaps(model, lambda values, _: approximation.evaluate(values[np.newaxis])[0][0])
     assert np.ptp(found) < 1e-6

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from sefra_cli.methods.population.model import Demography
+from sefra_cli.methods.population.demography import Demography
+from sefra_cli.methods.population.sampling import layers_of, m_array_chances
 from tests.methods.population.colony import ADULTS, model_of, project_of
 
 pytestmark = pytest.mark.reference
@@ -19,10 +20,11 @@ def fitted(folder, path, settings, columns):
     )
     assert project.run("report").verdict != "fail"
     model = model_of(project)
+    layers = layers_of(model)
 
     def deviance(logits):
         drawn = Demography(model, special.expit(logits)[np.newaxis], np.zeros((1, 0)))
-        cells, animals = drawn.m_array_chances()
+        cells, animals = m_array_chances(drawn, layers)
         return -2 * np.log(cells[0]) @ animals
 
     start = special.logit(project.table("fit/parameters")["q50"].to_numpy())

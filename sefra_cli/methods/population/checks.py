@@ -7,10 +7,11 @@ from scipy import special
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing, number, p_value
 from sefra_cli.core.results import Check, CheckSpec
-from sefra_cli.methods.population import paths
 from sefra_cli.methods.population import tables as artefacts
 from sefra_cli.methods.population.config import PopulationConfig
-from sefra_cli.methods.population.model import Demography, Model
+from sefra_cli.methods.population.demography import Demography
+from sefra_cli.methods.population.equations import seen_again
+from sefra_cli.methods.population.model import Model
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.predictive import WARN_BELOW
 from sefra_cli.stats.random import prior_quantile
@@ -86,7 +87,7 @@ def check_fit(context: Context[PopulationConfig], model: Model, draws: pd.DataFr
 def _check_resightings(context: Context[PopulationConfig], demography: Demography) -> None:
     model, life = demography.model, demography.model.life
     next_year = life.summed(demography.chances[:, :-1] * demography.seen[:, 1:, life.ends[1]], 0)
-    ever = paths.seen_again(life, demography.chances, demography.seen)[:, :-1]
+    ever = seen_again(life, demography.chances, demography.seen)[:, :-1]
     chances = np.stack([next_year, ever - next_year, 1 - ever], axis=-1)
     releases = model.releases.join(life.states[["region", "stage"]], on="start")
     tables, chi_squared, freedom = [], np.zeros(len(chances)), 0
