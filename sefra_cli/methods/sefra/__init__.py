@@ -1,6 +1,11 @@
 """Spatially explicit fisheries risk assessment: deaths and risk from overlap."""
 
+from pathlib import Path
+from typing import Any
+
 from sefra_cli.config.maps import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
+from sefra_cli.config.validation import validated
+from sefra_cli.core.errors import Problems
 from sefra_cli.core.tables import artefacts_in
 from sefra_cli.grooming import tables as effort_artefacts
 from sefra_cli.grooming.tables import (
@@ -12,9 +17,9 @@ from sefra_cli.grooming.tables import (
     TOTAL_COLUMNS,
 )
 from sefra_cli.maps.tables import CELL_FLEET, DENSITY, DENSITY_LAYERS
-from sefra_cli.methods.sefra import species_table, tables
+from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig, idle_keys
-from sefra_cli.methods.sefra.species_table.columns import SPECIES_COLUMNS, SPECIES_PRIORS
+from sefra_cli.methods.sefra.species_table import SPECIES_COLUMNS, SPECIES_PRIORS
 from sefra_cli.methods.sefra.tables import (
     EFFORT_COLUMNS,
     NECROPSY_COLUMNS,
@@ -34,18 +39,29 @@ def _of_units(*keys: str) -> tuple[str, ...]:
     return (*_under("species.*", *keys), *_under("species.*.units.*", *keys))
 
 
-def _of_fate(*keys: str) -> tuple[str, ...]:
+def _of_outcomes(*keys: str) -> tuple[str, ...]:
+    """Return these keys of `CaptureOutcome`, at each level where a config may give them."""
     levels = ("priors", "fishery_groups.*", "species_groups.*", "species_groups.*.fishery_groups.*")
     return ("species.*.group", *(key for level in levels for key in _under(level, *keys)))
 
 
-_LOOK_UP = (
+_DENSITY_AT_EVENTS = (
     *_under("inputs.effort", "layout", "columns"),
     *_under("groom", "fishing_year_start", "zero_density_captures", "density_floor"),
     *_of_units("density.column", "density.absent_cells", "unavailable"),
 )
 _MAP_ERROR = _of_units("density.correlation_km", "density.draws")
 _CATCHABILITY = ("log_catchability", "catchability")
+
+
+def _load(data: dict[str, Any], path: Path, problems: Problems) -> SefraConfig:
+    """Return the config with any species table's priors in it, as ordinary keys."""
+    inputs = data.get("inputs")
+    if not isinstance(inputs, dict) or inputs.get("species") is None:
+        return validated(SefraConfig, data, path, problems)
+    from sefra_cli.methods.sefra.species_table.filling import filled_config
+
+    return filled_config(data, path, problems)
 
 
 def _results() -> Results:
@@ -74,7 +90,7 @@ METHOD = Method(
             (
                 "inputs",
                 "groom",
-                *_of_fate("p_live"),
+                *_of_outcomes("p_live"),
                 *_of_units(
                     "population",
                     "density.column",
@@ -86,11 +102,7 @@ METHOD = Method(
             ),
             needs=("ingest",),
         ),
-        Stage(
-            "overlap",
-            ("seed", *_LOOK_UP, *_MAP_ERROR),
-            needs=("ingest", "groom"),
-        ),
+        Stage("overlap", ("seed", *_DENSITY_AT_EVENTS, *_MAP_ERROR), needs=("ingest", "groom")),
         Stage(
             "fit",
             (
@@ -98,7 +110,7 @@ METHOD = Method(
                 "sampler",
                 "model",
                 *_of_units("population", "catchability_class"),
-                *_of_fate("p_observable", "cryptic_multiplier", "p_live"),
+                *_of_outcomes("p_observable", "cryptic_multiplier", "p_live"),
                 *_under("priors", *_CATCHABILITY, "drift_sd", "overdispersion"),
                 *_under("priors", "fishery_sd", "species_sd", "interaction_sd"),
                 *_under("fishery_groups.*", *_CATCHABILITY, "shares_catchability_with"),
@@ -115,10 +127,10 @@ METHOD = Method(
                 "totals",
                 "fishery_groups.*.where",
                 "risk.current_years",
-                *_of_fate("live_release_survival"),
+                *_of_outcomes("live_release_survival"),
                 *_of_units("adult_survival", "catchability_class"),
                 *_under("maps", "years", "cell_degrees"),
-                *_LOOK_UP,
+                *_DENSITY_AT_EVENTS,
             ),
             needs=("ingest", "groom", "overlap", "fit"),
             has_preflight=True,
@@ -134,8 +146,8 @@ METHOD = Method(
                 *_under("fishery_groups.*", *_CATCHABILITY, "shares_catchability_with"),
                 *("scenarios", "planning", "predict", "model", "maps.cell_degrees"),
                 *("inputs.effort.unit", "fishery_groups.*.effort_unit"),
-                *_of_fate("live_release_survival"),
-                *_LOOK_UP,
+                *_of_outcomes("live_release_survival"),
+                *_DENSITY_AT_EVENTS,
                 *_MAP_ERROR,
             ),
             needs=("ingest", "groom", "overlap", "fit", "predict"),
@@ -152,7 +164,7 @@ METHOD = Method(
     idle_keys=idle_keys,
     can_validate=True,
     stan_files=("sefra.stan",),
-    loader=species_table.load,
+    loader=_load,
     inputs={
         "`inputs.effort`, summed": EFFORT_COLUMNS,
         "`inputs.effort`, events": EVENT_COLUMNS,

@@ -13,8 +13,8 @@ from sefra_cli.inputs.headers import header_of
 from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.config.species import PopulationRun, PopulationSource
-from sefra_cli.methods.sefra.species_table.columns import KEY, SPECIES_PRIORS
+from sefra_cli.methods.sefra.config.keys import PopulationRun, PopulationSource
+from sefra_cli.methods.sefra.species_table import KEY, SPECIES_PRIORS
 from sefra_cli.methods.sefra.species_table.reading import read_species
 from sefra_cli.methods.sefra.tables import (
     EFFORT,

@@ -38,6 +38,17 @@ class Layout:
     def title_of(self, row: str) -> str:
         return f"{row} (total)" if row in self.totals and row != ALL else row
 
+    def groups_of(self, row: str) -> list[str]:
+        return self.totals.get(row, [row])
+
+    def in_current_period(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return the current rows, with their `group` and `year` as places in this layout."""
+        rows = rows[rows["fishing_year"].isin(self.current_years)]
+        return rows.assign(
+            group=pd.Index(self.groups).get_indexer(rows["fishery_group"]),
+            year=pd.Index(self.current_years).get_indexer(rows["fishing_year"]),
+        )
+
     def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
         """Return draw × year × row, from draw × stratum. A group that did not fish has zero."""
         # Draws are innermost in memory, which is the way that summaries read them.

@@ -6,6 +6,7 @@ afresh from their exact distribution given that map's exposure. Captures do not 
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,12 @@ _STEPS = 250
 _FINE_STEPS = 100
 
 
-def overlaps_by_draw(
-    maps: pd.DataFrame, strata: pd.DataFrame, order: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+class Overlaps(NamedTuple):
+    total: np.ndarray
+    observed: np.ndarray
+
+
+def overlaps_by_draw(maps: pd.DataFrame, strata: pd.DataFrame, order: np.ndarray) -> Overlaps:
     """Return all and observed overlap as draw × stratum, with each map used equally often."""
     names = ["overlap", "observed_overlap"]
     overlaps = np.repeat(strata[names].to_numpy()[np.newaxis], len(order), axis=0)
@@ -33,7 +37,7 @@ def overlaps_by_draw(
         columns = np.flatnonzero(strata["population_unit"] == unit)
         by_map = rows[names].to_numpy().reshape(-1, len(columns), 2)
         overlaps[:, columns] = by_map[order % len(by_map)]
-    return overlaps[:, :, 0], overlaps[:, :, 1]
+    return Overlaps(overlaps[:, :, 0], overlaps[:, :, 1])
 
 
 def given_maps(
@@ -50,23 +54,24 @@ def given_maps(
     `parameters` is the fit's table, by label. `allocated` are each draw's shared captures.
     """
     catchability = posterior.catchability.copy()
-    seen = posterior.at_risk * posterior.p_observable
+    animals = posterior.at_risk * posterior.p_observable
     captures = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
-    captures = captures + (np.zeros(seen.shape) if allocated is None else allocated.sum(axis=0))
+    captures = captures + (np.zeros(animals.shape) if allocated is None else allocated.sum(axis=0))
     # Clustered captures say as much as this many Poisson ones, near enough.
     variance_ratio = 1 + posterior.family.excess_variance(posterior.observable_captures(1.0))
-    captures, seen = captures / variance_ratio, seen / variance_ratio
+    captures, animals = captures / variance_ratio, animals / variance_ratio
+    mean_overlap = strata["observed_overlap"].to_numpy()
     for label, columns in links.groupby("catchability").indices.items():
         on_log = parameters.loc[label, "prior_scale"] == "log"
         prior = parse_prior(parameters.loc[label, "prior"], REAL if on_log else POSITIVE)
-        fitted = (seen[:, columns] * strata["observed_overlap"].to_numpy()[columns]).sum(axis=1)
+        fitted = (animals[:, columns] * mean_overlap[columns]).sum(axis=1)
         if prior.is_fixed or not fitted.any():
             continue
-        exposure = np.maximum((seen * observed_overlap)[:, columns].sum(axis=1), 1e-12 * fitted)
+        exposure = (animals * observed_overlap)[:, columns].sum(axis=1)
+        exposure = np.maximum(exposure, 1e-12 * fitted)
         logs = np.log(np.maximum(catchability[:, columns[0]], 1e-300))
-        redrawn = _redraw(
-            logs, fitted, exposure, captures[:, columns].sum(axis=1), prior, on_log, rng
-        )
+        counts = captures[:, columns].sum(axis=1)
+        redrawn = _redraw(logs, fitted, exposure, counts, prior, on_log, rng)
         catchability[:, columns] = np.exp(redrawn)[:, np.newaxis]
     return replace(posterior, catchability=catchability)
 
@@ -83,37 +88,30 @@ def check_feedback(
     It can where a prior holds catchability. To first order, scaling a group's exposure by exp(δ)
     moves the posterior mean of any f by −δ × cov(f, the group's expected captures).
     """
-    seen = posterior.population * posterior.p_observable
-    fitted = seen * strata["observed_overlap"].to_numpy()
-    pools = [
-        columns
-        for columns in links.groupby("catchability").indices.values()
-        if fitted[:, columns].any()
-    ]
+    animals = posterior.population * posterior.p_observable
+    fitted = animals * strata["observed_overlap"].to_numpy()
+    pools = list(links.groupby("catchability").indices.values())
+    pools = [columns for columns in pools if fitted[:, columns].any()]
+    if not pools:
+        return []
 
     def pooled(values: np.ndarray) -> np.ndarray:
         return np.column_stack([values[:, columns].sum(axis=1) for columns in pools])
 
-    if not pools:
-        return []
     logs, expected = np.log(pooled(fitted)), pooled(fitted * posterior.catchability)
-    changes = np.log(np.maximum(pooled(seen * observed_overlap) / pooled(fitted), 1e-12))
+    changes = np.log(np.maximum(pooled(animals * observed_overlap) / pooled(fitted), 1e-12))
     covariance = (expected - expected.mean(axis=0)).T @ (logs - logs.mean(axis=0)) / len(logs)
     noise = 5 * np.outer(expected.std(axis=0), logs.std(axis=0)) / np.sqrt(len(logs))
     shift = float((changes @ np.where(abs(covariance) > noise, covariance, 0)).std(axis=0).max())
     if MAP_FEEDBACK.status_of(shift) == "pass":
         return []
-    return [
-        MAP_FEEDBACK.result(
-            "warn",
-            "With these priors the captures inform the population or `p_observable`, "
-            f"which would differ between map draws by about {percent(shift)}. That is left out, "
-            "so the intervals of deaths and risk may be too narrow.",
-            "Widen the priors on catchability, or run a few of the maps one at a time and compare.",
-            species=species,
-            value=shift,
-        )
-    ]
+    finding = (
+        "With these priors the captures inform the population or `p_observable`, "
+        f"which would differ between map draws by about {percent(shift)}. "
+        "That is left out, so the intervals of deaths and risk may be too narrow."
+    )
+    remedy = "Widen the priors on catchability, or run a few of the maps one at a time and compare."
+    return [MAP_FEEDBACK.judge(shift, finding, remedy, species)]
 
 
 def _redraw(
@@ -125,19 +123,20 @@ def _redraw(
     on_log: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Draw log catchability given each draw's exposure, by inverting its distribution on a grid."""
+    """Draw log catchability given each draw's exposure, by inverting its distribution on a grid.
+
+    `logs` are the draws of log catchability on the mean map, whose exposure is `fitted`.
+    """
     # It lies between where it was, if the prior rules, and where the same captures would put it.
     shift = np.log(fitted / exposure)
     reach = 8 * min(logs.std(), (logs + np.log(fitted)).std())
     with np.errstate(divide="ignore"):
-        lowest, highest = (
-            (prior.lower, prior.upper) if on_log else np.log([prior.lower, prior.upper])
-        )
+        bounds = [prior.lower, prior.upper]
+        lowest, highest = bounds if on_log else np.log(bounds)
     start = np.maximum(logs + np.minimum(shift, 0) - reach, max(lowest, -690))
     # Beyond this many expected captures the likelihood is nothing, unless the prior insists.
-    ceiling = np.maximum(
-        np.log((captures + 10 * np.sqrt(captures) + 30) / exposure), logs + reach / 4
-    )
+    most_captures = captures + 10 * np.sqrt(captures) + 30
+    ceiling = np.maximum(np.log(most_captures / exposure), logs + reach / 4)
     end = np.minimum(np.minimum(logs + np.maximum(shift, 0) + reach, ceiling), highest)
     # A wide prior makes long steps, which would blur the likelihood's edge, where the deaths are.
     fine = np.log((captures + 1) / exposure)[:, np.newaxis]

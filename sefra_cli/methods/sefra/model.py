@@ -1,23 +1,28 @@
 """Which parameters the model has, their priors, and the strata that each applies to."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.priors import Prior, fixed, make_prior
+from sefra_cli.config.priors import Prior, fixed
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.years import end_year
-from sefra_cli.methods.sefra.config import DEFAULT_CATCHABILITY, SefraConfig
-from sefra_cli.methods.sefra.config.species import BreedingPairs, ByYear, PopulationSource
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.config.keys import (
+    DEFAULT_CATCHABILITY,
+    BreedingPairs,
+    ByYear,
+    PopulationSource,
+)
 from sefra_cli.methods.sefra.demography import (
     adults_prior,
     correlated_loadings,
     factors_of,
+    lognormal_or_fixed,
     population_prior,
 )
 from sefra_cli.methods.sefra.equations import FAMILIES
@@ -36,7 +41,8 @@ UNITS = {
     "pooling_sd": "log catchability",
 }
 VAGUE_SD = 3  # on the log: a 95% interval of five orders of magnitude
-_JOINT = {"catchability": "pooled", "year_effect": "random walk"}
+Scale = Literal["natural", "log", "inverse", "joint"]
+_JOINT_PRIORS = {"catchability": "pooled", "year_effect": "random walk"}
 
 
 @cache
@@ -55,7 +61,7 @@ class Parameter:
     fishery_group: str | None = None
     fishing_year: str | None = None
     # `joint`: the model gives it its prior, together with others, and `prior` plays no part.
-    scale: Literal["natural", "log", "inverse", "joint"] = "natural"
+    scale: Scale = "natural"
     has_own_prior: bool = False  # the config gives one for this very group
 
     @property
@@ -80,7 +86,7 @@ class Parameter:
 
     @property
     def prior_in_words(self) -> str:
-        return _JOINT[self.name] if self.is_joint else str(self.prior)
+        return _JOINT_PRIORS[self.name] if self.is_joint else str(self.prior)
 
     @property
     def label(self) -> str:
@@ -162,12 +168,12 @@ class _ParameterChooser:
         self, config: SefraConfig, population: pd.DataFrame, draws: pd.DataFrame | None
     ) -> None:
         self.config, self.units = config, config.units
-        self.numbers: dict[tuple[str, str], Any] = {
+        self.population_rows = {
             (row.population_unit, row.fishing_year): row for row in population.itertuples()
         }
-        self.meanlogs, self.loadings = (
-            (pd.Series(), pd.DataFrame()) if draws is None else factors_of(draws)
-        )
+        self.meanlogs, self.loadings = pd.Series(), pd.DataFrame()
+        if draws is not None:
+            self.meanlogs, self.loadings = factors_of(draws)
         correlated = []
         for name, rows in population.groupby("population_unit"):
             source = self.units[name].population
@@ -190,14 +196,14 @@ class _ParameterChooser:
             source = self.units[name].population
             assert isinstance(source, BreedingPairs)
             if source.share < 1 and not prior.is_fixed:
-                count = (
-                    f"{self.config.species_of(name)} {source.breeding_pairs} {source.p_breeding}"
-                )
+                species, sdlog = self.config.species_of(name), prior.arguments[1]
+                factor = f"{species} {source.breeding_pairs} {source.p_breeding}"
                 index = pd.MultiIndex.from_tuples([(name, "")])
-                loadings.append(pd.DataFrame({count: prior.arguments[1]}, index))
+                loadings.append(pd.DataFrame({factor: sdlog}, index))
         return loadings
 
     def _owner(self, group: str) -> str:
+        """Return the fishery group whose catchability this one has."""
         rule = self.config.fishery_groups.get(group)
         return (rule and rule.shares_catchability_with) or group
 
@@ -207,19 +213,18 @@ class _ParameterChooser:
 
     def catchability(self, unit: str, group: str) -> Parameter:
         config, owner = self.config, self._owner(group)
-        species, kind = config.species_of(unit), self.units[unit].catchability_class
-        group_prior = (
-            config.fishery_groups[owner].catchability_prior() if config.fishery_groups else None
-        )
+        species, unit_class = config.species_of(unit), self.units[unit].catchability_class
+        rule = config.fishery_groups.get(owner)
+        group_prior = rule.catchability_prior() if rule else None
         if config.model.catchability == "pooled" and not group_prior:
-            pool_label = ",".join(filter(None, [config.group_of(species), kind]))
+            pool_label = ",".join(filter(None, [config.group_of(species), unit_class]))
             return Parameter("catchability", fixed(1), None, pool_label, owner, scale="joint")
         prior, on_log = group_prior or config.priors.catchability_prior() or DEFAULT_CATCHABILITY
         return Parameter(
             "catchability",
             prior,
             species,
-            applies_to=kind,
+            applies_to=unit_class,
             fishery_group=owner,
             scale="log" if on_log else "natural",
             has_own_prior=group_prior is not None,
@@ -234,36 +239,29 @@ class _ParameterChooser:
             assert source
             return Parameter("population", source, species, unit_name)
         if source.distribution == "draws":
-            meanlog, sdlog = (
-                self.meanlogs[unit, year],
-                np.linalg.norm(self.loadings.loc[unit, year]),
-            )
-            prior = (
-                make_prior("lognormal", meanlog, round(float(sdlog), 7))
-                if sdlog > 1e-7
-                else fixed(math.exp(meanlog))
-            )
+            meanlog = self.meanlogs[unit, year]
+            sdlog = float(np.linalg.norm(self.loadings.loc[unit, year]))
+            prior = lognormal_or_fixed(meanlog, round(sdlog, 7) if sdlog > 1e-7 else 0)
         else:
-            prior = population_prior(
-                source, self.numbers[unit, year].mean, self.numbers[unit, year].sd
-            )
+            row = self.population_rows[unit, year]
+            prior = population_prior(source, row.mean, row.sd)
         return Parameter("population", prior, species, unit_name, fishing_year=year)
 
     def p_observable(self, species: str, group: str) -> Parameter:
         rule = self.config.fishery_groups.get(group)
         owner = (rule and rule.shares_p_observable_with) or group
-        chosen = self.config.fate("p_observable", species, owner)
+        chosen = self.config.outcome_prior("p_observable", species, owner)
         assert chosen.prior
         if self.config.model.p_observable == "shared":
             owner = chosen.fishery_group or ALL
-        scale: Any = "inverse" if chosen.is_multiplier else "natural"
+        scale: Scale = "inverse" if chosen.is_multiplier else "natural"
         return Parameter(
             "p_observable", chosen.prior, None, chosen.species_group, owner, scale=scale
         )
 
     def p_live(self, species: str, group: str) -> Parameter:
         """Return the species' own p_live, unless the prior is a species group's."""
-        chosen = self.config.fate("p_live", species, group)
+        chosen = self.config.outcome_prior("p_live", species, group)
         assert chosen.prior
         of_species = None if chosen.species_group else species
         return Parameter(
@@ -275,7 +273,7 @@ class _ParameterChooser:
         return Parameter("year_effect", fixed(0), species, None, series, year, "joint")
 
 
-def walks(model: Model) -> tuple[list[tuple[str | None, int]], dict[str, int]]:
+def random_walks(model: Model) -> tuple[list[tuple[str | None, int]], dict[str, int]]:
     """Return the species and length of each random walk, and each year effect's place in all.
 
     A walk goes on through years with no effort, so that a longer gap allows a greater change.
@@ -285,10 +283,11 @@ def walks(model: Model) -> tuple[list[tuple[str | None, int]], dict[str, int]]:
         years = series.setdefault((effect.species, effect.fishery_group), {})
         years[effect.label] = end_year(effect.fishing_year or "")
     places: dict[str, int] = {}
-    lengths, start = [], 0
+    walks, start = [], 0
     for (species, _), years in series.items():
         first = min(years.values())
         places |= {label: start + year - first for label, year in years.items()}
-        lengths.append((species, max(years.values()) - first + 1))
-        start += lengths[-1][1]
-    return lengths, places
+        length = max(years.values()) - first + 1
+        walks.append((species, length))
+        start += length
+    return walks, places

@@ -80,17 +80,16 @@ def population_by_year(links: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
     return draws[links.groupby("fishing_year")["population"].first()].to_numpy()
 
 
-_KEYS = ["population_unit", "fishery_group", "fishing_year"]
-NO_SHARED = pd.DataFrame(
-    columns=["capture", "stratum", *CAPTURES, "density"], dtype=np.int64
-).assign(species="")
+_STRATUM_KEYS = ["population_unit", "fishery_group", "fishing_year"]
+_SHARED_NUMBERS = ["capture", "stratum", *CAPTURES, "density"]
+NO_SHARED = pd.DataFrame(columns=_SHARED_NUMBERS, dtype=np.int64).assign(species="")
 
 
 def read_shared(context: Context[SefraConfig], strata: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each shared capture and each `stratum` that it could be of."""
     if not context.has(SHARED_CAPTURES):
         return NO_SHARED
-    return context.read(SHARED_CAPTURES).merge(strata[_KEYS].assign(stratum=strata.index))
+    return context.read(SHARED_CAPTURES).merge(strata[_STRATUM_KEYS].assign(stratum=strata.index))
 
 
 def allocate(
@@ -107,7 +106,8 @@ def allocate(
         # A live capture is more likely to be of a species that is often caught alive.
         by_status = rates * np.stack([posterior.p_live, 1 - posterior.p_live]) + 1e-300
         shares = by_status / by_status.sum(axis=2, keepdims=True)
-        counts = rng.multinomial(rows[list(CAPTURES)].to_numpy(np.int64)[0, :, np.newaxis], shares)
+        live_and_dead = rows[list(CAPTURES)].to_numpy(np.int64)[0]
+        counts = rng.multinomial(live_and_dead[:, np.newaxis], shares)
         for place, stratum in enumerate(rows["stratum"]):
             allocated[stratum] = allocated.get(stratum, 0) + counts[:, :, place].astype(np.int32)
     return allocated
@@ -122,9 +122,9 @@ def allocated_to(allocated: dict[int, np.ndarray], strata: pd.Index, n_draws: in
     return counts
 
 
-def with_allocated(strata: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
-    """Return the strata with more captures. `counts` is live and dead × stratum."""
-    live, dead = counts
+def with_allocated(strata: pd.DataFrame, allocated: dict[int, np.ndarray]) -> pd.DataFrame:
+    """Return the strata with the shared captures that one draw has allocated to them."""
+    live, dead = allocated_to(allocated, strata.index, n_draws=1)[:, 0]
     return strata.assign(
         live_captures=strata["live_captures"] + live, dead_captures=strata["dead_captures"] + dead
     )

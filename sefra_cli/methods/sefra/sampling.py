@@ -17,8 +17,7 @@ def for_own_priors(
 ) -> dict[str, Any]:
     """Return the data for catchabilities that are not pooled, and recentre `priors` in place."""
     evidence = list(zip(parameters, priors, captures, exposure, strict=True))
-    is_open = [parameter.is_vague and _is_on_open_log(parameter) for parameter in parameters]
-    vague = np.array(is_open, bool) & (exposure > 0)
+    is_vague = [parameter.is_vague and _is_on_open_log(parameter) for parameter in parameters]
     # The cliffs first, while each row still has its prior's own scale.
     cliff, cliff_width = np.array([_cliff(*facts) for facts in evidence]).reshape(-1, 2).T
     ridge_weight = np.array([_centre_on_data(*facts) for facts in evidence])
@@ -27,17 +26,15 @@ def for_own_priors(
         "ridge_weight": ridge_weight,
         "cliff": cliff + ridge_weight * log_exposure,
         "cliff_width": cliff_width,
-        "is_vague": vague.astype(float),
+        "is_vague": (np.array(is_vague, bool) & (exposure > 0)).astype(float),
         "typical_log_exposure": log_exposure,
     }
 
 
 def _is_on_open_log(parameter: Parameter) -> bool:
     """Return whether the sampler's scale is the log of catchability, with no bounds."""
-    return (parameter.prior.lower, parameter.prior.upper) == (
-        -math.inf if parameter.on_log else 0,
-        math.inf,
-    )
+    least = -math.inf if parameter.on_log else 0
+    return parameter.prior.lower == least and parameter.prior.upper == math.inf
 
 
 def for_pooling(cells: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -45,24 +42,35 @@ def for_pooling(cells: pd.DataFrame) -> dict[str, np.ndarray]:
     fishery, species = cells["fishery"].to_numpy(), cells["species"].to_numpy()
     captures, exposure = cells["captures"].to_numpy(), cells["exposure"].to_numpy()
     weight = captures / (1 + captures * _TYPICAL_INTERACTION_SD**2)
-    rate = np.log((captures + 0.5) / np.maximum(exposure, 1e-300))
-    precision = {name: np.bincount(cells[name], weight) for name in ("fishery", "species")}
-    of_species = np.zeros(len(precision["species"]))
-    for _ in range(20):
-        of_fishery = np.bincount(fishery, weight * (rate - of_species[species])) / (
-            precision["fishery"] + 1e-9
-        )
-        of_species = np.bincount(species, weight * (rate - of_fishery[fishery])) / (
-            precision["species"] + 0.25
-        )
+    log_rate = np.log((captures + 0.5) / np.maximum(exposure, 1e-300))
+    fishery_precision = np.bincount(fishery, weight)
+    species_precision = np.bincount(species, weight)
+    of_fishery, of_species = np.zeros(len(fishery_precision)), np.zeros(len(species_precision))
+    for _ in range(20 if len(cells) else 0):  # each effect in turn, given the other
+        residuals = np.bincount(fishery, weight * (log_rate - of_species[species]))
+        of_fishery = residuals / (fishery_precision + 1e-9)
+        residuals = np.bincount(species, weight * (log_rate - of_fishery[fishery]))
+        of_species = residuals / (species_precision + 0.25)
         of_species -= of_species.mean()
     return {
         "fishery_guess": of_fishery,
-        "fishery_precision": precision["fishery"],
+        "fishery_precision": fishery_precision,
         "species_guess": of_species,
-        "species_precision": precision["species"],
+        "species_precision": species_precision,
         "pooled_captures": captures,
     }
+
+
+def centre_levels(
+    levels: list[Parameter], priors: np.ndarray, guesses: dict[str, np.ndarray], unit_of: np.ndarray
+) -> None:
+    """Move each effort unit's row of `priors` to the mean guess of its fisheries with captures."""
+    for unit, (level, row) in enumerate(zip(levels, priors, strict=True)):
+        is_informed = (unit_of == unit) & (guesses["fishery_precision"] > 0)
+        if is_informed.any() and not level.is_fixed:
+            guess = guesses["fishery_guess"][is_informed].mean()
+            if level.prior.lower < guess < level.prior.upper:
+                row[CENTRE], row[SCALE] = to_unbounded(level.prior, guess), min(row[SCALE], 0.5)
 
 
 def _cliff(

@@ -1,6 +1,6 @@
 """All that is drawn for one species. Each stage that asks gets the same draws."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,8 @@ from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.demography import draw_rmax
-from sefra_cli.methods.sefra.map_draws import given_maps, overlaps_by_draw
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.methods.sefra.map_draws import Overlaps, given_maps, overlaps_by_draw
 from sefra_cli.methods.sefra.posterior import (
     Posterior,
     allocate,
@@ -35,10 +36,10 @@ class SpeciesDraws:
     name: str
     strata: pd.DataFrame
     links: pd.DataFrame
-    draws: pd.DataFrame = field(kw_only=True)
-    allocated: np.ndarray | None = field(default=None, kw_only=True)
-    maps: pd.DataFrame | None = field(default=None, kw_only=True)  # overlap by draw of the map
-    parameters: pd.DataFrame | None = field(default=None, kw_only=True)
+    draws: pd.DataFrame
+    allocated: np.ndarray | None = None  # shared captures, as live and dead × draw × stratum
+    maps: pd.DataFrame | None = None  # overlap by draw of the map
+    parameters: pd.DataFrame | None = None
 
     @cached_property
     def fitted(self) -> Posterior:
@@ -46,42 +47,43 @@ class SpeciesDraws:
         return posterior_of(self.links, self.draws)
 
     @cached_property
-    def _mapped(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None, Posterior]:
+    def _maps_drawn(self) -> tuple[np.ndarray, np.random.Generator]:
+        """Return the order of the maps, and the stream that goes on to redraw catchability."""
         rng = stream(self.config.seed, "map draws", self.name)
-        order = rng.permutation(len(self.draws))
-        if self.maps is None:
-            return order, None, self.fitted
-        overlaps = overlaps_by_draw(self.maps, self.strata, order)
-        posterior = given_maps(
-            self.fitted, self.strata, self.links, self.parameters, overlaps[1], rng, self.allocated
-        )
-        return order, overlaps, posterior
+        return rng.permutation(len(self.draws)), rng
 
     @property
     def map_order(self) -> np.ndarray:
         """Return a number for each draw. Modulo the number of maps, it is the draw's map."""
-        return self._mapped[0]
+        return self._maps_drawn[0]
 
-    @property
-    def overlaps(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return all and observed overlap, where they differ between draws."""
-        return self._mapped[1]
+    @cached_property
+    def overlaps(self) -> Overlaps | None:
+        """Return the overlaps, if they differ between draws."""
+        if self.maps is None:
+            return None
+        return overlaps_by_draw(self.maps, self.strata, self.map_order)
 
-    @property
+    @cached_property
     def posterior(self) -> Posterior:
-        return self._mapped[2]
+        """Return the posterior on each draw's own map."""
+        if self.overlaps is None:
+            return self.fitted
+        tables = self.strata, self.links, self.parameters
+        _, rng = self._maps_drawn
+        return given_maps(self.fitted, *tables, self.overlaps.observed, rng, self.allocated)
 
     @cached_property
     def overlap(self) -> np.ndarray:
-        whole = self.overlaps[0] if self.overlaps else self.strata["overlap"].to_numpy()
-        return np.broadcast_to(whole, self.fitted.population.shape)
+        total = self.overlaps.total if self.overlaps else self.strata["overlap"].to_numpy()
+        return np.broadcast_to(total, self.fitted.population.shape)
 
     @cached_property
     def live_release_survival(self) -> np.ndarray:
         """Return a column for each stratum, or one column if all groups have the same prior."""
         groups = self.strata["fishery_group"]
         prior_of = {
-            group: self.config.fate("live_release_survival", self.name, group)
+            group: self.config.outcome_prior("live_release_survival", self.name, group)
             for group in groups.unique()
         }
         survival = {}
@@ -104,10 +106,21 @@ class SpeciesDraws:
         return equations.expected_deaths(self.posterior.encounters(1.0), self.p_dies)
 
     @cached_property
+    def excess_variance_of_deaths(self) -> np.ndarray:
+        """Return the variance of deaths ÷ their mean − 1."""
+        deaths_per_capture = self.p_dies / self.posterior.p_observable
+        return deaths_per_capture * self.posterior.excess_variance()
+
+    @cached_property
     def population(self) -> dict[str, np.ndarray]:
         """Return each unit's population, as draw × year."""
         units = self.links.groupby("population_unit")
         return {name: population_by_year(links, self.draws) for name, links in units}
+
+    @cached_property
+    def total_population(self) -> np.ndarray:
+        """Return the sum of the units' populations, as draw × year."""
+        return np.sum(list(self.population.values()), axis=0)
 
     @cached_property
     def rmax(self) -> dict[str, np.ndarray]:
@@ -127,7 +140,50 @@ class SpeciesDraws:
         return equations.species_pst(self.config.risk.phi, list(self.rmax.values()), population)
 
 
-class Fit:
+@dataclass(frozen=True)
+class RecentDraws:
+    """One species' draws in the current period. Arrays are kept draw × current stratum."""
+
+    species: SpeciesDraws
+    layout: Layout
+    kept: np.ndarray  # the draws that the mortality constraint left
+    all_deaths: np.ndarray  # those of `predict`, in every stratum
+    unit: str | None = None  # the one population unit to consider
+
+    def of_unit(self, unit: str) -> "RecentDraws":
+        return replace(self, unit=unit)
+
+    @cached_property
+    def strata(self) -> pd.DataFrame:
+        rows = self.layout.in_current_period(self.species.strata)
+        return rows[rows["population_unit"] == self.unit] if self.unit else rows
+
+    def select(self, values: np.ndarray) -> np.ndarray:
+        """Return the kept draws and the current strata, from an array of all."""
+        values = np.broadcast_to(values, self.species.overlap.shape)
+        return values[np.ix_(self.kept, self.strata.index)]
+
+    @cached_property
+    def expected_deaths(self) -> np.ndarray:
+        return self.select(self.species.death_rate) * self.select(self.species.overlap)
+
+    @cached_property
+    def pst(self) -> np.ndarray:
+        """Return the PST, as draw × current year."""
+        species, unit, phi = self.species, self.unit, self.species.config.risk.phi
+        pst = species.pst
+        if unit:
+            pst = equations.pst(phi, species.rmax[unit], species.population[unit])
+        return pst[self.kept, -len(self.layout.current_years) :]
+
+    @cached_property
+    def risk_per_death(self) -> np.ndarray:
+        """Return what a death in each stratum adds to current risk, which is a mean over years."""
+        n_years = len(self.layout.current_years)
+        return equations.risk(1.0, n_years * self.pst[:, self.strata["year"]])
+
+
+class FitTables:
     """The tables from which each species' draws come."""
 
     def __init__(self, context: Context[SefraConfig]) -> None:
@@ -140,7 +196,7 @@ class Fit:
             rng = stream(config.seed, "shared captures")
             self.allocated = allocate(self.shared, self.links, self.draws, rng)
 
-    def of(self, species: str) -> SpeciesDraws:
+    def draws_of(self, species: str) -> SpeciesDraws:
         is_of_species = self.strata["species"] == species
         maps = allocated = None
         if self.maps is not None and (self.maps["species"] == species).any():
@@ -148,15 +204,10 @@ class Fit:
         if self.allocated:
             rows = self.strata.index[is_of_species]
             allocated = allocated_to(self.allocated, rows, len(self.draws))
+        strata = self.strata[is_of_species].reset_index(drop=True)
+        links = self.links[is_of_species].reset_index(drop=True)
         return SpeciesDraws(
-            self.config,
-            species,
-            self.strata[is_of_species].reset_index(drop=True),
-            self.links[is_of_species].reset_index(drop=True),
-            draws=self.draws,
-            allocated=allocated,
-            maps=maps,
-            parameters=self.parameters,
+            self.config, species, strata, links, self.draws, allocated, maps, self.parameters
         )
 
 
@@ -166,23 +217,22 @@ def draw_deaths(
     live_release_survival: np.ndarray,
     observed_known: bool,
     rng: np.random.Generator,
-    overlaps: tuple[np.ndarray, np.ndarray] | None = None,
+    overlaps: Overlaps | None = None,
     allocated: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
     """Draw captures and deaths part by part, so that they add up in every draw.
 
     Each is a thinning of one Poisson process, so deaths are Poisson (or, with clustering,
-    negative binomial) with the mean
-    overlap × population × catchability × (1 − p_live × live_release_survival).
-    `overlaps` are all and observed overlap, where those differ between draws.
+    negative binomial) with the mean of `equations.expected_deaths`.
+    `overlaps` replace those of the strata, where they differ between draws.
     `allocated` are the live and dead captures that each draw gives to a stratum from shared ones.
     """
     survival = live_release_survival.reshape(len(posterior.p_live), -1)
     p_live, p_observable = posterior.p_live, posterior.p_observable
-    whole, observed = overlaps or strata[["overlap", "observed_overlap"]].to_numpy().T
-    overlap, known_live, known_dead = whole, 0, 0
+    total, observed = overlaps or strata[["overlap", "observed_overlap"]].to_numpy().T
+    overlap, known_live, known_dead = total, 0, 0
     if observed_known:
-        overlap = np.maximum(whole - observed, 0)
+        overlap = np.maximum(total - observed, 0)
         known_live, known_dead = strata[list(CAPTURES)].to_numpy().T
         if allocated is not None:
             known_live, known_dead = known_live + allocated[0], known_dead + allocated[1]
@@ -190,15 +240,16 @@ def draw_deaths(
     p_dies = equations.p_dies(p_live, survival)
     observable = posterior.observable_captures(overlap)
     # Cryptic deaths happen on observed effort too, and nobody counts them there.
-    cryptic_mean = equations.cryptic_deaths(posterior.encounters(whole), p_observable, p_dies)
+    cryptic_mean = equations.cryptic_deaths(posterior.encounters(total), p_observable, p_dies)
     clustering = cryptic_clustering = posterior.draw_clustering(overlap, rng)
     if observed_known:
-        cryptic_clustering = posterior.draw_clustering(whole, rng)
+        cryptic_clustering = posterior.draw_clustering(total, rng)
     dead = known_dead + draw_poisson(observable * clustering * (1 - p_live), rng)
     live = known_live + draw_poisson(observable * clustering * p_live, rng)
     cryptic = draw_poisson(cryptic_mean * cryptic_clustering, rng)
     released = rng.binomial(live, 1 - survival)
-    known_mean = known_dead + known_live * (1 - survival)
+    from_known = known_dead + known_live * (1 - survival)
+    from_observable = equations.expected_deaths(observable, p_dies)
     return {
         "captures": live + dead,
         "live_captures": live,
@@ -206,7 +257,5 @@ def draw_deaths(
         "live_release_deaths": released,
         "cryptic_deaths": cryptic,
         "deaths": dead + released + cryptic,
-        "expected_deaths": known_mean
-        + equations.expected_deaths(observable, p_dies)
-        + cryptic_mean,
+        "expected_deaths": from_known + from_observable + cryptic_mean,
     }

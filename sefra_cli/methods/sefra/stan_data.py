@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import fixed
-from sefra_cli.fitting.stan_priors import CENTRE, SCALE, prior_matrix, to_unbounded
+from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import sampling
 from sefra_cli.methods.sefra.equations import FAMILIES
-from sefra_cli.methods.sefra.model import Model, Parameter, walks
+from sefra_cli.methods.sefra.model import Model, Parameter, random_walks
 from sefra_cli.methods.sefra.posterior import NO_SHARED
 from sefra_cli.stats.families import Poisson
 from sefra_cli.stats.random import prior_quantile
@@ -27,7 +27,7 @@ def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHAR
     for name in ("catchability", "population", "p_observable", "p_live"):
         index_of = {parameter.label: index for index, parameter in enumerate(model.of_kind(name))}
         strata[name] = model.links[name].map(index_of)
-    lengths, places = walks(model)
+    walks, places = random_walks(model)
     strata["year_effect"] = model.links["year_effect"].map(places) if places else -1
     # Species are in the order of their parameters.
     by_species = model.of_kind("drift_sd") or _family_parameters(model)
@@ -56,16 +56,14 @@ def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHAR
         "observed_overlap": rows["observed_overlap"].to_numpy(),
         "captures": rows["captures"].to_numpy(np.int64),
         "n_species": len(species),
-        "n_series": len(lengths),
-        "n_years_of": [length for _, length in lengths],
-        "species_of_series": [species.index(name) + 1 for name, _ in lengths],
+        "n_series": len(walks),
+        "n_years_of": [length for _, length in walks],
+        "species_of_series": [species.index(name) + 1 for name, _ in walks],
         **_priors(model, len(species)),
         **_catchabilities(rows, shared, strata, model),
-        **_shared(rows, shared),
-        **_status(strata, shared, len(model.of_kind("p_live"))),
-        **_totals(
-            rows if is_clustered else rows[:0], shared if is_clustered else shared[:0], species
-        ),
+        **_shared_captures(rows, shared),
+        **_live_and_dead(strata, shared, len(model.of_kind("p_live"))),
+        **(_totals(rows, shared, species) if is_clustered else _totals(rows[:0], shared[:0], [])),
     }
 
 
@@ -117,8 +115,8 @@ def _priors(model: Model, n_species: int) -> Data:
 
 
 def _prior_medians(parameters: list[Parameter]) -> np.ndarray:
-    distinct = {parameter.prior for parameter in parameters}
-    median_of = {prior: float(prior_quantile(prior, np.array(0.5))) for prior in distinct}
+    priors = {parameter.prior for parameter in parameters}
+    median_of = {prior: float(prior_quantile(prior, np.array(0.5))) for prior in priors}
     medians = []
     for parameter in parameters:
         median = median_of[parameter.prior]
@@ -169,22 +167,11 @@ def _pooled(model: Model, cells: pd.DataFrame) -> Data:
     cells["fishery"] = pd.factorize(pd.Series([parameter.fishery_group for parameter in pooled]))[0]
     cells["species"] = pd.factorize(pd.Series([parameter.applies_to for parameter in pooled]))[0]
     units = [parameter.applies_to for parameter in levels]
-    unit_of = np.array(
-        [units.index(unit) for unit in cells.groupby("fishery")["unit"].first()], int
-    )
-    names = (
-        "fishery_guess",
-        "fishery_precision",
-        "species_guess",
-        "species_precision",
-        "pooled_captures",
-    )
-    guesses = sampling.for_pooling(cells) if pooled else dict.fromkeys(names, np.empty(0))
+    fishery_units = cells.groupby("fishery")["unit"].first()
+    unit_of = np.array([units.index(unit) for unit in fishery_units], int)
     priors = prior_matrix(parameter.prior for parameter in levels)
-    for index, (level, row) in enumerate(zip(levels, priors, strict=True)):
-        seen = guesses["fishery_guess"][(unit_of == index) & (guesses["fishery_precision"] > 0)]
-        if len(seen) and not level.is_fixed and level.prior.lower < seen.mean() < level.prior.upper:
-            row[CENTRE], row[SCALE] = to_unbounded(level.prior, seen.mean()), min(row[SCALE], 0.5)
+    guesses = sampling.for_pooling(cells)
+    sampling.centre_levels(levels, priors, guesses, unit_of)
     return {
         "n_pooled": len(pooled),
         "n_effort_units": len(levels),
@@ -198,7 +185,7 @@ def _pooled(model: Model, cells: pd.DataFrame) -> Data:
     }
 
 
-def _shared(rows: pd.DataFrame, shared: pd.DataFrame) -> Data:
+def _shared_captures(rows: pd.DataFrame, shared: pd.DataFrame) -> Data:
     # A stratum's mean over its overlap is its rate at a density of 1.
     candidates = shared.groupby(["capture", "row"], as_index=False)["density"].sum()
     row = candidates["row"].to_numpy(int)
@@ -212,13 +199,12 @@ def _shared(rows: pd.DataFrame, shared: pd.DataFrame) -> Data:
     }
 
 
-def _status(strata: pd.DataFrame, shared: pd.DataFrame, n_p_live: int) -> Data:
+def _live_and_dead(strata: pd.DataFrame, shared: pd.DataFrame, n_p_live: int) -> Data:
     """Count the live and the dead, with a shared capture only if its strata have one p_live."""
     shared = shared.assign(p_live=shared["stratum"].map(strata["p_live"]))
-    agreed = shared[shared.groupby("capture")["p_live"].transform("nunique") == 1].drop_duplicates(
-        "capture"
-    )
-    counted = pd.concat([strata[["p_live", *CAPTURES]], agreed[["p_live", *CAPTURES]]])
+    has_one_p_live = shared.groupby("capture")["p_live"].transform("nunique") == 1
+    shared = shared[has_one_p_live].drop_duplicates("capture")
+    counted = pd.concat([strata[["p_live", *CAPTURES]], shared[["p_live", *CAPTURES]]])
     p_live = counted["p_live"].to_numpy(int)
     return {
         name: np.bincount(p_live, counted[name].to_numpy(float), n_p_live).astype(int)
@@ -227,11 +213,12 @@ def _status(strata: pd.DataFrame, shared: pd.DataFrame, n_p_live: int) -> Data:
 
 
 def _totals(rows: pd.DataFrame, shared: pd.DataFrame, species: list[Any]) -> Data:
+    """Return the totals by species, fishery group and year, in which captures are clustered."""
     totals = rows.groupby("total").agg(
         captures=("captures", "sum"), size=("captures", "size"), species=("species", "first")
     )
-    once = shared.drop_duplicates("capture")
-    shared_animals = once["animals"].groupby(once["row"].map(rows["total"])).sum()
+    distinct = shared.drop_duplicates("capture")
+    shared_animals = distinct["animals"].groupby(distinct["row"].map(rows["total"])).sum()
     return {
         "n_totals": len(totals),
         "first_part_of": _starts(totals["size"]),

@@ -9,13 +9,7 @@ from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations, fit
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import layout_of
-from sefra_cli.methods.sefra.posterior import (
-    allocate,
-    allocated_to,
-    posterior_of,
-    read_shared,
-    with_allocated,
-)
+from sefra_cli.methods.sefra.posterior import allocate, posterior_of, read_shared, with_allocated
 from sefra_cli.methods.sefra.species_draws import SpeciesDraws
 from sefra_cli.methods.sefra.tables import LINKS, OVERLAP, SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
@@ -28,11 +22,13 @@ def _species(context: Context[SefraConfig], draws: pd.DataFrame) -> Iterator[Spe
     strata, links = context.read(OVERLAP), context.read(LINKS)
     for name in context.config.species:
         is_of_species = strata["species"] == name
-        rows = (table[is_of_species].reset_index(drop=True) for table in (strata, links))
-        yield SpeciesDraws(context.config, name, *rows, draws=draws)
+        its_strata = strata[is_of_species].reset_index(drop=True)
+        its_links = links[is_of_species].reset_index(drop=True)
+        yield SpeciesDraws(context.config, name, its_strata, its_links, draws)
 
 
 def quantities(context: Context[SefraConfig], draws: pd.DataFrame) -> pd.DataFrame:
+    """Return the draws of each quantity whose recovery is tested."""
     layout = layout_of(context.read(OVERLAP), context.config)
     derived = {}
     for species in _species(context, draws):
@@ -73,10 +69,10 @@ def observed_years(context: Context[SefraConfig]) -> list[str]:
 
 
 def held_out(context: Context[SefraConfig], year: str) -> Tables:
+    """Return the tables as if nothing had been observed from this year on."""
     strata = context.read(OVERLAP)
-    strata.loc[
-        strata["fishing_year"] >= year, ["observed_effort", "observed_overlap", *CAPTURES]
-    ] = 0
+    is_held_out = strata["fishing_year"] >= year
+    strata.loc[is_held_out, ["observed_effort", "observed_overlap", *CAPTURES]] = 0
     shared = context.read(SHARED_CAPTURES) if context.has(SHARED_CAPTURES) else None
     return {
         OVERLAP: strata,
@@ -87,23 +83,20 @@ def held_out(context: Context[SefraConfig], year: str) -> Tables:
 def hindcast(
     full: Context[SefraConfig], refit: Context[SefraConfig], year: str, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
+    """Return a held-out year's captures as seen and as predicted, and the change in its deaths."""
     strata, predicted, change = full.read(OVERLAP), [], []
-    both = (_species(context, context.read(DRAWS)) for context in (full, refit))
-    for before, after in zip(*both, strict=True):
-        in_year = (before.strata["fishing_year"] == year).to_numpy()
-        rows = before.strata[in_year]
-        predicted.append(
-            _captures(after.links[in_year], rows["observed_overlap"], after.draws, rng)[0].sum(
-                axis=1
-            )
-        )
-        totals = [
-            np.median(species.death_rate[:, in_year] @ rows["overlap"].to_numpy())
-            for species in (before, after)
-        ]
-        change.append(totals[1] / totals[0] - 1 if totals[0] else np.nan)
+    full_draws, refit_draws = _species(full, full.read(DRAWS)), _species(refit, refit.read(DRAWS))
+    for with_year, without_year in zip(full_draws, refit_draws, strict=True):
+        in_year = (with_year.strata["fishing_year"] == year).to_numpy()
+        rows, links = with_year.strata[in_year], without_year.links[in_year]
+        captures, _ = _captures(links, rows["observed_overlap"], without_year.draws, rng)
+        predicted.append(captures.sum(axis=1))
+        overlap = rows["overlap"].to_numpy()
+        deaths = np.median(with_year.death_rate[:, in_year] @ overlap)
+        deaths_without = np.median(without_year.death_rate[:, in_year] @ overlap)
+        change.append(deaths_without / deaths - 1 if deaths else np.nan)
     allocated = allocate(read_shared(full, strata), full.read(LINKS), full.read(DRAWS)[-1:], rng)
-    counted = with_allocated(strata, allocated_to(allocated, strata.index, 1)[:, 0])
+    counted = with_allocated(strata, allocated)
     seen = counted[counted["fishing_year"] == year].groupby("species")[list(CAPTURES)].sum()
     return {
         "species": np.array(list(full.config.species)),

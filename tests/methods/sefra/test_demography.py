@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
-from sefra_cli.methods.sefra.config.species import BreedingPairs
+from sefra_cli.methods.sefra.config.keys import BreedingPairs
 from sefra_cli.methods.sefra.demography import (
     adults_prior,
     correlated_loadings,

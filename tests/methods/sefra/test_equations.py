@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sefra_cli.methods.sefra import equations
-from sefra_cli.methods.sefra.config import Structure
+from sefra_cli.methods.sefra.config.keys import Structure
 
 
 def test_from_overlap_to_deaths():

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import sefra_cli
-from sefra_cli.methods.sefra.predict.checks import unstable_means
+from sefra_cli.methods.sefra.predict.checks import check_means
 from sefra_cli.stats.summaries import summarise
 from tests.monte_carlo import Quadrature, assert_distribution, count_limits, row
 from tests.support import ROOT, check_named
@@ -103,5 +103,5 @@ def test_a_mean_that_rests_on_a_few_draws_is_named():
     deaths = np.zeros((1000, 3))
     deaths[:, 0], deaths[0, 1:] = np.arange(1000), [1e6, 5]
     table = summarise(deaths, fishery_group=["TRAWL", "POT", "LINE"]).assign(quantity="deaths")
-    (check,) = unstable_means(table)
+    (check,) = check_means(table)
     assert check.finding.endswith("for POT.")

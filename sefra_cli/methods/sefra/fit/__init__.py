@@ -15,14 +15,8 @@ from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.fit.predictive import check_predictions
 from sefra_cli.methods.sefra.fit.priors import check_priors, check_shifts
 from sefra_cli.methods.sefra.fit.support import announce_size, check_groups, check_support
-from sefra_cli.methods.sefra.model import UNITS, Model, build_model, walks
-from sefra_cli.methods.sefra.posterior import (
-    allocate,
-    allocated_to,
-    posterior_of,
-    read_shared,
-    with_allocated,
-)
+from sefra_cli.methods.sefra.model import UNITS, Model, build_model, random_walks
+from sefra_cli.methods.sefra.posterior import allocate, posterior_of, read_shared, with_allocated
 from sefra_cli.methods.sefra.stan_data import stan_data
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import map_in_order
@@ -68,7 +62,7 @@ def labelled_values(samples: Samples, model: Model) -> dict[str, np.ndarray]:
     # A heavy-tailed prior that no data inform can overflow, and infinity × no overlap is NaN.
     catchability = np.exp(np.minimum(samples.variables["log_catchability"], 200))
     arrays = samples.variables | {"catchability": catchability}
-    places = walks(model)[1]
+    _, places = random_walks(model)
     return {
         parameter.label: arrays[name][:, :, places.get(parameter.label, index)]
         for name in UNITS
@@ -105,7 +99,7 @@ def _check_fit(
     config = context.config
     # For the checks, each shared capture goes to the stratum that the last draw gives it to.
     allocated = allocate(shared, model.links, draws.tail(1), stream(config.seed, "shared captures"))
-    counted = with_allocated(strata, allocated_to(allocated, strata.index, 1)[:, 0])
+    counted = with_allocated(strata, allocated)
 
     def check_species(species: str) -> tuple[pd.DataFrame, pd.DataFrame, list[Check]]:
         rows = counted[counted["species"] == species]

@@ -7,14 +7,15 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, p_value
-from sefra_cli.core.results import Check, CheckSpec
+from sefra_cli.core.results import Check, CheckSpec, Status
 from sefra_cli.core.years import end_year
+from sefra_cli.methods.sefra.layout import STRATUM
 from sefra_cli.methods.sefra.posterior import Posterior, sum_by
 from sefra_cli.stats.predictive import WARN_BELOW, Scatter, scatter, tail_probability
 from sefra_cli.stats.summaries import summarise
 
 CAPTURES_BY_YEAR = CheckSpec("captures_by_year", "Captures by year")
-CAPTURES_TREND = CheckSpec("captures_trend", "Trend in captures")
+CAPTURES_TREND = CheckSpec("captures_trend", "Trend in captures", warn_below=WARN_BELOW)
 CAPTURES_BY_GROUP_AND_YEAR = CheckSpec(
     "captures_by_group_and_year", "Captures by year within groups"
 )
@@ -22,7 +23,12 @@ CAPTURES_BY_GROUP = CheckSpec("captures_by_group", "Captures by group")
 LIVE_CAPTURES = CheckSpec("live_captures", "Live captures by group")
 CAPTURES_BY_UNIT = CheckSpec("captures_by_unit", "Captures by population unit")
 
-_STRATUM = ["fishery_group", "fishing_year"]
+_FOR_A_UNIT = "Its population or its map may be wrong, or it may need its own `catchability_class`."
+_FOR_A_GROUP = "A shared catchability, or a prior on it, does not suit this group. Give it its own."
+_FOR_LIVE_CAPTURES = (
+    "One `p_live` does not suit every group. "
+    "Give this group its own with `fishery_groups.NAME.p_live`."
+)
 _THROUGH_TIME = (
     "The total may be right while single years, and the current period, are wrong. "
     "For change through time, set `model.drift: by_species`, "
@@ -33,14 +39,14 @@ _THROUGH_TIME = (
 
 @dataclass(frozen=True)
 class _Counts:
-    observed: np.ndarray
-    expected: np.ndarray
+    observed: np.ndarray  # by stratum
+    expected: np.ndarray  # these two are draw × stratum
     replicated: np.ndarray
 
-    def by(self, labels: pd.Series) -> tuple[list[str], "_Counts"]:
-        names, observed = sum_by(self.observed, labels)
-        sums = (sum_by(values, labels)[1] for values in (self.expected, self.replicated))
-        return names, _Counts(observed, *sums)
+    def summed_by(self, labels: pd.Series) -> "_Counts":
+        """Return the sums within each label, in sorted order."""
+        arrays = self.observed, self.expected, self.replicated
+        return _Counts(*(sum_by(values, labels)[1] for values in arrays))
 
     def only(self, mask: pd.Series) -> "_Counts":
         keep = mask.to_numpy()
@@ -62,83 +68,58 @@ def check_predictions(
     strata: pd.DataFrame, posterior: Posterior, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, list[Check]]:
     """Return the table of predictions for the strata of one species, and the checks on it."""
-    live, dead = strata["live_captures"].to_numpy(), strata["dead_captures"].to_numpy()
-    overlap = strata["observed_overlap"]
-    captures = _Counts(
-        live + dead, posterior.observable_captures(overlap), posterior.draw_captures(overlap, rng)
-    )
-    alive = _Counts(
-        live, (live + dead) * posterior.p_live, rng.binomial(live + dead, posterior.p_live)
-    )
+    live = strata["live_captures"].to_numpy()
+    caught, overlap = live + strata["dead_captures"].to_numpy(), strata["observed_overlap"]
+    replicated = posterior.draw_captures(overlap, rng)
+    captures = _Counts(caught, posterior.observable_captures(overlap), replicated)
+    alive = _Counts(live, caught * posterior.p_live, rng.binomial(caught, posterior.p_live))
 
-    by_unit = _unit_totals(captures, strata)
-    if strata.duplicated(_STRATUM).any():
-        # The units of a species are checked together.
-        place = strata.groupby(_STRATUM).ngroup()
-        captures, alive = captures.by(place)[1], alive.by(place)[1]
-        strata = strata.groupby(_STRATUM, as_index=False).size()
+    unit_checks, units = [], strata["population_unit"]
+    if units.nunique() > 1:
+        unit_table = captures.summed_by(units).table("captures", sorted(set(units)), ALL)
+        unit_checks.append(_check_totals(unit_table, CAPTURES_BY_UNIT, "captures", _FOR_A_UNIT))
+    if strata.duplicated(STRATUM).any():
+        # From here on, the units of a species are checked together.
+        place = strata.groupby(STRATUM).ngroup()
+        captures, alive = captures.summed_by(place), alive.summed_by(place)
+        strata = strata.groupby(STRATUM, as_index=False).size()
     groups, years = strata["fishery_group"], strata["fishing_year"]
-    year_names, by_year = captures.by(years)
-    group_names, by_group = captures.by(groups)
+    group_names, by_year = sorted(set(groups)), captures.summed_by(years)
     stratum_table = captures.table("captures", groups.to_numpy(), years.to_numpy())
-    year_table = by_year.table("captures", ALL, year_names)
-    group_table = by_group.table("captures", group_names, ALL)
-    live_table = alive.by(groups)[1].table("live_captures", group_names, ALL)
-    checks = [
-        _by_year(by_year.scatter(), year_table),
-        *([_trend(captures, strata)] if groups.duplicated().any() else []),
-        _within_groups({name: captures.only(groups == name).scatter() for name in group_names}),
-        _group_totals(
-            group_table,
-            CAPTURES_BY_GROUP,
-            "captures",
-            "A shared catchability, or a prior on it, does not suit this group. Give it its own.",
-        ),
-        _group_totals(
-            live_table,
-            LIVE_CAPTURES,
-            "live captures",
-            "One `p_live` does not suit every group. Give this group its own with "
-            "`fishery_groups.NAME.p_live`.",
-        ),
+    year_table = by_year.table("captures", ALL, sorted(set(years)))
+    group_table = captures.summed_by(groups).table("captures", group_names, ALL)
+    live_table = alive.summed_by(groups).table("live_captures", group_names, ALL)
+    checks = [_check_years(by_year.scatter(), year_table)]
+    if groups.duplicated().any():
+        checks.append(_check_trend(captures, strata))
+    checks += [
+        _check_groups({name: captures.only(groups == name).scatter() for name in group_names}),
+        _check_totals(group_table, CAPTURES_BY_GROUP, "captures", _FOR_A_GROUP),
+        _check_totals(live_table, LIVE_CAPTURES, "live captures", _FOR_LIVE_CAPTURES),
     ]
-    checks += by_unit
-    return pd.concat([stratum_table, year_table, group_table, live_table]), checks
+    return pd.concat([stratum_table, year_table, group_table, live_table]), checks + unit_checks
 
 
-def _unit_totals(captures: _Counts, strata: pd.DataFrame) -> list[Check]:
-    if strata["population_unit"].nunique() == 1:
-        return []
-    names, totals = captures.by(strata["population_unit"])
-    remedy = "Its population or its map may be wrong, or it may need its own `catchability_class`."
-    table = totals.table("captures", names, ALL)
-    return [_group_totals(table, CAPTURES_BY_UNIT, "captures", remedy)]
+def _outliers(table: pd.DataFrame, column: str) -> str:
+    outliers = [
+        f"{row[column]} ({row['observed']:,} seen, {number(row['mean'])} expected)"
+        for _, row in table.iterrows()
+    ]
+    return listing(outliers, most=30)
 
 
-def _outliers(table: pd.DataFrame, name: str) -> str:
-    return listing(
-        (
-            f"{row[name]} ({row['observed']:,} seen, {number(row['mean'])} expected)"
-            for _, row in table.iterrows()
-        ),
-        most=30,
-    )
-
-
-def _by_year(result: Scatter, table: pd.DataFrame) -> Check:
+def _check_years(result: Scatter, table: pd.DataFrame) -> Check:
     status = result.status()
-    finding = (
-        f"Annual captures scatter {number(result.ratio)} times as much as the model allows "
-        if status != "pass"
-        else "Annual captures scatter about as much as the model allows "
-    ) + f"({p_value(result.p_value)})."
+    times = "about" if status == "pass" else f"{number(result.ratio)} times"
+    finding = f"Annual captures scatter {times} as much as the model allows "
+    finding += f"({p_value(result.p_value)})."
     outside = table[table["p_value"] < WARN_BELOW]
     if len(outside):
         finding += f" Outside their 95% interval: {_outliers(outside, 'fishing_year')}."
     return CAPTURES_BY_YEAR.result(status, finding, _THROUGH_TIME, value=result.p_value)
 
 
-def _trend(captures: _Counts, strata: pd.DataFrame) -> Check:
+def _check_trend(captures: _Counts, strata: pd.DataFrame) -> Check:
     """Check for a steady drift, which biases the current period and need not show as scatter."""
     year = strata["fishing_year"].map(end_year)
     weight = pd.Series(captures.expected.mean(axis=0) + 1e-300, strata.index)
@@ -147,31 +128,29 @@ def _trend(captures: _Counts, strata: pd.DataFrame) -> Check:
     lateness = (year - totals["year"] / totals["weight"]).round(6).to_numpy()
     excess = ((captures.observed - captures.replicated) * lateness).sum(axis=1)
     probability = float(tail_probability(np.zeros(()), excess))
-    drifts = probability < WARN_BELOW
-    direction, bias = ("risen", "low") if excess.mean() > 0 else ("fallen", "high")
-    return CAPTURES_TREND.result(
-        "warn" if drifts else "pass",
-        f"Within groups, captures have {direction} against what the model expects "
-        f"({p_value(probability)}), so recent deaths may be too {bias}."
-        if drifts
-        else f"Within groups, captures show no drift from the model ({p_value(probability)}).",
-        _THROUGH_TIME,
-        value=probability,
-    )
+    finding = f"Within groups, captures show no drift from the model ({p_value(probability)})."
+    if probability < WARN_BELOW:
+        direction, bias = ("risen", "low") if excess.mean() > 0 else ("fallen", "high")
+        finding = f"Within groups, captures have {direction} against what the model expects "
+        finding += f"({p_value(probability)}), so recent deaths may be too {bias}."
+    return CAPTURES_TREND.judge(probability, finding, _THROUGH_TIME)
 
 
-def _within_groups(results: dict[str, Scatter]) -> Check:
+def _check_groups(results: dict[str, Scatter]) -> Check:
     statuses = {name: result.status(len(results)) for name, result in results.items()}
     misfits = [
-        f"{name} ({number(results[name].ratio)} times, {p_value(results[name].p_value)})"
-        for name, status in statuses.items()
-        if status != "pass"
+        f"{name} ({number(result.ratio)} times, {p_value(result.p_value)})"
+        for name, result in results.items()
+        if statuses[name] != "pass"
     ]
+    status: Status = "pass"
+    finding = "In no group do annual captures scatter more than the model allows."
+    if misfits:
+        status = "fail" if "fail" in statuses.values() else "warn"
+        finding = f"Annual captures scatter more than the model allows in {listing(misfits)}."
     return CAPTURES_BY_GROUP_AND_YEAR.result(
-        "fail" if "fail" in statuses.values() else "warn" if misfits else "pass",
-        f"Annual captures scatter more than the model allows in {listing(misfits)}."
-        if misfits
-        else "In no group do annual captures scatter more than the model allows.",
+        status,
+        finding,
         "The intervals for such a group are too narrow. "
         "Set `model.captures: negative_binomial` or `model.drift: by_group`, "
         "or split the group with `where` rules. "
@@ -180,13 +159,10 @@ def _within_groups(results: dict[str, Scatter]) -> Check:
     )
 
 
-def _group_totals(table: pd.DataFrame, spec: CheckSpec, noun: str, remedy: str) -> Check:
-    outside = table[table["p_value"] * len(table) < WARN_BELOW]
-    return spec.result(
-        "warn" if len(outside) else "pass",
-        f"The model does not reproduce the {noun} of {_outliers(outside, 'fishery_group')}."
-        if len(outside)
-        else f"The model reproduces the {noun} of every group.",
-        remedy,
-        value=table["p_value"].min(),
-    )
+def _check_totals(table: pd.DataFrame, spec: CheckSpec, noun: str, remedy: str) -> Check:
+    outside, least_p = table[table["p_value"] * len(table) < WARN_BELOW], table["p_value"].min()
+    if outside.empty:
+        finding = f"The model reproduces the {noun} of every group."
+        return spec.result("pass", finding, value=least_p)
+    finding = f"The model does not reproduce the {noun} of {_outliers(outside, 'fishery_group')}."
+    return spec.result("warn", finding, remedy, value=least_p)

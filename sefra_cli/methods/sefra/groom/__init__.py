@@ -13,7 +13,7 @@ from sefra_cli.core.years import end_year, is_split, label_like
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.config.species import ByYear
+from sefra_cli.methods.sefra.config.keys import ByYear
 from sefra_cli.methods.sefra.demography import population_prior
 from sefra_cli.methods.sefra.groom.summed import groom_summed
 from sefra_cli.methods.sefra.tables import (

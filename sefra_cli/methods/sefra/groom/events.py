@@ -10,7 +10,7 @@ from sefra_cli.grooming.sums import to_eleven_figures
 from sefra_cli.grooming.tables import CAPTURES, CAPTURES_USED
 from sefra_cli.inputs.rows import places, report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.config.species import Unit
+from sefra_cli.methods.sefra.config.keys import Unit
 from sefra_cli.methods.sefra.densities import Densities, density_columns
 from sefra_cli.methods.sefra.groom.summed import (
     KEYS,

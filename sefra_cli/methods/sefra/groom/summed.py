@@ -175,7 +175,7 @@ def _strata_names(rows: pd.DataFrame) -> str:
 def refuse_impossible_status(rows: pd.DataFrame, context: Context[SefraConfig]) -> None:
     """Refuse live captures where `p_live` is fixed at 0, and dead ones where it is 1."""
     pairs = zip(rows["species"], rows["fishery_group"], strict=True)
-    priors = [context.config.fate("p_live", species, group).prior for species, group in pairs]
+    priors = [context.config.outcome_prior("p_live", *pair).prior for pair in pairs]
     p_live = pd.Series(priors, rows.index, object)
     all_dead = p_live.map(lambda prior: prior.is_fixed_at(0)).astype(bool)
     all_live = p_live.map(lambda prior: prior.is_fixed_at(1)).astype(bool)

@@ -1,5 +1,6 @@
 """Captures and deaths over all effort, from the fit's draws."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,26 +8,26 @@ import pandas as pd
 
 from sefra_cli.core.results import Check
 from sefra_cli.core.tables import Artefact
-from sefra_cli.methods.sefra import equations
-from sefra_cli.methods.sefra import tables as artefacts
+from sefra_cli.methods.sefra import equations, tables
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
 from sefra_cli.methods.sefra.map_draws import check_feedback
 from sefra_cli.methods.sefra.other_causes import split_deaths
 from sefra_cli.methods.sefra.posterior import sum_by
 from sefra_cli.methods.sefra.predict.checks import (
-    below_the_count,
+    check_against_counts,
+    check_means,
     check_mortality,
-    record_checks,
-    unstable_means,
+    check_records,
 )
-from sefra_cli.methods.sefra.species_draws import Fit, draw_deaths
-from sefra_cli.methods.sefra.tables import NECROPSIES, OVERLAP, POPULATION_PARTS, SURVIVAL_DRAWS
+from sefra_cli.methods.sefra.species_draws import FitTables, SpeciesDraws, draw_deaths
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import FISHING_MORTALITY
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import draw_prior, stream
 from sefra_cli.stats.summaries import summarise
+
+ByUnit = dict[str, np.ndarray]  # for each population unit, draw × year
 
 
 @dataclass(frozen=True)
@@ -36,144 +37,109 @@ class Prediction:
     strata: pd.DataFrame  # with their mean deaths, for the maps
 
 
-@dataclass(frozen=True)
 class Predictor:
-    config: SefraConfig
-    layout: Layout
-    fit: Fit
-    necropsies: pd.DataFrame | None
-    counted: pd.DataFrame  # the strata, and the shared captures that are surely of one species
-    survival: pd.DataFrame | None  # these two are for units that take their numbers from a run
-    parts: pd.DataFrame | None
+    def __init__(self, context: Context[SefraConfig]) -> None:
+        self.config, self.fit = context.config, FitTables(context)
+        self.layout = layout_of(self.fit.strata, self.config)
+        self.counted = with_shared_captures(self.fit.strata, self.fit.shared)
+        # The last two are for units that take their numbers from a `population` run.
+        self.necropsies, self.survival_draws, self.population_parts = (
+            context.read(artefact) if context.has(artefact) else None
+            for artefact in (tables.NECROPSIES, tables.SURVIVAL_DRAWS, tables.POPULATION_PARTS)
+        )
 
-    def predict(self, species: str) -> Prediction:
-        config, layout, drawn = self.config, self.layout, self.fit.of(species)
-        strata, posterior, overlaps = drawn.strata, drawn.posterior, drawn.overlaps
-        checks = []
+    def predict(self, name: str) -> Prediction:
+        config, layout, species = self.config, self.layout, self.fit.draws_of(name)
+        strata, overlaps, checks = species.strata, species.overlaps, []
         if overlaps:
-            checks = check_feedback(species, drawn.fitted, strata, drawn.links, overlaps[1])
+            checks += check_feedback(name, species.fitted, strata, species.links, overlaps.observed)
         quantities = draw_deaths(
             strata,
-            posterior,
-            drawn.live_release_survival,
+            species.posterior,
+            species.live_release_survival,
             config.predict.observed_captures == "known",
-            stream(config.seed, "deaths", species),
+            stream(config.seed, "deaths", name),
             overlaps,
-            drawn.allocated,
+            species.allocated,
         )
-
-        units = strata.groupby("population_unit").indices
-        fished = {
-            name: sum_by(quantities["deaths"][:, columns], strata["fishing_year"][columns])[1]
-            for name, columns in units.items()
-        }
-        population = drawn.population
-        survival = self._adult_survival(species)
-        expected_by_unit = {
-            name: sum_by(
-                quantities["expected_deaths"][:, columns], strata["fishing_year"][columns]
-            )[1]
-            for name, columns in units.items()
-            if len(units) > 1
-        }
-        keep, check = self._check_mortality(fished, expected_by_unit, population, survival)
+        survival = self._adult_survival(name)
+        keep, mortality_check = self._check_mortality(species, quantities, survival)
         if not keep.all():
-            quantities = {name: values[keep] for name, values in quantities.items()}
+            quantities = {quantity: values[keep] for quantity, values in quantities.items()}
+        deaths, expected = quantities["deaths"], quantities["expected_deaths"]
 
         summary, cumulative = self._summaries(quantities, strata, slice(None))
-        tables = [
-            (artefacts.PREDICTIONS, summary),
-            (artefacts.CUMULATIVE, cumulative),
-            (
-                artefacts.DEATH_DRAWS,
-                _death_draws_table(strata, self.fit.draws["draw"][keep], quantities["deaths"]),
-            ),
-            (artefacts.RATIOS, self._ratios(species, strata, posterior.catchability[keep])),
+        results = [
+            (tables.PREDICTIONS, summary),
+            (tables.CUMULATIVE, cumulative),
+            (tables.DEATH_DRAWS, _death_draws_table(strata, self.fit.draws["draw"][keep], deaths)),
+            (tables.RATIOS, self._ratios(name, strata, species.posterior.catchability[keep])),
         ]
-        for name, columns in units.items() if config.species[species].units else ():
-            tables.append(
-                (
-                    artefacts.UNIT_PREDICTIONS,
-                    self._summaries(quantities, strata, columns)[0].assign(population_unit=name),
-                )
-            )
+        if config.species[name].units:
+            for unit, columns in strata.groupby("population_unit").indices.items():
+                of_unit, _ = self._summaries(quantities, strata, columns)
+                results.append((tables.UNIT_PREDICTIONS, of_unit.assign(population_unit=unit)))
         if self.necropsies is not None:
             all_deaths = {
-                name: equations.deaths_from_all_causes(survival[name], population[name])[keep]
-                for name in units
+                unit: equations.deaths_from_all_causes(survival[unit], population)[keep]
+                for unit, population in species.population.items()
             }
-            kept = {name: deaths[keep] for name, deaths in fished.items()}
-            causes, shares = split_deaths(self.necropsies, all_deaths, kept, layout, config.seed)
-            tables += [(artefacts.CAUSES, causes), (artefacts.CAUSE_SHARES, shares)]
+            fished = _by_unit(deaths, strata)
+            causes, shares = split_deaths(self.necropsies, all_deaths, fished, layout, config.seed)
+            results += [(tables.CAUSES, causes), (tables.CAUSE_SHARES, shares)]
+        results += [(FISHING_MORTALITY, table) for table in self._rates(species, expected, keep)]
 
-        if self.parts is not None:
-            for name in sorted(units.keys() & set(self.parts["population_unit"])):
-                columns, draw = units[name], self.fit.draws["draw"][keep]
-                deaths = sum_by(
-                    quantities["expected_deaths"][:, columns], strata["fishing_year"][columns]
-                )[1]
-                rate = layout.with_current(deaths / population[name][keep])[:, -1]
-                rates = pd.DataFrame(
-                    {"population_unit": name, "draw": draw, "mortality_rate": rate}
-                )
-                tables.append((FISHING_MORTALITY, self.parts.merge(rates)))
+        checks.append(mortality_check)
+        checks += check_against_counts(self.counted[self.counted["species"] == name], summary)
+        checks += check_means(cumulative)
+        year = pd.Index(layout.years).get_indexer(strata["fishing_year"])
+        mortality_rate = (expected / species.total_population[keep][:, year]).mean(axis=0)
+        means = strata.assign(expected_deaths=expected.mean(axis=0), mortality_rate=mortality_rate)
+        return Prediction(results, checks, means)
 
-        counted = self.counted[self.counted["species"] == species]
-        expected = quantities["expected_deaths"]
-        animals = np.sum(list(population.values()), axis=0)[keep][
-            :, pd.Index(layout.years).get_indexer(strata["fishing_year"])
-        ]
-        return Prediction(
-            [
-                (artefact, table if "species" in table else table.assign(species=species))
-                for artefact, table in tables
-            ],
-            [
-                outcome.model_copy(update={"species": species})
-                for outcome in [
-                    *checks,
-                    check,
-                    *below_the_count(counted, summary),
-                    *unstable_means(cumulative),
-                ]
-            ],
-            strata.assign(
-                expected_deaths=expected.mean(axis=0),
-                mortality_rate=(expected / animals).mean(axis=0),
-            ),
-        )
+    def _rates(
+        self, species: SpeciesDraws, expected_deaths: np.ndarray, keep: np.ndarray
+    ) -> Iterator[pd.DataFrame]:
+        """Yield the current mortality rate of each unit whose numbers come from a run."""
+        if self.population_parts is None:
+            return
+        for unit, deaths in _by_unit(expected_deaths, species.strata).items():
+            if unit in set(self.population_parts["population_unit"]):
+                rate = self.layout.with_current(deaths / species.population[unit][keep])[:, -1]
+                rates = pd.DataFrame({"draw": self.fit.draws["draw"][keep], "mortality_rate": rate})
+                yield self.population_parts.merge(rates.assign(population_unit=unit))
 
-    def _adult_survival(self, species: str) -> dict[str, np.ndarray]:
+    def _adult_survival(self, species: str) -> ByUnit:
         """Return each unit's survival, as draw × year or × 1. One source gives the same draws."""
         survival, seed, n_draws = {}, self.config.seed, len(self.fit.draws)
+        from_runs = self.survival_draws
         for name, unit in self.config.units_of(species).items():
-            if prior := unit.adult_survival:
-                rng = stream(seed, "survival", species, str(prior))
-                survival[name] = draw_prior(prior, n_draws, rng)[:, np.newaxis]
-            elif self.survival is not None and name in set(self.survival["population_unit"]):
-                rows = self.survival[self.survival["population_unit"] == name]
-                wide = rows.pivot_table("survival", "draw", "fishing_year")[self.layout.years]
-                chosen_draws = stream(seed, "survival").integers(len(wide), size=n_draws)
-                survival[name] = wide.to_numpy()[chosen_draws]
+            if unit.adult_survival:
+                rng = stream(seed, "survival", species, str(unit.adult_survival))
+                survival[name] = draw_prior(unit.adult_survival, n_draws, rng)[:, np.newaxis]
+            elif from_runs is not None and name in set(from_runs["population_unit"]):
+                rows = from_runs[from_runs["population_unit"] == name]
+                by_year = rows.pivot_table("survival", "draw", "fishing_year")[self.layout.years]
+                chosen_draws = stream(seed, "survival").integers(len(by_year), size=n_draws)
+                survival[name] = by_year.to_numpy()[chosen_draws]
         return survival
 
     def _check_mortality(
-        self,
-        deaths: dict[str, np.ndarray],
-        expected: dict[str, np.ndarray],
-        population: dict[str, np.ndarray],
-        survival: dict[str, np.ndarray],
+        self, species: SpeciesDraws, quantities: dict[str, np.ndarray], survival: ByUnit
     ) -> tuple[np.ndarray, Check]:
         """Check the species' deaths, and each unit's expected ones: one of three birds can die."""
-        years, none = self.layout.years, np.zeros((len(self.fit.draws), 1))
-        animals = np.sum(list(population.values()), axis=0)
-        rates = {name: np.broadcast_to(survival.get(name, none), animals.shape) for name in deaths}
-        overall = np.sum([rates[name] * (population[name] / animals) for name in deaths], axis=0)
+        years, population, animals = self.layout.years, species.population, species.total_population
+        deaths = _by_unit(quantities["deaths"], species.strata)
+        expected = {}
+        if len(population) > 1:
+            expected = _by_unit(quantities["expected_deaths"], species.strata)
+        rates = {unit: np.broadcast_to(survival.get(unit, 0.0), animals.shape) for unit in deaths}
+        overall = np.sum([rates[unit] * (population[unit] / animals) for unit in deaths], axis=0)
         return check_mortality(
             np.hstack([np.sum(list(deaths.values()), axis=0), *expected.values()]),
-            np.hstack([animals, *(population[name] for name in expected)]),
-            np.hstack([overall, *(rates[name] for name in expected)]) if survival else None,
-            [*years, *(f"{year} ({name})" for name in expected for year in years)],
+            np.hstack([animals, *(population[unit] for unit in expected)]),
+            np.hstack([overall, *(rates[unit] for unit in expected)]) if survival else None,
+            [*years, *(f"{year} ({unit})" for unit in expected for year in years)],
             self.config.predict.mortality_constraint == "impose",
             len(years),
         )
@@ -181,40 +147,39 @@ class Predictor:
     def _summaries(
         self, quantities: dict[str, np.ndarray], strata: pd.DataFrame, columns: slice | np.ndarray
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the summaries of these columns by period, and summed over the years."""
         layout, summaries, cumulative = self.layout, [], []
         for quantity, values in quantities.items():
             annual = layout.by_year(values[:, columns], strata.iloc[columns])
-            summaries.append(
-                layout.summarise(layout.with_current(annual)).assign(quantity=quantity)
-            )
-            cumulative.append(
-                summarise(annual.sum(axis=1), fishery_group=layout.rows).assign(quantity=quantity)
-            )
+            by_period = layout.summarise(layout.with_current(annual))
+            summaries.append(by_period.assign(quantity=quantity))
+            of_all_years = summarise(annual.sum(axis=1), fishery_group=layout.rows)
+            cumulative.append(of_all_years.assign(quantity=quantity))
         return pd.concat(summaries), pd.concat(cumulative)
 
     def _ratios(self, species: str, strata: pd.DataFrame, catchability: np.ndarray) -> pd.DataFrame:
-        groups = self.layout.groups
-        classes = {
-            unit.catchability_class: name for name, unit in self.config.units_of(species).items()
-        }
-        tables = []
-        for kind, name in classes.items():
-            first = (
-                strata[strata["population_unit"] == name]
-                .reset_index()
-                .groupby("fishery_group")
-                .first()
-            )
-            for _, alike in first.loc[groups].groupby("effort_unit", sort=False):
-                values = np.maximum(catchability.T[alike["index"]], 1e-150)
+        """Return the ratio of catchabilities for each pair of groups with one effort unit."""
+        units = self.config.units_of(species)
+        unit_of_class = {unit.catchability_class: name for name, unit in units.items()}
+        parts = []
+        for unit_class, unit in unit_of_class.items():
+            rows = strata[strata["population_unit"] == unit].reset_index(names="stratum")
+            by_group = rows.groupby("fishery_group").first().loc[self.layout.groups]
+            for _, groups in by_group.groupby("effort_unit", sort=False):
+                values = np.maximum(catchability.T[groups["stratum"]], 1e-150)
                 ratios = (values[:, np.newaxis] / values).transpose(2, 0, 1)
-                table = summarise(ratios, fishery_group=alike.index, reference_group=alike.index)
-                tables.append(
-                    table[table["fishery_group"] != table["reference_group"]].assign(
-                        catchability_class=kind
-                    )
-                )
-        return pd.concat(tables)
+                table = summarise(ratios, fishery_group=groups.index, reference_group=groups.index)
+                table = table[table["fishery_group"] != table["reference_group"]]
+                parts.append(table.assign(catchability_class=unit_class))
+        return pd.concat(parts)
+
+
+def _by_unit(values: np.ndarray, strata: pd.DataFrame) -> ByUnit:
+    """Return each unit's annual sums, from draw × stratum."""
+    sums = {}
+    for unit, columns in strata.groupby("population_unit").indices.items():
+        _, sums[unit] = sum_by(values[:, columns], strata["fishing_year"][columns])
+    return sums
 
 
 def _death_draws_table(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataFrame:
@@ -224,40 +189,35 @@ def _death_draws_table(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray
         table[name] = pd.Categorical.from_codes(
             np.repeat(labels.codes, len(draw)), labels.categories, validate=False
         )
-    return pd.DataFrame(
-        table | {"draw": np.tile(draw, len(strata)), "deaths": deaths.T.ravel()}, copy=False
-    )
+    table |= {"draw": np.tile(draw, len(strata)), "deaths": deaths.T.ravel()}
+    return pd.DataFrame(table, copy=False)
+
+
+def _write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layout) -> None:
+    if context.config.has_events:
+        from sefra_cli.methods.sefra.predict.maps import write_maps  # slow to import
+
+        write_maps(context, strata, layout)
 
 
 def preflight(context: Context[SefraConfig]) -> None:
-    strata = context.read(OVERLAP)
+    strata = context.read(tables.OVERLAP)
     layout = layout_of(strata, context.config)
-    context.checks += record_checks(strata, layout, context.config)
-    if context.config.has_events:
-        from sefra_cli.methods.sefra.predict.maps import write_maps
-
-        # The maps' cells need no fit, and the report's preflight reads them.
-        write_maps(context, strata.assign(expected_deaths=0.0, mortality_rate=0.0), layout)
+    check_records(context, strata, layout)
+    # The maps' cells need no fit, and the report's preflight reads them.
+    _write_maps(context, strata.assign(expected_deaths=0.0, mortality_rate=0.0), layout)
 
 
 def run(context: Context[SefraConfig]) -> None:
-    config, fit = context.config, Fit(context)
-    layout = layout_of(fit.strata, config)
-    context.checks += record_checks(fit.strata, layout, config)
-    necropsies, survival, parts = (
-        context.read(artefact) if context.has(artefact) else None
-        for artefact in (NECROPSIES, SURVIVAL_DRAWS, POPULATION_PARTS)
-    )
-    seen = with_shared_captures(fit.strata, fit.shared)
-    predictor = Predictor(config, layout, fit, necropsies, seen, survival, parts)
-    expected = []
-    for done, prediction in enumerate(map_in_order(predictor.predict, config.species), 1):
-        context.listener.advanced("species", done, len(config.species))
+    predictor, names = Predictor(context), context.config.species
+    check_records(context, predictor.fit.strata, predictor.layout)
+    strata = []
+    predictions = zip(names, map_in_order(predictor.predict, names), strict=True)
+    for done, (name, prediction) in enumerate(predictions, 1):
+        context.listener.advanced("species", done, len(names))
         for artefact, table in prediction.tables:
-            context.write(artefact, table)
-        context.checks += prediction.checks
-        expected.append(prediction.strata)
-    if config.has_events:
-        from sefra_cli.methods.sefra.predict.maps import write_maps
-
-        write_maps(context, pd.concat(expected), layout)
+            context.write(artefact, table if "species" in table else table.assign(species=name))
+        for check in prediction.checks:
+            context.checks.append(check.model_copy(update={"species": name}))
+        strata.append(prediction.strata)
+    _write_maps(context, pd.concat(strata), predictor.layout)

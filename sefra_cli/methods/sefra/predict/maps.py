@@ -3,18 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.geo.lattice import Lattice, choose_lattice, with_centres
-from sefra_cli.geo.lattice import cells_of as cells_of
+from sefra_cli.geo.lattice import Lattice, cells_of, choose_lattice, with_centres
 from sefra_cli.grooming.sums import stratum_codes
 from sefra_cli.grooming.tables import CAPTURES, CAPTURES_USED, CELL, EVENTS
 from sefra_cli.grooming.vessels import (
     UNKNOWN_VESSEL,
     count_vessels,
+    described,
     fleet_of,
     had_observer,
     vessel_codes,
 )
-from sefra_cli.grooming.vessels import described as described
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities, GridCells

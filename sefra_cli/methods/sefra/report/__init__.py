@@ -154,7 +154,8 @@ def _fixed_priors(config: SefraConfig, parameters: pd.DataFrame) -> Table:
         groups = listing(rows["fishery_group"].dropna().unique(), 6)
         priors.append([f"{name} of {groups}" if groups else name, f"fixed at {value:g}"])
     survivals = []
-    for survival in {config.fate("live_release_survival", *pair) for pair in config.pairs}:
+    pairs = config.species_and_groups
+    for survival in {config.outcome_prior("live_release_survival", *pair) for pair in pairs}:
         if survival.prior:
             words = ["live_release_survival", survival.species_group, survival.fishery_group]
             survivals.append([" ".join(filter(None, words)), str(survival.prior)])

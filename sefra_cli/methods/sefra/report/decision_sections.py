@@ -12,7 +12,7 @@ from sefra_cli.geo.lattice import as_raster
 from sefra_cli.maps.export import on_whole_grid
 from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.decisions.answers import limit_in_words
+from sefra_cli.methods.sefra.decisions.planning import limit_in_words
 from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures

@@ -17,7 +17,7 @@ from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.config.species import (
+from sefra_cli.methods.sefra.config.keys import (
     BreedingPairs,
     FromLambda,
     FromLifeHistory,
@@ -26,7 +26,7 @@ from sefra_cli.methods.sefra.config.species import (
     SpeciesSource,
 )
 from sefra_cli.methods.sefra.demography import adults_prior, draw_rmax
-from sefra_cli.methods.sefra.species_table.columns import KEY, READ_COLUMNS
+from sefra_cli.methods.sefra.species_table import KEY, READ_COLUMNS
 from sefra_cli.methods.sefra.species_table.reading import TableSpecies, read_species
 from sefra_cli.stats.random import draw_prior, stream
 

@@ -21,8 +21,8 @@ from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING, NumberReader
 from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.inputs.tables import read_table
-from sefra_cli.methods.sefra.config.species import SpeciesSource
-from sefra_cli.methods.sefra.species_table.columns import (
+from sefra_cli.methods.sefra.config.keys import SpeciesSource
+from sefra_cli.methods.sefra.species_table import (
     DESCRIPTIONS,
     KEY,
     PARAMETERS,
