@@ -40,7 +40,7 @@ def long(logs):
 
 def two_species(project, seal, shag):
     header, *rows = EFFORT.splitlines()
-    copies = [f"{name},{each}" for name in ("seal", "shag") for each in rows]
+    copies = [f"{name},{line}" for name in ("seal", "shag") for line in rows]
     project.write("effort.csv", "\n".join([f"species,{header}", *copies]))
     project.set({"species": {"seal": seal, "shag": shag}})
 

@@ -10,8 +10,9 @@ fishing_year,fishery_group,effort,observed_effort,live_captures,dead_captures,ov
 """
 
 
-def only_problem(project):
+def only_problem(project, code):
     (problem,) = project.problems()
+    assert problem.code == code, problem
     return str(problem)
 
 
@@ -52,9 +53,8 @@ def test_overlap_columns_in_different_units_are_warned_of(project):
 
 def test_coverage_above_all_names_the_stratum(project):
     project.write("effort.csv", EFFORT.replace("NET,200,100", "NET,200,250"))
-    assert "line 6: NET in 2015/16 has an observed effort of 250 out of 200" in only_problem(
-        project
-    )
+    problem = only_problem(project, "bad_row")
+    assert "line 6: NET in 2015/16 has an observed effort of 250 out of 200" in problem
 
 
 def test_coverage_above_all_can_raise_the_total(project):
@@ -70,9 +70,8 @@ def test_coverage_above_all_can_raise_the_total(project):
 
 def test_captures_at_zero_density_stop_the_run(project):
     project.write("effort.csv", WITH_OVERLAP)
-    assert "line 3: TRAWL in 2015/16 has 2 captures but no observed overlap" in only_problem(
-        project
-    )
+    problem = only_problem(project, "contradiction")
+    assert "line 3: TRAWL in 2015/16 has 2 captures but no observed overlap" in problem
 
 
 def test_captures_at_zero_density_can_be_dropped(project):
@@ -95,7 +94,7 @@ def test_density_can_be_floored(project):
 
 def test_captures_without_observed_effort_are_refused(project):
     project.write("effort.csv", EFFORT.replace("200,100,1,2", "200,0,0,2"))
-    assert "dead_captures is 2, but observed_effort is 0" in only_problem(project)
+    assert "dead_captures is 2, but observed_effort is 0" in only_problem(project, "bad_row")
 
 
 def test_empty_captures_are_zero_only_where_nothing_was_observed(project):
@@ -104,14 +103,13 @@ def test_empty_captures_are_zero_only_where_nothing_was_observed(project):
     assert overlap(project).loc[("NET", "2015/16"), "dead_captures"] == 0
     assert ledger_entry(project, "empty_cells")["rows_changed"] == 1
     project.write("effort.csv", EFFORT.replace("200,100,1,2", "200,100,1,"))
-    assert "line 6: dead_captures is empty" in only_problem(project)
+    assert "line 6: dead_captures is empty" in only_problem(project, "bad_row")
 
 
 def test_a_repeated_row_is_refused(project):
     project.write("effort.csv", EFFORT + "2014/15,net ,300,100,0,3\n")
-    assert "line 8: this row has the same year and labels as effort.csv, line 5" in only_problem(
-        project
-    )
+    problem = only_problem(project, "repeated")
+    assert "line 8: this row has the same year and labels as effort.csv, line 5" in problem
 
 
 def test_rows_told_apart_by_another_column_are_summed(project):
@@ -125,7 +123,7 @@ def test_rows_told_apart_by_another_column_are_summed(project):
 
 def test_a_total_row_is_refused(project):
     project.write("effort.csv", EFFORT + "2014/15,Total,1300,600,1,7\n")
-    assert "looks like a total" in only_problem(project)
+    assert "looks like a total" in only_problem(project, "bad_row")
 
 
 def test_rules_merge_and_split_groups(project):
@@ -147,18 +145,19 @@ def test_rules_merge_and_split_groups(project):
 def test_a_row_in_two_groups_is_refused(project):
     big = {"where": {"effort": {"min": 1100}}}
     project.set({"fishery_groups": {"TRAWL": {}, "NET": {}, "BIG": big}})
-    assert "line 3: this row is in the fishery groups TRAWL and BIG" in only_problem(project)
+    problem = only_problem(project, "ambiguous")
+    assert "line 3: this row is in the fishery groups TRAWL and BIG" in problem
 
 
 def test_a_rule_on_an_unknown_column_is_refused(project):
     project.set({"fishery_groups": {"A": {"where": {"fishery_grup": "NET"}}}})
-    assert "Did you mean 'fishery_group'?" in only_problem(project)
+    assert "Did you mean 'fishery_group'?" in only_problem(project, "missing_column")
 
 
 def test_unmatched_rows_stop_the_run_or_are_set_aside(project):
     project.set({"fishery_groups": {"TRAWL": {}}})
-    assert [problem.where for problem in project.problems()] == [
-        f"effort.csv, line {line}" for line in (5, 6, 7)
+    assert [(problem.code, problem.where) for problem in project.problems()] == [
+        ("unmatched", f"effort.csv, line {line}") for line in (5, 6, 7)
     ]
     project.set({"groom.unmatched_rows": "drop"})
     result = project.run("overlap")
@@ -187,30 +186,34 @@ def test_a_group_that_ends_in_the_current_period_is_warned_of(project):
 
 
 @pytest.mark.parametrize(
-    ("population", "message"),
+    ("population", "code", "message"),
     [
-        (POPULATION.replace("2015/16,5200,100\n", ""), "no population of seal for 2015/16"),
-        (POPULATION + "2016/17,1,0\n", "the population in 2016/17 is given again"),
-        (POPULATION.replace("5200,100", "0,0"), "may well be 0 or less"),
-        (POPULATION.replace("5200,100", "100,5200"), "may well be 0 or less"),
-        ("fishing_year,mean,sd\n2015,9,1\n2016,9,1\n2017,9,1\n", "Set `year_is`"),
+        (
+            POPULATION.replace("2015/16,5200,100\n", ""),
+            "missing_data",
+            "no population of seal for 2015/16",
+        ),
+        (POPULATION + "2016/17,1,0\n", "repeated", "the population in 2016/17 is given again"),
+        (POPULATION.replace("5200,100", "0,0"), "bad_row", "may well be 0 or less"),
+        (POPULATION.replace("5200,100", "100,5200"), "bad_row", "may well be 0 or less"),
+        ("fishing_year,mean,sd\n2015,9,1\n2016,9,1\n2017,9,1\n", "contradiction", "Set `year_is`"),
     ],
 )
-def test_bad_population_tables_are_refused(project, population, message):
+def test_bad_population_tables_are_refused(project, population, code, message):
     project.write("population.csv", population)
-    assert message in only_problem(project)
+    assert message in only_problem(project, code)
 
 
 def test_live_captures_may_be_absent_only_if_all_are_dead(project):
     project.write("effort.csv", EFFORT.replace("live_captures", "other"))
-    assert "no column 'live_captures'" in only_problem(project)
+    assert "no column 'live_captures'" in only_problem(project, "missing_column")
     project.set({"priors.p_live": 0})
     assert project.problems() == []
 
 
 def test_live_captures_that_the_config_rules_out_are_refused(project):
     project.set({"priors.p_live": 0})
-    assert len(project.problems()) == 5
+    assert [problem.code for problem in project.problems()] == ["contradiction"] * 5
 
 
 def test_every_species_needs_every_row(project):
@@ -218,9 +221,12 @@ def test_every_species_needs_every_row(project):
     lines = [f"species,{header}", *(f"Seal,{r}" for r in rows), *(f"tern,{r}" for r in rows[:-1])]
     project.write("effort.csv", "\n".join(lines))
     project.set({"species.tern": {"population": 900, "rmax": 0.1}})
-    assert "tern has no row for NET 2016/17" in only_problem(project)
+    assert "tern has no row for NET 2016/17" in only_problem(project, "missing_data")
 
 
 def test_totals_and_the_current_period_are_checked_against_the_data(project):
     project.set({"totals": {"BOTH": ["TRAWL", "NETS"]}, "risk.current_years": 4})
-    assert [each.where for each in project.problems()] == ["risk.current_years", "totals.BOTH"]
+    assert [(problem.code, problem.where) for problem in project.problems()] == [
+        ("missing_data", "risk.current_years"),
+        ("unknown_name", "totals.BOTH"),
+    ]

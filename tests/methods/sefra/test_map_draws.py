@@ -6,9 +6,11 @@ import pytest
 from scipy import stats
 
 from sefra_cli import InputError
+from sefra_cli.api import load_config
 from sefra_cli.config.priors import POSITIVE, REAL, parse_prior
 from sefra_cli.methods.sefra.map_draws import _redraw, check_feedback
 from sefra_cli.methods.sefra.posterior import Posterior
+from sefra_cli.pipeline.caveats import idle_key_checks
 from sefra_cli.stats.families import Poisson
 from tests.maps.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
 from tests.monte_carlo import (
@@ -47,7 +49,7 @@ def deaths(tmp_path_factory):
     events = pd.concat([events, twins], ignore_index=True)
     counts = rng.poisson(0.08 * events["effort"]) * ~events["fishery_group"].str.startswith("NONE")
     maps = {"stack": STACK, "same": STACK[[1, 1]], "mean": None}
-    maps |= {f"map{n}": each for n, each in enumerate(STACK)}
+    maps |= {f"map{n}": density for n, density in enumerate(STACK)}
     maps["mean"] = (STACK / (STACK @ FRAME.areas())[:, np.newaxis]).mean(axis=0)
     captures = pd.concat(caught(events, counts, name) for name in maps)
     project = spatial_project(tmp_path_factory.mktemp("stack"), events, captures, maps)
@@ -153,3 +155,25 @@ def test_a_draw_with_no_animals_where_observers_were_is_refused(tmp_path, n_capt
         project.run("overlap")
     project.set({"groom.zero_density_captures": "floor"})
     project.run("overlap")
+
+
+@pytest.mark.parametrize(
+    ("density", "idle"),
+    [
+        ({"path": "map.tif"}, []),
+        ({"path": "map.tif", "correlation_km": 50, "draws": 20}, ["correlation_km", "draws"]),
+        ({"path": "map.tif", "correlation_km": 50, "draws": 20, "cv": 0.3}, []),
+        ({"layers": [{"path": "map.tif", "cv": 0.3}], "correlation_km": 50, "draws": 20}, []),
+        ({"column": "birds", "correlation_km": 50}, ["correlation_km"]),
+        ({"path": "map.csv", "draws": 20}, ["draws"]),
+        ({"path": "map.csv", "correlation_km": 50, "draws": 20}, []),  # it may have a column of CVs
+    ],
+)
+def test_the_keys_that_draw_maps_are_idle_without_a_cv(project, density, idle):
+    for name in ("map.tif", "map.csv"):
+        project.write(name, "")
+    density = density | {"per": "km2"}
+    project.set({"inputs.effort.layout": "events", "species.seal.density": density})
+    checks = idle_key_checks(*load_config(project.config))
+    named = [check.finding.split("`")[1] for check in checks]
+    assert named == [f"species.seal.density.{key}" for key in idle]

@@ -41,7 +41,7 @@ def test_the_cells_add_up_to_the_tables(mixed, period, observed):
 
     def mean_of(table, species, quantity):
         keys = {"species": species, "quantity": quantity, "fishery_group": "ALL"}
-        return np.mean([row(table, period=each, **keys)["mean"] for each in periods])
+        return np.mean([row(table, period=period, **keys)["mean"] for period in periods])
 
     predicted, risk = project.table("predict/summary"), project.table("risk/summary")
     for species, cells in project.table("risk/cells").groupby("species"):
@@ -143,11 +143,11 @@ def test_cells_with_few_vessels_are_nowhere_in_the_report(
     assert not [name for table in tables.values() for name in table if "vessel" in name]
 
     assert len(panels) == 7
-    for panel in (each for each in panels if each.title != "Relative density"):
+    for panel in (panel for panel in panels if panel.title != "Relative density"):
         middle = (panel.bounds[0] + panel.bounds[2]) / 2
         assert middle % 360 == pytest.approx((shown[0] % 360 + shown[-1] % 360) / 2)
         assert panel.grid.columns == len(shown)
-    for path in (each for each in folder.rglob("*") if each.suffix in {".html", ".csv", ".json"}):
+    for path in (file for file in folder.rglob("*") if file.suffix in {".html", ".csv", ".json"}):
         text = path.read_text("utf-8")
         assert not [word for word in ("TOROA", "179.125", "179.375") if word in text]
 

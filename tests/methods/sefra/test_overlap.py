@@ -121,7 +121,7 @@ def test_rescaling_a_map_changes_nothing(tmp_path):
     events = events_on(FRAME, 300, np.random.default_rng(0))
     months = np.tile(SLOPE, (12, 1))
     scales = [1e-12, 7.3, 1e15, np.arange(1, 13)[:, np.newaxis]]
-    maps = {"seal": months} | {f"seal{n}": months * each for n, each in enumerate(scales)}
+    maps = {"seal": months} | {f"seal{n}": months * scale for n, scale in enumerate(scales)}
     project = spatial_project(tmp_path, events, caught(events, 1)[:3], maps)
     found = overlap_of(project).to_numpy().reshape(len(maps), -1)
     assert found / found[0] == pytest.approx(1, rel=2e-7)  # single precision
@@ -157,7 +157,7 @@ def test_a_uniform_map_gives_the_risk_of_summed_input(tmp_path):
     risks = [project.table("risk/summary") for project in projects]
     pd.testing.assert_frame_equal(risks[1], risks[0])
     keys = {"fishery_group": "ALL", "period": "current", "quantity": "risk"}
-    risk = np.array([row(each, **keys)["mean"] for each in risks])
+    risk = np.array([row(table, **keys)["mean"] for table in risks])
     deaths = death_draws(table.run_dir).sum(axis=1)
     error = np.sqrt(2) * np.hypot(standard_error(deaths) / deaths.mean(), 0.001)
     print(f"{len(captures)} captures, log area {log_area:.2f}, risk {risk}, error {error:.4f}")
@@ -175,12 +175,14 @@ def density_test_warnings(folder, power, n):
         events["effort"] * SLOPE[cell] ** power * np.where(events["fishery_group"] == "NET", 3, 1)
     )
     rate *= 60 / rate[events["observed"]].sum()
-    names = [f"seal{each}" for each in range(n)]
+    names = [f"seal{index}" for index in range(n)]
     captures = pd.concat(caught(events, rng.poisson(rate), name) for name in names)
     project = spatial_project(folder, events, captures, dict.fromkeys(names, SLOPE))
-    checks = [each for each in project.run("overlap").checks if each.name == "captures_by_density"]
+    checks = [
+        check for check in project.run("overlap").checks if check.name == "captures_by_density"
+    ]
     assert len(checks) == n
-    return [each.finding for each in checks if each.status == "warn"]
+    return [check.finding for check in checks if check.status == "warn"]
 
 
 @pytest.mark.study

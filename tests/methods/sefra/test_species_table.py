@@ -13,7 +13,7 @@ from sefra_cli.api import load_config
 from sefra_cli.config.views import as_yaml
 from sefra_cli.methods.sefra.demography import adults_prior
 from tests.monte_carlo import row
-from tests.support import check_named, refusal_of
+from tests.support import check_named
 
 WIDE = """\
 species,label,group,population,population_sd,breeding_pairs,p_breeding,rmax,lambda_max,notes
@@ -59,7 +59,9 @@ def test_only_a_number_of_animals_may_have_a_mark_for_thousands(project):
     give(project, "species,population,lambda_max\nshag,12000,1.045\n")
     assert species_of(project)["shag"].rmax.lambda_max.is_fixed_at(1.045)
     project.write("species.csv", "species,population,lambda_max\nshag,12.000,1.045\n")
-    assert "for decimals or for thousands" in refusal_of(project)
+    (problem,) = project.problems()
+    assert (problem.code, problem.where) == ("ambiguous", "species.csv, line 2")
+    assert "for decimals or for thousands" in problem.cause
 
 
 def test_long_form_in_percent(project):
@@ -193,36 +195,51 @@ SHORT = "species,parameter,mean,sd\nshag,population,5000,100\nshag,rmax,0.1,0.01
 
 
 @pytest.mark.parametrize(
-    ("table", "settings", "words"),
+    ("table", "settings", "code", "words"),
     [
-        (LONG, {}, ["line 3", "95 is above 1", "inputs.species.percent"]),
-        (SHORT, {"inputs.species.percent": ["rmax"]}, ["line 3", "looks like a fraction"]),
-        (WIDE, {"inputs.species.percent": ["p_breeding"]}, ["line 3", "has no percent"]),
-        (SHORT + "shag,rmax,0.2,0.01", {}, ["line 4", "given again", "line 3"]),
-        (WIDE + "Shag,,,1,,,,0.1,,", {}, ["line 4", "given again"]),
-        (SHORT + "shag,clutch,2,1", {}, ["line 4", "'clutch' is not a parameter"]),
-        (SHORT + "shag,adult_survival,,", {}, ["line 4", "there is no value"]),
-        (SHORT + "shag,adult_survival,0.9,", {}, ["line 4", "only mean"]),
-        (SHORT + "shag,adult_survival,0.9,0.4", {}, ["line 4", "no beta distribution"]),
-        (SHORT + "shag,lambda_max,1.1,0.01", {}, ["line 2", "each give its rmax"]),
-        (SHORT + "tern,rmax,0.1,0.01", {}, ["line 4", "tern has no population"]),
-        (SHORT.replace("parameter", "what"), {}, ["columns.parameter"]),
-        (WIDE.replace("1.2", ""), {}, ["line 3", "tern has no rmax"]),
-        (WIDE.replace("1.2", "high"), {}, ["line 3", "'high' is neither"]),
-        (WIDE.replace("notes", "adult_survivl"), {}, ["columns.adult_survival"]),
-        (LONG.replace(",,,,,,8.5", ",,5000,,,,3.7"), PERCENT, ["line 2", "natural log"]),
-        (WIDE, {"species.shags.label": "shags"}, ["species.shags", "Did you mean 'shag'"]),
-        (WIDE, {"species.both.from_table": ["shag", "gull"]}, ["has no 'gull'"]),
-        (WIDE, {"species.both.from_table": ["shag", "shag"]}, ["count twice"]),
-        (WIDE, {"species.shag.from_table": "tern"}, ["has a shag too"]),
-        (WIDE, {"species.shag": {"label": None}}, ["null cannot remove"]),
-        (WIDE, {"inputs.species.percents": []}, ["Did you mean 'percent'"]),
-        (LONG, PERCENT | {"species.both.from_table": ["shag", "tern"]}, ["no adult_survival"]),
+        (LONG, {}, "bad_row", ["line 3", "95 is above 1", "inputs.species.percent"]),
+        (
+            SHORT,
+            {"inputs.species.percent": ["rmax"]},
+            "bad_row",
+            ["line 3", "looks like a fraction"],
+        ),
+        (WIDE, {"inputs.species.percent": ["p_breeding"]}, "bad_row", ["line 3", "has no percent"]),
+        (SHORT + "shag,rmax,0.2,0.01", {}, "repeated", ["line 4", "given again", "line 3"]),
+        (WIDE + "Shag,,,1,,,,0.1,,", {}, "repeated", ["line 4", "given again"]),
+        (SHORT + "shag,clutch,2,1", {}, "unknown_name", ["line 4", "'clutch' is not a parameter"]),
+        (SHORT + "shag,adult_survival,,", {}, "bad_row", ["line 4", "there is no value"]),
+        (SHORT + "shag,adult_survival,0.9,", {}, "bad_row", ["line 4", "only mean"]),
+        (SHORT + "shag,adult_survival,0.9,0.4", {}, "bad_row", ["line 4", "no beta distribution"]),
+        (SHORT + "shag,lambda_max,1.1,0.01", {}, "ambiguous", ["line 2", "each give its rmax"]),
+        (SHORT + "tern,rmax,0.1,0.01", {}, "missing_data", ["line 4", "tern has no population"]),
+        (SHORT.replace("parameter", "what"), {}, "missing_column", ["columns.parameter"]),
+        (WIDE.replace("1.2", ""), {}, "missing_data", ["line 3", "tern has no rmax"]),
+        (WIDE.replace("1.2", "high"), {}, "bad_cell", ["line 3", "'high' is neither"]),
+        (WIDE.replace("notes", "adult_survivl"), {}, "unknown_name", ["columns.adult_survival"]),
+        (LONG.replace(",,,,,,8.5", ",,5000,,,,3.7"), PERCENT, "bad_row", ["line 2", "natural log"]),
+        (
+            WIDE,
+            {"species.shags.label": "shags"},
+            "unknown_name",
+            ["species.shags", "Did you mean 'shag'"],
+        ),
+        (WIDE, {"species.both.from_table": ["shag", "gull"]}, "unknown_name", ["has no 'gull'"]),
+        (WIDE, {"species.both.from_table": ["shag", "shag"]}, "repeated", ["count twice"]),
+        (WIDE, {"species.shag.from_table": "tern"}, "contradiction", ["has a shag too"]),
+        (WIDE, {"species.shag": {"label": None}}, "bad_value", ["null cannot remove"]),
+        (WIDE, {"inputs.species.percents": []}, "unknown_key", ["Did you mean 'percent'"]),
+        (
+            LONG,
+            PERCENT | {"species.both.from_table": ["shag", "tern"]},
+            "missing_data",
+            ["no adult_survival"],
+        ),
     ],
 )
-def test_nothing_is_invented(project, table, settings, words):
+def test_nothing_is_invented(project, table, settings, code, words):
     give(project, table, settings)
-    refusal = refusal_of(project)
+    refusal = "\n".join(str(problem) for problem in project.problems() if problem.code == code)
     assert [word for word in words if word not in refusal] == [], refusal
 
 

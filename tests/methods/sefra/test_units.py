@@ -40,7 +40,7 @@ def test_two_halves_are_as_the_whole(tmp_path):
             for each in (whole, halves)
         )
         relative_error = standard_error(whole.deaths) / whole.deaths.std()
-        widths = [each["q97_5"] - each["q2_5"] for each in (one, other)]
+        widths = [summary["q97_5"] - summary["q2_5"] for summary in (one, other)]
         assert abs(one["mean"] - other["mean"]) <= Z * np.sqrt(2) * widths[0] / 3.9 * relative_error
         # Independent errors in the halves would make the PST's interval 0.72 of the whole's.
         assert widths[1] == pytest.approx(widths[0], rel=0.15)
@@ -90,5 +90,5 @@ def test_shared_captures_count_as_seen(tmp_path):
     fleet = Fleet(tmp_path).give(effort, captures=pd.DataFrame({"event_id": [2], "count": 10}))
     units = {name: {"population": 500} for name in ("east", "west")}
     fleet.set({"species.seal": {"rmax": 0.1, "units": units}})
-    (check,) = [each for each in fleet.run("predict").checks if each.name == "below_the_count"]
+    (check,) = [check for check in fleet.run("predict").checks if check.name == "below_the_count"]
     assert "(10 seen" in check.finding
