@@ -177,7 +177,7 @@ def stan_data(model: Model, typical_scalars: list[float]) -> dict[str, Any]:
     strata, stratum = np.unique(
         np.column_stack([vessel, counts.offset, model.matrix]), axis=0, return_inverse=True
     )
-    design = strata[:, 2:]
+    vessel_year, offset, design = strata[:, 0], strata[:, 1], strata[:, 2:]
     is_covariate = np.array([len(np.unique(column)) > _FEW_VALUES for column in design.T])
     patterns, pattern = np.unique(np.where(is_covariate, 0, design), axis=0, return_inverse=True)
     # Only the records with captures say more of clustering than their sums do.
@@ -201,8 +201,8 @@ def stan_data(model: Model, typical_scalars: list[float]) -> dict[str, Any]:
         "pattern": pattern + 1,
         "covariate_design": design[:, is_covariate],
         "covariate": np.flatnonzero(is_covariate) + 1,
-        "log_offset": strata[:, 1],
-        "vessel_year": strata[:, 0].astype(int) + 1,
+        "log_offset": offset,
+        "vessel_year": vessel_year.astype(int) + 1,
         "effort": to_eleven_figures(np.bincount(stratum, counts.effort)),
         "captures": np.bincount(stratum, counts.captures),
         "kind_captures": kinds[:, 0].astype(float),

@@ -30,13 +30,14 @@ def quantities(context: Context[CaptureRateConfig], draws: pd.DataFrame) -> pd.D
     records = context.read(RECORDS)
     posterior, years = Posterior(records, draws, context.config), records.groupby("fishing_year")
     annual = [_expected(posterior, rows) for rows in years.indices.values()]
-    last = records["fishing_year"].max()
+    captures, interactions = np.swapaxes(annual, 0, 1)  # each as year × draw
+    last_year = records["fishing_year"].max()
     derived = {
-        f"captures in {last}": annual[-1][0],
-        "captures in all years": np.sum(annual, axis=0)[0],
+        f"captures in {last_year}": captures[-1],
+        "captures in all years": captures.sum(axis=0),
     }
     if posterior.has_devices:
-        derived[f"interactions in {last}"] = annual[-1][1]
+        derived[f"interactions in {last_year}"] = interactions[-1]
     scalars = ["base_rate", "vessel_shape", *posterior.family.parameter_names()]
     parts = draws.rename(columns={name: f"parameter[{name}]" for name in scalars})
     return pd.DataFrame(derived).join(parts.loc[:, parts.columns.str.startswith(_COMPARED)])
@@ -82,15 +83,13 @@ def hindcast(
     seen, predicted = rows[rows["observed_effort"] > 0], np.zeros(len(after.draws))
     for block in after.blocks(len(seen)):
         predicted += _captures(after, seen.iloc[block], rng).sum(axis=1)
-    totals = [
-        np.median(_expected(posterior, rows["record"].to_numpy())[0])
-        for posterior in (before, after)
-    ]
+    total_before = np.median(_expected(before, rows["record"].to_numpy())[0])
+    total_after = np.median(_expected(after, rows["record"].to_numpy())[0])
     return {
         "species": np.array([full.config.species_name]),
         "observed": np.array([seen["captures"].sum()], int),
         "predicted": predicted[:, np.newaxis],
-        "change": np.array([totals[1] / totals[0] - 1 if totals[0] else np.nan]),
+        "change": np.array([total_after / total_before - 1 if total_before else np.nan]),
     }
 
 

@@ -35,6 +35,7 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 
 
 def _prepare(context: Context[CaptureRateConfig], records: pd.DataFrame, terms: list[str]) -> Model:
+    """Return the model with these terms, and report what the records cannot estimate."""
     design = build_design(records, context.config, terms)
     aliased = support_of(design, records).aliased
     model = build_model(records, design, aliased, context.config)

@@ -227,6 +227,7 @@ def _check_retention(
 
 
 def _checked_groupings(posterior: Posterior) -> list[str]:
+    """Return the columns to check captures by. Vessels count only if they have no effects."""
     if "vessel_year" in posterior.records and posterior.vessel_year is None:
         return ["fishing_year", "vessel_year"]
     return ["fishing_year"]

@@ -42,6 +42,7 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 
 
 def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.DataFrame, Layout]:
+    """Return the events of the years to predict, all the records, and the rows of the results."""
     config, records = context.config, context.read(tables.RECORDS)
     events = context.read(tables.EVENTS)
     for name in config.result_bins:
@@ -84,6 +85,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
 def _predict(
     context: Context[CaptureRateConfig], predictor: Predictor
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Write each year's draws, and return `predict/summary` and `predict/observed`."""
     layout, pieces = predictor.layout, predictor.layout.pieces
     parts, overall = [], Totals()
     for year, year_pieces in pieces.groupby("fishing_year"):
@@ -116,13 +118,17 @@ def _period_tables(
     """Return one period's rows of `predict/summary` and `predict/observed` that have effort."""
     rows, per = layout.rows_of_cell[pieces["cell"]], config.predict.rate_per
 
-    def summed(values: pd.Series) -> np.ndarray:
-        return np.bincount(rows.ravel(), np.repeat(values, rows.shape[1]), len(layout.rows))
+    def sum_by_row(amounts: pd.DataFrame) -> pd.DataFrame:
+        sums = pd.DataFrame()
+        for name in SUMMED:
+            once_per_breakdown = np.repeat(amounts[name], rows.shape[1])
+            sums[name] = np.bincount(rows.ravel(), once_per_breakdown, len(layout.rows))
+        return sums
 
-    fished = summed(pieces["effort"]) > 0
-    seen = pd.DataFrame({name: summed(pieces[name]) for name in SUMMED})[fished]
-    no_device = pieces[SUMMED].where(pieces["device"] == "", 0, axis=0)
-    no_device = pd.DataFrame({name: summed(no_device[name]) for name in SUMMED})[fished]
+    sums = sum_by_row(pieces)
+    fished = (sums["effort"] > 0).to_numpy()
+    seen = sums[fished]
+    no_device = sum_by_row(pieces[SUMMED].where(pieces["device"] == "", 0, axis=0))[fished]
     labels = layout.rows[fished].assign(period=period)
     observed = labels.assign(
         effort=seen["effort"],
@@ -133,7 +139,7 @@ def _period_tables(
         p_value=tail_probability(seen["captures"].to_numpy(), totals["fitted_captures"][:, fished]),
     )
 
-    def quantity(name: str) -> np.ndarray:
+    def draws_of(name: str) -> np.ndarray:
         if name == "strike_rate":
             return equations.strike_rate(
                 totals["expected_interactions"][:, fished], seen["effort"].to_numpy(), per
@@ -145,10 +151,10 @@ def _period_tables(
     of_devices = []
     if "exclusions" in totals:
         of_devices = ["exclusions", "interactions", "attributed_mortality"]
-    parts = [
-        labels.join(summarise(quantity(name), quantity=[name] * len(labels)).set_axis(labels.index))
-        for name in ("captures", *of_devices, "strike_rate", "fitted_captures")
-    ]
+    parts = []
+    for name in ("captures", *of_devices, "strike_rate", "fitted_captures"):
+        summary = summarise(draws_of(name), quantity=[name] * len(labels))
+        parts.append(labels.join(summary.set_axis(labels.index)))
     return pd.concat(parts), observed
 
 

@@ -68,17 +68,17 @@ def _draw_totals(
     totals: pd.DataFrame, seen: pd.DataFrame, ratio: pd.DataFrame, config: CaptureRateConfig
 ) -> Drawing:
     figure, (caught, rate, effort, coverage) = figures.panels(4, 2, 1.6, gap=0.9, legend=True)
-    x = figures.year_positions(seen["period"])
+    positions = figures.year_positions(seen["period"])
     ratio = ratio.assign(q50=ratio["estimate"])[ratio["effort_included"] > 0]
     legend = {
-        "Model": figures.intervals(caught, x - 0.12, rows_of(totals, quantity="captures")),
+        "Model": figures.intervals(caught, positions - 0.12, rows_of(totals, quantity="captures")),
         "Ratio estimate": figures.annual_intervals(caught, ratio, figures.ORANGE, shift=0.12),
-        "Observed": figures.crosses(caught, x, seen["observed_captures"]),
+        "Observed": figures.crosses(caught, positions, seen["observed_captures"]),
     }
-    figures.intervals(rate, x, rows_of(totals, quantity="strike_rate"))
-    figures.crosses(rate, x, seen["observed_strike_rate"])
-    figures.bars(effort, x, seen["effort"], figures.GREY)
-    figures.bars(coverage, x, 100 * seen["observed_effort"] / seen["effort"], figures.GREY)
+    figures.intervals(rate, positions, rows_of(totals, quantity="strike_rate"))
+    figures.crosses(rate, positions, seen["observed_strike_rate"])
+    figures.bars(effort, positions, seen["effort"], figures.GREY)
+    figures.bars(coverage, positions, 100 * seen["observed_effort"] / seen["effort"], figures.GREY)
     for panel, title, unit in (
         (caught, "Captures", "Animals"),
         (rate, "Strike rate", f"Animals {config.rate_unit}"),
@@ -93,10 +93,10 @@ def _draw_totals(
 def _draw_limit(risk: pd.DataFrame) -> Drawing:
     figure, (panel,) = figures.panels(1, 1, 1.8, legend=True)
     deaths, limit = rows_of(risk, quantity="deaths"), rows_of(risk, quantity="mortality_limit")
-    x = figures.year_positions(deaths["period"])
+    positions = figures.year_positions(deaths["period"])
     legend = {
-        "Deaths": figures.intervals(panel, x, deaths),
-        "Limit": panel.hlines(limit["q50"], x - 0.5, x + 0.5, figures.VERMILION),
+        "Deaths": figures.intervals(panel, positions, deaths),
+        "Limit": panel.hlines(limit["q50"], positions - 0.5, positions + 0.5, figures.VERMILION),
     }
     figures.annual_axes(panel, deaths["period"], "", ticks=9)
     return figures.label_all(figure, "Fishing year", "Animals", legend)
@@ -145,10 +145,10 @@ def _draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) 
     figure, axes = figures.panels(len(levels), 3, 1.15, legend=True)
     for panel, level in zip(axes, levels, strict=True):
         rows = rows_of(annual, level=level)
-        x = figures.year_positions(rows["period"])
+        positions = figures.year_positions(rows["period"])
         legend = {
-            "Estimated": figures.intervals(panel, x, rows),
-            "Observed": figures.crosses(panel, x, rows["observed_captures"]),
+            "Estimated": figures.intervals(panel, positions, rows),
+            "Observed": figures.crosses(panel, positions, rows["observed_captures"]),
         }
         figures.annual_axes(panel, years, figures.shorten(level, 34), whole=True)
     return figures.label_all(figure, "Fishing year", "Captures (animals)", legend)
@@ -158,7 +158,7 @@ def _draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) 
 class Curve:
     title: str
     axis: str
-    x: np.ndarray
+    grid: np.ndarray
     effect: pd.DataFrame
     observed: np.ndarray  # quantiles of the observed values
 
@@ -175,11 +175,11 @@ def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: s
         coefficients, term = posterior.coefficients[:, is_of_term], config.all_terms.get(name)
         if term and term.type in {"linear", "log", "harmonic"}:
             values = records[TERM + name]
-            x = np.linspace(values.min(), values.max(), _CURVE_POINTS)
-            basis = continuous_block(term, x, block.centre, config.period_of(name)).values
-            ratios = _ratios(coefficients @ basis.T, list(map(str, x)))
+            grid = np.linspace(values.min(), values.max(), _CURVE_POINTS)
+            basis = continuous_block(term, grid, block.centre, config.period_of(name)).values
+            ratios = _ratios(coefficients @ basis.T, list(map(str, grid)))
             seen = values[records["observed_effort"] > 0].quantile(np.linspace(0, 1, 51))
-            curves.append(Curve(name, config.column_of(name), x, ratios, seen.to_numpy()))
+            curves.append(Curve(name, config.column_of(name), grid, ratios, seen.to_numpy()))
         elif name not in {BASE, *withheld} and len(block.levels) <= _MOST_LEVELS:
             if block.reference:
                 levels.append(_ratios(np.zeros((1, 1)), [f"{name}: {block.reference} (reference)"]))
@@ -213,7 +213,7 @@ def _draw_level_effects(rows: Sequence[pd.Series]) -> Drawing:
 def _draw_curves(curves: Sequence[Curve]) -> Drawing:
     figure, axes = figures.panels(len(curves), 3, 1.5, row_gap=0.75)
     for panel, curve in zip(axes, curves, strict=True):
-        figures.band(panel, curve.x, curve.effect)
+        figures.band(panel, curve.grid, curve.effect)
         panel.axhline(1, **figures.NO_EFFECT)
         panel.plot(curve.observed, np.zeros(len(curve.observed)), "|", color=figures.INK, mew=0.5)
         figures.from_zero(panel)
@@ -273,9 +273,9 @@ def predictive_section(tables: dict[str, pd.DataFrame], residuals: pd.DataFrame)
 def _draw_fit(residuals: pd.DataFrame, annual: pd.DataFrame) -> Drawing:
     figure, (left, right) = figures.panels(2, 2, 2.2, gap=0.9)
     normal_quantiles(left, residuals["residual"].to_numpy())
-    x = figures.year_positions(annual["level"])
-    figures.intervals(right, x, annual, figures.SKY)
-    figures.crosses(right, x, annual["observed"], size=4)
+    positions = figures.year_positions(annual["level"])
+    figures.intervals(right, positions, annual, figures.SKY)
+    figures.crosses(right, positions, annual["observed"], size=4)
     figures.annual_axes(right, annual["level"], "", ticks=5, whole=True)
     right.set(xlabel="Fishing year", ylabel="Captures on observed effort")
     return figure
