@@ -85,7 +85,7 @@ transformed data {
   int POISSON = 1;
   int NEGATIVE_BINOMIAL = 2;
   int n_coefficients = n_unpooled + n_pooled;
-  matrix[n_coefficients, n_coefficients] own_information = information[ : , 1 : n_coefficients];
+  matrix[n_coefficients, n_coefficients] data_precision = information[ : , 1 : n_coefficients];
   vector[n_coefficients] score = information * mode + prior_precision .* head(mode, n_coefficients);
   real typical_rate = (sum(captures) + 1) / sum(effort);
 }
@@ -117,7 +117,7 @@ transformed parameters {
       coefficient[n_coefficients + k] = log(scalar[2 + n_pools + k]);
       pull -= col(information, n_coefficients + k) * coefficient[n_coefficients + k];
     }
-    matrix[n_coefficients, n_coefficients] root = cholesky_decompose(add_diag(own_information,
+    matrix[n_coefficients, n_coefficients] root = cholesky_decompose(add_diag(data_precision,
                                                                     precision));
     coefficient[1 : n_coefficients] = decorrelated_coefficients(raw_coefficient, root, pull);
     log_jacobian = -sum(log(diagonal(root)));
