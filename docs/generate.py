@@ -23,7 +23,7 @@ START = "<!-- The rest of this page comes from the schema. Change that, then run
 
 
 def row(cells: Sequence[str]) -> str:
-    return f"| {' | '.join(cells)} |"
+    return f"| {' | '.join(' '.join(cell.split()) for cell in cells)} |"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -37,7 +37,6 @@ Code = Literal[
     "stale_run",
     "bad_run",
     "would_overwrite",
-    "UNCODED",
 ]
 
 
@@ -46,7 +45,7 @@ class Problem:
     where: str
     cause: str
     remedy: str
-    code: Code = "UNCODED"
+    code: Code
 
     def __str__(self) -> str:
         return f"{self.where}: {self.cause}\n  {self.remedy}"
@@ -64,14 +63,14 @@ class InputError(Exception):
         return "\n".join(map(str, self.problems))
 
 
-def refusal(where: object, cause: str, remedy: str, code: Code = "UNCODED") -> InputError:
+def refusal(where: object, cause: str, remedy: str, code: Code) -> InputError:
     return InputError([Problem(str(where), cause, remedy, code)])
 
 
 class Problems(list[Problem]):
     """Gathers problems, so that the user sees them all at once."""
 
-    def add(self, where: object, cause: str, remedy: str, code: Code = "UNCODED") -> None:
+    def add(self, where: object, cause: str, remedy: str, code: Code) -> None:
         self.append(Problem(str(where), cause, remedy, code))
 
     def raise_if_any(self) -> None:

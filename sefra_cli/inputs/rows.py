@@ -35,7 +35,7 @@ def report_rows(
     rows: pd.DataFrame,
     cause: Cause,
     remedy: str,
-    code: Code = "UNCODED",
+    code: Code,
     total: int | None = None,
 ) -> None:
     """Add a problem for each of the first few rows, and one for all the rest of `total`."""
@@ -61,7 +61,7 @@ class Offenders:
     def __init__(self) -> None:
         self.by_remedy: dict[str, tuple[pd.DataFrame, Cause, Code, int]] = {}
 
-    def add(self, rows: pd.DataFrame, cause: Cause, remedy: str, code: Code = "UNCODED") -> None:
+    def add(self, rows: pd.DataFrame, cause: Cause, remedy: str, code: Code) -> None:
         earlier, _, _, total = self.by_remedy.get(remedy, (rows[:0], cause, code, 0))
         first = pd.concat([earlier, rows.head(ROWS_NAMED + 1)]).head(ROWS_NAMED + 1)
         self.by_remedy[remedy] = first, cause, code, total + len(rows)

@@ -1,10 +1,8 @@
 """The public surface as lines of text, each one fact that a user's script or config may rely on.
 
 `python -m tests.compatibility.surface COMMIT` records it for a release. It never replaces a record.
-The names that reach a check through a variable must then be added to the record as lines.
 """
 
-import ast
 import inspect
 import json
 import re
@@ -12,17 +10,16 @@ import sys
 from pathlib import Path
 
 import sefra_cli
+from docs.generate import declared_checks
 from sefra_cli.cli import session
 from sefra_cli.cli.main import main
 from sefra_cli.core import results
-from sefra_cli.core.shipped import PACKAGE
 from sefra_cli.core.tables import artefacts_in
 from sefra_cli.methods import METHODS, method_named
 from sefra_cli.validation import tables as validation
 
 RECORDS = Path(__file__).parent / "released"
 _LIMITS = ("minimum", "exclusiveMinimum", "maximum", "exclusiveMaximum", "minItems", "maxItems")
-_CHECK_MAKERS = ("CheckSpec",)
 
 
 def commands():
@@ -109,33 +106,14 @@ def functions():
             yield f"result {name} has {field}"
 
 
-def _text_of(node):
-    """A string's text, with * for each part that is filled in. None for any other code."""
-    if isinstance(node, ast.JoinedStr):
-        return "".join(_text_of(part) or "*" for part in node.values)
-    return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None
+def check_names():
+    """A part that is filled in at run time is written as *."""
+    for checks in declared_checks().values():
+        yield from (f"check {re.sub(r'{[a-z_]+}', '*', check.name)}" for check in checks)
 
 
-def check_names(with_indirect):
-    """Where a file passes a check its name in a variable, any name in that file could be it."""
-    for path in sorted(PACKAGE.rglob("*.py")):
-        nodes = list(ast.walk(ast.parse(path.read_bytes())))
-        names = [
-            _text_of(next((k.value for k in node.keywords if k.arg == "name"), [*node.args, 0][0]))
-            for node in nodes
-            if isinstance(node, ast.Call)
-            and ast.unparse(node.func).rpartition(".")[2] in _CHECK_MAKERS
-        ]
-        if None in names and with_indirect:
-            names = [(_text_of(node) or "").lower().replace(" ", "_") for node in nodes]
-        elif with_indirect:  # a constant may be imported to name one
-            names += [_text_of(node.value) for node in nodes if isinstance(node, ast.Assign)]
-        names = [re.sub(r"\{\w+\}", "*", name or "") for name in names]
-        yield from (f"check {name}" for name in names if re.fullmatch(r"[a-z_*]+", name))
-
-
-def surface(with_indirect_checks=True):
-    return {*commands(), *configs(), *columns(), *functions(), *check_names(with_indirect_checks)}
+def surface():
+    return {*commands(), *configs(), *columns(), *functions(), *check_names()}
 
 
 def breaks(released, present):
@@ -151,4 +129,4 @@ def breaks(released, present):
 
 if __name__ == "__main__":
     with (RECORDS / f"{sys.argv[1]}.txt").open("x", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in sorted(surface(with_indirect_checks=False)))
+        file.writelines(f"{line}\n" for line in sorted(surface()))
