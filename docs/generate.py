@@ -46,7 +46,7 @@ def config_keys(method: Method) -> list[str]:
 
 
 def inputs(method: Method) -> list[str]:
-    return [f"### {key}\n\n{columns_table(columns)}\n" for key, columns in method.inputs.items()]
+    return [f"### {read.title}\n\n{columns_table(read.columns)}\n" for read in method.inputs]
 
 
 def artefacts(method: Method) -> list[str]:

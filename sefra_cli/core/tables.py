@@ -45,6 +45,21 @@ QUADRANT = Column("quadrant", "text", "The hemispheres of a position.", only_if_
 
 
 @dataclass(frozen=True)
+class InputTable:
+    """A table that a method reads."""
+
+    key: str  # its place in the config
+    columns: tuple[Column, ...]
+    form: str = ""  # if the key takes several: the value of its `layout`, or else a few words
+    second_key: str = ""  # of another table with the same columns
+
+    @property
+    def title(self) -> str:
+        keys = " and ".join(f"`{key}`" for key in (self.key, self.second_key) if key)
+        return f"{keys}, {self.form}" if self.form else keys
+
+
+@dataclass(frozen=True)
 class Artefact:
     stage: str
     name: str

@@ -1,6 +1,6 @@
 """What a method declares to the pipeline."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -9,7 +9,7 @@ from sefra_cli.config.schema import ALL, IdleKey, RunConfig
 from sefra_cli.config.views import restrict
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.results import Likelihood
-from sefra_cli.core.tables import Artefact, Column
+from sefra_cli.core.tables import Artefact, InputTable
 from sefra_cli.pipeline.stored import StoredRun
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Method:
     config: type[RunConfig]
     stages: tuple[Stage, ...]
     stan_files: tuple[str, ...]
-    inputs: Mapping[str, tuple[Column, ...]]
+    inputs: tuple[InputTable, ...]
     artefacts: tuple[Artefact, ...]
     # A function, since the module imports pandas and a run with nothing to do must start fast.
     results: Callable[[], Results]

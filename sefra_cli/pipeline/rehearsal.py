@@ -113,6 +113,6 @@ def _valid_tables(method: Method, inputs: Any) -> Iterator[tuple[str, TableSourc
 
 
 def _declared_columns(method: Method, key: str, source: TableSource) -> tuple[Column, ...]:
-    forms = {title: columns for title, columns in method.inputs.items() if f"`{key}`" in title}
-    fitting = [columns for title, columns in forms.items() if title.endswith(source.layout or "")]
-    return next(iter(fitting or forms.values()), ())
+    forms = [table for table in method.inputs if key in (table.key, table.second_key)]
+    forms = [table for table in forms if table.form == source.layout] or forms
+    return forms[0].columns if forms else ()

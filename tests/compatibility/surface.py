@@ -77,7 +77,7 @@ def configs():
 def columns():
     for name in METHODS:
         method = method_named(name)
-        for table, declared in method.inputs.items():
+        for table, declared in ((read.title, read.columns) for read in method.inputs):
             table = table.replace("`", "")
             for column in declared:
                 yield f"input {name} {table} takes {column.name}"

@@ -1,6 +1,6 @@
 """Total captures from observer records and covariates, for species with no density map."""
 
-from sefra_cli.core.tables import artefacts_in
+from sefra_cli.core.tables import InputTable, artefacts_in
 from sefra_cli.grooming import tables as grooming_tables
 from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
@@ -126,14 +126,14 @@ METHOD = Method(
     idle_keys=idle_keys,
     can_validate=True,
     stan_files=("capture_rate.stan",),
-    inputs={
-        "`inputs.effort`": EFFORT_COLUMNS,
-        "`inputs.effort.cells`": CELL_COLUMNS,
-        "`inputs.observers`": OBSERVER_COLUMNS,
-        "`inputs.captures`": CAPTURE_COLUMNS,
-        "`inputs.effort_totals`": TOTAL_COLUMNS,
-        "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
-    },
+    inputs=(
+        InputTable("inputs.effort", EFFORT_COLUMNS),
+        InputTable("inputs.effort.cells", CELL_COLUMNS),
+        InputTable("inputs.observers", OBSERVER_COLUMNS),
+        InputTable("inputs.captures", CAPTURE_COLUMNS),
+        InputTable("inputs.effort_totals", TOTAL_COLUMNS),
+        InputTable("inputs.species_codes", SPECIES_CODE_COLUMNS),
+    ),
     artefacts=(
         DRAWS,
         SENSITIVITY,

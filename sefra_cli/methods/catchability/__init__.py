@@ -1,6 +1,6 @@
 """Gear efficiency, density and exploitation rate, from commercial and survey catches of a fish."""
 
-from sefra_cli.core.tables import artefacts_in
+from sefra_cli.core.tables import InputTable, artefacts_in
 from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
 from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
 from sefra_cli.methods.catchability import tables
@@ -56,7 +56,7 @@ METHOD = Method(
     idle_keys=idle_keys,
     can_validate=True,
     stan_files=("catchability.stan",),
-    inputs={"`inputs.effort` and `inputs.surveys`": EVENT_COLUMNS},
+    inputs=(InputTable("inputs.effort", EVENT_COLUMNS, second_key="inputs.surveys"),),
     artefacts=(
         *artefacts_in(tables),
         *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, set_aside_of("events"), set_aside_of("fit")),

@@ -1,6 +1,6 @@
 """From tag fixes to a density map with uncertainty."""
 
-from sefra_cli.core.tables import artefacts_in
+from sefra_cli.core.tables import InputTable, artefacts_in
 from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
 from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
 from sefra_cli.methods.distribution import tables
@@ -37,7 +37,10 @@ METHOD = Method(
     results=_results,
     idle_keys=idle_keys,
     stan_files=(),
-    inputs={"`inputs.fixes`": tables.FIX_COLUMNS, "`inputs.animals`": tables.ANIMAL_COLUMNS},
+    inputs=(
+        InputTable("inputs.fixes", tables.FIX_COLUMNS),
+        InputTable("inputs.animals", tables.ANIMAL_COLUMNS),
+    ),
     artefacts=(
         *artefacts_in(tables),
         *(SURFACES, SURFACE_VALUES, LEDGER, CHANGES, set_aside_of("fixes")),

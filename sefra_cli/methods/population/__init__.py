@@ -1,6 +1,6 @@
 """Demography, projections, and the threats other than fishing."""
 
-from sefra_cli.core.tables import artefacts_in
+from sefra_cli.core.tables import InputTable, artefacts_in
 from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
 from sefra_cli.maps.tables import SURFACE_VALUES, SURFACES
 from sefra_cli.methods.population import tables
@@ -46,7 +46,7 @@ METHOD = Method(
     idle_keys=idle_keys,
     can_validate=True,
     stan_files=("population.stan",),
-    inputs={f"`inputs.{key}`": columns for key, columns in tables.TABLES.items()},
+    inputs=tuple(InputTable(f"inputs.{key}", columns) for key, columns in tables.TABLES.items()),
     artefacts=(
         *artefacts_in(tables),
         *tables.READ.values(),

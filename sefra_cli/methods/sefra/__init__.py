@@ -6,7 +6,7 @@ from typing import Any
 from sefra_cli.config.maps import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
 from sefra_cli.config.validation import validated
 from sefra_cli.core.errors import Problems
-from sefra_cli.core.tables import artefacts_in
+from sefra_cli.core.tables import InputTable, artefacts_in
 from sefra_cli.grooming import tables as effort_artefacts
 from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
@@ -165,21 +165,21 @@ METHOD = Method(
     can_validate=True,
     stan_files=("sefra.stan",),
     loader=_load,
-    inputs={
-        "`inputs.effort`, summed": EFFORT_COLUMNS,
-        "`inputs.effort`, events": EVENT_COLUMNS,
-        "`inputs.effort.cells`": CELL_COLUMNS,
-        "`inputs.observers`": OBSERVER_COLUMNS,
-        "`inputs.captures`": CAPTURE_COLUMNS,
-        "`species.NAME.population`": POPULATION_COLUMNS,
-        "`species.NAME.population`, as draws": POPULATION_DRAW_COLUMNS,
-        "`inputs.species`": SPECIES_COLUMNS,
-        "`inputs.necropsies`": NECROPSY_COLUMNS,
-        "`inputs.effort_totals`": TOTAL_COLUMNS,
-        "`inputs.species_codes`": SPECIES_CODE_COLUMNS,
-        "`species.NAME.density`, as a table": DENSITY_COLUMNS,
-        "`species.NAME.density.cells`": DENSITY_CELL_COLUMNS,
-    },
+    inputs=(
+        InputTable("inputs.effort", EFFORT_COLUMNS, "summed"),
+        InputTable("inputs.effort", EVENT_COLUMNS, "events"),
+        InputTable("inputs.effort.cells", CELL_COLUMNS),
+        InputTable("inputs.observers", OBSERVER_COLUMNS),
+        InputTable("inputs.captures", CAPTURE_COLUMNS),
+        InputTable("species.NAME.population", POPULATION_COLUMNS),
+        InputTable("species.NAME.population", POPULATION_DRAW_COLUMNS, "as draws"),
+        InputTable("inputs.species", SPECIES_COLUMNS),
+        InputTable("inputs.necropsies", NECROPSY_COLUMNS),
+        InputTable("inputs.effort_totals", TOTAL_COLUMNS),
+        InputTable("inputs.species_codes", SPECIES_CODE_COLUMNS),
+        InputTable("species.NAME.density", DENSITY_COLUMNS, "as a table"),
+        InputTable("species.NAME.density.cells", DENSITY_CELL_COLUMNS),
+    ),
     artefacts=(
         DRAWS,
         *artefacts_in(tables, effort_artefacts),

@@ -3,7 +3,7 @@
 from sefra_cli.methods.strandings import tables
 from sefra_cli.methods.strandings.config import StrandingsConfig
 
-from sefra_cli.core.tables import artefacts_in
+from sefra_cli.core.tables import InputTable, artefacts_in
 from sefra_cli.grooming.tables import LEDGER, set_aside_of
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.stats.tables import DRAWS, PARAMETERS, SENSITIVITY
@@ -26,7 +26,7 @@ METHOD = Method(
         Stage("report", ("*",), needs=("ingest", "groom", "fit", "predict")),
     ),
     stan_files=(),  # a real method names its files in stan_models/, so that an edit reruns it
-    inputs={"`inputs.searches`": tables.SEARCH_COLUMNS},
+    inputs=(InputTable("inputs.searches", tables.SEARCH_COLUMNS),),
     artefacts=(
         *artefacts_in(tables),
         *(LEDGER, set_aside_of("searches"), DRAWS, PARAMETERS, SENSITIVITY),
