@@ -22,7 +22,7 @@ functions {
   }
 
   real poisson_captures_lpmf(array[] int captures, vector log_mean) {
-    return poisson_log_lpmf(captures | log_mean);
+    return poisson_log_lupmf(captures | log_mean);
   }
 
   // The total of a species in a group and year has the variance mean x (1 + overdispersion), which
@@ -30,7 +30,7 @@ functions {
   real negative_binomial_captures_lpmf(array[] int captures, vector log_mean,
                                        array[] int total_captures, vector total_mean,
                                        vector overdispersion) {
-    return neg_binomial_2_lpmf(total_captures | total_mean, total_mean ./ overdispersion)
+    return neg_binomial_2_lupmf(total_captures | total_mean, total_mean ./ overdispersion)
            + dot_product(to_vector(captures), log_mean)
            - dot_product(to_vector(total_captures), log(total_mean));
   }
@@ -160,7 +160,7 @@ transformed parameters {
   vector[sum(n_years_of)] year_effect;
   vector[n_catchability + n_pooled] log_catchability;
   // The priors, with the Jacobian of each step from the raw parameters.
-  real log_density = raw_log_prior(population_raw, population_prior)
+  real log_priors = raw_log_prior(population_raw, population_prior)
                     + raw_log_prior(p_observable_raw, p_observable_prior)
                     + raw_log_prior(p_live_raw, p_live_prior)
                     + raw_log_prior(drift_sd_raw, drift_sd_prior)
@@ -196,13 +196,13 @@ transformed parameters {
         if (cliff_width[k] > 0) {
           real height = (unbounded[k] - cliff[k]) / cliff_width[k];
           unbounded[k] = cliff[k] + cliff_width[k] * stretch_cliff(height);
-          log_density += stretch_cliff_log_jacobian(height);
+          log_priors += stretch_cliff_log_jacobian(height);
         }
       }
       unbounded = shear_along_ridge(unbounded, ridge_weight, head(log_exposure, n_catchability));
 
       // The prior. A vague one is placed at the typical exposure.
-      log_density += log_prior(
+      log_priors += log_prior(
         unbounded + is_vague .* (head(log_exposure, n_catchability) - typical_log_exposure),
         catchability_prior);
       vector[n_catchability] value = bounded_values(unbounded, catchability_prior);
@@ -226,33 +226,40 @@ transformed parameters {
       vector[n_pooled] pooled
         = pooled_effects(pooled_raw, additive, pooling_sd[2], guess, pooled_captures);
       log_catchability[(n_catchability + 1) : (n_catchability + n_pooled)] = pooled;
-      log_density += raw_log_prior(mean_log_catchability_raw, mean_log_catchability_prior)
+      log_priors += raw_log_prior(mean_log_catchability_raw, mean_log_catchability_prior)
                     + pooled_log_prior(fishery, level, pooling_sd[1], fishery_precision)
                     + pooled_log_prior(species, zero, pooling_sd[3], species_precision)
                     + pooled_log_prior(pooled, additive, pooling_sd[2], pooled_captures);
     }
-
-    // The likelihood of the captures.
-    vector[n_strata] log_mean = log_observable_captures(exposure, log_catchability[catchability_of]);
-    if (family == POISSON) {
-      log_density += poisson_captures_lpmf(captures | log_mean);
-    } else if (family == NEGATIVE_BINOMIAL) {
-      vector[n_totals] total_mean = sum_runs(exp(log_mean), parts, first_part_of);
-      log_density += negative_binomial_captures_lpmf(captures | log_mean, total_captures, total_mean,
-                                                     overdispersion[species_of_total]);
-    } else {
-      reject("sefra.stan has no likelihood for the count family ", family);
-    }
-    if (n_shared > 0) {
-      log_density += unidentified_captures_lpdf(shared_captures | log_mean, candidate_weight,
-                                                candidates, first_candidate_of);
-    }
   }
 }
 model {
-  target += log_density;
+  // Worked out again here, since a transformed parameter would be stored for each stratum and draw.
+  vector[n_strata] exposure = exposure_of(observed_overlap, population[population_of],
+                                          p_observable[p_observable_of]);
+  if (n_series > 0) {
+    exposure = with_drift(exposure, year_effect[year_effect_of]);
+  }
+  vector[n_strata] log_mean = log_observable_captures(exposure, log_catchability[catchability_of]);
+
+  // The priors.
+  target += log_priors;
   steps ~ std_normal();
   factors ~ std_normal();
+
+  // The likelihood.
+  if (family == POISSON) {
+    captures ~ poisson_captures(log_mean);
+  } else if (family == NEGATIVE_BINOMIAL) {
+    vector[n_totals] total_mean = sum_runs(exp(log_mean), parts, first_part_of);
+    captures ~ negative_binomial_captures(log_mean, total_captures, total_mean,
+                                          overdispersion[species_of_total]);
+  } else {
+    reject("sefra.stan has no likelihood for the count family ", family);
+  }
+  if (n_shared > 0) {
+    shared_captures ~ unidentified_captures(log_mean, candidate_weight, candidates, first_candidate_of);
+  }
   for (k in 1 : n_p_live) {
     live_captures[k] ~ caught_alive(dead_captures[k], p_live[k]);
   }
