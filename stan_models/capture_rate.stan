@@ -136,6 +136,7 @@ model {
   // Beyond a million times the rate, captures are Poisson, and rounding would set in.
   real capture_shape = inv(inv(scalar[1]) + 1e-6 / typical_rate);
   // A trick: the negative binomial needs rate / shape, and there are fewer patterns than strata.
+  // So for that family alone, `log_rate` holds log(rate / shape). For the others this is 0.
   real log_divisor = (family == NEGATIVE_BINOMIAL) * log(capture_shape);
   vector[n_strata] log_rate = log_capture_rate(level_design * coefficient - log_divisor, pattern,
                                                log_offset, covariate_design, coefficient[covariate]);

@@ -51,7 +51,7 @@ def convergence_checks(estimated: pd.DataFrame, longer: str) -> list[Check]:
     # A chain that never moved gives NaN, which must not read as a pass.
     r_hat = table["r_hat"].replace(np.inf, np.nan).fillna(99.0)
     finding = f"The largest is {r_hat.max():.3f}, for {r_hat.idxmax()}"
-    limit = f"it must be under {R_HAT.fail_above}"
+    limit = f"it must not be above {R_HAT.fail_above}"
     checks = [R_HAT.judge(r_hat.max(), f"{finding}; {limit}.", f"The chains disagree. {longer}")]
     for part in ("bulk", "tail"):
         ess = table[f"ess_{part}"].fillna(0)

@@ -42,7 +42,7 @@ class CountFamily(ABC):
     """
 
     title: ClassVar[str]  # for a sentence such as "Captures are Poisson."
-    units: ClassVar[dict[str, str]] = {}  # of each parameter
+    units: ClassVar[dict[str, str]] = {}  # of each parameter; `capture_rate` fills in {per_effort}
 
     @classmethod
     def parameter_names(cls) -> tuple[str, ...]:
@@ -173,7 +173,7 @@ class NegativeBinomialByEffort(RateFamily):
     """The shape is effort × `capture_shape` (Thompson & Abraham 2010, equation 1)."""
 
     title = "negative binomial"
-    units: ClassVar = {"capture_shape": "per unit of effort"}
+    units: ClassVar = {"capture_shape": "{per_effort}"}
 
     capture_shape: Values
 

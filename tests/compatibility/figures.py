@@ -73,4 +73,5 @@ def _measure(archive):
 
 if __name__ == "__main__":
     for path in sorted((Path(__file__).parent / sys.argv[1]).glob("*.tar.xz")):
-        _measure(path).to_csv(record_of(path), mode="x", float_format="%.8g")
+        if not record_of(path).exists():  # a record is never replaced
+            _measure(path).to_csv(record_of(path), mode="x", float_format="%.8g")

@@ -58,8 +58,10 @@ def _anonymous(member):
 
 
 if __name__ == "__main__":
-    (target := Path(__file__).parent / sys.argv[1]).mkdir()
+    (target := Path(__file__).parent / sys.argv[1]).mkdir(exist_ok=True)
     for method, make in PROJECTS.items():
+        if (target / f"{method}.tar.xz").exists():  # a stored run is never replaced
+            continue
         with tempfile.TemporaryDirectory() as name:
             project = make(Path(name))
             project.set({"sampler": {"chains": 2, "warmup": 200, "draws": 100}})

@@ -45,3 +45,14 @@ def test_stan_numbers_the_families_as_python_does(method):
     families = import_module(f"sefra_cli.methods.{method}.equations").FAMILIES
     numbers = re.findall(r"int ([A-Z_]+) = (\d+);", stan_program(f"{method}.stan"))
     assert numbers == [(name.upper(), str(place)) for place, name in enumerate(families, 1)]
+
+
+@pytest.mark.parametrize("companion", ["catchability", "distribution", "population"])
+def test_the_functions_that_a_companions_page_names_exist(companion):
+    page = (PACKAGE.parent / "docs" / f"{companion}.md").read_text(encoding="utf-8")
+    in_python = re.findall(r"`(equations|sampling|tracks)\.(?!py`)(\w+)`", page)
+    assert len(in_python) > 5
+    for module, name in in_python:
+        assert name in vars(import_module(f"sefra_cli.methods.{companion}.{module}"))
+    for name, file in re.findall(r"`(\w+)` in `([\w/]+\.stan)`", page):
+        assert re.search(rf"^ *[a-z].* {name}\(.*", stan_program(file), re.M), name

@@ -56,6 +56,11 @@ def observable_captures(captures: np.ndarray, p_observable: Values) -> np.ndarra
     return captures * p_observable
 
 
+def observable_animals(population: np.ndarray, p_observable: np.ndarray) -> np.ndarray:
+    """Return N × p_obs. Times overlap, this is the exposure that catchability multiplies."""
+    return population * p_observable
+
+
 def cryptic_multiplier(p_observable: np.ndarray) -> np.ndarray:
     """Return k = 1 ÷ p_obs: the captures for each one that an observer would see (equation 14)."""
     return 1 / p_observable

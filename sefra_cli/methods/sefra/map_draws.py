@@ -14,6 +14,7 @@ import pandas as pd
 from sefra_cli.config.priors import POSITIVE, REAL, Prior, parse_prior
 from sefra_cli.core.phrases import percent
 from sefra_cli.core.results import Check, CheckSpec
+from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.posterior import Posterior
 
 MAP_FEEDBACK = CheckSpec(
@@ -54,7 +55,7 @@ def given_maps(
     `parameters` is the fit's table, by label. `allocated` are each draw's shared captures.
     """
     catchability = posterior.catchability.copy()
-    animals = posterior.at_risk * posterior.p_observable
+    animals = posterior.observable_animals
     captures = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
     captures = captures + (np.zeros(animals.shape) if allocated is None else allocated.sum(axis=0))
     # Clustered captures say as much as this many Poisson ones, near enough.
@@ -88,8 +89,8 @@ def check_feedback(
     It can where a prior holds catchability. To first order, scaling a group's exposure by exp(δ)
     moves the posterior mean of any f by −δ × cov(f, the group's expected captures).
     """
-    animals = posterior.population * posterior.p_observable
-    fitted = animals * strata["observed_overlap"].to_numpy()
+    animals, mean_overlap = posterior.observable_animals, strata["observed_overlap"].to_numpy()
+    fitted = animals * mean_overlap
     pools = list(links.groupby("catchability").indices.values())
     pools = [columns for columns in pools if fitted[:, columns].any()]
     if not pools:
@@ -98,7 +99,10 @@ def check_feedback(
     def pooled(values: np.ndarray) -> np.ndarray:
         return np.column_stack([values[:, columns].sum(axis=1) for columns in pools])
 
-    logs, expected = np.log(pooled(fitted)), pooled(fitted * posterior.catchability)
+    # Drift is in the expected captures, but is not among the things whose movement matters.
+    without_drift = equations.observable_animals(posterior.population, posterior.p_observable)
+    logs = np.log(pooled(without_drift * mean_overlap))
+    expected = pooled(fitted * posterior.catchability)
     changes = np.log(np.maximum(pooled(animals * observed_overlap) / pooled(fitted), 1e-12))
     covariance = (expected - expected.mean(axis=0)).T @ (logs - logs.mean(axis=0)) / len(logs)
     noise = 5 * np.outer(expected.std(axis=0), logs.std(axis=0)) / np.sqrt(len(logs))

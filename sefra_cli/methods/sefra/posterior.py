@@ -31,6 +31,11 @@ class Posterior:
             return self.population
         return equations.with_drift(self.population, self.year_effect)
 
+    @property
+    def observable_animals(self) -> np.ndarray:
+        """Return the exposure on one unit of overlap, with any drift."""
+        return equations.observable_animals(self.at_risk, self.p_observable)
+
     def encounters(self, overlap: pd.Series | Values) -> np.ndarray:
         """Return the expected captures on this overlap, whether or not they could be seen."""
         return equations.expected_captures(np.asarray(overlap), self.at_risk, self.catchability)

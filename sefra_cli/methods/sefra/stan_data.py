@@ -11,7 +11,7 @@ from sefra_cli.config.priors import fixed
 from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import sampling
-from sefra_cli.methods.sefra.equations import FAMILIES
+from sefra_cli.methods.sefra.equations import FAMILIES, observable_animals
 from sefra_cli.methods.sefra.model import Model, Parameter, random_walks
 from sefra_cli.methods.sefra.posterior import NO_SHARED
 from sefra_cli.stats.families import Poisson
@@ -131,7 +131,7 @@ def _catchabilities(
     parameters = model.of_kind("catchability")
     population = _prior_medians(model.of_kind("population"))[rows["population"]]
     p_observable = _prior_medians(model.of_kind("p_observable"))[rows["p_observable"]]
-    animals = population * p_observable
+    animals = observable_animals(population, p_observable)
     # Each shared capture is split among its strata, in proportion to the animals there.
     shared_row = shared["row"].to_numpy(int)
     rate = shared["density"] * animals[shared_row]

@@ -128,15 +128,21 @@ def test_a_redrawn_catchability_has_its_exact_distribution(text, captures, chang
     ("population_sd", "catchability_sd", "shift"),
     [(0.3, 0.2, 0.3 * 0.09 / 0.14), (0.3, 10, None), (0.02, 0.2, None), (0, 0.2, None)],
 )
-def test_a_map_that_would_move_the_population_is_noticed(population_sd, catchability_sd, shift):
+@pytest.mark.parametrize("drift", [None, 2.0])
+def test_a_map_that_would_move_the_population_is_noticed(
+    population_sd, catchability_sd, shift, drift
+):
     """100 captures measure log(population × catchability) to 0.1, so the posterior is normal."""
     rng, n, prior = np.random.default_rng(0), 8000, np.array([population_sd, catchability_sd]) ** 2
     covariance = np.diag(prior) - np.outer(prior, prior) / (prior.sum() + 0.01)
     population, catchability = np.exp(rng.multivariate_normal([0, 0], covariance, (n, 1))).T
     ones = np.ones((n, 1))
+    year_effect = None
+    if drift:  # the same expected captures, with a part of catchability in the year's effect
+        year_effect, catchability = drift * ones, catchability / np.exp(drift)
     checks = check_feedback(
         "seal",
-        Posterior(catchability.T, population.T, ones, ones, Poisson()),
+        Posterior(catchability.T, population.T, ones, ones, Poisson(), year_effect),
         pd.DataFrame({"observed_overlap": [100.0]}),
         pd.DataFrame({"catchability": ["v"]}),
         rng.lognormal(np.log(100), 0.3, (n, 1)),

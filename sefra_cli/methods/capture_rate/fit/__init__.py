@@ -133,8 +133,8 @@ def _parameters(
             label, scalars[index], "probability", prior, may_rest_on_prior=True, columns=columns
         )
     for name in model.family.parameter_names():
-        shape_prior = model.capture_shape
-        yield SampledParameter(name, scalars[0], per_effort, shape_prior, may_rest_on_prior=True)
+        unit = model.family.units[name].format(per_effort=per_effort)
+        yield SampledParameter(name, scalars[0], unit, model.capture_shape, may_rest_on_prior=True)
     if model.vessel_shape:
         prior, unit = model.vessel_shape, "1 ÷ variance"
         yield SampledParameter("vessel_shape", scalars[1], unit, prior, may_rest_on_prior=True)

@@ -29,8 +29,7 @@ def check_priors(
     posterior = posterior_of(model.links.loc[strata.index], draws)
     strata = strata.assign(
         captures=strata["live_captures"] + strata["dead_captures"],
-        exposure=strata["observed_overlap"]
-        * np.median(posterior.at_risk * posterior.p_observable, axis=0),
+        exposure=strata["observed_overlap"] * np.median(posterior.observable_animals, axis=0),
     )
     rows, shares_cut_off = [], []
     for name in ("catchability", "p_live"):
