@@ -196,17 +196,16 @@ def test_a_bad_piece_does_not_outlive_force(project, monkeypatch):
 def test_a_bad_compiled_model_does_not_outlive_force(done, monkeypatch):
     stanli = pytest.importorskip("stanli")
     from sefra_cli.fitting import embedded, engine
-    from sefra_cli.fitting import engine as cache
 
     program = engine.stan_program("sefra.stan")
     sound, identity = embedded._compiled(program, False), f"{stanli.__version__} {program}"
     monkeypatch.setenv("SEFRA_CACHE", str(done.folder / "cache"))
     monkeypatch.setattr(embedded, "_programs", {})
     monkeypatch.setattr(stanli, "stan_to_mir", lambda program: sound)
-    cache.kept_text("embedded", identity, lambda: "not a model")
+    engine.cached_text("embedded", identity, lambda: "not a model")
     done.set({"sampler": {"chains": 2, "warmup": 10, "draws": 10}})
     done.run("fit", force=True)
-    assert cache.kept_text("embedded", identity, str) == sound
+    assert engine.cached_text("embedded", identity, str) == sound
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
