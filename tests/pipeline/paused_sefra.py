@@ -4,6 +4,7 @@ In a stage, it prints "here" once the stage has written its files, and waits for
 close. In `sampling` it prints "here" and goes on, and prints "sampled" if it gets to the end.
 """
 
+import select
 import sys
 from importlib import import_module
 
@@ -18,7 +19,9 @@ def pause_in(stage):
     def run_and_pause(context):
         run(context)
         print("here", flush=True)
-        sys.stdin.read()
+        # In short waits: one long read would miss a signal that came just before it began.
+        while not select.select([sys.stdin], [], [], 0.05)[0]:
+            pass
 
     module.run = run_and_pause
 
