@@ -14,7 +14,6 @@ from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.keys import ByYear
-from sefra_cli.methods.sefra.demography import population_prior
 from sefra_cli.methods.sefra.groom.summed import groom_summed
 from sefra_cli.methods.sefra.tables import (
     POPULATION,
@@ -85,6 +84,8 @@ def _population_in_years(
         source = unit.population
         if not isinstance(source, ByYear):
             continue
+        from sefra_cli.methods.sefra.demography import population_prior  # slow to import
+
         for row in used[used["population_unit"] == name].itertuples():
             try:
                 parse_prior(population_prior(source, row.mean, row.sd), POSITIVE)
