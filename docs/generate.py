@@ -50,10 +50,8 @@ def inputs(method: Method) -> list[str]:
 
 
 def artefacts(method: Method) -> list[str]:
-    entries, tables = (
-        [],
-        (*method.artefacts, READING_STEPS, INPUTS_READ),
-    )
+    entries = []
+    tables = (*method.artefacts, READING_STEPS, INPUTS_READ)
     if method.can_validate:
         tables += artefacts_in(validation)
     once = {(table.stage, table.file): table for table in tables}.values()

@@ -13,7 +13,7 @@ from sefra_cli.config.views import leaves
 from sefra_cli.core.errors import InputError, file_errors, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import Check, CheckSpec, verdict_in_words, verdict_of
-from sefra_cli.core.stages import NOT_HANDED_ON
+from sefra_cli.core.stages import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
 from sefra_cli.pipeline.manifest import CONFIG, Manifest, read_manifest
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.staleness import Fingerprinter, hash_of_run, state_of
@@ -23,10 +23,8 @@ if TYPE_CHECKING:
     from sefra_cli.pipeline.context import Context
 
 LINKED_RUN = CheckSpec("linked_run", "The {noun} from {run}")
-STALE_LINKED_RUN = CheckSpec("stale_linked_run", "The linked run {run} is out of date")
-UNCHECKED_LINKED_RUN = CheckSpec(
-    "unchecked_linked_run", "The linked run {run} could not be checked"
-)
+STALE_LINKED_RUN = CheckSpec(STALE_LINK, "The linked run {run} is out of date")
+UNCHECKED_LINKED_RUN = CheckSpec(UNCHECKED_LINK, "The linked run {run} could not be checked")
 OTHER_NUMBERS = CheckSpec("other_numbers", "Fishing mortality from other numbers")
 
 LoadConfig = Callable[[Path, Sequence[str]], tuple[Method, RunConfig]]  # from a file and `--set`

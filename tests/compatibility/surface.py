@@ -77,13 +77,15 @@ def configs():
 def columns():
     for name in METHODS:
         method = method_named(name)
-        for table, declared in ((read.title, read.columns) for read in method.inputs):
-            table = table.replace("`", "")
-            for column in declared:
+        for input_table in method.inputs:
+            table = input_table.title.replace("`", "")
+            for column in input_table.columns:
                 yield f"input {name} {table} takes {column.name}"
                 if column.required:
                     yield f"input {name} {table} requires {column.name}"
-        for artefact in method.artefacts + (artefacts_in(validation) if method.stan_files else ()):
+        for artefact in method.artefacts + (
+            artefacts_in(validation) if method.can_validate else ()
+        ):
             table = f"artefact {name} {artefact.stage}/{artefact.name}"
             yield from (f"{table} has {each.name} as {each.kind}" for each in artefact.columns)
 
