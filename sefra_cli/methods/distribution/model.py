@@ -17,6 +17,7 @@ from sefra_cli.methods.distribution.equations import highest
 from sefra_cli.methods.distribution.tracks import lon_lat
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import stream
+from sefra_cli.stats.smooths import Spline, tensor
 from sefra_cli.stats.summaries import summarise
 
 _CURVE_POINTS = 40
@@ -42,10 +43,10 @@ class DensityModel:
 
     def __post_init__(self) -> None:
         # Each covariate's spline, and the matrix that holds the mean of its smooth at 0.
-        self.splines: dict[str, tuple[gam.Spline, np.ndarray]] = {}
+        self.splines: dict[str, tuple[Spline, np.ndarray]] = {}
         for name, values in self.covariates.items():
             require_varying(name, values)
-            spline = gam.Spline(values, self.settings.covariate_knots)
+            spline = Spline(values, self.settings.covariate_knots)
             mean_basis = spline.basis(values[self.colony[0]]).mean(axis=0, keepdims=True)
             self.splines[name] = spline, linalg.null_space(mean_basis)
         sloped = self.settings.random_slope
@@ -58,7 +59,7 @@ class DensityModel:
 
     @cached_property
     def data(self) -> gam.Data:
-        surface, surface_penalties = gam.tensor(self.position, self.settings.knots)
+        surface, surface_penalties = tensor(self.position, self.settings.knots)
         bases = [[surface] for _ in range(self.colony.max() + 1)]  # by colony, and then by term
         terms = [surface_penalties]  # the penalties of each term
         for name, (spline, centring) in self.splines.items():
