@@ -115,6 +115,7 @@ class Context(Generic[ConfigT]):
             self,
             files=ParquetFiles(self.scratch),
             executor=Executor(jobs=1),
+            kept=None,
             listener=Listener(),
             problems=Problems(),
             checks=[],

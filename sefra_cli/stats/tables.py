@@ -66,3 +66,20 @@ DRAWS = Artefact(
     ),
     more_columns="One for each `label` in `fit/parameters`.",
 )
+CANDIDATE = Column("candidate", "text", "The model, in words.")
+WEIGHT = Column("weight", "number", "Its share of the mixture's draws.")
+CANDIDATES = Artefact(
+    "fit",
+    "candidates",
+    "With `model.candidates`: how well each model predicts held-out records, and its weight.",
+    (
+        CANDIDATE,
+        WEIGHT,
+        Column("elpd", "number", "The log predictive density of the held-out blocks, summed."),
+        Column("elpd_diff", "number", "That, less the best model's."),
+        Column("se_diff", "number", "The standard error of the difference."),
+        Column("blocks", "count", "The blocks of records that were scored."),
+        Column("refitted_blocks", "count", "Those that took a refit to score."),
+    ),
+)
+MIXTURE = "the mixture"  # in place of a candidate's name
