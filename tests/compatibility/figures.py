@@ -30,6 +30,17 @@ _VALUES = ("mean", *_QUANTILES, "relative_density")
 _LABELS = ("species", "group", "fishery_group", "region", "stage", "cell", "period", "quantity")
 
 
+def is_corrected(figures):
+    """Which recorded figures were wrong on release, so that later code must not repeat them.
+
+    The population outcome had the chance in one year's deaths in it. Its mean is still held.
+    """
+    is_outcome = figures.index.get_level_values("row").str.contains(
+        "|population_outcome|", regex=False
+    )
+    return is_outcome & figures.index.isin(_QUANTILES, "column")
+
+
 def figures_of(table):
     """Each value by its row's labels and its column."""
     labels = table[[name for name in (*_LABELS, "phi") if name in table]]
@@ -55,7 +66,10 @@ def departures(table, record):
     found = figures_of(table).reindex(released.index)
     spread = stats.t.isf(FALSE_ALARMS / 2 / len(released), SEEDS - 1) * np.sqrt(1 + 1 / SEEDS)
     allowed = spread * released["sd"] + 1e-6 * released["value"].abs()
-    return released.assign(found=found)[~((found - released["value"]).abs() <= allowed)]
+    is_kept = ((found - released["value"]).abs() <= allowed) | (
+        is_corrected(released) & found.notna()
+    )
+    return released.assign(found=found)[~is_kept]
 
 
 def _measure(archive):

@@ -102,7 +102,12 @@ def test_thin_overlap_cannot_be_worked_out(secretive):
 
 def test_deaths_and_risk_are_published_unchanged(secretive):
     shown, truth = table_in(secretive.run_dir, "risk"), secretive.table("risk/summary")
-    assert shown["mean"].to_numpy() == pytest.approx(truth["mean"])
+    is_drawn = truth["quantity"] != "population_outcome"
+    assert shown["mean"][is_drawn].to_numpy() == pytest.approx(truth["mean"][is_drawn])
+    outcomes = shown[~is_drawn].set_index(["fishery_group", "period"])["mean"]
+    assert outcomes[[("POT", YEARS[2]), ("NET", YEARS[1])]].isna().all()
+    loss = 1 - outcomes["ALL", "current"]
+    assert loss == pytest.approx(float(f"{loss:.1e}"), rel=1e-9)
 
 
 def test_placeholders_do_not_release_a_cell(secretive):

@@ -39,6 +39,10 @@ def _at_phi(summary: pd.DataFrame, phi: float) -> pd.DataFrame:
     return summary[summary["phi"].isna() | (summary["phi"] == phi)]
 
 
+def deaths_in_words(expected: bool) -> str:
+    return "expected deaths" if expected else "deaths"
+
+
 def species_answer(
     table: pd.DataFrame,
     animals: str,
@@ -46,6 +50,7 @@ def species_answer(
     phi: float,
     spatial: bool,
     units: pd.DataFrame | None = None,
+    expected: bool = False,
 ) -> Answer:
     """Return one species' result, from its risk summary and that of its population `units`."""
     table = _at_phi(table, phi)
@@ -58,8 +63,9 @@ def species_answer(
     side = next(words for least, words in _SIDES if risk["p_exceeds_1"] >= least)
     goal = float(equations.population_outcome(phi, risk=1))
 
+    killed = "were expected to kill" if expected else "killed an estimated"
     sentences = [
-        f"In {period}, these fisheries killed an estimated {number(deaths['q50'])} {animals} "
+        f"In {period}, these fisheries {killed} {number(deaths['q50'])} {animals} "
         f"a year (95% credible interval {number(deaths['q2_5'])}–{number(deaths['q97_5'])}; "
         f"mean {number(deaths['mean'])}).",
         f"That is {side} the population sustainability threshold (PST) of {estimate(pst)} a year, "
@@ -87,7 +93,9 @@ def species_answer(
     if not spatial:
         sentences.append("Effort stands in for overlap here, so the assessment is not spatial.")
 
-    caption = f"Current deaths and risk, {period}: median (95% credible interval)."
+    caption = (
+        f"Current {deaths_in_words(expected)} and risk, {period}: median (95% credible interval)."
+    )
     if unfished := [name for name in layout.rows if name not in layout.current_rows]:
         caption += f" No effort in {listing(unfished)}."
     rows = []
@@ -111,7 +119,9 @@ def _risk_cells(risk: pd.Series) -> list[str]:
     return [estimate(risk), probability(risk["p_exceeds_1"])]
 
 
-def ranked_answer(answers: dict[str, Answer], layout: Layout, phi: float) -> Answer:
+def ranked_answer(
+    answers: dict[str, Answer], layout: Layout, phi: float, expected: bool = False
+) -> Answer:
     """Return one table of many species, from the answer of each, with the highest risk first."""
     values = [row for of_species in answers.values() for row in of_species.values]
     risks = rows_of(pd.DataFrame(values), quantity="risk").set_index("species")
@@ -135,7 +145,8 @@ def ranked_answer(answers: dict[str, Answer], layout: Layout, phi: float) -> Ans
         subject=f"{len(answers)} species",
         sentences=[
             f"In {period}, at phi = {phi:g}, "
-            "the median estimate of deaths was above the population sustainability threshold (PST) "
+            f"the median estimate of {deaths_in_words(expected)} was above "
+            "the population sustainability threshold (PST) "
             f"for {len(above) or 'none'} of {len(answers)} species{named(above)}",
             f"For {len(unsure) or 'none'} of the others, "
             f"the 95% credible interval reaches above it{named(unsure)}",
@@ -157,7 +168,9 @@ def headline(run: StoredRun, first_run: StoredRun) -> Headline:
         deaths = row_of(current, species=species, quantity="deaths")
         risk = row_of(current, species=species, quantity="risk")
         rows.append(HeadlineRow([estimate(deaths), f"{phi:g}", *_risk_cells(risk)], species))
-    n_years = run.manifest.stages["risk"].config["risk.current_years"]
+    settings = run.manifest.stages["risk"].config
+    n_years = settings["risk.current_years"]
+    kind = settings.get("risk.deaths", "realised")  # older runs have no such key
     last_year = summary["period"][summary["period"] != CURRENT].max()
     return Headline(
         subject="Current deaths and risk",
@@ -165,7 +178,8 @@ def headline(run: StoredRun, first_run: StoredRun) -> Headline:
         header=["Deaths a year", "phi", "Risk", "P(risk > 1)"],
         rows=rows,
         values=current,
-        scope=f"The current period of {{run}} is the {n_years} years to {last_year}.",
+        scope=f"The current period of {{run}} is the {n_years} years to {last_year}, "
+        f"and its risk is that of {kind} deaths.",
     )
 
 

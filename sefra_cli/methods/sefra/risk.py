@@ -65,9 +65,12 @@ def run(context: Context[SefraConfig]) -> None:
             phis[0],
             spatial=(recent.species.strata["overlap_source"] != "effort").all(),
             units=results.get(tables.UNIT_RISK),
+            expected=recent.risk_is_expected,
         )
     if len(answers) > MOST_IN_FULL:
-        context.answers.append(ranked_answer(answers, layout, phis[0]))
+        context.answers.append(
+            ranked_answer(answers, layout, phis[0], config.risk.deaths == "expected")
+        )
     else:
         context.answers += answers.values()
     if analysis:
@@ -77,24 +80,33 @@ def run(context: Context[SefraConfig]) -> None:
 def _species_tables(
     recent: RecentDraws, phis: list[float], cells: pd.DataFrame | None
 ) -> dict[Artefact, pd.DataFrame]:
-    species, layout, deaths = recent.species, recent.layout, recent.all_deaths
+    species, layout = recent.species, recent.layout
+    expected = species.mean_deaths[recent.kept]
     rmax = {unit: values[recent.kept] for unit, values in species.rmax.items()}
     population = {unit: species.population[unit][recent.kept] for unit in rmax}
     rmax_rows = [summarise(rmax[unit], population_unit=[unit]) for unit in rmax]
     results = {tables.RMAX: pd.concat(rmax_rows)}
+
+    def table_of(
+        columns: slice | np.ndarray, animals: np.ndarray, growth: np.ndarray
+    ) -> pd.DataFrame:
+        strata = species.strata.iloc[columns]
+        deaths = mean = layout.by_year(expected[:, columns], strata)
+        if not recent.risk_is_expected:
+            deaths = layout.by_year(recent.all_deaths[:, columns], strata)
+        return risk_table(deaths, animals, growth, phis, layout, mean)
+
     if species.name not in rmax:  # it has units
         by_unit = []
         for unit in rmax:
             columns = np.flatnonzero(species.strata["population_unit"] == unit)
-            annual = layout.by_year(deaths[:, columns], species.strata.iloc[columns])
-            table = risk_table(annual, population[unit], rmax[unit], phis, layout)
+            table = table_of(columns, population[unit], rmax[unit])
             by_unit.append(table.assign(population_unit=unit))
         results[tables.UNIT_RISK] = pd.concat(by_unit)
 
     species_population = np.sum(list(population.values()), axis=0)
     species_rmax = equations.species_rmax(list(rmax.values()), list(population.values()))
-    annual = layout.by_year(deaths, species.strata)
-    results[tables.RISK] = risk_table(annual, species_population, species_rmax, phis, layout)
+    results[tables.RISK] = table_of(slice(None), species_population, species_rmax)
     if cells is not None:
         # A cell's mortality rate is its deaths per animal, so it is set against one animal's PST.
         risk_per_rate = equations.risk(1.0, equations.pst(phis[0], species_rmax, 1.0)).mean()
@@ -104,21 +116,33 @@ def _species_tables(
 
 
 def risk_table(
-    deaths: np.ndarray, population: np.ndarray, rmax: np.ndarray, phis: list[float], layout: Layout
+    deaths: np.ndarray,
+    population: np.ndarray,
+    rmax: np.ndarray,
+    phis: list[float],
+    layout: Layout,
+    expected: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """Summarise deaths, and the PST, risk and population outcome at each phi.
 
     `deaths` is draw × year × row, `population` is draw × year, and `rmax` is that or by draw.
+    `expected` is the mean of `deaths` in each draw, if they are realised ones.
     """
     parts = [layout.summarise(layout.with_current(deaths)).assign(quantity="deaths", phi=np.nan)]
+    outcome = None
     for phi in phis:
         pst = equations.pst(phi, rmax.reshape(len(deaths), -1), population)[:, :, np.newaxis]
         risk = layout.with_current(equations.risk(deaths, pst))
-        outcome = equations.population_outcome(phi, risk)
+        if outcome is None:  # it is the same at every phi
+            # Over the many years to an equilibrium, the chance in one year's deaths averages out.
+            steady = (
+                risk if expected is None else layout.with_current(equations.risk(expected, pst))
+            )
+            outcome = layout.summarise(equations.population_outcome(phi, steady))
         exceeds = (risk > 1).mean(axis=0).T.ravel()
         parts += [
             layout.summarise(layout.with_current(pst)).assign(quantity="pst", phi=phi),
             layout.summarise(risk).assign(quantity="risk", phi=phi, p_exceeds_1=exceeds),
-            layout.summarise(outcome).assign(quantity="population_outcome", phi=phi),
+            outcome.assign(quantity="population_outcome", phi=phi),
         ]
     return pd.concat(parts, ignore_index=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -106,6 +107,13 @@ class SpeciesDraws:
         return equations.expected_deaths(self.posterior.encounters(1.0), self.p_dies)
 
     @cached_property
+    def mean_deaths(self) -> np.ndarray:
+        """Return the `expected_deaths` of `predict`, which start from any known captures."""
+        is_known = self.config.predict.observed_captures == "known"
+        parts = _parts_to_predict(self.strata, is_known, self.overlaps, self.allocated)
+        return _mean_deaths(parts, self.posterior, self.live_release_survival)
+
+    @cached_property
     def excess_variance_of_deaths(self) -> np.ndarray:
         """Return the variance of deaths ÷ their mean − 1."""
         deaths_per_capture = self.p_dies / self.posterior.p_observable
@@ -147,11 +155,16 @@ class RecentDraws:
     species: SpeciesDraws
     layout: Layout
     kept: np.ndarray  # the draws that the mortality constraint left
-    all_deaths: np.ndarray  # those of `predict`, in every stratum
+    all_deaths: np.ndarray  # the realised deaths of `predict`, in every stratum
     unit: str | None = None  # the one population unit to consider
 
     def of_unit(self, unit: str) -> "RecentDraws":
         return replace(self, unit=unit)
+
+    @property
+    def risk_is_expected(self) -> bool:
+        """Return whether risk is that of expected deaths, and not of whole animals."""
+        return self.species.config.risk.deaths == "expected"
 
     @cached_property
     def strata(self) -> pd.DataFrame:
@@ -211,6 +224,38 @@ class FitTables:
         )
 
 
+class _Parts(NamedTuple):
+    """Each stratum's overlap, the part whose captures are predicted, and the known captures."""
+
+    total: np.ndarray
+    predicted: np.ndarray
+    known_live: np.ndarray | int = 0
+    known_dead: np.ndarray | int = 0
+
+
+def _parts_to_predict(
+    strata: pd.DataFrame,
+    observed_known: bool,
+    overlaps: Overlaps | None,
+    allocated: np.ndarray | None,
+) -> _Parts:
+    total, observed = overlaps or strata[["overlap", "observed_overlap"]].to_numpy().T
+    if not observed_known:
+        return _Parts(total, total)
+    live, dead = strata[list(CAPTURES)].to_numpy().T
+    if allocated is not None:
+        live, dead = live + allocated[0], dead + allocated[1]
+    return _Parts(total, np.maximum(total - observed, 0), live, dead)
+
+
+def _mean_deaths(parts: _Parts, posterior: Posterior, survival: np.ndarray) -> np.ndarray:
+    p_dies = equations.p_dies(posterior.p_live, survival)
+    known = parts.known_dead + parts.known_live * (1 - survival)
+    observable = equations.expected_deaths(posterior.observable_captures(parts.predicted), p_dies)
+    encounters = posterior.encounters(parts.total)
+    return known + observable + equations.cryptic_deaths(encounters, posterior.p_observable, p_dies)
+
+
 def draw_deaths(
     strata: pd.DataFrame,
     posterior: Posterior,
@@ -229,13 +274,8 @@ def draw_deaths(
     """
     survival = live_release_survival.reshape(len(posterior.p_live), -1)
     p_live, p_observable = posterior.p_live, posterior.p_observable
-    total, observed = overlaps or strata[["overlap", "observed_overlap"]].to_numpy().T
-    overlap, known_live, known_dead = total, 0, 0
-    if observed_known:
-        overlap = np.maximum(total - observed, 0)
-        known_live, known_dead = strata[list(CAPTURES)].to_numpy().T
-        if allocated is not None:
-            known_live, known_dead = known_live + allocated[0], known_dead + allocated[1]
+    parts = _parts_to_predict(strata, observed_known, overlaps, allocated)
+    total, overlap, known_live, known_dead = parts
 
     p_dies = equations.p_dies(p_live, survival)
     observable = posterior.observable_captures(overlap)
@@ -248,8 +288,6 @@ def draw_deaths(
     live = known_live + draw_poisson(observable * clustering * p_live, rng)
     cryptic = draw_poisson(cryptic_mean * cryptic_clustering, rng)
     released = rng.binomial(live, 1 - survival)
-    from_known = known_dead + known_live * (1 - survival)
-    from_observable = equations.expected_deaths(observable, p_dies)
     return {
         "captures": live + dead,
         "live_captures": live,
@@ -257,5 +295,5 @@ def draw_deaths(
         "live_release_deaths": released,
         "cryptic_deaths": cryptic,
         "deaths": dead + released + cryptic,
-        "expected_deaths": from_known + from_observable + cryptic_mean,
+        "expected_deaths": _mean_deaths(parts, posterior, survival),
     }

@@ -428,8 +428,9 @@ RISK = Artefact(
         Column(
             "quantity",
             "text",
-            "`deaths`; `pst` (under `ALL` only); `risk`; `population_outcome`, the equilibrium "
-            "population as a share of the unimpacted one.",
+            "`deaths`, realised or expected as `risk.deaths` says; `pst` (under `ALL` only); "
+            "`risk`; `population_outcome`, the equilibrium population under expected deaths, "
+            "as a share of the unimpacted one.",
         ),
         Column("phi", "number", "Null for deaths."),
         *summary_columns("animals per year for deaths and pst; otherwise a ratio"),
@@ -441,6 +442,32 @@ UNIT_RISK = Artefact(
     "units",
     "As `risk/summary`, for each unit of a species that has them.",
     (_SPECIES, _UNIT, *RISK.columns[1:]),
+)
+RECORD_LIMITS = Artefact(
+    "risk",
+    "record_limits",
+    "The most that the observer records allow, for fisheries with few records, with no prior on "
+    "catchability. A species or unit with no such fishery has no row.",
+    (
+        _SPECIES,
+        replace(_UNIT, description="A population unit, or `ALL` for the species."),
+        replace(_GROUP, description="The groups with one catchability, or `ALL` for the total."),
+        Column("captures", "count", "The observed captures with that catchability.", "animals"),
+        Column("coverage", "number", "The share of their effort that was observed, in all years."),
+        Column(
+            "deaths_limit",
+            "number",
+            "The upper 97.5% confidence limit of current deaths. Null if no record limits them.",
+            "animals per year",
+        ),
+        Column("risk_limit", "number", "The same for risk, at `risk.phi`."),
+        Column(
+            "effect",
+            "text",
+            "Where the limit changes the answer: the row takes risk past 1 `alone`, "
+            "or `together` with others. Otherwise null.",
+        ),
+    ),
 )
 RMAX = Artefact(
     "risk",

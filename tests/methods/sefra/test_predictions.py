@@ -89,7 +89,7 @@ def test_totals_are_sums_within_draws(done, name):
 
 @pytest.mark.parametrize("phi", [0.05, 0.1, 0.2])
 @pytest.mark.parametrize("name", MEMBERS)
-def test_risk_and_outcome_follow_their_formulas(done, name, phi):
+def test_risk_follows_its_formula(done, name, phi):
     population = done.table("fit/draws")[[f"population[seal,{year}]" for year in YEARS]].to_numpy()
     table = done.table("risk/summary").query("phi == @phi")
     pst = phi * RMAX * population / 2
@@ -101,7 +101,6 @@ def test_risk_and_outcome_follow_their_formulas(done, name, phi):
         assert row(table, quantity="risk", **keys)["p_exceeds_1"] == pytest.approx(
             np.mean(risk > 1)
         )
-        assert_summarises(row(table, quantity="population_outcome", **keys), 1 - phi * risk / 2)
 
 
 def test_risk_scales_as_one_over_phi(sea_lion):

@@ -318,6 +318,8 @@ class Risk(Section):
     """Other values of phi at which to give the results."""
     current_years: int = Field(default=3, ge=1)
     """The current period is the last this many years."""
+    deaths: Literal["realised", "expected"] = "realised"
+    """What is set against the PST: whole animals, with the chance in their number, or its mean."""
 
 
 class Report(Section):

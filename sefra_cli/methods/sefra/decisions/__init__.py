@@ -127,7 +127,8 @@ class DecisionAnalysis:
             context.write(artefact, results[artefact])
         if self.fishing:
             outcomes, effort = results[tables.SCENARIOS], results[tables.SCENARIO_EFFORT]
-            context.answers.append(scenarios.answer(outcomes, effort, self.layout))
+            expected = self.config.risk.deaths == "expected"
+            context.answers.append(scenarios.answer(outcomes, effort, self.layout, expected))
         if settings:
             limits, shares = results[tables.EFFORT_LIMITS], results[tables.VARIANCE_SHARES]
             context.answers.append(planning.answer(limits, shares, settings.max_p_exceeds_1))

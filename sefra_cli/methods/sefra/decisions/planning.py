@@ -54,7 +54,7 @@ def _limits(recent: RecentDraws, level: float) -> Iterator[dict[str, object]]:
     for name in layout.current_rows:
         columns = strata["fishery_group"].isin(layout.groups_of(name)).to_numpy()
         scaled, others = parts[:, :, columns].sum(axis=2), parts[:, :, ~columns].sum(axis=2)
-        multiple = _greatest_multiple(scaled, others, level)
+        multiple = _greatest_multiple(scaled, others, level, recent.risk_is_expected)
         fished = of_one_unit[of_one_unit["fishery_group"].isin(layout.groups_of(name))]
         effort = fished["effort"].sum() / len(layout.current_years)
         can_be_summed = fished["effort_unit"].nunique() == 1
@@ -66,15 +66,20 @@ def _limits(recent: RecentDraws, level: float) -> Iterator[dict[str, object]]:
         }
 
 
-def _greatest_multiple(scaled: np.ndarray, others: np.ndarray, level: float) -> float:
+def _greatest_multiple(
+    scaled: np.ndarray, others: np.ndarray, level: float, expected: bool
+) -> float:
     """Return the multiple of effort at which P(risk > 1) is `level`, or NaN if none is low enough.
 
     The arrays hold deaths, risk, and the variance of deaths beyond Poisson's, each by draw.
-    Deaths are whole animals, so the chance in their number is part of the probability.
+    Unless risk is that of `expected` deaths, the chance in their number is part of the probability.
     """
 
     def above_level(multiple: float) -> float:
         deaths, risk, variance = np.maximum(others + multiple * scaled, 1e-100)
+        if expected:
+            # It has the sign of P(risk > 1) − level, and does not move in steps.
+            return float(np.quantile(risk, 1 - level) - 1)
         bearable = np.floor(np.minimum(deaths / risk, 1e15))
         return float(CountsByMoments(deaths, variance / deaths).p_above(bearable).mean() - level)
 
@@ -133,7 +138,7 @@ def variance_shares(recent: RecentDraws) -> pd.DataFrame:
     excess_variance = recent.select(recent.species.excess_variance_of_deaths)
     from_inputs = parts / max(parts.sum(), 1e-300) * risk.sum(axis=1).var()
     from_chance = (risk * recent.risk_per_death * (1 + excess_variance)).sum(axis=1).mean()
-    variances = np.append(from_inputs, from_chance)
+    variances = np.append(from_inputs, 0 if recent.risk_is_expected else from_chance)
     shares = variances / max(variances.sum(), 1e-300)
     return pd.DataFrame({"input": [*factors, "chance in the deaths"], "share": shares.round(9)})
 

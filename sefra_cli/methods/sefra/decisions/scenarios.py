@@ -231,15 +231,23 @@ def _expected_deaths(
 def assess(recent: RecentDraws, scenarios: dict[str, ChangedFishing]) -> pd.DataFrame:
     """Return one species' deaths and risk, as they are and in each scenario."""
     before = _in_full(recent, recent.expected_deaths)
-    deaths_before = _in_full(recent, recent.all_deaths[:, recent.strata.index].astype(int))
+    if recent.risk_is_expected:
+        deaths_before = _in_full(recent, recent.select(recent.species.mean_deaths))
+    else:
+        deaths_before = _in_full(recent, recent.all_deaths[:, recent.strata.index].astype(int))
     tables, units = [], list(recent.species.population)
     unit_pst = np.stack([recent.of_unit(unit).pst for unit in units], axis=1)
     for name, fishing in [(CURRENT, None), *scenarios.items()]:
         after, deaths = before, deaths_before
         if fishing:
             after, excess_variance = _expected_deaths(recent, fishing, before)
-            rng = stream(recent.species.config.seed, "scenario", recent.species.name)
-            deaths = CountsByMoments(before, excess_variance).redraw(deaths_before, after, rng)
+            if recent.risk_is_expected:
+                # The mean of the redraw below. It is `after`, unless captures are taken as known.
+                share_kept = np.where(after < before, _share(after, before), 1)
+                deaths = deaths_before * share_kept + (after - before).clip(0)
+            else:
+                rng = stream(recent.species.config.seed, "scenario", recent.species.name)
+                deaths = CountsByMoments(before, excess_variance).redraw(deaths_before, after, rng)
         annual, added = deaths.sum(axis=(1, 2)), (after - before).sum(axis=(1, 2))
         unit_risk = equations.risk(deaths.sum(axis=2), unit_pst).mean(axis=2)
         highest = np.median(unit_risk, axis=0).argmax()
@@ -267,7 +275,7 @@ def _change_in_words(row: pd.Series) -> str:
     return f"{median} ({lower} to {upper})" if row["q2_5"] or row["q97_5"] else ""
 
 
-def answer(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout) -> Answer:
+def answer(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout, expected: bool) -> Answer:
     affected_effort = effort.groupby(["scenario", "effort_unit"])["affected"].sum()
     rows = []
     for (species, name), results in table.groupby(["species", "scenario"], sort=False):
@@ -280,7 +288,8 @@ def answer(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout) -> Answer:
         for unit in results["population_unit"].dropna():
             label = f"  its highest unit, {unit}"
             rows.append([label, "", "", "", *_risk_cells(results, "unit_risk")])
-    header = ["Scenario", "Effort affected a year", "Deaths a year", "Change"]
+    deaths = "Expected deaths a year" if expected else "Deaths a year"
+    header = ["Scenario", "Effort affected a year", deaths, "Change"]
     return Answer(
         subject="Scenarios",
         sentences=[],

@@ -129,11 +129,15 @@ def _on_method(config: SefraConfig) -> list[str]:
         deaths += "Observed captures are taken as known, and only the rest are predicted."
     else:
         deaths += "Captures are predicted for all effort, observed or not."
+    if config.risk.deaths == "expected":
+        deaths += " The deaths and risk shown are expected ones: they use that mean, "
+        deaths += "and leave out the chance in the number of animals that die in one year."
     risk = (
         "The population sustainability threshold (PST) is ½ × phi × `rmax` × population, "
         "and risk is deaths ÷ PST. Current values are means of the annual values "
         f"in the last {config.risk.current_years} years. Under logistic growth, "
         "a steady risk holds the population at 1 − phi × risk ÷ 2 of its unimpacted size. "
+        "That outcome is for the long term, so it always uses expected deaths. "
         "Totals are summed within each posterior draw, so medians need not add up."
     )
     return [captures, deaths, risk]

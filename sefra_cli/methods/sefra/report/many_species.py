@@ -82,7 +82,13 @@ def species_section(results: SpeciesResults, checks: list[Check], maps: list[Sec
     config, layout = results.config, results.layout
     units = results.units if results.units is not None and len(results.units) else None
     result = species_answer(
-        results.risk, results.label, layout, config.risk.phi, results.is_spatial, units
+        results.risk,
+        results.label,
+        layout,
+        config.risk.phi,
+        results.is_spatial,
+        units,
+        config.risk.deaths == "expected",
     )
     deaths = results.current("deaths").loc[layout.current_rows]
     order = np.lexsort((-deaths["mean"], -deaths["q50"]))

@@ -1,7 +1,8 @@
 """Which of this method's numbers could give the position of an event.
 
 They are overlap, and the expected values that are in exact proportion to it. Counts of captures and
-deaths are drawn at random, and so is the risk that comes from them.
+deaths are drawn at random, and so is the risk that comes from them. The population outcome comes
+from expected deaths, and so does risk under `risk.deaths: expected`.
 """
 
 from dataclasses import dataclass
@@ -50,16 +51,28 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
 
     starts_from_counts = config.predict.observed_captures == "known"
     flagged = overlap.assign(is_thin=has_thin_part if starts_from_counts else is_thin)
-    shares = _thin_shares(flagged[flagged["overlap"] > 0], layout_of(overlap, config))
+    fished, layout = flagged[flagged["overlap"] > 0], layout_of(overlap, config)
+    shares = _thin_shares(fished, layout)
     for name, period in (("predictions", None), ("cumulative", ALL)):
         table = tables[name]
         share = _looked_up(shares, table, period).where(table["quantity"] == "expected_deaths", 0)
         changed[name] = strata.protected(table, _SUMMARY, share)
+    on_expected = ["deaths", "risk", "unit_risk"] if config.risk.deaths == "expected" else []
+    changed["risk"] = _risk(tables["risk"], shares, on_expected)
+    if "units" in tables:
+        by_unit = _thin_shares(fished.assign(species=fished["population_unit"]), layout)
+        units = tables["units"].assign(species=tables["units"]["population_unit"])
+        changed["units"] = _risk(units, by_unit, on_expected).assign(
+            species=tables["units"]["species"]
+        )
+    if on_expected and "effort_limits" in tables:
+        multiples = ["multiple", "effort", "unit_multiple"]
+        changed["effort_limits"] = strata.rounded(tables["effort_limits"], multiples)
     if "coverage" in tables:
         changed["coverage"] = _coverage(tables["coverage"], shares)
     if "scenarios" in tables:
         # A closure may hold a single event, whatever the size of its stratum.
-        is_expected = tables["scenarios"]["quantity"].isin(_EXPECTED)
+        is_expected = tables["scenarios"]["quantity"].isin(_EXPECTED + on_expected)
         changed["scenarios"] = strata.rounded_where(tables["scenarios"], _SUMMARY, is_expected)
 
     observed = overlap.assign(is_thin=has_thin_part)[is_observed]
@@ -83,6 +96,23 @@ def _thin_shares(flagged: pd.DataFrame, layout: Layout) -> pd.Series:
 def _looked_up(shares: pd.Series, table: pd.DataFrame, period: str | None) -> pd.Series:
     rows = table.assign(period=period) if period else table
     return shares.reindex(pd.MultiIndex.from_frame(rows[_ROW]), fill_value=0).set_axis(table.index)
+
+
+def _risk(table: pd.DataFrame, shares: pd.Series, on_expected: list[str]) -> pd.DataFrame:
+    """Protect the population outcome, and the other quantities that are `on_expected` deaths."""
+    is_outcome = table["quantity"] == "population_outcome"
+    share = _looked_up(shares, table, None).where(
+        is_outcome | table["quantity"].isin(on_expected), 0
+    )
+    # The current total is the answer of the assessment, so it is rounded and never withheld.
+    is_answer = (table["fishery_group"] == ALL) & (table["period"] == CURRENT)
+    share = share.mask(is_answer, share / 2)
+    # It is the loss, 1 − outcome, that is in proportion to overlap.
+    as_loss, table = is_outcome & (share > 0), table.copy()
+    table.loc[as_loss, _SUMMARY] = 1 - table.loc[as_loss, _SUMMARY]
+    table = strata.protected(table, _SUMMARY, share)
+    table.loc[as_loss, _SUMMARY] = 1 - table.loc[as_loss, _SUMMARY]
+    return table.assign(p_exceeds_1=table["p_exceeds_1"].mask(share == 1))
 
 
 def _coverage(table: pd.DataFrame, shares: pd.Series) -> pd.DataFrame:
