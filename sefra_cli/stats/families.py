@@ -24,6 +24,8 @@ Values = np.ndarray | float
 _TINY = 1e-300
 # NumPy cannot draw from a larger mean. A run that gets here fails its checks by far.
 _MAX_MEAN = 1e15
+# Stands for an excess variance of 0, which the Poisson draws of a mixture of models have.
+_NEARLY_POISSON = 1e-8
 
 
 def draw_poisson(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -235,13 +237,29 @@ class NegativeBinomialByMean(CountFamily):
     def distribution(self, rate: np.ndarray, effort: Values = 1.0) -> Any:
         from scipy import stats  # slow to import
 
-        return stats.nbinom(rate * effort / self.overdispersion, 1 / (1 + self.overdispersion))
+        excess = np.maximum(self.overdispersion, _NEARLY_POISSON)
+        return stats.nbinom(rate * effort / excess, 1 / (1 + excess))
+
+    def log_pmf(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
+        # Faster than SciPy's, since most counts are 0.
+        excess = np.broadcast_to(np.maximum(self.overdispersion, _NEARLY_POISSON), rate.shape)
+        shape = rate * effort / excess
+        positive = counts > 0
+        count = counts[positive]
+        log_pmf = -(counts + shape) * np.log1p(excess)
+        log_pmf[..., positive] += (
+            count * np.log(excess[..., positive])
+            - special.betaln(shape[..., positive], count)
+            - np.log(count)
+        )
+        return log_pmf
 
     def excess_variance(self, rate: np.ndarray) -> Values:
         return self.overdispersion
 
     def draw_clustering(self, rate: np.ndarray, effort: Values, rng: np.random.Generator) -> Values:
-        return _draw_gamma_of_mean_one(np.maximum(rate * effort / self.overdispersion, _TINY), rng)
+        shape = rate * effort / np.maximum(self.overdispersion, _NEARLY_POISSON)
+        return _draw_gamma_of_mean_one(np.maximum(shape, _TINY), rng)
 
 
 @dataclass(frozen=True)
@@ -278,7 +296,7 @@ class CountsByMoments:
         """Return the log probability of the counts, less a term that depends on them alone."""
         if not self.excess_variance.any():
             return counts * np.log(self.mean) - self.mean
-        excess = np.maximum(self.excess_variance, _TINY)
+        excess = np.maximum(self.excess_variance, _NEARLY_POISSON)
         shape = self.mean / excess
         log_ways = special.gammaln(counts + shape) - special.gammaln(shape)
         return log_ways + (counts * np.log(excess) - (counts + shape) * np.log1p(excess))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from sefra_cli.stats.families import (
     CountFamily,
@@ -117,3 +117,12 @@ def test_counts_by_moments_are_exact_for_the_released_families(excess, family):
     for new_mean in (2.0, 9.0):
         after = counts.redraw(before, np.full(N_DRAWS, new_mean), rng)
         assert_distribution(after, family.distribution(new_mean))
+
+
+def test_draws_with_no_excess_variance_are_poisson_among_clustered_ones():
+    mean, excess, counts = np.full((2, 3), 4.0), np.array([[0.0], [2.0]]), np.array([0, 3, 40])
+    exact = np.array([stats.poisson(4).logpmf(counts), stats.nbinom(2, 1 / 3).logpmf(counts)])
+    log_pmf = NegativeBinomialByMean(excess).log_pmf(counts, mean, np.ones(3))
+    assert log_pmf == pytest.approx(exact, abs=1e-4)
+    by_moments = CountsByMoments(mean, excess).log_likelihood(counts)
+    assert by_moments - special.gammaln(counts + 1) == pytest.approx(exact, abs=1e-4)
