@@ -1,7 +1,8 @@
 """Posterior draws as tidy summaries, and the look-up of their rows."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,19 @@ import pandas as pd
 
 from sefra_cli.core.phrases import interval
 from sefra_cli.stats.tables import QUANTILES
+
+Watcher = Callable[[pd.DataFrame, np.ndarray], None]  # takes a summary, and each row's sorted draws
+_watchers: list[Watcher] = []
+
+
+@contextmanager
+def watching_summaries(watcher: Watcher) -> Iterator[None]:
+    """Show `watcher` each summary, from any thread. Validation needs the draws behind a result."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
 
 
 def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
@@ -22,6 +36,8 @@ def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
         position = probability * (len(draws) - 1)
         below, above = cells[:, int(np.floor(position))], cells[:, int(np.ceil(position))]
         table[name] = below + (above - below) * (position % 1)
+    for watcher in tuple(_watchers):
+        watcher(table, cells)
     return table
 
 

@@ -12,28 +12,37 @@ RECOVERY = CheckSpec("recovery", "Recovery of the results")
 RECOVERY_OF_PARTS = CheckSpec("recovery_of_parts", "Recovery of their parts")
 FEW_REPLICATES = CheckSpec("few_replicates", "Few replicates", warn_below=100)
 
-# A fault must be both certain and large. Truths come from the posterior and not the prior, so even
-# a right model's ranks are skewed where it shrinks an estimate: only poor coverage fails.
+# A fault must be both certain and large. If all is right, each of the two tests is certain of a
+# fault in at most this share of runs, however many quantities share it (Bonferroni).
 _CERTAIN = 0.001
+# These leave room for short chains, and for refits that are not quite the posterior given both
+# sets of records. They matter only beyond about 250 and 450 replicates.
 _POOR_COVERAGE = 0.88
-_FAR_FROM_UNIFORM = 0.2
+_FAR_FROM_UNIFORM = 0.1
 _MOST_SHOWN = 20
+
+
+def _bias(truth: pd.Series, median: pd.Series) -> float:
+    """Return the median of estimate ÷ truth − 1, for a quantity that cannot be negative."""
+    if (truth < 0).any() or (median < 0).any() or truth.median() == 0:
+        return np.nan
+    return (median / truth).fillna(1).median() - 1
 
 
 def summary_of(replicates: pd.DataFrame) -> pd.DataFrame:
     """Return each quantity's bias and coverage. One with no brackets in its name is a result."""
     rows = []
-    for name, refits in replicates[replicates["sd"] > 0].groupby("quantity", sort=False):
+    for name, refits in replicates.groupby("quantity", sort=False):
         truth, median = refits["truth"], refits["median"]
         off_centre, test = (refits["rank"] - 0.5).abs(), stats.kstest(refits["rank"], "uniform")
-        is_positive = (truth > 0).all() and (median >= 0).all()
+        errors = ((median - truth) / refits["sd"])[refits["sd"] > 0]
         rows.append(
             {
                 "quantity": name,
                 "is_result": int("[" not in name),
                 "replicates": len(refits),
-                "bias": (median / truth).median() - 1 if is_positive else np.nan,
-                "bias_in_sd": ((median - truth) / refits["sd"]).median(),
+                "bias": _bias(truth, median),
+                "bias_in_sd": errors.median(),
                 "coverage_50": (off_centre <= 0.25).mean(),
                 "coverage_95": (off_centre <= 0.475).mean(),
                 "rank_distance": test.statistic,
@@ -43,13 +52,14 @@ def summary_of(replicates: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def checks_of(summary: pd.DataFrame) -> list[Check]:
+def checks_of(summary: pd.DataFrame, other_model: str | None = None) -> list[Check]:
+    """Return the verdicts. `other_model` names the sensitivity run that gave the truths, if any."""
     results, parts = rows_of(summary, is_result=1), rows_of(summary, is_result=0)
     checks = []
     if len(results):
-        checks.append(_recovery(RECOVERY, results, if_narrow="fail"))
+        checks.append(_recovery(RECOVERY, results, "fail", other_model))
     if len(parts):
-        checks.append(_recovery(RECOVERY_OF_PARTS, parts, if_narrow="warn"))
+        checks.append(_recovery(RECOVERY_OF_PARTS, parts, "warn", other_model))
     size = summary["replicates"].max()
     if FEW_REPLICATES.status_of(size) != "pass":
         finding = f"With {count(size, 'replicate')}, only a gross fault would show."
@@ -57,11 +67,13 @@ def checks_of(summary: pd.DataFrame) -> list[Check]:
     return checks
 
 
-def _recovery(spec: CheckSpec, summary: pd.DataFrame, if_narrow: Status) -> Check:
-    size, coverage = summary["replicates"], summary["coverage_95"]
+def _recovery(
+    spec: CheckSpec, summary: pd.DataFrame, worst: Status, other_model: str | None
+) -> Check:
+    size, coverage, certain = summary["replicates"], summary["coverage_95"], _CERTAIN / len(summary)
     chance = stats.binom.cdf((coverage * size).round(), size, 0.95)
-    narrow = (chance < _CERTAIN) & (coverage < _POOR_COVERAGE)
-    skewed = (summary["rank_p_value"] < _CERTAIN) & (summary["rank_distance"] > _FAR_FROM_UNIFORM)
+    narrow = (chance < certain) & (coverage < _POOR_COVERAGE)
+    skewed = (summary["rank_p_value"] < certain) & (summary["rank_distance"] > _FAR_FROM_UNIFORM)
     faults = [
         f"{row.quantity} ({percent(row.coverage_95, 0)} covered; bias {number(row.bias_in_sd)} sd)"
         for row in summary[narrow | skewed].itertuples()
@@ -69,11 +81,18 @@ def _recovery(spec: CheckSpec, summary: pd.DataFrame, if_narrow: Status) -> Chec
     if not faults:
         finding = f"The least coverage of a 95% interval is {percent(coverage.min(), 0)}."
         return spec.result("pass", finding, value=coverage.min())
+    remedy = (
+        "The truth came from this very model, so the sampler or sefra is at fault. "
+        "If the run and its refits converged, do not use these numbers, and report the fault."
+    )
+    if other_model:
+        # Even a good model's ranks need not be uniform when the truths are another's.
+        worst = worst if narrow.any() else "warn"
+        remedy = f"If the model of {other_model} is right, this one is that far out. Use that one."
     return spec.result(
-        if_narrow if narrow.any() else "warn",
+        worst,
         f"Intervals are too narrow, or ranks are far from uniform, for {listing(faults, 6)}.",
-        "If the truth is as fitted, these data give estimates that far out. Check the priors and "
-        "pooling that they rest on, or use the model that the truth came from.",
+        remedy,
         value=coverage.min(),
     )
 
@@ -83,7 +102,7 @@ def table_of(summary: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
         [
             row.quantity,
             percent(row.bias).replace("-", "−"),
-            f"{row.bias_in_sd:.2f}".replace("-", "−"),
+            f"{row.bias_in_sd:.2f}".replace("-", "−").replace("nan", "–"),
             percent(row.coverage_50, 0),
             percent(row.coverage_95, 0),
             "<0.001" if row.rank_p_value < _CERTAIN else f"{row.rank_p_value:.3f}",
@@ -93,15 +112,18 @@ def table_of(summary: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     return ["Quantity", "Bias", "In sd", "In 50%", "In 95%", "Ranks, p"], rows
 
 
-def answer_of(summary: pd.DataFrame, source: str) -> Answer:
+def answer_of(summary: pd.DataFrame, other_model: str | None) -> Answer:
     size = summary["replicates"].max()
+    source, fitted = "the fit", "together with the real records"
+    if other_model:
+        source, fitted = f"the fit of the sensitivity run {other_model}", "alone"
     header, rows = table_of(summary.sort_values("is_result", ascending=False, kind="stable"))
     return Answer(
         subject="Recovery of known truth",
         sentences=[
             f"Records were simulated {count(size, 'time')} from {source}, on this run's own effort "
-            "and coverage, and each set was fitted. This tests the method, and not whether the "
-            "model is true of the fishery."
+            f"and coverage. Each set was fitted {fitted}, and its results were worked out as this "
+            "run's were. This tests the method, and not whether the model is true of the fishery."
         ],
         caption="The median error of the estimate, the share of intervals that hold the truth, and "
         f"a test that its ranks are uniform. The standard error of the last share is "

@@ -21,7 +21,7 @@ from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
 from sefra_cli.stats.summaries import as_values, estimate, summarise
 from sefra_cli.validation import calibration
 from sefra_cli.validation import tables as artefacts
-from sefra_cli.validation.replicas import Retrospective, Trial, Validation, hindcast, replicate
+from sefra_cli.validation.trials import Retrospective, Trial, Validation, hindcast, replicate
 
 REFITS = CheckSpec("refits", "Refits")
 RETROSPECTIVE_CHECK = CheckSpec("retrospective", "Years held out")
@@ -33,7 +33,7 @@ _MOST_PLOTTED = 24
 
 def validate(context: Context[Any], hooks: Validation) -> None:
     settings, fitted = context.config.validation, context.portable()
-    trial = Trial(hooks, fitted, _truth(fitted))
+    trial = Trial(hooks, fitted, _other_model(fitted))
     refits = context.pieces("replicates", trial.prepared, replicate, settings.replicates)
     tables, causes = [], []
     for number, refit in enumerate(refits, 1):
@@ -58,19 +58,18 @@ def validate(context: Context[Any], hooks: Validation) -> None:
     summary = calibration.summary_of(replicates)
     context.write(artefacts.REPLICATES, replicates, data="simulated")
     context.write(artefacts.SUMMARY, summary, data="simulated")
-    context.checks += calibration.checks_of(summary)
-    source = f"the fit of the sensitivity run {settings.truth}" if settings.truth else "the fit"
-    context.answers.append(calibration.answer_of(summary, source))
+    context.checks += calibration.checks_of(summary, settings.truth)
+    context.answers.append(calibration.answer_of(summary, settings.truth))
     if hooks.retrospective:
         _check_years_held_out(context, trial, hooks.retrospective)
     _write_page(context, replicates, summary)
 
 
-def _truth(fitted: Context[Any]) -> Context[Any]:
-    """Return the run to simulate from: this one, or one of its sensitivity runs."""
+def _other_model(fitted: Context[Any]) -> Context[Any] | None:
+    """Return the sensitivity run to simulate from, if the config names one."""
     name = fitted.config.validation.truth
     if not name:
-        return fitted
+        return None
     folder = folder_of(fitted.run_dir, name)
     stages = StoredRun(folder).manifest.stages
     for stage in fitted.upstream.keys() & {"groom", "overlap"}:

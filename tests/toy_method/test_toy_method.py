@@ -57,7 +57,9 @@ def test_it_has_every_command_without_more_code(project, tmp_path):
     assert long["q50"] == pytest.approx(2 * short["q50"])
 
     sefra_cli.validate(project.config, run_dir=project.run_dir, jobs=1)
-    assert len(project.table("validate/replicates")) == 10
+    summary = project.table("validate/summary")
+    assert summary["quantity"].tolist() == ["carcasses", "parameter[stranding_rate]"]
+    assert (summary["replicates"] == 10).all()
 
     project.set({"coast_km": 600})
     states = sefra_cli.status(project.config, run_dir=project.run_dir).stages

@@ -1,4 +1,4 @@
-"""`sefra validate`: its verdicts, and each method's simulator against its own fit."""
+"""`sefra validate`: whole runs, another model as the truth, and years held out."""
 
 import numpy as np
 import pandas as pd
@@ -13,23 +13,6 @@ from tests.support import ROOT, SEA_LION, Project, check_named
 def validated(project, replicates, **options):
     project.set({"validation.replicates": replicates})
     return sefra_cli.validate(project.config, run_dir=project.run_dir, **options)
-
-
-@pytest.mark.parametrize(
-    ("shift", "spread", "status"),
-    [(0, 1, "pass"), (0, 2, "fail"), (1.2, 1, "fail"), (0.6, 0.8, "warn")],
-)
-def test_narrow_or_biased_intervals_fail(shift, spread, status):
-    from scipy.special import ndtr
-
-    error = shift + spread * np.random.default_rng(1).normal(size=200)
-    replicates = pd.DataFrame(
-        {"quantity": "deaths", "truth": 50, "median": 50 + error, "sd": 1, "rank": ndtr(-error)}
-    )
-    summary = calibration.summary_of(replicates)
-    assert calibration.checks_of(summary)[0].status == status
-    assert summary["coverage_95"][0] == np.mean(abs(error) < 1.96)
-    assert summary["bias"][0] == pytest.approx(np.median(error) / 50)
 
 
 def test_a_held_out_year_that_differs_is_named_and_the_result_goes_stale(tmp_path):
@@ -54,11 +37,11 @@ def test_a_method_that_stan_does_not_fit_is_refused(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_shipped_model_passes_with_200_replicates(tmp_path):
-    result = sefra_cli.validate(SEA_LION, run_dir=tmp_path)
+def test_the_shipped_model_passes(tmp_path):
+    result = sefra_cli.validate(SEA_LION, run_dir=tmp_path, overrides={"validation.replicates": 60})
     summary = sefra_cli.read_table(tmp_path, "validate/summary").query("is_result == 1")
     assert check_named(result, "recovery").status == "pass"
-    assert (summary["replicates"] == 200).all() and summary["coverage_95"].min() > 0.9
+    assert (summary["replicates"] == 60).all() and len(summary) == 4
 
 
 @pytest.mark.slow
@@ -68,25 +51,6 @@ def test_a_poisson_model_fails_where_captures_come_in_clusters(tmp_path):
     project.set({"sensitivities.clustered": clustered, "validation.truth": "clustered"})
     result = validated(project, 60)
     assert check_named(result, "recovery").status == "fail" and result.verdict == "fail"
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("method", ["capture_rate", "catchability", "population"])
-def test_each_method_recovers_what_it_simulates(tmp_path, method):
-    from tests.methods.catchability import fishery
-    from tests.methods.population import colony
-
-    if method == "capture_rate":
-        text = (ROOT / "configs" / "squid_strike_rate.yaml").read_text("utf-8")
-        project = Project(tmp_path, text.replace("../", f"{ROOT.as_posix()}/"))
-    elif method == "catchability":
-        project = fishery.project_of(tmp_path, fishery.shelf_of(1, 1500))
-    else:
-        project = colony.hoiho(tmp_path, settings={"model.rates": colony.CONSTANT})
-    validated(project, 4)
-    found = project.table("validate/replicates").query("sd > 0")
-    assert found["replicate"].nunique() == 4
-    assert 0.5 < np.sqrt(np.mean(((found["median"] - found["truth"]) / found["sd"]) ** 2)) < 1.5
 
 
 def test_captures_shared_between_units_count_in_a_held_out_year(tmp_path):

@@ -1,42 +1,83 @@
-"""What `sefra validate` simulates and compares. The events that are fitted stay the same."""
+"""What `sefra validate` simulates, and the truths. The events that are fitted stay the same."""
 
-import numpy as np
+from collections.abc import Iterator
+
 import pandas as pd
 
-from sefra_cli.methods.catchability import equations, fit
+from sefra_cli.config.schema import ALL
+from sefra_cli.methods.catchability import fit, predict, risk
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
 from sefra_cli.methods.catchability.model import Posterior
-from sefra_cli.methods.catchability.predict import fishery_of
-from sefra_cli.methods.catchability.tables import EVENTS
+from sefra_cli.methods.catchability.tables import EFFORT, EVENTS, RISK, SUMMARY, TOTALS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.validation.replicas import Tables, Validation
+from sefra_cli.stats.random import draw_prior
+from sefra_cli.validation.replicas import Tables
 from sefra_cli.validation.stage import validate
+from sefra_cli.validation.trials import Simulation, Truth, Validation, World
 
-_COMPARED = ("efficiency[", "relative_efficiency[", "catch_sd[", "coefficient[")
-
-
-def quantities(context: Context[CatchabilityConfig], draws: pd.DataFrame) -> pd.DataFrame:
-    fishery = fishery_of(context, draws)
-    catch, year = fishery.catch.sum(axis=1, keepdims=True), fishery.posterior.model.years[-1]
-    totals = {f"catch in {year}": catch[:, 0, -1] / 1000}
-    if fishery.posterior.is_absolute:
-        rate = equations.exploitation_rate(catch, fishery.biomass)
-        totals[f"biomass in {year}"] = fishery.biomass[:, -1] / 1000
-        totals[f"exploitation rate in {year}"] = rate[:, 0, -1]
-    return pd.DataFrame(totals).join(draws.loc[:, draws.columns.str.startswith(_COMPARED)])
+_PARAMETERS = ("efficiency", "relative_efficiency", "catch_sd", "coefficient")
+_KG_IN_TONNE = 1000
 
 
-def simulate(
-    context: Context[CatchabilityConfig], truth: pd.DataFrame, rng: np.random.Generator
-) -> Tables:
-    events, model = context.read(EVENTS), model_of(context)
-    _, _, catch = next(Posterior(truth, model).replicates(rng))
+def simulate(world: World[CatchabilityConfig]) -> Simulation:
+    events, model = world.run.read(EVENTS), model_of(world.run)
+    posterior = Posterior(world.draw, model)
+    *_, catch = next(posterior.replicates(world.rng))
     limit = model.events.groupby("gear")["censored_at"].transform("max")
     events.loc[model.events.index, "catch"] = catch
     events.loc[model.events.index, "censored_at"] = limit.where(catch > limit)
-    return {EVENTS: events}
+    return Simulation({EVENTS: events}, list(_truths(world, posterior)))
+
+
+def _catch_and_stock(
+    run: Context[CatchabilityConfig], posterior: Posterior
+) -> tuple[pd.Series, pd.Series]:
+    """Return the expected catch of all effort, and the stock, in kg by year."""
+    model, effort, totals = posterior.model, run.read(EFFORT), run.read(TOTALS)
+    density = pd.Series(posterior.density()[0], model.cells["cell"])
+    multiplier = pd.Series(posterior.year_multiplier[0], model.years)
+    efficiency = pd.Series(posterior.gear_parameter("efficiency")[0], model.gears)
+    taken = effort["gear_area"] * effort["cell"].map(density) * effort["gear"].map(efficiency)
+    catch = multiplier * taken.groupby(effort["fishing_year"]).sum()
+    # A gear that was not fitted has its recorded catch, raised to all its effort.
+    for _, rows in totals[~totals["gear"].isin(model.gears)].groupby("gear"):
+        rows = rows.set_index("fishing_year")
+        recorded_area = rows["recorded_area"].sum()
+        per_area = rows["catch"].sum() / recorded_area if recorded_area else 0
+        unrecorded = per_area * (rows["gear_area"] - rows["recorded_area"])
+        catch = catch.add(rows["catch"] + unrecorded, fill_value=0)
+    return catch.fillna(0), multiplier * (density.to_numpy() @ model.cells["sea_area"].to_numpy())
+
+
+def _truths(world: World[CatchabilityConfig], posterior: Posterior) -> Iterator[Truth]:
+    config, year = world.assessed, posterior.model.years[-1]
+    catch, stock = _catch_and_stock(world.run, posterior)
+    row = {"gear": ALL, "period": year}
+    tonnes = catch[year] / _KG_IN_TONNE
+    yield Truth(f"catch in {year}", tonnes, SUMMARY, row | {"quantity": "catch"})
+    if not posterior.is_absolute:
+        return
+    tonnes = stock[year] / _KG_IN_TONNE
+    yield Truth(f"biomass in {year}", tonnes, SUMMARY, row | {"quantity": "biomass"})
+
+    totals = world.run.read(TOTALS)
+    is_commercial = [not config.gears[name].survey for name in totals["gear"]]
+    fished = sorted(set(totals["fishing_year"][is_commercial])) or posterior.model.years
+    rate = (catch / stock)[fished[-config.risk.current_years :]].mean()
+    row = {"fishery_group": ALL, "period": "current"}
+    yield Truth("current exploitation rate", rate, RISK, row | {"quantity": "exploitation_rate"})
+    if prior := config.risk.reference_rate:
+        (reference_rate,) = draw_prior(prior, 1, world.rng)
+        yield Truth("current risk", rate / reference_rate, RISK, row | {"quantity": "risk"})
+
+
+def with_real(context: Context[CatchabilityConfig], simulated: Tables) -> Tables:
+    """Add the real events that were fitted. All effort comes from `overlap`, so it stays as is."""
+    real = context.read(EVENTS).query("is_fitted == 1")
+    return {EVENTS: pd.concat([simulated[EVENTS], real], ignore_index=True)}
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
-    validate(context, Validation(fit.run, quantities, simulate))
+    stages = {"fit": fit.run, "predict": predict.run, "risk": risk.run}
+    validate(context, Validation(stages, simulate, with_real, _PARAMETERS))

@@ -1,28 +1,29 @@
-"""What `sefra validate` simulates and compares."""
+"""What `sefra validate` simulates, and the truth that it sets the result against."""
 
-import numpy as np
 import pandas as pd
-from sefra_cli.methods.strandings import equations, fit
+from sefra_cli.methods.strandings import fit, predict
 from sefra_cli.methods.strandings.config import StrandingsConfig
-from sefra_cli.methods.strandings.tables import SEARCHES
+from sefra_cli.methods.strandings.tables import SEARCHES, SUMMARY
 
 from sefra_cli.pipeline.context import Context
-from sefra_cli.validation.replicas import Tables, Validation
+from sefra_cli.validation.replicas import Tables
 from sefra_cli.validation.stage import validate
+from sefra_cli.validation.trials import Simulation, Truth, Validation, World
 
 
-def quantities(context: Context[StrandingsConfig], draws: pd.DataFrame) -> pd.DataFrame:
-    return draws[["stranding_rate"]]
+def simulate(world: World[StrandingsConfig]) -> Simulation:
+    searches, stranding_rate = world.run.read(SEARCHES), world.draw["stranding_rate"].item()
+    found = world.rng.poisson(stranding_rate * searches["km"])
+    # Not by equations.py, since a fault there would then be in the truth too.
+    on_coast = stranding_rate * world.assessed.coast_km
+    truth = Truth("carcasses", on_coast, SUMMARY, {"quantity": "carcasses"})
+    return Simulation({SEARCHES: searches.assign(carcasses=found)}, [truth])
 
 
-def simulate(
-    context: Context[StrandingsConfig], truth: pd.DataFrame, rng: np.random.Generator
-) -> Tables:
-    searches = context.read(SEARCHES)
-    stranding_rate = truth["stranding_rate"].to_numpy()
-    expected = equations.expected_carcasses(stranding_rate, searches["km"].to_numpy())
-    return {SEARCHES: searches.assign(carcasses=rng.poisson(expected))}
+def with_real(context: Context[StrandingsConfig], simulated: Tables) -> Tables:
+    return {SEARCHES: pd.concat([context.read(SEARCHES), simulated[SEARCHES]])}
 
 
 def run(context: Context[StrandingsConfig]) -> None:
-    validate(context, Validation(fit.run, quantities, simulate))
+    stages = {"fit": fit.run, "predict": predict.run}
+    validate(context, Validation(stages, simulate, with_real, ("stranding_rate",)))

@@ -1,0 +1,68 @@
+"""The ranks of reported numbers, and the verdicts on them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+from sefra_cli.stats.summaries import summarise, watching_summaries
+from sefra_cli.validation import calibration
+from sefra_cli.validation.ranks import Summaries
+
+
+def replicates_of(error, quantity="deaths"):
+    columns = {"truth": 50, "median": 50 + error, "sd": 1, "rank": special.ndtr(-error)}
+    return pd.DataFrame({"quantity": quantity, **columns})
+
+
+@pytest.mark.parametrize(
+    ("shift", "spread", "of_this_model", "of_another"),
+    [
+        (0, 1, "pass", "pass"),
+        (0, 2, "fail", "fail"),
+        (1.2, 1, "fail", "fail"),
+        (0.6, 0.8, "fail", "warn"),  # the intervals hold the truth, and only the ranks show it
+        (0, 0.3, "fail", "warn"),
+    ],
+)
+def test_narrow_wide_or_biased_intervals_fail(shift, spread, of_this_model, of_another):
+    error = shift + spread * np.random.default_rng(1).normal(size=200)
+    summary = calibration.summary_of(replicates_of(error))
+    assert calibration.checks_of(summary)[0].status == of_this_model
+    assert calibration.checks_of(summary, "clustered")[0].status == of_another
+    assert summary["coverage_95"][0] == np.mean(abs(error) < 1.96)
+    assert summary["bias"][0] == pytest.approx(np.median(error) / 50)
+
+
+def test_many_species_raise_no_more_false_alarms_than_one():
+    errors = np.random.default_rng(1).normal(size=(280, 200))
+    # By itself this result would fail. Among 280, one so far out is to be expected.
+    errors[0] = special.ndtri((np.arange(200) + 0.5) / 200) + 0.36
+    parts = [replicates_of(error, f"result {number}") for number, error in enumerate(errors)]
+    summary = calibration.summary_of(pd.concat(parts))
+    assert calibration.checks_of(summary.head(1))[0].status == "fail"
+    assert calibration.checks_of(summary)[0].status == "pass"
+
+
+def test_a_result_that_is_always_zero_is_not_passed_over():
+    replicates = replicates_of(np.full(10, -50.0)).assign(sd=0)
+    assert calibration.checks_of(calibration.summary_of(replicates))[0].status == "fail"
+
+
+@pytest.mark.parametrize("mean", [0.3, 4, 500])
+def test_the_ranks_of_counts_are_uniform_despite_ties(mean):
+    rng, summaries = np.random.default_rng(1), Summaries()
+    with watching_summaries(summaries.note):
+        row = summarise(rng.poisson(mean, (20_000, 1)) / 3, quantity=["deaths"]).iloc[0]
+    scores = [summaries.score("", count * (1 / 3), row, rng) for count in rng.poisson(mean, 500)]
+    assert stats.kstest([score.rank for score in scores], "uniform").pvalue > 0.001
+    assert scores[0].sd == pytest.approx(np.sqrt(mean) / 3, rel=0.03)
+
+
+def test_a_row_that_was_changed_after_its_summary_is_scored_as_written():
+    rng, summaries = np.random.default_rng(1), Summaries()
+    with watching_summaries(summaries.note):
+        table = summarise(rng.normal(100, 5, (4000, 1)), quantity=["deaths"])
+    row = table.set_index("quantity").iloc[0]
+    assert summaries.score("", 105, row, rng).rank == pytest.approx(0.84, abs=0.02)
+    assert summaries.score("", 105, row / 2, rng).rank > 0.975
