@@ -97,7 +97,7 @@ def assert_recovers(project, replicates, n_results):
 @slow
 @pytest.mark.parametrize(
     ("method", "n_results"),
-    [("sefra", 4), ("capture_rate", 6), ("catchability", 4), ("population", 7)],
+    [("sefra", 5), ("capture_rate", 6), ("catchability", 4), ("population", 7)],
 )
 def test_each_method_recovers_what_it_simulates(tmp_path, method, n_results):
     assert_recovers(PROJECTS[method](tmp_path), 4, n_results)
@@ -116,7 +116,7 @@ def test_known_captures_cryptic_deaths_clusters_and_a_life_history_are_recovered
             "species.seal.rmax": {"survival": 0.93, "age_at_first_breeding": 6},
         }
     )
-    assert_recovers(project, 8, 4)
+    assert_recovers(project, 8, 5)
 
 
 def scaled(factor):
@@ -139,13 +139,15 @@ def with_entry(name, change):
             id="every death is halved",
         ),
         pytest.param("sefra", "equations.pst", scaled(2), "current risk", "deaths", marks=slow),
-        pytest.param("sefra", "equations.p_dies", scaled(0.5), "all deaths", "PST", marks=slow),
-        pytest.param("capture_rate", "equations.exclusions", scaled(0.5), "inter", "capt", marks=slow),
+        pytest.param("sefra", "equations.p_dies", scaled(0.5), "expected", "PST", marks=slow),
+        pytest.param(
+            "capture_rate", "equations.exclusions", scaled(0.5), "inter", "capt", marks=slow
+        ),
         pytest.param("capture_rate", "equations.risk", scaled(0.5), "risk", "capt", marks=slow),
         pytest.param(
             "catchability", "equations.exploitation_rate", scaled(0.1), "rate", "catch", marks=slow
         ),
-        pytest.param("population", "risk.adults", scaled(0.2), "half", "growth", marks=slow),
+        pytest.param("population", "risk.adults", scaled(0.2), "half", "growth", marks=pytest.mark.study),
     ],
 )
 def test_a_bug_in_predict_or_risk_fails(

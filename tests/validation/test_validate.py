@@ -1,11 +1,8 @@
 """`sefra validate`: whole runs, another model as the truth, and years held out."""
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import sefra_cli
-from sefra_cli.validation import calibration
 from tests.grooming.fleet import Fleet, events
 from tests.support import ROOT, SEA_LION, Project, check_named
 
@@ -41,7 +38,7 @@ def test_the_shipped_model_passes(tmp_path):
     result = sefra_cli.validate(SEA_LION, run_dir=tmp_path, overrides={"validation.replicates": 60})
     summary = sefra_cli.read_table(tmp_path, "validate/summary").query("is_result == 1")
     assert check_named(result, "recovery").status == "pass"
-    assert (summary["replicates"] == 60).all() and len(summary) == 4
+    assert (summary["replicates"] == 60).all() and len(summary) == 5
 
 
 @pytest.mark.slow

@@ -158,7 +158,7 @@ def _truths(name: str, fishery: pd.DataFrame, world: World[SefraConfig]) -> Iter
     yield truth(f"current risk to {name}", current, "risk", tables.RISK, **now, phi=settings.phi)
     yield truth(f"current PST of {name}", current, "pst", tables.RISK, **now, phi=settings.phi)
     yield truth(f"all deaths of {name}", total, "deaths", tables.CUMULATIVE)
-    yield truth(f"expected_deaths[{name}]", total, "expected_deaths", tables.CUMULATIVE)
+    yield truth(f"all expected deaths of {name}", total, "expected_deaths", tables.CUMULATIVE)
     for group, sums in fishery.groupby("fishery_group")[["deaths"]].sum().iterrows():
         yield truth(
             f"deaths[{name},{group}]", sums, "deaths", tables.CUMULATIVE, fishery_group=group
