@@ -147,7 +147,9 @@ def with_entry(name, change):
         pytest.param(
             "catchability", "equations.exploitation_rate", scaled(0.1), "rate", "catch", marks=slow
         ),
-        pytest.param("population", "risk.adults", scaled(0.2), "half", "growth", marks=pytest.mark.study),
+        pytest.param(
+            "population", "risk.adults", scaled(0.2), "half", "growth", marks=pytest.mark.study
+        ),
     ],
 )
 def test_a_bug_in_predict_or_risk_fails(
