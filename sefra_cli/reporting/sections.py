@@ -7,7 +7,7 @@ import pandas as pd
 
 from sefra_cli.config.views import as_yaml
 from sefra_cli.core.phrases import amount, listing, number
-from sefra_cli.core.results import Check
+from sefra_cli.core.results import Answer, Check
 from sefra_cli.core.tables import Artefact
 from sefra_cli.grooming.tables import LEDGER
 from sefra_cli.pipeline.context import Context
@@ -50,11 +50,13 @@ def write_report(
     tables: Tables,
     overview: Sequence[Section] = (),
     public_finding: Callable[[Check], str] = lambda check: check.finding,
+    answers: Sequence[Answer] = (),
 ) -> None:
     """Write a method's own sections, between those that every report begins and ends with.
 
     The shared sections quote the config and the data, so vessels' names are taken out of them.
     `public_finding` takes out of a check what only the method knows to be private.
+    `answers` stand for those of the stages, if those hold what may not be published.
     """
     config = context.config
     redactor = Redactor(context, public_finding)
@@ -75,7 +77,8 @@ def write_report(
         simulated=config.simulated,
         variant_of=config.variant_of and redactor.text(config.variant_of),
         limits=config.limits,
-        answers=[answer for record in context.upstream.values() for answer in record.answers],
+        answers=answers
+        or [answer for record in context.upstream.values() for answer in record.answers],
         checks=checks,
         sections=[*opening, *map(redactor.checks_in, sections), *map(redactor.section, closing)],
         tables=tables | {"ledger": ledger, "checks": pd.DataFrame(map(dict, checks))},

@@ -110,6 +110,17 @@ def test_deaths_and_risk_are_published_unchanged(secretive):
     assert loss == pytest.approx(float(f"{loss:.1e}"), rel=1e-9)
 
 
+@pytest.mark.slow
+def test_risk_on_expected_deaths_is_withheld_as_they_are(secretive, tmp_path):
+    sefra_cli.run(secretive.config, run_dir=tmp_path, overrides={"risk.deaths": "expected"})
+    shown = table_in(tmp_path, "risk").query("quantity != 'pst'")
+    assert shown.query("fishery_group == 'POT' and period == 'current'")["mean"].isna().all()
+    totals = shown.query("fishery_group == 'ALL' and period == @YEARS[2] and quantity == 'risk'")
+    assert list(totals["mean"]) == [float(f"{value:.1e}") for value in totals["mean"]]
+    page = (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
+    assert "[withheld]" in page.partition(">POT<")[2].partition("</tr>")[0]
+
+
 def test_placeholders_do_not_release_a_cell(secretive):
     assert -179.75 not in set(map_in(secretive.run_dir, "effort")["longitude"])
 

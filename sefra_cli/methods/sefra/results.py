@@ -1,5 +1,6 @@
 """The result in plain words, for the terminal and the top of the report."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,13 @@ from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.layout import Layout, with_shared_captures
 from sefra_cli.methods.sefra.posterior import posterior_of, sum_by
+from sefra_cli.methods.sefra.record_limits import (
+    PROBABLY,
+    fisheries_in_doubt,
+    in_doubt,
+    limits_in_words,
+    units_in_words,
+)
 from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
@@ -25,7 +33,7 @@ MOST_IN_FULL = 4
 _SIDES = (
     (0.975, "above"),
     (0.9, "very probably above"),
-    (0.66, "probably above"),
+    (PROBABLY, "probably above"),
     (0.34, "about as likely to be above as below"),
     (0.1, "probably below"),
     (0.025, "very probably below"),
@@ -51,8 +59,9 @@ def species_answer(
     spatial: bool,
     units: pd.DataFrame | None = None,
     expected: bool = False,
+    limits: pd.DataFrame | None = None,
 ) -> Answer:
-    """Return one species' result, from its risk summary and that of its population `units`."""
+    """Return one species' result, from its risk, that of its `units`, and its records' `limits`."""
     table = _at_phi(table, phi)
     current = rows_of(table, period=CURRENT)
     deaths, pst, risk, outcome = (
@@ -63,14 +72,34 @@ def species_answer(
     side = next(words for least, words in _SIDES if risk["p_exceeds_1"] >= least)
     goal = float(equations.population_outcome(phi, risk=1))
 
+    threshold = (
+        f"the population sustainability threshold (PST) of {estimate(pst)} a year, "
+        f"at phi = {phi:g}."
+    )
+    ratio = (
+        f"risk ratio is {estimate(risk)}, "
+        f"and the probability that it exceeds 1 is {probability(risk['p_exceeds_1'])}"
+    )
+    verdict, doubted = f"That is {side} {threshold} The {ratio}.", in_doubt(limits)
+    if limits is not None and ALL in doubted:
+        verdict = (
+            f"But the records cannot rule out a risk above 1, which means deaths above {threshold} "
+            f"{limits_in_words(limits)} The model's {ratio}, "
+            "but these lean on its prior for catchability, or on other fisheries."
+        )
+    if limits is not None and (doubted_units := [unit for unit in doubted if unit != ALL]):
+        of_units = limits[limits["population_unit"] != ALL]
+        verdict += (
+            f" For {len(doubted_units)} of its population units ({units_in_words(doubted_units)}), "
+            "the records cannot rule out a risk above 1, "
+            f"since there are too few from {fisheries_in_doubt(of_units)}."
+        )
     killed = "were expected to kill" if expected else "killed an estimated"
     sentences = [
         f"In {period}, these fisheries {killed} {number(deaths['q50'])} {animals} "
         f"a year (95% credible interval {number(deaths['q2_5'])}–{number(deaths['q97_5'])}; "
         f"mean {number(deaths['mean'])}).",
-        f"That is {side} the population sustainability threshold (PST) of {estimate(pst)} a year, "
-        f"at phi = {phi:g}. The risk ratio is {estimate(risk)}, "
-        f"and the probability that it exceeds 1 is {probability(risk['p_exceeds_1'])}.",
+        verdict,
         "With no other human threat, deaths at this rate would hold the population at "
         f"{percent(outcome['q50'])} ({percent(outcome['q2_5'])}–{percent(outcome['q97_5'])}) "
         f"of its unimpacted size; the goal that phi sets is {percent(goal)}.",
@@ -98,31 +127,52 @@ def species_answer(
     )
     if unfished := [name for name in layout.rows if name not in layout.current_rows]:
         caption += f" No effort in {listing(unfished)}."
-    rows = []
-    for name in layout.current_rows:
-        deaths = row_of(current, quantity="deaths", fishery_group=name)
-        risk = row_of(current, quantity="risk", fishery_group=name)
-        rows.append(
-            [layout.title_of(name), estimate(deaths), number(deaths["mean"]), *_risk_cells(risk)]
-        )
     return Answer(
         subject=animals[:1].upper() + animals[1:],
         sentences=sentences,
         caption=caption,
         header=["Fishery", "Deaths a year", "Mean", f"Risk, phi {phi:g}", "P(risk > 1)"],
-        rows=rows,
-        values=as_values(current),
+        rows=fishery_rows(table, layout, phi),
+        values=as_values(_with_doubt(current, limits)),
     )
+
+
+def fishery_rows(table: pd.DataFrame, layout: Layout, phi: float) -> list[list[str]]:
+    """Return the current deaths and risk of each fishery, from one species' risk summary."""
+    current, rows = rows_of(_at_phi(table, phi), period=CURRENT), []
+    for name in layout.current_rows:
+        deaths = row_of(current, quantity="deaths", fishery_group=name)
+        risk = row_of(current, quantity="risk", fishery_group=name)
+        cells = [estimate(deaths), number(deaths["mean"]), *_risk_cells(risk)]
+        rows.append([layout.title_of(name), *cells])
+    return rows
+
+
+def _with_doubt(current: pd.DataFrame, limits: pd.DataFrame | None) -> pd.DataFrame:
+    """Add `few_records`: whether the records of the row's species leave a risk above 1 open."""
+    doubted = [] if limits is None else limits["species"][limits["effect"].notna()]
+    return current.assign(few_records=current["species"].isin(doubted))
 
 
 def _risk_cells(risk: pd.Series) -> list[str]:
     return [estimate(risk), probability(risk["p_exceeds_1"])]
 
 
+def _marked(p_exceeds_1: str, doubted: bool) -> str:
+    return f"{p_exceeds_1} (few records)" if doubted else p_exceeds_1
+
+
 def ranked_answer(
-    answers: dict[str, Answer], layout: Layout, phi: float, expected: bool = False
+    answers: dict[str, Answer],
+    layout: Layout,
+    phi: float,
+    expected: bool,
+    doubts: dict[str, pd.DataFrame],
 ) -> Answer:
-    """Return one table of many species, from the answer of each, with the highest risk first."""
+    """Return one table of many species, from the answer of each, with the highest risk first.
+
+    `doubts` has the limits of each species whose records cannot rule out a risk above 1.
+    """
     values = [row for of_species in answers.values() for row in of_species.values]
     risks = rows_of(pd.DataFrame(values), quantity="risk").set_index("species")
     order = ["q50", "mean"]
@@ -140,7 +190,19 @@ def ranked_answer(
     for name, mean_risk in ranked["mean"].items():
         _, deaths, _, risk, p_exceeds_1 = answers[name].rows[0]  # that of all fisheries
         fishery = chief_fishery[name] if mean_risk else "–"
-        rows.append([answers[name].subject, deaths, risk, p_exceeds_1, fishery])
+        rows.append(
+            [answers[name].subject, deaths, risk, _marked(p_exceeds_1, name in doubts), fishery]
+        )
+    caution = []
+    if doubts:
+        doubted = ranked.index[ranked.index.isin(doubts)]
+        fisheries = fisheries_in_doubt(pd.concat(doubts[name] for name in doubted), most=6)
+        caution.append(
+            f"The records cannot rule out a risk above 1 for {len(doubts)} species, "
+            f"or for one of their population units{named(doubted)} "
+            f"There are too few observer records from {fisheries}, "
+            'so the rows marked "few records" lean on a prior or on other fisheries.'
+        )
     return Answer(
         subject=f"{len(answers)} species",
         sentences=[
@@ -150,6 +212,7 @@ def ranked_answer(
             f"for {len(above) or 'none'} of {len(answers)} species{named(above)}",
             f"For {len(unsure) or 'none'} of the others, "
             f"the 95% credible interval reaches above it{named(unsure)}",
+            *caution,
         ],
         caption=f"Species by current risk, {period}: median (95% credible interval).",
         header=["Species", "Deaths a year", f"Risk, phi {phi:g}", "P(risk > 1)", "Chief fishery"],
@@ -163,14 +226,18 @@ def headline(run: StoredRun, first_run: StoredRun) -> Headline:
     summary = run.table("risk/summary")
     phi = summary["phi"].dropna().iloc[0]
     current = _at_phi(rows_of(summary, fishery_group=ALL, period=CURRENT), phi)
-    rows = []
+    limits = run.table("risk/record_limits") if "risk/record_limits" in run.tables else None
+    current, rows = _with_doubt(current, limits), []
     for species in current["species"].unique():
         deaths = row_of(current, species=species, quantity="deaths")
         risk = row_of(current, species=species, quantity="risk")
-        rows.append(HeadlineRow([estimate(deaths), f"{phi:g}", *_risk_cells(risk)], species))
+        p_exceeds_1 = _marked(probability(risk["p_exceeds_1"]), risk["few_records"])
+        rows.append(
+            HeadlineRow([estimate(deaths), f"{phi:g}", estimate(risk), p_exceeds_1], species)
+        )
     settings = run.manifest.stages["risk"].config
     n_years = settings["risk.current_years"]
-    kind = settings.get("risk.deaths", "realised")  # older runs have no such key
+    kind = json.loads(settings.get("risk.deaths", '"realised"'))  # older runs have no such key
     last_year = summary["period"][summary["period"] != CURRENT].max()
     return Headline(
         subject="Current deaths and risk",

@@ -109,9 +109,17 @@ class SpeciesDraws:
     @cached_property
     def mean_deaths(self) -> np.ndarray:
         """Return the `expected_deaths` of `predict`, which start from any known captures."""
+        return _mean_deaths(self._parts, self.posterior, self.live_release_survival)
+
+    @cached_property
+    def known_deaths(self) -> np.ndarray:
+        """Return the part of `mean_deaths` that is of captures taken as known."""
+        return self._parts.known_deaths(self.live_release_survival)
+
+    @cached_property
+    def _parts(self) -> "_Parts":
         is_known = self.config.predict.observed_captures == "known"
-        parts = _parts_to_predict(self.strata, is_known, self.overlaps, self.allocated)
-        return _mean_deaths(parts, self.posterior, self.live_release_survival)
+        return _parts_to_predict(self.strata, is_known, self.overlaps, self.allocated)
 
     @cached_property
     def excess_variance_of_deaths(self) -> np.ndarray:
@@ -195,6 +203,13 @@ class RecentDraws:
         n_years = len(self.layout.current_years)
         return equations.risk(1.0, n_years * self.pst[:, self.strata["year"]])
 
+    def current_risk(self, expected: bool) -> np.ndarray:
+        """Return the risk from all fisheries in each draw, on expected or realised deaths."""
+        deaths = self.all_deaths[:, self.strata.index]
+        if expected:
+            deaths = self.select(self.species.mean_deaths)
+        return (deaths * self.risk_per_death).sum(axis=1)
+
 
 class FitTables:
     """The tables from which each species' draws come."""
@@ -232,6 +247,9 @@ class _Parts(NamedTuple):
     known_live: np.ndarray | int = 0
     known_dead: np.ndarray | int = 0
 
+    def known_deaths(self, survival: np.ndarray) -> np.ndarray:
+        return self.known_dead + self.known_live * (1 - survival)
+
 
 def _parts_to_predict(
     strata: pd.DataFrame,
@@ -250,7 +268,7 @@ def _parts_to_predict(
 
 def _mean_deaths(parts: _Parts, posterior: Posterior, survival: np.ndarray) -> np.ndarray:
     p_dies = equations.p_dies(posterior.p_live, survival)
-    known = parts.known_dead + parts.known_live * (1 - survival)
+    known = parts.known_deaths(survival)
     observable = equations.expected_deaths(posterior.observable_captures(parts.predicted), p_dies)
     encounters = posterior.encounters(parts.total)
     return known + observable + equations.cryptic_deaths(encounters, posterior.p_observable, p_dies)

@@ -451,13 +451,20 @@ RECORD_LIMITS = Artefact(
     (
         _SPECIES,
         replace(_UNIT, description="A population unit, or `ALL` for the species."),
-        replace(_GROUP, description="The groups with one catchability, or `ALL` for the total."),
+        replace(
+            _GROUP,
+            description="The groups with one catchability; or `ALL`, with the others' estimates.",
+        ),
         Column("captures", "count", "The observed captures with that catchability.", "animals"),
-        Column("coverage", "number", "The share of their effort that was observed, in all years."),
+        Column(
+            "coverage",
+            "number",
+            "The share of their effort observed, in all years. Null for `ALL`.",
+        ),
         Column(
             "deaths_limit",
             "number",
-            "The upper 97.5% confidence limit of current deaths. Null if no record limits them.",
+            "The upper 97.5% confidence limit of current deaths. Infinite if none was observed.",
             "animals per year",
         ),
         Column("risk_limit", "number", "The same for risk, at `risk.phi`."),

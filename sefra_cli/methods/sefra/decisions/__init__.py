@@ -120,7 +120,14 @@ class DecisionAnalysis:
             if len(table):
                 self.parts.setdefault(artefact, []).append(table.assign(species=name))
 
-    def write(self) -> None:
+    def write(self, in_doubt: list[str]) -> None:
+        """Write the results. The records of the species `in_doubt` allow a risk above 1."""
+        caution = []
+        if in_doubt:
+            caution.append(
+                f"For {listing(in_doubt, 6)}, these figures lean on a prior or on other fisheries: "
+                "the observer records cannot rule out a current risk above 1."
+            )
         context, settings, results = self.context, self.config.planning, {}
         for artefact, parts in self.parts.items():
             results[artefact] = pd.concat(parts, ignore_index=True)
@@ -128,9 +135,11 @@ class DecisionAnalysis:
         if self.fishing:
             outcomes, effort = results[tables.SCENARIOS], results[tables.SCENARIO_EFFORT]
             expected = self.config.risk.deaths == "expected"
-            context.answers.append(scenarios.answer(outcomes, effort, self.layout, expected))
+            answer = scenarios.answer(outcomes, effort, self.layout, expected)
+            context.answers.append(answer.model_copy(update={"sentences": caution}))
         if settings:
             limits, shares = results[tables.EFFORT_LIMITS], results[tables.VARIANCE_SHARES]
-            context.answers.append(planning.answer(limits, shares, settings.max_p_exceeds_1))
+            answer = planning.answer(limits, shares, settings.max_p_exceeds_1)
+            context.answers.append(answer.model_copy(update={"sentences": caution}))
             if self.densities and "latitude" in schema_and_length(context.path_of(EVENTS))[0].names:
                 planning.write_hotspots(context, self.layout, self.densities, self.death_rates)

@@ -28,6 +28,7 @@ _EXPORTED = {
     "prior_sensitivity": artefacts.SENSITIVITY,
     "catchability_ratios": artefacts.RATIOS,
     "units": artefacts.UNIT_RISK,
+    "record_limits": artefacts.RECORD_LIMITS,
     "causes": artefacts.CAUSES,
     "scenarios": artefacts.SCENARIOS,
     "scenario_effort": artefacts.SCENARIO_EFFORT,
@@ -51,8 +52,8 @@ def preflight(context: Context[SefraConfig]) -> None:
 
 def run(context: Context[SefraConfig]) -> None:
     config, tables = context.config, read_tables(context, _EXPORTED)
-    species = by_species(context, tables)
     public = published(context, tables)
+    species = by_species(context, tables, public.tables)
     shown = _shown_cells(context)
     overview, sections = [], []
     if len(species) > MOST_IN_FULL:
@@ -79,8 +80,13 @@ def run(context: Context[SefraConfig]) -> None:
                     section.title += f": {results.label}"
                 sections.append(section)
     on_method: list[Block] = [*_on_method(config), _fixed_priors(config, tables["parameters"])]
+    answers = list(context.upstream["risk"].answers)
+    if len(species) <= MOST_IN_FULL:
+        answers[: len(species)] = [results.answer for results in species]
     subject = "Fisheries risk assessment"
-    write_report(context, METHOD, subject, sections, on_method, public.tables, overview)
+    write_report(
+        context, METHOD, subject, sections, on_method, public.tables, overview, answers=answers
+    )
 
 
 def _shown_cells(context: Context[SefraConfig]) -> pd.DataFrame | None:

@@ -12,11 +12,11 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.core.results import Check
 from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.report.fit_sections import draws_of
-from sefra_cli.methods.sefra.report.result_sections import draw_through_time
+from sefra_cli.methods.sefra.report.result_sections import draw_through_time, limit_blocks
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
-from sefra_cli.methods.sefra.results import species_answer
 from sefra_cli.reporting import figures
+from sefra_cli.reporting.confidentiality import WITHHELD
 from sefra_cli.reporting.page import FOREST, INTERVAL, Block, Checks, Figure, Section, Table, paged
 from sefra_cli.reporting.posterior_figures import prior_and_posterior, traces
 
@@ -53,6 +53,7 @@ def overview(species: Sequence[SpeciesResults]) -> list[Section]:
     medians = pd.DataFrame({name: rows["q50"] for name, rows in risks.items()}).T[layout.groups]
     groups = medians.sum().sort_values(ascending=False, kind="stable").index
     texts = medians.map(lambda risk: f"{risk:.2f}" if risk >= _LEAST_LISTED else "")
+    texts = texts.mask(medians.isna(), WITHHELD)
     caption = (
         f"Median risk by species and fishery, {period}. "
         f"Fisheries are in order of their total; a blank is under {_LEAST_LISTED}."
@@ -80,16 +81,7 @@ def _draw_ranking(totals: pd.DataFrame, phi: float, names: Sequence[str]) -> Dra
 
 def species_section(results: SpeciesResults, checks: list[Check], maps: list[Section]) -> Section:
     config, layout = results.config, results.layout
-    units = results.units if results.units is not None and len(results.units) else None
-    result = species_answer(
-        results.risk,
-        results.label,
-        layout,
-        config.risk.phi,
-        results.is_spatial,
-        units,
-        config.risk.deaths == "expected",
-    )
+    result = results.answer
     deaths = results.current("deaths").loc[layout.current_rows]
     order = np.lexsort((-deaths["mean"], -deaths["q50"]))
     chief = [result.rows[index] for index in order[: _GROUPS_LISTED + 1]]
@@ -98,6 +90,7 @@ def species_section(results: SpeciesResults, checks: list[Check], maps: list[Sec
     blocks: list[Block] = [
         " ".join(result.sentences[:2]),
         Table(f"The chief fisheries now: {INTERVAL}.", result.header, chief),
+        *limit_blocks(results, folded=True),
         Checks([check for check in checks if check.status != "pass"]),
         Figure("through_time", caption, partial(draw_through_time, results, 1.5)),
     ]

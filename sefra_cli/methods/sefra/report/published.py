@@ -7,6 +7,7 @@ from expected deaths, and so does risk under `risk.deaths: expected`.
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
@@ -68,6 +69,8 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
     if on_expected and "effort_limits" in tables:
         multiples = ["multiple", "effort", "unit_multiple"]
         changed["effort_limits"] = strata.rounded(tables["effort_limits"], multiples)
+    if "record_limits" in tables:
+        changed["record_limits"] = _record_limits(tables["record_limits"], overlap[has_thin_part])
     if "coverage" in tables:
         changed["coverage"] = _coverage(tables["coverage"], shares)
     if "scenarios" in tables:
@@ -78,6 +81,8 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
     observed = overlap.assign(is_thin=has_thin_part)[is_observed]
     by_group = observed.groupby(["species", "fishery_group"])["is_thin"].all()
     note = [strata.withholding(has_thin_part.sum(), min_vessels)] if has_thin_part.any() else []
+    if note and on_expected:
+        note.append("Here deaths and risk are expected ones, so the figures leave those out too.")
     return Published(tables | changed, note, set(by_group.index[by_group]))
 
 
@@ -113,6 +118,20 @@ def _risk(table: pd.DataFrame, shares: pd.Series, on_expected: list[str]) -> pd.
     table = strata.protected(table, _SUMMARY, share)
     table.loc[as_loss, _SUMMARY] = 1 - table.loc[as_loss, _SUMMARY]
     return table.assign(p_exceeds_1=table["p_exceeds_1"].mask(share == 1))
+
+
+def _record_limits(table: pd.DataFrame, thin: pd.DataFrame) -> pd.DataFrame:
+    """Protect the limits, which are in proportion to overlap ÷ observed overlap."""
+    thin_groups = thin.groupby("species")["fishery_group"].unique()
+    is_thin = [
+        any(group in name for group in thin_groups.get(species, []))
+        for species, name in zip(table["species"], table["fishery_group"], strict=True)
+    ]
+    # An infinite limit says only that no overlap was observed.
+    share = pd.Series(
+        np.where(np.array(is_thin) & np.isfinite(table["risk_limit"]), 1, 0.5), table.index
+    )
+    return strata.protected(table, ["deaths_limit", "risk_limit"], share)
 
 
 def _coverage(table: pd.DataFrame, shares: pd.Series) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The sections on deaths, risk and effort, each followed by its figures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,8 +13,9 @@ from sefra_cli.core.phrases import amount, count, number, percent, probability
 from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.equations import population_outcome
 from sefra_cli.methods.sefra.overlap import density_ratios
+from sefra_cli.methods.sefra.record_limits import in_doubt
 from sefra_cli.methods.sefra.report.published import Published
-from sefra_cli.methods.sefra.report.species import DEATHS_AXIS, SpeciesResults
+from sefra_cli.methods.sefra.report.species import DEATHS_AXIS, SpeciesResults, estimate_or_withheld
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
 from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.reporting import figures
@@ -32,6 +33,11 @@ from sefra_cli.reporting.page import (
 )
 from sefra_cli.stats.summaries import rows_of
 
+_MOST_UNFOLDED = 12
+_ON_EXPECTED = (
+    "Deaths and risk in this report are expected ones. They leave out the chance in the number "
+    "of animals that die in one year, except in the sums over all years and the causes of death."
+)
 _PARTS = {
     "live_captures": "Caught alive",
     "dead_captures": "Caught dead",
@@ -58,6 +64,9 @@ def _current_section(results: SpeciesResults) -> Section:
         "At the dashed line, deaths equal the PST."
     )
     blocks: list[Block] = [Figure("current", caption, partial(_draw_current, results))]
+    if results.is_expected:
+        blocks.insert(0, _ON_EXPECTED)
+    blocks += limit_blocks(results)
 
     phis = sorted({settings.phi, *settings.phi_sensitivities})
     pst = pd.DataFrame(results.current("pst", phi).loc[ALL] for phi in phis)
@@ -85,6 +94,40 @@ def _current_section(results: SpeciesResults) -> Section:
         "These are means, so that the three kinds of death add up."
     )
     return Section("Current deaths and risk", [*blocks, table_of(caption, columns)])
+
+
+def limit_blocks(results: SpeciesResults, folded: bool = False) -> list[Block]:
+    """Return the table of what the records allow, where they cannot rule out a risk above 1."""
+    limits = results.record_limits
+    if limits is None or not (units := in_doubt(limits)):
+        return []
+    rows = limits[limits["population_unit"].isin(units)]
+    is_total = rows["fishery_group"] == ALL
+    columns: dict[str, Iterable[str]] = {}
+    if units != [ALL]:
+        columns["Unit"] = [unit.rpartition("/")[2] for unit in rows["population_unit"]]
+    columns["Fishery"] = rows["fishery_group"]
+    text_columns = len(columns)
+    columns |= {
+        "Captures seen": rows["captures"].map(amount).mask(is_total, ""),
+        "Effort observed": rows["coverage"]
+        .map(lambda share: f"{number(100 * share)}%")
+        .mask(is_total, ""),
+        "Most deaths a year": map(_limit_in_words, rows["deaths_limit"]),
+        "Most risk": map(_limit_in_words, rows["risk_limit"]),
+    }
+    caption = (
+        "What the records allow in fisheries with few of them: upper 97.5% confidence limits, "
+        "with no prior on catchability. ALL is the joint limit of these, which is less than "
+        "their sum, and the other fisheries at their estimates."
+    )
+    return [table_of(caption, columns, text_columns, folded or len(rows) > _MOST_UNFOLDED)]
+
+
+def _limit_in_words(limit: float) -> str:
+    if np.isnan(limit):
+        return WITHHELD
+    return "no limit" if np.isinf(limit) else number(limit)
 
 
 def _draw_current(results: SpeciesResults) -> Drawing:
@@ -132,9 +175,9 @@ def _through_time_section(results: SpeciesResults) -> Section:
     columns = {
         "Fishing year": layout.years,
         "Seen dead": map(amount, seen_dead[layout.years]),
-        "Deaths (animals)": estimates(results.annual("deaths")),
+        "Deaths (animals)": estimates(results.annual("deaths"), estimate_or_withheld),
         "PST (animals)": estimates(results.annual("pst")),
-        "Risk": estimates(results.annual("risk")),
+        "Risk": estimates(results.annual("risk"), estimate_or_withheld),
         "P(risk > 1)": map(probability, results.annual("risk")["p_exceeds_1"]),
     }
     blocks.append(table_of(caption, columns, folded=True))
@@ -172,7 +215,8 @@ def _draw_by_group(results: SpeciesResults, quantity: str, groups: Sequence[str]
         years = sorted(results.strata_of(group)["fishing_year"].unique())
         figures.intervals(panel, figures.year_positions(years), summary.loc[group].loc[years])
         title = figures.shorten(results.layout.title_of(group))
-        figures.annual_axes(panel, results.layout.years, title, whole=quantity == "deaths")
+        whole = quantity == "deaths" and not results.is_expected
+        figures.annual_axes(panel, results.layout.years, title, whole=whole)
         if quantity == "risk" and panel.get_ylim()[1] > 1:
             panel.axhline(1, **figures.THRESHOLD)
     axis = DEATHS_AXIS if quantity == "deaths" else results.risk_axis

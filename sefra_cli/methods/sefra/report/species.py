@@ -1,18 +1,26 @@
 """One species' rows of each artefact."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.core.results import Answer
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
+from sefra_cli.methods.sefra.results import fishery_rows, species_answer
 from sefra_cli.methods.sefra.tables import CURRENT, LINKS, SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
+from sefra_cli.reporting.confidentiality import WITHHELD
+from sefra_cli.stats.summaries import estimate
 from sefra_cli.stats.tables import DRAWS
 
 DEATHS_AXIS = "Deaths (animals a year)"
+
+
+def estimate_or_withheld(row: pd.Series) -> str:
+    return WITHHELD if pd.isna(row["q50"]) else estimate(row)
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,32 @@ class SpeciesResults:
     records: pd.DataFrame  # effort and the species' own captures, by group and year
     units: pd.DataFrame | None = None
     causes: pd.DataFrame | None = None
+    record_limits: pd.DataFrame | None = None
+    exact: dict[str, pd.DataFrame] = field(default_factory=dict)  # `risk` and `units`, unrounded
+
+    @property
+    def is_expected(self) -> bool:
+        return self.config.risk.deaths == "expected"
+
+    @property
+    def answer(self) -> Answer:
+        """Return the answer, less what is withheld. Rounding must not move a risk across 1."""
+        phi, units = self.config.risk.phi, self.exact.get("units")
+        answer = species_answer(
+            self.exact["risk"],
+            self.label,
+            self.layout,
+            phi,
+            self.is_spatial,
+            units,
+            self.is_expected,
+            self.record_limits,
+        )
+        rows, medians = fishery_rows(self.risk, self.layout, phi), self.current("risk")["q50"]
+        for row, name in zip(rows, self.layout.current_rows, strict=True):
+            if pd.isna(medians[name]):
+                row[1:] = [WITHHELD] * len(row[1:])
+        return answer.model_copy(update={"rows": rows})
 
     @property
     def label(self) -> str:
@@ -70,8 +104,9 @@ class SpeciesResults:
 
 
 def by_species(
-    context: Context[SefraConfig], tables: dict[str, pd.DataFrame]
+    context: Context[SefraConfig], tables: dict[str, pd.DataFrame], public: dict[str, pd.DataFrame]
 ) -> list[SpeciesResults]:
+    """Return each species' rows. Those of risk are shown as they are, so they are `public`."""
     config, strata, parameters = context.config, tables["overlap"], tables["parameters"]
     draws, links, layout = context.read(DRAWS), context.read(LINKS), layout_of(strata, config)
     shared = context.read(SHARED_CAPTURES) if context.has(SHARED_CAPTURES) else None
@@ -80,7 +115,16 @@ def by_species(
         **{name: (name, "first") for name in ("effort_unit", "effort", "observed_effort")},
         **{name: (name, "sum") for name in CAPTURES},
     )
-    tables = tables | {"records": records}
+    exact: dict[str, dict[str, pd.DataFrame]] = {
+        key: dict(list(tables[key].groupby("species")))
+        for key in ("risk", "units")
+        if key in tables
+    }
+    tables = (
+        tables
+        | {"records": records}
+        | {key: public[key] for key in (*exact, "record_limits") if key in public}
+    )
     wanted = tables.keys() & {field.name for field in fields(SpeciesResults)}
     split = {key: dict(list(tables[key].groupby("species"))) for key in wanted}
     linked = [kind for kind in ("catchability", "p_observable", "p_live") if kind in links]
@@ -91,5 +135,6 @@ def by_species(
         labels = links.loc[links["species"] == name, linked].to_numpy().ravel()
         is_linked = parameters["label"].isin(labels)
         rows["parameters"] = parameters[is_linked | is_of_all | (parameters["species"] == name)]
-        results.append(SpeciesResults(config, name, layout, draws, **rows))
+        of_species = {key: parts[name] for key, parts in exact.items() if name in parts}
+        results.append(SpeciesResults(config, name, layout, draws, **rows, exact=of_species))
     return results
