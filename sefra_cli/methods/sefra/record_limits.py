@@ -18,7 +18,7 @@ from sefra_cli.methods.sefra.layout import STRATUM
 from sefra_cli.methods.sefra.posterior import posterior_of
 from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws
 from sefra_cli.methods.sefra.tables import RECORD_LIMITS
-from sefra_cli.stats.limits import upper_limit, upper_limit_of_sum
+from sefra_cli.stats.limits import TAIL, upper_limit, upper_limit_of_sum
 from sefra_cli.stats.summaries import rows_of
 
 FEW_RECORDS = CheckSpec("few_records", "Too few records to rule out a risk above 1")
@@ -104,8 +104,7 @@ class Records:
         total = rest + [upper_limit_of_sum(captures, weights, excess) for weights in per_capture]
 
         effects, effect_of_all = np.full(len(few), None), None
-        is_above = np.mean(recent.current_risk(recent.risk_is_expected) > 1) >= PROBABLY
-        if rest[1] <= 1 < total[1] and not is_above:
+        if _changes_the_answer(recent, rest[1], total[1]):
             is_named, effect_of_all = rest[1] + limits[1] > 1, "alone"
             if not is_named.any():
                 is_named, effect_of_all = limits[1] >= _LEAST_NAMED * limits[1].max(), "together"
@@ -127,6 +126,16 @@ class Records:
             "risk_limit": total[1],
             "effect": effect_of_all,
         }
+
+
+def _changes_the_answer(recent: RecentDraws, rest: float, limit: float) -> bool:
+    """Return whether the `limit` of total risk, with the other fisheries at `rest`, is news."""
+    if not rest <= 1 < limit:
+        return False
+    if np.mean(recent.current_risk(recent.risk_is_expected) > 1) >= PROBABLY:
+        return False
+    # A small fishery tips a risk that is near 1, which the model's interval may already show.
+    return limit - rest > 1 or limit > np.quantile(recent.current_risk(expected=True), 1 - TAIL)
 
 
 def _with_shared(table: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
@@ -215,13 +224,16 @@ def limits_in_words(limits: pd.DataFrame) -> str:
         sentences.append(f"{seen}.")
     if np.isfinite(total):
         sentences.append(
-            f"The upper 97.5% confidence limit of risk from all fisheries is {number(total)}."
+            f"With all else as estimated, risk could be up to {number(total)} "
+            "(the upper 97.5% confidence limit)."
         )
     return " ".join(sentences)
 
 
 def _subjects(units: list[str]) -> str:
-    return "the species" if ALL in units else units_in_words(units)
+    if ALL not in units:
+        return units_in_words(units)
+    return "the species" if len(units) == 1 else f"the species or {len(units) - 1} of its units"
 
 
 def check_limits(species: str, limits: pd.DataFrame, apart: pd.DataFrame | None) -> Iterator[Check]:

@@ -92,6 +92,13 @@ def test_a_prior_cannot_hide_what_the_records_allow(tmp_path, captures, effort):
     assert limit(project, "SETNET")["deaths_limit"] == pytest.approx(by_hand, rel=0.005)
 
 
+@pytest.mark.slow
+def test_a_small_fishery_adds_nothing_to_an_interval_that_already_passes_1(tmp_path):
+    project, _, words = assess(tmp_path, {"TRAWL": (2000, 100, 22), "SETNET": (300, 20, 1)})
+    assert limit(project, "ALL")["risk_limit"] > 1
+    assert DOUBT not in words
+
+
 def test_groups_that_pass_1_only_together(tmp_path):
     project, _, words = assess(tmp_path, TRAWL | dict.fromkeys("ABC", (500, 10, 1)))
     assert "could together" in words
