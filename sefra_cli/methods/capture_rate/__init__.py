@@ -30,6 +30,7 @@ _COLUMN_KEYS = (
     "predict.breakdowns",
     "predict.mortality.*.where",
     "ratio.strata",
+    "ratio.pooling",
 )
 _DESIGN_KEYS = (
     *_NAMING_KEYS,
@@ -94,6 +95,8 @@ METHOD = Method(
                 "seed",
                 "predict",
                 "ratio",
+                "model",
+                "priors",
                 "species.*.label",
                 "maps.years",
                 "maps.cell_degrees",

@@ -31,16 +31,20 @@ def animals_in_words(row: pd.Series) -> str:
     return median if lower == upper != "0" else f"{median} ({lower}–{upper})"
 
 
-def _ratio_in_words(row: pd.Series) -> str:
+def ratio_in_words(row: pd.Series) -> str:
     share = row["effort_included"]
     if not share:
         return "–"
-    words = animals_in_words(row.drop("q50").rename({"estimate": "q50"}))
+    words = animals_in_words(row.drop("q50", errors="ignore").rename({"estimate": "q50"}))
     return words if share > _ALL_EFFORT else f"{words} on {percent(share)}"
 
 
 def captures_answer(
-    summary: pd.DataFrame, observed: pd.DataFrame, ratio: pd.DataFrame, config: CaptureRateConfig
+    summary: pd.DataFrame,
+    observed: pd.DataFrame,
+    ratio: pd.DataFrame,
+    delta: pd.DataFrame | None,
+    config: CaptureRateConfig,
 ) -> Answer:
     totals, observed = rows_by(summary, []), rows_by(observed, [])
     years = [period for period in observed["period"] if period != ALL]
@@ -64,7 +68,9 @@ def captures_answer(
     sentences.append(
         f"The strike rate was {estimate(last_year.loc['strike_rate'])} {config.rate_unit}."
     )
-    rows = []
+    rows, by_design = [], {"Ratio estimate": ratio}
+    if delta is not None:
+        by_design["Delta estimate"] = delta
     for period in [*years, ALL] if len(years) > 1 else years:
         seen = row_of(observed, period=period)
         rows.append(
@@ -74,7 +80,7 @@ def captures_answer(
                 amount(seen["observed_captures"]),
                 animals_in_words(row_of(totals, quantity="captures", period=period)),
                 estimate(row_of(totals, quantity="strike_rate", period=period)),
-                _ratio_in_words(row_of(ratio, period=period)),
+                *(ratio_in_words(row_of(table, period=period)) for table in by_design.values()),
             ]
         )
     is_partial = (ratio["effort_included"] <= _ALL_EFFORT).any()
@@ -84,9 +90,36 @@ def captures_answer(
         caption=f"Captures, and the strike rate {config.rate_unit}: "
         "median (95% credible interval). The ratio estimate has a bootstrap interval"
         + (", and the share of effort that it covers." if is_partial else "."),
-        header=["Year", "Observed", "Seen", "Captures", "Strike rate", "Ratio estimate"],
+        header=["Year", "Observed", "Seen", "Captures", "Strike rate", *by_design],
         rows=rows,
         values=as_values(totals),
+    )
+
+
+def index_answer(table: pd.DataFrame, config: CaptureRateConfig) -> Answer:
+    index = rows_of(table, quantity="index")
+    rates = rows_of(table, quantity="standardised_rate")
+    first, last = index.iloc[0], index.iloc[-1]
+    return Answer(
+        subject="The standardised index",
+        sentences=[
+            f"With the same fishing in every year, the rate was {estimate(first)} times its mean "
+            f"in {first['period']}, and {estimate(last)} times in {last['period']}."
+        ],
+        caption=f"The index, and the rate behind it {config.rate_unit}: "
+        "median (95% credible interval). Years with no observers are left out.",
+        header=["Year", "Index", "CV", "Unstandardised", "Standardised rate"],
+        rows=[
+            [
+                row["period"],
+                estimate(row),
+                number(row["cv"]),
+                number(row["unstandardised"]),
+                estimate(rate),
+            ]
+            for (_, row), (_, rate) in zip(index.iterrows(), rates.iterrows(), strict=True)
+        ],
+        values=as_values(table),
     )
 
 

@@ -202,14 +202,18 @@ ANNUAL_DRAWS = Artefact(
         Column("expected_mortality", "number", "Its mean of attributed mortality.", "animals"),
     ),
 )
+_ESTIMATE = (
+    Column("estimate", "number", "Captures seen, plus each rate × unobserved effort.", "animals"),
+    Column("rate_times_effort", "number", "Each rate × all effort.", "animals"),
+    Column("effort_included", "number", "The share of effort in strata that have a rate."),
+)
 RATIO = Artefact(
     "predict",
     "ratio",
     "The ratio estimate of landed captures, with its bootstrap.",
     (
         _PERIOD,
-        Column("estimate", "number", "The estimate itself.", "animals"),
-        Column("effort_included", "number", "The share of effort in strata that have a ratio."),
+        *_ESTIMATE,
         Column("sd", "number", "The bootstrap's standard deviation.", "animals"),
         *summary_columns("animals"),
     ),
@@ -218,8 +222,44 @@ RATIO_STRATA = Artefact(
     "predict",
     "ratio_strata",
     "The strata of the ratio estimate.",
-    (_YEAR, *_EFFORT, _SEEN, Column("estimate", "number", "Null if it has no ratio.", "animals")),
+    (
+        _YEAR,
+        *_EFFORT,
+        _SEEN,
+        Column("estimate", "number", "Null if it has no ratio.", "animals"),
+        Column("pooling_steps", "count", "The steps of `ratio.pooling` taken.", required=False),
+        Column("delta_estimate", "number", "With `ratio.delta`.", "animals", required=False),
+    ),
     more_columns="Each column of `ratio.strata`.",
+)
+DELTA = Artefact(
+    "predict",
+    "delta",
+    "With `ratio.delta`: the delta-lognormal estimate of landed captures.",
+    (
+        _PERIOD,
+        *_ESTIMATE,
+        Column("sd", "number", "The standard error of the estimate.", "animals"),
+        Column("q2_5", "number", "The lower end of its 95% interval.", "animals"),
+        Column("q97_5", "number", "The upper end.", "animals"),
+    ),
+)
+INDEX = Artefact(
+    "predict",
+    "index",
+    "With `predict.index`: the standardised index, for each year with observers.",
+    (
+        replace(_PERIOD, description="The fishing year."),
+        Column(
+            "quantity",
+            "text",
+            "`standardised_rate`, the strike rate that the effort of all years would have had in "
+            "this one; `index`, that rate over its mean among the years.",
+        ),
+        *summary_columns("a ratio, or animals per `predict.rate_per` of effort"),
+        Column("cv", "number", "The posterior sd over the mean."),
+        Column("unstandardised", "number", "The same, from captures per unit of observed effort."),
+    ),
 )
 CELLS = Artefact(
     "predict",
@@ -230,6 +270,8 @@ CELLS = Artefact(
         *_EFFORT,
         replace(_SEEN, description="Observed captures, summed over the years."),
         Column("expected_captures", "number", "The posterior mean, on all effort.", "animals"),
+        Column("estimated_captures", "number", "Those seen, plus the rest's mean.", "animals"),
+        Column("fitted_captures", "number", "The mean on observed effort, summed.", "animals"),
     ),
 )
 RISK = Artefact(

@@ -8,6 +8,7 @@ import pytest
 
 import sefra_cli
 from sefra_cli.methods.capture_rate.predict.ratio import resampled_rates
+from sefra_cli.methods.capture_rate.report.coverage import with_enough_vessels
 from tests.methods.capture_rate.trawl import EVENTS, FULL, project_of, tows
 from tests.monte_carlo import row
 from tests.support import check_named
@@ -66,10 +67,24 @@ def test_breakdowns_add_up_to_the_total(full):
     assert summary.query("net != 'ALL'")["mean"].sum() == pytest.approx(total)
 
 
+def test_the_map_of_estimated_captures_adds_up_to_the_total(full):
+    total = row(full[0].table("predict/summary"), area="ALL", period="ALL", quantity="captures")
+    mapped = 2 * full[0].table("predict/cells")["estimated_captures"].sum()
+    assert mapped == pytest.approx(total["mean"], rel=0.01)
+
+
+def test_a_strip_of_the_map_is_widened_until_it_has_enough_observed_vessels():
+    vessels = ["A1", "B1", "C1", "A1", "A1", "unknown", "B1", "C1", "A1"]
+    events = pd.DataFrame({"vessel": vessels, "record": range(9), "observed_effort": 1})
+    latitudes, edges = pd.Series([0, 0, 0, 1, 1, 1, 2, 2, 3]), np.arange(5)
+    assert with_enough_vessels(edges, latitudes, events, 3).tolist() == [0, 1, 4]
+    assert not len(with_enough_vessels(edges, latitudes, events, 4))
+
+
 def test_the_report_has_its_figures_and_names_no_vessel(full):
     folder = Path(full[1].report).parent
     names = {path.stem for path in folder.glob("figures/*")}
-    assert "map_captures" in names
+    assert {"map_captures", "map_effort", "effort_by_covariate"} <= names
     assert any(name.startswith("effect") for name in names)
     for path in [folder / "index.html", *folder.glob("tables/*")]:
         text = path.read_text(encoding="utf-8")
@@ -110,4 +125,5 @@ def test_captures_seen_on_too_few_vessels_are_withheld_from_the_maps(tmp_path):
     assert project.table("predict/cells")["observed_captures"].sum() > 0
     released = pd.read_parquet(project.run_dir / "report" / "maps" / "captures.parquet")
     assert released["effort"].sum() > 0
-    assert not (released["observed_captures"] > 0).any()
+    for name in ("observed_captures", "fitted_captures", "estimated_captures"):
+        assert not (released[name] > 0).any()

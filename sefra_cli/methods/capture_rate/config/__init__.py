@@ -24,6 +24,7 @@ from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.grooming.config import EventsOnly, GroupRule, event_conflicts, event_keys_set
 from sefra_cli.inputs.headers import header_key, names_by_header
+from sefra_cli.methods.capture_rate.config.estimators import Ratio
 from sefra_cli.methods.capture_rate.config.sections import (
     COVARIATE_TYPES,
     FROM_POSITION,
@@ -38,7 +39,6 @@ from sefra_cli.methods.capture_rate.config.sections import (
     Groom,
     Predict,
     Priors,
-    Ratio,
     Risk,
     Selection,
     Species,
@@ -93,6 +93,7 @@ class CaptureRateConfig(RunConfig):
             *_column_conflicts(self),
             *_prior_conflicts(self),
             *_result_conflicts(self),
+            *_estimator_conflicts(self),
         ]
 
     @property
@@ -151,6 +152,16 @@ class CaptureRateConfig(RunConfig):
         column = self.column_of(term)
         return self.all_terms[term].period or PERIODS.get(self.covariate_types.get(column, column))
 
+    @property
+    def terms_of_year(self) -> list[str]:
+        """Return the terms whose value depends on the year alone."""
+        names = []
+        for name, term in self.all_terms.items():
+            written = term.where or ([term.of or name] if term.has_column else [])
+            if set(map(self.column_named, written)) in ({"fishing_year"}, {"year"}):
+                names.append(name)
+        return names
+
     def is_bins(self, name: str) -> bool:
         return name in self.all_terms and self.all_terms[name].type == "bins"
 
@@ -170,14 +181,14 @@ class CaptureRateConfig(RunConfig):
     @property
     def result_columns(self) -> dict[str, str]:
         """Return the columns that results are given by, each with the key that names it."""
-        keys = [(name, "ratio.strata") for name in self.ratio.strata]
+        keys = list(self.ratio.columns.items())
         keys += [(name, "predict.breakdowns") for name in chain(*self.predict.breakdowns)]
         return {self.column_named(name): key for name, key in keys if not self.is_bins(name)}
 
     @property
     def result_bins(self) -> list[str]:
         """Return the terms of bins that results are given by."""
-        return sorted(filter(self.is_bins, {*self.ratio.strata, *chain(*self.predict.breakdowns)}))
+        return sorted(filter(self.is_bins, {*self.ratio.columns, *chain(*self.predict.breakdowns)}))
 
     @property
     def tow_group_columns(self) -> list[str]:
@@ -262,7 +273,7 @@ def _input_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
     if config.has_events:
         return
     sections = {("inputs",): inputs, ("inputs", "effort"): effort, ("groom",): config.groom}
-    for keys, section in sections.items():
+    for keys, section in (*sections.items(), (("ratio",), config.ratio)):
         for name in event_keys_set(section):
             cause = "this is for events, and the effort table is summed."
             yield (*keys, name), cause, "Remove it, or set `inputs.effort.layout: events`."
@@ -354,6 +365,27 @@ def _prior_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
         yield ("priors", "base_rate"), "`log_base_rate` is given too.", "Keep one of the two."
     if priors.year_sd and priors.year_variance:
         yield ("priors", "year_variance"), "`year_sd` is given too.", "Keep one of the two."
+
+
+def _estimator_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
+    strata = config.grouping_columns(config.ratio.strata)
+    reach = 0.0
+    for step in config.ratio.pooling:
+        if step.over and config.grouping_columns([step.over])[0] not in strata:
+            remedy = "Add it there. To pool years, write a step such as `{years: 1}`."
+            yield ("ratio", "pooling"), f"'{step.over}' is not in `ratio.strata`.", remedy
+        if step.years:
+            before, reach = reach, math.inf if step.years == "all" else float(step.years)
+            if reach <= before:
+                cause = "each step of `years` must be wider than the one before."
+                yield ("ratio", "pooling"), cause, "Put them in rising order."
+    by_year = config.terms_of_year or any(
+        YEAR in term.between for term in config.all_terms.values()
+    )
+    if config.predict.index and config.model.year_effects == "none" and not by_year:
+        cause = "nothing in the model changes with the year, so the index would be flat."
+        remedy = "Set `model.year_effects`, or add a term `of: fishing_year`."
+        yield ("predict", "index"), cause, remedy
 
 
 def _result_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:

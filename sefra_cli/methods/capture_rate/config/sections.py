@@ -264,17 +264,8 @@ class Predict(Section):
     """Rates are given for this much effort."""
     mortality: dict[Label, Mortality] = {}
     """With a device: how many excluded animals count as dead. Under no rule, all do."""
-
-
-class Ratio(Section):
-    strata: list[str] = []
-    """Columns or covariates whose combinations each have a ratio of their own in each year."""
-    min_observed_effort: float = Field(default=0, ge=0)
-    """A stratum with less observed effort adds only its observed captures."""
-    min_coverage: float = Field(default=0, ge=0, le=1)
-    """So does one with no more than this share of its effort observed: 0.01 for 1%."""
-    resamples: int = Field(default=5000, ge=100, le=100_000)
-    """The size of the bootstrap."""
+    index: bool = False
+    """Gives a standardised index: the rate that the same fishing would have had in each year."""
 
 
 def _limit_form(value: Any) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.core.phrases import amount, count, listing, number, p_value
-from sefra_cli.core.results import Check, CheckSpec, Likelihood
+from sefra_cli.core.phrases import amount, change, count, listing, number, p_value
+from sefra_cli.core.results import Check, CheckSpec, Likelihood, Status
 from sefra_cli.fitting.loo import pointwise
-from sefra_cli.methods.capture_rate import tables
+from sefra_cli.methods.capture_rate import remedies, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config.sections import YEAR
 from sefra_cli.methods.capture_rate.design import Design, dependent_columns
@@ -18,8 +18,14 @@ from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import map_in_order
-from sefra_cli.stats.families import Poisson
-from sefra_cli.stats.predictive import WARN_BELOW, Scatter, half_deviance, scatter, tail_probability
+from sefra_cli.stats.predictive import (
+    FAIL_BELOW,
+    WARN_BELOW,
+    Scatter,
+    half_deviance,
+    scatter,
+    tail_probability,
+)
 from sefra_cli.stats.random import prior_quantile, stream
 from sefra_cli.stats.summaries import summarise
 
@@ -35,7 +41,11 @@ MULTIPLE_CAPTURES = CheckSpec(
 SCATTER_OF_CAPTURES = CheckSpec("scatter_of_captures", "Scatter of captures")
 CAPTURES_BY_YEAR = CheckSpec("captures_by_year", "Captures by year")
 CAPTURES_BY_VESSEL = CheckSpec("captures_by_vessel", "Captures by vessel")
+TOTAL_CAPTURES = CheckSpec("total_captures", "Captures in total")
 
+# Gaps between the fitted and the seen captures in total, as a share of those seen.
+_GAP_TO_WARN = 0.05
+_GAP_TO_FAIL = 0.15
 _FEW_LEVELS = 4
 _LITTLE_LEARNT = 0.8  # the width of a posterior over its prior's
 _REPLICATES = 2000
@@ -105,7 +115,7 @@ def _check_levels_without_captures(
     context: Context[CaptureRateConfig], records: pd.DataFrame, design: Design
 ) -> None:
     """Warn of levels whose rate can fall as far as the prior lets it."""
-    levels = []
+    levels, terms = [], set()
     amounts = records[["effort", "observed_effort", "captures"]]
     for name, block in design.blocks.items():
         term = context.config.all_terms.get(name)
@@ -116,18 +126,20 @@ def _check_levels_without_captures(
             sums = pd.DataFrame(totals, block.levels, amounts.columns)
         else:
             sums = amounts.groupby(records[TERM + name]).sum().rename({0.0: "no", 1.0: "yes"})
-        levels += [
+        empty = [
             f"{name}: {level} ({amount(row.observed_effort)} of {amount(row.effort)} observed)"
             for level, row in sums.iterrows()
             if row.captures == 0 and 0 < row.observed_effort < row.effort
         ]
+        if empty:
+            levels += empty
+            terms.add(name)
     if levels and records["captures"].any():
         context.warn(
             LEVELS_WITHOUT_CAPTURES,
             f"The rate rests on the prior for {listing(levels)}. "
             "The vaguer that is, the nearer to 0 the estimate, and the harder for the sampler.",
-            "Join the level to another with `merge`, set `pooled: true`, "
-            "or give the term a `prior` that you believe.",
+            remedies.for_levels_without_captures(context.config, terms),
         )
 
 
@@ -193,16 +205,12 @@ def check_fit(
     years = _compared("captures", *_captures_by("fishing_year", observed, sums)[:2])
     context.write(tables.PREDICTIVE, pd.concat([frequencies, years]))
 
-    remedy = "A term may be missing, or `priors.capture_shape` too tight."
-    if isinstance(family, Poisson):
-        remedy = "Set `model.captures: negative_binomial`, or add terms."
+    context.checks.append(_total_check(observed, sums, context.config))
+    remedy = remedies.for_wrong_scatter(context.config)
     by_record = Scatter.of(sums["data_deviance"], sums["replicate_deviance"])
     context.checks += _frequency_checks(frequencies, remedy)
     context.checks.append(_scatter_check(SCATTER_OF_CAPTURES, "records", by_record, remedy))
-    remedy = (
-        "Single years are wrong, even if their sum is right. "
-        "Set `model.year_effects` to independent or random_walk, or widen `priors.year_sd`."
-    )
+    remedy = f"The totals of single years are wrong. {remedies.for_wrong_years(context.config)}"
     by_year = _scatter_by("fishing_year", observed, sums)
     context.checks.append(_scatter_check(CAPTURES_BY_YEAR, "years", by_year, remedy, years))
     if "vessel_year" in _checked_groupings(posterior):
@@ -311,6 +319,30 @@ def _compared(quantity: str, observed: pd.Series, replicated: np.ndarray) -> pd.
         observed=observed.to_numpy(),
         p_value=tail_probability(observed.to_numpy(), replicated),
     )
+
+
+def _total_check(
+    records: pd.DataFrame, sums: dict[Any, np.ndarray], config: CaptureRateConfig
+) -> Check:
+    """Return whether the model gives back the captures that were seen, on the same effort."""
+    by_year, replicated, expected = _captures_by("fishing_year", records, sums)
+    seen, fitted = by_year.sum(), float(np.median(expected.sum(axis=1)))
+    chance = float(tail_probability(seen, replicated.sum(axis=1)))
+    gap = fitted / seen - 1 if seen else np.nan
+    status: Status = "pass"
+    if chance < FAIL_BELOW and abs(gap) > _GAP_TO_FAIL:
+        status = "fail"
+    elif chance < WARN_BELOW and not abs(gap) <= _GAP_TO_WARN:
+        status = "warn"
+    finding = (
+        f"Observers saw {amount(seen)}, and on the same effort the model gives {number(fitted)} "
+        f"({change(gap) + '; ' if seen else ''}{p_value(chance)})."
+    )
+    remedy = (
+        f"The estimates are likely to be too {'high' if fitted > seen else 'low'} by about as "
+        f"much. {remedies.for_a_wrong_total(config)}"
+    )
+    return TOTAL_CAPTURES.result(status, finding, remedy, value=gap)
 
 
 def _frequency_checks(frequencies: pd.DataFrame, cure: str) -> list[Check]:

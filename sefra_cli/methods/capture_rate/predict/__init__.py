@@ -15,12 +15,21 @@ from sefra_cli.grooming.tables import CELL_SIDES
 from sefra_cli.grooming.vessels import described, fleet_of
 from sefra_cli.inputs.matching import meets
 from sefra_cli.maps.tables import CELL_FLEET
-from sefra_cli.methods.capture_rate import equations, tables
+from sefra_cli.methods.capture_rate import equations, remedies, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.methods.capture_rate.predict.against_data import ratio_check, thin_check
+from sefra_cli.methods.capture_rate.predict.delta import delta_estimate
+from sefra_cli.methods.capture_rate.predict.index import require_index, standardised_index
 from sefra_cli.methods.capture_rate.predict.ratio import ratio_estimate
+from sefra_cli.methods.capture_rate.predict.strata import Strata, pooling_check, stratify
 from sefra_cli.methods.capture_rate.predict.totals import Layout, Predictor, Totals, lay_out
-from sefra_cli.methods.capture_rate.results import captures_answer, level_names, rows_by
+from sefra_cli.methods.capture_rate.results import (
+    captures_answer,
+    index_answer,
+    level_names,
+    rows_by,
+)
 from sefra_cli.methods.capture_rate.tables import SUMMED, TERM
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
@@ -35,6 +44,8 @@ UNSTABLE_MEANS = CheckSpec("unstable_means", "Unstable means")
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
     events = _prepare(context)[0]
+    if context.config.ratio.pooling:
+        context.checks.append(pooling_check(stratify(events, context.config), context.config))
     if "latitude" in events:
         # The map's cells need no fit, and the report's preflight reads them.
         events = context.read(tables.EVENTS).loc[events.index]
@@ -52,6 +63,8 @@ def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.Data
         if events.empty:
             cause = "there is no effort in these years."
             raise refusal("predict.years", cause, "Correct them.", "missing_data")
+    if config.predict.index:
+        require_index(events, records, config)
     return events, records, lay_out(events, records, config)
 
 
@@ -62,24 +75,56 @@ def run(context: Context[CaptureRateConfig]) -> None:
         posterior = Posterior(records, context.read(DRAWS), config)
         predictor = Predictor(posterior, layout, config.predict.mortality)
         summary, observed = _predict(context, predictor)
-        ratio, strata = ratio_estimate(events, config)
+        strata = stratify(events, config)
+        ratio, delta = write_ratio_and_delta(context, strata)
     leading = tuple(Column(name, "text", "A level, or `ALL`.") for name in layout.rows)
     for artefact, table in ((tables.SUMMARY, summary), (tables.OBSERVED, observed)):
         context.write(replace(artefact, columns=(*leading, *artefact.columns)), table)
-    context.write(tables.RATIO, ratio)
-    context.write(tables.RATIO_STRATA, strata)
+    by_record = pd.Series(predictor.mean_rate, layout.pieces["record"]).groupby(level=0).first()
+    rate = by_record[layout.same_rate[events["record"]]].to_numpy()
+    with_rates = events[["record", *SUMMED]].assign(rate=rate)
     if "latitude" in events:
-        rate = pd.Series(predictor.mean_rate, layout.pieces["record"]).groupby(level=0).first()
         groupings = [*config.breakdowns, config.grouping_columns(config.ratio.strata)]
         levels = [events.groupby(by).ngroup() for by in groupings if by]
         # A breakdown by bins of latitude has put its labels in that column.
         events = context.read(tables.EVENTS).loc[events.index]
-        _write_maps(context, events, rate[layout.same_rate[events["record"]]].to_numpy(), levels)
+        _write_maps(context, events, rate, levels)
 
-    context.checks += [_breakdown_check(summary, observed, by) for by in config.breakdowns]
+    for by in config.breakdowns:
+        remedy = remedies.for_wrong_levels(config, by, posterior.terms)
+        context.checks.append(_breakdown_check(summary, observed, by, remedy))
+    context.checks += ratio_check(with_rates, strata, config)
+    context.checks += thin_check(with_rates, records, posterior.terms, config)
     _check_extrapolation(context, predictor)
     _check_means(context, summary)
-    context.answers.append(captures_answer(summary, observed, ratio, config))
+    context.answers.append(captures_answer(summary, observed, ratio, delta, config))
+    if config.predict.index:
+        _write_index(context, posterior, list(strata.table["fishing_year"].unique()))
+
+
+def write_ratio_and_delta(
+    context: Context[CaptureRateConfig], strata: Strata
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Write and return the estimates that need no model."""
+    config, delta = context.config, None
+    ratio, by_stratum = ratio_estimate(strata, config)
+    if config.ratio.delta:
+        delta, by_stratum["delta_estimate"] = delta_estimate(strata)
+        context.write(tables.DELTA, delta)
+    if config.ratio.pooling:
+        context.checks.append(pooling_check(strata, config))
+    else:
+        by_stratum = by_stratum.drop(columns="pooling_steps")
+    context.write(tables.RATIO, ratio)
+    context.write(tables.RATIO_STRATA, by_stratum)
+    return ratio, delta
+
+
+def _write_index(context: Context[CaptureRateConfig], fit: Posterior, years: list[str]) -> None:
+    with serial_algebra():
+        index = standardised_index(fit.records, fit.draws, years, context.config)
+    context.write(tables.INDEX, index)
+    context.answers.append(index_answer(index, context.config))
 
 
 def _predict(
@@ -171,6 +216,9 @@ def _write_maps(
     """
     config = context.config
     events = events.assign(expected_captures=events["effort"] * rate)
+    events["fitted_captures"] = events["observed_effort"] * rate
+    unseen = events["expected_captures"] - events["fitted_captures"]
+    events["estimated_captures"] = events["captures"] + unseen
     if config.maps.years == "current":
         events = events[events["fishing_year"] == events["fishing_year"].max()]
     position = events[["longitude", "latitude"]]
@@ -179,9 +227,10 @@ def _write_maps(
     events["cell"] = cells_of(lattice, position)
     vessels: dict[str, int] = {}
     cells, fleet = events.groupby("cell"), fleet_of(events, events[["cell"]], vessels)
-    table = cells[["effort", "observed_effort", "expected_captures"]].sum()
+    table = cells[["effort", "observed_effort", "expected_captures", "estimated_captures"]].sum()
     table /= events["fishing_year"].nunique()
     table["observed_captures"] = cells["captures"].sum()
+    table["fitted_captures"] = cells["fitted_captures"].sum()
     context.write(tables.CELLS, described(table, fleet, ["cell"], lattice))
     fleets, n_subtotals = [fleet.assign(subtotal=0)], 1
     for level in levels:
@@ -199,7 +248,9 @@ def breakdown_spec(by: list[str]) -> CheckSpec:
     return BREAKDOWN.about(columns="_".join(by), breakdown=listing(by))
 
 
-def _breakdown_check(summary: pd.DataFrame, observed: pd.DataFrame, by: list[str]) -> Check:
+def _breakdown_check(
+    summary: pd.DataFrame, observed: pd.DataFrame, by: list[str], remedy: str
+) -> Check:
     """Return whether the model, which may have no term for them, fits each level's captures."""
     seen = rows_by(observed[observed["period"] == ALL], by).reset_index(drop=True)
     fitted = rows_by(summary.query("period == @ALL and quantity == 'fitted_captures'"), by)
@@ -216,8 +267,7 @@ def _breakdown_check(summary: pd.DataFrame, observed: pd.DataFrame, by: list[str
     return breakdown_spec(by).result(
         "warn" if named else "pass",
         finding,
-        "The totals of these levels are likely to be wrong in the same way. "
-        "Add a term for them, such as a pooled interaction.",
+        f"The totals of these levels are likely to be wrong in the same way. {remedy}",
         value=seen["p_value"].min(),
     )
 

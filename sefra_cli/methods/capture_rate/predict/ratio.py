@@ -1,14 +1,17 @@
 """The ratio estimate: each stratum's observed captures per unit of effort, times its effort."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.tables import SUMMED
+from sefra_cli.methods.capture_rate.predict.strata import Strata
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
 
+ResampledRates = Iterator[tuple[int, np.ndarray]]  # for each stratum that has a rate
 _VALUES_AT_ONCE = 2_000_000
 
 
@@ -36,38 +39,69 @@ def resampled_rates(
     return np.concatenate(rates)
 
 
-def ratio_estimate(
-    events: pd.DataFrame, config: CaptureRateConfig
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def ratio_estimate(strata: Strata, config: CaptureRateConfig) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the annual estimates, and their strata."""
-    settings = config.ratio
-    keys = ["fishing_year", *config.grouping_columns(settings.strata)]
-    strata = events.groupby(keys)[SUMMED].sum()
-    effort, observed = strata["effort"], strata["observed_effort"]
-    has_enough_effort = observed >= settings.min_observed_effort
-    included = has_enough_effort & (observed > settings.min_coverage * effort)
-    strata["estimate"] = (effort * strata["captures"] / observed).where(included)
-    parts = strata.assign(
-        estimate=strata["estimate"].fillna(strata["captures"]), included=effort.where(included, 0)
-    )
-    years = parts.groupby("fishing_year").sum()
+    table = strata.table
+    rates = strata.pool_rates(table["captures"].to_numpy())
+    years, unobserved = strata.annual(rates), strata.unobserved_effort
     draws = {
-        year: np.full(settings.resamples, float(captures))
+        year: np.full(config.ratio.resamples, float(captures))
         for year, captures in years["captures"].items()
     }
-    for key, rows in events[events["observed_effort"] > 0].groupby(keys):
-        year, stratum = key[0], key if settings.strata else key[0]
-        if included[stratum]:
-            counts = rows["captures"].to_numpy(), rows["observed_effort"].to_numpy()
-            rng = stream(config.seed, "ratio", *key)
-            rates = resampled_rates(*counts, settings.resamples, config.has_events, rng)
-            draws[year] += (effort[stratum] - observed[stratum]) * rates
+    bootstrap = _bootstrap_of_pools if config.ratio.pooling else _bootstrap_of_strata
+    for stratum, resampled in bootstrap(strata, config):
+        draws[table["fishing_year"][stratum]] += unobserved[stratum] * resampled
     draws[ALL] = np.sum(list(draws.values()), axis=0)
     years.loc[ALL] = years.sum()
     stacked = np.column_stack(list(draws.values()))
     annual = summarise(stacked, period=list(draws)).assign(
         estimate=years["estimate"].to_numpy(),
+        rate_times_effort=years["rate_times_effort"].to_numpy(),
         effort_included=(years["included"] / years["effort"]).to_numpy(),
         sd=stacked.std(axis=0, ddof=1),
     )
-    return annual, strata.reset_index().rename(columns={"captures": "observed_captures"})
+    table = table.assign(estimate=table["captures"] + rates * unobserved)
+    table = table.rename(columns={"captures": "observed_captures"})
+    return annual, table.drop(columns="observed_events")
+
+
+def _stream_of(strata: Strata, stratum: int, seed: int) -> np.random.Generator:
+    return stream(seed, "ratio", *(strata.table[key][stratum] for key in strata.keys))
+
+
+def _bootstrap_of_strata(strata: Strata, config: CaptureRateConfig) -> ResampledRates:
+    for stratum in strata.pools:
+        rng, counts = _stream_of(strata, stratum, config.seed), strata.events_of_pool(stratum)
+        yield stratum, resampled_rates(*counts, config.ratio.resamples, config.has_events, rng)
+
+
+def _bootstrap_of_pools(strata: Strata, config: CaptureRateConfig) -> ResampledRates:
+    """Give each event a random weight (Rubin 1981), which it keeps in every pool that it is in.
+
+    To resample within each stratum would show no variation in those that have one event.
+    """
+    resamples, sums = config.ratio.resamples, {}
+    for stratum, events in strata.observed.items():
+        rng = _stream_of(strata, stratum, config.seed)
+        if config.has_events:
+            sums[stratum] = _weighted_sums(events, resamples, rng)
+        else:
+            captures, effort = events.sum(axis=0)
+            drawn = [rng.poisson(captures, resamples), np.full(resamples, effort)]
+            sums[stratum] = np.column_stack(drawn)
+    for stratum, pool in strata.pools.items():
+        captures, effort = strata.events_of_pool(stratum)
+        if len(captures) == 1 and config.has_events:
+            rng = _stream_of(strata, pool[np.isin(pool, list(sums))][0], config.seed)
+            yield stratum, resampled_rates(captures, effort, resamples, True, rng)
+        else:
+            pooled = np.sum([sums[member] for member in pool if member in sums], axis=0)
+            yield stratum, pooled[:, 0] / pooled[:, 1]
+
+
+def _weighted_sums(events: np.ndarray, resamples: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the captures and the effort in each resample. Each event's weight is exponential."""
+    kinds, repeats = np.unique(events, axis=0, return_counts=True)
+    batch = max(_VALUES_AT_ONCE // len(kinds), 1)
+    sizes = [min(batch, resamples - done) for done in range(0, resamples, batch)]
+    return np.vstack([rng.standard_gamma(repeats, (size, len(kinds))) @ kinds for size in sizes])

@@ -11,6 +11,7 @@ from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.posterior import Posterior
+from sefra_cli.methods.capture_rate.report.coverage import coverage_sections
 from sefra_cli.methods.capture_rate.report.published import Published, cells_to_show
 from sefra_cli.methods.capture_rate.report.sections import (
     effects_section,
@@ -34,6 +35,8 @@ _EXPORTED = {
     "observed": artefacts.OBSERVED,
     "ratio": artefacts.RATIO,
     "ratio_strata": artefacts.RATIO_STRATA,
+    "delta": artefacts.DELTA,
+    "index": artefacts.INDEX,
     "risk": artefacts.RISK,
     "parameters": artefacts.PARAMETERS,
     "selection": artefacts.SELECTION,
@@ -60,6 +63,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
     page = result_sections(tables, config, public)
     if context.has(artefacts.CELLS):
         page.append(_map_section(context))
+    page += coverage_sections(context, posterior.records, public)
     page.append(effects_section(posterior, config, public.terms))
     if "selection" in tables:
         page.append(selection_section(tables["selection"]))
@@ -102,10 +106,15 @@ def _map_section(context: Context[CaptureRateConfig]) -> Section:
     if cells.empty:
         return Section("Maps", [all_withheld(config.maps.min_vessels)])
     cells = maps.with_coverage(cells)
+    for name in ("estimated_captures", "fitted_captures"):
+        # With the expected captures, each of these would give away what observers saw.
+        cells[name] = cells[name].where(cells["observed_effort"].notna())
     exports = maps.MapExports(context)
     exports.cells("captures", artefacts.CELLS, cells)
     layers = {
         "expected_captures": ("Expected captures", "animals a year"),
+        "estimated_captures": ("Estimated captures", "animals a year"),
+        "fitted_captures": ("Expected on observed effort", "animals, in all"),
         "observed_captures": ("Observed captures", "animals, in all"),
         "effort": ("Effort", f"{config.inputs.effort.unit} a year"),
         "coverage": ("Observer coverage", "% of effort"),
@@ -121,7 +130,17 @@ def _map_section(context: Context[CaptureRateConfig]) -> Section:
     period = span(years[-1:] if config.maps.years == "current" else years)
     caption = (
         f"{period}, by {cells['cell_degrees'].iloc[0]:g}° cell. "
-        "Colours, except those of coverage, follow a square-root scale."
+        "Expected captures are the model's mean. Estimated captures are those that were seen, "
+        "plus that mean on the unobserved effort. "
+        "The lower maps set the model against what observers saw. "
+        "Colours follow a square-root scale."
     )
-    figure = Figure("map_captures", caption, partial(maps.draw_maps, panels))
-    return Section("Maps", [note, figure])
+    of_effort = f"Effort and observer coverage in {period}."
+    return Section(
+        "Maps",
+        [
+            note,
+            Figure("map_captures", caption, partial(maps.draw_maps, panels[:-2])),
+            Figure("map_effort", of_effort, partial(maps.draw_maps, panels[-2:])),
+        ],
+    )

@@ -10,6 +10,7 @@ from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import Design
 from sefra_cli.methods.capture_rate.fit.checks import UNOBSERVED_IN_TERM
 from sefra_cli.methods.capture_rate.predict import breakdown_spec
+from sefra_cli.methods.capture_rate.predict.against_data import THIN_COMBINATIONS
 from sefra_cli.methods.capture_rate.tables import CELLS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality import WITHHELD
@@ -49,6 +50,7 @@ class Published:
         self.private_checks = [
             *(breakdown_spec(by).name for by in breakdowns if by not in self.breakdowns),
             *(UNOBSERVED_IN_TERM.about(term=name).name for name in self.terms),
+            *([THIN_COMBINATIONS.name] if self.terms else []),
         ]
 
     def tables(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -66,7 +68,9 @@ class Published:
 
     def finding(self, check: Check) -> str:
         """Return a check's finding, without the levels of private terms and breakdowns."""
-        if check.name in self.private_checks and check.status != "pass":
+        # That check names its levels even when it passes.
+        names_levels = check.status != "pass" or check.name == THIN_COMBINATIONS.name
+        if check.name in self.private_checks and names_levels:
             return "The levels concerned are withheld here. The terminal lists them."
         finding = check.finding
         for term, level in self._levels:

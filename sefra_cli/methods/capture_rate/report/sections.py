@@ -49,8 +49,15 @@ def result_sections(tables: Tables, config: CaptureRateConfig, public: Published
         "The ratio estimate leaves out strata with too few observations. "
         "The observed strike rate is from effort with no exclusion device."
     )
-    draw = partial(_draw_totals, totals, seen, tables["ratio"].query("period != @ALL"), config)
+    draw = partial(_draw_totals, totals, seen, tables, config)
     blocks: list[Block] = [Figure("through_time", caption, draw)]
+    if "index" in tables:
+        caption = (
+            "The standardised index, which is the rate that the same fishing would have had in "
+            "each year: medians and 95% intervals. Both series have a mean of 1."
+        )
+        index = rows_of(tables["index"], quantity="index")
+        blocks.append(Figure("index", caption, partial(_draw_index, index)))
     if (totals["quantity"] == "exclusions").any():
         columns = {"Year": list(seen["period"])}
         for name in _OF_DEVICES:
@@ -65,16 +72,19 @@ def result_sections(tables: Tables, config: CaptureRateConfig, public: Published
 
 
 def _draw_totals(
-    totals: pd.DataFrame, seen: pd.DataFrame, ratio: pd.DataFrame, config: CaptureRateConfig
+    totals: pd.DataFrame, seen: pd.DataFrame, tables: Tables, config: CaptureRateConfig
 ) -> Drawing:
     figure, (caught, rate, effort, coverage) = figures.panels(4, 2, 1.6, gap=0.9, legend=True)
     positions = figures.year_positions(seen["period"])
-    ratio = ratio.assign(q50=ratio["estimate"])[ratio["effort_included"] > 0]
-    legend = {
-        "Model": figures.intervals(caught, positions - 0.12, rows_of(totals, quantity="captures")),
-        "Ratio estimate": figures.annual_intervals(caught, ratio, figures.ORANGE, shift=0.12),
-        "Observed": figures.crosses(caught, positions, seen["observed_captures"]),
-    }
+    of_model = rows_of(totals, quantity="captures")
+    legend = {"Model": figures.intervals(caught, positions - 0.12, of_model)}
+    for name, colour, shift in (("ratio", figures.ORANGE, 0.12), ("delta", figures.GREEN, 0.36)):
+        if name in tables:
+            rows = tables[name].query("period != @ALL and effort_included > 0")
+            rows = rows.assign(q50=rows["estimate"])
+            label = f"{name.capitalize()} estimate"
+            legend[label] = figures.annual_intervals(caught, rows, colour, shift)
+    legend["Observed"] = figures.crosses(caught, positions, seen["observed_captures"])
     figures.intervals(rate, positions, rows_of(totals, quantity="strike_rate"))
     figures.crosses(rate, positions, seen["observed_strike_rate"])
     figures.bars(effort, positions, seen["effort"], figures.GREY)
@@ -88,6 +98,18 @@ def _draw_totals(
         figures.annual_axes(panel, seen["period"], title, ticks=5)
         panel.set_ylabel(unit)
     return figures.label_all(figure, "Fishing year", "", legend)
+
+
+def _draw_index(index: pd.DataFrame) -> Drawing:
+    figure, (panel,) = figures.panels(1, 1, 1.8, legend=True)
+    positions = figures.year_positions(index["period"])
+    legend = {
+        "Standardised": figures.intervals(panel, positions, index),
+        "Observed rate": figures.crosses(panel, positions, index["unstandardised"]),
+    }
+    panel.axhline(1, **figures.NO_EFFECT)
+    figures.annual_axes(panel, index["period"], "", ticks=9)
+    return figures.label_all(figure, "Fishing year", "Index", legend)
 
 
 def _draw_limit(risk: pd.DataFrame) -> Drawing:

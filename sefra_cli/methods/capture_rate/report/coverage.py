@@ -1,0 +1,139 @@
+"""Observed effort against all effort, by each covariate (Thompson & Abraham 2010, figure 5)."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Drawing
+from matplotlib.ticker import MaxNLocator
+
+from sefra_cli.core.phrases import amount, listing
+from sefra_cli.grooming.vessels import vessel_key
+from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.design import levels_in_order
+from sefra_cli.methods.capture_rate.report.published import Published
+from sefra_cli.methods.capture_rate.tables import EVENTS, SUMMED, TERM
+from sefra_cli.pipeline.context import Context
+from sefra_cli.reporting import figures
+from sefra_cli.reporting.page import Section, paged
+
+Shares = tuple[str, pd.DataFrame]  # a title, and the sums by level
+_MOST_LEVELS = 16
+_RANGES = 12
+_PANELS_A_FIGURE = 6
+
+
+def coverage_sections(
+    context: Context[CaptureRateConfig], records: pd.DataFrame, public: Published
+) -> list[Section]:
+    """Return the section, if the model has a covariate."""
+    config = context.config
+    panels: dict[str, pd.DataFrame] = {}
+    withheld = []
+    for name, term in config.all_terms.items():
+        if not (term.has_column or term.where) or name in config.terms_of_year:
+            continue
+        values = records[TERM + name]
+        if name in public.terms:
+            withheld.append(name)
+        elif term.where:
+            panels[name] = records[SUMMED].groupby(values.map({0: "no", 1: "yes"})).sum()
+        elif term.has_levels:
+            order = term.bin_labels() if term.type == "bins" else levels_in_order(values)
+            sums = records[SUMMED].groupby(values).sum()
+            panels[name] = _with_few_levels(
+                sums.loc[[level for level in order if level in sums.index]]
+            )
+        else:
+            column = config.column_of(name)
+            edges = _edges(values)
+            if config.maps.min_vessels and config.needs_position([column]):
+                edges = with_enough_vessels(
+                    edges, values, context.read(EVENTS), config.maps.min_vessels
+                )
+            if len(edges):
+                panels.setdefault(column, _by_range(records, values, edges))
+            else:
+                withheld.append(name)
+    caption = (
+        "The share of all effort, and of the observed effort, at each value of a covariate, over "
+        "all years. The numbers are the captures seen. Where the orange bar is much the shorter, "
+        "the total rests on few observations."
+    )
+    blocks = paged("effort_by_covariate", caption, list(panels.items()), _draw, _PANELS_A_FIGURE)
+    if withheld:
+        blocks.append(
+            f"Effort by {listing(withheld)} is withheld, since it could single out a vessel."
+        )
+    return [Section("Observed effort against all effort", blocks)] if blocks else []
+
+
+def _with_few_levels(sums: pd.DataFrame) -> pd.DataFrame:
+    if len(sums) <= _MOST_LEVELS:
+        return sums
+    is_large = sums.index.isin(sums["effort"].nlargest(_MOST_LEVELS - 1).index)
+    others = sums[~is_large].sum().to_frame(f"{(~is_large).sum()} others").T
+    return pd.concat([sums[is_large], others])
+
+
+def _edges(values: pd.Series) -> np.ndarray:
+    """Return round numbers that cut the values into ranges of one width."""
+    locator = MaxNLocator(_RANGES, steps=[1, 2, 5, 10])
+    edges = np.asarray(locator.tick_values(values.min(), values.max()))
+    return edges if edges[-1] > values.max() else np.append(edges, 2 * edges[-1] - edges[-2])
+
+
+def _range_of(values: pd.Series, edges: np.ndarray) -> np.ndarray:
+    return np.clip(np.searchsorted(edges, values, "right") - 1, 0, len(edges) - 2)
+
+
+def _by_range(records: pd.DataFrame, values: pd.Series, edges: np.ndarray) -> pd.DataFrame:
+    sums = records[SUMMED].groupby(_range_of(values, edges)).sum()
+    sums = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0)
+    return sums.rename(lambda index: f"{edges[index]:,g} to <{edges[index + 1]:,g}")
+
+
+def with_enough_vessels(
+    edges: np.ndarray, values: pd.Series, events: pd.DataFrame, min_vessels: int
+) -> np.ndarray:
+    """Return the edges of wider ranges that each have enough observed vessels, or none.
+
+    A range of a covariate that comes from position is a strip of the map.
+    """
+    if "vessel" not in events:
+        return edges[:0]
+    observed = events[events["observed_effort"] > 0]
+    ranges = _range_of(values, edges)[observed["record"]]
+    kept, vessels = [edges[0]], set[str]()
+    for index, upper in enumerate(edges[1:]):
+        vessels |= set(filter(None, map(vessel_key, observed["vessel"][ranges == index].unique())))
+        if len(vessels) >= min_vessels:
+            kept.append(upper)
+            vessels = set()
+    # What is left over joins the last range.
+    return np.array([*kept[:-1], edges[-1]]) if len(kept) > 2 else edges[:0]
+
+
+def _draw(panels: Sequence[Shares]) -> Drawing:
+    labels = [[figures.shorten(str(level), 20) for level in sums.index] for _, sums in panels]
+    room, n_rows = figures.room_for(list(chain(*labels))), max(map(len, labels))
+    figure, axes = figures.panels(
+        len(panels), 2, 0.14 * n_rows + 0.2, left=room, gap=room, legend=True
+    )
+    for panel, (title, sums), names in zip(axes, panels, labels, strict=True):
+        rows, shares = np.arange(len(sums)), 100 * sums / sums.sum()
+        legend = {
+            "All effort": panel.barh(rows - 0.2, shares["effort"], 0.4, color=figures.GREY),
+            "Observed effort": panel.barh(
+                rows + 0.2, shares["observed_effort"], 0.4, color=figures.ORANGE
+            ),
+        }
+        ends = shares[["effort", "observed_effort"]].max(axis=1)
+        for row, end, (_, level) in zip(rows.tolist(), ends, sums.iterrows(), strict=True):
+            if level["observed_effort"]:
+                panel.text(end, row, f" {amount(level['captures'])}", va="center", fontsize=7)
+        panel.set_yticks(rows, names)
+        panel.set(xlim=(0, 1.2 * ends.max()), ylim=(len(sums) - 0.4, -0.6))
+        panel.set_title(figures.shorten(title))
+    return figures.label_all(figure, "% of effort", "", legend)
