@@ -26,8 +26,10 @@ BORROWED_RECORDS = CheckSpec("borrowed_records", "A low risk that rests on share
 
 # A fishery has few records if it has under this many captures,
 FEW_CAPTURES = 5
-# or if its limit is over this multiple of its estimate, as clusters or a prior can make it.
-WIDE_LIMIT = 3
+# or if clusters or a prior put its limit over these multiples of both the model's median
+# and the upper end of the model's interval.
+OVER_THE_MEDIAN = 3
+OVER_THE_INTERVAL = 1.25
 # From this probability that risk exceeds 1, the answer already says that it probably does.
 PROBABLY = 0.66
 _LEAST_NAMED = 0.1  # of the greatest limit, among fisheries that pass 1 only together
@@ -49,13 +51,13 @@ class Records:
             captures=strata[list(CAPTURES)].sum(axis=1),
             exposure=strata["observed_overlap"] * typical.observable_animals[0],
             excess_variance=typical.excess_variance()[0],
-            catchability=typical.catchability[0],
+            label=fit.links["catchability"],
         )
         table = rows.groupby("source").agg(
             captures=("captures", "sum"),
             exposure=("exposure", "sum"),
             excess_variance=("excess_variance", "max"),
-            catchability=("catchability", "first"),
+            label=("label", "first"),
         )
         # Each population unit has its own copy of the effort.
         effort = rows.drop_duplicates(["source", *STRATUM]).groupby("source")
@@ -63,7 +65,9 @@ class Records:
         table = _with_shared(
             table, fit.shared.assign(source=fit.shared["stratum"].map(self.source))
         )
-        is_wide = table["most_captures"] > WIDE_LIMIT * table["catchability"] * table["exposure"]
+        median, upper = np.quantile(fit.draws[table["label"]], [0.5, 1 - TAIL], axis=0)
+        allowed_for = np.maximum(OVER_THE_MEDIAN * median, OVER_THE_INTERVAL * upper)
+        is_wide = table["most_captures"] > allowed_for * table["exposure"]
         self.few = table[(table["captures"] < FEW_CAPTURES) | is_wide]
 
     def limits(self, recent: RecentDraws) -> pd.DataFrame:

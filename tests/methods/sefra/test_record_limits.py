@@ -99,6 +99,15 @@ def test_a_small_fishery_adds_nothing_to_an_interval_that_already_passes_1(tmp_p
     assert DOUBT not in words
 
 
+@pytest.mark.slow
+def test_many_captures_in_clusters_are_left_to_the_interval(tmp_path):
+    effort = effort_of({"LINE": (80, 10, 0)})
+    effort["dead_captures"] = [0, 0, 0, 0, 12, 0, 0, 0, 0, 0]
+    effort.loc[[1, 7], "dead_captures"] = 9
+    _, _, words = assess(tmp_path, effort, {"model.captures": "negative_binomial"})
+    assert "probably below" in words
+
+
 def test_groups_that_pass_1_only_together(tmp_path):
     project, _, words = assess(tmp_path, TRAWL | dict.fromkeys("ABC", (500, 10, 1)))
     assert "could together" in words
