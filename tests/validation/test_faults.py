@@ -97,7 +97,7 @@ def assert_recovers(project, replicates, n_results):
 @slow
 @pytest.mark.parametrize(
     ("method", "n_results"),
-    [("sefra", 5), ("capture_rate", 6), ("catchability", 4), ("population", 7)],
+    [("sefra", 6), ("capture_rate", 6), ("catchability", 4), ("population", 7)],
 )
 def test_each_method_recovers_what_it_simulates(tmp_path, method, n_results):
     assert_recovers(PROJECTS[method](tmp_path), 4, n_results)
@@ -109,6 +109,7 @@ def test_known_captures_cryptic_deaths_clusters_and_a_life_history_are_recovered
     project.set(
         {
             "predict": {"observed_captures": "known", "mortality_constraint": "impose"},
+            "risk.deaths": "expected",
             "model.captures": "negative_binomial",
             "priors.overdispersion": 2,
             "priors.p_observable": "beta(600, 400)",
@@ -116,7 +117,7 @@ def test_known_captures_cryptic_deaths_clusters_and_a_life_history_are_recovered
             "species.seal.rmax": {"survival": 0.93, "age_at_first_breeding": 6},
         }
     )
-    assert_recovers(project, 8, 5)
+    assert_recovers(project, 8, 6)
 
 
 def scaled(factor):

@@ -38,7 +38,7 @@ def test_the_shipped_model_passes(tmp_path):
     result = sefra_cli.validate(SEA_LION, run_dir=tmp_path, overrides={"validation.replicates": 60})
     summary = sefra_cli.read_table(tmp_path, "validate/summary").query("is_result == 1")
     assert check_named(result, "recovery").status == "pass"
-    assert (summary["replicates"] == 60).all() and len(summary) == 5
+    assert (summary["replicates"] == 60).all() and len(summary) == 6
 
 
 @pytest.mark.slow

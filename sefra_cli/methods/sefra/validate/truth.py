@@ -144,8 +144,13 @@ def _truths(name: str, fishery: pd.DataFrame, world: World[SefraConfig]) -> Iter
     settings = world.assessed.risk
     annual = fishery.groupby("fishing_year")[["deaths", "expected_deaths"]].sum()
     annual["pst"] = _pst(name, fishery, world)
+    total = annual.sum()
+    if settings.deaths == "expected":
+        annual["deaths"] = annual["expected_deaths"]
     annual["risk"] = annual["deaths"] / annual["pst"]
-    current, total = annual.tail(settings.current_years).mean(), annual.sum()
+    annual["expected_risk"] = annual["expected_deaths"] / annual["pst"]
+    current = annual.tail(settings.current_years).mean()
+    current["population_outcome"] = max(1 - settings.phi / 2 * current["expected_risk"], 0)
 
     def truth(
         title: str, values: pd.Series, quantity: str, table: Artefact, **row: object
@@ -154,9 +159,11 @@ def _truths(name: str, fishery: pd.DataFrame, world: World[SefraConfig]) -> Iter
         return Truth(title, values[quantity], table, labels | row)
 
     now = {"period": tables.CURRENT}
+    at_phi = now | {"phi": settings.phi}
     yield truth(f"current deaths of {name}", current, "deaths", tables.RISK, **now)
-    yield truth(f"current risk to {name}", current, "risk", tables.RISK, **now, phi=settings.phi)
-    yield truth(f"current PST of {name}", current, "pst", tables.RISK, **now, phi=settings.phi)
+    yield truth(f"current risk to {name}", current, "risk", tables.RISK, **at_phi)
+    yield truth(f"current PST of {name}", current, "pst", tables.RISK, **at_phi)
+    yield truth(f"outcome for {name}", current, "population_outcome", tables.RISK, **at_phi)
     yield truth(f"all deaths of {name}", total, "deaths", tables.CUMULATIVE)
     yield truth(f"all expected deaths of {name}", total, "expected_deaths", tables.CUMULATIVE)
     for group, sums in fishery.groupby("fishery_group")[["deaths"]].sum().iterrows():
