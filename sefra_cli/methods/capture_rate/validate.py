@@ -30,7 +30,8 @@ def simulate(world: World[CaptureRateConfig]) -> Simulation:
     records, events = world.run.read(RECORDS), world.run.read(EVENTS)
     alike = events.groupby(["fishing_year", "record", "mortality_rule"])
     fishing = alike[["effort", "observed_effort"]].sum().reset_index()
-    fishing = _with_animals(fishing, Posterior(records, world.draw, world.run.config), world)
+    posterior = Posterior(records, _with_every_vessel(world, records), world.run.config)
+    fishing = _with_animals(fishing, posterior, world)
     # Of the events that are alike, the one most observed is given the captures.
     events["captures"] = 0
     events.loc[alike["observed_effort"].idxmax(), "captures"] = fishing["seen"].to_numpy()
@@ -38,6 +39,17 @@ def simulate(world: World[CaptureRateConfig]) -> Simulation:
     has_devices = bool((records["device"] != "").any())
     truths = _truths(fishing, world.assessed, has_devices)
     return Simulation({RECORDS: records, EVENTS: events}, list(truths))
+
+
+def _with_every_vessel(world: World[CaptureRateConfig], records: pd.DataFrame) -> pd.DataFrame:
+    """Return the true draw, with an effect for each vessel and year that was never observed."""
+    draw = world.draw
+    if "vessel_shape" not in draw:
+        return draw
+    labels = [f"vessel_effect[{number}]" for number in records["vessel_year"].unique()]
+    unseen, shape = [label for label in labels if label not in draw], draw["vessel_shape"].item()
+    effects = world.rng.gamma(shape, 1 / shape, (1, len(unseen)))
+    return draw.join(pd.DataFrame(effects, draw.index, unseen))
 
 
 def _with_animals(
