@@ -5,7 +5,8 @@ simulated: true
 description: >-
   Effort, captures, maps, population sizes and survival are simulated. The priors on p_observable
   and lambda_max, phi, the monthly availability and the necropsies are those of Roberts & Webber
-  (2025), New Zealand Aquatic Environment and Biodiversity Report No. 370.
+  (2025), New Zealand Aquatic Environment and Biodiversity Report No. 370. The report does not
+  print the necropsies by age, so their ages are inferred from its Tables D.2 and D.3.
 seed: 2025
 
 inputs:
@@ -14,14 +15,14 @@ inputs:
     layout: events
   captures: {path: ../sample_data/hoiho/simulated_captures.csv}
   necropsies:
-    path: ../sample_data/hoiho/necropsy.csv
+    path: ../sample_data/hoiho/necropsy_by_age_inferred.csv
     columns: {count: birds}
 
 species:                      # each sex has its own catchability, deaths and risk
   female:
     label: female hoiho
     captures_where: {sex: female}
-    necropsies_where: {sex: female}
+    necropsies_where: {sex: female, age: adult}
     <<: &either_sex
       population: {path: ../sample_data/hoiho/simulated_population.csv.gz, distribution: draws}
       rmax: {lambda_max: "lognormal(0.139762, 0.02002823)"}    # median 1.15
@@ -31,6 +32,7 @@ species:                      # each sex has its own catchability, deaths and ri
       units:
         juveniles:
           captures_where: {age: juvenile}
+          necropsies_where: {age: juvenile}
           catchability_class: juvenile
           adult_survival: beta(30, 70)
           density: {path: &maps ../sample_data/hoiho/simulated_density.tif, per: cell, band: 1}
@@ -74,7 +76,7 @@ species:                      # each sex has its own catchability, deaths and ri
   male:
     label: male hoiho
     captures_where: {sex: male}
-    necropsies_where: {sex: male}
+    necropsies_where: {sex: male, age: adult}
     <<: *either_sex
 
 groom:
@@ -94,10 +96,11 @@ priors:
 
 risk:
   phi: 0.2
+  deaths: expected            # the report's deaths are not whole numbers
 
 sensitivities:
   unk_fem:
-    groom: {assign_unknown: {sex: female}}
+    groom: {assign_unknown: {sex: female, age: adult}}
   no_cryptic:
     fishery_groups:
       SET_NET: {p_observable: 1}

@@ -5,25 +5,26 @@ simulated: true
 description: >-
   Numbers and survival are draws from hoiho_population.yaml. The effort, captures and maps are those
   of hoiho.yaml south of Otago Peninsula, which were simulated from a simpler population. The priors
-  and the necropsies are those of Roberts & Webber (2025).
+  and the necropsies are those of Roberts & Webber (2025). The ages of the necropsies are inferred.
 seed: 2025
 
 inputs:
   effort: {path: ../sample_data/hoiho/simulated_effort.csv.gz, layout: events}
   captures: {path: ../sample_data/hoiho/simulated_captures.csv}
-  necropsies: {path: ../sample_data/hoiho/necropsy.csv, columns: {count: birds}}
+  necropsies: {path: ../sample_data/hoiho/necropsy_by_age_inferred.csv, columns: {count: birds}}
 
 species:
   female:
     label: female hoiho
     captures_where: {sex: female}
-    necropsies_where: {sex: female}
+    necropsies_where: {sex: female, age: adult}
     rmax: {lambda_max: "lognormal(0.139762, 0.02002823)"}    # median 1.15
     catchability_class: adult
     unavailable: {moult: &moult {3: 0.4, 4: 0.4}}
     units:
       juveniles:
         captures_where: {age: juvenile}
+        necropsies_where: {age: juvenile}
         catchability_class: juvenile
         population: {run: ../runs/hoiho_population, stages: [fledgling]}
         density: {path: &maps ../sample_data/hoiho/simulated_density.tif, per: cell, band: 1}
@@ -68,4 +69,4 @@ fishery_groups:
   TRAWL: {effort_unit: tows, p_observable: "beta(13.86152, 4.022151)"}
 
 priors: {p_live: 0}
-risk: {phi: 0.2}
+risk: {phi: 0.2, deaths: expected}

@@ -3,9 +3,10 @@ method: population
 title: Female hoiho in three regions, from simulated sightings, counts and threats
 simulated: true
 description: >-
-  Every record and map is simulated, since Roberts & Webber (2025), New Zealand Aquatic Environment
+  The sightings, nests and maps are simulated, since Roberts & Webber (2025), New Zealand Aquatic Environment
   and Biodiversity Report No. 370, show theirs only as figures. The life cycle, the regions, the
-  routes and the reference years are those of their southern model.
+  routes and the reference years are those of their southern model. The necropsies are theirs too,
+  with ages that are inferred from their Table D.2.
 seed: 2025
 label: female hoiho
 
@@ -14,6 +15,10 @@ inputs:
   counts: {path: ../sample_data/hoiho_population/simulated_counts.csv}
   hatching: {path: ../sample_data/hoiho_population/simulated_nests.csv.gz}
   fledging: {path: ../sample_data/hoiho_population/simulated_nests.csv.gz}
+  chick_necropsies:
+    path: ../sample_data/hoiho/necropsy_by_age_inferred.csv
+    columns: {count: birds}
+    where: {sex: female, age: chick}
 
 regions:
   otago_peninsula:
@@ -27,6 +32,10 @@ model:
   life_cycle: {immature_ages: 5, first_breeding: 2, most_hatched: 2}
   movement:
     routes: {otago_peninsula: [catlins], catlins: [otago_peninsula]}
+  rates:                      # each region has its own good and bad years
+    chick_survival: {year_effects: by_region}
+    juvenile_survival: {year_effects: by_region}
+    adult_survival: {year_effects: by_region}
 
 projection:
   years: 22

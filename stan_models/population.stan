@@ -92,10 +92,11 @@ data {
   int<lower=3> n_years;
   int<lower=1> n_states;
   int<lower=1> n_typical;
+  int<lower=0> n_trends;
   int<lower=0> n_initial;
   int<lower=0> n_effects;
   int<lower=0> n_sds;
-  matrix[n_typical + n_initial, 9] scalar_prior;
+  matrix[n_typical + n_trends + n_initial, 9] scalar_prior;
   matrix[n_sds, 9] sd_prior;
   array[n_effects] int<lower=1> sd_of;
 
@@ -103,6 +104,8 @@ data {
   int<lower=1> n_rates;
   array[n_rates] int<lower=1> typical_of;
   array[n_rates] int<lower=1> effect_of; // one beyond the last for none
+  array[n_rates] int<lower=1> trend_of; // likewise
+  vector[n_rates] years_from_middle;
   int<lower=1> n_steps; // over all years
   int<lower=1> n_factors;
   array[n_factors, n_steps] int<lower=1> step_factor;
@@ -139,14 +142,14 @@ data {
 
   // Sampler trick: an approximation to the posterior (sampling.py). It changes only speed.
   int<lower=1> n_free;
-  vector[n_typical + n_initial + n_effects] mode;
-  matrix[n_typical + n_initial + n_effects, n_free] basis;
+  vector[n_typical + n_trends + n_initial + n_effects] mode;
+  matrix[n_typical + n_trends + n_initial + n_effects, n_free] basis;
   vector[n_sds] precision_mode;
   matrix[n_free, n_sds] curvature;
   matrix[n_free, n_sds] pull;
 }
 transformed data {
-  int n_scalars = n_typical + n_initial;
+  int n_scalars = n_typical + n_trends + n_initial;
   int most_nodes = max(append_array(n_nodes, {1}));
 }
 // Sampler trick: Stan moves raw values, which are near standard normal. The next two blocks turn
@@ -177,6 +180,10 @@ model {
 
     target += raw_log_prior(raw_sd, sd_prior) + normal_lpdf(effect | 0, year_sd[sd_of]);
     logit_rate += append_row(effect, 0)[effect_of];
+  }
+  if (n_trends > 0) {
+    vector[n_trends] trend = segment(scalar, n_typical + 1, n_trends);
+    logit_rate += append_row(trend, 0)[trend_of] .* years_from_middle;
   }
 
   // The chance of each step, and each year's matrix of them.

@@ -122,6 +122,12 @@ TOTAL_COLUMNS = (
     _filled("fishery_group", "text", "For totals by group."),
     Column("effort", "amount", "The known total.", "effort units"),
 )
+NECROPSY_COLUMNS = (
+    Column("cause", "text", "The cause of death. Leave out fishing, and unknown causes."),
+    Column(
+        "count", "count", "The animals that the row stands for. The default is 1.", "animals", False
+    ),
+)
 SPECIES_CODE_COLUMNS = (
     Column("code", "text", "A species, or a code for animals not identified to species."),
     Column("parent_code", "text", "The code above it; empty at the top.", may_be_empty=True),

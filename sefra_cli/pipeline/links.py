@@ -1,7 +1,7 @@
 """Take draws from another run. What is wrong with that run is wrong with this one."""
 
 import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +14,7 @@ from sefra_cli.core.errors import InputError, file_errors, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import Check, CheckSpec, verdict_in_words, verdict_of
 from sefra_cli.core.stages import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
-from sefra_cli.pipeline.manifest import CONFIG, Manifest, read_manifest
+from sefra_cli.pipeline.manifest import CONFIG, Manifest, StageRecord, read_manifest
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.staleness import Fingerprinter, hash_of_run, state_of
 from sefra_cli.pipeline.stored import StoredRun
@@ -63,14 +63,16 @@ def open_linked(
     return run
 
 
-def check_loop(context: "Context[Any]", linked: StoredRun) -> None:
-    """Warn unless a run whose results come back to this one was made from this one's."""
+def check_loop(
+    context: "Context[Any]", linked: StoredRun, stages: Mapping[str, StageRecord]
+) -> None:
+    """Warn unless a run whose results come back to a fit was made from that fit's `stages`."""
     input_hashes = {record.sha256 for record in linked.manifest.stages["ingest"].inputs.values()}
-    if hash_of_run(context.upstream) not in input_hashes:
+    if hash_of_run(stages) not in input_hashes:
         context.warn(
             OTHER_NUMBERS,
-            f"The run {linked.manifest.name} did not take its population from this fit, "
-            "so its deaths are a share of other numbers.",
+            f"The run {linked.manifest.name} did not take its population from the fit "
+            "that is projected, so its deaths are a share of other numbers.",
             "Run its config again, and then this one.",
         )
 

@@ -35,6 +35,8 @@ VARYING = {
 BREEDS = np.array([0, 0.3, 0.4, 0.45, 0.4, 0.85, 0.4])
 MOVES = np.array([[0.97, 0.03, 0], [0.1, 0.9, 0], [0, 0, 1]])
 _BREEDER, _OTHERWISE = 5, np.array([1, 2, 3, 4, 6, 6, 6])
+# With `regional_share`, the Catlins hardly feel the sea's warmth, as in the report's Table 9.
+_FEELS_WARMTH = np.array([1, 0.2, 0.7])
 _SITES, _CHICKS_MARKED, _ADULTS_MARKED, _NESTS_WATCHED = 4, 36, 4, 45
 
 
@@ -42,6 +44,7 @@ _SITES, _CHICKS_MARKED, _ADULTS_MARKED, _NESTS_WATCHED = 4, 36, 4, 45
 class Colonies:
     seed: int
     marking: float = 1  # scales the animals marked
+    regional_share: float = 0  # of the variance of survival's year effects, besides the sea's
 
     @cached_property
     def warmth(self) -> np.ndarray:
@@ -52,10 +55,17 @@ class Colonies:
     def rates(self) -> dict[str, np.ndarray]:
         """Year × region."""
         rates = {}
-        for name, (typical, sd, link) in VARYING.items():
-            noise = stream(self.seed, name).normal(size=len(YEARS))
-            effect = sd * (link * self.warmth + np.sqrt(1 - link**2) * noise)
-            rates[name] = expit(logit(typical) + effect[:, np.newaxis])
+        for name, (typical, sd, correlation) in VARYING.items():
+            link = np.full(len(REGIONS), correlation)
+            noise = stream(self.seed, name).normal(size=(len(YEARS), 1))
+            if correlation and self.regional_share:
+                own = stream(self.seed, name, "regions").normal(size=(len(YEARS), len(REGIONS)))
+                noise = (
+                    np.sqrt(1 - self.regional_share) * noise + np.sqrt(self.regional_share) * own
+                )
+                link = link * _FEELS_WARMTH
+            effect = sd * (link * self.warmth[:, np.newaxis] + np.sqrt(1 - link**2) * noise)
+            rates[name] = expit(logit(typical) + effect)
         return rates
 
     def _survival(self, year: int) -> np.ndarray:
@@ -80,8 +90,9 @@ class Colonies:
             now[:, _BREEDER] = alive @ BREEDS
         return np.array(found)
 
-    def _sightings(self) -> pd.DataFrame:
-        rng, tables = stream(self.seed, "marked"), list[pd.DataFrame]()
+    def sightings(self, marked: str = "marked") -> pd.DataFrame:
+        """Another name gives other animals, with the same rates."""
+        rng, tables = stream(self.seed, marked), list[pd.DataFrame]()
         animal, region, state = np.zeros((3, 0), int)
         for year in range(len(YEARS)):
             chance = [self.rates[f"{n}breeder_seen"][year, region] for n in ("", "non_")]
@@ -137,7 +148,7 @@ class Colonies:
     def tables(self) -> dict[str, pd.DataFrame]:
         counts, nests = self._nests()
         return {
-            "simulated_sightings.csv.gz": self._sightings(),
+            "simulated_sightings.csv.gz": self.sightings(),
             "simulated_counts.csv": counts,
             "simulated_nests.csv.gz": nests,
             "simulated_truth.csv": self.truth().round(4).reset_index(),

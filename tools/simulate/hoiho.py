@@ -112,8 +112,11 @@ def write_example(folder: Path, seed: int) -> None:
             own = own.groupby(["fishing_year", "fishery_group"])[["expected_deaths", "deaths"]]
             truth.append(own.sum().reset_index().assign(species=sex, unit=unit))
     caught = pd.concat(captures).sort_values("event_id", kind="stable", ignore_index=True)
-    for column, p_unknown in {"sex": 0.12, "age": 0.06}.items():
-        caught[column] = caught[column].mask(rng.random(len(caught)) < p_unknown, "unknown")
+    # As in the report's Table D.1: 3 of 24 were not sexed, and 2 of those 3 were not aged.
+    not_sexed = rng.random(len(caught)) < 0.12
+    not_aged = not_sexed & (rng.random(len(caught)) < 2 / 3)
+    caught.loc[not_sexed, "sex"] = "unknown"
+    caught.loc[not_aged, "age"] = "unknown"
 
     names = [[f"{sex}/{unit}" for unit in maps] for sex in SEXES]
     draws = pd.concat(

@@ -1,10 +1,11 @@
 """Demography, projections, and the threats other than fishing."""
 
 from sefra_cli.core.tables import InputTable, artefacts_in
-from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
+from sefra_cli.grooming.tables import CHANGES, LEDGER, NECROPSY_COLUMNS, set_aside_of
 from sefra_cli.maps.tables import SURFACE_VALUES, SURFACES
 from sefra_cli.methods.population import tables
-from sefra_cli.methods.population.config import PopulationConfig, idle_keys
+from sefra_cli.methods.population.config import PopulationConfig
+from sefra_cli.methods.population.idle_keys import idle_keys
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.pipeline.tables import NUMBER_DRAWS
 from sefra_cli.stats.tables import DRAWS, PARAMETERS, SENSITIVITY
@@ -31,7 +32,7 @@ METHOD = Method(
         Stage(
             "predict",
             ("seed", "label", "projection", *_MODEL),
-            needs=("groom", "overlap", "fit"),
+            needs=("ingest", "groom", "overlap", "fit"),
             has_preflight=True,
         ),
         Stage(
@@ -46,7 +47,10 @@ METHOD = Method(
     idle_keys=idle_keys,
     can_validate=True,
     stan_files=("population.stan",),
-    inputs=tuple(InputTable(f"inputs.{key}", columns) for key, columns in tables.TABLES.items()),
+    inputs=(
+        *(InputTable(f"inputs.{key}", columns) for key, columns in tables.TABLES.items()),
+        InputTable("inputs.chick_necropsies", NECROPSY_COLUMNS),
+    ),
     artefacts=(
         *artefacts_in(tables),
         *tables.READ.values(),

@@ -24,6 +24,7 @@ COUNTS = CheckSpec("counts", "Nest counts", warn_below=_LEVEL)
 BREEDING = CheckSpec("breeding", "Breeding records", warn_below=_LEVEL)
 RESIGHTINGS = CheckSpec("resightings", "Times to the next sighting", warn_below=_LEVEL)
 VAGUE_RATES = CheckSpec("vague_rates", "Rates that rest on their priors", warn_above=0)
+TRENDS = CheckSpec("trends", "Trends that projections do not continue")
 NO_NUMBERS = CheckSpec("no_numbers", "No numbers")
 
 _DRAWS = 300
@@ -82,6 +83,7 @@ def check_fit(context: Context[PopulationConfig], model: Model, draws: pd.DataFr
     if len(model.releases):
         _check_resightings(context, demography)
     context.checks.append(_check_vague_rates(model, draws))
+    _note_trends(context, model, draws)
 
 
 def _check_resightings(context: Context[PopulationConfig], demography: Demography) -> None:
@@ -111,17 +113,32 @@ def _check_resightings(context: Context[PopulationConfig], demography: Demograph
         context.checks.append(_judge_scatter(RESIGHTINGS, chi_squared, freedom, remedy))
 
 
+def _note_trends(context: Context[PopulationConfig], model: Model, draws: pd.DataFrame) -> None:
+    """Say which trends are clear, since a projection holds rates where they recently were."""
+    clear = []
+    for label, prior in model.parameters.trends.items():
+        lower, upper = np.quantile(draws[label], [0.025, 0.975])
+        if lower * upper > 0 and "_seen" not in label.partition(",")[0] and not prior.is_fixed:
+            clear.append(f"{label} is {'above' if lower > 0 else 'below'} 0")
+    if clear:
+        finding = f"The whole 95% interval of {listing(clear)}."
+        remedy = "Projections hold each rate at its recent values. They do not continue a trend."
+        context.warn(TRENDS, finding, remedy, "note")
+
+
 def _check_vague_rates(model: Model, draws: pd.DataFrame) -> Check:
     ends, vague = np.array([0.1, 0.9]), []
-    for label, prior in model.parameters.typical.items():
+    for label, prior in (model.parameters.typical | model.parameters.trends).items():
         if label.startswith("destination"):
             continue  # where few leave, it hardly matters where they go
         width = np.ptp(prior_quantile(prior, ends))
         # A narrow prior is the user's knowledge, and need not be improved on.
         if width > 0.5 and np.ptp(np.quantile(draws[label], ends)) > _HARDLY_NARROWER * width:
             vague.append(label)
+    has_vague_trend = model.parameters.trends.keys() & set(vague)
+    on_trends = " Remove such a `trend`, or give it a `trend_prior`." if has_vague_trend else ""
     return VAGUE_RATES.judge(
         len(vague),
         f"The data hardly narrow {listing(vague)}." if vague else "None has only a vague prior.",
-        "Projections rest on them too. Give each a `prior`, or set `by_region: false`.",
+        "Projections rest on them too. Give each a `prior`, or set `by_region: false`." + on_trends,
     )

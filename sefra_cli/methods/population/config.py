@@ -6,11 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sefra_cli.config.maps import Surface
-from sefra_cli.config.priors import AnimalsPrior, PositivePrior, ProbabilityPrior
+from sefra_cli.config.priors import AnimalsPrior, PositivePrior, ProbabilityPrior, RealPrior
 from sefra_cli.config.schema import (
     Between,
     Conflict,
-    IdleKey,
     Label,
     LinkedRun,
     RunConfig,
@@ -23,6 +22,7 @@ from sefra_cli.config.schema import (
 )
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.core.years import parse_fishing_year
+from sefra_cli.grooming.tables import NECROPSY_COLUMNS
 from sefra_cli.methods.population.tables import TABLES
 
 Seen = Literal["chick", "juvenile", "immature", "breeder", "non_breeder"]
@@ -68,6 +68,8 @@ class Inputs(Section):
     """Nests by the number that hatched."""
     fledging: TableSource | None = None
     """Chicks hatched and fledged, by nest or in sum."""
+    chick_necropsies: TableSource | None = None
+    """Causes of death of chicks, to split the chicks' deaths by. It does not affect the fit."""
 
 
 class Animals(Surface):
@@ -118,6 +120,10 @@ class Steady(Section):
     """Their sd, on the logit. `priors.year_sd` in `capture_rate` is on the log."""
     changes_in: list[str] = []
     """Years from which it has a new typical value."""
+    trend: Literal["none", "shared", "by_region"] = "none"
+    """A straight line through the years, on the logit. `prior` is then for the middle year."""
+    trend_prior: RealPrior = Field(default="normal(0, 0.25)", validate_default=True)
+    """For the slope of that line: the change in the logit in one year."""
 
 
 class Varying(Steady):
@@ -196,11 +202,31 @@ class Fishing(Section):
     """Which of its species, if several did."""
 
 
+class AddedRun(Section):
+    run: LinkedRun
+    """A `population` run of the other sex, or of other regions, that ends in the same year."""
+    without_fishing: Fishing | None = None
+    """The `sefra` run of those animals. Required if this config has `risk.without_fishing`."""
+
+
+class Total(Section):
+    label: Label
+    """All the animals together, as a plural for the report: `hoiho`."""
+    add: list[AddedRun] = Field(min_length=1)
+    """The runs to add to this one."""
+    errors: Literal["shared", "independent"] = "shared"
+    """`shared` adds high draws to high draws, as suits runs that use the same counts of nests."""
+    threshold: float | None = Field(default=None, gt=0)
+    """As `risk.threshold`, for all the adults together."""
+
+
 class Risk(Section):
     threshold: float | None = Field(default=None, gt=0)
     """A number of adults, for the chance of falling below it. The default is half of the last."""
     without_fishing: Fishing | None = None
     """Also projects the population with that run's deaths removed."""
+    total: Total | None = None
+    """Also gives numbers, deaths and projections summed over this run and others."""
 
 
 class Threat(Surface):
@@ -243,7 +269,8 @@ class PopulationConfig(RunConfig):
         return habitats | {"at_sea"} if self.series else habitats
 
     def conflicts(self) -> list[Conflict]:
-        return [*self._input_conflicts(), *self._model_conflicts(), *self._map_conflicts()]
+        of_data = [*self._input_conflicts(), *self._model_conflicts(), *self._map_conflicts()]
+        return [*of_data, *self._total_conflicts()]
 
     def _input_conflicts(self) -> Iterator[Conflict]:
         inputs, regions = self.inputs, list(self.regions)
@@ -252,6 +279,9 @@ class PopulationConfig(RunConfig):
             yield ("inputs",), "there are no data.", "Give sightings, histories or counts."
         for key, source in sources.items():
             yield from unknown_columns(source, TABLES[key], ("inputs", key))
+        if inputs.chick_necropsies:
+            place = "inputs", "chick_necropsies"
+            yield from unknown_columns(inputs.chick_necropsies, NECROPSY_COLUMNS, place)
         if inputs.markings and not inputs.sightings:
             cause = "with no sightings, every marked animal would seem to have died."
             yield ("inputs", "markings"), cause, "Give `inputs.sightings`."
@@ -301,40 +331,9 @@ class PopulationConfig(RunConfig):
             if series.first_year and not parse_fishing_year(series.first_year):
                 yield ("series", name, "first_year"), "this is not a year.", "Write 1990/91."
 
-
-def idle_keys(config: PopulationConfig) -> Iterator[IdleKey]:
-    model, absent = config.model, _absent_rates(config)
-    for name, rate in model.rates:
-        if name in absent:
-            for key in ("prior", "year_sd", "changes_in"):
-                yield IdleKey(f"model.rates.{name}.{key}", absent[name])
-        elif isinstance(rate, Steady) and rate.year_effects == "none":
-            remedy = f"set `model.rates.{name}.year_effects`"
-            yield IdleKey(f"model.rates.{name}.year_sd", "this rate has no year effects", remedy)
-    has_young, who = model.life_cycle.immature_ages > 0, model.movement.who
-    if len(config.regions) == 1 or who == "none" or (who == "immatures" and not has_young):
-        for key in ("model.rates.p_move", "model.movement.routes"):
-            yield IdleKey(key, "no animal moves between regions")
-    if not has_young:
-        yield IdleKey("model.life_cycle.sex_share", "a model of adults alone has no births")
-    if not config.inputs.counts:
-        yield IdleKey("model.count_cv", "there are no counts", "give `inputs.counts`")
-    yield IdleKey("validation.retrospective_years", "this method holds out no years")
-
-
-def _absent_rates(config: PopulationConfig) -> dict[str, str]:
-    """Return the rates that the model does not have, and why."""
-    life, absent = config.model.life_cycle, {}
-    if life.first_breeding >= life.immature_ages:
-        absent["first_breeding"] = "no animal breeds before it is mature"
-    if not life.immature_ages:
-        of_young = ("hatching", "chick_survival", "juvenile_survival", "first_breeding")
-        absent |= dict.fromkeys(of_young, "the model is of adults alone")
-    if not life.non_breeders:
-        of_skipping = ("breeder_breeds", "non_breeder_breeds")
-        absent |= dict.fromkeys(of_skipping, "every adult breeds in every year")
-        if not life.immature_ages:
-            absent["non_breeder_seen"] = "every animal is a breeder"
-    if not (config.inputs.sightings or config.inputs.histories):
-        absent |= dict.fromkeys(("breeder_seen", "non_breeder_seen"), "no animal is marked")
-    return absent
+    def _total_conflicts(self) -> Iterator[Conflict]:
+        added = self.risk.total.add if self.risk.total else []
+        if any(bool(part.without_fishing) != bool(self.risk.without_fishing) for part in added):
+            cause = "only some of the animals would be projected with no fishing."
+            remedy = "Give `without_fishing` under `risk` and for each added run, or for none."
+            yield ("risk", "total", "add"), cause, remedy

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sefra_cli.config.schema import ALL
 from sefra_cli.core.years import end_year, label_like
 from sefra_cli.methods.population import equations
 from sefra_cli.methods.population.config import PopulationConfig
@@ -18,6 +19,8 @@ from sefra_cli.methods.population.model import Model, initial_factors, years_wit
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.tables import DRAWS
+
+NumbersAndDeaths = dict[tuple[str, str], np.ndarray]  # by quantity and stage
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,27 @@ class Demography:
     def n_draws(self) -> int:
         return len(self.scalars)
 
+    @property
+    def _typical_trends_and_initial(self) -> list[np.ndarray]:
+        parameters = self.model.parameters
+        ends = np.cumsum([len(parameters.typical), len(parameters.trends)])
+        return np.split(self.scalars, ends, axis=1)
+
     @cached_property
     def rates(self) -> dict[str, np.ndarray]:
         parameters = self.model.parameters
-        effects = np.pad(self.effects, [(0, 0), (0, 1)])  # the index −1 takes this last column of 0
-        logits = special.logit(self.scalars[:, : len(parameters.typical)])
+        typical, trends, _ = self._typical_trends_and_initial
+        logits = special.logit(typical)
+        # The index −1 takes a last column of 0.
+        trends, effects = (np.pad(values, [(0, 0), (0, 1)]) for values in (trends, self.effects))
         return {
-            name: equations.yearly_rate(logits[:, typical], effects[:, parameters.effect_of[name]])
-            for name, typical in parameters.typical_of.items()
+            name: equations.yearly_rate(
+                logits[:, parameters.typical_of[name]],
+                trends[:, parameters.trend_of[name][:1]],  # a trend is the same in every year
+                self.model.years_from_middle[:, np.newaxis],
+                effects[:, parameters.effect_of[name]],
+            )
+            for name in parameters.typical_of
         }
 
     @cached_property
@@ -63,12 +79,34 @@ class Demography:
     @cached_property
     def numbers(self) -> np.ndarray:
         life = self.model.life
-        initial = self.scalars[:, len(self.model.parameters.typical) :]
+        _, _, initial = self._typical_trends_and_initial
         factors = np.hstack([initial, 1 - initial, np.full((self.n_draws, 2), [1, 0])])
         without_fledglings = factors[:, initial_factors(life)].prod(axis=1)
         fecundity = equations.fecundity(life, self.rates)
         first_numbers = equations.with_fledglings(life, without_fledglings, fecundity[:, 0])
         return equations.numbers_by_year(life, first_numbers, self.chances, fecundity)
+
+    def by_stage(self, by_state: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the sum over each stage's states, as draw × year × region."""
+        life = self.model.life
+        by_region = by_state.reshape(*by_state.shape[:2], len(life.regions), -1)
+        stages = life.states["stage"][: len(life.names)]
+        return {stage: by_region[..., stages == stage].sum(axis=-1) for stage in stages.unique()}
+
+    def numbers_and_deaths(self) -> NumbersAndDeaths:
+        """Return the animals by quantity and stage. The last axis has the total first."""
+        alive = self.by_stage(self.numbers)
+        dying = self.by_stage(self.numbers * (1 - self.model.life.by_state(self.rates, "survival")))
+        hatched = alive["fledgling"] / self.rates["chick_survival"]
+        parts = [("population", hatched, alive), ("deaths", hatched - alive["fledgling"], dying)]
+        found = {}
+        for quantity, chicks, stages in parts:
+            grown = stages["breeder"] + stages.get("non_breeder", 0)
+            groups = {"chick": chicks, **stages, "adult": grown, ALL: sum(stages.values())}
+            for stage, animals in groups.items():
+                total = np.sum(animals, axis=2, keepdims=True)
+                found[quantity, stage] = np.concatenate([total, animals], axis=2)
+        return found
 
     def expected_counts(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the variance of each count that is fitted."""

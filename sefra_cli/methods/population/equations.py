@@ -160,8 +160,13 @@ def kind_of(rate: str) -> str:
 # From rates to numbers
 
 
-def yearly_rate(typical_logit: np.ndarray, year_effect: np.ndarray) -> np.ndarray:
-    return special.expit(typical_logit + year_effect)
+def yearly_rate(
+    typical_logit: np.ndarray,
+    trend: np.ndarray,
+    years_from_middle: np.ndarray,
+    year_effect: np.ndarray,
+) -> np.ndarray:
+    return special.expit(typical_logit + trend * years_from_middle + year_effect)
 
 
 def product_of(factors: Sequence[Factor], rates: Rates, region: int) -> np.ndarray:
@@ -300,6 +305,17 @@ def log_growth(life: Life, rates: Rates, numbers: np.ndarray, values: np.ndarray
 def eased_survival(survival: np.ndarray, share_saved: np.ndarray | float) -> np.ndarray:
     """Return the survival if a share of the deaths were prevented."""
     return survival + share_saved * (1 - survival)
+
+
+def sum_by_rank(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Add to each draw of `first` the draw of `second` that has the same rank, cell by cell.
+
+    No other pairing of the draws gives a sum with a greater variance.
+    """
+    ranks = first.argsort(axis=0, kind="stable").argsort(axis=0)
+    matched = np.take_along_axis(np.sort(second, axis=0), ranks, axis=0)
+    # Where `first` is a constant, it has no ranks, and `second` keeps its draws in their order.
+    return first + np.where(np.ptp(first, axis=0) > 0, matched, second)
 
 
 def mean_over_animals(values: np.ndarray, shares: np.ndarray) -> tuple[float, float]:

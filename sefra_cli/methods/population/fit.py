@@ -12,7 +12,12 @@ from sefra_cli.methods.population.model import Model
 from sefra_cli.methods.population.stan_data import stan_data
 from sefra_cli.pipeline.context import Context
 
-_UNITS = {"initial_breeders": "animals", "initial_others": "per breeder", "year_sd": "logit"}
+_UNITS = {
+    "initial_breeders": "animals",
+    "initial_others": "per breeder",
+    "year_sd": "logit",
+    "trend": "logit per year",
+}
 # No key sets the priors of these, so there is no use in a warning about them.
 _BUILT_IN = ("initial_others", "initial_share", "destination")
 

@@ -26,19 +26,21 @@ _PER_BREEDER = make_prior("lognormal", -0.2, 0.7)
 
 @dataclass(frozen=True)
 class Parameters:
-    """The parameters, by label. A rate's logit is that of its typical value plus a year effect."""
+    """The parameters, by label. A rate's logit adds a typical value, a trend and a year effect."""
 
     initial: dict[str, Prior]  # none if numbers are not known
     typical: dict[str, Prior] = field(default_factory=dict)
+    trends: dict[str, Prior] = field(default_factory=dict)
     effects: dict[str, str] = field(default_factory=dict)  # with the label of its sd
     sds: dict[str, Prior] = field(default_factory=dict)
-    # For each rate, as year × region: an index into `typical`, and into `effects` (−1 for none).
+    # For each rate, as year × region: an index into `typical`, `trends` and `effects` (−1: none).
     typical_of: dict[str, np.ndarray] = field(default_factory=dict)
+    trend_of: dict[str, np.ndarray] = field(default_factory=dict)
     effect_of: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def scalars(self) -> dict[str, Prior]:
-        return self.typical | self.initial
+        return self.typical | self.trends | self.initial
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Model:
     @cached_property
     def life(self) -> Life:
         return Life(self.config)
+
+    @cached_property
+    def years_from_middle(self) -> np.ndarray:
+        return np.arange(len(self.years)) - (len(self.years) - 1) / 2
 
     def _with_indices(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.assign(
@@ -143,8 +149,9 @@ def searched_years(config: PopulationConfig, years: list[str]) -> pd.DataFrame:
 
 
 def _add_rate(parameters: Parameters, rate: str, life: Life, years: list[str]) -> None:
-    """Add one rate's typical values and year effects, with their index in each year and region."""
+    """Add one rate's typical values, trends and year effects, and index them by year and region."""
     typical_of = parameters.typical_of[rate] = np.full((len(years), len(life.regions)), -1)
+    trend_of = parameters.trend_of[rate] = np.full((len(years), len(life.regions)), -1)
     effect_of = parameters.effect_of[rate] = np.full((len(years), len(life.regions)), -1)
     index_of: dict[str, int] = {}
     for place, region in enumerate(life.regions):
@@ -156,6 +163,10 @@ def _add_rate(parameters: Parameters, rate: str, life: Life, years: list[str]) -
         if prior.is_fixed:
             prior = fixed(min(max(prior.arguments[0], _MARGIN), 1 - _MARGIN))
         region_label = region if len(life.regions) > 1 else ""
+        if settings.trend != "none":
+            label = _label("trend", rate, region_label if settings.trend == "by_region" else "")
+            trend_of[:, place] = index_of.setdefault(label, len(parameters.trends))
+            parameters.trends[label] = settings.trend_prior
         period = ""
         for year, season in enumerate(years):
             if changes and year in (0, *changes):

@@ -7,37 +7,65 @@ import pandas as pd
 from scipy import special
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year
 from sefra_cli.methods.population import equations, tables
 from sefra_cli.methods.population.config import PopulationConfig
-from sefra_cli.methods.population.demography import Demography, Future, informed, reference_years
-from sefra_cli.methods.population.equations import Life, adults, growth_rate, kind_of
+from sefra_cli.methods.population.demography import (
+    Demography,
+    Future,
+    NumbersAndDeaths,
+    informed,
+    reference_years,
+)
+from sefra_cli.methods.population.equations import adults, growth_rate, kind_of
 from sefra_cli.methods.population.model import Model
-from sefra_cli.methods.population.results import status_answer
+from sefra_cli.methods.population.results import status_answer, summarise_numbers
+from sefra_cli.methods.population.totals import settings_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import NUMBER_DRAWS
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.causes import draw_cause_shares
+from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
+
+SHARED_YEARS = CheckSpec("shared_years", "Correlations that regions share")
 
 _FEWER_DRAWS = 500  # for what is slow to work out or large to store
 _FEWEST_YEARS = 6  # for a correlation
 
 
 def preflight(context: Context[PopulationConfig]) -> None:
+    model = Model.of(context)
     for rate in context.config.projection.reference:
-        reference_years(Model.of(context), rate)
+        reference_years(model, rate)
+    _require_chicks(context, model)
+
+
+def _require_chicks(context: Context[PopulationConfig], model: Model) -> None:
+    if context.has(tables.CHICK_NECROPSIES) and not model.parameters.initial:
+        cause = "this model has no numbers of chicks, so it has no deaths to split."
+        remedy = "Remove this key, or give a model with immature ages and `inputs.counts`."
+        raise refusal("inputs.chick_necropsies", cause, remedy, "missing_data")
 
 
 def run(context: Context[PopulationConfig]) -> None:
     past, thinned = Demography.fitted(context), Demography.fitted(context, _FEWER_DRAWS)
     model, future = past.model, Future(past)
+    _require_chicks(context, model)
     with serial_algebra():
         rates = pd.concat(_rates(past), ignore_index=True)
         parts = [pd.DataFrame(columns=[column.name for column in tables.SUMMARY.columns])]
         if model.life.ages:
             parts = [_growth(future)]
         if model.parameters.initial:
-            parts += _numbers(past, future)
+            animals = past.numbers_and_deaths()
+            parts += _numbers(future, animals)
+            if context.has(tables.CHICK_NECROPSIES):
+                _write_chick_causes(context, model, animals["deaths", "chick"])
+            context.write(tables.SETTINGS, settings_of(context.config))
             context.write(tables.DRIVERS, _drivers(thinned))
             context.write(NUMBER_DRAWS, _number_draws(thinned))
     summary = pd.concat(parts, ignore_index=True)
@@ -45,6 +73,7 @@ def run(context: Context[PopulationConfig]) -> None:
     context.write(tables.SUMMARY, summary)
     if context.has(tables.SERIES):
         context.write(tables.CORRELATIONS, _correlations(rates, context.read(tables.SERIES)))
+        _note_shared_years(context, model)
     context.answers.append(status_answer(context.config.label, future, summary))
 
 
@@ -81,35 +110,32 @@ def _growth(future: Future) -> pd.DataFrame:
     return table.assign(stage=ALL, period="recent", quantity="growth_rate")
 
 
-def _by_stage(life: Life, by_state: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the sum over each stage's states, as draw × year × region."""
-    by_region = by_state.reshape(*by_state.shape[:2], len(life.regions), -1)
-    stages = life.states["stage"][: len(life.names)]
-    return {stage: by_region[..., stages == stage].sum(axis=-1) for stage in stages.unique()}
-
-
-def _numbers(past: Demography, future: Future) -> Iterator[pd.DataFrame]:
+def _numbers(future: Future, animals: NumbersAndDeaths) -> Iterator[pd.DataFrame]:
     """Yield summaries of each stage's numbers and deaths, and of the adults to come."""
-    life, regions = past.model.life, [ALL, *past.model.life.regions]
-    alive = _by_stage(life, past.numbers)
-    dying = _by_stage(life, past.numbers * (1 - life.by_state(past.rates, "survival")))
-    hatched = alive["fledgling"] / past.rates["chick_survival"]
-    quantities = [("population", hatched, alive), ("deaths", hatched - alive["fledgling"], dying)]
-    for quantity, chicks, stages in quantities:
-        grown = stages["breeder"] + stages.get("non_breeder", 0)
-        groups = {"chick": chicks, **stages, "adult": grown, ALL: sum(stages.values())}
-        for stage, animals in groups.items():
-            with_total = np.concatenate([np.sum(animals, axis=2, keepdims=True), animals], axis=2)
-            table = summarise(with_total, period=past.model.years, region=regions)
-            yield table.assign(stage=stage, quantity=quantity)
-    table = summarise(adults(life, future.numbers()), period=future.years, region=regions)
+    model = future.past.model
+    regions = [ALL, *model.life.regions]
+    yield summarise_numbers(animals, model.years, regions)
+    table = summarise(adults(model.life, future.numbers()), period=future.years, region=regions)
     yield table.assign(stage="adult", quantity="projection")
+
+
+def _write_chick_causes(
+    context: Context[PopulationConfig], model: Model, chick_deaths: np.ndarray
+) -> None:
+    """Split the deaths, which are draw × year × region (Roberts & Webber 2025, §4.4)."""
+    necropsies = context.read(tables.CHICK_NECROPSIES)
+    causes, rng = list(necropsies["cause"]), stream(context.config.seed, "chick causes")
+    shares = draw_cause_shares(necropsies["count"], len(chick_deaths), rng)
+    by_cause = chick_deaths[..., np.newaxis] * shares[:, np.newaxis, np.newaxis]
+    table = summarise(by_cause, period=model.years, region=[ALL, *model.life.regions], cause=causes)
+    context.write(tables.CHICK_CAUSES, table)
+    context.write(tables.CHICK_CAUSE_SHARES, summarise(shares, cause=causes))
 
 
 def _number_draws(past: Demography) -> pd.DataFrame:
     """Return the draws of numbers and survival that a `sefra` run can take."""
     life = past.model.life
-    numbers = _by_stage(life, past.numbers)
+    numbers = past.by_stage(past.numbers)
     rate_of = life.states.groupby("stage")["survival"].first()
     survival = [past.rates[rate_of[stage]] for stage in numbers]
     index = pd.MultiIndex.from_product(
@@ -143,6 +169,23 @@ def _drivers(past: Demography) -> pd.DataFrame:
     shift = by_rate[..., half:].mean(axis=2) - by_rate[..., :half].mean(axis=2)
     draws = np.stack([share, shift], axis=2)
     return summarise(draws, rate=list(parts), quantity=["share_of_variance", "shift"])
+
+
+def _note_shared_years(context: Context[PopulationConfig], model: Model) -> None:
+    shared = [
+        f"`{name}`"
+        for name, rate in context.config.model.rates
+        if name.endswith("_survival")
+        and name in model.parameters.typical_of
+        and rate.year_effects == "shared"
+    ]
+    if shared and len(model.life.regions) > 1:
+        finding = (
+            f"The regions share the year effects of {listing(shared)}, "
+            "so their correlations with a series are not separate findings."
+        )
+        remedy = "To compare the regions, give those rates `year_effects: by_region`."
+        context.warn(SHARED_YEARS, finding, remedy, "note")
 
 
 def _correlations(rates: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:

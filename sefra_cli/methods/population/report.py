@@ -13,12 +13,21 @@ from sefra_cli.core.phrases import percent
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.population import METHOD
 from sefra_cli.methods.population import tables as artefacts
-from sefra_cli.methods.population.config import PopulationConfig
+from sefra_cli.methods.population.config import PopulationConfig, Total
 from sefra_cli.methods.population.results import share_needed
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.maps import Panel, draw_maps
-from sefra_cli.reporting.page import INTERVAL, Block, Figure, Section, Table, paged, table_of
+from sefra_cli.reporting.page import (
+    INTERVAL,
+    Block,
+    Figure,
+    Section,
+    Table,
+    estimates,
+    paged,
+    table_of,
+)
 from sefra_cli.reporting.sections import Tables, parameters_section, read_tables, write_report
 from sefra_cli.stats.summaries import estimate, median_and_bounds, row_of, rows_of
 from sefra_cli.stats.tables import DRAWS, PARAMETERS
@@ -30,6 +39,11 @@ _EXPORTED = {
     "drivers": artefacts.DRIVERS,
     "alleviation": artefacts.ALLEVIATION,
     "steady": artefacts.STEADY,
+    "chick_causes": artefacts.CHICK_CAUSES,
+    "chick_cause_shares": artefacts.CHICK_CAUSE_SHARES,
+    "total_numbers": artefacts.TOTAL_SUMMARY,
+    "total_alleviation": artefacts.TOTAL_ALLEVIATION,
+    "total_steady": artefacts.TOTAL_STEADY,
     "threats": artefacts.THREATS,
     "series": artefacts.SERIES,
     "correlations": artefacts.CORRELATIONS,
@@ -46,6 +60,12 @@ _ON_METHOD = (
     "Each year to come takes the rates of a recent year. "
     "Mortality that is removed is not made up for by other causes."
 )
+_ON_ERRORS = {
+    "shared": "High draws of one run are added to high draws of the others, since runs that use "
+    "the same counts have the same errors. If they share no records, the intervals are too wide.",
+    "independent": "The runs are taken to have independent errors, and different good and bad "
+    "years. If they use the same counts, the intervals are too narrow.",
+}
 Part = tuple[str, pd.DataFrame]  # the title and the rows of one panel
 
 
@@ -53,7 +73,10 @@ def run(context: Context[PopulationConfig]) -> None:
     tables = read_tables(context, _EXPORTED)
     sections = []
     if "alleviation" in tables:
-        sections += [_numbers_section(tables), _projections_section(tables)]
+        projections = Section("Projections", _projection_blocks(tables, prefix=""))
+        sections += [_numbers_section(tables), projections]
+    if total := context.config.risk.total:
+        sections.append(_total_section(tables, total))
     sections.append(_rates_section(tables))
     if "threats" in tables:
         sections.append(_threats_section(context, tables))
@@ -79,12 +102,48 @@ def _numbers_section(tables: Tables) -> Section:
     by_region = _parts_by("region", breeders[breeders["region"] != ALL])
     caption = "Breeders: the median and 95% interval. Dots are counts; open ones were not fitted."
     blocks = paged("breeders", caption, by_region, partial(_draw_series, "Breeders"))
+    blocks += _stage_blocks(summary, prefix="")
+    if "chick_causes" in tables:
+        blocks += _chick_blocks(tables)
+    return Section("Numbers and deaths", blocks)
+
+
+def _stage_blocks(summary: pd.DataFrame, prefix: str) -> list[Block]:
+    blocks: list[Block] = []
     stages = summary[~summary["stage"].isin([ALL, "adult"])]
     for quantity, name in {"population": "Numbers", "deaths": "Deaths"}.items():
         by_stage = _parts_by("stage", rows_of(stages, region=ALL, quantity=quantity))
         caption = f"{name} by stage, over all regions. Those of each region are in the tables."
-        blocks += paged(quantity, caption, by_stage, partial(_draw_series, name))
-    return Section("Numbers and deaths", blocks)
+        blocks += paged(prefix + quantity, caption, by_stage, partial(_draw_series, name))
+    return blocks
+
+
+def _chick_blocks(tables: Tables) -> list[Block]:
+    deaths, shares = rows_of(tables["chick_causes"], region=ALL), tables["chick_cause_shares"]
+    caption = (
+        "Deaths of chicks by cause, over all regions. Scales differ. The causes have the shares "
+        "of the necropsies in every year and region, as if carcasses were found alike."
+    )
+    draw = partial(_draw_series, "Deaths of chicks")
+    last_year = deaths["period"].max()
+    columns = {
+        "Cause": map(_words, shares["cause"]),
+        "Share": estimates(shares),
+        f"Deaths in {last_year}": estimates(rows_of(deaths, period=last_year)),
+    }
+    return [
+        *paged("chick_causes", caption, _parts_by("cause", deaths), draw),
+        table_of(f"Deaths of chicks by cause: {INTERVAL}.", columns),
+    ]
+
+
+def _total_section(tables: Tables, total: Total) -> Section:
+    blocks: list[Block] = [
+        f"These figures add this run to the others of `risk.total`. {_ON_ERRORS[total.errors]}",
+        *_stage_blocks(tables["total_numbers"], prefix="total_"),
+        *_projection_blocks(tables, prefix="total_"),
+    ]
+    return Section(f"All {total.label} together", blocks)
 
 
 def _draw_series(unit: str, parts: Sequence[Part]) -> Drawing:
@@ -101,31 +160,32 @@ def _draw_series(unit: str, parts: Sequence[Part]) -> Drawing:
     return figures.label_all(figure, "Breeding season", unit)
 
 
-def _projections_section(tables: Tables) -> Section:
-    future = tables["alleviation"]
-    past = rows_of(tables["numbers"], quantity="population", stage="adult")
+def _projection_blocks(tables: Tables, prefix: str) -> list[Block]:
+    """`prefix` begins the names of the tables to show, and of the figures."""
+    future = tables[f"{prefix}alleviation"]
+    past = rows_of(tables[f"{prefix}numbers"], quantity="population", stage="adult")
     parts = list(future.groupby("region", sort=False))
     if len(parts) == 2:  # the only region is the same as the total
         parts = parts[:1]
     draw = partial(_draw_projection, past)
-    blocks = paged("projection", "Medians and 95% intervals.", parts, draw, 8)
+    blocks = paged(f"{prefix}projection", "Medians and 95% intervals.", parts, draw, 8)
     caption = (
         "The median over all regions, with one mortality removed in tenths. "
         "The dashed line is the present number. "
         "High lines leave the plot: nothing limits their growth."
     )
     draw_total = partial(_draw_alleviation, rows_of(future, region=ALL))
-    blocks.append(Figure("alleviation", caption, draw_total))
+    blocks.append(Figure(f"{prefix}alleviation", caption, draw_total))
     caption = (
         "The share of each mortality that must go, in every region, "
         f"for this one to end with as many adults as now: {INTERVAL}."
     )
     cells = [
         [region, *(share_needed(row) for _, row in rows.iterrows())]
-        for region, rows in _parts_by("region", tables["steady"])
+        for region, rows in _parts_by("region", tables[f"{prefix}steady"])
     ]
     blocks.append(Table(caption, ["Region", "Chick", "Juvenile", "Adult"], cells))
-    return Section("Projections", blocks)
+    return blocks
 
 
 def _draw_projection(past: pd.DataFrame, parts: Sequence[Part]) -> Drawing:

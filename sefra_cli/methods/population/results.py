@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.core.phrases import number, percent, probability
+from sefra_cli.core.phrases import listing, number, percent, probability
 from sefra_cli.core.results import Answer
-from sefra_cli.methods.population.demography import Future
+from sefra_cli.methods.population.demography import Future, NumbersAndDeaths
+from sefra_cli.methods.population.model import Model
 from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import (
@@ -20,6 +21,15 @@ from sefra_cli.stats.summaries import (
 )
 
 _SURVIVALS = ("chick_survival", "juvenile_survival", "adult_survival")
+
+
+def summarise_numbers(
+    animals: NumbersAndDeaths, years: list[str], regions: list[str]
+) -> pd.DataFrame:
+    return pd.concat(
+        summarise(draws, period=years, region=regions).assign(stage=stage, quantity=quantity)
+        for (quantity, stage), draws in animals.items()
+    )
 
 
 def status_answer(label: str, future: Future, summary: pd.DataFrame) -> Answer:
@@ -94,6 +104,20 @@ def future_answer(
             for name, row in rows_of(steady, region=ALL).set_index("mortality").iterrows()
         ],
         values=as_values(values),
+    )
+
+
+def total_answer(label: str, models: list[Model], summary: pd.DataFrame, future: Answer) -> Answer:
+    """Return the `future_answer` of several runs together, with their present number before it."""
+    last_year = summary["period"].max()
+    adults = row_of(summary, quantity="population", stage="adult", region=ALL, period=last_year)
+    parts = [f"{model.config.label} in {listing(model.life.regions)}" for model in models]
+    sentence = (
+        f"In {last_year}, there were {estimate(adults)} adult {label}. "
+        f"That is the sum of {'; and '.join(parts)}."
+    )
+    return future.model_copy(
+        update={"subject": f"All {label} together", "sentences": [sentence, *future.sentences]}
     )
 
 

@@ -13,11 +13,17 @@ class _Factors:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        typical_of, effect_of = model.parameters.typical_of, model.parameters.effect_of
-        pairs = np.stack([list(typical_of.values()), list(effect_of.values())], axis=-1)
-        # A distinct rate is a pair of a typical value and a year effect.
-        self.rates, indices = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
-        self._indices = dict(zip(typical_of, indices.reshape(pairs.shape[:-1]) + 1, strict=True))
+        parameters = model.parameters
+        typical, effect, trend = (
+            np.array(list(index_of.values()))  # rate × year × region
+            for index_of in (parameters.typical_of, parameters.effect_of, parameters.trend_of)
+        )
+        # A distinct rate has a typical value, a year effect, a trend, and the year of that trend.
+        year = np.where(trend < 0, 0, np.arange(len(model.years))[:, np.newaxis])
+        parts = np.stack([typical, effect, trend, year], axis=-1)
+        self.rates, indices = np.unique(parts.reshape(-1, 4), axis=0, return_inverse=True)
+        by_rate = indices.reshape(typical.shape) + 1
+        self._indices = dict(zip(parameters.typical_of, by_rate, strict=True))
         self.one = 2 * len(self.rates) + 1
         self.zero = self.one + 1
 
@@ -37,12 +43,13 @@ class _Factors:
 
 def stan_data(model: Model) -> dict[str, Any]:
     parameters, factors, layers = model.parameters, _Factors(model), layers_of(model)
-    typical_of, effect_of = factors.rates.T
+    typical_of, effect_of, trend_of, year = factors.rates.T
     sds = list(parameters.sds)
     return {
         "n_years": len(model.years),
         "n_states": len(model.life.states),
         "n_typical": len(parameters.typical),
+        "n_trends": len(parameters.trends),
         "n_initial": len(parameters.initial),
         "n_effects": len(parameters.effects),
         "n_sds": len(sds),
@@ -50,6 +57,8 @@ def stan_data(model: Model) -> dict[str, Any]:
         "n_rates": len(factors.rates),
         "typical_of": typical_of + 1,
         "effect_of": np.where(effect_of < 0, len(parameters.effects), effect_of) + 1,
+        "trend_of": np.where(trend_of < 0, len(parameters.trends), trend_of) + 1,
+        "years_from_middle": model.years_from_middle[year],
         **_steps(model, factors),
         **_outcomes(model, factors, layers),
         **_m_array(model, factors, layers),

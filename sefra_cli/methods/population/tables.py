@@ -88,6 +88,10 @@ READ = {
     name: Artefact("ingest", name, f"The {name} as read.", (_REGION, _YEAR, *rest, *SOURCE_COLUMNS))
     for name, rest in _READ.items()
 }
+_CAUSE = Column("cause", "text", "The cause of death.")
+CHICK_NECROPSIES = Artefact(
+    "ingest", "chick_necropsies", "The necropsies of chicks, by cause.", (_CAUSE, _COUNT)
+)
 YEARS = Artefact("groom", "years", "The years modelled.", (_YEAR,))
 M_ARRAY = Artefact(
     "groom",
@@ -199,6 +203,24 @@ SUMMARY = Artefact(
         *summary_columns("animals, or a factor per year"),
     ),
 )
+CHICK_CAUSES = Artefact(
+    "predict",
+    "chick_causes",
+    "The deaths of chicks, by cause.",
+    (_REGION_OR_ALL, _PERIOD, _CAUSE, *summary_columns("animals")),
+)
+CHICK_CAUSE_SHARES = Artefact(
+    "predict",
+    "chick_cause_shares",
+    "Each cause's share of the deaths of chicks.",
+    (_CAUSE, *summary_columns("share")),
+)
+SETTINGS = Artefact(
+    "predict",
+    "settings",
+    "What another run needs, with this one's records and draws, to add it to a total.",
+    (Column("keys", "text", "The config's keys for the model and the projection, as JSON."),),
+)
 DRIVERS = Artefact(
     "predict",
     "drivers",
@@ -259,3 +281,15 @@ STEADY = Artefact(
         Column("p_possible", "number", "The share of draws in which removing all of it would do."),
     ),
 )
+
+# Sums over several runs, such as those of the two sexes.
+TOTAL_SUMMARY = replace(
+    SUMMARY,
+    stage="risk",
+    name="total_summary",
+    description="Numbers and deaths, summed over the runs of `risk.total` in the years they share.",
+)
+TOTAL_ALLEVIATION = replace(
+    ALLEVIATION, name="total_alleviation", description="As `alleviation`, for `risk.total`."
+)
+TOTAL_STEADY = replace(STEADY, name="total_steady", description="As `steady`, for `risk.total`.")

@@ -3,34 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.schema import ALL, fold
+from sefra_cli.config.schema import ALL
 from sefra_cli.grooming.ledger import Ledger
+from sefra_cli.grooming.necropsies import FISHING, with_causes
 from sefra_cli.inputs.matching import matches
-from sefra_cli.inputs.rows import report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.tables import NECROPSIES, NECROPSY_ROWS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.manifest import hash_text
+from sefra_cli.stats.causes import draw_cause_shares
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
-
-FISHING = "fishing"
 
 
 def groom_necropsies(context: Context[SefraConfig], ledger: Ledger) -> None:
     """Write the necropsies of each cause that apply to each population unit."""
     config, rows = context.config, context.read(NECROPSY_ROWS)
     assert config.inputs.necropsies
-    rows["count"] = rows.get("count", 1)
-    rows["cause"] = rows["cause"].groupby(rows["cause"].map(fold)).transform("first")
-    report_rows(
-        context.problems,
-        rows[rows["cause"].map(fold).isin([FISHING, "bycatch", "unknown", "total", fold(ALL)])],
-        lambda row: f"'{row.cause}' is not a cause that the other deaths can be split by.",
-        "Remove the row. Deaths in fishing gear come from the model, and unknown ones say nothing.",
-        "bad_row",
-    )
+    rows = with_causes(rows, context.problems)
     used = pd.Series(False, rows.index)
     for name, unit in config.units.items():
         key = config.key_of(name, "necropsies_where")
@@ -52,16 +43,13 @@ def split_deaths(
     layout: Layout,
     seed: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return one species' deaths by cause, and the causes' shares. Deaths come as draw × year.
-
-    The shares have a flat Dirichlet prior, so their posterior is Dirichlet(1 + counts).
-    """
+    """Return one species' deaths by cause, and the causes' shares. Deaths come as draw × year."""
     by_unit, shares = {}, []
     for name, from_fishing in fished.items():
         counts = necropsies[necropsies["population_unit"] == name]
         causes = list(counts["cause"])
         rng = stream(seed, "causes", counts["sample"].iloc[0])
-        share = rng.dirichlet(1 + counts["count"], len(from_fishing))  # draw × cause
+        share = draw_cause_shares(counts["count"], len(from_fishing), rng)
         shares.append(summarise(share, cause=causes).assign(population_unit=name))
         unexplained = np.maximum(all_deaths[name] - from_fishing, 0)
         from_others = unexplained[:, :, np.newaxis] * share[:, np.newaxis]

@@ -102,7 +102,8 @@ def test_each_likelihood_changes_between_draws_as_scipys_does():
 
 
 def test_a_year_effect_multiplies_the_odds_and_easing_removes_a_share_of_deaths():
-    assert equations.yearly_rate(np.log(4), np.log(2)) == pytest.approx(8 / 9)
+    assert equations.yearly_rate(np.log(4), 0, 5, np.log(2)) == pytest.approx(8 / 9)
+    assert equations.yearly_rate(np.log(4), np.log(2), -2, 0) == pytest.approx(1 / 2)
     assert equations.eased_survival(0.8, 0.25) == pytest.approx(0.85)
 
 

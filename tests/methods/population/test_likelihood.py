@@ -97,6 +97,7 @@ def test_the_multi_state_likelihood_is_the_sum_over_paths(tmp_path):
         columns=["animal", "fishing_year", "region", "stage"],
     )
     varied = {"by_region": True, "year_effects": "by_region", "changes_in": ["2002"]}
+    varied["trend"] = "by_region"
     rates = [
         "juvenile_survival",
         "adult_survival",
@@ -118,9 +119,9 @@ def test_the_multi_state_likelihood_is_the_sum_over_paths(tmp_path):
 
 
 def test_stan_and_numpy_agree_on_the_whole_model(tmp_path):
-    model = model_of(
-        hoiho(tmp_path, settings={"groom.years.max": "1999/00", "model.count_cv": 0.1})
-    )
+    settings = {"groom.years.max": "1999/00", "model.count_cv": 0.1}
+    settings["model.rates.hatching"] = {"trend": "shared", "year_effects": "none"}
+    model = model_of(hoiho(tmp_path, settings=settings))
     approximation = Approximation(model, layers_of(model))
     found = gaps(model, lambda values, _: approximation.evaluate(values[np.newaxis])[0][0])
     assert np.ptp(found) < 1e-6

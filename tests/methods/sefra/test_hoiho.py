@@ -16,6 +16,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("hoiho")]
 
 CONFIG, DATA = ROOT / "configs" / "hoiho.yaml", ROOT / "sample_data" / "hoiho"
 PUBLISHED = pd.read_csv(DATA / "published_parameters.csv")
+NECROPSIES = DATA / "necropsy_by_age_inferred.csv"
+UNIT_OF_AGE = {"juvenile": "juveniles", "adult": "catlins_breeders"}
 QUANTILES = {"q2_5": 0.025, "q50": 0.5, "q97_5": 0.975}
 
 
@@ -37,12 +39,32 @@ def deaths(run_dir):
 def test_the_causes_have_their_dirichlet_shares(hoiho):
     shares = sefra_cli.read_table(hoiho.run_dir, "predict/cause_shares")
     n = len(sefra_cli.read_table(hoiho.run_dir, "fit/draws"))
-    for sex, counts in pd.read_csv(DATA / "necropsy.csv").groupby("sex"):
+    necropsies = pd.read_csv(NECROPSIES).query("age != 'chick'")
+    for (sex, age), counts in necropsies.groupby(["sex", "age"]):
         for cause, birds in zip(counts["cause"], counts["birds"], strict=True):
             exact = stats.beta(birds + 1, counts["birds"].sum() + 5 - birds - 1)
-            found = row(shares, population_unit=f"{sex}/juveniles", cause=cause)
+            found = row(shares, population_unit=f"{sex}/{UNIT_OF_AGE[age]}", cause=cause)
             assert abs(found["mean"] - exact.mean()) <= Z * exact.std() / np.sqrt(n)
             assert_quantiles(found, exact, n)
+
+
+def test_the_causes_are_as_published_for_each_sex_and_age(hoiho):
+    """The ages were inferred from the published means, so only the quantiles are a test."""
+    by_sex = pd.read_csv(NECROPSIES).groupby(["sex", "cause"])["birds"].sum()
+    printed = pd.read_csv(DATA / "necropsy.csv").set_index(["sex", "cause"])["birds"]
+    assert by_sex.to_dict() == printed.to_dict()
+    shares = sefra_cli.read_table(hoiho.run_dir, "predict/cause_shares")
+    n = len(sefra_cli.read_table(hoiho.run_dir, "fit/draws"))
+    rows = PUBLISHED.query("parameter == 'p_cause' and age != 'chick'")
+    assert len(rows) == 20
+    for _, published in rows.iterrows():
+        unit = f"{published['sex']}/{UNIT_OF_AGE[published['age']]}"
+        ours = row(shares, population_unit=unit, cause=published["cause"])
+        error = (ours["q97_5"] - ours["q2_5"]) / 3.9 * np.sqrt(1 / published["effective_n"] + 1 / n)
+        # The multiples are those of the test of `p_observable`, below.
+        for column, multiple in {"q2.5": 3.5, "q50": 1.25, "q97.5": 3.5}.items():
+            gap = abs(ours[column.replace(".", "_")] - published[column])
+            assert gap <= Z * multiple * error + 0.0005
 
 
 def test_the_causes_add_up_to_all_deaths(hoiho):
@@ -86,13 +108,14 @@ def test_without_cryptic_deaths_only_the_observable_share_dies(hoiho):
     assert no_cryptic["SET_NET"].mean() < 0.8 * reference["SET_NET"].mean()
 
 
-def test_unknown_birds_taken_as_female_add_to_the_females_only(hoiho):
+def test_unknown_birds_taken_as_adult_females_add_to_the_females_only(hoiho):
     def captures(run_dir):
         shared = sefra_cli.read_table(run_dir, "overlap/shared_captures").drop_duplicates("capture")
         rows = pd.concat([sefra_cli.read_table(run_dir, "overlap/overlap"), shared])
         return rows.groupby("species")["dead_captures"].sum().to_dict()
 
-    caught = pd.read_csv(DATA / "simulated_captures.csv").query("age != 'unknown'")
+    caught = pd.read_csv(DATA / "simulated_captures.csv")
+    assert (caught["age"] == "unknown").any()
     counts = caught["sex"].value_counts()
     assert captures(hoiho.run_dir) == {"female": counts["female"], "male": counts["male"]}
     assert captures(Path(hoiho.run_dir, "sensitivities", "unk_fem")) == {
@@ -124,7 +147,7 @@ def test_many_captures_recover_each_unit_closely(tmp_path, monkeypatch):
     monkeypatch.setattr(simulation, "P_OBSERVABLE", dict.fromkeys(["SET_NET", "TRAWL"], (3e9, 1e9)))
     simulation.write_example(tmp_path, 2)
     text = CONFIG.read_text(encoding="utf-8").partition("sensitivities:")[0]
-    text = text.replace("../sample_data/hoiho/necropsy.csv", str(DATA / "necropsy.csv"))
+    text = text.replace(f"../sample_data/hoiho/{NECROPSIES.name}", str(NECROPSIES))
     config = tmp_path / "hoiho.yaml"
     config.write_text(text.replace("../sample_data/hoiho/", ""), encoding="utf-8")
     settings = {"groom.unidentified_captures": "model", "sampler.warmup": 300, "sampler.draws": 400}

@@ -10,13 +10,15 @@ from sefra_cli.config.schema import TableSource, fold
 from sefra_cli.core.errors import Code, Problems, refusal
 from sefra_cli.core.phrases import listing, percent, suggestion
 from sefra_cli.grooming.calendar import with_calendar
+from sefra_cli.grooming.necropsies import with_causes
+from sefra_cli.grooming.tables import NECROPSY_COLUMNS
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.rows import refuse_rows, report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.population.config import Histories, PopulationConfig, Seen, Sightings
 from sefra_cli.methods.population.ingest.histories import as_sightings, read_histories
-from sefra_cli.methods.population.tables import READ, TABLES
+from sefra_cli.methods.population.tables import CHICK_NECROPSIES, READ, TABLES
 from sefra_cli.pipeline.context import Context
 
 _STAGES = {name: name for name in get_args(Seen)} | {
@@ -48,6 +50,9 @@ def run(context: Context[PopulationConfig]) -> None:
                     _check_sites(rows, context.problems)
                 site, nests = rows.get("site", rows["region"]), rows.get("nests", 1)
                 context.write(READ[name], rows.assign(site=site, nests=nests))
+    if inputs.chick_necropsies:
+        with unread.gathering():
+            _read_chick_necropsies(context, inputs.chick_necropsies)
     if config.threats or config.series:
         from sefra_cli.methods.population.ingest.maps import ingest_maps  # slow to import
 
@@ -77,6 +82,17 @@ def _read_table(context: Context[PopulationConfig], source: TableSource, name: s
         "unknown_name",
     )
     return rows.assign(region=region, fishing_year=rows["fishing_year"].astype("str"))
+
+
+def _read_chick_necropsies(context: Context[PopulationConfig], source: TableSource) -> None:
+    key, problems = "inputs.chick_necropsies", Problems()
+    rows = read_table(source, NECROPSY_COLUMNS, key, problems, log=context.reading)
+    problems.raise_if_any()
+    rows = with_causes(rows, context.problems)
+    if not rows["count"].sum():
+        raise refusal(key, "there is no necropsy.", "Add some, or remove this key.", "missing_data")
+    counts = rows.groupby("cause", sort=False, as_index=False)["count"].sum()
+    context.write(CHICK_NECROPSIES, counts)
 
 
 def _read_stages(context: Context[PopulationConfig], source: Sightings, name: str) -> pd.DataFrame:

@@ -1,0 +1,62 @@
+"""A trend in a rate, against known truth and against a logistic regression."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, special
+
+from tests.methods.population.colony import ADULTS, CONSTANT, project_of
+from tests.monte_carlo import row
+from tests.support import check_named
+
+
+def test_trends_in_chick_survival_are_those_of_a_logistic_regression(tmp_path):
+    rng, from_middle = np.random.default_rng(1), np.arange(11) - 5
+    fledged = {
+        region: rng.binomial(200, special.expit(0.5 + slope * from_middle))
+        for region, slope in {"falling": -0.15, "level": 0}.items()
+    }
+    fledging = pd.DataFrame(fledged, pd.Index(2005 + from_middle, name="fishing_year"))
+    fledging = fledging.melt(ignore_index=False, var_name="region", value_name="fledged")
+    rates = {name: {"prior": 0.7, "year_effects": "none"} for name in CONSTANT}
+    rates["chick_survival"] = {"year_effects": "none", "trend": "by_region"}
+    settings = {"regions": {name: {} for name in fledged}, "model.rates": rates}
+    settings |= {"model.movement.who": "none", "sampler.draws": 500}
+    project = project_of(tmp_path, settings, fledging=fledging.reset_index().assign(hatched=200))
+    result = project.run("predict")
+
+    for region, successes in fledged.items():
+
+        def minus_log_likelihood(line, successes=successes):
+            logit = line[0] + line[1] * from_middle
+            return -(successes * logit - 200 * np.logaddexp(0, logit)).sum()
+
+        middle, slope = optimize.minimize(minus_log_likelihood, [0, 0]).x
+        chance = special.expit(middle + slope * from_middle)
+        design = np.column_stack([np.ones(11), from_middle])
+        error = np.sqrt(np.linalg.inv(design.T * 200 * chance * (1 - chance) @ design)[1, 1])
+        found = row(project.table("fit/parameters"), label=f"trend[chick_survival, {region}]")
+        assert found["q50"] == pytest.approx(slope, abs=0.25 * error)
+        assert found["q97_5"] - found["q2_5"] == pytest.approx(3.92 * error, rel=0.15)
+        by_year = project.table("predict/rates").query("rate == 'chick_survival'")
+        assert by_year[by_year["region"] == region]["q50"].to_numpy() == pytest.approx(
+            chance, abs=0.005
+        )
+    assert "falling] is below 0" in check_named(result, "trends").finding
+
+
+@pytest.mark.slow
+def test_a_fall_in_adult_survival_is_found_from_histories(tmp_path):
+    rng, n_years, histories = np.random.default_rng(1), 15, []
+    survival = special.expit(1.5 - 0.1 * (np.arange(n_years) - 7))
+    for first in np.repeat(np.arange(n_years - 1), 150):
+        alive = np.cumprod(rng.random(n_years - 1 - first) < survival[first:-1])
+        seen = alive * (rng.random(len(alive)) < 0.6)
+        histories.append("0" * first + "1" + "".join(map(str, seen)))
+    rates = CONSTANT | {"adult_survival": {"trend": "shared"}}  # beside year effects
+    settings = ADULTS | {"model.rates": rates, "inputs.histories.first_year": "2000"}
+    project = project_of(tmp_path, settings, histories="\n".join(["history", *histories, ""]))
+    project.run("report")
+    found = row(project.table("fit/parameters"), label="trend[adult_survival]")
+    print(found[["q2_5", "q50", "q97_5"]])
+    assert found["q2_5"] < -0.1 < found["q97_5"] < 0
