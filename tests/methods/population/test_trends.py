@@ -1,12 +1,14 @@
 """A trend in a rate, against known truth and against a logistic regression."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special
 
 from tests.methods.population.colony import ADULTS, CONSTANT, project_of
-from tests.monte_carlo import row
+from tests.monte_carlo import Z, row
 from tests.support import check_named
 
 
@@ -45,6 +47,22 @@ def test_trends_in_chick_survival_are_those_of_a_logistic_regression(tmp_path):
     assert "falling] is below 0" in check_named(result, "trends").finding
 
 
+def cormack_jolly_seber(logits, histories):
+    """Minus the log likelihood of 15 years, with a line in survival and constant resighting."""
+    survival = special.expit(logits[0] + logits[1] * (np.arange(15) - 7))
+    p_seen, total = special.expit(logits[2]), 0
+    for history, animals in histories.items():
+        alive, dead = 1, 0
+        for year in range(history.index("1"), 14):
+            if history[year + 1] == "1":
+                alive, dead = alive * survival[year] * p_seen, 0
+            else:
+                dead += alive * (1 - survival[year])
+                alive *= survival[year] * (1 - p_seen)
+        total -= animals * np.log(alive + dead)
+    return total
+
+
 @pytest.mark.slow
 def test_a_fall_in_adult_survival_is_found_from_histories(tmp_path):
     rng, n_years, histories = np.random.default_rng(1), 15, []
@@ -59,4 +77,9 @@ def test_a_fall_in_adult_survival_is_found_from_histories(tmp_path):
     project.run("report")
     found = row(project.table("fit/parameters"), label="trend[adult_survival]")
     print(found[["q2_5", "q50", "q97_5"]])
-    assert found["q2_5"] < -0.1 < found["q97_5"] < 0
+    slope = optimize.minimize(cormack_jolly_seber, [1, 0, 0], args=(Counter(histories),)).x[1]
+    print(f"maximum likelihood, with no year effects: {slope:.4f}")
+    error = (found["q97_5"] - found["q2_5"]) / 3.92
+    assert found["q50"] == pytest.approx(slope, abs=0.5 * error)
+    assert abs(found["q50"] + 0.1) < Z * error
+    assert found["q97_5"] < 0
