@@ -1,5 +1,7 @@
 """Bias, coverage and rank calibration from the replicates, and the verdict on them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -20,6 +22,35 @@ _CERTAIN = 0.001
 _POOR_COVERAGE = 0.88
 _FAR_FROM_UNIFORM = 0.1
 _MOST_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Design:
+    """How the truths and the refits are related, which says what the ranks should be."""
+
+    other_model: str | None = None  # the sensitivity run that gave the truths
+    approximation: str = ""  # a clause on why a refit is not the posterior given all its records
+
+    @property
+    def has_uniform_ranks(self) -> bool:
+        return not (self.other_model or self.approximation)
+
+    @property
+    def remedy(self) -> str:
+        if self.other_model:
+            return (
+                f"If the model of {self.other_model} is right, this run's results are that far "
+                "out. Use that model, or give both results."
+            )
+        if self.approximation:
+            return (
+                f"Ranks need not be uniform here, since {self.approximation}. "
+                "Validate a run without that, to see whether it is the cause."
+            )
+        return (
+            "The truth came from this very model, so the sampler or sefra is at fault. "
+            "If the run and its refits converged, do not use these numbers, and report the fault."
+        )
 
 
 def _bias(truth: pd.Series, median: pd.Series) -> float:
@@ -52,14 +83,13 @@ def summary_of(replicates: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def checks_of(summary: pd.DataFrame, other_model: str | None = None) -> list[Check]:
-    """Return the verdicts. `other_model` names the sensitivity run that gave the truths, if any."""
+def checks_of(summary: pd.DataFrame, design: Design) -> list[Check]:
     results, parts = rows_of(summary, is_result=1), rows_of(summary, is_result=0)
     checks = []
     if len(results):
-        checks.append(_recovery(RECOVERY, results, "fail", other_model))
+        checks.append(_recovery(RECOVERY, results, "fail", design))
     if len(parts):
-        checks.append(_recovery(RECOVERY_OF_PARTS, parts, "warn", other_model))
+        checks.append(_recovery(RECOVERY_OF_PARTS, parts, "warn", design))
     size = summary["replicates"].max()
     if FEW_REPLICATES.status_of(size) != "pass":
         finding = f"With {count(size, 'replicate')}, only a gross fault would show."
@@ -67,9 +97,7 @@ def checks_of(summary: pd.DataFrame, other_model: str | None = None) -> list[Che
     return checks
 
 
-def _recovery(
-    spec: CheckSpec, summary: pd.DataFrame, worst: Status, other_model: str | None
-) -> Check:
+def _recovery(spec: CheckSpec, summary: pd.DataFrame, worst: Status, design: Design) -> Check:
     size, coverage, certain = summary["replicates"], summary["coverage_95"], _CERTAIN / len(summary)
     chance = stats.binom.cdf((coverage * size).round(), size, 0.95)
     narrow = (chance < certain) & (coverage < _POOR_COVERAGE)
@@ -81,18 +109,10 @@ def _recovery(
     if not faults:
         finding = f"The least coverage of a 95% interval is {percent(coverage.min(), 0)}."
         return spec.result("pass", finding, value=coverage.min())
-    remedy = (
-        "The truth came from this very model, so the sampler or sefra is at fault. "
-        "If the run and its refits converged, do not use these numbers, and report the fault."
-    )
-    if other_model:
-        # Even a good model's ranks need not be uniform when the truths are another's.
-        worst = worst if narrow.any() else "warn"
-        remedy = f"If the model of {other_model} is right, this one is that far out. Use that one."
     return spec.result(
-        worst,
+        worst if narrow.any() or design.has_uniform_ranks else "warn",
         f"Intervals are too narrow, or ranks are far from uniform, for {listing(faults, 6)}.",
-        remedy,
+        design.remedy,
         value=coverage.min(),
     )
 

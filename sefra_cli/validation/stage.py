@@ -13,12 +13,14 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import change, count, listing
 from sefra_cli.core.results import Answer, CheckSpec
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.sensitivities import folder_of
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Checks, Page, Section, Table, paged, write_page
 from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
 from sefra_cli.stats.summaries import as_values, estimate, summarise
+from sefra_cli.stats.tables import DRAWS
 from sefra_cli.validation import calibration
 from sefra_cli.validation import tables as artefacts
 from sefra_cli.validation.trials import Retrospective, Trial, Validation, hindcast, replicate
@@ -58,11 +60,18 @@ def validate(context: Context[Any], hooks: Validation) -> None:
     summary = calibration.summary_of(replicates)
     context.write(artefacts.REPLICATES, replicates, data="simulated")
     context.write(artefacts.SUMMARY, summary, data="simulated")
-    context.checks += calibration.checks_of(summary, settings.truth)
+    context.checks += calibration.checks_of(summary, _design(trial))
     context.answers.append(calibration.answer_of(summary, settings.truth))
     if hooks.retrospective:
         _check_years_held_out(context, trial, hooks.retrospective)
     _write_page(context, replicates, summary)
+
+
+def _design(trial: Trial) -> calibration.Design:
+    approximation = trial.hooks.approximation
+    if "candidate" in schema_and_length(trial.fitted.path_of(DRAWS))[0].names:
+        approximation = "each refit weighs the models of `model.candidates` afresh"
+    return calibration.Design(trial.fitted.config.validation.truth, approximation)
 
 
 def _other_model(fitted: Context[Any]) -> Context[Any] | None:

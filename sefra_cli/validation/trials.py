@@ -84,6 +84,8 @@ class Validation:
     retrospective: Retrospective | None = None
     # For results that start from the observed counts, which the real records would add to.
     only_fit_sees_real: bool = False
+    # A clause on why a refit is not the posterior given all its records. Ranks then only warn.
+    approximation: str = ""
     # Changes to the config of a refit, to leave out slow work that is not scored.
     config_changes: Mapping[str, object] | None = None
 

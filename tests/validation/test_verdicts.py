@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from sefra_cli.stats.summaries import summarise, watching_summaries
 from sefra_cli.validation import calibration
+from sefra_cli.validation.calibration import Design
 from sefra_cli.validation.ranks import Summaries
 
 
@@ -28,8 +29,9 @@ def replicates_of(error, quantity="deaths"):
 def test_narrow_wide_or_biased_intervals_fail(shift, spread, of_this_model, of_another):
     error = shift + spread * np.random.default_rng(1).normal(size=200)
     summary = calibration.summary_of(replicates_of(error))
-    assert calibration.checks_of(summary)[0].status == of_this_model
-    assert calibration.checks_of(summary, "clustered")[0].status == of_another
+    assert calibration.checks_of(summary, Design())[0].status == of_this_model
+    for design in (Design(other_model="clustered"), Design(approximation="models are mixed")):
+        assert calibration.checks_of(summary, design)[0].status == of_another
     assert summary["coverage_95"][0] == np.mean(abs(error) < 1.96)
     assert summary["bias"][0] == pytest.approx(np.median(error) / 50)
 
@@ -40,13 +42,13 @@ def test_many_species_raise_no_more_false_alarms_than_one():
     errors[0] = special.ndtri((np.arange(200) + 0.5) / 200) + 0.36
     parts = [replicates_of(error, f"result {number}") for number, error in enumerate(errors)]
     summary = calibration.summary_of(pd.concat(parts))
-    assert calibration.checks_of(summary.head(1))[0].status == "fail"
-    assert calibration.checks_of(summary)[0].status == "pass"
+    assert calibration.checks_of(summary.head(1), Design())[0].status == "fail"
+    assert calibration.checks_of(summary, Design())[0].status == "pass"
 
 
 def test_a_result_that_is_always_zero_is_not_passed_over():
     replicates = replicates_of(np.full(10, -50.0)).assign(sd=0)
-    assert calibration.checks_of(calibration.summary_of(replicates))[0].status == "fail"
+    assert calibration.checks_of(calibration.summary_of(replicates), Design())[0].status == "fail"
 
 
 @pytest.mark.parametrize("mean", [0.3, 4, 500])

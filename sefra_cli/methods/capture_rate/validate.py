@@ -1,6 +1,7 @@
 """What `sefra validate` simulates and holds out, and the truths."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -176,4 +177,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
     of_families = [family.parameter_names() for family in equations.FAMILIES.values()]
     parameters = (*_PARAMETERS, *chain(*of_families))
     retrospective = Retrospective(observed_years, held_out, hindcast)
-    validate(context, Validation(stages, simulate, with_real, parameters, retrospective))
+    hooks = Validation(stages, simulate, with_real, parameters, retrospective)
+    if context.config.selection and context.config.selection.apply:
+        hooks = replace(hooks, approximation="each refit chooses its terms by `selection` afresh")
+    validate(context, hooks)
