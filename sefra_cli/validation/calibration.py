@@ -18,7 +18,7 @@ FEW_REPLICATES = CheckSpec("few_replicates", "Few replicates", warn_below=100)
 # fault in at most this share of runs, however many quantities share it (Bonferroni).
 _CERTAIN = 0.001
 # These leave room for short chains, and for refits that are not quite the posterior given both
-# sets of records. They matter only beyond about 250 and 450 replicates.
+# sets of records. They matter only beyond about 200 and 470 replicates.
 _POOR_COVERAGE = 0.88
 _FAR_FROM_UNIFORM = 0.1
 _MOST_SHOWN = 20
