@@ -17,6 +17,7 @@ tags-to-risk: .venv/installed
 
 demography-to-risk: .venv/installed
 	$(BIN)/sefra run configs/hoiho_population.yaml
+	$(BIN)/sefra run configs/hoiho_both_sexes.yaml
 	$(BIN)/sefra run configs/hoiho_from_demography.yaml
 	$(BIN)/sefra run configs/hoiho_without_fishing.yaml
 
