@@ -64,8 +64,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
 
 
 def _event_job(context: Context[CaptureRateConfig], values: EventValues) -> EventJob:
-    config, species = context.config, context.config.species_name
-    rule = config.species[species].captures_where
+    config = context.config
+    rules = {name: species.captures_where for name, species in config.species.items()}
     used = {use.column for use in config.column_uses}
     settings = config.groom
     if not config.has_events:
@@ -79,7 +79,10 @@ def _event_job(context: Context[CaptureRateConfig], values: EventValues) -> Even
         config.inputs,
         settings,
         groups,
-        {species: Target(species, rule or {}, f"species.{species}.captures_where", rule is None)},
+        {
+            name: Target(name, rule or {}, f"species.{name}.captures_where", rule is None)
+            for name, rule in rules.items()
+        },
         needs_position=config.needs_position({*used, *config.covariate_types}),
         all_dead=True,
         modelled=used,
