@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sefra_cli.config.schema import ALL, IdleKey, RunConfig
@@ -79,3 +81,8 @@ class Method:
     can_validate: bool = False  # whether the package has a `validate` stage
     # For a method whose config takes keys from a table.
     loader: Callable[[dict[str, Any], Path, Problems], RunConfig] | None = None
+    # For a method that runs some configs another way: the subpackage that has their stages, if any.
+    subpackage: Callable[[Any], str | None] = lambda config: None
+
+    def module_of(self, stage: str, config: RunConfig) -> ModuleType:
+        return import_module(".".join(filter(None, [self.package, self.subpackage(config), stage])))

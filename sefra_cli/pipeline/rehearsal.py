@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +45,7 @@ def rehearse(
                 if stage.name == "fit":
                     # What is missing after rows were refused says nothing about the data.
                     problems.raise_if_any()
-                step = _rehearsed_step(method, stage)
+                step = _rehearsed_step(method, stage, config)
                 record = run_stage(step, stage, config, unrecorded, directory, listener, problems)
                 directory.publish(stage.name, record, manifest, as_yaml(config, directory.path))
     problems.raise_if_any()
@@ -59,8 +58,8 @@ def rehearse(
     return Checked(name=config.name, checks=caveats.with_checks_of(records))
 
 
-def _rehearsed_step(method: Method, stage: Stage) -> Step:
-    module = import_module(f"{method.package}.{stage.name}")
+def _rehearsed_step(method: Method, stage: Stage, config: RunConfig) -> Step:
+    module = method.module_of(stage.name, config)
     if stage.name in BEFORE_FIT:
         return module.run
     return module.preflight if stage.has_preflight else lambda context: None

@@ -222,7 +222,7 @@ class _Runner:
         if self.caveats:
             context.config = context.config.model_copy(update={"variant_of": self.caveats.banner})
             context.checks += self.caveats.checks
-        import_module(f"{self.method.package}.{stage.name}").run(context)
+        self.method.module_of(stage.name, self.config).run(context)
         # Later stages read only artefacts, so an edit made during a long fit does not cost the fit.
         if stage.name in BEFORE_FIT:
             self.fingerprinter.require_same_inputs(stage)

@@ -82,6 +82,8 @@ METHOD = Method(
                 "sampler",
                 "model",
                 "selection",
+                "species.*.captures_where",
+                "several_species",
                 "priors",
                 "inputs.effort.unit",
                 *_NAMING_KEYS,
@@ -111,6 +113,7 @@ METHOD = Method(
             (
                 "risk",
                 "predict.years",
+                "species.*.mortality_limit",
                 "species.*.label",
                 "inputs.effort.unit",
                 "inputs.effort.year_is",
@@ -128,6 +131,7 @@ METHOD = Method(
     results=_results,
     idle_keys=idle_keys,
     can_validate=True,
+    subpackage=lambda config: "several_species" if len(config.species) > 1 else None,
     stan_files=("capture_rate.stan",),
     inputs=(
         InputTable("inputs.effort", EFFORT_COLUMNS),

@@ -1,5 +1,7 @@
 """The results in plain words, for the terminal and the top of the report."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
@@ -7,11 +9,13 @@ from sefra_cli.core.phrases import amount, count, listing, number, percent, prob
 from sefra_cli.core.results import Answer, Likelihood
 from sefra_cli.core.years import span
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.config.species import folder_of
 from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import as_values, estimate, median_and_bounds, row_of, rows_of
 
-_ALL_EFFORT = 0.9995  # a share above this would be shown as 100.0%
+ALL_EFFORT = 0.9995  # a share above this would be shown as 100.0%
+NO_MODEL = "no model"
 _RECORD = ["source_line", "fishing_year", "observed_effort", "captures"]
 
 
@@ -31,12 +35,12 @@ def animals_in_words(row: pd.Series) -> str:
     return median if lower == upper != "0" else f"{median} ({lower}–{upper})"
 
 
-def ratio_in_words(row: pd.Series) -> str:
+def _ratio_in_words(row: pd.Series) -> str:
     share = row["effort_included"]
     if not share:
         return "–"
     words = animals_in_words(row.drop("q50", errors="ignore").rename({"estimate": "q50"}))
-    return words if share > _ALL_EFFORT else f"{words} on {percent(share)}"
+    return words if share > ALL_EFFORT else f"{words} on {percent(share)}"
 
 
 def captures_answer(
@@ -80,10 +84,10 @@ def captures_answer(
                 amount(seen["observed_captures"]),
                 animals_in_words(row_of(totals, quantity="captures", period=period)),
                 estimate(row_of(totals, quantity="strike_rate", period=period)),
-                *(ratio_in_words(row_of(table, period=period)) for table in by_design.values()),
+                *(_ratio_in_words(row_of(table, period=period)) for table in by_design.values()),
             ]
         )
-    is_partial = (ratio["effort_included"] <= _ALL_EFFORT).any()
+    is_partial = (ratio["effort_included"] <= ALL_EFFORT).any()
     return Answer(
         subject=f"Captures of {config.animals}",
         sentences=sentences,
@@ -155,13 +159,41 @@ def limit_answer(table: pd.DataFrame, effort: pd.Series, noun: str, unit: str) -
     )
 
 
+def _folders_of(run: StoredRun) -> dict[str | None, str | None]:
+    """Return the folder of each species' tables, or None if it has no model.
+
+    A run of one species gives it no name, and has no folder for it.
+    """
+    if "fit/species" not in run.tables:
+        return {None: ""}
+    return {
+        row.species: f"{folder_of(row.species)}/" if row.is_modelled else None
+        for row in run.table("fit/species").itertuples()
+    }
+
+
 def headline(run: StoredRun, first_run: StoredRun) -> Headline:
-    totals = rows_by(run.table("predict/summary"), []).loc[:, "period":]
+    in_first, rows, parts = _folders_of(first_run), [], []
+    for species, folder in _folders_of(run).items():
+        if folder is None:
+            rows.append(HeadlineRow([NO_MODEL, "–", "–", "–"], species))
+            continue
+        first_folder = in_first.get(species)
+        has_same_records = first_folder is not None and _scored(run, folder)[_RECORD].equals(
+            _scored(first_run, first_folder)[_RECORD]
+        )
+        part = _headline_in(run, folder, has_same_records)
+        rows.append(replace(part.rows[0], species=species))
+        parts.append(part.values.assign(species=species) if species else part.values)
+    return replace(part, rows=rows, values=pd.concat(parts))
+
+
+def _headline_in(run: StoredRun, folder: str, has_same_records: bool) -> Headline:
+    totals = rows_by(run.table(f"predict/{folder}summary"), []).loc[:, "period":]
     years = sorted(set(totals["period"]) - {ALL})
     totals = totals[totals["period"].isin([years[-1], ALL])]
     mortality = "attributed_mortality" if "exclusions" in set(totals["quantity"]) else "captures"
-    dic = row_of(run.table("fit/criteria"), criterion="dic")["value"]
-    has_same_records = _scored(run)[_RECORD].equals(_scored(first_run)[_RECORD])
+    dic = row_of(run.table(f"fit/{folder}criteria"), criterion="dic")["value"]
     cells = [
         animals_in_words(row_of(totals, quantity="captures", period=years[-1])),
         animals_in_words(row_of(totals, quantity=mortality, period=years[-1])),
@@ -178,15 +210,18 @@ def headline(run: StoredRun, first_run: StoredRun) -> Headline:
     )
 
 
-def _scored(run: StoredRun) -> pd.DataFrame:
+def _scored(run: StoredRun, folder: str) -> pd.DataFrame:
     """Return the fitted records in the order of their source rows, by which two runs match."""
-    events = run.table("groom/events").query("observed_effort > 0")
+    events = run.table(f"groom/{folder}events").query("observed_effort > 0")
     source = ["source_file", "source_line"]
     first_events = events.sort_values(source).drop_duplicates("record")[["record", *source]]
-    return first_events.merge(run.table("fit/residuals"))
+    return first_events.merge(run.table(f"fit/{folder}residuals"))
 
 
 def log_likelihood(run: StoredRun) -> Likelihood:
-    records = _scored(run)
+    folders = {name: folder for name, folder in _folders_of(run).items() if folder is not None}
+    records = pd.concat(
+        [_scored(run, folders[name]) for name in sorted(folders, key=str)], ignore_index=True
+    )
     scores = records["elpd_loo"].to_numpy(), records["pareto_k"].to_numpy()
     return Likelihood(records[_RECORD], (), scores)

@@ -25,13 +25,13 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 
 
 def _limits(config: CaptureRateConfig, years: list[str], problems: Problems) -> dict[str, float]:
-    setting = config.risk.mortality_limit
+    key, setting = config.mortality_limit_of(config.species_name)
     if not isinstance(setting, dict):
         return dict.fromkeys(years, setting) if setting else {}
     limits = {}
     for written, limit in setting.items():
         year = parse_fishing_year(written, config.inputs.effort.year_is)
-        where = f"risk.mortality_limit.{written}"
+        where = f"{key}.{written}"
         remedy = f"The years are {listing(years, most=30)}."
         if year in limits:
             problems.add(where, "this year is given twice.", remedy, "repeated")

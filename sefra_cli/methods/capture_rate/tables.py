@@ -71,6 +71,13 @@ RECORDS = Artefact(
     ),
     more_columns=f"`{TERM}NAME` for each term: its level, or its covariate before any log.",
 )
+SPECIES_COLUMN = Column("species", "text", "As the config names it.")
+SPECIES = Artefact(
+    "fit",
+    "species",
+    "With several species: which of them have a model.",
+    (SPECIES_COLUMN, _SEEN, Column("is_modelled", "flag", "Whether it was fitted.")),
+)
 PARAMETERS = Artefact(
     "fit",
     "parameters",
@@ -274,12 +281,25 @@ CELLS = Artefact(
         Column("fitted_captures", "number", "The mean on observed effort, summed.", "animals"),
     ),
 )
+RANKING = Artefact(
+    "predict",
+    "ranking",
+    "With several species: their captures in all the years predicted.",
+    (
+        Column("rank", "count", "1 for the highest median. Null for a species with no model."),
+        SPECIES_COLUMN,
+        _SEEN,
+        *summary_columns("animals"),
+        replace(_ESTIMATE[0], name="ratio_estimate", description="As in `predict/ratio`."),
+        _ESTIMATE[2],
+    ),
+)
 RISK = Artefact(
     "risk",
     "summary",
-    "With `risk.mortality_limit`: deaths against the limit.",
+    "With a `mortality_limit`: deaths against the limit.",
     (
-        Column("species", "text", "As the config names it."),
+        SPECIES_COLUMN,
         Column("fishery_group", "text", "`ALL`."),
         replace(_PERIOD, description="The fishing year."),
         Column(

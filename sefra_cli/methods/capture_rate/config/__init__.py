@@ -45,6 +45,7 @@ from sefra_cli.methods.capture_rate.config.sections import (
     Structure,
     Term,
 )
+from sefra_cli.methods.capture_rate.config.species import SeveralSpecies, species_conflicts
 from sefra_cli.methods.capture_rate.tables import EFFORT_COLUMNS, RESERVED
 
 _OUTCOMES = ("captures", "live_captures", "dead_captures", "observed", "observed_effort")
@@ -62,8 +63,10 @@ class ColumnUse(NamedTuple):
 class CaptureRateConfig(RunConfig):
     inputs: CaptureRateInputs
     """The input files."""
-    species: dict[Label, Species] = Field(min_length=1, max_length=1)
-    """The one species whose captures are counted, by name."""
+    species: dict[Label, Species] = Field(min_length=1)
+    """The species whose captures are counted, by name. Each is fitted by itself."""
+    several_species: SeveralSpecies = Field(default_factory=SeveralSpecies)
+    """What to do when there are several."""
     fishery_groups: dict[Label, FisheryGroup] = {}
     """Rules that give each row a `fishery_group`, for terms and breakdowns to use."""
     covariates: dict[Label, Covariate] = {}
@@ -88,6 +91,7 @@ class CaptureRateConfig(RunConfig):
     def conflicts(self) -> list[Conflict]:
         return [
             *_input_conflicts(self),
+            *species_conflicts(self),
             *_covariate_conflicts(self),
             *_term_conflicts(self),
             *_column_conflicts(self),
@@ -106,7 +110,16 @@ class CaptureRateConfig(RunConfig):
 
     @property
     def animals(self) -> str:
-        return self.species[self.species_name].label or self.species_name.replace("_", " ")
+        return self.label_of(self.species_name)
+
+    def label_of(self, species: str) -> str:
+        return self.species[species].label or species.replace("_", " ")
+
+    def mortality_limit_of(self, species: str) -> tuple[str, float | dict[str, float] | None]:
+        """Return the key that gives a species' limit, and the limit."""
+        if limit := self.species[species].mortality_limit:
+            return f"species.{species}.mortality_limit", limit
+        return "risk.mortality_limit", self.risk.mortality_limit
 
     @property
     def candidates(self) -> dict[str, Term]:
@@ -239,6 +252,8 @@ def idle_keys(config: CaptureRateConfig) -> Iterator[IdleKey]:
         yield IdleKey("priors.pooled_sd", "no pooled term takes its sd from it")
     if not any(not term.pooled and term.prior is None for term in terms):
         yield IdleKey("priors.coefficients", "no term takes its prior from it")
+    if len(config.species) == 1:
+        yield IdleKey("several_species", "there is one species")
     if not config.has_events:
         yield IdleKey("maps", "a summed table has no positions to map")
     if not (config.inputs.observers or config.inputs.captures):
@@ -263,13 +278,9 @@ def _input_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
     without_columns = effort.model_copy(update={"columns": {}})
     yield from event_conflicts(inputs.model_copy(update={"effort": without_columns}), config.groom)
     if config.groom.unidentified_captures == "model":
-        cause = "this method has no other species to share a capture with."
+        cause = "this method fits each species by itself, so it cannot share a capture."
         remedy = "Set `exclude`; or count them by naming their codes in `captures_where`."
         yield ("groom", "unidentified_captures"), cause, remedy
-    if config.species[config.species_name].captures_where and not inputs.captures:
-        cause = "this rule picks rows of `inputs.captures`, and there is no such table."
-        remedy = "Remove the rule, or give the table."
-        yield ("species", config.species_name, "captures_where"), cause, remedy
     if config.has_events:
         return
     sections = {("inputs",): inputs, ("inputs", "effort"): effort, ("groom",): config.groom}
@@ -394,11 +405,11 @@ def _result_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
             "this says what becomes of excluded animals, and there is no device to exclude them."
         )
         yield ("predict", "mortality"), cause, "Remove it, or give `model.devices`."
-    if isinstance(config.risk.mortality_limit, dict):
-        for year in config.risk.mortality_limit:
+    for key, limit in dict(map(config.mortality_limit_of, config.species)).items():
+        for year in limit if isinstance(limit, dict) else ():
             if not parse_fishing_year(year):
                 cause = f"'{year}' is not a fishing year."
-                yield ("risk", "mortality_limit", year), cause, "Write 2016/17 or 2017."
+                yield (*key.split("."), year), cause, "Write 2016/17 or 2017."
     for name in config.result_bins:
         if name in RESERVED:
             yield ("predict", "breakdowns"), f"every result already has {name}.", "Rename the term."

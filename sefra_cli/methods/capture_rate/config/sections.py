@@ -152,11 +152,23 @@ class CaptureRateInputs(Inputs):
     """All fishing effort, observed or not."""
 
 
+def _limit_form(value: Any) -> str:
+    return "<by year>" if isinstance(value, dict) else "<number>"
+
+
+MortalityLimit = Annotated[
+    Annotated[Limit, Tag("<number>")] | Annotated[dict[str, Limit], Tag("<by year>")],
+    Discriminator(_limit_form),
+]
+
+
 class Species(Section):
     label: str | None = None
     """The animals, as a plural for the report: `fur seals`."""
     captures_where: Where | None = None
     """Its rows of `inputs.captures`. The default is those whose `species` is its name, or all."""
+    mortality_limit: MortalityLimit | None = None
+    """Its own limit, in the form of `risk.mortality_limit`. Several species each need their own."""
 
 
 class FisheryGroup(Section):
@@ -268,16 +280,6 @@ class Predict(Section):
     """Gives a standardised index: the rate that the same fishing would have had in each year."""
 
 
-def _limit_form(value: Any) -> str:
-    return "<by year>" if isinstance(value, dict) else "<number>"
-
-
 class Risk(Section):
-    mortality_limit: (
-        Annotated[
-            Annotated[Limit, Tag("<number>")] | Annotated[dict[str, Limit], Tag("<by year>")],
-            Discriminator(_limit_form),
-        ]
-        | None
-    ) = None
+    mortality_limit: MortalityLimit | None = None
     """The most animals that may die in a year: one number, or one for each fishing year named."""

@@ -76,7 +76,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
         predictor = Predictor(posterior, layout, config.predict.mortality)
         summary, observed = _predict(context, predictor)
         strata = stratify(events, config)
-        ratio, delta = write_ratio_and_delta(context, strata)
+        ratio, delta = _write_ratio_and_delta(context, strata)
     leading = tuple(Column(name, "text", "A level, or `ALL`.") for name in layout.rows)
     for artefact, table in ((tables.SUMMARY, summary), (tables.OBSERVED, observed)):
         context.write(replace(artefact, columns=(*leading, *artefact.columns)), table)
@@ -102,7 +102,11 @@ def run(context: Context[CaptureRateConfig]) -> None:
         _write_index(context, posterior, list(strata.table["fishing_year"].unique()))
 
 
-def write_ratio_and_delta(
+def run_without_model(context: Context[CaptureRateConfig]) -> None:
+    _write_ratio_and_delta(context, stratify(_prepare(context)[0], context.config))
+
+
+def _write_ratio_and_delta(
     context: Context[CaptureRateConfig], strata: Strata
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Write and return the estimates that need no model."""

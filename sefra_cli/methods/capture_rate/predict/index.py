@@ -55,10 +55,9 @@ def standardised_index(
 
 def _standard_effort(records: pd.DataFrame, of_year: list[str]) -> pd.DataFrame:
     """Return the share of all years' effort that has each combination of the covariates."""
-    covariates = records.columns.drop([*of_year, *SUMMED, "record", "events"])
-    covariates = covariates.drop("vessel_year", errors="ignore")
+    covariates = [name for name in records if name.startswith(TERM) and name not in of_year]
     shares = records.assign(device="", effort=records["effort"] / records["effort"].sum())
-    return shares.groupby(list(covariates), as_index=False)["effort"].sum()
+    return shares.groupby(["device", *covariates], as_index=False)["effort"].sum()
 
 
 def _sampled(standard: pd.DataFrame, rates: np.ndarray) -> pd.DataFrame:

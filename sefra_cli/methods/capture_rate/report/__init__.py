@@ -27,7 +27,7 @@ from sefra_cli.reporting.confidentiality.cells import (
     withholding,
 )
 from sefra_cli.reporting.page import Figure, Section
-from sefra_cli.reporting.sections import parameters_section, read_tables, write_report
+from sefra_cli.reporting.sections import Tables, parameters_section, read_tables, write_report
 from sefra_cli.stats.tables import DRAWS
 
 _EXPORTED = {
@@ -56,6 +56,13 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 
 
 def run(context: Context[CaptureRateConfig]) -> None:
+    page, tables, public = sections_of(context)
+    subject, method = f"Captures of {context.config.animals}", on_method(context.config)
+    write_report(context, METHOD, subject, page, [method], tables, public_finding=public.finding)
+
+
+def sections_of(context: Context[CaptureRateConfig]) -> tuple[list[Section], Tables, Published]:
+    """Return one species' sections, the tables to export, and what of them may be published."""
     config, draws = context.config, context.read(DRAWS)
     posterior = Posterior(context.read(artefacts.RECORDS), draws, config)
     public = Published(config, posterior.design)
@@ -69,11 +76,10 @@ def run(context: Context[CaptureRateConfig]) -> None:
         page.append(selection_section(tables["selection"]))
     page.append(predictive_section(tables, context.read(artefacts.RESIDUALS)))
     page.append(parameters_section(tables["parameters"], draws, minor=["coefficient"]))
-    subject, method = f"Captures of {config.animals}", _on_method(config)
-    write_report(context, METHOD, subject, page, [method], tables, public_finding=public.finding)
+    return page, tables, public
 
 
-def _on_method(config: CaptureRateConfig) -> str:
+def on_method(config: CaptureRateConfig) -> str:
     model = config.model
     family = FAMILIES[model.captures]
     shape = ", with a shape in proportion to effort" if family.parameter_names() else ""

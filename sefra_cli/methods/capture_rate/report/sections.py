@@ -140,7 +140,7 @@ def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig)
         caption = "Captures: medians and 95% intervals. Scales differ."
         if len(ranked) > _MOST_PANELS:
             caption += f" These are the {_MOST_PANELS} with the most."
-        draw = partial(_draw_levels, annual, years)
+        draw = partial(draw_levels, annual, years)
         blocks += paged(f"by_{name}", caption, list(ranked)[:_MOST_PANELS], draw)
     for period, words in periods.items():
         rows = rows_of(seen, period=period).set_index("level")
@@ -163,7 +163,7 @@ def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig)
     return Section(f"By {listing(by)}", blocks)
 
 
-def _draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) -> Drawing:
+def draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) -> Drawing:
     figure, axes = figures.panels(len(levels), 3, 1.15, legend=True)
     for panel, level in zip(axes, levels, strict=True):
         rows = rows_of(annual, level=level)

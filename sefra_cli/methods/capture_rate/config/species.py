@@ -1,0 +1,51 @@
+"""What a config with several species needs: its keys, its folders and its conflicts."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from sefra_cli.config.schema import Conflict, Section, fold
+
+if TYPE_CHECKING:
+    from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+
+
+class SeveralSpecies(Section):
+    min_captures: int = Field(default=5, ge=0)
+    """A species with fewer observed captures gets a ratio estimate and a warning, but no model."""
+
+
+def folder_of(species: str) -> str:
+    """Return where a species' own tables are, within a stage's folder."""
+    return "species/" + (re.sub(r"\W+", "_", fold(species)).strip("_")[:60] or "_")
+
+
+def species_conflicts(config: "CaptureRateConfig") -> Iterator[Conflict]:
+    for name, species in config.species.items():
+        if species.captures_where and not config.inputs.captures:
+            cause = "this rule picks rows of `inputs.captures`, and there is no such table."
+            yield ("species", name, "captures_where"), cause, "Remove the rule, or give the table."
+    if len(config.species) == 1:
+        if config.risk.mortality_limit and config.species[config.species_name].mortality_limit:
+            cause = "the species has a `mortality_limit` too."
+            yield ("risk", "mortality_limit"), cause, "Keep one of the two."
+        return
+    if not config.inputs.captures:
+        cause = "several species need a table that says which each capture is of."
+        yield ("species",), cause, "Give `inputs.captures`, or keep one species."
+    if config.risk.mortality_limit:
+        cause = "one limit cannot serve several species."
+        yield ("risk", "mortality_limit"), cause, "Give `species.NAME.mortality_limit`."
+    for column, key in config.result_columns.items():
+        if column == "species":
+            yield tuple(key.split(".")), "every result already has species.", "Rename the column."
+    folders: dict[str, str] = {}
+    labels: dict[str, str] = {}
+    for name in config.species:
+        if (other := folders.setdefault(folder_of(name), name)) != name:
+            cause = f"this name and {other} differ too little to name two folders."
+            yield ("species", name), cause, "Rename one."
+        elif (other := labels.setdefault(config.label_of(name), name)) != name:
+            yield ("species", name, "label"), f"{other} has this label too.", "Change one."
