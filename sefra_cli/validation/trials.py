@@ -19,7 +19,7 @@ from sefra_cli.pipeline.context import ConfigT, Context
 from sefra_cli.pipeline.executor import Arrays
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.random import stream
-from sefra_cli.stats.summaries import row_of, watching_summaries
+from sefra_cli.stats.summaries import row_of, rows_of, watching_summaries
 from sefra_cli.stats.tables import DRAWS
 from sefra_cli.validation.ranks import Score, Summaries, score_of_draws
 from sefra_cli.validation.replicas import Step, Tables, replica_of
@@ -129,17 +129,19 @@ def replicate(shared: tuple[Trial, pd.DataFrame], number: int) -> Arrays:
             with watching_summaries(summaries.note):
                 for name, step in later_stages:
                     refit = refit.after(name, step)
-            read = cache(refit.read)
-            scores = [
-                summaries.score(
-                    truth.name, truth.value, row_of(read(truth.table), **truth.row), rng
-                )
-                for truth in simulation.truths
-                if refit.has(truth.table)
-            ]
+            read, truths = cache(refit.read), simulation.truths
+            if trial.other_model:  # which may have results that this one lacks
+                truths = [truth for truth in truths if refit.has(truth.table)]
+                truths = [truth for truth in truths if len(rows_of(read(truth.table), **truth.row))]
+            scores = []
+            for truth in truths:
+                row = row_of(read(truth.table), **truth.row)
+                scores.append(summaries.score(truth.name, truth.value, row, rng))
             scores += _parameter_scores(hooks.parameters, draws, read(DRAWS), rng)
     except InputError as error:
         return {"refused": np.array(error.problems[0].cause)}
+    if not scores:
+        return {"refused": np.array("the truth had no result to score.")}
     r_hats = [check.value for check in refit.checks if check.name == "r_hat"]
     columns = dict(zip(Score._fields, map(np.array, zip(*scores, strict=True)), strict=True))
     is_unsettled = any(r_hat is None or r_hat > _MOST_R_HAT for r_hat in r_hats)

@@ -3,12 +3,14 @@
 The fisheries are simulated, and large, so that a few replicates show a bug.
 """
 
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 import pytest
 
 import sefra_cli
+from sefra_cli.fitting import embedded
 from tests.support import Project, check_named
 
 slow = pytest.mark.slow
@@ -120,6 +122,17 @@ def test_known_captures_cryptic_deaths_clusters_and_a_life_history_are_recovered
     assert_recovers(project, 8, 6)
 
 
+@slow
+def test_truths_with_impossible_deaths_are_left_out_as_such_draws_are(tmp_path):
+    project = sefra_project(tmp_path)
+    # All causes kill 0 to 2,000 a year, and fishing about 1,100 of them.
+    project.set({"species.seal.adult_survival": "uniform(0.96, 1)"})
+    project.set({"predict.mortality_constraint": "impose"})
+    validated(project, 8)
+    sizes = project.table("validate/summary").set_index("quantity")["replicates"]
+    assert 0 < sizes["all deaths of seal"] < sizes["p_live[seal]"] == 8
+
+
 def scaled(factor):
     return lambda result: factor * result
 
@@ -167,10 +180,6 @@ def test_a_bug_in_predict_or_risk_fails(
 
 
 def test_a_bug_in_the_fit_fails(tmp_path, monkeypatch):
-    from dataclasses import replace
-
-    from sefra_cli.fitting import embedded
-
     def with_half_the_overlap(job, sample=embedded.sample):
         data = {**job.data, "observed_overlap": job.data["observed_overlap"] / 2}
         return sample(replace(job, data=data))
