@@ -120,7 +120,7 @@ def test_a_model_that_is_right_is_seldom_warned_of(tmp_path):
     statuses, n_fisheries = Counter(), 120
     for number in range(n_fisheries):
         rate, is_even = (0.03, 0.3, 3)[number % 3], number % 2
-        fishery = clean_fishery(np.random.default_rng(number), rate, is_even)
+        fishery = clean_fishery(np.random.default_rng([1, number]), rate, is_even)
         strata = {"ratio.strata": ["area"] if number % 4 < 2 else []}
         result = project_of(tmp_path / str(number), fishery, settings | strata).run("predict")
         statuses.update((each.name, each.status) for each in result.checks)

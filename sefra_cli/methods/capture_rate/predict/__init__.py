@@ -34,7 +34,7 @@ from sefra_cli.methods.capture_rate.tables import SUMMED, TERM
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
-from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.summaries import row_of, summarise
 from sefra_cli.stats.tables import DRAWS
 
 BREAKDOWN = CheckSpec("breakdown_{columns}", "Captures by {breakdown}")
@@ -93,7 +93,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
     for by in config.breakdowns:
         remedy = remedies.for_wrong_levels(config, by, posterior.terms)
         context.checks.append(_breakdown_check(summary, observed, by, remedy))
-    context.checks += ratio_check(with_rates, strata, config)
+    total = row_of(rows_by(summary, []), period=ALL, quantity="captures")
+    context.checks += ratio_check(with_rates, strata, total, config)
     context.checks += thin_check(with_rates, records, posterior.terms, config)
     _check_extrapolation(context, predictor)
     _check_means(context, summary)

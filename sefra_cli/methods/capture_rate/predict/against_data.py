@@ -23,16 +23,27 @@ THIN_COMBINATIONS = CheckSpec(
 # The least gap and misfit, as shares of the ratio estimate, and the misfit's standard errors.
 _LIMITS: dict[Status, tuple[float, float, float]] = {"warn": (0.1, 0.05, 2), "fail": (0.25, 0.1, 3)}
 _EVENTS_FOR_A_VARIANCE = 10
+_MOST_SKEW = 1.25  # the mean of the total ÷ its median
 _THIN_COVERAGE = 0.1  # as a share of the coverage of all effort
 _LEAST_SHARE = 0.01  # of the total; many small combinations have no observers by chance
 
 
-def ratio_check(events: pd.DataFrame, strata: Strata, config: CaptureRateConfig) -> list[Check]:
+def ratio_check(
+    events: pd.DataFrame, strata: Strata, total: pd.Series, config: CaptureRateConfig
+) -> list[Check]:
     """Compare the two totals, on the strata that have a ratio.
 
     They should differ where observers saw an unusual part of a stratum. So the test is of the
     `misfit`: how far the ratio estimate would move if the fitted captures replaced those seen.
+    `total` is the summary of the model's captures in all years.
     """
+    if total["mean"] > _MOST_SKEW * total["q50"] > 0:
+        finding = (
+            f"The two are not compared, because a few draws carry the model's mean "
+            f"({number(total['mean'])}) far above its median ({number(total['q50'])})."
+        )
+        remedy = "The captures say little about the total. Read its whole interval."
+        return [AGAINST_RATIO.result("note", finding, remedy)]
     table, has_rate, unobserved = strata.table, strata.has_rate, strata.unobserved_effort
     seen, observed = table["captures"].to_numpy(), table["observed_effort"].to_numpy()
     expected, fitted = (

@@ -46,7 +46,10 @@ def ranking_answer(
     sentences.append(
         "The most captures need not mean the most risk, which depends on the population."
     )
-    caption = "Captures, from the most to the fewest: median (95% credible interval)."
+    caption = (
+        "Captures, from the most to the fewest: median (95% credible interval). "
+        "The checks are those of each species' model."
+    )
     if first["effort_included"] <= ALL_EFFORT:
         caption += f" The ratio estimate covers {percent(first['effort_included'])} of the effort."
     return Answer(

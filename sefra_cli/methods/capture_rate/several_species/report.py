@@ -1,5 +1,6 @@
 """One report: the species in their rank, and then a section for each."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -93,6 +94,8 @@ def _draw_ranking(rows: Sequence[pd.Series]) -> Drawing:
     figure, panel = figures.forest_figure(table, labels, 0.25)
     panel.plot(table["observed_captures"], range(len(table)), "x", color=figures.INK, ms=4)
     panel.set_xscale("symlog", linthresh=1)
+    least, most = max(table["observed_captures"].min(), 0.1), max(table["q97_5"].max(), 1)
+    panel.set_xlim(10 ** math.floor(math.log10(least)), 10 ** math.ceil(math.log10(most)))
     panel.set_xlabel("Captures (animals, log scale)")
     panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     return figure
