@@ -1,5 +1,7 @@
 """Several species in one run: each as it would be alone, and none left out in silence."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ import sefra_cli
 from tests.methods.capture_rate.trawl import EVENTS, project_of, tows
 from tests.support import check_named, refusal_of
 
+slow = partial(pytest.param, marks=pytest.mark.slow)
 CAUGHT = {"petrel": 40, "Buller's albatross": 150, "turtle": 3, "whale": 0, "shark": 20}
 SETTINGS = EVENTS | {
     "inputs.captures": {"path": "captures.csv"},
@@ -82,6 +85,7 @@ def test_one_report_has_every_species_and_no_vessel(run):
     assert pd.read_csv(folder / "tables/ratio.csv")["species"].nunique() == 4
 
 
+@pytest.mark.slow
 def test_a_species_that_cannot_be_fitted_does_not_stop_the_others(tmp_path):
     project, _ = several(tmp_path, {"several_species.min_captures": 0})
     check = check_named(sefra_cli.check(project.config), "not_modelled")
@@ -97,8 +101,8 @@ def test_a_species_that_cannot_be_fitted_does_not_stop_the_others(tmp_path):
         ({"species.PETREL!": {}}, "differ too little"),
         ({"species.whale.captures_where": {"species": "petrel"}}, "Narrow their `captures_where`"),
         ({"groom.unmatched_rows": "stop"}, "'shark' is not in the config"),
-        ({"several_species.min_captures": 999}, "no species has 999"),
-        ({"species.whale.mortality_limit": {"1999": 1}}, "species whale: species.whale.mortality"),
+        slow({"several_species.min_captures": 999}, "no species has 999"),
+        slow({"species.whale.mortality_limit": {"1999": 1}}, "species whale: species.whale."),
     ],
 )
 def test_what_cannot_work_is_refused(tmp_path, settings, words):

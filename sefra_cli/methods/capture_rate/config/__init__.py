@@ -91,7 +91,7 @@ class CaptureRateConfig(RunConfig):
     def conflicts(self) -> list[Conflict]:
         return [
             *_input_conflicts(self),
-            *species_conflicts(self),
+            *species_conflicts(self.species, self.inputs, self.risk, self.result_columns),
             *_covariate_conflicts(self),
             *_term_conflicts(self),
             *_column_conflicts(self),

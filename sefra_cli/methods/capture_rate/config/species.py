@@ -1,15 +1,12 @@
 """What a config with several species needs: its keys, its folders and its conflicts."""
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
 
 from pydantic import Field
 
 from sefra_cli.config.schema import Conflict, Section, fold
-
-if TYPE_CHECKING:
-    from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.config.sections import CaptureRateInputs, Risk, Species
 
 
 class SeveralSpecies(Section):
@@ -22,30 +19,35 @@ def folder_of(species: str) -> str:
     return "species/" + (re.sub(r"\W+", "_", fold(species)).strip("_")[:60] or "_")
 
 
-def species_conflicts(config: "CaptureRateConfig") -> Iterator[Conflict]:
-    for name, species in config.species.items():
-        if species.captures_where and not config.inputs.captures:
+def species_conflicts(
+    listed: Mapping[str, Species],
+    inputs: CaptureRateInputs,
+    risk: Risk,
+    result_columns: Mapping[str, str],
+) -> Iterator[Conflict]:
+    for name, species in listed.items():
+        if species.captures_where and not inputs.captures:
             cause = "this rule picks rows of `inputs.captures`, and there is no such table."
             yield ("species", name, "captures_where"), cause, "Remove the rule, or give the table."
-    if len(config.species) == 1:
-        if config.risk.mortality_limit and config.species[config.species_name].mortality_limit:
+    if len(listed) == 1:
+        if risk.mortality_limit and any(species.mortality_limit for species in listed.values()):
             cause = "the species has a `mortality_limit` too."
             yield ("risk", "mortality_limit"), cause, "Keep one of the two."
         return
-    if not config.inputs.captures:
+    if not inputs.captures:
         cause = "several species need a table that says which each capture is of."
         yield ("species",), cause, "Give `inputs.captures`, or keep one species."
-    if config.risk.mortality_limit:
+    if risk.mortality_limit:
         cause = "one limit cannot serve several species."
         yield ("risk", "mortality_limit"), cause, "Give `species.NAME.mortality_limit`."
-    for column, key in config.result_columns.items():
+    for column, key in result_columns.items():
         if column == "species":
             yield tuple(key.split(".")), "every result already has species.", "Rename the column."
     folders: dict[str, str] = {}
     labels: dict[str, str] = {}
-    for name in config.species:
+    for name in listed:
         if (other := folders.setdefault(folder_of(name), name)) != name:
             cause = f"this name and {other} differ too little to name two folders."
             yield ("species", name), cause, "Rename one."
-        elif (other := labels.setdefault(config.label_of(name), name)) != name:
+        elif (other := labels.setdefault(listed[name].label or name, name)) != name:
             yield ("species", name, "label"), f"{other} has this label too.", "Change one."
