@@ -25,7 +25,7 @@ CONFIG = CONFIGS / "hoiho_population.yaml"
 
 
 def fit(folder: Path, marking: int) -> float:
-    tables = Colonies(1, marking).tables()
+    tables = Colonies(1, marking, regional_share=0.5).tables()
     write_tables(folder, tables)
     sightings = f"inputs.sightings.path={folder / 'simulated_sightings.csv.gz'}"
     options = ["--set", sightings, "--json", "-q", "--run-dir", str(folder / "run")]

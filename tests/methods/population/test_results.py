@@ -218,7 +218,7 @@ def test_overlap_is_the_reports_sum_of_products(tmp_path):
         "model.rates": CONSTANT | {"chick_survival": {}},
     }
     project = project_of(tmp_path, settings, counts=sites, fledging=fledging)
-    project.run("predict")
+    assert "`chick_survival`," in check_named(project.run("predict"), "shared_years").finding
     found = project.table("overlap/threats").groupby("threat")["relative_overlap"].agg(list)
     at_sea = (maps[:2] / maps[:2].sum(axis=1, keepdims=True)) @ (maps[2] / maps[2].sum())
     assert found["oil"] == pytest.approx(at_sea / at_sea.max())
