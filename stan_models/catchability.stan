@@ -29,9 +29,32 @@ functions {
   void censored_catches_lp(vector residual, vector catch_sd) {
     target += sum(log(erfc(residual ./ catch_sd / sqrt2())));
   }
+
+  // The gamma sizes of each gear's catches. A multiple is the catch over its mean, if it is not 0.
+  void gamma_catches_lp(vector log_multiple, vector shape, array[] int first,
+                        array[] int n_weighed) {
+    for (k in 1 : size(first)) {
+      vector[n_weighed[k]] of_gear = segment(log_multiple, first[k], n_weighed[k]);
+      target += shape[k] * (sum(of_gear) - sum(exp(of_gear)))
+                + n_weighed[k] * (shape[k] * log(shape[k]) - lgamma(shape[k]));
+    }
+  }
+
+  // Gamma catches that each have a shape of their own.
+  void compound_catches_lp(vector log_multiple, vector shape) {
+    target += dot_product(shape, log_multiple - exp(log_multiple) + log(shape))
+              - sum(lgamma(shape));
+  }
+
+  // Gamma catches that are known only to be above a limit. The multiple is that of the limit.
+  void censored_gamma_catches_lp(vector log_multiple, vector shape) {
+    target += gamma_lccdf(exp(log_multiple) | shape, shape);
+  }
 }
 data {
+  int<lower=1, upper=3> family; // of the sizes of catches: see `transformed data`
   int<lower=1> n_gears;
+  int<lower=1> n_scalars;
   int<lower=1> n_blocks;
   int<lower=1> n_coefficients;
   int<lower=1> n_strata;
@@ -55,20 +78,24 @@ data {
   vector[n_blocks] neighbours;
   vector[n_blocks] eigenvalues;
 
-  // The coefficients; then each gear's efficiency, each encounter rate, and each sd of log catch.
-  matrix[n_coefficients + 3 * n_gears, 9] scalar_prior;
+  // The coefficients; then each gear's efficiency, each encounter rate, each spread of catch, and
+  // for the compound gamma each power of encounters.
+  matrix[n_scalars, 9] scalar_prior;
   matrix[2, 9] spatial_prior; // the sd and the correlation
 
   // Sampler trick: an approximation to the posterior (sampling.py). It changes only speed.
   int<lower=1> n_free;
-  vector[n_coefficients + 3 * n_gears + n_blocks] mode;
-  matrix[n_coefficients + 3 * n_gears + n_blocks, n_free] basis;
+  vector[n_scalars + n_blocks] mode;
+  matrix[n_scalars + n_blocks, n_free] basis;
   vector[2] spatial_mode;
   matrix[n_free, 2] curvature;
   matrix[n_free, 2] pull;
 }
 transformed data {
-  int n_scalars = n_coefficients + 3 * n_gears;
+  int LOGNORMAL = 1;
+  int GAMMA = 2;
+  int COMPOUND_GAMMA = 3;
+  int n_sized = sum(n_weighed);
   vector[size(stratum)] minus_area = -area;
   array[n_gears] int first;
   first[1] = 1;
@@ -92,12 +119,21 @@ model {
   vector[n_blocks] effect = tail(unbounded, n_blocks);
   vector[n_gears] efficiency = segment(scalar, n_coefficients + 1, n_gears);
   vector[n_gears] encounter_rate = segment(scalar, n_coefficients + n_gears + 1, n_gears);
-  vector[n_gears] catch_sd = tail(scalar, n_gears);
-  vector[n_gears] log_median = log(efficiency) + log_multiplier - square(catch_sd) / 2;
+  vector[n_gears] spread = segment(scalar, n_coefficients + 2 * n_gears + 1, n_gears);
+  // A residual is from the log of a gamma's mean, or of the lognormal's median.
+  vector[n_gears] log_centre = log(efficiency) + log_multiplier;
+  if (family == LOGNORMAL) {
+    log_centre -= square(spread) / 2;
+  }
 
   vector[n_strata] log_density = design * head(scalar, n_coefficients) + effect[block_of];
   vector[n_strata] encounters = exp(log_density) .* encounter_rate[gear];
-  vector[n_strata] location = log_density + log_median[gear];
+  if (family == COMPOUND_GAMMA) {
+    vector[n_gears] power = tail(scalar, n_gears);
+    real log_typical = scalar[1] + mean(effect);
+    encounters = encounters .* exp((power[gear] - 1) .* (log_density - log_typical));
+  }
+  vector[n_strata] location = log_density + log_centre[gear];
   vector[size(stratum)] log_p_catch = log(p_catch(encounters[stratum] .* minus_area));
   vector[size(stratum)] residual = log_catch_rate - location[stratum] + log_p_catch;
 
@@ -112,8 +148,24 @@ model {
 
   // The likelihood.
   encounters_lp(log_p_catch, encounters, empty_area);
-  catches_lp(residual, catch_sd, first, n_weighed);
-  if (n_censored > 0) {
-    censored_catches_lp(tail(residual, n_censored), catch_sd[censored_gear]);
+  if (family == LOGNORMAL) {
+    catches_lp(residual, spread, first, n_weighed);
+    if (n_censored > 0) {
+      censored_catches_lp(tail(residual, n_censored), spread[censored_gear]);
+    }
+  } else if (family == GAMMA) {
+    vector[n_gears] shape = inv_square(spread);
+    gamma_catches_lp(residual, shape, first, n_weighed);
+    if (n_censored > 0) {
+      censored_gamma_catches_lp(tail(residual, n_censored), shape[censored_gear]);
+    }
+  } else {
+    // The shape of one encounter, times the mean number of encounters in a catch.
+    vector[n_strata] shape_per_km2 = encounters ./ square(spread[gear]);
+    vector[size(stratum)] shape = shape_per_km2[stratum] .* area .* exp(-log_p_catch);
+    compound_catches_lp(head(residual, n_sized), head(shape, n_sized));
+    if (n_censored > 0) {
+      censored_gamma_catches_lp(tail(residual, n_censored), tail(shape, n_censored));
+    }
   }
 }

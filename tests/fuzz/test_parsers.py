@@ -20,7 +20,7 @@ from sefra_cli.inputs.dates import DateReader, parse_clock, parse_month
 from sefra_cli.inputs.matching import matches
 from sefra_cli.inputs.numbers import NumberReader
 from sefra_cli.inputs.text import parse_flag, parse_status
-from sefra_cli.methods.catchability.config import UNITS, parse_measure
+from sefra_cli.methods.catchability.units import UNITS, parse_measure
 from sefra_cli.methods.population.config import Histories, Region
 from sefra_cli.methods.population.ingest.histories import as_sightings, parse_inp, read_histories
 from tests.fuzz.harness import NUMBERS, RANDOM, WORDS, fuzz, taken_or_refused, texts, within

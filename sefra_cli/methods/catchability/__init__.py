@@ -8,8 +8,20 @@ from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityCon
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.stats.tables import DRAWS, PARAMETERS, SENSITIVITY
 
-_AREA_KEYS = ("type", "width", "length", "speed", "duration", "pots", "area", "door_to_wing")
+_AREA_KEYS = (
+    "type",
+    "width",
+    "length",
+    "speed",
+    "duration",
+    "pots",
+    "hooks",
+    "area",
+    "door_to_wing",
+)
 _PRIOR_KEYS = ("type", "efficiency", "door_to_wing", "encounter_rate")
+_UNIT_KEYS = ("inputs.effort.catch_unit", "gears.*.hooks")
+_MODEL_KEYS = ("seed", "sampler", "model", "priors", *(f"gears.*.{key}" for key in _PRIOR_KEYS))
 
 
 def _results() -> Results:
@@ -34,22 +46,33 @@ METHOD = Method(
         ),
         Stage(
             "groom",
-            ("inputs", "groom", "grid", "gears.*.survey", "gears.*.always_catches"),
+            (
+                "inputs",
+                "groom",
+                "grid",
+                "gears.*.survey",
+                "gears.*.always_catches",
+                "gears.*.hooks",
+            ),
             needs=("ingest",),
         ),
-        Stage("overlap", (), needs=("groom",)),
+        Stage("overlap", _UNIT_KEYS, needs=("groom",)),
         Stage(
             "fit",
-            ("seed", "sampler", "model", "priors", *(f"gears.*.{key}" for key in _PRIOR_KEYS)),
+            (*_MODEL_KEYS, *_UNIT_KEYS),
             needs=("groom",),
             has_preflight=True,
         ),
         Stage(
             "predict",
-            ("label", "model", "gears.*.assumed_efficiency"),
+            ("label", "held_out", "gears.*.assumed_efficiency", *_MODEL_KEYS, *_UNIT_KEYS),
             needs=("groom", "overlap", "fit"),
         ),
-        Stage("risk", ("seed", "label", "risk", "gears.*.survey"), needs=("overlap", "predict")),
+        Stage(
+            "risk",
+            ("seed", "label", "risk", "gears.*.survey", *_UNIT_KEYS),
+            needs=("overlap", "predict"),
+        ),
         Stage("report", ("*",), needs=("ingest", "groom", "overlap", "fit", "predict", "risk")),
     ),
     results=_results,

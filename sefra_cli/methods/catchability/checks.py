@@ -1,21 +1,18 @@
-"""Warn of faults in the events, of events that cannot support the model, and of a poor fit."""
+"""Warn of faults in the events, and of events that cannot support the model."""
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sefra_cli.core.phrases import count, listing, number, percent
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.calendar import check_last_total, check_months
 from sefra_cli.inputs.rows import place
-from sefra_cli.methods.catchability import equations, tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
-from sefra_cli.methods.catchability.model import Model, Posterior, is_informative
+from sefra_cli.methods.catchability.model import Model, is_informative
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
-from sefra_cli.stats.random import prior_quantile, stream
-from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.random import stream
 
 REPEATED_EVENTS = CheckSpec("repeated_events", "Rows that repeat others")
 NO_EMPTY_HAULS = CheckSpec("no_empty_hauls", "Gears with no empty haul")
@@ -24,27 +21,17 @@ IMPUTED = CheckSpec("imputed", "Imputed effort", warn_above=0.1)
 UNMATCHED_ROWS = CheckSpec("unmatched_rows", "Rows of no gear", warn_above=0.01)
 OUTSIDE_RANGE = CheckSpec("outside_range", "Other waters", warn_above=0.01)
 BIASED_TRIMMING = CheckSpec("biased_trimming", "Trimming by catch")
-SCALE = CheckSpec("scale", "The scale of density", warn_above=0)
 QUADRATIC_TERMS = CheckSpec("quadratic_terms", "Linear terms that are quadratics")
+NOT_COUNTS = CheckSpec("not_counts", "Numbers that are not whole", warn_above=0.05)
+SMALL_COUNTS = CheckSpec("small_counts", "Catches of one individual", warn_above=0.5)
 RELATIVE_ONLY = CheckSpec("relative_only", "Only relative density")
-UNLIKE_TRAWLS = CheckSpec(
-    "unlike_trawls", "Trawls of very different efficiency", warn_above=100, warn_below=0.01
-)
 UNLINKED_GEARS = CheckSpec("unlinked_by_{place}", "Gears that fish apart")
-SHARE_OF_ZEROS = CheckSpec("share_of_zeros", "Share of zeros by gear")
-MEAN_CATCH = CheckSpec("mean_catch", "Mean catch by gear")
 
 WILD_RATIO = 20  # times the median area of the event's gear
 _WHAT_AND_WHERE = ["gear", "fishing_year", "month", "date", "longitude", "latitude", "gear_area"]
 _BEYOND_CHANCE = 3  # times the repeats that rounding alone gives
 _MUCH_REPEATED = 0.01
 _FEWEST_EVENTS = 10  # a gear with fewer may have no empty haul by luck
-_REPLICATES = 200
-_RESIDUALS_PER_GEAR = 3000
-# A misfit must be both certain and large enough to matter. The level is shared among the tests of
-# the smallest study, which has two quantities for a survey and for a fleet.
-_TESTS = 4
-_GAP_THAT_MATTERS = {"share_of_zeros": 0.02, "mean_catch": 0.1}
 
 
 def is_repeat(events: pd.DataFrame) -> pd.Series:
@@ -91,6 +78,28 @@ def check_empty_hauls(context: Context[CatchabilityConfig], events: pd.DataFrame
         )
 
 
+def check_counts(context: Context[CatchabilityConfig], fitted: pd.DataFrame) -> None:
+    """Warn of catches in numbers that are not counts, or too small to be taken as continuous."""
+    caught = fitted[fitted["catch"] > 0]
+    fractional = (caught["catch"] % 1 > 0).groupby(caught["gear"]).mean()
+    if fractional.max() > NOT_COUNTS.warn_above:
+        context.warn(
+            NOT_COUNTS,
+            f"{percent(fractional.max(), 0)} of the catches of {fractional.idxmax()} "
+            "are not whole numbers.",
+            "If they are weights, set `catch_unit` to `kg` or `t`. "
+            "If they were scaled up from a sample of the catch, nothing is wrong.",
+        )
+    single = (caught["catch"] == 1).groupby(caught["gear"]).mean()
+    if single.max() > SMALL_COUNTS.warn_above:
+        context.warn(
+            SMALL_COUNTS,
+            f"{percent(single.max(), 0)} of the catches of {single.idxmax()} are one individual. "
+            "The model takes the size of a catch as continuous, which describes these poorly.",
+            "Compare with the method `capture_rate`, which is made for small counts.",
+        )
+
+
 def check_wild_areas(
     context: Context[CatchabilityConfig], events: pd.DataFrame, is_wild: pd.Series
 ) -> None:
@@ -98,11 +107,13 @@ def check_wild_areas(
     shares = area.where(is_wild).groupby(gear).sum() / area.groupby(gear).sum()
     if shares.max() > WILD_AREAS.warn_above:
         largest = events.loc[area[gear == shares.idxmax()].idxmax()]
+        effort = "hooks" if largest.gear in context.config.hook_gears else "area"
+        result = "expected catch" if context.config.has_only_hooks else "exploitation rate"
         context.warn(
             WILD_AREAS,
             f"Events of over {WILD_RATIO} times the median make {percent(shares.max(), 0)} "
-            f"of the area of {largest.gear}. The largest is at {place(largest)}.",
-            "They count in the exploitation rate. If they are errors, correct or empty them.",
+            f"of the {effort} of {largest.gear}. The largest is at {place(largest)}.",
+            f"They count in the {result}. If they are errors, correct or empty them.",
         )
 
 
@@ -123,13 +134,14 @@ def check_dropped(
     context: Context[CatchabilityConfig], check: CheckSpec, lost: pd.DataFrame, used: pd.DataFrame
 ) -> None:
     if len(lost):
-        lost_kg, used_kg = lost["catch"].sum(), used["catch"].sum()
+        lost_catch, used_catch = lost["catch"].sum(), used["catch"].sum()
+        unit = context.config.catch_unit.of_event
         context.warn(
             check,
             f"The results lack {count(len(lost), 'event')}, "
-            f"with {number(lost_kg)} kg of catch against {number(used_kg)} kg used.",
+            f"with {number(lost_catch)} {unit} of catch against {number(used_catch)} {unit} used.",
             "They are listed in groom/set_aside_events.parquet.",
-            "warn" if lost_kg > check.warn_above * used_kg else "note",
+            "warn" if lost_catch > check.warn_above * used_catch else "note",
         )
 
 
@@ -137,7 +149,8 @@ def check_trimming(context: Context[CatchabilityConfig]) -> None:
     groom = context.config.groom
     rules = {"large_catches": groom.large_catches, "low_catch_cells": groom.low_catch_cells}
     if keys := listing(f"`groom.{key}: drop`" for key, rule in rules.items() if rule == "drop"):
-        finding = f"With {keys}, the exploitation rate is biased, and most likely too low."
+        result = "expected catch" if context.config.has_only_hooks else "exploitation rate"
+        finding = f"With {keys}, the {result} is biased, and most likely too low."
         context.warn(BIASED_TRIMMING, finding, "Use the defaults, unless to repeat Edwards (2021).")
 
 
@@ -174,12 +187,21 @@ def check_support(context: Context[CatchabilityConfig], model: Model) -> None:
             f"For a straight line, set `model.terms.{curved[0]}.degree: 1`.",
             "note",
         )
-    if not model.anchors:
+    no_scale = f"so there is no {config.catch_unit.stock} or exploitation rate."
+    if set(model.gears) <= set(config.hook_gears):
+        context.warn(
+            RELATIVE_ONLY,
+            f"Hooks do not say what area was fished, {no_scale} The index follows the stock "
+            "only if a hook of each gear fished equally well in all years and places.",
+            "For absolute figures, add a survey that has an area and a prior on its `efficiency`.",
+            "note",
+        )
+    elif not model.anchors:
         context.warn(
             RELATIVE_ONLY,
             "No gear has an informative prior on its efficiency. "
             "A low density fished well then looks like a high one fished badly, "
-            "so there is no biomass or exploitation rate.",
+            f"{no_scale}",
             "Give a survey's `efficiency` a prior.",
         )
     _check_links(context, model, "block", "cells")
@@ -202,122 +224,3 @@ def _check_links(
             "so efficiency there rests on the priors.",
             "Join gears, raise `grid.cell_degrees`, or give an `efficiency`.",
         )
-
-
-def check_fit(context: Context[CatchabilityConfig], model: Model, draws: pd.DataFrame) -> None:
-    """Set the fitted events against the model's replicates of them, and test the scale."""
-    posterior = Posterior(draws, model)
-    thinned = posterior.thinned(_REPLICATES)
-    rng = stream(context.config.seed, "checks")
-    gear = model.rows["gear"].to_numpy()
-    replicates = []
-    p_catch, expected = np.zeros((2, len(gear)))
-    for chance, mean, catch in thinned.replicates(rng):
-        sums = np.array([np.bincount(gear, catch == 0), np.bincount(gear, catch)])
-        replicates.append(sums / np.bincount(gear))
-        p_catch += chance / len(thinned.draws)
-        expected += mean / len(thinned.draws)
-    _check_predictions(context, model, np.array(replicates))
-    efficiency = pd.Series(np.median(posterior.gear_parameter("efficiency"), axis=0), model.gears)
-    _check_scale(context, model, efficiency)
-    _check_units(context, model, efficiency)
-
-    events = model.rows.assign(
-        gear=np.array(model.gears)[gear],
-        is_caught=model.rows["catch"] > 0,
-        p_catch=p_catch,
-        expected=expected,
-        catch_sd=thinned.gear_parameter("catch_sd").mean(axis=0)[gear],
-    )
-    context.write(tables.FITTED, _fitted_by_block(model, events))
-    context.write(tables.RESIDUALS, _quantile_residuals(events, rng))
-
-
-def _fitted_by_block(model: Model, events: pd.DataFrame) -> pd.DataFrame:
-    events = events.assign(events=1, block=model.blocks[events["block"]])
-    sums = events.groupby(["gear", "block"], as_index=False).sum()
-    return sums.assign(
-        share_caught=sums["is_caught"] / sums["events"],
-        expected_share_caught=sums["p_catch"] / sums["events"],
-        catch_rate=sums["catch"] / sums["gear_area"],
-        expected_catch_rate=sums["expected"] / sums["gear_area"],
-    )
-
-
-def _quantile_residuals(events: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """Return a sample of events, with residuals that are standard normal if the model is right."""
-    events = events.sample(frac=1, random_state=rng).groupby("gear").head(_RESIDUALS_PER_GEAR)
-    p_catch = events["p_catch"]
-    # Each catch is a multiple of the mean when there is one, so its own mean and chance are 1.
-    multiple = events["catch"].where(events["is_caught"]) * p_catch / events["expected"]
-    standardised = equations.standardised_catch(np.log(multiple), 0, 0, events["catch_sd"])
-    p_larger = p_catch * special.ndtr(-standardised)
-    # An empty event takes a random place within the probability of no catch.
-    p_larger = p_larger.fillna(1 - (1 - p_catch) * rng.random(len(events)))
-    return events.assign(residual=-special.ndtri(p_larger.clip(1e-300, 1 - 1e-16)))
-
-
-def _check_predictions(
-    context: Context[CatchabilityConfig], model: Model, replicates: np.ndarray
-) -> None:
-    """Test each gear's share of zeros and mean catch. `replicates` is draw × quantity × gear."""
-    by_gear = model.rows.groupby("gear")["catch"]
-    observed = np.array([by_gear.agg(lambda catch: (catch == 0).mean()), by_gear.mean()])
-    table = summarise(replicates, quantity=list(_GAP_THAT_MATTERS), gear=model.gears).assign(
-        observed=observed.ravel(), p_value=tail_probability(observed, replicates).ravel()
-    )
-    context.write(tables.PREDICTIVE, table)
-    remedy = (
-        "Its efficiency is likely off by as much, or if it sets the scale, every rate is. "
-        "Split it by target, or add a covariate."
-    )
-    for check in (MEAN_CATCH, SHARE_OF_ZEROS):
-        rows = table[table["quantity"] == check.name]
-        gap = (rows["observed"] - rows["q50"]).abs()
-        if check is MEAN_CATCH:
-            gap /= rows["q50"]
-        is_misfit = (rows["p_value"] < WARN_BELOW / _TESTS) & (gap > _GAP_THAT_MATTERS[check.name])
-        misfits = [
-            f"{row.gear} has {number(row.observed)} against {number(row.q50)}"
-            for row in rows[is_misfit].itertuples()
-        ]
-        finding = f"{listing(misfits)} expected." if misfits else "Each gear's is near the model's."
-        context.checks.append(
-            check.result("warn" if misfits else "pass", finding, remedy, value=gap.max())
-        )
-
-
-def _check_units(context: Context[CatchabilityConfig], model: Model, efficiency: pd.Series) -> None:
-    """Warn of an efficiency that is far out, since catches in the wrong unit fit just as well."""
-    trawls = efficiency[[model.config.gears[name].type == "trawl" for name in model.gears]]
-    is_anchor = trawls.index.isin(model.anchors)
-    ratio = trawls[~is_anchor].max() / trawls[is_anchor].max()
-    if UNLIKE_TRAWLS.status_of(ratio) == "warn":
-        context.warn(
-            UNLIKE_TRAWLS,
-            f"{trawls[~is_anchor].idxmax()} is {number(ratio)} times as efficient as "
-            f"{trawls[is_anchor].idxmax()}.",
-            "If their catches are in different units, the rate is as far out. See `catch_unit`.",
-        )
-
-
-def _check_scale(context: Context[CatchabilityConfig], model: Model, efficiency: pd.Series) -> None:
-    """Warn if an anchor has moved. Catches say nothing of the scale, so other priors moved it."""
-    if not model.anchors:
-        return
-    medians = efficiency / model.multiplier
-    moved = []
-    for gear in model.anchors:
-        prior = model.config.gears[gear].efficiency
-        assert prior
-        low, high = prior_quantile(prior, np.array([0.16, 0.84]))
-        if not prior.is_fixed and not low <= medians[gear] <= high:
-            moved.append(gear)
-    finding = f"It follows the prior on the efficiency of {listing(model.anchors)}."
-    if moved:
-        finding = (
-            f"The efficiency of {listing(moved)} is over one sd from its prior: "
-            "other priors disagree."
-        )
-    remedy = "Check those on efficiency, `encounter_rate` and `log_base_density`."
-    context.checks.append(SCALE.judge(len(moved), finding, remedy))

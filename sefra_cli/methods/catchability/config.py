@@ -1,13 +1,9 @@
-"""The config of the `catchability` method, with the units that a gear is measured in."""
+"""The config of the `catchability` method."""
 
-import math
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
 from sefra_cli.config.maps import LandSource, RegionSource, Surface
 from sefra_cli.config.priors import PositivePrior, ProbabilityPrior, RealPrior
@@ -26,87 +22,32 @@ from sefra_cli.config.schema import (
     unknown_columns,
 )
 from sefra_cli.core.phrases import listing, suggestion
-from sefra_cli.core.tables import Column
+from sefra_cli.core.tables import Artefact, Column
 from sefra_cli.grooming import tables
 from sefra_cli.methods.catchability.tables import CELLS
-
-# To km and hours. Messages use the first unit of each dimension.
-UNITS: dict[str, dict[str, float]] = {
-    "length": {"km": 1, "m": 0.001, "nmi": 1.852, "fathoms": 0.0018288, "feet": 0.0003048},
-    "speed": {"km/h": 1, "knots": 1.852, "m/s": 3.6},
-    "duration": {"hours": 1, "minutes": 1 / 60},
-    "area": {"km2": 1, "m2": 1e-6, "ha": 0.01},
-    "count": {"": 1},
-}
-_SPELLINGS = {"h": "hours", "hour": "hours", "min": "minutes", "kn": "knots", "ft": "feet"}
-# Digits can match in one way only, or a long run of them would take minutes to refuse.
-_CONSTANT = re.compile(r"([+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d{1,2})?) ?([^\d\s,.]\S*)?")
+from sefra_cli.methods.catchability.units import (
+    NUMBERS,
+    WEIGHT,
+    Area,
+    CatchUnit,
+    Count,
+    Duration,
+    Hooks,
+    Length,
+    Measure,
+    Speed,
+    in_units,
+)
 
 # For each type of gear, the sets of measurements that give its area.
 _MEASURES: dict[str, list[tuple[str, ...]]] = {
     "trawl": [("width", "speed", "duration"), ("width", "length")],
-    "longline": [("width", "length")],
+    "longline": [("width", "length"), ("hooks",)],
     "set_net": [("width", "length")],
     "pot": [("width",), ("width", "pots")],
     "danish_seine": [("length",)],
     "measured": [("area",)],
 }
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A constant, such as `16.7 m`; or a column, such as `wing_spread in m`."""
-
-    source: float | str
-    unit: str
-    dimension: str
-
-    @property
-    def factor(self) -> float:
-        return UNITS[self.dimension][self.unit]
-
-    @property
-    def constant(self) -> float:
-        """Return the value in km and hours, for a measure that is not a column."""
-        return float(self.source) * self.factor
-
-    def __str__(self) -> str:
-        joint = " in " if isinstance(self.source, str) else " "
-        return f"{self.source}{joint}{self.unit}" if self.unit else str(self.source)
-
-
-def parse_measure(written: Any, dimension: str) -> Measure:
-    text, units = " ".join(str(written).replace("²", "2").split()), UNITS[dimension]
-    source: float | str
-    if constant := _CONSTANT.fullmatch(text):
-        source, unit = float(constant[1]), constant[2] or ""
-        if not 0 < source < math.inf:
-            raise ValueError("this must be above 0. Correct it.")
-    elif dimension == "count":
-        source, unit = text, ""
-    else:
-        source, _, unit = text.rpartition(" in ")
-    unit = _SPELLINGS.get(unit.lower(), unit.lower())
-    if unit not in units or not source or isinstance(written, dict | list):
-        remedy = "Write a number or a column"
-        if dimension != "count":
-            usual, choices = next(iter(units)), listing(units, last="or")
-            remedy += f" with its unit, as `2 {usual}` or `COLUMN in {usual}`: {choices}"
-        raise ValueError(f"'{text}' is not a {dimension}. {remedy}.")
-    return Measure(source, unit, dimension)
-
-
-def _parser(dimension: str) -> PlainValidator:
-    return PlainValidator(partial(parse_measure, dimension=dimension))
-
-
-_AS_TEXT = PlainSerializer(str, return_type=str)
-_IN_EDITORS = WithJsonSchema({"type": ["string", "number"]})
-Length = Annotated[Measure, _parser("length"), _AS_TEXT, _IN_EDITORS]
-Speed = Annotated[Measure, _parser("speed"), _AS_TEXT, _IN_EDITORS]
-Duration = Annotated[Measure, _parser("duration"), _AS_TEXT, _IN_EDITORS]
-Area = Annotated[Measure, _parser("area"), _AS_TEXT, _IN_EDITORS]
-Count = Annotated[Measure, _parser("count"), _AS_TEXT, _IN_EDITORS]
 
 
 _WHEN = ("event_id", "date", "year", "month", "fishing_year")
@@ -134,8 +75,8 @@ EVENT_COLUMNS = (
 
 
 class Catches(TableSource):
-    catch_unit: Literal["kg", "t"]
-    """What the catch is weighed in."""
+    catch_unit: Literal["kg", "t", "numbers"]
+    """What the catch is weighed in. With `numbers`, the stock is in numbers too."""
 
 
 class Inputs(Section):
@@ -185,6 +126,8 @@ class Gear(Section):
     """Of a tow."""
     pots: Count | None = None
     """In each event, each with a circle of its own. The default is 1."""
+    hooks: Hooks | None = None
+    """A longline's effort, in place of an area. Hooks alone give only a relative index."""
     area: Area | None = None
     """For `measured`. With `door_to_wing`, it is that between the wings."""
     efficiency: PositivePrior | None = None
@@ -206,6 +149,13 @@ class Gear(Section):
             ways = [listing(f"`{name}`" for name in names) for names in _MEASURES[self.type]]
             cause = f"these measurements do not give the area of a {self.type} gear."
             raise CodedValueError(f"{cause} Give {'; or '.join(ways)}.", "conflicting_keys")
+        if self.hooks and (self.efficiency or self.assumed_efficiency):
+            key = "efficiency" if self.efficiency else "assumed_efficiency"
+            message = (
+                f"`{key}` is a share of the fish in an area, and `hooks` give no area. "
+                "Remove it, or give the line's `width` and `length` in place of `hooks`."
+            )
+            raise CodedValueError(message, "conflicting_keys")
         if self.door_to_wing and not self.efficiency:
             message = "`door_to_wing` converts a prior. Give `efficiency`."
             raise CodedValueError(message, "missing_key")
@@ -255,11 +205,23 @@ class Term(Section):
     """The highest power: 1 is a straight line, and 2 a quadratic."""
 
 
+CatchFamily = Literal["lognormal", "gamma", "compound_gamma"]
+# What each family estimates for each gear, beside its efficiency and its encounter rate. These are
+# the names in `priors` and in the draws. The first is the spread of a catch.
+FAMILY_PARAMETERS: dict[CatchFamily, tuple[str, ...]] = {
+    "lognormal": ("catch_sd",),
+    "gamma": ("catch_cv",),
+    "compound_gamma": ("catch_cv", "encounter_power"),
+}
+
+
 class Structure(Section):
     terms: dict[Label, Term] = {}
     """The terms of log density, by covariate: `latitude`, or one of `inputs.covariates`."""
     year_effects: Literal["independent", "trend", "none"] = "independent"
     """How years differ, alike in every cell. Unlike in `capture_rate`, they are never pooled."""
+    catches: CatchFamily = "lognormal"
+    """The distribution of a catch that is not 0. `compound_gamma` suits fish that school."""
 
 
 class Priors(Section):
@@ -269,10 +231,19 @@ class Priors(Section):
     """For each year contrast, and each power of a covariate in sd. `capture_rate`'s is per unit."""
     catch_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
     """The sd of each gear's log catch, when it catches any."""
+    catch_cv: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
+    """The sd ÷ the mean of each gear's `gamma` catch, or of one encounter in `compound_gamma`."""
+    encounter_power: ProbabilityPrior = Field(default="uniform(0, 1)", validate_default=True)
+    """For `compound_gamma`: each gear's encounters rise as density to this power, up to 1."""
     spatial_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
     """The sd of a cell's effect given its neighbours', were there one neighbour."""
     spatial_correlation: ProbabilityPrior = Field(default="uniform(0, 1)", validate_default=True)
     """How closely a cell's effect follows the mean of its neighbours'."""
+
+
+class HeldOut(Section):
+    share: float = Field(default=0, ge=0, le=0.9)
+    """The share of the fitted events that a second fit leaves out and predicts. 0 is no test."""
 
 
 class Risk(Section):
@@ -302,10 +273,27 @@ class CatchabilityConfig(RunConfig):
     """The form of the model."""
     priors: Priors = Field(default_factory=Priors)
     """The priors that no gear gives for itself."""
+    held_out: HeldOut = Field(default_factory=HeldOut)
+    """The test on held-out catches. It changes no estimate."""
     risk: Risk = Field(default_factory=Risk)
     """The reference rate."""
     maps: Maps = Field(default_factory=Maps)
     """What the report withholds."""
+
+    @property
+    def catch_unit(self) -> CatchUnit:
+        return NUMBERS if self.inputs.effort.catch_unit == "numbers" else WEIGHT
+
+    @property
+    def hook_gears(self) -> list[str]:
+        return [name for name, gear in self.gears.items() if gear.hooks]
+
+    @property
+    def has_only_hooks(self) -> bool:
+        return len(self.hook_gears) == len(self.gears)
+
+    def in_units(self, artefact: Artefact) -> Artefact:
+        return in_units(artefact, self.catch_unit, bool(self.hook_gears))
 
     def conflicts(self) -> list[Conflict]:
         return list(self._conflicts())
@@ -318,6 +306,15 @@ class CatchabilityConfig(RunConfig):
         if inputs.surveys and len({gear.survey for gear in self.gears.values()}) < 2:
             cause = "this needs gears that are surveys, and gears that are not."
             yield ("inputs", "surveys"), cause, "Set `survey: true` on the gears of its rows."
+        if inputs.surveys and (inputs.surveys.catch_unit == "numbers") != (
+            self.catch_unit is NUMBERS
+        ):
+            cause = "one table has weights and the other has numbers, but the stock has one unit."
+            yield (
+                ("inputs", "surveys", "catch_unit"),
+                cause,
+                "Give weights in both, or numbers in both.",
+            )
         if len(set(map(fold, self.gears))) < len(self.gears):
             yield ("gears",), "two names differ only in case.", "Rename one."
         known = [*inputs.covariates, "latitude"]
@@ -337,4 +334,14 @@ def idle_keys(config: CatchabilityConfig) -> Iterator[IdleKey]:
     if all(gear.survey for gear in config.gears.values()):
         for name in ("area_range", "catch_quantile", "large_catches"):
             yield IdleKey(f"groom.{name}", "every gear is a survey, and surveys are not trimmed")
+    for name in ("catch_sd", "catch_cv", "encounter_power"):
+        users = [family for family, names in FAMILY_PARAMETERS.items() if name in names]
+        if config.model.catches not in users:
+            cause = f"`model.catches` is `{config.model.catches}`"
+            yield IdleKey(f"priors.{name}", cause, f"set `model.catches: {users[0]}`")
+    if not any(gear.efficiency for gear in config.gears.values()):
+        for name in ("reference_rate", "current_years"):
+            yield IdleKey(
+                f"risk.{name}", "no gear has an `efficiency`, so there is no exploitation rate"
+            )
     yield IdleKey("validation.retrospective_years", "this method holds out no years")

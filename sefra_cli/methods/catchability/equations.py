@@ -7,6 +7,11 @@
     γ   encounter_rate   per kg
     ω   p_catch                      the chance of any catch
     σ   catch_sd                     of the log of a catch that is not 0
+    c   catch_cv                     of such a catch, if it is gamma: its sd ÷ its mean
+    b   encounter_power              1, except in the compound gamma
+
+For a catch in numbers, read individuals for kg. For a gear with hooks, a is in thousands of hooks,
+and π is then the km² that a thousand hooks would clear of fish.
 
 The draw is the first axis of any array that has draws. `catchability.stan` has the same likelihood.
 """
@@ -19,6 +24,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse, special
 
+from sefra_cli.methods.catchability.config import CatchFamily
+
 Areas: TypeAlias = np.ndarray | sparse.csc_array  # row × cell, in km²
 Values: TypeAlias = np.ndarray | float
 
@@ -29,6 +36,8 @@ def gear_area(kind: str, measures: Mapping[str, Any]) -> Any:
     The report misprints the formulas for pots and seines. Each is a circle: of that diameter, or of
     that circumference.
     """
+    if "hooks" in measures:
+        return measures["hooks"]
     if kind == "measured":
         return measures["area"]
     if kind == "pot":
@@ -48,8 +57,27 @@ def density(design: np.ndarray, coefficients: np.ndarray, spatial_effect: np.nda
     return np.exp((design @ coefficients.T).T + spatial_effect)
 
 
+def encounters(
+    encounter_rate: np.ndarray, biomass_met: np.ndarray, density_ratio: np.ndarray, power: Values
+) -> np.ndarray:
+    """Return λ = γ a d (d ÷ d₀)^(b − 1). The report has b = 1.
+
+    The typical density d₀ has the base and the mean of the spatial effects, and no other term.
+    With b below 1, a denser stock has larger schools, and not only more of them.
+    """
+    return encounter_rate * biomass_met * density_ratio ** (power - 1)
+
+
+def compound_cv(catch_cv: np.ndarray, encounters: np.ndarray) -> np.ndarray:
+    """Return c ÷ √(λ ÷ ω), the CV of a catch in the compound gamma.
+
+    A catch has λ ÷ ω encounters on average. It is taken as the sum of that many gammas of CV c.
+    """
+    return catch_cv * np.sqrt(p_catch(encounters) / encounters)
+
+
 def p_catch(encounters: np.ndarray) -> np.ndarray:
-    """Return ω = 1 − exp(−γ a d), from the expected `encounters`, γ a d (equation 10a)."""
+    """Return ω = 1 − exp(−λ), from the expected `encounters` λ (equation 10a)."""
     return -np.expm1(-encounters)
 
 
@@ -59,14 +87,38 @@ def expected_catch(efficiency: np.ndarray, biomass_met: np.ndarray) -> np.ndarra
 
 
 def draw_catches(
-    mean: np.ndarray, chance: np.ndarray, catch_sd: np.ndarray, rng: np.random.Generator
+    mean: np.ndarray,
+    chance: np.ndarray,
+    spread: np.ndarray,
+    rng: np.random.Generator,
+    family: CatchFamily = "lognormal",
 ) -> np.ndarray:
-    """Return a catch for each event: 0, or else a lognormal (equations 10a and 10b)."""
+    """Return a catch for each event: 0, or else one of the family (equations 10a and 10b).
+
+    `spread` is σ for the lognormal, and the catch's CV for either gamma.
+    """
     catch = np.zeros(len(mean))
     caught = np.flatnonzero(rng.random(len(mean)) < chance)
-    sd = catch_sd[caught]
-    catch[caught] = mean[caught] / chance[caught] * rng.lognormal(-(sd**2) / 2, sd)
+    spread = spread[caught]
+    if family != "lognormal":
+        # A very skewed gamma can round to 0, which would pass for an empty event.
+        multiple = np.maximum(rng.gamma(spread**-2, spread**2), 1e-100)
+    else:
+        multiple = rng.lognormal(-(spread**2) / 2, spread)
+    catch[caught] = mean[caught] / chance[caught] * multiple
     return catch
+
+
+def catch_multiple(catch: np.ndarray, mean: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Return m = catch ÷ (π a d ÷ ω). In every family, its mean is 1 where there is a catch."""
+    return catch * chance / mean
+
+
+def p_larger(multiple: np.ndarray, spread: np.ndarray, family: CatchFamily) -> np.ndarray:
+    """Return the chance that a catch which is not 0 is above this multiple of its mean."""
+    if family != "lognormal":
+        return special.gammaincc(spread**-2, multiple * spread**-2)
+    return special.ndtr(-standardised_catch(np.log(multiple), 0, 0, spread))
 
 
 def standardised_catch(
@@ -95,6 +147,16 @@ def catch_log_likelihood(standardised: np.ndarray, catch_sd: np.ndarray) -> floa
 def censored_log_likelihood(standardised_limit: np.ndarray) -> np.ndarray:
     """Return the log of the chance that each catch is above its limit. The report drops these."""
     return special.log_ndtr(-standardised_limit)
+
+
+def gamma_log_likelihood(log_multiple: np.ndarray, catch_cv: np.ndarray) -> np.ndarray:
+    """Return the log density of each log m, if m is gamma with a mean of 1 and a shape of 1 ÷ c².
+
+    Its slope is in proportion to m − 1, so the fit makes the mean of m equal to 1, whatever its
+    true distribution. The lognormal matches the mean of log m. The report has no gamma.
+    """
+    shape = catch_cv**-2
+    return shape * (np.log(shape) + log_multiple - np.exp(log_multiple)) - special.gammaln(shape)
 
 
 def biomass(area: Areas, density: np.ndarray) -> np.ndarray:

@@ -12,12 +12,14 @@ from sefra_cli.fitting.fit import StanModel, fit, require_sampler
 from sefra_cli.fitting.parameters import SampledParameter
 from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.methods.catchability import tables
-from sefra_cli.methods.catchability.checks import check_fit, check_support
-from sefra_cli.methods.catchability.config import CatchabilityConfig
+from sefra_cli.methods.catchability.checks import check_support
+from sefra_cli.methods.catchability.config import FAMILY_PARAMETERS, CatchabilityConfig
 from sefra_cli.methods.catchability.model import Model
+from sefra_cli.methods.catchability.predictive import check_fit
 from sefra_cli.methods.catchability.sampling import Approximation
 from sefra_cli.pipeline.context import Context
 
+_FAMILY_UNITS = {"catch_sd": "log ratio", "catch_cv": "ratio", "encounter_power": ""}
 _SPATIAL_UNITS = {"spatial_sd": "log ratio", "spatial_correlation": ""}
 
 
@@ -47,6 +49,8 @@ def stan_data(model: Model) -> dict[str, Any]:
     strata, caught, approximation = model.strata, model.caught, Approximation(model)
     censored = caught["is_censored"]
     return {
+        "family": list(FAMILY_PARAMETERS).index(model.family) + 1,
+        "n_scalars": len(model.priors),
         "n_gears": len(model.gears),
         "n_blocks": len(model.blocks),
         "n_coefficients": model.n_coefficients,
@@ -68,23 +72,29 @@ def stan_data(model: Model) -> dict[str, Any]:
     }
 
 
-def run(context: Context[CatchabilityConfig]) -> None:
-    model = _prepare(context)
-    stan_model = StanModel(
+def stan_model(context: Context[CatchabilityConfig], model: Model) -> StanModel:
+    return StanModel(
         stan_file="catchability.stan",
         data=partial(stan_data, model),
         variables=("scalar", "spatial", "unbounded"),
         parameters=partial(_parameters, model),
         check_fit=partial(check_fit, context, model),
     )
-    fit(context, stan_model)
+
+
+def run(context: Context[CatchabilityConfig]) -> None:
+    fit(context, stan_model(context, _prepare(context)))
 
 
 def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
-    # Stan's `scalar` holds the base, the terms, the contrasts of years, and each gear's three.
+    # Stan's `scalar` holds the base, the terms, the contrasts of years, and those of the gears.
     scalars, priors, terms = samples.elements("scalar"), model.priors, model.cell_terms.columns
-    kg = "kg" if model.anchors else f"kg caught by {model.reference}"
-    yield SampledParameter("log_base_density", scalars[0], f"log {kg} per km²", priors[0])
+    unit, caught_by = (
+        model.config.catch_unit,
+        "" if model.anchors else f" caught by {model.reference}",
+    )
+    density_unit = f"log {unit.of_event}{caught_by} per {model.effort_unit(model.reference)}"
+    yield SampledParameter("log_base_density", scalars[0], density_unit, priors[0])
     for index, label in enumerate(terms[1:], 1):
         yield SampledParameter(label, scalars[index], "log ratio", priors[index])
 
@@ -99,14 +109,24 @@ def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
             yield SampledParameter(label, chains, "log ratio", None, text, columns=columns)
 
     efficiency = "efficiency" if model.anchors else "relative_efficiency"
-    units = {efficiency: "ratio", "encounter_rate": f"per {kg}", "catch_sd": "log ratio"}
+    units = {
+        efficiency: "ratio",
+        "encounter_rate": f"per {unit.singular}{caught_by}",
+        **{name: _FAMILY_UNITS[name] for name in FAMILY_PARAMETERS[model.family]},
+    }
     for index, (name, gear) in enumerate(product(units, model.gears), model.n_coefficients):
         multiplier = model.multiplier[model.gears.index(gear)] if name == efficiency else 1
         sets_scale = name == efficiency and gear in model.anchors
+        own_effort, scale_effort = model.effort_unit(gear), model.effort_unit(model.reference)
+        gear_unit = units[name]
+        if own_effort != scale_effort and name in {efficiency, "encounter_rate"}:
+            gear_unit = f"{scale_effort} per {own_effort}" + (
+                "" if name == efficiency else f", {gear_unit}"
+            )
         yield SampledParameter(
             f"{name}[{gear}]",
             multiplier * scalars[index],
-            units[name],
+            gear_unit,
             priors[index],
             prior_text="" if multiplier == 1 else f"{multiplier:.4g} × {priors[index]}",
             prior_is_on=scalars[index],
@@ -114,9 +134,9 @@ def _parameters(model: Model, samples: Samples) -> Iterator[SampledParameter]:
             may_rest_on_prior=sets_scale or name == "encounter_rate",
         )
 
-    for index, (label, unit) in enumerate(_SPATIAL_UNITS.items()):
+    for index, (label, spatial_unit) in enumerate(_SPATIAL_UNITS.items()):
         chains, prior = samples.elements("spatial")[index], model.spatial_priors[index]
-        yield SampledParameter(label, chains, unit, prior, may_rest_on_prior=True)
+        yield SampledParameter(label, chains, spatial_unit, prior, may_rest_on_prior=True)
     effects = samples.elements("unbounded")[len(priors) :]
     for block, chains in zip(model.blocks, effects, strict=True):
         yield SampledParameter(f"spatial_effect[{block}]", chains, "log ratio", None, "CAR")

@@ -20,14 +20,15 @@ from sefra_cli.methods.catchability.equations import gear_area
 from sefra_cli.methods.catchability.tables import EVENTS_READ
 from sefra_cli.pipeline.context import Context
 
-_KG = {"kg": 1, "t": 1000}
-# A typical value outside these, in km and hours, has the wrong unit.
+_TO_EVENT_UNIT = {"kg": 1, "t": 1000, "numbers": 1}
+# A typical value outside these, in km, hours and thousands of hooks, has the wrong unit.
 _PLAUSIBLE: dict[str, tuple[float, float]] = {
     "width": (0.0005, 20),
     "length": (0.005, 200),
     "speed": (1, 20),
     "duration": (0.03, 14),
     "pots": (1, 10_000),
+    "hooks": (0.001, 1e6),  # a row may be the sum of a trip or a cell
     "area": (1e-5, 500),
 }
 _WIDEST_TRAWL = 0.5
@@ -58,7 +59,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
         cause = "some fishing years are written as 2016/17, and some as 2017."
         remedy = "Set a table's `year_is`, or `groom.fishing_year_start`."
         raise refusal("inputs", cause, remedy, "contradiction")
-    context.write(EVENTS_READ, events)
+    context.write(config.in_units(EVENTS_READ), events)
 
 
 def _measured_columns(gears: dict[str, Gear]) -> list[Column]:
@@ -109,7 +110,7 @@ def _read_events(
     return rows.assign(
         gear=gear_of.astype("str").fillna(""),
         gear_area=area.where(area > 0),
-        catch=rows["catch"] * _KG[source.catch_unit],
+        catch=rows["catch"] * _TO_EVENT_UNIT[source.catch_unit],
         longitude=earth.east_of(rows["longitude"].to_numpy(), -180),
     )
 
@@ -138,7 +139,9 @@ def _areas(rows: pd.DataFrame, name: str, gear: Gear, problems: Problems) -> pd.
         if np.isnan(typical):
             problems.add(key, "no row of this gear has a value.", remedy, "missing_data")
         elif not low <= typical * measure.factor <= high:
-            cause = f"a typical {quantity} of {number(typical)} {measure.unit} is not plausible."
+            size = f"{number(typical)} {measure.unit}".strip()
+            what = f"number of {quantity}" if quantity in {"hooks", "pots"} else quantity
+            cause = f"a typical {what} of {size} is not plausible."
             problems.add(key, cause, remedy, "bad_value")
     if gear.door_to_wing and "width" in values:
         midway = gear.door_to_wing.wing_spread.constant * gear.door_to_wing.ratio**0.5

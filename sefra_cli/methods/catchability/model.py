@@ -12,7 +12,12 @@ from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.years import end_year
 from sefra_cli.methods.catchability import equations
-from sefra_cli.methods.catchability.config import CatchabilityConfig, Structure
+from sefra_cli.methods.catchability.config import (
+    FAMILY_PARAMETERS,
+    CatchabilityConfig,
+    CatchFamily,
+    Structure,
+)
 from sefra_cli.stats.car import Car
 from sefra_cli.stats.random import prior_quantile
 
@@ -66,13 +71,18 @@ def year_design(years: list[str], model: Structure) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Model:
-    """The parameters are the intercept, terms and years; each gear's three; and then each block."""
+    """The parameters are the intercept, terms and years; the gears' own; and then each block."""
 
     config: CatchabilityConfig
     events: pd.DataFrame  # those fitted
     cells: pd.DataFrame
     neighbours: pd.DataFrame
     years: list[str]
+    design_cells: pd.Series | None = None  # those that scale the terms, if not the events' own
+
+    @property
+    def family(self) -> CatchFamily:
+        return self.config.model.catches
 
     @cached_property
     def gears(self) -> list[str]:
@@ -90,6 +100,9 @@ class Model:
             return self.anchors[0]
         return self.events["gear"][self.events["catch"] > 0].mode()[0]
 
+    def effort_unit(self, gear: str) -> str:
+        return "1000 hooks" if self.config.gears[gear].hooks else "km²"
+
     @cached_property
     def blocks(self) -> pd.Index:
         return pd.Index(np.unique(self.cells["block"]))
@@ -105,7 +118,8 @@ class Model:
 
     @cached_property
     def cell_terms(self) -> pd.DataFrame:
-        return cell_design(self.cells, self.events["cell"], self.config.model)
+        fitted_cells = self.events["cell"] if self.design_cells is None else self.design_cells
+        return cell_design(self.cells, fitted_cells, self.config.model)
 
     @cached_property
     def year_terms(self) -> np.ndarray:
@@ -162,7 +176,8 @@ class Model:
         density = rate[reference] / prior_quantile(scale_prior, np.array(0.5))
         p_empty = by_gear["catch"].agg(lambda catch: ((catch == 0).sum() + 0.5) / (len(catch) + 1))
         encounter_rates = -np.log(p_empty) / by_gear["gear_area"].mean() / density
-        catch_sds = self.caught.groupby("gear")["log_rate"].std().clip(lower=0.1)
+        spread_prior = priors.catch_sd if self.family == "lognormal" else priors.catch_cv
+        spreads = self.caught.groupby("gear")["log_rate"].std().clip(lower=0.1)
 
         base_prior = priors.log_base_density or make_prior("normal", round(np.log(density), 1), 10)
         scalars = [(base_prior, np.log(density))]
@@ -171,7 +186,10 @@ class Model:
             scalars.append((prior or _vague_prior(guess), guess))
         for gear, guess in zip(gears, encounter_rates, strict=True):
             scalars.append((gear.encounter_rate or _vague_prior(guess), guess))
-        return scalars + [(priors.catch_sd, guess) for guess in catch_sds]
+        scalars += [(spread_prior, guess) for guess in spreads]
+        if self.family == "compound_gamma":
+            scalars += [(priors.encounter_power, 0.5)] * len(gears)
+        return scalars
 
     @property
     def priors(self) -> list[Prior]:
@@ -194,7 +212,7 @@ class Posterior:
         return bool(self.draws.columns.str.startswith("efficiency[").any())
 
     def gear_parameter(self, name: str) -> np.ndarray:
-        """Return `efficiency`, `encounter_rate` or `catch_sd` as draw × gear."""
+        """Return `efficiency`, `encounter_rate` or a parameter of the family, as draw × gear."""
         if name == "efficiency" and not self.is_absolute:
             name = "relative_efficiency"
         return self.draws[[f"{name}[{gear}]" for gear in self.model.gears]].to_numpy()
@@ -220,19 +238,32 @@ class Posterior:
         block = self.model.block_of_cell[cells]
         return equations.density(design, self._coefficients, self._spatial_effects[:, block])
 
-    def replicates(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
-        """Yield, for each draw, each fitted event's chance of a catch, its mean, and a catch."""
-        rows = self.model.rows
+    def distributions(self) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield, for each draw, each fitted event's chance of a catch, its mean, and its spread."""
+        rows, family = self.model.rows, self.model.family
         gear, cell, year = (rows[name].to_numpy() for name in ("gear", "cell", "year"))
         area = rows["gear_area"].to_numpy()
-        efficiency = self.gear_parameter("efficiency")
-        encounter_rate = self.gear_parameter("encounter_rate")
-        catch_sd = self.gear_parameter("catch_sd")
-        for draw, density in enumerate(self.density()):
-            biomass_met = area * density[cell] * self.year_multiplier[draw][year]
-            chance = equations.p_catch(encounter_rate[draw][gear] * biomass_met)
-            mean = equations.expected_catch(efficiency[draw][gear], biomass_met)
-            yield chance, mean, equations.draw_catches(mean, chance, catch_sd[draw][gear], rng)
+        names = ("efficiency", "encounter_rate", *FAMILY_PARAMETERS[family])
+        parameters = {name: self.gear_parameter(name) for name in names}
+        typical = np.exp(self._coefficients[:, 0] + self._spatial_effects.mean(axis=1))
+        for draw, by_cell in enumerate(self.density()):
+            of_gear = {name: values[draw][gear] for name, values in parameters.items()}
+            density = by_cell[cell] * self.year_multiplier[draw][year]
+            biomass_met, density_ratio = area * density, density / typical[draw]
+            power = of_gear.get("encounter_power", 1.0)
+            encounters = equations.encounters(
+                of_gear["encounter_rate"], biomass_met, density_ratio, power
+            )
+            spread = of_gear[FAMILY_PARAMETERS[family][0]]
+            if family == "compound_gamma":
+                spread = equations.compound_cv(spread, encounters)
+            mean = equations.expected_catch(of_gear["efficiency"], biomass_met)
+            yield equations.p_catch(encounters), mean, spread
+
+    def replicates(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield, for each draw, each fitted event's chance of a catch, its mean, and a catch."""
+        for chance, mean, spread in self.distributions():
+            yield chance, mean, equations.draw_catches(mean, chance, spread, rng, self.model.family)
 
     def thinned(self, most: int) -> "Posterior":
         kept = np.linspace(0, len(self.draws) - 1, min(most, len(self.draws))).astype(int)

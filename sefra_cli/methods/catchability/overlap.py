@@ -14,9 +14,8 @@ def run(context: Context[CatchabilityConfig]) -> None:
     events["trimmed_area"] = events["gear_area"] * events["passes_trimming"]
     events["recorded_area"] = events["gear_area"] * events["catch"].notna()
     columns = ["events", "gear_area", "recorded_area", "catch"]
-    context.write(
-        tables.TOTALS, events.assign(events=1).groupby(_KEYS)[columns].sum().reset_index()
-    )
+    totals = events.assign(events=1).groupby(_KEYS)[columns].sum().reset_index()
+    context.write(context.config.in_units(tables.TOTALS), totals)
 
     placed = events[events["cell"] >= 0]
     placed = placed.groupby([*_KEYS, "cell"], as_index=False)[["gear_area", "trimmed_area"]].sum()
@@ -32,4 +31,5 @@ def run(context: Context[CatchabilityConfig]) -> None:
         by_cell = area * pattern["gear_area"] / pattern["gear_area"].sum()
         spread = pattern[["cell"]].assign(gear_area=by_cell, trimmed_area=0.0)
         parts.append(spread.assign(gear=gear, fishing_year=year))
-    context.write(tables.EFFORT, pd.concat(parts).groupby([*_KEYS, "cell"], as_index=False).sum())
+    effort = pd.concat(parts).groupby([*_KEYS, "cell"], as_index=False).sum()
+    context.write(context.config.in_units(tables.EFFORT), effort)

@@ -12,14 +12,15 @@ from sefra_cli.core.phrases import listing, number, percent
 from sefra_cli.core.results import CheckSpec, Status
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.maps.export import DensityExport, coefficient_of_variation
-from sefra_cli.methods.catchability import equations, tables
+from sefra_cli.methods.catchability import equations, held_out, tables
+from sefra_cli.methods.catchability.catch_sizes import at_stake, misshapen
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import model_of
 from sefra_cli.methods.catchability.model import Posterior
 from sefra_cli.methods.catchability.results import biomass_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.summaries import rows_of, summarise
 from sefra_cli.stats.tables import DRAWS
 
 EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation", warn_above=0.25)
@@ -29,6 +30,7 @@ UNFITTED_GEARS = CheckSpec("unfitted_gears", "Gears that were not fitted", warn_
 _MAP_DRAWS = 100
 _SUMMARY_DRAWS = 1000
 _FAR_FROM_RECORDS = 0.2  # as a log ratio
+_NEARLY_ALL = 0.85  # of a gear's catch: the rest is too little to explain such a gap
 _CELLS_AT_ONCE = 1000
 _TINY = 1e-300  # in place of a divisor of 0
 
@@ -143,22 +145,28 @@ def fishery_of(context: Context[CatchabilityConfig], draws: pd.DataFrame) -> Fis
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
+    predict(context)
+    if context.config.held_out.share:
+        held_out.run(context, model_of(context))
+
+
+def predict(context: Context[CatchabilityConfig]) -> None:
     fishery = fishery_of(context, context.read(DRAWS))
-    posterior = fishery.posterior
+    posterior, unit = fishery.posterior, context.config.catch_unit
     gears, years = [*fishery.gears, ALL], posterior.model.years
     with serial_algebra():
         cells = _write_maps(context, posterior)
-        catch = _with_total(fishery.catch) / 1000
+        catch = _with_total(fishery.catch) / unit.total_size
         rates = fishery.rates() if posterior.is_absolute else {}
     multiplier = posterior.year_multiplier
-    stock = {"relative_biomass": multiplier / multiplier.mean(axis=1, keepdims=True)}
+    stock = {f"relative_{unit.stock}": multiplier / multiplier.mean(axis=1, keepdims=True)}
     if posterior.is_absolute:
-        stock["biomass"] = fishery.biomass / 1000
+        stock[unit.stock] = fishery.biomass / unit.total_size
     parts = [summarise(catch, gear=gears, period=years).assign(quantity="catch")]
     for name, draws in stock.items():
         parts.append(summarise(draws, period=years).assign(gear=ALL, quantity=name))
     summary = pd.concat(parts, ignore_index=True)
-    context.write(tables.SUMMARY, summary)
+    context.write(context.config.in_units(tables.SUMMARY), summary)
     if rates:
         axes = {"gear": gears, "fishing_year": years, "draw": posterior.draws["draw"]}
         table = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
@@ -166,7 +174,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
             table[name] = np.moveaxis(_with_total(rate), 0, -1).ravel()
         context.write(tables.RATE_DRAWS, table)
     _check_predictions(context, fishery, cells)
-    context.answers.append(biomass_answer(context.config.label, summary, fishery.totals))
+    context.answers.append(biomass_answer(context.config.label, unit, summary, fishery.totals))
 
 
 def _with_total(by_gear: np.ndarray) -> np.ndarray:
@@ -183,7 +191,7 @@ def _write_maps(context: Context[CatchabilityConfig], posterior: Posterior) -> p
     export.geotiff("relative_density", relative, "share of the stock per km²")
     export.draws(ALL, None, relative[:: max(len(relative) // _MAP_DRAWS, 1)])
     if posterior.is_absolute:
-        export.geotiff("density", density, "kg per km²")
+        export.geotiff("density", density, f"{context.config.catch_unit.of_event} per km²")
     events = np.bincount(model.rows["block"], minlength=len(model.blocks))
     cells = model.cells.assign(
         density=density.mean(axis=0) if posterior.is_absolute else np.nan,
@@ -192,8 +200,27 @@ def _write_maps(context: Context[CatchabilityConfig], posterior: Posterior) -> p
         cv=coefficient_of_variation(relative),
         fitted_events=events[model.block_of_cell],
     )
-    context.write(tables.DENSITY, cells)
+    context.write(context.config.in_units(tables.DENSITY), cells)
     return cells
+
+
+def _why_catch_differs(context: Context[CatchabilityConfig], fishery: Fishery) -> str:
+    """Return what a gap between recorded and expected catch moves, and where to look for it."""
+    model = fishery.posterior.model
+    expected = (fishery.catch.mean(axis=0) * fishery.recorded_share).sum(axis=1)
+    recorded = fishery.totals.groupby("gear")["catch"].sum()[fishery.gears]
+    gear = (recorded - expected).abs().idxmax()  # the one with most of the gap
+    stake = f"{at_stake(model, [gear])} likely off by as much."
+    if gear in misshapen(context.read(tables.CATCH_SIZES)):
+        return f"{stake} For its likely cause, see the warning on the sizes of catches."
+    fitted_catch = rows_of(model.events, gear=gear)["catch"].sum()
+    if fitted_catch < _NEARLY_ALL * recorded[gear]:
+        unfitted = percent(1 - fitted_catch / recorded[gear], 0)
+        return (
+            f"{stake} Of the catch of {gear}, {unfitted} is in events that were not fitted. "
+            "See groom/set_aside_fit.parquet, and the trimming in `groom`."
+        )
+    return f"{stake} Most of the gap is that of {gear}. Split it by target, or add a covariate."
 
 
 def _check_predictions(
@@ -212,7 +239,7 @@ def _check_predictions(
     ratio = totals["catch"].sum() / (fishery.catch.mean(axis=0) * fishery.recorded_share).sum()
     status: Status = "warn" if abs(np.log(ratio)) > _FAR_FROM_RECORDS else "pass"
     finding = f"Over all events, it is {number(ratio, 3)} times what the model expects."
-    remedy = "The exploitation rate is likely off by as much. See the trimming in `groom`."
+    remedy = _why_catch_differs(context, fishery)
     context.checks.append(RECORDED_CATCH.result(status, finding, remedy, value=ratio))
 
     if unfitted := [name for name in fishery.gears if name not in fishery.posterior.model.gears]:

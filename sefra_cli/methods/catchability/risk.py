@@ -52,13 +52,16 @@ def run(context: Context[CatchabilityConfig]) -> None:
         parts.append(summary.assign(quantity=name, p_exceeds_1=p_exceeds_1))
     table = pd.concat(parts, ignore_index=True).assign(species=config.label, phi=np.nan)
     context.write(tables.RISK, table)
-    context.answers.append(rate_answer(config.label, table, span(current), config.risk))
+    context.answers.append(
+        rate_answer(config.label, config.catch_unit, table, span(current), config.risk)
+    )
     highest = rows_of(table, quantity="exploitation_rate", fishery_group=ALL)["q50"].max()
     if highest > HIGH_RATE.warn_above:
         context.warn(
             HIGH_RATE,
             f"It reaches {number(highest)}. The model has no depletion within a year, "
-            "so this is catch over mean biomass, which is nearer a fishing mortality than a share.",
+            f"so this is catch over mean {config.catch_unit.stock}, "
+            "which is nearer a fishing mortality than a share.",
             "Check the survey's efficiency and units, and `grid.area`.",
         )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize, sparse, special
 
 from sefra_cli.fitting.laplace import Likelihood, around_mode, find_mode, normal_priors
 from sefra_cli.fitting.stan_priors import (
@@ -23,6 +23,47 @@ _ROUNDS = 3
 _STEP = 1e-6  # for slopes by finite differences
 
 
+@dataclass(frozen=True)
+class _Sizes:
+    """The log likelihood of the sizes of catches, and each catch's share of its slopes.
+
+    A residual is a log catch less its centre, over the spread.
+    """
+
+    weighed: float
+    censored: float
+    hazard: np.ndarray  # minus the slope of the log likelihood on the residual
+    spread_score: np.ndarray  # the slope of the log likelihood on the log of the spread
+    centre_slope: np.ndarray  # what the log of the spread adds to the residual, through the centre
+    spread_information: np.ndarray
+
+
+def _lognormal_sizes(log_multiple: np.ndarray, sd: np.ndarray, censored: np.ndarray) -> _Sizes:
+    residual = equations.standardised_catch(log_multiple, 0, 0, sd)
+    log_tail = equations.censored_log_likelihood(residual[censored])
+    weighed = equations.catch_log_likelihood(residual[~censored], sd[~censored])
+    hazard = residual.copy()
+    hazard[censored] = np.exp(-(residual[censored] ** 2) / 2 - log_tail) / np.sqrt(2 * np.pi)
+    sd_score = hazard * (residual - sd) - ~censored
+    return _Sizes(weighed, log_tail.sum(), hazard, sd_score, sd, 2.0 * ~censored)
+
+
+def _gamma_sizes(log_multiple: np.ndarray, cv: np.ndarray, censored: np.ndarray) -> _Sizes:
+    def by_catch(cv: np.ndarray) -> np.ndarray:
+        terms = equations.gamma_log_likelihood(log_multiple, cv)
+        limit = np.exp(log_multiple[censored])
+        terms[censored] = np.log(equations.p_larger(limit, cv[censored], "gamma"))
+        return terms
+
+    terms, shape = by_catch(cv), cv**-2
+    at_limit = cv * np.exp(equations.gamma_log_likelihood(log_multiple, cv) - terms)
+    hazard = np.where(censored, at_limit, np.expm1(log_multiple) / cv)
+    cv_score = (by_catch(cv * np.exp(_STEP)) - terms) / _STEP
+    information = 4 * shape * (shape * special.polygamma(1, shape) - 1) * ~censored
+    weighed, above = terms[~censored].sum(), terms[censored].sum()
+    return _Sizes(weighed, above, hazard, cv_score, np.zeros(len(cv)), information)
+
+
 @dataclass
 class Approximation:
     """Parameters are on their unbounded scales, where each prior is taken as normal."""
@@ -37,67 +78,104 @@ class Approximation:
         terms = np.hstack(
             [model.cell_terms.to_numpy()[strata["cell"]], model.year_terms[strata["year"]]]
         )
-        gears = sparse.csr_array((len(strata), 3 * len(model.gears)))
+        gears = sparse.csr_array((len(strata), len(model.priors) - model.n_coefficients))
         return sparse.hstack([sparse.csr_array(terms), gears, blocks], format="csr")
 
     def _gear_logs(self, values: np.ndarray) -> np.ndarray:
-        """Return the log of each efficiency, then each encounter rate, and then each catch sd."""
+        """Return the log of each efficiency, each encounter rate, each spread, and any power."""
         first, priors = self.model.n_coefficients, self.model.priors
         return np.log(list(map(from_unbounded, priors[first:], values[first : len(priors)])))
 
     def _jacobian(self, values: np.ndarray) -> sparse.csr_array:
-        """Return how each stratum's log mean, log encounters and log sd follow the parameters."""
+        """Return how the logs of each stratum's mean, encounters and spread follow each value.
+
+        A last column is for the typical density, which would otherwise fill that of every block.
+        """
         model, gear = self.model, self.model.strata["gear"].to_numpy()
         slopes = (self._gear_logs(values + _STEP) - self._gear_logs(values)) / _STEP
         parts = []
-        for index in np.arange(len(slopes)).reshape(3, -1)[:, gear]:
+        for index in np.arange(len(slopes)).reshape(-1, len(model.gears))[:, gear]:
             places = np.arange(len(gear)), model.n_coefficients + index
             parts.append(sparse.csr_array((slopes[index], places), self.to_density.shape))
-        mean, encounters, sd = parts
-        return sparse.vstack([mean + self.to_density, encounters + self.to_density, sd], "csr")
+        mean, encounters, spread, *on_power = parts
+        encounters = encounters + self.to_density
+        on_typical = np.zeros((3, len(gear)))
+        if on_power:
+            power = np.exp(self._gear_logs(values)[-len(model.gears) :])[gear]
+            log_ratio = self.to_density @ values - self._to_typical @ values
+            encounters += sparse.diags_array(power - 1) @ self.to_density
+            encounters += sparse.diags_array(power * log_ratio) @ on_power[0]
+            on_typical[1] = 1 - power
+        on_values = sparse.vstack([mean + self.to_density, encounters, spread], "csr")
+        return sparse.hstack([on_values, sparse.csr_array(on_typical.reshape(-1, 1))], "csr")
+
+    @cached_property
+    def _to_typical(self) -> np.ndarray:
+        """Return what turns the parameters into the log of the typical density."""
+        model = self.model
+        weights = np.append(
+            np.zeros(len(model.priors)), np.full(len(model.blocks), 1 / len(model.blocks))
+        )
+        weights[0] = 1
+        return weights
 
     def likelihood(self, values: np.ndarray) -> Likelihood:
         """Return the log likelihood, its gradient and its expected information."""
         model, strata, caught = self.model, self.model.strata, self.model.caught
         gear, stratum = strata["gear"].to_numpy(), caught["stratum"].to_numpy()
         censored = caught["is_censored"].to_numpy()
-        log_efficiency, log_encounter_rate, log_sd = self._gear_logs(values).reshape(3, -1)[:, gear]
+        gear_logs = self._gear_logs(values).reshape(-1, len(model.gears))
+        log_efficiency, log_encounter_rate, log_spread, *log_power = gear_logs[:, gear]
         log_density = self.to_density @ values
-        sd = np.exp(log_sd)[stratum]
         per_km2 = np.exp(log_density + log_encounter_rate)
-        encounters = np.clip(per_km2[stratum] * caught["gear_area"].to_numpy(), 1e-300, 500)
+        if log_power:
+            density_ratio = np.exp(log_density - self._to_typical @ values)
+            per_km2 = equations.encounters(
+                np.exp(log_encounter_rate), np.exp(log_density), density_ratio, np.exp(log_power[0])
+            )
+        encounters = np.maximum(per_km2[stratum] * caught["gear_area"].to_numpy(), 1e-300)
         empty = per_km2 * strata["empty_area"].to_numpy()
         log_p_catch = np.log(equations.p_catch(encounters))
         log_mean = (log_density + log_efficiency + np.log(model.multiplier)[gear])[stratum]
-        residual = equations.standardised_catch(
-            caught["log_rate"].to_numpy(), log_mean, log_p_catch, sd
-        )
-        log_tail = equations.censored_log_likelihood(residual[censored])
-        total = equations.encounter_log_likelihood(log_p_catch, empty) + log_tail.sum()
-        total += equations.catch_log_likelihood(residual[~censored], sd[~censored])
+        log_multiple = caught["log_rate"].to_numpy() - log_mean + log_p_catch
+        capped = np.minimum(encounters, 500)  # beyond which a catch is certain
+        p_slope = capped / np.expm1(capped)  # of log ω on log encounters
+        spread = np.exp(log_spread)[stratum]
+        spread_slope = np.zeros(len(spread))  # of the log of the spread on log encounters
+        if model.family == "compound_gamma":
+            spread, spread_slope = equations.compound_cv(spread, encounters), (p_slope - 1) / 2
+        sizes_of = _lognormal_sizes if model.family == "lognormal" else _gamma_sizes
+        sizes = sizes_of(log_multiple, spread, censored)
+        total = equations.encounter_log_likelihood(log_p_catch, empty) + sizes.censored
+        total += sizes.weighed
 
         def summed(by_event: np.ndarray) -> np.ndarray:
             return np.bincount(stratum, by_event, len(strata))
 
-        p_slope = encounters / np.expm1(encounters)  # of log ω on log encounters
-        hazard = residual.copy()  # minus the slope of the log likelihood on the residual
-        hazard[censored] = np.exp(-(residual[censored] ** 2) / 2 - log_tail) / np.sqrt(2 * np.pi)
-        # Each list is by the log of a stratum's mean catch rate, of its encounters, and of its sd.
+        # Each list is by the log of a stratum's mean catch rate, encounters and spread.
         scores = [
-            summed(hazard / sd),
-            summed(p_slope - hazard * p_slope / sd) - empty,
-            summed(hazard * (residual - sd) - ~censored),
+            summed(sizes.hazard / spread),
+            summed(p_slope - sizes.hazard * p_slope / spread + spread_slope * sizes.spread_score)
+            - empty,
+            summed(sizes.spread_score),
         ]
-        residual_slopes = [-1 / sd, p_slope / sd, sd]
+        residual_slopes = [-1 / spread, p_slope / spread, sizes.centre_slope]
         weights = []
         for slope in residual_slopes:
             weights.append([summed(slope * other_slope) for other_slope in residual_slopes])
-        weights[1][1] += empty + summed(p_slope * (p_slope + encounters - 1))
-        weights[2][2] += summed(2.0 * ~censored)
+        weights[1][1] += empty + summed(p_slope * (p_slope + capped - 1))
+        weights[1][1] += summed(spread_slope**2 * sizes.spread_information)
+        weights[1][2] += summed(spread_slope * sizes.spread_information)
+        weights[2][1] += summed(spread_slope * sizes.spread_information)
+        weights[2][2] += summed(sizes.spread_information)
         diagonals = [list(map(sparse.diags_array, row)) for row in weights]
         jacobian = self._jacobian(values)
         information = jacobian.T @ sparse.block_array(diagonals, format="csr") @ jacobian
-        return total, jacobian.T @ np.concatenate(scores), information.toarray()
+        to_columns = sparse.vstack(
+            [sparse.eye_array(len(values)), sparse.csr_array([self._to_typical])], "csr"
+        )
+        score = to_columns.T @ (jacobian.T @ np.concatenate(scores))
+        return total, score, (to_columns.T @ information @ to_columns).toarray()
 
     @cached_property
     def _normal_priors(self) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ _PLACE = (
     Column("longitude", "longitude", "From −180 to 180.", "degrees"),
     Column("latitude", "latitude", "Negative in the south.", "degrees"),
 )
-_AREA = Column("gear_area", "number", "The area that the gear affected.", "km²")
+_AREA = Column("gear_area", "number", "The area that the gear affected, or else its hooks.", "km²")
 _CATCH = Column("catch", "number", "The catch recorded.", "kg")
 _CELL = Column("cell", "count", "The cell's place in the grid, along rows from the north-west.")
 _BLOCK = Column("block", "count", "The cell before `grid.split`, which has the spatial effect.")
@@ -102,10 +102,26 @@ PREDICTIVE = Artefact(
     "Each gear's fitted events against the model's replicates of them.",
     (
         _GEAR,
-        Column("quantity", "text", "`share_of_zeros`, or `mean_catch` in kg."),
+        Column("quantity", "text", "`share_of_zeros`, or `mean_catch` in kg or in individuals."),
         Column("observed", "number", "In the data."),
         *summary_columns("its own"),
         Column("p_value", "number", "Twice the share of replicates that are as far out."),
+    ),
+)
+CATCH_SIZES = Artefact(
+    "fit",
+    "catch_sizes",
+    "Each catch that is not 0, over the model's mean for it: the data against the replicates.",
+    (
+        _GEAR,
+        Column(
+            "quantity",
+            "text",
+            "Their `mean`; their `sd`; or `trend`, their mean at high density ÷ that at low.",
+        ),
+        Column("ratio", "number", "The data's ÷ the replicates'."),
+        Column("p_value", "number", "Twice the share of replicates that are as far out."),
+        Column("is_misfit", "flag", "1 if the gap is both certain and large."),
     ),
 )
 RESIDUALS = Artefact(
@@ -138,9 +154,23 @@ SUMMARY = Artefact(
             "quantity",
             "text",
             "`catch`, expected over all effort; `biomass`; `relative_biomass`, against the mean "
-            "of the years.",
+            "of the years. For a catch in numbers, these are `abundance` and `relative_abundance`.",
         ),
         *summary_columns("tonnes, or a ratio"),
+    ),
+)
+HELD_OUT = Artefact(
+    "predict",
+    "held_out",
+    "With `held_out.share`: total catches, against the replicates of a fit that lacks that share.",
+    (
+        _GEAR,
+        Column("sample", "text", "`fitted` or `held_out`, in that second fit."),
+        Column("period", "text", "The fishing year, or `ALL`."),
+        _EVENTS,
+        Column("observed", "number", "Their recorded catch.", "kg"),
+        *summary_columns("kg"),
+        Column("p_value", "number", "Twice the share of replicates that are as far out."),
     ),
 )
 RATES = {

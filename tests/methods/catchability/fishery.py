@@ -26,5 +26,5 @@ def project_of(folder, shelf=None, settings=None, edit=None):
         {"e.csv": edit(events) if edit else events},
     )
     project.set({"grid.area": AREA, "sampler": {"chains": 2, "warmup": 200, "draws": 200}})
-    project.set(settings or {})
+    project.set({"held_out": None} | (settings or {}))
     return project

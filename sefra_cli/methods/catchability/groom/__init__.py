@@ -14,6 +14,7 @@ from sefra_cli.inputs.rows import report_rows
 from sefra_cli.methods.catchability import checks, tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig, Groom
 from sefra_cli.methods.catchability.groom.cells import place_events
+from sefra_cli.methods.catchability.units import NUMBERS
 from sefra_cli.pipeline.context import Context
 
 
@@ -39,6 +40,11 @@ def run(context: Context[CatchabilityConfig]) -> None:
     events = ledger.drop(placed, is_outside, "outside_range", "Drop events outside `grid.area`.")
     surveys = [name for name, gear in config.gears.items() if gear.survey]
     events = _trim(events, surveys, rules, ledger.of("fit"))
+    if config.catch_unit is NUMBERS:
+        # A count that is above 3 is at least 4, and the catches that round to it start at 3.5.
+        is_whole = events["catch"] % 1 == 0
+        events.loc[is_whole, "censored_at"] = np.floor(events["censored_at"]) + 0.5
+        checks.check_counts(context, events[events["is_fitted"] == 1])
     if not events["is_fitted"].any():
         cause = f"no gear has {rules.min_catches} catches with a position and an area."
         remedy = "Check the catch column, or lower this."
@@ -54,7 +60,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
     checks.check_dropped(context, checks.OUTSIDE_RANGE, placed[is_outside], events)
     checks.check_trimming(context)
     checks.check_part_years(context, events[~events["gear"].isin(surveys)])
-    context.write(tables.EVENTS, events)
+    context.write(config.in_units(tables.EVENTS), events)
     ledger.write()
 
 

@@ -70,11 +70,17 @@ def _write_grid(
     context.write(tables.CELLS, cells)
     context.write(tables.NEIGHBOURS, neighbours(blocks, np.unique(cells["block"])))
     if not area:
-        finding = (
-            f"It is taken to be the {number(cells['sea_area'].sum())} km² of cells that were "
-            "fished. If it is wider, biomass is too low and the exploitation rate too high."
-        )
-        context.warn(STOCK_RANGE, finding, "Give `grid.area`.")
+        config = context.config
+        size = number(cells["sea_area"].sum())
+        finding = f"It is taken to be the {size} km² of cells that were fished."
+        if config.has_only_hooks:  # the index is the same in every cell
+            context.warn(STOCK_RANGE, f"{finding} The map ends there.", "Give `grid.area`.", "note")
+        else:
+            finding += (
+                f" If it is wider, {config.catch_unit.stock} is too low "
+                "and the exploitation rate too high."
+            )
+            context.warn(STOCK_RANGE, finding, "Give `grid.area`.")
     return grid, cells
 
 
@@ -104,6 +110,9 @@ def _cells_at_sea(
     if area:
         at_sea &= area.contains(lon, lat)
     has_stock, covariates = at_sea.copy(), {}
+    harm = "the exploitation rate is too high"
+    if context.config.has_only_hooks:
+        harm = "the map of density lacks that part"
     for name in context.config.inputs.covariates:
         covariates[name] = load_surfaces(context, name)[None].at(lon, lat)
         is_mapped = np.isfinite(covariates[name])
@@ -117,8 +126,7 @@ def _cells_at_sea(
                 UNMAPPED_SEA.about(covariate=name),
                 f"{percent(unmapped)} of the sea in the stock's range has no {name}, "
                 "and is taken to hold no fish.",
-                "If it does, the exploitation rate is too high: extend the map. "
-                "If not, narrow `grid.area`.",
+                f"If it does, {harm}: extend the map. If not, narrow `grid.area`.",
                 "warn" if unmapped > UNMAPPED_SEA.warn_above else "note",
             )
     n_points = has_stock.reshape(len(cells), -1).sum(axis=1)

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.config.schema import ALL
-from sefra_cli.core.phrases import count, number
+from sefra_cli.core.phrases import count
+from sefra_cli.core.phrases import number as number
 from sefra_cli.core.results import Check
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.geo.lattice import as_raster
@@ -17,16 +18,33 @@ from sefra_cli.grooming.vessels import count_vessels, vessel_codes
 from sefra_cli.methods.catchability import METHOD
 from sefra_cli.methods.catchability import tables as artefacts
 from sefra_cli.methods.catchability.config import CatchabilityConfig
-from sefra_cli.methods.catchability.fit import model_of
+from sefra_cli.methods.catchability.fit import model_of as model_of
+from sefra_cli.methods.catchability.report.fit_sections import (
+    Part,
+    efficiency_section,
+    held_out_section,
+    predictive_section,
+)
+from sefra_cli.methods.catchability.units import NUMBERS, CatchUnit
 from sefra_cli.pipeline.context import Context
-from sefra_cli.reporting import figures, posterior_figures
+from sefra_cli.reporting import figures
+from sefra_cli.reporting import posterior_figures as posterior_figures
 from sefra_cli.reporting.confidentiality import WITHHELD
 from sefra_cli.reporting.confidentiality.cells import all_withheld, subtotals_of, withheld
-from sefra_cli.reporting.confidentiality.strata import MIN_EVENTS
+from sefra_cli.reporting.confidentiality.strata import MIN_EVENTS as MIN_EVENTS
 from sefra_cli.reporting.maps import COASTLINE, draw_maps, panel_of
-from sefra_cli.reporting.page import INTERVAL, Block, Figure, Section, Table, paged
+from sefra_cli.reporting.page import INTERVAL as INTERVAL
+from sefra_cli.reporting.page import (
+    Block,
+    Figure,
+    Section,
+    paged,
+)
+from sefra_cli.reporting.page import Table as Table
 from sefra_cli.reporting.sections import Tables, parameters_section, read_tables, write_report
-from sefra_cli.stats.summaries import estimate, row_of, rows_of
+from sefra_cli.stats.summaries import estimate as estimate
+from sefra_cli.stats.summaries import row_of as row_of
+from sefra_cli.stats.summaries import rows_of
 from sefra_cli.stats.tables import DRAWS, PARAMETERS
 
 _EXPORTED = {
@@ -43,35 +61,59 @@ _RATES = {
     "basic_safe": ("Basic SAFE", figures.GREY),
     "enhanced_safe": ("eSAFE", figures.GREEN),
 }
-_ON_METHOD = (
-    "An event's expected catch is its gear's efficiency × the area that the gear affected "
-    "× the density there. The chance of any catch rises with the same biomass, "
-    "and a catch is lognormal (Edwards 2021). Log density is a sum of covariate terms, "
-    "a year effect and a conditional autoregressive effect of the cell. "
-    "The exploitation rate is the expected catch of all effort "
-    "over the biomass of the whole range. "
-    "It is in proportion to the efficiency assumed for the survey, which no catch can check."
-)
-Part = tuple[str, pd.DataFrame]  # the gear and the rows of one panel
+_FAMILIES = {
+    "lognormal": "lognormal (Edwards 2021)",
+    "gamma": "gamma, where Edwards (2021) has a lognormal",
+    "compound_gamma": "gamma, with a shape that rises with the number of encounters, "
+    "where Edwards (2021) has a lognormal",
+}
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
     tables, draws = published(context, read_tables(context, _EXPORTED), context.read(DRAWS))
-    minor = ("spatial_effect", "year_effect", "catch_sd")
+    minor = ("spatial_effect", "year_effect", "catch_sd", "catch_cv", "encounter_power")
     sections = [
-        _through_time_section(tables),
+        _through_time_section(tables, context.config.catch_unit),
         _density_section(context, tables["density"]),
-        _efficiency_section(context, tables["parameters"], draws),
-        _predictive_section(context, tables["predictive"]),
-        parameters_section(tables["parameters"], draws, minor),
+        efficiency_section(context, tables["parameters"], draws),
+        predictive_section(context, tables["predictive"]),
     ]
-    subject = f"The exploitation of {context.config.label}"
+    if context.has(artefacts.HELD_OUT):
+        totals = context.read(artefacts.HELD_OUT)
+        sections.append(held_out_section(context, totals))
+        tables = {**tables, "held_out": rows_of(totals, period=ALL)}
+    sections.append(parameters_section(tables["parameters"], draws, minor))
+    has_scale = "exploitation" in tables
+    about = "exploitation" if has_scale else f"relative {context.config.catch_unit.stock}"
+    subject = f"The {about} of {context.config.label}"
+    on_method = _on_method(context.config, has_scale)
     finding = partial(public_finding, context.config)
-    write_report(context, METHOD, subject, sections, [_ON_METHOD], tables, public_finding=finding)
+    write_report(context, METHOD, subject, sections, [on_method], tables, public_finding=finding)
 
 
-def _through_time_section(tables: Tables) -> Section:
-    draw = partial(_draw_stock, rows_of(tables["catch_and_biomass"], gear=ALL), tables["effort"])
+def _on_method(config: CatchabilityConfig, has_scale: bool) -> str:
+    stock = config.catch_unit.stock
+    hooks = " (or its hooks)" if config.hook_gears else ""
+    text = (
+        f"An event's expected catch is its gear's efficiency × the area that the gear affected"
+        f"{hooks} × the density there. The chance of any catch rises with the same {stock}, "
+        f"and a catch is {_FAMILIES[config.model.catches]}."
+        " Log density is a sum of covariate terms, "
+        "a year effect and a conditional autoregressive effect of the cell. "
+    )
+    if not has_scale:
+        return f"{text}No gear's efficiency is known, so density is only relative."
+    return (
+        f"{text}The exploitation rate is the expected catch of all effort "
+        f"over the {stock} of the whole range. "
+        "It is in proportion to the efficiency assumed for the survey, which no catch can check."
+    )
+
+
+def _through_time_section(tables: Tables, unit: CatchUnit) -> Section:
+    draw = partial(
+        _draw_stock, unit, rows_of(tables["catch_and_biomass"], gear=ALL), tables["effort"]
+    )
     caption = (
         "Medians and 95% intervals. The model's catch includes effort with no record of catch."
     )
@@ -89,21 +131,24 @@ def _through_time_section(tables: Tables) -> Section:
     return Section("Through time", blocks)
 
 
-def _draw_stock(summary: pd.DataFrame, effort: pd.DataFrame) -> Drawing:
-    figure, (left, right) = figures.panels(2, 2, 1.6, legend=True, gap=0.8)
-    has_scale = "biomass" in set(summary["quantity"])
-    stock = rows_of(summary, quantity="biomass" if has_scale else "relative_biomass")
+def _draw_stock(unit: CatchUnit, summary: pd.DataFrame, effort: pd.DataFrame) -> Drawing:
+    # Numbers run to many more digits than tonnes.
+    total, margin = ("Individuals", 1.1) if unit is NUMBERS else ("Tonnes", 0.8)
+    figure, (left, right) = figures.panels(2, 2, 1.6, legend=True, left=margin, gap=margin)
+    has_scale = unit.stock in set(summary["quantity"])
+    stock = rows_of(summary, quantity=unit.stock if has_scale else f"relative_{unit.stock}")
     catch = rows_of(summary, quantity="catch")
     years = list(catch["period"])
-    recorded = effort.groupby("fishing_year")["catch"].sum()[years] / 1000
+    recorded = effort.groupby("fishing_year")["catch"].sum()[years] / unit.total_size
     figures.annual_intervals(left, stock)
     legend = {
         "Model": figures.annual_intervals(right, catch),
         "Recorded": figures.crosses(right, figures.year_positions(years) + 0.15, recorded, size=4),
     }
-    left.set_ylabel("Tonnes" if has_scale else "Against the mean")
-    right.set_ylabel("Tonnes")
-    figures.annual_axes(left, years, "Biomass", ticks=4)
+    left.set_ylabel(total if has_scale else "Against the mean")
+    right.set_ylabel(total)
+    title = unit.stock.capitalize() if has_scale else f"Relative {unit.stock}"
+    figures.annual_axes(left, years, title, ticks=4)
     figures.annual_axes(right, years, "Catch", ticks=4)
     return figures.label_all(figure, "Fishing year", "", legend)
 
@@ -130,7 +175,8 @@ def _density_section(context: Context[CatchabilityConfig], cells: pd.DataFrame) 
         left_out = "The map and the tables leave out the density"
         # The whole grid's edges are those of the furthest events.
         grid, places = as_raster(cells.assign(cell_degrees=grid.width))
-    density, cv, unit = cells["density"], cells["density_cv"], "kg per km²"
+    density, cv = cells["density"], cells["density_cv"]
+    unit = f"{context.config.catch_unit.of_event} per km²"
     if density.isna().all():
         density, cv = 1e4 * cells["relative_density"], cells["cv"]
         unit = "% of the stock per 100 km²"
@@ -149,83 +195,6 @@ def _density_section(context: Context[CatchabilityConfig], cells: pd.DataFrame) 
             "event, and in any further cell that would reveal those by subtraction."
         )
     return Section("Density", blocks)
-
-
-def _efficiency_section(
-    context: Context[CatchabilityConfig], parameters: pd.DataFrame, draws: pd.DataFrame
-) -> Section:
-    model = model_of(context)
-    name = "efficiency"
-    meaning = "catch ÷ the biomass in the gear's area, so a trawl that herds fish can exceed 1"
-    if not model.anchors:
-        name = "relative_efficiency"
-        meaning = f"relative to that of {model.reference}"
-    cells = []
-    for gear, events in model.events.groupby("gear", sort=False):
-        labels = [f"{kind}[{gear}]" for kind in (name, "encounter_rate", "catch_sd")]
-        posteriors = [estimate(row_of(parameters, label=label)) for label in labels]
-        cells.append([gear, f"{len(events):,}", number(events["gear_area"].median()), *posteriors])
-    table = Table(
-        f"Each gear: {INTERVAL}. Efficiency is {meaning}.",
-        ["Gear", "Events fitted", "Median area (km²)", "Efficiency", "Encounter rate", "Catch sd"],
-        cells,
-    )
-    estimated = []
-    priors = model.priors[model.n_coefficients :]
-    for gear, prior, multiplier in zip(model.gears, priors, model.multiplier, strict=False):
-        if not prior.is_fixed:
-            axis = "Efficiency" if multiplier == 1 else "Between the doors"
-            chains = posterior_figures.by_chain(draws, f"{name}[{gear}]") / multiplier
-            estimated.append(posterior_figures.ParameterDraws(gear, axis, chains, prior))
-    caption = "Efficiency, before and after the fit. That which sets the scale should hardly move."
-    drawn = paged("efficiency", caption, estimated, posterior_figures.prior_and_posterior)
-    return Section("Efficiency", [table, *drawn])
-
-
-def _predictive_section(context: Context[CatchabilityConfig], predictive: pd.DataFrame) -> Section:
-    fitted = context.read(artefacts.FITTED)
-    cells = []
-    for gear in sorted(fitted["gear"].unique()):
-        zeros = row_of(predictive, gear=gear, quantity="share_of_zeros")
-        catch = row_of(predictive, gear=gear, quantity="mean_catch")
-        seen_zeros, seen_catch = number(zeros["observed"]), number(catch["observed"])
-        cells.append([gear, seen_zeros, estimate(zeros), seen_catch, estimate(catch)])
-    caption = "The fitted events, and the model's replicates of them: median (95% interval)."
-    header = ["Gear", "Share of zeros", "Model", "Mean catch (kg)", "Model"]
-    blocks: list[Block] = [Table(caption, header, cells)]
-
-    caption = (
-        "The share of events with a catch. "
-        "A dot is a cell, and its size shows its events; the highest are drawn at the edge."
-    )
-    if context.config.maps.min_vessels:
-        # A dot's expected catch can be looked up in the map of density, to give its cell.
-        fitted = fitted[fitted["events"] >= MIN_EVENTS]
-        caption += f" Cells with fewer than {MIN_EVENTS} events are withheld."
-    parts = list(fitted.groupby("gear"))
-    draw = partial(_draw_cells, "share_caught", "share with a catch")
-    blocks += paged("share_caught", caption, parts, draw)
-    draw = partial(_draw_cells, "catch_rate", "catch (kg per km²)")
-    blocks += paged("catch_rate", "The mean catch rate in each cell.", parts, draw)
-
-    by_gear = context.read(artefacts.RESIDUALS).groupby("gear")["residual"]
-    residuals = [(gear, values.to_numpy()) for gear, values in by_gear]
-    caption = "Randomised quantile residuals, with the band that 95% should lie in."
-    blocks += paged("residuals", caption, residuals, posterior_figures.residual_panels)
-    return Section("Observed against predicted", blocks)
-
-
-def _draw_cells(column: str, unit: str, parts: Sequence[Part]) -> Drawing:
-    figure, axes = figures.panels(len(parts), 4, 1.3, gap=0.5)
-    for panel, (gear, rows) in zip(axes, parts, strict=True):
-        top = rows[[column, f"expected_{column}"]].quantile(0.99).max() * 1.1
-        sizes = 2 + 20 * np.sqrt(rows["events"] / rows["events"].max())
-        expected = rows[f"expected_{column}"].clip(upper=top)
-        observed = rows[column].clip(upper=top)
-        panel.scatter(expected, observed, sizes, figures.BLUE, alpha=0.4, lw=0, rasterized=True)
-        panel.plot([0, top], [0, top], color=figures.INK, lw=0.7)
-        panel.set_title(figures.shorten(gear))
-    return figures.label_all(figure, f"Expected {unit}", "Observed")
 
 
 def published(
