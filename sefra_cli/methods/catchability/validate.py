@@ -16,8 +16,14 @@ from sefra_cli.validation.replicas import Tables
 from sefra_cli.validation.stage import validate
 from sefra_cli.validation.trials import Simulation, Truth, Validation, World
 
-_PARAMETERS = ("efficiency", "relative_efficiency", "catch_sd", "coefficient")
-_KG_IN_TONNE = 1000
+_PARAMETERS = (
+    "efficiency",
+    "relative_efficiency",
+    "catch_sd",
+    "catch_cv",
+    "encounter_power",
+    "coefficient",
+)
 
 
 def simulate(world: World[CatchabilityConfig]) -> Simulation:
@@ -33,7 +39,7 @@ def simulate(world: World[CatchabilityConfig]) -> Simulation:
 def _catch_and_stock(
     run: Context[CatchabilityConfig], posterior: Posterior
 ) -> tuple[pd.Series, pd.Series]:
-    """Return the expected catch of all effort, and the stock, in kg by year."""
+    """Return the expected catch of all effort, and the stock, in kg or numbers by year."""
     model, effort, totals = posterior.model, run.read(EFFORT), run.read(TOTALS)
     density = pd.Series(posterior.density()[0], model.cells["cell"])
     multiplier = pd.Series(posterior.year_multiplier[0], model.years)
@@ -54,12 +60,14 @@ def _truths(world: World[CatchabilityConfig], posterior: Posterior) -> Iterator[
     config, year = world.assessed, posterior.model.years[-1]
     catch, stock = _catch_and_stock(world.run, posterior)
     row = {"gear": ALL, "period": year}
-    tonnes = catch[year] / _KG_IN_TONNE
-    yield Truth(f"catch in {year}", tonnes, SUMMARY, row | {"quantity": "catch"})
+    unit = config.catch_unit
+    yield Truth(
+        f"catch in {year}", catch[year] / unit.total_size, SUMMARY, row | {"quantity": "catch"}
+    )
     if not posterior.is_absolute:
         return
-    tonnes = stock[year] / _KG_IN_TONNE
-    yield Truth(f"biomass in {year}", tonnes, SUMMARY, row | {"quantity": "biomass"})
+    size = stock[year] / unit.total_size
+    yield Truth(f"{unit.stock} in {year}", size, SUMMARY, row | {"quantity": unit.stock})
 
     totals = world.run.read(TOTALS)
     is_commercial = [not config.gears[name].survey for name in totals["gear"]]
@@ -79,5 +87,6 @@ def with_real(context: Context[CatchabilityConfig], simulated: Tables) -> Tables
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
-    stages = {"fit": fit.run, "predict": predict.run, "risk": risk.run}
+    # A replicate has no use for the second fit of the held-out test.
+    stages = {"fit": fit.run, "predict": predict.predict, "risk": risk.run}
     validate(context, Validation(stages, simulate, with_real, _PARAMETERS))

@@ -71,8 +71,8 @@ def _write_grid(
     context.write(tables.NEIGHBOURS, neighbours(blocks, np.unique(cells["block"])))
     if not area:
         config = context.config
-        size = number(cells["sea_area"].sum())
-        finding = f"It is taken to be the {size} km² of cells that were fished."
+        km2 = number(cells["sea_area"].sum())
+        finding = f"It is taken to be the {km2} km² of cells that were fished."
         if config.has_only_hooks:  # the index is the same in every cell
             context.warn(STOCK_RANGE, f"{finding} The map ends there.", "Give `grid.area`.", "note")
         else:
