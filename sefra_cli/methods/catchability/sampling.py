@@ -187,7 +187,26 @@ class Approximation:
 
     def _mode(self, values: np.ndarray, spatial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean = np.append(self._normal_priors[0], np.zeros(len(self.model.blocks)))
-        return find_mode(self.likelihood, values, mean, self._prior_precision(spatial))
+        precision = self._prior_precision(spatial)
+        if self.model.family == "compound_gamma":
+            mean += linalg.solve(precision, self._pull_on_powers(values, precision), assume_a="pos")
+        return find_mode(self.likelihood, values, mean, precision)
+
+    def _pull_on_powers(self, values: np.ndarray, precision: np.ndarray) -> np.ndarray:
+        """Return the slope that averaging over the spatial effects adds to each power's posterior.
+
+        Without it the mode has too high a power, since smaller effects then fit the empty events.
+        """
+
+        def log_volume(at: np.ndarray) -> float:
+            return -np.linalg.slogdet(self.likelihood(at)[2] + precision)[1] / 2
+
+        pull, here, end = np.zeros(len(values)), log_volume(values), len(self.model.priors)
+        for index in range(end - len(self.model.gears), end):
+            pull[index] = (
+                log_volume(values + 0.01 * (np.arange(len(values)) == index)) - here
+            ) / 0.01
+        return pull
 
     def _best_spatial(
         self, mode: np.ndarray, information: np.ndarray, spatial: np.ndarray

@@ -14,6 +14,7 @@ from sefra_cli.methods.catchability.equations import gear_area
         ("trawl", {"width": 0.02, "speed": 5, "duration": 3}, 0.3),
         ("trawl", {"width": 0.02, "length": 15}, 0.3),
         ("longline", {"width": 1, "length": 7}, 7),
+        ("longline", {"hooks": 2.5}, 2.5),
         ("set_net", {"width": 0.5, "length": 3}, 1.5),
         ("pot", {"width": 2}, np.pi),
         ("pot", {"width": 2, "pots": 10}, 10 * np.pi),
@@ -59,6 +60,29 @@ def test_the_likelihood_is_a_bernoulli_and_a_lognormal_whose_product_has_the_exp
     # Two events with a catch, and two empty ones that had chances of 1/2 and 3/4.
     encounters = equations.encounter_log_likelihood(np.log(chance), np.log([2, 4]))
     assert np.exp(encounters) == pytest.approx(0.3 * 0.8 * 0.5 * 0.25)
+
+
+def test_gamma_catches_have_the_stated_mean_and_scipys_density():
+    ones = np.ones(400_000)
+    rng = np.random.default_rng(1)
+    catch = equations.draw_catches(20 * ones, 0.4 * ones, 1.5 * ones, rng, "gamma")
+    assert catch.mean() == pytest.approx(20, rel=0.02)
+    assert (catch == 0).mean() == pytest.approx(0.6, abs=0.004)
+    assert stats.variation(catch[catch > 0]) == pytest.approx(1.5, rel=0.02)
+
+    multiple, cv = np.array([0.01, 7]), np.array([0.5, 2])
+    size = stats.gamma(cv**-2, scale=cv**2)
+    density = equations.gamma_log_likelihood(np.log(multiple), cv)
+    assert density == pytest.approx(size.logpdf(multiple) + np.log(multiple))
+    assert equations.p_larger(multiple, cv, "gamma") == pytest.approx(size.sf(multiple))
+
+
+def test_a_compound_catch_has_the_shape_of_its_mean_number_of_encounters():
+    # Four times the typical density, to the power 1/2, doubles the encounters.
+    encounters = equations.encounters(0.01, np.array([100, 400]), np.array([1, 4]), 0.5)
+    assert encounters == pytest.approx([1, 2])
+    in_a_catch = [stats.poisson(mean).expect(lb=1, conditional=True) for mean in encounters]
+    assert equations.compound_cv(2.0, encounters) ** -2 == pytest.approx(np.array(in_a_catch) / 4)
 
 
 def test_the_rates_of_one_gear_in_two_cells_and_two_years():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import stanli
-from scipy import stats
+from scipy import special, stats
 
 from sefra_cli.api import load_config
 from sefra_cli.fitting.engine import stan_program
@@ -51,11 +51,17 @@ def test_a_grid_round_the_world_joins_its_ends():
     assert set(map(frozenset, pairs.to_numpy())) == {frozenset({0, 35}), frozenset({0, 36})}
 
 
-def test_stans_likelihood_of_strata_is_that_of_each_event(tmp_path):
-    project = project_of(
-        tmp_path, settings={"priors": {"spatial_sd": 0.8, "spatial_correlation": 0.5}}
-    )
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    priors = {"spatial_sd": 0.8, "spatial_correlation": 0.5}
+    project = project_of(tmp_path_factory.mktemp("fish"), settings={"priors": priors})
     project.run("groom")
+    return project
+
+
+@pytest.mark.parametrize("family", ["lognormal", "gamma", "compound_gamma"])
+def test_stans_likelihood_of_strata_is_that_of_each_event(project, family):
+    project.set({"model.catches": family})
     events, cells, pairs = (project.table(f"groom/{n}") for n in ("events", "cells", "neighbours"))
     years = sorted(events["fishing_year"].unique())
     model = Model(
@@ -66,24 +72,34 @@ def test_stans_likelihood_of_strata_is_that_of_each_event(tmp_path):
 
     def by_event(values):
         terms, gears, effect = np.split(values, [first, len(model.priors)])
-        efficiency, encounter, sd = np.exp(gears.reshape(3, -1))[:, rows["gear"]]
+        of_gear = gears.reshape(-1, len(model.gears))[:, rows["gear"]]
+        efficiency, encounter, spread = np.exp(of_gear[:3])
         design = np.hstack(
             [model.cell_terms.to_numpy()[rows["cell"]], model.year_terms[rows["year"]]]
         )
         biomass = rows["gear_area"].to_numpy() * np.exp(design @ terms + effect[rows["block"]])
-        p_catch = 1 - np.exp(-encounter * biomass)
+        encounters = encounter * biomass
+        if family == "compound_gamma":
+            met_if_typical = rows["gear_area"].to_numpy() * np.exp(terms[0] + effect.mean())
+            power = special.expit(of_gear[3])
+            encounters = encounter * met_if_typical * (biomass / met_if_typical) ** power
+        p_catch = 1 - np.exp(-encounters)
         mean = efficiency * np.where(model.events["gear"] == "survey", 70 / 16.7, 1) * biomass
-        size = stats.lognorm(sd, scale=mean / p_catch * np.exp(-(sd**2) / 2))
+        shape = (encounters / p_catch if family == "compound_gamma" else 1) / spread**2
+        size = stats.gamma(shape, scale=mean / p_catch / shape)
+        if family == "lognormal":
+            size = stats.lognorm(spread, scale=mean / p_catch * np.exp(-(spread**2) / 2))
         weighed = np.where(
             rows["censored_at"].notna(), size.logsf(rows["censored_at"]), size.logpdf(rows["catch"])
         )
-        return np.where(rows["catch"] > 0, np.log(p_catch) + weighed, -encounter * biomass).sum()
+        return np.where(rows["catch"] > 0, np.log(p_catch) + weighed, -encounters).sum()
 
     def prior(values):
-        natural = np.append(values[:first], np.exp(values[first : len(model.priors)]))
+        logs, logits = np.split(values[first : len(model.priors)], [3 * len(model.gears)])
+        natural = np.concatenate([values[:first], np.exp(logs), special.expit(logits)])
         effect = values[len(model.priors) :]
         total = sum(p.uncut().logpdf(v) for p, v in zip(model.priors, natural, strict=True))
-        total += values[first : len(model.priors)].sum()
+        total += logs.sum() + stats.logistic.logpdf(logits).sum()
         return total - effect @ model.car.precision(0.8, 0.5) @ effect / 2
 
     assert rows["censored_at"].notna().sum() > 20
@@ -93,3 +109,7 @@ def test_stans_likelihood_of_strata_is_that_of_each_event(tmp_path):
         total = Approximation(model).likelihood(values)[0]
         gaps.append([stan.log_prob_grad(raw)[0] - prior(values), total] - by_event(values))
     assert np.ptp(gaps, axis=0).max() < 1e-6
+
+    step = 1e-5 * data["basis"] @ raw
+    slope = Approximation(model).likelihood(values)[1] @ step
+    assert slope == pytest.approx((by_event(values + step) - by_event(values - step)) / 2, rel=1e-3)
