@@ -5,7 +5,7 @@ import pandas as pd
 import pyproj
 import pytest
 
-from sefra_cli.methods.catchability.config import parse_measure
+from sefra_cli.methods.catchability.units import parse_measure
 from tests.methods.catchability.fishery import AREA, project_of, shelf_of
 from tests.support import check_named
 

@@ -61,6 +61,7 @@ _RATES = {
     "basic_safe": ("Basic SAFE", figures.GREY),
     "enhanced_safe": ("eSAFE", figures.GREEN),
 }
+_WRITTEN_AS_POWER = 1e6  # by the usual format of ticks
 _FAMILIES = {
     "lognormal": "lognormal (Edwards 2021)",
     "gamma": "gamma, where Edwards (2021) has a lognormal",
@@ -150,6 +151,9 @@ def _draw_stock(unit: CatchUnit, summary: pd.DataFrame, effort: pd.DataFrame) ->
     title = unit.stock.capitalize() if has_scale else f"Relative {unit.stock}"
     figures.annual_axes(left, years, title, ticks=4)
     figures.annual_axes(right, years, "Catch", ticks=4)
+    for panel in (left, right):
+        if panel.get_ylim()[1] >= _WRITTEN_AS_POWER:
+            panel.yaxis.set_major_formatter("{x:,.0f}")
     return figures.label_all(figure, "Fishing year", "", legend)
 
 
