@@ -95,7 +95,19 @@ groom:
   excess_coverage: raise_effort    # some observed cells are missing from the public effort
   unknown_status: dead
   unknown_values: [ALBATROSSES NEI]    # not identified to species
-  unidentified_captures: exclude
+  unidentified_captures: model
+  other_species:                       # which an unidentified albatross could also be
+    other_albatrosses:
+      - BLACK-BROWED ALBATROSS
+      - CAMPBELL ALBATROSS
+      - GIBSON'S ALBATROSS
+      - GREY HEADED ALBATROSS
+      - LIGHT-MANTLED SOOTY ALBATROSS
+      - NORTHERN ROYAL ALBATROSS
+      - SHY ALBATROSS
+      - SOUTHERN ROYAL ALBATROSS
+      - WANDERING ALBATROSS
+      - WANDERING ALBATROSS COMPLEX
 
 model:
   captures: negative_binomial    # a Poisson model fails its checks on these data

@@ -6,6 +6,7 @@ functions {
 #include functions/priors.stan
 #include functions/pooling.stan
 #include functions/random_walk.stan
+#include functions/cluster_effects.stan
 #include functions/catchability_tricks.stan
 
   // What multiplies catchability to give a stratum's expected observed captures.
@@ -15,6 +16,13 @@ functions {
 
   vector with_drift(vector exposure, vector year_effect) {
     return exposure .* exp(year_effect);
+  }
+
+  // The error of log overlap is loadings x factors. The loadings are a sparse matrix.
+  vector on_drawn_map(vector exposure, vector map_factor, vector loadings, array[] int factor_of,
+                      array[] int first_loading_of) {
+    return exposure .* exp(csr_matrix_times_vector(rows(exposure), rows(map_factor), loadings,
+                                                   factor_of, first_loading_of, map_factor));
   }
 
   vector log_observable_captures(vector exposure, vector log_catchability) {
@@ -89,6 +97,12 @@ data {
   vector<lower=0>[n_strata] observed_overlap;
   array[n_strata] int<lower=0> captures;  // those known to be of the stratum's population
 
+  // The errors of density maps, where they are in the fit.
+  int<lower=0> n_map_factors;
+  array[n_strata + 1] int<lower=1> first_loading_of;
+  array[first_loading_of[n_strata + 1] - 1] int<lower=1, upper=n_map_factors> map_factor_of;
+  vector[size(map_factor_of)] map_loadings;
+
   // Captures that could be of several populations, and the strata that each could be of.
   int<lower=0> n_shared;
   array[n_shared + 1] int<lower=1> first_candidate_of;
@@ -113,6 +127,12 @@ data {
   array[n_totals] int<lower=1, upper=n_species> species_of_total;
   array[n_totals] int<lower=0> total_captures;
 
+  // The totals that share a capture with another species. Each has its gamma multiplier as a
+  // parameter, and counts only its identified captures.
+  int<lower=0> n_ambiguous;
+  array[n_ambiguous] int<lower=1, upper=n_totals> ambiguous;
+  array[n_strata] int<lower=1, upper=n_ambiguous + 1> cluster_effect_of;  // 1 is none
+
   // A vague prior is on catchability at the typical exposure. On catchability itself, each group's
   // would pull at the population, by an amount that depends on the units of overlap.
   vector<lower=0, upper=1>[n_catchability] is_vague;
@@ -127,6 +147,7 @@ data {
   vector[n_species_effects] species_guess;
   vector[n_species_effects] species_precision;
   vector[n_pooled] pooled_captures;
+  vector[n_ambiguous] ambiguous_guess;
 }
 transformed data {
   int POISSON = 1;
@@ -148,6 +169,9 @@ parameters {
   vector[n_fishery_effects] fishery_raw;
   vector[n_species_effects] species_raw;
   vector[n_pooled] pooled_raw;
+  vector[n_map_factors] map_factor;
+  vector[n_ambiguous] cluster_raw;
+  vector[n_ambiguous] cluster_logit;
 }
 transformed parameters {
   vector[n_population] population = from_raw(population_raw, population_prior);
@@ -159,6 +183,7 @@ transformed parameters {
   vector[n_effort_units] mean_log_catchability;
   vector[sum(n_years_of)] year_effect;
   vector[n_catchability + n_pooled] log_catchability;
+  vector[n_ambiguous + 1] cluster_effect = rep_vector(0, n_ambiguous + 1);
   // The priors, with the Jacobian of each step from the raw parameters.
   real log_priors = raw_log_prior(population_raw, population_prior)
                     + raw_log_prior(p_observable_raw, p_observable_prior)
@@ -184,6 +209,9 @@ transformed parameters {
                                             p_observable[p_observable_of]);
     if (n_series > 0) {
       exposure = with_drift(exposure, year_effect[year_effect_of]);
+    }
+    if (n_map_factors > 0) {
+      exposure = on_drawn_map(exposure, map_factor, map_loadings, map_factor_of, first_loading_of);
     }
     // Summed over the strata of each catchability.
     vector[n_catchability + n_pooled] log_exposure
@@ -231,6 +259,17 @@ transformed parameters {
                     + pooled_log_prior(species, zero, pooling_sd[3], species_precision)
                     + pooled_log_prior(pooled, additive, pooling_sd[2], pooled_captures);
     }
+
+    if (n_ambiguous > 0) {
+      vector[n_totals] total_mean
+        = sum_runs(exposure .* exp(log_catchability[catchability_of]), parts, first_part_of);
+      vector[n_ambiguous] prior_shape
+        = total_mean[ambiguous] ./ overdispersion[species_of_total[ambiguous]];
+      vector[n_ambiguous] shape = prior_shape + to_vector(total_captures[ambiguous]);
+      cluster_effect[2 : (n_ambiguous + 1)] = cluster_effects(cluster_raw, cluster_logit, shape,
+                                                prior_shape + total_mean[ambiguous], ambiguous_guess);
+      log_priors += cluster_log_prior(cluster_raw, cluster_logit, shape, ambiguous_guess);
+    }
   }
 }
 model {
@@ -240,12 +279,16 @@ model {
   if (n_series > 0) {
     exposure = with_drift(exposure, year_effect[year_effect_of]);
   }
+  if (n_map_factors > 0) {
+    exposure = on_drawn_map(exposure, map_factor, map_loadings, map_factor_of, first_loading_of);
+  }
   vector[n_strata] log_mean = log_observable_captures(exposure, log_catchability[catchability_of]);
 
   // The priors.
   target += log_priors;
   steps ~ std_normal();
   factors ~ std_normal();
+  map_factor ~ std_normal();
 
   // The likelihood.
   if (family == POISSON) {
@@ -258,7 +301,8 @@ model {
     reject("sefra.stan has no likelihood for the count family ", family);
   }
   if (n_shared > 0) {
-    shared_captures ~ unidentified_captures(log_mean, candidate_weight, candidates, first_candidate_of);
+    shared_captures ~ unidentified_captures(log_mean + cluster_effect[cluster_effect_of],
+                                            candidate_weight, candidates, first_candidate_of);
   }
   for (k in 1 : n_p_live) {
     live_captures[k] ~ caught_alive(dead_captures[k], p_live[k]);

@@ -60,6 +60,7 @@ def write_draft(paths: list[Path], config: Path, method: str) -> Draft:
         block["groom"] = Entry(groom)
     if method == "sefra":
         block |= settings.groups_block(drafts)
+        block["model"] = Entry({"candidates": Entry("auto")})
         block["priors"] = Entry(settings.priors_block(drafts))
         block["risk"] = Entry(settings.risk_block(drafts["effort"]))
     else:

@@ -61,7 +61,11 @@ def fit_candidates(
     # Each fit already gives a core to each chain.
     jobs = executor.jobs or max((os.cpu_count() or 1) // context.config.sampler.chains, 1)
     if jobs == 1 and not executor.scheduler:
-        return [_fit_and_score(context, candidate, block_of) for candidate in candidates]
+        fits = []
+        for candidate in candidates:
+            fits.append(_fit_and_score(context, candidate, block_of))
+            context = replace(context, recompile=False)
+        return fits
     side_by_side = replace(context, executor=replace(executor, jobs=jobs))
     work = partial(_as_piece, candidates, block_of)
     pieces = side_by_side.pieces("candidates", context.portable().portable, work, len(candidates))
@@ -78,9 +82,8 @@ def _fit_and_score(context: Context[Any], candidate: Candidate, block_of: np.nda
     is_unreliable = ~(pareto_k <= MAX_PARETO_K)
     blocks = np.unique(block_of[is_unreliable])
     sampler = context.config.sampler.model_copy(update=SHORT_CHAINS)
-    on_short_chains = replace(
-        context, config=context.config.model_copy(update={"sampler": sampler})
-    )
+    config = context.config.model_copy(update={"sampler": sampler})
+    on_short_chains = replace(context, config=config, recompile=False)
     for first in range(min(MOST_REFITS, len(blocks))):
         held_out = blocks[first::MOST_REFITS]
         refit = candidate.sample(on_short_chains, held_out)

@@ -68,14 +68,16 @@ def write_fit(
     values: Mapping[str, np.ndarray],
     stats: Mapping[str, np.ndarray],
     draws: Artefact = DRAWS,
+    convergence: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Write the draws, and `about` each label with its summary. Return the convergence table.
 
     A value that is the same in every draw is taken to be fixed only if `about` says `is_fixed`.
     """
     table = draws_table(stats, values)
-    estimated = about["label"][~about["is_fixed"]] if "is_fixed" in about else about["label"]
-    convergence = convergence_table({label: values[label] for label in estimated})
+    if convergence is None:
+        estimated = about["label"][~about["is_fixed"]] if "is_fixed" in about else about["label"]
+        convergence = convergence_table({label: values[label] for label in estimated})
     summary = summarise(table[list(values)].to_numpy(), label=list(values))
     context.write(draws, table)
     context.write(parameters, about.merge(summary).merge(convergence, how="left"))

@@ -261,6 +261,8 @@ class Identification:
             )
             if left_out:
                 remedy += f" Any of {listing(left_out, 6, 'or')} make deaths too high."
+            if left_out or has_one_candidate:
+                remedy += " List what else they could be under `groom.other_species`."
             self.context.warn(
                 UNIDENTIFIED_CAPTURES,
                 "Shared among the listed populations that each could be of: "

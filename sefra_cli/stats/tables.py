@@ -64,7 +64,7 @@ DRAWS = Artefact(
         Column("diverging", "count", "1 for a divergent transition."),
         Column("energy", "number", "The Hamiltonian energy."),
     ),
-    more_columns="One for each `label` in `fit/parameters`.",
+    more_columns="One for each `label` in `fit/parameters`. A mixture also has `candidate`.",
 )
 CANDIDATE = Column("candidate", "text", "The model, in words.")
 WEIGHT = Column("weight", "number", "Its share of the mixture's draws.")

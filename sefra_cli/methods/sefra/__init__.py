@@ -28,7 +28,7 @@ from sefra_cli.methods.sefra.tables import (
 )
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.pipeline.tables import FISHING_MORTALITY
-from sefra_cli.stats.tables import DRAWS
+from sefra_cli.stats.tables import CANDIDATES, DRAWS
 
 
 def _under(section: str, *keys: str) -> tuple[str, ...]:
@@ -182,6 +182,7 @@ METHOD = Method(
     ),
     artefacts=(
         DRAWS,
+        CANDIDATES,
         *artefacts_in(tables, effort_artefacts),
         SPECIES_PRIORS,
         DENSITY_LAYERS,

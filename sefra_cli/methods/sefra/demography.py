@@ -38,23 +38,29 @@ def adults_prior(source: BreedingPairs) -> Prior:
     return lognormal_or_fixed(round(meanlog, 10), round(sdlog, 10))
 
 
+def principal_loadings(logs: np.ndarray, variance_kept: float) -> np.ndarray:
+    """Return the loadings, as column × factor, that give the covariance of draw × column."""
+    centred = (logs - logs.mean(axis=0)) / math.sqrt(len(logs) - 1)
+    # Each on its own scale, or a well-known column would lose its error to vague ones.
+    spread = np.linalg.norm(centred, axis=0)
+    scaled = centred / np.where(spread > 1e-9, spread, np.inf)
+    _, sizes, directions = np.linalg.svd(scaled, full_matrices=False)
+    variance_left = np.cumsum(sizes[::-1] ** 2)[::-1]
+    kept = (variance_left > (1 - variance_kept) * variance_left[0]) & (sizes > 1e-9)
+    loadings = directions[kept].T * sizes[kept] * spread[:, np.newaxis]
+    # Signs and last digits vary with the maths library and its threads; the draws must not.
+    largest = loadings[abs(loadings).round(7).argmax(axis=0), np.arange(kept.sum())]
+    return (loadings * np.sign(largest)).round(7)
+
+
 def factors_of(draws: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
     """Return the mean log of each unit and year, and loadings that give the logs' covariance."""
     means, blocks = [], []
     for file, rows in draws.groupby("file"):
         logs = np.log(rows.pivot(index="draw", columns=_UNIT_AND_YEAR, values="population"))
-        centred = (logs - logs.mean()).to_numpy() / math.sqrt(len(logs) - 1)
-        # Each on its own scale, or a well-known population would lose its error to vague ones.
-        spread = np.linalg.norm(centred, axis=0)
-        scaled = centred / np.where(spread > 1e-9, spread, np.inf)
-        _, sizes, directions = np.linalg.svd(scaled, full_matrices=False)
-        variance_left = np.cumsum(sizes[::-1] ** 2)[::-1]
-        kept = (variance_left > (1 - _VARIANCE_KEPT) * variance_left[0]) & (sizes > 1e-9)
-        loadings = directions[kept].T * sizes[kept] * spread[:, np.newaxis]
-        # Signs and last digits vary with the maths library and its threads; the draws must not.
-        largest = loadings[abs(loadings).round(7).argmax(axis=0), np.arange(kept.sum())]
-        names = [f"{file}.{factor}" for factor in range(kept.sum())]
-        blocks.append(pd.DataFrame((loadings * np.sign(largest)).round(7), logs.columns, names))
+        loadings = principal_loadings(logs.to_numpy(), _VARIANCE_KEPT)
+        names = [f"{file}.{factor}" for factor in range(loadings.shape[1])]
+        blocks.append(pd.DataFrame(loadings, logs.columns, names))
         means.append(logs.mean().round(10))
     return pd.concat(means), pd.concat(blocks).fillna(0.0)
 

@@ -1,4 +1,4 @@
-"""Carry the uncertainty of a density map into deaths, without a fit for each map.
+"""Carry the uncertainty of a density map into deaths, after the fit (`model.map_error`).
 
 Captures inform a catchability only through their number and its total exposure (observed overlap
 × population × p_observable). So each posterior draw takes one map, and draws its catchabilities
@@ -114,7 +114,7 @@ def check_feedback(
         f"which would differ between map draws by about {percent(shift)}. "
         "That is left out, so the intervals of deaths and risk may be too narrow."
     )
-    remedy = "Widen the priors on catchability, or run a few of the maps one at a time and compare."
+    remedy = "Set `model.map_error: in_fit`."
     return [MAP_FEEDBACK.judge(shift, finding, remedy, species)]
 
 

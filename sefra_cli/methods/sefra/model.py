@@ -1,14 +1,14 @@
 """Which parameters the model has, their priors, and the strata that each applies to."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.priors import Prior, fixed
+from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.years import end_year
 from sefra_cli.methods.sefra.config import SefraConfig
@@ -26,7 +26,7 @@ from sefra_cli.methods.sefra.demography import (
     population_prior,
 )
 from sefra_cli.methods.sefra.equations import FAMILIES
-from sefra_cli.stats.families import CountFamily
+from sefra_cli.stats.families import CountFamily, Poisson
 from sefra_cli.stats.random import prior_quantile
 
 UNITS = {
@@ -39,10 +39,17 @@ UNITS = {
     "year_effect": "log catchability",
     "mean_log_catchability": "log catchability",
     "pooling_sd": "log catchability",
+    "cluster_effect": "log captures",
+    "map_factor": "standard deviations",
 }
 VAGUE_SD = 3  # on the log: a 95% interval of five orders of magnitude
 Scale = Literal["natural", "log", "inverse", "joint"]
-_JOINT_PRIORS = {"catchability": "pooled", "year_effect": "random walk"}
+_JOINT_PRIORS = {
+    "catchability": "pooled",
+    "year_effect": "random walk",
+    "cluster_effect": "log of a gamma",
+    "map_factor": "normal(0, 1)",
+}
 
 
 @cache
@@ -104,13 +111,31 @@ class Model:
     def of_kind(self, name: str) -> list[Parameter]:
         return [parameter for parameter in self.parameters.values() if parameter.name == name]
 
+    def without(self, name: str) -> "Model":
+        kept = {label: value for label, value in self.parameters.items() if value.name != name}
+        return replace(self, parameters=kept, links=self.links.drop(columns=name, errors="ignore"))
+
+
+def map_factor(species: str, number: int) -> Parameter:
+    return Parameter("map_factor", fixed(0), species, f"{number + 1:04}", scale="joint")
+
+
+def _cluster_effect(species: str, group: str, year: str, is_ambiguous: bool) -> Parameter:
+    """Return the log of the gamma multiplier, which only an ambiguous count needs."""
+    if not is_ambiguous:
+        return Parameter("cluster_effect", fixed(0))
+    return Parameter("cluster_effect", fixed(0), species, None, group, year, "joint")
+
 
 def build_model(
     strata: pd.DataFrame,
     population: pd.DataFrame,
     config: SefraConfig,
     population_draws: pd.DataFrame | None = None,
+    is_ambiguous: pd.Series | None = None,
+    map_factors: Mapping[str, int] | None = None,
 ) -> Model:
+    """Return the model. The last two are `posterior.is_ambiguous`, and the factors by species."""
     chooser = _ParameterChooser(config, population, population_draws)
     family = FAMILIES[config.model.captures]
     # For each kind of parameter: the columns that it may differ by, and what gives it for those.
@@ -125,8 +150,14 @@ def build_model(
         kinds["year_effect"] = ["species", "fishery_group", "fishing_year"], chooser.year_effect
     for name in family.parameter_names():
         kinds[name] = ["species"], partial(chooser.of_species, name)
+    if family is not Poisson and is_ambiguous is not None and is_ambiguous.any():
+        strata = strata.assign(is_ambiguous=is_ambiguous)
+        columns = ["species", "fishery_group", "fishing_year", "is_ambiguous"]
+        kinds["cluster_effect"] = columns, _cluster_effect
 
     parameters: set[Parameter] = set()
+    for species, n_factors in (map_factors or {}).items():
+        parameters.update(map_factor(species, number) for number in range(n_factors))
     links = {}
     for name, (columns, choose) in kinds.items():
         codes, combinations = pd.MultiIndex.from_frame(strata[columns]).factorize()
@@ -213,6 +244,10 @@ class _ParameterChooser:
 
     def catchability(self, unit: str, group: str) -> Parameter:
         config, owner = self.config, self._owner(group)
+        if unit not in self.units:  # per unit of effort, for one of `groom.other_species`
+            return Parameter(
+                "catchability", DEFAULT_CATCHABILITY[0], unit, None, owner, scale="log"
+            )
         species, unit_class = config.species_of(unit), self.units[unit].catchability_class
         rule = config.fishery_groups.get(owner)
         group_prior = rule.catchability_prior() if rule else None
@@ -231,6 +266,8 @@ class _ParameterChooser:
         )
 
     def population(self, unit: str, year: str) -> Parameter:
+        if unit not in self.units:
+            return Parameter("population", fixed(1), unit)
         source, species = self.units[unit].population, self.config.species_of(unit)
         unit_name = None if unit == species else unit.rpartition("/")[2]
         if isinstance(source, BreedingPairs):
@@ -248,6 +285,8 @@ class _ParameterChooser:
         return Parameter("population", prior, species, unit_name, fishing_year=year)
 
     def p_observable(self, species: str, group: str) -> Parameter:
+        if species not in self.config.species:
+            return Parameter("p_observable", fixed(1), species)
         rule = self.config.fishery_groups.get(group)
         owner = (rule and rule.shares_p_observable_with) or group
         chosen = self.config.outcome_prior("p_observable", species, owner)
@@ -261,6 +300,9 @@ class _ParameterChooser:
 
     def p_live(self, species: str, group: str) -> Parameter:
         """Return the species' own p_live, unless the prior is a species group's."""
+        if species not in self.config.species:
+            prior = fixed(0) if self.config.all_dead else make_prior("beta", 1, 1)
+            return Parameter("p_live", prior, species)
         chosen = self.config.outcome_prior("p_live", species, group)
         assert chosen.prior
         of_species = None if chosen.species_group else species

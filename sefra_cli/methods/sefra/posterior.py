@@ -8,7 +8,13 @@ import pandas as pd
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.tables import SHARED_CAPTURES
+from sefra_cli.methods.sefra.tables import (
+    LINKS,
+    OTHER_LINKS,
+    OTHER_STRATA,
+    OVERLAP,
+    SHARED_CAPTURES,
+)
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.families import CountFamily, Values, fitted_family
 
@@ -53,7 +59,9 @@ class Posterior:
         """Draw the factor of mean 1, given which the captures on this overlap are Poisson."""
         return self.family.draw_clustering(self.observable_captures(1.0), np.asarray(overlap), rng)
 
-    def draw_captures(self, overlap: pd.Series, rng: np.random.Generator) -> np.ndarray:
+    def draw_captures(
+        self, overlap: pd.Series | np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         """Draw the captures that observers would see on this overlap."""
         return self.family.draw(self.observable_captures(1.0), np.asarray(overlap), rng)
 
@@ -90,6 +98,30 @@ _SHARED_NUMBERS = ["capture", "stratum", *CAPTURES, "density"]
 NO_SHARED = pd.DataFrame(columns=_SHARED_NUMBERS, dtype=np.int64).assign(species="")
 
 
+def read_strata(context: Context[SefraConfig]) -> pd.DataFrame:
+    """Return the strata of the fit: `overlap/overlap`, and then any of `groom.other_species`."""
+    strata = context.read(OVERLAP)
+    if not context.has(OTHER_STRATA):
+        return strata
+    others = context.read(OTHER_STRATA)
+    others = others.assign(overlap=others["effort"], observed_overlap=others["observed_effort"])
+    return pd.concat([strata, others], ignore_index=True)
+
+
+def read_links(context: Context[SefraConfig]) -> pd.DataFrame:
+    """Return the links of `read_strata`."""
+    tables = [context.read(table) for table in (LINKS, OTHER_LINKS) if context.has(table)]
+    return pd.concat(tables, ignore_index=True)
+
+
+def is_ambiguous(strata: pd.DataFrame, shared: pd.DataFrame) -> pd.Series:
+    """Return whether a stratum's species shares a capture with another, in its group and year."""
+    between_species = shared.groupby("capture")["species"].transform("nunique") > 1
+    is_candidate = pd.Series(strata.index.isin(shared["stratum"][between_species]), strata.index)
+    keys = [strata[name] for name in ("species", "fishery_group", "fishing_year")]
+    return is_candidate.groupby(keys).transform("any")
+
+
 def read_shared(context: Context[SefraConfig], strata: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each shared capture and each `stratum` that it could be of."""
     if not context.has(SHARED_CAPTURES):
@@ -106,8 +138,11 @@ def allocate(
     """
     allocated: dict[int, np.ndarray] = {}
     for _, rows in shared.groupby("capture"):
-        posterior = posterior_of(links.loc[rows["stratum"]], draws)
+        its_links = links.loc[rows["stratum"]]
+        posterior = posterior_of(its_links, draws)
         rates = posterior.observable_captures(rows["density"])
+        if "cluster_effect" in links:
+            rates = rates * np.exp(draws[its_links["cluster_effect"]].to_numpy())
         # A live capture is more likely to be of a species that is often caught alive.
         by_status = rates * np.stack([posterior.p_live, 1 - posterior.p_live]) + 1e-300
         shares = by_status / by_status.sum(axis=2, keepdims=True)

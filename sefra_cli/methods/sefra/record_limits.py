@@ -41,17 +41,17 @@ class Records:
     """The observer records behind each catchability; or, if `apart`, each group's own."""
 
     def __init__(self, fit: FitTables, apart: bool = False) -> None:
-        strata, self.source = fit.strata, fit.links["catchability"].astype(str)
+        strata, self.source = fit.all_strata, fit.all_links["catchability"].astype(str)
         if apart:
             self.source += strata["species"].astype(str) + "|" + strata["fishery_group"].astype(str)
         self.species = strata["species"]
-        typical = posterior_of(fit.links, fit.draws.median(numeric_only=True).to_frame().T)
+        typical = posterior_of(fit.all_links, fit.draws.median(numeric_only=True).to_frame().T)
         rows = strata.assign(
             source=self.source,
             captures=strata[list(CAPTURES)].sum(axis=1),
             exposure=strata["observed_overlap"] * typical.observable_animals[0],
             excess_variance=typical.excess_variance()[0],
-            label=fit.links["catchability"],
+            label=fit.all_links["catchability"],
         )
         table = rows.groupby("source").agg(
             captures=("captures", "sum"),

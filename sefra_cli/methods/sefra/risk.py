@@ -10,6 +10,7 @@ from sefra_cli.core.phrases import listing, probability
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.core.tables import Artefact
 from sefra_cli.methods.sefra import equations, tables
+from sefra_cli.methods.sefra.candidate_results import CandidateResults
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of
 from sefra_cli.methods.sefra.record_limits import Records, check_limits, in_doubt
@@ -53,6 +54,7 @@ def run(context: Context[SefraConfig]) -> None:
     phis = list(dict.fromkeys([config.risk.phi, *config.risk.phi_sensitivities]))
     cells = context.read(tables.DEATH_CELLS) if context.has(tables.DEATH_CELLS) else None
 
+    candidates = CandidateResults(context) if config.model.candidates else None
     records = Records(fit)
     sharers = strata.groupby(fit.links["catchability"])[["species", "fishery_group"]].nunique()
     own_records = Records(fit, apart=True) if (sharers > 1).any(axis=None) else None
@@ -66,12 +68,14 @@ def run(context: Context[SefraConfig]) -> None:
         kept = death_draws["draw"].to_numpy()[: len(deaths)] - 1
         recent = RecentDraws(species, layout, kept, deaths)
         results, limits = _species_tables(recent, phis, cells), records.limits(recent)
+        if candidates:
+            results[tables.CANDIDATE_RISK] = candidates.table(recent)
         if len(limits):
             results[tables.RECORD_LIMITS] = limits
         apart = own_records.limits(recent) if own_records and not in_doubt(limits) else None
         return recent, results, [*check_limits(species.name, limits, apart), *_check_choice(recent)]
 
-    answers, doubts = {}, {}
+    answers, doubts, by_candidate = {}, {}, []
     by_species = context.chunks(tables.DEATH_DRAWS, "species", ["species", "draw", "deaths"])
     for recent, results, checks in map_in_order(assess, by_species):
         context.checks += checks
@@ -91,12 +95,16 @@ def run(context: Context[SefraConfig]) -> None:
             expected=recent.risk_is_expected,
             limits=results.get(tables.RECORD_LIMITS),
         )
+        if candidates:
+            answers[name].sentences.append(candidates.of_species(results[tables.CANDIDATE_RISK]))
+            by_candidate.append(results[tables.CANDIDATE_RISK])
         if in_doubt(results.get(tables.RECORD_LIMITS)):
             doubts[name] = results[tables.RECORD_LIMITS]
     if len(answers) > MOST_IN_FULL:
-        context.answers.append(
-            ranked_answer(answers, layout, phis[0], config.risk.deaths == "expected", doubts)
-        )
+        ranked = ranked_answer(answers, layout, phis[0], config.risk.deaths == "expected", doubts)
+        if candidates:
+            ranked.sentences.append(candidates.of_many_species(pd.concat(by_candidate)))
+        context.answers.append(ranked)
     else:
         context.answers += answers.values()
     if analysis:

@@ -14,15 +14,18 @@ from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.demography import draw_rmax
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.map_draws import Overlaps, given_maps, overlaps_by_draw
+from sefra_cli.methods.sefra.map_errors import MapErrors, map_errors_of
 from sefra_cli.methods.sefra.posterior import (
     Posterior,
     allocate,
     allocated_to,
     population_by_year,
     posterior_of,
+    read_links,
     read_shared,
+    read_strata,
 )
-from sefra_cli.methods.sefra.tables import LINKS, OVERLAP, OVERLAP_DRAWS, PARAMETERS
+from sefra_cli.methods.sefra.tables import MAP_SCORES, OVERLAP_DRAWS, PARAMETERS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.families import draw_poisson
 from sefra_cli.stats.random import draw_prior, stream
@@ -41,10 +44,11 @@ class SpeciesDraws:
     allocated: np.ndarray | None = None  # shared captures, as live and dead × draw × stratum
     maps: pd.DataFrame | None = None  # overlap by draw of the map
     parameters: pd.DataFrame | None = None
+    map_errors: MapErrors | None = None  # if the maps were in the fit
 
     @cached_property
     def fitted(self) -> Posterior:
-        """Return the posterior as it was fitted, on the mean map."""
+        """Return the posterior as it was fitted."""
         return posterior_of(self.links, self.draws)
 
     @cached_property
@@ -63,12 +67,31 @@ class SpeciesDraws:
         """Return the overlaps, if they differ between draws."""
         if self.maps is None:
             return None
-        return overlaps_by_draw(self.maps, self.strata, self.map_order)
+        total, observed = overlaps_by_draw(self.maps, self.strata, self.map_order)
+        if self.map_errors is None:
+            return Overlaps(total, observed)
+        observed = observed * self.map_errors.corrections(self.draws, self.map_order).observed
+        return Overlaps(total * self.map_correction, observed)
+
+    @cached_property
+    def map_correction(self) -> np.ndarray:
+        """Return what multiplies the overlap on each draw's map, for what the fit has learnt."""
+        if self.map_errors is None:
+            return np.broadcast_to(1.0, self.fitted.population.shape)
+        return self.map_errors.corrections(self.draws, self.map_order).total
+
+    @property
+    def has_maps_after_fit(self) -> bool:
+        """Return whether the fit was of the mean map, though the map is uncertain."""
+        is_pooled = self.parameters is not None and "pooling_sd" in set(
+            self.parameters["parameter"]
+        )
+        return self.maps is not None and self.map_errors is None and not is_pooled
 
     @cached_property
     def posterior(self) -> Posterior:
         """Return the posterior on each draw's own map."""
-        if self.overlaps is None:
+        if self.overlaps is None or not self.has_maps_after_fit:
             return self.fitted
         tables = self.strata, self.links, self.parameters
         _, rng = self._maps_drawn
@@ -203,26 +226,44 @@ class RecentDraws:
         n_years = len(self.layout.current_years)
         return equations.risk(1.0, n_years * self.pst[:, self.strata["year"]])
 
+    def current_deaths(self, expected: bool) -> np.ndarray:
+        if expected:
+            return self.select(self.species.mean_deaths)
+        return self.all_deaths[:, self.strata.index]
+
     def current_risk(self, expected: bool) -> np.ndarray:
         """Return the risk from all fisheries in each draw, on expected or realised deaths."""
-        deaths = self.all_deaths[:, self.strata.index]
-        if expected:
-            deaths = self.select(self.species.mean_deaths)
-        return (deaths * self.risk_per_death).sum(axis=1)
+        return (self.current_deaths(expected) * self.risk_per_death).sum(axis=1)
 
 
 class FitTables:
-    """The tables from which each species' draws come."""
+    """The tables from which each species' draws come.
 
-    def __init__(self, context: Context[SefraConfig]) -> None:
+    `links` and `draws` stand in for those of the fit. `all_strata` and `all_links` also have the
+    rows of `groom.other_species`.
+    """
+
+    def __init__(
+        self,
+        context: Context[SefraConfig],
+        links: pd.DataFrame | None = None,
+        draws: pd.DataFrame | None = None,
+    ) -> None:
         self.config = config = context.config
-        self.strata, self.links, self.draws = map(context.read, (OVERLAP, LINKS, DRAWS))
+        self.all_strata = read_strata(context)
+        self.strata = self.all_strata[self.all_strata["species"].isin(config.species)]
+        self.all_links = read_links(context) if links is None else links
+        self.links = self.all_links.loc[self.strata.index]
+        self.draws = context.read(DRAWS) if draws is None else draws
         self.maps = context.read(OVERLAP_DRAWS) if context.has(OVERLAP_DRAWS) else None
+        self.map_errors: dict[str, MapErrors] = {}
+        if context.has(MAP_SCORES):
+            self.map_errors = map_errors_of(self.maps, self.strata, context.read(MAP_SCORES))
         self.parameters = context.read(PARAMETERS).set_index("label")
-        self.shared, self.allocated = read_shared(context, self.strata), {}
+        self.shared, self.allocated = read_shared(context, self.all_strata), {}
         if config.predict.observed_captures == "known" or self.maps is not None:
             rng = stream(config.seed, "shared captures")
-            self.allocated = allocate(self.shared, self.links, self.draws, rng)
+            self.allocated = allocate(self.shared, self.all_links, self.draws, rng)
 
     def draws_of(self, species: str) -> SpeciesDraws:
         is_of_species = self.strata["species"] == species
@@ -234,9 +275,8 @@ class FitTables:
             allocated = allocated_to(self.allocated, rows, len(self.draws))
         strata = self.strata[is_of_species].reset_index(drop=True)
         links = self.links[is_of_species].reset_index(drop=True)
-        return SpeciesDraws(
-            self.config, species, strata, links, self.draws, allocated, maps, self.parameters
-        )
+        tables = strata, links, self.draws, allocated, maps, self.parameters
+        return SpeciesDraws(self.config, species, *tables, self.map_errors.get(species))
 
 
 class _Parts(NamedTuple):

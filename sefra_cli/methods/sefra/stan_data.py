@@ -1,17 +1,19 @@
 """The data for `stan_models/sefra.stan`, which says what each entry is."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sefra_cli.config.priors import fixed
 from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import sampling
 from sefra_cli.methods.sefra.equations import FAMILIES, observable_animals
+from sefra_cli.methods.sefra.map_errors import MapErrors
 from sefra_cli.methods.sefra.model import Model, Parameter, random_walks
 from sefra_cli.methods.sefra.posterior import NO_SHARED
 from sefra_cli.stats.families import Poisson
@@ -21,7 +23,12 @@ _IN_THE_MEAN = ("catchability", "population", "p_observable", "year_effect")
 Data = dict[str, Any]
 
 
-def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHARED) -> Data:
+def stan_data(
+    strata: pd.DataFrame,
+    model: Model,
+    shared: pd.DataFrame = NO_SHARED,
+    map_errors: Mapping[str, MapErrors] | None = None,
+) -> Data:
     """Return Stan's data. `shared` has a row for each shared capture and its possible `stratum`."""
     strata = strata.assign(captures=strata["live_captures"] + strata["dead_captures"])
     for name in ("catchability", "population", "p_observable", "p_live"):
@@ -36,31 +43,41 @@ def stan_data(strata: pd.DataFrame, model: Model, shared: pd.DataFrame = NO_SHAR
     strata["total"] = 0
     if is_clustered:
         strata["total"] = strata.groupby(["species", "fishery_group", "fishing_year"]).ngroup()
+    # A stratum with an error of its own stays apart.
+    strata["on_map"] = np.where(strata["species"].isin(map_errors or {}), strata.index, -1)
+    strata["cluster_effect"] = model.links.get("cluster_effect", "")
 
     # Poisson strata with the same parameters are one stratum, as the years often are.
     observed = strata[strata["observed_overlap"] > 0].sort_values("catchability", kind="stable")
-    alike = observed.groupby([*_IN_THE_MEAN, "total"], sort=False)
+    alike = observed.groupby([*_IN_THE_MEAN, "total", "on_map"], sort=False)
     rows = alike.agg(
         observed_overlap=("observed_overlap", "sum"),
         captures=("captures", "sum"),
         species=("species", "first"),
+        cluster_effect=("cluster_effect", "first"),
     ).reset_index()
     shared = shared.assign(
         row=shared["stratum"].map(alike.ngroup()), animals=shared[list(CAPTURES)].sum(axis=1)
     )
+    effects = [
+        parameter.label for parameter in model.of_kind("cluster_effect") if parameter.is_joint
+    ]
+    rows["cluster_effect"] = pd.Index(effects).get_indexer(rows["cluster_effect"])
+    rows["shared_guess"] = _shared_split(rows, shared, model)
 
     return {
         "family": list(FAMILIES.values()).index(model.family) + 1,
         "n_strata": len(rows),
         **{f"{name}_of": rows[name].to_numpy() + 1 for name in _IN_THE_MEAN},
-        "observed_overlap": rows["observed_overlap"].to_numpy(),
         "captures": rows["captures"].to_numpy(np.int64),
+        "cluster_effect_of": rows["cluster_effect"].to_numpy() + 2,
         "n_species": len(species),
         "n_series": len(walks),
         "n_years_of": [length for _, length in walks],
         "species_of_series": [species.index(name) + 1 for name, _ in walks],
         **_priors(model, len(species)),
-        **_catchabilities(rows, shared, strata, model),
+        **_overlap(rows, model, map_errors or {}),
+        **_catchabilities(rows, strata, model),
         **_shared_captures(rows, shared),
         **_live_and_dead(strata, shared, len(model.of_kind("p_live"))),
         **(_totals(rows, shared, species) if is_clustered else _totals(rows[:0], shared[:0], [])),
@@ -124,19 +141,45 @@ def _prior_medians(parameters: list[Parameter]) -> np.ndarray:
     return np.array(medians)
 
 
-def _catchabilities(
-    rows: pd.DataFrame, shared: pd.DataFrame, strata: pd.DataFrame, model: Model
-) -> Data:
-    """Return the priors of the catchabilities, and rough estimates to guide the sampler."""
-    parameters = model.of_kind("catchability")
+def _overlap(rows: pd.DataFrame, model: Model, map_errors: Mapping[str, MapErrors]) -> Data:
+    """Return the observed overlap, and the loadings of its log on the maps' factors."""
+    overlap = rows["observed_overlap"].to_numpy().copy()
+    blocks = [sparse.csr_array((len(rows), 0))]
+    for species in dict.fromkeys(str(factor.species) for factor in model.of_kind("map_factor")):
+        errors = map_errors[species]
+        places = errors.strata.index.get_indexer(rows["on_map"])
+        is_its = places >= 0
+        overlap[is_its] = errors.typical_observed[places[is_its]]
+        loadings = errors.loadings.observed.T[places] * is_its[:, np.newaxis]
+        blocks.append(sparse.csr_array(loadings.round(7)))
+    matrix = sparse.hstack(blocks, format="csr")
+    return {
+        "observed_overlap": overlap,
+        "n_map_factors": matrix.shape[1],
+        "first_loading_of": matrix.indptr.astype(np.int64) + 1,
+        "map_factor_of": matrix.indices.astype(np.int64) + 1,
+        "map_loadings": matrix.data,
+    }
+
+
+def _typical_animals(rows: pd.DataFrame, model: Model) -> np.ndarray:
     population = _prior_medians(model.of_kind("population"))[rows["population"]]
     p_observable = _prior_medians(model.of_kind("p_observable"))[rows["p_observable"]]
-    animals = observable_animals(population, p_observable)
-    # Each shared capture is split among its strata, in proportion to the animals there.
+    return observable_animals(population, p_observable)
+
+
+def _shared_split(rows: pd.DataFrame, shared: pd.DataFrame, model: Model) -> np.ndarray:
+    """Return a rough share of the shared captures for each row, to guide the sampler."""
     shared_row = shared["row"].to_numpy(int)
-    rate = shared["density"] * animals[shared_row]
+    rate = shared["density"] * _typical_animals(rows, model)[shared_row]
     split = shared["animals"] * rate / rate.groupby(shared["capture"]).transform("sum")
-    counted = rows["captures"] + np.bincount(shared_row, split.to_numpy(float), len(rows))
+    return np.bincount(shared_row, split.to_numpy(float), len(rows))
+
+
+def _catchabilities(rows: pd.DataFrame, strata: pd.DataFrame, model: Model) -> Data:
+    """Return the priors of the catchabilities, and rough estimates to guide the sampler."""
+    parameters, animals = model.of_kind("catchability"), _typical_animals(rows, model)
+    counted = rows["captures"] + rows["shared_guess"]
 
     def by_catchability(values: pd.Series | None) -> np.ndarray:
         return np.bincount(rows["catchability"], values, len(parameters))
@@ -215,9 +258,15 @@ def _live_and_dead(strata: pd.DataFrame, shared: pd.DataFrame, n_p_live: int) ->
 def _totals(rows: pd.DataFrame, shared: pd.DataFrame, species: list[Any]) -> Data:
     """Return the totals by species, fishery group and year, in which captures are clustered."""
     totals = rows.groupby("total").agg(
-        captures=("captures", "sum"), size=("captures", "size"), species=("species", "first")
+        captures=("captures", "sum"),
+        size=("captures", "size"),
+        species=("species", "first"),
+        cluster_effect=("cluster_effect", "first"),
+        shared_guess=("shared_guess", "sum"),
     )
-    distinct = shared.drop_duplicates("capture")
+    ambiguous = totals.reset_index().query("cluster_effect >= 0").sort_values("cluster_effect")
+    # A shared capture counts in its total, unless that has a cluster effect to carry it.
+    distinct = shared[shared["row"].map(rows["cluster_effect"]) < 0].drop_duplicates("capture")
     shared_animals = distinct["animals"].groupby(distinct["row"].map(rows["total"])).sum()
     return {
         "n_totals": len(totals),
@@ -225,4 +274,7 @@ def _totals(rows: pd.DataFrame, shared: pd.DataFrame, species: list[Any]) -> Dat
         "parts": np.argsort(rows["total"].to_numpy(), kind="stable") + 1,
         "species_of_total": [species.index(name) + 1 for name in totals["species"]],
         "total_captures": totals["captures"].add(shared_animals, fill_value=0).to_numpy(np.int64),
+        "n_ambiguous": len(ambiguous),
+        "ambiguous": ambiguous.index.to_numpy(np.int64) + 1,
+        "ambiguous_guess": ambiguous["shared_guess"].to_numpy(float),
     }

@@ -5,7 +5,7 @@ from dataclasses import replace
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 from sefra_cli.grooming.tables import ALL_CAPTURES
 from sefra_cli.maps.tables import MAP_CELL
-from sefra_cli.stats.tables import CONVERGENCE, DRAW, LABEL, summary_columns
+from sefra_cli.stats.tables import CANDIDATE, CONVERGENCE, DRAW, LABEL, WEIGHT, summary_columns
 
 EFFORT_COLUMNS = (
     Column("fishing_year", "fishing_year", "`2016/17`, or `2017`."),
@@ -190,6 +190,11 @@ STRATA = Artefact(
 POPULATION = Artefact("groom", "population", "The population in the years assessed.", _POPULATION)
 
 # The overlap stage
+OTHER_STRATA = replace(
+    STRATA,
+    name="other_species",
+    description="The same for `groom.other_species`, in groups where they share a capture.",
+)
 OVERLAP = Artefact(
     "overlap",
     "overlap",
@@ -266,8 +271,32 @@ LINKS = Artefact(
         ),
         *(
             Column(name, "text", f"The label of its {name}.", required=False)
-            for name in ("year_effect", "overdispersion")
+            for name in ("year_effect", "overdispersion", "cluster_effect")
         ),
+    ),
+)
+OTHER_LINKS = replace(
+    LINKS, name="other_links", description="The same, for each row of `groom/other_species`."
+)
+CANDIDATE_LINKS = replace(
+    LINKS, name="candidate_links", description="The same, for `fit/candidate_draws`."
+)
+CANDIDATE_DRAWS = Artefact(
+    "fit",
+    "candidate_draws",
+    "With `model.candidates`: up to 2,000 draws of each model, and of their mixture.",
+    (CANDIDATE,),
+    more_columns="One for each parameter of any model. It is 0 in a model that lacks it.",
+)
+MAP_SCORES = Artefact(
+    "fit",
+    "map_scores",
+    "With `model.map_error: in_fit`: each map's value of each `map_factor` of the fit.",
+    (
+        _SPECIES,
+        Column("map_draw", "count", "The map's draw, from 1."),
+        Column("factor", "count", "The factor, from 1."),
+        Column("score", "number", "The factor's value in that map.", "standard deviations"),
     ),
 )
 PREDICTIVE = Artefact(
@@ -415,6 +444,19 @@ RISK_CELLS = Artefact(
     (
         *DEATH_CELLS.columns,
         Column("risk", "number", "The cell's share of the mean risk, at `risk.phi`."),
+    ),
+)
+CANDIDATE_RISK = Artefact(
+    "risk",
+    "candidates",
+    "With `model.candidates`: current deaths and risk from all fisheries, under each model.",
+    (
+        _SPECIES,
+        replace(CANDIDATE, description="The model in words, or `the mixture`."),
+        WEIGHT,
+        Column("quantity", "text", "`deaths` or `risk`."),
+        *summary_columns("animals per year, or a ratio"),
+        Column("p_exceeds_1", "number", "For `risk`: the probability that it exceeds 1."),
     ),
 )
 RISK = Artefact(

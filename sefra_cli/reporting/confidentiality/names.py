@@ -144,7 +144,7 @@ class PrivateColumns:
                 for name in filter(self.includes, mapping):
                     self._aliases.update(map(header_key, _texts(mapping[name])))
             elif key in _TERMS:
-                terms += mapping.items()
+                terms += [item for item in mapping.items() if isinstance(item[1], dict)]
         for name, term in terms:
             if term.get("type") == "factor" and self.singles_out(term.get("of", name)):
                 self._aliases.add(header_key(name))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from sefra_cli.config.schema import Conflict, IdleKey
 from sefra_cli.methods.sefra.config.conflicts import conflicts_in
 from sefra_cli.methods.sefra.config.keys import SefraKeys
+from sefra_cli.methods.sefra.config.structure import widest
 
 
 class SefraConfig(SefraKeys):
@@ -14,10 +15,12 @@ class SefraConfig(SefraKeys):
 
 def idle_keys(config: SefraConfig) -> Iterator[IdleKey]:
     model = config.model
-    if model.captures == "poisson":
+    drift, captures = widest(model.forms)
+    yield from _idle_model_keys(config)
+    if captures == "poisson":
         cure = "set `model.captures: negative_binomial`"
         yield IdleKey("priors.overdispersion", "captures are Poisson", cure)
-    if model.drift == "none":
+    if drift == "none":
         yield IdleKey("priors.drift_sd", "catchability does not drift", "set `model.drift`")
     if model.catchability != "pooled":
         for name in ("fishery_sd", "species_sd", "interaction_sd"):
@@ -30,6 +33,21 @@ def idle_keys(config: SefraConfig) -> Iterator[IdleKey]:
         yield IdleKey("groom.link", "there is no table of observers or captures to link")
     yield from _overridden_priors(config)
     yield from _idle_map_errors(config)
+
+
+def _idle_model_keys(config: SefraConfig) -> Iterator[IdleKey]:
+    model = config.model
+    if not model.candidates:
+        yield IdleKey("model.headline", "there is only one model", "set `model.candidates`")
+    elif model.is_mixture:
+        cause, cure = "every candidate sets its own", "set `model.headline: stated`"
+        listed = [] if model.candidates == "auto" else model.candidates
+        if all(keys.captures for keys in listed):
+            yield IdleKey("model.captures", cause, cure)
+        if all(keys.drift for keys in listed) and (listed or model.drift != "by_group"):
+            yield IdleKey("model.drift", cause, cure)
+    if not any(unit.density for unit in config.units.values()):
+        yield IdleKey("model.map_error", "no species has a density map")
 
 
 def _overridden_priors(config: SefraConfig) -> Iterator[IdleKey]:

@@ -22,6 +22,7 @@ def conflicts_in(config: SefraKeys) -> list[Conflict]:
     return [
         *(_event_conflicts(config) if config.has_events else _summed_conflicts(config)),
         *_name_conflicts(config),
+        *_model_conflicts(config),
         *_species_conflicts(config),
         *_unit_conflicts(config),
         *_catchability_conflicts(config),
@@ -55,6 +56,24 @@ def _summed_conflicts(config: SefraKeys) -> Iterator[Conflict]:
         yield keys, "this key has no effect on a summed table.", remedy
     if not for_events:
         yield from unknown_columns(config.inputs.effort, EFFORT_COLUMNS, ("inputs", "effort"))
+
+
+def _model_conflicts(config: SefraKeys) -> Iterator[Conflict]:
+    model = config.model
+    for form in dict.fromkeys(form for form in model.listed if model.listed.count(form) > 1):
+        cause = f"the model with {form.name} is listed twice."
+        remedy = "Give each candidate its own `drift` or `captures`."
+        yield ("model", "candidates"), cause, remedy
+    if model.catchability == "pooled" and model.map_error == "after_fit":
+        cause = "pooled catchability can carry a map's uncertainty only in the fit."
+        yield ("model", "map_error"), cause, "Remove this key."
+    others = config.groom.other_species
+    if others and config.groom.unidentified_captures != "model":
+        cause = "this is only for sharing out unidentified captures."
+        yield ("groom", "other_species"), cause, "Set `groom.unidentified_captures: model`."
+    for name in others:
+        if name in config.species or name in config.units:
+            yield ("groom", "other_species", name), "an assessed species has this name.", _RENAME
 
 
 def _differ_in_scale(units: Iterable[Unit]) -> bool:

@@ -35,6 +35,7 @@ from sefra_cli.config.schema import (
     Where,
 )
 from sefra_cli.grooming.config import EventsOnly, Grooming, GroupRule, Inputs
+from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.pipeline.tables import LifeStage
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -286,22 +287,13 @@ class SefraInputs(Inputs):
     """The species to assess and their priors, with a row for each species or for each value."""
 
 
-class Structure(Section):
-    catchability: Literal["separate", "pooled"] = "separate"
-    """`pooled` is a species-group effect × a fishery-group effect × a shrunken interaction."""
-    drift: Literal["none", "by_species", "by_group"] = "none"
-    """Lets catchability wander through the years: in all of a species' groups alike, or in each."""
-    captures: Literal["poisson", "negative_binomial"] = "poisson"
-    """`negative_binomial` is for captures that come in clusters."""
-    p_observable: Literal["by_group", "shared"] = "by_group"
-    """`shared` gives one `p_observable` to all the fishery groups that take the same prior."""
-
-
 class Groom(Grooming):
     zero_density_captures: Literal["stop", "floor", "drop"] = "stop"
     """What to do with captures where the density, or the observed overlap, is zero."""
     density_floor: float = Field(default=0.01, gt=0, le=1)
     """For `floor`: the least density, as a share of the species' mean density."""
+    other_species: EventsOnly[dict[Label, Annotated[list[str], Field(min_length=1)]]] = {}
+    """Events: by name, the codes of species not assessed that an unidentified capture could be."""
 
 
 class Predict(Section):

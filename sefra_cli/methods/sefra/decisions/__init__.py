@@ -42,7 +42,7 @@ class DecisionAnalysis:
         for name, fishing in self.fishing.items():
             self._record_effort(name, fishing)
             self._check_support(name, fishing, strata)
-            if config.model.drift == "by_group":
+            if any(form.drift == "by_group" for form in config.model.reported):
                 self._require_fished_years(fishing, strata)
         if config.predict.observed_captures == "known":
             finding = "Expected changes and planning are for fishing like the current, repeated."

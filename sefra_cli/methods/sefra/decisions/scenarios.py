@@ -206,7 +206,8 @@ def _death_rate(recent: RecentDraws, unit: str, group: str, year: str) -> tuple[
     in_group = of_unit & (rows["fishery_group"] == group)
     stratum = in_group.argmax()
     if (in_group & in_year).any():
-        return species.death_rate[recent.kept, (in_group & in_year).argmax()], stratum
+        stratum = (in_group & in_year).argmax()
+        return species.death_rate[recent.kept, stratum], stratum
     deaths_per_animal = equations.expected_deaths(species.posterior.catchability, species.p_dies)
     animals = species.posterior.at_risk[recent.kept, (of_unit & in_year).argmax()]
     return deaths_per_animal[recent.kept, stratum] * animals, stratum
@@ -223,7 +224,8 @@ def _expected_deaths(
         map_of_draw = species.map_order[recent.kept] % overlap.shape[2]
         for group, year in np.argwhere(overlap.any(axis=2)):
             rate, stratum = _death_rate(recent, unit, groups[group], years[year])
-            mean[:, place, group, year] = rate * overlap[group, year, map_of_draw]
+            correction = species.map_correction[recent.kept, stratum]
+            mean[:, place, group, year] = rate * overlap[group, year, map_of_draw] * correction
             excess[:, place, group, year] = species.excess_variance_of_deaths[recent.kept, stratum]
     return np.where(np.isclose(mean, before, rtol=_ROUNDING, atol=0), before, mean), excess
 

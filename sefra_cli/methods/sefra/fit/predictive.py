@@ -9,6 +9,7 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, p_value
 from sefra_cli.core.results import Check, CheckSpec, Status
 from sefra_cli.core.years import end_year
+from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.methods.sefra.layout import STRATUM
 from sefra_cli.methods.sefra.posterior import Posterior, sum_by
 from sefra_cli.stats.predictive import WARN_BELOW, Scatter, scatter, tail_probability
@@ -29,12 +30,19 @@ _FOR_LIVE_CAPTURES = (
     "One `p_live` does not suit every group. "
     "Give this group its own with `fishery_groups.NAME.p_live`."
 )
-_THROUGH_TIME = (
-    "The total may be right while single years, and the current period, are wrong. "
-    "For change through time, set `model.drift: by_species`, "
-    "or give a well-known population by year; "
-    "for captures that come in clusters, set `model.captures: negative_binomial`."
-)
+
+
+def _remedy_for_misfit(model: Structure) -> str:
+    """Return the next model to try, which is never one that the config already has."""
+    if not model.candidates:
+        return "Set `model.candidates: auto`, which tries models with drift and with clusters."
+    if not model.is_mixture:
+        return "Remove `model.headline: stated`, to report the mixture of models."
+    if model.candidates != "auto":
+        return "Add models to `model.candidates`, or set it to `auto`."
+    if model.drift != "by_group":
+        return "Set `model.drift: by_group`, so that each group may change in its own way."
+    return "Split the fishery groups with `where` rules, where gear or practice has changed."
 
 
 @dataclass(frozen=True)
@@ -65,11 +73,15 @@ class _Counts:
 
 
 def check_predictions(
-    strata: pd.DataFrame, posterior: Posterior, rng: np.random.Generator
+    strata: pd.DataFrame,
+    overlap: np.ndarray,
+    posterior: Posterior,
+    model: Structure,
+    rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, list[Check]]:
     """Return the table of predictions for the strata of one species, and the checks on it."""
     live = strata["live_captures"].to_numpy()
-    caught, overlap = live + strata["dead_captures"].to_numpy(), strata["observed_overlap"]
+    caught, remedy = live + strata["dead_captures"].to_numpy(), _remedy_for_misfit(model)
     replicated = posterior.draw_captures(overlap, rng)
     captures = _Counts(caught, posterior.observable_captures(overlap), replicated)
     alive = _Counts(live, caught * posterior.p_live, rng.binomial(caught, posterior.p_live))
@@ -89,11 +101,13 @@ def check_predictions(
     year_table = by_year.table("captures", ALL, sorted(set(years)))
     group_table = captures.summed_by(groups).table("captures", group_names, ALL)
     live_table = alive.summed_by(groups).table("live_captures", group_names, ALL)
-    checks = [_check_years(by_year.scatter(), year_table)]
+    checks = [_check_years(by_year.scatter(), year_table, remedy)]
     if groups.duplicated().any():
-        checks.append(_check_trend(captures, strata))
+        checks.append(_check_trend(captures, strata, remedy))
     checks += [
-        _check_groups({name: captures.only(groups == name).scatter() for name in group_names}),
+        _check_groups(
+            {name: captures.only(groups == name).scatter() for name in group_names}, remedy
+        ),
         _check_totals(group_table, CAPTURES_BY_GROUP, "captures", _FOR_A_GROUP),
         _check_totals(live_table, LIVE_CAPTURES, "live captures", _FOR_LIVE_CAPTURES),
     ]
@@ -108,7 +122,7 @@ def _outliers(table: pd.DataFrame, column: str) -> str:
     return listing(outliers, most=30)
 
 
-def _check_years(result: Scatter, table: pd.DataFrame) -> Check:
+def _check_years(result: Scatter, table: pd.DataFrame, remedy: str) -> Check:
     status = result.status()
     times = "about" if status == "pass" else f"{number(result.ratio)} times"
     finding = f"Annual captures scatter {times} as much as the model allows "
@@ -116,10 +130,13 @@ def _check_years(result: Scatter, table: pd.DataFrame) -> Check:
     outside = table[table["p_value"] < WARN_BELOW]
     if len(outside):
         finding += f" Outside their 95% interval: {_outliers(outside, 'fishing_year')}."
-    return CAPTURES_BY_YEAR.result(status, finding, _THROUGH_TIME, value=result.p_value)
+    remedy = (
+        f"The total may be right while single years, and the current period, are wrong. {remedy}"
+    )
+    return CAPTURES_BY_YEAR.result(status, finding, remedy, value=result.p_value)
 
 
-def _check_trend(captures: _Counts, strata: pd.DataFrame) -> Check:
+def _check_trend(captures: _Counts, strata: pd.DataFrame, remedy: str) -> Check:
     """Check for a steady drift, which biases the current period and need not show as scatter."""
     year = strata["fishing_year"].map(end_year)
     weight = pd.Series(captures.expected.mean(axis=0) + 1e-300, strata.index)
@@ -133,10 +150,10 @@ def _check_trend(captures: _Counts, strata: pd.DataFrame) -> Check:
         direction, bias = ("risen", "low") if excess.mean() > 0 else ("fallen", "high")
         finding = f"Within groups, captures have {direction} against what the model expects "
         finding += f"({p_value(probability)}), so recent deaths may be too {bias}."
-    return CAPTURES_TREND.judge(probability, finding, _THROUGH_TIME)
+    return CAPTURES_TREND.judge(probability, finding, remedy)
 
 
-def _check_groups(results: dict[str, Scatter]) -> Check:
+def _check_groups(results: dict[str, Scatter], remedy: str) -> Check:
     statuses = {name: result.status(len(results)) for name, result in results.items()}
     misfits = [
         f"{name} ({number(result.ratio)} times, {p_value(result.p_value)})"
@@ -151,9 +168,7 @@ def _check_groups(results: dict[str, Scatter]) -> Check:
     return CAPTURES_BY_GROUP_AND_YEAR.result(
         status,
         finding,
-        "The intervals for such a group are too narrow. "
-        "Set `model.captures: negative_binomial` or `model.drift: by_group`, "
-        "or split the group with `where` rules. "
+        f"The intervals for such a group are too narrow. {remedy} "
         "fit/predictive.parquet shows which years are out.",
         value=min(result.p_value for result in results.values()),
     )

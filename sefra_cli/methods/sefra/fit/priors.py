@@ -103,9 +103,10 @@ def check_shifts(strata: pd.DataFrame, model: Model, draws: pd.DataFrame) -> lis
     finding = f"The captures have moved the medians of {listing(moved, 6)}."
     remedy = (
         "A change in catchability may be passing for one in the population, which shifts the PST. "
-        "Set `model.drift`, give the table a `correlation` between years, "
-        "or check the prior on catchability."
+        "Give the table a `correlation` between years, or check the prior on catchability."
     )
+    if "year_effect" not in model.links:
+        remedy += " Or let catchability drift, with `model.drift`."
     return [PRIOR_SHIFT.result("warn", finding, remedy)]
 
 

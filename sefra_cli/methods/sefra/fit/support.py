@@ -11,10 +11,8 @@ from sefra_cli.fitting.fit import engine_name, require_sampler
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.model import Model
-from sefra_cli.methods.sefra.tables import OVERLAP_DRAWS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import WORKERS
-from sefra_cli.stats.families import Poisson
 
 POOLING = CheckSpec("pooling", "Results that rest on pooling")
 UNOBSERVED_GROUPS = CheckSpec("unobserved_groups", "Groups never observed")
@@ -53,7 +51,6 @@ def check_support(
 ) -> None:
     _refuse_unestimable(strata, model, context.problems)
     _check_size(context, strata, model)
-    _refuse_unsupported(context, model, shared)
     _check_pooling(context, strata, model, shared)
     _check_unobserved_groups(context, strata, model)
 
@@ -105,18 +102,6 @@ def _refuse_unestimable(strata: pd.DataFrame, model: Model, problems: Problems) 
     elif all(parameter.is_fixed for parameter in model.parameters.values()):
         cause = "every parameter is fixed, so there is nothing to fit."
         problems.add("priors", cause, "Give one a prior.", "conflicting_keys")
-
-
-def _refuse_unsupported(context: Context[SefraConfig], model: Model, shared: pd.DataFrame) -> None:
-    if model.of_kind("pooling_sd") and context.has(OVERLAP_DRAWS):
-        cause = "pooled catchability cannot yet carry the uncertainty of a density map."
-        remedy = "Give each species its mean map, with no `cv` or draws; or do not pool."
-        context.problems.add("model.catchability", cause, remedy, "conflicting_keys")
-    species_per_capture = shared.groupby("capture")["species"].nunique()
-    if model.family is not Poisson and (species_per_capture > 1).any():
-        cause = f"{model.family.title} captures cannot be shared between species."
-        remedy = "Assign or exclude the captures that could be of several, or use `poisson`."
-        context.problems.add("model.captures", cause, remedy, "conflicting_keys")
 
 
 def _check_pooling(
@@ -191,7 +176,7 @@ def _check_size(context: Context[SefraConfig], strata: pd.DataFrame, model: Mode
     chains = min(sampler.chains, os.cpu_count() or 1) if is_embedded else 0
     require_sampler(
         context,
-        len(model.parameters),
+        len(model.parameters) * len(context.config.model.forms),
         derived=_NUMBERS_PER_STRATUM * strata_at_once,
         fixed_bytes=_EMBEDDED_BYTES_PER_CHAIN * chains * separate**2,
     )

@@ -18,6 +18,7 @@ from sefra_cli.methods.sefra.groom.summed import (
     ZERO_DENSITY_REMEDIES,
     refuse_impossible_status,
 )
+from sefra_cli.methods.sefra.tables import OTHER_STRATA
 from sefra_cli.pipeline.context import Context
 
 
@@ -25,29 +26,49 @@ def groom_event_level(context: Context[SefraConfig], ledger: Ledger) -> pd.DataF
     """Return one row for each population unit, fishery group and year."""
     config = context.config
     units = config.units
+    targets = {name: _target(name, unit, config) for name, unit in units.items()}
+    for name, codes in config.groom.other_species.items():
+        targets[name] = Target(name, {"species": codes}, f"groom.other_species.{name}", False)
     job = EventJob(
         config.inputs,
         config.groom,
         config.fishery_groups,
-        {name: _target(name, unit, config) for name, unit in units.items()},
+        targets,
         needs_position=any(unit.density and not unit.density.column for unit in units.values()),
         all_dead=config.all_dead,
         carried=list(density_columns(config).values()),
     )
     effort, captures = groom_events(context, job, ledger)
-    captures["species"] = captures["population_unit"].map(config.species_of).astype("str")
-    refuse_impossible_status(captures, context)
+    species_of = {name: target.species for name, target in targets.items()}
+    captures["species"] = captures["population_unit"].map(species_of).astype("str")
+    refuse_impossible_status(captures[captures["population_unit"].isin(units)], context)
     if any(unit.density for unit in units.values()):
         captures = _apply_zero_density_policy(captures, context, ledger)
     context.write(CAPTURES_USED, captures)
 
     for name in ("effort", "observed_effort"):
         effort[name] = to_eleven_figures(effort[name].to_numpy())
-    strata = pd.DataFrame({"population_unit": list(units)}).merge(effort, how="cross")
+    strata = pd.DataFrame({"population_unit": list(targets)}).merge(effort, how="cross")
     of_one_unit = captures[~captures.duplicated("capture", keep=False)]
     counted = of_one_unit.groupby(KEYS)[list(CAPTURES)].sum()
     strata = strata.join(counted, on=KEYS).fillna(dict.fromkeys(CAPTURES, 0))
-    return strata.sort_values(KEYS, ignore_index=True)
+    strata = strata.sort_values(KEYS, ignore_index=True)
+    is_assessed = strata["population_unit"].isin(units)
+    _write_others(strata[~is_assessed], captures, context)
+    return strata[is_assessed].reset_index(drop=True)
+
+
+def _write_others(
+    strata: pd.DataFrame, captures: pd.DataFrame, context: Context[SefraConfig]
+) -> None:
+    """Write the strata of other species, in the fishery groups where they share a capture."""
+    keys = ["population_unit", "fishery_group"]
+    shared = captures[captures.duplicated("capture", keep=False)]
+    strata = strata.merge(shared[keys].astype("str").drop_duplicates())
+    if len(strata):
+        effort_unit = strata["fishery_group"].map(context.config.effort_unit)
+        strata = strata.assign(species=strata["population_unit"], effort_unit=effort_unit)
+        context.write(OTHER_STRATA, strata)
 
 
 def _target(name: str, unit: Unit, config: SefraConfig) -> Target:
@@ -65,7 +86,7 @@ def _apply_zero_density_policy(
     unit_is_absent = pd.Series(False, captures.index)
     placed = captures[captures["is_spread"] == 0] if "is_spread" in captures else captures
     for name, rows in placed.groupby("population_unit"):
-        if context.config.units[name].density:
+        if name in context.config.units and context.config.units[name].density:
             unit_is_absent[rows.index] = ~(Densities(context, [name]).as_given(name, rows) > 0)
     distinct = captures.drop_duplicates("capture")
     is_at_zero = unit_is_absent.groupby(captures["capture"]).transform("all")[distinct.index]

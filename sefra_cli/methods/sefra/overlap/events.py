@@ -78,7 +78,8 @@ def _write_shared(captures: pd.DataFrame, densities: Densities, strata: pd.DataF
     mean_density = by_stratum["observed_overlap"] / by_stratum["observed_effort"]
     for name, rows in captures.groupby("population_unit"):
         density = densities.at(name, rows)
-        if np.any(is_spread := rows.get("is_spread", 0)):
+        is_spread = rows.get("is_spread", 0)
+        if np.any(is_spread) and name in densities.context.config.units:
             mean = mean_density.reindex(pd.MultiIndex.from_frame(rows[keys].astype("str")))
             density = np.where(is_spread, mean, density)
         densities.context.write(SHARED_CAPTURES, rows.assign(density=density))

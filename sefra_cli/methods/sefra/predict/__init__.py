@@ -51,7 +51,7 @@ class Predictor:
     def predict(self, name: str) -> Prediction:
         config, layout, species = self.config, self.layout, self.fit.draws_of(name)
         strata, overlaps, checks = species.strata, species.overlaps, []
-        if overlaps:
+        if overlaps and species.has_maps_after_fit:
             checks += check_feedback(name, species.fitted, strata, species.links, overlaps.observed)
         quantities = draw_deaths(
             strata,

@@ -10,6 +10,7 @@ from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.equations import FAMILIES
 from sefra_cli.methods.sefra.report import fit_sections, many_species, result_sections
+from sefra_cli.methods.sefra.report.candidate_section import candidate_section
 from sefra_cli.methods.sefra.report.published import published
 from sefra_cli.methods.sefra.report.species import SpeciesResults, by_species
 from sefra_cli.methods.sefra.results import MOST_IN_FULL
@@ -17,6 +18,7 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import require_drawable, shown_cells
 from sefra_cli.reporting.page import Block, Figure, Section, Table
 from sefra_cli.reporting.sections import read_tables, upstream_checks, write_report
+from sefra_cli.stats.tables import CANDIDATES
 
 _EXPORTED = {
     "risk": artefacts.RISK,
@@ -27,6 +29,8 @@ _EXPORTED = {
     "parameters": artefacts.PARAMETERS,
     "prior_sensitivity": artefacts.SENSITIVITY,
     "catchability_ratios": artefacts.RATIOS,
+    "candidates": CANDIDATES,
+    "candidate_results": artefacts.CANDIDATE_RISK,
     "units": artefacts.UNIT_RISK,
     "record_limits": artefacts.RECORD_LIMITS,
     "causes": artefacts.CAUSES,
@@ -79,6 +83,10 @@ def run(context: Context[SefraConfig]) -> None:
                 if len(config.species) > 1:
                     section.title += f": {results.label}"
                 sections.append(section)
+    if config.model.candidates:
+        in_full = len(species) <= MOST_IN_FULL
+        scores, by_model = tables["candidates"], public.tables["candidate_results"]
+        sections.insert(int(in_full), candidate_section(config, scores, by_model, in_full))
     on_method: list[Block] = [*_on_method(config), _fixed_priors(config, tables["parameters"])]
     answers = list(context.upstream["risk"].answers)
     if len(species) <= MOST_IN_FULL:
@@ -114,14 +122,19 @@ def _name_figures(section: Section, prefix: str) -> None:
 
 
 def _on_method(config: SefraConfig) -> list[str]:
-    family = FAMILIES[config.model.captures].title
+    forms = config.model.reported
+    family = listing(dict.fromkeys(FAMILIES[form.captures].title for form in forms), 9, "or")
+    drifts = [_DRIFT[name] for name in dict.fromkeys(form.drift for form in forms)]
+    drift = drifts[0]
+    if len(drifts) > 1:
+        drift = " ".join(f"In some of the models, {text[0].lower()}{text[1:]}" for text in drifts)
     captures = (
         "The method is the Spatially Explicit Fisheries Risk Assessment (SEFRA), as set out by "
         "Large et al. (2019), New Zealand Aquatic Environment and Biodiversity Report 224. "
         "Overlap is effort weighted by the relative density of animals. "
         f"Observed captures are {family}, "
         "with the mean observed overlap × population × catchability × `p_observable`, "
-        f"and each is alive with the probability `p_live`. {_DRIFT[config.model.drift]}"
+        f"and each is alive with the probability `p_live`. {drift}"
     )
     if config.model.catchability == "pooled":
         captures += " Log catchability is the sum of a fishery effect, a species-group effect "

@@ -30,12 +30,14 @@ from sefra_cli.stats.sensitivity import THRESHOLD
 from sefra_cli.stats.summaries import rows_of
 
 _SCALES = {"log": " on the log", "inverse": " on the multiplier"}
+_LATENT = ["cluster_effect", "map_factor"]  # many, and of no interest by themselves
 _QUANTILES = ["q2_5", "q50", "q97_5"]
 
 
 def sections(results: SpeciesResults) -> list[Section]:
     order = {group: index for index, group in enumerate(results.layout.groups)}
     estimated = results.parameters.dropna(subset="ess_bulk")
+    estimated = estimated[~estimated["parameter"].isin(_LATENT)]
     estimated = estimated.assign(order=estimated["fishery_group"].map(order))
     estimated = estimated.sort_values(["parameter", "order"], kind="stable")
     is_annual = estimated["fishing_year"].notna()

@@ -60,6 +60,9 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
         changed[name] = strata.protected(table, _SUMMARY, share)
     on_expected = ["deaths", "risk", "unit_risk"] if config.risk.deaths == "expected" else []
     changed["risk"] = _risk(tables["risk"], shares, on_expected)
+    if "candidate_results" in tables:
+        by_model = tables["candidate_results"].assign(fishery_group=ALL, period=CURRENT)
+        changed["candidate_results"] = _risk(by_model, shares, on_expected).drop(columns=_ROW[1:])
     if "units" in tables:
         by_unit = _thin_shares(fished.assign(species=fished["population_unit"]), layout)
         units = tables["units"].assign(species=tables["units"]["population_unit"])
