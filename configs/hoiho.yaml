@@ -79,6 +79,9 @@ species:                      # each sex has its own catchability, deaths and ri
     necropsies_where: {sex: male, age: adult}
     <<: *either_sex
 
+species_totals:
+  hoiho: [female, male]
+
 groom:
   fishing_year_start: 10
   unidentified_captures: exclude    # as in the report; `model` would use them

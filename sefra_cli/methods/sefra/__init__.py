@@ -12,6 +12,7 @@ from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
     EVENT_COLUMNS,
+    NECROPSY_COLUMNS,
     OBSERVER_COLUMNS,
     SPECIES_CODE_COLUMNS,
     TOTAL_COLUMNS,
@@ -22,7 +23,6 @@ from sefra_cli.methods.sefra.config import SefraConfig, idle_keys
 from sefra_cli.methods.sefra.species_table import SPECIES_COLUMNS, SPECIES_PRIORS
 from sefra_cli.methods.sefra.tables import (
     EFFORT_COLUMNS,
-    NECROPSY_COLUMNS,
     POPULATION_COLUMNS,
     POPULATION_DRAW_COLUMNS,
 )
@@ -141,6 +141,7 @@ METHOD = Method(
                 "seed",
                 "risk",
                 "totals",
+                "species_totals",
                 "fishery_groups.*.where",
                 *_of_units("rmax", "label", "catchability_class"),
                 *_under("fishery_groups.*", *_CATCHABILITY, "shares_catchability_with"),

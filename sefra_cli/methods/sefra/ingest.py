@@ -9,6 +9,7 @@ from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.grooming.statuses import with_unknown
+from sefra_cli.grooming.tables import NECROPSY_COLUMNS
 from sefra_cli.inputs.headers import header_of
 from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
@@ -19,7 +20,6 @@ from sefra_cli.methods.sefra.species_table.reading import read_species
 from sefra_cli.methods.sefra.tables import (
     EFFORT,
     EFFORT_COLUMNS,
-    NECROPSY_COLUMNS,
     NECROPSY_ROWS,
     POPULATION_DRAW_ROWS,
     POPULATION_PARTS,

@@ -16,6 +16,7 @@ from sefra_cli.methods.sefra.layout import Layout, layout_of
 from sefra_cli.methods.sefra.record_limits import Records, check_limits, in_doubt
 from sefra_cli.methods.sefra.results import MOST_IN_FULL, ranked_answer, species_answer
 from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws
+from sefra_cli.methods.sefra.species_totals import SpeciesTotals, totals_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.summaries import estimate, summarise
@@ -76,10 +77,12 @@ def run(context: Context[SefraConfig]) -> None:
         return recent, results, [*check_limits(species.name, limits, apart), *_check_choice(recent)]
 
     answers, doubts, by_candidate = {}, {}, []
+    totals = SpeciesTotals(config, layout)
     by_species = context.chunks(tables.DEATH_DRAWS, "species", ["species", "draw", "deaths"])
     for recent, results, checks in map_in_order(assess, by_species):
         context.checks += checks
         name = recent.species.name
+        totals.add_species(recent)
         if analysis:
             analysis.add_species(recent)
         for artefact, table in results.items():
@@ -107,6 +110,10 @@ def run(context: Context[SefraConfig]) -> None:
         context.answers.append(ranked)
     else:
         context.answers += answers.values()
+    if config.species_totals:
+        summed = totals.table()
+        context.write(tables.SPECIES_TOTALS, summed)
+        context.answers.append(totals_answer(summed, config, layout))
     if analysis:
         analysis.write(list(doubts))
 

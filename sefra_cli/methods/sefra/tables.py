@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
-from sefra_cli.grooming.tables import ALL_CAPTURES
+from sefra_cli.grooming.tables import ALL_CAPTURES, NECROPSY_COLUMNS
 from sefra_cli.maps.tables import MAP_CELL
 from sefra_cli.stats.tables import CANDIDATE, CONVERGENCE, DRAW, LABEL, WEIGHT, summary_columns
 
@@ -69,12 +69,6 @@ POPULATION_DRAW_COLUMNS = (
     *POPULATION_COLUMNS[:2],
     Column("draw", "text", "The draw. Those of one file are matched over years and populations."),
     Column("population", "amount", "The number of animals.", "animals"),
-)
-NECROPSY_COLUMNS = (
-    Column("cause", "text", "The cause of death. Leave out fishing, and unknown causes."),
-    Column(
-        "count", "count", "The animals that the row stands for. The default is 1.", "animals", False
-    ),
 )
 
 
@@ -477,6 +471,17 @@ RISK = Artefact(
         Column("phi", "number", "Null for deaths."),
         *summary_columns("animals per year for deaths and pst; otherwise a ratio"),
         Column("p_exceeds_1", "number", "For risk: the share of draws above 1."),
+    ),
+)
+SPECIES_TOTALS = Artefact(
+    "risk",
+    "species_totals",
+    "Deaths summed over species. They are realised or expected, as `risk.deaths` says.",
+    (
+        Column("total", "text", "Its name in `species_totals`."),
+        _GROUP_OR_TOTAL,
+        _PERIOD,
+        *summary_columns("animals per year"),
     ),
 )
 UNIT_RISK = Artefact(

@@ -6,8 +6,9 @@ from sefra_cli.config.maps import DENSITY_CELL_COLUMNS, DENSITY_COLUMNS
 from sefra_cli.config.schema import ALL, Conflict, KeyPath, Section, fold, unknown_columns
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.grooming.config import event_conflicts, event_keys_set
+from sefra_cli.grooming.tables import NECROPSY_COLUMNS
 from sefra_cli.methods.sefra.config.keys import CaptureOutcome, PopulationSource, SefraKeys, Unit
-from sefra_cli.methods.sefra.tables import EFFORT_COLUMNS, NECROPSY_COLUMNS, population_columns
+from sefra_cli.methods.sefra.tables import EFFORT_COLUMNS, population_columns
 
 _KEEP_ONE = "Keep one. To remove an inherited key, set it to null."
 _RENAME = "Choose another."
@@ -24,6 +25,7 @@ def conflicts_in(config: SefraKeys) -> list[Conflict]:
         *_name_conflicts(config),
         *_model_conflicts(config),
         *_species_conflicts(config),
+        *_species_total_conflicts(config),
         *_unit_conflicts(config),
         *_catchability_conflicts(config),
         *_outcome_conflicts(config),
@@ -136,6 +138,16 @@ def _species_conflicts(config: SefraKeys) -> Iterator[Conflict]:
         group = species.group
         if group and group in config.species and config.group_of(group) != group:
             yield ("species", name, "group"), "a species of another group has this name.", _RENAME
+
+
+def _species_total_conflicts(config: SefraKeys) -> Iterator[Conflict]:
+    for name, members in config.species_totals.items():
+        keys = "species_totals", name
+        for member in members:
+            if member not in config.species:
+                yield keys, f"'{member}' is not a species.", suggestion(member, config.species)
+        if len(set(members)) < len(members):
+            yield keys, "a species is listed twice.", "List each once."
 
 
 def _unit_conflicts(config: SefraKeys) -> Iterator[Conflict]:

@@ -330,6 +330,8 @@ class SefraKeys(RunConfig):
     """Fisheries with one catchability each. The default is each value of `fishery_group`."""
     totals: dict[Label, Annotated[list[Label], Field(min_length=1)]] = {}
     """Sums over fishery groups to report, by name. `ALL` is always reported."""
+    species_totals: dict[Label, Annotated[list[Label], Field(min_length=2)]] = {}
+    """Sums of deaths over species to report, by name, such as that of two sexes."""
     model: Structure = Field(default_factory=Structure)
     """The form of the model."""
     priors: Priors = Field(default_factory=Priors)

@@ -13,7 +13,9 @@ from sefra_cli.methods.sefra.report import fit_sections, many_species, result_se
 from sefra_cli.methods.sefra.report.candidate_section import candidate_section
 from sefra_cli.methods.sefra.report.published import published
 from sefra_cli.methods.sefra.report.species import SpeciesResults, by_species
+from sefra_cli.methods.sefra.report.totals_section import totals_section
 from sefra_cli.methods.sefra.results import MOST_IN_FULL
+from sefra_cli.methods.sefra.species_totals import totals_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import require_drawable, shown_cells
 from sefra_cli.reporting.page import Block, Figure, Section, Table
@@ -33,6 +35,7 @@ _EXPORTED = {
     "candidate_results": artefacts.CANDIDATE_RISK,
     "units": artefacts.UNIT_RISK,
     "record_limits": artefacts.RECORD_LIMITS,
+    "species_totals": artefacts.SPECIES_TOTALS,
     "causes": artefacts.CAUSES,
     "scenarios": artefacts.SCENARIOS,
     "scenario_effort": artefacts.SCENARIO_EFFORT,
@@ -91,6 +94,11 @@ def run(context: Context[SefraConfig]) -> None:
     answers = list(context.upstream["risk"].answers)
     if len(species) <= MOST_IN_FULL:
         answers[: len(species)] = [results.answer for results in species]
+    if config.species_totals:
+        totals = public.tables["species_totals"]
+        sections.append(totals_section(totals, config))
+        summed = totals_answer(totals, config, species[0].layout)
+        answers = [summed if answer.subject == summed.subject else answer for answer in answers]
     subject = "Fisheries risk assessment"
     write_report(
         context, METHOD, subject, sections, on_method, public.tables, overview, answers=answers

@@ -63,6 +63,10 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
     if "candidate_results" in tables:
         by_model = tables["candidate_results"].assign(fishery_group=ALL, period=CURRENT)
         changed["candidate_results"] = _risk(by_model, shares, on_expected).drop(columns=_ROW[1:])
+    if "species_totals" in tables:
+        changed["species_totals"] = _species_totals(
+            tables["species_totals"], config, fished, layout, on_expected
+        )
     if "units" in tables:
         by_unit = _thin_shares(fished.assign(species=fished["population_unit"]), layout)
         units = tables["units"].assign(species=tables["units"]["population_unit"])
@@ -121,6 +125,22 @@ def _risk(table: pd.DataFrame, shares: pd.Series, on_expected: list[str]) -> pd.
     table = strata.protected(table, _SUMMARY, share)
     table.loc[as_loss, _SUMMARY] = 1 - table.loc[as_loss, _SUMMARY]
     return table.assign(p_exceeds_1=table["p_exceeds_1"].mask(share == 1))
+
+
+def _species_totals(
+    table: pd.DataFrame,
+    config: SefraConfig,
+    fished: pd.DataFrame,
+    layout: Layout,
+    on_expected: list[str],
+) -> pd.DataFrame:
+    """Protect each total as if it were one species, with the strata of all its members."""
+    of_totals = pd.concat(
+        fished[fished["species"].isin(members)].assign(species=name)
+        for name, members in config.species_totals.items()
+    )
+    as_species = table.assign(species=table["total"], quantity="deaths", p_exceeds_1=np.nan)
+    return _risk(as_species, _thin_shares(of_totals, layout), on_expected)[table.columns]
 
 
 def _record_limits(table: pd.DataFrame, thin: pd.DataFrame) -> pd.DataFrame:
