@@ -115,7 +115,7 @@ def test_drift_names_the_years(project):
     assert check.status == "fail"
     named = [year for year in range(2001, 2008) if str(year) in check.finding]
     assert named == [2001, 2002, 2006, 2007]
-    assert "model.drift" in check.remedy
+    assert "model.candidates" in check.remedy
     assert "too low" in check_named(result, "captures_trend").finding
 
 

@@ -11,8 +11,9 @@ from sefra_cli.api import load_config
 from sefra_cli.fitting.diagnostics import draws_table
 from sefra_cli.fitting.engine import Job, stan_program
 from sefra_cli.fitting.fit import choose_engine
-from sefra_cli.methods.sefra.fit import labelled_values
+from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.methods.sefra.fit.predictive import check_predictions
+from sefra_cli.methods.sefra.fit.records import labelled_values
 from sefra_cli.methods.sefra.layout import layout_of
 from sefra_cli.methods.sefra.model import build_model
 from sefra_cli.methods.sefra.posterior import NO_SHARED, population_by_year, posterior_of
@@ -127,7 +128,9 @@ def assess(truth, strata, links, draws, config, rng):
             for level, (low, high) in {95: ("q2_5", "q97_5"), 90: ("q5", "q95")}.items():
                 holds = printed[low] <= value[-CURRENT:].mean() <= printed[high]
                 result[f"printed {level}% {quantity}, {mode}"] = holds
-    checks = check_predictions(strata, posterior, rng)[1]
+    checks = check_predictions(
+        strata, strata["observed_overlap"].to_numpy(), posterior, Structure(), rng
+    )[1]
     return result | {check.name: check.status for check in checks}
 
 
