@@ -365,6 +365,7 @@ NONZERO_PROBABILITY = Range(0, 1, "above 0 and at most 1", "beta", excluded=(0,)
 SURVIVAL = Range(0, 1, "above 0 and below 1", "beta", excluded=(0, 1))
 ANIMALS = Range(0, INF, "above 0", "lognormal", excluded=(0,), most=1e11)
 AT_LEAST_ONE = Range(1, INF, "at least 1", "lognormal")
+TWEEDIE_POWER = Range(1.01, 1.99, "between 1.01 and 1.99", "normal")
 LAMBDA = Range(1, math.e, "between 1 and 2.7", "lognormal", excluded=(1,))
 GROWTH_RATE = Range(
     0, 1, "between 0 and 1", "lognormal", excluded=(0, 1), hint=" (it is the log of lambda max)"
@@ -386,4 +387,5 @@ SurvivalPrior = Annotated[Prior, _parser(SURVIVAL), _AS_TEXT, _IN_EDITORS]
 GrowthRatePrior = Annotated[Prior, _parser(GROWTH_RATE), _AS_TEXT, _IN_EDITORS]
 AtLeastOnePrior = Annotated[Prior, _parser(AT_LEAST_ONE), _AS_TEXT, _IN_EDITORS]
 LambdaPrior = Annotated[Prior, _parser(LAMBDA), _AS_TEXT, _IN_EDITORS]
+TweediePowerPrior = Annotated[Prior, _parser(TWEEDIE_POWER), _AS_TEXT, _IN_EDITORS]
 AnimalsPrior = Annotated[Prior, _parser(ANIMALS), _AS_TEXT, _IN_EDITORS]

@@ -54,10 +54,12 @@ def ingest_events(
     inputs: Inputs,
     groups: Mapping[str, GroupRule],
     further: Sequence[Column],
+    weight: str | None = None,
 ) -> bool:
     """Read and write every table. Return whether all could be read, if not all their rows.
 
-    `further` are the columns that the method needs.
+    `further` are the columns that the method needs. If one is the `weight` of the catch, grooming
+    counts each event with any catch as one capture.
     """
     effort, unread = inputs.effort, Problems()
     extra = {column.name: column for column in _named_columns(inputs, groups, further)}
@@ -71,6 +73,9 @@ def ingest_events(
         chunks = read_chunks(effort, columns, KEY, context.problems, False, log=context.reading)
         for chunk in read_ahead(chunks):
             chunk = locator.locate(_with_time(_with_date(chunk, effort, context.problems)))
+            if weight:
+                chunk = chunk.drop(columns=list(CAPTURES), errors="ignore")
+                chunk["captures"] = (chunk[weight] > 0).astype(float).mask(chunk[weight].isna())
             if counts_all and "captures" in chunk:
                 chunk = statuses.with_unknown(chunk, "captures", context.problems)
             context.write(EVENTS_READ, chunk)

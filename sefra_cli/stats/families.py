@@ -37,7 +37,7 @@ def _draw_gamma_of_mean_one(shape: np.ndarray, rng: np.random.Generator) -> np.n
 
 
 @dataclass(frozen=True)
-class CountFamily(ABC):
+class Parametrised:
     """A subclass's fields are its parameters, under the names of their priors and their draws.
 
     No two families of a method may have the same names, since those tell which one was fitted.
@@ -45,6 +45,7 @@ class CountFamily(ABC):
 
     title: ClassVar[str]  # for a sentence such as "Captures are Poisson."
     units: ClassVar[dict[str, str]] = {}  # of each parameter; `capture_rate` fills in {per_effort}
+    adds_up: ClassVar[bool] = True  # a total has one distribution, however its effort is split
 
     @classmethod
     def parameter_names(cls) -> tuple[str, ...]:
@@ -54,6 +55,9 @@ class CountFamily(ABC):
         """Return this family with the array of each parameter sliced or transposed."""
         return type(self)(*map(rearrange, vars(self).values()))
 
+
+@dataclass(frozen=True)
+class CountFamily(Parametrised, ABC):
     @abstractmethod
     def distribution(self, rate: np.ndarray, effort: Values = 1.0) -> Any:
         """Return the count's distribution, with SciPy's `logpmf`, `pmf`, `cdf` and `sf`."""
@@ -114,6 +118,13 @@ class RateFamily(CountFamily):
         self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the slope of `log_pmf` in the log of the rate, and minus the slope of that."""
+
+    def slope(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
+        """Return the first of the `derivatives`. A family may have a faster way to it."""
+        return self.derivatives(counts, rate, effort)[0]
+
+    def variance(self, rate: np.ndarray, effort: Values) -> np.ndarray:
+        return rate * effort * (1 + self.excess_variance(rate))
 
     @abstractmethod
     def draw_intensity_given(
@@ -205,11 +216,13 @@ class NegativeBinomialByEffort(RateFamily):
         )
         return log_pmf
 
+    def slope(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
+        return (counts - effort * rate) * (1 / (1 + self.excess_variance(rate)))
+
     def derivatives(
         self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        damping = 1 / (1 + self.excess_variance(rate))
-        slope = (counts - effort * rate) * damping
+        damping, slope = 1 / (1 + self.excess_variance(rate)), self.slope(counts, rate, effort)
         return slope, (effort + counts / self.capture_shape) * rate * damping**2
 
     def draw_intensity_given(
@@ -226,7 +239,7 @@ class NegativeBinomialByEffort(RateFamily):
 
 
 @dataclass(frozen=True)
-class NegativeBinomialByMean(CountFamily):
+class NegativeBinomialByMean(RateFamily):
     """The variance is the mean × (1 + `overdispersion`), so the shape is mean ÷ that parameter."""
 
     title = "negative binomial"
@@ -260,6 +273,34 @@ class NegativeBinomialByMean(CountFamily):
     def draw_clustering(self, rate: np.ndarray, effort: Values, rng: np.random.Generator) -> Values:
         shape = rate * effort / np.maximum(self.overdispersion, _NEARLY_POISSON)
         return _draw_gamma_of_mean_one(np.maximum(shape, _TINY), rng)
+
+    def slope(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
+        shape, positive = rate * effort / self.overdispersion, counts > 0
+        slope, shapes = -shape * np.log1p(self.overdispersion), shape[..., positive]
+        rise = special.digamma(shapes + counts[positive]) - special.digamma(shapes)
+        slope[..., positive] += shapes * rise
+        return slope
+
+    def derivatives(
+        self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        slope, positive = self.slope(counts, rate, effort), counts > 0
+        curvature, shapes = -slope, (rate * effort / self.overdispersion)[..., positive]
+        fall = special.zeta(2, shapes) - special.zeta(2, shapes + counts[positive])  # trigammas
+        curvature[..., positive] += shapes**2 * fall
+        return slope, curvature
+
+    def draw_intensity_given(
+        self,
+        counts: np.ndarray,
+        share_counted: Values,
+        rate: np.ndarray,
+        effort: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        excess = self.overdispersion  # of the animals that are counted
+        counted = rng.standard_gamma(share_counted * rate * effort / excess + counts)
+        return counted * excess / (1 + excess) / share_counted
 
 
 @dataclass(frozen=True)

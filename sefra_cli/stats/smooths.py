@@ -5,9 +5,17 @@ from scipy.interpolate import CubicSpline
 
 
 class Spline:
-    """A natural cubic spline, whose coefficients are its values at the knots."""
+    """A cubic spline, whose coefficients are its values at the knots.
 
-    def __init__(self, values: np.ndarray, size: int) -> None:
+    It is natural, or with a `period` it is cyclic, and its last knot is then its first again.
+    """
+
+    def __init__(self, values: np.ndarray, size: int, period: float | None = None) -> None:
+        if period:
+            self.knots = np.linspace(0, period, size + 1)
+            at_knots = np.eye(size)[[*range(size), 0]]
+            self.basis = CubicSpline(self.knots, at_knots, bc_type="periodic")
+            return
         distinct = np.unique(values)
         self.knots = np.quantile(distinct, np.linspace(0, 1, min(size, len(distinct))))
         self.basis = CubicSpline(self.knots, np.eye(len(self.knots)), bc_type="natural")

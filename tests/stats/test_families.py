@@ -13,6 +13,7 @@ from sefra_cli.stats.families import (
     RateFamily,
     fitted_family,
 )
+from sefra_cli.stats.record_families import MixedCounts, NegativeBinomialByRecord, ShapedCounts
 from tests.monte_carlo import assert_distribution
 
 N_DRAWS = 20_000
@@ -23,7 +24,7 @@ EFFORT = np.full(len(COUNTS), 4.0)
 
 def subclasses(parent):
     for child in parent.__subclasses__():
-        if child is not RateFamily:
+        if child not in {RateFamily, ShapedCounts, MixedCounts}:
             yield child
         yield from subclasses(child)
 
@@ -39,6 +40,10 @@ def examples(parent):
         (Poisson(), stats.poisson(6)),
         (NegativeBinomialByEffort(0.5), stats.nbinom(2, 0.25)),  # shape 4 × 0.5, mean 6
         (NegativeBinomialByMean(0.5), stats.nbinom(12, 2 / 3)),  # mean 6, variance 9
+        (NegativeBinomialByRecord(2.0), stats.nbinom(2, 0.25)),
+        (MixedCounts(0.5, 0.0, 0.0), stats.nbinom(2, 0.25)),
+        (MixedCounts(0.0, 2.0, 0.0), stats.nbinom(2, 0.25)),
+        (MixedCounts(0.0, 0.0, 0.5), stats.nbinom(12, 2 / 3)),
     ],
 )
 def test_the_released_parameterisations(family, exact):
@@ -50,12 +55,12 @@ def test_the_density_has_the_stated_mean_and_variance(family):
     mass = np.exp(family.log_pmf(COUNTS, RATE, EFFORT))
     assert mass == pytest.approx(family.distribution(1.5, 4.0).pmf(COUNTS))
     assert (mass.sum(), mass @ COUNTS) == pytest.approx((1, 6))
-    assert mass @ (COUNTS - 6) ** 2 == pytest.approx(6 * (1 + family.excess_variance(1.5)))
+    assert mass @ (COUNTS - 6) ** 2 == pytest.approx(family.variance(1.5, 4.0))
 
 
 @pytest.mark.parametrize("family", examples(CountFamily), ids=repr)
-@pytest.mark.parametrize("parts", [1, 8])
-def test_draws_follow_the_density_however_effort_is_split(family, parts):
+def test_draws_follow_the_density_however_effort_is_split(family):
+    parts = 8 if family.adds_up else 1
     rate, effort = np.full((N_DRAWS, parts), 1.5), np.full(parts, 4 / parts)
     totals = family.draw(rate, effort, np.random.default_rng(1)).sum(axis=1)
     assert_distribution(totals, family.distribution(1.5, 4.0))
@@ -69,6 +74,7 @@ def test_derivatives_are_those_of_the_density(family):
         for shift in (-step, 0, step)
     )
     slope, curvature = family.derivatives(COUNTS[:20], RATE[:20], EFFORT[:20])
+    assert family.slope(COUNTS[:20], RATE[:20], EFFORT[:20]) == pytest.approx(slope)
     assert slope == pytest.approx((above - below) / (2 * step), abs=1e-4)
     assert curvature == pytest.approx((2 * middle - above - below) / step**2, abs=1e-4)
 
@@ -79,6 +85,8 @@ def test_the_uncounted_animals_complete_the_counted(family):
     rate, effort = np.full(N_DRAWS, 1.5), np.full(N_DRAWS, 4.0)
     counted = family.draw(0.25 * rate, effort, rng)
     uncounted = rng.poisson(0.75 * family.draw_intensity_given(counted, 0.25, rate, effort, rng))
+    if isinstance(family, NegativeBinomialByMean):  # its parameter is that of the counted animals
+        family = NegativeBinomialByMean(family.overdispersion / 0.25)
     assert_distribution(counted + uncounted, family.distribution(1.5, 4.0))
 
 

@@ -15,7 +15,7 @@ from sefra_cli.methods.capture_rate.config import CaptureRateConfig, idle_keys
 from sefra_cli.methods.capture_rate.config.sections import Term
 from sefra_cli.methods.capture_rate.tables import EFFORT_COLUMNS
 from sefra_cli.pipeline.method import Method, Results, Stage
-from sefra_cli.stats.tables import DRAWS, SENSITIVITY
+from sefra_cli.stats.tables import CANDIDATES, DRAWS, SENSITIVITY
 
 
 def _term_keys(*keys: str) -> list[str]:
@@ -59,6 +59,7 @@ METHOD = Method(
                 *_NAMING_KEYS,
                 *_COLUMN_KEYS,
                 *_term_keys("type", "of", "where"),
+                "model.catch_weight",
             ),
         ),
         Stage(
@@ -69,7 +70,8 @@ METHOD = Method(
                 "species.*.captures_where",
                 "fishery_groups",
                 "covariates",
-                "model.vessel_year_effects",
+                *(f"model.{key}" for key in ("vessel_year_effects", "catch_weight")),
+                *(f"model.{key}" for key in ("candidates", "hold_out")),
                 *_COLUMN_KEYS,
                 *_DESIGN_KEYS,
             ),
@@ -144,6 +146,7 @@ METHOD = Method(
     artefacts=(
         DRAWS,
         SENSITIVITY,
+        CANDIDATES,
         *artefacts_in(tables),
         CELL_FLEET,
         *(

@@ -16,6 +16,7 @@ from sefra_cli.methods.capture_rate.config.sections import YEAR, Term
 from sefra_cli.methods.capture_rate.tables import TERM
 
 BASE = "base_rate"
+PRESENCE = "presence_"  # begins the labels of a hurdle's probability of any catch
 _MOST_COLUMNS = 1000
 _POWERS = ["slope", "squared", "cubed", "power 4", "power 5", "power 6"]
 _TOLERANCE = 1e-5  # as a share of a column's size
@@ -43,7 +44,7 @@ class Design:
     matrix: sparse.csr_array
     columns: pd.DataFrame  # label, term, level, pooled, is_scaled
     offset: np.ndarray
-    blocks: dict[str, Block]  # by term
+    blocks: dict[str, Block]  # by term; the smooth ones are apart, in `smooths.py`
 
 
 def build_design(records: pd.DataFrame, config: CaptureRateConfig, terms: Sequence[str]) -> Design:
@@ -56,6 +57,8 @@ def build_design(records: pd.DataFrame, config: CaptureRateConfig, terms: Sequen
         term = config.all_terms[name]
         if term.type == "offset":
             offset += np.log(records[TERM + name].to_numpy() + term.plus)
+        elif term.is_smooth:
+            continue
         elif term.type == "interaction":
             parents = [_main_effect(records, parent, config) for parent in term.between]
             if not term.pooled:
@@ -98,10 +101,10 @@ def _main_effect(records: pd.DataFrame, name: str, config: CaptureRateConfig) ->
         return Block(["yes"], sparse.csc_array(values.to_numpy()[:, np.newaxis]))
     if term.centre is None:
         weights = records["observed_effort"].to_numpy()
-        mean = np.average(_transformed(term, values.to_numpy()), weights=weights)
+        mean = np.average(transformed(term, values.to_numpy()), weights=weights)
         centre = float(f"{mean:.9g}")
     else:
-        centre = float(_transformed(term, np.array(term.centre)))
+        centre = float(transformed(term, np.array(term.centre)))
     return continuous_block(term, values.to_numpy(), centre, config.period_of(name))
 
 
@@ -117,11 +120,11 @@ def continuous_block(term: Term, values: np.ndarray, centre: float, period: floa
             waves[f"sin{suffix}"] = np.sin(order * angle)
             waves[f"cos{suffix}"] = np.cos(order * angle)
         return Block(list(waves), sparse.csc_array(np.column_stack(list(waves.values()))))
-    powers = np.column_stack([(_transformed(term, values) - centre) ** order for order in orders])
+    powers = np.column_stack([(transformed(term, values) - centre) ** order for order in orders])
     return Block(_POWERS[: term.degree], sparse.csc_array(powers), centre=centre, is_scaled=True)
 
 
-def _transformed(term: Term, values: np.ndarray) -> np.ndarray:
+def transformed(term: Term, values: np.ndarray) -> np.ndarray:
     return np.log(values + term.plus) if term.type == "log" else values
 
 

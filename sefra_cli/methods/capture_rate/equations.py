@@ -19,16 +19,32 @@ posterior draw, and the second is the record.
 """
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
-from sefra_cli.stats.families import NegativeBinomialByEffort, Poisson, RateFamily, Values
+from sefra_cli.stats.families import (
+    NegativeBinomialByEffort,
+    NegativeBinomialByMean,
+    Poisson,
+    RateFamily,
+    Values,
+)
+from sefra_cli.stats.record_families import NegativeBinomialByRecord
+from sefra_cli.stats.weight_families import GammaWeights, LognormalWeights, Tweedie, WeightFamily
 
 # The distributions of captures, by `model.captures`. The negative binomial is T&A equation 1.
-# capture_rate.stan knows a family by its place here, counted from 1.
-FAMILIES: dict[str, type[RateFamily]] = {
+# capture_rate.stan has the first two, and knows each by its place here, counted from 1.
+COUNT_FAMILIES: dict[str, type[RateFamily]] = {
     "poisson": Poisson,
     "negative_binomial": NegativeBinomialByEffort,
+    "negative_binomial_constant": NegativeBinomialByRecord,
+    "negative_binomial_linear": NegativeBinomialByMean,
 }
+WEIGHT_FAMILIES: dict[str, type[WeightFamily]] = {
+    "tweedie": Tweedie,
+    "hurdle_gamma": GammaWeights,
+    "hurdle_lognormal": LognormalWeights,
+}
+FAMILIES: dict[str, type[RateFamily] | type[WeightFamily]] = {**COUNT_FAMILIES, **WEIGHT_FAMILIES}
 
 _MAX_LOG_RATE = 200  # a heavy-tailed prior that no data inform can overflow
 
@@ -37,7 +53,7 @@ _MAX_LOG_RATE = 200  # a heavy-tailed prior that no data inform can overflow
 
 
 def linear_predictor(
-    design: sparse.sparray | np.ndarray, coefficients: np.ndarray, offset: np.ndarray
+    design: sparse.sparray | np.ndarray, coefficients: np.ndarray, offset: Values
 ) -> np.ndarray:
     """Return xβ + offset as draw × record, from coefficients as draw × column."""
     log_rate = (design @ coefficients.T).T
@@ -51,6 +67,11 @@ def interaction_rate(linear_predictor: np.ndarray, vessel_effect: Values) -> np.
     np.exp(rate, out=rate)  # in place, since prediction spends its time here
     rate *= vessel_effect
     return rate
+
+
+def presence(log_odds: np.ndarray) -> np.ndarray:
+    """Return a hurdle's probability of any catch. The rate is this × the rate given a catch."""
+    return special.expit(np.maximum(log_odds, -_MAX_LOG_RATE))
 
 
 def draw_vessel_effect(vessel_shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:

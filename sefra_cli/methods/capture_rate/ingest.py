@@ -10,7 +10,8 @@ from sefra_cli.pipeline.context import Context
 
 def run(context: Context[CaptureRateConfig]) -> None:
     config = context.config
-    if not ingest_events(context, config.inputs, config.group_rules, _further_columns(config)):
+    columns, weight = _further_columns(config), config.weight_column
+    if not ingest_events(context, config.inputs, config.group_rules, columns, weight):
         context.problems.raise_if_any()
 
 
@@ -22,6 +23,10 @@ def _further_columns(config: CaptureRateConfig) -> list[Column]:
             kind: Kind = "number" if use.as_number else "label"
             columns.append(Column(use.column, kind, "", may_be_empty=True, named_by=use.key))
     columns.append(CAPTURES_COLUMN)
+    if weight := config.weight_column:
+        columns.append(
+            Column(weight, "amount", "", may_be_empty=True, named_by="model.catch_weight")
+        )
     if set(config.covariate_types.values()) & set(FROM_DURATION):
         return [*columns, *END_COLUMNS]
     return columns + [end for end in END_COLUMNS if end.name in config.inputs.effort.columns]

@@ -1,5 +1,6 @@
 """The model's parameters with their priors, and the observed records as Stan is given them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,9 @@ from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config.sections import YEAR
 from sefra_cli.methods.capture_rate.design import BASE, Design
 from sefra_cli.methods.capture_rate.equations import FAMILIES
+from sefra_cli.methods.capture_rate.smooths import Smooth
 from sefra_cli.stats.families import Poisson, RateFamily
+from sefra_cli.stats.weight_families import WeightFamily
 
 _DEFAULT_RETENTION = make_prior("uniform", 0, 1)
 _DEFAULT_YEAR_SD = Prior("normal", (0.0, 1.0), lower=0, truncation=" T[0, ]")
@@ -57,9 +60,9 @@ class Counts:
 
 @dataclass(frozen=True)
 class Model:
-    """The sampler's coefficients are the unpooled ones, and then the pooled."""
+    """The sampler's coefficients are the unpooled ones, the pooled, and then those of smooths."""
 
-    columns: pd.DataFrame  # of the design, without those that are aliased; in the same order
+    columns: pd.DataFrame  # the design's, less those that are aliased, and the smooths'; in order
     basis: np.ndarray  # from the sampler's coefficients to those columns
     matrix: np.ndarray  # observed record × the sampler's coefficients, and then each device
     counts: Counts
@@ -68,11 +71,21 @@ class Model:
     sds: dict[str, Prior]
     variances: set[str]  # the terms whose prior is on the variance
     retention: dict[str, Prior]
-    family: type[RateFamily]
-    capture_shape: Prior | None  # of the family's parameter, if it has one
+    family: type[RateFamily] | type[WeightFamily]
+    family_priors: dict[str, Prior]
     vessel_shape: Prior | None
     vessel_years: np.ndarray  # those observed, by their number in the records
     vessel_year: np.ndarray  # each observed record's index among them
+
+    @property
+    def scalar_priors(self) -> dict[str, Prior]:
+        """Return the prior of each parameter that is not a coefficient, by its label."""
+        return {
+            **self.family_priors,
+            **({"vessel_shape": self.vessel_shape} if self.vessel_shape else {}),
+            **{f"effect_sd[{name}]": prior for name, prior in self.sds.items()},
+            **{f"retention[{name}]": prior for name, prior in self.retention.items()},
+        }
 
 
 def _rounded(value: float) -> float:
@@ -97,7 +110,7 @@ def _coefficient_prior(
     """Return the prior of an unpooled column, which has these values on the observed records."""
     priors = config.priors
     if column["term"] == BASE:
-        rate = counts.rough_base_rate(least_captures=1)
+        rate = counts.rough_base_rate(least_captures=1e-9 if config.model.catch_weight else 1)
         vague = make_prior("normal", round(np.log(rate), 1), 10)
         return priors.base_rate or priors.log_base_rate or vague
     spread = values.std() if column["is_scaled"] else 1
@@ -105,8 +118,33 @@ def _coefficient_prior(
     return config.all_terms[column["term"]].prior or priors.coefficients or default
 
 
+def _family_prior(name: str, counts: Counts, config: CaptureRateConfig) -> Prior:
+    if written := vars(config.priors)[name]:
+        return written
+    if name == "tweedie_dispersion":
+        # As a power of 1.5 and one rate for all would have it.
+        rate = counts.rough_base_rate()
+        squares = np.mean((counts.captures - rate * counts.effort) ** 2 / counts.effort)
+        return make_prior("lognormal", round(np.log((squares or rate) / rate**1.5), 1), 5)
+    size = counts.effort.sum() if name == "capture_shape" else len(counts.effort)
+    return _shrinkage_prior(max(counts.captures.sum(), 1) / size)
+
+
+def _smooth_sd(smooth: Smooth, config: CaptureRateConfig) -> Prior:
+    term = config.all_terms[smooth.term]
+    if smooth.is_trend:
+        return fixed(_DEFAULT_COEFFICIENT_SD)
+    is_its_own = term.type == "field" or smooth.name == smooth.term  # and not added by `auto`
+    return (term.sd or config.priors.smooth_sd) if is_its_own else config.priors.pooled_sd
+
+
 def build_model(
-    records: pd.DataFrame, design: Design, aliased: list[int], config: CaptureRateConfig
+    records: pd.DataFrame,
+    design: Design,
+    aliased: list[int],
+    config: CaptureRateConfig,
+    smooths: Sequence[Smooth] = (),
+    family_name: str | None = None,
 ) -> Model:
     priors, structure = config.priors, config.model
     is_observed = (records["observed_effort"] > 0).to_numpy()
@@ -130,13 +168,18 @@ def build_model(
             pooled_bases.append(_random_walk_basis(list(term_columns["level"])))
         else:
             pooled_bases.append(np.eye(len(term_columns)))
-    basis = linalg.block_diag(np.eye(len(coefficient_priors)), *pooled_bases)
+    matrix = matrix @ linalg.block_diag(np.eye(len(coefficient_priors)), *pooled_bases)
+    for smooth in smooths:
+        sds[smooth.name] = _smooth_sd(smooth, config)
+        pooled_bases.append(np.eye(smooth.size))
+        about = {"term": smooth.term, "level": None, "pooled": True, "is_scaled": False}
+        columns = pd.concat([columns, pd.DataFrame({"label": smooth.labels, **about})])
     devices = [(observed["device"] == name).to_numpy(float) for name in structure.devices]
 
-    family, n_captures = FAMILIES[structure.captures], max(captures.sum(), 1)
-    capture_shape = vessel_shape = None
-    for name in family.parameter_names():
-        capture_shape = vars(priors)[name] or _shrinkage_prior(n_captures / effort.sum())
+    family = FAMILIES[family_name or structure.captures]
+    # A weight is in any unit, so it cannot say how much the data tell of a vessel.
+    n_captures = max((captures > 0).sum() if structure.catch_weight else captures.sum(), 1)
+    vessel_shape = None
     vessel_years = vessel_year = np.zeros(0, int)
     if structure.vessel_year_effects:
         vessel_years, vessel_year = np.unique(observed["vessel_year"], return_inverse=True)
@@ -144,8 +187,8 @@ def build_model(
 
     return Model(
         columns=columns,
-        basis=basis,
-        matrix=np.column_stack([matrix @ basis, *devices]),
+        basis=linalg.block_diag(np.eye(len(coefficient_priors)), *pooled_bases),
+        matrix=np.column_stack([matrix, *(smooth.basis(observed) for smooth in smooths), *devices]),
         counts=counts,
         coefficient_priors=coefficient_priors,
         pool=np.repeat(np.arange(len(sds)), [block.shape[1] for block in pooled_bases]),
@@ -156,7 +199,9 @@ def build_model(
             for name, device in structure.devices.items()
         },
         family=family,
-        capture_shape=capture_shape,
+        family_priors={
+            name: _family_prior(name, counts, config) for name in family.parameter_names()
+        },
         vessel_shape=vessel_shape,
         vessel_years=vessel_years,
         vessel_year=vessel_year,
@@ -185,7 +230,8 @@ def stan_data(model: Model, typical_scalars: list[float]) -> dict[str, Any]:
     kinds, repeats = np.unique(
         np.column_stack([counts.captures, counts.effort])[has_captures], axis=0, return_counts=True
     )
-    scalars = [model.capture_shape or fixed(1), model.vessel_shape or fixed(1), *model.sds.values()]
+    capture_shape = model.family_priors.get("capture_shape", fixed(1))
+    scalars = [capture_shape, model.vessel_shape or fixed(1), *model.sds.values()]
     return {
         "n_strata": len(strata),
         "n_unpooled": len(model.coefficient_priors),

@@ -54,13 +54,16 @@ def captures_answer(
     years = [period for period in observed["period"] if period != ALL]
     last_year = rows_of(totals, period=years[-1]).set_index("quantity")
     captures, seen = last_year.loc["captures"], row_of(observed, period=years[-1])
+    was_seen = count(seen["observed_captures"], "capture")
+    if config.model.catch_weight:
+        was_seen = f"{number(seen['observed_captures'])} {config.animals}"
     sentences = [
         f"In {years[-1]}, {amount(seen['effort'])} {config.inputs.effort.unit} "
         f"caught an estimated {captures['q50']:,.0f} {config.animals} "
         f"(95% credible interval {captures['q2_5']:,.0f}–{captures['q97_5']:,.0f}; "
         f"mean {number(captures['mean'])}). "
         f"Observers saw {percent(seen['observed_effort'] / seen['effort'])} of that effort, "
-        f"and {count(seen['observed_captures'], 'capture')}."
+        f"and {was_seen}."
     ]
     if "exclusions" in last_year.index:
         sentences.append(

@@ -12,6 +12,7 @@ from scipy import linalg, optimize, sparse, special
 from sefra_cli.config.priors import Prior
 from sefra_cli.fitting.stan_priors import CENTRE, SCALE, prior_matrix
 from sefra_cli.methods.capture_rate.model import Model, stan_data
+from sefra_cli.stats.families import RateFamily
 from sefra_cli.stats.random import prior_quantile
 
 _STEPS = 25
@@ -47,7 +48,8 @@ def _best_vessel_shape(captures: np.ndarray, expected: np.ndarray) -> float:
 
 def preconditioned_data(model: Model) -> dict[str, Any]:
     """Return Stan's data, with the approximation that Newton's method finds."""
-    matrix, counts = model.matrix, model.counts
+    matrix, counts, family = model.matrix, model.counts, model.family
+    assert issubclass(family, RateFamily)
     mean, precision = _normal_priors(model)
     pooled = len(model.coefficient_priors) + np.arange(len(model.pool))
     indices = model.vessel_year, np.arange(len(model.vessel_year))
@@ -59,10 +61,10 @@ def preconditioned_data(model: Model) -> dict[str, Any]:
     vessel_shape, sds = 1.0, np.ones(len(model.sds))
     for step_number in range(_STEPS):
         log_rate = matrix @ mode + counts.offset + by_vessel.T @ log_effect
-        if model.capture_shape and step_number % 4 == 0:
-            (estimate,) = counts.best_parameters(log_rate, model.family)
-            family_parameters = [_typical(model.capture_shape, estimate)]
-        damping = 1 / (1 + model.family(*family_parameters).excess_variance(np.exp(log_rate)))
+        if model.family_priors and step_number % 4 == 0:
+            (estimate,) = counts.best_parameters(log_rate, family)
+            family_parameters = [_typical(model.family_priors["capture_shape"], estimate)]
+        damping = 1 / (1 + family(*family_parameters).excess_variance(np.exp(log_rate)))
         weight = counts.effort * np.exp(log_rate) * damping
         score = counts.captures * damping - weight
         captures = by_vessel @ (counts.captures * damping)

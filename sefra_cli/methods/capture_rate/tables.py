@@ -6,7 +6,7 @@ from functools import partial
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 from sefra_cli.grooming.tables import EVENT_COLUMNS
 from sefra_cli.maps.tables import MAP_CELL
-from sefra_cli.stats.tables import CONVERGENCE, DRAW, LABEL, summary_columns
+from sefra_cli.stats.tables import CANDIDATE, CONVERGENCE, DRAW, LABEL, WEIGHT, summary_columns
 
 _optional = partial(Column, required=False, may_be_empty=True)
 CAPTURES_COLUMN = _optional(
@@ -25,6 +25,13 @@ EFFORT_COLUMNS = (
 
 SUMMED = ["effort", "observed_effort", "captures"]  # the columns that add up over events
 TERM = "term:"  # begins the name of a term's column in `groom/records`
+
+
+def position_columns(term: str) -> list[str]:
+    """Return a field's columns in `groom/records`."""
+    return [f"{TERM}{term}:longitude", f"{TERM}{term}:latitude"]
+
+
 _YEAR = Column("fishing_year", "text", "The fishing year.")
 _PERIOD = Column("period", "text", "A fishing year, or `ALL` for those predicted together.")
 _RECORD = Column("record", "count", "The row of `groom/records`, from 0.")
@@ -64,12 +71,14 @@ RECORDS = Artefact(
         _RECORD,
         _YEAR,
         Column("vessel_year", "count", "Numbers the vessel in that year, from 0.", required=False),
+        Column("block", "count", "With `model.candidates`: what it is held out with.", "", False),
         Column("events", "count", "The rows of `groom/events` in it."),
         *_EFFORT,
         _CAPTURES,
         _DEVICE,
     ),
-    more_columns=f"`{TERM}NAME` for each term: its level, or its covariate before any log.",
+    more_columns=f"`{TERM}NAME` for each term: its level, or its covariate before any log. "
+    f"A field has `{TERM}NAME:longitude` and `{TERM}NAME:latitude`.",
 )
 SPECIES_COLUMN = Column("species", "text", "As the config names it.")
 SPECIES = Artefact(
@@ -87,8 +96,9 @@ PARAMETERS = Artefact(
         Column(
             "parameter",
             "text",
-            "`base_rate`, `coefficient`, `effect_sd`, `retention`, `capture_shape`, "
-            "`vessel_shape` or `vessel_effect`.",
+            "`base_rate`, `coefficient`, `smooth`, `effect_sd`, `retention`, `vessel_shape`, "
+            "`vessel_effect`, or one of the family, such as `capture_shape`. "
+            "Those of a hurdle's chance of a catch begin with `presence_`.",
         ),
         Column("term", "text", "Its term, `year`, or its device."),
         Column("level", "text", "A coefficient's level or column; an effect's `vessel_year`."),
@@ -97,6 +107,13 @@ PARAMETERS = Artefact(
         *summary_columns("see unit"),
         *CONVERGENCE,
     ),
+)
+CANDIDATE_DRAWS = Artefact(
+    "fit",
+    "candidate_draws",
+    "With `model.candidates`: a few draws of each model by itself, and of the mixture.",
+    (CANDIDATE,),
+    more_columns="As in `fit/draws`.",
 )
 SELECTION = Artefact(
     "fit",
@@ -149,7 +166,7 @@ PREDICTIVE = Artefact(
     (
         Column("quantity", "text", "`records` with so many captures, or `captures` in a year."),
         Column("level", "text", "The number of captures, such as `0` or `2+`; or the year."),
-        Column("observed", "count", "Its value in the data."),
+        Column("observed", "count", "Its value in the data.", "records or animals"),
         *summary_columns("records or animals"),
         _P_VALUE,
     ),
@@ -213,6 +230,23 @@ _ESTIMATE = (
     Column("estimate", "number", "Captures seen, plus each rate × unobserved effort.", "animals"),
     Column("rate_times_effort", "number", "Each rate × all effort.", "animals"),
     Column("effort_included", "number", "The share of effort in strata that have a rate."),
+)
+CANDIDATE_TOTALS = Artefact(
+    "predict",
+    "candidates",
+    "With `model.candidates`: the captures in all the years predicted, by each model.",
+    (CANDIDATE, WEIGHT, *summary_columns("animals")),
+)
+RATES = Artefact(
+    "predict",
+    "rates",
+    "With a field: the capture rate by map cell, over `maps.years`. No cell is withheld.",
+    (
+        *MAP_CELL,
+        *_EFFORT,
+        *summary_columns("animals per `predict.rate_per` of the cell's own effort"),
+        Column("cv", "number", "The rate's posterior sd ÷ its mean."),
+    ),
 )
 RATIO = Artefact(
     "predict",

@@ -23,8 +23,10 @@ from sefra_cli.config.schema import (
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.grooming.config import EventsOnly, GroupRule, event_conflicts, event_keys_set
+from sefra_cli.grooming.tables import POSITION
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.methods.capture_rate.config.estimators import Ratio
+from sefra_cli.methods.capture_rate.config.models import idle_model_keys, model_conflicts
 from sefra_cli.methods.capture_rate.config.sections import (
     COVARIATE_TYPES,
     FROM_POSITION,
@@ -98,6 +100,7 @@ class CaptureRateConfig(RunConfig):
             *_prior_conflicts(self),
             *_result_conflicts(self),
             *_estimator_conflicts(self),
+            *model_conflicts(self),
         ]
 
     @property
@@ -158,6 +161,10 @@ class CaptureRateConfig(RunConfig):
             return name
         return names_by_header(self.inputs.effort).get(name, name)
 
+    @property
+    def weight_column(self) -> str | None:
+        return self.model.catch_weight and self.column_named(self.model.catch_weight)
+
     def column_of(self, term: str) -> str:
         return self.column_named(self.all_terms[term].of or term)
 
@@ -217,6 +224,8 @@ class CaptureRateConfig(RunConfig):
             key = self.key_of(name)
             if term.has_column:
                 uses.append(ColumnUse(self.column_of(name), f"{key}.of", term.type != "factor"))
+            if term.type == "field":
+                uses += [ColumnUse(column, key, as_number=True) for column in POSITION]
             if term.where:
                 rules[f"{key}.where"] = term.where
         for name, device in self.model.devices.items():
@@ -238,9 +247,7 @@ class CaptureRateConfig(RunConfig):
 
 def idle_keys(config: CaptureRateConfig) -> Iterator[IdleKey]:
     model = config.model
-    if model.captures == "poisson":
-        cure = "set `model.captures: negative_binomial`"
-        yield IdleKey("priors.capture_shape", "captures are Poisson", cure)
+    yield from idle_model_keys(config)
     if not model.vessel_year_effects:
         cure = "set `model.vessel_year_effects: true`"
         yield IdleKey("priors.vessel_shape", "there are no vessel effects", cure)
@@ -248,13 +255,15 @@ def idle_keys(config: CaptureRateConfig) -> Iterator[IdleKey]:
         for name in ("year_sd", "year_variance"):
             yield IdleKey(f"priors.{name}", "there are no year effects", "set `model.year_effects`")
     terms = [term for term in config.all_terms.values() if term.type != "offset"]
-    if not any(term.pooled and term.sd is None for term in terms):
+    terms = [term for term in terms if not term.is_smooth]
+    adds_pooled_terms = model.candidates == "auto" and terms
+    if not adds_pooled_terms and not any(term.pooled and term.sd is None for term in terms):
         yield IdleKey("priors.pooled_sd", "no pooled term takes its sd from it")
     if not any(not term.pooled and term.prior is None for term in terms):
         yield IdleKey("priors.coefficients", "no term takes its prior from it")
     if len(config.species) == 1:
         yield IdleKey("several_species", "there is one species")
-    if not config.has_events:
+    if not config.has_events and not any(term.type == "field" for term in model.terms.values()):
         yield IdleKey("maps", "a summed table has no positions to map")
     if not (config.inputs.observers or config.inputs.captures):
         yield IdleKey("groom.link", "there is no table of observers or captures to link")
@@ -330,7 +339,8 @@ def _term_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
             cause = f"there is no bin '{term.reference}'."
             yield (*keys, "reference"), cause, suggestion(term.reference, term.bin_labels())
         terms = config.model.terms if name in config.model.terms else config.all_terms
-        parents = [other for other in terms if terms[other].type not in {"interaction", "offset"}]
+        cannot_interact = {"interaction", "offset", "smooth", "field"}
+        parents = [other for other in terms if terms[other].type not in cannot_interact]
         for parent in term.between:
             if parent not in {*parents, YEAR}:
                 cause = f"'{parent}' is not a term that an interaction can be made of."
@@ -344,7 +354,7 @@ def _column_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
     for use in config.column_uses:
         name, keys = use.column, tuple(use.key.split("."))
         holds_labels = name in _NOT_NUMBERS or config.covariate_types.get(name) in WITH_LEVELS
-        if name in _OUTCOMES:
+        if name in {*_OUTCOMES, config.weight_column}:
             yield keys, f"{name} is known only for observed effort.", "Name another column."
         elif use.in_rule:
             continue

@@ -11,6 +11,7 @@ from sefra_cli.config.priors import (
     PositivePrior,
     ProbabilityPrior,
     RealPrior,
+    TweediePowerPrior,
 )
 from sefra_cli.config.schema import Between, Label, Section, TimeZone, Where, fold, keys_set
 from sefra_cli.core.phrases import listing
@@ -47,7 +48,30 @@ _KEYS_OF_TYPE = {
     "indicator": {"where"},
     "interaction": {"between", "pooled"},
     "offset": {"of", "plus"},
+    "smooth": {"of", "period", "knots"},
+    "field": {"by", "knots", "range_km"},
 }
+FamilyName = Literal[
+    "poisson",
+    "negative_binomial",
+    "negative_binomial_constant",
+    "negative_binomial_linear",
+    "tweedie",
+    "hurdle_gamma",
+    "hurdle_lognormal",
+]
+# The keys of `priors` that each family reads. The classes are in `equations.FAMILIES`.
+FAMILY_PARAMETERS: dict[FamilyName, tuple[str, ...]] = {
+    "negative_binomial": ("capture_shape",),
+    "negative_binomial_constant": ("record_shape",),
+    "negative_binomial_linear": ("overdispersion",),
+    "tweedie": ("tweedie_dispersion", "tweedie_power"),
+    "hurdle_gamma": ("gamma_cv",),
+    "hurdle_lognormal": ("lognormal_sd",),
+}
+STAN_FAMILIES = get_args(FamilyName)[:2]
+NEGATIVE_BINOMIALS = get_args(FamilyName)[1:4]
+WEIGHT_FAMILIES = get_args(FamilyName)[4:]
 
 
 class Covariate(Section):
@@ -65,7 +89,16 @@ class Covariate(Section):
 
 class Term(Section):
     type: Literal[
-        "factor", "bins", "linear", "log", "harmonic", "indicator", "interaction", "offset"
+        "factor",
+        "bins",
+        "linear",
+        "log",
+        "harmonic",
+        "indicator",
+        "interaction",
+        "offset",
+        "smooth",
+        "field",
     ]
     """The form of the term."""
     of: str | None = None
@@ -85,23 +118,29 @@ class Term(Section):
     plus: float = Field(default=0, ge=0)
     """Added before the log is taken, for a covariate that can be 0."""
     period: float | None = Field(default=None, gt=0)
-    """For a harmonic. Known for `day_of_year`, `hour_of_day` and `month`."""
+    """For a harmonic, or a cyclic smooth. Known for `day_of_year`, `hour_of_day` and `month`."""
     where: Where | None = None
     """For an indicator: the rows that have the effect."""
     between: list[Label] = []
     """For an interaction: two or more other terms. A pooled one may name `year`."""
+    knots: int | None = Field(default=None, ge=4, le=600)
+    """How much detail a smooth or a field can have. The defaults are 10 and 100."""
+    by: Label | None = None
+    """Lets a field change: `year`, or a term with levels or a period, such as a season."""
+    range_km: float | None = Field(default=None, ge=0.1, le=100_000)
+    """The distance at which a field's correlation is 0.14. The default is the effort's width."""
     pooled: bool = False
     """Draws the levels' effects from one normal, so that those with few data borrow strength."""
     prior: RealPrior | None = None
     """Replaces `priors.coefficients`. For a `linear` term, it is per unit of the covariate."""
     sd: PositivePrior | None = None
-    """With `pooled`: replaces `priors.pooled_sd`."""
+    """Replaces `priors.pooled_sd`; or for a smooth or a field, `priors.smooth_sd`."""
 
     @model_validator(mode="after")
     def _suits_its_type(self) -> Self:
         allowed = {"type", *_KEYS_OF_TYPE[self.type]}
         if self.type != "offset":
-            allowed.add("sd" if self.pooled else "prior")
+            allowed.add("sd" if self.pooled or self.is_smooth else "prior")
         if self.pooled:
             allowed.discard("reference")
         if unused := sorted(keys_set(self) - allowed):
@@ -139,7 +178,11 @@ class Term(Section):
 
     @property
     def has_column(self) -> bool:
-        return self.type not in {"indicator", "interaction"}
+        return self.type not in {"indicator", "interaction", "field"}
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.type in {"smooth", "field"}
 
 
 class TimedEffort(EffortSource):
@@ -203,9 +246,22 @@ class Device(Section):
     """The probability that an animal which meets it is landed. The default is uniform(0, 1)."""
 
 
+class Candidate(Section):
+    captures: FamilyName | None = None
+    """Its distribution. The default is `model.captures`."""
+    terms: list[Label] | None = None
+    """Which of `model.terms` it has. The default is all. Every candidate has the offsets."""
+
+
+def _candidates_form(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<word>"
+
+
 class Structure(Section):
-    captures: Literal["poisson", "negative_binomial"] = "negative_binomial"
-    """The distribution of captures. The negative binomial's shape is effort × `capture_shape`."""
+    captures: FamilyName = "negative_binomial"
+    """The distribution of captures. The default's shape is effort × `capture_shape`."""
+    catch_weight: str | None = None
+    """The effort table's column of catch in weight, to model in place of a count of captures."""
     terms: dict[Label, Term] = {}
     """The terms of the log capture rate, by name."""
     year_effects: Literal["independent", "random_walk", "none"] = Field(
@@ -217,6 +273,33 @@ class Structure(Section):
     """A gamma multiplier with a mean of 1 for each vessel in each year."""
     devices: dict[Label, Device] = {}
     """Exclusion devices, by name."""
+    candidates: Annotated[
+        Annotated[Literal["auto"], Tag("<word>")] | Annotated[list[Candidate], Tag("<list>")],
+        Discriminator(_candidates_form),
+    ] = []
+    """Other models to weigh against this one. `auto` tries several families and sets of terms."""
+    headline: Literal["mixture", "stated"] = "mixture"
+    """With `candidates`: the results are from their mixture, or from the model stated here."""
+    hold_out: Literal["auto", "space", "time"] = "auto"
+    """With `candidates`: the blocks that score them. `auto` is `space` if there are positions."""
+    inference: Literal["auto", "stan", "laplace"] = "auto"
+    """`auto` is `stan` for one model with no smooth term and one of the first two families."""
+
+    @property
+    def families(self) -> list[FamilyName]:
+        """Return those of all the models, with the stated one first."""
+        if isinstance(self.candidates, list):
+            others = [candidate.captures or self.captures for candidate in self.candidates]
+        else:
+            others = list(WEIGHT_FAMILIES if self.catch_weight else NEGATIVE_BINOMIALS)
+        return list(dict.fromkeys([self.captures, *others]))
+
+    @property
+    def uses_stan(self) -> bool:
+        if self.inference != "auto":
+            return self.inference == "stan"
+        has_smooths = any(term.is_smooth for term in self.terms.values())
+        return self.captures in STAN_FAMILIES and not (self.candidates or has_smooths)
 
 
 class Selection(Section):
@@ -246,6 +329,20 @@ class Priors(Section):
     """The sd of a pooled term's effects."""
     capture_shape: PositivePrior | None = None
     """θ per unit of effort. The default is uniform_shrinkage(captures per unit of effort)."""
+    record_shape: PositivePrior | None = None
+    """θ of `negative_binomial_constant`. The default is uniform_shrinkage(captures per record)."""
+    overdispersion: PositivePrior = Field(default="lognormal(0, 2)", validate_default=True)
+    """For `negative_binomial_linear`, whose variance is the mean × (1 + this)."""
+    tweedie_dispersion: PositivePrior | None = None
+    """Tweedie's φ, on one unit of effort. The default is vague, about the data's own spread."""
+    tweedie_power: TweediePowerPrior = Field(default="uniform(1.05, 1.95)", validate_default=True)
+    """Tweedie's variance is in proportion to the rate to this power."""
+    gamma_cv: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
+    """For `hurdle_gamma`: the sd ÷ the mean of a catch above 0."""
+    lognormal_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
+    """For `hurdle_lognormal`: the sd of the log of a catch above 0."""
+    smooth_sd: PositivePrior = Field(default="normal(0, 2) T[0, ]", validate_default=True)
+    """The sd of a smooth's or a field's effect on the log rate, over the values of all effort."""
     vessel_shape: PositivePrior | None = None
     """1 ÷ the vessel effects' variance. The default is uniform_shrinkage(captures per effect)."""
 

@@ -14,7 +14,7 @@ from scipy import linalg
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config.sections import YEAR
 from sefra_cli.methods.capture_rate.design import BASE, build_design, dependent_columns, support_of
-from sefra_cli.methods.capture_rate.equations import FAMILIES
+from sefra_cli.methods.capture_rate.equations import COUNT_FAMILIES
 from sefra_cli.methods.capture_rate.model import Counts
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.families import RateFamily
@@ -41,6 +41,9 @@ def fit_glm(matrix: np.ndarray, counts: Counts, family_type: type[RateFamily]) -
     best = counts.log_likelihood(log_rate, family)
     for _ in range(_NEWTON_STEPS):
         score, weight = family.derivatives(counts.captures, np.exp(log_rate), counts.effort)
+        weight = np.maximum(
+            weight, 0
+        )  # in one family, it is below 0 for a count far above its mean
         # A level with no captures runs off to minus infinity; the ridge keeps the steps finite.
         information = scaled.T @ (weight[:, np.newaxis] * scaled) + 1e-9 * np.eye(len(size))
         step = linalg.cho_solve(linalg.cho_factor(information), scaled.T @ score)
@@ -85,7 +88,7 @@ class _Fitter:
     def fit(self, terms: list[str]) -> Glm:
         matrix = np.hstack([self.blocks[name] for name in terms])
         matrix = np.delete(matrix, list(dependent_columns(matrix.T @ matrix)), axis=1)
-        return fit_glm(matrix, self.counts, FAMILIES[self.config.model.captures])
+        return fit_glm(matrix, self.counts, COUNT_FAMILIES[self.config.model.captures])
 
     def fit_additions(self, among: list[str], included: list[str]) -> dict[str, Glm]:
         """Return the fit with each further term whose parents are in, from the lowest AIC up."""

@@ -17,8 +17,10 @@ from sefra_cli.grooming.tables import EVENTS_READ
 from sefra_cli.inputs.rows import place
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import build_design, support_of
+from sefra_cli.methods.capture_rate.groom.blocks import WHERE_AND_WHEN, number_blocks
 from sefra_cli.methods.capture_rate.groom.event_values import MISSING_COVARIATES, EventValues
-from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, SUMMED, TERM
+from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, SUMMED, TERM, position_columns
+from sefra_cli.methods.capture_rate.weights import allowing_weights
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.threads import serial_algebra
@@ -58,8 +60,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
         events["record"] = pd.factorize(events["record"])[0]
         records = records.assign(record=np.arange(len(records)))
     unwritten = [name for name in events if name.startswith(TERM) or name in {"date", "observed"}]
-    context.write(EVENTS, events.drop(columns=unwritten))
-    context.write(RECORDS, records)
+    for artefact, table in ((EVENTS, events.drop(columns=unwritten)), (RECORDS, records)):
+        allowing_weights(context).write(artefact, table)
     ledger.write()
 
 
@@ -98,14 +100,20 @@ def _make_records(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the events, each with the number of its record, and the records."""
     shared = ["fishing_year", "device"]  # by all the events of a record
-    averaged = {}  # each with its period, if it has one
+    averaged: dict[str, float | None] = {}  # each with its period, if it has one
     for name, term in config.all_terms.items():
         if term.type in {"factor", "indicator"}:
             shared.append(TERM + name)
+        elif term.type == "field":
+            averaged |= dict(zip(position_columns(name), (360, None), strict=True))
         elif term.type != "interaction":
             averaged[TERM + name] = _period_for_mean(name, config)
     # In an order of their own, so that the order of the file cannot change a draw.
     order = [*shared, *averaged, *SUMMED]
+    if config.model.candidates:
+        events["block"] = number_blocks(events, config)
+        events = events.drop(columns=WHERE_AND_WHEN)
+        order.append("block")
     groups = config.groom.tow_groups
     if groups:
         events["observed"] = events["observed_effort"] > 0
@@ -118,6 +126,8 @@ def _make_records(
     if "vessel" in events and (events["vessel"] != "").all():
         events["vessel_year"] = events.groupby(["fishing_year", "vessel"]).ngroup()
         shared.append("vessel_year")
+    if "block" in events:
+        shared.append("block")  # a group of events takes that of its first
     records = _sum_by_record(events, shared, averaged)
     for name, term in config.all_terms.items():
         if term.type == "bins":
@@ -131,14 +141,14 @@ def _make_records(
             rows_changed=records["events"][records["events"] > 1].sum(),
             rows_out=len(events),
         )
-    return events.drop(columns="vessel_year", errors="ignore"), records
+    return events.drop(columns=["vessel_year", "block"], errors="ignore"), records
 
 
 def _period_for_mean(term: str, config: CaptureRateConfig) -> float | None:
     if config.column_of(term) == "longitude":
         return 360
-    # A group lies within days, so only a harmonic should see the new year as a small step.
-    return config.period_of(term) if config.all_terms[term].type == "harmonic" else None
+    # A group lies within days, so only a cyclic term should see the new year as a small step.
+    return config.period_of(term) if config.all_terms[term].type in {"harmonic", "smooth"} else None
 
 
 def number_tow_groups(

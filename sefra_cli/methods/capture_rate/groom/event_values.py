@@ -12,13 +12,14 @@ from sefra_cli.core.phrases import count, listing, suggestion
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year
 from sefra_cli.grooming.ledger import Ledger
-from sefra_cli.grooming.tables import CAPTURES, CELL
+from sefra_cli.grooming.tables import CAPTURES, CELL, POSITION
 from sefra_cli.inputs.matching import assign, level_key, meets
 from sefra_cli.inputs.rows import Offenders, report_rows
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config.sections import Device, Mortality, Term
+from sefra_cli.methods.capture_rate.groom.blocks import WHERE_AND_WHEN
 from sefra_cli.methods.capture_rate.groom.covariates import Covariates
-from sefra_cli.methods.capture_rate.tables import TERM
+from sefra_cli.methods.capture_rate.tables import TERM, position_columns
 from sefra_cli.pipeline.context import Context
 
 EMPTY_IN_RULES = CheckSpec("empty_in_rules", "Empty cells under a rule")
@@ -60,8 +61,12 @@ class EventValues:
             if name in rows:
                 values[name] = _as_labels(rows[name])
         for name, term in config.all_terms.items():
-            if term.type != "interaction":
+            if term.type == "field":
+                values[position_columns(name)] = rows[POSITION].astype("float64")
+            elif term.type != "interaction":
                 values[TERM + name] = self._term_values(name, rows)
+        if config.model.candidates:
+            values[WHERE_AND_WHEN] = rows.reindex(columns=[*POSITION, "month"]).astype("float64")
         values = values.assign(
             fishing_year=rows["fishing_year"].astype("str"),
             captures=sum(rows[name].fillna(0) for name in CAPTURES if name in rows),
@@ -72,6 +77,9 @@ class EventValues:
             source_file=rows["source_file"].astype("str"),
             source_line=rows["source_line"],
         )
+        if config.weight_column:
+            # So far `captures` is 1 for an event with any catch, and a rule may have set it to 0.
+            values["captures"] = rows[config.weight_column].where(values["captures"] > 0, 0.0)
         incomplete = self._incomplete(values)
         self._refuse_impossible_logs(values)
         description = "Drop rows that lack a value which the model needs."

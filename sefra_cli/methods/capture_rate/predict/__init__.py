@@ -21,6 +21,7 @@ from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.predict.against_data import ratio_check, thin_check
 from sefra_cli.methods.capture_rate.predict.delta import delta_estimate
 from sefra_cli.methods.capture_rate.predict.index import require_index, standardised_index
+from sefra_cli.methods.capture_rate.predict.models import compare_candidates, rates_by_cell
 from sefra_cli.methods.capture_rate.predict.ratio import ratio_estimate
 from sefra_cli.methods.capture_rate.predict.strata import Strata, pooling_check, stratify
 from sefra_cli.methods.capture_rate.predict.totals import Layout, Predictor, Totals, lay_out
@@ -31,6 +32,7 @@ from sefra_cli.methods.capture_rate.results import (
     rows_by,
 )
 from sefra_cli.methods.capture_rate.tables import SUMMED, TERM
+from sefra_cli.methods.capture_rate.weights import allowing_weights
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
@@ -43,6 +45,7 @@ UNSTABLE_MEANS = CheckSpec("unstable_means", "Unstable means")
 
 
 def preflight(context: Context[CaptureRateConfig]) -> None:
+    context = allowing_weights(context)
     events = _prepare(context)[0]
     if context.config.ratio.pooling:
         context.checks.append(pooling_check(stratify(events, context.config), context.config))
@@ -69,7 +72,7 @@ def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.Data
 
 
 def run(context: Context[CaptureRateConfig]) -> None:
-    config = context.config
+    config, context = context.config, allowing_weights(context)
     events, records, layout = _prepare(context)
     with serial_algebra():
         posterior = Posterior(records, context.read(DRAWS), config)
@@ -88,7 +91,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
         levels = [events.groupby(by).ngroup() for by in groupings if by]
         # A breakdown by bins of latitude has put its labels in that column.
         events = context.read(tables.EVENTS).loc[events.index]
-        _write_maps(context, events, rate, levels)
+        _write_maps(context, events, rate, levels, posterior)
 
     for by in config.breakdowns:
         remedy = remedies.for_wrong_levels(config, by, posterior.terms)
@@ -99,6 +102,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
     _check_extrapolation(context, predictor)
     _check_means(context, summary)
     context.answers.append(captures_answer(summary, observed, ratio, delta, config))
+    if config.model.candidates:
+        context.answers[-1].sentences.append(compare_candidates(context, records, layout, summary))
     if config.predict.index:
         _write_index(context, posterior, list(strata.table["fishing_year"].unique()))
 
@@ -183,7 +188,7 @@ def _period_tables(
     observed = labels.assign(
         effort=seen["effort"],
         observed_effort=seen["observed_effort"],
-        observed_captures=seen["captures"].astype(int),
+        observed_captures=seen["captures"].astype(float if config.model.catch_weight else int),
         observed_rate=per * seen["captures"] / seen["observed_effort"],
         observed_strike_rate=per * no_device["captures"] / no_device["observed_effort"],
         p_value=tail_probability(seen["captures"].to_numpy(), totals["fitted_captures"][:, fished]),
@@ -213,6 +218,7 @@ def _write_maps(
     events: pd.DataFrame,
     rate: np.ndarray,
     levels: list[pd.Series],
+    posterior: Posterior | None = None,
 ) -> None:
     """Write the map cells, and the vessels in each.
 
@@ -237,6 +243,10 @@ def _write_maps(
     table["observed_captures"] = cells["captures"].sum()
     table["fitted_captures"] = cells["fitted_captures"].sum()
     context.write(tables.CELLS, described(table, fleet, ["cell"], lattice))
+    if posterior and any(term.type == "field" for term in config.model.terms.values()):
+        with serial_algebra():
+            rates = table.join(rates_by_cell(events, posterior, config))
+        context.write(tables.RATES, described(rates, fleet, ["cell"], lattice))
     fleets, n_subtotals = [fleet.assign(subtotal=0)], 1
     for level in levels:
         places = events[["cell"]].assign(subtotal=n_subtotals + level)
@@ -283,13 +293,13 @@ def _check_extrapolation(context: Context[CaptureRateConfig], predictor: Predict
     shares, ranges = {}, {}
     for name in predictor.posterior.terms:
         term = config.all_terms[name]
-        if term.type not in {"linear", "log", "offset", "harmonic"}:
+        if term.type not in {"linear", "log", "offset", "harmonic", "smooth"}:
             continue
         values = records[TERM + name]
         seen = np.unique(values[records["observed_effort"] > 0])
         low, high = seen[0], seen[-1]
         outside = ~values.between(low, high)
-        if term.type == "harmonic" and (period := config.period_of(name)):
+        if term.type in {"harmonic", "smooth"} and (period := config.period_of(name)):
             # Round a circle, what lies outside is the widest gap.
             gaps = np.diff(seen, append=low + period)
             high, low = seen[gaps.argmax()], seen[(gaps.argmax() + 1) % len(seen)]

@@ -40,8 +40,12 @@ class Layout:
 
 def lay_out(events: pd.DataFrame, records: pd.DataFrame, config: CaptureRateConfig) -> Layout:
     names = list(dict.fromkeys(chain(*config.breakdowns)))
-    rate_columns = [name for name in records if name not in {"record", "events", *SUMMED}]
-    same_rate = records.groupby(rate_columns)["record"].transform("first").to_numpy()
+    same_rate = records["record"].to_numpy()
+    if all(equations.FAMILIES[name].adds_up for name in config.model.families):
+        rate_columns = records.columns.difference(
+            ["record", "block", "events", *SUMMED], sort=False
+        )
+        same_rate = records.groupby(list(rate_columns))["record"].transform("first").to_numpy()
     events = events.assign(record=same_rate[events["record"]])
     cell_keys = [*names, "device", "mortality_rule"]
     pieces = events.groupby(["fishing_year", *cell_keys, "record"], as_index=False)[SUMMED].sum()
@@ -118,11 +122,13 @@ class Predictor:
         def draw_interaction_mean(effort: np.ndarray) -> np.ndarray:
             fished = effort > 0
             means = np.zeros_like(rate)
-            means[:, fished] = posterior.draw_intensity(rate[:, fished], effort[fished], rng)
+            means[:, fished] = posterior.draw_intensity(
+                rate[:, fished], effort[fished], rng, records[fished]
+            )
             return by_cell(means)
 
         def draw_count(mean: np.ndarray) -> np.ndarray:
-            return draw_by_record(draw_poisson, mean, rng=rng)
+            return mean if posterior.is_of_weights else draw_by_record(draw_poisson, mean, rng=rng)
 
         piece_retention = posterior.retention(records) if posterior.has_devices else 1.0
         self.mean_rate[pieces.index] = equations.captures(rate, piece_retention).mean(axis=0)

@@ -9,9 +9,13 @@ from sefra_cli.geo.lattice import as_raster
 from sefra_cli.methods.capture_rate import METHOD
 from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.equations import FAMILIES
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report.coverage import coverage_sections
+from sefra_cli.methods.capture_rate.report.models import (
+    FAMILIES_IN_WORDS,
+    approximate_parameters_section,
+    model_sections,
+)
 from sefra_cli.methods.capture_rate.report.published import Published, cells_to_show
 from sefra_cli.methods.capture_rate.report.sections import (
     effects_section,
@@ -19,6 +23,7 @@ from sefra_cli.methods.capture_rate.report.sections import (
     result_sections,
     selection_section,
 )
+from sefra_cli.methods.capture_rate.weights import allowing_weights
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import (
     all_withheld,
@@ -28,7 +33,7 @@ from sefra_cli.reporting.confidentiality.cells import (
 )
 from sefra_cli.reporting.page import Figure, Section
 from sefra_cli.reporting.sections import Tables, parameters_section, read_tables, write_report
-from sefra_cli.stats.tables import DRAWS
+from sefra_cli.stats.tables import CANDIDATES, DRAWS
 
 _EXPORTED = {
     "predictions": artefacts.SUMMARY,
@@ -40,6 +45,8 @@ _EXPORTED = {
     "risk": artefacts.RISK,
     "parameters": artefacts.PARAMETERS,
     "selection": artefacts.SELECTION,
+    "candidates": CANDIDATES,
+    "candidate_totals": artefacts.CANDIDATE_TOTALS,
     "criteria": artefacts.CRITERIA,
     "predictive": artefacts.PREDICTIVE,
 }
@@ -56,7 +63,7 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 
 
 def run(context: Context[CaptureRateConfig]) -> None:
-    page, tables, public = sections_of(context)
+    page, tables, public = sections_of(allowing_weights(context))
     subject, method = f"Captures of {context.config.animals}", on_method(context.config)
     write_report(context, METHOD, subject, page, [method], tables, public_finding=public.finding)
 
@@ -72,21 +79,28 @@ def sections_of(context: Context[CaptureRateConfig]) -> tuple[list[Section], Tab
         page.append(_map_section(context))
     page += coverage_sections(context, posterior.records, public)
     page.append(effects_section(posterior, config, public.terms))
+    page += model_sections(context, posterior, tables)
     if "selection" in tables:
         page.append(selection_section(tables["selection"]))
     page.append(predictive_section(tables, context.read(artefacts.RESIDUALS)))
-    page.append(parameters_section(tables["parameters"], draws, minor=["coefficient"]))
+    if config.model.uses_stan:
+        page.append(parameters_section(tables["parameters"], draws, minor=["coefficient"]))
+    else:
+        page.append(approximate_parameters_section(tables["parameters"], "candidates" in tables))
     return page, tables, public
 
 
 def on_method(config: CaptureRateConfig) -> str:
     model = config.model
-    family = FAMILIES[model.captures]
-    shape = ", with a shape in proportion to effort" if family.parameter_names() else ""
+    way = "in Stan" if model.uses_stan else "by a nested Laplace approximation"
+    family = FAMILIES_IN_WORDS[model.captures]
+    if model.candidates and model.headline == "mixture":
+        family = (
+            "The results are from a mixture of models, so their intervals allow for the choice."
+        )
     text = (
-        "The log of the capture rate is a sum of terms, fitted to the observed effort in Stan "
-        "(Smith & Baird 2007; Thompson & Abraham 2010). "
-        f"Captures are {family.title}{shape}. {_YEAR_EFFECTS[model.year_effects]} "
+        "The log of the capture rate is a sum of terms (Smith & Baird 2007; Thompson & Abraham "
+        f"2010), fitted to the observed effort {way}. {family} {_YEAR_EFFECTS[model.year_effects]} "
     )
     if model.vessel_year_effects:
         text += "Each vessel has a gamma multiplier in each year, "
@@ -117,11 +131,12 @@ def _map_section(context: Context[CaptureRateConfig]) -> Section:
         cells[name] = cells[name].where(cells["observed_effort"].notna())
     exports = maps.MapExports(context)
     exports.cells("captures", artefacts.CELLS, cells)
+    unit = config.animals if config.model.catch_weight else "animals"
     layers = {
-        "expected_captures": ("Expected captures", "animals a year"),
-        "estimated_captures": ("Estimated captures", "animals a year"),
-        "fitted_captures": ("Expected on observed effort", "animals, in all"),
-        "observed_captures": ("Observed captures", "animals, in all"),
+        "expected_captures": ("Expected captures", f"{unit} a year"),
+        "estimated_captures": ("Estimated captures", f"{unit} a year"),
+        "fitted_captures": ("Expected on observed effort", f"{unit}, in all"),
+        "observed_captures": ("Observed captures", f"{unit}, in all"),
         "effort": ("Effort", f"{config.inputs.effort.unit} a year"),
         "coverage": ("Observer coverage", "% of effort"),
     }

@@ -57,8 +57,11 @@ class Published:
         parameters = tables["parameters"]
         # One vessel's rate is confidential, even under a number.
         is_private = (parameters["parameter"] == "vessel_effect") | (
-            (parameters["parameter"] == "coefficient") & parameters["term"].isin(self.terms)
+            parameters["parameter"].str.endswith("coefficient")
+            & parameters["term"].isin(self.terms)
         )
+        # A field's coefficients would give the rate in withheld cells.
+        is_private |= parameters["parameter"].str.endswith("smooth")
         changed = {"parameters": parameters[~is_private]}
         for name in ("predictions", "observed"):
             changed[name] = tables[name][(tables[name][self.columns] == ALL).all(axis=1)]
