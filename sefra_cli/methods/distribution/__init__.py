@@ -4,7 +4,7 @@ from sefra_cli.core.tables import InputTable, artefacts_in
 from sefra_cli.grooming.tables import CHANGES, LEDGER, set_aside_of
 from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS, SURFACE_VALUES, SURFACES
 from sefra_cli.methods.distribution import tables
-from sefra_cli.methods.distribution.config import DistributionConfig, idle_keys
+from sefra_cli.methods.distribution.config import TRACKS, DistributionConfig, idle_keys
 from sefra_cli.pipeline.method import Method, Results, Stage
 from sefra_cli.stats.tables import PARAMETERS
 
@@ -36,6 +36,7 @@ METHOD = Method(
     ),
     results=_results,
     idle_keys=idle_keys,
+    subpackage=lambda config: None if config.source == TRACKS else config.source,
     stan_files=(),
     inputs=(
         InputTable("inputs.fixes", tables.FIX_COLUMNS),

@@ -33,6 +33,8 @@ from sefra_cli.methods.distribution.tables import (
     WITHOUT_GEOLOCATORS,
 )
 
+TRACKS = "tracks"
+_GIVE_A_SOURCE = "Give `inputs.fixes`."
 DISTANCE = "distance_to_colony"
 FEWEST_FIXES = 4  # that the movement model can take in a track
 Positive = Annotated[float, Field(gt=0)]
@@ -59,12 +61,18 @@ class Fixes(TableSource):
 
 
 class Inputs(Section):
-    fixes: Fixes
+    fixes: Fixes | None = None
     """Argos and GPS fixes."""
     animals: TableSource | None = None
     """A row for each animal, with its colony and any columns that `groups` use."""
     covariates: dict[Word, Surface] = {}
     """Maps such as depth, by name. Each gets a smooth, and a cell with no value has no density."""
+
+    @property
+    def tag_fixes(self) -> Fixes:
+        """Return the fixes of a config whose source is tracks."""
+        assert self.fixes
+        return self.fixes
 
 
 class Spike(Section):
@@ -160,7 +168,7 @@ class Utilisation(Section):
 
 
 class DistributionConfig(RunConfig):
-    inputs: Inputs
+    inputs: Inputs = Field(default_factory=Inputs)
     """The input files."""
     label: Label = "animals"
     """The animals, as a plural for the report: `female sea lions`."""
@@ -179,6 +187,18 @@ class DistributionConfig(RunConfig):
     utilisation: Utilisation = Field(default_factory=Utilisation)
     """The kernel utilisation distributions."""
 
+    def _sources_given(self) -> dict[str, str]:
+        """Return the key of each kind of source that is given, by the name of the kind."""
+        kinds = {
+            TRACKS: ("inputs.fixes", self.inputs.fixes),
+        }
+        return {kind: key for kind, (key, value) in kinds.items() if value}
+
+    @property
+    def source(self) -> str:
+        """Return what the map is made from. But for tracks, it names the folder of the stages."""
+        return next(iter(self._sources_given()))
+
     @property
     def group_names(self) -> list[str]:
         return list(self.groups) or [ALL]
@@ -194,10 +214,18 @@ class DistributionConfig(RunConfig):
         return shares or {ALL: 1}
 
     def conflicts(self) -> list[Conflict]:
+        keys = list(self._sources_given().values())
+        if not keys:
+            return [(("inputs",), "there is nothing to make a map from.", _GIVE_A_SOURCE)]
+        if len(keys) > 1:
+            cause = f"`{keys[0]}` is given too, and a run fits one kind of source."
+            remedy = "Give each its own config, and join their runs with `sources`."
+            return [(tuple(keys[1].split(".")), cause, remedy)]
         return [*self._of_inputs(), *self._of_groups(), *self._of_density()]
 
     def _of_inputs(self) -> Iterator[Conflict]:
-        yield from unknown_columns(self.inputs.fixes, FIX_COLUMNS, ("inputs", "fixes"))
+        if self.inputs.fixes:
+            yield from unknown_columns(self.inputs.fixes, FIX_COLUMNS, ("inputs", "fixes"))
         if self.inputs.animals:
             yield from unknown_columns(self.inputs.animals, ANIMAL_COLUMNS, ("inputs", "animals"))
         if self.groom.colony_radius_km and not self.colonies:

@@ -1,7 +1,6 @@
 """Clean the fixes, cut them into tracks, give each animal its group, and lay out the map."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,13 @@ from sefra_cli.config.schema import ALL, fold
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing, number, percent, suggestion
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.geo import earth
-from sefra_cli.geo.grid import Grid
 from sefra_cli.grooming.calendar import warn_of_future_years
 from sefra_cli.grooming.ledger import Ledger
 from sefra_cli.inputs.matching import assign, matches
 from sefra_cli.inputs.rows import report_rows
 from sefra_cli.maps.regions import Region, read_region
-from sefra_cli.maps.surfaces import load_surfaces
 from sefra_cli.methods.distribution import checks, tables
+from sefra_cli.methods.distribution.cells import write_cells
 from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConfig
 from sefra_cli.methods.distribution.tracks import far_from_last, km_from, lon_lat, spikes, too_fast
 from sefra_cli.pipeline.context import Context
@@ -49,9 +46,6 @@ _REMEDIES = {
     SHORT_TRACKS: "Raise `groom.max_gap_days`, or lower `groom.min_fixes`.",
     SHORT_TRIPS: "Lower `groom.colony_radius_km`. Trips near the colony are the most often lost.",
 }
-_CELLS_ACROSS = 70
-_FEWEST_CELLS = 100
-_MOST_CELLS = 300_000
 
 
 def run(context: Context[DistributionConfig]) -> None:
@@ -66,7 +60,7 @@ def run(context: Context[DistributionConfig]) -> None:
     context.write(tables.ANIMALS, _animals(context, fixes))
     # The speed filter spares GPS fixes, but a wild one must not set the extent of the map.
     is_wild = [too_fast(track, config.groom.max_speed) for _, track in fixes.groupby("animal")]
-    _write_cells(context, fixes[~np.concatenate(is_wild)], land)
+    write_cells(context, fixes[~np.concatenate(is_wild)], land)
     ledger.write()
 
 
@@ -79,7 +73,7 @@ def _check_losses(context: Context[DistributionConfig], ledger: Ledger) -> None:
         remedy = _REMEDIES[check] if check else "Check the fixes."
         if lost and lost == among:
             cause = f"no fix is left after this rule: {why}"
-            raise refusal(context.config.inputs.fixes.path, cause, remedy, "missing_data")
+            raise refusal(context.config.inputs.tag_fixes.path, cause, remedy, "missing_data")
         if check and lost > check.warn_above * among:
             context.warn(check, f"{percent(lost / among, 0)} went here: {why}", remedy)
 
@@ -166,7 +160,7 @@ def _split(
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
     """Return the animals that have a track, each with its group and colony."""
     config, animals = context.config, context.read(tables.ANIMALS_READ)
-    source = config.inputs.animals or config.inputs.fixes
+    source = config.inputs.animals or config.inputs.tag_fixes
     is_tracked = animals["animal"].isin(fixes["animal"])
     if not is_tracked.all():
         finding = f"No track is left of {listing(animals['animal'][~is_tracked])}."
@@ -219,49 +213,3 @@ def _colonies(
             finding = f"No animal of {name} comes within {number(km)} km of it."
             context.warn(FAR_COLONY, finding, "Check its position.")
     return colony.astype("str")
-
-
-def grid_around(
-    lon: np.ndarray, lat: np.ndarray, cell_km: float | None, margin: float, ignored: float = 0
-) -> Grid:
-    """Return an equal-area grid around the points, but for the share `ignored` at each side."""
-    crs = earth.equal_area(*earth.centre_of(lon, lat))
-    low, high = np.quantile(earth.project(crs, lon, lat), [ignored, 1 - ignored], axis=1)
-    room = margin * max(*(high - low), 1000)
-    low, high = low - room, high + room
-    size = 1000 * cell_km if cell_km else float(f"{max(high - low) / _CELLS_ACROSS:.1g}")
-    low, high = np.floor(low / size), np.ceil(high / size)
-    columns, rows = (high - low).astype(int).tolist()
-    return Grid(crs, low[0] * size, high[1] * size, size, size, columns, rows)
-
-
-def _write_cells(context: Context[DistributionConfig], fixes: pd.DataFrame, land: Region) -> None:
-    """Write the grid of the maps, and the covariates of its cells at sea."""
-    density = context.config.density
-    area = read_region(density.area, "density.area") if density.area else None
-    if area:
-        grid = grid_around(*area.outline(), density.cell_km, margin=0)
-    else:
-        grid = grid_around(*lon_lat(fixes), density.cell_km, margin=0.1, ignored=0.001)
-    if grid.size > _MOST_CELLS:
-        cause = f"the map would have {grid.size:,} cells, and the most is {_MOST_CELLS:,}."
-        remedy = "Raise it, or give a smaller `density.area`."
-        raise refusal("density.cell_km", cause, remedy, "too_large")
-    lon, lat = grid.centres()
-    cells = pd.DataFrame({"cell": np.arange(grid.size), "longitude": lon, "latitude": lat})
-    cells = cells[np.isfinite(lat)]
-    usable = ~land.contains(*lon_lat(cells))
-    if area:
-        usable &= area.contains(*lon_lat(cells))
-    if usable.sum() < _FEWEST_CELLS:
-        cause = f"the map would have only {usable.sum()} cells at sea."
-        raise refusal("density", cause, "Lower `cell_km`, or check `area`.", "bad_map")
-    for name, source in context.config.inputs.covariates.items():
-        cells[name] = load_surfaces(context, name)[None].at(*lon_lat(cells))
-        usable &= cells[name].notna().to_numpy()
-        if usable.sum() < _FEWEST_CELLS:
-            cause = f"this map covers only {usable.sum()} of the density map's cells."
-            remedy = f"Check its extent, and `inputs.covariates.{name}.crs`."
-            raise refusal(source.path, cause, remedy, "bad_map")
-    context.write(tables.GRID, pd.DataFrame([asdict(grid)]))
-    context.write(tables.CELLS, cells[usable])

@@ -55,7 +55,9 @@ def run(context: Context[DistributionConfig]) -> None:
     write_surfaces(context, dict(fields.items()))
     with unread.gathering():
         named = {key for group in context.config.groups.values() for key in group.where}
-        fixes = _fixes(inputs.fixes, set() if inputs.animals else named, problems, context.reading)
+        fixes = _fixes(
+            inputs.tag_fixes, set() if inputs.animals else named, problems, context.reading
+        )
         context.write(tables.FIXES_READ, fixes)
         context.write(tables.ANIMALS_READ, _animals(context, fixes[fixes["animal"] != ""]))
     problems.extend(unread)

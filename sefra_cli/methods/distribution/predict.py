@@ -12,66 +12,45 @@ from scipy import ndimage
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.geo import earth
-from sefra_cli.geo.grid import grid_of
-from sefra_cli.maps.export import DensityExport, coefficient_of_variation
 from sefra_cli.methods.distribution import equations, tables
 from sefra_cli.methods.distribution.checks import extrapolation_check
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.equations import highest
+from sefra_cli.methods.distribution.layers import DrawnMap, months_in, write_maps
 from sefra_cli.methods.distribution.results import distribution_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.stats.summaries import summarise
 
-_AREAS = {"area_50": 0.5, "area_80": 0.8, "area_95": 0.95}
 _FEWEST_ACROSS = 300  # cells of the grid on which contours are traced
 _MOST_ACROSS = 1500
 
 
 def run(context: Context[DistributionConfig]) -> None:
     with serial_algebra():
-        maps, summary = _export_maps(context)
+        maps, summary = write_maps(context, _drawn_maps(context))
         _write_contours(context)
-    context.write(tables.MAPS, maps)
-    context.write(tables.SUMMARY, summary)
     context.checks.append(extrapolation_check(maps))
     models, locations = context.read(tables.MODELS), context.read(tables.LOCATIONS)
     context.answers.append(distribution_answer(context.config, summary, maps, models, locations))
 
 
-def _export_maps(context: Context[DistributionConfig]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Export each map, and return their cells and the sizes of their ranges."""
-    cells, grid = context.read(tables.CELLS), grid_of(context.read(tables.GRID))
-    export = DensityExport(context, grid, cells["cell"].to_numpy())
-    cell_km2, group_shares = grid.width * grid.height / 1e6, context.config.shares()
-    maps, summaries = [], []
+def _drawn_maps(context: Context[DistributionConfig]) -> Iterator[DrawnMap]:
+    """Yield the map of each group in each period, and their combination."""
+    n_cells, group_shares = len(context.read(tables.CELLS)), context.config.shares()
     for period, models in context.read(tables.MODELS).groupby("period", sort=False):
         draws, extrapolated = {}, {}
         for row, group in models["group"].items():
             values = read_row_group(context.path_of(tables.SHARE_DRAWS), row, "value")
-            draws[group] = values.reshape(-1, len(cells)).astype(float)
+            draws[group] = values.reshape(-1, n_cells).astype(float)
             flags = context.read(tables.FITTED, group=group, period=period)["extrapolated"]
             extrapolated[group] = draws[group].mean(axis=0) * flags.to_numpy()
         draws[ALL] = equations.combined_map(draws, group_shares)
         extrapolated[ALL] = equations.combined_map(extrapolated, group_shares)
-        written = models["months"].iloc[0]
-        months = None if pd.isna(written) else list(map(int, written.split(",")))
+        months = months_in(models["months"].iloc[0])
         for group, shares in draws.items():
-            name = "_".join(part for part in ("density", group, period) if part != ALL)
-            export.geotiff(name, shares / cell_km2, tables.RELATIVE)
-            export.draws(group, months, shares / cell_km2)
             mean = shares.mean(axis=0)
-            table = cells.assign(
-                relative_density=mean / cell_km2,
-                cv=coefficient_of_variation(shares),
-                extrapolated=extrapolated[group] / np.where(mean > 0, mean, 1),
-            )
-            maps.append(table.assign(group=group, period=period))
-            sizes = [[highest(draw, level).sum() for level in _AREAS.values()] for draw in shares]
-            areas = summarise(cell_km2 * np.array(sizes), quantity=list(_AREAS))
-            summaries.append(areas.assign(group=group, period=period))
-    return pd.concat(maps, ignore_index=True), pd.concat(summaries, ignore_index=True)
+            part = extrapolated[group] / np.where(mean > 0, mean, 1)
+            yield DrawnMap(group, period, months, shares, part)
 
 
 def _write_contours(context: Context[DistributionConfig]) -> None:

@@ -16,7 +16,7 @@ from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.distribution import METHOD
 from sefra_cli.methods.distribution import tables as artefacts
 from sefra_cli.methods.distribution.config import DISTANCE, DistributionConfig
-from sefra_cli.methods.distribution.equations import highest
+from sefra_cli.methods.distribution.sections import SCALE, density_panels
 from sefra_cli.methods.distribution.tables import name_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
@@ -35,7 +35,6 @@ _EXPORTED = {
     "smooths": artefacts.SMOOTHS,
 }
 _MAP_KEYS = ["group", "period"]
-_HIGHEST_CV = 2
 _STATE_COLOURS = {"undefined": figures.GREY, "travel": figures.BLUE, "resident": figures.VERMILION}
 _CONTOUR_COLOURS = (figures.VERMILION, figures.BLUE, figures.GREEN, figures.PURPLE)
 
@@ -70,13 +69,7 @@ def _density_section(context: Context[DistributionConfig]) -> Section:
     grid = grid_of(context.read(artefacts.GRID))
     combined, by_group = [], []
     for (group, period), rows in context.read(artefacts.MAPS).groupby(_MAP_KEYS, sort=False):
-        title = figures.shorten(name_of(group, period), 40)
-        cells, density = rows["cell"], rows["relative_density"].to_numpy()
-        cv = rows["cv"].where(highest(density / density.sum(), 0.99))
-        pair = [
-            panel_of(title, "% of the animals per 100 km²", grid, cells, 1e4 * density),
-            panel_of("Its CV", "CV", grid, cells, cv, _HIGHEST_CV),
-        ]
+        cells, pair = rows["cell"], density_panels(grid, rows)
         if group != ALL:
             by_group += pair
             continue
@@ -87,12 +80,11 @@ def _density_section(context: Context[DistributionConfig]) -> Section:
             panel_of("Locations", "locations in a cell", grid, cells, counts),
             panel_of("Extrapolation", "% of the cell's density", grid, cells, extrapolated, 100),
         ]
-    scale = "Density follows a square-root scale. The CV is shown where 99% of the animals are."
     blocks: list[Block] = [
         f"Cells are {grid.width / 1000:g} km square. "
         f"Each map is a GeoTIFF in `predict/`. {COASTLINE}",
-        *paged("density", f"The map that a risk assessment takes. {scale}", combined, draw_maps, 4),
-        *paged("density_groups", f"Each group's own map. {scale}", by_group, draw_maps, 4),
+        *paged("density", f"The map that a risk assessment takes. {SCALE}", combined, draw_maps, 4),
+        *paged("density_groups", f"Each group's own map. {SCALE}", by_group, draw_maps, 4),
     ]
     return Section("Density", blocks)
 

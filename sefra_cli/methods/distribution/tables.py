@@ -143,6 +143,19 @@ LEFT_OUT = Artefact(
         *MODELS.columns[-2:],
     ),
 )
+SKILL = Artefact(
+    "fit",
+    "skill",
+    "How much better than a flat map each map predicts the animals or voyages that were left out.",
+    (
+        *_MAP,
+        Column("left_out", "text", "What was left out: `animal` or `voyage`."),
+        Column("units", "count", "How many of them there are."),
+        Column("gain", "number", "Their mean gain in log density. A flat map has 0."),
+        Column("gain_se", "number", "Its standard error."),
+        Column("better", "number", "The share of them whose gain is above 0."),
+    ),
+)
 SMOOTHS = Artefact(
     "fit",
     "smooths",

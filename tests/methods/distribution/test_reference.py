@@ -7,9 +7,9 @@ import pytest
 from benchmarks.distribution_peers import run_bam, run_jags
 from sefra_cli.config.schema import Sampler
 from sefra_cli.geo import earth
+from sefra_cli.methods.distribution.cells import grid_around
 from sefra_cli.methods.distribution.config import DISTANCE, Density
 from sefra_cli.methods.distribution.equations import highest
-from sefra_cli.methods.distribution.groom import grid_around
 from sefra_cli.methods.distribution.model import DensityModel
 from sefra_cli.methods.distribution.sampling import sample
 from sefra_cli.methods.distribution.tracks import ERRORS, regularise, too_fast
