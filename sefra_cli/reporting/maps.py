@@ -38,6 +38,7 @@ class Panel:
     values: np.ndarray  # by cell; NaN is left blank
     bounds: Bounds
     linear_to: float | None = None  # the top of a linear scale; otherwise a square-root one
+    is_difference: bool = False  # its scale is about 0, even if no value is below 0
 
 
 def panel_of(
@@ -104,14 +105,14 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
         steps = [1, 2, 5, 10] if east - west < 90 else [1, 3, 6, 10]
         for edge, sides in ((axis.xaxis, "EW"), (axis.yaxis, "NS")):
             edge.set_major_locator(MaxNLocator(5 if columns == 2 else 7, steps=steps))
-            edge.set_major_formatter(partial(_degrees, sides))
+            edge.set_major_formatter(partial(in_degrees, sides))
     return figures.label_all(figure, "Longitude", "Latitude")
 
 
 def _colour(figure: Figure, axis: Axes, panel: Panel, columns: int, height: float) -> None:
     image, extent = _image(panel)
     top = panel.linear_to or np.nanmax(panel.values, initial=0) or 1
-    is_signed = np.nanmin(panel.values, initial=0) < 0
+    is_signed = panel.is_difference or np.nanmin(panel.values, initial=0) < 0
     norm = Normalize(-top, top) if is_signed else PowerNorm(1 if panel.linear_to else 0.5, 0, top)
     shown = axis.imshow(
         image, "RdBu_r" if is_signed else "viridis", norm, extent=extent, interpolation="none"
@@ -144,7 +145,7 @@ def _short(value: float) -> str:
     return f"{value:,g}"
 
 
-def _degrees(sides: str, value: float, _position: int) -> str:
+def in_degrees(sides: str, value: float, _position: int = 0) -> str:
     value = round((value + 180) % 360 - 180, 6)
     if value in {0, -180}:
         return f"{abs(value):g}°"

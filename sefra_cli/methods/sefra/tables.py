@@ -429,6 +429,26 @@ DEATH_CELLS = Artefact(
         Column("mortality_rate", "number", "The mean of deaths ÷ population.", "per year"),
     ),
 )
+CAPTURE_CELLS = Artefact(
+    "predict",
+    "capture_cells",
+    "For each unit whose captures contradict its map: the cells with observed effort, over "
+    "`maps.years`. No cell is withheld.",
+    (
+        _SPECIES,
+        _UNIT,
+        *MAP_CELL,
+        Column(
+            "observed_captures", "count", "Observed captures, summed over the years.", "animals"
+        ),
+        Column(
+            "implied_captures",
+            "number",
+            "The captures of each group and year, shared among the cells by observed overlap.",
+            "animals",
+        ),
+    ),
+)
 
 # The risk stage
 RISK_CELLS = Artefact(

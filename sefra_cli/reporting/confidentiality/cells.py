@@ -13,7 +13,7 @@ from sefra_cli.core.phrases import count
 from sefra_cli.geo.lattice import as_raster
 
 _PLACE = ["longitude", "latitude"]
-_SEEN = ("observed_captures", "observed_effort")
+_SEEN = ("observed_captures", "observed_effort", "implied_captures")
 
 
 def withheld(

@@ -240,6 +240,6 @@ def _captures_follow_density(
     remedy = (
         "The map may be wrong for the animals that are caught. "
         "Deaths are then biased wherever observers and the fleet fished in different places. "
-        "Compare a run with another map, or with none."
+        "The report's maps show where. Compare a run with another map, or with none."
     )
     return [CAPTURES_BY_DENSITY.judge(probability, finding, remedy, species=name)]

@@ -18,12 +18,20 @@ from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities, GridCells
 from sefra_cli.methods.sefra.layout import STRATUM, Layout, of_one_species
-from sefra_cli.methods.sefra.tables import DEATH_CELLS, EFFORT_CELLS, FROM_PLACE, STRATUM_SIZES
+from sefra_cli.methods.sefra.overlap.events import CAPTURES_BY_DENSITY
+from sefra_cli.methods.sefra.tables import (
+    CAPTURE_CELLS,
+    DEATH_CELLS,
+    EFFORT_CELLS,
+    FROM_PLACE,
+    STRATUM_SIZES,
+)
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import schema_and_length
 
 _FLAGS = ["observed", "unobserved", "is_spread"]
 _DEATHS = ["expected_deaths", "mortality_rate"]
+_IMPLIED = "implied_captures"
 _PLACE = ["effort_unit", "cell"]
 _EFFORT = ""  # stands for the species, in the columns of sums that have none
 
@@ -97,6 +105,7 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
     fished = next(iter(by_unit.values()))  # every population unit has the same strata
     effort_unit_of, effort_units = pd.factorize(fished["effort_unit"])
     group_of = pd.Index(layout.groups).get_indexer(fished.index.get_level_values("fishery_group"))
+    capture_rates = _rates_of_contradicted_maps(context, by_unit)
 
     sums = fleet = counts = None
     vessels: dict[str, int] = {}
@@ -121,7 +130,11 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         cells: GridCells = {}
         tally = _EventTally(events, vessels)
         for unit, rows in by_unit.items():
-            overlap = effort * densities.at(unit, events, cells)
+            density = densities.at(unit, events, cells)
+            overlap = effort * density
+            if unit in capture_rates:
+                implied = events["observed_effort"] * density * capture_rates[unit][stratum]
+                columns[unit, _IMPLIED] = np.bincount(place, implied)
             if unit in spatial_units:
                 tally.count(unit, overlap)
             for name in ("overlap", *_DEATHS):
@@ -139,6 +152,21 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         context.write(STRATUM_SIZES, _stratum_sizes(counts))
     if sums is not None and fleet is not None:
         _write_cells(context, sums / len(years), fleet, lattice, effort_units, years)
+
+
+def _rates_of_contradicted_maps(
+    context: Context[SefraConfig], by_unit: dict[str, pd.DataFrame]
+) -> dict[str, np.ndarray]:
+    """Return each stratum's captures ÷ observed overlap, for units whose map is contradicted."""
+    rates = {}
+    for check in context.upstream["overlap"].checks:
+        if check.name == CAPTURES_BY_DENSITY.name and check.status == "warn" and check.species:
+            caught = context.read(CAPTURES_USED, population_unit=check.species)
+            animals = caught.astype(dict.fromkeys(STRATUM, "str")).groupby(STRATUM)[list(CAPTURES)]
+            overlap = by_unit[check.species]["observed_overlap"]
+            rate = animals.sum().sum(axis=1).reindex(overlap.index, fill_value=0) / overlap
+            rates[check.species] = rate.where(overlap > 0, 0).to_numpy()
+    return rates
 
 
 def _tally(
@@ -173,7 +201,18 @@ def _write_cells(
         overlap = annual[species]["overlap"].to_numpy() / len(context.config.units_of(species))
         context.write(EFFORT_CELLS, effort.assign(species=species, overlap=overlap))
         caught = captures[captures["species"] == species]
-        observed = caught[list(CAPTURES)].sum(axis=1).groupby(cells_of(lattice, caught)).sum()
         deaths = annual[species][_DEATHS].groupby("cell").sum()
-        deaths["observed_captures"] = observed.reindex(deaths.index, fill_value=0)
+        deaths["observed_captures"] = _by_cell(caught, lattice, deaths.index)
         context.write(DEATH_CELLS, cells.join(deaths, on="cell").assign(species=species))
+    for unit in [unit for unit, name in annual.columns if name == _IMPLIED]:
+        compared = annual[unit][[_IMPLIED]].groupby("cell").sum() * len(years)
+        caught = captures[captures["population_unit"] == unit]
+        compared["observed_captures"] = _by_cell(caught, lattice, compared.index)
+        rows = cells[cells["observed_effort"] > 0].join(compared, on="cell")
+        species = context.config.species_of(unit)
+        context.write(CAPTURE_CELLS, rows.assign(species=species, population_unit=unit))
+
+
+def _by_cell(captures: pd.DataFrame, lattice: Lattice, cells: pd.Index) -> pd.Series:
+    animals = captures[list(CAPTURES)].sum(axis=1)
+    return animals.groupby(cells_of(lattice, captures)).sum().reindex(cells, fill_value=0)

@@ -13,6 +13,7 @@ from sefra_cli.geo.lattice import as_raster
 from sefra_cli.maps.density import DensityMap
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
+from sefra_cli.methods.sefra.report.contradictions import contradiction_blocks
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.tables import EFFORT_CELLS, FROM_PLACE, RISK_CELLS
 from sefra_cli.pipeline.context import Context
@@ -76,6 +77,7 @@ def map_section(
     captures, expected, risk = exports.panels(deaths, bounds, layers, suffix="")
     period = span(layout.current_years if config.maps.years == "current" else layout.years)
     scope = f"{period}, by {deaths['cell_degrees'].iloc[0]:g}° cell"
+    density_blocks += contradiction_blocks(context, results.name, shown, exports, scope)
     note += f"The cells shown hold {percent(share)}"
     if brief:
         caption = f"Expected deaths, {scope}. {note} of them."
