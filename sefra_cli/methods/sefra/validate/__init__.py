@@ -40,16 +40,16 @@ def run(context: Context[SefraConfig]) -> None:
     # Summed effort has no map cells, which would take a pass through the events in each refit.
     effort = config.inputs.effort.model_copy(update={"layout": "summed"})
     inputs = config.inputs.model_copy(update={"effort": effort})
-    is_known, approximation = config.predict.observed_captures == "known", ""
-    if is_known and context.has(OVERLAP_DRAWS):
-        approximation = "a map's uncertainty is joined with `predict.observed_captures: known`"
+    approximation = ""
+    if context.has(OVERLAP_DRAWS):
+        approximation = "the uncertainty of a density map is carried by an approximation"
     hooks = Validation(
         {"fit": fit.run, "predict": predict.run, "risk": risk.run},
         simulate,
         with_real,
         tuple(parameters),
         Retrospective(observed_years, held_out, hindcast),
-        only_fit_sees_real=is_known,
+        only_fit_sees_real=config.predict.observed_captures == "known",
         approximation=approximation,
         config_changes={"inputs": inputs, "scenarios": {}, "planning": None},
     )
