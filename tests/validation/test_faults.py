@@ -133,6 +133,13 @@ def test_truths_with_impossible_deaths_are_left_out_as_such_draws_are(tmp_path):
     assert 0 < sizes["all deaths of seal"] < sizes["p_live[seal]"] == 8
 
 
+@slow
+def test_a_mixture_of_models_is_recovered(tmp_path):
+    project = sefra_project(tmp_path)
+    project.set({"model.candidates": [{"captures": "poisson"}, {"captures": "negative_binomial"}]})
+    assert_recovers(project, 3, 6)
+
+
 def scaled(factor):
     return lambda result: factor * result
 

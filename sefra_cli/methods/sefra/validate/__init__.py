@@ -40,6 +40,9 @@ def run(context: Context[SefraConfig]) -> None:
     # Summed effort has no map cells, which would take a pass through the events in each refit.
     effort = config.inputs.effort.model_copy(update={"layout": "summed"})
     inputs = config.inputs.model_copy(update={"effort": effort})
+    changes: dict[str, object] = {"inputs": inputs, "scenarios": {}, "planning": None}
+    if not config.model.is_mixture:  # other models then have no part in the results
+        changes["model"] = config.model.model_copy(update={"candidates": None})
     approximation = ""
     if context.has(OVERLAP_DRAWS):
         approximation = "the uncertainty of a density map is carried by an approximation"
@@ -51,6 +54,6 @@ def run(context: Context[SefraConfig]) -> None:
         Retrospective(observed_years, held_out, hindcast),
         only_fit_sees_real=config.predict.observed_captures == "known",
         approximation=approximation,
-        config_changes={"inputs": inputs, "scenarios": {}, "planning": None},
+        config_changes=changes,
     )
     validate(context, hooks)

@@ -4,9 +4,15 @@ import numpy as np
 
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.posterior import allocate, read_shared, with_allocated
+from sefra_cli.methods.sefra.posterior import (
+    allocate,
+    read_links,
+    read_shared,
+    read_strata,
+    with_allocated,
+)
 from sefra_cli.methods.sefra.species_draws import FitTables
-from sefra_cli.methods.sefra.tables import LINKS, OVERLAP, OVERLAP_DRAWS, SHARED_CAPTURES
+from sefra_cli.methods.sefra.tables import OTHER_STRATA, OVERLAP, OVERLAP_DRAWS, SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.tables import DRAWS
 from sefra_cli.validation.replicas import Tables
@@ -19,7 +25,7 @@ def observed_years(context: Context[SefraConfig]) -> list[str]:
 def held_out(context: Context[SefraConfig], year: str) -> Tables:
     """Return the tables as if nothing had been observed from this year on."""
     tables = {}
-    for artefact in filter(context.has, (OVERLAP, OVERLAP_DRAWS)):
+    for artefact in filter(context.has, (OVERLAP, OVERLAP_DRAWS, OTHER_STRATA)):
         rows = tables[artefact] = context.read(artefact)
         observed = rows.columns.intersection(["observed_effort", "observed_overlap", *CAPTURES])
         rows.loc[rows["fishing_year"] >= year, observed] = 0
@@ -35,7 +41,7 @@ def hindcast(
     """Return a held-out year's captures as seen and as predicted, and the change in its deaths."""
     fits, strata, predicted, change = (
         [FitTables(full), FitTables(refit)],
-        full.read(OVERLAP),
+        read_strata(full),
         [],
         [],
     )
@@ -49,7 +55,7 @@ def hindcast(
             for species in (with_year, without_year)
         )
         change.append(deaths_without / deaths - 1 if deaths else np.nan)
-    allocated = allocate(read_shared(full, strata), full.read(LINKS), full.read(DRAWS)[-1:], rng)
+    allocated = allocate(read_shared(full, strata), read_links(full), full.read(DRAWS)[-1:], rng)
     counted = with_allocated(strata, allocated)
     seen = counted[counted["fishing_year"] == year].groupby("species")[list(CAPTURES)].sum()
     return {
