@@ -129,7 +129,12 @@ def with_real(context: Context[PopulationConfig], simulated: Tables) -> Tables:
 def run(context: Context[PopulationConfig]) -> None:
     stages = {"fit": fit.run, "predict": predict.run, "risk": risk.run}
     parameters = Model.of(context).parameters
-    kinds = {label.partition("[")[0] for label in (*parameters.typical, *parameters.sds)}
-    changes = {"risk": context.config.risk.model_copy(update={"without_fishing": None})}
+    kinds = {
+        label.partition("[")[0]
+        for label in (*parameters.typical, *parameters.trends, *parameters.sds)
+    }
+    changes = {
+        "risk": context.config.risk.model_copy(update={"without_fishing": None, "total": None})
+    }
     hooks = Validation(stages, simulate, with_real, tuple(kinds), config_changes=changes)
     validate(context, hooks)
