@@ -147,6 +147,7 @@ data {
   vector[n_species_effects] species_guess;
   vector[n_species_effects] species_precision;
   vector[n_pooled] pooled_captures;
+  array[n_pooled] int<lower=1, upper=n_species> species_of_pooled;
   vector[n_ambiguous] ambiguous_guess;
 }
 transformed data {
@@ -251,13 +252,14 @@ transformed parameters {
       vector[n_pooled] additive
         = fishery[fishery_effect_of] + species[species_effect_of] - mean(species);
       vector[n_pooled] guess = log(pooled_captures + 0.5) - tail(log_exposure, n_pooled);
+      vector[n_pooled] precision = pooled_captures ./ (1 + overdispersion[species_of_pooled]);
       vector[n_pooled] pooled
-        = pooled_effects(pooled_raw, additive, pooling_sd[2], guess, pooled_captures);
+        = pooled_effects(pooled_raw, additive, pooling_sd[2], guess, precision);
       log_catchability[(n_catchability + 1) : (n_catchability + n_pooled)] = pooled;
       log_priors += raw_log_prior(mean_log_catchability_raw, mean_log_catchability_prior)
                     + pooled_log_prior(fishery, level, pooling_sd[1], fishery_precision)
                     + pooled_log_prior(species, zero, pooling_sd[3], species_precision)
-                    + pooled_log_prior(pooled, additive, pooling_sd[2], pooled_captures);
+                    + pooled_log_prior(pooled, additive, pooling_sd[2], precision);
     }
 
     if (n_ambiguous > 0) {

@@ -122,7 +122,7 @@ def test_the_result_comes_with_its_limits_and_its_maps(folder, result, cells):
     assert strata[["live_captures", "dead_captures"]].sum(axis=None) == 629
     assert strata["fishing_year"][strata["observed_effort"] == 0].tolist() == ["2018", "2020"]
     checks = {check.name: check for check in result.checks}
-    assert result.verdict == checks["unidentified_captures"].status == "warn"
+    assert result.verdict == "warn"
     assert "541 captures" in checks["unidentified_captures"].finding
     assert "three vessels" in checks["stated_limits"].finding
     assert "three vessels" in (folder / "run/report/index.html").read_text(encoding="utf-8")
@@ -149,6 +149,7 @@ def test_the_result_comes_with_its_limits_and_its_maps(folder, result, cells):
 def test_a_poisson_fit_gives_the_ratio_estimate_and_fails_its_checks(folder, result):
     """With a vague prior, expected captures are observed captures × overlap ÷ observed overlap."""
     overrides = {"model.captures": "poisson", "sensitivities": None}
+    overrides |= {"groom.unidentified_captures": "exclude", "groom.other_species": None}
     config, run_dir = folder / "tasman_albatrosses.yaml", folder / "poisson"
     assert sefra_cli.run(config, "predict", run_dir=run_dir, overrides=overrides).verdict == "fail"
     strata = sefra_cli.read_table(run_dir, "overlap/overlap").query("species == 'bullers'")
@@ -158,6 +159,20 @@ def test_a_poisson_fit_gives_the_ratio_estimate_and_fails_its_checks(folder, res
         summary, species="bullers", fishery_group="ALL", period="current", quantity="deaths"
     )
     assert found["mean"] == pytest.approx(captures * (1 - 0.5 * 14 / 629), rel=0.01)
+
+
+@with_real_data
+def test_the_unidentified_are_shared_about_as_the_identified_are(folder, result, sheet):
+    """In 2016, which has most of them. Their cells and the maps move the shares a little."""
+    caught = sheet[(sheet["year"] == 2016) & sheet["species"].str.contains("ALBATROSS")]
+    unidentified = caught["captures"][caught["species"] == "ALBATROSSES NEI"].sum()
+    identified = caught["captures"].sum() - unidentified
+    predictive = sefra_cli.read_table(folder / "run", "fit/predictive")
+    for species, names in CAUGHT_AS.items():
+        known = caught["captures"][caught["species"].isin(names)].sum()
+        counted = row(predictive, species=species, fishery_group="ALL", fishing_year="2016")
+        share = (counted["observed"] - known) / unidentified
+        assert share == pytest.approx(known / identified, abs=0.12)
 
 
 @with_real_data

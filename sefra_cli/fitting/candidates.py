@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,7 @@ FEW_BLOCKS = CheckSpec("few_blocks", "Few records to weigh the models by", warn_
 MOST_REFITS = 5  # for each candidate
 # Enough to place the ends of a 95% interval to about half a point.
 SHORT_CHAINS = {"chains": 2, "warmup": 250, "draws": 400}
+_CAREFUL = 0.99  # the `adapt_delta` of a second try
 NO_BLOCKS = np.zeros(0, int)
 
 
@@ -75,15 +76,16 @@ def fit_candidates(
 def _fit_and_score(context: Context[Any], candidate: Candidate, block_of: np.ndarray) -> ScoredFit:
     """Score by Pareto-smoothed importance sampling, and by refits where that is unreliable."""
     samples = candidate.sample(context, NO_BLOCKS)
+    # The user did not choose this model, so should not have to tune the sampler for it.
+    if np.any(samples.stats.get("diverging")) and context.config.sampler.adapt_delta < _CAREFUL:
+        samples = candidate.sample(_with_sampler(context, {"adapt_delta": _CAREFUL}), NO_BLOCKS)
     if not len(block_of):
         return ScoredFit(candidate.name, samples, np.zeros(0), 0)
     with serial_algebra():
         scores, pareto_k = pointwise(Likelihood(pd.DataFrame(), candidate.log_likelihood(samples)))
     is_unreliable = ~(pareto_k <= MAX_PARETO_K)
     blocks = np.unique(block_of[is_unreliable])
-    sampler = context.config.sampler.model_copy(update=SHORT_CHAINS)
-    config = context.config.model_copy(update={"sampler": sampler})
-    on_short_chains = replace(context, config=config, recompile=False)
+    on_short_chains = _with_sampler(context, SHORT_CHAINS)
     for first in range(min(MOST_REFITS, len(blocks))):
         held_out = blocks[first::MOST_REFITS]
         refit = candidate.sample(on_short_chains, held_out)
@@ -91,6 +93,12 @@ def _fit_and_score(context: Context[Any], candidate: Candidate, block_of: np.nda
             exact = np.concatenate([*map(log_predictive_density, candidate.log_likelihood(refit))])
         scores = np.where(is_unreliable & np.isin(block_of, held_out), exact, scores)
     return ScoredFit(candidate.name, samples, np.bincount(block_of, scores), len(blocks))
+
+
+def _with_sampler(context: Context[Any], changes: Mapping[str, float]) -> Context[Any]:
+    sampler = context.config.sampler.model_copy(update=changes)
+    config = context.config.model_copy(update={"sampler": sampler})
+    return replace(context, config=config, recompile=False)
 
 
 def _as_piece(

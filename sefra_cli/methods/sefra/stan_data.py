@@ -43,6 +43,8 @@ def stan_data(
     strata["total"] = 0
     if is_clustered:
         strata["total"] = strata.groupby(["species", "fishery_group", "fishing_year"]).ngroup()
+    place_of = {name: place for place, name in enumerate(species)}
+    strata["species_place"] = strata["species"].map(place_of).fillna(0).astype(int)
     # A stratum with an error of its own stays apart.
     strata["on_map"] = np.where(strata["species"].isin(map_errors or {}), strata.index, -1)
     strata["cluster_effect"] = model.links.get("cluster_effect", "")
@@ -189,6 +191,7 @@ def _catchabilities(rows: pd.DataFrame, strata: pd.DataFrame, model: Model) -> D
             "captures": by_catchability(counted),
             "exposure": by_catchability(rows["observed_overlap"] * animals),
             "unit": strata.groupby("catchability")["effort_unit"].first().to_numpy(),
+            "species_place": strata.groupby("catchability")["species_place"].first().to_numpy(),
         }
     )
     separate = [parameter for parameter in parameters if not parameter.is_joint]
@@ -224,6 +227,7 @@ def _pooled(model: Model, cells: pd.DataFrame) -> Data:
         "effort_unit_of": unit_of + 1,
         "fishery_effect_of": cells["fishery"].to_numpy() + 1,
         "species_effect_of": cells["species"].to_numpy() + 1,
+        "species_of_pooled": cells["species_place"].to_numpy() + 1,
         **guesses,
     }
 

@@ -130,6 +130,8 @@ def _priors_section(
         "Each prior over the range of its posterior; a vague prior lies flat along the axis. "
         "Catchability is in captures per animal per unit of overlap."
     )
+    if results.config.model.is_mixture:
+        caption += " A bar at 0 holds the draws of the models that do not have that parameter."
     shown = [parameter for parameter in constant if parameter.prior]
     blocks += paged(
         "prior_and_posterior", caption, shown, posterior_figures.prior_and_posterior, 20
