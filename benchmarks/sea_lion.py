@@ -10,8 +10,10 @@ from measuring import CONFIGS, SEFRA
 
 REPEATS = 5
 CONFIG = str(CONFIGS / "sea_lion.yaml")
+MODELS = str(CONFIGS / "sea_lion_models.yaml")
 TARGETS = {"whole run": 4.0, "--help": 0.2}  # as multiples of the baseline
 IDLE_SECONDS = 1.0
+FOUR_MODELS = 2.5  # as a multiple of the whole run
 
 
 def seconds(command: list[str]) -> float:
@@ -22,11 +24,12 @@ def seconds(command: list[str]) -> float:
 
 def one_round() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        run = [SEFRA, "run", CONFIG, "--run-dir", folder]
+        run = [SEFRA, "run", CONFIG, "--run-dir", f"{folder}/one"]
         return {
             "baseline": seconds([sys.executable, "-c", "import pandas, arviz, matplotlib.pyplot"]),
             "whole run": seconds(run),
             "idle run": seconds(run),
+            "4 models": seconds([SEFRA, "run", MODELS, "--run-dir", f"{folder}/models"]),
             "--help": seconds([SEFRA, "--help"]),
         }
 
@@ -37,6 +40,7 @@ def main() -> int:
     times = {name: statistics.median(each[name] for each in rounds) for name in rounds[0]}
     limits = {name: ratio * times["baseline"] for name, ratio in TARGETS.items()}
     limits["idle run"] = IDLE_SECONDS
+    limits["4 models"] = FOUR_MODELS * times["whole run"]
     print(f"Python {sys.version.split()[0]}, median of {REPEATS} rounds")
     for name, value in times.items():
         verdict = ""

@@ -178,11 +178,11 @@ def scores_in_worlds(folder, seeds):
         for world in worlds.MATCHED + worlds.UNMATCHED:
             records, truth = worlds.simulate(world, seed)
             project.write("effort.csv", records)
-            verdict = project.run().verdict
+            project.run()
             deaths = project.table("risk/candidates").query("quantity == 'deaths'")
             error = abs(deaths["q50"] / truth - 1)
             holds = (deaths["q2_5"] <= truth) & (truth <= deaths["q97_5"])
-            tables.append(deaths.assign(world=world, error=error, holds=holds, verdict=verdict))
+            tables.append(deaths.assign(world=world, error=error, holds=holds))
     return pd.concat(tables)
 
 

@@ -14,6 +14,7 @@ CONFIG = {
     "priors": {"p_live": 0},
     "risk": {"phi": 0.5, "current_years": CURRENT_YEARS},
     "model": {"candidates": "auto"},
+    "sampler": {"chains": 2, "warmup": 300, "draws": 700},
 }
 
 
