@@ -84,6 +84,14 @@ def cryptic_deaths(captures: np.ndarray, p_observable: Values, p_dies: Values) -
     return expected_deaths(captures * (1 - p_observable), p_dies)
 
 
+def left_by_mitigation(uptake: Values, factor: np.ndarray) -> np.ndarray:
+    """Return 1 − uptake × (1 − factor): the share of deaths that a measure leaves.
+
+    The measure multiplies v or 1 − ψ × ω by `factor`, on the share `uptake` of the effort.
+    """
+    return 1 - uptake * (1 - factor)
+
+
 def deaths_from_all_causes(adult_survival: np.ndarray, population: np.ndarray) -> np.ndarray:
     """Return (1 − survival) × N, which deaths in fishing gear cannot exceed."""
     return (1 - adult_survival) * population

@@ -17,6 +17,17 @@ SCENARIOS = {
     "winter_nets": {"close": {"months": [6, 7], "fishery_groups": ["NET"], "effort": "displaced"}},
     "more_nets": {"scale": {"NET": 3}},
     "no_nets": {"move": {"NET": "TRAWL"}},
+    "nets_by_0.7": {"scale": {"NET": 0.7}},
+    "pingers": {
+        "mitigate": {
+            "pinger": {"fishery_groups": ["NET"], "share": 0.4, "catchability": 0.5, "p_dies": 0.5}
+        }
+    },
+    "uncertain": {"mitigate": {"grid": {"share": 0.5, "catchability": "uniform(0.2, 1.2)"}}},
+    "moved_and_halved": {
+        "move": {"NET": "TRAWL"},
+        "mitigate": {"grid": {"fishery_groups": ["TRAWL"], "p_dies": 0.5}},
+    },
 }
 SETTINGS = {"sampler": {"chains": 2, "warmup": 200, "draws": 1000}, "risk.current_years": 1}
 
@@ -60,6 +71,23 @@ def test_no_change_gives_none_and_closing_everything_gives_no_deaths(advised):
         assert outcome(project, "nothing")["mean"][quantity] == pytest.approx(row["mean"])
     assert not outcome(project, "everything").loc[["deaths", "risk"], "q97_5"].any()
     assert "nothing affects no" in check_named(result, "idle_scenario").finding
+
+
+def test_a_fixed_mitigation_is_the_same_as_less_effort(advised):
+    project = advised[0]
+    mitigated, scaled = (outcome(project, name) for name in ("pingers", "nets_by_0.7"))
+    pd.testing.assert_frame_equal(mitigated["expected_deaths":], scaled["expected_deaths":])
+    assert mitigated["mean"]["risk"] == pytest.approx(scaled["mean"]["risk"], rel=0.01)
+    halved, moved = (outcome(project, name)["mean"] for name in ("moved_and_halved", "no_nets"))
+    assert halved["expected_deaths"] == pytest.approx(moved["expected_deaths"] / 2)
+    effort = project.table("risk/scenario_effort").query("scenario == 'pingers'")
+    assert (effort["affected"] / effort["effort"]).tolist() == pytest.approx([0.4, 0])
+
+
+def test_an_uncertain_mitigation_changes_deaths_as_its_prior_says(advised):
+    # Half of the effort, times uniform(0.2, 1.2), makes the change uniform(−0.4, 0.1).
+    change = outcome(advised[0], "uncertain").loc["relative_change", ["q2_5", "q50", "q97_5"]]
+    assert change.tolist() == pytest.approx([-0.3875, -0.15, 0.0875], abs=0.02)
 
 
 def test_displacement_conserves_effort(advised, fishery):
@@ -125,6 +153,9 @@ def test_hotspots_add_up_and_begin_where_animals_are_dense(advised):
         ({"scale": {"ALL": 2, "NET": 2}}, "scaled twice"),
         ({"close": {"months": [1], "effort": "removed"}}, "months"),
         ({"close": {}}, "effort"),
+        ({"mitigate": {"grid": {"share": 0.5}}}, "changes nothing"),
+        ({"mitigate": {"grid": {"p_dies": 0.5, "species": ["eel"]}}}, "'eel' is not a species"),
+        ({"mitigate": {"grid": {"p_dies": 0.5, "fishery_groups": ["POT"]}}}, "'POT' is not a"),
     ],
 )
 def test_a_bad_scenario_is_refused_before_the_fit(tmp_path, scenario, said):

@@ -280,6 +280,14 @@ def _scenario_conflicts(config: SefraKeys) -> Iterator[Conflict]:
         if fold(name) == "current":
             yield ("scenarios", name), "this name is that of no change.", _RENAME
         closure = scenario.close
-        if closure and (closure.within or closure.months) and not config.has_events:
+        if (
+            closure
+            and (closure.within or closure.cells or closure.months)
+            and not config.has_events
+        ):
             cause = "a summed table has no places or months to close."
             yield ("scenarios", name, "close"), cause, "Give events, or `scale` a group."
+        for label, measure in scenario.mitigate.items():
+            for species in sorted(set(measure.species) - set(config.species)):
+                keys = "scenarios", name, "mitigate", label, "species"
+                yield keys, f"'{species}' is not a species.", suggestion(species, config.species)

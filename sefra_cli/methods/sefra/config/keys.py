@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
-from pydantic import Discriminator, Field, PrivateAttr, Tag, model_serializer, model_validator
+from pydantic import Discriminator, Field, PrivateAttr, Tag, model_serializer
 
-from sefra_cli.config.maps import Density, Maps, Month, RegionSource
+from sefra_cli.config.maps import Density, Maps, Month
 from sefra_cli.config.priors import (
     AnimalsPrior,
     AtLeastOnePrior,
@@ -35,6 +35,7 @@ from sefra_cli.config.schema import (
     Where,
 )
 from sefra_cli.grooming.config import EventsOnly, Grooming, GroupRule, Inputs
+from sefra_cli.methods.sefra.config.remedies import Scenario
 from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.pipeline.tables import LifeStage
 
@@ -191,32 +192,6 @@ def _with_species_keys(unit: Unit, species: Species) -> Unit:
         elif of_unit is None and key != "label":
             update[key] = of_species
     return unit.model_copy(update=update)
-
-
-class Closure(Section):
-    within: RegionSource | None = None
-    """The region to close. The default is everywhere."""
-    months: list[Month] = []
-    """The months in which it is closed. The default is all."""
-    fishery_groups: list[Label] = []
-    """The fishery groups or totals that it binds. The default is all."""
-    effort: Literal["removed", "displaced"]
-    """`displaced` effort goes where its group fishes in that month, or else in that year."""
-
-
-class Scenario(Section):
-    close: Closure | None = None
-    """Closes a region, some months, or both."""
-    scale: dict[Label, Annotated[float, Field(ge=0, le=1000)]] = {}
-    """Then multiplies the effort of fishery groups, totals or `ALL`."""
-    move: dict[Label, Label] = {}
-    """Then gives all of a group's effort, where and when it was, to another: `{BARE: DEVICE}`."""
-
-    @model_validator(mode="after")
-    def _moves_once(self) -> Self:
-        if self.move.keys() & set(self.move.values()):
-            raise ValueError("a group both gives and takes effort. Name where each ends up.")
-        return self
 
 
 class Planning(Section):

@@ -11,7 +11,13 @@ from sefra_cli.grooming.tables import EVENTS
 from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions import planning, scenarios
-from sefra_cli.methods.sefra.decisions.scenarios import ChangedFishing
+from sefra_cli.methods.sefra.decisions.fishing import (
+    ChangedFishing,
+    check_scenarios,
+    fishing_by_scenario,
+)
+from sefra_cli.methods.sefra.decisions.rates import death_rates
+from sefra_cli.methods.sefra.decisions.scenarios import ScenarioDeaths
 from sefra_cli.methods.sefra.densities import Densities
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.species_draws import RecentDraws
@@ -34,11 +40,11 @@ class DecisionAnalysis:
         self.densities: Densities | None = None
         self.death_rates: dict[str, np.ndarray] = {}
         self.parts: dict[Artefact, list[pd.DataFrame]] = {}
-        scenarios.check_scenarios(config, layout, strata)
+        check_scenarios(config, layout, strata)
         if config.has_events:
             self.densities = Densities(context, list(config.units), bool(config.scenarios))
             self.densities.measure_columns()
-        self.fishing = scenarios.fishing_by_scenario(context, layout, strata, self.densities)
+        self.fishing = fishing_by_scenario(context, layout, strata, self.densities)
         for name, fishing in self.fishing.items():
             self._record_effort(name, fishing)
             self._check_support(name, fishing, strata)
@@ -104,11 +110,14 @@ class DecisionAnalysis:
                 "so the scenario's deaths are too low if it fishes elsewhere.",
             )
 
-    def add_species(self, recent: RecentDraws) -> None:
+    def add_species(self, recent: RecentDraws) -> dict[str, ScenarioDeaths]:
+        """Weigh the decisions for one species. Return the draws of its deaths in each scenario."""
         results, settings = {}, self.config.planning
+        draws: dict[str, ScenarioDeaths] = {}
         with serial_algebra():
             if self.fishing:
-                results[tables.SCENARIOS] = scenarios.assess(recent, self.fishing)
+                rates = death_rates(recent)
+                results[tables.SCENARIOS], draws = scenarios.assess(recent, rates, self.fishing)
             if settings:
                 level = settings.max_p_exceeds_1
                 results[tables.EFFORT_LIMITS] = planning.effort_limits(recent, level)
@@ -119,6 +128,7 @@ class DecisionAnalysis:
         for artefact, table in results.items():
             if len(table):
                 self.parts.setdefault(artefact, []).append(table.assign(species=name))
+        return draws
 
     def write(self, in_doubt: list[str]) -> None:
         """Write the results. The records of the species `in_doubt` allow a risk above 1."""

@@ -15,7 +15,7 @@ from sefra_cli.grooming.vessels import described, fleet_of
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.keys import Planning
-from sefra_cli.methods.sefra.decisions.scenarios import recent_events
+from sefra_cli.methods.sefra.decisions.fishing import recent_events
 from sefra_cli.methods.sefra.densities import Densities, GridCells
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.species_draws import RecentDraws
