@@ -115,11 +115,17 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(tmp_path
         address = client.scheduler.address
         there.run("report", scheduler=address)
         assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+        for project, scheduler in ((here, None), (there, address)):
+            models = {"model.candidates": "auto", "sensitivities": None}
+            options = {"overrides": models, "scheduler": scheduler}
+            sefra_cli.run(project.config, "fit", run_dir=project.folder / "models", **options)
         listener = At("replicates", 3, workers[0].kill)
         sefra_cli.validate(
             there.config, run_dir=there.run_dir, scheduler=address, listener=listener
         )
         assert workers[0].poll() is not None and len(client.scheduler_info()["workers"]) == 1
+    mixtures = [sefra_cli.read_table(run.folder / "models", "fit/draws") for run in (here, there)]
+    pd.testing.assert_frame_equal(*mixtures, check_exact=True)
     names = ["overlap/overlap", "risk/summary", "validate/replicates", "validate/retrospective"]
     for name in names:
         pd.testing.assert_frame_equal(here.table(name), there.table(name), check_exact=True)

@@ -14,6 +14,7 @@ from sefra_cli.core.years import span
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.layout import Layout, with_shared_captures
+from sefra_cli.methods.sefra.map_errors import map_errors_of, observed_overlap
 from sefra_cli.methods.sefra.posterior import posterior_of, sum_by
 from sefra_cli.methods.sefra.record_limits import (
     PROBABLY,
@@ -254,7 +255,9 @@ def log_likelihood(run: StoredRun) -> Likelihood | str:
     """Return the likelihood of a species' captures in a group and year, and of those alive."""
     strata, links = run.table("overlap/overlap"), run.table("fit/links")
     draws = run.table("fit/draws")
-    counts = strata
+    counts, map_errors = strata, {}
+    if "fit/map_scores" in run.tables:
+        map_errors = map_errors_of(run.table("overlap/draws"), strata, run.table("fit/map_scores"))
     if "overlap/shared_captures" in run.tables:
         shared = run.table("overlap/shared_captures")
         if (shared.groupby("capture")["species"].nunique() > 1).any():
@@ -270,7 +273,7 @@ def log_likelihood(run: StoredRun) -> Likelihood | str:
             is_observed = (strata["species"] == species) & (strata["observed_effort"] > 0)
             posterior, rows = posterior_of(links[is_observed], draws), strata[is_observed]
             observation = rows.groupby(_KEYS).ngroup()
-            rates = posterior.observable_captures(rows["observed_overlap"])
+            rates = posterior.observable_captures(observed_overlap(rows, map_errors, draws))
             mean = np.maximum(sum_by(rates, observation)[1], 1e-300)
             p_live = posterior.p_live[:, np.unique(observation, return_index=True)[1]]
             live, dead = observed[list(CAPTURES)].to_numpy().T

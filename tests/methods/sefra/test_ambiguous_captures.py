@@ -44,7 +44,8 @@ def clustered(total, mean):
     return stats.nbinom(mean / OVERDISPERSION, 1 / (1 + OVERDISPERSION)).logpmf(total)
 
 
-@pytest.mark.parametrize("counts", [MANY, pytest.param(FEW, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("counts", [MANY, FEW])
 def test_clustered_captures_shared_between_species(tmp_path, counts):
     settings = {
         "species": {"royal": BIRD, "other": BIRD},

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+from sefra_cli.methods.sefra.results import log_likelihood
+from sefra_cli.pipeline.stored import StoredRun
 from tests.maps.fishery import COLUMN, FRAME, caught, events_on, spatial_project
 from tests.monte_carlo import Quadrature, assert_distribution, death_draws
 
@@ -48,6 +50,10 @@ def test_under_a_tight_prior_the_population_is_as_unsure_as_the_map(tmp_path):
     population = np.log(project.table("fit/draws")["population[seal]"])
     assert_distribution(population, Quadrature(logs, special.logsumexp(density, axis=1)))
     assert population.std() > 1.5 / np.sqrt(captures)  # which one map would give
+
+    likelihood = log_likelihood(StoredRun(project.run_dir))
+    # On the mean map, the expected captures would stray as far as the population does.
+    assert next(iter(likelihood.blocks)).sum(axis=1).std() < 2
 
     weights = special.softmax(density)
     expected = rate * maps["overlap"].to_numpy()
