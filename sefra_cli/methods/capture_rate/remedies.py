@@ -1,8 +1,10 @@
 """What to advise when a check finds a misfit. Each piece of advice looks at what is already set."""
 
+from itertools import chain
+
 from sefra_cli.core.phrases import listing
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config.sections import YEAR
+from sefra_cli.methods.capture_rate.config.sections import FAMILY_PARAMETERS, YEAR, Priors
 
 
 def _sentence(choices: list[str]) -> str:
@@ -10,30 +12,59 @@ def _sentence(choices: list[str]) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
+def _other_models(config: CaptureRateConfig) -> list[str]:
+    model = config.model
+    if model.candidates and model.headline == "stated":
+        return ["set `model.headline: mixture`"]
+    if model.candidates == "auto":
+        return []
+    in_place = " in place of `selection`" if config.selection else ""
+    return [f"set `model.candidates: auto`{in_place}, which tries other families and terms"]
+
+
+def _widening(config: CaptureRateConfig, *names: str) -> list[str]:
+    """Only a prior that the user wrote can be too tight."""
+    written = {name for name, prior in config.priors if prior != vars(Priors())[name]}
+    return [f"widen `priors.{name}`" for name in names if name in written]
+
+
 def for_a_wrong_total(config: CaptureRateConfig) -> str:
     """Return what to do if the fitted captures do not add up to those that were seen."""
-    choices = ["look for a missing term or interaction, or a term of the wrong form"]
-    if config.model.captures != "poisson":
-        choices.append("compare with `model.captures: poisson`, which keeps the total")
-    priors = config.priors
-    written = {"base_rate": priors.base_rate, "log_base_rate": priors.log_base_rate}
-    choices += [f"widen `priors.{name}`" for name, prior in written.items() if prior]
-    return _sentence(choices)
+    model, choices = config.model, _widening(config, "base_rate", "log_base_rate")
+    # These two give little weight to the records with high rates.
+    if model.families in (["negative_binomial"], ["negative_binomial_constant"]):
+        choices.append(
+            "set `model.captures: negative_binomial_linear`, which keeps nearer the total"
+        )
+    choices += _other_models(config)
+    return _sentence([*choices, "look for a missing term, or a term of the wrong form"])
 
 
 def for_wrong_scatter(config: CaptureRateConfig) -> str:
     """Return what to do if single records vary more, or less, than the model allows."""
-    if config.model.captures == "poisson":
+    families = config.model.families
+    if families == ["poisson"]:
         return "Set `model.captures: negative_binomial`, or add terms."
-    choices = ["look for a missing term"]
-    if config.priors.capture_shape:
-        choices.append("widen `priors.capture_shape`")
-    return _sentence(choices)
+    parameters = chain(*(FAMILY_PARAMETERS.get(family, ()) for family in families))
+    choices = [*_widening(config, *parameters), *_other_models(config)]
+    return _sentence([*choices, "look for a missing term"])
+
+
+def for_no_captures(config: CaptureRateConfig) -> str:
+    model = config.model
+    remedy = "Check the captures. If there were none, give a prior such as gamma(0.5, 0.001)"
+    simpler = {
+        "`model.captures: poisson`": model.captures != "poisson" and not model.catch_weight,
+        "`model.year_effects: none`": model.year_effects != "none",
+        "no terms": bool(model.terms),
+    }
+    wanted = listing(words for words, is_wanted in simpler.items() if is_wanted)
+    return f"{remedy}, and use {wanted}." if wanted else f"{remedy}."
 
 
 def for_wrong_years(config: CaptureRateConfig) -> str:
     """Return what to do if the fitted captures of single years are not those that were seen."""
-    effects, priors = config.model.year_effects, config.priors
+    effects, terms = config.model.year_effects, config.model.terms.values()
     if effects == "none" and not any(
         config.model.terms[name].type == "factor"
         for name in config.terms_of_year
@@ -43,11 +74,15 @@ def for_wrong_years(config: CaptureRateConfig) -> str:
     choices = []
     if effects == "random_walk":
         choices.append("set `model.year_effects: independent`")
-    written = {"year_sd": priors.year_sd, "year_variance": priors.year_variance}
     if effects != "none":
-        choices += [f"widen `priors.{name}`" for name, prior in written.items() if prior]
-    if not any(YEAR in term.between for term in config.model.terms.values()):
-        choices.append("add a pooled interaction of `year` with a factor, such as the fleet")
+        choices += _widening(config, "year_sd", "year_variance")
+    changes_by_year = any(YEAR in (*term.between, term.by) for term in terms)
+    if config.model.candidates != "auto" and not changes_by_year:
+        if any(term.has_levels for term in terms):
+            choices.append("add a pooled interaction of `year` with a factor, such as the fleet")
+        if any(term.type == "field" and not term.by for term in terms):
+            choices.append("give the field `by: year`")
+    choices += _other_models(config)
     return _sentence([*choices, "look for a covariate that changed between the years"])
 
 

@@ -91,6 +91,13 @@ def test_no_remedy_advises_what_is_already_set(tmp_path):
         assert words in advise(plain)
         assert words not in advise(full)
     assert "priors." not in remedies.for_wrong_years(full) + remedies.for_wrong_scatter(full)
+    auto = config_with({"model.captures": "negative_binomial", "model.candidates": "auto"})
+    for advise in (remedies.for_a_wrong_total, remedies.for_wrong_scatter):
+        assert "`model.candidates: auto`" in advise(full)
+        assert "`model." not in advise(auto)
+    assert "negative_binomial_linear" in remedies.for_a_wrong_total(full)
+    assert "poisson" in remedies.for_no_captures(full)
+    assert "`model." not in remedies.for_no_captures(plain)
     assert "factor for net" in remedies.for_wrong_levels(full, ["net"], pair)
 
 

@@ -105,3 +105,45 @@ def test_the_index_is_not_misled_by_effort_that_moves(tmp_path):
     assert found["q50"]["standardised_rate"].tolist() == pytest.approx(100 * rates, rel=0.005)
     assert found["q50"]["index"].tolist() == pytest.approx(rates / rates.mean(), rel=0.005)
     assert found["unstandardised"]["standardised_rate"].tolist() == pytest.approx([17, 31])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pooling", [[], [{"years": "all"}]])
+def test_the_estimates_of_a_weight_do_not_depend_on_its_unit(tmp_path, pooling):
+    fishery, found = tows(2, 600), []
+    fishery["size"] = np.where(fishery.index == fishery["captures"].idxmax(), "odd", "usual")
+    kg = fishery.pop("captures") * np.random.default_rng(0).lognormal(3, 0.5, len(fishery))
+    settings = EVENTS | {
+        "model": {
+            "captures": "tweedie",
+            "catch_weight": "weight",
+            "terms": {"depth": {"type": "log"}},
+        },
+        "ratio": {"strata": ["size", "latitude_band"], "delta": True, "pooling": pooling},
+        "predict.index": True,
+        "sampler.draws": 200,
+    }
+    fishery["latitude_band"] = fishery["latitude"].round()
+    for per_kg in (1, 0.001):
+        project = project_of(tmp_path / str(per_kg), fishery.assign(weight=kg * per_kg), settings)
+        result = project.run("report" if pooling and per_kg == 1 else "predict")
+        assert check_named(result, "total_captures").status == "pass"
+        tables = [project.table(f"predict/{name}") for name in ("ratio", "delta")]
+        found.append(pd.concat(tables)[["estimate", "sd", "q97_5"]].to_numpy() / per_kg)
+    assert found[1] == pytest.approx(found[0], rel=1e-6)
+
+
+@pytest.mark.slow
+def test_with_a_field_the_standard_effort_has_the_models_own_rate(tmp_path):
+    """The same effort is fished in both years, so its rate is each year's strike rate."""
+    places = tows(3, 400).drop(columns=["date", "captures"])
+    fishery = pd.concat([places.assign(fishing_year=year) for year in (2015, 2016)])
+    mean = np.exp(fishery["longitude"] - 180) * np.where(fishery["fishing_year"] == 2015, 1, 2)
+    fishery["captures"] = np.random.default_rng(0).poisson(mean) * fishery["observed"]
+    terms = {"place": {"type": "field", "by": "year", "knots": 20}, "depth": {"type": "smooth"}}
+    settings = {"model.terms": terms, "model.year_effects": "independent", "predict.index": True}
+    project = project_of(tmp_path, fishery, EVENTS | settings | {"sampler.draws": 200})
+    project.run("report")
+    ours = project.table("predict/index").query("quantity == 'standardised_rate'")["mean"]
+    rates = project.table("predict/summary").query("quantity == 'strike_rate'")["mean"]
+    assert ours.tolist() == pytest.approx(rates.tolist()[:2], rel=1e-6)

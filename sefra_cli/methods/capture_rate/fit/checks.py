@@ -72,8 +72,7 @@ def check_support(
         context.problems.add(
             "priors.base_rate",
             "no capture was observed, so the totals would come from the prior alone.",
-            "Check the captures. If there were none, give a prior such as gamma(0.5, 0.001), "
-            "and use a Poisson model with no terms and no year effects.",
+            remedies.for_no_captures(context.config),
             "not_estimable",
         )
     if aliased:

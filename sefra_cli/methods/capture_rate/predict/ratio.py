@@ -66,13 +66,28 @@ def ratio_estimate(strata: Strata, config: CaptureRateConfig) -> tuple[pd.DataFr
 
 
 def _stream_of(strata: Strata, stratum: int, seed: int) -> np.random.Generator:
-    return stream(seed, "ratio", *(strata.table[key][stratum] for key in strata.keys))
+    return stream(seed, "ratio", *(str(strata.table[key][stratum]) for key in strata.keys))
 
 
 def _bootstrap_of_strata(strata: Strata, config: CaptureRateConfig) -> ResampledRates:
     for stratum in strata.pools:
         rng, counts = _stream_of(strata, stratum, config.seed), strata.events_of_pool(stratum)
-        yield stratum, resampled_rates(*counts, config.ratio.resamples, config.has_events, rng)
+        yield stratum, _resampled(*counts, config, rng)
+
+
+def _resampled(
+    captures: np.ndarray, effort: np.ndarray, config: CaptureRateConfig, rng: np.random.Generator
+) -> np.ndarray:
+    resamples = config.ratio.resamples
+    if config.model.catch_weight and len(captures) == 1:
+        # One weight says nothing of the spread. Its CV is taken as 1, as in the delta estimate.
+        return rng.standard_exponential(resamples) * captures[0] / effort[0]
+    return resampled_rates(captures, effort, resamples, _resamples_rows(config), rng)
+
+
+def _resamples_rows(config: CaptureRateConfig) -> bool:
+    """Return whether to resample rows. A weight has no Poisson limit, even in a summed table."""
+    return config.has_events or bool(config.model.catch_weight)
 
 
 def _bootstrap_of_pools(strata: Strata, config: CaptureRateConfig) -> ResampledRates:
@@ -83,7 +98,7 @@ def _bootstrap_of_pools(strata: Strata, config: CaptureRateConfig) -> ResampledR
     resamples, sums = config.ratio.resamples, {}
     for stratum, events in strata.observed.items():
         rng = _stream_of(strata, stratum, config.seed)
-        if config.has_events:
+        if _resamples_rows(config):
             sums[stratum] = _weighted_sums(events, resamples, rng)
         else:
             captures, effort = events.sum(axis=0)
@@ -91,9 +106,9 @@ def _bootstrap_of_pools(strata: Strata, config: CaptureRateConfig) -> ResampledR
             sums[stratum] = np.column_stack(drawn)
     for stratum, pool in strata.pools.items():
         captures, effort = strata.events_of_pool(stratum)
-        if len(captures) == 1 and config.has_events:
+        if len(captures) == 1 and _resamples_rows(config):
             rng = _stream_of(strata, pool[np.isin(pool, list(sums))][0], config.seed)
-            yield stratum, resampled_rates(captures, effort, resamples, True, rng)
+            yield stratum, _resampled(captures, effort, config, rng)
         else:
             pooled = np.sum([sums[member] for member in pool if member in sums], axis=0)
             yield stratum, pooled[:, 0] / pooled[:, 1]

@@ -11,9 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from sefra_cli.core.phrases import amount, listing
 from sefra_cli.grooming.vessels import vessel_key
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
+from sefra_cli.methods.capture_rate.config.sections import Term
 from sefra_cli.methods.capture_rate.design import levels_in_order
 from sefra_cli.methods.capture_rate.report.published import Published
-from sefra_cli.methods.capture_rate.tables import EVENTS, SUMMED, TERM
+from sefra_cli.methods.capture_rate.tables import EVENTS, SUMMED, TERM, position_columns
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Section, paged
@@ -32,30 +33,21 @@ def coverage_sections(
     panels: dict[str, pd.DataFrame] = {}
     withheld = []
     for name, term in config.all_terms.items():
-        if not (term.has_column or term.where) or name in config.terms_of_year:
+        if term.type == "interaction" or name in config.terms_of_year:
             continue
-        values = records[TERM + name]
         if name in public.terms:
             withheld.append(name)
-        elif term.where:
-            panels[name] = records[SUMMED].groupby(values.map({0: "no", 1: "yes"})).sum()
-        elif term.has_levels:
-            order = term.bin_labels() if term.type == "bins" else levels_in_order(values)
-            sums = records[SUMMED].groupby(values).sum()
-            panels[name] = _with_few_levels(
-                sums.loc[[level for level in order if level in sums.index]]
-            )
+        elif term.where or term.has_levels:
+            panels[name] = _by_level(records, records[TERM + name], term)
         else:
-            column = config.column_of(name)
-            edges = _edges(values)
-            if config.maps.min_vessels and config.needs_position([column]):
-                edges = with_enough_vessels(
-                    edges, values, context.read(EVENTS), config.maps.min_vessels
-                )
-            if len(edges):
-                panels.setdefault(column, _by_range(records, values, edges))
-            else:
-                withheld.append(name)
+            for column, values in _numbers_of(name, records, config).items():
+                edges, least = _edges(values), config.maps.min_vessels
+                if least and config.needs_position([column]):
+                    edges = with_enough_vessels(edges, values, context.read(EVENTS), least)
+                if len(edges):
+                    panels.setdefault(column, _by_range(records, values, edges))
+                else:
+                    withheld.append(column)
     caption = (
         "The share of all effort, and of the observed effort, at each value of a covariate, over "
         "all years. The numbers are the captures seen. Where the orange bar is much the shorter, "
@@ -64,12 +56,28 @@ def coverage_sections(
     blocks = paged("effort_by_covariate", caption, list(panels.items()), _draw, _PANELS_A_FIGURE)
     if withheld:
         blocks.append(
-            f"Effort by {listing(withheld)} is withheld, since it could single out a vessel."
+            f"Effort by {listing(sorted(set(withheld)))} is withheld, to protect vessels."
         )
     return [Section("Observed effort against all effort", blocks)] if blocks else []
 
 
-def _with_few_levels(sums: pd.DataFrame) -> pd.DataFrame:
+def _numbers_of(
+    name: str, records: pd.DataFrame, config: CaptureRateConfig
+) -> dict[str, pd.Series]:
+    """Return the values of a term's covariate, or of a field's two, by the name of each."""
+    if config.all_terms[name].type != "field":
+        return {config.column_of(name): records[TERM + name]}
+    longitude, latitude = (records[column] for column in position_columns(name))
+    if np.ptp(longitude % 360) < np.ptp(longitude):  # the effort crosses 180°
+        longitude = longitude % 360
+    return {"latitude": latitude, "longitude": longitude}
+
+
+def _by_level(records: pd.DataFrame, values: pd.Series, term: Term) -> pd.DataFrame:
+    if term.where:
+        values = values.map({0: "no", 1: "yes"})
+    order = term.bin_labels() if term.type == "bins" else levels_in_order(values)
+    sums = records[SUMMED].groupby(values).sum().reindex(order).dropna()
     if len(sums) <= _MOST_LEVELS:
         return sums
     is_large = sums.index.isin(sums["effort"].nlargest(_MOST_LEVELS - 1).index)

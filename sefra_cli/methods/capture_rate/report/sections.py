@@ -66,9 +66,17 @@ def result_sections(tables: Tables, config: CaptureRateConfig, public: Published
         blocks.append(table_of(f"Animals that met the gear: {INTERVAL}.", columns))
     if "risk" in tables and tables["risk"]["period"].nunique() > 1:
         caption = "Deaths against the mortality limit: medians and 95% intervals."
-        blocks.append(Figure("mortality_limit", caption, partial(_draw_limit, tables["risk"])))
+        blocks.append(
+            Figure(
+                "mortality_limit", caption, partial(_draw_limit, tables["risk"], _unit_of(config))
+            )
+        )
     breakdowns = [_breakdown_section(tables, by, config) for by in public.breakdowns]
     return [Section("Through time", [*blocks, *public.note()]), *breakdowns]
+
+
+def _unit_of(config: CaptureRateConfig) -> str:
+    return "Weight" if config.model.catch_weight else "Animals"
 
 
 def _draw_totals(
@@ -90,8 +98,8 @@ def _draw_totals(
     figures.bars(effort, positions, seen["effort"], figures.GREY)
     figures.bars(coverage, positions, 100 * seen["observed_effort"] / seen["effort"], figures.GREY)
     for panel, title, unit in (
-        (caught, "Captures", "Animals"),
-        (rate, "Strike rate", f"Animals {config.rate_unit}"),
+        (caught, "Captures", _unit_of(config)),
+        (rate, "Strike rate", f"{_unit_of(config)} {config.rate_unit}"),
         (effort, "Effort", config.inputs.effort.unit.capitalize()),
         (coverage, "Observer coverage", "% of effort"),
     ):
@@ -112,7 +120,7 @@ def _draw_index(index: pd.DataFrame) -> Drawing:
     return figures.label_all(figure, "Fishing year", "Index", legend)
 
 
-def _draw_limit(risk: pd.DataFrame) -> Drawing:
+def _draw_limit(risk: pd.DataFrame, unit: str) -> Drawing:
     figure, (panel,) = figures.panels(1, 1, 1.8, legend=True)
     deaths, limit = rows_of(risk, quantity="deaths"), rows_of(risk, quantity="mortality_limit")
     positions = figures.year_positions(deaths["period"])
@@ -121,7 +129,7 @@ def _draw_limit(risk: pd.DataFrame) -> Drawing:
         "Limit": panel.hlines(limit["q50"], positions - 0.5, positions + 0.5, figures.VERMILION),
     }
     figures.annual_axes(panel, deaths["period"], "", ticks=9)
-    return figures.label_all(figure, "Fishing year", "Animals", legend)
+    return figures.label_all(figure, "Fishing year", unit, legend)
 
 
 def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig) -> Section:
@@ -140,7 +148,7 @@ def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig)
         caption = "Captures: medians and 95% intervals. Scales differ."
         if len(ranked) > _MOST_PANELS:
             caption += f" These are the {_MOST_PANELS} with the most."
-        draw = partial(draw_levels, annual, years)
+        draw = partial(draw_levels, annual, years, unit=_unit_of(config).lower())
         blocks += paged(f"by_{name}", caption, list(ranked)[:_MOST_PANELS], draw)
     for period, words in periods.items():
         rows = rows_of(seen, period=period).set_index("level")
@@ -163,7 +171,9 @@ def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig)
     return Section(f"By {listing(by)}", blocks)
 
 
-def draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) -> Drawing:
+def draw_levels(
+    annual: pd.DataFrame, years: list[str], levels: Sequence[str], unit: str = "animals"
+) -> Drawing:
     figure, axes = figures.panels(len(levels), 3, 1.15, legend=True)
     for panel, level in zip(axes, levels, strict=True):
         rows = rows_of(annual, level=level)
@@ -173,7 +183,7 @@ def draw_levels(annual: pd.DataFrame, years: list[str], levels: Sequence[str]) -
             "Observed": figures.crosses(panel, positions, rows["observed_captures"]),
         }
         figures.annual_axes(panel, years, figures.shorten(level, 34), whole=True)
-    return figures.label_all(figure, "Fishing year", "Captures (animals)", legend)
+    return figures.label_all(figure, "Fishing year", f"Captures ({unit})", legend)
 
 
 @dataclass(frozen=True)
@@ -222,7 +232,10 @@ def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: s
     blocks += paged("effects_of_covariates", caption, curves, _draw_curves)
     if withheld:
         blocks.append(f"The effects of {listing(sorted(withheld))} are withheld.")
-    return Section("Effects", blocks or ["The model has one capture rate for all effort."])
+    if not blocks:
+        flat = "The model has one capture rate for all effort."
+        blocks = ["The model has only smooth terms, which follow." if posterior.smooths else flat]
+    return Section("Effects", blocks)
 
 
 def _draw_level_effects(rows: Sequence[pd.Series]) -> Drawing:
