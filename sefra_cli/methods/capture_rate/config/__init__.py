@@ -144,7 +144,7 @@ class CaptureRateConfig(RunConfig):
 
     @property
     def rate_unit(self) -> str:
-        return f"per {self.predict.rate_per:,g} {self.inputs.effort.unit}"
+        return f"per {self.predict.rate_per:,.12g} {self.inputs.effort.unit}"
 
     @property
     def covariate_types(self) -> dict[str, str]:

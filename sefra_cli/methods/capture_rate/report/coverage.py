@@ -50,7 +50,8 @@ def coverage_sections(
                     withheld.append(column)
     caption = (
         "The share of all effort, and of the observed effort, at each value of a covariate, over "
-        "all years. The numbers are the captures seen. Where the orange bar is much the shorter, "
+        "all years. A range includes its lower end. "
+        "The numbers are the captures seen. Where the orange bar is much the shorter, "
         "the total rests on few observations."
     )
     blocks = paged("effort_by_covariate", caption, list(panels.items()), _draw, _PANELS_A_FIGURE)
@@ -99,7 +100,7 @@ def _range_of(values: pd.Series, edges: np.ndarray) -> np.ndarray:
 def _by_range(records: pd.DataFrame, values: pd.Series, edges: np.ndarray) -> pd.DataFrame:
     sums = records[SUMMED].groupby(_range_of(values, edges)).sum()
     sums = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0)
-    return sums.rename(lambda index: f"{edges[index]:,g} to <{edges[index + 1]:,g}")
+    return sums.rename(lambda index: f"{edges[index]:,g} to {edges[index + 1]:,g}")
 
 
 def with_enough_vessels(

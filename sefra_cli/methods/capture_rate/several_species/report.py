@@ -37,7 +37,8 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
 def run(context: Context[CaptureRateConfig]) -> None:
     config, ranking = context.config, context.read(artefacts.RANKING)
     ranked = ranking.dropna(subset="rank")
-    sections, published, annual = [], {}, []
+    sections: list[Section] = []
+    published, annual = {}, []
     by_table: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
     for name in ranked["species"]:
         alone = each.context_of(context, name)
@@ -45,7 +46,9 @@ def run(context: Context[CaptureRateConfig]) -> None:
             own_sections, tables, published[name] = report.sections_of(alone)
         finally:
             alone.files.close()
-        sections.append(_species_section(own_sections, tables, alone.config))
+        # Traces would be most of the page's size, and the effort is the same for all species.
+        left_out = ("traces", "map_effort") if sections else ("traces",)
+        sections.append(_species_section(own_sections, tables, alone.config, left_out))
         for file, table in tables.items():
             by_table[file][name] = table
         captures = rows_of(rows_by(tables["predictions"], []), quantity="captures")
@@ -101,8 +104,10 @@ def _draw_ranking(rows: Sequence[pd.Series]) -> Drawing:
     return figure
 
 
-def _species_section(sections: list[Section], tables: Tables, config: CaptureRateConfig) -> Section:
-    """Return what this species' own report would show, as one section."""
+def _species_section(
+    sections: list[Section], tables: Tables, config: CaptureRateConfig, left_out: tuple[str, ...]
+) -> Section:
+    """Return what this species' own report would show, as one section, less some figures."""
     answer = captures_answer(
         tables["predictions"], tables["observed"], tables["ratio"], tables.get("delta"), config
     )
@@ -112,8 +117,8 @@ def _species_section(sections: list[Section], tables: Tables, config: CaptureRat
     ]
     folder = folder_of(config.species_name)
     for block in (block for section in sections for block in section.blocks):
-        if isinstance(block, Figure) and block.name.startswith("traces"):
-            continue  # they would be most of the page's size
+        if isinstance(block, Figure) and block.name.startswith(left_out):
+            continue
         if isinstance(block, Figure):
             blocks.append(replace(block, name=f"{folder.partition('/')[2]}.{block.name}"))
         elif isinstance(block, str):
