@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from sefra_cli.methods.distribution.tracks import ERRORS
+from sefra_cli.methods.distribution.errors import ERRORS
 
 CHAINS = 2
 _WALK = """model {

@@ -15,3 +15,4 @@ PAGES = ("report", VALIDATE)  # the stages that write a page
 NOT_HANDED_ON = {"risk", "report", VALIDATE}  # to a run that links to this one
 STALE_LINK = "stale_linked_run"  # the names of the checks on such a run, which `status` shows
 UNCHECKED_LINK = "unchecked_linked_run"
+ASSUMED = "assumed_map"  # the name of a check that every run hands on whole

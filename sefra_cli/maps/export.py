@@ -11,6 +11,7 @@ import pandas as pd
 import rasterio
 
 from sefra_cli.geo.grid import Grid
+from sefra_cli.maps.assumed import raster_tags
 from sefra_cli.maps.tables import MAP_DRAWS, MAP_LAYERS
 from sefra_cli.pipeline.context import Context
 
@@ -68,7 +69,7 @@ class DensityExport:
             self.context.folder / f"{name}.tif",
             self.grid,
             {band: on_whole_grid(self.grid, self.cells, values) for band, values in bands.items()},
-            {"unit": unit} | ({"data": "simulated"} if self.context.config.simulated else {}),
+            {"unit": unit} | raster_tags(self.context),
         )
 
     def draws(self, group: str, months: Sequence[int] | None, relative: np.ndarray) -> None:

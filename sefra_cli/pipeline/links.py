@@ -13,7 +13,7 @@ from sefra_cli.config.views import leaves
 from sefra_cli.core.errors import InputError, file_errors, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import Check, CheckSpec, verdict_in_words, verdict_of
-from sefra_cli.core.stages import NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
+from sefra_cli.core.stages import ASSUMED, NOT_HANDED_ON, STALE_LINK, UNCHECKED_LINK
 from sefra_cli.pipeline.manifest import CONFIG, Manifest, StageRecord, read_manifest
 from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.staleness import Fingerprinter, hash_of_run, state_of
@@ -58,8 +58,12 @@ def open_linked(
     check = LINKED_RUN.about(noun=noun, run=name).result(
         verdict_of(checks), verdict_in_words(checks), "They are in that run's report."
     )
-    if check not in context.checks:
-        context.checks.append(check)
+    assumptions = [
+        each.model_copy(update={"finding": f"From the run {name}: {each.finding}"})
+        for each in checks
+        if each.name == ASSUMED
+    ]
+    context.checks += [each for each in (check, *assumptions) if each not in context.checks]
     return run
 
 

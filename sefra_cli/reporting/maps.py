@@ -20,6 +20,7 @@ from sefra_cli.core.tables import Artefact, Column
 from sefra_cli.geo import earth
 from sefra_cli.geo.grid import Grid, western_limit
 from sefra_cli.geo.lattice import as_raster
+from sefra_cli.maps.assumed import raster_tags
 from sefra_cli.maps.export import on_whole_grid, write_geotiff
 from sefra_cli.maps.regions import shores
 from sefra_cli.pipeline.context import Context
@@ -207,9 +208,8 @@ class MapExports:
         self.table(name, about, source.columns, rows)
 
     def raster(self, name: str, grid: Grid, bands: dict[str, np.ndarray], unit: str) -> None:
-        tags = {"data": "simulated"} if self.context.config.simulated else {}
         path = self.context.folder / "maps" / f"{self.prefix}{name}.tif"
-        write_geotiff(path, grid, bands, tags | {"unit": unit})
+        write_geotiff(path, grid, bands, raster_tags(self.context) | {"unit": unit})
 
     def panels(
         self, rows: pd.DataFrame, bounds: Bounds, layers: dict[str, tuple[str, str]], suffix: str

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.geo import earth
-from sefra_cli.methods.distribution.tracks import ERRORS
+from sefra_cli.methods.distribution.errors import ERRORS
 
 STEP_DAYS = 0.3
 TRUTH = {

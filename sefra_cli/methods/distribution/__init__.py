@@ -19,15 +19,26 @@ METHOD = Method(
     package=__name__,
     config=DistributionConfig,
     stages=(
-        Stage("ingest", ("inputs", "groups.*.where")),
+        Stage(
+            "ingest",
+            ("inputs", "groups.*.where", "range.area", "movement.model", "movement.argos_errors"),
+        ),
         Stage(
             "groom",
-            ("inputs", "groom", "colonies", "groups.*.where", "density.area", "density.cell_km"),
+            (
+                "inputs",
+                "groom",
+                "colonies",
+                "groups.*.where",
+                "density.area",
+                "density.cell_km",
+                "range",
+            ),
             needs=("ingest",),
         ),
         Stage(
             "fit",
-            ("seed", "sampler", "movement", "density", "colonies", "groups.*.where"),
+            ("seed", "sampler", "movement", "density", "colonies", "range", "groups.*.where"),
             needs=("groom",),
             has_preflight=True,
         ),

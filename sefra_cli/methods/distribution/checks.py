@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.core.errors import refusal
-from sefra_cli.core.phrases import listing, number, percent
+from sefra_cli.core.phrases import count, listing, number, percent
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.tables import COUNTED, OFF_THE_MAP, name_of
-from sefra_cli.methods.distribution.tracks import km_from
+from sefra_cli.methods.distribution.equations import moved_by_doubling
+from sefra_cli.methods.distribution.tables import COUNTED, GEOLOCATOR, GPS, OFF_THE_MAP, name_of
+from sefra_cli.methods.distribution.tracks import days_from_equinox, far_from_last, km_from
 from sefra_cli.pipeline.context import Context
 
 COLONY_FIXES = CheckSpec("colony_fixes", "Fixes on the colony")
@@ -23,7 +24,15 @@ CROSS_VALIDATION = CheckSpec("cross_validation", "Animals left out", warn_below=
 UNCOUNTED = CheckSpec("uncounted", "Locations left out of the maps", warn_above=0.05)
 UNTAGGED_MONTHS = CheckSpec("untagged_months", "Months with no tags")
 EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation", warn_above=0.1)
+FAST_FIXES = CheckSpec("fast_fixes", "Fast moves in clean tracks", warn_above=0.05)
+EQUINOXES = CheckSpec("equinoxes", "Geolocator fixes near an equinox", warn_above=0.05)
+IGNORED_ERRORS = CheckSpec("ignored_errors", "Errors of fixes that are ignored")
+NARROW_DRAWS = CheckSpec("narrow_draws", "What the map's draws leave out")
+MORE_ANIMALS = CheckSpec(
+    "more_animals", "Whether more animals would change the map", warn_above=0.2
+)
 
+_EQUINOX_DAYS = 14
 _FEWEST_STEPS = 20
 _MOST_STEPS = 1_000_000
 _LOCATION_R_HAT = 1.1
@@ -72,6 +81,59 @@ def km_from_colony(config: DistributionConfig, fixes: pd.DataFrame) -> np.ndarra
     return np.min([km_from(fixes, place.longitude, place.latitude) for place in places], axis=0)
 
 
+def check_unfiltered(
+    context: Context[DistributionConfig], fixes: pd.DataFrame, is_fast: np.ndarray
+) -> None:
+    """Tell of fixes with no class that the speed filter would have dropped."""
+    rules = context.config.groom
+    is_kept = is_fast & (fixes["location_class"] == "").to_numpy()
+    if is_kept.any() and (is_kept := is_kept & far_from_last(fixes, rules.spare_within_km)).any():
+        context.warn(
+            FAST_FIXES,
+            f"The tracks are taken as clean, but a speed of over {rules.max_speed:g} m/s "
+            f"is needed for {count(is_kept.sum(), 'fix', 'fixes')} "
+            f"of {listing(fixes['animal'][is_kept].unique(), 4)}.",
+            "If the animals are that fast, raise `groom.max_speed`. If not, remove those fixes.",
+            "warn" if is_kept.mean() > FAST_FIXES.warn_above else "note",
+        )
+
+
+def check_equinoxes(context: Context[DistributionConfig], fixes: pd.DataFrame) -> None:
+    of_light = fixes[fixes["location_class"] == GEOLOCATOR]
+    if context.config.groom.equinox_days is None and len(of_light):
+        share = (days_from_equinox(of_light) <= _EQUINOX_DAYS).mean()
+        if share > EQUINOXES.warn_above:
+            context.warn(
+                EQUINOXES,
+                f"{percent(share, 0)} of the geolocator fixes are within {_EQUINOX_DAYS} days "
+                "of an equinox, when the length of the day says little about latitude.",
+                f"Set `groom.equinox_days: {_EQUINOX_DAYS}` to drop them. "
+                "If their latitudes were corrected, as by sea temperature, set it to 0.",
+            )
+
+
+def check_uncertainty(context: Context[DistributionConfig], classes: set[str]) -> None:
+    """Say what the draws of the map leave out, for fixes of these classes."""
+    config = context.config
+    if config.movement.model == "none" and classes - {GPS, ""}:
+        context.warn(
+            IGNORED_ERRORS,
+            "With no movement model, the fixes of Argos and of geolocators are taken as true. "
+            "Their errors blur the map, and its draws do not show that.",
+            "Unless the errors are small against a cell, remove `movement.model: none`.",
+            "warn" if GEOLOCATOR in classes else "note",
+        )
+    if not config.has_full_uncertainty(classes):
+        context.warn(
+            NARROW_DRAWS,
+            "The draws leave out the errors of locations, "
+            "and places that only untagged animals use. "
+            "If animals differ from each other, the intervals are too narrow.",
+            "Set `density.uncertainty: full`.",
+            "note",
+        )
+
+
 def check_steps(context: Context[DistributionConfig], fixes: pd.DataFrame) -> None:
     days = fixes.groupby("track")["date"].agg(np.ptp).dt.total_seconds().sum() / 86400
     steps = days / context.config.movement.step_days
@@ -80,7 +142,7 @@ def check_steps(context: Context[DistributionConfig], fixes: pd.DataFrame) -> No
         limits = f"the model takes {_FEWEST_STEPS} to {_MOST_STEPS:,}"
         cause = f"this gives {steps:,.0f} steps, and {limits}."
         raise refusal("movement.step_days", cause, f"{daily}. Give each step a few.", "bad_value")
-    if len(fixes) < SHORT_STEPS.warn_below * steps:
+    if context.config.movement.model != "none" and len(fixes) < SHORT_STEPS.warn_below * steps:
         finding = (
             f"{daily}, or {number(len(fixes) / steps)} a step. "
             "Turning is then hard to see, and the sampler is slow."
@@ -131,6 +193,25 @@ def model_checks(models: pd.DataFrame) -> list[Check]:
             value=within_80[worst],
         ),
     ]
+
+
+def more_animals_check(fewer: pd.DataFrame, models: pd.DataFrame) -> Check:
+    """Judge the map that twice as many animals would move the most."""
+    rows = fewer.merge(
+        models[["group", "period", "animals"]], on=["group", "period"], suffixes=("", "_tagged")
+    )
+    halves = rows[rows["animals"] == (rows["animals_tagged"] + 1) // 2]
+    change = moved_by_doubling(halves["moved"], halves["animals"], halves["animals_tagged"])
+    worst = halves.loc[change.idxmax()]
+    return MORE_ANIMALS.judge(
+        change.max(),
+        f"From {worst['animals']} animals to {worst['animals_tagged']}, "
+        f"{percent(worst['moved'], 0)} of the map "
+        f"of {name_of(worst['group'], worst['period'])} moved. "
+        f"Twice as many as now would move about {percent(change.max(), 0)} more; "
+        "no other map would change more.",
+        "The map has not settled. Tag more animals, or join groups or seasons.",
+    )
 
 
 def check_coverage(context: Context[DistributionConfig], locations: pd.DataFrame) -> None:

@@ -24,21 +24,22 @@ from sefra_cli.config.schema import (
     unknown_columns,
 )
 from sefra_cli.core.phrases import suggestion
+from sefra_cli.methods.distribution.ranges.config import Range
 from sefra_cli.methods.distribution.tables import (
     ANIMAL_COLUMNS,
     CELLS,
     FIX_COLUMNS,
+    GEOLOCATOR,
     GEOLOCATORS,
-    NO_GEOLOCATORS,
-    WITHOUT_GEOLOCATORS,
 )
 
 TRACKS = "tracks"
-_GIVE_A_SOURCE = "Give `inputs.fixes`."
+RANGES = "ranges"
+_GIVE_A_SOURCE = "Give `inputs.fixes`, or `range`."
 DISTANCE = "distance_to_colony"
 FEWEST_FIXES = 4  # that the movement model can take in a track
 Positive = Annotated[float, Field(gt=0)]
-LocationClass = Literal["G", "3", "2", "1", "0", "A", "B", "Z"]
+LocationClass = Literal["G", "3", "2", "1", "0", "A", "B", "Z", "GLS"]
 
 
 class Fixes(TableSource):
@@ -48,21 +49,19 @@ class Fixes(TableSource):
     ] = None
     """Names the columns as that service exports them."""
     location_class: LocationClass | None = None
-    """The class of fixes that have none: `G` for a GPS tag."""
+    """The class of fixes that have none: `G` for a GPS tag, or `GLS` for a light geolocator."""
     time_zone: TimeZone = "UTC"
     """The zone of its times, such as `Pacific/Auckland` or `+12:00`."""
 
     @field_validator("location_class", mode="before")
     @classmethod
-    def _is_no_geolocator(cls, written: object) -> object:
-        if fold(str(written)) in GEOLOCATORS:
-            raise ValueError(f"{NO_GEOLOCATORS} {WITHOUT_GEOLOCATORS}")
-        return written
+    def _any_name_of_a_geolocator(cls, written: object) -> object:
+        return GEOLOCATOR if fold(str(written)) in GEOLOCATORS else written
 
 
 class Inputs(Section):
     fixes: Fixes | None = None
-    """Argos and GPS fixes."""
+    """Fixes of Argos, GPS or light geolocators, or tracks that are already clean."""
     animals: TableSource | None = None
     """A row for each animal, with its colony and any columns that `groups` use."""
     covariates: dict[Word, Surface] = {}
@@ -101,13 +100,28 @@ class Groom(Section):
     """A fix this near the last is kept, whatever its speed."""
     spikes: list[Spike] = []
     """Drops out-and-back fixes. argosfilter's are 15° with 2.5 km, and 25° with 5 km."""
+    equinox_days: float | None = Field(default=None, ge=0, le=45)
+    """Geolocator fixes this near an equinox are dropped: their latitude is poor. 0 keeps all."""
     max_gap_days: float = Field(default=5, gt=0)
     """A track is split where it has no fix for longer."""
     min_fixes: int = Field(default=41, ge=FEWEST_FIXES)
     """A track with fewer is dropped."""
 
 
+class GeolocatorError(Section):
+    east: Positive = 100
+    """From west to east."""
+    north: Positive = 200
+    """From south to north."""
+
+
 class Movement(Section):
+    model: Literal["switching", "none"] = "switching"
+    """`none` is for tracks that are already clean. Their fixes count as true, and need no class."""
+    argos_errors: Literal["classes", "ellipses"] = "classes"
+    """With `ellipses`, an Argos fix has the error of its own ellipse, where the file gives one."""
+    geolocator_sd_km: GeolocatorError = Field(default_factory=GeolocatorError)
+    """The usual error of a geolocator's fix. The model then adjusts it for each tag."""
     step_days: float = Field(default=0.3, ge=0.001, le=30)
     """The time between estimated locations. Each step should have a few fixes."""
     max_thin: int = Field(default=16, ge=1, le=1000)
@@ -146,6 +160,9 @@ class Density(Section):
     """Or a map for each month that has fixes."""
     draws: int = Field(default=100, ge=20, le=2000)
     """How many maps to draw, by resampling animals."""
+    uncertainty: Literal["tagged_animals", "full"] | None = None
+    """`full` adds untagged animals and location errors to the draws of a map of tags. The default
+    is `tagged_animals` for Argos classes and GPS, and `full` for other tracks."""
     folds: int = Field(default=5, ge=2, le=1000)
     """The cross-validation leaves out each of this many sets of animals."""
 
@@ -170,6 +187,8 @@ class Utilisation(Section):
 class DistributionConfig(RunConfig):
     inputs: Inputs = Field(default_factory=Inputs)
     """The input files."""
+    range: Range | None = None
+    """An assumed map, in place of data: a range polygon, or colonies with a foraging range."""
     label: Label = "animals"
     """The animals, as a plural for the report: `female sea lions`."""
     colonies: dict[Label, Place] = {}
@@ -191,6 +210,7 @@ class DistributionConfig(RunConfig):
         """Return the key of each kind of source that is given, by the name of the kind."""
         kinds = {
             TRACKS: ("inputs.fixes", self.inputs.fixes),
+            RANGES: ("range", self.range),
         }
         return {kind: key for kind, (key, value) in kinds.items() if value}
 
@@ -198,6 +218,21 @@ class DistributionConfig(RunConfig):
     def source(self) -> str:
         """Return what the map is made from. But for tracks, it names the folder of the stages."""
         return next(iter(self._sources_given()))
+
+    @property
+    def assumed_range(self) -> Range:
+        """Return the range of a config whose source is that."""
+        assert self.range
+        return self.range
+
+    def has_full_uncertainty(self, classes: Iterable[str]) -> bool:
+        """Return whether a map of fixes of these classes has `density.uncertainty: full`."""
+        if self.density.uncertainty:
+            return self.density.uncertainty == "full"
+        movement = self.movement
+        return (
+            movement.model == "none" or movement.argos_errors == "ellipses" or GEOLOCATOR in classes
+        )
 
     @property
     def group_names(self) -> list[str]:
@@ -228,6 +263,11 @@ class DistributionConfig(RunConfig):
             yield from unknown_columns(self.inputs.fixes, FIX_COLUMNS, ("inputs", "fixes"))
         if self.inputs.animals:
             yield from unknown_columns(self.inputs.animals, ANIMAL_COLUMNS, ("inputs", "animals"))
+        if self.range and self.inputs.covariates:
+            yield ("inputs", "covariates"), "an assumed map uses no covariate.", "Remove them."
+        if self.range and (self.density.seasons or self.density.by_month):
+            cause = "an assumed map holds for the whole year."
+            yield ("density",), cause, "Remove `seasons` and `by_month`."
         if self.groom.colony_radius_km and not self.colonies:
             cause = "there is no colony to measure this from."
             yield ("groom", "colony_radius_km"), cause, "Give `colonies`."
@@ -265,7 +305,30 @@ class DistributionConfig(RunConfig):
             yield ("density", "seasons"), "a month is listed twice.", "Give each one season."
 
 
+def _idle_in_a_range(assumed: Range) -> Iterator[IdleKey]:
+    cause = "an assumed map is fitted to no data"
+    keys = ["inputs.animals", "groups", "parts", "movement", "utilisation"]
+    keys += [f"sampler.{name}" for name in ("chains", "warmup", "draws")]
+    keys += [f"groom.{name}" for name in Groom.model_fields if name != "land"]
+    used = {"area", "cell_km", "draws", "covariate_knots"}  # the last is idle for its own reason
+    keys += [f"density.{name}" for name in Density.model_fields if name not in used]
+    yield from (IdleKey(key, cause) for key in keys)
+    yield IdleKey("colonies", "an assumed map has its own colonies", "use `range.colonies`")
+    if not assumed.colonies:
+        yield IdleKey("range.foraging_cv", "there is no colony", "give `range.colonies`")
+
+
+def _idle_with_no_movement_model() -> Iterator[IdleKey]:
+    keys = [f"sampler.{name}" for name in ("chains", "warmup", "draws")]
+    keys += [f"movement.{name}" for name in Movement.model_fields.keys() - {"model", "step_days"}]
+    yield from (IdleKey(key, "`movement.model` is none") for key in sorted(keys))
+
+
 def idle_keys(config: DistributionConfig) -> Iterator[IdleKey]:
+    if config.range:
+        yield from _idle_in_a_range(config.range)
+    elif config.inputs.fixes and config.movement.model == "none":
+        yield from _idle_with_no_movement_model()
     for name in ("engine", "adapt_delta", "max_treedepth"):
         yield IdleKey(f"sampler.{name}", "this method is not fitted in Stan")
     yield IdleKey("validation", "`sefra validate` does not serve this method")

@@ -4,7 +4,7 @@ Movement (§2.2.3), in km east and north. The state is travel or resident, and i
 
     move[t] = persistence[state] × rotation(turn[state]) × move[t − 1] + innovation
     innovation ~ Normal(0, Σ)
-    fix ~ Student t about the line between two locations; see `tracks.ERRORS`
+    fix ~ Student t about the line between two locations; see `errors.py`
 
 Density (§2.3). Counts are animal × cell, maps are by cell, and their draws are draw × cell.
 
@@ -14,6 +14,7 @@ Density (§2.3). Counts are animal × cell, maps are by cell, and their draws ar
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -55,6 +56,25 @@ def resident_log_ratio(motion: Motion, precision: np.ndarray, moves: np.ndarray)
     return ((travel - resident) @ moves * moves).sum(axis=0) / 2
 
 
+def t_scale(sd: float, freedom: float) -> float:
+    """Return the scale of the Student t that has this sd."""
+    return sd * math.sqrt(1 - 2 / freedom)
+
+
+def ellipse_scale(semi_axes_metres: np.ndarray) -> np.ndarray:
+    """Return the scale in km of the error along each axis. Argos draws its ellipse at √2 sd."""
+    return semi_axes_metres / 1000 / math.sqrt(2)
+
+
+def on_east_and_north(
+    precisions: np.ndarray, first_axis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn precisions along an error's two axes into those east and north, and their cross term."""
+    (cos, sin), (first, second) = first_axis.T, precisions.T
+    east, north = first * cos**2 + second * sin**2, first * sin**2 + second * cos**2
+    return np.column_stack([east, north]), (first - second) * cos * sin
+
+
 def log_mean_count(
     smooths: np.ndarray, slope: float, covariate: np.ndarray, offset: float
 ) -> np.ndarray:
@@ -75,9 +95,52 @@ def group_map(expected: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (weights / weights.sum() / expected.sum(axis=1)) @ expected
 
 
+def untagged_centre(centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return a new animal's centre, from the normal with the mean and covariance of n `centres`.
+
+    The covariance is (1 + 1 ÷ n) times theirs, because their mean is uncertain too.
+    """
+    size, mean = len(centres), centres.mean(axis=0)
+    spread = math.sqrt((1 + 1 / size) / max(size - 1, 1))
+    return mean + spread * rng.standard_normal(size) @ (centres - mean)
+
+
+def full_weights(tagged: int, untagged: int, rng: np.random.Generator) -> np.ndarray:
+    """Return Dirichlet weights for all the animals of a draw, with the tagged ones first.
+
+    Their total shape is χ²(tagged − 1) − 1. A weighted mean then has the spread of Student's t,
+    which allows for not knowing how much animals differ.
+    """
+    animals, shape = tagged + untagged, max(rng.chisquare(tagged - 1) - 1, 1)
+    return rng.dirichlet(np.full(animals, shape / animals)).clip(1e-12)
+
+
+def foraging_map(km: np.ndarray, sizes: np.ndarray, foraging_km: float) -> np.ndarray:
+    """Return the colonies' maps, mixed by their sizes. `km` is colony × cell.
+
+    Density is in proportion to exp(−4.744 × km ÷ foraging_km). In open sea, distance then has a
+    gamma distribution of shape 2, and 95% of the animals are within `foraging_km`.
+    """
+    beyond_nearest = km - km.min(axis=1, keepdims=True)  # which keeps `exp` from giving all zeros
+    return group_map(np.exp(-special.gammaincinv(2, 0.95) * beyond_nearest / foraging_km), sizes)
+
+
 def combined_map(maps: Mapping[str, np.ndarray], shares: Mapping[str, float]) -> np.ndarray:
     """Return the sum of the groups' maps, each times its share of the population."""
     return np.sum([maps[group] * share for group, share in shares.items()], axis=0)
+
+
+def share_moved(shares: np.ndarray, other_shares: np.ndarray) -> float:
+    """Return the share of the animals that must change cell, to turn one map into another."""
+    return float(abs(shares - other_shares).sum() / 2)
+
+
+def moved_by_doubling(moved: Any, some: Any, tagged: Any) -> Any:
+    """Return the share that would move with twice `tagged` animals, from that `moved` since `some`.
+
+    Between the means of m animals and of n that include them, the gap goes as √(1 ÷ m − 1 ÷ n).
+    """
+    return moved * np.sqrt(1 / (2 * tagged) / (1 / some - 1 / tagged))
 
 
 def reference_bandwidth(km: np.ndarray, weights: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""Fit the movement model to the fixes, and then a density model to its locations."""
+"""Find the animals' locations, and fit a density model to them."""
 
 from collections.abc import Iterator
 
@@ -8,22 +8,23 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count
-from sefra_cli.fitting.diagnostics import convergence_checks, write_diagnostics, write_fit
+from sefra_cli.fitting.diagnostics import write_diagnostics
 from sefra_cli.fitting.memory import require_memory
-from sefra_cli.geo import earth
 from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.distribution import checks, gam, sampling, tables
 from sefra_cli.methods.distribution.config import DistributionConfig
-from sefra_cli.methods.distribution.model import covariates_in, model_of, require_varying
+from sefra_cli.methods.distribution.locations import Positions, interpolated, modelled
+from sefra_cli.methods.distribution.model import counts_of, covariates_in, model_of, require_varying
+from sefra_cli.methods.distribution.skill import skill_check, skill_of
 from sefra_cli.methods.distribution.tables import name_of
-from sefra_cli.methods.distribution.tracks import lon_lat, regularise
+from sefra_cli.methods.distribution.tracks import lon_lat
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.families import NegativeBinomialByEffort
 from sefra_cli.stats.random import stream
-from sefra_cli.stats.tables import PARAMETERS
 
 ENGINE = "blocked Gibbs"
+_NO_SAMPLER = "penalised likelihood"
 _FEWEST_ANIMALS = 3
 _MOST_COUNTS = 50_000_000
 _RESIDUALS = 20_000
@@ -32,7 +33,8 @@ _RESIDUALS = 20_000
 def preflight(context: Context[DistributionConfig]) -> None:
     fixes = context.read(tables.FIXES)
     checks.check_steps(context, fixes)
-    require_memory(context, len(sampling.LABELS))
+    if context.config.movement.model != "none":
+        require_memory(context, len(sampling.LABELS))
     _require_animals(context, _with_uses(context, fixes, fixes))
     for name, values in covariates_in(context.read(tables.CELLS)).items():
         with context.problems.gathering():
@@ -42,59 +44,55 @@ def preflight(context: Context[DistributionConfig]) -> None:
 def run(context: Context[DistributionConfig]) -> None:
     preflight(context)
     context.problems.raise_if_any()
-    fixes = context.read(tables.FIXES)
-    locations = _with_uses(context, _fit_movement(context, fixes), fixes)
+    config, fixes = context.config, context.read(tables.FIXES)
+    drawn: list[Positions]
+    if config.movement.model == "none":
+        engine, locations, drawn = _NO_SAMPLER, interpolated(fixes, config.movement.step_days), []
+    else:
+        engine, (locations, drawn) = ENGINE, modelled(context, fixes)
+    locations = _with_uses(context, locations, fixes)
     context.write(tables.LOCATIONS, locations)
     _require_animals(context, locations)
     context.problems.raise_if_any()
+    drawn_rows = [_rows_at(context, *positions) for positions in drawn]
+    # A location that is drawn off the map keeps its usual cell, so that each animal's total holds.
+    drawn_rows = [np.where(rows < 0, locations["row"], rows) for rows in drawn_rows]
+    is_full = config.has_full_uncertainty(set(fixes["location_class"]))
     with serial_algebra():
-        models = pd.DataFrame([_fit_density(context, *part) for part in _maps(context, locations)])
-    context.write(tables.MODELS, models)
+        fitted = [
+            _fit_density(context, *part, is_full, drawn_rows) for part in _maps(context, locations)
+        ]
+    models, skill, fewer = (
+        pd.concat(parts, ignore_index=True) for parts in zip(*fitted, strict=True)
+    )
+    for artefact, table in (
+        (tables.MODELS, models),
+        (tables.SKILL, skill),
+        (tables.FEWER_ANIMALS, fewer),
+    ):
+        context.write(artefact, table)
     context.checks += checks.model_checks(models)
+    context.checks.append(skill_check(skill, "Tag more animals, or lower `density.knots`."))
+    context.checks.append(checks.more_animals_check(fewer, models))
     checks.check_coverage(context, locations)
-    context.engine = ENGINE
-    write_diagnostics(context.folder, context.checks, ENGINE)
+    checks.check_uncertainty(context, set(fixes["location_class"]))
+    context.engine = engine
+    write_diagnostics(context.folder, context.checks, engine)
 
 
-def _fit_movement(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:
-    """Write the parameters of movement, and return the location and state at each step."""
-    config, settings = context.config, context.config.movement
-    tracks, steps = regularise(fixes, settings.step_days)
-    progress, processes = context.listener.advanced, context.executor.jobs
-    chains, values = sampling.sample(
-        tracks, config.sampler, settings.max_thin, config.seed, progress, processes
-    )
-    about = pd.DataFrame(
-        [(label, label.partition("[")[0], *rest) for label, rest in sampling.LABELS.items()],
-        columns=["label", "parameter", "unit", "prior"],
-    )
-    remedy = (
-        f"Raise `movement.max_thin` (now {settings.max_thin}). "
-        "If steps have few fixes, raise `movement.step_days`."
-    )
-    convergence = write_fit(context, PARAMETERS, about, values, {}, tables.DRAWS)
-    context.checks += convergence_checks(convergence, remedy)
-
-    means, variances, p_resident = zip(*(chain.summary() for chain in chains), strict=True)
-    within, between = np.mean(variances, axis=0), np.var(means, axis=0)
-    context.checks.append(checks.location_check(within, between, remedy))
-    centres = np.column_stack([steps.pop("centre_longitude"), steps.pop("centre_latitude")])
-    steps["longitude"], steps["latitude"] = earth.from_plane(centres, np.mean(means, axis=0))
-    steps[["sd_east", "sd_north"]] = np.sqrt(within + between)
-    steps["b"] = 1 + np.mean(p_resident, axis=0)
-    is_sure = [steps["b"] < settings.travel_below, steps["b"] > settings.resident_above]
-    steps["state"] = np.select(is_sure, ["travel", "resident"], "undefined")
-    return steps[steps.pop("is_tracked")].reset_index(drop=True)
+def _rows_at(context: Context[DistributionConfig], lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Return each position's row of `groom/cells`, or −1 if it is off the map."""
+    cells, grid = pd.Index(context.read(tables.CELLS)["cell"]), grid_of(context.read(tables.GRID))
+    return cells.get_indexer(grid.cell_of(lon, lat))
 
 
 def _with_uses(
     context: Context[DistributionConfig], locations: pd.DataFrame, fixes: pd.DataFrame
 ) -> pd.DataFrame:
     """Add each location's group, period and row of `groom/cells`, and whether it counts."""
-    density, grid = context.config.density, grid_of(context.read(tables.GRID))
+    density = context.config.density
     rows = locations.merge(context.read(tables.ANIMALS), "left", "animal")
-    cells = pd.Index(context.read(tables.CELLS)["cell"])
-    rows["row"] = cells.get_indexer(grid.cell_of(*lon_lat(rows)))
+    rows["row"] = _rows_at(context, *lon_lat(rows))
     rows["period"] = rows["date"].dt.month.map(density.period_of_month(fixes["date"].dt.month))
     times = rows[["track", "date"]].astype({"date": "datetime64[ms]"}).sort_values("date")
     fixed = fixes[["track", "date"]].astype({"date": "datetime64[ms]"}).sort_values("date")
@@ -145,13 +143,18 @@ def _fit_density(
     period: str,
     months: list[int] | None,
     locations: pd.DataFrame,
-) -> dict[str, object]:
-    """Write the tables of one map, and return its row of `fit/models`."""
+    is_full: bool,
+    drawn_rows: list[np.ndarray],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Write the tables of one map. Return its part of `fit/models`, `skill` and `fewer_animals`."""
     config, name, keys = context.config, name_of(group, period), {"group": group, "period": period}
     cells, grid = context.read(tables.CELLS), grid_of(context.read(tables.GRID))
     model = model_of(config, cells, grid.columns, locations)
+    recounts = [
+        counts_of(locations["animal"], rows[locations.index], len(cells)) for rows in drawn_rows
+    ]
     maps, fits = [], []
-    for shares, drawn_fit in model.draws(config.seed, name):
+    for shares, drawn_fit in model.draws(config.seed, name, is_full, recounts):
         maps.append(shares)
         fits.append(drawn_fit)
         context.listener.advanced(f"map of {name}", len(maps), config.density.draws)
@@ -175,7 +178,7 @@ def _fit_density(
     family = NegativeBinomialByEffort(fit.theta)
     residuals = family.quantile_residuals(counts, means, np.ones(len(chosen)), rng)
     context.write(tables.RESIDUALS, pd.DataFrame({"residual": residuals}).assign(**keys))
-    return keys | {
+    about = keys | {
         "months": ",".join(map(str, months)) if months else None,
         "animals": len(left_out),
         "locations": len(locations),
@@ -187,3 +190,6 @@ def _fit_density(
         **left_out[["gain", "within_80"]].mean(),
         "converged": fit.converged and all(drawn_fit.converged for drawn_fit in fits),
     }
+    skill = skill_of(group, period, "animal", left_out["gain"].to_numpy())
+    fewer = model.with_fewer_animals(stream(config.seed, "fewer animals", name))
+    return pd.DataFrame([about]), pd.DataFrame([skill]), fewer.assign(**keys)

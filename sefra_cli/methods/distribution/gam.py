@@ -164,15 +164,19 @@ def fit_gam(data: Data) -> Fit:
     return replace(fit, converged=False)
 
 
-def resampled(data: Data, fit: Fit, rng: np.random.Generator) -> tuple[np.ndarray, Fit]:
+def resampled(
+    data: Data, fit: Fit, rng: np.random.Generator, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, Fit]:
     """Return a map and its fit, from a Bayesian bootstrap of animals and of the prior's mean.
 
     Where locations are independent, such fits vary as the posterior does. Where an animal keeps to
     its own haunts they vary more, as they should.
     """
     animals = len(data.counts)
-    # At this shape, a weighted mean has the variance of the mean of a new sample.
-    weights = animals * rng.dirichlet(np.full(animals, 1 - 2 / animals))
+    if weights is None:
+        # At this shape, a weighted mean has the variance of the mean of a new sample.
+        weights = rng.dirichlet(np.full(animals, 1 - 2 / animals))
+    weights = animals * weights / weights.sum()
     root = np.linalg.cholesky(data.prior_precision(fit.smoothing))
     drawn = refit(data, fit, weights, root @ rng.standard_normal(len(root)), within=0.05)
     return data.shares(drawn.coefficients, weights).astype(np.float32), drawn

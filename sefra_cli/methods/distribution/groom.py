@@ -17,7 +17,14 @@ from sefra_cli.maps.regions import Region, read_region
 from sefra_cli.methods.distribution import checks, tables
 from sefra_cli.methods.distribution.cells import write_cells
 from sefra_cli.methods.distribution.config import FEWEST_FIXES, DistributionConfig
-from sefra_cli.methods.distribution.tracks import far_from_last, km_from, lon_lat, spikes, too_fast
+from sefra_cli.methods.distribution.tracks import (
+    days_from_equinox,
+    far_from_last,
+    km_from,
+    lon_lat,
+    spikes,
+    too_fast,
+)
 from sefra_cli.pipeline.context import Context
 
 UNDEPLOYED = CheckSpec("undeployed", "Many fixes dropped", warn_above=0.25)
@@ -46,6 +53,7 @@ _REMEDIES = {
     SHORT_TRACKS: "Raise `groom.max_gap_days`, or lower `groom.min_fixes`.",
     SHORT_TRIPS: "Lower `groom.colony_radius_km`. Trips near the colony are the most often lost.",
 }
+_NOT_ARGOS = [tables.GPS, tables.GEOLOCATOR, ""]
 
 
 def run(context: Context[DistributionConfig]) -> None:
@@ -61,6 +69,8 @@ def run(context: Context[DistributionConfig]) -> None:
     # The speed filter spares GPS fixes, but a wild one must not set the extent of the map.
     is_wild = [too_fast(track, config.groom.max_speed) for _, track in fixes.groupby("animal")]
     write_cells(context, fixes[~np.concatenate(is_wild)], land)
+    checks.check_unfiltered(context, fixes, np.concatenate(is_wild))
+    checks.check_equinoxes(context, fixes)
     ledger.write()
 
 
@@ -79,9 +89,9 @@ def _check_losses(context: Context[DistributionConfig], ledger: Ledger) -> None:
 
 
 def _test_argos(fixes: pd.DataFrame, test: Callable[[pd.DataFrame], np.ndarray]) -> pd.Series:
-    """Return the fixes that fail a test of each animal's Argos fixes. GPS fixes take no part."""
+    """Return the fixes that fail a test of each animal's Argos fixes. Other fixes take no part."""
     fails = pd.Series(False, fixes.index)
-    for _, track in fixes[fixes["location_class"] != tables.GPS].groupby("animal"):
+    for _, track in fixes[~fixes["location_class"].isin(_NOT_ARGOS)].groupby("animal"):
         fails[track.index] = test(track)
     return fails
 
@@ -100,7 +110,7 @@ def _groomed(
     is_lost = np.isnan(lon) | np.isnan(lat) | ((lon == 0) & (lat == 0))
     fixes = ledger.drop(fixes, is_lost, "no_position", "Drop fixes with no position, or at 0°, 0°.")
     if rules.duplicates == "drop":
-        ranked = fixes.assign(rank=fixes["location_class"].map(tables.CLASSES.index))
+        ranked = fixes.assign(rank=fixes["location_class"].map((*tables.CLASSES, "").index))
         ranked = ranked.sort_values(["animal", "date", "rank", "longitude", "latitude"])
         again = ranked.duplicated(["animal", "date"])[fixes.index]
         fixes = ledger.drop(fixes, again, "duplicates", "Keep an animal's best fix at each time.")
@@ -114,12 +124,18 @@ def _groomed(
     if rules.study_area:
         inside = read_region(rules.study_area, "groom.study_area").contains(*lon_lat(fixes))
         fixes = ledger.drop(fixes, ~inside, "study_area", "Drop fixes outside the study area.")
+    # A geolocator's fix is too coarse to say that the animal is at a colony, or on land.
+    is_light = fixes["location_class"] == tables.GEOLOCATOR
+    if days := rules.equinox_days:
+        why = f"Drop geolocator fixes within {days:g} days of an equinox."
+        fixes = ledger.drop(fixes, is_light & (days_from_equinox(fixes) <= days), "equinox", why)
     if radius := rules.colony_radius_km:
-        is_home = pd.Series(checks.km_from_colony(config, fixes) <= radius, fixes.index)
+        is_home = ~is_light[fixes.index] & (checks.km_from_colony(config, fixes) <= radius)
         why = f"Drop fixes within {radius:g} km of a colony."
         fixes = ledger.drop(fixes, is_home, "at_colony", why)
     if rules.on_land == "drop":
-        fixes = ledger.drop(fixes, land.contains(*lon_lat(fixes)), "on_land", "Drop fixes on land.")
+        is_ashore = ~is_light[fixes.index] & land.contains(*lon_lat(fixes))
+        fixes = ledger.drop(fixes, is_ashore, "on_land", "Drop fixes on land.")
 
     why = (
         f"Drop Argos fixes that need over {rules.max_speed:g} m/s, "

@@ -1,27 +1,21 @@
 """Read the fixes, the animals and the covariates."""
 
 from dataclasses import replace
+from itertools import chain
 
 import pandas as pd
 
 from sefra_cli.config.schema import fold
-from sefra_cli.core.errors import Problems, refusal
-from sefra_cli.core.phrases import count, listing
-from sefra_cli.core.results import CheckSpec
+from sefra_cli.core.errors import Problems
 from sefra_cli.core.tables import Column
-from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.dates import to_utc
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.rows import report_rows
 from sefra_cli.inputs.tables import read_table
-from sefra_cli.inputs.text import parse_flag
 from sefra_cli.maps.surfaces import read_surface, write_surfaces
-from sefra_cli.methods.distribution import tables
-from sefra_cli.methods.distribution.config import DistributionConfig, Fixes
-from sefra_cli.methods.distribution.tables import CLASSES, GPS, NO_GEOLOCATORS, WITHOUT_GEOLOCATORS
+from sefra_cli.methods.distribution import devices, tables
+from sefra_cli.methods.distribution.config import DistributionConfig
 from sefra_cli.pipeline.context import Context
-
-GEOLOCATOR_FIXES = CheckSpec("geolocators", "Geolocator fixes")
 
 _HEADERS = {
     "movebank": {
@@ -32,15 +26,6 @@ _HEADERS = {
     },
     "wildlife_computers": {"animal": "DeployID"},
 }
-# By layout: the headers that its files may have for the class, and for the kind of fix.
-_CLASS_HEADERS = {
-    "movebank": ("argos:lc", "argos_lc"),
-    "wildlife_computers": ("quality", "locationquality"),
-}
-_KIND_HEADERS = {"movebank": ("sensor_type", "sensor_type_id"), "wildlife_computers": ("type",)}
-_GPS_KINDS = {"gps", "fastgps", "653"}  # 653 and 82798 are Movebank's numbers
-_ARGOS_KINDS = {"", "argos", "argos-doppler-shift", "argos doppler shift", "82798"}
-_SPELLINGS = {name: name for name in CLASSES} | {"GPS": GPS, "-1": "A", "-2": "B", "-9": "Z"}
 _INDIVIDUAL = "individual_local_identifier"
 _NO_INDIVIDUAL = ["", "NA"]
 _OF_A_FIX = [column.name for column in tables.FIXES_READ.columns]
@@ -55,9 +40,7 @@ def run(context: Context[DistributionConfig]) -> None:
     write_surfaces(context, dict(fields.items()))
     with unread.gathering():
         named = {key for group in context.config.groups.values() for key in group.where}
-        fixes = _fixes(
-            inputs.tag_fixes, set() if inputs.animals else named, problems, context.reading
-        )
+        fixes = _fixes(context, set() if inputs.animals else named)
         context.write(tables.FIXES_READ, fixes)
         context.write(tables.ANIMALS_READ, _animals(context, fixes[fixes["animal"] != ""]))
     problems.extend(unread)
@@ -68,19 +51,19 @@ def _optional(*names: str) -> list[Column]:
     return [Column(name, "label", "", required=False, may_be_empty=True) for name in names]
 
 
-def _first_of(fixes: pd.DataFrame, *names: str) -> pd.Series:
-    """Return the first of these columns that the table has, or else empty text."""
-    present = [fixes[name] for name in names if name in fixes]
-    return present[0] if present else pd.Series("", fixes.index, "str")
-
-
-def _fixes(
-    source: Fixes, attributes: set[str], problems: Problems, log: ReadingLog
-) -> pd.DataFrame:
-    layout = source.layout or ""
+def _fixes(context: Context[DistributionConfig], attributes: set[str]) -> pd.DataFrame:
+    source, problems, log = context.config.inputs.tag_fixes, context.problems, context.reading
+    layout, movement = source.layout or "", context.config.movement
     source = source.model_copy(update={"columns": _HEADERS.get(layout, {}) | source.columns})
-    class_headers, kind_headers = _CLASS_HEADERS.get(layout, ()), _KIND_HEADERS.get(layout, ())
-    columns = [*tables.FIX_COLUMNS, *_optional(*class_headers, *kind_headers)]
+    columns = [column for column in tables.FIX_COLUMNS if column.name not in tables.ELLIPSE]
+    columns += _optional(
+        *devices.CLASS_HEADERS.get(layout, ()), *devices.KIND_HEADERS.get(layout, ())
+    )
+    of_ellipses = _optional(*chain(*devices.ELLIPSE_HEADERS))
+    # Ellipses that are not used stay as text, so that a fault in them stops nothing.
+    if movement.model != "none" and movement.argos_errors == "ellipses":
+        of_ellipses = [replace(column, kind="number") for column in of_ellipses]
+    columns += of_ellipses
     if layout == "movebank":
         columns = [replace(columns[0], may_be_empty=True), *columns[1:], *_optional(_INDIVIDUAL)]
     if layout:
@@ -101,31 +84,7 @@ def _fixes(
         fixes["date"] = joined
     fixes["date"] = to_utc(fixes["date"], source.time_zone)
 
-    kind = _first_of(fixes, *kind_headers).str.lower()
-    written = _first_of(fixes, "location_class", *class_headers)
-    spelling = written.str.upper().str.replace("−", "-").str.replace(r"[.,]0+$", "", regex=True)
-    spelling = spelling.mask(spelling.isin(["", "NA", "NAN", "NULL"]), source.location_class or "")
-    classes = spelling.map(_SPELLINGS).mask(kind.isin(_GPS_KINDS), GPS).astype("str")
-    is_outlier = _first_of(fixes, "visible").map(parse_flag) == 0
-    is_flagged = is_outlier | ~kind.isin(_GPS_KINDS | _ARGOS_KINDS)
-    unknown = classes.isna() & ~is_flagged & fixes["latitude"].notna() & (fixes["animal"] != "")
-    if unknown.any() and classes.isna().all() and (written == "").all():
-        cause = "these fixes have no location class, so their accuracy is not known."
-        remedy = (
-            "Name the column in `inputs.fixes.columns.location_class`; "
-            "or for GPS fixes, set `inputs.fixes.location_class: G`."
-        )
-        raise refusal(source.path, cause, remedy, "missing_column")
-    report_rows(
-        problems,
-        fixes[unknown],
-        lambda row: f"the location class is '{written[row.name]}'.",
-        "Write 3, 2, 1, 0, A, B, Z or G. `inputs.fixes.location_class` fills empty cells.",
-        "bad_cell",
-    )
-    fixes = fixes.drop(columns=[*class_headers, *kind_headers, "visible"], errors="ignore")
-    _check_geolocators(fixes[~is_flagged], log)
-    return fixes.assign(location_class=classes.fillna(""), is_flagged=is_flagged.astype(int))
+    return devices.with_ellipses(context, devices.with_classes(context, fixes))
 
 
 def _with_deployments(fixes: pd.DataFrame) -> pd.DataFrame:
@@ -136,15 +95,6 @@ def _with_deployments(fixes: pd.DataFrame) -> pd.DataFrame:
         # A study that names no individual has recorded no deployments.
         is_off |= is_unnamed & ~is_unnamed.all()
     return fixes.assign(animal=fixes["animal"].mask(is_off, ""))
-
-
-def _check_geolocators(fixes: pd.DataFrame, log: ReadingLog) -> None:
-    for name in fixes.columns.difference([*_OF_A_FIX, "colony", "time"]):
-        kinds = [kind for kind in fixes[name].unique() if fold(str(kind)) in tables.GEOLOCATORS]
-        if kinds:
-            rows = count(fixes[name].isin(kinds).sum(), "fix", "fixes")
-            finding = f"The column {name} says {listing(kinds)} for {rows}, but {NO_GEOLOCATORS}"
-            log.warn("inputs.fixes", GEOLOCATOR_FIXES, finding, WITHOUT_GEOLOCATORS)
 
 
 def _animals(context: Context[DistributionConfig], fixes: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from sefra_cli.geo.grid import grid_of
 from sefra_cli.methods.distribution import METHOD
 from sefra_cli.methods.distribution import tables as artefacts
 from sefra_cli.methods.distribution.config import DISTANCE, DistributionConfig
-from sefra_cli.methods.distribution.sections import SCALE, density_panels
+from sefra_cli.methods.distribution.sections import SCALE, density_panels, skill_section
 from sefra_cli.methods.distribution.tables import name_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
@@ -32,6 +32,8 @@ _EXPORTED = {
     "parameters": PARAMETERS,
     "models": artefacts.MODELS,
     "cross_validation": artefacts.LEFT_OUT,
+    "skill": artefacts.SKILL,
+    "fewer_animals": artefacts.FEWER_ANIMALS,
     "smooths": artefacts.SMOOTHS,
 }
 _MAP_KEYS = ["group", "period"]
@@ -48,21 +50,60 @@ def run(context: Context[DistributionConfig]) -> None:
         _tracks_section(context, locations, bounds),
         _utilisation_section(context, locations, bounds),
         _models_section(context, tables),
-        parameters_section(tables["parameters"], context.read(artefacts.DRAWS)),
     ]
-    on_method = (
-        "Fixes are filtered by speed (Freitas et al. 2008). "
-        "A correlated random walk that switches between travel and residence, "
-        "with t errors for each class of fix, gives a location "
-        f"every {config.movement.step_days:g} days (Jonsen et al. 2005; Jonsen 2016). "
+    sections.insert(1, _trust_section(tables))
+    if "parameters" in tables:
+        sections.append(parameters_section(tables["parameters"], context.read(artefacts.DRAWS)))
+    on_method = _on_method(config, set(context.read(artefacts.FIXES)["location_class"]))
+    subject = f"The distribution of {config.label}"
+    write_report(context, METHOD, subject, sections, [on_method], tables)
+
+
+def _on_method(config: DistributionConfig, classes: set[str]) -> str:
+    movement = config.movement
+    if movement.model == "none":
+        text = (
+            f"The fixes are taken as true. A location every {movement.step_days:g} days "
+            "is placed on the shortest line between the fixes before and after it. "
+        )
+    else:
+        errors = "ellipse or class" if movement.argos_errors == "ellipses" else "class"
+        text = (
+            "Argos fixes are filtered by speed (Freitas et al. 2008). "
+            "A correlated random walk that switches between travel and residence, "
+            f"with t errors from the {errors} of each fix, gives a location "
+            f"every {movement.step_days:g} days (Jonsen et al. 2005; Jonsen 2016). "
+        )
+    text += (
         "Each animal's locations are counted in equal-area cells, "
         "and a negative binomial GAM is fitted to the counts of each group (Large et al. 2019). "
         "A group's map is the mean of its animals' fitted maps. "
         "Its draws come from refitting with the animals reweighted at random. "
-        "The tagged animals are taken to stand for their group."
     )
-    subject = f"The distribution of {config.label}"
-    write_report(context, METHOD, subject, sections, [on_method], tables)
+    if config.has_full_uncertainty(classes):
+        text += "Each draw also has a few untagged animals, whose ranges may lie elsewhere. "
+        if movement.model != "none":
+            text += "It counts a posterior draw of the locations, and so carries their errors. "
+    return text + "The tagged animals are taken to stand for their group."
+
+
+def _trust_section(tables: Tables) -> Section:
+    fewer = tables["fewer_animals"]
+    columns = {
+        "Map": map(name_of, fewer["group"], fewer["period"]),
+        "Animals": fewer["animals"],
+        "Moved by the rest": [percent(share, 0) for share in fewer["moved"]],
+        "Gain": map(number, fewer["gain"]),
+        "In 80% area": [percent(share, 0) for share in fewer["within_80"]],
+    }
+    text = (
+        "To see whether more animals would still change a map, it is fitted to some of them. "
+        "The table gives the share of that map which moves to other cells when the rest are added, "
+        "and its skill on the rest. If the gain still rises with the number of animals, or the "
+        "area that should hold 80% of the rest holds much less, more tags would improve the map."
+    )
+    table = table_of("Maps from fewer animals, as means over random choices of them.", columns)
+    return skill_section(tables["skill"], text, table)
 
 
 def _density_section(context: Context[DistributionConfig]) -> Section:
@@ -99,8 +140,11 @@ def _tracks_section(
         Sketch(f"{len(read):,} fixes as read", bounds, partial(_lines, read, "animal", bounds)),
         Sketch(f"{len(used):,} after grooming", bounds, partial(_lines, used, "track", bounds)),
         Sketch("Estimated tracks", bounds, partial(_lines, locations, "track", bounds)),
-        Sketch("Behaviour", bounds, partial(_states, locations, bounds)),
     ]
+    if context.config.movement.model == "none":
+        caption = "The fixes, which are taken as true."
+        return Section("Tracks", [Figure("tracks", caption, partial(draw_maps, sketches[:2]))])
+    sketches.append(Sketch("Behaviour", bounds, partial(_states, locations, bounds)))
     n_read = read["location_class"].value_counts().sort_index()
     n_used = used["location_class"].value_counts().reindex(n_read.index, fill_value=0)
     columns = {

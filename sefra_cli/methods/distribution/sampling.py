@@ -4,6 +4,7 @@ Given the states, and a weight that makes each t error normal, all locations are
 banded precision, and are drawn at once. Given the locations, all states are drawn at once.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -115,7 +116,8 @@ class Chain:
         self.to_bands = sparse.vstack([self.to_steps.power(2), crossed], format="csr")
         self.is_inner = ~(tracks.first | tracks.last)
         self.end_kind = np.select([tracks.first, tracks.last], [_FIRST, _LAST], 0)
-        self.tag_shape = _TAG_SHAPE + np.bincount(tracks.tag)
+        self.tag_shape = _TAG_SHAPE + np.bincount(tracks.errors.multiplier.ravel()) / 2
+        self.is_turned = bool(tracks.errors.first_axis[:, 1].any())
 
         self.motion = rng.uniform([0.5, 0.1, 0.45, 0.3], [0.9, 0.6, 0.55, 0.7]).tolist()
         self.to_resident = rng.uniform([0.05, 0.6], [0.4, 0.95])  # after each state
@@ -128,13 +130,19 @@ class Chain:
         self.draws: list[list[float]] = []
         self.offset_sum, self.offset_squares = np.zeros((2, steps, 2))
         self.times_resident = np.zeros(steps)
+        self.drawn_locations: list[np.ndarray] = []
 
-    def extended(self, warmup: int, sweeps: int) -> "Chain":
+    def extended(self, warmup: int, sweeps: int, kept: int = 0) -> "Chain":
+        """Go on, and keep all the locations of `kept` of the new sweeps, evenly spaced."""
+        self.drawn_locations = []
+        to_keep = set(np.linspace(sweeps - 1, 0, kept, endpoint=False).astype(int).tolist())
         with serial_algebra():
             for _ in range(warmup):
                 self._sweep()
-            for _ in range(sweeps):
+            for sweep in range(sweeps):
                 self._sweep()
+                if sweep in to_keep:
+                    self.drawn_locations.append(self.locations.astype(np.float32))
                 self.draws.append(self.parameters())
                 offset = self.locations - self.origin
                 self.offset_sum += offset
@@ -168,14 +176,38 @@ class Chain:
         self._draw_precision(moments, first_moves)
 
     def _draw_fix_precisions(self) -> np.ndarray:
-        tracks, rng = self.tracks, self.rng
-        squares = ((tracks.position - self.to_fixes @ self.locations) / tracks.scale) ** 2
-        rate = tracks.freedom + squares * self.tag_precision[tracks.tag, np.newaxis]
-        weights = 2 * rng.standard_gamma((tracks.freedom + 1) / 2) / rate
-        weighted = weights * squares
-        rate = _TAG_SHAPE + np.bincount(tracks.tag, weighted[:, 0] + weighted[:, 1]) / 2
+        """Return each fix's precision along the two axes of its error."""
+        errors, rng = self.tracks.errors, self.rng
+        misses = self.tracks.position - self.to_fixes @ self.locations
+        if self.is_turned:
+            (cos, sin), (east, north) = errors.first_axis.T, misses.T
+            misses = np.column_stack([cos * east + sin * north, cos * north - sin * east])
+        squares = (misses / errors.scale) ** 2
+        rate = errors.freedom + squares * self.tag_precision[errors.multiplier]
+        weights = 2 * rng.standard_gamma((errors.freedom + 1) / 2) / rate
+        rate = _TAG_SHAPE + np.bincount(errors.multiplier.ravel(), (weights * squares).ravel()) / 2
         self.tag_precision = rng.standard_gamma(self.tag_shape) / rate
-        return weights * self.tag_precision[tracks.tag, np.newaxis] / tracks.scale**2
+        return weights * self.tag_precision[errors.multiplier] / errors.scale**2
+
+    def _add_fixes(self, bands: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+        """Add the fixes to the precision of the locations, and return their weighted sums."""
+        steps, position = len(self.locations), self.tracks.position
+        if self.is_turned:
+            precisions, crossed = equations.on_east_and_north(
+                precisions, self.tracks.errors.first_axis
+            )
+            weighted = precisions * position + crossed[:, np.newaxis] * position[:, ::-1]
+            # East with north, at one step and at two in a row.
+            from_crossed = self.to_bands @ crossed
+            bands[:, 0, 1] += from_crossed[:steps]
+            bands[:, 0, 3] += from_crossed[steps:]
+            bands[:, 1, 1] += from_crossed[steps:]
+        else:
+            weighted = precisions * position
+        from_fixes = self.to_bands @ precisions
+        bands[:, :, 0] += from_fixes[:steps]
+        bands[:, :, 2] += from_fixes[steps:]
+        return (self.to_steps @ weighted).reshape(-1, 1)
 
     def _draw_locations(self, fix_precisions: np.ndarray) -> None:
         steps = len(self.locations)
@@ -194,13 +226,10 @@ class Chain:
         kind = np.full(steps + 2, _LAST)
         kind[1:-1] = self.end_kind + (self.is_resident & self.is_inner)
         bands = by_kinds.take(16 * kind[:-2] + 4 * kind[1:-1] + kind[2:], axis=0)
-        from_fixes = self.to_bands @ fix_precisions
-        bands[:, :, 0] += from_fixes[:steps]
-        bands[:, :, 2] += from_fixes[steps:]
+        weighted = self._add_fixes(bands, fix_precisions)
         root, failed = lapack.dpbtrf(bands.reshape(-1, 6).T, lower=1, overwrite_ab=1)
         if failed:
             raise FloatingPointError("the locations have no proper posterior")
-        weighted = (self.to_steps @ (fix_precisions * self.tracks.position)).reshape(-1, 1)
         scaled = lapack.dtbtrs(root, weighted, "L")[0] + self.rng.standard_normal(weighted.shape)
         self.locations = lapack.dtbtrs(root, scaled, "L", "T")[0].reshape(-1, 2)
 
@@ -255,13 +284,14 @@ def sample(
     seed: int,
     on_progress: Callable[[str, int, int], None],
     processes: int | None = None,
+    kept_locations: int = 0,
 ) -> tuple[list[Chain], dict[str, np.ndarray]]:
     """Return the chains, doubled in length until they agree, and each parameter's chain × draw."""
     chains = [Chain(tracks, stream(seed, "chain", str(chain))) for chain in range(sampler.chains)]
-    thin, warmup = 1, sampler.warmup
+    thin, warmup, kept = 1, sampler.warmup, math.ceil(kept_locations / sampler.chains)
     while True:
         sweeps = thin * sampler.draws - len(chains[0].draws)
-        jobs = [partial(chain.extended, warmup, sweeps) for chain in chains]
+        jobs = [partial(chain.extended, warmup, sweeps, kept) for chain in chains]
         is_short = len(jobs) * (warmup + sweeps) * len(tracks.first) < _WORTH_PROCESSES
         for done, (place, chain) in enumerate(
             run_in_processes(jobs, 1 if is_short else processes), 1

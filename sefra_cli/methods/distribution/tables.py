@@ -9,10 +9,13 @@ from sefra_cli.stats import tables as stats_tables
 from sefra_cli.stats.tables import summary_columns
 
 GPS = "G"
-CLASSES = (GPS, "3", "2", "1", "A", "0", "B", "Z")  # from the most accurate
-GEOLOCATORS = {"gls", "geolocator", "solar-geolocator", "solar geolocator", "light geolocator"}
-NO_GEOLOCATORS = "sefra has no error model for light geolocators, which are often 100 km out."
-WITHOUT_GEOLOCATORS = "Keep only the GPS and Argos fixes, with `inputs.fixes.where`."
+GEOLOCATOR = "GLS"
+CLASSES = (GPS, "3", "2", "1", "A", "0", "B", "Z", GEOLOCATOR)  # from the most accurate
+# How files name a light geolocator. The number is Movebank's.
+GEOLOCATORS = {
+    *("gls", "geolocator", "light geolocator"),
+    *("solar-geolocator", "solar geolocator", "3886361"),
+}
 
 # Two values of `use` in `fit/locations`.
 COUNTED = "counted"
@@ -24,6 +27,15 @@ _ANIMAL_READ = Column("animal", "label", "The animal's name or number.", is_iden
 _COLONY_READ = Column(
     "colony", "label", "Where it breeds: one of `colonies`.", required=False, may_be_empty=True
 )
+ELLIPSE_COLUMNS = tuple(
+    Column(f"ellipse_{name}", "number", about, unit, required=False, may_be_empty=True)
+    for name, about, unit in (
+        ("semi_major", "Argos's error ellipse, for `movement.argos_errors: ellipses`.", "m"),
+        ("semi_minor", "Its shorter semi-axis.", "m"),
+        ("orientation", "The bearing of its longer axis, clockwise from north.", "degrees"),
+    )
+)
+ELLIPSE = [column.name for column in ELLIPSE_COLUMNS]
 FIX_COLUMNS = (
     _ANIMAL_READ,
     Column("date", "date", "The date and time of the fix."),
@@ -33,10 +45,18 @@ FIX_COLUMNS = (
     Column(
         "location_class",
         "label",
-        "Argos's 3, 2, 1, 0, A, B or Z (or −1, −2 and −9 for the last three); G or GPS.",
+        "Argos's 3, 2, 1, 0, A, B or Z (or −1, −2 and −9 for the last three); G or GPS; GLS.",
         required=False,
         may_be_empty=True,
     ),
+    Column(
+        "device",
+        "label",
+        "The kind of tag. `GLS` marks a light geolocator, and `GPS` fills an empty class.",
+        required=False,
+        may_be_empty=True,
+    ),
+    *ELLIPSE_COLUMNS,
     _COLONY_READ,
 )
 ANIMAL_COLUMNS = (_ANIMAL_READ, _COLONY_READ)
@@ -49,7 +69,7 @@ _PLACE = (
     Column("longitude", "longitude", "From −180 to 180.", "degrees"),
     Column("latitude", "latitude", "Negative in the south.", "degrees"),
 )
-_CLASS = Column("location_class", "text", "`G` for GPS, or the Argos class.")
+_CLASS = Column("location_class", "text", "`G` for GPS, `GLS`, or the Argos class; empty for none.")
 _CELL = Column("cell", "count", "The cell's place in the grid, along rows from the north-west.")
 _MAP = (
     Column("group", "text", "The group of animals, or `ALL`."),
@@ -67,6 +87,7 @@ FIXES_READ = Artefact(
         *_PLACE,
         _CLASS,
         Column("is_flagged", "flag", "1 if the file marks it as an outlier, or of another kind."),
+        *ELLIPSE_COLUMNS,
         *SOURCE_COLUMNS,
     ),
 )
@@ -78,7 +99,10 @@ ANIMALS_READ = Artefact(
     more_columns="Its attributes, as text.",
 )
 FIXES = Artefact(
-    "groom", "fixes", "The fixes used.", (_ANIMAL, _TRACK, _DATE, *_PLACE, _CLASS, *SOURCE_COLUMNS)
+    "groom",
+    "fixes",
+    "The fixes used.",
+    (_ANIMAL, _TRACK, _DATE, *_PLACE, _CLASS, *ELLIPSE_COLUMNS, *SOURCE_COLUMNS),
 )
 ANIMALS = Artefact(
     "groom",
@@ -102,7 +126,7 @@ DRAWS = replace(stats_tables.DRAWS, columns=stats_tables.DRAWS.columns[:3])  # n
 LOCATIONS = Artefact(
     "fit",
     "locations",
-    "Each animal's estimated location and behaviour, at regular times.",
+    "Each animal's location at regular times. With no movement model, it has no sd and no `b`.",
     (
         _ANIMAL,
         _TRACK,
@@ -154,6 +178,17 @@ SKILL = Artefact(
         Column("gain", "number", "Their mean gain in log density. A flat map has 0."),
         Column("gain_se", "number", "Its standard error."),
         Column("better", "number", "The share of them whose gain is above 0."),
+    ),
+)
+FEWER_ANIMALS = Artefact(
+    "fit",
+    "fewer_animals",
+    "Maps from some of the tagged animals, as means over random choices of them.",
+    (
+        *_MAP,
+        Column("animals", "count", "How many were chosen."),
+        Column("moved", "number", "The share of the map that moves when the others are added."),
+        *MODELS.columns[-2:],
     ),
 )
 SMOOTHS = Artefact(

@@ -12,22 +12,12 @@ import pandas as pd
 import pyproj
 
 from sefra_cli.geo import earth
-from sefra_cli.methods.distribution.tables import GPS
+from sefra_cli.methods.distribution.config import Movement
+from sefra_cli.methods.distribution.errors import FixErrors, errors_of
 
-# The scale (km) and degrees of freedom of each class's t error, east and then north, from Jonsen,
-# Mills Flemming & Myers (2005). That of GPS is the middle of the 20–70 m stated for Fastloc.
-ERRORS = {
-    GPS: (0.045, 0.045, 4, 4),
-    "3": (0.289866, 0.1220553, 3.070609, 2.075642),
-    "2": (0.3119293, 0.2605126, 1.220822, 6.314726),
-    "1": (0.9020423, 0.4603374, 2.298819, 3.896554),
-    "0": (2.1625936, 1.607056, 0.9136517, 1.010729),
-    "A": (0.507292, 0.5105468, 0.786954, 1.057779),
-    "B": (4.2050261, 3.041276, 1.079216, 1.331283),
-    "Z": (4.2050261, 3.041276, 1.079216, 1.331283),
-}
 # A minute of arc is 1852 m, as in the published filter.
 _SPHERE = pyproj.Geod(a=1852 * 60 * 180 / np.pi, f=0)
+_EQUINOXES = (79, 266)  # days of the year
 _NEIGHBOURS = np.array([[-2], [-1], [1], [2]])
 
 
@@ -37,6 +27,11 @@ def lon_lat(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 def km_from(fixes: pd.DataFrame, longitude: float, latitude: float) -> np.ndarray:
     return earth.distance_km(*lon_lat(fixes), *np.full((len(fixes), 2), [longitude, latitude]).T)
+
+
+def days_from_equinox(fixes: pd.DataFrame) -> pd.Series:
+    day = fixes["date"].dt.day_of_year
+    return pd.concat([abs(day - equinox) for equinox in _EQUINOXES], axis=1).min(axis=1)
 
 
 def _legs(fixes: pd.DataFrame, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -96,13 +91,14 @@ class Tracks:
     position: np.ndarray  # by fix: km east and north
     step: np.ndarray  # by fix: the step before it
     share: np.ndarray  # by fix: how far on it is towards the next step
-    scale: np.ndarray  # by fix and axis
-    freedom: np.ndarray
-    tag: np.ndarray  # by fix: those of one tag share a multiplier of their errors
+    errors: FixErrors
 
 
-def regularise(fixes: pd.DataFrame, step_days: float) -> tuple[Tracks, pd.DataFrame]:
-    """Return the tracks, and a row for each step. `fixes` are in order of track and time."""
+def steps_of(fixes: pd.DataFrame, step_days: float) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return a row for each step, and each fix's place among those rows, with its fraction.
+
+    `fixes` are in order of track and time. A track's last step lies after its last fix.
+    """
     track = pd.factorize(fixes["track"])[0]
     step_length = pd.Timedelta(seconds=round(step_days * 86400))
     first_fixes = fixes.drop_duplicates("track")
@@ -110,21 +106,28 @@ def regularise(fixes: pd.DataFrame, step_days: float) -> tuple[Tracks, pd.DataFr
     span = pd.Series(elapsed).groupby(track).max().to_numpy()
     lengths = span.astype(int) + 2
     starts = np.cumsum(lengths) - lengths
-    centres = np.array([earth.centre_of(*lon_lat(rows)) for _, rows in fixes.groupby(track)])
-    errors = np.array([ERRORS[name] for name in fixes["location_class"]])
     track_of_step = np.repeat(np.arange(len(first_fixes)), lengths)
     step_in_track = np.arange(lengths.sum()) - starts[track_of_step]
     steps = first_fixes[["animal", "track", "date"]].iloc[track_of_step].reset_index(drop=True)
     steps["date"] += pd.to_timedelta(step_in_track * step_length.total_seconds(), "s")
+    return steps.assign(is_tracked=step_in_track <= span[track_of_step]), starts[track] + elapsed
+
+
+def regularise(
+    fixes: pd.DataFrame, step_days: float, settings: Movement | None = None
+) -> tuple[Tracks, pd.DataFrame]:
+    """Return the tracks, and a row for each step with the centre of its plane."""
+    steps, place_of_fix = steps_of(fixes, step_days)
+    track, track_of_step = pd.factorize(fixes["track"])[0], pd.factorize(steps["track"])[0]
+    centres = np.array([earth.centre_of(*lon_lat(rows)) for _, rows in fixes.groupby(track)])
     steps[["centre_longitude", "centre_latitude"]] = centres[track_of_step]
+    first = np.diff(track_of_step, prepend=-1) > 0
     tracks = Tracks(
-        first=step_in_track == 0,
-        last=np.roll(step_in_track == 0, -1),
+        first=first,
+        last=np.roll(first, -1),
         position=earth.to_plane(centres[track], *lon_lat(fixes)),
-        step=starts[track] + elapsed.astype(int),
-        share=elapsed % 1,
-        scale=errors[:, :2].copy(),
-        freedom=errors[:, 2:].copy(),
-        tag=fixes.groupby(["animal", fixes["location_class"] == GPS]).ngroup().to_numpy(),
+        step=place_of_fix.astype(int),
+        share=place_of_fix % 1,
+        errors=errors_of(fixes, centres[track], settings or Movement()),
     )
-    return tracks, steps.assign(is_tracked=step_in_track <= span[track_of_step])
+    return tracks, steps

@@ -201,15 +201,13 @@ def test_fixes_on_the_colony_are_questioned_and_can_be_left_out(tmp_path):
     assert project.run("groom").checks == []
 
 
-def test_geolocators_and_future_years_are_questioned(tmp_path):
-    fixes = straight(24, device=["GLS"] * 4 + ["GPS"] * 20)
+def test_hidden_geolocators_and_future_years_are_questioned(tmp_path):
+    fixes = straight(24, tag=["GLS"] * 4 + ["GPS"] * 20)
     fixes["date"] += pd.DateOffset(years=pd.Timestamp.now().year + 1 - 2020)
     project = project_of(tmp_path, fixes, FINE)
     result = project.run("groom")
     assert "GLS for 4 fixes" in check_named(result, "geolocators").finding
     assert "24 records" in check_named(result, "future_years").finding
-    project.set({"inputs.fixes.where.device": "GPS"})
+    project.set({"inputs.fixes.columns.device": "tag"})
     assert [check.name for check in project.run("groom").checks] == ["future_years"]
-    assert project.table("groom/ledger")["rows_dropped"].iloc[0] == 4
-    project.set({"inputs.fixes.location_class": "GLS"})
-    assert "no error model for light geolocators" in refusal_of(project)
+    assert project.table("groom/fixes")["location_class"].tolist() == ["GLS"] * 4 + ["1"] * 20

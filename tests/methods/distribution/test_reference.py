@@ -10,9 +10,10 @@ from sefra_cli.geo import earth
 from sefra_cli.methods.distribution.cells import grid_around
 from sefra_cli.methods.distribution.config import DISTANCE, Density
 from sefra_cli.methods.distribution.equations import highest
+from sefra_cli.methods.distribution.errors import ERRORS
 from sefra_cli.methods.distribution.model import DensityModel
 from sefra_cli.methods.distribution.sampling import sample
-from sefra_cli.methods.distribution.tracks import ERRORS, regularise, too_fast
+from sefra_cli.methods.distribution.tracks import regularise, too_fast
 from tests.methods.distribution.tags import project_of
 from tests.support import run_r
 

@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sefra_cli.core.phrases import percent
+from sefra_cli.core.phrases import listing, percent
 from sefra_cli.core.tables import Column
 from sefra_cli.core.years import span
 from sefra_cli.geo import earth
 from sefra_cli.geo.lattice import as_raster
+from sefra_cli.maps.assumed import is_assumed
 from sefra_cli.maps.density import DensityMap
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
@@ -102,19 +103,28 @@ def _density_maps(
 ) -> list[Block]:
     notes: list[Block] = []
     distinct: dict[bytes, tuple[str, DensityMap]] = {}
+    assumed = set()
     for unit, density in Densities(context, list(context.config.units_of(species))).maps.items():
         source = context.config.units[unit].density
         if source and source.run and map_shows_fishing(source.run):
             notes = [_LINKED_MAP_WITHHELD]
         else:
             distinct.setdefault(density.mean.tobytes(), (unit.rpartition("/")[2], density))
+            if source and source.run and is_assumed(source.run):
+                assumed.add(unit.rpartition("/")[2])
     caption = "Density, as the mean of its layers. Blank cells have no data."
     if len(distinct) > 1:
         caption += " Units with the same map are shown once."
     panels = []
     for index, (unit, density) in enumerate(distinct.values(), 1):
         title, suffix = (unit, f"_{index}") if len(distinct) > 1 else ("Relative density", "")
+        title += " (assumed)" if unit in assumed else ""
         panels.append(_exported_density(density, exports, title, f"density{suffix}"))
+    if assumed:
+        notes.append(
+            f"The density of {listing(sorted(assumed))} is an assumption, in whole or in part. "
+            "The maps of overlap, deaths and risk follow from it."
+        )
     return notes if brief else notes + paged("map_density", caption, panels, draw_maps, 4)
 
 
