@@ -12,7 +12,15 @@ from sefra_cli.methods import METHODS, method_named
 # A package imports only from those before it.
 LAYERS = [
     *("version", "core", "config", "geo", "inputs", "pipeline", "stats", "fitting", "maps"),
-    *("grooming", "reporting", "validation", "methods", "drafting", "example_projects"),
+    *(
+        "grooming",
+        "management",
+        "reporting",
+        "validation",
+        "methods",
+        "drafting",
+        "example_projects",
+    ),
     *("api", "cli"),
 ]
 MODULES = {

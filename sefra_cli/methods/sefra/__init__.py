@@ -17,6 +17,7 @@ from sefra_cli.grooming.tables import (
     SPECIES_CODE_COLUMNS,
     TOTAL_COLUMNS,
 )
+from sefra_cli.management.tables import LIMITS, RECOVERY
 from sefra_cli.maps.tables import CELL_FLEET, DENSITY, DENSITY_LAYERS
 from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig, idle_keys
@@ -143,7 +144,7 @@ METHOD = Method(
                 "totals",
                 "species_totals",
                 "fishery_groups.*.where",
-                *_of_units("rmax", "label", "catchability_class"),
+                *_of_units("population", "rmax", "depletion", "label", "catchability_class"),
                 *_under("fishery_groups.*", *_CATCHABILITY, "shares_catchability_with"),
                 *("scenarios", "planning", "predict", "model", "maps.cell_degrees"),
                 *("inputs.effort.unit", "fishery_groups.*.effort_unit"),
@@ -185,6 +186,8 @@ METHOD = Method(
         DRAWS,
         CANDIDATES,
         *artefacts_in(tables, effort_artefacts),
+        LIMITS,
+        RECOVERY,
         SPECIES_PRIORS,
         DENSITY_LAYERS,
         DENSITY,

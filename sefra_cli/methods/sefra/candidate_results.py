@@ -7,6 +7,7 @@ from sefra_cli.core.phrases import listing, percent
 from sefra_cli.fitting.candidates import in_a_sentence
 from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.management import ratios_to_limits
 from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws, SpeciesDraws, draw_deaths
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.random import stream
@@ -41,6 +42,8 @@ class CandidateResults:
             risk = recent.current_risk(expected)
             summary = summarise(np.column_stack([deaths, risk]), quantity=["deaths", "risk"])
             summary["p_exceeds_1"] = [np.nan, np.mean(risk > 1)]
+            if recent.species.config.risk.has_limits:
+                summary = pd.concat([summary, ratios_to_limits(recent, headline.species)])
             parts.append(summary.assign(candidate=name, weight=weight))
         return pd.concat(parts, ignore_index=True)
 

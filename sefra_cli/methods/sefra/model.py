@@ -11,6 +11,7 @@ import pandas as pd
 from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.years import end_year
+from sefra_cli.management.config import Abundance
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.keys import (
     DEFAULT_CATCHABILITY,
@@ -272,6 +273,8 @@ class _ParameterChooser:
         unit_name = None if unit == species else unit.rpartition("/")[2]
         if isinstance(source, BreedingPairs):
             return Parameter("population", self.adults[unit], species, unit_name)
+        if isinstance(source, Abundance):
+            return Parameter("population", source.prior, species, unit_name)
         if not isinstance(source, ByYear):
             assert source
             return Parameter("population", source, species, unit_name)

@@ -1,36 +1,28 @@
 """Deaths against the population sustainability threshold (PST)."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sefra_cli.core.phrases import listing, probability
-from sefra_cli.core.results import Check, CheckSpec
+from sefra_cli.core.results import Check
 from sefra_cli.core.tables import Artefact
 from sefra_cli.methods.sefra import equations, tables
 from sefra_cli.methods.sefra.candidate_results import CandidateResults
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of
+from sefra_cli.methods.sefra.management import Management, add_limit_rows
+from sefra_cli.methods.sefra.realised_deaths import check_choice
 from sefra_cli.methods.sefra.record_limits import Records, check_limits, in_doubt
 from sefra_cli.methods.sefra.results import MOST_IN_FULL, ranked_answer, species_answer
 from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws
 from sefra_cli.methods.sefra.species_totals import SpeciesTotals, totals_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import map_in_order
-from sefra_cli.stats.summaries import estimate, summarise
+from sefra_cli.stats.summaries import summarise
 
 if TYPE_CHECKING:
     from sefra_cli.methods.sefra.decisions import DecisionAnalysis
-
-REALISED_DEATHS = CheckSpec("realised_deaths", "Realised and expected deaths differ")
-
-# The choice of `risk.deaths` matters if it moves P(risk > 1) or the median risk by this much,
-_OTHER_PROBABILITY = 0.05
-_OTHER_MEDIAN = 0.1
-# or if a median of 0 stands for this much expected risk.
-_HIDDEN_BY_ZERO = 0.01
 
 
 def preflight(context: Context[SefraConfig]) -> None:
@@ -69,22 +61,23 @@ def run(context: Context[SefraConfig]) -> None:
         kept = death_draws["draw"].to_numpy()[: len(deaths)] - 1
         recent = RecentDraws(species, layout, kept, deaths)
         results, limits = _species_tables(recent, phis, cells), records.limits(recent)
+        add_limit_rows(recent, results)
         if candidates:
             results[tables.CANDIDATE_RISK] = candidates.table(recent)
         if len(limits):
             results[tables.RECORD_LIMITS] = limits
         apart = own_records.limits(recent) if own_records and not in_doubt(limits) else None
-        return recent, results, [*check_limits(species.name, limits, apart), *_check_choice(recent)]
+        return recent, results, [*check_limits(species.name, limits, apart), *check_choice(recent)]
 
     answers, doubts, by_candidate = {}, {}, []
-    totals = SpeciesTotals(config, layout)
+    totals, management = SpeciesTotals(config, layout), Management(context, layout)
     by_species = context.chunks(tables.DEATH_DRAWS, "species", ["species", "draw", "deaths"])
     for recent, results, checks in map_in_order(assess, by_species):
         context.checks += checks
         name = recent.species.name
         totals.add_species(recent)
-        if analysis:
-            analysis.add_species(recent)
+        scenarios = analysis.add_species(recent) if analysis else {}
+        management.add_species(recent, scenarios, results.get(tables.RECORD_LIMITS))
         for artefact, table in results.items():
             results[artefact] = table.assign(species=name)
             context.write(artefact, results[artefact])
@@ -116,39 +109,7 @@ def run(context: Context[SefraConfig]) -> None:
         context.answers.append(totals_answer(summed, config, layout))
     if analysis:
         analysis.write(list(doubts))
-
-
-def _check_choice(recent: RecentDraws) -> Iterator[Check]:
-    """Note where the risk of expected deaths would read otherwise than that of whole animals."""
-    if recent.risk_is_expected:
-        return
-    species, differences = recent.species, []
-    units = [unit for unit in species.population if unit != species.name]
-    for subject in (recent, *map(recent.of_unit, units)):
-        risks = np.column_stack([subject.current_risk(expected) for expected in (False, True)])
-        summary = summarise(risks, deaths=["realised", "expected"])
-        (median, expected_median), p_above = summary["q50"], (risks > 1).mean(axis=0)
-        if (
-            np.ptp(p_above) >= _OTHER_PROBABILITY
-            or abs(median - expected_median) >= _OTHER_MEDIAN * max(expected_median, 1)
-            or (median == 0 and expected_median >= _HIDDEN_BY_ZERO)
-        ):
-            realised, expected = (
-                f"{estimate(row)}, with P(risk > 1) of {probability(p_above[place])}"
-                for place, (_, row) in enumerate(summary.iterrows())
-            )
-            words = f"current risk is {realised}. On expected deaths it is {expected}."
-            differences.append((np.ptp(p_above), subject.unit or species.name, words))
-    if differences:
-        (_, name, words), *others = sorted(differences, reverse=True)
-        finding = f"For {name}, {words}"
-        if others:
-            finding += f" The two also differ for {listing((name for _, name, _ in others), 4)}."
-        remedy = (
-            "Realised deaths are whole animals, so they tell whether the PST was passed in these "
-            "years. For the risk of such fishing in the long term, set `risk.deaths: expected`."
-        )
-        yield REALISED_DEATHS.result("note", finding, remedy, species=species.name)
+    management.write(doubts)
 
 
 def _species_tables(

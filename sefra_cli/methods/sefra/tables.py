@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 from sefra_cli.grooming.tables import ALL_CAPTURES, NECROPSY_COLUMNS
+from sefra_cli.management.tables import LIMIT_QUANTITIES
 from sefra_cli.maps.tables import MAP_CELL
 from sefra_cli.stats.tables import CANDIDATE, CONVERGENCE, DRAW, LABEL, WEIGHT, summary_columns
 
@@ -468,7 +469,7 @@ CANDIDATE_RISK = Artefact(
         _SPECIES,
         replace(CANDIDATE, description="The model in words, or `the mixture`."),
         WEIGHT,
-        Column("quantity", "text", "`deaths` or `risk`."),
+        Column("quantity", "text", "`deaths`, `risk`, or a ratio to a limit, as in `risk/limits`."),
         *summary_columns("animals per year, or a ratio"),
         Column("p_exceeds_1", "number", "For `risk`: the probability that it exceeds 1."),
     ),
@@ -486,10 +487,10 @@ RISK = Artefact(
             "text",
             "`deaths`, realised or expected as `risk.deaths` says; `pst` (under `ALL` only); "
             "`risk`; `population_outcome`, the equilibrium population under expected deaths, "
-            "as a share of the unimpacted one.",
+            f"as a share of the unimpacted one. {LIMIT_QUANTITIES}",
         ),
-        Column("phi", "number", "Null for deaths."),
-        *summary_columns("animals per year for deaths and pst; otherwise a ratio"),
+        Column("phi", "number", "Null for deaths, and for the limits other than the PST."),
+        *summary_columns("animals per year for deaths and limits; otherwise a ratio"),
         Column("p_exceeds_1", "number", "For risk: the share of draws above 1."),
     ),
 )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sefra_cli.config.schema import Conflict, IdleKey
+from sefra_cli.management.config import IDLE_RECOVERY
 from sefra_cli.methods.sefra.config.conflicts import conflicts_in
 from sefra_cli.methods.sefra.config.keys import SefraKeys
 from sefra_cli.methods.sefra.config.structure import widest
@@ -31,6 +32,8 @@ def idle_keys(config: SefraConfig) -> Iterator[IdleKey]:
         yield IdleKey("groom.density_floor", "no density is floored", cure)
     if not (config.inputs.observers or config.inputs.captures):
         yield IdleKey("groom.link", "there is no table of observers or captures to link")
+    if not any(unit.depletion for unit in config.units.values()):
+        yield IDLE_RECOVERY
     yield from _overridden_priors(config)
     yield from _idle_map_errors(config)
 

@@ -7,6 +7,8 @@ from sefra_cli.config.schema import ALL, Conflict, KeyPath, Section, fold, unkno
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.grooming.config import event_conflicts, event_keys_set
 from sefra_cli.grooming.tables import NECROPSY_COLUMNS
+from sefra_cli.management.config import limit_conflicts
+from sefra_cli.management.tables import NO_DEATHS
 from sefra_cli.methods.sefra.config.keys import CaptureOutcome, PopulationSource, SefraKeys, Unit
 from sefra_cli.methods.sefra.tables import EFFORT_COLUMNS, population_columns
 
@@ -31,6 +33,8 @@ def conflicts_in(config: SefraKeys) -> list[Conflict]:
         *_outcome_conflicts(config),
         *_shared_p_observable_conflicts(config),
         *_group_references(config),
+        *limit_conflicts(config.risk, config.species),
+        *_recovery_conflicts(config),
         *_scenario_conflicts(config),
     ]
 
@@ -176,6 +180,11 @@ def _unit_conflicts(config: SefraKeys) -> Iterator[Conflict]:
             yield config.place_of(name, "necropsies_where"), cause, "Give `inputs.necropsies`."
     if necropsies:
         yield from unknown_columns(necropsies, NECROPSY_COLUMNS, ("inputs", "necropsies"))
+
+
+def _recovery_conflicts(config: SefraKeys) -> Iterator[Conflict]:
+    if NO_DEATHS in config.scenarios and any(unit.depletion for unit in config.units.values()):
+        yield ("scenarios", NO_DEATHS), "the projection with no fishing has this name.", _RENAME
 
 
 def _catchability_conflicts(config: SefraKeys) -> Iterator[Conflict]:

@@ -26,6 +26,7 @@ from sefra_cli.config.priors import (
     make_prior,
 )
 from sefra_cli.config.schema import (
+    CodedValueError,
     KeyPath,
     Label,
     LinkedRun,
@@ -35,6 +36,7 @@ from sefra_cli.config.schema import (
     Where,
 )
 from sefra_cli.grooming.config import EventsOnly, Grooming, GroupRule, Inputs
+from sefra_cli.management.config import Abundance, LimitKeys
 from sefra_cli.methods.sefra.config.remedies import Scenario
 from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.pipeline.tables import LifeStage
@@ -82,6 +84,8 @@ def _population_form(value: Any) -> str:
     keys = dict(value).keys()
     if "run" in keys:
         return "<PopulationRun>"
+    if keys & {"estimate", "cv"}:
+        return "<Abundance>"
     if keys & {"breeding_pairs", "p_breeding"}:
         return "<BreedingPairs>"
     return "<prior>" if keys & {"mean", "interval"} else "<PopulationSource>"
@@ -89,6 +93,7 @@ def _population_form(value: Any) -> str:
 
 Population = Annotated[
     Annotated[AnimalsPrior, Tag("<prior>")]
+    | Annotated[Abundance, Tag("<Abundance>")]
     | Annotated[PopulationSource, Tag("<PopulationSource>")]
     | Annotated[PopulationRun, Tag("<PopulationRun>")]
     | Annotated[BreedingPairs, Tag("<BreedingPairs>")],
@@ -127,9 +132,11 @@ class Unit(Section):
     label: Label | None = None
     """The animals in words, in the plural, for the report."""
     population: Population | None = None
-    """Required. Animals: one prior for every year, breeding pairs, a table by year, or a run."""
+    """Required. Animals: a prior, an estimate and CV, breeding pairs, a table by year, or a run."""
     rmax: Rmax | None = None
     """Required. The greatest growth rate of the population, per year."""
+    depletion: NonzeroProbabilityPrior | None = None
+    """The population now, as a share of its carrying capacity. With it, recovery is projected."""
     adult_survival: ProbabilityPrior | None = None
     """Annual survival from all causes. Deaths are checked against (1 − survival) × population."""
     density: EventsOnly[Density | None] = None
@@ -278,15 +285,38 @@ class Predict(Section):
     """`impose` keeps only the draws whose deaths are possible in every year."""
 
 
-class Risk(Section):
+class Risk(LimitKeys):
     phi: Phi
-    """The calibration of the PST. At a risk of 1 the population settles at 1 − phi / 2."""
+    """Sets the PST: a risk of 1 holds the population at 1 − phi / 2. Optional with a PBR."""
     phi_sensitivities: list[Phi] = []
     """Other values of phi at which to give the results."""
     current_years: int = Field(default=3, ge=1)
     """The current period is the last this many years."""
     deaths: Literal["realised", "expected"] = "realised"
     """What is set against the PST: whole animals, with the chance in their number, or its mean."""
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _phi_from_recovery_factor(cls, written: Any) -> Any:
+        """Fill in a missing phi, whose place in the PST is that of F in the PBR."""
+        if not isinstance(written, dict) or "phi" in written:
+            return written
+        limits = {key: value for key, value in written.items() if key in LimitKeys.model_fields}
+        settings = LimitKeys.model_validate(limits)
+        if settings.least_recovery_factor:
+            return written | {"phi": settings.least_recovery_factor}
+        if settings.share_of_abundance:
+            raise CodedValueError(
+                "`phi` is required, since maps, scenarios and planning use the PST. "
+                "To make the PST that same share, set `phi` to 2 × `share_of_abundance` ÷ rmax, "
+                "or to 1 if that is more.",
+                "missing_key",
+            )
+        return written
+
+    @property
+    def phi_is_recovery_factor(self) -> bool:
+        return self.phi == self.least_recovery_factor
 
 
 class Report(Section):

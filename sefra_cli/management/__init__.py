@@ -1,0 +1,1 @@
+"""Limits on deaths that are used outside New Zealand, and projections of recovery."""
