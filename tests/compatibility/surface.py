@@ -49,6 +49,12 @@ def _keys(node, key, definitions):
     if forms := node.get("anyOf") or node.get("oneOf"):
         for form in forms:
             yield from _keys(form, key, definitions)
+        sections = [definitions[form["$ref"].split("/")[-1]] for form in forms if "$ref" in form]
+        for section in sections if len(sections) > 1 else ():
+            for name in section.get("required", ()):
+                yield from (
+                    f"{key} requires {name} beside {each}" for each in section["properties"]
+                )
         return
     if "enum" in node or "const" in node:
         yield from (f"{key} accepts '{word}'" for word in node.get("enum") or [node["const"]])
@@ -126,6 +132,12 @@ def breaks(released, present):
         for line in present - released
         if " requires " in line and line.partition(" requires ")[0] in known
     }
+    # A form of a key that has only new keys of its own asks nothing of an old config.
+    forms = {}
+    for demand, _, other in (line.partition(" beside ") for line in present if " beside " in line):
+        forms.setdefault(demand, set()).add(f"{demand.partition(' requires ')[0]}.{other}")
+    of_new_forms = {demand for demand, keys in forms.items() if not keys & known}
+    demands = {line for line in demands - of_new_forms if " beside " not in line}
     return sorted(demands | {line for line in released - present if " requires " not in line})
 
 

@@ -49,3 +49,11 @@ def test_a_new_demand_is_a_break_only_of_what_was_there(present):
     demands = ["config sefra.risk requires limit", "python run requires licence"]
     of_new_parts = ["config sefra.new_section requires path", "python draft requires files"]
     assert breaks(released("8fc6f7d"), present | {*demands, *of_new_parts}) == demands
+
+
+def test_a_key_may_gain_a_form_but_an_old_form_may_not_gain_a_demand(present):
+    demand = "config sefra.species.*.population requires source_year"
+    in_new_form = {demand, f"{demand} beside source_year"}
+    assert breaks(released("8fc6f7d"), present | in_new_form) == []
+    in_old_form = in_new_form | {f"{demand} beside path"}
+    assert breaks(released("8fc6f7d"), present | in_old_form) == [demand]
