@@ -1,5 +1,7 @@
 """Read what a file says of each fix's accuracy: its class, its kind of tag, and its ellipse."""
 
+from itertools import chain
+
 import pandas as pd
 
 from sefra_cli.config.schema import fold
@@ -112,7 +114,7 @@ def with_ellipses(context: Context[DistributionConfig], fixes: pd.DataFrame) -> 
     """Keep the ellipses under sefra's names if they are to be used, and say what was found."""
     parts = [_first_of(fixes, *headers) for headers in ELLIPSE_HEADERS]
     missing = [headers[0] for headers in ELLIPSE_HEADERS if not set(headers) & set(fixes)]
-    fixes = fixes.drop(columns=sum(ELLIPSE_HEADERS, ()), errors="ignore")
+    fixes = fixes.drop(columns=list(chain(*ELLIPSE_HEADERS)), errors="ignore")
     movement = context.config.movement
     if movement.model == "none":
         return fixes
