@@ -19,7 +19,9 @@ from sefra_cli.fitting.stan_priors import from_unbounded, to_unbounded
 from sefra_cli.stats.random import prior_quantile
 
 SETS = 50  # of values of the hyperparameters; the draws are shared among them
-_SMALL_STEP = 1e-4  # for a slope by differences
+_SMALL_STEP = 1e-3  # for a slope by differences
+_NEAR_ENOUGH = 0.1  # to the peak, in sds
+_MOST_ROUNDS = 10
 _WIDEST_SD = 3  # of a hyperparameter on its unbounded scale, which is most often the log
 _DISTANCES = (1.5, 3, 4.5, 7, 10)  # from the peak, in sds: where the posterior is measured
 _NEGLIGIBLE = 4  # a fall in the log density, beyond which a tail is not followed
@@ -53,7 +55,8 @@ class NestedLaplace:
             for prior, guess in zip(priors, guesses, strict=True)
             if not prior.is_fixed
         ]
-        self._latest = coefficients  # each search for a mode starts where the last one ended
+        # Each search for a mode starts from the coefficients and the information of an earlier one.
+        self._latest: tuple[np.ndarray, np.ndarray | None] = coefficients, None
         self.point, self.converged = self._within_limits(np.array(start)), True
         if self._free:
             self._find_peak()
@@ -71,55 +74,70 @@ class NestedLaplace:
     def regression_at(self, point: np.ndarray) -> Regression:
         return self._regression_at(self.values_at(point))
 
-    def _mode_at(self, point: np.ndarray, within: float = 1e-7) -> Mode:
-        return self.regression_at(point).mode(self._latest, within)
+    def _mode_at(self, point: np.ndarray, within: float = 1e-6) -> Mode:
+        coefficients, information = self._latest
+        return self.regression_at(point).mode(coefficients, within, information)
 
-    def _log_prior(self, point: np.ndarray) -> float:
-        total = 0.0
-        for prior, density, value in zip(self._free, self._densities, point, strict=True):
+    def _log_priors(self, points: np.ndarray) -> np.ndarray:
+        """Return the log prior of each hyperparameter, which is the last axis."""
+        logs = []
+        for prior, density, value in zip(self._free, self._densities, points.T, strict=True):
             is_between = np.isfinite(prior.upper)
-            log_jacobian = -np.logaddexp(0, [value, -value]).sum() if is_between else value
-            total += density.logpdf(from_unbounded(prior, value)) + log_jacobian
-        return total
+            log_jacobian = value - 2 * np.logaddexp(0, value) if is_between else value
+            logs.append(density.logpdf(from_unbounded(prior, value)) + log_jacobian)
+        return np.transpose(logs)
 
-    def _height_and_slopes(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the log posterior of the hyperparameters, and its gradient."""
+    def _height(self, point: np.ndarray, mode: Mode) -> float:
+        return mode.log_evidence + self._log_priors(point).sum()
+
+    def _look(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the hyperparameters' log posterior, its gradient, and rough second derivatives."""
         mode = self._mode_at(point)
         if mode.converged:
-            self._latest = mode.coefficients
-        nearby = mode.evidence_nearby()
-
-        def height(at: np.ndarray) -> float:
-            return nearby(self.regression_at(at)) + self._log_prior(at)
-
-        steps = _SMALL_STEP * np.eye(len(point))
-        rises = np.array([height(point + step) - height(point - step) for step in steps])
-        return mode.log_evidence + self._log_prior(point), rises / (2 * _SMALL_STEP)
+            self._latest = mode.coefficients, mode.information
+        nearby, steps = mode.evidence_nearby(), _SMALL_STEP * np.eye(len(point))
+        heights = self._log_priors(point + _SMALL_STEP * np.array([[-1], [0], [1]]))
+        heights[0] += [nearby(self.regression_at(point - step)) for step in steps]
+        heights[1] += nearby(mode.regression)
+        heights[2] += [nearby(self.regression_at(point + step)) for step in steps]
+        below, middle, above = heights
+        slopes = (above - below) / (2 * _SMALL_STEP)
+        return self._height(point, mode), slopes, (2 * middle - above - below) / _SMALL_STEP**2
 
     def _find_peak(self) -> None:
-        """Climb by a quasi-Newton method. Its steps are short, since a far mode is slow to find."""
+        """Climb by a quasi-Newton method, in rounds that each measure the scales afresh."""
+        looks: dict[bytes, tuple[float, np.ndarray, np.ndarray]] = {}
 
-        def depth(point: np.ndarray) -> tuple[float, np.ndarray]:
-            height, slopes = self._height_and_slopes(point)
-            return -height, -slopes
+        def look(point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            if point.tobytes() not in looks:
+                looks[point.tobytes()] = self._look(point)
+            return looks[point.tobytes()]
 
-        for _ in range(10):
-            reach = self._within_limits(self.point + np.array([[-3], [3]])).T
-            options = {"gtol": 0.05, "ftol": 1e-12, "maxiter": 100}
-            found = optimize.minimize(
-                depth, self.point, jac=True, method="L-BFGS-B", bounds=reach, options=options
-            )
-            self.point, self._slopes = found.x, -found.jac
-            if not ((found.x[:, np.newaxis] == reach) & (reach != self._limits)).any():
+        def depth(move: np.ndarray, scale: np.ndarray) -> tuple[float, np.ndarray]:
+            height, slopes, _ = look(self.point + move * scale)
+            return -height, -slopes * scale
+
+        for rounds_done in range(_MOST_ROUNDS + 1):
+            _, self._slopes, bends = look(self.point)
+            scale = np.maximum(abs(bends), 1) ** -0.5
+            # At a limit of its prior, a hyperparameter may still have a slope.
+            rise = (self._within_limits(self.point + self._slopes * scale**2) - self.point) / scale
+            if abs(rise).max() < _NEAR_ENOUGH or rounds_done == _MOST_ROUNDS:
                 break
-        is_inside = (self.point[:, np.newaxis] != self._limits).all(axis=1)
-        self.converged = bool((abs(self._slopes[is_inside]) < 1).all())
+            # A far mode is slow to find, so no round goes far.
+            reach = (self._within_limits(self.point + np.array([[-3], [3]])) - self.point) / scale
+            options = {"gtol": _NEAR_ENOUGH / 2, "ftol": 0, "maxiter": 6 + 4 * rounds_done}
+            found = optimize.minimize(
+                depth, 0 * scale, (scale,), "L-BFGS-B", jac=True, bounds=reach.T, options=options
+            )
+            self.point = self.point + found.x * scale
+        self.converged = bool(abs(rise).max() < 5 * _NEAR_ENOUGH)
 
     @cached_property
     def _covariance(self) -> np.ndarray:
         step = 0.03
         points = self.point + step * np.eye(len(self.point))
-        bends = np.array([self._slopes - self._height_and_slopes(at)[1] for at in points]) / step
+        bends = np.array([self._slopes - self._look(at)[1] for at in points]) / step
         precisions, axes = linalg.eigh((bends + bends.T) / 2)
         return axes / np.maximum(precisions, _WIDEST_SD**-2) @ axes.T
 
@@ -129,12 +147,13 @@ class NestedLaplace:
         A normal would not do: the log of an sd that may be 0 has a long tail on one side only.
         """
         direction = self._covariance[index] / np.sqrt(self._covariance[index, index])
-        top = self.mode.log_evidence + self._log_prior(self.point)
+        self._latest = self.mode.coefficients, self.mode.information
+        top = self._height(self.point, self.mode)
         scores = {0.0: 0.0}  # by distance: where a standard normal has fallen as far
         for side in (-1, 1):
             for distance in _DISTANCES:
                 point = self._within_limits(self.point + side * distance * direction)
-                fall = top - self._mode_at(point, 1e-2).log_evidence - self._log_prior(point)
+                fall = top - self._height(point, self._mode_at(point, 1e-2))
                 scores[side * distance] = side * np.sqrt(
                     2 * np.nan_to_num(fall, nan=50).clip(0, 50)
                 )
@@ -161,17 +180,20 @@ class NestedLaplace:
         """Return draws from the posterior, in a random order."""
         points = self._spread_points(rng)
         chains = Chains(self.mode, -(-n_draws // SETS), rng)
-        self._latest = self.mode.coefficients
+        self._latest = self.mode.coefficients, self.mode.information
         coefficients = np.vstack([chains.move(self._mode_at(point, 0.1)) for point in points])
         values = np.repeat([self.values_at(point) for point in points], chains.size, axis=0)
         kept = rng.permutation(len(values))[:n_draws]
         return Drawn(values[kept], coefficients[kept], float(np.mean(chains.accepted)))
 
-    def draw_from(self, is_used: np.ndarray, n_draws: int, rng: np.random.Generator) -> Drawn:
-        """Return draws given some of the rows. The hyperparameters stay at the peak of all."""
-        whole = self.mode.regression
-        rows = {name: vars(whole)[name][is_used] for name in Regression.BY_ROW}
-        mode = replace(whole, **rows).mode(self.mode.coefficients, 0.1)
+    def draw_at_peak(
+        self, n_draws: int, rng: np.random.Generator, is_used: np.ndarray | None = None
+    ) -> Drawn:
+        """Return draws with the hyperparameters at their peak, given all or some of the rows."""
+        mode, whole = self.mode, self.mode.regression
+        if is_used is not None:
+            rows = {name: vars(whole)[name][is_used] for name in Regression.BY_ROW}
+            mode = replace(whole, **rows).mode(mode.coefficients, 0.1, mode.information)
         chains = Chains(mode, n_draws, rng)
         coefficients = chains.move(mode)
         values = np.tile(self.values_at(self.point), (n_draws, 1))

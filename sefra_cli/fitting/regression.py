@@ -1,6 +1,7 @@
 """A regression on the log scale with every hyperparameter given: its posterior, and its mode."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol
@@ -8,7 +9,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 from scipy import linalg, special
 
-_MOST_STEPS = 100
+_MOST_STEPS = 200
+_ROUNDING = 1e-12
 _LONGEST_STEP = 4  # up, in any log rate
 _LARGEST_LOG = 60  # of a rate; a trial step may go anywhere
 _SMALL_STEP = 1e-4  # for a slope by differences
@@ -87,46 +89,59 @@ class Regression:
     def derivatives(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.response.derivatives(self.seen, rate, self.effort)
 
-    def _root(self, coefficients: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-        """Return the lower Cholesky factor of minus the Hessian of the log posterior."""
+    def _information(self, rate: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """Return minus the Hessian of the log likelihood. Most of a fit's time is spent here."""
+        curvature = self.derivatives(rate)[1]
         scaled = self.matrix * np.sqrt(abs(curvature))[:, np.newaxis]
         information = scaled.T @ scaled
-        # The last factor keeps rounding from spoiling columns that nearly repeat each other.
-        diagonal = np.diag_indices_from(information)
-        information[diagonal] = (information[diagonal] + self.prior.curvature(coefficients)) * (
-            1 + 1e-12
-        )
         if (curvature < 0).any():  # as for a count far above its mean, in some families
             upturned = scaled[curvature < 0]
-            try:
-                return np.linalg.cholesky(information - 2 * upturned.T @ upturned)
-            except np.linalg.LinAlgError:
-                pass  # far from the mode, where any step uphill will do
-        return np.linalg.cholesky(information)
+            exact = information - 2 * upturned.T @ upturned
+            with suppress(np.linalg.LinAlgError):  # far from the mode, any step uphill will do
+                self._root(exact, coefficients)
+                return exact
+        return information
 
-    def mode(self, coefficients: np.ndarray, within: float) -> "Mode":
-        """Climb by Newton's method, until twice the rise that is left is under `within`."""
-        rate = self.rate(coefficients)
-        height = self.log_posterior(coefficients, rate)
-        for steps_taken in range(_MOST_STEPS + 1):
-            slope, curvature = self.derivatives(rate)
-            gradient = slope @ self.matrix + self.prior.slope(coefficients)
-            root = self._root(coefficients, curvature)
-            step = linalg.cho_solve((root, True), gradient, check_finite=False)
-            rise = step @ gradient
-            if rise < within or steps_taken == _MOST_STEPS:
-                break
+    def _root(self, information: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        # The small part keeps rounding from spoiling columns that nearly repeat each other.
+        added = self.prior.curvature(coefficients) + 1e-12 * abs(np.diag(information))
+        return linalg.cholesky(information + np.diag(added), lower=True, check_finite=False)
+
+    def mode(
+        self, coefficients: np.ndarray, within: float, information: np.ndarray | None = None
+    ) -> "Mode":
+        """Climb by Newton's method, until twice the rise that is left is under `within`.
+
+        An older `information`, such as a nearby mode's, guides the steps while it does well.
+        """
+        rate, root = self.rate(coefficients), None
+        height, last_rise = self.log_posterior(coefficients, rate), np.inf
+        for steps_left in range(_MOST_STEPS, -1, -1):
+            gradient, rise = self.gradient(coefficients, rate), np.inf
+            if information is not None:
+                with suppress(np.linalg.LinAlgError):
+                    root = self._root(information, coefficients) if root is None else root
+                    step = linalg.cho_solve((root, True), gradient, check_finite=False)
+                    rise = step @ gradient
+            if not (within / 3 < rise < last_rise / 2 and steps_left):
+                information = self._information(rate, coefficients)
+                root = self._root(information, coefficients)
+                step = linalg.cho_solve((root, True), gradient, check_finite=False)
+                rise = step @ gradient
+                if rise < within or not steps_left:
+                    break
+            last_rise = rise
             step /= max(1, (self.matrix @ step).max(initial=0) / _LONGEST_STEP)
             for _ in range(20):
                 trial_rate = self.rate(coefficients + step)
                 trial_height = self.log_posterior(coefficients + step, trial_rate)
-                if trial_height >= height:
+                if trial_height >= height - _ROUNDING * abs(height):
+                    coefficients, rate, height = coefficients + step, trial_rate, trial_height
                     break
                 step /= 3
-            else:
-                break  # rounding hides any further rise
-            coefficients, rate, height = coefficients + step, trial_rate, trial_height
-        return Mode(self, coefficients, float(height), root, bool(rise < max(within, 1e-3)))
+        assert information is not None and root is not None
+        converged = bool(rise < max(within, 1e-3))
+        return Mode(self, coefficients, float(height), information, root, converged)
 
 
 @dataclass(frozen=True)
@@ -134,6 +149,7 @@ class Mode:
     regression: Regression
     coefficients: np.ndarray
     height: float  # of the log posterior
+    information: np.ndarray  # of the data alone
     root: np.ndarray  # the lower Cholesky factor of the precision there
     converged: bool
 

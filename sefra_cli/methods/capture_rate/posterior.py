@@ -123,8 +123,11 @@ class Posterior:
         offset: Values,
     ) -> np.ndarray:
         total = equations.linear_predictor(self.design.matrix[rows], coefficients, offset)
+        records = self.records.iloc[rows if self.smooths else slice(0)]
         for smooth, values in zip(self.smooths, of_smooths, strict=True):
-            total += equations.linear_predictor(smooth.basis(self.records.iloc[rows]), values, 0)
+            columns = smooth.basis(records)
+            is_used = columns.any(axis=0)  # a block has few of the years and levels
+            total += equations.linear_predictor(columns[:, is_used], values[..., is_used], 0)
         return total
 
     def _presence(self, rows: np.ndarray) -> np.ndarray:

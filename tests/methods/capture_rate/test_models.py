@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import sefra_cli
 from sefra_cli.api import load_config
 from sefra_cli.methods.capture_rate.config.sections import FAMILY_PARAMETERS
 from sefra_cli.methods.capture_rate.equations import FAMILIES
@@ -100,6 +101,16 @@ def test_auto_on_weights_holds_the_truth_and_makes_a_report(tmp_path):
     page = (project.run_dir / "report" / "index.html").read_text(encoding="utf-8")
     assert all(title in page for title in ("rate by place", "Smooth terms", "that were tried"))
     assert "smooth[" not in (project.run_dir / "report/tables/parameters.csv").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_an_approximate_fit_can_be_validated_and_opened_in_arviz(tmp_path):
+    model = {"captures": "negative_binomial_constant", "terms": {"space": TERMS["space"]}}
+    validation = {"replicates": 2, "retrospective_years": 1}
+    project = ocean_project(tmp_path, sets(6, 300), model, validation=validation)
+    result = sefra_cli.validate(project.config, run_dir=project.run_dir, jobs=1)
+    assert "captures in all years" in str([answer.rows for answer in result.answers])
+    assert sefra_cli.load_fit(project.run_dir).posterior["record_shape"].size == 400
 
 
 @pytest.mark.slow

@@ -111,11 +111,9 @@ def against_stan(folder, effort, settings):
         table = project.table("fit/draws").set_index("draw")
         draws[inference] = table.assign(total=totals["captures"].sum(axis=1))
     shares = np.array([0.05, 0.5, 0.95])
-    labels = [
-        label
-        for label in draws["laplace"].columns[2:]
-        if not label.startswith(("smooth", "vessel_effect"))
-    ]
+    parameters = project.table("fit/parameters")
+    is_numerous = parameters["parameter"].isin(["smooth", "vessel_effect"])
+    labels = [*parameters["label"][~is_numerous], "total"]
     ends = draws["stan"][labels].quantile(shares)
     found = pd.DataFrame([(draws["laplace"][labels] <= row).mean() for _, row in ends.iterrows()])
     print(

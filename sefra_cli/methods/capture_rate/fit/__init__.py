@@ -39,7 +39,7 @@ def _prepare(context: Context[CaptureRateConfig], records: pd.DataFrame, terms: 
     if config.model.uses_stan:
         require_sampler(context, size)
     else:
-        approximate.require_room(context, model, size)
+        approximate.require_fittable(context, model, size)
     return model
 
 

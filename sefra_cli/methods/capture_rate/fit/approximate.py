@@ -1,7 +1,6 @@
 """The `fit` stage without Stan: one model or a mixture, each by the Laplace approximation."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -43,8 +42,11 @@ _MOST_COEFFICIENTS = 3000
 _COPIES_OF_MATRIX = 8
 
 
-def require_room(context: Context[CaptureRateConfig], model: Model, size: int) -> None:
+def require_fittable(context: Context[CaptureRateConfig], model: Model, size: int) -> None:
     require_memory(context, size, fixed_bytes=_COPIES_OF_MATRIX * 8.0 * len(model.matrix) * size)
+    if context.config.model.catch_weight and not model.counts.captures.any():
+        cause = "no catch was observed, so nothing gives the weight of one."
+        context.problems.add("model.catch_weight", cause, "Check the column.", "not_estimable")
     if size > _MOST_COEFFICIENTS:
         context.problems.add(
             "model",
@@ -71,7 +73,9 @@ def fit(context: Context[CaptureRateConfig], records: pd.DataFrame, model: Model
         draws = draws_table(
             {}, {label: values[label].to_numpy().reshape(shape) for label in values}
         )
-        context.write(replace(DRAWS, columns=DRAWS.columns[:3]), draws)
+        of_stan = {column.name: np.nan for column in DRAWS.columns[3:]} | {"diverging": 0}
+        of_mixture = {"candidate": np.array(list(fits))[chosen]} if len(fits) > 1 else {}
+        context.write(DRAWS, draws.copy().assign(**of_stan, **of_mixture))
         context.write(tables.PARAMETERS, _parameter_table(list(fits.values()), chosen, values))
         shares = np.bincount(chosen, minlength=len(fits))
         used = {name: fits[name] for name, share in zip(fits, shares, strict=True) if share}
@@ -103,31 +107,32 @@ def _fit_candidates(
         scored.append(ScoredFit(name, Samples({}, {}, ENGINE), by_period, len(by_period)))
     weights = weigh(context, scored)
 
-    rng = stream(config.seed, "mixture")
-    own = np.repeat(np.arange(len(fits)), _DRAWS_OF_EACH)
-    parts = [_mixed(fits, own).assign(candidate=np.repeat(names, _DRAWS_OF_EACH))]
-    if config.model.headline == "stated":
-        of_mixture = _mixed(fits, choose_models(weights, (_DRAWS_OF_EACH,), rng))
-        parts.append(of_mixture.assign(candidate=MIXTURE))
-        weights = np.eye(len(fits))[0]
-    context.write(tables.CANDIDATE_DRAWS, pd.concat(parts, ignore_index=True))
-    chosen = choose_models(weights, (n_draws,), rng)
+    rng, is_stated = stream(config.seed, "mixture"), config.model.headline == "stated"
+    chosen = choose_models(np.eye(len(fits))[0] if is_stated else weights, (n_draws,), rng)
 
-    def with_enough_draws(index: int) -> LaplaceDraws:
-        # It is fitted again, since to keep every model's matrix would take too much memory.
-        if (needed := int((chosen == index).sum())) <= _DRAWS_OF_EACH:
+    def in_full(index: int) -> LaplaceDraws:
+        """Draw a model that has weight. To keep every model's matrix would take much memory."""
+        needed = int((chosen == index).sum())
+        if not (needed or weights[index]):
             return fits[index]
-        again = LaplaceFit(candidates[index].model(records, config), config)
-        return again.draw(needed, stream(config.seed, "fit", names[index]))
+        again = LaplaceFit(candidates[index].model(records, config), config, fits[index].peaks)
+        return again.draw(max(needed, _DRAWS_OF_EACH), stream(config.seed, "fit", names[index]))
 
-    return dict(zip(names, map_in_order(with_enough_draws, range(len(fits))), strict=True)), chosen
+    full = list(map_in_order(in_full, range(len(fits))))
+    own = np.repeat(np.arange(len(fits)), _DRAWS_OF_EACH)
+    parts = [_mixed(full, own).assign(candidate=np.repeat(names, _DRAWS_OF_EACH))]
+    if is_stated:
+        of_mixture = _mixed(full, choose_models(weights, (_DRAWS_OF_EACH,), rng))
+        parts.append(of_mixture.assign(candidate=MIXTURE))
+    context.write(tables.CANDIDATE_DRAWS, pd.concat(parts, ignore_index=True))
+    return dict(zip(names, full, strict=True)), chosen
 
 
 def _fit_and_score(
     records: pd.DataFrame, config: CaptureRateConfig, block_of: np.ndarray, candidate: Candidate
 ) -> tuple[LaplaceDraws, np.ndarray]:
     fitted = LaplaceFit(candidate.model(records, config), config)
-    drawn = fitted.draw(_DRAWS_OF_EACH, stream(config.seed, "fit", candidate.name(config)))
+    drawn = fitted.draw(_DRAWS_OF_EACH, stream(config.seed, "peak", candidate.name(config)), at_peak=True)
     return drawn, block_scores(fitted, block_of, config.seed)
 
 

@@ -1,6 +1,6 @@
 """Fit a `Model` by the nested Laplace approximation of `fitting/nested_laplace.py`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from sefra_cli.methods.capture_rate.model import Counts, Model
 from sefra_cli.stats.random import prior_quantile
 from sefra_cli.stats.weight_families import Hurdle, Presence, WeightFamily
 
+Peak = tuple[list[float], np.ndarray]  # the hyperparameters, and the coefficients
 _BASE_ODDS = make_prior("normal", 0, 5)
 
 
@@ -28,7 +29,7 @@ class Part:
     A model has one. A hurdle has two: for the catches above 0, and for whether there was any.
     """
 
-    def __init__(self, model: Model, response: Callable[..., Any], is_fitted: np.ndarray) -> None:
+    def __init__(self, model: Model, response: Callable[..., Any], is_fitted: np.ndarray, peak: Peak | None) -> None:
         self.model, self.response, self.is_fitted = model, response, is_fitted
         self.n_coefficients = model.basis.shape[1]
         self.matrix, self.devices = np.hsplit(model.matrix, [self.n_coefficients])
@@ -44,7 +45,7 @@ class Part:
         start = np.zeros(self.matrix.shape[1])
         start[0] = np.log(model.counts.rough_base_rate(least_captures=1e-9))
         medians = [float(prior_quantile(prior, np.array(0.5))) for prior in priors]
-        self.fit = NestedLaplace(self._regression_at, list(priors), medians, start)
+        self.fit = NestedLaplace(self._regression_at, list(priors), *(peak or (medians, start)))
 
     def _by_label(self, values: np.ndarray) -> dict[str, Any]:
         return dict(zip(self.model.scalar_priors, values, strict=True))
@@ -97,7 +98,7 @@ class Part:
         self, is_held_out: np.ndarray, n_draws: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Return it as draw × held-out record, from a fit to the other records."""
-        drawn = self.fit.draw_from(~is_held_out[self.is_fitted], n_draws, rng)
+        drawn = self.fit.draw_at_peak(n_draws, rng, ~is_held_out[self.is_fitted])
         offset = self.offset_at(self.fit.values_at(self.fit.point))[is_held_out]
         return equations.linear_predictor(self.matrix[is_held_out], drawn.coefficients, offset)
 
@@ -107,6 +108,7 @@ class LaplaceDraws:
     parameters: list[SampledParameter]
     converged: bool
     acceptance: float
+    peaks: list[Peak]  # of each part, from which the model can be fitted again at little cost
 
 
 def _of_presence(model: Model) -> Model:
@@ -123,24 +125,26 @@ def _of_presence(model: Model) -> Model:
 
 
 class LaplaceFit:
-    def __init__(self, model: Model, config: CaptureRateConfig) -> None:
+    def __init__(self, model: Model, config: CaptureRateConfig, peaks: Sequence[Peak | None] = (None, None)) -> None:
         self.config, family = config, model.family
         is_fitted, self.presence = np.ones(len(model.matrix), bool), None
         if issubclass(family, WeightFamily) and family.is_hurdle:
-            self.presence = Part(_of_presence(model), Presence, is_fitted)
+            self.presence = Part(_of_presence(model), Presence, is_fitted, peaks[1])
             is_fitted = model.counts.captures > 0
-        self.catch = Part(model, family, is_fitted)
+        self.catch = Part(model, family, is_fitted, peaks[0])
 
-    def draw(self, n_draws: int, rng: np.random.Generator) -> LaplaceDraws:
+    def draw(self, n_draws: int, rng: np.random.Generator, at_peak: bool = False) -> LaplaceDraws:
         parts = [self.catch, *filter(None, [self.presence])]
         parameters: list[SampledParameter] = []
         acceptance = 1.0
         for part in parts:
-            drawn = part.fit.draw(n_draws, rng)
+            drawn = (part.fit.draw_at_peak if at_peak else part.fit.draw)(n_draws, rng)
             of_part = labelled(self.config, part.model, part.estimates(drawn))
             parameters += of_part if part is self.catch else _as_presence(of_part)
             acceptance = min(acceptance, drawn.acceptance)
-        return LaplaceDraws(parameters, all(part.fit.converged for part in parts), acceptance)
+        fits = [part.fit for part in parts]
+        peaks = [(list(fit.values_at(fit.point)), fit.mode.coefficients) for fit in fits]
+        return LaplaceDraws(parameters, all(fit.converged for fit in fits), acceptance, peaks)
 
     def held_out(
         self, is_held_out: np.ndarray, n_draws: int, rng: np.random.Generator

@@ -45,7 +45,7 @@ def compare_candidates(
     config, draws = context.config, context.read(tables.CANDIDATE_DRAWS)
     with serial_algebra():
         posterior = Posterior(records, draws.drop(columns="candidate"), config)
-        predictor = Predictor(posterior, layout, config.predict.mortality)
+        predictor = Predictor(posterior, layout, config.predict.mortality, captures_only=True)
         years = layout.pieces["fishing_year"].unique()
         total = sum(predictor.totals_in(year, lambda _: None)["captures"][:, 0] for year in years)
     members = draws.groupby("candidate").indices

@@ -79,6 +79,7 @@ class Predictor:
     posterior: Posterior
     layout: Layout
     mortality: dict[str, Mortality]
+    captures_only: bool = False
 
     def __post_init__(self) -> None:
         # For each piece, the posterior mean of its captures per unit of effort.
@@ -137,6 +138,8 @@ class Predictor:
         captures = by_cell(observed_captures) + draw_count(
             equations.captures(unobserved, retention)
         )
+        if self.captures_only:
+            return cell[starts], {"captures": captures}
         replicated = draw_interaction_mean(observed_effort)
         interactions = by_cell(rate * effort)
         totals = {
