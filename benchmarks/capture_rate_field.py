@@ -50,7 +50,9 @@ def main() -> int:
         folder = Path(name)
         effort.assign(captures=cells[SPECIES]).to_csv(folder / "effort.csv", index=False)
         (folder / "field.yaml").write_text(yaml.safe_dump(config))
-        ours = seconds_of([sys.executable, "-m", "sefra_cli", "fit", "field.yaml", "--force"], folder)
+        ours = seconds_of(
+            [sys.executable, "-m", "sefra_cli", "fit", "field.yaml", "--force"], folder
+        )
         default, alike = (
             seconds_of(["Rscript", "-e", GAM.replace("KNOTS", knots)], folder)
             for knots in ("30", "100")

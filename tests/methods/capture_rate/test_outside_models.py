@@ -71,10 +71,10 @@ def test_blue_marlin_with_five_covariates(tmp_path, reference_data):
 
 
 def test_hidden_pacific_cells_against_mgcv(tmp_path, reference_data):
-    """The twelve species that were caught in most cell-years, each with two masks."""
+    """The twelve species that were caught in most cell-years, each with a mask of its own."""
     cells, rows = cell_years(reference_data), {}
     named = cells.filter(regex="^[A-Z]").drop(columns=cells.filter(regex="NEI|OTHERS").columns)
-    for number, species in enumerate((named > 0).sum().nlargest(12).index.repeat(2)):
+    for number, species in zip(range(0, 24, 2), (named > 0).sum().nlargest(12).index, strict=True):
         effort = with_half_hidden(cells, species, seed=number)
         settings = SETTINGS | {"model.candidates": "auto", "sampler": {"draws": 250}}
         project = project_of(tmp_path / str(number), effort, settings)

@@ -132,7 +132,9 @@ def _fit_and_score(
     records: pd.DataFrame, config: CaptureRateConfig, block_of: np.ndarray, candidate: Candidate
 ) -> tuple[LaplaceDraws, np.ndarray]:
     fitted = LaplaceFit(candidate.model(records, config), config)
-    drawn = fitted.draw(_DRAWS_OF_EACH, stream(config.seed, "peak", candidate.name(config)), at_peak=True)
+    drawn = fitted.draw(
+        _DRAWS_OF_EACH, stream(config.seed, "peak", candidate.name(config)), at_peak=True
+    )
     return drawn, block_scores(fitted, block_of, config.seed)
 
 

@@ -29,7 +29,9 @@ class Part:
     A model has one. A hurdle has two: for the catches above 0, and for whether there was any.
     """
 
-    def __init__(self, model: Model, response: Callable[..., Any], is_fitted: np.ndarray, peak: Peak | None) -> None:
+    def __init__(
+        self, model: Model, response: Callable[..., Any], is_fitted: np.ndarray, peak: Peak | None
+    ) -> None:
         self.model, self.response, self.is_fitted = model, response, is_fitted
         self.n_coefficients = model.basis.shape[1]
         self.matrix, self.devices = np.hsplit(model.matrix, [self.n_coefficients])
@@ -125,7 +127,9 @@ def _of_presence(model: Model) -> Model:
 
 
 class LaplaceFit:
-    def __init__(self, model: Model, config: CaptureRateConfig, peaks: Sequence[Peak | None] = (None, None)) -> None:
+    def __init__(
+        self, model: Model, config: CaptureRateConfig, peaks: Sequence[Peak | None] = (None, None)
+    ) -> None:
         self.config, family = config, model.family
         is_fitted, self.presence = np.ones(len(model.matrix), bool), None
         if issubclass(family, WeightFamily) and family.is_hurdle:
