@@ -10,6 +10,8 @@ VALUES = {
 EMPTY = (
     "WCPFC_L_PUBLIC_BY_FLAG_YR.CSV",
     "BDEP_Tables_11-2024.xlsx",
+    "counts.csv",
+    "birds.csv",
     "density_bullers.csv",
     "density_shy_type.csv",
 )

@@ -150,7 +150,9 @@ class Density(Layer, MapOptions):
     run: LinkedRun | None = None
     """The directory of a `distribution` or `catchability` run, in place of `path`."""
     group: str | None = None
-    """With `run`: one of its groups of animals. The default is their combination."""
+    """With `run`: a group or species of it. The default is all groups, or this species by name."""
+    average_seasons: bool = False
+    """With `run`: uses the mean of its seasons' maps all year, for effort that has no months."""
     column: str | None = None
     """A column of the effort table that gives each row's density, in place of a map."""
     per: Literal["km2", "cell"] | None = None
@@ -171,7 +173,7 @@ class Density(Layer, MapOptions):
             message = "density needs one source. Give `path`, `layers`, `run` or `column`."
             raise CodedValueError(message, "conflicting_keys" if sources else "missing_key")
         if self.run:
-            if stray := keys_set(self) - {"run", "group"}:
+            if stray := keys_set(self) - {"run", "group", "average_seasons"}:
                 raise CodedValueError(
                     f"a run's map is used as it is. Remove {listing(sorted(stray))}.",
                     "conflicting_keys",
@@ -180,6 +182,11 @@ class Density(Layer, MapOptions):
         if self.group:
             raise CodedValueError(
                 "`group` picks a map of another run. Give `run`, or remove it.", "conflicting_keys"
+            )
+        if self.average_seasons:
+            raise CodedValueError(
+                "`average_seasons` is for the map of another run. Give `run`, or remove it.",
+                "conflicting_keys",
             )
         if self.column:
             if self.cv or self.months or self.years or self.cells:

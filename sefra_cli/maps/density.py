@@ -58,12 +58,16 @@ class DensityMap:
         if len(layers) == 1:
             return layers[0]
         when = f"month {month} of {year}"
+        remedy = (
+            "Every month with effort needs exactly one. Check the layers' `months` and `years`."
+        )
         if not month:
             when = f"{year}, where the effort table gives no month"
+            remedy += " For the seasonal maps of a `run`, set `average_seasons: true`."
         raise refusal(
             self.key,
             f"{'more than one' if layers else 'no'} map applies to the effort in {when}.",
-            "Every month with effort needs exactly one. Check the layers' `months` and `years`.",
+            remedy,
             "ambiguous" if layers else "missing_data",
         )
 

@@ -25,6 +25,7 @@ from sefra_cli.maps.tables import DENSITY, DENSITY_LAYERS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.links import open_linked
 from sefra_cli.pipeline.parquet import read_row_group
+from sefra_cli.pipeline.stored import StoredRun
 
 _MONTH_INITIALS = "jfmamjjasond" * 2
 
@@ -57,7 +58,7 @@ def ingest_densities(
     for species, (density, key) in sources.items():
         with problems.gathering():
             if density.run:
-                grid, plan = _plan_of_run(context, density, key)
+                grid, plan = _plan_of_run(context, density, species, key)
                 density = density.model_copy(update={"per": "km2", "no_data": "none"})
             else:
                 grid, plan = _plan(density, Dating(first_month, key, context.reading), effort)
@@ -74,16 +75,28 @@ def ingest_densities(
     return problems
 
 
+def group_in_run(run: StoredRun, group: str | None, species: str, key: str) -> str:
+    """Return the map to take: the `group` named, or all groups, or the species, or the only one."""
+    groups = list(run.table("predict/density_layers")["species"].unique())
+    for name in [group] if group else [ALL, species]:
+        if name in groups:
+            return name
+    if group:
+        cause = f"that run has no map of '{group}'."
+        raise refusal(f"{key}.group", cause, suggestion(group, groups), "unknown_name")
+    if len(groups) > 1:
+        cause = f"that run maps {listing(groups)}, and none of them is named {species}."
+        raise refusal(f"{key}.group", cause, "Name one here.", "missing_key")
+    return str(groups[0])
+
+
 def _plan_of_run(
-    context: Context[Any], density: Density, key: str
+    context: Context[Any], density: Density, species: str, key: str
 ) -> tuple[Grid, dict[_Period, _PlannedLayer]]:
     assert density.run
     run = open_linked(context, density.run, f"{key}.run", "predict/density_layers", "density map")
     layers = run.table("predict/density_layers").query("holds == 'draw'")
-    groups = list(layers["species"].unique())
-    if (group := density.group or ALL) not in groups:
-        cause = f"that run has no map of '{group}'."
-        raise refusal(f"{key}.group", cause, suggestion(group, groups), "unknown_name")
+    group = group_in_run(run, density.group, species, key)
     layers, path = layers[layers["species"] == group], run.path_of("predict/density")
     grid = grid_of(layers)
 
@@ -95,7 +108,24 @@ def _plan_of_run(
         period = _Period(tuple(map(int, months.split(","))) if months else None, None, None, None)
         draws = [Slice(partial(read, row_group)) for row_group in rows["row_group"]]
         plan[period] = _PlannedLayer(density.run, is_drawn=True, maps=draws)
-    return grid, plan
+    return grid, _year_of(plan, key) if density.average_seasons else plan
+
+
+def _year_of(seasons: dict[_Period, _PlannedLayer], key: str) -> dict[_Period, _PlannedLayer]:
+    """Return one layer, each of whose draws is the mean over the months of that draw's maps."""
+    months = [len(period.months or range(12)) for period in seasons]
+    if sum(months) != 12:
+        cause = f"that run has maps for only {count(sum(months), 'month')}."
+        remedy = "Give every month a season there, or leave out its `density.seasons`."
+        raise refusal(f"{key}.average_seasons", cause, remedy, "missing_data")
+
+    def mean(maps: tuple[Slice, ...]) -> np.ndarray:
+        return np.average([each.read() for each in maps], axis=0, weights=months)
+
+    layers = list(seasons.values())
+    by_draw = zip(*(layer.maps for layer in layers), strict=True)
+    year = replace(layers[0], maps=[Slice(partial(mean, maps)) for maps in by_draw])
+    return {_Period(None, None, None, None): year}
 
 
 def _plan(

@@ -34,10 +34,31 @@ def grid_around(
     return Grid(crs, low[0] * size, high[1] * size, size, size, columns, rows)
 
 
+def require_small(grid: Grid) -> None:
+    if grid.size > _MOST_CELLS:
+        cause = f"the map would have {grid.size:,} cells, and the most is {_MOST_CELLS:,}."
+        remedy = "Raise it, or map a smaller area."
+        raise refusal("density.cell_km", cause, remedy, "too_large")
+
+
+def store_cells(context: Context[DistributionConfig], grid: Grid, cells: pd.DataFrame) -> None:
+    context.write(tables.GRID, pd.DataFrame([asdict(grid)]))
+    context.write(tables.CELLS, cells)
+
+
 def write_cells(
     context: Context[DistributionConfig], places: pd.DataFrame, land: Region
 ) -> pd.DataFrame:
-    """Write the grid of the maps, and the covariates of its cells at sea. Return those cells.
+    """Write the grid of the maps and its cells at sea, and return those cells."""
+    grid, cells = lay_out_cells(context, places, land)
+    store_cells(context, grid, cells)
+    return cells
+
+
+def lay_out_cells(
+    context: Context[DistributionConfig], places: pd.DataFrame, land: Region
+) -> tuple[Grid, pd.DataFrame]:
+    """Return the grid of the maps, and the covariates of its cells at sea.
 
     With no `density.area`, the grid lies around the `places`.
     """
@@ -47,10 +68,7 @@ def write_cells(
         grid = grid_around(*area.outline(), density.cell_km, margin=0)
     else:
         grid = grid_around(*lon_lat(places), density.cell_km, margin=0.1, ignored=0.001)
-    if grid.size > _MOST_CELLS:
-        cause = f"the map would have {grid.size:,} cells, and the most is {_MOST_CELLS:,}."
-        remedy = "Raise it, or give a smaller `density.area`."
-        raise refusal("density.cell_km", cause, remedy, "too_large")
+    require_small(grid)
     lon, lat = grid.centres()
     cells = pd.DataFrame({"cell": np.arange(grid.size), "longitude": lon, "latitude": lat})
     cells = cells[np.isfinite(lat)]
@@ -67,6 +85,4 @@ def write_cells(
             cause = f"this map covers only {usable.sum()} of the density map's cells."
             remedy = f"Check its extent, and `inputs.covariates.{name}.crs`."
             raise refusal(source.path, cause, remedy, "bad_map")
-    context.write(tables.GRID, pd.DataFrame([asdict(grid)]))
-    context.write(tables.CELLS, cells[usable])
-    return cells[usable]
+    return grid, cells[usable]

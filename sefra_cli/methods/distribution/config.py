@@ -11,7 +11,6 @@ from sefra_cli.config.maps import LandSource, Month, Place, RegionSource, Surfac
 from sefra_cli.config.schema import (
     ALL,
     Conflict,
-    IdleKey,
     Label,
     RunConfig,
     Section,
@@ -24,7 +23,10 @@ from sefra_cli.config.schema import (
     unknown_columns,
 )
 from sefra_cli.core.phrases import suggestion
+from sefra_cli.methods.distribution.counts.config import Counts, Species, Surveys
+from sefra_cli.methods.distribution.counts.tables import COUNT_COLUMNS, SIGHTING_COLUMNS
 from sefra_cli.methods.distribution.ranges.config import Range
+from sefra_cli.methods.distribution.sources.config import Source
 from sefra_cli.methods.distribution.tables import (
     ANIMAL_COLUMNS,
     CELLS,
@@ -35,7 +37,9 @@ from sefra_cli.methods.distribution.tables import (
 
 TRACKS = "tracks"
 RANGES = "ranges"
-_GIVE_A_SOURCE = "Give `inputs.fixes`, or `range`."
+COUNTS = "counts"
+SOURCES = "sources"
+_GIVE_A_SOURCE = "Give `inputs.fixes`, `inputs.counts`, `range` or `sources`."
 DISTANCE = "distance_to_colony"
 FEWEST_FIXES = 4  # that the movement model can take in a track
 Positive = Annotated[float, Field(gt=0)]
@@ -64,6 +68,10 @@ class Inputs(Section):
     """Fixes of Argos, GPS or light geolocators, or tracks that are already clean."""
     animals: TableSource | None = None
     """A row for each animal, with its colony and any columns that `groups` use."""
+    counts: Counts | None = None
+    """In place of fixes: a row for each survey at sea or from the air, with its effort."""
+    sightings: TableSource | None = None
+    """What each of `counts` saw, as a second table. A species with no row was not seen."""
     covariates: dict[Word, Surface] = {}
     """Maps such as depth, by name. Each gets a smooth, and a cell with no value has no density."""
 
@@ -72,6 +80,12 @@ class Inputs(Section):
         """Return the fixes of a config whose source is tracks."""
         assert self.fixes
         return self.fixes
+
+    @property
+    def survey_counts(self) -> Counts:
+        """Return the surveys of a config whose source is counts."""
+        assert self.counts
+        return self.counts
 
 
 class Spike(Section):
@@ -197,6 +211,12 @@ class DistributionConfig(RunConfig):
     """Animals that get a map of their own. By default all are one group."""
     parts: dict[Word, Positive] = {}
     """The relative sizes of sets of groups, such as `{lactating: 3, juvenile: 1}`."""
+    species: dict[Word, Species] = {}
+    """With counts: the species that each get a map. By default all counts are of one."""
+    surveys: Surveys = Field(default_factory=Surveys)
+    """With counts: which surveys to use, and how far the map goes from them."""
+    sources: dict[Word, Source] = {}
+    """In place of `inputs`: the runs whose maps to join."""
     groom: Groom = Field(default_factory=Groom)
     """Which fixes to leave out."""
     movement: Movement = Field(default_factory=Movement)
@@ -211,6 +231,8 @@ class DistributionConfig(RunConfig):
         kinds = {
             TRACKS: ("inputs.fixes", self.inputs.fixes),
             RANGES: ("range", self.range),
+            COUNTS: ("inputs.counts", self.inputs.counts),
+            SOURCES: ("sources", self.sources),
         }
         return {kind: key for kind, (key, value) in kinds.items() if value}
 
@@ -238,6 +260,13 @@ class DistributionConfig(RunConfig):
     def group_names(self) -> list[str]:
         return list(self.groups) or [ALL]
 
+    @property
+    def species_names(self) -> list[str]:
+        return list(self.species) or [ALL]
+
+    def label_of(self, species: str) -> str:
+        return self.label if species == ALL else self.species[species].label or species
+
     def shares(self) -> dict[str, float]:
         """Return each group's share of the population."""
         shares: dict[str, float] = {}
@@ -256,7 +285,7 @@ class DistributionConfig(RunConfig):
             cause = f"`{keys[0]}` is given too, and a run fits one kind of source."
             remedy = "Give each its own config, and join their runs with `sources`."
             return [(tuple(keys[1].split(".")), cause, remedy)]
-        return [*self._of_inputs(), *self._of_groups(), *self._of_density()]
+        return [*self._of_inputs(), *self._of_counts(), *self._of_groups(), *self._of_density()]
 
     def _of_inputs(self) -> Iterator[Conflict]:
         if self.inputs.fixes:
@@ -274,9 +303,30 @@ class DistributionConfig(RunConfig):
         taken = {DISTANCE, *(column.name for column in CELLS.columns)}
         for name in sorted(taken & self.inputs.covariates.keys()):
             yield ("inputs", "covariates", name), "sefra has a column of this name.", "Rename it."
-        for key, names in (("colonies", self.colonies), ("groups", self.groups)):
+        for key in ("colonies", "groups", "species", "sources"):
+            names = getattr(self, key)
             if len(set(map(fold, names))) < len(names):
                 yield (key,), "two names differ only in case or spacing.", "Rename one."
+
+    def _of_counts(self) -> Iterator[Conflict]:
+        inputs = self.inputs
+        if inputs.sightings:
+            yield from unknown_columns(inputs.sightings, SIGHTING_COLUMNS, ("inputs", "sightings"))
+        if len(self.sources) == 1:
+            yield ("sources",), "there is nothing to join this one to.", "Give two or more."
+        if not inputs.counts:
+            return
+        yield from unknown_columns(inputs.counts, COUNT_COLUMNS, ("inputs", "counts"))
+        is_wide = any(species.column for species in self.species.values())
+        for name, species in self.species.items():
+            if species.column and (inputs.sightings or species.where):
+                cause = "this is for one table with a column for each species."
+                yield ("species", name, "column"), cause, "Pick rows with `where`, or columns."
+            elif is_wide and not species.column:
+                yield ("species", name), "another species has a `column`.", "Give this one too."
+            elif len(self.species) > 1 and not (species.column or species.where):
+                cause = "this does not say which counts are of this species."
+                yield ("species", name), cause, "Give `where` or `column`."
 
     def _of_groups(self) -> Iterator[Conflict]:
         sizes = Counter(group.part for group in self.groups.values())
@@ -303,35 +353,3 @@ class DistributionConfig(RunConfig):
         months = [month for season in density.seasons.values() for month in season]
         if len(set(months)) < len(months):
             yield ("density", "seasons"), "a month is listed twice.", "Give each one season."
-
-
-def _idle_in_a_range(assumed: Range) -> Iterator[IdleKey]:
-    cause = "an assumed map is fitted to no data"
-    keys = ["inputs.animals", "groups", "parts", "movement", "utilisation"]
-    keys += [f"sampler.{name}" for name in ("chains", "warmup", "draws")]
-    keys += [f"groom.{name}" for name in Groom.model_fields if name != "land"]
-    used = {"area", "cell_km", "draws", "covariate_knots"}  # the last is idle for its own reason
-    keys += [f"density.{name}" for name in Density.model_fields if name not in used]
-    yield from (IdleKey(key, cause) for key in keys)
-    yield IdleKey("colonies", "an assumed map has its own colonies", "use `range.colonies`")
-    if not assumed.colonies:
-        yield IdleKey("range.foraging_cv", "there is no colony", "give `range.colonies`")
-
-
-def _idle_with_no_movement_model() -> Iterator[IdleKey]:
-    keys = [f"sampler.{name}" for name in ("chains", "warmup", "draws")]
-    keys += [f"movement.{name}" for name in Movement.model_fields.keys() - {"model", "step_days"}]
-    yield from (IdleKey(key, "`movement.model` is none") for key in sorted(keys))
-
-
-def idle_keys(config: DistributionConfig) -> Iterator[IdleKey]:
-    if config.range:
-        yield from _idle_in_a_range(config.range)
-    elif config.inputs.fixes and config.movement.model == "none":
-        yield from _idle_with_no_movement_model()
-    for name in ("engine", "adapt_delta", "max_treedepth"):
-        yield IdleKey(f"sampler.{name}", "this method is not fitted in Stan")
-    yield IdleKey("validation", "`sefra validate` does not serve this method")
-    if not (config.inputs.covariates or config.colonies):
-        remedy = "give `inputs.covariates` or `colonies`"
-        yield IdleKey("density.covariate_knots", "there is no covariate to smooth", remedy)

@@ -10,6 +10,11 @@ Density (§2.3). Counts are animal × cell, maps are by cell, and their draws ar
 
     count ~ negative binomial(mean, θ)
     log mean = smooths + the animal's slope × covariate + log(its locations ÷ cells)
+
+Counts at sea, which that report does not have. A count is that of one survey.
+
+    count ~ negative binomial(mean, θ)
+    log mean = smooths + its voyage's effect + log(effort × detection)
 """
 
 import math
@@ -90,6 +95,35 @@ def count_log_likelihood(counts: np.ndarray, expected: np.ndarray, theta: float)
     return float(of_seen.sum() - theta * np.log1p(expected / theta).sum())
 
 
+def log_mean_in_survey(
+    smooths: np.ndarray, voyage_effect: np.ndarray, log_effort: np.ndarray
+) -> np.ndarray:
+    """Return the log of each survey's expected count, within what `exp` can take."""
+    return (smooths + voyage_effect + log_effort).clip(-200, 200)
+
+
+def shares_of_cells(smooths: np.ndarray) -> np.ndarray:
+    """Return each cell's share of the animals, from the smooths, which are draw × cell."""
+    return special.softmax(smooths, axis=1)
+
+
+def survey_gains(counts: np.ndarray, effort: np.ndarray, density: np.ndarray) -> np.ndarray:
+    """Return each survey's Poisson log likelihood under a map, less that under a flat one.
+
+    Both are scaled to the total count. A little of the flat map is mixed in, so that one stray
+    animal cannot decide the score.
+    """
+    ratio = 0.99 * density / np.average(density, weights=effort) + 0.01
+    flat = effort * counts.sum() / effort.sum()
+    return counts * np.log(ratio) - flat * (ratio - 1)
+
+
+def source_shares(weights: np.ndarray, cvs: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """Return draw × source: shares of the population, from lognormal weights with these means."""
+    sdlog = np.sqrt(np.log1p(cvs**2))
+    return special.softmax(np.log(weights) + sdlog * normal - sdlog**2 / 2, axis=1)
+
+
 def group_map(expected: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the weighted mean of the animals' maps, each of which is first scaled to sum to 1."""
     return (weights / weights.sum() / expected.sum(axis=1)) @ expected
@@ -125,7 +159,9 @@ def foraging_map(km: np.ndarray, sizes: np.ndarray, foraging_km: float) -> np.nd
     return group_map(np.exp(-special.gammaincinv(2, 0.95) * beyond_nearest / foraging_km), sizes)
 
 
-def combined_map(maps: Mapping[str, np.ndarray], shares: Mapping[str, float]) -> np.ndarray:
+def combined_map(
+    maps: Mapping[str, np.ndarray], shares: Mapping[str, float | np.ndarray]
+) -> np.ndarray:
     """Return the sum of the groups' maps, each times its share of the population."""
     return np.sum([maps[group] * share for group, share in shares.items()], axis=0)
 

@@ -1,9 +1,11 @@
 """Fit the negative binomial GAM of `equations.py`, with the splines of `stats/smooths.py`.
 
+The fitting serves any `Penalised` data. `Data` is that of tracks; counts have their own.
 Animals of one colony share a design matrix, so sums over animals come before any product with it.
 The coefficients are those of the smooths, and then a slope for each animal.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,11 +18,38 @@ _RIDGE = 1e-4  # an sd of 100 on every coefficient, for what no smoothing penalt
 _SMOOTHING_LIMITS = (1e-5, 1e6)
 _THETA_LIMITS = (1e-4, 1e4)
 _MOST_STEPS = 100
-_MOST_ROUNDS = 60
+MOST_ROUNDS = 60
+
+
+class Penalised(ABC):
+    """Counts, and the penalties of a model of them."""
+
+    penalties: list[np.ndarray]
+
+    @abstractmethod
+    def derivatives(
+        self, coefficients: np.ndarray, theta: float, weights: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the weighted log likelihood up to a constant, its gradient and its information."""
+
+    def prior_precision(self, smoothing: np.ndarray) -> np.ndarray:
+        precision = _RIDGE * np.eye(len(self.penalties[0]))
+        for strength, penalty in zip(smoothing, self.penalties, strict=True):
+            precision += strength * penalty
+        return precision
+
+
+def over_all_coefficients(terms: list[list[np.ndarray]]) -> list[np.ndarray]:
+    """Return each penalty of each term, with zeros for the coefficients of the other terms."""
+    return [
+        linalg.block_diag(*(penalty if other is term else 0 * other[0] for other in terms))
+        for term in terms
+        for penalty in term
+    ]
 
 
 @dataclass(frozen=True)
-class Data:
+class Data(Penalised):
     counts: np.ndarray  # animal × cell
     colony: np.ndarray  # by animal: its place in the next two
     designs: list[np.ndarray]  # cell × coefficient
@@ -39,8 +68,10 @@ class Data:
     def first_slope(self) -> int:
         return self.designs[0].shape[1]
 
-    def prior_precision(self, smoothing: np.ndarray) -> np.ndarray:
-        return np.tensordot(smoothing, self.penalties, 1) + _RIDGE * np.eye(len(self.penalties[0]))
+    def derivatives(
+        self, coefficients: np.ndarray, theta: float, weights: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        return _derivatives(self, coefficients, theta, weights)
 
     def expected(self, coefficients: np.ndarray) -> np.ndarray:
         smooths = [design @ coefficients[: self.first_slope] for design in self.designs]
@@ -62,7 +93,7 @@ class Fit:
     information: np.ndarray  # of the data alone
     converged: bool = True
 
-    def covariance(self, data: Data) -> np.ndarray:
+    def covariance(self, data: Penalised) -> np.ndarray:
         return np.linalg.inv(self.information + data.prior_precision(self.smoothing))
 
 
@@ -101,14 +132,18 @@ def _derivatives(
 
 
 def refit(
-    data: Data, start: Fit, weights: np.ndarray, tilt: np.ndarray | float = 0, within: float = 1e-4
+    data: Penalised,
+    start: Fit,
+    weights: np.ndarray,
+    tilt: np.ndarray | float = 0,
+    within: float = 1e-4,
 ) -> Fit:
     """Return the fit by Newton's method, with smoothness and θ held. `tilt` moves the prior."""
     precision, coefficients = data.prior_precision(start.smoothing), start.coefficients
     best, step = -np.inf, np.zeros(len(coefficients))
     for _ in range(_MOST_STEPS):
         trial = coefficients + step
-        value, score, information = _derivatives(data, trial, start.theta, weights)
+        value, score, information = data.derivatives(trial, start.theta, weights)
         value += trial @ (tilt - precision @ trial / 2)
         if not value >= best:
             step /= 3
@@ -120,7 +155,7 @@ def refit(
     return replace(start, coefficients=coefficients, converged=False)
 
 
-def _best_smoothing(data: Data, fit: Fit) -> np.ndarray:
+def _best_smoothing(data: Penalised, fit: Fit) -> np.ndarray:
     """Maximise the restricted likelihood of the local quadratic model (Wood & Fasiolo 2017)."""
     smoothing, penalties = fit.smoothing, np.array(data.penalties)
     linear_term = (fit.information + data.prior_precision(smoothing)) @ fit.coefficients
@@ -137,29 +172,44 @@ def _best_smoothing(data: Data, fit: Fit) -> np.ndarray:
     return smoothing
 
 
-def _best_theta(data: Data, fit: Fit) -> float:
-    expected = data.expected(fit.coefficients)
+def _best_theta(counts: np.ndarray, expected: np.ndarray, fit: Fit) -> float:
     best = optimize.minimize_scalar(
-        lambda log_theta: -count_log_likelihood(data.counts, expected, np.exp(log_theta)),
+        lambda log_theta: -count_log_likelihood(counts, expected, np.exp(log_theta)),
         bounds=np.log(np.clip([fit.theta / 10, fit.theta * 10], *_THETA_LIMITS)),
         options={"xatol": 1e-3},
     )
     return float(np.exp(best.x))
 
 
+def first_fit(data: Penalised, everyone: np.ndarray) -> Fit:
+    size = len(data.penalties[0])
+    start = Fit(np.zeros(size), np.ones(len(data.penalties)), 1, np.zeros((size, size)))
+    return refit(data, start, everyone)
+
+
+def retuned(
+    data: Penalised, fit: Fit, counts: np.ndarray, expected: np.ndarray, rounds_done: int
+) -> Fit:
+    """Return the start of the next round, with better smoothness and θ."""
+    # Later rounds go half way, which ends any swinging between two answers.
+    reach = 1 if rounds_done < 10 else 0.5
+    smoothing = fit.smoothing * (_best_smoothing(data, fit) / fit.smoothing) ** reach
+    return replace(fit, smoothing=smoothing, theta=_best_theta(counts, expected, fit))
+
+
+def has_settled(fit: Fit, last: Fit) -> bool:
+    moved = fit.coefficients - last.coefficients
+    is_theta_steady = abs(1 / fit.theta - 1 / last.theta) < 0.005 * (1 + 1 / fit.theta)
+    return bool(moved @ fit.information @ moved < 0.01 and is_theta_steady)
+
+
 def fit_gam(data: Data) -> Fit:
-    size, everyone = len(data.penalties[0]), np.ones(len(data.counts))
-    fit = Fit(np.zeros(size), np.ones(len(data.penalties)), 1, np.zeros((size, size)))
-    fit = refit(data, fit, everyone)
-    for rounds_done in range(_MOST_ROUNDS):
-        # Later rounds go half way, which ends any swinging between two answers.
-        reach = 1 if rounds_done < 10 else 0.5
-        smoothing = fit.smoothing * (_best_smoothing(data, fit) / fit.smoothing) ** reach
-        last = fit
-        fit = refit(data, replace(fit, smoothing=smoothing, theta=_best_theta(data, fit)), everyone)
-        moved = fit.coefficients - last.coefficients
-        is_theta_steady = abs(1 / fit.theta - 1 / last.theta) < 0.005 * (1 + 1 / fit.theta)
-        if moved @ fit.information @ moved < 0.01 and is_theta_steady:
+    everyone = np.ones(len(data.counts))
+    fit = first_fit(data, everyone)
+    for rounds_done in range(MOST_ROUNDS):
+        last, expected = fit, data.expected(fit.coefficients)
+        fit = refit(data, retuned(data, fit, data.counts, expected, rounds_done), everyone)
+        if has_settled(fit, last):
             return fit
     return replace(fit, converged=False)
 

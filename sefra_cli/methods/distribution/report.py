@@ -247,7 +247,7 @@ def _models_section(context: Context[DistributionConfig], tables: Tables) -> Sec
             "The tensor smooth shares their effects, so they are no measure of habitat preference."
         )
         smooths = list(tables["smooths"].groupby([*_MAP_KEYS, "covariate"], sort=False))
-        blocks += paged("smooths", caption, smooths, _draw_smooths)
+        blocks += paged("smooths", caption, smooths, draw_smooths)
     by_map = context.read(artefacts.RESIDUALS).groupby(_MAP_KEYS, sort=False)["residual"]
     residuals = [(name_of(*keys), values.to_numpy()) for keys, values in by_map]
     caption = "Randomised quantile residuals of the counts, with the band that 95% should lie in."
@@ -255,7 +255,7 @@ def _models_section(context: Context[DistributionConfig], tables: Tables) -> Sec
     return Section("Density models", blocks)
 
 
-def _draw_smooths(smooths: Sequence[tuple[tuple[str, ...], pd.DataFrame]]) -> Drawing:
+def draw_smooths(smooths: Sequence[tuple[tuple[str, ...], pd.DataFrame]]) -> Drawing:
     figure, axes = figures.panels(len(smooths), 4, 1.1, row_gap=0.8, gap=0.45)
     for panel, ((group, period, covariate), rows) in zip(axes, smooths, strict=True):
         figures.band(panel, rows["value"].to_numpy(), rows)

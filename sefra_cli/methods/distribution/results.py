@@ -12,13 +12,18 @@ from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import as_values, estimate, row_of, rows_of
 
+AREAS_CAPTION = (
+    "The least area, in km², that holds a share of the animals: median (95% interval). "
+    "The CV is that of a cell's density, weighted by density."
+)
+
 
 def typical_cv(cells: pd.DataFrame) -> float:
     """Return the CV where the animals are. A plain mean would be that of the empty sea."""
     return float(np.average(cells["cv"], weights=cells["relative_density"]))
 
 
-def _areas_and_cv(summary: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
+def areas_and_cv(summary: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
     areas = [estimate(row_of(summary, quantity=name)) for name in ("area_50", "area_95")]
     return [*areas, number(typical_cv(cells))]
 
@@ -53,38 +58,55 @@ def distribution_answer(
                 name_of(group, period),
                 f"{fitted['animals'].sum():,}",
                 percent(config.shares().get(group, 1)),
-                *_areas_and_cv(rows_of(summary, group=group, period=period), cells),
+                *areas_and_cv(rows_of(summary, group=group, period=period), cells),
             ]
         )
     return Answer(
         subject=f"Where the {config.label} are",
         sentences=sentences,
-        caption="The least area, in km², that holds a share of the animals: median (95% interval). "
-        "The CV is that of a cell's density, weighted by density.",
+        caption=AREAS_CAPTION,
         header=["Map", "Animals", "Share", "50% area", "95% area", "CV"],
         rows=rows,
         values=as_values(summary),
     )
 
 
+def _gain(run: StoredRun, group: str, period: str) -> str:
+    """Return the gain on what was left out, or empty text for a map that was not fitted."""
+    for table, units in (("fit/models", "animals"), ("fit/skill", "units")):
+        if table in run.tables:
+            fitted = rows_of(run.table(table), period=period)
+            fitted = fitted if group == ALL else rows_of(fitted, group=group)
+            return number(np.average(fitted["gain"], weights=fitted[units]), 3)
+    return ""
+
+
 def headline(run: StoredRun, first_run: StoredRun) -> Headline:
-    summary = rows_of(run.table("predict/summary"), group=ALL)
-    maps, models = run.table("predict/cells"), run.table("fit/models")
+    summary, maps = run.table("predict/summary"), run.table("predict/cells")
+    is_combined = (summary["group"] == ALL).any()  # and otherwise each group is a species
+    if is_combined:
+        summary = rows_of(summary, group=ALL)
     rows = []
-    for period, of_period in summary.groupby("period", sort=False):
-        fitted = rows_of(models, period=period)
-        gain = np.average(fitted["gain"], weights=fitted["animals"])
-        cells = _areas_and_cv(of_period, rows_of(maps, group=ALL, period=period))
-        rows.append(HeadlineRow([*cells, number(gain, 3)], period=period))
+    for (group, period), areas in summary.groupby(["group", "period"], sort=False):
+        cells = areas_and_cv(areas, rows_of(maps, group=group, period=period))
+        species = None if is_combined else group
+        rows.append(HeadlineRow([*cells, _gain(run, group, period)], species, period))
+    left_out = "voyages" if "fit/count_models" in run.tables else "animals"
     return Headline(
-        subject="The combined map",
+        subject="The combined map" if is_combined else "The maps",
         caption="Areas in km²: median (95% interval).",
         header=["50% area", "95% area", "CV", "Gain"],
         rows=rows,
         values=summary,
-        sentences=("A higher gain on animals left out is better, for the same area and animals.",),
+        sentences=(
+            f"A higher gain on {left_out} left out is better, for the same area and {left_out}.",
+        ),
     )
 
 
 def log_likelihood(run: StoredRun) -> str:
+    if "fit/count_models" in run.tables:
+        return "the counts of a voyage are not independent. The gain leaves out whole voyages."
+    if "fit/models" not in run.tables:
+        return "this map is not fitted to observations."
     return "an animal's locations are not independent. The gain leaves out whole animals."

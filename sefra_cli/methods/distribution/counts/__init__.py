@@ -1,0 +1,1 @@
+"""The stages that make maps from counts at sea or from the air."""

@@ -1,0 +1,195 @@
+"""Read the surveys, and what each saw, from one table or two."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from sefra_cli.config.schema import ALL, Between, TableSource, Where
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.core.phrases import listing
+from sefra_cli.core.results import CheckSpec
+from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.matching import assign, matches
+from sefra_cli.inputs.rows import report_rows
+from sefra_cli.inputs.tables import read_table
+from sefra_cli.maps.surfaces import read_surface, write_surfaces
+from sefra_cli.methods.distribution.config import DistributionConfig
+from sefra_cli.methods.distribution.counts import tables
+from sefra_cli.pipeline.context import Context
+
+NO_EMPTY_SURVEYS = CheckSpec("no_empty_surveys", "No survey that saw nothing")
+UNSEEN_NAME = CheckSpec("unseen_name", "A name that no sighting has")
+
+_OF_A_SURVEY = ["date", "longitude", "latitude", "effort", "voyage"]
+_SOURCE = ["source_file", "source_line"]
+
+
+def run(context: Context[DistributionConfig]) -> None:
+    inputs, unread = context.config.inputs, Problems()
+    fields = {}
+    for name, source in inputs.covariates.items():
+        with unread.gathering():
+            fields[name, None] = read_surface(source, f"inputs.covariates.{name}", context.reading)
+    write_surfaces(context, dict(fields.items()))
+    with unread.gathering():
+        rows = _read_counts(context)
+        surveys, sightings = (_two_tables if inputs.sightings else _one_table)(context, rows)
+        context.write(tables.SURVEYS_READ, surveys)
+        context.write(tables.SIGHTINGS_READ, sightings)
+    context.problems.extend(unread)
+    context.problems.raise_if_any()
+
+
+def _read_counts(context: Context[DistributionConfig]) -> pd.DataFrame:
+    config, source = context.config, context.config.inputs.survey_counts
+    of_species = {header_key(each.column) for each in config.species.values() if each.column}
+    needed = {"survey"} if config.inputs.sightings else set() if of_species else {"count"}
+    columns = [
+        replace(column, required=column.required or column.name in needed)
+        for column in tables.COUNT_COLUMNS
+    ]
+    for name in sorted(of_species - {"count"}):
+        columns.append(replace(tables.COUNT_COLUMNS[-1], name=name, required=True))
+    rows = read_table(source, columns, "inputs.counts", context.problems, log=context.reading)
+    if "effort" not in rows and not source.equal_effort:
+        remedy = (
+            "Name its column in `inputs.counts.columns.effort`. "
+            "If all surveys had the same, set `inputs.counts.equal_effort: true`."
+        )
+        raise refusal(source.path, "these counts have no effort.", remedy, "missing_column")
+    if "effort" in rows and source.equal_effort:
+        cause = f"{source.path.name} has a column of effort."
+        raise refusal("inputs.counts.equal_effort", cause, "Remove this key.", "contradiction")
+    defaults = {"effort": 1.0, "voyage": ""}
+    rows = rows.assign(**{name: value for name, value in defaults.items() if name not in rows})
+    return _with_detection(rows, context.problems)
+
+
+def _with_detection(rows: pd.DataFrame, problems: Problems) -> pd.DataFrame:
+    if "detection" not in rows:
+        return rows.assign(detection=1.0)
+    report_rows(
+        problems,
+        rows[(rows["detection"] == 0) | (rows["detection"] > 1)],
+        lambda row: f"detection is {row.detection:g}.",
+        "Give a chance above 0 and up to 1, and not a percentage.",
+        "bad_cell",
+    )
+    return rows
+
+
+def _two_tables(
+    context: Context[DistributionConfig], surveys: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    inputs, problems = context.config.inputs, context.problems
+    assert inputs.sightings
+    columns, key = tables.SIGHTING_COLUMNS, "inputs.sightings"
+    rows = read_table(inputs.sightings, columns, key, problems, log=context.reading)
+    problems.raise_if_any()  # or the sightings of a refused survey would seem to have none
+    report_rows(
+        problems,
+        surveys[surveys.duplicated("survey")],
+        lambda row: f"the survey {row.survey} is listed again.",
+        "Keep one row for each. `inputs.counts.columns.survey` can join several columns.",
+        "repeated",
+    )
+    problems.raise_if_any()
+    number = pd.Index(surveys["survey"]).get_indexer(pd.Index(rows["survey"]))
+    report_rows(
+        problems,
+        rows[number < 0],
+        lambda row: f"the survey {row.survey} is not in {inputs.survey_counts.path.name}.",
+        "Add it there, with the same spelling. "
+        "If `inputs.counts.where` left it out, use `surveys.where`, which drops its sightings too.",
+        "unmatched",
+    )
+    group = _species_of(context, rows, inputs.sightings)
+    sightings = _with_detection(rows, problems).assign(survey=number, group=group)
+    return _numbered(context, surveys), sightings
+
+
+def _one_table(
+    context: Context[DistributionConfig], rows: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    config, source = context.config, context.config.inputs.survey_counts
+    is_long = any(species.where for species in config.species.values())
+    if "survey" in rows or is_long:
+        keys = ["survey"] if "survey" in rows else _OF_A_SURVEY
+        number = rows.groupby(keys, sort=False, dropna=False).ngroup()
+    else:
+        number = pd.Series(range(len(rows)), rows.index)
+    is_first = ~number.duplicated()
+    report_rows(
+        context.problems,
+        rows[~is_first & ~rows[_OF_A_SURVEY].assign(number=number).duplicated()],
+        lambda row: f"the survey {row.survey} has another date, place, effort or voyage here.",
+        "A survey is one strip or period of counting. For a whole voyage, the column is `voyage`.",
+        "contradiction",
+    )
+    surveys = _numbered(context, rows[is_first])
+    # Where the rows of a survey differ in detection, it belongs to each sighting.
+    if (rows["detection"].groupby(number).nunique() > 1).any():
+        surveys["detection"] = 1.0
+    else:
+        rows = rows.assign(detection=1.0)
+    shared = rows[["detection", *_SOURCE]].assign(survey=number)
+    if columns := {name: each.column for name, each in config.species.items() if each.column}:
+        parts = [
+            shared.assign(group=name, count=rows[header_key(column)])
+            for name, column in columns.items()
+        ]
+        sightings = pd.concat(parts, ignore_index=True)
+    else:
+        sightings = shared.assign(group=_species_of(context, rows, source), count=rows["count"])
+    if (sightings.groupby("survey")["count"].sum() > 0).all():
+        context.warn(
+            NO_EMPTY_SURVEYS,
+            f"Every survey in {source.path.name} saw an animal. "
+            "If those that saw none are missing, the map is too high where animals are scarce.",
+            "Add the surveys that saw nothing, with a count of 0.",
+        )
+    return surveys, sightings
+
+
+def _numbered(context: Context[DistributionConfig], surveys: pd.DataFrame) -> pd.DataFrame:
+    """Return the surveys with their numbers, and with whether each meets `surveys.where`."""
+    config = context.config
+    is_wanted = matches(surveys, config.surveys.where, config.inputs.survey_counts, "surveys.where")
+    return surveys.assign(survey=range(len(surveys)), is_wanted=is_wanted.astype(int))
+
+
+def _species_of(
+    context: Context[DistributionConfig], rows: pd.DataFrame, source: TableSource
+) -> pd.Series:
+    """Return the species of each row, or empty text if the config does not map it."""
+    if not context.config.species:
+        if "species" in rows and rows["species"][rows["species"] != ""].nunique() > 1:
+            cause = "this table has several species, and they would be added together."
+            remedy = "Say which rows to map, with `species.NAME.where`."
+            raise refusal(source.path, cause, remedy, "missing_key")
+        return pd.Series(ALL, rows.index)
+    members = {
+        name: matches(rows, species.where, source, f"species.{name}.where")
+        for name, species in context.config.species.items()
+    }
+    for name, species in context.config.species.items():
+        _check_spelling(context, rows, species.where, source, f"species.{name}.where")
+    remedy = "Write rules that put each row in one."
+    return assign(rows, members, context.problems, "species", remedy).astype("str").fillna("")
+
+
+def _check_spelling(
+    context: Context[DistributionConfig],
+    rows: pd.DataFrame,
+    where: Where,
+    source: TableSource,
+    key: str,
+) -> None:
+    """Warn of a name that matches no row, since its animals would silently be zeros."""
+    for column, names in where.items():
+        if isinstance(names, Between | str):
+            continue  # if it matches nothing, the species is refused as never seen
+        unseen = [name for name in names if not matches(rows, {column: name}, source, key).any()]
+        if unseen:
+            finding = f"No row of {source.path.name} has {listing(unseen, last='or')} as {column}."
+            context.warn(UNSEEN_NAME, finding, f"Check the spelling in `{key}`.")

@@ -1,0 +1,1 @@
+"""The stages that join the maps of other runs, each weighted by its share of the population."""

@@ -1,0 +1,197 @@
+"""From counts to maps, and from those maps to a risk assessment or a joined map."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import sefra_cli
+from sefra_cli.geo import earth
+from sefra_cli.methods.distribution import equations
+from sefra_cli.methods.distribution.counts import model
+from tests.methods.distribution.surveys import drawn_shares, project_of, true_shares
+from tests.support import Project, check_named, refusal_of
+from tools.simulate import ship_counts
+
+SURVEYS, SIGHTINGS = ship_counts.simulate(2, 24, 25)
+WIDE = SIGHTINGS.pivot(index="survey", columns="species", values="count")
+WIDE = SURVEYS.join(WIDE, on="survey").fillna(0)
+SUMMER, WINTER = "10,11,12,1,2,3", "4,5,6,7,8,9"
+RISK = """\
+method: sefra
+simulated: true
+inputs:
+  effort: {path: tows.csv, layout: events, unit: tows, effort_from: rows}
+species:
+  prion: {population: 5000, rmax: 0.12}
+priors: {live_release_survival: 0.5}
+risk: {phi: 0.1, current_years: 1}
+"""
+
+
+def counts_of(project):
+    project.run("groom")
+    return project.table("groom/counts").pivot(index="survey", columns="group", values="count")
+
+
+@pytest.fixture(scope="module")
+def seasonal(tmp_path_factory):
+    settings = {"density.seasons": ship_counts.SEASONS}
+    project = project_of(tmp_path_factory.mktemp("counts"), SURVEYS, SIGHTINGS, settings)
+    project.run("predict")
+    return project
+
+
+def test_two_tables_or_one_of_either_shape_give_the_same_counts(tmp_path, seasonal):
+    expected = WIDE[["petrel", "prion"]].to_numpy().tolist()
+    assert counts_of(seasonal).to_numpy().tolist() == expected
+    columns = {name: {"column": name} for name in ("petrel", "prion")}
+    wide = project_of(tmp_path / "wide", WIDE, "", {"inputs.sightings": None, "species": columns})
+    assert counts_of(wide).to_numpy().tolist() == expected
+    rows = SURVEYS.merge(SIGHTINGS, "left").fillna({"count": 0}).drop(columns="survey")
+    long = project_of(tmp_path / "long", rows, "", {"inputs.sightings": None})
+    assert counts_of(long).to_numpy().tolist() == expected
+    long.write("surveys.csv", rows[rows["count"] > 0])
+    assert check_named(long.run("ingest"), "no_empty_surveys").status == "warn"
+
+
+def test_voyages_from_dates_empty_counts_and_the_detection_of_a_sighting(tmp_path):
+    sightings = SIGHTINGS.assign(detection=0.5, count=SIGHTINGS["count"].mask(SIGHTINGS.index == 0))
+    project = project_of(tmp_path, SURVEYS.drop(columns="voyage"), sightings)
+    assert "sightings.csv, line 2" in refusal_of(project)
+    project.set({"surveys.empty_counts": "drop"})
+    expected = 2 * WIDE["petrel"].mask(WIDE["survey"] == sightings["survey"][0])
+    assert np.array_equal(counts_of(project)["petrel"], expected, equal_nan=True)
+    voyages = project.table("groom/surveys")["voyage"]
+    assert pd.factorize(voyages)[0].tolist() == pd.factorize(SURVEYS["voyage"])[0].tolist()
+
+
+@pytest.mark.parametrize(
+    ("surveys", "settings", "said"),
+    [
+        (SURVEYS, {"inputs.counts.columns": None}, "equal_effort: true"),
+        (SURVEYS.assign(detection=70), {}, "not a percentage"),
+        (SURVEYS[:300], {}, "is not in surveys.csv"),
+        (pd.concat([SURVEYS, SURVEYS[:1]]), {}, "is listed again"),
+        (SURVEYS, {"species": None}, "would be added together"),
+        (SURVEYS.assign(voyage="one"), {}, "has 1 voyage that saw any"),
+        (SURVEYS, {"inputs.fixes": {"path": "surveys.csv"}}, "one kind of source"),
+    ],
+)
+def test_what_cannot_be_mapped_is_refused(tmp_path, surveys, settings, said):
+    assert said in refusal_of(project_of(tmp_path, surveys, SIGHTINGS, settings))
+
+
+def test_far_sea_is_blank_or_flagged(tmp_path, seasonal):
+    settings = {"surveys.where": {"latitude": {"min": -48}}, "surveys.far_km": 150}
+    project = project_of(tmp_path, SURVEYS, SIGHTINGS, settings | {"species.prion": None})
+    assert check_named(project.run("predict"), "unsurveyed_sea").status == "warn"
+    kept = project.table("predict/cells")
+    assert -49.8 < kept["latitude"].min() < -49
+    assert kept["relative_density"].sum() * 60**2 == pytest.approx(1)
+    project.set({"surveys.far_sea": "flag"})
+    assert check_named(project.run("predict"), "extrapolation").status == "warn"
+    cells = project.table("predict/cells")
+    assert len(cells) == len(seasonal.table("groom/cells"))
+    assert cells["cell"][cells["extrapolated"] == 0].tolist() == kept["cell"].tolist()
+
+
+def test_the_maps_are_nearer_the_truth_than_a_flat_one(seasonal):
+    cells = seasonal.table("groom/cells")
+    for season, months in {"summer": SUMMER, "winter": WINTER}.items():
+        truth, found = (
+            true_shares("petrel", season, cells),
+            drawn_shares(seasonal, "petrel", months),
+        )
+        assert found.sum(axis=1) == pytest.approx(1, rel=1e-5)
+        assert abs(found.mean(axis=0) - truth).sum() < abs(1 / len(cells) - truth).sum()
+
+
+def test_the_fit_is_the_mode_that_scipy_finds():
+    rng = np.random.default_rng(1)
+    position = np.array(list(np.ndindex(4, 4)), float)
+    design = model.Design(position, {"depth": rng.random(16)}, np.ones(16, bool), 2, (3, 3, 3))
+    rows = pd.DataFrame({"row": rng.integers(16, size=200), "voyage": np.arange(200) // 40})
+    rows = rows.assign(period=rows.index % 2, effort=rng.uniform(1, 3, 200))
+    rows["count"] = rng.negative_binomial(2, 1 / (1 + rows["row"] / 4 + rows["voyage"]))
+    data = model.surveys_of(design, rows)
+    fit = model.gam.first_fit(data, np.ones(5))
+    precision, matrix = data.prior_precision(fit.smoothing), data.design[data.place]
+
+    def cost(values):
+        coefficients, effects = values[:-5], values[-5:]
+        means = np.exp(matrix @ coefficients + effects[data.voyage] + data.offset)
+        prior = coefficients @ precision @ coefficients + effects @ effects / data.voyage_sd**2
+        return prior / 2 - stats.nbinom.logpmf(data.counts, 1, 1 / (1 + means)).sum()
+
+    best = optimize.minimize(cost, np.zeros(len(precision) + 5))
+    assert matrix @ fit.coefficients == pytest.approx(matrix @ best.x[:-5], abs=0.01)
+
+
+def test_the_gain_is_the_mean_log_density_of_the_animals_over_a_flat_maps():
+    counts, effort = np.array([6, 2, 0]), np.array([1, 1, 2])
+    gains = equations.survey_gains(counts, effort, np.array([30, 10, 0]))
+    assert gains.sum() == pytest.approx(6 * np.log(0.99 * 3 + 0.01))
+    assert equations.survey_gains(counts, effort, np.ones(3)) == pytest.approx(0)
+
+
+def test_a_risk_assessment_takes_its_species_by_name_and_can_average_seasons(tmp_path, seasonal):
+    tows = (
+        "date,longitude,latitude,observed,live_captures,dead_captures\n2020-01-01,180,-48,1,0,1\n"
+    )
+    risk = Project(tmp_path, RISK, {"tows.csv": tows})
+    density = {"run": str(seasonal.run_dir), "average_seasons": True}
+    risk.set({"species.prion.density": density})
+    risk.run("ingest")
+    values = risk.table("ingest/density")["value"].to_numpy().reshape(21, -1)
+    year = (drawn_shares(seasonal, "prion", SUMMER) + drawn_shares(seasonal, "prion", WINTER)) / 2
+    cells = seasonal.table("groom/cells")["cell"]
+    assert values[:20, cells] * 60**2 == pytest.approx(year, rel=1e-4)
+    risk.set({"species": {"tern": {"population": 5000, "rmax": 0.12, "density": density}}})
+    assert "that run maps petrel and prion" in refusal_of(risk)
+
+
+def test_sources_on_other_grids_are_joined_by_their_weights(tmp_path, seasonal):
+    west = {"west": 177, "east": 184, "south": -51, "north": -45}
+    settings = {"density.area": west, "density.cell_km": 45, "species.petrel": None}
+    prions = project_of(tmp_path / "prions", SURVEYS, SIGHTINGS, settings)
+    prions.run("predict")
+    joined = Project(tmp_path / "joined", "method: distribution\nsimulated: true\n")
+    joined.set({"sources.petrel": {"run": str(seasonal.run_dir), "weight": 300}})
+    joined.set({"sources.young": {"run": str(prions.run_dir), "weight": 100}})
+    assert check_named(joined.run("predict"), "partly_mapped").status == "warn"
+
+    def centres(project, group, months=""):
+        """Each draw's centre of mass, in km."""
+        places = project.table("groom/cells")[["longitude", "latitude"]].to_numpy()
+        return drawn_shares(project, group, months) @ earth.cartesian(*places.T)
+
+    expected = 0.75 * centres(seasonal, "petrel", WINTER) + 0.25 * centres(prions, "prion")
+    found = centres(joined, "ALL", WINTER)
+    assert found.mean(axis=0) == pytest.approx(expected.mean(axis=0), abs=3)
+    own = np.sort(centres(joined, "young", WINTER), axis=0)
+    assert own == pytest.approx(np.sort(centres(prions, "prion"), axis=0), abs=3)
+    assert set(joined.table("predict/summary")["period"]) == {"oct-mar", "apr-sep"}
+
+
+def test_uncertain_weights_have_their_stated_spread():
+    normal = np.random.default_rng(1).standard_normal((20_000, 2))
+    shares = equations.source_shares(np.array([3, 1]), np.array([0.5, 0]), normal)
+    ratio = shares[:, 0] / shares[:, 1]
+    assert (ratio.mean(), ratio.std()) == pytest.approx((3, 1.5), rel=0.03)
+
+
+@pytest.mark.slow
+def test_the_example_has_skill_and_its_report_and_a_joined_one_are_written(tmp_path):
+    config = sefra_cli.init("ship_counts", tmp_path)[0]
+    overrides = {"sensitivities": {"stiffer": {"density": {"knots": 4}}}, "density.draws": 20}
+    result = sefra_cli.run(config, run_dir=tmp_path / "run", overrides=overrides)
+    assert check_named(result, "map_skill").status == "pass"
+    assert "How far to trust the map" in (tmp_path / "run/report/index.html").read_text("utf-8")
+    joined = Project(tmp_path / "joined", "method: distribution\nsimulated: true\n")
+    for name in ("petrel", "prion"):
+        joined.set({f"sources.{name}": {"run": "../run", "weight": 1, "weight_cv": 0.2}})
+    joined.run("report")
+    assert "joins those of petrel and prion" in (joined.run_dir / "report/index.html").read_text(
+        "utf-8"
+    )

@@ -1,0 +1,54 @@
+"""Maps from counts against mgcv on real counts, and against known truth."""
+
+import numpy as np
+import pytest
+
+from benchmarks.counts import groomed, held_out
+from tests.methods.distribution.surveys import project_of, true_shares
+from tests.support import run_r
+from tools.simulate import ship_counts
+
+
+@pytest.mark.reference
+def test_held_out_voyages_are_predicted_as_well_as_by_mgcv(reference_data, tmp_path):
+    """A smaller model than the benchmark's: one map for the year."""
+    run_r("library(mgcv)", tmp_path)
+    rows = groomed(reference_data, tmp_path)["shy_type"].assign(period=0)
+    scores = held_out(rows, 8, tmp_path)
+    print(scores)
+    deviance = scores["deviance"]
+    assert deviance["sefra"] <= deviance["mgcv"]
+    assert deviance["sefra"] < deviance["flat"]
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(
+    "world",
+    [
+        {"voyages": 60, "voyage_sd": 0, "patch_sd": 0},
+        {"voyages": 60, "voyage_sd": 0.5, "patch_sd": 0.8},
+        {"voyages": 20, "voyage_sd": 1, "patch_sd": 1.2},
+    ],
+    ids=["independent", "clustered", "few_and_very_clustered"],
+)
+def test_the_intervals_of_regional_shares_hold_the_truth(tmp_path, world):
+    settings = {"species.prion": None, "surveys.season_knots": None, "density.knots": None}
+    settings |= {
+        "density.seasons": ship_counts.SEASONS,
+        "density.draws": 100,
+        "density.cell_km": 40,
+    }
+    holds = []
+    for seed in range(100, 125):
+        project = project_of(tmp_path / str(seed), *ship_counts.simulate(seed, **world), settings)
+        project.run("fit")
+        cells = project.table("groom/cells")
+        east, south = (cells["longitude"] % 360 - 177) * 3 // 12, (-45 - cells["latitude"]) * 3 // 8
+        regions = np.eye(9)[(3 * east + south).astype(int)]
+        draws = project.table("fit/map_draws")["value"].to_numpy().reshape(2, -1, len(cells))
+        for season, shares in zip(ship_counts.SEASONS, draws, strict=True):
+            low, high = np.quantile(shares @ regions, [0.025, 0.975], axis=0)
+            truth = true_shares("petrel", season, cells) @ regions
+            holds.append((low < truth) & (truth < high))
+    print(f"{np.mean(holds):.3f} of {np.size(holds)} intervals hold the truth")
+    assert np.mean(holds) >= 0.9
