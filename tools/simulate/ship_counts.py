@@ -15,7 +15,7 @@ from tools.simulate.files import write_tables
 AREA = {"west": 177, "east": 189, "south": -53, "north": -45}
 SEASONS = {"summer": [10, 11, 12, 1, 2, 3], "winter": [4, 5, 6, 7, 8, 9]}
 # By species and season, each haunt: its longitude, latitude, radius in km, and birds per km².
-HAUNTS = {
+HAUNTS: dict[tuple[str, str], list[tuple[float, float, float, float]]] = {
     ("petrel", "summer"): [(180, -47, 130, 3), (186, -51, 170, 1)],
     ("petrel", "winter"): [(181.5, -47.5, 160, 1), (186, -51, 170, 2)],
     ("prion", "summer"): [(185, -47, 200, 1.5)],
