@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sefra_cli.config.schema import Sampler
 from sefra_cli.core.phrases import count, number, percent
 from sefra_cli.core.results import Check, CheckSpec, Likelihood
 from sefra_cli.fitting.engine import Samples
@@ -28,7 +29,7 @@ FEW_BLOCKS = CheckSpec("few_blocks", "Few records to weigh the models by", warn_
 MOST_REFITS = 5  # for each candidate
 # Enough to place the ends of a 95% interval to about half a point.
 SHORT_CHAINS = {"chains": 2, "warmup": 250, "draws": 400}
-_CAREFUL = 0.99  # the `adapt_delta` of a second try
+_CAREFUL = {"adapt_delta": 0.99}  # for a second try
 NO_BLOCKS = np.zeros(0, int)
 
 
@@ -49,6 +50,11 @@ class ScoredFit:
     samples: Samples  # from all the records
     scores: np.ndarray  # the log predictive density of each block, when it is held out
     refitted_blocks: int
+    was_retried: bool = False  # with a higher `adapt_delta`
+
+    def sampler(self, configured: Sampler) -> Sampler:
+        """Return the settings that gave the samples."""
+        return configured.model_copy(update=_CAREFUL) if self.was_retried else configured
 
 
 def fit_candidates(
@@ -77,10 +83,12 @@ def _fit_and_score(context: Context[Any], candidate: Candidate, block_of: np.nda
     """Score by Pareto-smoothed importance sampling, and by refits where that is unreliable."""
     samples = candidate.sample(context, NO_BLOCKS)
     # The user did not choose this model, so should not have to tune the sampler for it.
-    if np.any(samples.stats.get("diverging")) and context.config.sampler.adapt_delta < _CAREFUL:
-        samples = candidate.sample(_with_sampler(context, {"adapt_delta": _CAREFUL}), NO_BLOCKS)
+    can_retry = context.config.sampler.adapt_delta < _CAREFUL["adapt_delta"]
+    is_retried = can_retry and bool(np.any(samples.stats.get("diverging", 0)))
+    if is_retried:
+        samples = candidate.sample(_with_sampler(context, _CAREFUL), NO_BLOCKS)
     if not len(block_of):
-        return ScoredFit(candidate.name, samples, np.zeros(0), 0)
+        return ScoredFit(candidate.name, samples, np.zeros(0), 0, is_retried)
     with serial_algebra():
         scores, pareto_k = pointwise(Likelihood(pd.DataFrame(), candidate.log_likelihood(samples)))
     is_unreliable = ~(pareto_k <= MAX_PARETO_K)
@@ -92,7 +100,9 @@ def _fit_and_score(context: Context[Any], candidate: Candidate, block_of: np.nda
         with serial_algebra():
             exact = np.concatenate([*map(log_predictive_density, candidate.log_likelihood(refit))])
         scores = np.where(is_unreliable & np.isin(block_of, held_out), exact, scores)
-    return ScoredFit(candidate.name, samples, np.bincount(block_of, scores), len(blocks))
+    return ScoredFit(
+        candidate.name, samples, np.bincount(block_of, scores), len(blocks), is_retried
+    )
 
 
 def _with_sampler(context: Context[Any], changes: Mapping[str, float]) -> Context[Any]:
@@ -111,6 +121,7 @@ def _as_piece(
         "engine": np.array(fit.samples.engine),
         "scores": fit.scores,
         "refitted_blocks": np.array(fit.refitted_blocks),
+        "was_retried": np.array(fit.was_retried),
         **{f"variable {name}": values for name, values in fit.samples.variables.items()},
         **{f"statistic {name}": values for name, values in fit.samples.stats.items()},
     }
@@ -121,7 +132,13 @@ def _from_piece(piece: Arrays) -> ScoredFit:
         return {key.removeprefix(prefix): piece[key] for key in piece if key.startswith(prefix)}
 
     samples = Samples(named("variable "), named("statistic "), str(piece["engine"]))
-    return ScoredFit(str(piece["name"]), samples, piece["scores"], int(piece["refitted_blocks"]))
+    return ScoredFit(
+        str(piece["name"]),
+        samples,
+        piece["scores"],
+        int(piece["refitted_blocks"]),
+        bool(piece["was_retried"]),
+    )
 
 
 def weigh(

@@ -80,7 +80,9 @@ class Mixture:
 
     def sampler_checks(self, sampler: Sampler) -> dict[str, list[Check]]:
         return {
-            fit.name: sampler_checks(self.convergence[fit.name], fit.samples.stats, sampler)
+            fit.name: sampler_checks(
+                self.convergence[fit.name], fit.samples.stats, fit.sampler(sampler)
+            )
             for fit in self.fits
             if fit.name in self.convergence
         }

@@ -207,6 +207,14 @@ class Identification:
     ) -> pd.DataFrame:
         by_name = any(target.by_name for target in self.targets.values())
         if self.settings.unmatched_rows == "stop" and by_name:
+            remedy = (
+                "Pick each species' captures with `captures_where`, "
+                "or set `groom.unmatched_rows: drop`."
+            )
+            if self.settings.unidentified_captures == "model":
+                remedy += (
+                    " If an unidentified capture could be one, list it in `groom.other_species`."
+                )
             report_rows(
                 self.context.problems,
                 rows[others],
@@ -214,8 +222,7 @@ class Identification:
                     f"the species '{row.get('species', '')}' is not in the config, "
                     "or the capture is in none of its units."
                 ),
-                "Pick each species' captures with `captures_where`, "
-                "or set `groom.unmatched_rows: drop`.",
+                remedy,
                 "unmatched",
             )
         if others.any():

@@ -17,7 +17,7 @@ from sefra_cli.stats.tables import CANDIDATES, MIXTURE
 
 class CandidateResults:
     def __init__(self, context: Context[SefraConfig]) -> None:
-        model, self.species = context.config.model, context.config.species
+        self.config, model = context.config, context.config.model
         self.headline = MIXTURE if model.is_mixture else model.stated.name
         self.weights = context.read(CANDIDATES).set_index("candidate")["weight"]
         self.weights[MIXTURE] = 1.0
@@ -48,8 +48,7 @@ class CandidateResults:
         return pd.concat(parts, ignore_index=True)
 
     def of_species(self, table: pd.DataFrame) -> str:
-        stated = None if self.headline == MIXTURE else self.headline
-        return in_a_sentence(rows_of(table, quantity="deaths"), "deaths a year", stated)
+        return models_in_words(table, self.config)
 
     def of_many_species(self, table: pd.DataFrame) -> str:
         """Say which model the results are from, and for which species that decides the answer."""
@@ -64,11 +63,20 @@ class CandidateResults:
         disputed = risks.min().index[(risks.min() <= 1) & (risks.max() > 1)]
         verdict = "For every species, the models agree on whether the median risk is above 1."
         if len(disputed):
-            labels = (self.species[name].label or name for name in disputed)
+            labels = (self.config.species[name].label or name for name in disputed)
             verdict = (
                 f"The models disagree on whether the median risk is above 1 for {listing(labels)}."
             )
         return f"These results are from {source}. {verdict}"
+
+
+def models_in_words(table: pd.DataFrame, config: SefraConfig) -> str:
+    """Say what the models gave for one species, from its rows of `risk/candidates`."""
+    stated = None if config.model.is_mixture else config.model.stated.name
+    words = in_a_sentence(rows_of(table, quantity="deaths"), "deaths a year", stated)
+    if config.predict.mortality_constraint == "impose":
+        words += " Only this result leaves out the draws whose deaths are impossible."
+    return words
 
 
 def _deaths(species: SpeciesDraws) -> np.ndarray:

@@ -107,3 +107,14 @@ def observed_overlap(
         places = of_species.strata.index.get_indexer(strata.index)
         overlap[:, places >= 0] = of_species.observed_overlap(draws)[:, places[places >= 0]]
     return overlap
+
+
+def map_multipliers(
+    strata: pd.DataFrame, shared: pd.DataFrame, errors: dict[str, MapErrors], draws: pd.DataFrame
+) -> pd.DataFrame | None:
+    """Return each draw's density ÷ the mean map's, with a column for each stratum of `shared`."""
+    if not errors:
+        return None
+    rows = strata.loc[shared["stratum"].unique()]
+    ratios = observed_overlap(rows, errors, draws) / rows["observed_overlap"].to_numpy()
+    return pd.DataFrame(np.broadcast_to(ratios, (len(draws), len(rows))), columns=rows.index)

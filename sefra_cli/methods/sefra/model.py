@@ -117,6 +117,9 @@ class Model:
         return replace(self, parameters=kept, links=self.links.drop(columns=name, errors="ignore"))
 
 
+_NO_CLUSTER_EFFECT = Parameter("cluster_effect", fixed(0))
+
+
 def map_factor(species: str, number: int) -> Parameter:
     return Parameter("map_factor", fixed(0), species, f"{number + 1:04}", scale="joint")
 
@@ -124,7 +127,7 @@ def map_factor(species: str, number: int) -> Parameter:
 def _cluster_effect(species: str, group: str, year: str, is_ambiguous: bool) -> Parameter:
     """Return the log of the gamma multiplier, which only an ambiguous count needs."""
     if not is_ambiguous:
-        return Parameter("cluster_effect", fixed(0))
+        return _NO_CLUSTER_EFFECT
     return Parameter("cluster_effect", fixed(0), species, None, group, year, "joint")
 
 
@@ -137,7 +140,7 @@ def build_model(
     map_factors: Mapping[str, int] | None = None,
 ) -> Model:
     """Return the model. The last two are `posterior.is_ambiguous`, and the factors by species."""
-    chooser = _ParameterChooser(config, population, population_draws)
+    chooser = _ParameterChooser(config, strata, population, population_draws)
     family = FAMILIES[config.model.captures]
     # For each kind of parameter: the columns that it may differ by, and what gives it for those.
     kinds: dict[str, tuple[list[str], Callable[..., Parameter]]] = {
@@ -157,6 +160,8 @@ def build_model(
         kinds["cluster_effect"] = columns, _cluster_effect
 
     parameters: set[Parameter] = set()
+    if "cluster_effect" in kinds:
+        parameters.add(_NO_CLUSTER_EFFECT)  # Stan's first one, whether or not a stratum has it
     for species, n_factors in (map_factors or {}).items():
         parameters.update(map_factor(species, number) for number in range(n_factors))
     links = {}
@@ -197,9 +202,13 @@ class _ParameterChooser:
     """Gives the parameter of each kind that applies to a stratum."""
 
     def __init__(
-        self, config: SefraConfig, population: pd.DataFrame, draws: pd.DataFrame | None
+        self,
+        config: SefraConfig,
+        strata: pd.DataFrame,
+        population: pd.DataFrame,
+        draws: pd.DataFrame | None,
     ) -> None:
-        self.config, self.units = config, config.units
+        self.config, self.units, self.strata = config, config.units, strata
         self.population_rows = {
             (row.population_unit, row.fishing_year): row for row in population.itertuples()
         }
@@ -304,7 +313,9 @@ class _ParameterChooser:
     def p_live(self, species: str, group: str) -> Parameter:
         """Return the species' own p_live, unless the prior is a species group's."""
         if species not in self.config.species:
-            prior = fixed(0) if self.config.all_dead else make_prior("beta", 1, 1)
+            # Where every capture counts as dead, being dead says nothing of the species.
+            n_alive = self.strata["live_captures"][self.strata["species"] == species].sum()
+            prior = fixed(0) if self.config.all_dead and not n_alive else make_prior("beta", 1, 1)
             return Parameter("p_live", prior, species)
         chosen = self.config.outcome_prior("p_live", species, group)
         assert chosen.prior

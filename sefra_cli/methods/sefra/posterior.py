@@ -130,17 +130,24 @@ def read_shared(context: Context[SefraConfig], strata: pd.DataFrame) -> pd.DataF
 
 
 def allocate(
-    shared: pd.DataFrame, links: pd.DataFrame, draws: pd.DataFrame, rng: np.random.Generator
+    shared: pd.DataFrame,
+    links: pd.DataFrame,
+    draws: pd.DataFrame,
+    rng: np.random.Generator,
+    on_map: pd.DataFrame | None = None,
 ) -> dict[int, np.ndarray]:
     """In each draw, give each capture to one of its strata, in proportion to their rates.
 
     Returns the live and the dead captures by draw, for each stratum that could have any.
+    `on_map` is `map_errors.map_multipliers`, where the maps are in the fit.
     """
     allocated: dict[int, np.ndarray] = {}
     for _, rows in shared.groupby("capture"):
         its_links = links.loc[rows["stratum"]]
         posterior = posterior_of(its_links, draws)
         rates = posterior.observable_captures(rows["density"])
+        if on_map is not None:
+            rates = rates * on_map[rows["stratum"]].to_numpy()
         if "cluster_effect" in links:
             rates = rates * np.exp(draws[its_links["cluster_effect"]].to_numpy())
         # A live capture is more likely to be of a species that is often caught alive.

@@ -14,7 +14,7 @@ from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.demography import draw_rmax
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.map_draws import Overlaps, given_maps, overlaps_by_draw
-from sefra_cli.methods.sefra.map_errors import MapErrors, map_errors_of
+from sefra_cli.methods.sefra.map_errors import MapErrors, map_errors_of, map_multipliers
 from sefra_cli.methods.sefra.posterior import (
     Posterior,
     allocate,
@@ -60,7 +60,9 @@ class SpeciesDraws:
     @property
     def map_order(self) -> np.ndarray:
         """Return a number for each draw. Modulo the number of maps, it is the draw's map."""
-        return self._maps_drawn[0]
+        order = self._maps_drawn[0]
+        # The fit has paired the maps of units whose numbers of maps differ.
+        return order % len(self.map_errors.scores) if self.map_errors else order
 
     @cached_property
     def overlaps(self) -> Overlaps | None:
@@ -263,7 +265,11 @@ class FitTables:
         self.shared, self.allocated = read_shared(context, self.all_strata), {}
         if config.predict.observed_captures == "known" or self.maps is not None:
             rng = stream(config.seed, "shared captures")
-            self.allocated = allocate(self.shared, self.all_links, self.draws, rng)
+            self.allocated = self.allocate(self.draws, rng)
+
+    def allocate(self, draws: pd.DataFrame, rng: np.random.Generator) -> dict[int, np.ndarray]:
+        on_map = map_multipliers(self.all_strata, self.shared, self.map_errors, draws)
+        return allocate(self.shared, self.all_links, draws, rng, on_map)
 
     def draws_of(self, species: str) -> SpeciesDraws:
         is_of_species = self.strata["species"] == species

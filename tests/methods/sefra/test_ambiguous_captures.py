@@ -1,9 +1,11 @@
 """Unidentified captures that are clustered, or may be of species not assessed: by quadrature."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
+import sefra_cli
 from tests.grooming.fleet import Fleet, events
 from tests.monte_carlo import Quadrature, assert_distribution, assert_mean
 from tests.support import check_named
@@ -88,3 +90,31 @@ def test_species_not_assessed_take_their_share(tmp_path):
 def test_other_species_that_conflict_are_refused(tmp_path, settings, place):
     usual = {"species": {"royal": BIRD}, "groom.other_species": {"rest": ["other"]}}
     assert place in fleet_of(tmp_path, FEW, usual | settings).refusal()
+
+
+@pytest.mark.slow
+def test_the_unidentified_follow_the_cluster_when_every_year_has_some(tmp_path):
+    counts = np.array([[30, 0, 20], [0, 30, 20]] * 2)
+    settings = {"species": {"royal": BIRD, "other": BIRD}, "model.captures": "negative_binomial"}
+    fleet = fleet_of(tmp_path, counts, settings | {"predict.observed_captures": "known"})
+    fleet.run("predict")
+    deaths = fleet.table("predict/draws").query("species == 'royal'")
+    assert deaths.groupby("fishing_year")["deaths"].median().tolist() == [50, 0, 50, 0]
+
+
+def test_a_group_with_nothing_identified_is_warned_of(tmp_path):
+    def warnings(counts):
+        fleet = fleet_of(tmp_path, np.array([counts]), {"species": {"royal": BIRD, "other": BIRD}})
+        return {check.name for check in sefra_cli.check(fleet.config).checks}
+
+    assert "none_identified" in warnings([0, 0, 9])
+    assert "none_identified" not in warnings([0, 1, 9])
+
+
+def test_another_species_may_be_alive_where_the_assessed_are_all_dead(tmp_path):
+    settings = {"species": {"royal": BIRD}, "groom.other_species": {"the_rest": ["other"]}}
+    fleet = fleet_of(tmp_path, MANY[:1], settings | {"sampler": {"warmup": 100, "draws": 100}})
+    captures = pd.read_csv(tmp_path / "captures.csv")
+    fleet.write("captures.csv", captures.assign(alive=captures["species"] == "other"))
+    fleet.run("fit")
+    assert fleet.table("fit/draws")["p_live[the_rest]"].median() > 0.5

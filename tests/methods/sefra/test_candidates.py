@@ -84,7 +84,9 @@ def test_a_stated_headline_is_the_run_without_candidates(rising, tmp_path):
         for project in (stated, rising)
     )
     assert mixture["mean"] == pytest.approx(reported["mean"], rel=0.02)
-    assert f"their mixture gives {estimate(mixture)}" in " ".join(result.answers[0].sentences)
+    beside = f"their mixture gives {estimate(mixture)}"
+    assert beside in " ".join(result.answers[0].sentences)
+    assert beside in (stated.run_dir / "report/index.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

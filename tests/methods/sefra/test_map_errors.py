@@ -91,3 +91,18 @@ def test_pooling_with_uncertain_maps_matches_a_fit_of_each_map(tmp_path):
         # Monte Carlo error is about 0.015, and nine maps are only roughly normal.
         assert shares == pytest.approx(points.index, abs=0.05)
     assert found["A"].std() > 1.3 * fits[4]["A"].std()
+
+
+@pytest.mark.slow
+def test_a_maps_error_does_not_move_unidentified_captures_where_all_is_observed(tmp_path):
+    events, counts = fishery(["NET"], 0.2)
+    events, counts = events[events["observed"]], counts[events["observed"]]
+    captures = pd.concat(caught(events, counts, name) for name in ("seal", "shag", "unknown"))
+    maps = {"seal": stack(40, 0.15), "shag": stack(1, 0)[0]}
+    project = spatial_project(tmp_path, events, captures, maps)
+    project.set({"groom.unidentified_captures": "model", "model.map_error": "in_fit"})
+    project.set({"predict.observed_captures": "known", "priors.live_release_survival": 0})
+    project.run("predict")
+    # The identified give the seals a beta share of the unidentified.
+    exact = stats.betabinom(counts.sum(), counts.sum(), counts.sum())
+    assert death_draws(project.run_dir).sum(axis=1).std() == pytest.approx(exact.std(), rel=0.15)

@@ -22,6 +22,10 @@ class Form(NamedTuple):
     captures: Captures
 
     @property
+    def n_options(self) -> int:
+        return [self.drift != "none", self.captures != "poisson"].count(True)
+
+    @property
     def name(self) -> str:
         return f"{_DRIFT_IN_WORDS[self.drift]} and {_CAPTURES_IN_WORDS[self.captures]}"
 

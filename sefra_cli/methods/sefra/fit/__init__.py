@@ -8,12 +8,12 @@ from sefra_cli.core.results import Check
 from sefra_cli.fitting.fit import fit
 from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig
-from sefra_cli.methods.sefra.fit.mixture import fit_mixture
+from sefra_cli.methods.sefra.fit.mixture import fit_mixture, in_form
 from sefra_cli.methods.sefra.fit.predictive import check_predictions
 from sefra_cli.methods.sefra.fit.priors import check_priors, check_shifts
 from sefra_cli.methods.sefra.fit.records import Records, read_records, stan_model
 from sefra_cli.methods.sefra.fit.support import announce_size, check_groups, check_support
-from sefra_cli.methods.sefra.map_errors import observed_overlap
+from sefra_cli.methods.sefra.map_errors import map_multipliers, observed_overlap
 from sefra_cli.methods.sefra.model import Model
 from sefra_cli.methods.sefra.posterior import allocate, posterior_of, with_allocated
 from sefra_cli.pipeline.context import Context
@@ -28,7 +28,9 @@ def preflight(context: Context[SefraConfig]) -> None:
 def _prepare(context: Context[SefraConfig]) -> tuple[Records, Model]:
     records = read_records(context)
     check_groups(context, records.strata)
-    model = records.model(context.config)
+    # What the records cannot support, they cannot support in the simplest candidate.
+    simplest = min(context.config.model.forms, key=lambda form: form.n_options)
+    model = records.model(in_form(context.config, simplest))
     check_support(context, records.strata, model, records.shared)
     return records, model
 
@@ -57,7 +59,8 @@ def _check_fit(
     config = context.config
     # For the checks, each shared capture goes to the stratum that the last draw gives it to.
     rng = stream(config.seed, "shared captures")
-    allocated = allocate(records.shared, model.links, draws.tail(1), rng)
+    on_map = map_multipliers(records.strata, records.shared, records.map_errors, draws.tail(1))
+    allocated = allocate(records.shared, model.links, draws.tail(1), rng, on_map)
     counted = with_allocated(records.strata, allocated)
 
     def check_species(species: str) -> tuple[pd.DataFrame, pd.DataFrame, list[Check]]:

@@ -5,6 +5,7 @@ Poisson captures, has 0 for what that model lacks. So later stages read it as th
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,7 +35,7 @@ def fit_mixture(
 ) -> Model:
     """Write and check the draws that later stages use. Return the model that labels them."""
     config, forms = context.config, context.config.model.forms
-    models = {form: records.model(_in_form(config, form)) for form in forms}
+    models = {form: records.model(in_form(config, form)) for form in forms}
     counts = Counts(records.strata, records.shared)
     scored = _scored_counts(counts, models[forms[0]])
     candidates = [
@@ -49,7 +50,7 @@ def fit_mixture(
     weights = weigh(context, fits)
 
     def mixture_in(form: Form) -> tuple[Model, Mixture]:
-        wide = models.get(form) or records.model(_in_form(config, form))
+        wide = models.get(form) or records.model(in_form(config, form))
         values = [_relabelled(*pair, wide) for pair in zip(fits, models.values(), strict=True)]
         return wide, Mixture(fits, values, weights, stream(config.seed, "mixture"))
 
@@ -59,7 +60,12 @@ def fit_mixture(
     if config.model.headline == "stated":
         stated = config.model.stated
         model, fit = models[stated], fits[forms.index(stated)]
-        write_and_check(context, stan_model(records, model, partial(check_fit, model)), fit.samples)
+        sampler = fit.sampler(config.sampler)
+        as_sampled = replace(context, config=config.model_copy(update={"sampler": sampler}))
+        write_and_check(
+            as_sampled, stan_model(records, model, partial(check_fit, model)), fit.samples
+        )
+        context.engine = as_sampled.engine
         context.checks += mixture.checks_beside(fit.name, config.sampler)
         return model
     model, mixture = mixture_in(widest([forms[index] for index in np.flatnonzero(weights)]))
@@ -70,7 +76,7 @@ def fit_mixture(
     return model
 
 
-def _in_form(config: SefraConfig, form: Form) -> SefraConfig:
+def in_form(config: SefraConfig, form: Form) -> SefraConfig:
     return config.model_copy(update={"model": config.model.model_copy(update=form._asdict())})
 
 
@@ -94,7 +100,7 @@ def _sample(
     blocks = pd.MultiIndex.from_frame(scored.loc[scored["block"].isin(held_out), STRATUM])
     is_held_out = pd.MultiIndex.from_frame(records.strata[STRATUM]).isin(blocks)
     records = records.without(records.strata.index[is_held_out])
-    return sample(context, stan_model(records, records.model(_in_form(context.config, form))))
+    return sample(context, stan_model(records, records.model(in_form(context.config, form))))
 
 
 def _log_likelihood(

@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pandas as pd
 
 from sefra_cli.core.errors import Problems, refusal
@@ -16,6 +17,7 @@ from sefra_cli.pipeline.threads import WORKERS
 
 POOLING = CheckSpec("pooling", "Results that rest on pooling")
 UNOBSERVED_GROUPS = CheckSpec("unobserved_groups", "Groups never observed")
+NONE_IDENTIFIED = CheckSpec("none_identified", "Groups with no identified capture")
 VERY_MANY_GROUPS = CheckSpec("many_groups", "Very many fishery groups")
 SLOW_FIT = CheckSpec("slow_fit", "A slow fit")
 
@@ -53,6 +55,7 @@ def check_support(
     _check_size(context, strata, model)
     _check_pooling(context, strata, model, shared)
     _check_unobserved_groups(context, strata, model)
+    _check_identified(context, strata, model, shared)
 
 
 def _pooled_strata(strata: pd.DataFrame, model: Model) -> pd.DataFrame:
@@ -156,6 +159,31 @@ def _check_unobserved_groups(
             f"No overlap was observed in {listing(sorted(groups))}, "
             "so the deaths there come from the prior on catchability alone.",
             "Rerun with other priors to see the range.",
+        )
+
+
+def _check_identified(
+    context: Context[SefraConfig], strata: pd.DataFrame, model: Model, shared: pd.DataFrame
+) -> None:
+    """Warn of unidentified captures that only vague priors can split between catchabilities."""
+    if shared.empty:
+        return
+    labels = model.links["catchability"]
+    identified = strata[list(CAPTURES)].sum(axis=1).groupby(labels).sum()
+    candidates = shared.assign(label=shared["stratum"].map(labels))
+    n_labels = candidates.groupby("capture")["label"].transform("nunique")
+    # One that is shared only among the units of a catchability is as good as identified.
+    is_blind = (identified == 0) & ~identified.index.isin(candidates["label"][n_labels == 1])
+    is_blind &= np.array([model.parameters[label].is_vague for label in identified.index])
+    is_unsplit = candidates["label"].map(is_blind).groupby(candidates["capture"]).transform("all")
+    if is_unsplit.any():
+        groups = listing(sorted(candidates["fishery_group"][is_unsplit].unique()))
+        context.warn(
+            NONE_IDENTIFIED,
+            f"In {groups}, no capture was identified as any of the species that the unidentified "
+            "ones could be. So nothing says how to split them: each may have none, or all.",
+            "Merge the group into one with identified captures, or set its "
+            "`shares_catchability_with`, or give it an informative `log_catchability`.",
         )
 
 

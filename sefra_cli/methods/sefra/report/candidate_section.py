@@ -18,6 +18,8 @@ def candidate_section(
         "the mixture" if config.model.is_mixture else f"the model with {config.model.stated.name}"
     )
     blocks: list[Block] = [f"Every other section of this report is from {reported}."]
+    if config.predict.mortality_constraint == "impose":
+        blocks.append("Only its row below leaves out the draws whose deaths are impossible.")
     blocks += scores_blocks(scores, "one year of one fishery group")
     if not in_full:
         return Section("Choice of model", [*blocks, _medians(config, results)])

@@ -7,6 +7,7 @@ import pandas as pd
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.results import Answer
 from sefra_cli.grooming.tables import CAPTURES
+from sefra_cli.methods.sefra.candidate_results import models_in_words
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
 from sefra_cli.methods.sefra.results import fishery_rows, species_answer
@@ -41,6 +42,7 @@ class SpeciesResults:
     units: pd.DataFrame | None = None
     causes: pd.DataFrame | None = None
     record_limits: pd.DataFrame | None = None
+    candidate_results: pd.DataFrame | None = None
     exact: dict[str, pd.DataFrame] = field(default_factory=dict)  # `risk` and `units`, unrounded
 
     @property
@@ -61,6 +63,8 @@ class SpeciesResults:
             self.is_expected,
             self.record_limits,
         )
+        if self.candidate_results is not None:
+            answer.sentences.append(models_in_words(self.candidate_results, self.config))
         rows, medians = fishery_rows(self.risk, self.layout, phi), self.current("risk")["q50"]
         for row, name in zip(rows, self.layout.current_rows, strict=True):
             if pd.isna(medians[name]):
@@ -123,7 +127,11 @@ def by_species(
     tables = (
         tables
         | {"records": records}
-        | {key: public[key] for key in (*exact, "record_limits") if key in public}
+        | {
+            key: public[key]
+            for key in (*exact, "record_limits", "candidate_results")
+            if key in public
+        }
     )
     wanted = tables.keys() & {field.name for field in fields(SpeciesResults)}
     split = {key: dict(list(tables[key].groupby("species"))) for key in wanted}

@@ -5,16 +5,11 @@ import numpy as np
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.posterior import (
-    allocate,
-    read_links,
-    read_shared,
-    read_strata,
     with_allocated,
 )
 from sefra_cli.methods.sefra.species_draws import FitTables
 from sefra_cli.methods.sefra.tables import OTHER_STRATA, OVERLAP, OVERLAP_DRAWS, SHARED_CAPTURES
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.tables import DRAWS
 from sefra_cli.validation.replicas import Tables
 
 
@@ -39,24 +34,22 @@ def hindcast(
     full: Context[SefraConfig], refit: Context[SefraConfig], year: str, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Return a held-out year's captures as seen and as predicted, and the change in its deaths."""
-    fits, strata, predicted, change = (
-        [FitTables(full), FitTables(refit)],
-        read_strata(full),
-        [],
-        [],
-    )
+    fits, predicted, change = [FitTables(full), FitTables(refit)], [], []
     for name in full.config.species:
         with_year, without_year = (fit.draws_of(name) for fit in fits)
         in_year = (with_year.strata["fishing_year"] == year).to_numpy()
-        captures = without_year.fitted.draw_captures(with_year.strata["observed_overlap"], rng)
+        observed = with_year.strata["observed_overlap"].to_numpy()
+        if without_year.map_errors:  # its catchability goes with its own map
+            mean_map = np.maximum(with_year.strata["overlap"].to_numpy(), 1e-300)
+            observed = observed * without_year.overlap / mean_map
+        captures = without_year.fitted.draw_captures(observed, rng)
         predicted.append(captures[:, in_year].sum(axis=1))
         deaths, deaths_without = (
             np.median((species.death_rate * species.overlap)[:, in_year].sum(axis=1))
             for species in (with_year, without_year)
         )
         change.append(deaths_without / deaths - 1 if deaths else np.nan)
-    allocated = allocate(read_shared(full, strata), read_links(full), full.read(DRAWS)[-1:], rng)
-    counted = with_allocated(strata, allocated)
+    counted = with_allocated(fits[0].all_strata, fits[0].allocate(fits[0].draws[-1:], rng))
     seen = counted[counted["fishing_year"] == year].groupby("species")[list(CAPTURES)].sum()
     return {
         "species": np.array(list(full.config.species)),
