@@ -155,7 +155,8 @@ def _recovery(table: pd.DataFrame, settings: Recovery, labels: Labels) -> list[B
         "and no chance events, which matter most when animals are few."
     ]
     shown = answers.in_answer(table)
-    drawn = shown[shown["scenario"] != NO_DEATHS][answers.CASE].drop_duplicates()
+    is_of_whole = (shown["population_unit"] == ALL) & (shown["scenario"] != NO_DEATHS)
+    drawn = shown[is_of_whole | (shown["scenario"] == CURRENT)][answers.CASE].drop_duplicates()
     ends = rows_of(shown, year=settings.years).merge(drawn)
     caption = "The projected population: its median and 95% interval."
     if len(ends) > _MOST_PANELS:
@@ -172,7 +173,7 @@ def _recovery(table: pd.DataFrame, settings: Recovery, labels: Labels) -> list[B
 def _draw_paths(
     table: pd.DataFrame, settings: Recovery, labels: Labels, cases: Sequence[tuple[str, str, str]]
 ) -> Drawing:
-    figure, panels = figures.panels(len(cases), 3, 1.5, legend=True)
+    figure, panels = figures.panels(len(cases), 3, 1.5, legend=True, row_gap=0.7)
     legend = {}
     for panel, (species, unit, scenario) in zip(panels, cases, strict=True):
         rows = rows_of(table, species=species, population_unit=unit)
@@ -183,10 +184,8 @@ def _draw_paths(
         legend["Goal"] = panel.axhline(settings.goal, **figures.THRESHOLD)
         panel.set(xlim=(0, settings.years), ylim=(0, 1.03))
         panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        name = capitalised(population_name(labels, species, unit))
-        is_only_population = len(labels) == 1 and unit == ALL
-        title = figures.shorten(scenario if is_only_population else name, 34)
-        if scenario != CURRENT and not is_only_population:
-            title = f"{figures.shorten(name, 16)}: {figures.shorten(scenario, 18)}"
-        panel.set_title(title)
+        # A unit is drawn under current fishing only, so one of the two is enough.
+        detail = scenario if unit == ALL else unit.rpartition("/")[2]
+        lines = [capitalised(labels[species])] * (len(labels) > 1) + [detail]
+        panel.set_title("\n".join(map(figures.shorten, lines)))
     return figures.label_all(figure, "Years from now", "Share of carrying capacity", legend)
