@@ -13,6 +13,7 @@ from sefra_cli.core.results import Check, CheckSpec, Status
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.predict.strata import Strata
 from sefra_cli.methods.capture_rate.remedies import for_a_wrong_total
+from sefra_cli.methods.capture_rate.results import ALL_EFFORT
 from sefra_cli.methods.capture_rate.tables import TERM
 
 AGAINST_RATIO = CheckSpec("against_ratio", "The model against the ratio estimate")
@@ -62,7 +63,9 @@ def ratio_check(
     standard_errors = abs(misfit) * ratio / _standard_error(events, strata, weights)
 
     share = table["effort"][has_rate].sum() / table["effort"].sum()
-    scope = "In all" if has_rate.all() else f"On the {percent(share)} of effort that has a ratio"
+    scope = (
+        "In all" if share > ALL_EFFORT else f"On the {percent(share)} of effort that has a ratio"
+    )
     finding = (
         f"{scope}, the model's mean is {number(model)} and the ratio estimate is {number(ratio)} "
         f"({change(gap)})."
