@@ -9,6 +9,7 @@ from sefra_cli.grooming.tables import (
     SPECIES_CODE_COLUMNS,
     TOTAL_COLUMNS,
 )
+from sefra_cli.management.tables import LIMITS, RECOVERY
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.capture_rate import tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig, idle_keys
@@ -115,6 +116,8 @@ METHOD = Method(
             (
                 "risk",
                 "predict.years",
+                "seed",
+                *(f"species.*.{key}" for key in ("population", "rmax", "depletion")),
                 "species.*.mortality_limit",
                 "species.*.label",
                 "inputs.effort.unit",
@@ -148,6 +151,8 @@ METHOD = Method(
         SENSITIVITY,
         CANDIDATES,
         *artefacts_in(tables),
+        LIMITS,
+        RECOVERY,
         CELL_FLEET,
         *(
             artefact

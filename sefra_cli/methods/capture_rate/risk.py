@@ -1,4 +1,4 @@
-"""Set each year's deaths against the mortality limit, if there is one."""
+"""Set each year's deaths against the mortality limit and the other limits, if there are any."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.inputs.matching import meets
-from sefra_cli.methods.capture_rate import equations, tables
+from sefra_cli.methods.capture_rate import equations, management, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.results import limit_answer, rows_by
 from sefra_cli.pipeline.context import Context
@@ -42,11 +42,21 @@ def _limits(config: CaptureRateConfig, years: list[str], problems: Problems) -> 
 
 
 def run(context: Context[CaptureRateConfig]) -> None:
+    limited, results = _against_mortality_limit(context), management.species_results(context)
+    context.answers += management.answers_of(results, context.config)
+    if limited is not None:
+        summary = pd.concat([limited, results.get(tables.RISK)])
+        results[tables.RISK] = summary.drop_duplicates(["period", "quantity"])  # both have deaths
+    for artefact, table in results.items():
+        context.write(artefact, table)
+
+
+def _against_mortality_limit(context: Context[CaptureRateConfig]) -> pd.DataFrame | None:
     config = context.config
     effort = rows_by(context.read(tables.OBSERVED), []).set_index("period")["effort"].drop(ALL)
     limits = _limits(config, list(effort.index), context.problems)
     if not limits:
-        return
+        return None
     draws, parts = context.read(tables.ANNUAL_DRAWS), []
     for year, limit in limits.items():
         year_draws = draws[draws["fishing_year"] == year]
@@ -63,6 +73,6 @@ def run(context: Context[CaptureRateConfig]) -> None:
         passed = np.where(table["quantity"] == "risk", np.mean(deaths > limit), np.nan)
         parts.append(table.assign(period=year, p_exceeds_1=passed))
     table = pd.concat(parts).assign(species=config.species_name, fishery_group=ALL, phi=np.nan)
-    context.write(tables.RISK, table)
     noun = "attributed mortality" if draws["exclusions"].any() else "captures"
     context.answers.append(limit_answer(table, effort, noun, config.inputs.effort.unit))
+    return table

@@ -5,6 +5,7 @@ from functools import partial
 
 from sefra_cli.core.tables import SOURCE_COLUMNS, Artefact, Column
 from sefra_cli.grooming.tables import EVENT_COLUMNS
+from sefra_cli.management.tables import LIMIT_QUANTITIES
 from sefra_cli.maps.tables import MAP_CELL
 from sefra_cli.stats.tables import CANDIDATE, CONVERGENCE, DRAW, LABEL, WEIGHT, summary_columns
 
@@ -331,17 +332,17 @@ RANKING = Artefact(
 RISK = Artefact(
     "risk",
     "summary",
-    "With a `mortality_limit`: deaths against the limit.",
+    "With a `mortality_limit`, or a limit such as `risk.pbr`: deaths against it.",
     (
         SPECIES_COLUMN,
         Column("fishery_group", "text", "`ALL`."),
-        replace(_PERIOD, description="The fishing year."),
+        replace(_PERIOD, description="The fishing year; or `current`, for a limit such as PBR."),
         Column(
             "quantity",
             "text",
             "`deaths`, which are captures or, with a device, attributed mortality; "
             "`mortality_limit`; `risk`, their ratio; `effort_at_limit`, the effort like that "
-            "year's at which expected deaths equal the limit.",
+            f"year's at which expected deaths equal the limit. {LIMIT_QUANTITIES}",
         ),
         Column("phi", "number", "Null."),
         *summary_columns("animals, a ratio, or effort units"),

@@ -27,6 +27,10 @@ from sefra_cli.grooming.tables import POSITION
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.methods.capture_rate.config.estimators import Ratio
 from sefra_cli.methods.capture_rate.config.models import idle_model_keys, model_conflicts
+from sefra_cli.methods.capture_rate.config.populations import (
+    idle_population_keys,
+    population_conflicts,
+)
 from sefra_cli.methods.capture_rate.config.sections import (
     COVARIATE_TYPES,
     FROM_POSITION,
@@ -94,6 +98,7 @@ class CaptureRateConfig(RunConfig):
         return [
             *_input_conflicts(self),
             *species_conflicts(self.species, self.inputs, self.risk, self.result_columns),
+            *population_conflicts(self.species, self.risk, bool(self.model.catch_weight)),
             *_covariate_conflicts(self),
             *_term_conflicts(self),
             *_column_conflicts(self),
@@ -248,6 +253,7 @@ class CaptureRateConfig(RunConfig):
 def idle_keys(config: CaptureRateConfig) -> Iterator[IdleKey]:
     model = config.model
     yield from idle_model_keys(config)
+    yield from idle_population_keys(config.species, config.risk)
     if not model.vessel_year_effects:
         cure = "set `model.vessel_year_effects: true`"
         yield IdleKey("priors.vessel_shape", "there are no vessel effects", cure)

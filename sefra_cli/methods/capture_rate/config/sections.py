@@ -7,6 +7,8 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from sefra_cli.config.maps import LandSource, Place, RegionSource
 from sefra_cli.config.priors import (
+    AnimalsPrior,
+    GrowthRatePrior,
     NonzeroProbabilityPrior,
     PositivePrior,
     ProbabilityPrior,
@@ -16,6 +18,7 @@ from sefra_cli.config.priors import (
 from sefra_cli.config.schema import Between, Label, Section, TimeZone, Where, fold, keys_set
 from sefra_cli.core.phrases import listing
 from sefra_cli.grooming.config import EffortSource, EventsOnly, Grooming, Inputs
+from sefra_cli.management.config import Abundance, LimitKeys
 
 YEAR = "year"  # the name of the year effects among the terms
 Limit = Annotated[float, Field(gt=0)]
@@ -205,6 +208,17 @@ MortalityLimit = Annotated[
 ]
 
 
+def _population_form(value: Any) -> str:
+    is_section = isinstance(value, dict | Section)
+    return "<Abundance>" if is_section and dict(value).keys() & {"estimate", "cv"} else "<prior>"
+
+
+Population = Annotated[
+    Annotated[AnimalsPrior, Tag("<prior>")] | Annotated[Abundance, Tag("<Abundance>")],
+    Discriminator(_population_form),
+]
+
+
 class Species(Section):
     label: str | None = None
     """The animals, as a plural for the report: `fur seals`."""
@@ -212,6 +226,12 @@ class Species(Section):
     """Its rows of `inputs.captures`. The default is those whose `species` is its name, or all."""
     mortality_limit: MortalityLimit | None = None
     """Its own limit, in the form of `risk.mortality_limit`. Several species each need their own."""
+    population: Population | None = None
+    """For limits such as PBR, and for recovery. Animals: a prior, or an estimate and CV."""
+    rmax: GrowthRatePrior | None = None
+    """For PBR and for recovery: the greatest growth rate of the population, per year."""
+    depletion: NonzeroProbabilityPrior | None = None
+    """The population now, as a share of its carrying capacity. With it, recovery is projected."""
 
 
 class FisheryGroup(Section):
@@ -377,6 +397,8 @@ class Predict(Section):
     """Gives a standardised index: the rate that the same fishing would have had in each year."""
 
 
-class Risk(Section):
+class Risk(LimitKeys):
     mortality_limit: MortalityLimit | None = None
     """The most animals that may die in a year: one number, or one for each fishing year named."""
+    current_years: int = Field(default=3, ge=1)
+    """For limits such as PBR, and for recovery: the current period is at most this many years."""

@@ -6,6 +6,7 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import percent
 from sefra_cli.core.years import span
 from sefra_cli.geo.lattice import as_raster
+from sefra_cli.management.tables import LIMITS, RECOVERY
 from sefra_cli.methods.capture_rate import METHOD
 from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
@@ -31,6 +32,7 @@ from sefra_cli.reporting.confidentiality.cells import (
     require_drawable,
     withholding,
 )
+from sefra_cli.reporting.management import management_sections
 from sefra_cli.reporting.page import Figure, Section
 from sefra_cli.reporting.sections import Tables, parameters_section, read_tables, write_report
 from sefra_cli.stats.tables import CANDIDATES, DRAWS
@@ -43,6 +45,8 @@ _EXPORTED = {
     "delta": artefacts.DELTA,
     "index": artefacts.INDEX,
     "risk": artefacts.RISK,
+    "limits": LIMITS,
+    "recovery": RECOVERY,
     "parameters": artefacts.PARAMETERS,
     "selection": artefacts.SELECTION,
     "candidates": CANDIDATES,
@@ -75,6 +79,7 @@ def sections_of(context: Context[CaptureRateConfig]) -> tuple[list[Section], Tab
     public = Published(config, posterior.design)
     tables = public.tables(read_tables(context, _EXPORTED))
     page = result_sections(tables, config, public)
+    page += management_sections(tables, config.risk, {config.species_name: config.animals})
     if context.has(artefacts.CELLS):
         page.append(_map_section(context))
     page += coverage_sections(context, posterior.records, public)

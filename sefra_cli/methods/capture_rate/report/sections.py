@@ -13,6 +13,7 @@ from sefra_cli.core.phrases import amount, count, listing, number, percent
 from sefra_cli.fitting.loo import MAX_PARETO_K
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.design import BASE, continuous_block
+from sefra_cli.methods.capture_rate.management import with_mortality_limit
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report.published import Published
 from sefra_cli.methods.capture_rate.results import animals_in_words, level_names, rows_by
@@ -64,12 +65,10 @@ def result_sections(tables: Tables, config: CaptureRateConfig, public: Published
             rows = rows_of(totals, quantity=name).set_index("period").loc[seen["period"]]
             columns[name.replace("_", " ").capitalize()] = estimates(rows, animals_in_words)
         blocks.append(table_of(f"Animals that met the gear: {INTERVAL}.", columns))
-    if "risk" in tables and tables["risk"]["period"].nunique() > 1:
+    if "risk" in tables and (risk := with_mortality_limit(tables["risk"]))["period"].nunique() > 1:
         caption = "Deaths against the mortality limit: medians and 95% intervals."
         blocks.append(
-            Figure(
-                "mortality_limit", caption, partial(_draw_limit, tables["risk"], _unit_of(config))
-            )
+            Figure("mortality_limit", caption, partial(_draw_limit, risk, _unit_of(config)))
         )
     breakdowns = [_breakdown_section(tables, by, config) for by in public.breakdowns]
     return [Section("Through time", [*blocks, *public.note()]), *breakdowns]

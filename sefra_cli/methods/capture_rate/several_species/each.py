@@ -126,6 +126,10 @@ def with_species(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return joined.reset_index(level=0).reset_index(drop=True)
 
 
+def has_just_written(context: Context[CaptureRateConfig], name: str, artefact: Artefact) -> bool:
+    return (context.folder / folder_of(name) / artefact.file).is_file()
+
+
 def just_written(
     context: Context[CaptureRateConfig], name: str, artefact: Artefact
 ) -> pd.DataFrame:
