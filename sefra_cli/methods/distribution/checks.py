@@ -210,7 +210,8 @@ def more_animals_check(fewer: pd.DataFrame, models: pd.DataFrame) -> Check:
         f"of {name_of(worst['group'], worst['period'])} moved. "
         f"Twice as many as now would move about {percent(change.max(), 0)} more; "
         "no other map would change more.",
-        "The map has not settled. Tag more animals, or join groups or seasons.",
+        "The map has not settled, and its intervals may be too narrow. "
+        "Tag more animals, or join groups or seasons.",
     )
 
 

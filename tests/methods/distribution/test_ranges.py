@@ -82,3 +82,17 @@ def test_the_mark_of_an_assumption_goes_into_a_risk_assessment(tmp_path):
     for path in (source.run_dir / "predict/density.tif", risk.run_dir / "report/maps/density.tif"):
         with rasterio.open(path) as raster:
             assert "assumption" in raster.tags()
+
+
+@pytest.mark.slow
+def test_a_joined_map_keeps_the_mark_of_an_assumed_source(tmp_path):
+    sources = {}
+    for name, colony in {"west": WEST, "east": EAST}.items():
+        source = assumed(tmp_path / name, {}, colonies={name: colony}, foraging_km=colony["size"])
+        source.run("predict")
+        sources[name] = {"run": str(source.run_dir), "weight": 1}
+    joined = Project(tmp_path / "joined", CONFIG, {"README": "Simulated."})
+    joined.set({"sources": sources})
+    assert [check.name for check in joined.run("predict").checks].count("assumed_map") == 2
+    with rasterio.open(joined.run_dir / "predict/density.tif") as raster:
+        assert "assumption" in raster.tags()
