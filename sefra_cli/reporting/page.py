@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ T = TypeVar("T")
 # Phrases for captions.
 INTERVAL = "median (95% credible interval)"
 FOREST = "the median, with 90% (thick) and 95% (thin) credible intervals"
+EXPLORER = "explore.html"
 _STATUS_WORDS = {"pass": "Passed", "note": "Note", "warn": "Warning", "fail": "Failed"}
 
 
@@ -103,6 +104,14 @@ class Page:
     sections: list[Section]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     limits: Sequence[str] = ()
+    fishery_labels: Mapping[str, str] = field(default_factory=dict)  # by the code of each
+    has_explorer: bool = False
+
+    def label_of(self, heading: object, cell: object) -> str | None:
+        """Return the words to set beside a table's cell, if it is the code of a fishery."""
+        if not (self.fishery_labels and "fishery" in str(heading).lower()):
+            return None
+        return self.fishery_labels.get(str(cell).removesuffix(" (total)"))
 
 
 def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]) -> None:
@@ -121,22 +130,41 @@ def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]
             labelled = labelled.assign(verdict="failed its checks")
         write_csv(labelled, folder / "tables" / f"{name}.csv")
 
-    files = resources.files(__package__)
+    html = render(_text_of("page.html"), page, label_of=page.label_of, explorer=EXPLORER)
+    (folder / "index.html").write_text(html, encoding="utf-8")
+
+
+def _text_of(name: str) -> str:
+    return (resources.files(__package__) / name).read_text(encoding="utf-8")
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_text_of),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters["code"] = _with_code
-    html = environment.from_string((files / "page.html").read_text(encoding="utf-8")).render(
+    return environment
+
+
+def render(template: str, page: Page, **values: object) -> str:
+    """Fill a template, which may use the style and the verdict that all of a run's pages share."""
+    compiled = _environment().from_string(template)
+    return compiled.render(
         page=page,
-        style=(files / "page.css").read_text(encoding="utf-8"),
+        style=_text_of("page.css"),
         verdict=verdict_of(page.checks),
         verdict_words=verdict_in_words(page.checks),
         condensed=condensed,
         status_words=_STATUS_WORDS,
         several_species=len({check.species for check in page.checks} - {None}) > 1,
         kind=lambda block: type(block).__name__,
+        **values,
     )
-    (folder / "index.html").write_text(html, encoding="utf-8")
 
 
 def _with_code(text: str) -> Markup:
