@@ -50,7 +50,7 @@ def _code_version(package: str, stan_files: tuple[str, ...], with_report: bool) 
     files = [STAN_MODELS / name for name in stan_files] + sorted(STAN_MODELS.glob("functions/*"))
     for path in sorted(PACKAGE.rglob("*")):
         parts = path.relative_to(PACKAGE).parts
-        if path.suffix not in {".py", ".html", ".css"} or parts[0] == "cli":
+        if path.suffix not in {".py", ".html", ".css", ".js"} or parts[0] == "cli":
             continue
         is_of_other_method = parts[0] == "methods" and not path.is_relative_to(method_folder)
         is_of_report = any(part.startswith("report") for part in parts)

@@ -51,7 +51,9 @@ def write_report(
     overview: Sequence[Section] = (),
     public_finding: Callable[[Check], str] = lambda check: check.finding,
     answers: Sequence[Answer] = (),
-) -> None:
+    fishery_labels: Mapping[str, str] | None = None,
+    has_explorer: bool = False,
+) -> page.Page:
     """Write a method's own sections, between those that every report begins and ends with.
 
     The shared sections quote the config and the data, so vessels' names are taken out of them.
@@ -82,9 +84,12 @@ def write_report(
         checks=checks,
         sections=[*opening, *map(redactor.checks_in, sections), *map(redactor.section, closing)],
         tables=tables | {"ledger": ledger, "checks": pd.DataFrame(map(dict, checks))},
+        fishery_labels=fishery_labels or {},
+        has_explorer=has_explorer,
     )
     listener = context.listener
     page.write_page(report, context.folder, lambda *done: listener.advanced("figures", *done))
+    return report
 
 
 def posterior_columns(parameters: pd.DataFrame) -> dict[str, Iterable[str]]:

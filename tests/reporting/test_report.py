@@ -1,35 +1,17 @@
 import csv
-import os
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import sefra_cli
+from tests.reporting.browsing import HOSTILE, open_alone, started_browser
 from tests.support import EFFORT
-
-HOSTILE = "=<script>alert(1)</script>$x^[b]"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-def open_alone(browser, report, folder):
-    """Open a copy of the page with nothing beside it. Returns the page and all that went wrong."""
-    url = Path(shutil.copy(report, folder)).as_uri()
-    page, faults = browser.new_page(offline=True), []
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("request", lambda r: r.url.startswith(("data:", url)) or faults.append(r.url))
-    page.goto(url)
-    return page, faults
+    with started_browser() as browser:
+        yield browser
 
 
 def test_the_report_opens_offline_without_errors(browser, sea_lion, tmp_path):
@@ -38,10 +20,26 @@ def test_the_report_opens_offline_without_errors(browser, sea_lion, tmp_path):
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == len(list(Path(sea_lion.run_dir, "report", "figures").iterdir())) > 0
     assert all(widths)
-    links = page.evaluate("[...document.links].map(a => !!document.querySelector(a.hash))")
-    assert links and all(links)
+    links = page.evaluate("[...document.links].map(a => a.getAttribute('href'))")
+    assert [link for link in links if not link.startswith("#")] == ["explore.html"]
+    assert Path(sea_lion.report).with_name("explore.html").is_file()
+    assert all(page.locator(link).count() == 1 for link in links if link.startswith("#"))
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [390, 1300])
+def test_the_contents_stay_in_view_and_are_not_printed(browser, sea_lion, tmp_path, width):
+    page, _ = open_alone(browser, sea_lion.report, tmp_path)
+    page.set_viewport_size({"width": width, "height": 800})
+    page.get_by_role("link", name="Grooming ledger").click()
+    contents = page.locator("nav").bounding_box()
+    heading = page.get_by_role("heading", name="Grooming ledger").bounding_box()
+    assert page.evaluate("scrollY") > 2000 and contents["y"] == 0
+    assert heading["y"] >= contents["height"] or heading["x"] >= contents["x"] + contents["width"]
+    page.emulate_media(media="print")
+    assert not page.locator("nav").is_visible()
 
 
 def test_the_browser_check_notices_a_request(browser, sea_lion, tmp_path):

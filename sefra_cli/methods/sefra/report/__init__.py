@@ -11,6 +11,7 @@ from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.equations import FAMILIES
 from sefra_cli.methods.sefra.report import fit_sections, many_species, result_sections
 from sefra_cli.methods.sefra.report.candidate_section import candidate_section
+from sefra_cli.methods.sefra.report.explorer import write_explorer
 from sefra_cli.methods.sefra.report.published import published
 from sefra_cli.methods.sefra.report.species import SpeciesResults, by_species
 from sefra_cli.methods.sefra.report.totals_section import totals_section
@@ -100,9 +101,10 @@ def run(context: Context[SefraConfig]) -> None:
         summed = totals_answer(totals, config, species[0].layout)
         answers = [summed if answer.subject == summed.subject else answer for answer in answers]
     subject = "Fisheries risk assessment"
-    write_report(
-        context, METHOD, subject, sections, on_method, public.tables, overview, answers=answers
+    page = write_report(
+        context, METHOD, subject, sections, on_method, public.tables, overview, answers=answers, has_explorer=True
     )
+    write_explorer(context, page, species, public, shown)
 
 
 def _shown_cells(context: Context[SefraConfig]) -> pd.DataFrame | None:

@@ -30,12 +30,13 @@ class Published:
     tables: dict[str, pd.DataFrame]
     note: list[str]  # for the page, if any stratum is thin
     thin_groups: set[tuple[str, str]]  # each species and group whose observed overlap is all thin
+    thin_strata: pd.DataFrame  # the rows of overlap whose expected deaths are withheld
 
 
 def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) -> Published:
     config, min_vessels = context.config, context.config.maps.min_vessels
     if not (min_vessels and context.has(STRATUM_SIZES)):
-        return Published(tables, [], set())
+        return Published(tables, [], set(), tables["overlap"][:0])
     overlap, sizes = tables["overlap"], context.read(STRATUM_SIZES)
     thin = sizes[strata.is_thin(sizes, min_vessels)]
     index = pd.MultiIndex.from_frame(overlap[_STRATUM])
@@ -90,7 +91,7 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
     note = [strata.withholding(has_thin_part.sum(), min_vessels)] if has_thin_part.any() else []
     if note and on_expected:
         note.append("Here deaths and risk are expected ones, so the figures leave those out too.")
-    return Published(tables | changed, note, set(by_group.index[by_group]))
+    return Published(tables | changed, note, set(by_group.index[by_group]), fished[fished["is_thin"]])
 
 
 def _thin_shares(flagged: pd.DataFrame, layout: Layout) -> pd.Series:

@@ -19,7 +19,7 @@ from sefra_cli.methods.sefra.report.explorer.packing import BYTES_PER_VALUE, as_
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.breakdown import NO_TOTAL, Entries, shown_entries
 from sefra_cli.reporting.confidentiality.strata import rounded
-from sefra_cli.reporting.maps import aspect_of, land_within, padded
+from sefra_cli.reporting.maps import _aspect, _land, padded
 
 POOLED = -1  # in place of a group: all those of a cell and period that are not shown apart
 _ENTRY = ["cell", "group", "period"]
@@ -59,15 +59,15 @@ def cell_map(
     pooled = entries[_ENTRY].assign(group=POOLED)
     sums, values = _deaths(context, layout, lattice, periods, entries, species), {}
     on_page = pd.MultiIndex.from_frame(pd.concat([apart, pooled]).drop_duplicates())
-    own_place, pooled_place = (
-        on_page.get_indexer(pd.MultiIndex.from_frame(rows)) for rows in (entries[_ENTRY], pooled)
-    )
+    pooled_place = on_page.get_indexer(pd.MultiIndex.from_frame(pooled))
+    place = pooled_place.copy()
+    place[entries["is_shown"]] = np.arange(len(apart))
     for name, of_species in species.items():
         # The cells of thin strata would add up to the expected deaths that the tables withhold.
         is_open = np.array([of_species.has_open_stratum[:, years].any(axis=1) for years in periods])
-        is_apart = entries["is_shown"] & is_open[entries["period"], entries["group"]]
-        is_kept = is_apart | entries["has_total"] & is_open.any(axis=1)[entries["period"]]
-        place = np.where(is_apart, own_place, pooled_place)
+        is_thin = ~is_open[entries["period"], entries["group"]] & (sums[name] > 0)
+        has_pool = entries["has_total"] & ~np.isin(pooled_place, pooled_place[is_thin])
+        is_kept = np.where(entries["is_shown"], ~is_thin, has_pool)
         values[name] = np.bincount(place, sums[name] * is_kept, len(on_page))
     deaths = pd.DataFrame(values)
     is_needed = deaths.any(axis=1).to_numpy() | (np.arange(len(on_page)) < len(apart))
@@ -220,8 +220,8 @@ def _placed(entries: pd.DataFrame, lattice: Lattice) -> dict[str, Any]:
         "rows": grid.rows,
         "edge": EDGE * lattice.size,
         "bounds": bounds,
-        "aspect": aspect_of(bounds),
-        "land": [ring.round(4).T.tolist() for ring in land_within(bounds)],
+        "aspect": _aspect(bounds),
+        "land": [ring.round(4).T.tolist() for ring in _land(bounds)],
         "cell": as_text(place.astype("<i4")),
         "group": as_text(entries["group"].to_numpy("<i4")),
         "period": as_text(entries["period"].to_numpy("<i4")),

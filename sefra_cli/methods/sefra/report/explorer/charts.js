@@ -60,7 +60,7 @@ function drawMap(element, cells, closed, cursor) {
       ),
     );
   const top = [...cells.values()].reduce((most, deaths) => Math.max(most, deaths), 0) || 1;
-  const ticks = [0, ...[0.08, 0.28, 0.6].map((share) => +(share * top).toPrecision(1)), top];
+  const ticks = [0, 0.08, 0.28, 0.7].map((share) => +(share * top).toPrecision(1));
   const heat = {
     type: "heatmap",
     // These are the edges of the cells, so that a map of one row or column has the right size.
@@ -77,8 +77,9 @@ function drawMap(element, cells, closed, cursor) {
     colorbar: {
       title: { text: "Mean expected deaths a year", side: "right" },
       thickness: 12,
+      len: 0.9,
       tickvals: ticks.map(Math.sqrt),
-      ticktext: ticks.map(number),
+      ticktext: ticks.map(String),
     },
   };
   const traces = [
@@ -90,11 +91,13 @@ function drawMap(element, cells, closed, cursor) {
   const axis = (name, text) => ({
     title: { text },
     range: [...(element.layout?.[name].range ?? WHOLE_MAP[`${name}.range`])],
+    constrain: "domain",
     zeroline: false,
     showline: true,
     mirror: true,
   });
   const layout = layoutWith({
+    margin: { l: 70, r: 90, t: 30, b: 45 },
     dragmode: element.layout?.dragmode ?? "zoom",
     xaxis: axis("xaxis", "Degrees east"),
     yaxis: { ...axis("yaxis", "Degrees north"), scaleanchor: "x", scaleratio: MAP.aspect },
@@ -126,7 +129,7 @@ function drawCurves(element, before, after) {
     showlegend: Boolean(after),
     legend: { x: 1, xanchor: "right", y: 1 },
     xaxis: { title: { text: "Risk from all fisheries" }, fixedrange: true },
-    yaxis: { title: { text: "Probability of a higher risk" }, tickformat: ".0%", range: [0, 1.02], fixedrange: true },
+    yaxis: { title: { text: "Probability of a higher risk" }, tickformat: ".0%", range: [0, 1.02], automargin: true, fixedrange: true },
     shapes: [lineAtOne("x")],
   });
   return Plotly.react(element, traces, layout, CHART_OPTIONS);

@@ -124,7 +124,7 @@ function shareInWords(total) {
     const named = periods.filter((years) => years.length > 1).map((years) => span(years[0], years.at(-1)));
     sentences.push(`The map covers ${span(periods[0][0], DATA.years.length - 1)}.`);
     if (named.length) sentences.push(`It cannot split ${named.join(", or ")}, so choose all of those years.`);
-  } else if (share < 0.995) {
+  } else if (total.mean && share < 0.995) {
     sentences.push("The rest are withheld to protect vessels, or have no position.");
   }
   if (view.species.rounded) sentences.push("Each part of a cell is rounded to two significant figures.");
