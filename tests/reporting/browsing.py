@@ -17,7 +17,7 @@ def started_browser():
     if not chromium:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
 
 
 def open_alone(browser, report, folder):
@@ -27,5 +27,6 @@ def open_alone(browser, report, folder):
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("request", lambda r: r.url.startswith(("data:", url)) or faults.append(r.url))
+    page.set_default_timeout(120_000)  # ms, for a busy machine
     page.goto(url)
     return page, faults

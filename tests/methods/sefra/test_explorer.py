@@ -226,7 +226,7 @@ def test_clicked_cells_agree_with_their_scenario(explore, public, fishery):
     assert_agrees(page, deaths, risk, closed=True)
     assert results(page)[-1][2] == number(deaths["mean"])
     saved = json.loads((public.folder / "closure.geojson").read_text())["features"]
-    assert [each["properties"]["longitude"] for each in saved] == [179.125, 179.875, -179.875]
+    assert [each["geometry"]["coordinates"][0][0][0] for each in saved] == [179, 179.75, -180]
     assert {each["properties"]["data"] for each in saved} == {"simulated"}
     page.click("#open-all")
     assert results(page) == before

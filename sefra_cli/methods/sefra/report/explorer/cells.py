@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sefra_cli.geo.grid import EDGE
 from sefra_cli.geo.lattice import Lattice, as_raster, cells_of, choose_lattice, with_centres
 from sefra_cli.grooming.tables import CELL, EVENTS
 from sefra_cli.grooming.vessels import UNKNOWN_VESSEL, vessel_codes
@@ -218,7 +217,6 @@ def _placed(entries: pd.DataFrame, lattice: Lattice) -> dict[str, Any]:
         "size": lattice.size,
         "columns": grid.columns,
         "rows": grid.rows,
-        "edge": EDGE * lattice.size,
         "bounds": bounds,
         "aspect": _aspect(bounds),
         "land": [ring.round(4).T.tolist() for ring in _land(bounds)],

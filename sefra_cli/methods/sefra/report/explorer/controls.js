@@ -140,7 +140,7 @@ function showMap() {
 function showScenario() {
   const groups = view.fishery === ALL ? "" : `      fishery_groups: [${JSON.stringify(view.fishery.name)}]\n`;
   byId("scenario").textContent =
-    `scenarios:\n  marked_cells:\n    close:\n      within: {path: closure.geojson}\n${groups}      effort: removed`;
+    `scenarios:\n  marked_cells:\n    close:\n      cells: {path: closure.geojson}\n${groups}      effort: removed`;
   for (const id of ["save", "open-all"]) byId(id).setAttribute("aria-disabled", !view.closed.size);
 }
 

@@ -18,17 +18,15 @@ function unpack(text, ArrayType) {
   return new ArrayType(bytes.buffer);
 }
 
-function unpackValues(text) {
-  const { one, step } = DATA.codes;
-  const codes = Float32Array.from(unpack(text, Uint16Array));
-  return codes.map((code) => code && Math.exp((code - one) * step));
-}
+const VALUE_OF_CODE = new Float64Array(2 ** 16).map(
+  (_, code) => code && Math.exp((code - DATA.codes.one) * DATA.codes.step),
+);
 
 const MAP = DATA.map;
 if (MAP) for (const key of ["cell", "group", "period"]) MAP[key] = unpack(MAP[key], Int32Array);
 for (const species of DATA.species) {
-  species.patterns = unpackValues(species.patterns);
-  species.cells = MAP && unpackValues(species.cells);
+  species.patterns = unpack(species.patterns, Uint16Array);
+  species.cells = MAP && unpack(species.cells, Uint16Array);
   species.thin = new Set(species.thin);
 }
 
@@ -54,9 +52,9 @@ function eachEntry(view, visit) {
   const periods = new Set(periodsIn(view));
   const groups = new Set(view.fishery === ALL ? [POOLED, ...ALL.groups] : view.fishery.groups);
   if (!periods.size) return;
-  view.species.cells.forEach((deaths, entry) => {
+  view.species.cells.forEach((code, entry) => {
     if (periods.has(MAP.period[entry]) && groups.has(MAP.group[entry])) {
-      visit(MAP.cell[entry], MAP.group[entry], MAP.period[entry], deaths);
+      visit(MAP.cell[entry], MAP.group[entry], MAP.period[entry], VALUE_OF_CODE[code]);
     }
   });
 }
@@ -115,7 +113,11 @@ const summaryOf = (sorted) => ({
   upper: quantile(sorted, 0.975),
 });
 
-const shareAbove = (draws, limit) => draws.filter((value) => value > limit).length / draws.length;
+function shareAbove(sorted, limit) {
+  let below = 0;
+  while (below < sorted.length && sorted[below] <= limit) below++;
+  return 1 - below / sorted.length;
+}
 
 // Deaths and risk from one fishery, as means over the view's years, less any `shares` closed.
 // As in equations.py, risk is deaths ÷ PST, and the PST is in proportion to phi.
@@ -136,8 +138,9 @@ function outcome(view, fishery, shares) {
       mean += left;
       const pattern = patternOf(species, series);
       for (let draw = 0; draw < species.draws; draw++) {
-        deaths[draw] += left * pattern[draw];
-        risk[draw] += (left * pattern[draw]) / (pst * pstPattern[draw]);
+        const inDraw = left * VALUE_OF_CODE[pattern[draw]];
+        deaths[draw] += inDraw;
+        risk[draw] += inDraw / (pst * VALUE_OF_CODE[pstPattern[draw]]);
       }
     }
   }
@@ -165,25 +168,24 @@ function cellAt(longitude, latitude) {
 const within180 = (longitude) => longitude - 360 * Math.floor((longitude + 180) / 360);
 
 function ringRound(longitude, latitude) {
+  const tidy = (degrees) => +degrees.toFixed(9);
   const half = MAP.size / 2;
   const corners = [[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]];
-  return corners.map(([east, north]) => [longitude + east * half, latitude + north * half]);
+  return corners.map(([east, north]) => [longitude + east * half, latitude + north * half].map(tidy));
 }
 
-// A cell holds its western and northern edges, but a scenario's region holds all four.
-// So each square moves a hair to the north-west, and an event on an edge stays in its own cell.
+// In the form that decisions/cell_files.py reads. With no months, a cell is closed all year.
 function closureAsGeoJson(view) {
   const labels = {
     ...(DATA.simulated && { data: "simulated" }),
     ...(DATA.verdict === "fail" && { verdict: "failed its checks" }),
   };
   const features = [...view.closed].sort((one, other) => one - other).map((cell) => {
-    const [east, north] = centreOf(cell);
-    const [longitude, latitude] = [within180(east), north].map((value) => +value.toFixed(9));
-    const ring = ringRound(longitude - MAP.edge, latitude + MAP.edge);
+    const [longitude, latitude] = centreOf(cell);
+    const ring = ringRound(within180(longitude), latitude);
     return {
       type: "Feature",
-      properties: { longitude, latitude, cell_degrees: MAP.size, ...labels },
+      properties: { months: null, ...labels },
       geometry: { type: "Polygon", coordinates: [ring] },
     };
   });
@@ -195,8 +197,7 @@ function number(value) {
   if (value === 0) return "0";
   if (value < 1e-4 || value >= 1e9) return value.toExponential(1);
   const decimals = Math.max(0, 1 - Math.floor(Math.log10(+value.toPrecision(2))));
-  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  return value.toLocaleString("en", digits);
+  return decimals ? value.toFixed(decimals) : value.toFixed(0).replace(/\B(?=(\d{3})+$)/g, ",");
 }
 
 const interval = ({ median, lower, upper }) => `${number(median)} (${number(lower)}–${number(upper)})`;
