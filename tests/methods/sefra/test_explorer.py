@@ -29,7 +29,9 @@ def fleet(n=3000):
 
 
 def run_of(folder, events, settings, maps=None):
-    captures = [caught(events, (events["event_id"] % 25 == 0) * 1, name) for name in maps or ["seal"]]
+    captures = [
+        caught(events, (events["event_id"] % 25 == 0) * 1, name) for name in maps or ["seal"]
+    ]
     project = spatial_project(folder, events, pd.concat(captures), maps)
     project.set({"maps.cell_degrees": SIZE, "risk.deaths": "expected"} | settings)
     with pytest.MonkeyPatch.context() as patch:
@@ -47,7 +49,10 @@ def entries_in(data):
     """The first species' entries, with the column and row of each in `FRAME`."""
     grid = data["map"]
     table = pd.DataFrame(
-        {key: np.frombuffer(base64.b64decode(grid[key]), "<i4") for key in ("cell", "group", "period")}
+        {
+            key: np.frombuffer(base64.b64decode(grid[key]), "<i4")
+            for key in ("cell", "group", "period")
+        }
     )
     codes = np.frombuffer(base64.b64decode(data["species"][0]["cells"]), "<u2").astype(float)
     return table.assign(
@@ -195,7 +200,12 @@ def test_each_choice_gives_the_numbers_of_the_run(explore, public):
     deaths, risk = rows("seal", "ALL", "current", 0.12)
     assert 0.05 < risk["p_exceeds_1"] < 0.95
     assert_agrees(page, deaths, risk)
-    assert results(page)[0][:4] == ["All fisheries", estimate(deaths), number(deaths["mean"]), estimate(risk)]
+    assert results(page)[0][:4] == [
+        "All fisheries",
+        estimate(deaths),
+        number(deaths["mean"]),
+        estimate(risk),
+    ]
     assert "hold 100% of" in page.inner_text("#share")
 
     page.select_option("#species", label="Tern")
@@ -236,7 +246,9 @@ def test_clicked_cells_agree_with_their_scenario(explore, public, fishery):
 def test_private_cells_agree_to_their_rounding_and_say_their_share(explore, private):
     project, _ = private
     page, entries = explore(project), entries_in(data_in(project))
-    total = row_of(project.table("risk/summary"), quantity="deaths", fishery_group="ALL", period="current")
+    total = row_of(
+        project.table("risk/summary"), quantity="deaths", fishery_group="ALL", period="current"
+    )
     periods = data_in(project)["map"]["periods"]
     in_current = entries["period"].map(lambda period: len(set(periods[period]) - {0}) / 2)
     share = (entries["deaths"] * in_current).sum() / total["mean"]

@@ -102,7 +102,15 @@ def run(context: Context[SefraConfig]) -> None:
         answers = [summed if answer.subject == summed.subject else answer for answer in answers]
     subject = "Fisheries risk assessment"
     page = write_report(
-        context, METHOD, subject, sections, on_method, public.tables, overview, answers=answers, has_explorer=True
+        context,
+        METHOD,
+        subject,
+        sections,
+        on_method,
+        public.tables,
+        overview,
+        answers=answers,
+        has_explorer=True,
     )
     write_explorer(context, page, species, public, shown)
 

@@ -91,7 +91,9 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
     note = [strata.withholding(has_thin_part.sum(), min_vessels)] if has_thin_part.any() else []
     if note and on_expected:
         note.append("Here deaths and risk are expected ones, so the figures leave those out too.")
-    return Published(tables | changed, note, set(by_group.index[by_group]), fished[fished["is_thin"]])
+    return Published(
+        tables | changed, note, set(by_group.index[by_group]), fished[fished["is_thin"]]
+    )
 
 
 def _thin_shares(flagged: pd.DataFrame, layout: Layout) -> pd.Series:

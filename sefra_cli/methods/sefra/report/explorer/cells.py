@@ -156,7 +156,9 @@ def _decided(
     worth = fishing["effort"] * np.where(is_current, _WORTH_OF_CURRENT, 1)
     by_entry = fishing.assign(worth=worth).groupby(_ENTRY)
     entries = with_centres(by_entry["worth"].sum().reset_index(), lattice)
-    entries["effort_unit"] = np.array(list(map(config.effort_unit, layout.groups)))[entries["group"]]
+    entries["effort_unit"] = np.array(list(map(config.effort_unit, layout.groups)))[
+        entries["group"]
+    ]
     # A cell of deaths is on the report's maps only if the effort of every unit in it is.
     has_deaths = shown.groupby(["longitude", "latitude"])["is_shown"].transform("all")
     on_maps = entries.merge(shown.assign(has_deaths=has_deaths), how="left")
@@ -168,7 +170,9 @@ def _decided(
     fleet = fleet[fleet["vessel"] != UNKNOWN_VESSEL]
     table = Entries(
         group_total=numbered("group", "period"),
-        cell_total=np.where(on_maps["is_shown"].eq(True), numbered("effort_unit", "cell"), NO_TOTAL),
+        cell_total=np.where(
+            on_maps["is_shown"].eq(True), numbered("effort_unit", "cell"), NO_TOTAL
+        ),
         period_total=numbered("effort_unit", "cell", "period"),
         may_show=on_maps["has_deaths"].eq(True).to_numpy(),
         worth=entries["worth"].to_numpy(),
