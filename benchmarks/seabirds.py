@@ -8,7 +8,7 @@ from pathlib import Path
 
 from measuring import CONFIGS, SEFRA, measure
 
-MAX_MEGABYTES, MAX_RATIO = 4000, 60
+MAX_MEGABYTES, MAX_RATIO, MAX_EXPLORER_MEGABYTES = 4000, 60, 15
 SIMULATE = """
 import sys, pathlib
 from tools.simulate.seabirds import Scale, write_example
@@ -32,6 +32,7 @@ def main() -> int:
         seconds, megabytes, output = measure(
             [SEFRA, "run", str(config), "--json", "--run-dir", f"{folder}/run"]
         )
+        explorer_bytes = Path(folder, "run/report/explore.html").stat().st_size
     result = json.loads(output)
     print(f"Python {sys.version.split()[0]}: sea lions {sea_lion:.1f} s, seabirds {seconds:.0f} s")
     print(", ".join(f"{each['stage']} {each['seconds']:.0f} s" for each in result["stages"]))
@@ -41,6 +42,7 @@ def main() -> int:
     targets = [
         ("peak memory, MB", megabytes, MAX_MEGABYTES),
         ("time ÷ sea lion run", seconds / sea_lion, MAX_RATIO),
+        ("explore.html, MB", explorer_bytes / 1e6, MAX_EXPLORER_MEGABYTES),
     ]
     for name, value, limit in targets:
         print(f"{name:<24}{value:7.1f}  limit {limit:g}: {'met' if value <= limit else 'MISSED'}")

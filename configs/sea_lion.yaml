@@ -58,6 +58,16 @@ risk:
   current_years: 3
 
 report:
+  fishery_labels:
+    SQU: all squid trawls
+    SQUBT_NO_SLED: squid bottom trawls, no exclusion device
+    SQUBT_NONSTAND_SLED: squid bottom trawls, non-standard device
+    SQUBT_STAND_SLED: squid bottom trawls, standard device
+    SQUMW_NO_SLED: squid midwater trawls, no exclusion device
+    SQUMW_NONSTAND_SLED: squid midwater trawls, non-standard device
+    SQUMW_STAND_SLED: squid midwater trawls, standard device
+    SCI: scampi trawls
+    OTH: other trawls
   catchability_ratios:        # what an exclusion device does
     - [SQUBT_NONSTAND_SLED, SQUBT_NO_SLED]
     - [SQUBT_STAND_SLED, SQUBT_NO_SLED]

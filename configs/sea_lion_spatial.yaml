@@ -84,3 +84,15 @@ risk:
   phi_sensitivities: [0.05, 0.2]
 
 maps: {years: all, min_vessels: 3}
+
+report:
+  fishery_labels:
+    SQU: all squid trawls
+    SQUBT_NO_SLED: squid bottom trawls, no exclusion device
+    SQUBT_NONSTAND_SLED: squid bottom trawls, non-standard device
+    SQUBT_STAND_SLED: squid bottom trawls, standard device
+    SQUMW_NO_SLED: squid midwater trawls, no exclusion device
+    SQUMW_NONSTAND_SLED: squid midwater trawls, non-standard device
+    SQUMW_STAND_SLED: squid midwater trawls, standard device
+    SCI: scampi trawls
+    OTH: other trawls

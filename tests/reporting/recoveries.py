@@ -25,7 +25,10 @@ def map_in(run_dir, name):
 
 def all_text(run_dir):
     files = [path for path in (run_dir / "report").rglob("*") if path.suffix in {".html", ".csv"}]
-    return "\n".join(path.read_text("utf-8") for path in files)
+    text = "\n".join(path.read_text("utf-8") for path in files)
+    # Plotly's own script has every short number in it, and is the same in all reports.
+    before, _, rest = text.partition("<script data-plotly>")
+    return before + rest.partition("</script>")[2]
 
 
 def vessels_left_by_subtraction(events, cells, column, by=()):

@@ -5,7 +5,7 @@ import pytest
 
 import sefra_cli
 from tests.reporting.browsing import HOSTILE, open_alone, started_browser
-from tests.support import EFFORT
+from tests.support import EFFORT, check_named
 
 
 @pytest.fixture(scope="module")
@@ -61,13 +61,17 @@ def test_the_report_opens_with_the_answer_of_the_tables(browser, sea_lion, tmp_p
 
 def test_a_failed_fit_comes_first_and_users_text_stays_text(browser, project):
     project.write("effort.csv", EFFORT.replace("NET", HOSTILE))
-    project.set({"title": HOSTILE, "sampler.draws": 20})
+    labels = {"TRAWL": HOSTILE, "TRAWLS": "a slip"}
+    project.set({"title": HOSTILE, "sampler.draws": 20, "report.fishery_labels": labels})
     result = project.run(None)
     page, faults = open_alone(browser, result.report, project.folder)
     assert faults == []
     assert "Do not use these results" in page.locator("section").first.inner_text()
     assert page.locator("h1").inner_text() == HOSTILE
     assert page.locator("script").count() == 0
+    assert page.locator(".answer td", has_text="TRAWL").inner_text().split() == ["TRAWL", HOSTILE]
+    assert page.locator("#fisheries dd").all_inner_texts() == [HOSTILE]
+    assert check_named(result, "unused_label").remedy == "Did you mean 'TRAWL'?"
     assert page.locator(".simulated").is_visible()
     with (project.run_dir / "report/tables/risk.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))

@@ -322,6 +322,8 @@ class Risk(LimitKeys):
 class Report(Section):
     catchability_ratios: list[Annotated[list[Label], Field(min_length=2, max_length=2)]] = []
     """Pairs `[group, reference]` to plot. The default sets each against the most captured."""
+    fishery_labels: dict[Label, Label] = {}
+    """Words to show beside the code of a fishery group or a total: `{SCI: scampi trawls}`."""
 
 
 class SefraKeys(RunConfig):

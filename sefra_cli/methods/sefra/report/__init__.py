@@ -3,12 +3,14 @@
 import pandas as pd
 from pydantic import BaseModel
 
-from sefra_cli.core.phrases import listing
+from sefra_cli.core.phrases import listing, suggestion
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.sefra import METHOD
 from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.equations import FAMILIES
+from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.report import fit_sections, many_species, result_sections
 from sefra_cli.methods.sefra.report.candidate_section import candidate_section
 from sefra_cli.methods.sefra.report.explorer import write_explorer
@@ -22,6 +24,8 @@ from sefra_cli.reporting.confidentiality.cells import require_drawable, shown_ce
 from sefra_cli.reporting.page import Block, Figure, Section, Table
 from sefra_cli.reporting.sections import read_tables, upstream_checks, write_report
 from sefra_cli.stats.tables import CANDIDATES
+
+UNUSED_LABEL = CheckSpec("unused_label", "A label names no fishery")
 
 _EXPORTED = {
     "risk": artefacts.RISK,
@@ -110,9 +114,20 @@ def run(context: Context[SefraConfig]) -> None:
         public.tables,
         overview,
         answers=answers,
+        fishery_labels=_fishery_labels(context, species[0].layout),
         has_explorer=True,
     )
     write_explorer(context, page, species, public, shown)
+
+
+def _fishery_labels(context: Context[SefraConfig], layout: Layout) -> dict[str, str]:
+    """Return the labels of the groups and totals that fished, in the order of the tables."""
+    config, labels = context.config, context.config.report.fishery_labels
+    known = [*layout.rows, *config.fishery_groups, *config.totals]
+    if unknown := [name for name in labels if name not in known]:
+        finding = f"`report.fishery_labels` names {listing(unknown)}, which this run does not have."
+        context.warn(UNUSED_LABEL, finding, suggestion(unknown[0], known), "note")
+    return {row: labels[row] for row in layout.rows if row in labels}
 
 
 def _shown_cells(context: Context[SefraConfig]) -> pd.DataFrame | None:

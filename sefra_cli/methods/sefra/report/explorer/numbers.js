@@ -10,7 +10,7 @@ const POOLED = -1; // in place of a group: those of a cell that are not shown ap
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const range = (first, last) => Array.from({ length: last - first + 1 }, (_, step) => first + step);
 
-// These two undo packing.py.
+// This and VALUE_OF_CODE undo packing.py.
 function unpack(text, ArrayType) {
   const letters = atob(text);
   const bytes = new Uint8Array(letters.length);
