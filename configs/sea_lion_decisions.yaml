@@ -1,6 +1,16 @@
 extends: sea_lion_spatial.yaml
 title: What to do about sea lion deaths, from simulated tows and a simulated map
 
+# The depletion and these limits are illustrations, and come from no assessment.
+species:
+  female_sea_lion:
+    depletion: uniform(0.3, 0.7)
+
+risk:
+  pbr: {recovery_factor: 0.5}
+  share_of_abundance: 0.01
+  recovery: {goal: 0.8, years: 20}
+
 scenarios:
   close_the_shelf:
     close:

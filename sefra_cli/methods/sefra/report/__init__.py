@@ -5,6 +5,7 @@ from pydantic import BaseModel
 
 from sefra_cli.core.phrases import listing, suggestion
 from sefra_cli.core.results import CheckSpec
+from sefra_cli.management.tables import LIMITS, RECOVERY
 from sefra_cli.maps.tables import CELL_FLEET
 from sefra_cli.methods.sefra import METHOD
 from sefra_cli.methods.sefra import tables as artefacts
@@ -21,6 +22,7 @@ from sefra_cli.methods.sefra.results import MOST_IN_FULL
 from sefra_cli.methods.sefra.species_totals import totals_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.cells import require_drawable, shown_cells
+from sefra_cli.reporting.management import management_sections
 from sefra_cli.reporting.page import Block, Figure, Section, Table
 from sefra_cli.reporting.sections import read_tables, upstream_checks, write_report
 from sefra_cli.stats.tables import CANDIDATES
@@ -40,6 +42,8 @@ _EXPORTED = {
     "candidate_results": artefacts.CANDIDATE_RISK,
     "units": artefacts.UNIT_RISK,
     "record_limits": artefacts.RECORD_LIMITS,
+    "limits": LIMITS,
+    "recovery": RECOVERY,
     "species_totals": artefacts.SPECIES_TOTALS,
     "causes": artefacts.CAUSES,
     "scenarios": artefacts.SCENARIOS,
@@ -95,10 +99,13 @@ def run(context: Context[SefraConfig]) -> None:
         in_full = len(species) <= MOST_IN_FULL
         scores, by_model = tables["candidates"], public.tables["candidate_results"]
         sections.insert(int(in_full), candidate_section(config, scores, by_model, in_full))
+    labels = {results.name: results.label for results in species}
+    overview += management_sections(public.tables, config.risk, labels)
     on_method: list[Block] = [*_on_method(config), _fixed_priors(config, tables["parameters"])]
     answers = list(context.upstream["risk"].answers)
     if len(species) <= MOST_IN_FULL:
-        answers[: len(species)] = [results.answer for results in species]
+        first = int(config.risk.phi_is_recovery_factor)  # the limits then come before them
+        answers[first : first + len(species)] = [results.answer for results in species]
     if config.species_totals:
         totals = public.tables["species_totals"]
         sections.append(totals_section(totals, config))
@@ -200,7 +207,7 @@ def _fixed_priors(config: SefraConfig, parameters: pd.DataFrame) -> Table:
     for name, species in config.species.items():
         units = {f"{name}/{unit}": settings for unit, settings in species.units.items()}
         for owner, settings in {name: species, **units}.items():
-            stated = {"rmax": settings.rmax, "adult_survival": settings.adult_survival}
+            stated = {key: vars(settings)[key] for key in ("rmax", "depletion", "adult_survival")}
             priors += [
                 [f"{key} of {owner}", _in_words(stated[key])] for key in stated if stated[key]
             ]

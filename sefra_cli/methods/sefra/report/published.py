@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.management.tables import RATIO_OF
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.layout import Layout, layout_of
 from sefra_cli.methods.sefra.tables import CURRENT, STRATUM_SIZES
@@ -59,7 +60,8 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
         table = tables[name]
         share = _looked_up(shares, table, period).where(table["quantity"] == "expected_deaths", 0)
         changed[name] = strata.protected(table, _SUMMARY, share)
-    on_expected = ["deaths", "risk", "unit_risk"] if config.risk.deaths == "expected" else []
+    from_deaths = ["deaths", "risk", "unit_risk", *RATIO_OF.values()]
+    on_expected = from_deaths if config.risk.deaths == "expected" else []
     changed["risk"] = _risk(tables["risk"], shares, on_expected)
     if "candidate_results" in tables:
         by_model = tables["candidate_results"].assign(fishery_group=ALL, period=CURRENT)
@@ -85,6 +87,11 @@ def published(context: Context[SefraConfig], tables: dict[str, pd.DataFrame]) ->
         # A closure may hold a single event, whatever the size of its stratum.
         is_expected = tables["scenarios"]["quantity"].isin(_EXPECTED + on_expected)
         changed["scenarios"] = strata.rounded_where(tables["scenarios"], _SUMMARY, is_expected)
+    if "limits" in tables:
+        is_expected = tables["limits"]["quantity"].isin(on_expected)
+        changed["limits"] = strata.rounded_where(tables["limits"], _SUMMARY, is_expected)
+    if "recovery" in tables:
+        changed["recovery"] = _with_rounded_loss(tables["recovery"])
 
     observed = overlap.assign(is_thin=has_thin_part)[is_observed]
     by_group = observed.groupby(["species", "fishery_group"])["is_thin"].all()
@@ -128,6 +135,12 @@ def _risk(table: pd.DataFrame, shares: pd.Series, on_expected: list[str]) -> pd.
     table = strata.protected(table, _SUMMARY, share)
     table.loc[as_loss, _SUMMARY] = 1 - table.loc[as_loss, _SUMMARY]
     return table.assign(p_exceeds_1=table["p_exceeds_1"].mask(share == 1))
+
+
+def _with_rounded_loss(paths: pd.DataFrame) -> pd.DataFrame:
+    """Round the loss from carrying capacity, which comes to be in proportion to overlap."""
+    losses = strata.rounded(1 - paths[_SUMMARY], _SUMMARY)
+    return paths.assign(**(1 - losses).round(12))
 
 
 def _species_totals(
