@@ -54,7 +54,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	missed=0; for each in sea_lion events seabirds capture_rate capture_rate_field distribution catchability population; do \
+	missed=0; for each in sea_lion events seabirds closure capture_rate capture_rate_field distribution catchability population; do \
 	  PYTHONPATH=. $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.

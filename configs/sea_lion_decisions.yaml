@@ -24,6 +24,12 @@ scenarios:
     scale: {SQU: 2}
   all_squid_on_the_bottom:
     move: {SQUMW_STAND_SLED: SQUBT_STAND_SLED}
+  devices_for_scampi:         # the factor is an illustration, and comes from no trial
+    mitigate:
+      exclusion_device: {fishery_groups: [SCI], share: 0.8, catchability: 'beta(4, 6)'}
+
+# Risk is already far under 1, so this asks for a stricter limit.
+cheapest_closure: {effort: removed, risk_limit: 0.3, max_probability: 0.05}
 
 planning:
   max_p_exceeds_1: 0.05

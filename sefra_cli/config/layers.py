@@ -23,6 +23,7 @@ _COSMETIC_KEYS = {
     "sensitivities",
     "scenarios",
     "planning",
+    "cheapest_closure",
     "validation",
 }
 # The methods read these themselves.

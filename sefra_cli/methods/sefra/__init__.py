@@ -19,7 +19,7 @@ from sefra_cli.grooming.tables import (
 )
 from sefra_cli.management.tables import LIMITS, RECOVERY
 from sefra_cli.maps.tables import CELL_FLEET, DENSITY, DENSITY_LAYERS
-from sefra_cli.methods.sefra import tables
+from sefra_cli.methods.sefra import closure_tables, tables
 from sefra_cli.methods.sefra.config import SefraConfig, idle_keys
 from sefra_cli.methods.sefra.species_table import SPECIES_COLUMNS, SPECIES_PRIORS
 from sefra_cli.methods.sefra.tables import (
@@ -80,7 +80,7 @@ METHOD = Method(
             (
                 "inputs",
                 "species.*.from_table",
-                "groom.fishing_year_start",
+                *_under("groom", "fishing_year_start", "value_column"),
                 *_of_units("captures_where", "necropsies_where"),
                 *_of_units("population", "density"),
                 *_under("fishery_groups.*", "where", "effort_from"),
@@ -147,6 +147,7 @@ METHOD = Method(
                 *_of_units("population", "rmax", "depletion", "label", "catchability_class"),
                 *_under("fishery_groups.*", *_CATCHABILITY, "shares_catchability_with"),
                 *("scenarios", "planning", "predict", "model", "maps.cell_degrees"),
+                *("cheapest_closure", "groom.value_column"),
                 *("inputs.effort.unit", "fishery_groups.*.effort_unit"),
                 *_of_outcomes("live_release_survival"),
                 *_DENSITY_AT_EVENTS,
@@ -185,7 +186,7 @@ METHOD = Method(
     artefacts=(
         DRAWS,
         CANDIDATES,
-        *artefacts_in(tables, effort_artefacts),
+        *artefacts_in(tables, closure_tables, effort_artefacts),
         LIMITS,
         RECOVERY,
         SPECIES_PRIORS,

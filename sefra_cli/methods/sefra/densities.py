@@ -34,6 +34,14 @@ def density_columns(config: SefraConfig) -> dict[str, str]:
     return columns
 
 
+def value_column(config: SefraConfig) -> str | None:
+    """Return the column of the events that holds their value, if there is one."""
+    if not config.groom.value_column:
+        return None
+    header = header_key(config.groom.value_column)
+    return names_by_header(config.inputs.effort).get(header, header)
+
+
 class Densities:
     """The densities of some population units. With `uncertain`, their maps have draws."""
 

@@ -74,6 +74,8 @@ def _ingest_events_and_maps(context: Context[SefraConfig]) -> None:
             columns.append(named_column(unit.density.column, "amount", f"{key}.column"))
         elif unit.density:
             maps[name] = unit.density, key
+    if config.groom.value_column:
+        columns.append(named_column(config.groom.value_column, "amount", "groom.value_column"))
     all_were_read = False
     with ThreadPoolExecutor(1) as thread:
         reading_maps = thread.submit(

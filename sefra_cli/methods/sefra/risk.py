@@ -33,7 +33,7 @@ def preflight(context: Context[SefraConfig]) -> None:
 def _decision_analysis(
     context: Context[SefraConfig], layout: Layout, strata: pd.DataFrame
 ) -> "DecisionAnalysis | None":
-    if not (context.config.scenarios or context.config.planning):
+    if not (context.config.scenarios or context.config.planning or context.config.cheapest_closure):
         return None
     from sefra_cli.methods.sefra.decisions import DecisionAnalysis  # slow to import
 

@@ -34,6 +34,12 @@ def idle_keys(config: SefraConfig) -> Iterator[IdleKey]:
         yield IdleKey("groom.link", "there is no table of observers or captures to link")
     if not any(unit.depletion for unit in config.units.values()):
         yield IDLE_RECOVERY
+    closure = config.cheapest_closure
+    if not (closure and closure.cost == "value"):
+        cure = "set `cheapest_closure.cost: value`"
+        yield IdleKey("groom.value_column", "no closure is costed by value", cure)
+    if not any(species.units for species in config.species.values()):
+        yield IdleKey("cheapest_closure.each_unit", "no species has population units")
     yield from _overridden_priors(config)
     yield from _idle_map_errors(config)
 

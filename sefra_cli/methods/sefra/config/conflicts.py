@@ -285,6 +285,10 @@ def _group_references(config: SefraKeys) -> Iterator[Conflict]:
 
 
 def _scenario_conflicts(config: SefraKeys) -> Iterator[Conflict]:
+    cheapest = config.cheapest_closure
+    if cheapest and cheapest.cost == "value" and not config.groom.value_column:
+        remedy = "Name its column of the effort table in `groom.value_column`."
+        yield ("cheapest_closure", "cost"), "no value of fishing is given.", remedy
     for name, scenario in config.scenarios.items():
         if fold(name) == "current":
             yield ("scenarios", name), "this name is that of no change.", _RENAME

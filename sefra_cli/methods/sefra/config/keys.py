@@ -37,7 +37,7 @@ from sefra_cli.config.schema import (
 )
 from sefra_cli.grooming.config import EventsOnly, Grooming, GroupRule, Inputs
 from sefra_cli.management.config import Abundance, LimitKeys
-from sefra_cli.methods.sefra.config.remedies import Scenario
+from sefra_cli.methods.sefra.config.remedies import CheapestClosure, Scenario
 from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.pipeline.tables import LifeStage
 
@@ -276,6 +276,8 @@ class Groom(Grooming):
     """For `floor`: the least density, as a share of the species' mean density."""
     other_species: EventsOnly[dict[Label, Annotated[list[str], Field(min_length=1)]]] = {}
     """Events: by name, the codes of species not assessed that an unidentified capture could be."""
+    value_column: EventsOnly[Label | None] = None
+    """Events: a column of the effort table with each row's value, such as its catch or revenue."""
 
 
 class Predict(Section):
@@ -353,6 +355,8 @@ class SefraKeys(RunConfig):
     """Changes to current effort, by name, to weigh with the same fit."""
     planning: Planning | None = None
     """Asks where to act, how much effort is bearable, and what to learn next. `{}` will do."""
+    cheapest_closure: EventsOnly[CheapestClosure | None] = None
+    """Events: finds the map cells and months whose closure meets a target at the least cost."""
     maps: EventsOnly[Maps] = Field(default_factory=Maps)
     """Events: the maps of effort, deaths and risk."""
     report: Report = Field(default_factory=Report)

@@ -64,3 +64,27 @@ class Scenario(Section):
         if self.move.keys() & set(self.move.values()):
             raise ValueError("a group both gives and takes effort. Name where each ends up.")
         return self
+
+
+Chance = Annotated[float, Field(ge=0.005, le=0.5)]
+
+
+class CheapestClosure(Section):
+    effort: Literal["removed", "displaced"]
+    """What becomes of the closed effort, as in a scenario."""
+    max_probability: Chance = 0.05
+    """The target: for every species, the greatest probability that risk exceeds `risk_limit`."""
+    risk_limit: float = Field(default=1, gt=0, le=1000)
+    """The risk to stay under, such as 0.5 for half of the PST."""
+    each_unit: bool = False
+    """Makes each population unit meet the target too, against its own PST."""
+    cost: Literal["effort", "value"] = "effort"
+    """What to close least of: the effort, or the value in `groom.value_column`."""
+    fishery_groups: list[Label] = []
+    """The fishery groups or totals that the closure binds. The default is all."""
+    by_month: bool = True
+    """Whether a cell may be closed in some months only. Otherwise it is closed all year."""
+    min_vessels: int = Field(default=0, ge=0)
+    """Closes only where and when this many known vessels fished, so that the report can show it."""
+    curve: list[Chance] = Field(default=[0.5, 0.2, 0.1, 0.02], max_length=20)
+    """Other values of `max_probability`, for the curve of cost against risk."""

@@ -11,6 +11,7 @@ from sefra_cli.grooming.tables import EVENTS
 from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions import planning, scenarios
+from sefra_cli.methods.sefra.decisions.closure import ClosureAnalysis
 from sefra_cli.methods.sefra.decisions.fishing import (
     ChangedFishing,
     check_scenarios,
@@ -42,8 +43,12 @@ class DecisionAnalysis:
         self.parts: dict[Artefact, list[pd.DataFrame]] = {}
         check_scenarios(config, layout, strata)
         if config.has_events:
-            self.densities = Densities(context, list(config.units), bool(config.scenarios))
+            uncertain = bool(config.scenarios or config.cheapest_closure)
+            self.densities = Densities(context, list(config.units), uncertain)
             self.densities.measure_columns()
+        self.closure: ClosureAnalysis | None = None
+        if config.cheapest_closure and self.densities:
+            self.closure = ClosureAnalysis(context, layout, self.densities)
         self.fishing = fishing_by_scenario(context, layout, strata, self.densities)
         for name, fishing in self.fishing.items():
             self._record_effort(name, fishing)
@@ -115,8 +120,10 @@ class DecisionAnalysis:
         results, settings = {}, self.config.planning
         draws: dict[str, ScenarioDeaths] = {}
         with serial_algebra():
-            if self.fishing:
-                rates = death_rates(recent)
+            rates = death_rates(recent) if self.fishing or self.closure else None
+            if rates and self.closure:
+                self.closure.add_species(rates)
+            if rates and self.fishing:
                 results[tables.SCENARIOS], draws = scenarios.assess(recent, rates, self.fishing)
             if settings:
                 level = settings.max_p_exceeds_1
@@ -147,6 +154,8 @@ class DecisionAnalysis:
             expected = self.config.risk.deaths == "expected"
             answer = scenarios.answer(outcomes, effort, self.layout, expected)
             context.answers.append(answer.model_copy(update={"sentences": caution}))
+        if self.closure:
+            self.closure.write(caution)
         if settings:
             limits, shares = results[tables.EFFORT_LIMITS], results[tables.VARIANCE_SHARES]
             answer = planning.answer(limits, shares, settings.max_p_exceeds_1)

@@ -16,6 +16,7 @@ from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.keys import Planning
 from sefra_cli.methods.sefra.decisions.fishing import recent_events
+from sefra_cli.methods.sefra.decisions.rates import p_risk_above_1
 from sefra_cli.methods.sefra.densities import Densities, GridCells
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.species_draws import RecentDraws
@@ -80,8 +81,7 @@ def _greatest_multiple(
         if expected:
             # It has the sign of P(risk > 1) − level, and does not move in steps.
             return float(np.quantile(risk, 1 - level) - 1)
-        bearable = np.floor(np.minimum(deaths / risk, 1e15))
-        return float(CountsByMoments(deaths, variance / deaths).p_above(bearable).mean() - level)
+        return p_risk_above_1(deaths, risk, variance) - level
 
     if above_level(0) > 0:
         return np.nan

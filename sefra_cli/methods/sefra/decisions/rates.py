@@ -15,12 +15,26 @@ from sefra_cli.stats.families import CountsByMoments
 from sefra_cli.stats.random import stream
 
 _ROUNDING = 1e-9  # sums in another order differ by this much
+_OUT_OF_REACH = 3.5  # between the roots of two counts: about 7 standard deviations
 ByUnit = dict[str, np.ndarray]
 
 
 def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """Return part ÷ whole, or 0 where there is no whole."""
     return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
+
+
+def p_risk_above_1(deaths: np.ndarray, risk: np.ndarray, variance: np.ndarray) -> float:
+    """Return P(risk > 1), allowing for the chance in the number of deaths.
+
+    The arrays are by draw: expected deaths, their risk, and their variance beyond Poisson's.
+    """
+    deaths, risk, variance = np.maximum([deaths, risk, variance], 1e-100)
+    bearable, excess = np.floor(np.minimum(deaths / risk, 1e15)), variance / deaths
+    chances = (deaths > bearable).astype(float)
+    near = abs(np.sqrt(bearable + 1) - np.sqrt(deaths)) < _OUT_OF_REACH * np.sqrt(1 + excess)
+    chances[near] = CountsByMoments(deaths[near], excess[near]).p_above(bearable[near])
+    return float(chances.mean())
 
 
 @dataclass(frozen=True)

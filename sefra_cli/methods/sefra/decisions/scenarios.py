@@ -60,7 +60,12 @@ def assess(
     return pd.concat(tables, ignore_index=True), draws
 
 
-def outcome(rates: DeathRates, after: np.ndarray, deaths: np.ndarray | None = None) -> pd.DataFrame:
+def outcome(
+    rates: DeathRates,
+    after: np.ndarray,
+    deaths: np.ndarray | None = None,
+    limit: float | None = None,
+) -> pd.DataFrame:
     """Return the summary of deaths and risk, if the expected deaths are `after`."""
     before, deaths = rates.before, rates.deaths(after) if deaths is None else deaths
     added = after - before
@@ -80,6 +85,8 @@ def outcome(rates: DeathRates, after: np.ndarray, deaths: np.ndarray | None = No
     table = summarise(values, quantity=list(quantities))
     is_risk = table["quantity"].isin(["risk", "unit_risk"])
     table["p_exceeds_1"] = np.where(is_risk, (values > 1).mean(axis=0), np.nan)
+    if limit:
+        table["p_exceeds_limit"] = np.where(is_risk, (values > limit).mean(axis=0), np.nan)
     table["population_unit"] = table["quantity"].map({"unit_risk": rates.units[highest]})
     return table
 

@@ -11,7 +11,7 @@ from sefra_cli.grooming.tables import CAPTURES, CAPTURES_USED
 from sefra_cli.inputs.rows import places, report_rows
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.keys import Unit
-from sefra_cli.methods.sefra.densities import Densities, density_columns
+from sefra_cli.methods.sefra.densities import Densities, density_columns, value_column
 from sefra_cli.methods.sefra.groom.summed import (
     KEYS,
     ZERO_DENSITY,
@@ -36,7 +36,7 @@ def groom_event_level(context: Context[SefraConfig], ledger: Ledger) -> pd.DataF
         targets,
         needs_position=any(unit.density and not unit.density.column for unit in units.values()),
         all_dead=config.all_dead,
-        carried=list(density_columns(config).values()),
+        carried=list(filter(None, [*density_columns(config).values(), value_column(config)])),
     )
     effort, captures = groom_events(context, job, ledger)
     species_of = {name: target.species for name, target in targets.items()}

@@ -101,6 +101,11 @@ def run(context: Context[SefraConfig]) -> None:
         sections.insert(int(in_full), candidate_section(config, scores, by_model, in_full))
     labels = {results.name: results.label for results in species}
     overview += management_sections(public.tables, config.risk, labels)
+    if config.cheapest_closure:
+        from sefra_cli.methods.sefra.report import closure_section  # slow to load
+
+        sections.insert(0, closure_section.closure_section(context))
+        public.tables.update(closure_section.published_tables(context))
     on_method: list[Block] = [*_on_method(config), _fixed_priors(config, tables["parameters"])]
     answers = list(context.upstream["risk"].answers)
     if len(species) <= MOST_IN_FULL:

@@ -40,7 +40,12 @@ def run(context: Context[SefraConfig]) -> None:
     # Summed effort has no map cells, which would take a pass through the events in each refit.
     effort = config.inputs.effort.model_copy(update={"layout": "summed"})
     inputs = config.inputs.model_copy(update={"effort": effort})
-    changes: dict[str, object] = {"inputs": inputs, "scenarios": {}, "planning": None}
+    changes: dict[str, object] = {
+        "inputs": inputs,
+        "scenarios": {},
+        "planning": None,
+        "cheapest_closure": None,
+    }
     if not config.model.is_mixture:  # other models then have no part in the results
         changes["model"] = config.model.model_copy(update={"candidates": None})
     approximation = ""

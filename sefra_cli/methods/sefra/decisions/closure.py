@@ -1,0 +1,169 @@
+"""The cheapest closure of a run: its places and costs, and the tables and files of the result."""
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.core.errors import Problems, refusal
+from sefra_cli.geo.lattice import UNPLACED, with_centres
+from sefra_cli.grooming.tables import EVENTS
+from sefra_cli.grooming.vessels import count_vessels
+from sefra_cli.methods.sefra import closure_tables as tables
+from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.decisions import closure_answer, scenarios
+from sefra_cli.methods.sefra.decisions.cell_files import ALL_YEAR, as_geojson
+from sefra_cli.methods.sefra.decisions.closure_places import NOT_CLOSABLE, Places
+from sefra_cli.methods.sefra.decisions.closure_risk import Population, Prospect
+from sefra_cli.methods.sefra.decisions.closure_search import Search, Solution
+from sefra_cli.methods.sefra.decisions.fishing import check_groups, is_bound
+from sefra_cli.methods.sefra.decisions.places import fishing_by_place
+from sefra_cli.methods.sefra.decisions.rates import DeathRates
+from sefra_cli.methods.sefra.densities import Densities, value_column
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.methods.sefra.tables import CURRENT
+from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.parquet import schema_and_length
+from sefra_cli.pipeline.threads import serial_algebra
+
+_KEY = "cheapest_closure"
+_PLACE = ["cell", "month"]
+
+
+class ClosureAnalysis:
+    """Call `add_species` for each species, and then `write`."""
+
+    def __init__(self, context: Context[SefraConfig], layout: Layout, densities: Densities) -> None:
+        assert context.config.cheapest_closure
+        self.context, self.layout = context, layout
+        self.settings = settings = context.config.cheapest_closure
+        self.populations: list[Population] = []
+        problems = Problems()
+        check_groups(settings.fishery_groups, layout.rows, f"{_KEY}.fishery_groups", problems)
+        problems.raise_if_any()
+        if "latitude" not in schema_and_length(context.path_of(EVENTS))[0].names:
+            cause = "the effort table has no positions, so there are no cells to close."
+            raise refusal(_KEY, cause, "Give `longitude` and `latitude`.", "missing_column")
+        column = value_column(context.config) if settings.cost == "value" else None
+        fishing = fishing_by_place(context, layout, densities, column)
+        self._require_places(fishing.rows)
+        rows = self._with_costs(fishing.rows)
+        self.cells, place = self._closable(rows, fishing.fleet)
+        self.cells = with_centres(self.cells, fishing.lattice)
+        self.places = Places(
+            cost=self.cells["cost_share"].to_numpy(),
+            month=self.cells["month"].to_numpy(),
+            rows=rows.assign(place=place),
+            overlap=fishing.overlap,
+            shape=(len(layout.groups), len(layout.current_years)),
+            is_displaced=settings.effort == "displaced",
+        )
+
+    def _require_places(self, rows: pd.DataFrame) -> None:
+        if (rows["cell"] == UNPLACED).any():
+            remedy = "Set `groom.study_area`, which requires them."
+            raise refusal(_KEY, "some current effort has no position.", remedy, "missing_data")
+        if self.settings.by_month and not rows["month"].all():
+            remedy = "Give it dates, or set this key to false."
+            cause = "the effort table has no months."
+            raise refusal(f"{_KEY}.by_month", cause, remedy, "missing_data")
+
+    def _with_costs(self, rows: pd.DataFrame) -> pd.DataFrame:
+        config, cost = self.context.config, rows[self.settings.cost]
+        units = np.array([config.effort_unit(group) for group in self.layout.groups])[rows["group"]]
+        if self.settings.cost == "value":
+            units = np.full(len(rows), config.groom.value_column)
+            if not cost.any():
+                cause = "every value in the current years is 0."
+                raise refusal("groom.value_column", cause, "Name another column.", "missing_data")
+        # Hooks and tows cannot be added, so each unit's whole effort counts the same.
+        n_units = len(np.unique(units))
+        self.cost_unit = str(units[0]) if n_units == 1 else None
+        return rows.assign(
+            cost=cost / len(self.layout.current_years) if self.cost_unit else np.nan,
+            cost_share=cost / cost.groupby(units).transform("sum") / n_units,
+        )
+
+    def _closable(self, rows: pd.DataFrame, fleet: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return the places that may be closed, and each row's number among them."""
+        binds = is_bound(self.settings.fishery_groups, self.layout)
+        if not self.settings.by_month:
+            rows, fleet = rows.assign(month=ALL_YEAR), fleet.assign(month=ALL_YEAR)
+        is_of_bound_group = binds[rows["group"]]
+        cells = rows[is_of_bound_group].groupby(_PLACE)[["cost", "cost_share"]].sum(min_count=1)
+        cells["vessels"] = count_vessels(fleet[binds[fleet["group"]]], _PLACE)
+        cells = cells[cells["vessels"] >= self.settings.min_vessels]
+        place = cells.index.get_indexer(pd.MultiIndex.from_frame(rows[_PLACE]))
+        return cells.reset_index(), np.where(is_of_bound_group, place, NOT_CLOSABLE)
+
+    def add_species(self, rates: DeathRates) -> None:
+        limit = self.settings.risk_limit
+        self.populations.append(Population(rates, limit))
+        if self.settings.each_unit and len(rates.units) > 1:
+            self.populations += [Population(rates, limit, unit) for unit in range(len(rates.units))]
+
+    def write(self, caution: list[str]) -> None:
+        context, settings = self.context, self.settings
+        search = Search(self.places, self.populations)
+        with serial_algebra():
+            solutions = search.solve(list({settings.max_probability, *settings.curve}))
+            curve = self._curve(search, solutions)
+            closed = solutions[settings.max_probability].closed
+            results = self._results(search.nothing, CURRENT)
+            if closed is not None and closed.any():
+                results = pd.concat([results, self._results(closed, "closure")], ignore_index=True)
+                self._write_cells(self.cells[closed])
+            at_best = _worst(search.without_closable_effort())
+        context.write(tables.CLOSURE_CURVE, curve)
+        context.write(tables.CLOSURE_RISK, results)
+        facts = closure_answer.Facts(
+            cells=self.cells[search.nothing if closed is None else closed],
+            most_crowding=1 if closed is None else self.places.multiples(closed).max(),
+            fewest_draws=min(len(each.per_death) for each in self.populations),
+            beyond_reach=(at_best.population.name, _probability(at_best)),
+        )
+        answer, checks = closure_answer.answer(settings, self.layout, curve, results, facts)
+        answer.sentences += caution
+        context.answers.append(answer)
+        context.checks += checks
+
+    def _write_cells(self, cells: pd.DataFrame) -> None:
+        self.context.write(tables.CLOSURE_CELLS, cells)
+        text = as_geojson(cells, self.context.config.simulated)
+        (self.context.folder / tables.CLOSURE_FILE).write_text(text, encoding="utf-8")
+
+    def _curve(self, search: Search, solutions: dict[float, Solution]) -> pd.DataFrame:
+        points = [(np.nan, CURRENT, search.nothing)]
+        rows = []
+        for target, outcome, closed in [
+            *points,
+            *((key, *solutions[key]) for key in reversed(solutions)),
+        ]:
+            row = {"max_probability": target, "outcome": outcome, "cost_unit": self.cost_unit}
+            if closed is not None:
+                worst = max(search.prospects(closed), key=lambda each: each.scenario_probability)
+                row |= {
+                    "places": closed.sum(),
+                    "cost": self.cells["cost"][closed].sum() if self.cost_unit else np.nan,
+                    "cost_share": self.places.cost @ closed,
+                    "p_exceeds_limit": worst.scenario_probability,
+                    "population": worst.population.name,
+                    "median_risk": np.median(worst.scenario_risk),
+                }
+            rows.append(row)
+        return pd.DataFrame(rows).astype({"places": "Int64"})
+
+    def _results(self, closed: np.ndarray, name: str) -> pd.DataFrame:
+        overlap, parts = self.places.overlap_left(closed), []
+        for rates in (each.rates for each in self.populations if each.unit is None):
+            table = scenarios.outcome(
+                rates, rates.expected(overlap), limit=self.settings.risk_limit
+            )
+            parts.append(table.assign(species=rates.species, scenario=name))
+        return pd.concat(parts, ignore_index=True)
+
+
+def _probability(prospect: Prospect) -> float:
+    return max(prospect.probability(), prospect.scenario_probability)
+
+
+def _worst(prospects: list[Prospect]) -> Prospect:
+    return max(prospects, key=_probability)

@@ -1,0 +1,163 @@
+"""The cheapest closure in words, with what is proved of it and what is not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sefra_cli.core.phrases import count, listing, number, percent, probability
+from sefra_cli.core.results import Answer, Check, CheckSpec
+from sefra_cli.core.years import span
+from sefra_cli.methods.sefra.closure_tables import CLOSURE_FILE
+from sefra_cli.methods.sefra.config.remedies import CheapestClosure
+from sefra_cli.methods.sefra.decisions.scenarios import change_in_words
+from sefra_cli.methods.sefra.layout import Layout
+from sefra_cli.methods.sefra.tables import CURRENT
+from sefra_cli.stats.summaries import as_values, estimate, row_of, rows_of
+
+NO_CLOSURE = CheckSpec("no_closure", "No closure meets the target")
+CROWDED_EFFORT = CheckSpec("crowded_effort", "Displaced effort is crowded", warn_above=5)
+UNIT_OVER_TARGET = CheckSpec("unit_over_target", "A population unit misses the closure's target")
+
+
+@dataclass(frozen=True)
+class Facts:
+    cells: pd.DataFrame  # those closed
+    most_crowding: float  # the greatest multiple of a group's effort in an open cell and month
+    fewest_draws: int
+    beyond_reach: tuple[str, float]  # who fares worst with all closable effort removed, and how
+
+
+def chance_in_symbols(settings: CheapestClosure) -> str:
+    return f"P(risk > {settings.risk_limit:g})"
+
+
+def cost_in_words(point: pd.Series, settings: CheapestClosure) -> str:
+    """Write what is closed. A value is given only as a share, since it may be of few vessels."""
+    closed = f"{number(100 * point['cost_share'])}% of the"
+    if settings.cost == "value":
+        return f"{closed} {point['cost_unit']}"
+    if pd.isna(point["cost_unit"]):
+        return f"{closed} effort, as a mean over its units"
+    return f"{closed} effort ({number(point['cost'])} {point['cost_unit']} a year)"
+
+
+def answer(
+    settings: CheapestClosure,
+    layout: Layout,
+    curve: pd.DataFrame,
+    results: pd.DataFrame,
+    facts: Facts,
+) -> tuple[Answer, list[Check]]:
+    point = curve[curve["max_probability"] == settings.max_probability].iloc[0]
+    chance = chance_in_symbols(settings)
+    checks: list[Check] = []
+    whom = "every species and population unit" if settings.each_unit else "every species"
+    target = f"{chance} of at most {percent(settings.max_probability)} for {whom}"
+    if point["outcome"] == "not_needed":
+        sentences = [f"No closure is needed: current fishing meets the target, {target}."]
+    elif point["outcome"] in {"cheapest", "found"}:
+        sentences = [f"The target is {target}.", *_on_closure(settings, point, facts)]
+        checks += _crowding(facts.most_crowding)
+    else:
+        finding = _on_failure(settings, point["outcome"], facts)
+        sentences = [f"The target is {target}.", finding]
+        checks.append(NO_CLOSURE.result("warn", finding, _remedy_for_failure(settings)))
+    last = rows_of(results, scenario=results["scenario"].iloc[-1])
+    if not pd.isna(point["places"]):
+        checks += _units_left_over(settings, last)
+    is_closed = len(facts.cells) > 0
+    header = ["Species", f"{chance} now", "With the closure", "Risk with it", "Change in deaths"]
+    rows = []
+    for species, after in last.groupby("species", sort=False):
+        now = row_of(results, species=species, scenario=CURRENT, quantity="risk")
+        risk = row_of(after, quantity="risk")
+        rows.append([species, probability(now["p_exceeds_limit"])])
+        if is_closed:
+            difference = change_in_words(row_of(after, quantity="relative_change"))
+            rows[-1] += [probability(risk["p_exceeds_limit"]), estimate(risk), difference]
+    caption = f"For the fishing of {span(layout.current_years)}"
+    caption += ": median (95% credible interval) of risk and expected deaths." if is_closed else "."
+    table = Answer(
+        subject="Cheapest closure",
+        sentences=sentences,
+        caption=caption,
+        header=header[: len(rows[0])],
+        rows=rows,
+        values=as_values(results),
+    )
+    return table, checks
+
+
+def _on_closure(settings: CheapestClosure, point: pd.Series, facts: Facts) -> Iterator[str]:
+    cells = count(facts.cells["cell"].nunique(), "cell")
+    cells += f" of {facts.cells['cell_degrees'].iloc[0]:g}°"
+    when = "all year"
+    if settings.by_month:
+        when = f"in some months ({count(len(facts.cells), 'pair')} of a cell and a month)"
+    whom = f" to {listing(settings.fishery_groups)}" if settings.fishery_groups else ""
+    yield (
+        f"It is met by closing {cells}{whom}, {when}, with the effort {settings.effort}. "
+        f"They hold {cost_in_words(point, settings)}. The cells are in `risk/{CLOSURE_FILE}`."
+    )
+    if point["outcome"] == "cheapest":
+        yield "No closure of these cells is cheaper: every cheaper one was tried."
+    else:
+        yield "This is the cheapest closure that the search found. It is not proved the cheapest."
+    target = settings.max_probability
+    error = np.sqrt(target * (1 - target) / facts.fewest_draws)
+    yield (
+        "The probabilities come from the same draws that chose the closure, so they may be a "
+        f"little low. Their Monte Carlo error is at least {number(100 * error, 1)} percentage "
+        "points. The closure is also fitted to the effort of these years, which may not repeat."
+    )
+
+
+def _on_failure(settings: CheapestClosure, outcome: str, facts: Facts) -> str:
+    name, least = facts.beyond_reach
+    if least > settings.max_probability:
+        return (
+            "No closure can meet the target. With all the effort that may be closed removed, "
+            f"{chance_in_symbols(settings)} is still {probability(least)} for {name}."
+        )
+    if outcome == "impossible":
+        return "No closure can meet the target with the effort displaced: every one was tried."
+    return (
+        "The search found no closure that meets the target with the effort displaced. "
+        "That does not prove that there is none."
+    )
+
+
+def _remedy_for_failure(settings: CheapestClosure) -> str:
+    ways = {
+        "remove the effort": settings.effort == "displaced",
+        "bind more fishery groups": settings.fishery_groups,
+        "lower `cheapest_closure.min_vessels`": settings.min_vessels,
+        "close cells by month": not settings.by_month and settings.effort == "displaced",
+        "weigh mitigation in a scenario": True,
+    }
+    return f"You could {listing((way for way in ways if ways[way]), last='or')}."
+
+
+def _crowding(multiple: float) -> Iterator[Check]:
+    if CROWDED_EFFORT.status_of(multiple) != "pass":
+        finding = (
+            f"The cheapest closure multiplies a group's effort in some open cells by as much as "
+            f"{number(multiple)}, in one month."
+        )
+        remedy = "It assumes that the fleet can fish there as well as before. Ask whether it can."
+        yield CROWDED_EFFORT.judge(multiple, finding, remedy)
+
+
+def _units_left_over(settings: CheapestClosure, results: pd.DataFrame) -> Iterator[Check]:
+    units = rows_of(results, quantity="unit_risk")
+    over = units[units["p_exceeds_limit"] > settings.max_probability]
+    if len(over):
+        chances = (
+            f"{probability(row.p_exceeds_limit)} for {row.population_unit}"
+            for row in over.itertuples()
+        )
+        finding = f"The species meet the target, but {chance_in_symbols(settings)} is "
+        remedy = "To protect each unit, set `cheapest_closure.each_unit: true`."
+        yield UNIT_OVER_TARGET.result("warn", f"{finding}{listing(chances, 6)}.", remedy)

@@ -1,0 +1,168 @@
+"""The cheapest closure in whole runs: fed back as a scenario, in the report, and when it fails."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.maps.fishery import FRAME, SLOPE, caught, events_on, spatial_project
+from tests.support import check_named, refusal_of
+
+SETTINGS = {
+    "sampler": {"chains": 2, "warmup": 150, "draws": 300},
+    "risk.current_years": 2,
+    "maps.cell_degrees": 0.5,
+    "groom.value_column": "Catch Value",
+    "species.seal.population": 12000,
+}
+REMOVED = {"effort": "removed", "curve": []}
+
+
+def fishery(folder, maps=None):
+    rng = np.random.default_rng(5)
+    events = events_on(FRAME, 900, rng)
+    events[["longitude", "latitude"]] = (events[["longitude", "latitude"]] - [0.05, -0.05]).round(1)
+    events["Catch Value"] = events["effort"] * np.where(events["month"] <= 6, 100, 1)
+    is_west = events["longitude"].between(179, 179.6)
+    captures = caught(events, rng.poisson(0.15 * (1 + 3 * is_west)))
+    captures["sex"] = rng.choice(["F", "M"], len(captures))
+    project = spatial_project(folder, events, captures, maps)
+    project.set(SETTINGS)
+    return project, events
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    project, events = fishery(tmp_path_factory.mktemp("closure"))
+    project.run()
+    return project, events
+
+
+def closing(project, closure, stage="risk"):
+
+    project.set({"cheapest_closure": closure, "scenarios": {}})
+    result = project.run(stage)
+    answer = next(each for each in result.answers if each.subject == "Cheapest closure")
+    return result, " ".join(answer.sentences)
+
+
+def assert_a_scenario_agrees(project, closure):
+    """Feed the GeoJSON back. That also reruns the search, which must give the same bytes."""
+    written = project.run_dir / "risk" / "closure.geojson"
+    copy = shutil.copy(written, project.folder / "closure.geojson")
+    close = {key: closure[key] for key in ("effort", "fishery_groups") if key in closure}
+    project.set({"scenarios": {"closure": {"close": close | {"cells": {"path": copy.name}}}}})
+    result = project.run("risk")
+    assert written.read_bytes() == copy.read_bytes()
+    assert "stranded_effort" not in [check.name for check in result.checks]
+    ours, theirs = (
+        project.table(name).set_index(["scenario", "species", "quantity"]).sort_index()
+        for name in ("risk/closure_risk", "risk/scenarios")
+    )
+    pd.testing.assert_frame_equal(ours[theirs.columns], theirs, rtol=1e-8)
+    chances = theirs.xs("risk", level="quantity")["p_exceeds_1"]
+    assert chances["closure"].max() <= 0.05 < chances["current"].max()
+    return theirs
+
+
+@pytest.mark.parametrize(
+    "closure", [REMOVED, pytest.param(REMOVED | {"effort": "displaced"}, marks=pytest.mark.slow)]
+)
+def test_the_geojson_gives_the_same_result_as_a_scenario(fitted, closure):
+    project = fitted[0]
+    result, said = closing(project, closure)
+    assert [each.stage for each in result.stages if each.ran] == ["risk"]
+    assert "not proved the cheapest" in said
+    assert "the same draws that chose the closure" in said
+    assert_a_scenario_agrees(project, closure)
+    cost = project.table("risk/closure_curve")["cost"].iloc[-1]
+    assert cost == pytest.approx(project.table("risk/scenario_effort")["closed"].sum())
+
+
+def test_a_closure_by_value_spares_the_valuable_months(fitted):
+    project, events = fitted
+    closing(project, REMOVED | {"cost": "value"})
+    cells = project.table("risk/closure_cells")
+    assert (cells["month"] > 6).mean() > 0.9
+    value = events.query("fishing_year > '2015'")["Catch Value"].sum() / 2
+    assert cells["cost"].sum() / cells["cost_share"].sum() == pytest.approx(value)
+
+
+def test_a_target_that_is_met_or_out_of_reach_gives_no_closure(fitted):
+    project = fitted[0]
+    assert "No closure is needed" in closing(project, REMOVED | {"risk_limit": 100})[1]
+    for limited in ({"fishery_groups": ["NET"]}, {"min_vessels": 99}):
+        result, said = closing(project, REMOVED | {"risk_limit": 0.1} | limited)
+        assert "No closure can meet the target" in said
+        assert check_named(result, "no_closure").status == "warn"
+        assert not (project.run_dir / "risk" / "closure.geojson").exists()
+
+
+@pytest.mark.slow
+def test_the_report_shows_no_closed_cell_with_few_vessels(fitted, monkeypatch):
+    from sefra_cli.methods.sefra.report import closure_section
+
+    project, drawn, draw = fitted[0], [], closure_section.draw_maps
+    monkeypatch.setattr(closure_section, "draw_maps", lambda maps: draw(drawn.extend(maps) or maps))
+    project.set({"maps.min_vessels": 5})
+    closing(project, REMOVED | {"cost": "value"}, "report")
+    report, cells = project.run_dir / "report", project.table("risk/closure_cells")
+    assert 0 < np.nansum(drawn[0].values) == (cells["vessels"] >= 5).sum() < len(cells)
+    assert not list(report.rglob("closure*.geojson"))
+    assert pd.read_csv(report / "tables" / "closure_curve.csv")["cost"].isna().all()
+    closing(project, REMOVED | {"min_vessels": 5, "risk_limit": 1.2}, "report")
+    assert project.table("risk/closure_cells")["vessels"].min() >= 5
+    whole = (project.run_dir / "risk" / "closure.geojson").read_text()
+    assert json.loads((report / "maps" / "closure.geojson").read_text()) == json.loads(whole)
+
+
+UNITS = {
+    "species.seal.population": None,
+    "species.seal.units": {
+        "female": {"population": 4500, "captures_where": {"sex": "F"}},
+        "male": {"population": 7500, "captures_where": {"sex": "M"}},
+    },
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "closure"),
+    [
+        (UNITS | {"model.map_error": "after_fit"}, {"each_unit": True, "effort": "displaced"}),
+        ({"model.map_error": "in_fit", "risk.deaths": "expected"}, {"by_month": False}),
+        (
+            {"model.candidates": [{"captures": "poisson"}, {"captures": "negative_binomial"}]},
+            {"fishery_groups": ["NET"]},
+        ),
+        ({"predict.observed_captures": "known"}, {}),
+    ],
+    ids=["units", "map in the fit", "candidates", "known captures"],
+)
+def test_a_scenario_agrees_under_each_form_of_the_model(tmp_path, settings, closure):
+    maps = SLOPE * np.random.default_rng(1).lognormal(0, 0.3, (10, len(SLOPE)))
+    project, _ = fishery(tmp_path, {"seal": maps})
+    project.set(settings)
+    closing(project, REMOVED | closure)
+    results = assert_a_scenario_agrees(project, REMOVED | closure)
+    if "each_unit" in closure:
+        assert results["p_exceeds_1"]["closure", "seal", "unit_risk"] <= 0.05
+        result, _ = closing(project, REMOVED)
+        assert "seal/female" in check_named(result, "unit_over_target").finding
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"cheapest_closure.fishery_groups": ["POT"]}, "'POT' is not a fishery group"),
+        ({"cheapest_closure.cost": "value", "groom.value_column": None}, "no value of fishing"),
+        ({"groom.value_column": "revenue"}, "revenue"),
+    ],
+)
+def test_a_bad_closure_is_refused_before_the_fit(tmp_path, settings, said):
+    project, _ = fishery(tmp_path)
+    project.set({"cheapest_closure": REMOVED})
+    project.set(settings)
+    assert said in refusal_of(project)
