@@ -61,6 +61,7 @@ function drawMap(element, cells, closed, cursor) {
     );
   const top = [...cells.values()].reduce((most, deaths) => Math.max(most, deaths), 0) || 1;
   const ticks = [0, 0.08, 0.28, 0.7].map((share) => +(share * top).toPrecision(1));
+  const isNarrow = element.clientWidth < 430; // then the key goes under the map
   const heat = {
     type: "heatmap",
     // These are the edges of the cells, so that a map of one row or column has the right size.
@@ -75,7 +76,8 @@ function drawMap(element, cells, closed, cursor) {
     zmax: Math.sqrt(top),
     showscale: cells.size > 0,
     colorbar: {
-      title: { text: "Mean expected deaths a year", side: "right" },
+      title: { text: "Mean expected deaths a year", side: isNarrow ? "bottom" : "right" },
+      ...(isNarrow && { orientation: "h", yref: "container", y: 0, yanchor: "bottom" }),
       thickness: 12,
       len: 0.9,
       tickvals: ticks.map(Math.sqrt),
@@ -97,7 +99,7 @@ function drawMap(element, cells, closed, cursor) {
     mirror: true,
   });
   const layout = layoutWith({
-    margin: { l: 70, r: 90, t: 30, b: 45 },
+    margin: isNarrow ? { l: 62, r: 5, t: 30, b: 115 } : { l: 70, r: 90, t: 30, b: 45 },
     dragmode: element.layout?.dragmode ?? "zoom",
     xaxis: axis("xaxis", "Degrees east"),
     yaxis: { ...axis("yaxis", "Degrees north"), scaleanchor: "x", scaleratio: MAP.aspect },

@@ -116,7 +116,7 @@ const summaryOf = (sorted) => ({
 function shareAbove(sorted, limit) {
   let below = 0;
   while (below < sorted.length && sorted[below] <= limit) below++;
-  return 1 - below / sorted.length;
+  return (sorted.length - below) / sorted.length;
 }
 
 // Deaths and risk from one fishery, as means over the view's years, less any `shares` closed.
