@@ -72,7 +72,7 @@ def padded(bounds: Bounds) -> Bounds:
     return west - across, max(south - up, -90), east + across, min(north + up, 90)
 
 
-def _aspect(bounds: Bounds) -> float:
+def aspect_of(bounds: Bounds) -> float:
     """Return the length of a degree up over one across. It is true at a regional map's middle."""
     west, south, east, north = bounds
     if east - west > 120:
@@ -82,7 +82,7 @@ def _aspect(bounds: Bounds) -> float:
 
 def _height_over_width(bounds: Bounds) -> float:
     west, south, east, north = bounds
-    return (north - south) * _aspect(bounds) / (east - west)
+    return (north - south) * aspect_of(bounds) / (east - west)
 
 
 def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
@@ -98,9 +98,11 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
             panel.draw(axis)
         else:
             _colour(figure, axis, panel, columns, height)
-        land = PolyCollection(_land(panel.bounds), fc="#D9D6CE", ec="#55606E", lw=0.4, zorder=2)
+        land = PolyCollection(
+            land_within(panel.bounds), fc="#D9D6CE", ec="#55606E", lw=0.4, zorder=2
+        )
         axis.add_collection(land, autolim=False)
-        axis.set(xlim=(west, east), ylim=(south, north), aspect=_aspect(panel.bounds))
+        axis.set(xlim=(west, east), ylim=(south, north), aspect=aspect_of(panel.bounds))
         axis.set_title(panel.title)
         axis.spines[["top", "right"]].set_visible(True)
         steps = [1, 2, 5, 10] if east - west < 90 else [1, 3, 6, 10]
@@ -168,7 +170,7 @@ def _image(panel: Panel) -> tuple[np.ndarray, Bounds]:
 
 
 @cache
-def _land(bounds: Bounds) -> list[np.ndarray]:
+def land_within(bounds: Bounds) -> list[np.ndarray]:
     west, south, east, north = bounds
     pixel = (east - west) / 1000
     rings = []

@@ -18,7 +18,7 @@ from sefra_cli.methods.sefra.report.explorer.packing import BYTES_PER_VALUE, as_
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting.confidentiality.breakdown import NO_TOTAL, Entries, shown_entries
 from sefra_cli.reporting.confidentiality.strata import rounded
-from sefra_cli.reporting.maps import _aspect, _land, padded
+from sefra_cli.reporting.maps import aspect_of, land_within, padded
 
 POOLED = -1  # in place of a group: all those of a cell and period that are not shown apart
 _ENTRY = ["cell", "group", "period"]
@@ -222,8 +222,8 @@ def _placed(entries: pd.DataFrame, lattice: Lattice) -> dict[str, Any]:
         "columns": grid.columns,
         "rows": grid.rows,
         "bounds": bounds,
-        "aspect": _aspect(bounds),
-        "land": [ring.round(4).T.tolist() for ring in _land(bounds)],
+        "aspect": aspect_of(bounds),
+        "land": [ring.round(4).T.tolist() for ring in land_within(bounds)],
         "cell": as_text(place.astype("<i4")),
         "group": as_text(entries["group"].to_numpy("<i4")),
         "period": as_text(entries["period"].to_numpy("<i4")),
