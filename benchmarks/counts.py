@@ -72,21 +72,26 @@ def _by_mgcv(rows: pd.DataFrame, knots: int, folder: Path) -> tuple[np.ndarray, 
     return found["logs"].to_numpy(), found["seconds"][0]
 
 
-def _deviance(rows: pd.DataFrame, logs: np.ndarray) -> float:
-    """Return the deviance of the voyages held out, with each period scaled to the fitted counts."""
+def _deviances(rows: pd.DataFrame, logs: np.ndarray) -> pd.Series:
+    """Return the deviance of each voyage held out. Each period is scaled to the fitted counts."""
     rows = rows.assign(mean=np.exp(logs))
     totals = rows[rows["is_out"] == 0].groupby("period")[["count", "mean"]].sum()
-    out = rows[rows["is_out"] == 1]
-    means = (out["mean"] * out["period"].map(totals["count"] / totals["mean"])).to_numpy()
-    counts = out["count"].to_numpy()
-    return 2 * (
-        count_log_likelihood(counts, counts, THETA) - count_log_likelihood(counts, means, THETA)
-    )
+    rows["mean"] *= rows["period"].map(totals["count"] / totals["mean"])
+    deviances = {}
+    for voyage, surveys in rows[rows["is_out"] == 1].groupby("voyage"):
+        counts, means = surveys[["count", "mean"]].to_numpy().T
+        best = count_log_likelihood(counts, counts, THETA)
+        deviances[voyage] = 2 * (best - count_log_likelihood(counts, means, THETA))
+    return pd.Series(deviances)
 
 
 def held_out(rows: pd.DataFrame, knots: int, folder: Path) -> pd.DataFrame:
-    """Return the deviance and the CPU seconds of each model, summed over folds of voyages."""
+    """Return the deviance and the CPU seconds of each model, summed over folds of voyages.
+
+    `se` is the standard error, over voyages, of the difference from mgcv's deviance.
+    """
     fold_of_row, scores = pd.factorize(rows["voyage"], sort=True)[0] % FOLDS, []
+    seconds = pd.Series(0.0, ["flat", "sefra", "mgcv"])
     for fold in range(FOLDS):
         rows = rows.assign(is_out=(fold_of_row == fold).astype(int))
         fits = {
@@ -94,8 +99,11 @@ def held_out(rows: pd.DataFrame, knots: int, folder: Path) -> pd.DataFrame:
             "sefra": _by_sefra(rows, knots),
             "mgcv": _by_mgcv(rows, knots, folder),
         }
-        scores += [(name, _deviance(rows, logs), used) for name, (logs, used) in fits.items()]
-    return pd.DataFrame(scores, columns=["model", "deviance", "seconds"]).groupby("model").sum()
+        scores.append(pd.DataFrame({name: _deviances(rows, fit[0]) for name, fit in fits.items()}))
+        seconds += [used for _, used in fits.values()]
+    voyages = pd.concat(scores)
+    error = voyages.sub(voyages["mgcv"], axis=0).std() * np.sqrt(len(voyages))
+    return pd.DataFrame({"deviance": voyages.sum(), "se": error, "seconds": seconds})
 
 
 def main() -> int:

@@ -20,8 +20,8 @@ limits:
     An observed cell and year is in the table only if something was caught there, which makes
     capture rates too high.
   - >-
-    The maps are from ship counts of 1969–1990, in 5° cells and with no seasons. The counts include
-    birds that followed the ship, and leave out much of each species' range.
+    The maps are from ship counts of 1969–1990, and fishing is taken to be even over their seasons.
+    The counts include birds that followed the ship, and leave out much of each species' range.
   - >-
     All fleets share one catchability. Some identifications are doubtful, and shy-type albatrosses
     include Tasmanian shy albatrosses, which are counted here as white-capped.
@@ -74,17 +74,12 @@ species:
     label: Buller's albatrosses
     from_table: [Northern Buller's mollymawk, Southern Buller's mollymawk]
     captures_where: {species: BULLER'S ALBATROSS}
-    density:
-      path: data/density_bullers.csv
-      per: km2
-      source: &counts >-
-        Te Papa's at-sea seabird counts, at github.com/jonthegeek/seabirddata; data/README.md says
-        how the table is made from them
+    density: {run: ../runs/albatross_counts, average_seasons: true}    # effort has no months
   white_capped:
     label: white-capped albatrosses
     from_table: New Zealand white-capped mollymawk
     captures_where: {species: [WHITE-CAPPED ALBATROSS, SHY-TYPE ALBATROSSES]}
-    density: {path: data/density_shy_type.csv, per: km2, source: *counts}
+    density: {run: ../runs/albatross_counts, group: shy_type, average_seasons: true}
 
 fishery_groups:
   longline: {}
@@ -111,6 +106,7 @@ groom:
 
 model:
   captures: negative_binomial    # a Poisson model fails its checks on these data
+  map_error: in_fit              # the maps are uncertain, and the captures can inform them
 
 priors:
   cryptic_multiplier: 1.42

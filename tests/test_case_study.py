@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import rasterio.warp
+import yaml
 
 import sefra_cli
 from tests.monte_carlo import row
@@ -25,13 +27,16 @@ def with_real_data(test):
 
 
 def test_each_missing_file_is_named_with_its_publisher(tmp_path):
-    config, *_ = sefra_cli.init("tasman_albatrosses", tmp_path)
+    sefra_cli.init("tasman_albatrosses", tmp_path)
     assert "BDEP_Tables" in (tmp_path / "data/README.md").read_text(encoding="utf-8")
-    with pytest.raises(sefra_cli.InputError) as error:
-        sefra_cli.check(config)
-    remedies = {
-        problem.cause.rpartition("/")[2]: problem.remedy for problem in error.value.problems
-    }
+    assert "run albatross_counts.yaml" in (tmp_path / "Makefile").read_text(encoding="utf-8")
+    (tmp_path / "runs/albatross_counts").mkdir(parents=True)
+    (tmp_path / "runs/albatross_counts/manifest.json").touch()
+    remedies = {}
+    for name in ("albatross_counts", "tasman_albatrosses"):
+        with pytest.raises(sefra_cli.InputError) as error:
+            sefra_cli.check(tmp_path / f"{name}.yaml")
+        remedies |= {each.cause.rpartition("/")[2]: each.remedy for each in error.value.problems}
     assert len(remedies) == 5
     assert "www.wcpfc.int" in remedies["BDEP_Tables_11-2024.xlsx."]
     assert all(remedy.startswith("It comes from") for remedy in remedies.values())
@@ -40,9 +45,16 @@ def test_each_missing_file_is_named_with_its_publisher(tmp_path):
 @pytest.fixture(scope="module")
 def folder(reference_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("tasman")
-    sefra_cli.init("tasman_albatrosses", folder)
-    for path in [*reference_data.glob("pacific_longline/*"), *reference_data.glob("*/density_*")]:
+    config, *_ = sefra_cli.init("tasman_albatrosses", folder)
+    for path in [*reference_data.glob("pacific_longline/*"), *reference_data.glob("at_sea_counts/*")]:
         shutil.copyfile(path, folder / "data" / path.name)
+    shutil.copyfile(config, folder / "from_counts.yaml")
+    # With maps in 5° cells, as it was first released, its sums can be worked out exactly.
+    settings = yaml.safe_load(config.read_text(encoding="utf-8"))
+    for species, name in MAPS.items():
+        settings["species"][species]["density"] = {"path": f"data/{name}", "per": "km2"}
+    del settings["model"]["map_error"]
+    config.write_text(yaml.safe_dump(settings, sort_keys=False), encoding="utf-8")
     return folder
 
 
@@ -186,3 +198,29 @@ def test_the_effort_file_may_be_plain_but_not_both(folder, result, tmp_path):
     sefra_cli.run(config, "groom", run_dir=tmp_path / "run")
     plain, packed = (sefra_cli.read_table(at / "run", "groom/strata") for at in (tmp_path, folder))
     assert plain.equals(packed)
+
+
+@with_real_data
+def test_raw_counts_lead_to_risk(folder, cells):
+    maps, run_dir = folder / "runs/albatross_counts", folder / "from_counts"
+    fewer = {"density.draws": 20}
+    sefra_cli.run(folder / "albatross_counts.yaml", "predict", run_dir=maps, overrides=fewer)
+    config, alone = folder / "from_counts.yaml", {"sensitivities": None}
+    assert sefra_cli.run(config, "risk", run_dir=run_dir, overrides=alone).verdict == "warn"
+
+    # The overlap again, from points in each 5° cell of the four seasons' GeoTIFFs.
+    steps = np.linspace(-2.45, 2.45, 50)
+    east, north = (each.ravel() for each in np.meshgrid(steps, steps))
+    lon, lat = cells[["longitude"]].to_numpy() + east, cells[["latitude"]].to_numpy() + north
+    found = sefra_cli.read_table(run_dir, "overlap/overlap").sort_values("fishing_year")
+    for species, group in {"bullers": "bullers", "white_capped": "shy_type"}.items():
+        seasons = []
+        for path in maps.glob(f"predict/density_{group}_*.tif"):
+            with rasterio.open(path) as raster:
+                points = rasterio.warp.transform("EPSG:4326", raster.crs, lon.ravel(), lat.ravel())
+                seasons.append(raster.read(1)[rasterio.transform.rowcol(raster.transform, *points)])
+        assert len(seasons) == 4
+        density = pd.DataFrame(np.mean(seasons, axis=0).reshape(lon.shape)).mean(axis=1)
+        expected = (cells["raised"] * density).groupby(cells["year"]).sum()
+        overlap = found["overlap"][found["species"] == species]
+        assert overlap.tolist() == pytest.approx(expected.tolist(), rel=0.03)

@@ -13,12 +13,12 @@ from tools.simulate import ship_counts
 def test_held_out_voyages_are_predicted_as_well_as_by_mgcv(reference_data, tmp_path):
     """A smaller model than the benchmark's: one map for the year."""
     run_r("library(mgcv)", tmp_path)
-    rows = groomed(reference_data, tmp_path)["shy_type"].assign(period=0)
-    scores = held_out(rows, 8, tmp_path)
-    print(scores)
-    deviance = scores["deviance"]
-    assert deviance["sefra"] <= deviance["mgcv"]
-    assert deviance["sefra"] < deviance["flat"]
+    for species, rows in groomed(reference_data, tmp_path).items():
+        scores = held_out(rows.assign(period=0), 8, tmp_path)
+        print(species, scores, sep="\n")
+        deviance = scores["deviance"]
+        assert deviance["sefra"] < deviance["mgcv"] + 2 * scores["se"]["sefra"]
+        assert deviance["sefra"] < deviance["flat"]
 
 
 @pytest.mark.study
