@@ -46,7 +46,10 @@ def test_each_missing_file_is_named_with_its_publisher(tmp_path):
 def folder(reference_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("tasman")
     config, *_ = sefra_cli.init("tasman_albatrosses", folder)
-    for path in [*reference_data.glob("pacific_longline/*"), *reference_data.glob("at_sea_counts/*")]:
+    for path in [
+        *reference_data.glob("pacific_longline/*"),
+        *reference_data.glob("at_sea_counts/*"),
+    ]:
         shutil.copyfile(path, folder / "data" / path.name)
     shutil.copyfile(config, folder / "from_counts.yaml")
     # With maps in 5° cells, as it was first released, its sums can be worked out exactly.

@@ -1,5 +1,6 @@
 """How much of each grid cell lies under a cell of gridded effort."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from sefra_cli.geo.grid import Grid
 
 _POINTS_PER_SIDE = 200
 _INSET = 1e-5  # degrees, to keep an outline on its own side of a seam
+# rasterio hides its own warnings in a way that fails when two threads do it at once.
+_RASTERIZING = threading.Lock()
 _NOTHING = np.empty(0, np.intp), np.empty(0)
 Cover = tuple[np.ndarray, np.ndarray, float]  # the cells under it, the km² of each, and its own km²
 
@@ -114,9 +117,10 @@ def _under_polygon(grid: Grid, polygon: Any) -> tuple[np.ndarray, np.ndarray]:
     drawn = shapely.Polygon(points - first, [hole - first for hole in holes if len(hole) > 3])
     shape = shapely.make_valid(drawn)
     window = tuple((last - first)[::-1])
-    shares = rasterize([shape], window).astype(float)
     edge = drawn.boundary.buffer(0.01, quad_segs=1)
-    rows, columns = np.nonzero(rasterize([edge], window, all_touched=True))
+    with _RASTERIZING:
+        shares = rasterize([shape], window).astype(float)
+        rows, columns = np.nonzero(rasterize([edge], window, all_touched=True))
     boxes = shapely.box(columns, rows, columns + 1, rows + 1)
     shares[rows, columns] = shapely.area(shapely.intersection(boxes, shape))
     rows, columns = np.nonzero(shares)

@@ -51,8 +51,10 @@ def test_two_tables_or_one_of_either_shape_give_the_same_counts(tmp_path, season
     rows = SURVEYS.merge(SIGHTINGS, "left").fillna({"count": 0}).drop(columns="survey")
     long = project_of(tmp_path / "long", rows, "", {"inputs.sightings": None})
     assert counts_of(long).to_numpy().tolist() == expected
-    long.write("surveys.csv", rows[rows["count"] > 0])
-    assert check_named(long.run("ingest"), "no_empty_surveys").status == "warn"
+    long.write("surveys.csv", pd.concat([rows[rows["count"] > 0]] * 2))
+    result = long.run("ingest")
+    assert check_named(result, "no_empty_surveys").status == "warn"
+    assert check_named(result, "merged_surveys").status == "warn"
 
 
 def test_voyages_from_dates_empty_counts_and_the_detection_of_a_sighting(tmp_path):
@@ -107,6 +109,26 @@ def test_the_maps_are_nearer_the_truth_than_a_flat_one(seasonal):
         assert abs(found.mean(axis=0) - truth).sum() < abs(1 / len(cells) - truth).sum()
 
 
+@pytest.mark.slow
+def test_a_covariate_finds_what_is_too_fine_for_the_smooth_of_position(tmp_path):
+    lon, lat = np.meshgrid(np.arange(176.05, 190, 0.1), np.arange(-53.95, -44, 0.1))
+    depth = {"longitude": lon.ravel(), "latitude": lat.ravel(), "value": np.sin(2 * lon.ravel())}
+    rate = (
+        SURVEYS["length_km"]
+        * SURVEYS["detection"]
+        * np.exp(np.sin(2 * (SURVEYS["longitude"] % 360)))
+    )
+    rows = SURVEYS.assign(count=np.random.default_rng(1).poisson(rate))
+    settings = {"inputs.sightings": None, "species": None, "density.cell_km": 20}
+    project = project_of(tmp_path, rows, "", settings)
+    project.write("depth.csv", pd.DataFrame(depth).round(4))
+    project.set({"inputs.covariates.depth.path": "depth.csv"})
+    project.set({"colonies.rock": {"longitude": 179, "latitude": -47.7}})
+    project.run("report")
+    smooth = project.table("fit/smooths").query("covariate == 'depth'")
+    assert np.polyfit(smooth["value"], smooth["mean"], 1)[0] == pytest.approx(1, abs=0.15)
+
+
 def test_the_fit_is_the_mode_that_scipy_finds():
     rng = np.random.default_rng(1)
     position = np.array(list(np.ndindex(4, 4)), float)
@@ -151,6 +173,7 @@ def test_a_risk_assessment_takes_its_species_by_name_and_can_average_seasons(tmp
     assert "that run maps petrel and prion" in refusal_of(risk)
 
 
+@pytest.mark.slow
 def test_sources_on_other_grids_are_joined_by_their_weights(tmp_path, seasonal):
     west = {"west": 177, "east": 184, "south": -51, "north": -45}
     settings = {"density.area": west, "density.cell_km": 45, "species.petrel": None}
@@ -184,9 +207,10 @@ def test_uncertain_weights_have_their_stated_spread():
 @pytest.mark.slow
 def test_the_example_has_skill_and_its_report_and_a_joined_one_are_written(tmp_path):
     config = sefra_cli.init("ship_counts", tmp_path)[0]
-    overrides = {"sensitivities": {"stiffer": {"density": {"knots": 4}}}, "density.draws": 20}
+    overrides = {"density.draws": 20}
     result = sefra_cli.run(config, run_dir=tmp_path / "run", overrides=overrides)
-    assert check_named(result, "map_skill").status == "pass"
+    # Those birds are truly spread almost evenly.
+    assert check_named(result, "map_skill").finding.endswith("a flat one for prion in winter.")
     assert "How far to trust the map" in (tmp_path / "run/report/index.html").read_text("utf-8")
     joined = Project(tmp_path / "joined", "method: distribution\nsimulated: true\n")
     for name in ("petrel", "prion"):

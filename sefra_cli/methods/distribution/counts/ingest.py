@@ -10,7 +10,7 @@ from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import assign, matches
-from sefra_cli.inputs.rows import report_rows
+from sefra_cli.inputs.rows import places, report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.maps.surfaces import read_surface, write_surfaces
 from sefra_cli.methods.distribution.config import DistributionConfig
@@ -18,6 +18,7 @@ from sefra_cli.methods.distribution.counts import tables
 from sefra_cli.pipeline.context import Context
 
 NO_EMPTY_SURVEYS = CheckSpec("no_empty_surveys", "No survey that saw nothing")
+MERGED_SURVEYS = CheckSpec("merged_surveys", "Rows taken as one survey")
 UNSEEN_NAME = CheckSpec("unseen_name", "A name that no sighting has")
 
 _OF_A_SURVEY = ["date", "longitude", "latitude", "effort", "voyage"]
@@ -34,10 +35,26 @@ def run(context: Context[DistributionConfig]) -> None:
     with unread.gathering():
         rows = _read_counts(context)
         surveys, sightings = (_two_tables if inputs.sightings else _one_table)(context, rows)
+        _check_zeros(context, surveys, sightings)
         context.write(tables.SURVEYS_READ, surveys)
         context.write(tables.SIGHTINGS_READ, sightings)
     context.problems.extend(unread)
     context.problems.raise_if_any()
+
+
+def _check_zeros(
+    context: Context[DistributionConfig], surveys: pd.DataFrame, sightings: pd.DataFrame
+) -> None:
+    seen = sightings[sightings["count"] > 0]
+    if context.config.inputs.sightings:  # with all species, it is usual that each survey saw one
+        seen = seen[seen["group"] != ""]
+    if surveys["survey"].isin(seen["survey"]).all():
+        context.warn(
+            NO_EMPTY_SURVEYS,
+            f"Every survey in {context.config.inputs.survey_counts.path.name} saw an animal. "
+            "If those that saw none are missing, the map is too high where animals are scarce.",
+            "Add any surveys that saw nothing.",
+        )
 
 
 def _read_counts(context: Context[DistributionConfig]) -> pd.DataFrame:
@@ -141,12 +158,13 @@ def _one_table(
         sightings = pd.concat(parts, ignore_index=True)
     else:
         sightings = shared.assign(group=_species_of(context, rows, source), count=rows["count"])
-    if (sightings.groupby("survey")["count"].sum() > 0).all():
+    again = sightings[sightings.duplicated(["survey", "group"]) & (sightings["group"] != "")]
+    if len(again) and "survey" not in rows:
         context.warn(
-            NO_EMPTY_SURVEYS,
-            f"Every survey in {source.path.name} saw an animal. "
-            "If those that saw none are missing, the map is too high where animals are scarce.",
-            "Add the surveys that saw nothing, with a count of 0.",
+            MERGED_SURVEYS,
+            f"A species has another row with the same date, place and effort at {places(again)}. "
+            "They are added, as one survey.",
+            "If they are different surveys, the map is too high there. Give a column `survey`.",
         )
     return surveys, sightings
 
