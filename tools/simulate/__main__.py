@@ -3,7 +3,16 @@
 import sys
 from pathlib import Path
 
-from tools.simulate import fur_seal, hoiho, sea_lion, sea_lion_tags, seabirds, squid, threats
+from tools.simulate import (
+    fur_seal,
+    hoiho,
+    sea_lion,
+    sea_lion_tags,
+    seabirds,
+    ship_counts,
+    squid,
+    threats,
+)
 from tools.simulate.colonies import Colonies
 from tools.simulate.files import write_tables
 from tools.simulate.shelf import Shelf
@@ -15,6 +24,7 @@ seabirds.write_example(folder / "seabirds", seed)
 write_tables(folder / "fur_seal_events", fur_seal.simulate(seed))
 write_tables(folder / "squid_strike_rate_events", squid.simulate(seed))
 sea_lion_tags.write_example(folder / "sea_lion_distribution", sea_lion_tags.simulate(seed))
+ship_counts.write_example(folder / "ship_counts", seed)
 Shelf(seed).write(folder / "fish_exploitation")
 colonies = Colonies(seed, regional_share=0.5)
 write_tables(folder / "hoiho_population", colonies.tables())
