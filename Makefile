@@ -6,7 +6,7 @@ LOWEST_TESTS := tests/inputs tests/maps/test_density_ingest.py tests/maps/test_r
   tests/compatibility/test_stored_runs.py::test_a_stored_config_reruns_in_its_directory_with_every_column \
   tests/pipeline/test_old_results.py::test_a_disk_with_no_locks_is_refused
 
-.PHONY: run tags-to-risk demography-to-risk test test-long test-lowest test-studies install-without-stanli lint bench docs sample-data
+.PHONY: run tags-to-risk counts-to-risk demography-to-risk test test-long test-lowest test-studies install-without-stanli lint bench docs sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -14,6 +14,12 @@ run: .venv/installed
 tags-to-risk: .venv/installed
 	$(BIN)/sefra run configs/sea_lion_distribution.yaml
 	$(BIN)/sefra run configs/sea_lion_from_tags.yaml
+
+# The data are not shipped: $(DIR)/data/README.md lists the files to put there.
+counts-to-risk: DIR ?= tasman
+counts-to-risk: .venv/installed
+	test -f "$(DIR)/Makefile" || $(BIN)/sefra init tasman_albatrosses "$(DIR)"
+	$(MAKE) -C "$(DIR)" SEFRA='"$(CURDIR)/$(BIN)/sefra"'
 
 demography-to-risk: .venv/installed
 	$(BIN)/sefra run configs/hoiho_population.yaml
@@ -54,7 +60,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	missed=0; for each in sea_lion events seabirds closure capture_rate capture_rate_field distribution catchability population; do \
+	missed=0; for each in sea_lion events seabirds closure capture_rate capture_rate_field distribution counts catchability population; do \
 	  PYTHONPATH=. $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.

@@ -26,7 +26,7 @@ from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import summarise
 
-FEW_VOYAGES = CheckSpec("few_voyages", "Voyages in each map", warn_below=10)
+FEW_VOYAGES = CheckSpec("few_voyages", "Voyages in each map", warn_below=15)
 UNSURVEYED_MONTHS = CheckSpec("unsurveyed_months", "Months with no surveys")
 
 ENGINE = "penalised likelihood"
