@@ -33,7 +33,7 @@ def chance_in_symbols(settings: CheapestClosure) -> str:
     return f"P(risk > {settings.risk_limit:g})"
 
 
-def cost_in_words(point: pd.Series, settings: CheapestClosure) -> str:
+def _cost_in_words(point: pd.Series, settings: CheapestClosure) -> str:
     """Write what is closed. A value is given only as a share, since it may be of few vessels."""
     closed = f"{number(100 * point['cost_share'])}% of the"
     if settings.cost == "value":
@@ -99,7 +99,7 @@ def _on_closure(settings: CheapestClosure, point: pd.Series, facts: Facts) -> It
     whom = f" to {listing(settings.fishery_groups)}" if settings.fishery_groups else ""
     yield (
         f"It is met by closing {cells}{whom}, {when}, with the effort {settings.effort}. "
-        f"They hold {cost_in_words(point, settings)}. The cells are in `risk/{CLOSURE_FILE}`."
+        f"They hold {_cost_in_words(point, settings)}. The cells are in `risk/{CLOSURE_FILE}`."
     )
     if point["outcome"] == "cheapest":
         yield "No closure of these cells is cheaper: every cheaper one was tried."

@@ -51,13 +51,17 @@ class Search:
 
     def solve(self, targets: Sequence[float]) -> dict[float, Solution]:
         """Return a solution for each target. A stricter target never costs less."""
-        solutions, stricter = {}, None
+        solutions, has_failed = {}, False
+        for target in sorted(targets, reverse=True):
+            solutions[target] = self._solve(target, has_failed)
+            has_failed = solutions[target].closed is None
+        in_order, stricter = {}, None
         for target in sorted(targets):
-            solutions[target] = self._solve(target, stricter)
-            stricter = solutions[target].closed
-        return solutions
+            stricter = self._cheaper(solutions[target].closed, stricter)
+            in_order[target] = Solution(solutions[target].outcome, stricter)
+        return in_order
 
-    def _solve(self, target: float, known: np.ndarray | None) -> Solution:
+    def _solve(self, target: float, easier_has_failed: bool) -> Solution:
         now = self.prospects(self.nothing)
         failing = [each.population for each in now if not _meets(each, target)]
         if not failing:
@@ -66,7 +70,7 @@ class Search:
             return Solution("impossible", None)
         # Removing effort harms no population, so those that meet the target can be left out.
         search = self if self.places.is_displaced else Search(self.places, failing)
-        best = self._cheaper(known, search.by_linear_steps(target))
+        best = None if easier_has_failed else search.by_linear_steps(target)
         if len(self.nothing) <= MOST_TO_TRY_ALL:
             best = search._by_trying_all(target, best)
             return Solution("impossible" if best is None else "cheapest", best)

@@ -12,7 +12,7 @@ from sefra_cli.methods.sefra import closure_tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.remedies import CheapestClosure
 from sefra_cli.methods.sefra.decisions.cell_files import ALL_YEAR, as_geojson
-from sefra_cli.methods.sefra.decisions.closure_answer import chance_in_symbols, cost_in_words
+from sefra_cli.methods.sefra.decisions.closure_answer import chance_in_symbols
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.confidentiality import strata
@@ -78,7 +78,7 @@ def _curve_table(curve: pd.DataFrame, settings: CheapestClosure) -> Table:
     for _, point in curve.iterrows():
         row = [percent(point["max_probability"]), _OUTCOMES[point["outcome"]], "", "", "", ""]
         if not pd.isna(point["cost_share"]):
-            cost = cost_in_words(point, settings) if point["places"] else "Nothing"
+            cost = f"{number(100 * point['cost_share'])}% of the {settings.cost}"
             chance = probability(point["p_exceeds_limit"])
             row[2:] = cost, point["population"], chance, number(point["median_risk"])
         rows.append(row)
