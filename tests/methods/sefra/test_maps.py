@@ -122,7 +122,9 @@ def test_cells_with_few_vessels_are_nowhere_in_the_report(
         "observed_captures",
         "expected_deaths",
         "risk",
+        "captures_against_map",
     }
+    assert longitudes_in(rasters.pop("captures_against_map"))[0] <= set(watched)
     for name, path in rasters.items():
         filled, lon = longitudes_in(path)
         assert filled == set(watched if name in {"coverage", "observed_captures"} else shown)
@@ -132,7 +134,9 @@ def test_cells_with_few_vessels_are_nowhere_in_the_report(
         "density",
         "effort",
         "deaths",
+        "captures_against_map",
     }
+    assert set(tables["captures_against_map"]["longitude"]) <= set(watched)
     for name, column in (
         ("effort", "observed_effort"),
         ("effort", "coverage"),

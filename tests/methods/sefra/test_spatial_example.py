@@ -49,7 +49,8 @@ def test_the_report_opens_offline_with_its_maps(browser, example, tmp_path):  # 
     page, faults = open_alone(browser, example.report, tmp_path)
     assert faults == []
     assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
-    assert page.locator("section:has(h2:has-text('Maps')) img").count() == 3
+    # The fourth shows where captures contradict the map, which this seed's do by chance.
+    assert page.locator("section:has(h2:has-text('Maps')) img").count() == 4
 
 
 @pytest.mark.slow

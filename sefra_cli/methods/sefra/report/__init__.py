@@ -184,6 +184,10 @@ def _on_method(config: SefraConfig) -> list[str]:
     if config.model.catchability == "pooled":
         captures += " Log catchability is the sum of a fishery effect, a species-group effect "
         captures += "and their interaction, each with an estimated spread."
+    if config.model.has_maps_in_fit and any(unit.density for unit in config.units.values()):
+        captures += " Any errors of the density maps are parameters of the fit."
+    if others := listing(config.groom.other_species):
+        captures += f" Unidentified captures are also shared with {others}, which are not assessed."
     deaths = (
         f"Deaths are {family}, with the mean "
         "overlap × population × catchability × (1 − `p_live` × `live_release_survival`). "
