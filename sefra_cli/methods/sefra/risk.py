@@ -76,8 +76,9 @@ def run(context: Context[SefraConfig]) -> None:
         context.checks += checks
         name = recent.species.name
         totals.add_species(recent)
-        scenarios = analysis.add_species(recent) if analysis else {}
-        management.add_species(recent, scenarios, results.get(tables.RECORD_LIMITS))
+        record_limits = results.get(tables.RECORD_LIMITS)
+        scenarios = analysis.add_species(recent, record_limits) if analysis else {}
+        management.add_species(recent, scenarios, record_limits)
         for artefact, table in results.items():
             results[artefact] = table.assign(species=name)
             context.write(artefact, results[artefact])

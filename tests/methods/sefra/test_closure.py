@@ -76,8 +76,10 @@ def test_the_geojson_gives_the_same_result_as_a_scenario(fitted, closure):
     assert [each.stage for each in result.stages if each.ran] == ["risk"]
     assert "not proved the cheapest" in said
     assert "the same draws that chose the closure" in said
+    assert "may miss the target" not in said and "Limits on deaths" not in said
     assert_a_scenario_agrees(project, closure)
     cost = project.table("risk/closure_curve")["cost"].iloc[-1]
+    assert f"(about {float(f'{cost:.2g}'):.0f} tows a year)" in said
     assert cost == pytest.approx(project.table("risk/scenario_effort")["closed"].sum())
 
 
@@ -116,6 +118,52 @@ def test_the_report_shows_no_closed_cell_with_few_vessels(fitted, monkeypatch):
     assert project.table("risk/closure_cells")["vessels"].min() >= 5
     whole = (project.run_dir / "risk" / "closure.geojson").read_text()
     assert json.loads((report / "maps" / "closure.geojson").read_text()) == json.loads(whole)
+
+
+@pytest.mark.slow
+def test_a_closure_says_when_it_cuts_the_cells_of_gridded_effort(tmp_path):
+    rng = np.random.default_rng(5)
+    events = events_on(FRAME, 600, rng).assign(latitude=-43.5, cell_size=1)
+    events["longitude"] = np.floor(events["longitude"]) + 0.5
+    project = spatial_project(tmp_path, events, caught(events, rng.poisson(0.3, len(events))))
+    project.set({"sampler": SETTINGS["sampler"], "species.seal.population": 8000})
+    project.set({"inputs.effort.columns": {"cell_size": "cell_size"}})
+    result, said = closing(project, REMOVED)
+    assert "cell of 1°" in said
+    assert "overhanging_effort" not in [check.name for check in result.checks]
+    project.set({"maps.cell_degrees": 0.25})
+    result, said = closing(project, REMOVED)
+    finding = check_named(result, "overhanging_effort").finding
+    assert "Of what is closed, 100% is" in finding and finding in said
+
+
+@pytest.mark.slow
+def test_an_uncertain_unit_is_named_though_another_has_the_higher_median(tmp_path):
+    project, _ = fishery(tmp_path)
+    project.set(UNITS | {"risk.deaths": "expected"})
+    project.set({"species.seal.units.male.rmax": "lognormal(-1.8, 1)"})
+    result, said = closing(project, REMOVED | {"risk_limit": 2.5})
+    now = project.table("risk/units").query("quantity == 'risk' and period == 'current'")
+    now = now[now["fishery_group"] == "ALL"].set_index("population_unit")
+    assert now["q50"].idxmax() == "seal/female"
+    assert now["q95"]["seal/female"] < 2.5 < now["q95"]["seal/male"]
+    assert "No closure is needed" in said
+    finding = check_named(result, "unit_over_target").finding
+    assert "seal/male" in finding and "seal/female" not in finding
+
+
+@pytest.mark.slow
+def test_few_records_are_judged_against_the_limit_of_the_closure(tmp_path):
+    events = events_on(FRAME, 600, np.random.default_rng(5))
+    project = spatial_project(tmp_path, events.assign(observed=events["event_id"] % 30 == 0))
+    project.set({"sampler": SETTINGS["sampler"], "species.seal.population": 1500})
+    project.set({"risk.phi": 1, "risk.pbr.recovery_factor": 0.5})
+    said = closing(project, REMOVED | {"risk_limit": 0.3})[1]
+    allowed = project.table("risk/record_limits")["risk_limit"].iloc[-1]
+    assert 0.3 < allowed < 0.95
+    assert "too few to rule out a current risk above 0.3" in said
+    assert 'not one of the "Limits on deaths"' in said
+    assert "too few" not in closing(project, REMOVED | {"risk_limit": 0.95})[1]
 
 
 UNITS = {

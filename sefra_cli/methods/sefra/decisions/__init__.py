@@ -115,14 +115,16 @@ class DecisionAnalysis:
                 "so the scenario's deaths are too low if it fishes elsewhere.",
             )
 
-    def add_species(self, recent: RecentDraws) -> dict[str, ScenarioDeaths]:
+    def add_species(
+        self, recent: RecentDraws, record_limits: pd.DataFrame | None
+    ) -> dict[str, ScenarioDeaths]:
         """Weigh the decisions for one species. Return the draws of its deaths in each scenario."""
         results, settings = {}, self.config.planning
         draws: dict[str, ScenarioDeaths] = {}
         with serial_algebra():
             rates = death_rates(recent) if self.fishing or self.closure else None
             if rates and self.closure:
-                self.closure.add_species(rates)
+                self.closure.add_species(rates, record_limits)
             if rates and self.fishing:
                 results[tables.SCENARIOS], draws = scenarios.assess(recent, rates, self.fishing)
             if settings:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.geo.lattice import UNPLACED, with_centres
 from sefra_cli.grooming.tables import EVENTS
@@ -23,6 +24,8 @@ from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.threads import serial_algebra
+from sefra_cli.stats.limits import TAIL
+from sefra_cli.stats.summaries import rows_of
 
 _KEY = "cheapest_closure"
 _PLACE = ["cell", "month"]
@@ -36,6 +39,7 @@ class ClosureAnalysis:
         self.context, self.layout = context, layout
         self.settings = settings = context.config.cheapest_closure
         self.populations: list[Population] = []
+        self.few_records: list[str] = []
         problems = Problems()
         check_groups(settings.fishery_groups, layout.rows, f"{_KEY}.fishery_groups", problems)
         problems.raise_if_any()
@@ -94,11 +98,16 @@ class ClosureAnalysis:
         place = cells.index.get_indexer(pd.MultiIndex.from_frame(rows[_PLACE]))
         return cells.reset_index(), np.where(is_of_bound_group, place, NOT_CLOSABLE)
 
-    def add_species(self, rates: DeathRates) -> None:
+    def add_species(self, rates: DeathRates, record_limits: pd.DataFrame | None) -> None:
         limit = self.settings.risk_limit
-        self.populations.append(Population(rates, limit))
+        populations = [Population(rates, limit)]
         if self.settings.each_unit and len(rates.units) > 1:
-            self.populations += [Population(rates, limit, unit) for unit in range(len(rates.units))]
+            populations += [Population(rates, limit, unit) for unit in range(len(rates.units))]
+        self.populations += populations
+        if record_limits is not None:
+            self.few_records += [
+                each.name for each in populations if _has_few_records(each, record_limits)
+            ]
 
     def write(self, caution: list[str]) -> None:
         context, settings = self.context, self.settings
@@ -119,11 +128,32 @@ class ClosureAnalysis:
             most_crowding=1 if closed is None else self.places.multiples(closed).max(),
             fewest_draws=min(len(each.per_death) for each in self.populations),
             beyond_reach=(at_best.population.name, _probability(at_best)),
+            overhanging=0 if closed is None else self._share_overhanging(closed),
+            unit_chances={} if closed is None else self._unit_chances(closed),
         )
         answer, checks = closure_answer.answer(settings, self.layout, curve, results, facts)
-        answer.sentences += caution
+        answer.sentences += caution + closure_answer.on_few_records(settings, self.few_records)
+        if context.config.risk.has_limits:
+            answer.sentences.append(closure_answer.NOT_OTHER_LIMITS)
         context.answers.append(answer)
         context.checks += checks
+
+    def _share_overhanging(self, closed: np.ndarray) -> float:
+        """Return the share of the closed cost whose effort reaches beyond its map cell."""
+        rows = self.places.rows[self.places.multiples(closed) == 0]
+        overhanging = rows["cost_share"] @ (rows["overhanging"] / rows["effort"])
+        return float(overhanging / rows["cost_share"].sum()) if overhanging else 0
+
+    def _unit_chances(self, closed: np.ndarray) -> dict[str, float]:
+        """Return the probability that each population unit's risk exceeds the limit."""
+        overlap = self.places.overlap_left(closed)
+        chances: dict[str, float] = {}
+        for rates in (each.rates for each in self.populations if each.unit is None):
+            if len(rates.units) > 1:
+                risk = rates.unit_risk(rates.deaths(rates.expected(overlap)))
+                by_unit = (risk > self.settings.risk_limit).mean(axis=0)
+                chances |= dict(zip(rates.units, by_unit, strict=True))
+        return chances
 
     def _write_cells(self, cells: pd.DataFrame) -> None:
         self.context.write(tables.CLOSURE_CELLS, cells)
@@ -159,6 +189,14 @@ class ClosureAnalysis:
             )
             parts.append(table.assign(species=rates.species, scenario=name))
         return pd.concat(parts, ignore_index=True)
+
+
+def _has_few_records(population: Population, record_limits: pd.DataFrame) -> bool:
+    """Return whether the records allow a risk above both the limit and the model's interval."""
+    unit = ALL if population.unit is None else population.name
+    allowed = rows_of(record_limits, population_unit=unit, fishery_group=ALL)["risk_limit"].max()
+    upper = np.quantile(population.risk(population.rates.mean_before), 1 - TAIL)
+    return bool(allowed > max(population.risk_limit, upper))
 
 
 def _probability(prospect: Prospect) -> float:

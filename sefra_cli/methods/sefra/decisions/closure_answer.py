@@ -19,6 +19,11 @@ from sefra_cli.stats.summaries import as_values, estimate, row_of, rows_of
 NO_CLOSURE = CheckSpec("no_closure", "No closure meets the target")
 CROWDED_EFFORT = CheckSpec("crowded_effort", "Displaced effort is crowded", warn_above=5)
 UNIT_OVER_TARGET = CheckSpec("unit_over_target", "A population unit misses the closure's target")
+OVERHANGING_EFFORT = CheckSpec("overhanging_effort", "Closed effort may lie outside the closure")
+NOT_OTHER_LIMITS = (
+    'Risk is deaths ÷ PST, so this target is not one of the "Limits on deaths". '
+    "To set a closure against those, give it to a scenario."
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Facts:
     most_crowding: float  # the greatest multiple of a group's effort in an open cell and month
     fewest_draws: int
     beyond_reach: tuple[str, float]  # who fares worst with all closable effort removed, and how
+    overhanging: float  # the share of what is closed whose grid cell or area is cut by a map cell
+    unit_chances: dict[str, float]  # of a risk above the limit, with the closure
 
 
 def chance_in_symbols(settings: CheapestClosure) -> str:
@@ -40,7 +47,9 @@ def _cost_in_words(point: pd.Series, settings: CheapestClosure) -> str:
         return f"{closed} {point['cost_unit']}"
     if pd.isna(point["cost_unit"]):
         return f"{closed} effort, as a mean over its units"
-    return f"{closed} effort ({number(point['cost'])} {point['cost_unit']} a year)"
+    # The whole figure, less the cells on the report's maps, would give those that are withheld.
+    rounded = float(f"{point['cost']:.2g}")
+    return f"{closed} effort (about {number(rounded)} {point['cost_unit']} a year)"
 
 
 def answer(
@@ -60,13 +69,15 @@ def answer(
     elif point["outcome"] in {"cheapest", "found"}:
         sentences = [f"The target is {target}.", *_on_closure(settings, point, facts)]
         checks += _crowding(facts.most_crowding)
+        if facts.overhanging:
+            checks.append(_overhanging(facts.overhanging))
+            sentences.insert(2, checks[-1].finding)
     else:
         finding = _on_failure(settings, point["outcome"], facts)
         sentences = [f"The target is {target}.", finding]
         checks.append(NO_CLOSURE.result("warn", finding, _remedy_for_failure(settings)))
     last = rows_of(results, scenario=results["scenario"].iloc[-1])
-    if not pd.isna(point["places"]):
-        checks += _units_left_over(settings, last)
+    checks += _units_left_over(settings, facts.unit_chances)
     is_closed = len(facts.cells) > 0
     header = ["Species", f"{chance} now", "With the closure", "Risk with it", "Change in deaths"]
     rows = []
@@ -109,7 +120,7 @@ def _on_closure(settings: CheapestClosure, point: pd.Series, facts: Facts) -> It
     error = np.sqrt(target * (1 - target) / facts.fewest_draws)
     yield (
         "The probabilities come from the same draws that chose the closure, so they may be a "
-        f"little low. Their Monte Carlo error is at least {number(100 * error, 1)} percentage "
+        f"little low. Their Monte Carlo error is at least {100 * error:.1f} percentage "
         "points. The closure is also fitted to the effort of these years, which may not repeat."
     )
 
@@ -150,14 +161,34 @@ def _crowding(multiple: float) -> Iterator[Check]:
         yield CROWDED_EFFORT.judge(multiple, finding, remedy)
 
 
-def _units_left_over(settings: CheapestClosure, results: pd.DataFrame) -> Iterator[Check]:
-    units = rows_of(results, quantity="unit_risk")
-    over = units[units["p_exceeds_limit"] > settings.max_probability]
-    if len(over):
-        chances = (
-            f"{probability(row.p_exceeds_limit)} for {row.population_unit}"
-            for row in over.itertuples()
-        )
-        finding = f"The species meet the target, but {chance_in_symbols(settings)} is "
+def _overhanging(share: float) -> Check:
+    finding = (
+        f"Of what is closed, {number(100 * share)}% is recorded by grid cells or areas that reach "
+        "beyond their map cell. Each counts as wholly closed if its centre is, "
+        "so closing only the map cells may miss the target."
+    )
+    remedy = (
+        "Close each such cell or area whole. For a grid, set `maps.cell_degrees` to a multiple "
+        "of its cells' size."
+    )
+    return OVERHANGING_EFFORT.result("warn", finding, remedy)
+
+
+def _units_left_over(settings: CheapestClosure, chances: dict[str, float]) -> Iterator[Check]:
+    over = [unit for unit in chances if chances[unit] > settings.max_probability]
+    if over:
+        over.sort(key=lambda unit: -chances[unit])
+        named = listing((f"{probability(chances[unit])} for {unit}" for unit in over), 6)
+        finding = f"The species meet the target, but {chance_in_symbols(settings)} is {named}."
         remedy = "To protect each unit, set `cheapest_closure.each_unit: true`."
-        yield UNIT_OVER_TARGET.result("warn", f"{finding}{listing(chances, 6)}.", remedy)
+        yield UNIT_OVER_TARGET.result("warn", finding, remedy)
+
+
+def on_few_records(settings: CheapestClosure, names: list[str]) -> list[str]:
+    """Return a caution for a limit under 1, which the warning of few records does not cover."""
+    if not names or settings.risk_limit >= 1:
+        return []
+    return [
+        f"For {listing(names, 6)}, the observer records are too few to rule out a current risk "
+        f"above {settings.risk_limit:g}, so the target may be missed."
+    ]

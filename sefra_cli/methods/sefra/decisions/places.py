@@ -20,6 +20,7 @@ from sefra_cli.pipeline.context import Context
 
 _KEYS = ["cell", "month", "group", "year"]
 _MOST_OVERLAPS = 250_000_000  # 2 GB
+_INSIDE = 0.499  # of a cell's side: from its centre to just inside its edge
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class FishingByPlace:
     """Values are sums, and not means a year. `group` and `year` are places in the layout."""
 
     lattice: Lattice
-    rows: pd.DataFrame  # cell, month, group, year, effort and any value
+    rows: pd.DataFrame  # cell, month, group, year, effort, overhanging effort and any value
     overlap: ByUnit  # row × draw of the map
     fleet: pd.DataFrame  # cell, month, group, vessel and observed
 
@@ -46,6 +47,7 @@ def fishing_by_place(
         places = events[_KEYS[1:]].astype(int).assign(cell=cells_of(lattice, events))
         fleets.append(fleet_of(events, places.drop(columns="year"), vessels))
         places["effort"] = events["effort"].astype(float)
+        places["overhanging"] = places["effort"] * _overhangs(lattice, events)
         if value_column:
             places["value"] = _values(events, value_column)
         # The sums so far go first, and so keep their rows.
@@ -64,6 +66,17 @@ def fishing_by_place(
         cause = "there is no effort in the current years."
         raise refusal("risk.current_years", cause, "Raise it.", "missing_data")
     return FishingByPlace(lattice, sums, overlap, pd.concat(fleets).drop_duplicates())
+
+
+def _overhangs(lattice: Lattice, events: pd.DataFrame) -> np.ndarray:
+    """Return which rows are of a grid cell or an area that reaches beyond its map cell."""
+    if "cell_width" not in events:
+        return np.zeros(len(events), bool)
+    lon, lat, width, height = events[CELL].to_numpy(float).T
+    north_west, south_east = (
+        lattice.cell_of(lon + step * width, lat - step * height) for step in (-_INSIDE, _INSIDE)
+    )
+    return north_west != south_east
 
 
 def _values(events: pd.DataFrame, column: str) -> pd.Series:
