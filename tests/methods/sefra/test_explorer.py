@@ -77,8 +77,12 @@ def private(tmp_path_factory):
     events.loc[(events["column"] == 0) | is_net & (events["column"] == 1), "vessel"] = "TOROA"
     pots = events.query("column == 5 and row == 1 and fishing_year == '2016/17'")
     events.loc[pots.drop_duplicates("vessel").index[:4], "fishery_group"] = "POT"
-    folder = tmp_path_factory.mktemp("private")
-    return run_of(folder, events.drop(columns=["column", "row"]), QUICK), events
+    folder, settings = tmp_path_factory.mktemp("private"), QUICK | {"risk.modified_pbr": {}}
+    return run_of(folder, events.drop(columns=["column", "row"]), settings), events
+
+
+def test_the_page_says_that_its_risk_is_not_against_pbr(private):
+    assert 'id="other-limits"' in (private[0].run_dir / "report/explore.html").read_text("utf-8")
 
 
 def test_the_file_holds_no_entry_of_few_vessels_and_no_thin_stratum(private):
