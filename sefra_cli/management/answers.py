@@ -120,7 +120,7 @@ def limits_answer(
                 f"{capitalised(deaths)} were more likely than not above {title} {over}."
             )
     sentences = [f"In {period}, {sentences[0][0].lower()}{' '.join(sentences)[1:]}"]
-    if doubted := _names(labels, current[current["few_records"] == 1]):
+    if doubted := _names(labels, table[table["few_records"] == 1]):
         sentences.append(
             f"For {listing(doubted)}, the observer records are too few to rule out deaths above a "
             'limit. The probabilities marked "few records" lean on a prior or on other fisheries.'
@@ -190,10 +190,8 @@ def recovery_answer(
         )
     else:
         short = _names(labels, current[current["p_at_goal"] < 0.5].sort_values("p_at_goal"))
-        finding = (
-            f"{len(current) - len(short)} of {len(current)} populations are more likely than not "
-            f"to be {goal}." + (f" The others are {listing(short)}." if short else "")
-        )
+        verdict = f"under 50% for {listing(short, 12)}" if short else "50% or more for each one"
+        finding = f"the probability that a population is {goal} is {verdict}."
     sentences = [
         f"If these fisheries go on killing the same share of the animals, {finding}",
         "The projection starts from the prior for depletion, which no record tests. "

@@ -36,7 +36,8 @@ LIMITS = Artefact(
         Column(
             "few_records",
             "count",
-            "1 where the observer records allow a current ratio above 1, and the model does not.",
+            "1 where the observer records allow a current ratio above 1, and the model gives "
+            "this ratio a probability under 66% of exceeding 1.",
         ),
     ),
 )

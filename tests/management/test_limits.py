@@ -3,12 +3,15 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from sefra_cli.config.priors import fixed, make_prior
-from sefra_cli.management.config import Abundance, LimitKeys
+from sefra_cli.management.answers import recovery_answer
+from sefra_cli.management.config import Abundance, LimitKeys, Recovery
 from sefra_cli.management.limits import annual_table, stock_of
+from sefra_cli.management.recovery import recovery_table
 from tests.monte_carlo import row
 
 
@@ -56,3 +59,20 @@ def test_the_current_ratio_is_the_mean_of_annual_ones_and_a_tie_does_not_exceed(
     current = row(table, quantity="pbr_ratio", period="current")
     assert (current["mean"], current["p_exceeds_1"]) == (1.125, 0.5)
     assert row(table, quantity="pbr", period="current")["q50"] == 3
+
+
+def test_recovery_names_the_populations_that_fall_short_and_counts_none_twice():
+    settings, ones = Recovery(), np.ones((4, 1))
+    tables = [
+        recovery_table(settings, ones[:, 0] / 2, ones[:, 0] / 10, 100 * ones, {"current": deaths})
+        for deaths in (ones, 5 * ones)
+    ]
+    table = pd.concat(
+        [
+            rows.assign(species="seal", population_unit=unit)
+            for rows, unit in zip(tables, ("ALL", "seal/north"), strict=True)
+        ],
+        ignore_index=True,
+    )
+    said = recovery_answer(table, settings, {"seal": "seals"}).sentences[0]
+    assert said.endswith("in 100 years is under 50% for seals (north).")

@@ -131,7 +131,9 @@ def _depletion(species: SpeciesDraws, units: list[str]) -> np.ndarray | None:
     return np.sum(sizes, axis=0) / np.sum(capacities, axis=0)
 
 
-def _with_few_records(table: pd.DataFrame, most_deaths: float) -> pd.DataFrame:
+def _with_few_records(
+    table: pd.DataFrame, most_deaths: float, without_deaths: list[str]
+) -> pd.DataFrame:
     """Mark each limit that the records allow deaths to pass, where the model hides that."""
     current = rows_of(table, scenario=CURRENT).set_index("quantity")
     doubted = [
@@ -139,9 +141,10 @@ def _with_few_records(table: pd.DataFrame, most_deaths: float) -> pd.DataFrame:
         for name, ratio in RATIO_OF.items()
         if name in current.index
         and most_deaths > max(current.loc[name, "q50"], current.loc["deaths", "q97_5"])
-        and current.loc[ratio, "p_exceeds_1"] < PROBABLY
     ]
-    is_doubted = table["quantity"].isin(doubted) & (table["scenario"] == CURRENT)
+    # A scenario leans on the same records, unless it stops all the deaths.
+    is_doubted = table["quantity"].isin(doubted) & (table["p_exceeds_1"] < PROBABLY)
+    is_doubted &= ~table["scenario"].isin(without_deaths)
     return table.assign(few_records=is_doubted.astype(int))
 
 
@@ -160,11 +163,12 @@ class Management:
     ) -> None:
         """`scenarios` has the two arrays of `Deaths` for each."""
         changed = {name: Deaths(*arrays) for name, arrays in scenarios.items()}
+        without_deaths = [name for name in changed if not changed[name].expected.any()]
         for name, units in _populations(recent.species).items():
             for artefact, table in self._tables_of(recent, units, changed):
                 if artefact is LIMITS and record_limits is not None:
                     allowed = rows_of(record_limits, population_unit=name, fishery_group=ALL)
-                    table = _with_few_records(table, allowed["deaths_limit"].max())
+                    table = _with_few_records(table, allowed["deaths_limit"].max(), without_deaths)
                 table = table.assign(species=recent.species.name, population_unit=name)
                 self.parts.setdefault(artefact, []).append(table)
 
@@ -207,7 +211,11 @@ class Management:
             place = 0 if settings.phi_is_recovery_factor else len(context.answers)
             context.answers.insert(place, answer)
         if RECOVERY in results:
-            answer = recovery_answer(results[RECOVERY], settings.recovery, labels, in_doubt)
+            doubted = set(in_doubt)
+            if LIMITS in results:
+                doubted |= set(rows_of(results[LIMITS], few_records=1)["species"])
+            leaning = [name for name in labels if name in doubted]
+            answer = recovery_answer(results[RECOVERY], settings.recovery, labels, leaning)
             context.answers.append(answer)
         if settings.phi_is_recovery_factor:
             finding = (

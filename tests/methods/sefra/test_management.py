@@ -111,6 +111,14 @@ def test_few_records_are_judged_against_each_limit(project):
     assert "too few to rule out" in answer.sentences[1]
     assert not (project.run_dir / "risk" / "recovery.parquet").exists()
 
+    scenarios = {"double": {"scale": {"ALL": 2}}, "none": {"scale": {"ALL": 0}}}
+    project.set({"scenarios": scenarios, "species.seal.depletion": 0.5})
+    result = project.run()
+    marked = project.table("risk/limits").query("few_records == 1 and quantity == 'pbr_ratio'")
+    assert list(marked["scenario"]) == ["current", "double"]
+    assert "few_records" not in [check.name for check in result.checks]
+    assert "the observer records are few" in answer_on(result, "Recovery").sentences[2]
+
 
 @pytest.mark.parametrize(
     ("settings", "words"),
