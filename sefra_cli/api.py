@@ -186,11 +186,25 @@ def compare(run_dirs: Sequence[PathLike]) -> Comparison:
     return compare_runs(method, named, with_loo=True, load=load_config)
 
 
-def load_fit(run_dir: PathLike) -> Any:
-    """Return a run's fit for ArviZ: `InferenceData` under 0.23, and a `DataTree` under 1.x."""
+def load_fit(run_dir: PathLike, species: str | None = None) -> Any:
+    """Return a run's fit for ArviZ: `InferenceData` under 0.23, and a `DataTree` under 1.x.
+
+    Where a run fitted each species by itself, `species` names the one to load.
+    """
     from sefra_cli.fitting.arviz_bridge import to_arviz
 
-    return to_arviz(read_table(run_dir, "fit/draws"), read_table(run_dir, "fit/parameters"))
+    run, folder = StoredRun(Path(run_dir)), "fit"
+    if "fit/draws" not in run.tables and "fit/species" in run.tables:
+        from sefra_cli.methods.capture_rate.config.species import folder_of
+
+        fitted = list(run.table("fit/species").query("is_modelled == 1")["species"])
+        if species is None or species not in fitted:
+            cause = f"this run has a fit for each of these species: {', '.join(fitted)}."
+            raise refusal(run_dir, cause, "Name one of them with `species=`.", "usage")
+        folder = f"fit/{folder_of(species)}"
+    elif species is not None:
+        raise refusal(run_dir, "this run has only one fit.", "Leave out `species=`.", "usage")
+    return to_arviz(run.table(f"{folder}/draws"), run.table(f"{folder}/parameters"))
 
 
 def load_config(config: PathLike, overrides: Overrides = ()) -> tuple[Method, RunConfig]:

@@ -6,12 +6,14 @@ rotation, and the rest comes as a few pushes (Shahbaba et al. 2014).
 """
 
 import numpy as np
+from scipy import special
 
 from sefra_cli.fitting.regression import Mode
 
 _WARM_UP = 3  # moves, once the number of pushes is settled
 _LEAST_ACCEPTED = 0.7
 _MOST_PUSHES = 32
+_STRAY_CHANCE = 1e-8  # that a true draw lies so far below the mode
 _FEWEST_CHAINS = 16  # by which to judge the share that is accepted
 
 
@@ -22,6 +24,9 @@ class Chains:
         self.size, self.rng, self.pushes = size, rng, 2
         self.position = np.zeros((max(size, _FEWEST_CHAINS), len(mode.coefficients)))
         self.accepted: list[float] = []
+        self.strays = 0  # how many times a chain had to start again
+        # If a log density is concave, its fall from the mode is at most a gamma variate.
+        self._deepest = special.gammainccinv(len(mode.coefficients), _STRAY_CHANCE)
         while len(self.accepted) < _WARM_UP:
             self.move(mode)
             if np.mean(self.accepted) < _LEAST_ACCEPTED and self.pushes < _MOST_PUSHES:
@@ -49,6 +54,13 @@ class Chains:
         with np.errstate(all="ignore"):  # a move that overflows is rejected
             before, rate, force = look(position)
             energy_before = energy(before, rate, speed)
+            # What was near the last mode may be impossible at this one, and no move would leave it.
+            fall = mode.height + energy_before - (speed**2).sum(axis=1) / 2
+            if (is_stray := ~(fall < self._deepest)).any():
+                self.strays += int(is_stray.sum())
+                self.position = position = np.where(is_stray[:, np.newaxis], 0, position)
+                before, rate, force = look(position)
+                energy_before = energy(before, rate, speed)
             for _ in range(self.pushes):
                 speed = speed + turn / 2 * force
                 position, speed = cos * position + sin * speed, cos * speed - sin * position

@@ -32,6 +32,7 @@ class Drawn:
     hyperparameters: np.ndarray  # draw × hyperparameter
     coefficients: np.ndarray  # draw × coefficient
     acceptance: float  # the share of the Hamiltonian moves that were accepted
+    strays: float = 0  # the share of the draws that began at an impossible value
 
 
 class NestedLaplace:
@@ -62,6 +63,11 @@ class NestedLaplace:
             self._find_peak()
         self.mode = self._mode_at(self.point)
         self.converged &= self.mode.converged
+
+    @property
+    def log_evidence(self) -> float:
+        """Return the log marginal likelihood, taking each hyperparameter's peak as 1 wide."""
+        return float(self._height(self.point, self.mode))
 
     def _within_limits(self, point: np.ndarray) -> np.ndarray:
         return np.clip(point, *self._limits.T)
@@ -184,7 +190,8 @@ class NestedLaplace:
         coefficients = np.vstack([chains.move(self._mode_at(point, 0.1)) for point in points])
         values = np.repeat([self.values_at(point) for point in points], chains.size, axis=0)
         kept = rng.permutation(len(values))[:n_draws]
-        return Drawn(values[kept], coefficients[kept], float(np.mean(chains.accepted)))
+        acceptance, strays = float(np.mean(chains.accepted)), chains.strays / len(values)
+        return Drawn(values[kept], coefficients[kept], acceptance, strays)
 
     def draw_at_peak(
         self, n_draws: int, rng: np.random.Generator, is_used: np.ndarray | None = None

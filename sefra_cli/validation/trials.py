@@ -160,6 +160,9 @@ def _parameter_scores(
         return  # the refit has another reference level, so a label no longer means the same
     for label in refitted:
         if label in in_refit and label in truths:
+            is_mixture = "candidate" in truths or "candidate" in refitted
+            if is_mixture and not (truths[label].all() and refitted[label].all()):
+                continue  # a 0 there means that the model of a draw lacks this parameter
             name = label if "[" in label else f"parameter[{label}]"
             yield score_of_draws(name, truths[label].iloc[0], refitted[label].to_numpy(), rng)
 

@@ -8,6 +8,7 @@ import pytest
 
 from sefra_cli.core.shipped import PACKAGE
 from sefra_cli.fitting.engine import stan_program
+from sefra_cli.methods.capture_rate.config.sections import STAN_FAMILIES
 
 
 @pytest.fixture(params=["sefra", "capture_rate"])
@@ -43,6 +44,8 @@ def test_each_stan_function_on_the_page_is_defined(method):
 
 def test_stan_numbers_the_families_as_python_does(method):
     families = import_module(f"sefra_cli.methods.{method}.equations").FAMILIES
+    if method == "capture_rate":  # the others are fitted without Stan, and must come after these
+        families = list(families)[: len(STAN_FAMILIES)]
     numbers = re.findall(r"int ([A-Z_]+) = (\d+);", stan_program(f"{method}.stan"))
     assert numbers == [(name.upper(), str(place)) for place, name in enumerate(families, 1)]
 

@@ -4,7 +4,12 @@ from itertools import chain
 
 from sefra_cli.core.phrases import listing
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config.sections import FAMILY_PARAMETERS, YEAR, Priors
+from sefra_cli.methods.capture_rate.config.sections import (
+    FAMILY_PARAMETERS,
+    STAN_FAMILIES,
+    YEAR,
+    Priors,
+)
 
 
 def _sentence(choices: list[str]) -> str:
@@ -19,7 +24,20 @@ def _other_models(config: CaptureRateConfig) -> list[str]:
     if model.candidates == "auto":
         return []
     in_place = " in place of `selection`" if config.selection else ""
-    return [f"set `model.candidates: auto`{in_place}, which tries other families and terms"]
+    change = f"{_leaving_stan(config)}set `model.candidates: auto`{in_place}"
+    return [f"{change}, which tries other families and terms"]
+
+
+def _leaving_stan(config: CaptureRateConfig) -> str:
+    """Return words to put before advice that `model.inference: stan` would refuse."""
+    return "remove `model.inference` and " if config.model.inference == "stan" else ""
+
+
+def for_a_failed_approximation(config: CaptureRateConfig) -> str:
+    choices = ["narrow any prior that is very wide", "merge thin levels"]
+    if not config.model.candidates and config.model.captures in STAN_FAMILIES:
+        choices.insert(0, "set `model.inference: stan`")
+    return _sentence(choices)
 
 
 def _widening(config: CaptureRateConfig, *names: str) -> list[str]:
@@ -34,7 +52,8 @@ def for_a_wrong_total(config: CaptureRateConfig) -> str:
     # These two give little weight to the records with high rates.
     if model.families in (["negative_binomial"], ["negative_binomial_constant"]):
         choices.append(
-            "set `model.captures: negative_binomial_linear`, which keeps nearer the total"
+            f"{_leaving_stan(config)}set `model.captures: negative_binomial_linear`, "
+            "which keeps nearer the total"
         )
     choices += _other_models(config)
     return _sentence([*choices, "look for a missing term, or a term of the wrong form"])

@@ -1,6 +1,7 @@
 """The results in plain words, for the terminal and the top of the report."""
 
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from sefra_cli.stats.summaries import as_values, estimate, median_and_bounds, ro
 
 ALL_EFFORT = 0.9995  # a share above this would be shown as 100.0%
 NO_MODEL = "no model"
+_FIGURES_OF_WEIGHT = 3
 _RECORD = ["source_line", "fishing_year", "observed_effort", "captures"]
 
 
@@ -35,11 +37,21 @@ def animals_in_words(row: pd.Series) -> str:
     return median if lower == upper != "0" else f"{median} ({lower}–{upper})"
 
 
-def _ratio_in_words(row: pd.Series) -> str:
+def holds_weights(observed: pd.DataFrame) -> bool:
+    """Return whether `predict/observed` is of a catch in weight. Counts are stored as integers."""
+    return pd.api.types.is_float_dtype(observed["observed_captures"])
+
+
+def catch_in_words(row: pd.Series, is_weight: bool) -> str:
+    """Return the estimate of a count or a weight. In a large unit, a whole catch may be under 1."""
+    return estimate(row, _FIGURES_OF_WEIGHT) if is_weight else animals_in_words(row)
+
+
+def _ratio_in_words(row: pd.Series, is_weight: bool) -> str:
     share = row["effort_included"]
     if not share:
         return "–"
-    words = animals_in_words(row.drop("q50", errors="ignore").rename({"estimate": "q50"}))
+    words = catch_in_words(row.drop("q50", errors="ignore").rename({"estimate": "q50"}), is_weight)
     return words if share > ALL_EFFORT else f"{words} on {percent(share)}"
 
 
@@ -55,12 +67,15 @@ def captures_answer(
     last_year = rows_of(totals, period=years[-1]).set_index("quantity")
     captures, seen = last_year.loc["captures"], row_of(observed, period=years[-1])
     was_seen = count(seen["observed_captures"], "capture")
-    if config.model.catch_weight:
-        was_seen = f"{number(seen['observed_captures'])} {config.animals}"
+    median, lower, upper = median_and_bounds(captures, "{:,.0f}".format)
+    if is_weight := bool(config.model.catch_weight):
+        in_words = partial(number, digits=_FIGURES_OF_WEIGHT)
+        was_seen = f"{in_words(seen['observed_captures'])} {config.animals}"
+        median, lower, upper = median_and_bounds(captures, in_words)
     sentences = [
         f"In {years[-1]}, {amount(seen['effort'])} {config.inputs.effort.unit} "
-        f"caught an estimated {captures['q50']:,.0f} {config.animals} "
-        f"(95% credible interval {captures['q2_5']:,.0f}–{captures['q97_5']:,.0f}; "
+        f"caught an estimated {median} {config.animals} "
+        f"(95% credible interval {lower}–{upper}; "
         f"mean {number(captures['mean'])}). "
         f"Observers saw {percent(seen['observed_effort'] / seen['effort'])} of that effort, "
         f"and {was_seen}."
@@ -85,9 +100,12 @@ def captures_answer(
                 "All" if period == ALL else period,
                 percent(seen["observed_effort"] / seen["effort"]),
                 amount(seen["observed_captures"]),
-                animals_in_words(row_of(totals, quantity="captures", period=period)),
+                catch_in_words(row_of(totals, quantity="captures", period=period), is_weight),
                 estimate(row_of(totals, quantity="strike_rate", period=period)),
-                *(_ratio_in_words(row_of(table, period=period)) for table in by_design.values()),
+                *(
+                    _ratio_in_words(row_of(table, period=period), is_weight)
+                    for table in by_design.values()
+                ),
             ]
         )
     is_partial = (ratio["effort_included"] <= ALL_EFFORT).any()
@@ -130,12 +148,14 @@ def index_answer(table: pd.DataFrame, config: CaptureRateConfig) -> Answer:
     )
 
 
-def limit_answer(table: pd.DataFrame, effort: pd.Series, noun: str, unit: str) -> Answer:
+def limit_answer(
+    table: pd.DataFrame, effort: pd.Series, noun: str, unit: str, is_weight: bool
+) -> Answer:
     rows = [
         [
             year,
             amount(row_of(of_year, quantity="mortality_limit")["q50"]),
-            animals_in_words(row_of(of_year, quantity="deaths")),
+            catch_in_words(row_of(of_year, quantity="deaths"), is_weight),
             probability(row_of(of_year, quantity="risk")["p_exceeds_1"]),
             amount(effort[year]),
             estimate(row_of(of_year, quantity="effort_at_limit")),
@@ -197,10 +217,11 @@ def _headline_in(run: StoredRun, folder: str, has_same_records: bool) -> Headlin
     totals = totals[totals["period"].isin([years[-1], ALL])]
     mortality = "attributed_mortality" if "exclusions" in set(totals["quantity"]) else "captures"
     dic = row_of(run.table(f"fit/{folder}criteria"), criterion="dic")["value"]
+    is_weight = holds_weights(run.table(f"predict/{folder}observed"))
     cells = [
-        animals_in_words(row_of(totals, quantity="captures", period=years[-1])),
-        animals_in_words(row_of(totals, quantity=mortality, period=years[-1])),
-        animals_in_words(row_of(totals, quantity="captures", period=ALL)),
+        catch_in_words(row_of(totals, quantity="captures", period=years[-1]), is_weight),
+        catch_in_words(row_of(totals, quantity=mortality, period=years[-1]), is_weight),
+        catch_in_words(row_of(totals, quantity="captures", period=ALL), is_weight),
         f"{dic:,.1f}" if has_same_records else "other records",
     ]
     return Headline(

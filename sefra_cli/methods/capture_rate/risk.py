@@ -10,7 +10,7 @@ from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.inputs.matching import meets
 from sefra_cli.methods.capture_rate import equations, management, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.results import limit_answer, rows_by
+from sefra_cli.methods.capture_rate.results import holds_weights, limit_answer, rows_by
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.summaries import summarise
 
@@ -52,8 +52,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
 
 
 def _against_mortality_limit(context: Context[CaptureRateConfig]) -> pd.DataFrame | None:
-    config = context.config
-    effort = rows_by(context.read(tables.OBSERVED), []).set_index("period")["effort"].drop(ALL)
+    config, observed = context.config, context.read(tables.OBSERVED)
+    effort = rows_by(observed, []).set_index("period")["effort"].drop(ALL)
     limits = _limits(config, list(effort.index), context.problems)
     if not limits:
         return None
@@ -74,5 +74,6 @@ def _against_mortality_limit(context: Context[CaptureRateConfig]) -> pd.DataFram
         parts.append(table.assign(period=year, p_exceeds_1=passed))
     table = pd.concat(parts).assign(species=config.species_name, fishery_group=ALL, phi=np.nan)
     noun = "attributed mortality" if draws["exclusions"].any() else "captures"
-    context.answers.append(limit_answer(table, effort, noun, config.inputs.effort.unit))
+    unit, is_weight = config.inputs.effort.unit, holds_weights(observed)
+    context.answers.append(limit_answer(table, effort, noun, unit, is_weight))
     return table

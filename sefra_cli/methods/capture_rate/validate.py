@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sefra_cli.config.schema import ALL
+from sefra_cli.core.errors import refusal
 from sefra_cli.core.years import parse_fishing_year
 from sefra_cli.inputs.matching import meets
 from sefra_cli.methods.capture_rate import equations, fit, predict, risk
@@ -28,6 +29,9 @@ _PARAMETERS = ("base_rate", "coefficient", "retention", "effect_sd", "vessel_sha
 
 def simulate(world: World[CaptureRateConfig]) -> Simulation:
     """Fish all the effort again. Observers see the captures on their part of it."""
+    if world.run.config.model.catch_weight:
+        cause = "`sefra validate` simulates counts of animals, and this catch is a weight."
+        raise refusal("model.catch_weight", cause, "Validate a model of counts.", "contradiction")
     records, events = world.run.read(RECORDS), world.run.read(EVENTS)
     alike = events.groupby(["fishing_year", "record", "mortality_rule"])
     fishing = alike[["effort", "observed_effort"]].sum().reset_index()
@@ -62,7 +66,7 @@ def _with_animals(
 
     def draw_interactions(effort: np.ndarray) -> np.ndarray:
         animals, fished = np.zeros(len(effort), int), effort > 0
-        (mean,) = posterior.draw_intensity(rate[:, fished], effort[fished], rng)
+        (mean,) = posterior.draw_intensity(rate[:, fished], effort[fished], rng, records[fished])
         animals[fished] = draw_poisson(mean, rng)
         return animals
 
@@ -106,7 +110,7 @@ def _truths(fishing: pd.DataFrame, config: CaptureRateConfig, has_devices: bool)
     if has_devices:
         yield total(f"interactions in {year}", last["interactions"], "interactions")
         yield total(f"attributed mortality in {year}", last["deaths"], "attributed_mortality")
-    limit = config.risk.mortality_limit
+    limit = config.mortality_limit_of(config.species_name)[1]
     if limit and isinstance(limit, dict):
         limits = {parse_fishing_year(key, source.year_is) or key: limit[key] for key in limit}
         year, limit = max(limits.items())

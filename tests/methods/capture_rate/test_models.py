@@ -97,7 +97,9 @@ def test_auto_on_weights_holds_the_truth_and_makes_a_report(tmp_path):
     assert total_of(project)["q2_5"] < truth["weighed"].sum() < total_of(project)["q97_5"]
     seen = project.table("predict/observed").set_index("period")["observed_captures"]
     assert seen["ALL"] == pytest.approx(truth["kg"].sum())
-    assert len(project.table("fit/candidates")) == 3 * 4
+    # The hot spot and the season are beyond doubt, so each model that lacks one is discarded.
+    tried = project.table("fit/candidates")["candidate"].str.partition(", ")[0]
+    assert tried.value_counts().to_dict() == {"all terms": 3, "yearly change": 3}
     page = (project.run_dir / "report" / "index.html").read_text(encoding="utf-8")
     assert all(title in page for title in ("rate by place", "Smooth terms", "that were tried"))
     assert "smooth[" not in (project.run_dir / "report/tables/parameters.csv").read_text("utf-8")

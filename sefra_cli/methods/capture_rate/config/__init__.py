@@ -407,7 +407,7 @@ def _estimator_conflicts(config: CaptureRateConfig) -> Iterator[Conflict]:
                 cause = "each step of `years` must be wider than the one before."
                 yield ("ratio", "pooling"), cause, "Put them in rising order."
     by_year = config.terms_of_year or any(
-        YEAR in term.between for term in config.all_terms.values()
+        YEAR in (*term.between, term.by) for term in config.all_terms.values()
     )
     if config.predict.index and config.model.year_effects == "none" and not by_year:
         cause = "nothing in the model changes with the year, so the index would be flat."

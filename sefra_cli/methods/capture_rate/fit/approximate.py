@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,14 @@ from sefra_cli.fitting.engine import Samples
 from sefra_cli.fitting.memory import require_memory
 from sefra_cli.fitting.parameters import sensitivity_check, sensitivity_table
 from sefra_cli.fitting.stacking import choose_models
-from sefra_cli.methods.capture_rate import tables
+from sefra_cli.methods.capture_rate import remedies, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.fit.candidates import (
     Candidate,
     block_scores,
     blocks_of,
     candidates_of,
+    is_rejected,
     periods_of,
 )
 from sefra_cli.methods.capture_rate.fit.checks import check_fit
@@ -40,6 +42,7 @@ ENGINE = "nested Laplace approximation"
 _DRAWS_OF_EACH = 200  # for a candidate's own result
 _MOST_COEFFICIENTS = 3000
 _COPIES_OF_MATRIX = 8
+_MOST_STRAYS = 0.02  # as a share of the draws
 
 
 def require_fittable(context: Context[CaptureRateConfig], model: Model, size: int) -> None:
@@ -79,7 +82,7 @@ def fit(context: Context[CaptureRateConfig], records: pd.DataFrame, model: Model
         context.write(tables.PARAMETERS, _parameter_table(list(fits.values()), chosen, values))
         shares = np.bincount(chosen, minlength=len(fits))
         used = {name: fits[name] for name, share in zip(fits, shares, strict=True) if share}
-        context.checks.append(_approximation_check(used))
+        context.checks.append(_approximation_check(used, config))
         sensitivity = sensitivity_table(list(fits.values())[shares.argmax()].parameters)
         context.write(SENSITIVITY, sensitivity)
         context.checks.append(sensitivity_check(sensitivity))
@@ -105,6 +108,10 @@ def _fit_candidates(
         fits.append(drawn)
         by_period = np.bincount(period_of, scores)
         scored.append(ScoredFit(name, Samples({}, {}, ENGINE), by_period, len(by_period)))
+    rejected = is_rejected(candidates, [drawn.log_evidence for drawn in fits], config)
+    is_kept = np.logical_not(rejected)
+    candidates, names = list(compress(candidates, is_kept)), list(compress(names, is_kept))
+    fits, scored = list(compress(fits, is_kept)), list(compress(scored, is_kept))
     weights = weigh(context, scored)
 
     rng, is_stated = stream(config.seed, "mixture"), config.model.headline == "stated"
@@ -168,13 +175,19 @@ def _parameter_table(
     return table.assign(**{column.name: np.nan for column in CONVERGENCE})
 
 
-def _approximation_check(fits: dict[str, LaplaceDraws]) -> Check:
+def _approximation_check(fits: dict[str, LaplaceDraws], config: CaptureRateConfig) -> Check:
     """Return whether each model's peak was found, and its draws could move about it."""
-    remedy = "Do not use these results. Narrow any prior that is very wide, or merge thin levels."
+    remedy = f"Do not use these results. {remedies.for_a_failed_approximation(config)}"
     lost = [name for name, drawn in fits.items() if not drawn.converged]
     if lost:
         which = f" for {count(len(lost), 'model')}: {listing(lost)}" if lost[0] else ""
         finding = f"The peak of the posterior was not found{which}."
+        return APPROXIMATION.result("fail", finding, remedy)
+    if (strays := max(drawn.strays for drawn in fits.values())) > _MOST_STRAYS:
+        finding = (
+            f"The posterior is too far from normal: the approximation put {percent(strays, 0)} "
+            f"of the draws at impossible values, and the limit is {percent(_MOST_STRAYS, 0)}."
+        )
         return APPROXIMATION.result("fail", finding, remedy)
     least = min(drawn.acceptance for drawn in fits.values())
     finding = (

@@ -4,6 +4,7 @@ The result that matters is a total. A model can describe single records best and
 sum, as when its family gives little weight to the records with high rates. So totals are scored.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,8 @@ _HELD_OUT_DRAWS = 100
 _KINDS = {None: "bends", YEAR: "yearly change"}
 _FEWEST_PERIODS = 10
 _TINY = 1e-12
+# A Bayes factor. It is low because the vague priors of coefficients already count against a term.
+_ODDS_TO_REJECT = 3
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ def candidates_of(records: pd.DataFrame, config: CaptureRateConfig) -> list[Cand
             {other for other, term in terms.items() if name not in {other, term.by, *term.between}}
         )
         for name in terms
+        if name not in config.terms_of_year  # like year effects, these give the annual results
     ]
     additions = tuple(additions_for(records, config))
     lasting = tuple(addition for addition in additions if addition.by != YEAR)
@@ -87,6 +91,24 @@ def candidates_of(records: pd.DataFrame, config: CaptureRateConfig) -> list[Cand
         found += [Candidate(family, tuple(terms), added) for added in ((), lasting, additions)]
         found += [Candidate(family, names) for names in smaller]
     return list(dict.fromkeys(found))
+
+
+def is_rejected(
+    candidates: Sequence[Candidate], log_evidence: Sequence[float], config: CaptureRateConfig
+) -> list[bool]:
+    """Return which models of `auto` lack a term that the records clearly show.
+
+    The scores cannot be left to find these. They are of observed totals, in which a lightly
+    observed fleet counts for little, though it may have most of the effort.
+    """
+    if config.model.candidates != "auto":
+        return [False] * len(candidates)
+    evidence_of, terms = dict(zip(candidates, log_evidence, strict=True)), tuple(config.model.terms)
+    return [
+        each.terms != terms
+        and evidence_of[Candidate(each.family, terms)] - evidence_of[each] > np.log(_ODDS_TO_REJECT)
+        for each in candidates
+    ]
 
 
 def blocks_of(records: pd.DataFrame) -> np.ndarray:

@@ -134,10 +134,15 @@ def _check_levels_without_captures(
             levels += empty
             terms.add(name)
     if levels and records["captures"].any():
+        effect = "The vaguer that is, the nearer to 0 the estimate, and the harder for the sampler."
+        if any(family.startswith("hurdle") for family in context.config.model.families):
+            effect = (
+                "In a hurdle, a vague prior takes the chance of a catch there towards 0, "
+                "but lets its weight be very large."
+            )
         context.warn(
             LEVELS_WITHOUT_CAPTURES,
-            f"The rate rests on the prior for {listing(levels)}. "
-            "The vaguer that is, the nearer to 0 the estimate, and the harder for the sampler.",
+            f"The rate rests on the prior for {listing(levels)}. {effect}",
             remedies.for_levels_without_captures(context.config, terms),
         )
 
@@ -197,25 +202,25 @@ def check_fit(
     scores["residual"] = family.quantile_residuals(captures, rate, effort, rng)
     deviance_at_mean = -2 * family.log_pmf(captures, rate, effort).sum()
     context.write(tables.RESIDUALS, scores)
-    context.write(tables.CRITERIA, _criteria(sums["deviance"], deviance_at_mean, scores))
+    context.write(tables.CRITERIA, criteria_table(sums["deviance"], deviance_at_mean, scores))
 
     replicated = np.column_stack([sums["records", level] for level in _FREQUENCIES])
-    frequencies = _compared("records", pd.Series(_frequencies(captures)), replicated)
-    years = _compared("captures", *_captures_by("fishing_year", observed, sums)[:2])
+    frequencies = against_replicates("records", pd.Series(_frequencies(captures)), replicated)
+    years = against_replicates("captures", *captures_by("fishing_year", observed, sums)[:2])
     context.write(tables.PREDICTIVE, pd.concat([frequencies, years]))
 
-    context.checks.append(_total_check(observed, sums, context.config))
+    context.checks.append(total_check(observed, sums, context.config))
     remedy = remedies.for_wrong_scatter(context.config)
     by_record = Scatter.of(sums["data_deviance"], sums["replicate_deviance"])
     context.checks += _frequency_checks(frequencies, remedy)
-    context.checks.append(_scatter_check(SCATTER_OF_CAPTURES, "records", by_record, remedy))
+    context.checks.append(scatter_check(SCATTER_OF_CAPTURES, "records", by_record, remedy))
     remedy = f"The totals of single years are wrong. {remedies.for_wrong_years(context.config)}"
-    by_year = _scatter_by("fishing_year", observed, sums)
-    context.checks.append(_scatter_check(CAPTURES_BY_YEAR, "years", by_year, remedy, years))
+    by_year = scatter_by("fishing_year", observed, sums)
+    context.checks.append(scatter_check(CAPTURES_BY_YEAR, "years", by_year, remedy, years))
     if "vessel_year" in _checked_groupings(posterior):
         remedy = "The intervals are too narrow. Set `model.vessel_year_effects: true`."
-        by_vessel = _scatter_by("vessel_year", observed, sums)
-        context.checks.append(_scatter_check(CAPTURES_BY_VESSEL, "vessels", by_vessel, remedy))
+        by_vessel = scatter_by("vessel_year", observed, sums)
+        context.checks.append(scatter_check(CAPTURES_BY_VESSEL, "vessels", by_vessel, remedy))
 
 
 def _check_retention(
@@ -274,7 +279,7 @@ def _score_block(
     return scores, sums
 
 
-def _captures_by(
+def captures_by(
     column: str, records: pd.DataFrame, sums: dict[Any, np.ndarray]
 ) -> tuple[pd.Series, np.ndarray, np.ndarray]:
     """Return the observed captures by level, and the replicated and expected as draw × level."""
@@ -283,8 +288,8 @@ def _captures_by(
     return observed, replicated, expected
 
 
-def _scatter_by(column: str, records: pd.DataFrame, sums: dict[Any, np.ndarray]) -> Scatter:
-    observed, replicated, expected = _captures_by(column, records, sums)
+def scatter_by(column: str, records: pd.DataFrame, sums: dict[Any, np.ndarray]) -> Scatter:
+    observed, replicated, expected = captures_by(column, records, sums)
     return scatter(observed.to_numpy(), expected, replicated)
 
 
@@ -296,7 +301,7 @@ def _frequencies(captures: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _criteria(deviance: np.ndarray, at_mean: float, scores: pd.DataFrame) -> pd.DataFrame:
+def criteria_table(deviance: np.ndarray, at_mean: float, scores: pd.DataFrame) -> pd.DataFrame:
     mean, elpd = deviance.mean(), scores["elpd_loo"]
     values = {
         "mean_deviance": mean,
@@ -312,7 +317,7 @@ def _criteria(deviance: np.ndarray, at_mean: float, scores: pd.DataFrame) -> pd.
     return pd.DataFrame(values.items(), columns=["criterion", "value"])
 
 
-def _compared(quantity: str, observed: pd.Series, replicated: np.ndarray) -> pd.DataFrame:
+def against_replicates(quantity: str, observed: pd.Series, replicated: np.ndarray) -> pd.DataFrame:
     return summarise(replicated, level=list(observed.index)).assign(
         quantity=quantity,
         observed=observed.to_numpy(),
@@ -320,11 +325,11 @@ def _compared(quantity: str, observed: pd.Series, replicated: np.ndarray) -> pd.
     )
 
 
-def _total_check(
+def total_check(
     records: pd.DataFrame, sums: dict[Any, np.ndarray], config: CaptureRateConfig
 ) -> Check:
     """Return whether the model gives back the captures that were seen, on the same effort."""
-    by_year, replicated, expected = _captures_by("fishing_year", records, sums)
+    by_year, replicated, expected = captures_by("fishing_year", records, sums)
     seen, fitted = by_year.sum(), float(np.median(expected.sum(axis=1)))
     chance = float(tail_probability(seen, replicated.sum(axis=1)))
     gap = fitted / seen - 1 if seen else np.nan
@@ -357,7 +362,7 @@ def _frequency_checks(frequencies: pd.DataFrame, cure: str) -> list[Check]:
     return checks
 
 
-def _scatter_check(
+def scatter_check(
     spec: CheckSpec, noun: str, result: Scatter, remedy: str, table: pd.DataFrame | None = None
 ) -> Check:
     finding = (
@@ -367,7 +372,7 @@ def _scatter_check(
     if table is not None and result.status() != "pass":
         far = table[table["p_value"] < WARN_BELOW]
         named = [
-            f"{row.level} ({row.observed:,} seen, {number(row.mean)} expected)"
+            f"{row.level} ({amount(row.observed)} seen, {number(row.mean)} expected)"
             for row in far.itertuples()
         ]
         if named:

@@ -13,7 +13,7 @@ from sefra_cli.fitting.parameters import SampledParameter
 from sefra_cli.fitting.regression import CoefficientPrior, Regression
 from sefra_cli.methods.capture_rate import equations
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.design import BASE, PRESENCE
+from sefra_cli.methods.capture_rate.design import BASE, PRESENCE, dependent_columns
 from sefra_cli.methods.capture_rate.fit.parameters import Estimates, labelled
 from sefra_cli.methods.capture_rate.model import Counts, Model
 from sefra_cli.stats.random import prior_quantile
@@ -21,6 +21,7 @@ from sefra_cli.stats.weight_families import Hurdle, Presence, WeightFamily
 
 Peak = tuple[list[float], np.ndarray]  # the hyperparameters, and the coefficients
 _BASE_ODDS = make_prior("normal", 0, 5)
+_UNSEEN_SIZE = make_prior("normal", 0, 1)
 
 
 class Part:
@@ -110,6 +111,8 @@ class LaplaceDraws:
     parameters: list[SampledParameter]
     converged: bool
     acceptance: float
+    strays: float
+    log_evidence: float
     peaks: list[Peak]  # of each part, from which the model can be fitted again at little cost
 
 
@@ -126,6 +129,21 @@ def _of_presence(model: Model) -> Model:
     )
 
 
+def _of_catches(model: Model, config: CaptureRateConfig) -> Model:
+    """Return the model of the catches above 0, where a level with none is taken to be like others.
+
+    No record informs its size, so the vague default prior would give it catches of any weight.
+    """
+    priors = list(model.coefficient_priors)
+    matrix = model.matrix[model.counts.captures > 0, : len(priors)]
+    for index in dependent_columns(matrix.T @ matrix).keys() - {0}:
+        column = model.columns.iloc[index]
+        is_written = config.all_terms[column["term"]].prior or config.priors.coefficients
+        if not (is_written or column["is_scaled"]):
+            priors[index] = _UNSEEN_SIZE
+    return replace(model, coefficient_priors=priors)
+
+
 class LaplaceFit:
     def __init__(
         self, model: Model, config: CaptureRateConfig, peaks: Sequence[Peak | None] = (None, None)
@@ -134,21 +152,23 @@ class LaplaceFit:
         is_fitted, self.presence = np.ones(len(model.matrix), bool), None
         if issubclass(family, WeightFamily) and family.is_hurdle:
             self.presence = Part(_of_presence(model), Presence, is_fitted, peaks[1])
-            is_fitted = model.counts.captures > 0
+            model, is_fitted = _of_catches(model, config), model.counts.captures > 0
         self.catch = Part(model, family, is_fitted, peaks[0])
 
     def draw(self, n_draws: int, rng: np.random.Generator, at_peak: bool = False) -> LaplaceDraws:
         parts = [self.catch, *filter(None, [self.presence])]
         parameters: list[SampledParameter] = []
-        acceptance = 1.0
+        acceptance, strays = 1.0, 0.0
         for part in parts:
             drawn = (part.fit.draw_at_peak if at_peak else part.fit.draw)(n_draws, rng)
             of_part = labelled(self.config, part.model, part.estimates(drawn))
             parameters += of_part if part is self.catch else _as_presence(of_part)
-            acceptance = min(acceptance, drawn.acceptance)
+            acceptance, strays = min(acceptance, drawn.acceptance), max(strays, drawn.strays)
         fits = [part.fit for part in parts]
         peaks = [(list(fit.values_at(fit.point)), fit.mode.coefficients) for fit in fits]
-        return LaplaceDraws(parameters, all(fit.converged for fit in fits), acceptance, peaks)
+        converged = all(fit.converged for fit in fits)
+        log_evidence = sum(fit.log_evidence for fit in fits)
+        return LaplaceDraws(parameters, converged, acceptance, strays, log_evidence, peaks)
 
     def held_out(
         self, is_held_out: np.ndarray, n_draws: int, rng: np.random.Generator

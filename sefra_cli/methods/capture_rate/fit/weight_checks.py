@@ -35,20 +35,24 @@ def check_weights(
     scores["residual"] = family.quantile_residuals(catch, rate, effort, rng)
     context.write(tables.RESIDUALS, scores)
     at_mean = -2 * family.log_pmf(catch, rate, effort).sum()
-    context.write(tables.CRITERIA, checks._criteria(sums["deviance"], at_mean, scores))
+    context.write(tables.CRITERIA, checks.criteria_table(sums["deviance"], at_mean, scores))
 
-    zeros = checks._compared("records", pd.Series({"0": (catch == 0).sum()}), sums["zeros"])
-    years = checks._compared("captures", *checks._captures_by("fishing_year", observed, sums)[:2])
+    zeros = checks.against_replicates(
+        "records", pd.Series({"0": (catch == 0).sum()}), sums["zeros"]
+    )
+    years = checks.against_replicates(
+        "captures", *checks.captures_by("fishing_year", observed, sums)[:2]
+    )
     context.write(tables.PREDICTIVE, pd.concat([zeros, years]))
-    context.checks.append(checks._total_check(observed, sums, config))
+    context.checks.append(checks.total_check(observed, sums, config))
     row, remedy = zeros.iloc[0], remedies.for_wrong_scatter(config)
     finding = (
         f"There are {row['observed']:,}; the model gives {row['q2_5']:,.0f} to {row['q97_5']:,.0f}."
     )
     context.checks.append(checks.ZEROS.judge(row["p_value"], finding, remedy))
     remedy = f"The totals of single years are wrong. {remedies.for_wrong_years(config)}"
-    by_year = checks._scatter_by("fishing_year", observed, sums)
-    context.checks.append(checks._scatter_check(checks.CAPTURES_BY_YEAR, "years", by_year, remedy))
+    by_year = checks.scatter_by("fishing_year", observed, sums)
+    context.checks.append(checks.scatter_check(checks.CAPTURES_BY_YEAR, "years", by_year, remedy))
 
 
 def _score_block(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.errors import refusal
-from sefra_cli.core.phrases import listing, number, percent
+from sefra_cli.core.phrases import amount, listing, number
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.core.tables import Column
 from sefra_cli.geo.lattice import cells_of, choose_lattice, with_centres
@@ -20,6 +20,7 @@ from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.predict.against_data import ratio_check, thin_check
 from sefra_cli.methods.capture_rate.predict.delta import delta_estimate
+from sefra_cli.methods.capture_rate.predict.extrapolation import extrapolation_check
 from sefra_cli.methods.capture_rate.predict.index import require_index, standardised_index
 from sefra_cli.methods.capture_rate.predict.models import compare_candidates, rates_by_cell
 from sefra_cli.methods.capture_rate.predict.ratio import ratio_estimate
@@ -40,7 +41,6 @@ from sefra_cli.stats.summaries import row_of, summarise
 from sefra_cli.stats.tables import DRAWS
 
 BREAKDOWN = CheckSpec("breakdown_{columns}", "Captures by {breakdown}")
-EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation", warn_above=0.05)
 UNSTABLE_MEANS = CheckSpec("unstable_means", "Unstable means")
 
 
@@ -99,7 +99,7 @@ def run(context: Context[CaptureRateConfig]) -> None:
     total = row_of(rows_by(summary, []), period=ALL, quantity="captures")
     context.checks += ratio_check(with_rates, strata, total, config)
     context.checks += thin_check(with_rates, records, posterior.terms, config)
-    _check_extrapolation(context, predictor)
+    context.checks += extrapolation_check(predictor, config)
     _check_means(context, summary)
     context.answers.append(captures_answer(summary, observed, ratio, delta, config))
     if config.model.candidates:
@@ -273,7 +273,7 @@ def _breakdown_check(
     seen = seen[seen["observed_effort"] > 0]
     far = seen[seen["p_value"] * len(seen) < WARN_BELOW]
     named = [
-        f"{row.name} ({row.observed_captures:,.0f} seen, {number(row.expected)} expected)"
+        f"{row.name} ({amount(row.observed_captures)} seen, {number(row.expected)} expected)"
         for row in far.itertuples()
     ]
     finding = "Over all years, the model gives the captures seen in each level."
@@ -285,35 +285,6 @@ def _breakdown_check(
         f"The totals of these levels are likely to be wrong in the same way. {remedy}",
         value=seen["p_value"].min(),
     )
-
-
-def _check_extrapolation(context: Context[CaptureRateConfig], predictor: Predictor) -> None:
-    config, records, pieces = context.config, predictor.posterior.records, predictor.layout.pieces
-    expected = pieces["effort"].to_numpy() * predictor.mean_rate
-    shares, ranges = {}, {}
-    for name in predictor.posterior.terms:
-        term = config.all_terms[name]
-        if term.type not in {"linear", "log", "offset", "harmonic", "smooth"}:
-            continue
-        values = records[TERM + name]
-        seen = np.unique(values[records["observed_effort"] > 0])
-        low, high = seen[0], seen[-1]
-        outside = ~values.between(low, high)
-        if term.type in {"harmonic", "smooth"} and (period := config.period_of(name)):
-            # Round a circle, what lies outside is the widest gap.
-            gaps = np.diff(seen, append=low + period)
-            high, low = seen[gaps.argmax()], seen[(gaps.argmax() + 1) % len(seen)]
-            outside = ((values - high) % period).between(0, gaps.max(), inclusive="neither")
-        shares[name] = expected[outside.to_numpy()[pieces["record"]]].sum() / expected.sum()
-        ranges[name] = f"{number(low, 3)} to {number(high, 3)}"
-    if shares:
-        worst = max(shares, key=lambda name: shares[name])
-        finding = (
-            f"{percent(shares[worst])} of the expected captures are on effort where {worst} "
-            f"lies outside what was observed ({ranges[worst]}); no other term has more."
-        )
-        remedy = "There the total rests on the term's form. Look for a wrong value, or try `bins`."
-        context.checks.append(EXTRAPOLATION.judge(shares[worst], finding, remedy))
 
 
 def _check_means(context: Context[CaptureRateConfig], summary: pd.DataFrame) -> None:

@@ -142,8 +142,11 @@ def thin_check(
         f"that had under a tenth of the usual coverage{': ' if named else ''}{listing(named, 4)}."
     )
     remedy = "Their rates come from other effort, and few observations can show if that is wrong."
-    if len(names) > 1 and not any(
-        len(set(term.between) & set(names)) > 1 for term in config.model.terms.values()
+    is_tried = config.model.candidates == "auto" and config.model.headline != "stated"
+    if (
+        len(names) > 1
+        and not is_tried
+        and not any(len(set(term.between) & set(names)) > 1 for term in config.model.terms.values())
     ):
         remedy += " A pooled `interaction` of these terms lets the interval show that doubt."
     return [THIN_COMBINATIONS.judge(share, finding, remedy)]

@@ -13,6 +13,7 @@ from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report.published import cells_to_show
+from sefra_cli.methods.capture_rate.report.sections import observed_marks
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
@@ -48,7 +49,7 @@ def model_sections(
     if curves := _curves(posterior, context.config):
         caption = (
             "What each smooth term multiplies the capture rate by: the median and 95% interval. "
-            "Marks on the axis split the observed records into fiftieths."
+            "Marks on the axis split the observed records into fiftieths, but a position has none."
         )
         sections.append(Section("Smooth terms", paged("smooths", caption, curves, _draw_curves)))
     if "candidates" in tables:
@@ -97,7 +98,7 @@ def _curves(
             if smooth.name in {name, f"{name} trend"}:
                 effect += drawn @ smooth.basis(grid).T
         table = summarise(np.exp(effect.clip(-50, 50)), value=list(grid[TERM + name]))
-        seen = values[records["observed_effort"] > 0].quantile(np.linspace(0, 1, 51))
+        seen = observed_marks(name, records, config)
         curves.append((table.assign(term=name), seen.rename(config.column_of(name))))
     return curves
 

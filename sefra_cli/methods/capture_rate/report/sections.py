@@ -16,7 +16,12 @@ from sefra_cli.methods.capture_rate.design import BASE, continuous_block
 from sefra_cli.methods.capture_rate.management import with_mortality_limit
 from sefra_cli.methods.capture_rate.posterior import Posterior
 from sefra_cli.methods.capture_rate.report.published import Published
-from sefra_cli.methods.capture_rate.results import animals_in_words, level_names, rows_by
+from sefra_cli.methods.capture_rate.results import (
+    animals_in_words,
+    catch_in_words,
+    level_names,
+    rows_by,
+)
 from sefra_cli.methods.capture_rate.tables import TERM
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import (
@@ -159,7 +164,10 @@ def _breakdown_section(tables: Tables, by: list[str], config: CaptureRateConfig)
             "Observed": map(percent, rows["observed_effort"] / rows["effort"]),
             "Seen": map(amount, rows["observed_captures"]),
             "Its rate": map(number, rows["observed_rate"]),
-            "Captures": estimates(rows_of(predicted, quantity="captures"), animals_in_words),
+            "Captures": estimates(
+                rows_of(predicted, quantity="captures"),
+                partial(catch_in_words, is_weight=bool(config.model.catch_weight)),
+            ),
             "Strike rate": estimates(rows_of(predicted, quantity="strike_rate")),
         }
         caption = f"{words}, by {listing(by)}: {INTERVAL}. Rates are {config.rate_unit}."
@@ -209,7 +217,7 @@ def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: s
             grid = np.linspace(values.min(), values.max(), _CURVE_POINTS)
             basis = continuous_block(term, grid, block.centre, config.period_of(name)).values
             ratios = _ratios(coefficients @ basis.T, list(map(str, grid)))
-            seen = values[records["observed_effort"] > 0].quantile(np.linspace(0, 1, 51))
+            seen = observed_marks(name, records, config)
             curves.append(Curve(name, config.column_of(name), grid, ratios, seen.to_numpy()))
         elif name not in {BASE, *withheld} and len(block.levels) <= _MOST_LEVELS:
             if block.reference:
@@ -226,7 +234,8 @@ def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: s
     blocks = paged("effects_of_levels", caption, rows, _draw_level_effects, _ROWS_A_FIGURE)
     caption = (
         "What each covariate multiplies the capture rate by, before any interaction: "
-        "the median and 95% interval. Marks on the axis split the observed records into fiftieths."
+        "the median and 95% interval. Marks on the axis split the observed records into fiftieths, "
+        "but a position has none."
     )
     blocks += paged("effects_of_covariates", caption, curves, _draw_curves)
     if withheld:
@@ -235,6 +244,13 @@ def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: s
         flat = "The model has one capture rate for all effort."
         blocks = ["The model has only smooth terms, which follow." if posterior.smooths else flat]
     return Section("Effects", blocks)
+
+
+def observed_marks(name: str, records: pd.DataFrame, config: CaptureRateConfig) -> pd.Series:
+    """Return quantiles of a term's observed values. Those of a position could place one vessel."""
+    is_position = config.column_of(name) in {"latitude", "longitude"}
+    values = records[TERM + name][records["observed_effort"] > 0]
+    return values.quantile([] if is_position else np.linspace(0, 1, 51))
 
 
 def _draw_level_effects(rows: Sequence[pd.Series]) -> Drawing:
