@@ -1,5 +1,7 @@
 """Simulated fisheries in which a model could give a wrong number and not say so."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,9 @@ import pytest
 import sefra_cli
 from sefra_cli.api import load_config
 from sefra_cli.core.phrases import number
-from sefra_cli.methods.capture_rate import remedies
+from sefra_cli.methods.capture_rate import remedies, validate
 from sefra_cli.methods.capture_rate.fit.candidates import candidates_of
+from sefra_cli.methods.capture_rate.posterior import Posterior
 from tests.methods.capture_rate.ocean import ocean_project, sets
 from tests.methods.capture_rate.test_models import FLEET, WEIGHED, total_of
 from tests.methods.capture_rate.test_several_species import several
@@ -119,6 +122,19 @@ def test_advice_allows_for_a_model_that_is_held_to_stan(tmp_path):
     project = ocean_project(tmp_path, sets(1, 20), {"inference": "stan"})
     remedy = remedies.for_a_wrong_total(load_config(project.config)[1])
     assert remedy.lower().count("remove `model.inference` and set") == 2
+
+
+def test_validation_simulates_the_overdispersion_of_the_animals_that_are_landed(tmp_path):
+    model = LINEAR | {"year_effects": "none", "devices": {"line": {"where": {"fleet": "a"}}}}
+    project = ocean_project(tmp_path, sets(1, 50), model)
+    project.run("groom")
+    config, records = load_config(project.config)[1], project.table("groom/records")
+    draw = pd.DataFrame({"base_rate": [8.0], "overdispersion": 4.0, "retention[line]": 0.25})
+    with_device = records.query("device == 'line'")["record"].iloc[0]
+    fishing = pd.DataFrame({"record": [with_device] * 20_000, "effort": 1, "observed_effort": 1})
+    world = SimpleNamespace(rng=np.random.default_rng(0), run=SimpleNamespace(config=config))
+    seen = validate._with_animals(fishing, Posterior(records, draw, config), world)["seen"]
+    assert seen.var() == pytest.approx(8 * 0.25 * (1 + 4), rel=0.1)
 
 
 @pytest.mark.slow
