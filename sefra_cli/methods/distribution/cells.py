@@ -18,6 +18,7 @@ from sefra_cli.pipeline.context import Context
 _CELLS_ACROSS = 70
 _FEWEST_CELLS = 100
 _MOST_CELLS = 300_000
+_WILD = 0.001  # the share of positions, at each side, that may be errors
 
 
 def grid_around(
@@ -47,27 +48,27 @@ def store_cells(context: Context[DistributionConfig], grid: Grid, cells: pd.Data
 
 
 def write_cells(
-    context: Context[DistributionConfig], places: pd.DataFrame, land: Region
+    context: Context[DistributionConfig], places: pd.DataFrame, land: Region, ignored: float = _WILD
 ) -> pd.DataFrame:
     """Write the grid of the maps and its cells at sea, and return those cells."""
-    grid, cells = lay_out_cells(context, places, land)
+    grid, cells = lay_out_cells(context, places, land, ignored)
     store_cells(context, grid, cells)
     return cells
 
 
 def lay_out_cells(
-    context: Context[DistributionConfig], places: pd.DataFrame, land: Region
+    context: Context[DistributionConfig], places: pd.DataFrame, land: Region, ignored: float = _WILD
 ) -> tuple[Grid, pd.DataFrame]:
     """Return the grid of the maps, and the covariates of its cells at sea.
 
-    With no `density.area`, the grid lies around the `places`.
+    With no `density.area`, the grid lies around the `places`, but for the share `ignored`.
     """
     density = context.config.density
     area = read_region(density.area, "density.area") if density.area else None
     if area:
         grid = grid_around(*area.outline(), density.cell_km, margin=0)
     else:
-        grid = grid_around(*lon_lat(places), density.cell_km, margin=0.1, ignored=0.001)
+        grid = grid_around(*lon_lat(places), density.cell_km, margin=0.1, ignored=ignored)
     require_small(grid)
     lon, lat = grid.centres()
     cells = pd.DataFrame({"cell": np.arange(grid.size), "longitude": lon, "latitude": lat})

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import shapely
 
 from sefra_cli import InputError
 from sefra_cli.geo import earth
+from sefra_cli.geo.grid import grid_of
 from tests.methods.distribution.test_maps import RISK
 from tests.support import Project, check_named
 
@@ -36,6 +38,32 @@ def test_a_range_across_180_degrees_is_even_inside_and_has_its_stated_cv(tmp_pat
     assert cells["share"][~is_inside].sum() == 0
     assert cells["relative_density"][is_inside].mean() == pytest.approx(1 / km2, rel=0.02)
     assert cells["cv"][is_inside].mean() == pytest.approx(0.5, rel=0.05)
+
+
+def test_a_range_with_a_detailed_coast_keeps_its_open_sea(tmp_path):
+    coast = [(-150 + 0.002 * (n % 2), lat) for n, lat in enumerate(np.linspace(-55, -45, 60_000))]
+    project = assumed(tmp_path, {}, area={"path": "range.geojson"})
+    project.write("range.geojson", shapely.to_geojson(shapely.Polygon([*coast, (-130, -50)])))
+    project.run("groom")
+    assert project.table("groom/cells")["longitude"].max() > -130
+
+
+def test_a_range_round_the_world_is_mapped_whole(tmp_path):
+    project = assumed(tmp_path, {}, area={"west": -180, "east": 180, "south": -30, "north": 30})
+    project.run("groom")
+    grid = grid_of(project.table("groom/grid"))
+    assert grid.cell_of(np.arange(-179.0, 180), np.ones(359)).max() < grid.size
+
+
+@pytest.mark.parametrize(
+    ("keys", "east", "share"),
+    [({"area": BOX}, 178, 70), ({"colonies": {"a": WEST}, "foraging_km": 200}, -150, 50)],
+)
+def test_an_area_that_cuts_a_range_is_warned_of(tmp_path, keys, east, share):
+    area = {"west": east - 10, "east": east, "south": -61, "north": -45}
+    result = assumed(tmp_path, {"density.area": area}, **keys).run("groom")
+    found = check_named(result, "cut_range").finding.removeprefix("About ").partition("%")[0]
+    assert int(found) == pytest.approx(share, abs=2)
 
 
 def test_colonies_count_by_size_and_hold_95_percent_within_the_foraging_range(tmp_path):
