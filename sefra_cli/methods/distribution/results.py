@@ -39,10 +39,11 @@ def distribution_answer(
     state_shares = ", ".join(
         f"{percent(states.get(name, 0), 0)} {name}" for name in ("travel", "resident", "undefined")
     )
+    behaviour = f": {state_shares}" if locations["b"].notna().any() else ""
     sentences = [
         f"{count(locations['track'].nunique(), 'track')} of "
         f"{count(locations['animal'].nunique(), 'animal')} gave "
-        f"{count(len(locations), 'location')}: {state_shares}."
+        f"{count(len(locations), 'location')}{behaviour}."
     ]
     for period in models["period"].unique()[:4]:
         when = "" if period == ALL else f" in {period}"

@@ -45,6 +45,7 @@ def test_a_map_of_clean_tracks_says_how_far_to_trust_it(tmp_path):
     project = project_of(tmp_path, fixes, CLEAN | {"groom.max_speed": 20})
     result = project.run("predict")
     assert len(project.table("fit/locations")) == len(fixes)
+    assert result.answers[0].sentences[0].endswith(" locations.")  # and no states of behaviour
     skill, fewer = project.table("fit/skill").iloc[0], project.table("fit/fewer_animals")
     assert skill["gain"] == pytest.approx(project.table("fit/cross_validation")["gain"].mean())
     assert check_named(result, "map_skill").status == "pass"
