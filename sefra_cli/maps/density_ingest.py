@@ -13,6 +13,7 @@ from sefra_cli.config.maps import Density, GriddedTable, Layer, Raster
 from sefra_cli.config.schema import ALL, Between, fold
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.core.phrases import count, listing, suggestion
+from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, parse_fishing_year
 from sefra_cli.geo.grid import Grid, grid_of
 from sefra_cli.inputs.account import ReadingLog
@@ -26,6 +27,8 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.links import open_linked
 from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.pipeline.stored import StoredRun
+
+OTHER_SPECIES_MAP = CheckSpec("other_species_map", "The map of a species with another name")
 
 _MONTH_INITIALS = "jfmamjjasond" * 2
 
@@ -75,10 +78,15 @@ def ingest_densities(
     return problems
 
 
+def _own_names(unit: str) -> list[str]:
+    """Return the names under which a run may hold the map of a species, or of `species/unit`."""
+    return [ALL, unit, unit.rpartition("/")[0]]
+
+
 def group_in_run(run: StoredRun, group: str | None, species: str, key: str) -> str:
     """Return the map to take: the `group` named, or all groups, or the species, or the only one."""
     groups = list(run.table("predict/density_layers")["species"].unique())
-    for name in [group] if group else [ALL, species]:
+    for name in [group] if group else _own_names(species):
         if name in groups:
             return name
     if group:
@@ -97,6 +105,13 @@ def _plan_of_run(
     run = open_linked(context, density.run, f"{key}.run", "predict/density_layers", "density map")
     layers = run.table("predict/density_layers").query("holds == 'draw'")
     group = group_in_run(run, density.group, species, key)
+    # The name of a source in a joined map is not that of a species.
+    if not density.group and group not in _own_names(species) and not key.startswith("sources."):
+        context.warn(
+            OTHER_SPECIES_MAP,
+            f"The run {run.manifest.name} maps only {group}, and that map is used for {species}.",
+            f"If that is meant, set `{key}.group: {group}`. If not, name another run.",
+        )
     layers, path = layers[layers["species"] == group], run.path_of("predict/density")
     grid = grid_of(layers)
 

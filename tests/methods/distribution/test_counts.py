@@ -7,8 +7,10 @@ from scipy import optimize, stats
 
 import sefra_cli
 from sefra_cli.geo import earth
+from sefra_cli.maps.density_ingest import group_in_run
 from sefra_cli.methods.distribution import equations
 from sefra_cli.methods.distribution.counts import model
+from sefra_cli.pipeline.stored import StoredRun
 from tests.methods.distribution.surveys import drawn_shares, project_of, true_shares
 from tests.support import Project, check_named, refusal_of
 from tools.simulate import ship_counts
@@ -16,6 +18,8 @@ from tools.simulate import ship_counts
 SURVEYS, SIGHTINGS = ship_counts.simulate(2, 24, 25)
 WIDE = SIGHTINGS.pivot(index="survey", columns="species", values="count")
 WIDE = SURVEYS.join(WIDE, on="survey").fillna(0)
+LONG = SURVEYS.merge(SIGHTINGS, "left").fillna({"count": 0})
+ONE_TABLE = {"inputs.sightings": None}
 SUMMER, WINTER = "10,11,12,1,2,3", "4,5,6,7,8,9"
 RISK = """\
 method: sefra
@@ -57,6 +61,20 @@ def test_two_tables_or_one_of_either_shape_give_the_same_counts(tmp_path, season
     assert check_named(result, "merged_surveys").status == "warn"
 
 
+def test_a_survey_that_saw_nothing_is_not_merged_with_another_in_silence(tmp_path):
+    rows = LONG.drop(columns="survey")
+    project = project_of(tmp_path, rows, "", ONE_TABLE)
+    assert "merged_surveys" not in [check.name for check in project.run("ingest").checks]
+    project.write("surveys.csv", pd.concat([rows, rows[-1:].assign(species="", count=0)]))
+    assert f"line {len(rows) + 2}" in check_named(project.run("ingest"), "merged_surveys").finding
+
+
+def test_species_under_another_header_are_not_added_in_silence(tmp_path):
+    sightings = SIGHTINGS.rename(columns={"species": "Species code"})
+    result = project_of(tmp_path, SURVEYS, sightings, {"species": None}).run("ingest")
+    assert "petrel and prion" in check_named(result, "mixed_species").finding
+
+
 def test_voyages_from_dates_empty_counts_and_the_detection_of_a_sighting(tmp_path):
     sightings = SIGHTINGS.assign(detection=0.5, count=SIGHTINGS["count"].mask(SIGHTINGS.index == 0))
     project = project_of(tmp_path, SURVEYS.drop(columns="voyage"), sightings)
@@ -76,6 +94,9 @@ def test_voyages_from_dates_empty_counts_and_the_detection_of_a_sighting(tmp_pat
         (SURVEYS[:300], {}, "is not in surveys.csv"),
         (pd.concat([SURVEYS, SURVEYS[:1]]), {}, "is listed again"),
         (SURVEYS, {"species": None}, "would be added together"),
+        (SURVEYS, {"species": {"petrel": {"label": "petrels"}}}, "would be added together"),
+        (WIDE, ONE_TABLE | {"species": {"tern": {"column": "count"}}}, "no column 'count'"),
+        (LONG, ONE_TABLE | {"surveys.where": {"species": "petrel"}}, "keeps some rows"),
         (SURVEYS.assign(voyage="one"), {}, "has 1 voyage that saw any"),
         (SURVEYS, {"inputs.fixes": {"path": "surveys.csv"}}, "one kind of source"),
     ],
@@ -169,8 +190,24 @@ def test_a_risk_assessment_takes_its_species_by_name_and_can_average_seasons(tmp
     year = (drawn_shares(seasonal, "prion", SUMMER) + drawn_shares(seasonal, "prion", WINTER)) / 2
     cells = seasonal.table("groom/cells")["cell"]
     assert values[:20, cells] * 60**2 == pytest.approx(year, rel=1e-4)
+    assert group_in_run(StoredRun(seasonal.run_dir), None, "prion/adult", "density") == "prion"
     risk.set({"species": {"tern": {"population": 5000, "rmax": 0.12, "density": density}}})
     assert "that run maps petrel and prion" in refusal_of(risk)
+
+
+@pytest.mark.slow
+def test_a_risk_assessment_warns_of_another_species_map_and_of_blank_sea(tmp_path):
+    petrels = project_of(tmp_path / "petrels", SURVEYS, SIGHTINGS, {"species.prion": None})
+    petrels.run("predict")
+    tows = pd.DataFrame({"longitude": [180, 170], "latitude": -48, "dead_captures": [1, 0]})
+    tows = tows.assign(date="2020-01-01", observed=1, live_captures=0, fishery_group="trawl")
+    risk = Project(tmp_path / "risk", RISK, {"tows.csv": tows})
+    risk.set({"species.prion.density.run": str(petrels.run_dir)})
+    result = risk.run("overlap")
+    assert "maps only petrel" in check_named(result, "other_species_map").finding
+    assert "not a `run`" in check_named(result, "unmapped_effort").remedy
+    risk.set({"species.prion.density.group": "petrel"})
+    assert "other_species_map" not in [check.name for check in risk.run("ingest").checks]
 
 
 @pytest.mark.slow

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sefra_cli.config.schema import ALL, Between, TableSource, Where
+from sefra_cli.config.schema import Between, TableSource, Where, fold
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.headers import header_key
-from sefra_cli.inputs.matching import assign, matches
+from sefra_cli.inputs.matching import assign, column_named, matches
 from sefra_cli.inputs.rows import places, report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.maps.surfaces import read_surface, write_surfaces
@@ -20,7 +20,9 @@ from sefra_cli.pipeline.context import Context
 NO_EMPTY_SURVEYS = CheckSpec("no_empty_surveys", "No survey that saw nothing")
 MERGED_SURVEYS = CheckSpec("merged_surveys", "Rows taken as one survey")
 UNSEEN_NAME = CheckSpec("unseen_name", "A name that no sighting has")
+MIXED_SPECIES = CheckSpec("mixed_species", "Species that may be added together")
 
+_NAMES_OF_SPECIES = "species|taxon|scientific_?name|common_?name"  # in the header of a column
 _OF_A_SURVEY = ["date", "longitude", "latitude", "effort", "voyage"]
 _SOURCE = ["source_file", "source_line"]
 
@@ -60,7 +62,7 @@ def _check_zeros(
 def _read_counts(context: Context[DistributionConfig]) -> pd.DataFrame:
     config, source = context.config, context.config.inputs.survey_counts
     of_species = {header_key(each.column) for each in config.species.values() if each.column}
-    needed = {"survey"} if config.inputs.sightings else set() if of_species else {"count"}
+    needed = {"survey"} if config.inputs.sightings else of_species or {"count"}
     columns = [
         replace(column, required=column.required or column.name in needed)
         for column in tables.COUNT_COLUMNS
@@ -143,6 +145,14 @@ def _one_table(
         "A survey is one strip or period of counting. For a whole voyage, the column is `voyage`.",
         "contradiction",
     )
+    is_wanted = matches(rows, config.surveys.where, source, "surveys.where")
+    report_rows(
+        context.problems,
+        rows[is_wanted != is_wanted.groupby(number).transform("first")],
+        lambda _: "`surveys.where` keeps some rows of this survey, and drops others.",
+        "That rule is for whole surveys. Pick among their animals with `species.NAME.where`.",
+        "contradiction",
+    )
     surveys = _numbered(context, rows[is_first])
     # Where the rows of a survey differ in detection, it belongs to each sighting.
     if (rows["detection"].groupby(number).nunique() > 1).any():
@@ -158,15 +168,32 @@ def _one_table(
         sightings = pd.concat(parts, ignore_index=True)
     else:
         sightings = shared.assign(group=_species_of(context, rows, source), count=rows["count"])
-    again = sightings[sightings.duplicated(["survey", "group"]) & (sightings["group"] != "")]
-    if len(again) and "survey" not in rows:
+    if is_long and "survey" not in rows:
+        _check_merging(context, rows, sightings)
+    return surveys, sightings
+
+
+def _check_merging(
+    context: Context[DistributionConfig], rows: pd.DataFrame, sightings: pd.DataFrame
+) -> None:
+    """Warn of rows that have one date, place and effort, and yet may be different surveys."""
+    config, source = context.config, context.config.inputs.survey_counts
+    naming = {
+        column_named(written, rows, source, f"species.{name}.where")
+        for name, species in config.species.items()
+        for written in species.where
+    }
+    is_again = sightings.duplicated(["survey", "group"]) & (sightings["group"] != "")
+    # A row that names no species says that its survey saw nothing, so it should be the only one.
+    saw_nothing = rows[sorted(naming)].eq("").any(axis=1) & ~(rows["count"] > 0)
+    is_again |= saw_nothing & sightings.duplicated("survey", keep=False)
+    if is_again.any():
         context.warn(
             MERGED_SURVEYS,
-            f"A species has another row with the same date, place and effort at {places(again)}. "
-            "They are added, as one survey.",
+            "A species, or a row that saw nothing, has another row with the same date, place and "
+            f"effort at {places(sightings[is_again])}. They are added, as one survey.",
             "If they are different surveys, the map is too high there. Give a column `survey`.",
         )
-    return surveys, sightings
 
 
 def _numbered(context: Context[DistributionConfig], surveys: pd.DataFrame) -> pd.DataFrame:
@@ -180,12 +207,9 @@ def _species_of(
     context: Context[DistributionConfig], rows: pd.DataFrame, source: TableSource
 ) -> pd.Series:
     """Return the species of each row, or empty text if the config does not map it."""
-    if not context.config.species:
-        if "species" in rows and rows["species"][rows["species"] != ""].nunique() > 1:
-            cause = "this table has several species, and they would be added together."
-            remedy = "Say which rows to map, with `species.NAME.where`."
-            raise refusal(source.path, cause, remedy, "missing_key")
-        return pd.Series(ALL, rows.index)
+    if not any(species.where for species in context.config.species.values()):
+        _check_one_species(context, rows, source)
+        return pd.Series(context.config.species_names[0], rows.index)
     members = {
         name: matches(rows, species.where, source, f"species.{name}.where")
         for name, species in context.config.species.items()
@@ -194,6 +218,24 @@ def _species_of(
         _check_spelling(context, rows, species.where, source, f"species.{name}.where")
     remedy = "Write rules that put each row in one."
     return assign(rows, members, context.problems, "species", remedy).astype("str").fillna("")
+
+
+def _check_one_species(
+    context: Context[DistributionConfig], rows: pd.DataFrame, source: TableSource
+) -> None:
+    """Stop or warn if a table whose rows are all taken seems to have several species."""
+    remedy = "Say which rows to map, with `species.NAME.where`."
+    for column, values in rows.filter(regex=_NAMES_OF_SPECIES).items():
+        names = sorted(set(values.dropna().astype("str").map(fold)) - {""})
+        if len(names) > 1 and column == "species":
+            cause = "this table has several species, and they would be added together."
+            raise refusal(source.path, cause, remedy, "missing_key")
+        if len(names) > 1:
+            finding = (
+                f"All rows of {source.path.name} are taken as one species, "
+                f"but its column {column} has {listing(names, most=4)}."
+            )
+            context.warn(MIXED_SPECIES, finding, remedy)
 
 
 def _check_spelling(

@@ -207,8 +207,8 @@ def _check_unmapped(
                 "This effort is off the map or in cells with no data, "
                 f"and is taken to meet no animals: {by_group}.",
                 "If animals are there, deaths are too low: extend the map. "
-                f"If none are, set `{key}.absent_cells: zero` for what the map leaves out, "
-                "give its no-data cells a density of 0, or set `groom.study_area`.",
+                "If none are, set `groom.study_area`. Or, if the map is a file and not a `run`, "
+                f"set `{key}.absent_cells: zero` or give its no-data cells a density of 0.",
                 species=name,
                 value=shares.max(),
             )
