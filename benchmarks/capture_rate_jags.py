@@ -46,7 +46,7 @@ def _prior(name: str, prior: Prior) -> str:
 
 def _program(model: Model) -> tuple[str, dict[str, np.ndarray]]:
     """A factor is looked up by its level, so that each coefficient touches only its own records."""
-    assert model.capture_shape and model.vessel_shape
+    assert model.vessel_shape
     size, parts = len(model.columns), ["b[1]"]
     data = {
         "captures": model.counts.captures,
@@ -72,7 +72,10 @@ def _program(model: Model) -> tuple[str, dict[str, np.ndarray]]:
         data[f"device{at}"] = model.matrix[:, size + at - 1]
         lines.append(_prior(f"retention[{at}]", each))
         parts.append(f"device{at}[i] * log(retention[{at}])")
-    lines += [_prior("theta", model.capture_shape), _prior("shape", model.vessel_shape)]
+    lines += [
+        _prior("theta", model.family_priors["capture_shape"]),
+        _prior("shape", model.vessel_shape),
+    ]
     priors = "\n".join(lines)
     return (
         f"""model {{
