@@ -141,14 +141,12 @@ def _from_piece(piece: Arrays) -> ScoredFit:
     )
 
 
-def weigh(
-    context: Context[Any], fits: Sequence[ScoredFit], importance: np.ndarray | None = None
-) -> np.ndarray:
-    """Write `fit/candidates`, and return the weights. `importance` is that of each block."""
+def weigh(context: Context[Any], fits: Sequence[ScoredFit]) -> np.ndarray:
+    """Write `fit/candidates`, and return the weights."""
     scores = np.array([fit.scores for fit in fits])
     n_blocks = scores.shape[1]
     with serial_algebra():
-        weights = stacking_weights(scores, stream(context.config.seed, "stacking"), importance)
+        weights = stacking_weights(scores, stream(context.config.seed, "stacking"))
     gaps = scores - scores[scores.sum(axis=1).argmax()]
     table = {
         "candidate": [fit.name for fit in fits],

@@ -32,20 +32,16 @@ def best_weights(scores: np.ndarray, importance: np.ndarray) -> np.ndarray:
     return weights
 
 
-def stacking_weights(
-    scores: np.ndarray, rng: np.random.Generator, importance: np.ndarray | None = None
-) -> np.ndarray:
+def stacking_weights(scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return each model's weight, from its log predictive density in each held-out block.
 
     The best weights for one set of blocks can leave out a model that is nearly as good. So these
-    are their mean over Bayesian bootstrap samples of the blocks. `importance` is by block.
+    are their mean over Bayesian bootstrap samples of the blocks.
     """
     n_models, n_blocks = scores.shape
     if not n_blocks:
         return np.full(n_models, 1 / n_models)
     resampled = rng.standard_exponential((_RESAMPLES, n_blocks))
-    if importance is not None:
-        resampled *= importance
     weights = best_weights(np.maximum(scores, -1e300), resampled).mean(axis=0)
     weights[weights < min(LEAST_WEIGHT, weights.max())] = 0
     return weights / weights.sum()

@@ -21,8 +21,6 @@ def test_models_that_each_predict_their_own_blocks_get_the_share_of_those_blocks
     scores = np.where([np.arange(40) < 10, np.arange(40) >= 10], 0, -np.inf)
     rng = np.random.default_rng(1)
     assert stacking_weights(scores, rng) == pytest.approx([0.25, 0.75], abs=0.02)
-    importance = np.where(np.arange(40) < 10, 3.0, 1.0)
-    assert stacking_weights(scores, rng, importance) == pytest.approx([0.5, 0.5], abs=0.03)
 
 
 def test_twins_share_a_weight_and_a_hopeless_model_has_none():

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sefra_cli.config.priors import fixed
+from sefra_cli.config.priors import Prior, fixed
 from sefra_cli.fitting.stan_priors import prior_matrix
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import sampling
@@ -133,12 +134,15 @@ def _priors(model: Model, n_species: int) -> Data:
     }
 
 
+@cache
+def _median(prior: Prior) -> float:
+    return float(prior_quantile(prior, np.array(0.5)))
+
+
 def _prior_medians(parameters: list[Parameter]) -> np.ndarray:
-    priors = {parameter.prior for parameter in parameters}
-    median_of = {prior: float(prior_quantile(prior, np.array(0.5))) for prior in priors}
     medians = []
     for parameter in parameters:
-        median = median_of[parameter.prior]
+        median = _median(parameter.prior)
         medians.append(median**-1 if parameter.scale == "inverse" else median)
     return np.array(medians)
 
