@@ -195,13 +195,13 @@ def load_fit(run_dir: PathLike, species: str | None = None) -> Any:
 
     run, folder = StoredRun(Path(run_dir)), "fit"
     if "fit/draws" not in run.tables and "fit/species" in run.tables:
-        from sefra_cli.methods.capture_rate.config.species import folder_of
+        from sefra_cli.config.schema import species_folder
 
         fitted = list(run.table("fit/species").query("is_modelled == 1")["species"])
         if species is None or species not in fitted:
             cause = f"this run has a fit for each of these species: {', '.join(fitted)}."
             raise refusal(run_dir, cause, "Name one of them with `species=`.", "usage")
-        folder = f"fit/{folder_of(species)}"
+        folder = f"fit/{species_folder(species)}"
     elif species is not None:
         raise refusal(run_dir, "this run has only one fit.", "Leave out `species=`.", "usage")
     return to_arviz(run.table(f"{folder}/draws"), run.table(f"{folder}/parameters"))

@@ -82,6 +82,11 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
+def species_folder(species: str) -> str:
+    """Return where a species' own tables are, within a stage's folder."""
+    return "species/" + (re.sub(r"\W+", "_", fold(species)).strip("_")[:60] or "_")
+
+
 def _path_in_config(value: str | Path) -> Path:
     """Return a path as it starts from the folder of the config that holds it."""
     # A config written on Windows should run anywhere.

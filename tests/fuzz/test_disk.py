@@ -79,6 +79,7 @@ def test_a_read_only_working_directory(project, read_only, monkeypatch, capsys, 
     assert contents(project.folder) == before
 
 
+@pytest.mark.slow
 def test_a_full_disk_in_validate_keeps_the_last_result_and_finished_pieces(tmp_path, monkeypatch):
     project, save, saved = Project(tmp_path), np.savez, []
     project.set({"sampler": {"chains": 2, "warmup": 100, "draws": 100}})

@@ -100,6 +100,7 @@ def test_what_cannot_be_compared(runs, tmp_path):
         assert code in {None, refused.value.problems[0].code}
 
 
+@pytest.mark.slow
 def test_a_run_that_rests_on_a_stale_or_replaced_run_is_marked(tmp_path):
     upstream, downstream = projects_in(tmp_path)
     upstream.run("predict")

@@ -5,12 +5,11 @@ from functools import partial
 
 import pandas as pd
 
-from sefra_cli.config.schema import ALL
+from sefra_cli.config.schema import ALL, species_folder
 from sefra_cli.core.phrases import amount, count, listing, number, percent, probability
 from sefra_cli.core.results import Answer, Likelihood
 from sefra_cli.core.years import span
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config.species import folder_of
 from sefra_cli.pipeline.method import Headline, HeadlineRow
 from sefra_cli.pipeline.stored import StoredRun
 from sefra_cli.stats.summaries import as_values, estimate, median_and_bounds, row_of, rows_of
@@ -190,7 +189,7 @@ def _folders_of(run: StoredRun) -> dict[str | None, str | None]:
     if "fit/species" not in run.tables:
         return {None: ""}
     return {
-        row.species: f"{folder_of(row.species)}/" if row.is_modelled else None
+        row.species: f"{species_folder(row.species)}/" if row.is_modelled else None
         for row in run.table("fit/species").itertuples()
     }
 

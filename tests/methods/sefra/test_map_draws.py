@@ -81,14 +81,17 @@ def test_a_stack_matches_a_fit_of_each_map(deaths, group):
 
 
 @pytest.mark.parametrize("group", GROUPS)
+@pytest.mark.slow
 def test_identical_draws_add_nothing(deaths, group):
     largest_difference(deaths["same"][group], [deaths["map1"][group]])
 
 
+@pytest.mark.slow
 def test_an_error_common_to_observed_and_all_overlap_cancels(deaths):
     largest_difference(deaths["stack"]["EVEN"], [deaths["mean"]["EVEN"]])
 
 
+@pytest.mark.slow
 def test_intervals_widen_where_observers_and_the_fleet_differ(deaths):
     stack, mean = (np.ptp(deaths[n]["VAGUE"].quantile([0.025, 0.975])) for n in ("stack", "mean"))
     assert stack > 2 * mean

@@ -83,6 +83,7 @@ def test_overlap_of_points(tmp_path_factory, place, data, seed):
 @given(
     st.sampled_from(list(PLACES)).flatmap(frames), st.integers(0, 999), st.sampled_from([0.5, 1])
 )
+@pytest.mark.slow
 def test_overlap_of_gridded_effort(tmp_path_factory, frame, seed, size):
     found, expected = compare(tmp_path_factory.mktemp("squares"), frame, seed, 8, size)
     assert found == pytest.approx(expected, abs=0.02 * expected.max())  # the samples' own error

@@ -129,6 +129,7 @@ def test_the_order_of_rows_and_groups_changes_no_number(done, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_two_species_are_as_each_alone(tmp_path_factory):
     header, *seal = EFFORT.splitlines()
     lines = {"seal": seal, "petrel": [line + "0" for line in seal]}  # ten times the dead

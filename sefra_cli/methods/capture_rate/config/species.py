@@ -1,22 +1,16 @@
 """What a config with several species needs: its keys, its folders and its conflicts."""
 
-import re
 from collections.abc import Iterator, Mapping
 
 from pydantic import Field
 
-from sefra_cli.config.schema import Conflict, Section, fold
+from sefra_cli.config.schema import Conflict, Section, species_folder
 from sefra_cli.methods.capture_rate.config.sections import CaptureRateInputs, Risk, Species
 
 
 class SeveralSpecies(Section):
     min_captures: int = Field(default=5, ge=0)
     """A species with fewer observed captures gets a ratio estimate and a warning, but no model."""
-
-
-def folder_of(species: str) -> str:
-    """Return where a species' own tables are, within a stage's folder."""
-    return "species/" + (re.sub(r"\W+", "_", fold(species)).strip("_")[:60] or "_")
 
 
 def species_conflicts(
@@ -46,7 +40,7 @@ def species_conflicts(
     folders: dict[str, str] = {}
     labels: dict[str, str] = {}
     for name in listed:
-        if (other := folders.setdefault(folder_of(name), name)) != name:
+        if (other := folders.setdefault(species_folder(name), name)) != name:
             cause = f"this name and {other} differ too little to name two folders."
             yield ("species", name), cause, "Rename one."
         elif (other := labels.setdefault(listed[name].label or name, name)) != name:

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from sefra_cli.config.schema import species_folder
 from sefra_cli.core.errors import InputError, Problem
 from sefra_cli.core.results import Check
 from sefra_cli.core.tables import Artefact
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.methods.capture_rate import METHOD
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config.species import folder_of
 from sefra_cli.methods.capture_rate.tables import SPECIES, SPECIES_COLUMN
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import ParquetFiles, read_parquet, schema_and_length
@@ -29,7 +29,7 @@ class SpeciesContext(Context[CaptureRateConfig]):
     def _file_of(self, artefact: Artefact) -> str:
         if artefact.stage == "ingest":
             return artefact.file
-        return f"{folder_of(self.config.species_name)}/{artefact.file}"
+        return f"{species_folder(self.config.species_name)}/{artefact.file}"
 
     def path_of(self, artefact: Artefact) -> Path:
         return super().path_of(artefact).parent / self._file_of(artefact)
@@ -46,7 +46,7 @@ class Outcome:
 
 
 def context_of(context: Context[CaptureRateConfig], name: str) -> SpeciesContext:
-    config, folder = context.config, folder_of(name)
+    config, folder = context.config, species_folder(name)
     own: dict[str, Any] = {
         "config": config.model_copy(update={"species": {name: config.species[name]}}),
         "files": ParquetFiles(context.folder / folder),
@@ -127,14 +127,14 @@ def with_species(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def has_just_written(context: Context[CaptureRateConfig], name: str, artefact: Artefact) -> bool:
-    return (context.folder / folder_of(name) / artefact.file).is_file()
+    return (context.folder / species_folder(name) / artefact.file).is_file()
 
 
 def just_written(
     context: Context[CaptureRateConfig], name: str, artefact: Artefact
 ) -> pd.DataFrame:
     """Return a table that a species has written in this stage."""
-    return read_parquet(context.folder / folder_of(name) / artefact.file)
+    return read_parquet(context.folder / species_folder(name) / artefact.file)
 
 
 def join_tables(
@@ -147,7 +147,7 @@ def join_tables(
     for artefact in METHOD.artefacts:
         if artefact.stage != stage or artefact.name in leaving_out:
             continue
-        paths = {name: context.folder / folder_of(name) / artefact.file for name in names}
+        paths = {name: context.folder / species_folder(name) / artefact.file for name in names}
         paths = {name: path for name, path in paths.items() if path.is_file()}
         if not paths:
             continue

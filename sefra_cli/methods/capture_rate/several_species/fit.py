@@ -4,12 +4,12 @@ import shutil
 
 import pandas as pd
 
+from sefra_cli.config.schema import species_folder
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import count, listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.methods.capture_rate import fit, tables
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config.species import folder_of
 from sefra_cli.methods.capture_rate.several_species import each
 from sefra_cli.pipeline.context import Context
 
@@ -61,7 +61,7 @@ def _for_each_species(
                 remedy = "Check its name or `captures_where`. None seen does not mean none caught."
         finding = f"{name} has only a ratio estimate, and no rank: {cause}"
         context.checks.append(NOT_MODELLED.result("warn", finding, remedy, species=name))
-        shutil.rmtree(context.folder / folder_of(name))
+        shutil.rmtree(context.folder / species_folder(name))
     table = pd.DataFrame({"species": list(seen), "observed_captures": list(seen.values())})
     context.write(tables.SPECIES, table.assign(is_modelled=table["species"].isin(fitted)))
     return list(fitted)

@@ -10,12 +10,11 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import FuncFormatter
 
-from sefra_cli.config.schema import ALL
+from sefra_cli.config.schema import ALL, species_folder
 from sefra_cli.core.results import Check
 from sefra_cli.methods.capture_rate import METHOD, report
 from sefra_cli.methods.capture_rate import tables as artefacts
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
-from sefra_cli.methods.capture_rate.config.species import folder_of
 from sefra_cli.methods.capture_rate.report.published import Published
 from sefra_cli.methods.capture_rate.report.sections import draw_levels
 from sefra_cli.methods.capture_rate.results import captures_answer, rows_by
@@ -115,7 +114,7 @@ def _species_section(
         " ".join(answer.sentences),
         Table(answer.caption, answer.header, answer.rows),
     ]
-    folder = folder_of(config.species_name)
+    folder = species_folder(config.species_name)
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Figure) and block.name.startswith(left_out):
             continue
