@@ -14,7 +14,7 @@ import pandas as pd
 from sefra_cli.config.schema import Sampler
 from sefra_cli.core.phrases import count, number, percent
 from sefra_cli.core.results import Check, CheckSpec, Likelihood
-from sefra_cli.fitting.engine import Samples
+from sefra_cli.fitting.engine import SHORT_CHAINS, Samples
 from sefra_cli.fitting.loo import MAX_PARETO_K, pointwise
 from sefra_cli.fitting.stacking import log_predictive_density, stacking_weights
 from sefra_cli.pipeline.context import Context
@@ -27,8 +27,6 @@ from sefra_cli.stats.tables import CANDIDATES, MIXTURE
 FEW_BLOCKS = CheckSpec("few_blocks", "Few records to weigh the models by", warn_below=5)
 
 MOST_REFITS = 5  # for each candidate
-# Enough to place the ends of a 95% interval to about half a point.
-SHORT_CHAINS = {"chains": 2, "warmup": 250, "draws": 400}
 _CAREFUL = {"adapt_delta": 0.99}  # for a second try
 NO_BLOCKS = np.zeros(0, int)
 

@@ -28,6 +28,8 @@ SAMPLER_STATS = {
     "divergent__": "diverging",
     "energy__": "energy",
 }
+# For refits: enough to place the ends of a 95% interval to about half a point.
+SHORT_CHAINS = {"chains": 2, "warmup": 250, "draws": 400}
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def draw_poisson(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.poisson(np.minimum(mean, _MAX_MEAN))
 
 
-def _draw_gamma_of_mean_one(shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def draw_gamma_of_mean_one(shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.standard_gamma(shape) / shape
 
 
@@ -201,7 +201,7 @@ class NegativeBinomialByEffort(RateFamily):
 
     def draw_clustering(self, rate: np.ndarray, effort: Values, rng: np.random.Generator) -> Values:
         shape = np.broadcast_to(effort * self.capture_shape, rate.shape)
-        return _draw_gamma_of_mean_one(shape, rng)
+        return draw_gamma_of_mean_one(shape, rng)
 
     def log_pmf(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
         # Faster than SciPy's, since most counts are 0.
@@ -272,7 +272,7 @@ class NegativeBinomialByMean(RateFamily):
 
     def draw_clustering(self, rate: np.ndarray, effort: Values, rng: np.random.Generator) -> Values:
         shape = rate * effort / np.maximum(self.overdispersion, _NEARLY_POISSON)
-        return _draw_gamma_of_mean_one(np.maximum(shape, _TINY), rng)
+        return draw_gamma_of_mean_one(np.maximum(shape, _TINY), rng)
 
     def slope(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
         shape, positive = rate * effort / self.overdispersion, counts > 0

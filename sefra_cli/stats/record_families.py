@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from sefra_cli.stats.families import RateFamily, Values
+from sefra_cli.stats.families import RateFamily, Values, draw_gamma_of_mean_one
 
 _TINY = 1e-300
 _NEARLY_POISSON = 1e8  # a shape, as a multiple of the mean
@@ -42,7 +42,7 @@ class ShapedCounts(RateFamily):
 
     def draw_clustering(self, rate: np.ndarray, effort: Values, rng: np.random.Generator) -> Values:
         shape = np.broadcast_to(self.shape(rate * effort, effort), rate.shape)
-        return rng.standard_gamma(shape) / shape
+        return draw_gamma_of_mean_one(shape, rng)
 
     def log_pmf(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
         # Faster than SciPy's, since most counts are 0.

@@ -12,13 +12,12 @@ import pandas as pd
 
 from sefra_cli.core.errors import Problems
 from sefra_cli.core.tables import Artefact
+from sefra_cli.fitting.engine import SHORT_CHAINS
 from sefra_cli.pipeline.context import ConfigT, Context
 from sefra_cli.pipeline.parquet import ParquetFiles
 
 Tables = Mapping[Artefact, pd.DataFrame | None]  # None for a table that is to be absent
 Step = Callable[[Context[Any]], None]
-# Enough to place the ends of a 95% interval to about half a point.
-_SHORT_CHAINS = {"chains": 2, "warmup": 250, "draws": 400}
 
 
 @dataclass
@@ -68,7 +67,7 @@ class Replica(Context[ConfigT]):
 @contextmanager
 def replica_of(run: Context[ConfigT], rng: np.random.Generator) -> Iterator[Replica[ConfigT]]:
     """Yield a copy of a run, with short chains and a seed of its own."""
-    sampler = run.config.sampler.model_copy(update=_SHORT_CHAINS)
+    sampler = run.config.sampler.model_copy(update=SHORT_CHAINS)
     config = run.config.model_copy(update={"seed": int(rng.integers(2**31)), "sampler": sampler})
     with tempfile.TemporaryDirectory(prefix="sefra-") as folder:
         changes: dict[str, Any] = {

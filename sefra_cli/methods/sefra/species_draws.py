@@ -70,17 +70,20 @@ class SpeciesDraws:
         if self.maps is None:
             return None
         total, observed = overlaps_by_draw(self.maps, self.strata, self.map_order)
-        if self.map_errors is None:
+        if self._corrections is None:
             return Overlaps(total, observed)
-        observed = observed * self.map_errors.corrections(self.draws, self.map_order).observed
-        return Overlaps(total * self.map_correction, observed)
+        return Overlaps(total * self._corrections.total, observed * self._corrections.observed)
+
+    @cached_property
+    def _corrections(self) -> Overlaps | None:
+        return self.map_errors.corrections(self.draws, self.map_order) if self.map_errors else None
 
     @cached_property
     def map_correction(self) -> np.ndarray:
         """Return what multiplies the overlap on each draw's map, for what the fit has learnt."""
-        if self.map_errors is None:
+        if self._corrections is None:
             return np.broadcast_to(1.0, self.fitted.population.shape)
-        return self.map_errors.corrections(self.draws, self.map_order).total
+        return self._corrections.total
 
     @property
     def has_maps_after_fit(self) -> bool:
