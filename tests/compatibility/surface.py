@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import sefra_cli
-from docs.generate import declared_checks
+from docs.generate_checks import declared_checks
 from sefra_cli.cli import session
 from sefra_cli.cli.main import main
 from sefra_cli.core import results
