@@ -8,7 +8,8 @@ from docs.generate import pages
 from tests.support import ROOT, SEFRA
 
 TEXTS = {
-    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    path: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 }
 
 
