@@ -6,7 +6,7 @@ LOWEST_TESTS := tests/inputs tests/maps/test_density_ingest.py tests/maps/test_r
   tests/compatibility/test_stored_runs.py::test_a_stored_config_reruns_in_its_directory_with_every_column \
   tests/pipeline/test_old_results.py::test_a_disk_with_no_locks_is_refused
 
-.PHONY: run tags-to-risk counts-to-risk demography-to-risk test test-long test-lowest test-studies install-without-stanli lint bench docs sample-data
+.PHONY: run tags-to-risk counts-to-risk demography-to-risk test test-long test-lowest test-studies validation install-without-stanli lint bench docs sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -53,6 +53,10 @@ install-without-stanli:
 # Coverage and power over many simulations, for which CI has no time. Run after changing a model.
 test-studies: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto -m study
+
+# Measures the figures of the validation pages again: all of them, or those of TESTS.
+validation: .venv/installed-dev
+	SEFRA_RECORD=1 $(BIN)/python -m pytest -rs -m records $(or $(TESTS),-n auto --dist loadgroup)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

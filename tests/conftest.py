@@ -4,7 +4,12 @@ from pathlib import Path
 import pytest
 
 import sefra_cli
+from tests.recording import plugin
 from tests.support import SEA_LION, Project
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(plugin)
 
 
 @pytest.fixture(scope="session", autouse=True)
