@@ -341,7 +341,7 @@ def test_no_chain_or_compiler_outlives_a_kill(stand_in, tmp_path, busy, victim, 
 
 
 @with_cmdstan
-def test_the_engines_agree_on_sea_lions(stanc, request, tmp_path):
+def test_the_engines_agree_on_sea_lions(record, stanc, request, tmp_path):
     results = [
         request.getfixturevalue("sea_lion"),
         sefra_cli.run(SEA_LION, "risk", run_dir=tmp_path, overrides=["sampler.engine=cmdstan"]),
@@ -358,6 +358,15 @@ def test_the_engines_agree_on_sea_lions(stanc, request, tmp_path):
         )
         medians.append(current.set_index("quantity")["q50"][["deaths", "risk"]].to_dict())
     gap = largest_gap(*fits)
-    print(f"embedded {medians[0]}; cmdstan {medians[1]}; {gap:.2f} MCSE in {len(fits[0])} means")
+    for quantity, style in {"deaths": ".1f", "risk": ".3f"}.items():
+        record(
+            "engines",
+            f"Median current {quantity}",
+            *(f"{each[quantity]:{style}}" for each in medians),
+        )
+    what = (
+        f"The largest difference in {len(fits[0])} posterior means, in Monte Carlo standard errors"
+    )
+    record("engines", what, f"{gap:.1f}", "")
     assert gap < 4
     assert medians[1] == pytest.approx(medians[0], rel=0.06)

@@ -17,7 +17,7 @@ DRAWS = 1500
         Frame("EPSG:2193", 1e6, 6e6, 2.5e4, 2.5e4, 40, 40),
     ],
 )
-def test_errors_have_the_stated_cv_and_correlation(frame):
+def test_errors_have_the_stated_cv_and_correlation(record, frame):
     grid = Grid(*astuple(frame))
     mean = np.full((2, grid.size + 1), 1 / grid.areas.sum())
     mean[:, -1] = np.nan
@@ -26,7 +26,9 @@ def test_errors_have_the_stated_cv_and_correlation(frame):
     assert np.isnan(draws[:, -1]).all()
     assert grid.areas.ravel() @ draws[0, :-1] == pytest.approx(1, rel=1e-5)
     errors = draws[:, :-1] / mean[:, :-1, np.newaxis]
-    print(f"CV {errors.std(axis=2).mean(axis=1)}")
+    found = " and ".join(f"{each:.3f}" for each in errors.std(axis=2).mean(axis=1))
+    what = f"The CVs of drawn maps, on a grid in {frame.crs}"
+    record("map-errors", what, "The stated CVs", found, "0.3 and 0.1")
     assert errors.std(axis=2).mean(axis=1) == pytest.approx([0.3, 0.1], rel=0.02)
     assert abs(errors[0].mean(axis=1) - 1).max() < 5 * 0.3 / np.sqrt(DRAWS)
 

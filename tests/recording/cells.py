@@ -12,6 +12,11 @@ def of_summary(row, style=",.0f"):
     return interval(row["q50"], row["q2_5"], row["q97_5"], style)
 
 
+def of_published(row, style=",.0f"):
+    """The same, from a published table in `sample_data`."""
+    return interval(row["q50"], row["q2.5"], row["q97.5"], style)
+
+
 def of_draws(draws, style=",.0f"):
     return interval(*np.quantile(draws, [0.5, 0.025, 0.975]), style)
 

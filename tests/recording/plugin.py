@@ -40,8 +40,9 @@ class Recorder:
 
     def pytest_runtest_logreport(self, report):
         found = dict(report.user_properties).get("recorded")
-        if found and report.when == "call" and not report.skipped:
-            self.results.append((found, report.passed))
+        was_skipped = report.skipped and not hasattr(report, "wasxfail")  # a known miss is shown
+        if found and report.when == "call" and not was_skipped:
+            self.results.append((found, not report.failed))
 
     def pytest_sessionfinish(self, session):
         root = session.config.rootpath

@@ -33,6 +33,8 @@ SAMPLE = """\
     @pytest.mark.parametrize("gear", os.environ["GEARS"].split())
     def test_gears(record, gear):
         record("catch", gear, RUN)
+        if gear == "pot":
+            pytest.xfail()
     def test_total(record):
         if RUN == "skipped":
             pytest.skip()

@@ -9,6 +9,7 @@ from sefra_cli.stats.summaries import summarise, watching_summaries
 from sefra_cli.validation import calibration
 from sefra_cli.validation.calibration import Design
 from sefra_cli.validation.ranks import Summaries
+from tests.recording.cells import how_many
 
 
 def replicates_of(error, quantity="deaths"):
@@ -34,6 +35,36 @@ def test_narrow_wide_or_biased_intervals_fail(shift, spread, of_this_model, of_a
         assert calibration.checks_of(summary, design)[0].status == of_another
     assert summary["coverage_95"][0] == np.mean(abs(error) < 1.96)
     assert summary["bias"][0] == pytest.approx(np.median(error) / 50)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(
+    ("fault", "shift", "spread"),
+    [
+        ("No fault", 0, 1),
+        ("A bias of 0.3 sd", 0.3, 1),
+        ("A bias of 0.5 sd", 0.5, 1),
+        ("A bias of 1.5 sd", 1.5, 1),
+        ("Errors are 1.5 times what the intervals allow", 0, 1.5),
+        ("Intervals are twice as wide as they need be", 0, 0.5),
+    ],
+)
+def test_how_often_a_fault_in_one_of_six_results_is_found(record, fault, shift, spread):
+    rng = np.random.default_rng(1)
+
+    def fails(replicates):
+        errors = rng.normal(size=(6, replicates))
+        errors[0] = shift + spread * errors[0]
+        parts = [replicates_of(error, f"result {number}") for number, error in enumerate(errors)]
+        summary = calibration.summary_of(pd.concat(parts))
+        return calibration.checks_of(summary, Design())[0].status == "fail"
+
+    few, many = ([fails(replicates) for _ in range(200)] for replicates in (20, 200))
+    record("validate-power", fault, how_many(few), how_many(many))
+    if fault == "No fault":
+        assert np.mean(few + many) <= 0.01
+    else:
+        assert np.mean(many) > 0.25
 
 
 def test_many_species_raise_no_more_false_alarms_than_one():

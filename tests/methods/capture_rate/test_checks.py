@@ -116,7 +116,7 @@ def clean_fishery(rng, rate, is_even):
 
 
 @pytest.mark.study
-def test_a_model_that_is_right_is_seldom_warned_of(tmp_path):
+def test_a_model_that_is_right_is_seldom_warned_of(record, tmp_path):
     settings = EVENTS | QUICK | FACTORS
     settings |= {
         "model.captures": "negative_binomial",
@@ -132,6 +132,10 @@ def test_a_model_that_is_right_is_seldom_warned_of(tmp_path):
         result = project_of(tmp_path / str(number), fishery, settings | strata).run("predict")
         statuses.update((each.name, each.status) for each in result.checks)
     for name in OF_THE_TOTAL:
-        print(name, {status: statuses[name, status] for status in ("pass", "note", "warn", "fail")})
+        record(
+            "rate-false-alarms",
+            f"`{name}`",
+            *(statuses[name, each] for each in ("pass", "note", "warn", "fail")),
+        )
         assert statuses[name, "warn"] <= 0.05 * n_fisheries
         assert not statuses[name, "fail"]

@@ -140,7 +140,7 @@ def test_exclusions_and_attributed_mortality_with_a_known_retention(tmp_path, ru
 
 
 @pytest.mark.reference
-def test_rare_bycatch_matches_its_closed_form(tmp_path, reference_data):
+def test_rare_bycatch_matches_its_closed_form(record, tmp_path, reference_data):
     takes = pd.read_csv(reference_data / "rare_bycatch" / "takes.csv")
     columns = {"fishing_year": "year", "observed_effort": "observed_sets"}
     project = project_of(
@@ -163,5 +163,7 @@ def test_rare_bycatch_matches_its_closed_form(tmp_path, reference_data):
     ]
     exact = unobserved_captures(4.5, watched, takes["unobserved_sets"].sum())
     gaps.append(assert_distribution(totals.sum(axis=1) - 4, exact))
-    print(f"largest gap in probability {max(gaps):.4f}; mean {totals.sum(axis=1).mean():.2f}")
-    print(f"exact mean {4 + exact.mean():.2f}")
+    cells = f"{totals.sum(axis=1).mean():.1f}", f"{4 + exact.mean():.1f}"
+    record("rate-peers", "Rare bycatch: mean captures", "The exact posterior", *cells)
+    what = "The same: the largest difference in probability"
+    record("rate-peers", what, "The exact posterior", f"{max(gaps):.3f}", "")

@@ -28,16 +28,16 @@ def marlin(folder, reference_data, settings):
     return project, pd.read_csv(path, dtype={"year": "str"}, index_col="year")
 
 
-def against_truth(table, truth):
-    """Return the median error, and the number of intervals that hold the truth."""
+def against_truth(record, estimator, table, truth):
+    """Record and return the median error, and the number of intervals that hold the truth."""
     table = table.set_index("period").loc[truth.index]
     error = (table["estimate"] / truth - 1).abs().median()
     held = truth.between(table["q2_5"], table["q97_5"]).sum()
-    print(f"median error {error:.1%}; {held} of {len(truth)} intervals hold the truth")
+    record("rate-totals", "Blue marlin", estimator, f"{error:.1%}", f"{held} of {len(truth)}")
     return error, held
 
 
-def test_the_delta_estimate_is_the_one_published(tmp_path, reference_data):
+def test_the_delta_estimate_is_the_one_published(record, tmp_path, reference_data):
     settings = {"ratio.strata": ["fleet", "area"], "ratio.delta": True}
     project, published = marlin(tmp_path, reference_data, settings)
     ours = project.table("predict/delta").set_index("period").loc[published.index]
@@ -45,12 +45,21 @@ def test_the_delta_estimate_is_the_one_published(tmp_path, reference_data):
     assert ours["rate_times_effort"].to_numpy() == pytest.approx(expected, rel=1e-4)
     # That package has no correction for the share that was observed, which is about 5%.
     shares = ours["sd"] / published["delta_lognormal_se"]
-    print(f"sd / published SE: {shares.min():.3f} to {shares.max():.3f}")
+    cells = f"{ours['rate_times_effort'].sum():,.0f}", f"{expected.sum():,.0f}"
+    record(
+        "rate-peers",
+        "LLSIM blue marlin: the sum of the annual delta estimates",
+        "BycatchEstimator",
+        *cells,
+    )
+    what = "The same: sefra's standard error ÷ the published one"
+    record("rate-peers", what, "BycatchEstimator", f"{shares.min():.3f} to {shares.max():.3f}", 1)
     assert shares.between(0.94, 1).all()
-    assert against_truth(project.table("predict/delta"), published["true_blue_marlin"])[1] >= 25
+    table, truth = project.table("predict/delta"), published["true_blue_marlin"]
+    assert against_truth(record, "The delta estimate, by fleet and area", table, truth)[1] >= 25
 
 
-def test_pooled_strata_by_month_agree_with_sums_in_pandas(tmp_path, reference_data):
+def test_pooled_strata_by_month_agree_with_sums_in_pandas(record, tmp_path, reference_data):
     steps = [{"years": 2}, {"over": "area"}, {"over": "fleet"}]
     ratio = {"strata": ["area", "fleet", "month"], "min_observed_events": 5, "pooling": steps}
     project, published = marlin(tmp_path, reference_data, {"ratio": ratio | {"delta": True}})
@@ -67,7 +76,10 @@ def test_pooled_strata_by_month_agree_with_sums_in_pandas(tmp_path, reference_da
     ours = project.table("predict/ratio")
     assert ours.set_index("period")["rate_times_effort"]["2000"] == pytest.approx(total)
     for name in ("ratio", "delta"):
-        against_truth(project.table(f"predict/{name}"), published["true_blue_marlin"])
+        estimator = f"The {name} estimate, by fleet, area and month, with thin strata pooled"
+        against_truth(
+            record, estimator, project.table(f"predict/{name}"), published["true_blue_marlin"]
+        )
 
 
 def swordfish(folder, reference_data, settings):
@@ -90,7 +102,7 @@ def swordfish(folder, reference_data, settings):
 
 @pytest.mark.parametrize(("first_year", "of_ratio"), [(1990, "warn"), (2016, "fail")])
 def test_swordfish_totals_that_are_too_high_are_found(
-    tmp_path, reference_data, first_year, of_ratio
+    record, tmp_path, reference_data, first_year, of_ratio
 ):
     settings = {
         "groom.years": {"min": first_year},
@@ -99,7 +111,8 @@ def test_swordfish_totals_that_are_too_high_are_found(
     }
     _, result = swordfish(tmp_path, reference_data, settings)
     total, ratio = check_named(result, "total_captures"), check_named(result, "against_ratio")
-    print(total.finding, ratio.finding)
+    for check in (total, ratio):
+        record("rate-too-high", first_year, f"`{check.name}`", check.status, check.finding)
     assert total.value > 0.05
     assert ratio.status == of_ratio
 
@@ -120,7 +133,9 @@ write.csv(data.frame(rate = predict(fit, usual, type = "response"),
 """
 
 
-def test_the_index_is_that_of_a_glm_with_its_covariates_held_fixed(tmp_path, reference_data):
+def test_the_index_is_that_of_a_glm_with_its_covariates_held_fixed(
+    record, tmp_path, reference_data
+):
     terms = FIVE_TERMS | {"fishing_year": {"type": "factor"}}
     project, _ = swordfish(tmp_path, reference_data, {"model.terms": terms, "predict.index": True})
     run_r(GLM.format(folder=reference_data / "llsim_swordfish"), tmp_path)
@@ -128,7 +143,8 @@ def test_the_index_is_that_of_a_glm_with_its_covariates_held_fixed(tmp_path, ref
     peer = found["rate"]
     ours = project.table("predict/index").query("quantity == 'index'")["q50"].to_numpy()
     gap = np.abs(ours / (peer / peer.mean()) - 1).max()
-    print(f"the largest gap is {gap:.2%}")
+    what = "LLSIM swordfish: the largest difference in the annual index"
+    record("rate-peers", what, "A Poisson GLM in R", f"{gap:.2%}", "")
     assert gap < 0.005
     # The standard effort is all the logbook's, though only a sample of it is worked out.
     rates = project.table("predict/index").query("quantity == 'standardised_rate'")

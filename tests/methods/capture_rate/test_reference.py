@@ -25,7 +25,7 @@ write.csv(data.frame(aic = steps), "aic.csv")
 """
 
 
-def test_coefficients_dispersion_and_aic_agree_with_glmmtmb_and_mass(tmp_path):
+def test_coefficients_dispersion_and_aic_agree_with_glmmtmb_and_mass(record, tmp_path):
     terms = FULL["model"]["terms"] | {"net": {"type": "factor", "reference": "closed"}}
     model = {"captures": "negative_binomial", "year_effects": "none", "terms": terms}
     settings = FULL | {"model": model, "selection": {}, "sampler.draws": 2000}
@@ -36,14 +36,23 @@ def test_coefficients_dispersion_and_aic_agree_with_glmmtmb_and_mass(tmp_path):
     ours = draws[[f"coefficient[{n}]" for n in ("area: south", "depth: slope", "net: open")]]
     ours = pd.concat([np.log(draws["base_rate"]), ours, np.log(draws["capture_shape"])], axis=1)
     gaps = (ours.mean().to_numpy() - peer["value"]) / peer["se"]
-    print(f"gaps in SE {gaps.round(3).tolist()}; sd / SE {ours.std().to_numpy() / peer['se']}")
+    widths = ours.std().to_numpy() / peer["se"]
+    cells = f"{gaps.abs().max():.2f}", f"{widths.min():.2f} to {widths.max():.2f}"
+    record("rate-families", "`negative_binomial`", "Simulated tows", *cells)
     assert gaps.abs().max() < 0.2
     assert ours.std().to_numpy() == pytest.approx(peer["se"], rel=0.06)
     aic, peer_aic = project.table("fit/selection")["aic"], pd.read_csv(tmp_path / "aic.csv")["aic"]
+    record(
+        "rate-peers",
+        "The AIC of the chosen terms",
+        "MASS",
+        f"{aic.iloc[-1]:.2f}",
+        f"{peer_aic.iloc[-1]:.2f}",
+    )
     assert aic.iloc[[0, -1]].tolist() == pytest.approx(peer_aic.iloc[[0, -1]].tolist(), abs=0.01)
 
 
-def test_the_full_model_agrees_with_jags(tmp_path):
+def test_the_full_model_agrees_with_jags(record, tmp_path):
     settings = FULL | {"model.year_effects": "independent", "sampler.draws": 1500}
     project = project_of(tmp_path, tows(4, 1500), settings)
     project.run("fit")
@@ -55,7 +64,8 @@ def test_the_full_model_agrees_with_jags(tmp_path):
             ours, theirs = (each[label] < draws[label].quantile(level) for each in (draws, peer))
             error = np.hypot(standard_error(ours), standard_error(theirs))
             gaps[label, level] = abs(ours.mean() - theirs.mean()) / error
-    print(f"{len(gaps)} quantiles; the largest gap is {max(gaps.values()):.1f} standard errors")
+    what = f"The largest difference at {len(gaps)} quantiles, in Monte Carlo standard errors"
+    record("rate-peers", what, "JAGS", f"{max(gaps.values()):.1f}", "")
     assert len(gaps) == 27
     assert max(gaps.values()) < Z
 
@@ -75,7 +85,7 @@ def llsim(folder, reference_data, settings):
     return project, pd.read_csv(path, dtype={"year": "str"}, index_col="year")
 
 
-def test_the_ratio_estimate_is_the_one_published_for_llsim(tmp_path, reference_data):
+def test_the_ratio_estimate_is_the_one_published_for_llsim(record, tmp_path, reference_data):
     settings = {
         "ratio": {"strata": ["fleet", "area"], "resamples": 500},
         "model": {"year_effects": "independent"},
@@ -84,11 +94,25 @@ def test_the_ratio_estimate_is_the_one_published_for_llsim(tmp_path, reference_d
     project, published = llsim(tmp_path, reference_data, settings)
     ours = project.table("predict/ratio").set_index("period").loc[published.index]
     assert ours["estimate"].to_numpy() == pytest.approx(published["ratio_estimate"], rel=1e-4)
-    print(f"bootstrap sd / published SE: {(ours['sd'] / published['ratio_se']).describe()}")
+    cells = f"{ours['estimate'].sum():,.0f}", f"{published['ratio_estimate'].sum():,.0f}"
+    record(
+        "rate-peers",
+        "LLSIM blue marlin: the sum of the annual ratio estimates",
+        "BycatchEstimator",
+        *cells,
+    )
+    what = "The same: sefra's bootstrap sd ÷ the published standard error, as a median"
+    record(
+        "rate-peers",
+        what,
+        "BycatchEstimator",
+        f"{(ours['sd'] / published['ratio_se']).median():.2f}",
+        1,
+    )
     assert (ours["sd"] / published["ratio_se"]).median() == pytest.approx(1, abs=0.15)
 
 
-def test_terms_chosen_from_observed_trips_give_llsims_true_totals(tmp_path, reference_data):
+def test_terms_chosen_from_observed_trips_give_llsims_true_totals(record, tmp_path, reference_data):
     """Every column is offered, and AIC chooses."""
     candidates = {
         "fleet": {"type": "factor"},
@@ -112,7 +136,12 @@ def test_terms_chosen_from_observed_trips_give_llsims_true_totals(tmp_path, refe
     totals, truth = totals.set_index("period").loc[published.index], published["true_blue_marlin"]
     error = (totals["q50"] / truth - 1).abs().median()
     held = truth.between(totals["q2_5"], totals["q97_5"]).sum()
-    print(project.table("fit/selection").to_string(), project.table("fit/criteria"))
-    print(f"median error {error:.2%}; {held} of {len(truth)} intervals hold the truth")
+    record(
+        "rate-totals",
+        "Blue marlin",
+        "A model with terms chosen by AIC",
+        f"{error:.1%}",
+        f"{held} of {len(truth)}",
+    )
     assert error <= 0.116 / 2
     assert held >= 26

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.capture_rate_pacific import SETTINGS, cell_years, with_half_hidden
 from tests.methods.capture_rate.trawl import FULL, project_of, tows
+from tests.recording.cells import of_draws
 from tests.support import run_r
 
 pytestmark = pytest.mark.reference
@@ -74,7 +75,7 @@ def on_peers_scale(draws):
         "hurdle_lognormal",
     ],
 )
-def test_each_family_agrees_with_glmmtmb(tmp_path, peer, family):
+def test_each_family_agrees_with_glmmtmb(record, tmp_path, peer, family):
     model = {"captures": family, "year_effects": "none"}
     if family.startswith("negative"):
         names = {"Year": "year", "hooks": "effort", "SWO": "captures"}
@@ -96,12 +97,14 @@ def test_each_family_agrees_with_glmmtmb(tmp_path, peer, family):
         (ours.mean(axis=1) - theirs["value"]) / theirs["se"],
         ours.std(axis=1) / theirs["se"],
     )
-    print(f"{family}: gaps in SE {gaps.round(2).tolist()}; sd / SE {widths.round(2).tolist()}")
+    data = "LLSIM swordfish" if family.startswith("negative") else "Pacific cod"
+    cells = f"{gaps.abs().max():.2f}", f"{widths.min():.2f} to {widths.max():.2f}"
+    record("rate-families", f"`{family}`", data, *cells)
     assert gaps.abs().max() < 0.25
     assert widths.to_numpy() == pytest.approx(1, abs=0.1)
 
 
-def against_stan(folder, effort, settings):
+def against_stan(record, case, folder, effort, settings):
     """Return the largest gap in probability, at Stan's 5%, 50% and 95% points."""
     draws = {}
     for inference in ("stan", "laplace"):
@@ -116,22 +119,26 @@ def against_stan(folder, effort, settings):
     labels = [*parameters["label"][~is_numerous], "total"]
     ends = draws["stan"][labels].quantile(shares)
     found = pd.DataFrame([(draws["laplace"][labels] <= row).mean() for _, row in ends.iterrows()])
-    print(
-        found.T.round(3), pd.DataFrame({way: draws[way]["total"].quantile(shares) for way in draws})
-    )
     gaps = found.sub(shares, axis=0).abs().max()
     # The sds and shapes are what is approximated. At the median, 0.1 is a quarter of an sd.
     is_approximated = gaps.index.str.contains("_sd|_shape|retention")
+    totals = (of_draws(draws[way]["total"]) for way in ("laplace", "stan"))
+    largest = (f"{gaps[chosen].max():.3f}" for chosen in (~is_approximated, is_approximated))
+    record("laplace", case, *totals, *largest)
     assert gaps[is_approximated].max() < 0.1
     return gaps[~is_approximated].max()
 
 
-def test_the_approximation_agrees_with_stan_on_vessel_effects_and_a_device(tmp_path):
+def test_the_approximation_agrees_with_stan_on_vessel_effects_and_a_device(record, tmp_path):
     settings = FULL | {"model.year_effects": "independent", "sampler.draws": 1000}
-    assert against_stan(tmp_path, tows(4, 1500), settings) < 0.05
+    case = "Vessel effects, a device and year effects (simulated)"
+    assert against_stan(record, case, tmp_path, tows(4, 1500), settings) < 0.05
 
 
-def test_the_approximation_agrees_with_stan_on_a_field_of_rare_turtles(tmp_path, reference_data):
+def test_the_approximation_agrees_with_stan_on_a_field_of_rare_turtles(
+    record, tmp_path, reference_data
+):
     effort = with_half_hidden(cell_years(reference_data), "LOGGERHEAD TURTLE", seed=1)
     settings = SETTINGS | {"model.terms.space.knots": 30, "sampler.draws": 600}
-    assert against_stan(tmp_path, effort, settings) < 0.05
+    case = "A field for loggerhead turtles, with half of the Pacific records hidden"
+    assert against_stan(record, case, tmp_path, effort, settings) < 0.05

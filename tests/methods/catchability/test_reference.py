@@ -38,7 +38,7 @@ write.csv(predict(fit, tows, "response"), "expected.csv")
 
 
 def test_a_real_survey_agrees_with_a_tweedie_gam_and_predicts_tows_left_out(
-    tmp_path, reference_data
+    record, tmp_path, reference_data
 ):
     tows, grid = (
         pd.read_csv(reference_data / "trawl_survey" / f"{n}.csv") for n in ("pcod", "qcs_grid")
@@ -69,8 +69,17 @@ def test_a_real_survey_agrees_with_a_tweedie_gam_and_predicts_tows_left_out(
     }
     # The Tweedie deviance with a power of 1.5.
     deviance = {n: (4 * (seen**0.5 - m**0.5) ** 2 / m**0.5).mean() for n, m in predictions.items()}
-    print(f"{len(cells)} cells; correlations {agreement}; {scored.sum()} tows; deviance {deviance}")
-    print([(each.name, each.finding) for each in result.checks if each.status != "pass"])
+    what, peer_name = "Pacific cod: the correlation of the maps", "A Tweedie GAM in mgcv"
+    record(
+        "catchability",
+        what,
+        peer_name,
+        f"{agreement[1]:.2f} by rank; {agreement[0]:.2f} by value",
+        "",
+    )
+    what = f"Pacific cod: the deviance of {scored.sum()} tows that were held out (lower is better)"
+    for name, against in {"mgcv": peer_name, "constant": "A constant density"}.items():
+        record("catchability", what, against, f"{deviance['sefra']:.1f}", f"{deviance[name]:.1f}")
     assert agreement[1] > 0.85
     assert deviance["sefra"] < min(deviance["constant"], 1.05 * deviance["mgcv"])
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.methods.catchability.test_reference import UTM
+from tests.recording.cells import how_many
 from tests.support import Project, check_named, run_r
 
 pytestmark = pytest.mark.reference
@@ -68,7 +69,7 @@ def dogfish(tmp_path, reference_data):
     return Project(tmp_path, DOGFISH, {"tows.csv": tows, "grid.csv": grid})
 
 
-def test_dogfish_biomass_is_mgcvs_once_the_warnings_are_followed(dogfish):
+def test_dogfish_biomass_is_mgcvs_once_the_warnings_are_followed(record, dogfish):
     run_r(MGCV, dogfish.folder)
     peer = pd.read_csv(dogfish.folder / "tonnes.csv", index_col=0)
     tonnes, results = {}, {}
@@ -77,8 +78,9 @@ def test_dogfish_biomass_is_mgcvs_once_the_warnings_are_followed(dogfish):
         results[family] = dogfish.run("predict")
         summary = dogfish.table("predict/summary").query("quantity == 'biomass'")
         tonnes[family] = summary["mean"].to_numpy()
-        print(family, {each.name: each.value for each in results[family].checks if each.value})
-    print(pd.DataFrame(tonnes, peer.index).join(peer.add_prefix("mgcv_")).describe().round())
+        what = f"Spiny dogfish: mean biomass in tonnes, with `catches: {family}`"
+        cells = f"{tonnes[family].mean():,.0f}", f"{peer['tweedie'].mean():,.0f}"
+        record("catchability", what, "A Tweedie GAM in mgcv", *cells)
 
     # The lognormal is as low in mgcv, so the fault is the family's.
     assert tonnes["lognormal"].mean() == pytest.approx(peer["lognormal"].mean(), rel=0.15)
@@ -91,7 +93,7 @@ def test_dogfish_biomass_is_mgcvs_once_the_warnings_are_followed(dogfish):
         assert check_named(results["compound_gamma"], name).status == "pass"
 
 
-def test_the_gamma_is_that_of_glmmtmb(dogfish):
+def test_the_gamma_is_that_of_glmmtmb(record, dogfish):
     """With a certain catch and no spatial effect, the model is a gamma GLM."""
     dogfish.write("tows.csv", pd.read_csv(dogfish.folder / "tows.csv").query("present == 1"))
     priors = {"spatial_sd": 1e-4, "spatial_correlation": 0, "coefficients": "normal(0, 20)"}
@@ -104,13 +106,30 @@ def test_the_gamma_is_that_of_glmmtmb(dogfish):
     by_year = draws.filter(like="year_effect").add(draws["log_base_density"], axis=0)
     gaps = (by_year.median().to_numpy() - peer["Estimate"]) / peer["Std. Error"]
     widths, cv = by_year.std().to_numpy() / peer["Std. Error"], draws["catch_cv[survey]"].median()
-    print(f"gap {gaps.abs().max()} se; sd ÷ se {widths.min()}, {widths.max()}; {cv}, {peer.cv[0]}")
+    what = "Dogfish, as a gamma GLM: the largest difference in annual density, in standard errors"
+    record("catchability", what, "glmmTMB", f"{gaps.abs().max():.2f}", "")
+    record(
+        "catchability",
+        "The same: the CV of catches",
+        "glmmTMB",
+        f"{cv:.2f}",
+        f"{peer['cv'][0]:.2f}",
+    )
     assert gaps.abs().max() < 0.25
     assert widths.between(0.9, 1.1).all()
     assert cv == pytest.approx(peer["cv"][0], rel=0.01)
 
 
-def test_marlin_on_hooks_give_the_true_totals_and_no_abundance(tmp_path, reference_data):
+def annual_errors(record, project, species, family, truth):
+    """Record and return the median error of annual catches, and how many intervals hold them."""
+    catch = project.table("predict/summary").query("gear == 'ALL' and quantity == 'catch'")
+    error = np.median(abs(catch["q50"] / truth - 1))
+    held = (catch["q2_5"] < truth) & (truth < catch["q97_5"])
+    record("catchability-totals", species, f"`{family}`", f"{error:.1%}", how_many(held))
+    return error, held.sum()
+
+
+def test_marlin_on_hooks_give_the_true_totals_and_no_abundance(record, tmp_path, reference_data):
     folder = reference_data / "llsim_longline"
     project = Project(tmp_path, MARLIN, {"trips.csv": pd.read_csv(folder / "trips.csv.gz")})
     result = project.run()
@@ -119,10 +138,7 @@ def test_marlin_on_hooks_give_the_true_totals_and_no_abundance(tmp_path, referen
         project.table("predict/summary"),
     )
     truth = expected["true_blue_marlin"].to_numpy()
-    catch = summary.query("gear == 'ALL' and quantity == 'catch'")
-    error = np.median(abs(catch["q50"] / truth - 1))
-    held = ((catch["q2_5"] < truth) & (truth < catch["q97_5"])).sum()
-    print(f"median error {error}; {held} of {len(truth)} intervals hold the truth")
+    error, held = annual_errors(record, project, "Blue marlin", "gamma", truth)
     assert error < np.median(abs(expected["ratio_estimate"] / truth - 1))
     assert held >= 24  # as many as those of the ratio estimate
     assert set(summary["quantity"]) == {"catch", "relative_abundance"}

@@ -8,6 +8,7 @@ import sefra_cli
 from sefra_cli.geo.grid import grid_of
 from tests.methods.catchability.fishery import GRID, project_of, shelf_of
 from tests.monte_carlo import count_limits, row
+from tests.recording.cells import how_many
 from tests.support import Project, check_named
 
 RISK = """\
@@ -56,13 +57,27 @@ def test_one_simulated_fishery_is_recovered(fitted):
 
 
 @pytest.mark.study
-def test_intervals_cover_the_truth_at_their_stated_rate(tmp_path):
-    rows = []
+def test_intervals_cover_the_truth_at_their_stated_rate(record, tmp_path):
+    rows, ratios = [], []
     for seed in range(2, 22):
         project = project_of(tmp_path / str(seed), shelf := shelf_of(seed))
         project.run("predict")
         rows.append(ranks_of_truth(project, shelf))
+        rates = project.table("predict/draws").query("gear == 'ALL' and fishing_year == '2017/18'")
+        ratios.append(rates["exploitation_rate"].median() / shelf.truth()["rate_ALL"].iloc[-1])
     ranks = pd.DataFrame(rows)
+    for kind, title in {
+        "efficiency": "Efficiencies",
+        "rate": "Exploitation rates",
+        "density": "Densities",
+    }.items():
+        held = (how_many(abs(ranks.filter(like=kind) - 0.5) < level / 2) for level in (0.5, 0.95))
+        record(
+            "catchability-coverage",
+            title,
+            *held,
+            f"{np.mean(ratios):.2f}" if kind == "rate" else "",
+        )
     # A fishery's rates and efficiencies share the survey's error, so each is counted apart.
     for level in (0.5, 0.95):
         low, high = count_limits(len(ranks), level)

@@ -78,7 +78,7 @@ def test_an_ellipse_keeps_its_true_bearing_far_from_the_centre_of_its_plane():
 
 
 @pytest.mark.slow
-def test_ellipses_bring_the_locations_nearer_the_truth(tmp_path):
+def test_ellipses_bring_the_locations_nearer_the_truth(record, tmp_path):
     rng = np.random.default_rng(1)
     truth = walks.simulate(1, 4, 80, 10)[1]
     # Four fixes in each step, between its ends.
@@ -95,13 +95,19 @@ def test_ellipses_bring_the_locations_nearer_the_truth(tmp_path):
         project.run("fit")
         km, sd = misses(project, truth)
         typical[errors], held = np.median(np.hypot(*km.T)), np.mean(abs(km) < 1.96 * sd)
-    print(f"median miss in km: {typical}; with ellipses, {held:.3f} within 1.96 sd")
+    what = (
+        "Long, thin Argos ellipses: the median error of a location, with ellipses against classes"
+    )
+    record("tracks-truth", what, f"{typical['ellipses']:.2f} km", f"{typical['classes']:.2f} km")
+    record(
+        "tracks-truth", "The same: coordinates within 1.96 sd of the truth", f"{held:.0%}", "95%"
+    )
     assert typical["ellipses"] < 0.5 * typical["classes"]
     assert held == pytest.approx(0.95, abs=0.03)
 
 
 @pytest.mark.slow
-def test_the_errors_of_geolocators_are_smoothed_and_reach_the_draws(tmp_path):
+def test_the_errors_of_geolocators_are_smoothed_and_reach_the_draws(record, tmp_path):
     rng = np.random.default_rng(1)
     truth = walks.simulate(1, 6, 120, 10)[1]
     # Ten times the usual walk, as of a seabird.
@@ -115,7 +121,11 @@ def test_the_errors_of_geolocators_are_smoothed_and_reach_the_draws(tmp_path):
     km, sd = misses(project, truth)
     typical, held = np.median(np.hypot(*km.T)), np.mean(abs(km) < 1.96 * sd)
     raw = np.median(np.hypot(*errors.T))
-    print(f"median miss {typical:.0f} km, from {raw:.0f} km; {held:.3f} within 1.96 sd")
+    what = "Geolocators: the median error of a location, against that of a fix"
+    record("tracks-truth", what, f"{typical:.0f} km", f"{raw:.0f} km")
+    record(
+        "tracks-truth", "The same: coordinates within 1.96 sd of the truth", f"{held:.0%}", "95%"
+    )
     assert typical < 0.7 * raw and held > 0.88
     assert "narrow_draws" not in [check.name for check in result.checks]
 

@@ -15,6 +15,7 @@ from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.maps.surfaces import read_surface
 from sefra_cli.methods.distribution.predict import contours
 from tests.methods.distribution.tags import project_of
+from tests.recording.cells import how_many
 from tests.support import ROOT, Project, check_named
 from tools.simulate import sea_lion_tags as sea_lion
 from tools.simulate import walks
@@ -108,13 +109,18 @@ def sea_lion_tags(folder, seed, tagged):
     return project
 
 
-def test_the_true_density_is_recovered(tmp_path):
+def test_the_true_density_is_recovered(record, tmp_path):
     project = sea_lion_tags(tmp_path, 1, 60)
     cells, grid = project.table("predict/cells"), grid_of(project.table("groom/grid"))
     truth = sea_lion.true_shares("dundas", grid, 1000)[cells["cell"]]
     truth, shares = truth / truth.sum(), cells["relative_density"].to_numpy() * 64
     shared, correlation = np.minimum(truth, shares).sum(), np.corrcoef(truth, shares)[0, 1]
-    print(f"correlation {correlation:.3f}; {shared:.3f} of the mass is in the right cell")
+    record(
+        "tracks-truth",
+        "A map from 60 tags: its correlation with the true map",
+        f"{correlation:.2f}",
+        "",
+    )
     counts = project.table("fit/cells")["locations"]
     assert shared > np.minimum(truth, counts / counts.sum()).sum()
 
@@ -123,8 +129,17 @@ def test_the_true_density_is_recovered(tmp_path):
     east, north = earth.to_plane(sea_lion.COLONIES["Dundas Island"], *cells[PLACE].to_numpy().T).T
     regions = np.eye(8)[(east > 0) + 2 * (north > 0) + 4 * (np.hypot(east, north) > 50)]
     gaps = (shares - truth) @ regions / (drawn @ regions).std(axis=0)
-    print(f"errors of eight regions' shares, in sd: {gaps.round(1)}")
-    print(f"true shares {(truth @ regions).round(4)}, estimated {(shares @ regions).round(4)}")
+    worst = abs(gaps).argmax()
+    record(
+        "tracks-truth",
+        "The same: regions whose share is within 2 sd of the truth",
+        how_many(abs(gaps) < 2),
+        "",
+    )
+    worst_shares = (f"{(each @ regions)[worst]:.1%}" for each in (shares, truth))
+    record(
+        "tracks-truth", "The same: the worst region's share, against its true share", *worst_shares
+    )
     assert np.median(abs(gaps)) < 2
     # Resampling cannot show a place that the tagged animals happened to miss, so the worst error
     # is held only to that of a sample of this size.
@@ -132,7 +147,7 @@ def test_the_true_density_is_recovered(tmp_path):
 
 
 @pytest.mark.slow
-def test_fewer_tags_widen_the_risk_interval_and_a_new_map_makes_the_risk_stale(tmp_path):
+def test_fewer_tags_widen_the_risk_interval_and_a_new_map_makes_the_risk_stale(record, tmp_path):
     rng, size = np.random.default_rng(1), 4000
     # Observers work near the colony, and the rest of the fleet far to the north-east.
     observed = np.arange(size) < size // 2
@@ -158,5 +173,6 @@ def test_fewer_tags_widen_the_risk_interval_and_a_new_map_makes_the_risk_stale(t
         assert check_named(result, "linked_run").status == result.verdict == "fail"
         rows = risk.table("risk/summary").query("period == 'current' and quantity == 'risk'")
         widths.append(np.log(rows["q97_5"] / rows["q2_5"]).iloc[0])
-    print(f"upper ÷ lower limit of risk: {np.exp(widths)}")
+    what = "The upper ÷ the lower limit of risk, with 6 tags against 48"
+    record("tracks-truth", what, f"{np.exp(widths[1]):.2f}", f"{np.exp(widths[0]):.2f}")
     assert widths[1] > 1.15 * widths[0]

@@ -34,7 +34,7 @@ def test_the_filter_by_pairs_equals_one_step_at_a_time(size):
     assert _filtered_odds(list(parts)) == pytest.approx(odds[1:], rel=1e-9)
 
 
-def test_parameters_states_and_locations_are_recovered_across_180_degrees(tmp_path):
+def test_parameters_states_and_locations_are_recovered_across_180_degrees(record, tmp_path):
     fixes, truth = walks.simulate(2, animals=8, steps=120, fixes=420)
     assert fixes["longitude"].min() < -179 and fixes["longitude"].max() > 179
     settings = {"sampler": {"chains": 2, "warmup": 200, "draws": 400}, "density.cell_km": 50}
@@ -50,8 +50,22 @@ def test_parameters_states_and_locations_are_recovered_across_180_degrees(tmp_pa
     centres = both[["longitude_true", "latitude_true"]].to_numpy()
     errors = earth.to_plane(centres, both["longitude"].to_numpy(), both["latitude"].to_numpy())
     held = (abs(errors) < 1.96 * both[["sd_east", "sd_north"]].to_numpy()).mean()
-    print(gaps.round(2).to_dict(), f"{len(called) / len(both):.3f} called, {right:.3f} rightly")
-    print(f"{held:.3f} of {errors.size} coordinates within 1.96 sd")
+    record(
+        "tracks-truth",
+        "Movement: the largest error of a parameter, in sd",
+        f"{gaps.abs().max():.1f}",
+        "",
+    )
+    record(
+        "tracks-truth",
+        "Movement: steps that are given a state",
+        f"{len(called) / len(both):.0%}",
+        "",
+    )
+    record("tracks-truth", "Movement: the share of those states that are right", f"{right:.0%}", "")
+    record(
+        "tracks-truth", "Movement: coordinates within 1.96 sd of the truth", f"{held:.0%}", "95%"
+    )
     assert gaps.abs().max() < 3.5
     assert len(both) > 900 and len(called) > 0.6 * len(both) and right > 0.85
     assert held == pytest.approx(0.95, abs=0.025)

@@ -15,6 +15,7 @@ from sefra_cli.methods.distribution.model import DensityModel
 from sefra_cli.methods.distribution.sampling import sample
 from sefra_cli.methods.distribution.tracks import regularise, too_fast
 from tests.methods.distribution.tags import project_of
+from tests.recording.cells import how_many
 from tests.support import run_r
 
 pytestmark = pytest.mark.reference
@@ -27,11 +28,13 @@ def argos(reference_data):
 
 
 @pytest.mark.parametrize("speed", [2, 3])
-def test_the_speed_filter_gives_argosfilters_verdicts(argos, speed):
+def test_the_speed_filter_gives_argosfilters_verdicts(record, argos, speed):
     track = pd.read_csv(argos / "ringed_seal.csv", parse_dates=["dtime"])
     track = track.rename(columns={"dtime": "date", "lon": "longitude", "lat": "latitude"})
     verdicts = pd.read_csv(argos / "ringed_seal_filter_expected.csv")[f"vmask_{speed}"]
     removed = too_fast(track, speed)
+    what = f"Ringed seal: fixes with the same verdict from the speed filter, at {speed} m/s"
+    record("distribution", what, "argosfilter", how_many(removed == (verdicts == "removed")), "")
     assert removed.tolist() == (verdicts == "removed").tolist()
 
 
@@ -88,7 +91,7 @@ def elephant_seals(argos):
 
 
 @pytest.mark.xdist_group("elephant_seals")
-def test_locations_and_states_agree_with_jags(tmp_path, elephant_seals):
+def test_locations_and_states_agree_with_jags(record, tmp_path, elephant_seals):
     fixes, ours, values = elephant_seals
     run_r("library(rjags)", tmp_path)
     peer = run_jags(fixes, 1, tmp_path, burn_in=400, draws=800, thin=2)
@@ -97,16 +100,23 @@ def test_locations_and_states_agree_with_jags(tmp_path, elephant_seals):
     labels = [np.select([each["b"] < 1.3, each["b"] > 1.7], [1, 2], 0) for each in (ours, peer)]
     both = np.all(labels, axis=0)
     same, spread = (labels[0] == labels[1])[both].mean(), np.hypot(peer["sd.1"], peer["sd.2"])
-    print(f"median {np.median(km):.2f} km, against an sd of {ours['sd'].median():.1f} km")
-    print(f"JAGS's sd {spread.median():.1f}; same label for {same:.3f} of {both.sum()}/{len(both)}")
-    print(f"persistence {values['persistence[travel]'].mean():.3f}, {peer['persistence'][0]:.3f}")
+    what = "Elephant seals: the median distance between the two programs' locations"
+    record("distribution", what, "JAGS", f"{np.median(km):.2f} km", "")
+    cells = f"{ours['sd'].median():.1f} km", f"{spread.median():.1f} km"
+    record("distribution", "Elephant seals: the median sd of a location", "JAGS", *cells)
+    what = (
+        f"Elephant seals: the same state, where both programs give one ({both.mean():.0%} of steps)"
+    )
+    record("distribution", what, "JAGS", how_many((labels[0] == labels[1])[both]), "")
+    cells = f"{values['persistence[travel]'].mean():.2f}", f"{peer['persistence'][0]:.2f}"
+    record("distribution", "Elephant seals: persistence in travel", "JAGS", *cells)
     assert np.median(km / ours["sd"]) < 0.25
     assert (spread / ours["sd"]).median() == pytest.approx(1, abs=0.15)
     assert both.mean() > 0.5 and same >= 0.9
 
 
 @pytest.mark.xdist_group("elephant_seals")
-def test_the_density_map_and_its_cv_agree_with_bam(tmp_path, elephant_seals):
+def test_the_density_map_and_its_cv_agree_with_bam(record, tmp_path, elephant_seals):
     """Two animals are too few for a run, so this calls the model itself."""
     steps = elephant_seals[1]
     lon, lat = steps["longitude"].to_numpy(), steps["latitude"].to_numpy()
@@ -121,9 +131,17 @@ def test_the_density_map_and_its_cv_agree_with_bam(tmp_path, elephant_seals):
     peer, used = run_bam(model, tmp_path), highest(model.shares, 0.95)
     correlation = np.corrcoef(model.shares, peer["share"])[0, 1]
     ratio = np.median((model.model_cv() / peer["cv"])[used])
-    print(
-        f"correlation {correlation:.4f}; CV ÷ bam's {ratio:.2f}, of {peer['cv'][used].median():.2f}"
+    record(
+        "distribution",
+        "Elephant seals: the correlation of the maps",
+        "`mgcv::bam`",
+        f"{correlation:.3f}",
+        "",
     )
-    print(f"theta {model.fit.theta:.3f}, against {peer['theta'][0]:.3f}")
+    record(
+        "distribution", "Elephant seals: the map's CV ÷ mgcv's", "`mgcv::bam`", f"{ratio:.2f}", 1
+    )
+    cells = f"{model.fit.theta:.3f}", f"{peer['theta'][0]:.3f}"
+    record("distribution", "Elephant seals: the dispersion θ", "`mgcv::bam`", *cells)
     assert correlation > 0.98
     assert 2 / 3 < ratio < 3 / 2

@@ -32,16 +32,25 @@ def fitted(folder, path, settings, columns):
     return rates.groupby("rate")["q50"].agg(list), optimize.minimize(deviance, start).fun
 
 
-def test_a_cormack_jolly_seber_model_gives_the_dipper_estimates(tmp_path, reference_data):
+def test_a_cormack_jolly_seber_model_gives_the_dipper_estimates(record, tmp_path, reference_data):
     path = reference_data / "mark_recapture" / "dipper.csv"
     rates, deviance = fitted(tmp_path, path, {}, {"history": "ch"})
-    print(rates, deviance)
+    for what, rate, known in (
+        ("survival", "adult_survival", "0.560"),
+        ("resighting", "breeder_seen", "0.903"),
+    ):
+        record(
+            "population", f"Dippers: {what}", "Maximum likelihood", f"{rates[rate][0]:.3f}", known
+        )
+    record(
+        "population", "Dippers: −2 log likelihood", "Maximum likelihood", f"{deviance:.2f}", 666.84
+    )
     assert rates["adult_survival"] == pytest.approx([0.560], abs=0.005)
     assert rates["breeder_seen"] == pytest.approx([0.903], abs=0.01)
     assert deviance == pytest.approx(666.84, abs=0.01)
 
 
-def test_three_sites_give_the_canada_goose_estimates(tmp_path, reference_data):
+def test_three_sites_give_the_canada_goose_estimates(record, tmp_path, reference_data):
     path = reference_data / "mark_recapture" / "canada_geese.csv"
     settings = {"regions": {"a": {}, "b": {}, "c": {}}, "model.movement.who": "all"}
     rates, deviance = fitted(tmp_path, path, settings, {"history": "ch", "count": "freq"})
@@ -53,6 +62,14 @@ def test_three_sites_give_the_canada_goose_estimates(tmp_path, reference_data):
         "move_to_c": [0.007, 0.025, 0.697],
     }
     gap = max(abs(np.subtract(rates[name], each)).max() for name, each in published.items())
-    print(f"largest gap {gap:.4f}; deviance {deviance:.2f}")
+    what = "Canada geese at three sites: the largest difference in survival, resighting or movement"
+    record("population", what, "Maximum likelihood", f"{gap:.4f}", "")
+    record(
+        "population",
+        "Canada geese: −2 log likelihood",
+        "Maximum likelihood",
+        f"{deviance:,.2f}",
+        "73,693.27",
+    )
     assert gap < 0.003
     assert deviance == pytest.approx(73_693.27, abs=0.02)

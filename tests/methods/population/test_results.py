@@ -11,6 +11,7 @@ from sefra_cli.maps.export import write_geotiff
 from sefra_cli.methods.population.equations import sens_slope
 from tests.methods.population.colony import CONSTANT, hoiho, project_of
 from tests.monte_carlo import row
+from tests.recording.cells import how_many
 from tests.support import Project, check_named, refusal_of
 from tools.simulate.colonies import BREEDS, MOVES, Colonies
 
@@ -61,11 +62,12 @@ def held(project, seed):
 
 
 @pytest.mark.slow
-def test_rates_movement_and_numbers_are_recovered_at_the_reports_size(tmp_path):
+def test_rates_movement_and_numbers_are_recovered_at_the_reports_size(record, tmp_path):
     project = hoiho(tmp_path, 2, {"sampler.draws": 300})
     assert check_named(project.run("predict"), "divergences").status == "pass"
     found = held(project, 2)
-    print({name: f"{each.sum()} of {len(each)}" for name, each in found.items()})
+    for name, each in found.items():
+        record("population-coverage", name.replace("_", " ").capitalize(), how_many(each))
     assert len(found) == 9
     assert pd.concat(found).mean() > 0.9
     assert min(each.mean() for each in found.values()) >= 0.5

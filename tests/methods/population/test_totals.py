@@ -9,6 +9,7 @@ from sefra_cli.methods.population.equations import sum_by_rank
 from tests.methods.population.colony import project_of, refused
 from tests.methods.population.test_results import FIXED, RISK, eigenvalue
 from tests.monte_carlo import Z, row
+from tests.recording.cells import of_published, of_summary
 from tests.support import ROOT, Project, refusal_of
 
 DATA = ROOT / "sample_data" / "hoiho"
@@ -43,10 +44,13 @@ def width(summary):
     return summary["q97_5"] - summary["q2_5"]
 
 
-def test_the_deaths_of_chicks_are_split_as_in_the_published_table(females):
+def test_the_deaths_of_chicks_are_split_as_in_the_published_table(record, females):
     published = pd.read_csv(DATA / "published_parameters.csv")
     for _, rows in published.query("sex == 'female' and age == 'chick'").iterrows():
         ours = row(females.table("predict/chick_cause_shares"), cause=rows["cause"])
+        if rows["cause"] == "malnutrition":
+            what = "The share of malnutrition in deaths of female chicks (`population` method)"
+            record("hoiho", what, of_summary(ours, ".3f"), of_published(rows, ".3f"))
         error = width(ours) / 3.9 * np.sqrt(1 / 1000 + 1 / rows["effective_n"])
         assert abs(ours["q50"] - rows["q50"]) <= Z * 1.25 * error + 0.0005
         assert abs(ours["q97_5"] - rows["q97.5"]) <= Z * 3.5 * error + 0.0005

@@ -9,6 +9,7 @@ from scipy import optimize, special
 
 from tests.methods.population.colony import ADULTS, CONSTANT, project_of
 from tests.monte_carlo import Z, row
+from tests.recording.cells import of_summary, signed
 from tests.support import check_named
 
 
@@ -64,7 +65,7 @@ def cormack_jolly_seber(logits, histories):
 
 
 @pytest.mark.slow
-def test_a_fall_in_adult_survival_is_found_from_histories(tmp_path):
+def test_a_fall_in_adult_survival_is_found_from_histories(record, tmp_path):
     rng, n_years, histories = np.random.default_rng(1), 15, []
     survival = special.expit(1.5 - 0.1 * (np.arange(n_years) - 7))
     for first in np.repeat(np.arange(n_years - 1), 150):
@@ -76,9 +77,10 @@ def test_a_fall_in_adult_survival_is_found_from_histories(tmp_path):
     project = project_of(tmp_path, settings, histories="\n".join(["history", *histories, ""]))
     project.run("report")
     found = row(project.table("fit/parameters"), label="trend[adult_survival]")
-    print(found[["q2_5", "q50", "q97_5"]])
     slope = optimize.minimize(cormack_jolly_seber, [1, 0, 0], args=(Counter(histories),)).x[1]
-    print(f"maximum likelihood, with no year effects: {slope:.4f}")
+    what, ours = "The trend in the log odds of adult survival (simulated)", of_summary(found, ".3f")
+    record("population", what, "The truth", ours, signed(-0.1, ".3f"))
+    record("population", "The same", "Maximum likelihood", ours, signed(slope, ".3f"))
     error = (found["q97_5"] - found["q2_5"]) / 3.92
     assert found["q50"] == pytest.approx(slope, abs=0.5 * error)
     assert abs(found["q50"] + 0.1) < Z * error

@@ -19,6 +19,13 @@ HEADER = "fishing_year,fishery_group,effort,observed_effort,dead_captures\n"
 RISING = [5, 8, 15, 30, 40, 72, 75]
 CONSTANT = "constant catchability and Poisson captures"
 DRIFTING = "drift by species and Poisson captures"
+AUTO = [
+    CONSTANT,
+    "constant catchability and clustered captures",
+    DRIFTING,
+    "drift by species and clustered captures",
+    "the mixture",
+]
 TWO = [{"drift": "none"}, {"drift": "by_species"}]
 
 
@@ -189,9 +196,17 @@ def scores_in_worlds(folder, seeds):
 
 
 @pytest.mark.study
-def test_the_mixture_is_near_the_best_model_in_every_kind_of_world(tmp_path):
+def test_the_mixture_is_near_the_best_model_in_every_kind_of_world(record, tmp_path):
     scores = scores_in_worlds(tmp_path, range(1, 13))
-    print(scores.pivot_table(["error", "holds"], "world", "candidate", margins=True).to_string())
+
+    def add_row(title, rows, column, style):
+        means = rows.groupby("candidate")[column].mean()
+        record("candidates", title, *(f"{means[name]:{style}}" for name in AUTO))
+
+    for world, rows in scores.groupby("world", sort=False):
+        add_row(f"Mean error: {world}", rows, "error", ".0%")
+    add_row(f"**Mean error in all {len(scores) // len(AUTO)} fisheries**", scores, "error", ".1%")
+    add_row("**95% intervals that hold the truth**", scores, "holds", ".0%")
     for names in (worlds.MATCHED, worlds.UNMATCHED):
         of_kind = scores[scores["world"].isin(names)]
         errors = of_kind.groupby("candidate")["error"].mean()

@@ -32,7 +32,7 @@ def negative_binomial(shape, rate, exposure, plus=0):
 
 
 @pytest.mark.parametrize("observed", ["simulated", "known"])
-def test_conjugate_priors(project, observed):
+def test_conjugate_priors(record, project, observed):
     draws = run_one_group(
         project,
         **{
@@ -55,7 +55,10 @@ def test_conjugate_priors(project, observed):
         assert_distribution(draws["p_live[seal]"], stats.beta(1 + LIVE, 3 + DEAD)),
         assert_distribution(totals, deaths),
     )
-    print(f"\n{observed}: catchability, p_live, deaths differ by", np.round(differences, 4))
+    exact = {"Catchability": "Gamma", "`p_live`": "Beta", "Deaths": "Negative binomial"}
+    for (quantity, posterior), difference in zip(exact.items(), differences, strict=True):
+        case = f"A gamma prior, and `observed_captures: {observed}`"
+        record("exact", case, quantity, posterior, f"{difference:.3f}")
     risk = row(
         project.table("risk/summary"), fishery_group="ALL", period="current", quantity="risk"
     )
@@ -102,7 +105,7 @@ WIDE = ("log_catchability", "normal(0, 10)", stats.norm(0, 10).logpdf)
     ],
     ids=["default", "default, none", "uniform, none", "gamma, none", "conflict"],
 )
-def test_against_quadrature(project, captures, key, prior, log_prior):
+def test_against_quadrature(record, project, captures, key, prior, log_prior):
     draws = run_one_group(
         project,
         HEADER + f"2016/17,TRAWL,{TOWS},{OBSERVED},0,{captures}\n",
@@ -112,7 +115,8 @@ def test_against_quadrature(project, captures, key, prior, log_prior):
     grid = np.linspace(-250, -5, 200_001)
     exact = Quadrature(grid, log_prior(grid) + captures * grid - N * OBSERVED * np.exp(grid))
     difference = assert_distribution(np.log(draws["catchability[seal,TRAWL]"]), exact)
-    print(f"\n{prior}, {captures} captures: differs by {difference:.4f}")
+    case = f"`{key}: {prior}`, and {captures} captures"
+    record("exact", case, "Catchability", "Numerical integration", f"{difference:.3f}")
 
 
 @pytest.mark.parametrize("captures", [0, 7])

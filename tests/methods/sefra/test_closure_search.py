@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.methods.sefra.small_closures import TARGET, small_case
+from tests.recording.cells import how_many
 
 EFFORT = pytest.mark.parametrize("displaced", [False, True], ids=["removed", "displaced"])
 
@@ -66,13 +67,14 @@ def test_displaced_effort_is_never_made_to_vanish():
 
 @pytest.mark.study
 @EFFORT
-def test_the_linear_steps_alone_come_close_to_brute_force(displaced):
+def test_the_linear_steps_alone_come_close_to_brute_force(record, displaced):
     ratios = []
     for seed in range(30):
         case = small_case(seed, 12, displaced)
         closed = case.search().by_linear_steps(TARGET)
         assert case.probability(closed) <= TARGET
         ratios.append(case.cost @ closed / case.least_cost())
-    print(f"cheapest in {np.isclose(ratios, 1).sum()} of 30; at worst {max(ratios):.2f} times")
+    cells = how_many(np.isclose(ratios, 1)), f"{max(ratios):.2f}"
+    record("closures", "Moves elsewhere" if displaced else "Is removed", *cells)
     assert np.median(ratios) == pytest.approx(1)
     assert np.mean(ratios) < 1.05

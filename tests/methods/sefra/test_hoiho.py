@@ -9,6 +9,7 @@ from scipy import stats
 
 import sefra_cli
 from tests.monte_carlo import Z, count_limits, row, standard_error
+from tests.recording.cells import how_many, of_published, of_summary
 from tests.support import ROOT, check_named
 from tools.simulate import hoiho as simulation
 
@@ -48,7 +49,7 @@ def test_the_causes_have_their_dirichlet_shares(hoiho):
             assert_quantiles(found, exact, n)
 
 
-def test_the_causes_are_as_published_for_each_sex_and_age(hoiho):
+def test_the_causes_are_as_published_for_each_sex_and_age(record, hoiho):
     """The ages were inferred from the published means, so only the quantiles are a test."""
     by_sex = pd.read_csv(NECROPSIES).groupby(["sex", "cause"])["birds"].sum()
     printed = pd.read_csv(DATA / "necropsy.csv").set_index(["sex", "cause"])["birds"]
@@ -61,6 +62,11 @@ def test_the_causes_are_as_published_for_each_sex_and_age(hoiho):
         unit = f"{published['sex']}/{UNIT_OF_AGE[published['age']]}"
         ours = row(shares, population_unit=unit, cause=published["cause"])
         error = (ours["q97_5"] - ours["q2_5"]) / 3.9 * np.sqrt(1 / published["effective_n"] + 1 / n)
+        if published["sex"] == "female" and published["cause"] in ("malnutrition", "predation"):
+            what = (
+                f"The share of {published['cause']} in other deaths of {published['age']} females"
+            )
+            record("hoiho", what, of_summary(ours, ".3f"), of_published(published, ".3f"))
         # The multiples are those of the test of `p_observable`, below.
         for column, multiple in {"q2.5": 3.5, "q50": 1.25, "q97.5": 3.5}.items():
             gap = abs(ours[column.replace(".", "_")] - published[column])
@@ -76,11 +82,14 @@ def test_the_causes_add_up_to_all_deaths(hoiho):
     assert found == pytest.approx(0.2 * animals, rel=0.02)
 
 
-def test_p_observable_and_rmax_are_as_published(hoiho):
+def test_p_observable_and_rmax_are_as_published(record, hoiho):
     """The published figures have Monte Carlo error too, and three decimals."""
     fitted = sefra_cli.read_table(hoiho.run_dir, "fit/parameters")
     for _, published in PUBLISHED.query("parameter == 'p_observable'").iterrows():
         ours = row(fitted, parameter="p_observable", fishery_group=published["method"].upper())
+        if published["sex"] == "female":
+            what = f"`p_observable`, {published['method'].replace('_', ' ')}s"
+            record("hoiho", what, of_summary(ours, ".3f"), of_published(published, ".3f"))
         sd = (ours["q97_5"] - ours["q2_5"]) / 3.9
         error = sd * np.sqrt(1 / published["effective_n"] + 1 / ours["ess_bulk"])
         assert abs(ours["mean"] - published["mean"]) <= Z * error + 0.0005
@@ -90,11 +99,13 @@ def test_p_observable_and_rmax_are_as_published(hoiho):
         assert abs(ours["q97_5"] - published["q97.5"]) <= Z * 2.7 * error + 0.0005
     rmax = sefra_cli.read_table(hoiho.run_dir, "risk/rmax")
     (published,) = PUBLISHED.query("parameter == 'rmax'")["q50"].unique()
+    theirs = row(PUBLISHED, parameter="rmax", sex="female")
+    record("hoiho", "rmax", of_summary(rmax.iloc[0], ".3f"), of_published(theirs, ".3f"))
     error_of_median = 1.25 * 0.02 / np.sqrt(len(sefra_cli.read_table(hoiho.run_dir, "fit/draws")))
     assert rmax["q50"].to_numpy() == pytest.approx(published, abs=0.0005 + Z * error_of_median)
 
 
-def test_without_cryptic_deaths_only_the_observable_share_dies(hoiho):
+def test_without_cryptic_deaths_only_the_observable_share_dies(record, hoiho):
     draws = sefra_cli.read_table(hoiho.run_dir, "fit/draws")
     fitted = sefra_cli.read_table(hoiho.run_dir, "fit/parameters")
     reference = deaths(hoiho.run_dir)
@@ -103,7 +114,9 @@ def test_without_cryptic_deaths_only_the_observable_share_dies(hoiho):
         label = row(fitted, parameter="p_observable", fishery_group=group)["label"]
         observable = reference[group].to_numpy() * draws[label].to_numpy()
         error = np.hypot(standard_error(observable), standard_error(no_cryptic[group]))
-        print(f"{group}: {no_cryptic[group].mean():.1f}, for {observable.mean():.1f} ± {error:.1f}")
+        what = f"Hoiho with no cryptic deaths: mean deaths in `{group}`"
+        cells = f"{no_cryptic[group].mean():.1f}", f"{observable.mean():.1f} ± {error:.1f}"
+        record("populations", what, "The main run × `p_observable`", *cells)
         assert abs(observable.mean() - no_cryptic[group].mean()) <= Z * error
     assert no_cryptic["SET_NET"].mean() < 0.8 * reference["SET_NET"].mean()
 
@@ -132,15 +145,22 @@ def against_truth(run_dir, folder, by):
     totals = long.groupby(["draw", by])["deaths"].sum().unstack()
     found = totals.quantile(list(QUANTILES.values())).T.set_axis(list(QUANTILES), axis=1)
     found["truth"] = truth.groupby(by)["deaths"].sum()
-    print(found)
     return found.assign(held=found["truth"].between(found["q2_5"], found["q97_5"]))
 
 
-def test_the_example_holds_its_truth(hoiho):
-    assert against_truth(hoiho.run_dir, DATA, "species")["held"].all()
+def record_sexes(record, case, sexes):
+    for sex, found in sexes.iterrows():
+        cells = of_summary(found), f"{found['truth']:,}"
+        record("populations", f"{case}: deaths of {sex}s", "The truth", *cells)
 
 
-def test_many_captures_recover_each_unit_closely(tmp_path, monkeypatch):
+def test_the_example_holds_its_truth(record, hoiho):
+    sexes = against_truth(hoiho.run_dir, DATA, "species")
+    record_sexes(record, "The hoiho example", sexes)
+    assert sexes["held"].all()
+
+
+def test_many_captures_recover_each_unit_closely(record, tmp_path, monkeypatch):
     """Fifteen times the catchability, and a known p_observable, leave a bias nowhere to hide."""
     catchability = {key: 15 * value for key, value in simulation.CATCHABILITY.items()}
     monkeypatch.setattr(simulation, "CATCHABILITY", catchability)
@@ -155,8 +175,13 @@ def test_many_captures_recover_each_unit_closely(tmp_path, monkeypatch):
     sefra_cli.run(config, "predict", run_dir=tmp_path / "run", overrides=settings)
 
     sexes = against_truth(tmp_path / "run", tmp_path, "species")
+    record_sexes(
+        record, "Hoiho with 15 times the catchability, and unknown sex and age modelled", sexes
+    )
     sd = (sexes["q97_5"] - sexes["q2_5"]) / 3.9
     assert (sd < 0.08 * sexes["truth"]).all()
     assert ((sexes["q50"] - sexes["truth"]).abs() <= 3 * sd).all()
     units = against_truth(tmp_path / "run", tmp_path, "population_unit")
+    what = "The same: 95% intervals of the population units that hold the truth"
+    record("populations", what, "The truth", how_many(units["held"]), "")
     assert units["held"].sum() >= count_limits(len(units), 0.95)[0]

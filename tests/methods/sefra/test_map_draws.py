@@ -22,6 +22,7 @@ from tests.monte_carlo import (
     death_draws,
     effective_size,
 )
+from tests.recording.cells import of_draws
 
 STACK = np.exp(-COLUMN * np.array([[0.1], [0.35], [0.6]]))
 GROUPS = {
@@ -32,6 +33,15 @@ GROUPS = {
     "NONE_INFORMED": {"log_catchability": "normal(-4, 1)"},
     "POOLED": {"shares_catchability_with": "VAGUE"},
     "EVEN": {},
+}
+IN_WORDS = {
+    "VAGUE": "The default prior",
+    "INFORMED": "A tight lognormal prior",
+    "GAMMA": "A gamma prior, and cryptic captures",
+    "NONE": "No captures",
+    "NONE_INFORMED": "No captures, and an informative prior",
+    "POOLED": "Shares the catchability of the first group",
+    "EVEN": "Observers work where the fleet fishes",
 }
 
 
@@ -73,11 +83,11 @@ def largest_difference(found, fits):
 
 @pytest.mark.parametrize("group", GROUPS)
 @pytest.mark.slow
-def test_a_stack_matches_a_fit_of_each_map(deaths, group):
+def test_a_stack_matches_a_fit_of_each_map(record, deaths, group):
     fits = [deaths[f"map{n}"][group] for n in range(len(STACK))]
-    difference = largest_difference(deaths["stack"][group], fits)
-    ends = [np.quantile(each, [0.025, 0.5, 0.975]) for each in (deaths["stack"][group], fits)]
-    print(group, *ends, deaths["mean"][group].quantile([0.025, 0.5, 0.975]).values, difference)
+    cells = map(of_draws, (deaths["stack"][group], fits, deaths["mean"][group]))
+    record("map-stack", IN_WORDS[group], *cells)
+    largest_difference(deaths["stack"][group], fits)
 
 
 @pytest.mark.parametrize("group", GROUPS)

@@ -68,7 +68,7 @@ def test_under_a_tight_prior_the_population_is_as_unsure_as_the_map(tmp_path):
 
 
 @pytest.mark.slow
-def test_pooling_with_uncertain_maps_matches_a_fit_of_each_map(tmp_path):
+def test_pooling_with_uncertain_maps_matches_a_fit_of_each_map(record, tmp_path):
     events, counts = fishery(["A", "B", "C", "D"], 0.1)
     events.loc[events["fishery_group"] == "D", "observed"] = False
     captures = pd.concat([caught(events, counts), caught(events, counts // 2, "shag")])
@@ -87,7 +87,10 @@ def test_pooling_with_uncertain_maps_matches_a_fit_of_each_map(tmp_path):
     for group in "ABD":
         points = pd.concat(fits)[group].quantile([0.1, 0.5, 0.9])
         shares = [(found[group] <= point).mean() for point in points]
-        print(group, found[group].quantile(points.index).tolist(), points.tolist())
+        what = f"Pooled catchability, group {group}: the 10%, 50% and 90% points of deaths"
+        both = found[group].quantile(points.index), points
+        cells = (", ".join(f"{point:.0f}" for point in each) for each in both)
+        record("map-errors", what, "A fit of each of nine maps", *cells)
         # Monte Carlo error is about 0.015, and nine maps are only roughly normal.
         assert shares == pytest.approx(points.index, abs=0.05)
     assert found["A"].std() > 1.3 * fits[4]["A"].std()

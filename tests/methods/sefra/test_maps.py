@@ -32,7 +32,7 @@ def mixed(tmp_path_factory):
 
 @pytest.mark.parametrize("observed", ["simulated", "known"])
 @pytest.mark.parametrize("period", ["all", "current"])
-def test_the_cells_add_up_to_the_tables(mixed, period, observed):
+def test_the_cells_add_up_to_the_tables(record, mixed, period, observed):
     project, events, captures = mixed
     project.run(overrides={"maps.years": period, "predict.observed_captures": observed})
     years = YEARS if period == "all" else YEARS[1:]
@@ -51,7 +51,9 @@ def test_the_cells_add_up_to_the_tables(mixed, period, observed):
         assert cells["observed_captures"].sum() == own["fishing_year"].isin(years).sum()
         deaths = death_draws(project.run_dir, species).T.groupby(level=1).sum().loc[years].sum()
         ratio = cells["risk"].sum() / mean_of(risk, species, "risk")
-        print(f"{species}: mapped ÷ tabled risk {ratio:.4f}")
+        if (species, period) == ("seal", "current"):
+            what = f"Mapped risk, summed ÷ the table's, with `observed_captures: {observed}`"
+            record("map-sums", what, "The table of risk", f"{ratio:.3f}", 1)
         assert abs(ratio - 1) < Z * standard_error(deaths) / deaths.mean()
         mapped = project.table("predict/effort_cells").query("species == @species")
         by_unit = mapped.groupby("effort_unit")["effort"].sum() * len(years)

@@ -129,7 +129,7 @@ def test_rescaling_a_map_changes_nothing(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_uniform_map_gives_the_risk_of_summed_input(tmp_path):
+def test_a_uniform_map_gives_the_risk_of_summed_input(record, tmp_path):
     """Overlap is effort ÷ the map's area, so the same model has its prior moved by log area."""
     rng = np.random.default_rng(0)
     events = events_on(FRAME, 2000, rng)
@@ -161,7 +161,10 @@ def test_a_uniform_map_gives_the_risk_of_summed_input(tmp_path):
     risk = np.array([row(table, **keys)["mean"] for table in risks])
     deaths = death_draws(table.run_dir).sum(axis=1)
     error = np.sqrt(2) * np.hypot(standard_error(deaths) / deaths.mean(), 0.001)
-    print(f"{len(captures)} captures, log area {log_area:.2f}, risk {risk}, error {error:.4f}")
+    inputs = {2: "with the prior moved by the log of the area", 3: "with the default prior"}
+    for index, prior in inputs.items():
+        cells = f"{risk[index]:.4f}", f"{risk[0]:.4f} ± {risk[0] * error:.4f}"
+        record("map-sums", f"Mean risk on a uniform map, {prior}", "A run with no map", *cells)
     assert abs(risk[2] / risk[0] - 1) < Z * error
     # Unshifted, the prior takes log area ÷ 10² of a capture from each group.
     assert abs(risk[3] / risk[0] - (1 - 2 * log_area / 100 / len(captures))) < Z * error
@@ -187,10 +190,12 @@ def density_test_warnings(folder, power, n):
 
 
 @pytest.mark.study
-def test_the_false_alarms_and_power_of_the_density_test(tmp_path):
+def test_the_false_alarms_and_power_of_the_density_test(record, tmp_path):
     alarms = len(density_test_warnings(tmp_path / "right", 1, 400))
     found = [len(density_test_warnings(tmp_path / f"{p}", p, 50)) for p in (0, 0.5, 2)]
-    print(f"{alarms} false alarms in 400; at powers 0, 0.5 and 2, {found} warnings in 50")
+    record("density-test", "1: the right map", f"{alarms} of 400")
+    for power, warnings in zip((0, 0.5, 2), found, strict=True):
+        record("density-test", power, f"{warnings} of 50")
     lowest, highest = count_limits(400, 0.05)
     assert lowest <= alarms <= highest
     assert found[0] >= 45

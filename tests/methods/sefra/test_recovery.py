@@ -23,6 +23,7 @@ from sefra_cli.methods.sefra.stan_data import stan_data
 from sefra_cli.stats.predictive import WARN_BELOW
 from sefra_cli.stats.random import draw_prior
 from tests.monte_carlo import Z, count_limits, row
+from tests.recording.cells import how_many
 from tests.support import Project
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("recovery")]
@@ -33,6 +34,12 @@ GEARS = "ABC"
 YEARS = [str(year) for year in range(2011, 2017)]
 MEANS, CV = np.linspace(6000, 4000, len(YEARS)), 0.2
 PHI, CURRENT = 0.1, 3
+IN_WORDS = {
+    "catchability": "Catchability",
+    "p_live": "`p_live`",
+    "deaths, simulated": "Current deaths",
+    "deaths, known": "Current deaths, with `observed_captures: known`",
+}
 
 
 def simulate(species, rng):
@@ -160,29 +167,32 @@ def replicates(tmp_path_factory):
     return pd.DataFrame(results)
 
 
-@pytest.mark.parametrize(
-    "quantity", ["catchability", "p_live", "deaths, simulated", "deaths, known"]
-)
-def test_intervals_cover_the_truth(replicates, quantity):
+@pytest.mark.parametrize("quantity", IN_WORDS)
+def test_intervals_cover_the_truth(record, replicates, quantity):
     ranks = replicates[quantity]
+    shares = [f"{(abs(ranks - 0.5) <= level / 2).mean():.1%}" for level in (0.5, 0.9, 0.95)]
+    record("coverage", IN_WORDS[quantity], REPLICATES, *shares)
     for level in (0.5, 0.9, 0.95):
         covered = (abs(ranks - 0.5) <= level / 2).sum()
-        print(f"\n{quantity}: {level:.0%} intervals hold {covered / REPLICATES:.2%}", end="")
         low, high = count_limits(REPLICATES, level)
         assert low <= covered <= high
     assert abs(ranks.mean() - 0.5) < Z * stats.uniform.std() / np.sqrt(REPLICATES)
 
 
-@pytest.mark.parametrize("level", [90, 95])
 @pytest.mark.parametrize("mode", ["simulated", "known"])
 @pytest.mark.parametrize("quantity", ["deaths", "risk"])
-def test_printed_intervals_cover_the_truth(replicates, quantity, mode, level):
-    covered = replicates[f"printed {level}% {quantity}, {mode}"].sum()
-    print(f"\n{quantity}, {mode}: printed {level}% hold {covered / REPLICATES:.2%}", end="")
-    low, high = count_limits(REPLICATES, level / 100)
-    assert covered >= low
-    # An interval of counts includes both its ends, so it may hold more than its share.
-    assert quantity == "deaths" or covered <= high
+def test_printed_intervals_cover_the_truth(record, replicates, quantity, mode):
+    counts = {level: replicates[f"printed {level}% {quantity}, {mode}"].sum() for level in (90, 95)}
+    if quantity == "risk":
+        what = IN_WORDS[f"deaths, {mode}"].replace("deaths", "risk")
+        record(
+            "coverage", what, REPLICATES, "", *(f"{n / REPLICATES:.1%}" for n in counts.values())
+        )
+    for level, covered in counts.items():
+        low, high = count_limits(REPLICATES, level / 100)
+        assert covered >= low
+        # An interval of counts includes both its ends, so it may hold more than its share.
+        assert quantity == "deaths" or covered <= high
 
 
 @pytest.mark.parametrize(
@@ -195,9 +205,9 @@ def test_printed_intervals_cover_the_truth(replicates, quantity, mode, level):
         "live_captures",
     ],
 )
-def test_predictive_checks_seldom_raise_a_false_alarm(replicates, check):
+def test_predictive_checks_seldom_raise_a_false_alarm(record, replicates, check):
     statuses = replicates[check]
     alarms = (statuses != "pass").sum()
-    print(f"\n{check}: {alarms} false alarms in {REPLICATES}", end="")
+    record("false-alarms", f"`{check}`", how_many(statuses != "pass"))
     assert alarms <= count_limits(REPLICATES, WARN_BELOW)[1]
     assert not (statuses == "fail").any()

@@ -1,16 +1,18 @@
 """Other people's simulated data, with answers to check against."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from tests.monte_carlo import assert_distribution, death_draws
+from tests.recording.cells import how_many
 from tests.support import check_named
 
 pytestmark = pytest.mark.reference
 
 
-def test_a_falling_stock_held_constant_is_a_misfit(project, reference_data):
+def test_a_falling_stock_held_constant_is_a_misfit(record, project, reference_data):
     folder = reference_data / "llsim_longline"
     trips = pd.read_csv(folder / "trips.csv.gz")
     overlap = trips["thousand_hooks"] * trips["habitat_blue_marlin"]
@@ -32,7 +34,10 @@ def test_a_falling_stock_held_constant_is_a_misfit(project, reference_data):
     ours = death_draws(project.run_dir).T.groupby("fishing_year").sum().T.median()
     error = pd.Series(ours.to_numpy() / truth.to_numpy() - 1, truth.index)
     check = check_named(result, "captures_by_year")
-    print(f"\nmedian annual error {error.abs().median():.1%}. {check.finding}")
+    draws = death_draws(project.run_dir).T.groupby("fishing_year").sum()
+    low, high = np.quantile(draws, [0.025, 0.975], axis=1)
+    cells = f"{error.abs().median():.1%}", how_many(truth.between(low, high))
+    record("falling-stock", "Constant catchability and Poisson captures", *cells)
     assert error.abs().median() == pytest.approx(0.46, abs=0.01)
     assert check.status == "fail"
     assert str(error.idxmin()) in check.finding
@@ -64,7 +69,7 @@ def test_rare_bycatch_is_negative_binomial(project, reference_data):
     assert_distribution(death_draws(project.run_dir).sum(axis=1), exact)
 
 
-def test_drift_and_clustering_follow_the_falling_stock(project, reference_data):
+def test_drift_and_clustering_follow_the_falling_stock(record, project, reference_data):
     """The limits are the published peer's results."""
     folder = reference_data / "llsim_longline"
     columns = {"fishery_group": "fleet", "effort": "thousand_hooks", "dead_captures": "blue_marlin"}
@@ -92,6 +97,12 @@ def test_drift_and_clustering_follow_the_falling_stock(project, reference_data):
     truth = pd.read_csv(folder / "expected_annual.csv")["true_blue_marlin"].to_numpy()
     error = (annual["q50"] / truth - 1).abs().median()
     held = ((annual["q2_5"] <= truth) & (truth <= annual["q97_5"])).sum()
-    print(f"median error {error:.1%}; {held} of {len(truth)} hold the truth")
+    model = "`drift: by_species` and `captures: negative_binomial`"
+    record("falling-stock", model, f"{error:.1%}", f"{held} of {len(truth)}")
+    published = pd.read_csv(folder / "expected_annual.csv")
+    for name in ("ratio", "delta_lognormal"):
+        gap = abs(published[f"{name}_estimate"] - truth)
+        cells = f"{(gap / truth).median():.1%}", how_many(gap <= 1.96 * published[f"{name}_se"])
+        record("falling-stock", f"BycatchEstimator's {name.replace('_', '-')} estimate", *cells)
     assert error < 0.116
     assert held >= 26

@@ -9,6 +9,7 @@ import rasterio
 
 import sefra_cli
 from tests.monte_carlo import count_limits, row
+from tests.recording.cells import how_many, interval
 from tests.reporting.test_report import browser, open_alone  # noqa: F401
 from tests.support import ROOT, check_named
 from tools.simulate.sea_lion import write_example
@@ -34,15 +35,25 @@ def example(tmp_path_factory):
     return sefra_cli.run(CONFIG, run_dir=tmp_path_factory.mktemp("example"), overrides=QUICK)
 
 
-def test_the_map_recovers_the_true_deaths(example):
-    lower, _, upper = total_deaths(example.run_dir)
+def test_the_map_recovers_the_true_deaths(record, example):
+    lower, median, upper = total_deaths(example.run_dir)
+    record(
+        "observers", "The example, with the map", interval(median, lower, upper), true_deaths(DATA)
+    )
     assert lower < true_deaths(DATA) < upper
     assert check_named(example, "representativeness").status == "warn"
 
 
-def test_effort_alone_does_not(tmp_path):
+def test_effort_alone_does_not(record, tmp_path):
     sefra_cli.run(CONFIG, "predict", run_dir=tmp_path, overrides=QUICK | NO_MAP)
-    assert total_deaths(tmp_path)[2] < true_deaths(DATA)
+    lower, median, upper = total_deaths(tmp_path)
+    record(
+        "observers",
+        "The example, with effort alone",
+        interval(median, lower, upper),
+        true_deaths(DATA),
+    )
+    assert upper < true_deaths(DATA)
 
 
 def test_the_report_opens_offline_with_its_maps(browser, example, tmp_path):  # noqa: F811
@@ -68,7 +79,7 @@ def test_the_shipped_files_are_what_the_simulator_writes(tmp_path):
 
 
 @pytest.mark.study
-def test_recovery_over_many_simulations(tmp_path):
+def test_recovery_over_many_simulations(record, tmp_path):
     seeds, results = range(1, 21), []
     config = tmp_path / "configs" / CONFIG.name
     config.parent.mkdir()
@@ -86,8 +97,12 @@ def test_recovery_over_many_simulations(tmp_path):
             alarm = any(c.name == "captures_by_density" and c.status == "warn" for c in run.checks)
             results.append((model, median / truth, lower <= truth <= upper, alarm))
     table = pd.DataFrame(results, columns=["model", "ratio", "covered", "alarm"]).groupby("model")
-    print(table.agg({"ratio": ["mean", "std", "min", "max"], "covered": "sum", "alarm": "sum"}))
     spatial, plain = table.get_group("map"), table.get_group("effort")
+    for model, rows in {"With the map": spatial, "With effort alone": plain}.items():
+        ratios = interval(*rows["ratio"].agg(["mean", "min", "max"]), ".2f")
+        record("observers-study", model, ratios, how_many(rows["covered"]))
+    what = "1: the right map, in simulations of the sea lion example"
+    record("density-test", what, how_many(spatial["alarm"]))
     assert spatial["covered"].sum() >= count_limits(len(seeds), 0.95)[0]
     assert abs(spatial["ratio"].mean() - 1) < 3 * spatial["ratio"].std() / np.sqrt(len(seeds))
     assert plain["covered"].sum() < count_limits(len(seeds), 0.95)[0]

@@ -9,6 +9,7 @@ import sefra_cli
 from sefra_cli.methods.sefra.predict.checks import check_means
 from sefra_cli.stats.summaries import summarise
 from tests.monte_carlo import Quadrature, assert_distribution, count_limits, row
+from tests.recording.cells import how_many
 from tests.support import ROOT, check_named
 from tools.simulate.seabirds import write_example
 
@@ -64,7 +65,7 @@ def test_a_vague_prior_on_catchability_leaves_the_population_alone(project):
 
 
 @pytest.mark.slow
-def test_pooling_recovers_simulated_seabirds(tmp_path):
+def test_pooling_recovers_simulated_seabirds(record, tmp_path):
     config = tmp_path / "seabirds.yaml"
     text = (ROOT / "configs" / "seabirds.yaml").read_text(encoding="utf-8")
     config.write_text(text.replace("../sample_data/seabirds/", ""), encoding="utf-8")
@@ -79,7 +80,10 @@ def test_pooling_recovers_simulated_seabirds(tmp_path):
     found = pd.concat(found)
     held = found["deaths"].between(found["q2_5"], found["q97_5"])
     unobserved = found["fishery_group"] == "FISHERY_08"
-    print(f"{held.sum()} of {len(held)} hold the truth; unobserved, {held[unobserved].sum()}")
+    what = "Pooled seabirds: 95% intervals, by species and fishery, that hold the truth"
+    record("populations", what, "The truth", how_many(held), "")
+    what = "The same, in the fishery that has no observers"
+    record("populations", what, "The truth", how_many(held[unobserved]), "")
     # The three species of a group share a catchability, and so miss together.
     assert held.sum() >= 3 * count_limits(len(held) // 3, 0.95)[0]
     observed = found[~unobserved]
