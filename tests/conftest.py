@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import sefra_cli
+from sefra_cli.pipeline import forked
 from tests.recording import plugin
 from tests.support import SEA_LION, Project
 
@@ -19,6 +20,14 @@ def model_cache(tmp_path_factory, worker_id):
     with pytest.MonkeyPatch.context() as patch:
         shared = base if worker_id == "master" else base.parent
         patch.setenv("SEFRA_CACHE", os.environ.get("SEFRA_CACHE", str(shared / "models")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def figures_in_one_process():
+    """The tests' own workers fill the cores, and some tests watch what is drawn."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(forked, "CAN_FORK", False)
         yield
 
 

@@ -15,6 +15,7 @@ from markupsafe import Markup, escape
 from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.core.results import Answer, Check, condensed, verdict_in_words, verdict_of
+from sefra_cli.pipeline.forked import run_with_copies
 from sefra_cli.reporting.figures import render_svg
 from sefra_cli.stats.summaries import estimate
 
@@ -114,21 +115,33 @@ class Page:
         return self.fishery_labels.get(str(cell).removesuffix(" (total)"))
 
 
-def write_page(page: Page, folder: Path, on_progress: Callable[[int, int], None]) -> None:
+def write_page(
+    page: Page,
+    folder: Path,
+    on_progress: Callable[[int, int], None],
+    most_processes: int | None = 1,
+    write_more: Callable[[Page], None] | None = None,
+) -> None:
+    """Write the page. `write_more` writes any other files while the figures are being drawn."""
     (folder / "figures").mkdir()
     (folder / "tables").mkdir()
+
+    def write_all_but_figures() -> None:
+        for name, table in page.tables.items():
+            labelled = table.assign(data="simulated") if page.simulated else table
+            if verdict_of(page.checks) == "fail":
+                labelled = labelled.assign(verdict="failed its checks")
+            write_csv(labelled, folder / "tables" / f"{name}.csv")
+        if write_more:
+            write_more(page)
+
     blocks = [block for section in page.sections for block in section.blocks]
     figures = [block for block in blocks if isinstance(block, Figure)]
-    for done, figure in enumerate(figures):
-        on_progress(done, len(figures))
-        svg = render_svg(figure.draw, page.simulated)
+    jobs = [partial(render_svg, figure.draw, page.simulated) for figure in figures]
+    drawn = run_with_copies(jobs, most_processes, on_progress, write_all_but_figures)
+    for figure, svg in zip(figures, drawn, strict=True):
         (folder / "figures" / f"{figure.name}.svg").write_bytes(svg)
         figure.source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    for name, table in page.tables.items():
-        labelled = table.assign(data="simulated") if page.simulated else table
-        if verdict_of(page.checks) == "fail":
-            labelled = labelled.assign(verdict="failed its checks")
-        write_csv(labelled, folder / "tables" / f"{name}.csv")
 
     html = render(_text_of("page.html"), page, label_of=page.label_of, explorer=EXPLORER)
     (folder / "index.html").write_text(html, encoding="utf-8")

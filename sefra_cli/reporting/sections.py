@@ -1,6 +1,7 @@
 """The frame of every method's report, and the sections that they share."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -52,8 +53,8 @@ def write_report(
     public_finding: Callable[[Check], str] = lambda check: check.finding,
     answers: Sequence[Answer] = (),
     fishery_labels: Mapping[str, str] | None = None,
-    has_explorer: bool = False,
-) -> page.Page:
+    write_explorer: Callable[[page.Page], None] | None = None,
+) -> None:
     """Write a method's own sections, between those that every report begins and ends with.
 
     The shared sections quote the config and the data, so vessels' names are taken out of them.
@@ -85,11 +86,10 @@ def write_report(
         sections=[*opening, *map(redactor.checks_in, sections), *map(redactor.section, closing)],
         tables=tables | {"ledger": ledger, "checks": pd.DataFrame(map(dict, checks))},
         fishery_labels=fishery_labels or {},
-        has_explorer=has_explorer,
+        has_explorer=write_explorer is not None,
     )
-    listener = context.listener
-    page.write_page(report, context.folder, lambda *done: listener.advanced("figures", *done))
-    return report
+    progress = partial(context.listener.advanced, "figures")
+    page.write_page(report, context.folder, progress, context.executor.jobs, write_explorer)
 
 
 def posterior_columns(parameters: pd.DataFrame) -> dict[str, Iterable[str]]:

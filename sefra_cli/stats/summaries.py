@@ -13,6 +13,7 @@ from sefra_cli.stats.tables import QUANTILES
 
 Watcher = Callable[[pd.DataFrame, np.ndarray], None]  # takes a summary, and each row's sorted draws
 _watchers: list[Watcher] = []
+_VALUES_AT_ONCE = 2**18
 
 
 @contextmanager
@@ -27,17 +28,26 @@ def watching_summaries(watcher: Watcher) -> Iterator[None]:
 
 def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
     """Return the mean and quantiles of each cell of `draws`, whose axes are the draw and `axes`."""
+    labels = [pd.Index(values) for values in axes.values()]
+    places = np.indices([len(values) for values in labels]).reshape(len(labels), -1)
+    cells = np.moveaxis(draws, 0, -1).reshape(-1, len(draws))
+    positions = np.array(list(QUANTILES.values())) * (len(draws) - 1)
+    ranks = np.stack([np.floor(positions), np.ceil(positions)]).astype(int)
+    means, neighbours = np.empty(len(cells)), np.empty((len(cells), *ranks.shape))
     # Sorting contiguous rows once is several times faster than partitioning strided columns.
-    cells = np.array(np.moveaxis(draws, 0, -1), dtype=float, order="C").reshape(-1, len(draws))
-    cells.sort(axis=1)
-    table = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
-    table["mean"] = cells.mean(axis=1)
-    for name, probability in QUANTILES.items():
-        position = probability * (len(draws) - 1)
-        below, above = cells[:, int(np.floor(position))], cells[:, int(np.ceil(position))]
-        table[name] = below + (above - below) * (position % 1)
+    # A few rows at a time stay in the processor's cache.
+    step = max(1, _VALUES_AT_ONCE // len(draws))
+    for start in range(0, len(cells), step):
+        rows = slice(start, start + step)
+        ordered = np.array(cells[rows], dtype=float, order="C")
+        ordered.sort(axis=1)
+        means[rows], neighbours[rows] = ordered.mean(axis=1), ordered[:, ranks]
+    below, above = neighbours[:, 0], neighbours[:, 1]
+    quantiles = below + (above - below) * (positions % 1)
+    columns = {name: values[at] for name, values, at in zip(axes, labels, places, strict=True)}
+    table = pd.DataFrame(columns | {"mean": means} | dict(zip(QUANTILES, quantiles.T, strict=True)))
     for watcher in tuple(_watchers):
-        watcher(table, cells)
+        watcher(table, np.sort(np.array(cells, dtype=float, order="C"), axis=1))
     return table
 
 

@@ -16,7 +16,7 @@ def pages(monkeypatch):
     """The sections of each report, by title. Drawing its figures would take most of the time."""
     written = []
 
-    def write_page(page, folder, on_progress):
+    def write_page(page, folder, *_):
         written.append({section.title: section.blocks for section in page.sections})
         (folder / "index.html").write_text("")
 

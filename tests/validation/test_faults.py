@@ -153,7 +153,7 @@ def with_entry(name, change):
     [
         pytest.param(
             "sefra",
-            "predict.draw_deaths",
+            "species_draws.draw_deaths",
             with_entry("deaths", lambda deaths: deaths // 2),
             "all deaths",
             "PST",

@@ -8,9 +8,8 @@ from sefra_cli.fitting.candidates import in_a_sentence
 from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.management import ratios_to_limits
-from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws, SpeciesDraws, draw_deaths
+from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import rows_of, summarise
 from sefra_cli.stats.tables import CANDIDATES, MIXTURE
 
@@ -36,7 +35,8 @@ class CandidateResults:
             if name != self.headline:
                 species = self.fits[name].draws_of(headline.species.name)
                 every_draw = np.arange(len(species.draws))
-                recent = RecentDraws(species, headline.layout, every_draw, _deaths(species))
+                drawn = species.draw_quantities()["deaths"]
+                recent = RecentDraws(species, headline.layout, every_draw, drawn)
             expected = recent.risk_is_expected
             deaths = recent.current_deaths(expected).sum(axis=1) / len(recent.layout.current_years)
             risk = recent.current_risk(expected)
@@ -77,16 +77,3 @@ def models_in_words(table: pd.DataFrame, config: SefraConfig) -> str:
     if config.predict.mortality_constraint == "impose":
         words += " Only this result leaves out the draws whose deaths are impossible."
     return words
-
-
-def _deaths(species: SpeciesDraws) -> np.ndarray:
-    config = species.config
-    return draw_deaths(
-        species.strata,
-        species.posterior,
-        species.live_release_survival,
-        config.predict.observed_captures == "known",
-        stream(config.seed, "deaths", species.name),
-        species.overlaps,
-        species.allocated,
-    )["deaths"]

@@ -51,12 +51,23 @@ class Layout:
 
     def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
         """Return draw × year × row, from draw × stratum. A group that did not fish has zero."""
+        return self._summed(values, strata, len(self.years))
+
+    def by_period(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
+        """Return `with_current` of `by_year`, without a copy of the years."""
+        grid = self._summed(values, strata, len(self.periods))
+        grid[:, -1] = grid[:, -1 - len(self.current_years) : -1].mean(axis=1)
+        return grid
+
+    def _summed(self, values: np.ndarray, strata: pd.DataFrame, n_periods: int) -> np.ndarray:
         # Draws are innermost in memory, which is the way that summaries read them.
-        grid = np.zeros((len(self.rows), len(self.years), len(values)))
+        grid = np.zeros((len(self.rows), n_periods, len(values)))
         rows = pd.Index(self.rows)
         years = pd.Index(self.years).get_indexer(strata["fishing_year"])
         groups = rows.get_indexer(strata["fishery_group"])
-        for of_unit in strata.groupby("population_unit").indices.values():
+        first, *other_units = strata.groupby("population_unit").indices.values()
+        grid[groups[first], years[first]] = values.T[first] if other_units else values.T
+        for of_unit in other_units:
             grid[groups[of_unit], years[of_unit]] += values.T[of_unit]
         for total, members in enumerate(self.totals.values()):
             for member in rows.get_indexer(sorted(members)):

@@ -141,9 +141,11 @@ def species_answer(
 def fishery_rows(table: pd.DataFrame, layout: Layout, phi: float) -> list[list[str]]:
     """Return the current deaths and risk of each fishery, from one species' risk summary."""
     current, rows = rows_of(_at_phi(table, phi), period=CURRENT), []
-    for name in layout.current_rows:
-        deaths = row_of(current, quantity="deaths", fishery_group=name)
-        risk = row_of(current, quantity="risk", fishery_group=name)
+    of_deaths, of_risk = (
+        rows_of(current, quantity=quantity).set_index("fishery_group").loc[layout.current_rows]
+        for quantity in ("deaths", "risk")
+    )
+    for (name, deaths), (_, risk) in zip(of_deaths.iterrows(), of_risk.iterrows(), strict=True):
         cells = [estimate(deaths), number(deaths["mean"]), *_risk_cells(risk)]
         rows.append([layout.title_of(name), *cells])
     return rows

@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sefra_cli.core.results import Check
 from sefra_cli.core.tables import Artefact
 from sefra_cli.methods.sefra import equations, tables
 from sefra_cli.methods.sefra.candidate_results import CandidateResults
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.death_draws import kept_draws, stored_deaths
 from sefra_cli.methods.sefra.layout import Layout, layout_of
 from sefra_cli.methods.sefra.management import Management, add_limit_rows
 from sefra_cli.methods.sefra.realised_deaths import check_choice
 from sefra_cli.methods.sefra.record_limits import Records, check_limits, in_doubt
 from sefra_cli.methods.sefra.results import MOST_IN_FULL, ranked_answer, species_answer
-from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws
+from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws, of_draws
+from sefra_cli.methods.sefra.species_pieces import SpeciesPiece, for_each_species
 from sefra_cli.methods.sefra.species_totals import SpeciesTotals, totals_answer
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.summaries import summarise
 
 if TYPE_CHECKING:
@@ -40,40 +40,50 @@ def _decision_analysis(
     return DecisionAnalysis(context, layout, strata)
 
 
-def run(context: Context[SefraConfig]) -> None:
-    config, fit = context.config, FitTables(context)
-    strata, layout = fit.strata, layout_of(fit.strata, config)
-    analysis = _decision_analysis(context, layout, strata)
-    phis = list(dict.fromkeys([config.risk.phi, *config.risk.phi_sensitivities]))
-    cells = context.read(tables.DEATH_CELLS) if context.has(tables.DEATH_CELLS) else None
+class Assessor:
+    def __init__(self, context: Context[SefraConfig]) -> None:
+        config, self.fit = context.config, FitTables(context)
+        self.layout = layout_of(self.fit.strata, config)
+        self.phis = list(dict.fromkeys([config.risk.phi, *config.risk.phi_sensitivities]))
+        self.death_draws = context.path_of(tables.DEATH_DRAWS)
+        self.cells = context.read(tables.DEATH_CELLS) if context.has(tables.DEATH_CELLS) else None
+        self.candidates = CandidateResults(context) if config.model.candidates else None
+        self.records = Records(self.fit)
+        by_catchability = self.fit.strata.groupby(self.fit.links["catchability"])
+        is_shared = (by_catchability[["species", "fishery_group"]].nunique() > 1).any(axis=None)
+        self.own_records = Records(self.fit, apart=True) if is_shared else None
 
-    candidates = CandidateResults(context) if config.model.candidates else None
-    records = Records(fit)
-    sharers = strata.groupby(fit.links["catchability"])[["species", "fishery_group"]].nunique()
-    own_records = Records(fit, apart=True) if (sharers > 1).any(axis=None) else None
+    def recent_draws(self, number: int) -> RecentDraws:
+        """Return the draws of one species, by its place in `predict/draws`."""
+        name, kept = kept_draws(self.death_draws, number, len(self.fit.draws))
+        species = self.fit.draws_of(name)
+        deaths = stored_deaths(self.death_draws, number, len(species.strata))
+        return RecentDraws(species, self.layout, kept, deaths)
 
-    def assess(
-        death_draws: pd.DataFrame,
-    ) -> tuple[RecentDraws, dict[Artefact, pd.DataFrame], list[Check]]:
-        # The table goes stratum by stratum, with the draws that the mortality constraint kept.
-        species = fit.draws_of(death_draws["species"].iloc[0])
-        deaths = death_draws["deaths"].to_numpy().reshape(len(species.strata), -1).T
-        kept = death_draws["draw"].to_numpy()[: len(deaths)] - 1
-        recent = RecentDraws(species, layout, kept, deaths)
-        results, limits = _species_tables(recent, phis, cells), records.limits(recent)
+    def assess(self, number: int) -> SpeciesPiece:
+        recent = self.recent_draws(number)
+        results = _species_tables(recent, self.phis, self.cells)
+        limits, apart = self.records.limits(recent), None
         add_limit_rows(recent, results)
-        if candidates:
-            results[tables.CANDIDATE_RISK] = candidates.table(recent)
+        if self.candidates:
+            results[tables.CANDIDATE_RISK] = self.candidates.table(recent)
         if len(limits):
             results[tables.RECORD_LIMITS] = limits
-        apart = own_records.limits(recent) if own_records and not in_doubt(limits) else None
-        return recent, results, [*check_limits(species.name, limits, apart), *check_choice(recent)]
+        if self.own_records and not in_doubt(limits):
+            apart = self.own_records.limits(recent)
+        checks = [*check_limits(recent.species.name, limits, apart), *check_choice(recent)]
+        return SpeciesPiece(list(results.items()), checks, recent=recent)
 
+
+def run(context: Context[SefraConfig]) -> None:
+    config, assessor = context.config, Assessor(context)
+    layout, phis, candidates = assessor.layout, assessor.phis, assessor.candidates
+    analysis = _decision_analysis(context, layout, assessor.fit.strata)
     answers, doubts, by_candidate = {}, {}, []
     totals, management = SpeciesTotals(config, layout), Management(context, layout)
-    by_species = context.chunks(tables.DEATH_DRAWS, "species", ["species", "draw", "deaths"])
-    for recent, results, checks in map_in_order(assess, by_species):
-        context.checks += checks
+    for number, piece in enumerate(for_each_species(context, assessor, Assessor.assess)):
+        recent, results = piece.recent or assessor.recent_draws(number), dict(piece.tables)
+        context.checks += piece.checks
         name = recent.species.name
         totals.add_species(recent)
         record_limits = results.get(tables.RECORD_LIMITS)
@@ -117,7 +127,7 @@ def _species_tables(
     recent: RecentDraws, phis: list[float], cells: pd.DataFrame | None
 ) -> dict[Artefact, pd.DataFrame]:
     species, layout = recent.species, recent.layout
-    expected = species.mean_deaths[recent.kept]
+    expected = of_draws(species.mean_deaths, recent.kept)
     rmax = {unit: values[recent.kept] for unit, values in species.rmax.items()}
     population = {unit: species.population[unit][recent.kept] for unit in rmax}
     rmax_rows = [summarise(rmax[unit], population_unit=[unit]) for unit in rmax]
@@ -167,7 +177,8 @@ def risk_table(
     parts = [layout.summarise(layout.with_current(deaths)).assign(quantity="deaths", phi=np.nan)]
     outcome = None
     for phi in phis:
-        pst = equations.pst(phi, rmax.reshape(len(deaths), -1), population)[:, :, np.newaxis]
+        pst = equations.pst(phi, rmax.reshape(len(deaths), -1), population)
+        pst = np.asfortranarray(pst)[:, :, np.newaxis]  # in memory as deaths are, which is faster
         risk = layout.with_current(equations.risk(deaths, pst))
         if outcome is None:  # it is the same at every phi
             # Over the many years to an equilibrium, the chance in one year's deaths averages out.

@@ -27,8 +27,8 @@ from sefra_cli.methods.sefra.posterior import (
 )
 from sefra_cli.methods.sefra.tables import MAP_SCORES, OVERLAP_DRAWS, PARAMETERS
 from sefra_cli.pipeline.context import Context
-from sefra_cli.stats.families import draw_poisson
 from sefra_cli.stats.random import draw_prior, stream
+from sefra_cli.stats.sparse_counts import binomial_counts, poisson_counts
 from sefra_cli.stats.tables import DRAWS
 
 
@@ -137,7 +137,19 @@ class SpeciesDraws:
     @cached_property
     def mean_deaths(self) -> np.ndarray:
         """Return the `expected_deaths` of `predict`, which start from any known captures."""
-        return _mean_deaths(self._parts, self.posterior, self.live_release_survival)
+        return _means(self._parts, self.posterior, self.live_release_survival).deaths
+
+    def draw_quantities(self) -> dict[str, np.ndarray]:
+        """Draw the captures and deaths. Every call gives the same ones."""
+        return draw_deaths(
+            self.strata,
+            self.posterior,
+            self.live_release_survival,
+            self.config.predict.observed_captures == "known",
+            stream(self.config.seed, "deaths", self.name),
+            self.overlaps,
+            self.allocated,
+        )
 
     @cached_property
     def known_deaths(self) -> np.ndarray:
@@ -184,6 +196,11 @@ class SpeciesDraws:
         return equations.species_pst(self.config.risk.phi, list(self.rmax.values()), population)
 
 
+def of_draws(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return `values[kept]` for draws in order, with the draws still innermost in memory."""
+    return values if len(kept) == len(values) else values.T.take(kept, axis=-1).T
+
+
 @dataclass(frozen=True)
 class RecentDraws:
     """One species' draws in the current period. Arrays are kept draw × current stratum."""
@@ -210,7 +227,7 @@ class RecentDraws:
     def select(self, values: np.ndarray) -> np.ndarray:
         """Return the kept draws and the current strata, from an array of all."""
         values = np.broadcast_to(values, self.species.overlap.shape)
-        return values[np.ix_(self.kept, self.strata.index)]
+        return np.ascontiguousarray(values[:, self.strata.index])[self.kept]
 
     @cached_property
     def expected_deaths(self) -> np.ndarray:
@@ -274,6 +291,9 @@ class FitTables:
         on_map = map_multipliers(self.all_strata, self.shared, self.map_errors, draws)
         return allocate(self.shared, self.all_links, draws, rng, on_map)
 
+    def strata_of(self, species: str) -> pd.DataFrame:
+        return self.strata[self.strata["species"] == species].reset_index(drop=True)
+
     def draws_of(self, species: str) -> SpeciesDraws:
         is_of_species = self.strata["species"] == species
         maps = allocated = None
@@ -282,9 +302,8 @@ class FitTables:
         if self.allocated:
             rows = self.strata.index[is_of_species]
             allocated = allocated_to(self.allocated, rows, len(self.draws))
-        strata = self.strata[is_of_species].reset_index(drop=True)
         links = self.links[is_of_species].reset_index(drop=True)
-        tables = strata, links, self.draws, allocated, maps, self.parameters
+        tables = self.strata_of(species), links, self.draws, allocated, maps, self.parameters
         return SpeciesDraws(self.config, species, *tables, self.map_errors.get(species))
 
 
@@ -315,12 +334,24 @@ def _parts_to_predict(
     return _Parts(total, np.maximum(total - observed, 0), live, dead)
 
 
-def _mean_deaths(parts: _Parts, posterior: Posterior, survival: np.ndarray) -> np.ndarray:
-    p_dies = equations.p_dies(posterior.p_live, survival)
-    known = parts.known_deaths(survival)
-    observable = equations.expected_deaths(posterior.observable_captures(parts.predicted), p_dies)
+class _Means(NamedTuple):
+    observable_captures: np.ndarray  # of those that are predicted
+    cryptic_deaths: np.ndarray
+    deaths: np.ndarray
+
+
+def _means(parts: _Parts, posterior: Posterior, survival: np.ndarray) -> _Means:
+    p_dies, p_observable = equations.p_dies(posterior.p_live, survival), posterior.p_observable
     encounters = posterior.encounters(parts.total)
-    return known + observable + equations.cryptic_deaths(encounters, posterior.p_observable, p_dies)
+    # Cryptic deaths happen on observed effort too, and nobody counts them there.
+    cryptic = equations.cryptic_deaths(encounters, p_observable, p_dies)
+    if parts.predicted is not parts.total:
+        encounters = posterior.encounters(parts.predicted)
+    observable = equations.observable_captures(encounters, p_observable)
+    deaths = equations.expected_deaths(observable, p_dies)
+    deaths += parts.known_deaths(survival)
+    deaths += cryptic
+    return _Means(observable, cryptic, deaths)
 
 
 def draw_deaths(
@@ -340,21 +371,19 @@ def draw_deaths(
     `allocated` are the live and dead captures that each draw gives to a stratum from shared ones.
     """
     survival = live_release_survival.reshape(len(posterior.p_live), -1)
-    p_live, p_observable = posterior.p_live, posterior.p_observable
     parts = _parts_to_predict(strata, observed_known, overlaps, allocated)
     total, overlap, known_live, known_dead = parts
 
-    p_dies = equations.p_dies(p_live, survival)
-    observable = posterior.observable_captures(overlap)
-    # Cryptic deaths happen on observed effort too, and nobody counts them there.
-    cryptic_mean = equations.cryptic_deaths(posterior.encounters(total), p_observable, p_dies)
+    means, p_live = _means(parts, posterior, survival), posterior.p_live
     clustering = cryptic_clustering = posterior.draw_clustering(overlap, rng)
     if observed_known:
         cryptic_clustering = posterior.draw_clustering(total, rng)
-    dead = known_dead + draw_poisson(observable * clustering * (1 - p_live), rng)
-    live = known_live + draw_poisson(observable * clustering * p_live, rng)
-    cryptic = draw_poisson(cryptic_mean * cryptic_clustering, rng)
-    released = rng.binomial(live, 1 - survival)
+    dead = poisson_counts(means.observable_captures * clustering * (1 - p_live), rng)
+    live = poisson_counts(means.observable_captures * clustering * p_live, rng)
+    if observed_known:
+        dead, live = known_dead + dead, known_live + live
+    cryptic = poisson_counts(means.cryptic_deaths * cryptic_clustering, rng)
+    released = binomial_counts(live, 1 - survival, rng)
     return {
         "captures": live + dead,
         "live_captures": live,
@@ -362,5 +391,5 @@ def draw_deaths(
         "live_release_deaths": released,
         "cryptic_deaths": cryptic,
         "deaths": dead + released + cryptic,
-        "expected_deaths": _mean_deaths(parts, posterior, survival),
+        "expected_deaths": means.deaths,
     }

@@ -1,15 +1,14 @@
 """Captures and deaths over all effort, from the fit's draws."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sefra_cli.core.results import Check
-from sefra_cli.core.tables import Artefact
 from sefra_cli.methods.sefra import equations, tables
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.death_draws import death_draws_table
 from sefra_cli.methods.sefra.layout import Layout, layout_of, with_shared_captures
 from sefra_cli.methods.sefra.map_draws import check_feedback
 from sefra_cli.methods.sefra.other_causes import split_deaths
@@ -20,21 +19,14 @@ from sefra_cli.methods.sefra.predict.checks import (
     check_mortality,
     check_records,
 )
-from sefra_cli.methods.sefra.species_draws import FitTables, SpeciesDraws, draw_deaths
+from sefra_cli.methods.sefra.species_draws import FitTables, SpeciesDraws, of_draws
+from sefra_cli.methods.sefra.species_pieces import SpeciesPiece, for_each_species
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import FISHING_MORTALITY
-from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import draw_prior, stream
 from sefra_cli.stats.summaries import summarise
 
 ByUnit = dict[str, np.ndarray]  # for each population unit, draw × year
-
-
-@dataclass(frozen=True)
-class Prediction:
-    tables: list[tuple[Artefact, pd.DataFrame]]
-    checks: list[Check]
-    strata: pd.DataFrame  # with their mean deaths, for the maps
 
 
 class Predictor:
@@ -48,32 +40,27 @@ class Predictor:
             for artefact in (tables.NECROPSIES, tables.SURVIVAL_DRAWS, tables.POPULATION_PARTS)
         )
 
-    def predict(self, name: str) -> Prediction:
+    def predict(self, number: int) -> SpeciesPiece:
+        """Return the results of one species, by its place in the config."""
+        name = list(self.config.species)[number]
         config, layout, species = self.config, self.layout, self.fit.draws_of(name)
         strata, overlaps, checks = species.strata, species.overlaps, []
         if overlaps and species.has_maps_after_fit:
             checks += check_feedback(name, species.fitted, strata, species.links, overlaps.observed)
-        quantities = draw_deaths(
-            strata,
-            species.posterior,
-            species.live_release_survival,
-            config.predict.observed_captures == "known",
-            stream(config.seed, "deaths", name),
-            overlaps,
-            species.allocated,
-        )
+        quantities = species.draw_quantities()
         survival = self._adult_survival(name)
         keep, mortality_check = self._check_mortality(species, quantities, survival)
-        if not keep.all():
-            quantities = {quantity: values[keep] for quantity, values in quantities.items()}
+        kept = np.flatnonzero(keep)
+        for quantity in quantities:
+            quantities[quantity] = of_draws(quantities[quantity], kept)
+        catchability = of_draws(species.posterior.catchability, kept)
         deaths, expected = quantities["deaths"], quantities["expected_deaths"]
 
         summary, cumulative = self._summaries(quantities, strata, slice(None))
         results = [
             (tables.PREDICTIONS, summary),
             (tables.CUMULATIVE, cumulative),
-            (tables.DEATH_DRAWS, _death_draws_table(strata, self.fit.draws["draw"][keep], deaths)),
-            (tables.RATIOS, self._ratios(name, strata, species.posterior.catchability[keep])),
+            (tables.RATIOS, self._ratios(name, strata, catchability)),
         ]
         if config.species[name].units:
             for unit, columns in strata.groupby("population_unit").indices.items():
@@ -93,9 +80,15 @@ class Predictor:
         checks += check_against_counts(self.counted[self.counted["species"] == name], summary)
         checks += check_means(cumulative)
         year = pd.Index(layout.years).get_indexer(strata["fishing_year"])
-        mortality_rate = (expected / species.total_population[keep][:, year]).mean(axis=0)
-        means = strata.assign(expected_deaths=expected.mean(axis=0), mortality_rate=mortality_rate)
-        return Prediction(results, checks, means)
+        animals = of_draws(species.total_population, kept).T[year].T
+        arrays = {
+            "draw": self.fit.draws["draw"].to_numpy()[kept],
+            "deaths": deaths,
+            # These two are for the maps.
+            "expected_deaths": expected.mean(axis=0),
+            "mortality_rate": (expected / animals).mean(axis=0),
+        }
+        return SpeciesPiece(results, checks, arrays)
 
     def _rates(
         self, species: SpeciesDraws, expected_deaths: np.ndarray, keep: np.ndarray
@@ -150,10 +143,9 @@ class Predictor:
         """Return the summaries of these columns by period, and summed over the years."""
         layout, summaries, cumulative = self.layout, [], []
         for quantity, values in quantities.items():
-            annual = layout.by_year(values[:, columns], strata.iloc[columns])
-            by_period = layout.summarise(layout.with_current(annual))
-            summaries.append(by_period.assign(quantity=quantity))
-            of_all_years = summarise(annual.sum(axis=1), fishery_group=layout.rows)
+            by_period = layout.by_period(values[:, columns], strata.iloc[columns])
+            summaries.append(layout.summarise(by_period).assign(quantity=quantity))
+            of_all_years = summarise(by_period[:, :-1].sum(axis=1), fishery_group=layout.rows)
             cumulative.append(of_all_years.assign(quantity=quantity))
         return pd.concat(summaries), pd.concat(cumulative)
 
@@ -176,21 +168,11 @@ class Predictor:
 
 def _by_unit(values: np.ndarray, strata: pd.DataFrame) -> ByUnit:
     """Return each unit's annual sums, from draw × stratum."""
-    sums = {}
-    for unit, columns in strata.groupby("population_unit").indices.items():
-        _, sums[unit] = sum_by(values[:, columns], strata["fishing_year"][columns])
+    sums, units = {}, strata.groupby("population_unit").indices
+    for unit, columns in units.items():
+        of_unit = values[:, columns] if len(units) > 1 else values
+        _, sums[unit] = sum_by(of_unit, strata["fishing_year"][columns])
     return sums
-
-
-def _death_draws_table(strata: pd.DataFrame, draw: pd.Series, deaths: np.ndarray) -> pd.DataFrame:
-    table = {}
-    for name in ("species", "population_unit", "fishery_group", "fishing_year"):
-        labels = strata[name].astype("category").array
-        table[name] = pd.Categorical.from_codes(
-            np.repeat(labels.codes, len(draw)), labels.categories, validate=False
-        )
-    table |= {"draw": np.tile(draw, len(strata)), "deaths": deaths.T.ravel()}
-    return pd.DataFrame(table, copy=False)
 
 
 def _write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layout) -> None:
@@ -212,12 +194,14 @@ def run(context: Context[SefraConfig]) -> None:
     predictor, names = Predictor(context), context.config.species
     check_records(context, predictor.fit.strata, predictor.layout)
     strata = []
-    predictions = zip(names, map_in_order(predictor.predict, names), strict=True)
-    for done, (name, prediction) in enumerate(predictions, 1):
-        context.listener.advanced("species", done, len(names))
+    predictions = for_each_species(context, predictor, Predictor.predict)
+    for name, prediction in zip(names, predictions, strict=True):
+        rows, arrays = predictor.fit.strata_of(name), prediction.arrays
+        context.write(tables.DEATH_DRAWS, death_draws_table(rows, arrays["draw"], arrays["deaths"]))
         for artefact, table in prediction.tables:
             context.write(artefact, table if "species" in table else table.assign(species=name))
         for check in prediction.checks:
             context.checks.append(check.model_copy(update={"species": name}))
-        strata.append(prediction.strata)
+        means = {quantity: arrays[quantity] for quantity in ("expected_deaths", "mortality_rate")}
+        strata.append(rows.assign(**means))
     _write_maps(context, pd.concat(strata), predictor.layout)

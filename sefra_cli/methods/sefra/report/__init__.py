@@ -117,7 +117,7 @@ def run(context: Context[SefraConfig]) -> None:
         summed = totals_answer(totals, config, species[0].layout)
         answers = [summed if answer.subject == summed.subject else answer for answer in answers]
     subject = "Fisheries risk assessment"
-    page = write_report(
+    write_report(
         context,
         METHOD,
         subject,
@@ -127,9 +127,8 @@ def run(context: Context[SefraConfig]) -> None:
         overview,
         answers=answers,
         fishery_labels=_fishery_labels(context, species[0].layout),
-        has_explorer=True,
+        write_explorer=lambda page: write_explorer(context, page, species, public, shown),
     )
-    write_explorer(context, page, species, public, shown)
 
 
 def _fishery_labels(context: Context[SefraConfig], layout: Layout) -> dict[str, str]:

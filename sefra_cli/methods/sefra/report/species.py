@@ -1,6 +1,7 @@
 """One species' rows of each artefact."""
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 
 import pandas as pd
 
@@ -44,12 +45,13 @@ class SpeciesResults:
     record_limits: pd.DataFrame | None = None
     candidate_results: pd.DataFrame | None = None
     exact: dict[str, pd.DataFrame] = field(default_factory=dict)  # `risk` and `units`, unrounded
+    _summaries: dict[tuple[str, float], pd.DataFrame] = field(default_factory=dict, init=False)
 
     @property
     def is_expected(self) -> bool:
         return self.config.risk.deaths == "expected"
 
-    @property
+    @cached_property
     def answer(self) -> Answer:
         """Return the answer, less what is withheld. Rounding must not move a risk across 1."""
         phi, units = self.config.risk.phi, self.exact.get("units")
@@ -91,9 +93,14 @@ class SpeciesResults:
 
     def summary(self, quantity: str, phi: float | None = None) -> pd.DataFrame:
         """Return the risk summary of one quantity, indexed by fishery group and period."""
-        at_phi = self.risk["phi"].isna() | (self.risk["phi"] == (phi or self.config.risk.phi))
-        rows = self.risk[at_phi & (self.risk["quantity"] == quantity)]
-        return rows.set_index(["fishery_group", "period"]).sort_index()
+        phi = phi or self.config.risk.phi
+        if (quantity, phi) not in self._summaries:
+            at_phi = self.risk["phi"].isna() | (self.risk["phi"] == phi)
+            rows = self.risk[at_phi & (self.risk["quantity"] == quantity)]
+            self._summaries[quantity, phi] = rows.set_index(
+                ["fishery_group", "period"]
+            ).sort_index()
+        return self._summaries[quantity, phi]
 
     def current(self, quantity: str, phi: float | None = None) -> pd.DataFrame:
         return self.summary(quantity, phi).xs(CURRENT, level="period")

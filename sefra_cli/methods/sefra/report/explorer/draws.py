@@ -9,10 +9,11 @@ import pandas as pd
 
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.death_draws import kept_draws
 from sefra_cli.methods.sefra.layout import STRATUM, Layout
 from sefra_cli.methods.sefra.report.explorer.packing import BYTES_PER_VALUE, as_text, log_codes
 from sefra_cli.methods.sefra.report.species import SpeciesResults
-from sefra_cli.methods.sefra.species_draws import FitTables, SpeciesDraws
+from sefra_cli.methods.sefra.species_draws import FitTables, SpeciesDraws, of_draws
 from sefra_cli.methods.sefra.tables import DEATH_DRAWS
 from sefra_cli.pipeline.context import Context
 
@@ -34,15 +35,13 @@ def deaths_by_species(
     context: Context[SefraConfig], species: list[SpeciesResults], thin: pd.DataFrame
 ) -> Iterator[SpeciesDeaths]:
     """Yield the draws of each species. `thin` has the strata whose expected deaths are withheld."""
-    fit, kept = FitTables(context), {}
-    if context.config.predict.mortality_constraint == "impose":
-        for chunk in context.chunks(DEATH_DRAWS, "explorer", ["species", "draw"]):
-            kept[chunk["species"].iloc[0]] = chunk["draw"].iloc[: len(fit.draws)].unique() - 1
+    fit, path = FitTables(context), context.path_of(DEATH_DRAWS)
+    kept = dict(kept_draws(path, number, len(fit.draws)) for number in range(len(species)))
     for results in species:
         yield _species_deaths(
             fit.draws_of(results.name),
             results,
-            kept.get(results.name, slice(None)),
+            kept[results.name],
             thin[thin["species"] == results.name],
             _BYTES_FOR_DRAWS / len(species),
         )
@@ -57,14 +56,14 @@ def _places(rows: pd.DataFrame, layout: Layout) -> np.ndarray:
 def _species_deaths(
     species: SpeciesDraws,
     results: SpeciesResults,
-    kept: np.ndarray | slice,
+    kept: np.ndarray,
     thin: pd.DataFrame,
     most_bytes: float,
 ) -> SpeciesDeaths:
     layout, strata = results.layout, species.strata
     shape = len(layout.groups), len(layout.years)
     place, overlap = _places(strata, layout), strata["overlap"].to_numpy()
-    expected, pst = species.mean_deaths[kept].T, species.pst[kept].T
+    expected, pst = of_draws(species.mean_deaths, kept).T, species.pst[kept].T
     is_thin = np.isin(np.arange(np.prod(shape)), _places(thin, layout))
 
     deaths, per_overlap = np.zeros((len(is_thin), pst.shape[1])), {}
@@ -84,14 +83,14 @@ def _species_deaths(
 
 
 def _without_overlap(
-    species: SpeciesDraws, results: SpeciesResults, kept: np.ndarray | slice, place: np.ndarray
+    species: SpeciesDraws, results: SpeciesResults, kept: np.ndarray, place: np.ndarray
 ) -> np.ndarray:
     """Return deaths as stratum × draw, from nothing that could give an event's position.
 
     The mean is that of the realised deaths, which the report's tables give for every stratum.
     The spread is that of the deaths on one unit of overlap.
     """
-    layout, rate = results.layout, species.death_rate[kept].T
+    layout, rate = results.layout, of_draws(species.death_rate, kept).T
     realised = results.predictions.rename(columns={"period": "fishing_year"})
     realised = realised[realised["quantity"] == "deaths"].set_index(STRATUM)["mean"]
     mean = realised[pd.MultiIndex.from_product([layout.groups, layout.years])].to_numpy()
