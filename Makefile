@@ -6,7 +6,7 @@ LOWEST_TESTS := tests/inputs tests/maps/test_density_ingest.py tests/maps/test_r
   tests/compatibility/test_stored_runs.py::test_a_stored_config_reruns_in_its_directory_with_every_column \
   tests/pipeline/test_old_results.py::test_a_disk_with_no_locks_is_refused
 
-.PHONY: run tags-to-risk counts-to-risk demography-to-risk test test-long test-lowest test-studies validation install-without-stanli lint bench docs sample-data
+.PHONY: run tags-to-risk counts-to-risk demography-to-risk test test-long test-lowest test-studies test-release validation install-without-stanli lint bench docs gallery site sample-data
 
 run: .venv/installed
 	$(BIN)/sefra run "$(CONFIG)"
@@ -58,6 +58,10 @@ test-studies: .venv/installed-dev
 validation: .venv/installed-dev
 	SEFRA_RECORD=1 $(BIN)/python -m pytest -rs -m records $(or $(TESTS),-n auto --dist loadgroup)
 
+# The wheel and the git URL of the last commit, on each Python. ONLY="3.13 and seabirds" runs a part.
+test-release: .venv/installed-dev
+	$(BIN)/python -m pytest -v --durations=0 -m release -k "$(ONLY)" tests/test_release.py
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -70,6 +74,13 @@ bench: .venv/installed
 # Rewrites the pages that come from the schema.
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
+
+# Runs examples, and copies their figures into docs/figures/: all of them, or those of PICTURES.
+gallery: .venv/installed-dev
+	$(BIN)/python -m docs.build_gallery $(PICTURES)
+
+site: .venv/installed-dev
+	$(BIN)/python -m docs.build_site
 
 sample-data: .venv/installed
 	$(BIN)/python -m tools.simulate sample_data 1

@@ -67,7 +67,9 @@ def build(site: Path) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         project = Path(temporary)
         copy_with_linked_files(ROOT / "README.md", project / "docs")
-        shutil.copytree(DOCS / "site", project / "docs" / "site", ignore=lambda *_: ["zensical.yml"])
+        shutil.copytree(
+            DOCS / "site", project / "docs" / "site", ignore=lambda *_: ["zensical.yml"]
+        )
         (project / "mkdocs.yml").write_text(yaml.safe_dump(settings), encoding="utf-8")
         command = [sys.executable, "-m", "zensical", "build", "--strict"]
         if subprocess.run(command, cwd=project, check=False).returncode:

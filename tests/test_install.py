@@ -15,18 +15,18 @@ from tests.support import ROOT
 pytestmark = pytest.mark.install
 
 
-def call(*command, cwd):
+def call(*command, cwd, exit_codes=(0,)):
     env = {
         key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "GIT_"))
     }
     result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
-    assert result.returncode == 0, result.stdout + result.stderr
+    assert result.returncode in exit_codes, result.stdout + result.stderr
     return result.stdout
 
 
-def wheel(folder):
+def wheel(folder, source=ROOT):
     # By way of the source distribution, so that a file missing from either is noticed.
-    call(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)
+    call(sys.executable, "-m", "build", "--outdir", folder, source, cwd=folder)
     (built,) = folder.glob("*.whl")
     return built
 
