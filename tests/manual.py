@@ -128,7 +128,7 @@ def load_without_data(config):
 
 def missing_files(error):
     for problem in error.problems:
-        if found := re.match(r"there is no (file|run at) (.+?)\. [A-Z]", problem.cause):
+        if found := re.match(r"there is no (file|run at) (.+?)\.( [A-Z]|$)", problem.cause):
             path = Path(re.sub(r"[*?]", "x", found[2]))
             yield path if found[1] == "file" else path / "manifest.json"
 
