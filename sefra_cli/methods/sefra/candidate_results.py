@@ -15,14 +15,14 @@ from sefra_cli.stats.tables import CANDIDATES, MIXTURE
 
 
 class CandidateResults:
-    def __init__(self, context: Context[SefraConfig]) -> None:
+    def __init__(self, context: Context[SefraConfig], fit: FitTables) -> None:
         self.config, model = context.config, context.config.model
         self.headline = MIXTURE if model.is_mixture else model.stated.name
         self.weights = context.read(CANDIDATES).set_index("candidate")["weight"]
         self.weights[MIXTURE] = 1.0
         links = context.read(tables.CANDIDATE_LINKS)
         self.fits = {
-            name: FitTables(context, links, draws.reset_index(drop=True))
+            name: fit.with_fit(links, draws.reset_index(drop=True))
             for name, draws in context.read(tables.CANDIDATE_DRAWS).groupby("candidate")
             if name != self.headline
         }

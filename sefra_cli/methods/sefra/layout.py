@@ -1,5 +1,6 @@
 """The rows of the results: fishery groups and their totals, by year and for the current period."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,26 +52,31 @@ class Layout:
 
     def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
         """Return draw × year × row, from draw × stratum. A group that did not fish has zero."""
-        return self._summed(values, strata, len(self.years))
+        return self._summed(values, self._places_of(strata), len(self.years))
 
-    def by_period(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
-        """Return `with_current` of `by_year`, without a copy of the years."""
-        grid = self._summed(values, strata, len(self.periods))
-        grid[:, -1] = grid[:, -1 - len(self.current_years) : -1].mean(axis=1)
-        return grid
+    def by_period(self, arrays: Iterable[np.ndarray], strata: pd.DataFrame) -> Iterator[np.ndarray]:
+        """Yield `with_current` of `by_year` for each array, without a copy of the years."""
+        places = self._places_of(strata)
+        for values in arrays:
+            grid = self._summed(values, places, len(self.periods))
+            grid[:, -1] = grid[:, -1 - len(self.current_years) : -1].mean(axis=1)
+            yield grid
 
-    def _summed(self, values: np.ndarray, strata: pd.DataFrame, n_periods: int) -> np.ndarray:
+    def _places_of(self, strata: pd.DataFrame) -> list[tuple[int, int]]:
+        """Return each stratum's row and year."""
+        groups, years = strata["fishery_group"].tolist(), strata["fishing_year"].tolist()
+        return list(zip(map(self.rows.index, groups), map(self.years.index, years), strict=True))
+
+    def _summed(self, values: np.ndarray, places: list[tuple[int, int]], size: int) -> np.ndarray:
         # Draws are innermost in memory, which is the way that summaries read them.
-        grid = np.zeros((len(self.rows), n_periods, len(values)))
-        rows = pd.Index(self.rows)
-        years = pd.Index(self.years).get_indexer(strata["fishing_year"])
-        groups = rows.get_indexer(strata["fishery_group"])
-        first, *other_units = strata.groupby("population_unit").indices.values()
-        grid[groups[first], years[first]] = values.T[first] if other_units else values.T
-        for of_unit in other_units:
-            grid[groups[of_unit], years[of_unit]] += values.T[of_unit]
+        grid = np.zeros((len(self.rows), size, len(values)))
+        if len(set(places)) == len(places):
+            grid[tuple(np.transpose(places))] = values.T
+        else:  # population units, to be added up
+            for place, of_stratum in zip(places, values.T, strict=True):
+                grid[place] += of_stratum
         for total, members in enumerate(self.totals.values()):
-            for member in rows.get_indexer(sorted(members)):
+            for member in map(self.rows.index, sorted(members)):
                 grid[total] += grid[member]
         return grid.T
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, percent, probability
@@ -271,6 +270,8 @@ def log_likelihood(run: StoredRun) -> Likelihood | str:
     data = data[data["effort"] > 0].reset_index()
 
     def blocks() -> Iterator[np.ndarray]:
+        from scipy import stats  # slow to import
+
         for species, observed in data.groupby("species"):
             is_observed = (strata["species"] == species) & (strata["observed_effort"] > 0)
             posterior, rows = posterior_of(links[is_observed], draws), strata[is_observed]

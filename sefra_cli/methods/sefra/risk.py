@@ -47,7 +47,7 @@ class Assessor:
         self.phis = list(dict.fromkeys([config.risk.phi, *config.risk.phi_sensitivities]))
         self.death_draws = context.path_of(tables.DEATH_DRAWS)
         self.cells = context.read(tables.DEATH_CELLS) if context.has(tables.DEATH_CELLS) else None
-        self.candidates = CandidateResults(context) if config.model.candidates else None
+        self.candidates = CandidateResults(context, self.fit) if config.model.candidates else None
         self.records = Records(self.fit)
         by_catchability = self.fit.strata.groupby(self.fit.links["catchability"])
         is_shared = (by_catchability[["species", "fishery_group"]].nunique() > 1).any(axis=None)

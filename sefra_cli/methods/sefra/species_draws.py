@@ -1,16 +1,16 @@
 """All that is drawn for one species. Each stage that asks gets the same draws."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sefra_cli.config.priors import fixed
-from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.deaths import Fishing, draw_deaths, fishing_of, mean_deaths
 from sefra_cli.methods.sefra.demography import draw_rmax
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.map_draws import Overlaps, given_maps, overlaps_by_draw
@@ -28,7 +28,6 @@ from sefra_cli.methods.sefra.posterior import (
 from sefra_cli.methods.sefra.tables import MAP_SCORES, OVERLAP_DRAWS, PARAMETERS
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.random import draw_prior, stream
-from sefra_cli.stats.sparse_counts import binomial_counts, poisson_counts
 from sefra_cli.stats.tables import DRAWS
 
 
@@ -137,29 +136,22 @@ class SpeciesDraws:
     @cached_property
     def mean_deaths(self) -> np.ndarray:
         """Return the `expected_deaths` of `predict`, which start from any known captures."""
-        return _means(self._parts, self.posterior, self.live_release_survival).deaths
+        return mean_deaths(self._fishing)
 
     def draw_quantities(self) -> dict[str, np.ndarray]:
         """Draw the captures and deaths. Every call gives the same ones."""
-        return draw_deaths(
-            self.strata,
-            self.posterior,
-            self.live_release_survival,
-            self.config.predict.observed_captures == "known",
-            stream(self.config.seed, "deaths", self.name),
-            self.overlaps,
-            self.allocated,
-        )
+        return draw_deaths(self._fishing, stream(self.config.seed, "deaths", self.name))
 
     @cached_property
     def known_deaths(self) -> np.ndarray:
         """Return the part of `mean_deaths` that is of captures taken as known."""
-        return self._parts.known_deaths(self.live_release_survival)
+        return self._fishing.known_deaths
 
     @cached_property
-    def _parts(self) -> "_Parts":
+    def _fishing(self) -> Fishing:
         is_known = self.config.predict.observed_captures == "known"
-        return _parts_to_predict(self.strata, is_known, self.overlaps, self.allocated)
+        survival, overlaps = self.live_release_survival, self.overlaps
+        return fishing_of(self.strata, self.posterior, survival, is_known, overlaps, self.allocated)
 
     @cached_property
     def excess_variance_of_deaths(self) -> np.ndarray:
@@ -261,31 +253,32 @@ class RecentDraws:
 class FitTables:
     """The tables from which each species' draws come.
 
-    `links` and `draws` stand in for those of the fit. `all_strata` and `all_links` also have the
-    rows of `groom.other_species`.
+    `all_strata` and `all_links` also have the rows of `groom.other_species`.
     """
 
-    def __init__(
-        self,
-        context: Context[SefraConfig],
-        links: pd.DataFrame | None = None,
-        draws: pd.DataFrame | None = None,
-    ) -> None:
+    def __init__(self, context: Context[SefraConfig]) -> None:
         self.config = config = context.config
         self.all_strata = read_strata(context)
         self.strata = self.all_strata[self.all_strata["species"].isin(config.species)]
-        self.all_links = read_links(context) if links is None else links
-        self.links = self.all_links.loc[self.strata.index]
-        self.draws = context.read(DRAWS) if draws is None else draws
         self.maps = context.read(OVERLAP_DRAWS) if context.has(OVERLAP_DRAWS) else None
         self.map_errors: dict[str, MapErrors] = {}
         if context.has(MAP_SCORES):
             self.map_errors = map_errors_of(self.maps, self.strata, context.read(MAP_SCORES))
         self.parameters = context.read(PARAMETERS).set_index("label")
-        self.shared, self.allocated = read_shared(context, self.all_strata), {}
-        if config.predict.observed_captures == "known" or self.maps is not None:
-            rng = stream(config.seed, "shared captures")
-            self.allocated = self.allocate(self.draws, rng)
+        self.shared = read_shared(context, self.all_strata)
+        self._take_fit(read_links(context), context.read(DRAWS))
+
+    def with_fit(self, links: pd.DataFrame, draws: pd.DataFrame) -> "FitTables":
+        """Return these tables, with the links and draws of another model."""
+        other = copy(self)
+        other._take_fit(links, draws)
+        return other
+
+    def _take_fit(self, links: pd.DataFrame, draws: pd.DataFrame) -> None:
+        self.all_links, self.links, self.draws = links, links.loc[self.strata.index], draws
+        self.allocated: dict[int, np.ndarray] = {}
+        if self.config.predict.observed_captures == "known" or self.maps is not None:
+            self.allocated = self.allocate(draws, stream(self.config.seed, "shared captures"))
 
     def allocate(self, draws: pd.DataFrame, rng: np.random.Generator) -> dict[int, np.ndarray]:
         on_map = map_multipliers(self.all_strata, self.shared, self.map_errors, draws)
@@ -305,91 +298,3 @@ class FitTables:
         links = self.links[is_of_species].reset_index(drop=True)
         tables = self.strata_of(species), links, self.draws, allocated, maps, self.parameters
         return SpeciesDraws(self.config, species, *tables, self.map_errors.get(species))
-
-
-class _Parts(NamedTuple):
-    """Each stratum's overlap, the part whose captures are predicted, and the known captures."""
-
-    total: np.ndarray
-    predicted: np.ndarray
-    known_live: np.ndarray | int = 0
-    known_dead: np.ndarray | int = 0
-
-    def known_deaths(self, survival: np.ndarray) -> np.ndarray:
-        return self.known_dead + self.known_live * (1 - survival)
-
-
-def _parts_to_predict(
-    strata: pd.DataFrame,
-    observed_known: bool,
-    overlaps: Overlaps | None,
-    allocated: np.ndarray | None,
-) -> _Parts:
-    total, observed = overlaps or strata[["overlap", "observed_overlap"]].to_numpy().T
-    if not observed_known:
-        return _Parts(total, total)
-    live, dead = strata[list(CAPTURES)].to_numpy().T
-    if allocated is not None:
-        live, dead = live + allocated[0], dead + allocated[1]
-    return _Parts(total, np.maximum(total - observed, 0), live, dead)
-
-
-class _Means(NamedTuple):
-    observable_captures: np.ndarray  # of those that are predicted
-    cryptic_deaths: np.ndarray
-    deaths: np.ndarray
-
-
-def _means(parts: _Parts, posterior: Posterior, survival: np.ndarray) -> _Means:
-    p_dies, p_observable = equations.p_dies(posterior.p_live, survival), posterior.p_observable
-    encounters = posterior.encounters(parts.total)
-    # Cryptic deaths happen on observed effort too, and nobody counts them there.
-    cryptic = equations.cryptic_deaths(encounters, p_observable, p_dies)
-    if parts.predicted is not parts.total:
-        encounters = posterior.encounters(parts.predicted)
-    observable = equations.observable_captures(encounters, p_observable)
-    deaths = equations.expected_deaths(observable, p_dies)
-    deaths += parts.known_deaths(survival)
-    deaths += cryptic
-    return _Means(observable, cryptic, deaths)
-
-
-def draw_deaths(
-    strata: pd.DataFrame,
-    posterior: Posterior,
-    live_release_survival: np.ndarray,
-    observed_known: bool,
-    rng: np.random.Generator,
-    overlaps: Overlaps | None = None,
-    allocated: np.ndarray | None = None,
-) -> dict[str, np.ndarray]:
-    """Draw captures and deaths part by part, so that they add up in every draw.
-
-    Each is a thinning of one Poisson process, so deaths are Poisson (or, with clustering,
-    negative binomial) with the mean of `equations.expected_deaths`.
-    `overlaps` replace those of the strata, where they differ between draws.
-    `allocated` are the live and dead captures that each draw gives to a stratum from shared ones.
-    """
-    survival = live_release_survival.reshape(len(posterior.p_live), -1)
-    parts = _parts_to_predict(strata, observed_known, overlaps, allocated)
-    total, overlap, known_live, known_dead = parts
-
-    means, p_live = _means(parts, posterior, survival), posterior.p_live
-    clustering = cryptic_clustering = posterior.draw_clustering(overlap, rng)
-    if observed_known:
-        cryptic_clustering = posterior.draw_clustering(total, rng)
-    dead = poisson_counts(means.observable_captures * clustering * (1 - p_live), rng)
-    live = poisson_counts(means.observable_captures * clustering * p_live, rng)
-    if observed_known:
-        dead, live = known_dead + dead, known_live + live
-    cryptic = poisson_counts(means.cryptic_deaths * cryptic_clustering, rng)
-    released = binomial_counts(live, 1 - survival, rng)
-    return {
-        "captures": live + dead,
-        "live_captures": live,
-        "dead_captures": dead,
-        "live_release_deaths": released,
-        "cryptic_deaths": cryptic,
-        "deaths": dead + released + cryptic,
-        "expected_deaths": means.deaths,
-    }

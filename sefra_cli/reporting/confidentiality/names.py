@@ -13,7 +13,6 @@ import yaml
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import Check, CheckSpec
-from sefra_cli.grooming.vessels import vessel_key
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import labels_of, read_parquet, schema_and_length
@@ -104,9 +103,15 @@ def _linked_settings(settings: Any, folder: Path, visited: set[Path]) -> Iterato
                 yield from _linked_settings(linked, run_dir, visited)
 
 
+def _vessel_key(name: str) -> str:
+    from sefra_cli.grooming.vessels import vessel_key  # slow to import, and few runs have vessels
+
+    return vessel_key(name)
+
+
 def _is_distinctive(name: str) -> bool:
     """Return False for a name such as `12` or `A`, which is known only beside its column."""
-    return len(name.encode()) > 2 and any(map(str.isalpha, name)) and bool(vessel_key(name))
+    return len(name.encode()) > 2 and any(map(str.isalpha, name)) and bool(_vessel_key(name))
 
 
 def _vessels_read(context: Context[Any]) -> set[str]:
@@ -267,13 +272,13 @@ class Redactor:
         """Return a warning if a group has a vessel's name, since only its author can rename it."""
         if not self._names:
             return []
-        keys = set(map(vessel_key, self._names))
+        keys = set(map(_vessel_key, self._names))
         files = set()
         for name, table in tables.items():
             for column, labels in table.select_dtypes("str").items():
                 distinct = labels.dropna().unique()
                 is_group = column in {"fishery_group", "gear"}
-                is_alike = is_group and not keys.isdisjoint(map(vessel_key, distinct))
+                is_alike = is_group and not keys.isdisjoint(map(_vessel_key, distinct))
                 if is_alike or not self._names.isdisjoint(distinct):
                     files.add(f"tables/{name}.csv")
         if not files:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sefra_cli.methods.sefra.deaths import draw_deaths, fishing_of
 from sefra_cli.methods.sefra.posterior import Posterior
-from sefra_cli.methods.sefra.species_draws import draw_deaths
 from sefra_cli.stats.families import Poisson
 from tests.monte_carlo import Z, assert_mean, death_draws, row, standard_error
 from tests.support import EFFORT, Project
@@ -56,7 +56,8 @@ def test_parts_add_up_in_every_draw_and_have_the_right_means(known):
         {"overlap": [100], "observed_overlap": 40, "live_captures": 3, "dead_captures": 9}
     )
     posterior = Posterior(*(np.full((n, 1), value) for value in (1e-3, 500, 0.8, 0.25)), Poisson())
-    parts = draw_deaths(strata, posterior, np.full(n, 0.6), known, np.random.default_rng(1))
+    fishing = fishing_of(strata, posterior, np.full(n, 0.6), known)
+    parts = draw_deaths(fishing, np.random.default_rng(1))
     assert (parts["captures"] == parts["live_captures"] + parts["dead_captures"]).all()
     fates = parts["dead_captures"] + parts["live_release_deaths"] + parts["cryptic_deaths"]
     assert (parts["deaths"] == fates).all()

@@ -12,13 +12,13 @@ from sefra_cli.fitting.diagnostics import draws_table
 from sefra_cli.fitting.engine import Job, stan_program
 from sefra_cli.fitting.fit import choose_engine
 from sefra_cli.methods.sefra.config.structure import Structure
+from sefra_cli.methods.sefra.deaths import draw_deaths, fishing_of
 from sefra_cli.methods.sefra.fit.predictive import check_predictions
 from sefra_cli.methods.sefra.fit.records import labelled_values
 from sefra_cli.methods.sefra.layout import layout_of
 from sefra_cli.methods.sefra.model import build_model
 from sefra_cli.methods.sefra.posterior import NO_SHARED, population_by_year, posterior_of
 from sefra_cli.methods.sefra.risk import risk_table
-from sefra_cli.methods.sefra.species_draws import draw_deaths
 from sefra_cli.methods.sefra.stan_data import stan_data
 from sefra_cli.stats.predictive import WARN_BELOW
 from sefra_cli.stats.random import draw_prior
@@ -124,7 +124,9 @@ def assess(truth, strata, links, draws, config, rng):
     survival = draw_prior(config.priors.live_release_survival, len(draws), rng)
     rmax = draw_prior(config.species[strata["species"].iloc[0]].rmax, len(draws), rng)
     for mode, actual in truth.deaths.items():
-        deaths = draw_deaths(strata, posterior, survival, mode == "known", rng)["deaths"]
+        deaths = draw_deaths(fishing_of(strata, posterior, survival, mode == "known"), rng)[
+            "deaths"
+        ]
         annual = layout.by_year(deaths, strata)[:, :, :1]
         result[f"deaths, {mode}"] = rank(
             annual[:, -CURRENT:, 0].sum(axis=1), actual[-CURRENT:].sum(), rng

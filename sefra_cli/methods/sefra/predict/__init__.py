@@ -142,12 +142,11 @@ class Predictor:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the summaries of these columns by period, and summed over the years."""
         layout, summaries, cumulative = self.layout, [], []
-        for quantity, values in quantities.items():
-            by_period = layout.by_period(values[:, columns], strata.iloc[columns])
-            summaries.append(layout.summarise(by_period).assign(quantity=quantity))
-            of_all_years = summarise(by_period[:, :-1].sum(axis=1), fishery_group=layout.rows)
-            cumulative.append(of_all_years.assign(quantity=quantity))
-        return pd.concat(summaries), pd.concat(cumulative)
+        chosen = (values[:, columns] for values in quantities.values())
+        for by_period in layout.by_period(chosen, strata.iloc[columns]):
+            summaries.append(layout.summarise(by_period))
+            cumulative.append(summarise(by_period[:, :-1].sum(axis=1), fishery_group=layout.rows))
+        return _stacked(summaries, list(quantities)), _stacked(cumulative, list(quantities))
 
     def _ratios(self, species: str, strata: pd.DataFrame, catchability: np.ndarray) -> pd.DataFrame:
         """Return the ratio of catchabilities for each pair of groups with one effort unit."""
@@ -164,6 +163,10 @@ class Predictor:
                 table = table[table["fishery_group"] != table["reference_group"]]
                 parts.append(table.assign(catchability_class=unit_class))
         return pd.concat(parts)
+
+
+def _stacked(summaries: list[pd.DataFrame], quantities: list[str]) -> pd.DataFrame:
+    return pd.concat(summaries).assign(quantity=np.repeat(quantities, len(summaries[0])))
 
 
 def _by_unit(values: np.ndarray, strata: pd.DataFrame) -> ByUnit:
