@@ -29,7 +29,7 @@ def run_with_copies(
     on_progress: Callable[[int, int], None],
     meanwhile: Callable[[], None] = lambda: None,
 ) -> list[T]:
-    """Return each job's result. A job must change nothing, since it may be done twice.
+    """Return each job's result. A job may be done twice, and what it changes in memory may be lost.
 
     This process does `meanwhile` first, while the copies start on the jobs.
     """

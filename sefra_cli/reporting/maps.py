@@ -3,7 +3,8 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -24,6 +25,7 @@ from sefra_cli.maps.assumed import raster_tags
 from sefra_cli.maps.export import on_whole_grid, write_geotiff
 from sefra_cli.maps.regions import shores
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.parquet import ParquetFiles
 from sefra_cli.reporting import figures
 
 Bounds = tuple[float, float, float, float]
@@ -203,7 +205,10 @@ class MapExports:
 
     def table(self, name: str, about: str, columns: Sequence[Column], rows: pd.DataFrame) -> None:
         kept = tuple(column for column in (*columns, _COVERAGE) if column.name in rows)
-        self.context.write(Artefact("report", f"maps/{self.prefix}{name}", about, kept), rows)
+        artefact = Artefact("report", f"maps/{self.prefix}{name}", about, kept)
+        # Closed at once, since this may be a copy of the process, which ends without tidying up.
+        with closing(ParquetFiles(self.context.folder)) as files:
+            replace(self.context, files=files).write(artefact, rows)
 
     def cells(self, name: str, source: Artefact, rows: pd.DataFrame) -> None:
         about = f"The cells of {source.stage}/{source.name}, less those with few vessels."

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure as Drawing
 
 from sefra_cli.core.results import Answer, Check, condensed, verdict_in_words, verdict_of
 from sefra_cli.pipeline.forked import run_with_copies
+from sefra_cli.reporting.csv_files import write_csv
 from sefra_cli.reporting.figures import render_svg
 from sefra_cli.stats.summaries import estimate
 
@@ -183,13 +184,3 @@ def render(template: str, page: Page, **values: object) -> str:
 def _with_code(text: str) -> Markup:
     """Return escaped text, with what stood between backticks set as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table, with an apostrophe before text that a spreadsheet would run as a formula."""
-    guarded = {
-        name: column.str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-        for name, column in table.select_dtypes("str").items()
-    }
-    # The byte-order mark makes Excel read macrons correctly.
-    table.assign(**guarded).to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\n")

@@ -1,7 +1,7 @@
 """Posterior draws as tidy summaries, and the look-up of their rows."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,7 +13,8 @@ from sefra_cli.stats.tables import QUANTILES
 
 Watcher = Callable[[pd.DataFrame, np.ndarray], None]  # takes a summary, and each row's sorted draws
 _watchers: list[Watcher] = []
-_VALUES_AT_ONCE = 2**18
+_PROBABILITIES = np.array(list(QUANTILES.values()))
+_VALUES_AT_ONCE = 2**17
 
 
 @contextmanager
@@ -28,27 +29,39 @@ def watching_summaries(watcher: Watcher) -> Iterator[None]:
 
 def summarise(draws: np.ndarray, /, **axes: Sequence[str]) -> pd.DataFrame:
     """Return the mean and quantiles of each cell of `draws`, whose axes are the draw and `axes`."""
+    return summarise_parts([draws], **axes)
+
+
+def summarise_parts(parts: Iterable[np.ndarray], /, **axes: Sequence[str]) -> pd.DataFrame:
+    """Return `summarise` of an array that is never held whole, from its cells in their order."""
+    watchers, summaries, watched = tuple(_watchers), [], []
+    for cells in _sorted_cells(parts):
+        positions = _PROBABILITIES * (cells.shape[1] - 1)
+        below, above = cells[:, positions.astype(int)], cells[:, np.ceil(positions).astype(int)]
+        quantiles = below + (above - below) * (positions % 1)
+        summaries.append(np.column_stack([cells.mean(axis=1), quantiles]))
+        if watchers:
+            watched.append(cells)
     labels = [pd.Index(values) for values in axes.values()]
     places = np.indices([len(values) for values in labels]).reshape(len(labels), -1)
-    cells = np.moveaxis(draws, 0, -1).reshape(-1, len(draws))
-    positions = np.array(list(QUANTILES.values())) * (len(draws) - 1)
-    ranks = np.stack([np.floor(positions), np.ceil(positions)]).astype(int)
-    means, neighbours = np.empty(len(cells)), np.empty((len(cells), *ranks.shape))
-    # Sorting contiguous rows once is several times faster than partitioning strided columns.
-    # A few rows at a time stay in the processor's cache.
-    step = max(1, _VALUES_AT_ONCE // len(draws))
-    for start in range(0, len(cells), step):
-        rows = slice(start, start + step)
-        ordered = np.array(cells[rows], dtype=float, order="C")
-        ordered.sort(axis=1)
-        means[rows], neighbours[rows] = ordered.mean(axis=1), ordered[:, ranks]
-    below, above = neighbours[:, 0], neighbours[:, 1]
-    quantiles = below + (above - below) * (positions % 1)
     columns = {name: values[at] for name, values, at in zip(axes, labels, places, strict=True)}
-    table = pd.DataFrame(columns | {"mean": means} | dict(zip(QUANTILES, quantiles.T, strict=True)))
-    for watcher in tuple(_watchers):
-        watcher(table, np.sort(np.array(cells, dtype=float, order="C"), axis=1))
+    numbers = dict(zip(["mean", *QUANTILES], np.vstack(summaries).T, strict=True))
+    table = pd.DataFrame(columns | numbers)
+    for watcher in watchers:
+        watcher(table, np.vstack(watched))
     return table
+
+
+def _sorted_cells(parts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Yield cell × sorted draw, for as few cells at a time as stay in the processor's cache."""
+    for draws in parts:
+        cells = np.moveaxis(draws, 0, -1).reshape(-1, len(draws))
+        step = max(1, _VALUES_AT_ONCE // len(draws))
+        for start in range(0, max(len(cells), 1), step):
+            # Sorting contiguous rows is several times faster than partitioning strided columns.
+            some = np.array(cells[start : start + step], dtype=float, order="C")
+            some.sort(axis=1)
+            yield some
 
 
 def rows_of(table: pd.DataFrame, /, **labels: object) -> pd.DataFrame:

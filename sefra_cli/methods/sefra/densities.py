@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from sefra_cli.maps.density import DensityMap
 
 _MONTHS = 13  # with 0 for unknown
-# The cell of each of some events, kept so that the populations on one grid share a look-up.
-GridCells = dict["Grid", np.ndarray]
+# The cell of each of some events on each grid, and their layer in each calendar of layers.
+# These are kept so that the populations on one grid or calendar share a look-up.
+GridCells = dict["Grid | str", np.ndarray]
+_CALENDAR = ["layer", "months", "first_year", "last_year", "calendar_year"]
 
 
 def density_columns(config: SefraConfig) -> dict[str, str]:
@@ -55,7 +57,8 @@ class Densities:
         }
         self.means: dict[str, float] = {}  # of the columns
         self.maps: dict[str, DensityMap] = {}
-        self._layers: dict[tuple[str, str, int], int] = {}  # by unit, year and month
+        self._layers: dict[tuple[str, str, int], int] = {}  # by calendar, year and month
+        self._calendars: dict[str, str] = {}  # for each unit: when its layers apply
         shapes = load_shapes(context)
         for name in units:
             source = self.units[name].density
@@ -67,6 +70,7 @@ class Densities:
                 )
                 density.shapes = shapes
                 self.maps[name] = density
+                self._calendars[name] = str([density.layers[key].tolist() for key in _CALENDAR])
                 if density.cv is not None and source.correlation_km:
                     rng = stream(self.config.seed, "map errors", self._first_with_map_of(name))
                     density.draw_from_cv(source.correlation_km, source.draws, rng)
@@ -124,11 +128,13 @@ class Densities:
     ) -> np.ndarray:
         if unit in self.columns:
             return events[self.columns[unit]].to_numpy()
-        density, layer = self.maps[unit], self._layer_of(unit, events)
+        cells = {} if cells is None else cells
+        if (calendar := self._calendars[unit]) not in cells:
+            cells[calendar] = self._layer_of(unit, events)
+        density, layer = self.maps[unit], cells[calendar]
         if "cell_width" in events:
             return density.over_cells(layer, events[CELL], draws)
         lon, lat = events["longitude"].to_numpy(), events["latitude"].to_numpy()
-        cells = {} if cells is None else cells
         if density.grid not in cells:
             cells[density.grid] = density.grid.cell_of(lon, lat)
         return density.at_cells(layer, cells[density.grid], draws)
@@ -175,10 +181,11 @@ class Densities:
         codes = years.codes.astype(np.intp) * _MONTHS + events["month"].to_numpy()
         counts = np.bincount(codes)
         layers = np.zeros(len(counts), np.intp)
-        for code in np.flatnonzero(counts):
-            year, month = years.categories[code // _MONTHS], int(code % _MONTHS)
-            if (unit, year, month) not in self._layers:
+        labels = years.categories.tolist()
+        for code in np.flatnonzero(counts).tolist():
+            year, month = labels[code // _MONTHS], code % _MONTHS
+            if (key := (self._calendars[unit], year, month)) not in self._layers:
                 first_month = self.config.groom.fishing_year_start
-                self._layers[unit, year, month] = self.maps[unit].layer_of(year, month, first_month)
-            layers[code] = self._layers[unit, year, month]
+                self._layers[key] = self.maps[unit].layer_of(year, month, first_month)
+            layers[code] = self._layers[key]
         return layers[codes]

@@ -11,7 +11,7 @@ from sefra_cli.core.errors import Problems
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.tables import CURRENT
-from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.summaries import summarise, summarise_parts
 
 STRATUM = ["fishery_group", "fishing_year"]
 
@@ -52,13 +52,17 @@ class Layout:
 
     def by_year(self, values: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
         """Return draw × year × row, from draw × stratum. A group that did not fish has zero."""
-        return self._summed(values, self._places_of(strata), len(self.years))
+        grid = np.zeros((len(self.rows), len(self.years), len(values)))
+        return self._summed(values, self._places_of(strata), grid)
 
     def by_period(self, arrays: Iterable[np.ndarray], strata: pd.DataFrame) -> Iterator[np.ndarray]:
-        """Yield `with_current` of `by_year` for each array, without a copy of the years."""
-        places = self._places_of(strata)
+        """Yield `with_current` of `by_year` for each array. Each takes the memory of the last."""
+        places, memory = self._places_of(strata), None
         for values in arrays:
-            grid = self._summed(values, places, len(self.periods))
+            if memory is None:
+                memory = np.empty((len(self.rows), len(self.periods), len(values)))
+            memory.fill(0)
+            grid = self._summed(values, places, memory)
             grid[:, -1] = grid[:, -1 - len(self.current_years) : -1].mean(axis=1)
             yield grid
 
@@ -67,9 +71,10 @@ class Layout:
         groups, years = strata["fishery_group"].tolist(), strata["fishing_year"].tolist()
         return list(zip(map(self.rows.index, groups), map(self.years.index, years), strict=True))
 
-    def _summed(self, values: np.ndarray, places: list[tuple[int, int]], size: int) -> np.ndarray:
-        # Draws are innermost in memory, which is the way that summaries read them.
-        grid = np.zeros((len(self.rows), size, len(values)))
+    def _summed(
+        self, values: np.ndarray, places: list[tuple[int, int]], grid: np.ndarray
+    ) -> np.ndarray:
+        """Add the values to a `grid` of zeros, whose draws are innermost, as summaries want."""
         if len(set(places)) == len(places):
             grid[tuple(np.transpose(places))] = values.T
         else:  # population units, to be added up
@@ -89,6 +94,10 @@ class Layout:
         """Return the summary of draw × period × row. One row alone is `ALL`."""
         rows = self.rows[: by_period.shape[2]]
         return summarise(by_period.transpose(0, 2, 1), fishery_group=rows, period=self.periods)
+
+    def summarise_rows(self, rows: Iterable[np.ndarray], count: int) -> pd.DataFrame:
+        """Return the summary of the first `count` rows, from draw × period for each in turn."""
+        return summarise_parts(rows, fishery_group=self.rows[:count], period=self.periods)
 
 
 def layout_of(strata: pd.DataFrame, config: SefraConfig) -> Layout:

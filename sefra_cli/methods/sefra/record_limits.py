@@ -65,7 +65,8 @@ class Records:
         table = _with_shared(
             table, fit.shared.assign(source=fit.shared["stratum"].map(self.source))
         )
-        median, upper = np.quantile(fit.draws[table["label"]], [0.5, 1 - TAIL], axis=0)
+        places, labels = pd.factorize(table["label"])
+        median, upper = np.quantile(fit.draws[labels], [0.5, 1 - TAIL], axis=0)[:, places]
         allowed_for = np.maximum(OVER_THE_MEDIAN * median, OVER_THE_INTERVAL * upper)
         is_wide = table["most_captures"] > allowed_for * table["exposure"]
         self.few = table[(table["captures"] < FEW_CAPTURES) | is_wide]

@@ -1,5 +1,7 @@
 """Deaths against the population sustainability threshold (PST)."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -174,22 +176,25 @@ def risk_table(
     `deaths` is draw × year × row, `population` is draw × year, and `rmax` is that or by draw.
     `expected` is the mean of `deaths` in each draw, if they are realised ones.
     """
-    parts = [layout.summarise(layout.with_current(deaths)).assign(quantity="deaths", phi=np.nan)]
+    # One row at a time, as draw × year, is small enough to stay in the processor's cache.
+    summary = partial(layout.summarise_rows, count=deaths.shape[2])
+    by_row = np.moveaxis(deaths, 2, 0)
+    # Over the many years to an equilibrium, the chance in one year's deaths averages out.
+    steady = by_row if expected is None else np.moveaxis(expected, 2, 0)
+
+    def risks(rows: np.ndarray, pst: np.ndarray) -> Iterator[np.ndarray]:
+        return (layout.with_current(equations.risk(row, pst)) for row in rows)
+
+    parts = [summary(map(layout.with_current, by_row)).assign(quantity="deaths", phi=np.nan)]
     outcome = None
     for phi in phis:
-        pst = equations.pst(phi, rmax.reshape(len(deaths), -1), population)
-        pst = np.asfortranarray(pst)[:, :, np.newaxis]  # in memory as deaths are, which is faster
-        risk = layout.with_current(equations.risk(deaths, pst))
+        pst = np.asfortranarray(equations.pst(phi, rmax.reshape(len(deaths), -1), population))
         if outcome is None:  # it is the same at every phi
-            # Over the many years to an equilibrium, the chance in one year's deaths averages out.
-            steady = (
-                risk if expected is None else layout.with_current(equations.risk(expected, pst))
-            )
-            outcome = layout.summarise(equations.population_outcome(phi, steady))
-        exceeds = (risk > 1).mean(axis=0).T.ravel()
+            outcome = summary(map(partial(equations.population_outcome, phi), risks(steady, pst)))
+        exceeds = np.concatenate([(risk > 1).mean(axis=0) for risk in risks(by_row, pst)])
         parts += [
-            layout.summarise(layout.with_current(pst)).assign(quantity="pst", phi=phi),
-            layout.summarise(risk).assign(quantity="risk", phi=phi, p_exceeds_1=exceeds),
+            summary([layout.with_current(pst)], count=1).assign(quantity="pst", phi=phi),
+            summary(risks(by_row, pst)).assign(quantity="risk", phi=phi, p_exceeds_1=exceeds),
             outcome.assign(quantity="population_outcome", phi=phi),
         ]
     return pd.concat(parts, ignore_index=True)

@@ -5,12 +5,14 @@ The overlap of one tow is the density map's value at that tow, so its digits giv
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from sefra_cli.core.phrases import count
 
 # A sum of two or three densities can be taken apart by trying every set of cells.
 MIN_EVENTS = 10
+_POWERS = np.array([float(10**power) for power in range(23)])  # those that a float holds exactly
 
 
 def is_thin(sizes: pd.DataFrame, min_vessels: int) -> pd.Series:
@@ -22,8 +24,23 @@ def rounded(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
     """Round to two significant figures, which leave a band of the map open and not one cell."""
     table = table.copy()
     for name in table.columns.intersection(list(columns)):
-        table[name] = [float(f"{value:.1e}") for value in table[name].tolist()]
+        table[name] = _two_figures(table[name].to_numpy(float))
     return table
+
+
+def _two_figures(values: np.ndarray) -> np.ndarray:
+    """Return what printing each value with two figures gives, but print only the hard cases."""
+    with np.errstate(all="ignore"):
+        places = 1 - np.floor(np.log10(np.abs(values)))
+        is_easy = np.abs(places) < len(_POWERS)
+        power = _POWERS[np.where(is_easy, np.abs(places), 0).astype(int)]
+        digits = np.where(places > 0, values * power, values / power)
+        whole = np.rint(digits)
+        is_easy &= np.abs(digits - whole) < 0.4999
+        results = np.where(places > 0, whole / power, whole * power)
+    is_hard = ~is_easy & np.isfinite(values) & (values != 0)
+    results[is_hard] = [float(f"{value:.1e}") for value in values[is_hard].tolist()]
+    return results
 
 
 def rounded_where(table: pd.DataFrame, columns: list[str], rows: pd.Series) -> pd.DataFrame:

@@ -24,7 +24,7 @@ from sefra_cli.methods.sefra.species_pieces import SpeciesPiece, for_each_specie
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import FISHING_MORTALITY
 from sefra_cli.stats.random import draw_prior, stream
-from sefra_cli.stats.summaries import summarise
+from sefra_cli.stats.summaries import summarise, summarise_parts
 
 ByUnit = dict[str, np.ndarray]  # for each population unit, draw × year
 
@@ -158,8 +158,9 @@ class Predictor:
             by_group = rows.groupby("fishery_group").first().loc[self.layout.groups]
             for _, groups in by_group.groupby("effort_unit", sort=False):
                 values = np.maximum(catchability.T[groups["stratum"]], 1e-150)
-                ratios = (values[:, np.newaxis] / values).transpose(2, 0, 1)
-                table = summarise(ratios, fishery_group=groups.index, reference_group=groups.index)
+                ratios = ((of_group / values).T for of_group in values)
+                names = groups.index
+                table = summarise_parts(ratios, fishery_group=names, reference_group=names)
                 table = table[table["fishery_group"] != table["reference_group"]]
                 parts.append(table.assign(catchability_class=unit_class))
         return pd.concat(parts)

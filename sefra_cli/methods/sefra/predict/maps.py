@@ -106,6 +106,7 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
     effort_unit_of, effort_units = pd.factorize(fished["effort_unit"])
     group_of = pd.Index(layout.groups).get_indexer(fished.index.get_level_values("fishery_group"))
     capture_rates = _rates_of_contradicted_maps(context, by_unit)
+    per_overlap = {unit: _per_overlap(rows) for unit, rows in by_unit.items()}
 
     sums = fleet = counts = None
     vessels: dict[str, int] = {}
@@ -129,7 +130,7 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         }
         cells: GridCells = {}
         tally = _EventTally(events, vessels)
-        for unit, rows in by_unit.items():
+        for unit in by_unit:
             density = densities.at(unit, events, cells)
             overlap = effort * density
             if unit in capture_rates:
@@ -137,9 +138,8 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
                 columns[unit, _IMPLIED] = np.bincount(place, implied)
             if unit in spatial_units:
                 tally.count(unit, overlap)
-            for name in ("overlap", *_DEATHS):
-                per_overlap = (rows[name] / rows["overlap"]).where(rows["overlap"] > 0, 0)
-                of_unit = np.bincount(place, overlap * per_overlap.to_numpy()[stratum])
+            for name, rates in per_overlap[unit].items():
+                of_unit = np.bincount(place, overlap * rates[stratum])
                 key = config.species_of(unit), name
                 columns[key] = columns.get(key, 0) + of_unit
         chunk_sums = pd.DataFrame(columns, by_place.size().index)
@@ -152,6 +152,15 @@ def write_maps(context: Context[SefraConfig], strata: pd.DataFrame, layout: Layo
         context.write(STRATUM_SIZES, _stratum_sizes(counts))
     if sums is not None and fleet is not None:
         _write_cells(context, sums / len(years), fleet, lattice, effort_units, years)
+
+
+def _per_overlap(strata: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return each stratum's amounts on one unit of its overlap."""
+    overlap = strata["overlap"]
+    return {
+        name: (strata[name] / overlap).where(overlap > 0, 0).to_numpy()
+        for name in ("overlap", *_DEATHS)
+    }
 
 
 def _rates_of_contradicted_maps(

@@ -1,5 +1,7 @@
 """The report of the `sefra` method: the order of its sections, and its account of the method."""
 
+from functools import partial
+
 import pandas as pd
 from pydantic import BaseModel
 
@@ -21,6 +23,7 @@ from sefra_cli.methods.sefra.report.totals_section import totals_section
 from sefra_cli.methods.sefra.results import MOST_IN_FULL
 from sefra_cli.methods.sefra.species_totals import totals_answer
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.forked import run_with_copies
 from sefra_cli.reporting.confidentiality.cells import require_drawable, shown_cells
 from sefra_cli.reporting.management import management_sections
 from sefra_cli.reporting.page import Block, Figure, Section, Table
@@ -75,9 +78,8 @@ def run(context: Context[SefraConfig]) -> None:
     if len(species) > MOST_IN_FULL:
         species = many_species.ranked(species)
         overview = many_species.overview(species)
-        for done, results in enumerate(species):
-            context.listener.advanced("species", done, len(species))
-            maps = _maps(context, results, shown, brief=True)
+        all_maps = _brief_maps(context, species, shown)
+        for results, maps in zip(species, all_maps, strict=True):
             sections.append(many_species.species_section(results, upstream_checks(context), maps))
             _name_figures(sections[-1], results.file_prefix)
         sections.append(result_sections.effort_section(species[0], public, of_species=False))
@@ -85,7 +87,7 @@ def run(context: Context[SefraConfig]) -> None:
     else:
         for results in species:
             parts = result_sections.sections(results, public)
-            parts += _maps(context, results, shown, brief=False)
+            parts += _maps(context, results, shown)
             if config.scenarios or config.planning:
                 from sefra_cli.methods.sefra.report import decision_sections  # slow to load
 
@@ -150,13 +152,26 @@ def _shown_cells(context: Context[SefraConfig]) -> pd.DataFrame | None:
 
 
 def _maps(
-    context: Context[SefraConfig], results: SpeciesResults, shown: pd.DataFrame | None, brief: bool
+    context: Context[SefraConfig], results: SpeciesResults, shown: pd.DataFrame | None
 ) -> list[Section]:
     if shown is None:
         return []
     from sefra_cli.methods.sefra.report.map_section import map_section  # slow to load
 
-    return [map_section(context, results, shown, brief)]
+    return [map_section(context, results, shown, brief=False)]
+
+
+def _brief_maps(
+    context: Context[SefraConfig], species: list[SpeciesResults], shown: pd.DataFrame | None
+) -> list[list[Section]]:
+    """Return each species' maps, and export them, on several cores."""
+    if shown is None:
+        return [[] for _ in species]
+    from sefra_cli.methods.sefra.report.map_section import map_section  # slow to load
+
+    jobs = [partial(map_section, context, results, shown, brief=True) for results in species]
+    progress = partial(context.listener.advanced, "species")
+    return [[section] for section in run_with_copies(jobs, context.executor.jobs, progress)]
 
 
 def _name_figures(section: Section, prefix: str) -> None:

@@ -147,7 +147,7 @@ def by_species(
     results = []
     for name in sorted(links["species"].unique(), key=list(config.species).index):
         rows = {key: split[key].get(name, tables[key][:0]) for key in wanted}
-        labels = links.loc[links["species"] == name, linked].to_numpy().ravel()
+        labels = set(links.loc[links["species"] == name, linked].to_numpy().ravel())
         is_linked = parameters["label"].isin(labels)
         rows["parameters"] = parameters[is_linked | is_of_all | (parameters["species"] == name)]
         of_species = {key: parts[name] for key, parts in exact.items() if name in parts}
