@@ -37,8 +37,9 @@ def tables_of(run_dir):
     return {name: sefra_cli.read_table(run_dir, name) for name in StoredRun(run_dir).tables}
 
 
-def test_the_present_format_is_stored_for_each_method():
-    stored = {path.name for path in (HERE / f"format_{FORMAT_VERSION}").iterdir()}
+@pytest.mark.parametrize("number", range(1, FORMAT_VERSION + 1))
+def test_every_format_is_stored_for_each_method(number):
+    stored = {path.name for path in (HERE / f"format_{number}").iterdir()}
     assert stored == {f"{method}.{kind}" for method in METHODS for kind in ("tar.xz", "csv")}
 
 
