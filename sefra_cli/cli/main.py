@@ -20,7 +20,7 @@ _SET = click.option(
     "overrides",
     multiple=True,
     metavar="KEY.PATH=VALUE",
-    help="Override a config key. Repeatable.",
+    help="Change a config key for this run. You may give several.",
 )
 _FORCE = click.option("--force", is_flag=True, help="Run even if the result is up to date.")
 _QUIET = click.option(
@@ -31,14 +31,14 @@ _SCHEDULER = click.option(
     "--scheduler",
     metavar="ADDRESS",
     envvar="SEFRA_SCHEDULER",
-    help="Send work that comes in pieces to this Dask scheduler.",
+    help="Send work to the Dask scheduler at this address.",
 )
 _JOBS = click.option(
     "--jobs",
     "-j",
     type=click.IntRange(1),
     metavar="N",
-    help="Or to at most N local processes. [default: one for each core]",
+    help="Use at most N local processes. [default: one for each core]",
 )
 
 

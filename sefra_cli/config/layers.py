@@ -65,7 +65,12 @@ def _read_extended(path: Path, children: tuple[Path, ...], problems: Problems) -
     parent_path = _file_named(parent, where)
     children = (*children, path.resolve())
     if parent_path.resolve() in children:
-        raise refusal(where, "these configs extend each other.", "Break the circle.", "bad_value")
+        raise refusal(
+            where,
+            "these configs extend each other.",
+            "Remove one of their `extends` keys.",
+            "bad_value",
+        )
     base = _read_extended(parent_path, children, problems)
     # An inherited name would make a sensitivity run overwrite the run that it varies.
     base.pop("name", None)

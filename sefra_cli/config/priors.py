@@ -217,7 +217,8 @@ def arguments_from_interval(
         raise ValueError(
             f"the nearest {family} distribution with that mean has the 95% interval "
             f"{number(ends[0], 3)} to {number(ends[1], 3)}. "
-            "Name another `distribution`, or write the prior as in Stan."
+            f"If that is near enough, write {family}({arguments[0]:.4g}, {arguments[1]:.4g}). "
+            "If not, name another `distribution`."
         )
     return _rounded(arguments)
 

@@ -171,7 +171,8 @@ class Between(Section):
     max: str | None = None
     """The highest value that matches."""
     below: str | None = None
-    """Values under this match, and it does not. Use it so that two ranges do not touch."""
+    """Values under this limit match, and the limit itself does not. Use it so that two ranges do
+    not touch."""
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> "Between":

@@ -6,7 +6,7 @@ STAGES = {
     "overlap": "Combine effort with animal density.",
     "fit": "Fit the model, and check the fit.",
     "predict": "Predict from the fit.",
-    "risk": "Set the predictions against a threshold, and weigh scenarios.",
+    "risk": "Compare the predictions with a threshold, and compare scenarios.",
     "report": "Write the report.",
 }
 VALIDATE = "validate"  # a branch from `fit`, which only its own command runs

@@ -105,6 +105,7 @@ def test_the_parameter_chooses_the_family_of_an_interval():
         ({"mean": 1}, REAL, "two-number 95% interval"),
         ({"mean": 3, "interval": [0, 2]}, REAL, "inside the interval"),
         ({"mean": 1, "interval": [0, 10]}, REAL, "the nearest normal"),
+        ({"mean": 1.3, "interval": [1.1, 1.7]}, POSITIVE, "write lognormal"),
         ({"mean": 1, "interval": [1e-4, 3]}, POSITIVE, "the nearest lognormal"),
     ],
 )

@@ -20,7 +20,12 @@ EFFORT_COLUMNS = (
         required=False,
     ),
     Column("effort", "amount", "All fishing effort, observed or not.", "effort units"),
-    Column("observed_effort", "amount", "The part that observers watched.", "effort units"),
+    Column(
+        "observed_effort",
+        "amount",
+        "The part of the effort that observers watched.",
+        "effort units",
+    ),
     Column(
         "live_captures",
         "count",
@@ -40,7 +45,8 @@ EFFORT_COLUMNS = (
     Column(
         "overlap",
         "amount",
-        "The sum over events of effort × relative density. Without it, effort stands in.",
+        "The sum over events of effort × relative density. Without it, effort is used in its "
+        "place.",
         "overlap units",
         required=False,
         may_be_empty=True,
@@ -48,7 +54,7 @@ EFFORT_COLUMNS = (
     Column(
         "observed_overlap",
         "amount",
-        "The same over observed events. Without it, overlap × coverage stands in.",
+        "The same over observed events. Without it, overlap × coverage is used in its place.",
         "overlap units",
         required=False,
         may_be_empty=True,
@@ -584,9 +590,19 @@ SCENARIO_EFFORT = Artefact(
         _GROUP,
         _DECISION_UNIT,
         _SCENARIO_EFFORT,
-        Column("closed", "number", "That in the closure.", "effort units per year"),
-        Column("affected", "number", "That closed, scaled or moved.", "effort units per year"),
-        Column("remaining", "number", "The group's in the scenario.", "effort units per year"),
+        Column("closed", "number", "The effort in the closure.", "effort units per year"),
+        Column(
+            "affected",
+            "number",
+            "The effort that is closed, scaled or moved.",
+            "effort units per year",
+        ),
+        Column(
+            "remaining",
+            "number",
+            "The effort of the group in the scenario.",
+            "effort units per year",
+        ),
     ),
 )
 HOTSPOTS = Artefact(
@@ -603,7 +619,11 @@ HOTSPOTS = Artefact(
         _SCENARIO_EFFORT,
         Column("expected_deaths", "number", "The posterior mean.", "animals per year"),
         Column("effort_closed", "number", "The share of effort in this row and those before."),
-        Column("deaths_avoided", "number", "That of deaths, if the effort is not displaced."),
+        Column(
+            "deaths_avoided",
+            "number",
+            "The share of the deaths in those rows, if the effort is not displaced.",
+        ),
     ),
 )
 HOTSPOT_CELLS = Artefact(
@@ -622,7 +642,7 @@ EFFORT_LIMITS = Artefact(
         Column("multiple", "number", "Of current effort. Null if none is low enough; at most 100."),
         Column("effort", "number", "Null if units differ, or at 100.", "effort units per year"),
         Column("effort_unit", "text", "Its unit; null if they differ."),
-        Column("population_unit", "text", "With units: the one that bears least."),
+        Column("population_unit", "text", "With units: the unit that can bear the least effort."),
         Column("unit_multiple", "number", "The multiple for that unit alone."),
     ),
 )
@@ -630,7 +650,11 @@ VARIANCE_SHARES = Artefact(
     "risk",
     "variance_shares",
     "Each input's share of the variance of current risk.",
-    (_SPECIES, Column("input", "text", "The input."), Column("share", "number", "They sum to 1.")),
+    (
+        _SPECIES,
+        Column("input", "text", "The input."),
+        Column("share", "number", "The input's share. The shares add up to 1."),
+    ),
 )
 COVERAGE = Artefact(
     "risk",
@@ -640,9 +664,13 @@ COVERAGE = Artefact(
         _SPECIES,
         _GROUP,
         Column("coverage", "number", "The share of effort observed, at random; 0 is as now."),
-        Column("expected_captures", "number", "Those that observers would see.", "animals"),
+        Column("expected_captures", "number", "The captures that observers would see.", "animals"),
         Column("p_any_capture", "number", "The probability that they see one or more."),
         Column("cv_deaths", "number", "The CV of expected deaths, with those and past records."),
-        Column("cv_alone", "number", "That of total captures, by a ratio from those alone."),
+        Column(
+            "cv_alone",
+            "number",
+            "The CV of total captures, by a ratio estimate from the new records alone.",
+        ),
     ),
 )

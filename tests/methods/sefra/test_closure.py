@@ -74,7 +74,7 @@ def test_the_geojson_gives_the_same_result_as_a_scenario(fitted, closure):
     project = fitted[0]
     result, said = closing(project, closure)
     assert [each.stage for each in result.stages if each.ran] == ["risk"]
-    assert "not proved the cheapest" in said
+    assert "A cheaper closure may exist" in said
     assert "the same draws that chose the closure" in said
     assert "may miss the target" not in said and "Limits on deaths" not in said
     assert_a_scenario_agrees(project, closure)

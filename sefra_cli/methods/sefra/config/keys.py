@@ -132,7 +132,8 @@ class Unit(Section):
     label: Label | None = None
     """The animals in words, in the plural, for the report."""
     population: Population | None = None
-    """Required. Animals: a prior, an estimate and CV, breeding pairs, a table by year, or a run."""
+    """Required. The number of animals, as a prior, an estimate and CV, breeding pairs, a table by
+    year, or a run."""
     rmax: Rmax | None = None
     """Required. The greatest growth rate of the population, per year."""
     depletion: NonzeroProbabilityPrior | None = None
@@ -140,11 +141,12 @@ class Unit(Section):
     adult_survival: ProbabilityPrior | None = None
     """Annual survival from all causes. Deaths are checked against (1 − survival) × population."""
     density: EventsOnly[Density | None] = None
-    """Events: where the animals are. Without it, effort stands in for overlap."""
+    """For events: where the animals are. Without it, effort stands in for overlap."""
     unavailable: EventsOnly[dict[Label, dict[Month, Share]] | None] = None
-    """Events: for each reason, such as `moult`, the share away from fishing, by month."""
+    """For events: for each reason, such as `moult`, the share away from fishing, by month."""
     captures_where: EventsOnly[Where | None] = None
-    """Events: its rows of `inputs.captures`. The default is those whose `species` is its name."""
+    """For events: its rows of `inputs.captures`. The default is those whose `species` is its
+    name."""
     necropsies_where: Where | None = None
     """Its rows of `inputs.necropsies`. The default is all."""
     catchability_class: Label | None = None
@@ -207,9 +209,9 @@ class Planning(Section):
     coverage: list[Annotated[float, Field(gt=0, le=1)]] = Field(
         default=[0.01, 0.05, 0.1, 0.2, 0.5, 1], min_length=1
     )
-    """The levels of observer coverage to weigh."""
+    """The levels of observer coverage to compare."""
     years: int = Field(default=1, ge=1, le=100)
-    """The years of such coverage, on effort like the current."""
+    """The years of such coverage, on effort like the current effort."""
 
 
 Phi = Annotated[float, Field(gt=0, le=1)]
@@ -246,9 +248,9 @@ class Priors(CaptureOutcome, Catchability):
     fishery_sd: PositivePrior = Field(default="normal(0, 2) T[0, ]", validate_default=True)
     """For pooling: the sd of log catchability between fishery groups with one effort unit."""
     species_sd: PositivePrior = Field(default="normal(0, 2) T[0, ]", validate_default=True)
-    """For pooling: its sd between species groups."""
+    """For pooling: the sd of log catchability between species groups."""
     interaction_sd: PositivePrior = Field(default="normal(0, 1) T[0, ]", validate_default=True)
-    """For pooling: the sd of what those two effects leave."""
+    """For pooling: the sd of the variation that those two effects do not explain."""
 
 
 @dataclass(frozen=True)
@@ -275,9 +277,11 @@ class Groom(Grooming):
     density_floor: float = Field(default=0.01, gt=0, le=1)
     """For `floor`: the least density, as a share of the species' mean density."""
     other_species: EventsOnly[dict[Label, Annotated[list[str], Field(min_length=1)]]] = {}
-    """Events: by name, the codes of species not assessed that an unidentified capture could be."""
+    """For events: by name, the codes of species not assessed that an unidentified capture could
+    be."""
     value_column: EventsOnly[Label | None] = None
-    """Events: a column of the effort table with each row's value, such as its catch or revenue."""
+    """For events: a column of the effort table with each row's value, such as its catch or
+    revenue."""
 
 
 class Predict(Section):
@@ -289,13 +293,15 @@ class Predict(Section):
 
 class Risk(LimitKeys):
     phi: Phi
-    """Sets the PST: a risk of 1 holds the population at 1 − phi / 2. Optional with a PBR."""
+    """Sets the PST. A risk of 1 holds the population at 1 − phi / 2 of its unimpacted size. It is
+    optional with a PBR."""
     phi_sensitivities: list[Phi] = []
     """Other values of phi at which to give the results."""
     current_years: int = Field(default=3, ge=1)
-    """The current period is the last this many years."""
+    """The number of years in the current period, which ends with the last year."""
     deaths: Literal["realised", "expected"] = "realised"
-    """What is set against the PST: whole animals, with the chance in their number, or its mean."""
+    """What is compared with the PST: whole animals, with the chance in their number, or its
+    mean."""
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -323,7 +329,8 @@ class Risk(LimitKeys):
 
 class Report(Section):
     catchability_ratios: list[Annotated[list[Label], Field(min_length=2, max_length=2)]] = []
-    """Pairs `[group, reference]` to plot. The default sets each against the most captured."""
+    """Pairs `[group, reference]` to plot. By default, each group is compared with the group that
+    has most captures."""
     fishery_labels: dict[Label, Label] = {}
     """Words to show beside the code of a fishery group or a total: `{SCI: scampi trawls}`."""
 
@@ -346,19 +353,20 @@ class SefraKeys(RunConfig):
     priors: Priors = Field(default_factory=Priors)
     """By default, `log_catchability` normal(0, 10), `p_observable` 1, `p_live` beta(1, 3)."""
     groom: Groom = Field(default_factory=Groom)
-    """What to do with awkward rows."""
+    """What to do with rows that are incomplete, repeated or in conflict."""
     predict: Predict = Field(default_factory=Predict)
     """How deaths are predicted."""
     risk: Risk
     """The threshold, and the current period."""
     scenarios: dict[Label, Scenario] = {}
-    """Changes to current effort, by name, to weigh with the same fit."""
+    """Changes to current effort, by name, to compare using the same fit."""
     planning: Planning | None = None
-    """Asks where to act, how much effort is bearable, and what to learn next. `{}` will do."""
+    """Asks where to act, how much effort is bearable, and what to learn next. Write `{}` for the
+    default settings."""
     cheapest_closure: EventsOnly[CheapestClosure | None] = None
-    """Events: finds the map cells and months whose closure meets a target at the least cost."""
+    """For events: finds the map cells and months whose closure meets a target at the least cost."""
     maps: EventsOnly[Maps] = Field(default_factory=Maps)
-    """Events: the maps of effort, deaths and risk."""
+    """For events: the maps of effort, deaths and risk."""
     report: Report = Field(default_factory=Report)
     """What the report shows."""
 

@@ -17,7 +17,7 @@ class Closure(Section):
     months: list[Month] = []
     """The months in which it is closed. The default is all."""
     fishery_groups: list[Label] = []
-    """The fishery groups or totals that it binds. The default is all."""
+    """The fishery groups or totals to which it applies. The default is all."""
     effort: Literal["removed", "displaced"]
     """`displaced` effort goes where its group fishes in that month, or else in that year."""
 
@@ -35,9 +35,9 @@ class Mitigation(Section):
     p_dies: ProbabilityPrior | None = None
     """The factor by which it multiplies the probability that a captured animal dies."""
     share: float = Field(default=1, ge=0, le=1)
-    """The share of effort that takes it up, evenly over places and months."""
+    """The share of effort that uses the measure, evenly over places and months."""
     fishery_groups: list[Label] = []
-    """The fishery groups or totals that take it up. The default is all."""
+    """The fishery groups or totals that use the measure. The default is all."""
     species: list[Label] = []
     """The species that it works for. The default is all."""
 
@@ -81,7 +81,7 @@ class CheapestClosure(Section):
     cost: Literal["effort", "value"] = "effort"
     """What to close least of: the effort, or the value in `groom.value_column`."""
     fishery_groups: list[Label] = []
-    """The fishery groups or totals that the closure binds. The default is all."""
+    """The fishery groups or totals to which the closure applies. The default is all."""
     by_month: bool = True
     """Whether a cell may be closed in some months only. Otherwise it is closed all year."""
     min_vessels: int = Field(default=0, ge=0)

@@ -40,9 +40,9 @@ def widest(forms: Sequence[Form]) -> Form:
 
 class CandidateKeys(Section):
     drift: Drift | None = None
-    """The default is `model.drift`."""
+    """The drift of this candidate. The default is `model.drift`."""
     captures: Captures | None = None
-    """The default is `model.captures`."""
+    """The distribution of captures in this candidate. The default is `model.captures`."""
 
 
 def _candidates_form(value: Any) -> str:
@@ -60,7 +60,8 @@ class Structure(Section):
     catchability: Literal["separate", "pooled"] = "separate"
     """`pooled` is a species-group effect × a fishery-group effect × a shrunken interaction."""
     drift: Drift = "none"
-    """Lets catchability wander through the years: in all of a species' groups alike, or in each."""
+    """Lets catchability change from year to year: in the same way for all fishery groups of a
+    species, or separately for each group."""
     captures: Captures = "poisson"
     """`negative_binomial` is for captures that come in clusters."""
     p_observable: Literal["by_group", "shared"] = "by_group"

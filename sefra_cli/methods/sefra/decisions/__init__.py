@@ -56,7 +56,10 @@ class DecisionAnalysis:
             if any(form.drift == "by_group" for form in config.model.reported):
                 self._require_fished_years(fishing, strata)
         if config.predict.observed_captures == "known":
-            finding = "Expected changes and planning are for fishing like the current, repeated."
+            finding = (
+                "Expected changes and planning are for future fishing that is like the current "
+                "fishing."
+            )
             remedy = "They use the fitted rates, and not the captures that happened to be seen."
             context.warn(MODELLED_DEATHS, finding, remedy, "note")
 
@@ -75,7 +78,7 @@ class DecisionAnalysis:
                 if of_group.any() and (class_of[unit], group) not in met:
                     unmet[group] = unit
         for group, unit in unmet.items():
-            cause = f"{group} has never met {unit}, so no record bears on its catchability."
+            cause = f"{group} has never met {unit}, so no record informs its catchability."
             rule = config.fishery_groups.get(group)
             has_prior = rule and (rule.shares_catchability_with or rule.catchability_prior())
             if not has_prior and config.model.catchability != "pooled":
@@ -144,8 +147,8 @@ class DecisionAnalysis:
         caution = []
         if in_doubt:
             caution.append(
-                f"For {listing(in_doubt, 6)}, these figures lean on a prior or on other fisheries: "
-                "the observer records cannot rule out a current risk above 1."
+                f"For {listing(in_doubt, 6)}, these figures depend on a prior or on other "
+                "fisheries: the observer records cannot rule out a current risk above 1."
             )
         context, settings, results = self.context, self.config.planning, {}
         for artefact, parts in self.parts.items():

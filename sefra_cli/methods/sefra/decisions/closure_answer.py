@@ -21,8 +21,8 @@ CROWDED_EFFORT = CheckSpec("crowded_effort", "Displaced effort is crowded", warn
 UNIT_OVER_TARGET = CheckSpec("unit_over_target", "A population unit misses the closure's target")
 OVERHANGING_EFFORT = CheckSpec("overhanging_effort", "Closed effort may lie outside the closure")
 NOT_OTHER_LIMITS = (
-    'Risk is deaths ÷ PST, so this target is not one of the "Limits on deaths". '
-    "To set a closure against those, give it to a scenario."
+    'Risk is deaths ÷ PST, so this target is not one of the "Limits on deaths". To compare a '
+    "closure with those limits, use the closure in a scenario."
 )
 
 
@@ -115,7 +115,7 @@ def _on_closure(settings: CheapestClosure, point: pd.Series, facts: Facts) -> It
     if point["outcome"] == "cheapest":
         yield "No closure of these cells is cheaper: every cheaper one was tried."
     else:
-        yield "This is the cheapest closure that the search found. It is not proved the cheapest."
+        yield "This is the cheapest closure that the search found. A cheaper closure may exist."
     target = settings.max_probability
     error = np.sqrt(target * (1 - target) / facts.fewest_draws)
     yield (
@@ -143,10 +143,10 @@ def _on_failure(settings: CheapestClosure, outcome: str, facts: Facts) -> str:
 def _remedy_for_failure(settings: CheapestClosure) -> str:
     ways = {
         "remove the effort": settings.effort == "displaced",
-        "bind more fishery groups": settings.fishery_groups,
+        "apply the closure to more fishery groups": settings.fishery_groups,
         "lower `cheapest_closure.min_vessels`": settings.min_vessels,
         "close cells by month": not settings.by_month and settings.effort == "displaced",
-        "weigh mitigation in a scenario": True,
+        "try mitigation in a scenario": True,
     }
     return f"You could {listing((way for way in ways if ways[way]), last='or')}."
 

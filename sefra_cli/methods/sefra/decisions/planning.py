@@ -257,8 +257,10 @@ def answer(limits: pd.DataFrame, shares: pd.DataFrame, level: float) -> Answer:
     return Answer(
         subject="Planning",
         sentences=[],
-        caption="The most effort, against the current, that keeps P(risk > 1) "
-        f"under {percent(level)}; and the chief shares of the variance of risk.",
+        caption=(
+            "The most effort, as a multiple of the current effort, that keeps P(risk > 1) under "
+            f"{percent(level)}; and the largest shares of the variance of risk."
+        ),
         header=["Species", "Effort limit", "Uncertainty"],
         rows=rows,
         values=as_values(limits),

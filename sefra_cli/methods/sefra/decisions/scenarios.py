@@ -114,8 +114,10 @@ def answer(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout, expected: 
     return Answer(
         subject="Scenarios",
         sentences=[],
-        caption=f"Had each held in {span(layout.current_years)}: median (95% credible interval). "
-        "The change is in expected deaths, within each draw.",
+        caption=(
+            f"The results if each scenario had applied in {span(layout.current_years)}: median "
+            "(95% credible interval). The change is in expected deaths, within each draw."
+        ),
         header=[*header, "Risk", "P(risk > 1)"],
         rows=rows,
         values=as_values(table),
