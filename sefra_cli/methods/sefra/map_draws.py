@@ -1,11 +1,13 @@
 """Carry the uncertainty of a density map into deaths, after the fit (`model.map_error`).
 
-Captures inform a catchability only through their number and its total exposure (observed overlap
-× population × p_observable). So each posterior draw takes one map, and draws its catchabilities
-afresh from their exact distribution given that map's exposure. Captures do not reweight the maps.
+Each posterior draw takes one map, and draws its catchabilities afresh from their distribution given
+that map's exposure (observed overlap × population × p_observable). Poisson captures inform a
+catchability only through their total, and clustered ones stratum by stratum. Captures do not
+reweight the maps.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from sefra_cli.core.phrases import percent
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.sefra import equations
 from sefra_cli.methods.sefra.posterior import Posterior
+from sefra_cli.stats.families import CountFamily, CountsByMoments
 
 MAP_FEEDBACK = CheckSpec(
     "map_feedback", "Map uncertainty with a prior on catchability", warn_above=0.05
@@ -23,11 +26,27 @@ MAP_FEEDBACK = CheckSpec(
 
 _STEPS = 250
 _FINE_STEPS = 100
+_METROPOLIS_STEPS = 30  # each leaves about two thirds of the correlation with the start
 
 
 class Overlaps(NamedTuple):
     total: np.ndarray
     observed: np.ndarray
+
+
+class _Clustered(NamedTuple):
+    """The observed strata of one catchability. Each array is draw × stratum."""
+
+    captures: np.ndarray
+    animals: np.ndarray
+    overlap: np.ndarray
+    family: CountFamily
+
+    def log_likelihood(self, catchability: np.ndarray) -> np.ndarray:
+        rate = catchability[:, np.newaxis] * self.animals
+        excess = np.broadcast_to(self.family.excess_variance(rate), rate.shape)
+        counts = CountsByMoments(np.maximum(rate * self.overlap, 1e-280), excess)
+        return counts.log_likelihood(self.captures).sum(axis=1)
 
 
 def overlaps_by_draw(maps: pd.DataFrame, strata: pd.DataFrame, order: np.ndarray) -> Overlaps:
@@ -58,9 +77,7 @@ def given_maps(
     animals = posterior.observable_animals
     captures = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
     captures = captures + (np.zeros(animals.shape) if allocated is None else allocated.sum(axis=0))
-    # Clustered captures say as much as this many Poisson ones, near enough.
-    variance_ratio = 1 + posterior.family.excess_variance(posterior.observable_captures(1.0))
-    captures, animals = captures / variance_ratio, animals / variance_ratio
+    is_clustered = posterior.excess_variance().any()
     mean_overlap = strata["observed_overlap"].to_numpy()
     for label, columns in links.groupby("catchability").indices.items():
         on_log = parameters.loc[label, "prior_scale"] == "log"
@@ -71,8 +88,15 @@ def given_maps(
         exposure = (animals * observed_overlap)[:, columns].sum(axis=1)
         exposure = np.maximum(exposure, 1e-12 * fitted)
         logs = np.log(np.maximum(catchability[:, columns[0]], 1e-300))
-        counts = captures[:, columns].sum(axis=1)
-        redrawn = _redraw(logs, fitted, exposure, counts, prior, on_log, rng)
+        if is_clustered:
+            observed = columns[mean_overlap[columns] > 0]
+            on_map = np.maximum(observed_overlap[:, observed], 1e-12 * mean_overlap[observed])
+            family = posterior.family.rearranged(partial(np.take, indices=observed, axis=1))
+            records = _Clustered(captures[:, observed], animals[:, observed], on_map, family)
+            redrawn = _redraw_clustered(logs, fitted, exposure, records, prior, on_log, rng)
+        else:
+            counts = captures[:, columns].sum(axis=1)
+            redrawn = _redraw(logs, fitted, exposure, counts, prior, on_log, rng)
         catchability[:, columns] = np.exp(redrawn)[:, np.newaxis]
     return replace(posterior, catchability=catchability)
 
@@ -118,6 +142,54 @@ def check_feedback(
     return [MAP_FEEDBACK.judge(shift, finding, remedy, species)]
 
 
+def _spread(logs: np.ndarray, fitted: np.ndarray) -> float:
+    """Return about the sd of log catchability, given the other parameters."""
+    return min(logs.std(), (logs + np.log(fitted)).std())
+
+
+def _limits(prior: Prior, on_log: bool) -> tuple[float, float]:
+    """Return the least and the greatest log catchability."""
+    with np.errstate(divide="ignore"):
+        bounds = [prior.lower, prior.upper]
+        lowest, highest = bounds if on_log else np.log(bounds)
+    return max(lowest, -690), highest
+
+
+def _log_prior(logs: np.ndarray, prior: Prior, on_log: bool) -> np.ndarray:
+    return prior.uncut().logpdf(logs) if on_log else prior.uncut().logpdf(np.exp(logs)) + logs
+
+
+def _redraw_clustered(
+    logs: np.ndarray,
+    fitted: np.ndarray,
+    exposure: np.ndarray,
+    records: _Clustered,
+    prior: Prior,
+    on_log: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Draw log catchability given each draw's map, by Metropolis steps from its draw `logs`."""
+    lowest, highest = _limits(prior, on_log)
+    step = 2.4 * _spread(logs, fitted)
+
+    def log_density(trial: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = _log_prior(trial, prior, on_log) + records.log_likelihood(np.exp(trial))
+        return np.where((trial >= lowest) & (trial <= highest) & np.isfinite(total), total, -1e300)
+
+    density = log_density(logs)
+    # The first trial is where the same captures would put it, which may be many steps away.
+    trial = logs + np.log(fitted / exposure)
+    for _ in range(_METROPOLIS_STEPS):
+        trial_density = log_density(trial)
+        is_taken = (trial_density > -1e300) & (
+            density - trial_density < rng.exponential(1, len(logs))
+        )
+        logs, density = np.where(is_taken, [trial, trial_density], [logs, density])
+        trial = logs + step * rng.standard_normal(len(logs))
+    return logs
+
+
 def _redraw(
     logs: np.ndarray,
     fitted: np.ndarray,
@@ -133,11 +205,8 @@ def _redraw(
     """
     # It lies between where it was, if the prior rules, and where the same captures would put it.
     shift = np.log(fitted / exposure)
-    reach = 8 * min(logs.std(), (logs + np.log(fitted)).std())
-    with np.errstate(divide="ignore"):
-        bounds = [prior.lower, prior.upper]
-        lowest, highest = bounds if on_log else np.log(bounds)
-    start = np.maximum(logs + np.minimum(shift, 0) - reach, max(lowest, -690))
+    reach, (lowest, highest) = 8 * _spread(logs, fitted), _limits(prior, on_log)
+    start = np.maximum(logs + np.minimum(shift, 0) - reach, lowest)
     # Beyond this many expected captures the likelihood is nothing, unless the prior insists.
     most_captures = captures + 10 * np.sqrt(captures) + 30
     ceiling = np.maximum(np.log(most_captures / exposure), logs + reach / 4)
@@ -149,8 +218,7 @@ def _redraw(
     edges = np.sort(np.hstack([np.linspace(start, end, _STEPS, axis=1), fine]), axis=1)
     steps = np.diff(edges)
     grid = edges[:, :-1] + steps / 2
-    values = np.exp(grid)
-    log_prior = prior.uncut().logpdf(grid) if on_log else prior.uncut().logpdf(values) + grid
+    values, log_prior = np.exp(grid), _log_prior(grid, prior, on_log)
     log_density = log_prior + captures[:, np.newaxis] * grid - exposure[:, np.newaxis] * values
     log_density[steps == 0] = -np.inf
     masses = steps * np.exp(log_density - log_density.max(axis=1, keepdims=True))

@@ -11,9 +11,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sefra_cli.core.phrases import number
+from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.sefra.demography import principal_loadings
 from sefra_cli.methods.sefra.map_draws import Overlaps, overlaps_by_draw
 from sefra_cli.methods.sefra.model import map_factor
+
+MAP_SHIFT = CheckSpec("map_shift", "A map that the captures have moved", warn_above=1.5)
 
 _VARIANCE_KEPT = 0.999
 _LEAST_SHARE = 0.01  # of the mean map's overlap: a draw with none would have no log
@@ -44,8 +48,8 @@ class MapErrors:
         return self.strata["observed_overlap"].to_numpy() * np.exp(self.logs.observed.mean(axis=0))
 
     def _factors(self, draws: pd.DataFrame) -> np.ndarray:
-        numbers = range(self.scores.shape[1])
-        return draws[[map_factor(self.species, number).label for number in numbers]].to_numpy()
+        factors = range(self.scores.shape[1])
+        return draws[[map_factor(self.species, factor).label for factor in factors]].to_numpy()
 
     def observed_overlap(self, draws: pd.DataFrame) -> np.ndarray:
         """Return the observed overlap that the fit had, as draw × stratum."""
@@ -118,3 +122,37 @@ def map_multipliers(
     rows = strata.loc[shared["stratum"].unique()]
     ratios = observed_overlap(rows, errors, draws) / rows["observed_overlap"].to_numpy()
     return pd.DataFrame(np.broadcast_to(ratios, (len(draws), len(rows))), columns=rows.index)
+
+
+def check_map_shift(errors: MapErrors | None, draws: pd.DataFrame) -> list[Check]:
+    """Warn if the captures have moved a map far enough to change a year's deaths by much."""
+    if errors is None:
+        return []
+    draws = draws.iloc[:: max(len(draws) // 500, 1)]
+    order = np.arange(len(draws)) % len(errors.scores)
+    moved = errors.corrections(draws, order)
+    fitted = Overlaps(*(maps[order] * by for maps, by in zip(errors.maps, moved, strict=True)))
+    before, after = (_captures_by_year(errors.strata, maps) for maps in (errors.maps, fitted))
+    ratios = (after / before)[(before > 0) & (after > 0)]
+    if ratios.empty:
+        return []
+    year = abs(np.log(ratios)).idxmax()
+    finding = (
+        f"The map that fits the captures gives {number(ratios[year])} times as many captures in "
+        f"{year} as the map that you gave. In no other year is the change larger."
+    )
+    remedy = (
+        "The model may have mistaken a change in catchability for an error in the map. "
+        "Compare the deaths under `model.map_error: after_fit`, and read its checks."
+    )
+    return [MAP_SHIFT.judge(max(ratios[year], 1 / ratios[year]), finding, remedy)]
+
+
+def _captures_by_year(strata: pd.DataFrame, maps: Overlaps) -> pd.Series:
+    """Return the median over maps of each group's captures × overlap ÷ observed overlap."""
+    groups = strata["fishery_group"].to_numpy()
+    captures = (strata["live_captures"] + strata["dead_captures"]).groupby(groups).transform("sum")
+    observed = pd.DataFrame(maps.observed.T).groupby(groups).transform("sum").to_numpy().T
+    raised = np.divide(maps.total, observed, out=np.zeros(observed.shape), where=observed > 0)
+    by_year = pd.DataFrame((raised * captures.to_numpy()).T).groupby(strata["fishing_year"].array)
+    return by_year.sum().median(axis=1)
