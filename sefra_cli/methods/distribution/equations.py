@@ -130,13 +130,24 @@ def group_map(expected: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def untagged_centre(centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return a new animal's centre, from the normal with the mean and covariance of n `centres`.
+    """Return a new animal's centre, from the predictive distribution of n normal `centres`.
 
-    The covariance is (1 + 1 ÷ n) times theirs, because their mean is uncertain too.
+    That is a Student t with n − 2 degrees of freedom, because their mean and covariance are
+    uncertain too.
     """
     size, mean = len(centres), centres.mean(axis=0)
-    spread = math.sqrt((1 + 1 / size) / max(size - 1, 1))
+    spread = math.sqrt((1 + 1 / size) / rng.chisquare(max(size - 2, 1)))
     return mean + spread * rng.standard_normal(size) @ (centres - mean)
+
+
+def untagged_animals(tagged: int, within_80: float) -> int:
+    """Return how many untagged animals a draw has: at least 4, and else no more than `tagged`.
+
+    The area that should hold 80% of new animals' locations holds `within_80` of them. So the map
+    misses 1 − within_80 ÷ 0.8 of the population, and the untagged animals get that share.
+    """
+    missed = min(1 - within_80 / 0.8, 0.5)
+    return max(round(tagged * missed / (1 - missed)), 4)
 
 
 def full_weights(tagged: int, untagged: int, rng: np.random.Generator) -> np.ndarray:
@@ -147,6 +158,25 @@ def full_weights(tagged: int, untagged: int, rng: np.random.Generator) -> np.nda
     """
     animals, shape = tagged + untagged, max(rng.chisquare(tagged - 1) - 1, 1)
     return rng.dirichlet(np.full(animals, shape / animals)).clip(1e-12)
+
+
+def few_voyages_stretch(voyages: float, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the factor on each draw's distance from the fit, which turns a normal into a t.
+
+    It allows for not knowing how much voyages differ. The degrees of freedom are `voyages` − 1,
+    but at least 4: with fewer, some draws would put all the animals in one cell.
+    """
+    freedom = max(voyages - 1, 4)
+    return np.sqrt(freedom / rng.chisquare(freedom, draws))
+
+
+def with_mean_map(shares: np.ndarray, mean_map: np.ndarray) -> np.ndarray:
+    """Return draw × cell, with cells and draws scaled in turn until the draws have this mean."""
+    of_draws = np.ones(len(shares))
+    for _ in range(100):
+        of_cells = len(shares) * mean_map / np.maximum(of_draws @ shares, 1e-300)
+        of_draws = 1 / (shares @ of_cells)
+    return of_draws[:, np.newaxis] * shares * of_cells
 
 
 def foraging_map(km: np.ndarray, sizes: np.ndarray, foraging_km: float) -> np.ndarray:

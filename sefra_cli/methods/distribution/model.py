@@ -14,9 +14,14 @@ from sefra_cli.core.errors import refusal
 from sefra_cli.maps.distances import to_nearest
 from sefra_cli.methods.distribution import gam
 from sefra_cli.methods.distribution.config import DISTANCE, Density, DistributionConfig
-from sefra_cli.methods.distribution.equations import full_weights, highest, share_moved
+from sefra_cli.methods.distribution.equations import (
+    full_weights,
+    highest,
+    share_moved,
+    untagged_animals,
+)
 from sefra_cli.methods.distribution.tracks import lon_lat
-from sefra_cli.methods.distribution.untagged import UNTAGGED_ANIMALS, Untagged
+from sefra_cli.methods.distribution.untagged import Untagged
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import stream
 from sefra_cli.stats.smooths import Spline, tensor
@@ -108,6 +113,10 @@ class DensityModel:
         """
         data, fit = self.data, self.fit
         untagged = Untagged(self.counts, self.colony, self.position, ~self._beyond_covariates())
+        n_untagged = 0
+        if is_full:
+            within_80 = self.left_out(stream(seed, "checks", name))["within_80"].mean()
+            n_untagged = untagged_animals(len(self.counts), within_80)
 
         def drawn(draw: int) -> tuple[np.ndarray, gam.Fit]:
             rng, counted = stream(seed, "maps", name, str(draw)), data
@@ -115,7 +124,7 @@ class DensityModel:
                 counted = replace(data, counts=recounts[draw % len(recounts)].toarray())
             if not is_full:
                 return gam.resampled(counted, fit, rng)
-            weights = full_weights(len(self.counts), UNTAGGED_ANIMALS, rng)
+            weights = full_weights(len(self.counts), n_untagged, rng)
             of_tagged, of_untagged = np.split(weights, [len(self.counts)])
             shares, drawn_fit = gam.resampled(counted, fit, rng, of_tagged)
             others = of_untagged @ np.array([untagged.draw(rng) for _ in of_untagged])

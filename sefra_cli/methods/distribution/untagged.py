@@ -9,8 +9,6 @@ from scipy import ndimage
 
 from sefra_cli.methods.distribution.equations import reference_bandwidth, untagged_centre
 
-UNTAGGED_ANIMALS = 4  # in each draw, so their weight falls as more animals are tagged
-
 
 class Untagged:
     """Makes the map of a new animal: that of a tagged one, moved to a new centre."""

@@ -7,7 +7,13 @@ from scipy import stats
 
 from sefra_cli.geo import earth
 from sefra_cli.methods.distribution.config import Density
-from sefra_cli.methods.distribution.equations import full_weights, moved_by_doubling, share_moved
+from sefra_cli.methods.distribution.equations import (
+    full_weights,
+    moved_by_doubling,
+    share_moved,
+    untagged_animals,
+    untagged_centre,
+)
 from sefra_cli.methods.distribution.locations import interpolated
 from sefra_cli.methods.distribution.model import DensityModel, counts_of
 from tests.methods.distribution.tags import project_of, straight
@@ -19,6 +25,11 @@ ACROSS = 24  # cells of 50 km
 POSITION = np.column_stack(np.divmod(np.arange(ACROSS**2), ACROSS)).astype(float)
 EAST, NORTH = (50 * (POSITION - (ACROSS - 1) / 2)).T
 REGIONS = np.eye(12)[3 * np.digitize(EAST, [-200, -50, 100]) + np.digitize(NORTH, [-100, 50])]
+WORLDS = {
+    "FAITHFUL": "animals with small ranges that are far apart",
+    "DIFFERENT": "animals whose homes differ as much as each animal roams",
+    "ALIKE": "animals that are all alike",
+}
 
 
 def test_a_location_lies_between_its_fixes_in_time_and_never_between_tracks():
@@ -61,6 +72,18 @@ def test_full_weights_give_a_mean_the_variance_of_students_t():
     assert means.var() == pytest.approx(stats.sem(values) ** 2 * stats.t(size - 1).var(), rel=0.05)
 
 
+def test_a_new_centre_has_students_prediction_interval():
+    rng = np.random.default_rng(1)
+    centres = rng.normal(size=(6, 2))
+    east = np.array([untagged_centre(centres, rng)[0] for _ in range(2000)])
+    exact = stats.t(4, centres[:, 0].mean(), np.sqrt(7 / 4 * centres[:, 0].var()))
+    assert stats.kstest(east, exact.cdf).pvalue > 0.001
+
+
+def test_a_map_that_misses_more_new_animals_gets_more_untagged_ones():
+    assert [untagged_animals(30, within) for within in (0.9, 0.8, 0.6, 0.1)] == [4, 4, 10, 30]
+
+
 def cells_of(lon, lat):
     column, row = (earth.to_plane(home_ranges.CENTRE, lon, lat) // 50 + ACROSS // 2).astype(int).T
     is_inside = (np.minimum(column, row) >= 0) & (np.maximum(column, row) < ACROSS)
@@ -79,7 +102,7 @@ def model_of(counts, draws=100):
 
 def coverage(world, animals, samples, is_full, draws=100):
     """The share of 95% intervals that hold a region's true share of the population."""
-    rng, held = np.random.default_rng(2024), []
+    rng, held = np.random.default_rng(2025), []
     cells = cells_of(*world.population(400_000, rng))[0]
     truth = np.bincount(cells, minlength=ACROSS**2) @ REGIONS / len(cells)
     for sample in range(samples):
@@ -94,32 +117,52 @@ def test_intervals_hold_the_regional_shares_of_animals_that_differ():
     assert coverage(home_ranges.DIFFERENT, 10, 15, is_full=True) >= 0.9
 
 
+def record_coverage(record, name, animals, uncertainty):
+    found = coverage(getattr(home_ranges, name), animals, 30, uncertainty == "full")
+    record(
+        "regional-shares",
+        f"95% intervals that hold a region's share, with `{uncertainty}` and {animals} tags on "
+        f"{WORLDS[name]} (simulated)",
+        "The truth, for 12 regions in each of 30 samples",
+        f"{found:.0%}",
+        "At least 90%" if uncertainty == "full" else "",
+    )
+    return found
+
+
 @pytest.mark.study
+@pytest.mark.parametrize("name", WORLDS)
 @pytest.mark.parametrize("animals", [10, 30])
-@pytest.mark.parametrize("name", ["ALIKE", "DIFFERENT", "FAITHFUL"])
-def test_the_coverage_of_regional_shares(name, animals):
-    found = coverage(getattr(home_ranges, name), animals, 30, is_full=True)
-    print(f"{name}, {animals} animals: {found:.3f}")
-    if (name, animals) == ("FAITHFUL", 10) and found < 0.9:
-        pytest.xfail("Ten animals with small ranges miss much of the sea, as the manual says.")
-    assert found >= 0.9
+def test_the_coverage_of_regional_shares(record, name, animals):
+    assert record_coverage(record, name, animals, "full") >= 0.9
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("name", ["ALIKE", "DIFFERENT", "FAITHFUL"])
-def test_the_change_from_twice_the_animals_is_foreseen(name):
+def test_tagged_animals_alone_give_intervals_that_are_too_narrow(record):
+    assert record_coverage(record, "FAITHFUL", 10, "tagged_animals") < 0.9
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("name", WORLDS)
+def test_the_change_from_twice_the_animals_is_foreseen(record, name):
     rng, foreseen, real = np.random.default_rng(1), [], []
     for _ in range(15):
         counts = counts_in(getattr(home_ranges, name), 24, rng)
         model = model_of(counts[:12])
         foreseen.append(moved_by_doubling(model.with_fewer_animals(rng)["moved"][1], 6, 12))
         real.append(share_moved(model.shares, model_of(counts).shares))
-    print(f"{name}: foreseen {np.mean(foreseen):.3f}, real {np.mean(real):.3f}")
+    record(
+        "regional-shares",
+        f"The share of a map that `more_animals` expects to move, for {WORLDS[name]} (simulated)",
+        "The real change from 12 to 24 tags, as a mean of 15 samples",
+        f"{np.mean(foreseen):.0%}",
+        f"{np.mean(real):.0%}",
+    )
     assert np.mean(foreseen) == pytest.approx(np.mean(real), rel=0.3)
 
 
 @pytest.mark.reference
-def test_real_loggerhead_tracks_give_a_map_across_180_degrees(tmp_path, reference_data):
+def test_real_loggerhead_tracks_give_a_map_across_180_degrees(record, tmp_path, reference_data):
     path = reference_data / "turtle_tracks" / "loggerhead_segments.csv.gz"
     columns = {"animal": "series_id", "date": "datetime_begin"}
     columns |= {name: f"{name}_begin" for name in ("longitude", "latitude")}
@@ -131,6 +174,12 @@ def test_real_loggerhead_tracks_give_a_map_across_180_degrees(tmp_path, referenc
     mapped = np.average(cells["longitude"] > 0, weights=cells["relative_density"])
     fixes = pd.read_csv(path)
     by_animal = (fixes["longitude_begin"] > 0).groupby(fixes["series_id"]).mean()
-    print(f"west of 180°: {mapped:.3f} of the map, {by_animal.mean():.3f} of the animals' fixes")
+    record(
+        "regional-shares",
+        "The share of the map that is west of 180°, for real loggerhead tracks",
+        "The share of the average animal's fixes",
+        f"{mapped:.0%}",
+        f"{by_animal.mean():.0%}",
+    )
     assert 0.05 < mapped < 0.95
     assert mapped == pytest.approx(by_animal.mean(), abs=2 * by_animal.sem())

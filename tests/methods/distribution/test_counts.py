@@ -256,3 +256,25 @@ def test_the_example_has_skill_and_its_report_and_a_joined_one_are_written(tmp_p
     assert "joins those of petrel and prion" in (joined.run_dir / "report/index.html").read_text(
         "utf-8"
     )
+
+
+def test_a_name_with_a_stray_mark_is_not_silently_a_zero(tmp_path):
+    sightings = SIGHTINGS.copy()
+    sightings.loc[:2, "species"] = ["Petrel.", "petrels", "giant petrel"]
+    result = project_of(tmp_path, SURVEYS, sightings).run("ingest")
+    assert "species is 'Petrel.' or 'petrels' at" in check_named(result, "near_name").finding
+
+
+def test_few_voyages_turn_a_normal_into_students_t():
+    rng = np.random.default_rng(1)
+    drawn = equations.few_voyages_stretch(6, 20_000, rng) * rng.normal(size=20_000)
+    assert np.quantile(abs(drawn), 0.95) == pytest.approx(stats.t(5).ppf(0.975), rel=0.04)
+
+
+def test_stretched_draws_are_wider_about_the_same_mean_map():
+    logs = np.random.default_rng(1).normal(size=(200, 30)) * np.linspace(0.1, 2, 30)
+    plain = equations.shares_of_cells(logs)
+    wide = equations.with_mean_map(equations.shares_of_cells(1.5 * logs), plain.mean(axis=0))
+    assert wide.sum(axis=1) == pytest.approx(1)
+    assert wide.mean(axis=0) == pytest.approx(plain.mean(axis=0), rel=1e-4)
+    assert np.all(wide.std(axis=0) > plain.std(axis=0))

@@ -17,6 +17,7 @@ from sefra_cli.methods.distribution import tables as shared_tables
 from sefra_cli.methods.distribution.checks import DENSITY_FIT
 from sefra_cli.methods.distribution.config import DISTANCE, DistributionConfig
 from sefra_cli.methods.distribution.counts import model, tables
+from sefra_cli.methods.distribution.equations import few_voyages_stretch, with_mean_map
 from sefra_cli.methods.distribution.model import covariates_in
 from sefra_cli.methods.distribution.skill import skill_check, skill_of
 from sefra_cli.methods.distribution.tables import name_of
@@ -122,12 +123,17 @@ def _fit_species(context: Context[DistributionConfig], name: str) -> Iterator[di
         drawn.append(each.coefficients)
         converged &= each.converged
         context.listener.advanced(f"map of {name_of(name, ALL)}", len(drawn), density.draws)
-    for curve in _curves(design, np.array(drawn)):
+    seen = rows[rows["count"] > 0].groupby("period")["voyage"].nunique().mean()
+    stretch = few_voyages_stretch(seen, density.draws, stream(config.seed, "stretch", name))
+    stretched = fit.coefficients + stretch[:, np.newaxis] * (np.array(drawn) - fit.coefficients)
+    for curve in _curves(design, stretched):
         context.write(shared_tables.SMOOTHS, curve.assign(group=name, period=ALL))
     rng = stream(config.seed, "checks", name)
     rows["gain"] = model.left_out_gains(data, fit, rows["period"].to_numpy(), density.folds, rng)
     for index, (period, months) in enumerate(periods.items()):
-        shares = design.shares(np.array(drawn), index)
+        # Stretched logs would move the mean map towards the cells that are least known.
+        mean_map = design.shares(np.array(drawn), index).mean(axis=0)
+        shares = with_mean_map(design.shares(stretched, index), mean_map)
         context.write(shared_tables.SHARE_DRAWS, pd.DataFrame({"value": shares.ravel()}))
         surveys = rows[rows["period"] == index]
         reach = context.read(tables.REACH, period=period).set_index("cell").loc[cells]

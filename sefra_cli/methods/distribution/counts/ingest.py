@@ -1,8 +1,10 @@
 """Read the surveys, and what each saw, from one table or two."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from sefra_cli.config.schema import Between, TableSource, Where, fold
 from sefra_cli.core.errors import Problems, refusal
@@ -20,6 +22,7 @@ from sefra_cli.pipeline.context import Context
 NO_EMPTY_SURVEYS = CheckSpec("no_empty_surveys", "No survey that saw nothing")
 MERGED_SURVEYS = CheckSpec("merged_surveys", "Rows taken as one survey")
 UNSEEN_NAME = CheckSpec("unseen_name", "A name that no sighting has")
+NEAR_NAME = CheckSpec("near_name", "A name that is nearly that of a species")
 MIXED_SPECIES = CheckSpec("mixed_species", "Species that may be added together")
 
 _NAMES_OF_SPECIES = "species|taxon|scientific_?name|common_?name"  # in the header of a column
@@ -216,6 +219,7 @@ def _species_of(
     }
     for name, species in context.config.species.items():
         _check_spelling(context, rows, species.where, source, f"species.{name}.where")
+    _check_near_names(context, rows[~pd.DataFrame(members).any(axis=1)], source)
     remedy = "Write rules that put each row in one."
     return assign(rows, members, context.problems, "species", remedy).astype("str").fillna("")
 
@@ -236,6 +240,34 @@ def _check_one_species(
                 f"but its column {column} has {listing(names, most=4)}."
             )
             context.warn(MIXED_SPECIES, finding, remedy)
+
+
+def _letters(name: str) -> str:
+    """Return a name without its marks, its spaces or the s of a plural."""
+    return re.sub(r"[\W_]+", "", fold(name)).removesuffix("s")
+
+
+def _check_near_names(
+    context: Context[DistributionConfig], unmapped: pd.DataFrame, source: TableSource
+) -> None:
+    """Warn of rows of no species whose name is nearly that of one, since they count as zeros."""
+    for name, species in context.config.species.items():
+        key = f"species.{name}.where"
+        for written, names in species.where.items():
+            values = unmapped[column_named(written, unmapped, source, key)]
+            if isinstance(names, Between) or is_numeric_dtype(values):
+                continue
+            wanted = [names] if isinstance(names, str) else names
+            letters = {_letters(each) for each in wanted if any(map(str.isalpha, each))}
+            others = set(values[~matches(unmapped, {written: names}, source, key)].astype("str"))
+            if near := sorted(each for each in others if _letters(each) in letters):
+                finding = (
+                    f"{written} is {listing(map(repr, near), last='or')} at "
+                    f"{places(unmapped[values.isin(near)])}. These animals are in no map."
+                )
+                context.warn(
+                    NEAR_NAME, finding, f"If they are {name}, add the spelling to `{key}`."
+                )
 
 
 def _check_spelling(
