@@ -21,6 +21,7 @@ from sefra_cli.pipeline.threads import serial_algebra
 
 MAX_DEVIANCE_RATIO, MAX_TIME_RATIO = 1, 1
 FOLDS, KNOTS, SEASON_KNOTS = 3, 12, 6
+SPLITS = 4  # one large voyage can decide a single split of the voyages into folds
 THETA = 0.3  # both are scored with one shape
 # `select` adds the penalty that draws a smooth to its mean. `discrete` is mgcv's fastest way.
 _BAM = """
@@ -85,15 +86,18 @@ def _deviances(rows: pd.DataFrame, logs: np.ndarray) -> pd.Series:
     return pd.Series(deviances)
 
 
-def held_out(rows: pd.DataFrame, knots: int, folder: Path) -> pd.DataFrame:
-    """Return the deviance and the CPU seconds of each model, summed over folds of voyages.
+def _one_split(
+    rows: pd.DataFrame, knots: int, folder: Path, split: int
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return the deviance as voyage × model, and each model's CPU seconds.
 
-    `se` is the standard error, over voyages, of the difference from mgcv's deviance.
+    Split 0 deals the voyages to the folds in order of date. Later splits are at random.
     """
-    fold_of_row, scores = pd.factorize(rows["voyage"], sort=True)[0] % FOLDS, []
-    seconds = pd.Series(0.0, ["flat", "sefra", "mgcv"])
+    voyage, names = pd.factorize(rows["voyage"], sort=True)
+    order = np.random.default_rng(split).permutation(len(names)) if split else np.arange(len(names))
+    scores, seconds = [], pd.Series(0.0, ["flat", "sefra", "mgcv"])
     for fold in range(FOLDS):
-        rows = rows.assign(is_out=(fold_of_row == fold).astype(int))
+        rows = rows.assign(is_out=(order[voyage] % FOLDS == fold).astype(int))
         fits = {
             "flat": (np.zeros(len(rows)), 0.0),
             "sefra": _by_sefra(rows, knots),
@@ -101,7 +105,19 @@ def held_out(rows: pd.DataFrame, knots: int, folder: Path) -> pd.DataFrame:
         }
         scores.append(pd.DataFrame({name: _deviances(rows, fit[0]) for name, fit in fits.items()}))
         seconds += [used for _, used in fits.values()]
-    voyages = pd.concat(scores)
+    deviances = pd.concat(scores)
+    print(f"split {split}:", deviances.sum().round().to_dict(), flush=True)
+    return deviances, seconds
+
+
+def held_out(rows: pd.DataFrame, knots: int, folder: Path, splits: int = 1) -> pd.DataFrame:
+    """Return the deviance and the CPU seconds of each model: summed over folds, mean of splits.
+
+    `se` is the standard error, over voyages, of the difference from mgcv's deviance.
+    """
+    found = [_one_split(rows, knots, folder, split) for split in range(splits)]
+    voyages = pd.concat(deviances for deviances, _ in found).groupby(level=0).mean()
+    seconds = sum(used for _, used in found) / splits
     error = voyages.sub(voyages["mgcv"], axis=0).std() * np.sqrt(len(voyages))
     return pd.DataFrame({"deviance": voyages.sum(), "se": error, "seconds": seconds})
 
@@ -113,8 +129,8 @@ def main() -> int:
     missed = False
     with tempfile.TemporaryDirectory() as name:
         for species, rows in groomed(Path(data), Path(name)).items():
-            scores = held_out(rows, KNOTS, Path(name))
-            deviance, seconds = scores.loc["sefra"] / scores.loc["mgcv"]
+            scores = held_out(rows, KNOTS, Path(name), SPLITS)
+            deviance, seconds = (scores.loc["sefra"] / scores.loc["mgcv"])[["deviance", "seconds"]]
             print(f"{species}\n{scores.round(1)}")
             print(f"deviance ÷ mgcv's {deviance:6.3f}  limit {MAX_DEVIANCE_RATIO}")
             print(f"time ÷ mgcv's     {seconds:6.3f}  limit {MAX_TIME_RATIO}", flush=True)
