@@ -106,7 +106,6 @@ groom:
 
 model:
   captures: negative_binomial    # a Poisson model fails its checks on these data
-  map_error: in_fit              # the maps are uncertain, and the captures can inform them
 
 priors:
   cryptic_multiplier: 1.42
@@ -118,3 +117,4 @@ maps: {min_vessels: 0}    # the tables are public already
 
 sensitivities:
   effort_as_published: {inputs: {effort_totals: null}}
+  captures_move_the_maps: {model: {map_error: in_fit}}

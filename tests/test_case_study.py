@@ -56,7 +56,7 @@ def folder(reference_data, tmp_path_factory):
     settings = yaml.safe_load(config.read_text(encoding="utf-8"))
     for species, name in MAPS.items():
         settings["species"][species]["density"] = {"path": f"data/{name}", "per": "km2"}
-    del settings["model"]["map_error"]
+    del settings["sensitivities"]["captures_move_the_maps"]
     config.write_text(yaml.safe_dump(settings, sort_keys=False), encoding="utf-8")
     return folder
 
