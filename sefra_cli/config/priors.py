@@ -84,11 +84,11 @@ class Prior:
         return arguments if self.is_fixed else f"{self.family}({arguments}){self.truncation}"
 
     def uncut(self) -> Any:
-        """Return SciPy's distribution, before truncation."""
-        from scipy import stats
+        """Return the distribution before truncation, with the methods of one from SciPy."""
+        from sefra_cli.config.distributions import Distribution  # imports NumPy
 
         family = FAMILIES[self.family]
-        return getattr(stats, family.scipy_name)(*family.scipy_arguments(*self.arguments))
+        return Distribution(family.scipy_name, family.scipy_arguments(*self.arguments))
 
     def within(self, lower: float, upper: float) -> "Prior":
         return replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper))
