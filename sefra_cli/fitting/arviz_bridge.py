@@ -4,7 +4,6 @@ import warnings
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sefra_cli.fitting.engine import SAMPLER_STATS
@@ -20,34 +19,6 @@ def _arviz() -> Any:
 
 def _is_legacy() -> bool:
     return _arviz().__version__.startswith("0.")
-
-
-def convergence(chains: np.ndarray) -> tuple[float, float, float]:
-    """Return R-hat, bulk ESS and tail ESS of one parameter, from its draws by chain."""
-    arviz = _arviz()
-    with np.errstate(invalid="ignore", divide="ignore"):
-        if _is_legacy():
-            r_hat, ess = arviz.rhat, arviz.ess
-        else:
-            from arviz_stats.base import array_stats
-
-            r_hat, ess = array_stats.rhat, array_stats.ess
-        return (
-            float(r_hat(chains)),
-            float(ess(chains, method="bulk")),
-            float(ess(chains, method="tail", prob=(0.05, 0.95))),
-        )
-
-
-def smoothed_log_weights(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return normalised log weights and the Pareto k, for leaving out each observation (row)."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        if _is_legacy():
-            return _arviz().psislw(-log_likelihood)
-        from arviz_stats.base import array_stats
-
-        return array_stats.psislw(log_likelihood)  # this one negates it
 
 
 def to_arviz(draws: pd.DataFrame, parameters: pd.DataFrame) -> Any:

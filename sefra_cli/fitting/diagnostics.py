@@ -12,8 +12,9 @@ from sefra_cli.config.schema import Sampler
 from sefra_cli.core.phrases import count
 from sefra_cli.core.results import Check, CheckSpec, verdict_of
 from sefra_cli.core.tables import Artefact
-from sefra_cli.fitting.arviz_bridge import convergence
+from sefra_cli.fitting.convergence import convergence
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.summaries import summarise
 from sefra_cli.stats.tables import DRAWS
 
@@ -24,6 +25,7 @@ ESS = CheckSpec("ess_{part}", "Effective sample size, {part}", fail_below=MIN_ES
 DIVERGENCES = CheckSpec("divergences", "Divergences", fail_above=0)
 TREE_DEPTH = CheckSpec("tree_depth", "Tree depth", warn_above=0)
 ENERGY = CheckSpec("energy", "Energy", fail_below=0.3)
+_DRAWS_AT_ONCE = 100_000  # few enough to stay in the processor's cache
 
 
 def draws_table(stats: Mapping[str, np.ndarray], values: Mapping[str, np.ndarray]) -> pd.DataFrame:
@@ -35,8 +37,14 @@ def draws_table(stats: Mapping[str, np.ndarray], values: Mapping[str, np.ndarray
 
 
 def convergence_table(values: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    rows = [(label, *convergence(chains)) for label, chains in values.items()]
-    return pd.DataFrame(rows, columns=["label", "r_hat", "ess_bulk", "ess_tail"])
+    chains = list(values.values())
+    at_once = max(_DRAWS_AT_ONCE // np.size(chains[0]), 1) if chains else 1
+    batches = (
+        np.array(chains[start : start + at_once], float) for start in range(0, len(chains), at_once)
+    )
+    rows = np.concatenate([np.zeros((0, 3)), *map_in_order(convergence, batches)])
+    r_hat, bulk, tail = rows.T
+    return pd.DataFrame({"label": list(values), "r_hat": r_hat, "ess_bulk": bulk, "ess_tail": tail})
 
 
 def energy_bfmi(energy: np.ndarray) -> np.ndarray:

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 
 from sefra_cli.core.phrases import count
 from sefra_cli.core.results import Answer, Likelihood
-from sefra_cli.fitting.arviz_bridge import smoothed_log_weights
+from sefra_cli.fitting.pareto import smoothed_log_weights
 
 MAX_PARETO_K = 0.7
 # Importance weights whose logs lie within this of each other have no tail to smooth.
@@ -15,11 +14,9 @@ _EVEN_WEIGHTS = 1.0
 
 
 def _leave_out(log_likelihood: np.ndarray) -> tuple[float, float]:
-    try:
-        (weights,), (shape,) = smoothed_log_weights(log_likelihood[np.newaxis])
-    except ValueError:  # ArviZ 1.x, for a tail that is too short or all one value
-        weights, shape = special.log_softmax(-log_likelihood), np.inf
-    return special.logsumexp(weights + log_likelihood), shape
+    weights, shape = smoothed_log_weights(-log_likelihood)
+    terms = weights + log_likelihood
+    return terms.max() + np.log(np.exp(terms - terms.max()).sum()), shape
 
 
 def pointwise(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import sefra_cli
 from sefra_cli.fitting.arviz_bridge import _arviz, _is_legacy
+from sefra_cli.fitting.diagnostics import convergence_table
+from sefra_cli.fitting.pareto import smoothed_log_weights
 from sefra_cli.stats.sensitivity import power_weights, prior_sensitivity
 
 
@@ -36,6 +38,52 @@ def test_power_weights_give_the_conjugate_posterior(power):
     draws = stats.norm(1, 0.5**0.5).ppf((np.arange(100_000) + 0.5) / 100_000)
     mean = power_weights(stats.norm.logpdf(draws), power) @ draws
     assert mean == pytest.approx(2 / (1 + power), abs=1e-3)
+
+
+def arviz_convergence(chains):
+    arviz = _arviz()
+    if not _is_legacy():
+        from arviz_stats.base import array_stats as arviz
+    tail = arviz.ess(chains, method="tail", prob=(0.05, 0.95))
+    return [float(arviz.rhat(chains)), float(arviz.ess(chains, method="bulk")), float(tail)]
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 10), (3, 37), (2, 301)])
+def test_convergence_agrees_with_arviz(shape):
+    noise = np.random.default_rng(1).normal(size=shape)
+    values = {
+        f"correlation {correlation}": signal.lfilter([1], [1, -correlation], noise)
+        for correlation in (-0.9, -0.3, 0, 0.5, 0.8, 0.99)
+    }
+    values["skewed"] = np.exp(5 * noise)
+    values["tied"] = noise.round(1)
+    values["apart"] = noise + np.arange(shape[0])[:, np.newaxis]
+    values["unequal spread"] = noise * (1 + np.arange(shape[0])[:, np.newaxis])
+    for label, *ours in convergence_table(values).itertuples(index=False):
+        assert ours == pytest.approx(arviz_convergence(values[label]), rel=1e-6), label
+
+
+@pytest.mark.parametrize("n_draws", [100, 6000])
+@pytest.mark.parametrize("spread", [0.3, 1, 3])
+def test_smoothed_weights_agree_with_arviz(n_draws, spread):
+    log_ratios = spread * np.random.default_rng(1).normal(size=(1, n_draws))
+    if _is_legacy():
+        (weights,), (pareto_k,) = _arviz().psislw(log_ratios.copy())
+    else:
+        from arviz_stats.base import array_stats
+
+        (weights,), (pareto_k,) = array_stats.psislw(-log_ratios)  # this one negates them
+    ours, our_k = smoothed_log_weights(log_ratios[0])
+    # ArviZ 1.x rounds the length of the tail down, where 0.23 rounds it up.
+    tolerance = 1e-9 if _is_legacy() else 0.05
+    assert our_k == pytest.approx(pareto_k, abs=tolerance)
+    assert ours == pytest.approx(weights, abs=2 * tolerance)
+
+
+def test_weights_with_no_tail_are_marked_unreliable():
+    weights, pareto_k = smoothed_log_weights(np.repeat([0.0, 2.0], 50))
+    assert pareto_k == np.inf
+    assert np.exp(weights[[0, -1]]) == pytest.approx(np.array([1, np.e**2]) / 50 / (1 + np.e**2))
 
 
 def test_load_fit_labels_every_draw(project):

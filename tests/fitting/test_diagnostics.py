@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from sefra_cli.config.schema import Sampler
-from sefra_cli.fitting.arviz_bridge import convergence
+from sefra_cli.fitting.convergence import convergence
 from sefra_cli.fitting.diagnostics import (
     convergence_table,
     draws_table,
@@ -93,7 +93,7 @@ def test_statistics_agree_with_stans_own():
     program = "parameters { real a; real<lower=0> b; } model { a ~ normal(0, b); b ~ gamma(4, 1); }"
     fit = stanli.Model(stan_code=program, data={}).sample(chains=4, seed=1, refresh=0)
     for name in "ab":
-        r_hat, bulk, tail = convergence(fit.draws(name))
+        r_hat, bulk, tail = convergence(fit.draws(name)[np.newaxis])[0]
         theirs = fit.summary()[name]
         assert r_hat == pytest.approx(theirs["r_hat"], abs=1e-4)
         # The two end their sums of autocorrelations slightly differently.
