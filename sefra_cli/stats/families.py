@@ -36,6 +36,24 @@ def draw_gamma_of_mean_one(shape: np.ndarray, rng: np.random.Generator) -> np.nd
     return rng.standard_gamma(shape) / shape
 
 
+def negative_binomial_log_pmf(counts: np.ndarray, shape: Values, odds: Values) -> np.ndarray:
+    """Return the log probability of each count, whose mean is `shape` × `odds`.
+
+    This is faster than SciPy's, since most counts are 0.
+    """
+    log_pmf = -(counts + shape) * np.log1p(odds)
+    positive = counts > 0
+
+    def where_positive(values: Values) -> Values:
+        varies_by_count = np.shape(values)[-1:] == counts.shape
+        return np.asarray(values)[..., positive] if varies_by_count else values
+
+    count = counts[positive]
+    log_ways = -special.betaln(where_positive(shape), count) - np.log(count)
+    log_pmf[..., positive] += special.xlogy(count, where_positive(odds)) + log_ways
+    return log_pmf
+
+
 @dataclass(frozen=True)
 class Parametrised:
     """A subclass's fields are its parameters, under the names of their priors and their draws.
@@ -204,17 +222,8 @@ class NegativeBinomialByEffort(RateFamily):
         return draw_gamma_of_mean_one(shape, rng)
 
     def log_pmf(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
-        # Faster than SciPy's, since most counts are 0.
         shape = self.capture_shape
-        positive = counts > 0
-        count = counts[positive]
-        log_pmf = -(counts + effort * shape) * np.log1p(rate / shape)
-        log_pmf[..., positive] += (
-            special.xlogy(count, rate[..., positive] / shape)
-            - special.betaln(effort[positive] * shape, count)
-            - np.log(count)
-        )
-        return log_pmf
+        return negative_binomial_log_pmf(counts, effort * shape, rate / shape)
 
     def slope(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
         return (counts - effort * rate) * (1 / (1 + self.excess_variance(rate)))
@@ -254,18 +263,8 @@ class NegativeBinomialByMean(RateFamily):
         return stats.nbinom(rate * effort / excess, 1 / (1 + excess))
 
     def log_pmf(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
-        # Faster than SciPy's, since most counts are 0.
-        excess = np.broadcast_to(np.maximum(self.overdispersion, _NEARLY_POISSON), rate.shape)
-        shape = rate * effort / excess
-        positive = counts > 0
-        count = counts[positive]
-        log_pmf = -(counts + shape) * np.log1p(excess)
-        log_pmf[..., positive] += (
-            count * np.log(excess[..., positive])
-            - special.betaln(shape[..., positive], count)
-            - np.log(count)
-        )
-        return log_pmf
+        excess = np.maximum(self.overdispersion, _NEARLY_POISSON)
+        return negative_binomial_log_pmf(counts, rate * effort / excess, excess)
 
     def excess_variance(self, rate: np.ndarray) -> Values:
         return self.overdispersion

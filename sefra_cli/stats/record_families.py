@@ -8,9 +8,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
-from sefra_cli.stats.families import RateFamily, Values, draw_gamma_of_mean_one
+from sefra_cli.stats.families import (
+    RateFamily,
+    Values,
+    draw_gamma_of_mean_one,
+    negative_binomial_log_pmf,
+)
 
 _TINY = 1e-300
 _NEARLY_POISSON = 1e8  # a shape, as a multiple of the mean
@@ -45,16 +49,9 @@ class ShapedCounts(RateFamily):
         return draw_gamma_of_mean_one(shape, rng)
 
     def log_pmf(self, counts: np.ndarray, rate: np.ndarray, effort: np.ndarray) -> np.ndarray:
-        # Faster than SciPy's, since most counts are 0.
-        mean, positive = rate * effort, counts > 0
-        shape, count = self.shape(mean, effort), counts[positive]
-        odds = mean / shape
-        log_pmf = -(counts + shape) * np.log1p(odds)
-        if np.shape(shape)[-1:] == counts.shape:
-            shape = np.asarray(shape)[..., positive]
-        log_ways = -special.betaln(shape, count) - np.log(count)
-        log_pmf[..., positive] += special.xlogy(count, odds[..., positive]) + log_ways
-        return log_pmf
+        mean = rate * effort
+        shape = self.shape(mean, effort)
+        return negative_binomial_log_pmf(counts, shape, mean / shape)
 
     def draw_intensity_given(
         self,
