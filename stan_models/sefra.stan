@@ -4,6 +4,7 @@
 // A part of the model that the config does not ask for has size 0, or is fixed.
 functions {
 #include functions/priors.stan
+#include functions/sparse.stan
 #include functions/pooling.stan
 #include functions/random_walk.stan
 #include functions/cluster_effects.stan
@@ -18,11 +19,9 @@ functions {
     return exposure .* exp(year_effect);
   }
 
-  // The error of log overlap is loadings x factors. The loadings are a sparse matrix.
-  vector on_drawn_map(vector exposure, vector map_factor, vector loadings, array[] int factor_of,
-                      array[] int first_loading_of) {
-    return exposure .* exp(csr_matrix_times_vector(rows(exposure), rows(map_factor), loadings,
-                                                   factor_of, first_loading_of, map_factor));
+  // The error of log overlap is loadings x factors.
+  vector on_drawn_map(vector exposure, vector map_factor, matrix loadings, array[] int factor_of) {
+    return exposure .* exp(weighted_sums(map_factor, loadings, factor_of));
   }
 
   vector log_observable_captures(vector exposure, vector log_catchability) {
@@ -37,22 +36,24 @@ functions {
   // makes the model the same however effort is grouped. Given a total, its strata are multinomial.
   real negative_binomial_captures_lpmf(array[] int captures, vector log_mean,
                                        array[] int total_captures, vector total_mean,
-                                       vector overdispersion) {
-    return neg_binomial_2_lupmf(total_captures | total_mean, total_mean ./ overdispersion)
+                                       vector overdispersion, array[] int positive,
+                                       array[] int zero) {
+    vector[rows(total_mean)] shape = total_mean ./ overdispersion;
+    // Most totals are 0, whose log probability is short and fast.
+    return neg_binomial_2_lupmf(total_captures[positive] | total_mean[positive], shape[positive])
+           - dot_product(shape[zero], log1p(overdispersion[zero]))
            + dot_product(to_vector(captures), log_mean)
-           - dot_product(to_vector(total_captures), log(total_mean));
+           - dot_product(to_vector(total_captures[positive]), log(total_mean[positive]));
   }
 
   // A capture that could be of several populations has the sum of their rates at its event.
-  real unidentified_captures_lpdf(vector captures, vector log_mean, vector weight,
-                                  array[] int candidates, array[] int first_candidate_of) {
-    vector[rows(captures)] rate = csr_matrix_times_vector(rows(captures), rows(log_mean), weight,
-                                    candidates, first_candidate_of, exp(log_mean));
-    return dot_product(captures, log(rate));
+  real unidentified_captures_lpdf(vector captures, vector log_mean, matrix weights,
+                                  array[] int candidates) {
+    return dot_product(captures, log(weighted_sums(exp(log_mean), weights, candidates)));
   }
 
-  real caught_alive_lpmf(int live, int dead, real p_live) {
-    return binomial_lupmf(live | live + dead, p_live);
+  real caught_alive_lpmf(array[] int live, array[] int caught, vector p_live) {
+    return binomial_lupmf(live | caught, p_live);
   }
 }
 data {
@@ -88,26 +89,31 @@ data {
   array[n_pooled] int<lower=1, upper=n_fishery_effects> fishery_effect_of;
   array[n_pooled] int<lower=1, upper=n_species_effects> species_effect_of;
 
-  // Strata with observed overlap, sorted by catchability; the pooled ones come last.
+  // Strata with observed overlap. The pooled catchabilities come after the others.
   int<lower=1> n_strata;
-  array[n_catchability + n_pooled + 1] int<lower=1> first_stratum_of;
   array[n_strata] int<lower=1, upper=n_catchability + n_pooled> catchability_of;
   array[n_strata] int<lower=1, upper=n_population> population_of;
   array[n_strata] int<lower=1, upper=n_p_observable> p_observable_of;
   vector<lower=0>[n_strata] observed_overlap;
   array[n_strata] int<lower=0> captures;  // those known to be of the stratum's population
 
+  // Each NAME_width, NAME_weights and NAME_places are a sparse matrix: see functions/sparse.stan.
+  // This one sums the strata of each catchability.
+  int<lower=1> catchability_width;
+  matrix[n_catchability + n_pooled, catchability_width] catchability_weights;
+  array[num_elements(catchability_weights)] int<lower=1, upper=n_strata> catchability_places;
+
   // The errors of density maps, where they are in the fit.
   int<lower=0> n_map_factors;
-  array[n_strata + 1] int<lower=1> first_loading_of;
-  array[first_loading_of[n_strata + 1] - 1] int<lower=1, upper=n_map_factors> map_factor_of;
-  vector[size(map_factor_of)] map_loadings;
+  int<lower=1> map_width;
+  matrix[n_map_factors > 0 ? n_strata : 0, map_width] map_weights;  // the loadings
+  array[num_elements(map_weights)] int<lower=1, upper=n_map_factors> map_places;
 
   // Captures that could be of several populations, and the strata that each could be of.
   int<lower=0> n_shared;
-  array[n_shared + 1] int<lower=1> first_candidate_of;
-  array[first_candidate_of[n_shared + 1] - 1] int<lower=1, upper=n_strata> candidates;
-  vector[size(candidates)] candidate_weight;
+  int<lower=1> candidate_width;
+  matrix[n_shared, candidate_width] candidate_weights;
+  array[num_elements(candidate_weights)] int<lower=1, upper=n_strata> candidate_places;
   vector[n_shared] shared_captures;
 
   // Captures summed over the strata that share each p_live.
@@ -122,10 +128,14 @@ data {
 
   // For clustered captures: totals, each over the strata of a species in one group and year.
   int<lower=0> n_totals;
-  array[n_totals + 1] int<lower=1> first_part_of;
-  array[first_part_of[n_totals + 1] - 1] int<lower=1, upper=n_strata> parts;
+  int<lower=1> total_width;
+  matrix[n_totals, total_width] total_weights;
+  array[num_elements(total_weights)] int<lower=1, upper=n_strata> total_places;
   array[n_totals] int<lower=1, upper=n_species> species_of_total;
   array[n_totals] int<lower=0> total_captures;
+  int<lower=0, upper=n_totals> n_zero_totals;
+  array[n_zero_totals] int<lower=1, upper=n_totals> zero_totals;
+  array[n_totals - n_zero_totals] int<lower=1, upper=n_totals> positive_totals;
 
   // The totals that share a capture with another species. Each has its gamma multiplier as a
   // parameter, and counts only its identified captures.
@@ -153,7 +163,12 @@ data {
 transformed data {
   int POISSON = 1;
   int NEGATIVE_BINOMIAL = 2;
-  array[n_strata] int in_order = linspaced_int_array(n_strata, 1, n_strata);
+  vector[n_catchability] on_log = to_vector(prior_is_on_log);
+  vector[n_catchability] has_cliff = fmin(ceil(cliff_width), 1);
+  array[n_p_live] int live_and_dead;
+  for (k in 1 : n_p_live) {
+    live_and_dead[k] = live_captures[k] + dead_captures[k];
+  }
 }
 parameters {
   // Each is near a standard normal. The next block turns them into the model's parameters.
@@ -212,21 +227,20 @@ transformed parameters {
       exposure = with_drift(exposure, year_effect[year_effect_of]);
     }
     if (n_map_factors > 0) {
-      exposure = on_drawn_map(exposure, map_factor, map_loadings, map_factor_of, first_loading_of);
+      exposure = on_drawn_map(exposure, map_factor, map_weights, map_places);
     }
     // Summed over the strata of each catchability.
     vector[n_catchability + n_pooled] log_exposure
-      = log(sum_runs(exposure, in_order, first_stratum_of) + 1e-300);
+      = log(weighted_sums(exposure, catchability_weights, catchability_places) + 1e-300);
 
     if (n_catchability > 0) {
       // Tricks: from the raw values to the prior's unbounded scale.
       vector[n_catchability] unbounded = unbounded_values(catchability_raw, catchability_prior);
-      for (k in 1 : n_catchability) {
-        if (cliff_width[k] > 0) {
-          real height = (unbounded[k] - cliff[k]) / cliff_width[k];
-          unbounded[k] = cliff[k] + cliff_width[k] * stretch_cliff(height);
-          log_priors += stretch_cliff_log_jacobian(height);
-        }
+      if (sum(has_cliff) > 0) {
+        vector[n_catchability] height = (unbounded - cliff) ./ (cliff_width + 1 - has_cliff);
+        unbounded = (1 - has_cliff) .* unbounded
+                    + has_cliff .* (cliff + cliff_width .* stretch_cliff(height));
+        log_priors += dot_product(has_cliff, stretch_cliff_log_jacobian(has_cliff .* height));
       }
       unbounded = shear_along_ridge(unbounded, ridge_weight, head(log_exposure, n_catchability));
 
@@ -235,9 +249,8 @@ transformed parameters {
         unbounded + is_vague .* (head(log_exposure, n_catchability) - typical_log_exposure),
         catchability_prior);
       vector[n_catchability] value = bounded_values(unbounded, catchability_prior);
-      for (k in 1 : n_catchability) {
-        log_catchability[k] = prior_is_on_log[k] ? value[k] : log(value[k]);
-      }
+      // The value itself where the prior is on the log, and otherwise its log.
+      log_catchability[1 : n_catchability] = on_log .* value + log(on_log + (1 - on_log) .* value);
     }
 
     if (n_pooled > 0) {
@@ -263,8 +276,8 @@ transformed parameters {
     }
 
     if (n_ambiguous > 0) {
-      vector[n_totals] total_mean
-        = sum_runs(exposure .* exp(log_catchability[catchability_of]), parts, first_part_of);
+      vector[n_totals] total_mean = weighted_sums(
+        exposure .* exp(log_catchability[catchability_of]), total_weights, total_places);
       vector[n_ambiguous] prior_shape
         = total_mean[ambiguous] ./ overdispersion[species_of_total[ambiguous]];
       vector[n_ambiguous] shape = prior_shape + to_vector(total_captures[ambiguous]);
@@ -282,7 +295,7 @@ model {
     exposure = with_drift(exposure, year_effect[year_effect_of]);
   }
   if (n_map_factors > 0) {
-    exposure = on_drawn_map(exposure, map_factor, map_loadings, map_factor_of, first_loading_of);
+    exposure = on_drawn_map(exposure, map_factor, map_weights, map_places);
   }
   vector[n_strata] log_mean = log_observable_captures(exposure, log_catchability[catchability_of]);
 
@@ -296,17 +309,16 @@ model {
   if (family == POISSON) {
     captures ~ poisson_captures(log_mean);
   } else if (family == NEGATIVE_BINOMIAL) {
-    vector[n_totals] total_mean = sum_runs(exp(log_mean), parts, first_part_of);
+    vector[n_totals] total_mean = weighted_sums(exp(log_mean), total_weights, total_places);
     captures ~ negative_binomial_captures(log_mean, total_captures, total_mean,
-                                          overdispersion[species_of_total]);
+                                          overdispersion[species_of_total], positive_totals,
+                                          zero_totals);
   } else {
     reject("sefra.stan has no likelihood for the count family ", family);
   }
   if (n_shared > 0) {
     shared_captures ~ unidentified_captures(log_mean + cluster_effect[cluster_effect_of],
-                                            candidate_weight, candidates, first_candidate_of);
+                                            candidate_weights, candidate_places);
   }
-  for (k in 1 : n_p_live) {
-    live_captures[k] ~ caught_alive(dead_captures[k], p_live[k]);
-  }
+  live_captures ~ caught_alive(live_and_dead, p_live);
 }

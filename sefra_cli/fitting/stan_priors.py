@@ -20,6 +20,7 @@ _FAMILY_CODES = (
     "exponential",
     "cauchy",
     "uniform_shrinkage",
+    "truncated beta",
 )
 CENTRE = 7
 SCALE = 8
@@ -65,7 +66,9 @@ def started_near(priors: Sequence[Prior], estimates: Sequence[float]) -> np.ndar
 
 
 def _row(prior: Prior) -> list[float]:
-    head = [_FAMILY_CODES.index(prior.family), *(*prior.arguments, 0, 0)[:3]]
+    is_cut_beta = prior.family == "beta" and (prior.lower, prior.upper) != (0, 1)
+    family = "truncated beta" if is_cut_beta else prior.family
+    head = [_FAMILY_CODES.index(family), *(*prior.arguments, 0, 0)[:3]]
     if prior.is_fixed:
         return [*head, 0, 0, 0, 0, 0]
     has_lower, has_upper = math.isfinite(prior.lower), math.isfinite(prior.upper)

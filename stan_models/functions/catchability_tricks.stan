@@ -4,12 +4,12 @@
 // With no captures and a wide prior, the posterior is a plateau that ends in a cliff, where the
 // sampler diverges. This map stretches the cliff into a slope. `height` is in widths above the
 // cliff: the map leaves it alone far below the cliff, and takes log(1 + height) far above.
-real stretch_cliff(real height) {
+vector stretch_cliff(vector height) {
   return log1p(log1p_exp(height)) - log1p_exp(-height);
 }
 
-real stretch_cliff_log_jacobian(real height) {
-  return log(inv_logit(height) / (1 + log1p_exp(height)) + inv_logit(-height));
+vector stretch_cliff_log_jacobian(vector height) {
+  return log(inv_logit(height) ./ (1 + log1p_exp(height)) + inv_logit(-height));
 }
 
 // Captures inform catchability x exposure, a narrow ridge when exposure is uncertain.

@@ -1,8 +1,3 @@
-// Sums of `values`, taken in `order`, over runs that begin at `starts`.
-vector sum_runs(vector values, array[] int order, array[] int starts) {
-  return csr_matrix_times_vector(size(starts) - 1, rows(values), rep_vector(1, size(order)), order, starts, values);
-}
-
 // Effects with a normal(mean, sd) prior, from raw values that are near a standard normal whether
 // the data say much or nothing. `guess` and `precision` are roughly what the data say. They do not
 // change the posterior; at a precision of 0 this is the non-centred form.

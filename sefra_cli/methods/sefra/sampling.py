@@ -73,6 +73,26 @@ def centre_levels(
                 row[CENTRE], row[SCALE] = to_unbounded(level.prior, guess), min(row[SCALE], 0.5)
 
 
+def scale_pooling_sds(priors: np.ndarray, guesses: dict[str, np.ndarray]) -> None:
+    """Narrow each row's scale to about the posterior, or warm-up begins with very short steps."""
+    names = "fishery_precision", "pooled_captures", "species_precision"
+    n_informed = np.array([np.count_nonzero(guesses[name]) for name in names])
+    priors[:, SCALE] /= np.sqrt(1 + n_informed * priors[:, SCALE] ** 2)
+
+
+def centre_p_live(
+    parameters: list[Parameter], priors: np.ndarray, live: np.ndarray, dead: np.ndarray
+) -> None:
+    """Move each row of `priors` that is on the logit scale to about its posterior."""
+    for parameter, row, n_live, n_dead in zip(parameters, priors, live, dead, strict=True):
+        prior = parameter.prior
+        if n_live + n_dead and not prior.is_fixed and (prior.lower, prior.upper) == (0, 1):
+            information = 1 / (1 / (n_live + 0.5) + 1 / (n_dead + 0.5))
+            precision = information + row[SCALE] ** -2
+            weight, logit = information / precision, math.log((n_live + 0.5) / (n_dead + 0.5))
+            row[CENTRE], row[SCALE] = weight * logit + (1 - weight) * row[CENTRE], precision**-0.5
+
+
 def _cliff(
     parameter: Parameter, row: np.ndarray, captures: float, exposure: float
 ) -> tuple[float, float]:

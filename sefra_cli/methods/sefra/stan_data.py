@@ -82,7 +82,7 @@ def stan_data(
         **_overlap(rows, model, map_errors or {}),
         **_catchabilities(rows, strata, model),
         **_shared_captures(rows, shared),
-        **_live_and_dead(strata, shared, len(model.of_kind("p_live"))),
+        **_live_and_dead(strata, shared, model.of_kind("p_live")),
         **(_totals(rows, shared, species) if is_clustered else _totals(rows[:0], shared[:0], [])),
     }
 
@@ -94,9 +94,14 @@ def _family_parameters(model: Model) -> list[Parameter]:
     ]
 
 
-def _starts(sizes: Any) -> np.ndarray:
-    """Return where each run of these sizes starts, counted from 1, and where the next would."""
-    return np.concatenate([[1], 1 + np.cumsum(sizes)]).astype(np.int64)
+def _sparse_matrix(name: str, n_rows: int, row: Any, column: Any, weight: Any = 1.0) -> Data:
+    """Return a matrix in the padded form of `functions/sparse.stan`, from its entries."""
+    row = np.asarray(row, int)
+    slot = pd.Series(row).groupby(row).cumcount().to_numpy()
+    width = int(slot.max(initial=0)) + 1
+    weights, places = np.zeros((n_rows, width)), np.ones((n_rows, width), np.int64)
+    weights[row, slot], places[row, slot] = weight, np.asarray(column) + 1
+    return {f"{name}_width": width, f"{name}_weights": weights, f"{name}_places": places.ravel("F")}
 
 
 def _priors(model: Model, n_species: int) -> Data:
@@ -115,17 +120,14 @@ def _priors(model: Model, n_species: int) -> Data:
         priors = [parameter.prior for parameter in parameters]
         return prior_matrix(priors or [fixed(value) for value in if_absent])
 
-    p_observable, p_live = model.of_kind("p_observable"), model.of_kind("p_live")
+    p_observable = model.of_kind("p_observable")
     return {
         "n_population": len(populations),
         "n_p_observable": len(p_observable),
-        "n_p_live": len(p_live),
         "population_prior": prior_matrix(population_priors),
         "p_observable_prior": matrix_of(p_observable),
-        "p_live_prior": matrix_of(p_live),
         "drift_sd_prior": matrix_of(model.of_kind("drift_sd"), if_absent=[0] * n_species),
         "overdispersion_prior": matrix_of(_family_parameters(model), if_absent=[0] * n_species),
-        "pooling_sd_prior": matrix_of(model.of_kind("pooling_sd"), if_absent=[1, 1, 1]),
         "prior_is_on_multiplier": [int(parameter.scale == "inverse") for parameter in p_observable],
         "n_drawn": len(drawn),
         "n_factors": loadings.shape[1] if drawn else 0,
@@ -158,13 +160,12 @@ def _overlap(rows: pd.DataFrame, model: Model, map_errors: Mapping[str, MapError
         overlap[is_its] = errors.typical_observed[places[is_its]]
         loadings = errors.loadings.observed.T[places] * is_its[:, np.newaxis]
         blocks.append(sparse.csr_array(loadings.round(7)))
-    matrix = sparse.hstack(blocks, format="csr")
+    matrix = sparse.hstack(blocks, format="coo")
+    n_factors = matrix.shape[1]
     return {
         "observed_overlap": overlap,
-        "n_map_factors": matrix.shape[1],
-        "first_loading_of": matrix.indptr.astype(np.int64) + 1,
-        "map_factor_of": matrix.indices.astype(np.int64) + 1,
-        "map_loadings": matrix.data,
+        "n_map_factors": n_factors,
+        **_sparse_matrix("map", len(rows) if n_factors else 0, matrix.row, matrix.col, matrix.data),
     }
 
 
@@ -187,7 +188,7 @@ def _catchabilities(rows: pd.DataFrame, strata: pd.DataFrame, model: Model) -> D
     parameters, animals = model.of_kind("catchability"), _typical_animals(rows, model)
     counted = rows["captures"] + rows["shared_guess"]
 
-    def by_catchability(values: pd.Series | None) -> np.ndarray:
+    def by_catchability(values: pd.Series) -> np.ndarray:
         return np.bincount(rows["catchability"], values, len(parameters))
 
     cells = pd.DataFrame(
@@ -205,7 +206,7 @@ def _catchabilities(rows: pd.DataFrame, strata: pd.DataFrame, model: Model) -> D
         "n_catchability": len(separate),
         "catchability_prior": priors,
         "prior_is_on_log": [int(parameter.on_log) for parameter in separate],
-        "first_stratum_of": _starts(by_catchability(None)),
+        **_sparse_matrix("catchability", len(parameters), rows["catchability"], rows.index),
         **sampling.for_own_priors(separate, priors, captures, exposure),
         **_pooled(model, cells[len(separate) :].reset_index(drop=True)),
     }
@@ -222,12 +223,15 @@ def _pooled(model: Model, cells: pd.DataFrame) -> Data:
     priors = prior_matrix(parameter.prior for parameter in levels)
     guesses = sampling.for_pooling(cells)
     sampling.centre_levels(levels, priors, guesses, unit_of)
+    sd_priors = prior_matrix([sd.prior for sd in model.of_kind("pooling_sd")] or [fixed(1)] * 3)
+    sampling.scale_pooling_sds(sd_priors, guesses)
     return {
         "n_pooled": len(pooled),
         "n_effort_units": len(levels),
         "n_fishery_effects": len(unit_of),
         "n_species_effects": cells["species"].nunique(),
         "mean_log_catchability_prior": priors,
+        "pooling_sd_prior": sd_priors,
         "effort_unit_of": unit_of + 1,
         "fishery_effect_of": cells["fishery"].to_numpy() + 1,
         "species_effect_of": cells["species"].to_numpy() + 1,
@@ -241,33 +245,34 @@ def _shared_captures(rows: pd.DataFrame, shared: pd.DataFrame) -> Data:
     candidates = shared.groupby(["capture", "row"], as_index=False)["density"].sum()
     row = candidates["row"].to_numpy(int)
     weight = candidates["density"].to_numpy(float) / rows["observed_overlap"].to_numpy()[row]
+    capture, captures = pd.factorize(candidates["capture"], sort=True)
     return {
-        "n_shared": shared["capture"].nunique(),
-        "first_candidate_of": _starts(candidates.groupby("capture").size()),
-        "candidates": row + 1,
-        "candidate_weight": weight,
+        "n_shared": len(captures),
+        **_sparse_matrix("candidate", len(captures), capture, row, weight),
         "shared_captures": shared.groupby("capture")["animals"].first().to_numpy(float),
     }
 
 
-def _live_and_dead(strata: pd.DataFrame, shared: pd.DataFrame, n_p_live: int) -> Data:
+def _live_and_dead(strata: pd.DataFrame, shared: pd.DataFrame, parameters: list[Parameter]) -> Data:
     """Count the live and the dead, with a shared capture only if its strata have one p_live."""
     shared = shared.assign(p_live=shared["stratum"].map(strata["p_live"]))
     has_one_p_live = shared.groupby("capture")["p_live"].transform("nunique") == 1
     shared = shared[has_one_p_live].drop_duplicates("capture")
     counted = pd.concat([strata[["p_live", *CAPTURES]], shared[["p_live", *CAPTURES]]])
     p_live = counted["p_live"].to_numpy(int)
-    return {
-        name: np.bincount(p_live, counted[name].to_numpy(float), n_p_live).astype(int)
+    counts = {
+        name: np.bincount(p_live, counted[name].to_numpy(float), len(parameters)).astype(int)
         for name in CAPTURES
     }
+    priors = prior_matrix(parameter.prior for parameter in parameters)
+    sampling.centre_p_live(parameters, priors, counts["live_captures"], counts["dead_captures"])
+    return {"n_p_live": len(parameters), "p_live_prior": priors, **counts}
 
 
 def _totals(rows: pd.DataFrame, shared: pd.DataFrame, species: list[Any]) -> Data:
     """Return the totals by species, fishery group and year, in which captures are clustered."""
     totals = rows.groupby("total").agg(
         captures=("captures", "sum"),
-        size=("captures", "size"),
         species=("species", "first"),
         cluster_effect=("cluster_effect", "first"),
         shared_guess=("shared_guess", "sum"),
@@ -276,12 +281,15 @@ def _totals(rows: pd.DataFrame, shared: pd.DataFrame, species: list[Any]) -> Dat
     # A shared capture counts in its total, unless that has a cluster effect to carry it.
     distinct = shared[shared["row"].map(rows["cluster_effect"]) < 0].drop_duplicates("capture")
     shared_animals = distinct["animals"].groupby(distinct["row"].map(rows["total"])).sum()
+    captures = totals["captures"].add(shared_animals, fill_value=0).to_numpy(np.int64)
     return {
         "n_totals": len(totals),
-        "first_part_of": _starts(totals["size"]),
-        "parts": np.argsort(rows["total"].to_numpy(), kind="stable") + 1,
+        **_sparse_matrix("total", len(totals), totals.index.get_indexer(rows["total"]), rows.index),
         "species_of_total": [species.index(name) + 1 for name in totals["species"]],
-        "total_captures": totals["captures"].add(shared_animals, fill_value=0).to_numpy(np.int64),
+        "total_captures": captures,
+        "n_zero_totals": int(np.sum(captures == 0)),
+        "zero_totals": np.flatnonzero(captures == 0) + 1,
+        "positive_totals": np.flatnonzero(captures) + 1,
         "n_ambiguous": len(ambiguous),
         "ambiguous": ambiguous.index.to_numpy(np.int64) + 1,
         "ambiguous_guess": ambiguous["shared_guess"].to_numpy(float),

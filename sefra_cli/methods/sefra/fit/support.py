@@ -1,14 +1,12 @@
 """Whether the data can support the model that the config asks for."""
 
-import os
-
 import numpy as np
 import pandas as pd
 
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.fitting.fit import engine_name, require_sampler
+from sefra_cli.fitting.fit import require_sampler
 from sefra_cli.grooming.tables import CAPTURES
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.model import Model
@@ -26,9 +24,7 @@ MAX_CAPTURES = 2_000_000_000  # Stan's integers have 32 bits
 MANY_GROUPS = 200
 MOST_GROUPS = 10_000
 _MANY_CATCHABILITIES = 500
-# Both are measured. The second is for the square of the catchabilities with priors of their own.
-_NUMBERS_PER_STRATUM = 15
-_EMBEDDED_BYTES_PER_CHAIN = 100
+_NUMBERS_PER_STRATUM = 15  # measured
 
 
 def check_groups(context: Context[SefraConfig], strata: pd.DataFrame) -> None:
@@ -188,25 +184,21 @@ def _check_identified(
 
 
 def _check_size(context: Context[SefraConfig], strata: pd.DataFrame, model: Model) -> None:
-    sampler = context.config.sampler
     separate = sum(not parameter.is_joint for parameter in model.of_kind("catchability"))
-    is_embedded = engine_name(sampler.engine) == "embedded"
-    if is_embedded and separate > _MANY_CATCHABILITIES:
+    if separate > _MANY_CATCHABILITIES:
         context.warn(
             SLOW_FIT,
             f"There are {separate:,} separate catchabilities. "
-            "The embedded engine's time grows with the square of that number, and may be hours.",
-            "Set `model.catchability: pooled`, or try `sampler.engine: cmdstan`.",
+            "The time of the fit grows with that number, and may be many minutes.",
+            "Set `model.catchability: pooled`, or join fishery groups that are alike.",
             "note",
         )
     # `predict` needs the most: it holds every stratum of the species that it is working on.
     strata_at_once = int(strata.groupby("species").size().nlargest(WORKERS).sum())
-    chains = min(sampler.chains, os.cpu_count() or 1) if is_embedded else 0
     require_sampler(
         context,
         len(model.parameters) * len(context.config.model.forms),
         derived=_NUMBERS_PER_STRATUM * strata_at_once,
-        fixed_bytes=_EMBEDDED_BYTES_PER_CHAIN * chains * separate**2,
     )
 
 
