@@ -40,19 +40,22 @@ def power_weights(log_prior: np.ndarray, power: float) -> np.ndarray:
 
 def prior_sensitivity(draws: np.ndarray, log_prior: np.ndarray) -> float:
     """Return how fast the distribution of `draws` moves as the prior is raised to a power."""
-    distances = [
-        max(_distance(sign * draws, power_weights(log_prior, power)) for sign in (1, -1))
-        for power in (1 / _STEP, _STEP)
-    ]
+    order = np.argsort(draws)
+    in_order, distances = draws[order], []
+    for power in (1 / _STEP, _STEP):
+        weights = power_weights(log_prior[order], power)
+        # The distance depends on the direction, so both are tried.
+        distances.append(
+            max(_distance(in_order, weights), _distance(-in_order[::-1], weights[::-1]))
+        )
     return float(np.mean(distances) / np.log2(_STEP))
 
 
-def _distance(draws: np.ndarray, weights: np.ndarray) -> float:
-    """Return the cumulative Jensen-Shannon distance between the plain and weighted draws."""
-    order = np.argsort(draws)
-    widths = np.diff(draws[order])
-    plain = np.arange(1, len(draws)) / len(draws)
-    weighted = np.cumsum(weights[order])[:-1]
+def _distance(in_order: np.ndarray, weights: np.ndarray) -> float:
+    """Return the cumulative Jensen-Shannon distance between the plain and weighted sorted draws."""
+    widths = np.diff(in_order)
+    plain = np.arange(1, len(in_order)) / len(in_order)
+    weighted = np.cumsum(weights)[:-1]
     middle = (plain + weighted) / 2
     divergence = (special.rel_entr(plain, middle) + special.rel_entr(weighted, middle)) / np.log(2)
     bound = np.sum(widths * 2 * middle)

@@ -6,7 +6,7 @@ Poisson captures, has 0 for what that model lacks. So later stages read it as th
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -49,6 +49,7 @@ def fit_mixture(
     fits = fit_candidates(context, candidates, scored["block"].to_numpy())
     weights = weigh(context, fits)
 
+    @cache
     def mixture_in(form: Form) -> tuple[Model, Mixture]:
         wide = models.get(form) or records.model(in_form(config, form))
         values = [_relabelled(*pair, wide) for pair in zip(fits, models.values(), strict=True)]

@@ -72,6 +72,25 @@ class _Counts:
         )
 
 
+def _replicate_captures(
+    caught: np.ndarray, overlap: np.ndarray, posterior: Posterior, rng: np.random.Generator
+) -> _Counts:
+    rate, overlap = posterior.observable_captures(1.0), np.atleast_2d(overlap)
+    # Drawn as stratum × draw, which keeps each stratum's draws together in memory for the sums.
+    replicated = posterior.family.rearranged(np.transpose).draw(rate.T, overlap.T, rng).T
+    return _Counts(caught, rate * overlap, replicated)
+
+
+def _replicate_live_captures(
+    strata: pd.DataFrame, posterior: Posterior, rng: np.random.Generator
+) -> _Counts:
+    """Return the counts by fishery group. A species has one `p_live` in all strata of a group."""
+    by_group = strata.assign(place=np.arange(len(strata))).groupby("fishery_group")
+    live, dead = by_group[["live_captures", "dead_captures"]].sum().to_numpy(np.int64).T
+    caught, p_live = live + dead, posterior.p_live[:, by_group["place"].first()]
+    return _Counts(live, caught * p_live, rng.binomial(caught, p_live))
+
+
 def check_predictions(
     strata: pd.DataFrame,
     overlap: np.ndarray,
@@ -80,11 +99,10 @@ def check_predictions(
     rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, list[Check]]:
     """Return the table of predictions for the strata of one species, and the checks on it."""
-    live = strata["live_captures"].to_numpy()
-    caught, remedy = live + strata["dead_captures"].to_numpy(), _remedy_for_misfit(model)
-    replicated = posterior.draw_captures(overlap, rng)
-    captures = _Counts(caught, posterior.observable_captures(overlap), replicated)
-    alive = _Counts(live, caught * posterior.p_live, rng.binomial(caught, posterior.p_live))
+    caught = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
+    remedy = _remedy_for_misfit(model)
+    captures = _replicate_captures(caught, overlap, posterior, rng)
+    alive = _replicate_live_captures(strata, posterior, rng)
 
     unit_checks, units = [], strata["population_unit"]
     if units.nunique() > 1:
@@ -93,14 +111,14 @@ def check_predictions(
     if strata.duplicated(STRATUM).any():
         # From here on, the units of a species are checked together.
         place = strata.groupby(STRATUM).ngroup()
-        captures, alive = captures.summed_by(place), alive.summed_by(place)
+        captures = captures.summed_by(place)
         strata = strata.groupby(STRATUM, as_index=False).size()
     groups, years = strata["fishery_group"], strata["fishing_year"]
     group_names, by_year = sorted(set(groups)), captures.summed_by(years)
     stratum_table = captures.table("captures", groups.to_numpy(), years.to_numpy())
     year_table = by_year.table("captures", ALL, sorted(set(years)))
     group_table = captures.summed_by(groups).table("captures", group_names, ALL)
-    live_table = alive.summed_by(groups).table("live_captures", group_names, ALL)
+    live_table = alive.table("live_captures", group_names, ALL)
     checks = [_check_years(by_year.scatter(), year_table, remedy)]
     if groups.duplicated().any():
         checks.append(_check_trend(captures, strata, remedy))

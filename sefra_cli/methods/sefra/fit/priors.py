@@ -20,20 +20,21 @@ FEW_CAPTURES = 5
 MAX_CUT_OFF = 0.05
 MAX_SHIFT = 0.5  # prior standard deviations
 _SMALL_CHANGE = 0.05
+_IN_EXPOSURE = ["population", "p_observable", "year_effect"]
 
 
 def check_priors(
     strata: pd.DataFrame, model: Model, draws: pd.DataFrame
 ) -> tuple[pd.DataFrame, Check]:
     """Return the table and the check of prior sensitivity, for the strata of one species."""
-    posterior = posterior_of(model.links.loc[strata.index], draws)
+    links = model.links.loc[strata.index]
     strata = strata.assign(
         captures=strata["live_captures"] + strata["dead_captures"],
-        exposure=strata["observed_overlap"] * np.median(posterior.observable_animals, axis=0),
+        exposure=strata["observed_overlap"] * _median_animals(links, draws),
     )
     rows, shares_cut_off = [], []
     for name in ("catchability", "p_live"):
-        for label, group in strata.groupby(model.links[name]):
+        for label, group in strata.groupby(links[name]):
             parameter = model.parameters[label]
             # Without overlap there are no deaths, whatever the prior.
             if parameter.has_free_prior and group["overlap"].any():
@@ -42,6 +43,13 @@ def check_priors(
                 shares_cut_off.append(_share_cut_off(parameter, group))
     table = pd.DataFrame(rows, columns=[column.name for column in SENSITIVITY.columns])
     return table, _judge_sensitivity(table, np.array(shares_cut_off) > MAX_CUT_OFF)
+
+
+def _median_animals(links: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
+    """Return each stratum's median of the observable animals. Most strata share theirs."""
+    alike = links.groupby(list(links.columns.intersection(_IN_EXPOSURE)), sort=False)
+    animals = posterior_of(alike.head(1), draws).observable_animals
+    return np.median(animals, axis=0)[alike.ngroup()]
 
 
 def _judge_sensitivity(table: pd.DataFrame, is_cut_off: np.ndarray) -> Check:
