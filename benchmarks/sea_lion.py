@@ -11,7 +11,7 @@ from measuring import CONFIGS, SEFRA
 REPEATS = 5
 CONFIG = str(CONFIGS / "sea_lion.yaml")
 MODELS = str(CONFIGS / "sea_lion_models.yaml")
-TARGETS = {"whole run": 4.0, "--help": 0.2}  # as multiples of the baseline
+TARGETS = {"whole run": 2.5, "--help": 0.2}  # as multiples of the baseline
 IDLE_SECONDS = 1.0
 FOUR_MODELS = 2.5  # as a multiple of the whole run
 

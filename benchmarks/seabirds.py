@@ -8,7 +8,7 @@ from pathlib import Path
 
 from measuring import CONFIGS, SEFRA, measure
 
-MAX_MEGABYTES, MAX_RATIO, MAX_EXPLORER_MEGABYTES = 4000, 60, 15
+MAX_MEGABYTES, MAX_RATIO, MAX_EXPLORER_MEGABYTES = 1500, 15, 15
 SIMULATE = """
 import sys, pathlib
 from tools.simulate.seabirds import Scale, write_example
