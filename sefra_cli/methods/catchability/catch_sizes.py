@@ -32,20 +32,25 @@ def statistics(
     model: Model, chance: np.ndarray, mean: np.ndarray, replicate: np.ndarray
 ) -> np.ndarray:
     """Return the multiples' mean, trend and sd in one draw, as (data, replicate) × 3 × gear."""
-    gear = model.rows["gear"].to_numpy()
 
-    def average(values: np.ndarray, among: np.ndarray) -> np.ndarray:
-        n_events = np.bincount(gear, among)
-        return np.bincount(gear, values * among) / np.where(n_events > 0, n_events, np.nan)
+    def average(values: np.ndarray, group: np.ndarray, size: int = len(model.gears)) -> np.ndarray:
+        n_events = np.bincount(group, minlength=size)
+        return np.bincount(group, values, size) / np.where(n_events > 0, n_events, np.nan)
 
-    log_rate = np.log(mean / model.rows["gear_area"].to_numpy())
     found = []
     for catch in (model.rows["catch"].to_numpy(), replicate):
-        multiple, is_caught = equations.catch_multiple(catch, mean, chance), catch > 0
-        is_dense = log_rate > average(log_rate, is_caught)[gear]
-        centre = average(multiple, is_caught)
-        trend = average(multiple, is_caught & is_dense) / average(multiple, is_caught & ~is_dense)
-        found.append([centre, trend, np.sqrt(average((multiple - centre[gear]) ** 2, is_caught))])
+        caught = np.flatnonzero(catch > 0)
+        gear, area = (model.rows[name].to_numpy()[caught] for name in ("gear", "gear_area"))
+        multiple = equations.catch_multiple(catch[caught], mean[caught], chance[caught])
+        log_rate = np.log(mean[caught] / area)
+        is_dense = log_rate > average(log_rate, gear)[gear]
+        sparse, dense = (
+            average(multiple, 2 * gear + is_dense, 2 * len(model.gears)).reshape(-1, 2).T
+        )
+        centre = average(multiple, gear)
+        found.append(
+            [centre, dense / sparse, np.sqrt(average((multiple - centre[gear]) ** 2, gear))]
+        )
     # A gear that fished in one cell and year has no trend, and a replicate may have no catch.
     return np.nan_to_num(found, nan=1.0)
 

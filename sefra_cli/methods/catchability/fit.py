@@ -17,17 +17,19 @@ from sefra_cli.methods.catchability.config import FAMILY_PARAMETERS, Catchabilit
 from sefra_cli.methods.catchability.model import Model
 from sefra_cli.methods.catchability.predictive import check_fit
 from sefra_cli.methods.catchability.sampling import Approximation
+from sefra_cli.pipeline.compact import give_back_memory, read_compact
 from sefra_cli.pipeline.context import Context
 
+_MODELLED = ["gear", "fishing_year", "cell", "gear_area", "catch", "censored_at", "passes_trimming"]
 _FAMILY_UNITS = {"catch_sd": "log ratio", "catch_cv": "ratio", "encounter_power": ""}
 _SPATIAL_UNITS = {"spatial_sd": "log ratio", "spatial_correlation": ""}
 
 
 def model_of(context: Context[CatchabilityConfig]) -> Model:
-    events = context.read(tables.EVENTS)
+    events = read_compact(context, tables.EVENTS, [*_MODELLED, "is_fitted"])
     return Model(
         context.config,
-        events[events["is_fitted"] == 1],
+        events.loc[events["is_fitted"] == 1, _MODELLED],
         context.read(tables.CELLS),
         context.read(tables.NEIGHBOURS),
         sorted(events["fishing_year"].unique()),
@@ -48,7 +50,7 @@ def _prepare(context: Context[CatchabilityConfig]) -> Model:
 def stan_data(model: Model) -> dict[str, Any]:
     strata, caught, approximation = model.strata, model.caught, Approximation(model)
     censored = caught["is_censored"]
-    return {
+    data = {
         "family": list(FAMILY_PARAMETERS).index(model.family) + 1,
         "n_scalars": len(model.priors),
         "n_gears": len(model.gears),
@@ -70,6 +72,8 @@ def stan_data(model: Model) -> dict[str, Any]:
         **model.car.stan_data(),
         **approximation.stan_data(),
     }
+    give_back_memory(len(model.events))  # the sampler is about to need it
+    return data
 
 
 def stan_model(context: Context[CatchabilityConfig], model: Model) -> StanModel:

@@ -14,6 +14,7 @@ from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.fit import stan_model
 from sefra_cli.methods.catchability.model import Model, Posterior
+from sefra_cli.pipeline.compact import as_text
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
@@ -81,15 +82,15 @@ def _refit(
 def _totals(posterior: Posterior, is_held_out: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
     """Return the recorded and the predicted catch of each gear and sample, by year and in all."""
     events = posterior.model.events
-    events = events.assign(sample=np.where(is_held_out, "held_out", "fitted"))
-    # Each event is listed twice: in its year, and in all years.
-    twice = pd.concat([events.assign(period=events["fishing_year"]), events.assign(period=ALL)])
-    groups = twice.groupby(_KEYS)
+    sample = pd.Categorical.from_codes(is_held_out.astype(np.int8), ["fitted", "held_out"])
+    groups = events.assign(sample=sample, period=events["fishing_year"]).groupby(_KEYS)
     group_of = groups.ngroup().to_numpy()
-    totals = groups["catch"].agg(events="size", observed="sum").reset_index()
-    replicates = np.array(
-        [np.bincount(group_of, np.tile(catch, 2)) for _, _, catch in posterior.replicates(rng)]
-    )
+    by_year = as_text(groups["catch"].agg(events="size", observed="sum").reset_index())
+    drawn = np.array([np.bincount(group_of, catch) for _, _, catch in posterior.replicates(rng)])
+    # Each sum is listed twice: in its year, and in all years.
+    twice = pd.concat([by_year, by_year.assign(period=ALL)]).groupby(_KEYS)
+    totals, total_of = twice.sum().reset_index(), twice.ngroup().to_numpy()
+    replicates = np.array([np.bincount(total_of, np.tile(catch, 2)) for catch in drawn])
     totals["p_value"] = tail_probability(totals["observed"].to_numpy(), replicates)
     return totals.join(summarise(replicates, row=list(totals.index)))
 

@@ -18,6 +18,7 @@ from sefra_cli.maps.surfaces import SurfaceMap, read_surface, write_surfaces
 from sefra_cli.methods.catchability.config import EVENT_COLUMNS, CatchabilityConfig, Catches, Gear
 from sefra_cli.methods.catchability.equations import gear_area
 from sefra_cli.methods.catchability.tables import EVENTS_READ
+from sefra_cli.pipeline.compact import write_compact
 from sefra_cli.pipeline.context import Context
 
 _TO_EVENT_UNIT = {"kg": 1, "t": 1000, "numbers": 1}
@@ -59,7 +60,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
         cause = "some fishing years are written as 2016/17, and some as 2017."
         remedy = "Set a table's `year_is`, or `groom.fishing_year_start`."
         raise refusal("inputs", cause, remedy, "contradiction")
-    context.write(config.in_units(EVENTS_READ), events)
+    write_compact(context, config.in_units(EVENTS_READ), events)
 
 
 def _measured_columns(gears: dict[str, Gear]) -> list[Column]:
@@ -105,8 +106,9 @@ def _read_events(
         remedy = "Add its gear to `gears`, or set `groom.unmatched_rows: drop`."
         report_rows(problems, rows[gear_of.isna()], _of_no_gear, remedy, "unmatched")
     area = pd.Series(np.nan, rows.index)
+    measured = [column.name for column in _measured_columns(gears)]
     for name, gear in gears.items():
-        area[gear_of == name] = _areas(rows[gear_of == name], name, gear, problems)
+        area[gear_of == name] = _areas(rows.loc[gear_of == name, measured], name, gear, problems)
     return rows.assign(
         gear=gear_of.astype("str").fillna(""),
         gear_area=area.where(area > 0),
@@ -121,7 +123,7 @@ def _of_no_gear(row: pd.Series) -> str:
 
 def _areas(rows: pd.DataFrame, name: str, gear: Gear, problems: Problems) -> pd.Series:
     """Return the area of each of one gear's events, and report measurements that look wrong."""
-    if rows.empty:
+    if not len(rows):
         remedy = "Check its name, or remove it."
         problems.add(f"gears.{name}", "no row is of this gear.", remedy, "missing_data")
         return pd.Series(dtype=float)

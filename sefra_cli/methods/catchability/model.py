@@ -141,6 +141,8 @@ class Model:
             cell=pd.Index(self.cells["cell"]).get_indexer(events["cell"]),
         )
         rows["block"] = self.block_of_cell[rows["cell"]]
+        # Four bytes are enough, but the two that each replicate looks up are faster in eight.
+        rows = rows.astype(dict.fromkeys(["year", "cell", "block"], np.int32))
         return rows.assign(stratum=rows.groupby(["gear", "year", "cell"]).ngroup())
 
     @cached_property
@@ -240,24 +242,25 @@ class Posterior:
 
     def distributions(self) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield, for each draw, each fitted event's chance of a catch, its mean, and its spread."""
-        rows, family = self.model.rows, self.model.family
-        gear, cell, year = (rows[name].to_numpy() for name in ("gear", "cell", "year"))
-        area = rows["gear_area"].to_numpy()
+        rows, strata, family = self.model.rows, self.model.strata, self.model.family
+        gear, cell, year = (strata[name].to_numpy() for name in ("gear", "cell", "year"))
+        stratum, area = rows["stratum"].to_numpy(), rows["gear_area"].to_numpy()
         names = ("efficiency", "encounter_rate", *FAMILY_PARAMETERS[family])
         parameters = {name: self.gear_parameter(name) for name in names}
         typical = np.exp(self._coefficients[:, 0] + self._spatial_effects.mean(axis=1))
         for draw, by_cell in enumerate(self.density()):
             of_gear = {name: values[draw][gear] for name, values in parameters.items()}
             density = by_cell[cell] * self.year_multiplier[draw][year]
-            biomass_met, density_ratio = area * density, density / typical[draw]
             power = of_gear.get("encounter_power", 1.0)
-            encounters = equations.encounters(
-                of_gear["encounter_rate"], biomass_met, density_ratio, power
+            # Encounters and catch are in proportion to area, so each stratum's are for 1 km².
+            per_km2 = equations.encounters(
+                of_gear["encounter_rate"], density, density / typical[draw], power
             )
-            spread = of_gear[FAMILY_PARAMETERS[family][0]]
+            encounters = area * per_km2[stratum]
+            spread = of_gear[FAMILY_PARAMETERS[family][0]][stratum]
             if family == "compound_gamma":
                 spread = equations.compound_cv(spread, encounters)
-            mean = equations.expected_catch(of_gear["efficiency"], biomass_met)
+            mean = area * equations.expected_catch(of_gear["efficiency"], density)[stratum]
             yield equations.p_catch(encounters), mean, spread
 
     def replicates(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:

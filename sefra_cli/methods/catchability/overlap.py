@@ -4,13 +4,16 @@ import pandas as pd
 
 from sefra_cli.methods.catchability import tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
+from sefra_cli.pipeline.compact import as_text, read_compact
 from sefra_cli.pipeline.context import Context
 
 _KEYS = ["gear", "fishing_year"]
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
-    events = context.read(tables.EVENTS)
+    events = read_compact(
+        context, tables.EVENTS, [*_KEYS, "cell", "gear_area", "catch", "passes_trimming"]
+    )
     events["trimmed_area"] = events["gear_area"] * events["passes_trimming"]
     events["recorded_area"] = events["gear_area"] * events["catch"].notna()
     columns = ["events", "gear_area", "recorded_area", "catch"]
@@ -19,6 +22,7 @@ def run(context: Context[CatchabilityConfig]) -> None:
 
     placed = events[events["cell"] >= 0]
     placed = placed.groupby([*_KEYS, "cell"], as_index=False)[["gear_area", "trimmed_area"]].sum()
+    placed = as_text(placed)
     unplaced = events[events["cell"] < 0].groupby(_KEYS)["gear_area"].sum()
     even = context.read(tables.CELLS).rename(columns={"sea_area": "gear_area"})
     parts = [placed]

@@ -20,7 +20,7 @@ from sefra_cli.methods.catchability.model import Posterior
 from sefra_cli.methods.catchability.results import biomass_answer
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import serial_algebra
-from sefra_cli.stats.summaries import rows_of, summarise
+from sefra_cli.stats.summaries import summarise
 from sefra_cli.stats.tables import DRAWS
 
 EXTRAPOLATION = CheckSpec("extrapolation", "Extrapolation", warn_above=0.25)
@@ -40,7 +40,7 @@ class Fishery:
     """The posterior applied to all effort. Catches and rates are draw × gear × year."""
 
     posterior: Posterior
-    events: pd.DataFrame
+    trimmed_cells: np.ndarray  # those with an event that passes every step of Edwards (2021)
     effort: pd.DataFrame
     totals: pd.DataFrame
 
@@ -122,8 +122,7 @@ class Fishery:
         model = self.posterior.model
         sea_area = model.cells["sea_area"].to_numpy()
         block = model.cells.set_index("cell")["block"]
-        trimmed_cells = self.events["cell"][self.events["passes_trimming"] == 1]
-        trimmed_stock = self._stock_in(sea_area * block.isin(block[trimmed_cells]).to_numpy())
+        trimmed_stock = self._stock_in(sea_area * block.isin(block[self.trimmed_cells]).to_numpy())
         trimmed_catch = self._expected_catch("trimmed_area")
         assumed = self.efficiency.copy()
         for gear, name in enumerate(self.gears):
@@ -140,8 +139,10 @@ class Fishery:
 
 
 def fishery_of(context: Context[CatchabilityConfig], draws: pd.DataFrame) -> Fishery:
-    events, effort, totals = map(context.read, (tables.EVENTS, tables.EFFORT, tables.TOTALS))
-    return Fishery(Posterior(draws, model_of(context)), events, effort, totals)
+    model, effort, totals = model_of(context), *map(context.read, (tables.EFFORT, tables.TOTALS))
+    # An event that passes the trimming is always among those fitted.
+    trimmed_cells = model.events["cell"][model.events["passes_trimming"] == 1].unique()
+    return Fishery(Posterior(draws, model), trimmed_cells, effort, totals)
 
 
 def run(context: Context[CatchabilityConfig]) -> None:
@@ -213,7 +214,7 @@ def _why_catch_differs(context: Context[CatchabilityConfig], fishery: Fishery) -
     stake = f"{at_stake(model, [gear])} likely off by as much."
     if gear in misshapen(context.read(tables.CATCH_SIZES)):
         return f"{stake} For its likely cause, see the warning on the sizes of catches."
-    fitted_catch = rows_of(model.events, gear=gear)["catch"].sum()
+    fitted_catch = model.events["catch"][model.events["gear"] == gear].sum()
     if fitted_catch < _NEARLY_ALL * recorded[gear]:
         unfitted = percent(1 - fitted_catch / recorded[gear], 0)
         return (

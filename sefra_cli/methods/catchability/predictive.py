@@ -9,6 +9,7 @@ from sefra_cli.core.results import CheckSpec
 from sefra_cli.methods.catchability import catch_sizes, equations, tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig
 from sefra_cli.methods.catchability.model import Model, Posterior
+from sefra_cli.pipeline.compact import as_categories
 from sefra_cli.pipeline.context import Context
 from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
 from sefra_cli.stats.random import prior_quantile, stream
@@ -51,7 +52,7 @@ def check_fit(context: Context[CatchabilityConfig], model: Model, draws: pd.Data
     _check_units(context, model, efficiency)
 
     events = model.rows.assign(
-        gear=np.array(model.gears)[gear],
+        gear=as_categories(pd.Series(model.gears)).array[gear],
         is_caught=model.rows["catch"] > 0,
         p_catch=p_catch,
         expected=expected,
@@ -76,7 +77,8 @@ def _quantile_residuals(
     model: Model, events: pd.DataFrame, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Return a sample of events, with residuals that are standard normal if the model is right."""
-    events = events.sample(frac=1, random_state=rng).groupby("gear").head(_RESIDUALS_PER_GEAR)
+    shuffled = events["gear"].sample(frac=1, random_state=rng)
+    events = events.loc[shuffled.groupby(shuffled).head(_RESIDUALS_PER_GEAR).index]
     p_catch = events["p_catch"]
     catch = events["catch"].where(events["is_caught"])
     multiple = equations.catch_multiple(catch, events["expected"], p_catch)

@@ -21,6 +21,7 @@ from sefra_cli.methods.capture_rate.groom.blocks import WHERE_AND_WHEN, number_b
 from sefra_cli.methods.capture_rate.groom.event_values import MISSING_COVARIATES, EventValues
 from sefra_cli.methods.capture_rate.tables import EVENTS, RECORDS, SUMMED, TERM, position_columns
 from sefra_cli.methods.capture_rate.weights import allowing_weights
+from sefra_cli.pipeline.compact import as_text, sort_in_place, write_compact
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.threads import serial_algebra
@@ -60,8 +61,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
         events["record"] = pd.factorize(events["record"])[0]
         records = records.assign(record=np.arange(len(records)))
     unwritten = [name for name in events if name.startswith(TERM) or name in {"date", "observed"}]
-    for artefact, table in ((EVENTS, events.drop(columns=unwritten)), (RECORDS, records)):
-        allowing_weights(context).write(artefact, table)
+    write_compact(allowing_weights(context), EVENTS, events.drop(columns=unwritten))
+    allowing_weights(context).write(RECORDS, records)
     ledger.write()
 
 
@@ -98,7 +99,10 @@ def _event_job(context: Context[CaptureRateConfig], values: EventValues) -> Even
 def _make_records(
     events: pd.DataFrame, config: CaptureRateConfig, ledger: Ledger
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the events, each with the number of its record, and the records."""
+    """Return the events, each with the number of its record, and the records.
+
+    The events are sorted in place, so that they are not held twice.
+    """
     shared = ["fishing_year", "device"]  # by all the events of a record
     averaged: dict[str, float | None] = {}  # each with its period, if it has one
     for name, term in config.all_terms.items():
@@ -112,16 +116,16 @@ def _make_records(
     order = [*shared, *averaged, *SUMMED]
     if config.model.candidates:
         events["block"] = number_blocks(events, config)
-        events = events.drop(columns=WHERE_AND_WHEN)
+        events.drop(columns=WHERE_AND_WHEN, inplace=True)
         order.append("block")
     groups = config.groom.tow_groups
     if groups:
         events["observed"] = events["observed_effort"] > 0
         keys = list(dict.fromkeys(["vessel", "observed", *shared, *config.tow_group_columns]))
-        events = events.sort_values(list(dict.fromkeys(["vessel", "date", *keys, *order])))
+        sort_in_place(events, list(dict.fromkeys(["vessel", "date", *keys, *order])))
         events["record"] = number_tow_groups(events, keys, groups.days, groups.most)
     else:
-        events = events.sort_values(["vessel", *order] if "vessel" in events else order)
+        sort_in_place(events, ["vessel", *order] if "vessel" in events else order)
         events["record"] = np.arange(len(events))
     if "vessel" in events and (events["vessel"] != "").all():
         events["vessel_year"] = events.groupby(["fishing_year", "vessel"]).ngroup()
@@ -164,7 +168,7 @@ def number_tow_groups(
     # Runs are set far apart in time, so that one search finds the end of each event's group.
     time = seconds_of(events) + np.cumsum(changes) * 2**35
     end_by_time = np.searchsorted(time, time + int(days * 86400), "right")
-    ends = np.minimum(end_by_time, np.arange(len(time)) + most).tolist()
+    ends = np.minimum(end_by_time, np.arange(len(time)) + most)
     is_first, first = np.zeros(len(events), bool), 0
     while first < len(ends):
         is_first[first] = True
@@ -178,7 +182,7 @@ def _sum_by_record(
     """Return a row for each record. Means are weighted by effort, and go round any period."""
     record, effort = events["record"].to_numpy(), events["effort"].to_numpy()
     first = np.flatnonzero(np.diff(record, prepend=-1))
-    records = events.iloc[first][["record", *shared]].reset_index(drop=True)
+    records = as_text(events[["record", *shared]].iloc[first].reset_index(drop=True))
     records["events"] = np.bincount(record)
     for name in SUMMED:
         records[name] = to_eleven_figures(np.bincount(record, events[name]))
@@ -221,7 +225,7 @@ def _check_gaps(context: Context[CaptureRateConfig], events: pd.DataFrame, ledge
 
 
 def _check_labels_and_repeats(context: Context[CaptureRateConfig], events: pd.DataFrame) -> None:
-    labels = events.select_dtypes("str")
+    labels = events.select_dtypes("category")
     with_na = [name.removeprefix(TERM) for name in labels if labels[name].isin(["NA"]).any()]
     if with_na:
         finding = f"`NA` counts as a level of {listing(dict.fromkeys(with_na))}."

@@ -20,6 +20,7 @@ from sefra_cli.methods.capture_rate.config.sections import Device, Mortality, Te
 from sefra_cli.methods.capture_rate.groom.blocks import WHERE_AND_WHEN
 from sefra_cli.methods.capture_rate.groom.covariates import Covariates
 from sefra_cli.methods.capture_rate.tables import TERM, position_columns
+from sefra_cli.pipeline.compact import as_categories, give_back_memory, joined, slices_of
 from sefra_cli.pipeline.context import Context
 
 EMPTY_IN_RULES = CheckSpec("empty_in_rules", "Empty cells under a rule")
@@ -33,14 +34,14 @@ _WORDS_FOR_TOTAL = {fold(ALL), "total", "totals"}
 
 
 class EventValues:
-    """Gathers the values of each groomed chunk of events, and the chunks as they came."""
+    """Gathers the values of each groomed chunk of events. Their text is held as categories."""
 
     def __init__(self, context: Context[CaptureRateConfig], ledger: Ledger) -> None:
         config = context.config
         self.context, self.config, self.ledger = context, config, ledger
         self.offenders = Offenders()
         self.covariates = Covariates(context, self.offenders)
-        self.chunks: list[pd.DataFrame] = []
+        self.chunks: list[pd.DataFrame] = []  # as they came, if a later rule may set rows aside
         self.values: list[pd.DataFrame] = []
         self.rows_meeting_rule: Counter[str] = Counter()
         self.rows_empty_in_column: Counter[str] = Counter()
@@ -53,7 +54,19 @@ class EventValues:
         """Keep the values of a chunk, and return those of its rows that can be used."""
         config, ledger = self.config, self.ledger
         chunk = ledger.drop(chunk, chunk["effort"] == 0, "no_effort", "Drop rows with no effort.")
-        covariates = self.covariates.derive(chunk)
+        give_back_memory(len(chunk))
+        values = joined(map(self._values_of, slices_of(chunk)))
+        incomplete = self._incomplete(values)
+        self._refuse_impossible_logs(values)
+        description = "Drop rows that lack a value which the model needs."
+        chunk = ledger.drop(chunk, incomplete, MISSING_COVARIATES.name, description)
+        if config.groom.unobserved_levels == "drop":
+            self.chunks.append(chunk)
+        self.values.append(values[~incomplete] if incomplete.any() else values)
+        return chunk
+
+    def _values_of(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        config, covariates = self.config, self.covariates.derive(chunk)
         rows = chunk.assign(**covariates)
         self._require_columns(rows)
         values = rows[[name for name in dict.fromkeys([*_KEPT, *covariates]) if name in rows]]
@@ -80,13 +93,7 @@ class EventValues:
         if config.weight_column:
             # So far `captures` is 1 for an event with any catch, and a rule may have set it to 0.
             values["captures"] = rows[config.weight_column].where(values["captures"] > 0, 0.0)
-        incomplete = self._incomplete(values)
-        self._refuse_impossible_logs(values)
-        description = "Drop rows that lack a value which the model needs."
-        chunk = ledger.drop(chunk, incomplete, MISSING_COVARIATES.name, description)
-        self.chunks.append(chunk)
-        self.values.append(values[~incomplete])
-        return chunk
+        return values
 
     def _require_columns(self, rows: pd.DataFrame) -> None:
         needed = {use.column: use.key for use in self.config.column_uses}
@@ -208,7 +215,10 @@ class EventValues:
         if absent:
             finding = f"No row has {listing(absent, last='or')}."
             self.context.warn(ABSENT_IN_RULES, finding, "Check each.")
-        return self._with_levels(pd.concat(self.values))
+        give_back_memory(sum(map(len, self.values)))
+        events = joined(self.values.pop(0) for _ in range(len(self.values)))
+        give_back_memory(len(events))
+        return self._with_levels(events)
 
     def _with_levels(self, events: pd.DataFrame) -> pd.DataFrame:
         """Return the events with one spelling for each level, and with levels merged."""
@@ -253,7 +263,7 @@ def _in_one_spelling(labels: pd.Series) -> pd.Series:
     spellings: dict[str, str] = {}
     for label in written:
         spellings.setdefault(level_key(label), label)
-    return labels.map({label: spellings[level_key(label)] for label in written}).astype("str")
+    return as_categories(labels.map({label: spellings[level_key(label)] for label in written}))
 
 
 def _refuse_totals(events: pd.DataFrame, column: str, problems: Problems) -> None:
@@ -279,4 +289,4 @@ def _merged(labels: pd.Series, term: Term, key: str, problems: Problems) -> pd.S
                 cause = f"no row has the value '{value}'."
                 remedy = suggestion(value, present.values())
                 problems.add(f"{key}.merge.{level}", cause, remedy, "unknown_name")
-    return labels.map({label: level_of[folded] for folded, label in present.items()}).astype("str")
+    return as_categories(labels.map({label: level_of[folded] for folded, label in present.items()}))

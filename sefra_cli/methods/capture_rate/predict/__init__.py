@@ -11,7 +11,7 @@ from sefra_cli.core.phrases import amount, listing, number
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.core.tables import Column
 from sefra_cli.geo.lattice import cells_of, choose_lattice, with_centres
-from sefra_cli.grooming.tables import CELL_SIDES
+from sefra_cli.grooming.tables import CELL, POSITION
 from sefra_cli.grooming.vessels import described, fleet_of
 from sefra_cli.inputs.matching import meets
 from sefra_cli.maps.tables import CELL_FLEET
@@ -34,7 +34,9 @@ from sefra_cli.methods.capture_rate.results import (
 )
 from sefra_cli.methods.capture_rate.tables import SUMMED, TERM
 from sefra_cli.methods.capture_rate.weights import allowing_weights
+from sefra_cli.pipeline.compact import as_categories, give_back_memory, read_compact
 from sefra_cli.pipeline.context import Context
+from sefra_cli.pipeline.parquet import schema_and_length
 from sefra_cli.pipeline.threads import serial_algebra
 from sefra_cli.stats.predictive import WARN_BELOW, tail_probability
 from sefra_cli.stats.summaries import row_of, summarise
@@ -49,18 +51,22 @@ def preflight(context: Context[CaptureRateConfig]) -> None:
     events = _prepare(context)[0]
     if context.config.ratio.pooling:
         context.checks.append(pooling_check(stratify(events, context.config), context.config))
-    if "latitude" in events:
+    if _has_positions(context):
         # The map's cells need no fit, and the report's preflight reads them.
-        events = context.read(tables.EVENTS).loc[events.index]
-        _write_maps(context, events, np.zeros(len(events)), levels=[])
+        _write_maps(context, events, np.zeros(len(events)), groupings=[])
+
+
+def _has_positions(context: Context[CaptureRateConfig]) -> bool:
+    return "latitude" in schema_and_length(context.path_of(tables.EVENTS))[0].names
 
 
 def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.DataFrame, Layout]:
     """Return the events of the years to predict, all the records, and the rows of the results."""
     config, records = context.config, context.read(tables.RECORDS)
-    events = context.read(tables.EVENTS)
+    labels = ["fishing_year", "device", "mortality_rule", *config.result_columns]
+    events = read_compact(context, tables.EVENTS, ["record", *labels, *SUMMED])
     for name in config.result_bins:
-        events[name] = records[TERM + name].array[events["record"].to_numpy()]
+        events[name] = as_categories(records[TERM + name]).array[events["record"].to_numpy()]
     if years := config.predict.years:
         events = events[meets(events, "fishing_year", years, config.inputs.effort, "predict.years")]
         if events.empty:
@@ -74,6 +80,7 @@ def _prepare(context: Context[CaptureRateConfig]) -> tuple[pd.DataFrame, pd.Data
 def run(context: Context[CaptureRateConfig]) -> None:
     config, context = context.config, allowing_weights(context)
     events, records, layout = _prepare(context)
+    give_back_memory(len(events))
     with serial_algebra():
         posterior = Posterior(records, context.read(DRAWS), config)
         predictor = Predictor(posterior, layout, config.predict.mortality)
@@ -86,12 +93,9 @@ def run(context: Context[CaptureRateConfig]) -> None:
     by_record = pd.Series(predictor.mean_rate, layout.pieces["record"]).groupby(level=0).first()
     rate = by_record[layout.same_rate[events["record"]]].to_numpy()
     with_rates = events[["record", *SUMMED]].assign(rate=rate)
-    if "latitude" in events:
+    if _has_positions(context):
         groupings = [*config.breakdowns, config.grouping_columns(config.ratio.strata)]
-        levels = [events.groupby(by).ngroup() for by in groupings if by]
-        # A breakdown by bins of latitude has put its labels in that column.
-        events = context.read(tables.EVENTS).loc[events.index]
-        _write_maps(context, events, rate, levels, posterior)
+        _write_maps(context, events, rate, [by for by in groupings if by], posterior)
 
     for by in config.breakdowns:
         remedy = remedies.for_wrong_levels(config, by, posterior.terms)
@@ -217,25 +221,30 @@ def _write_maps(
     context: Context[CaptureRateConfig],
     events: pd.DataFrame,
     rate: np.ndarray,
-    levels: list[pd.Series],
+    groupings: list[list[str]],
     posterior: Posterior | None = None,
 ) -> None:
     """Write the map cells, and the vessels in each.
 
     `rate` is each event's expected captures per unit of effort.
-    Each of `levels` numbers the events by their row in one table of results.
+    Each of `groupings` has the columns that one table of results is given by.
     """
-    config = context.config
-    events = events.assign(expected_captures=events["effort"] * rate)
+    config, labelled = context.config, events
+    # Positions are read afresh, since a breakdown by bins of latitude has its labels there.
+    events = read_compact(context, tables.EVENTS, ["vessel", *CELL]).loc[labelled.index]
+    events[["record", "fishing_year", *SUMMED]] = labelled[["record", "fishing_year", *SUMMED]]
+    events["expected_captures"] = events["effort"] * rate
     events["fitted_captures"] = events["observed_effort"] * rate
-    unseen = events["expected_captures"] - events["fitted_captures"]
-    events["estimated_captures"] = events["captures"] + unseen
+    events["estimated_captures"] = events["captures"] + (
+        events["expected_captures"] - events["fitted_captures"]
+    )
     if config.maps.years == "current":
-        events = events[events["fishing_year"] == events["fishing_year"].max()]
-    position = events[["longitude", "latitude"]]
-    position = position.where(position.any(axis=1), axis=0)  # 0, 0 is no position
-    lattice = choose_lattice([position.join(events.filter(CELL_SIDES))], config.maps.cell_degrees)
-    events["cell"] = cells_of(lattice, position)
+        events = events[events["fishing_year"] == max(events["fishing_year"].unique())]
+    events.loc[~events[POSITION].any(axis=1), POSITION] = np.nan  # 0, 0 is no position
+    lattice = choose_lattice([events.filter(CELL)], config.maps.cell_degrees)
+    events["cell"] = cells_of(lattice, events)
+    events = events.drop(columns=CELL, errors="ignore")
+    give_back_memory(len(events))
     vessels: dict[str, int] = {}
     cells, fleet = events.groupby("cell"), fleet_of(events, events[["cell"]], vessels)
     table = cells[["effort", "observed_effort", "expected_captures", "estimated_captures"]].sum()
@@ -248,7 +257,9 @@ def _write_maps(
             rates = table.join(rates_by_cell(events, posterior, config))
         context.write(tables.RATES, described(rates, fleet, ["cell"], lattice))
     fleets, n_subtotals = [fleet.assign(subtotal=0)], 1
-    for level in levels:
+    for by in groupings:
+        give_back_memory(len(events))
+        level = labelled.groupby(by).ngroup()
         places = events[["cell"]].assign(subtotal=n_subtotals + level)
         fleets.append(fleet_of(events, places, vessels))
         n_subtotals += level.max() + 1

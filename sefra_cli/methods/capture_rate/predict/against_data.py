@@ -115,8 +115,9 @@ def thin_check(
     unobserved = events["effort"] - events["observed_effort"]
     amounts = events[["effort", "observed_effort", "captures"]]
     amounts = amounts.assign(estimate=events["captures"] + events["rate"] * unobserved)
-    levels = [records[TERM + name].iloc[events["record"]].set_axis(events.index) for name in names]
-    cells = amounts.groupby(levels).sum().rename_axis(names)
+    by_record = amounts.groupby(events["record"]).sum()
+    levels = [records[TERM + name].iloc[by_record.index] for name in names]
+    cells = by_record.groupby(levels).sum().rename_axis(names)
     total = cells.sum()
     thin_below = _THIN_COVERAGE * total["observed_effort"] / total["effort"]
 

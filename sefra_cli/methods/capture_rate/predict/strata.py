@@ -12,6 +12,7 @@ from sefra_cli.core.years import end_year
 from sefra_cli.methods.capture_rate.config import CaptureRateConfig
 from sefra_cli.methods.capture_rate.config.estimators import PoolingStep, Ratio
 from sefra_cli.methods.capture_rate.tables import SUMMED
+from sefra_cli.pipeline.compact import as_text
 
 POOLED_STRATA = CheckSpec("pooled_strata", "Thin strata of the ratio estimate")
 
@@ -66,7 +67,7 @@ def stratify(events: pd.DataFrame, config: CaptureRateConfig) -> Strata:
     is_observed = (events["observed_effort"] > 0).to_numpy()
     groups = events.assign(observed_events=is_observed).groupby(keys)
     table, of_event = groups[[*SUMMED, "observed_events"]].sum(), groups.ngroup().to_numpy()
-    table = table.reset_index()
+    table = as_text(table.reset_index())
     sizes = table[_SIZES].to_numpy(float)
 
     # A stratum's pool is the strata that are near it in years and share its labels.

@@ -16,6 +16,7 @@ from sefra_cli.methods.capture_rate.config.sections import Mortality
 from sefra_cli.methods.capture_rate.design import levels_in_order
 from sefra_cli.methods.capture_rate.posterior import Posterior, draw_by_record
 from sefra_cli.methods.capture_rate.tables import SUMMED
+from sefra_cli.pipeline.compact import as_text
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.families import draw_poisson
 from sefra_cli.stats.random import draw_prior, stream
@@ -49,6 +50,7 @@ def lay_out(events: pd.DataFrame, records: pd.DataFrame, config: CaptureRateConf
     events = events.assign(record=same_rate[events["record"]])
     cell_keys = [*names, "device", "mortality_rule"]
     pieces = events.groupby(["fishing_year", *cell_keys, "record"], as_index=False)[SUMMED].sum()
+    pieces = as_text(pieces)
     for name in ("effort", "observed_effort"):
         pieces[name] = to_eleven_figures(pieces[name].to_numpy())
     pieces["cell"] = pieces.groupby(cell_keys).ngroup()

@@ -15,6 +15,7 @@ from sefra_cli.methods.capture_rate.config.sections import Term
 from sefra_cli.methods.capture_rate.design import levels_in_order
 from sefra_cli.methods.capture_rate.report.published import Published
 from sefra_cli.methods.capture_rate.tables import EVENTS, SUMMED, TERM, position_columns
+from sefra_cli.pipeline.compact import read_compact
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.page import Section, paged
@@ -43,7 +44,8 @@ def coverage_sections(
             for column, values in _numbers_of(name, records, config).items():
                 edges, least = _edges(values), config.maps.min_vessels
                 if least and config.needs_position([column]):
-                    edges = with_enough_vessels(edges, values, context.read(EVENTS), least)
+                    events = read_compact(context, EVENTS, ["record", "vessel", "observed_effort"])
+                    edges = with_enough_vessels(edges, values, events, least)
                 if len(edges):
                     panels.setdefault(column, _by_range(records, values, edges))
                 else:

@@ -15,6 +15,7 @@ from sefra_cli.methods.catchability import checks, tables
 from sefra_cli.methods.catchability.config import CatchabilityConfig, Groom
 from sefra_cli.methods.catchability.groom.cells import place_events
 from sefra_cli.methods.catchability.units import NUMBERS
+from sefra_cli.pipeline.compact import write_compact
 from sefra_cli.pipeline.context import Context
 
 
@@ -36,31 +37,32 @@ def run(context: Context[CatchabilityConfig]) -> None:
     events = _fill_catches(context, events, ledger)
     checks.check_empty_hauls(context, events)
 
-    placed, is_outside = place_events(context, events)
-    events = ledger.drop(placed, is_outside, "outside_range", "Drop events outside `grid.area`.")
+    events, is_outside = place_events(context, events)
+    outside, shares = events[is_outside], _shares_in_range(events, is_outside)
+    events = ledger.drop(events, is_outside, "outside_range", "Drop events outside `grid.area`.")
     surveys = [name for name, gear in config.gears.items() if gear.survey]
     events = _trim(events, surveys, rules, ledger.of("fit"))
     if config.catch_unit is NUMBERS:
         # A count that is above 3 is at least 4, and the catches that round to it start at 3.5.
         is_whole = events["catch"] % 1 == 0
         events.loc[is_whole, "censored_at"] = np.floor(events["censored_at"]) + 0.5
-        checks.check_counts(context, events[events["is_fitted"] == 1])
+        checks.check_counts(context, events.loc[events["is_fitted"] == 1, ["gear", "catch"]])
     if not events["is_fitted"].any():
         cause = f"no gear has {rules.min_catches} catches with a position and an area."
         remedy = "Check the catch column, or lower this."
         raise refusal("groom.min_catches", cause, remedy, "missing_data")
 
     events = _fill_areas(context, events, ledger)
-    shares = _shares_in_range(placed, is_outside)
     scaled = {column: events[column][shares.index] * shares[column] for column in shares}
     why = "Count an event with no position as far as its gear's others are in `grid.area`."
     events = ledger.change(events, scaled, "share_in_range", why)
     checks.check_imputed(context, events, ledger.entry("imputed_gear_area")["rows_changed"])
     checks.check_dropped(context, checks.UNMATCHED_ROWS, of_no_gear, events)
-    checks.check_dropped(context, checks.OUTSIDE_RANGE, placed[is_outside], events)
+    checks.check_dropped(context, checks.OUTSIDE_RANGE, outside, events)
     checks.check_trimming(context)
-    checks.check_part_years(context, events[~events["gear"].isin(surveys)])
-    context.write(config.in_units(tables.EVENTS), events)
+    effort = events[["gear", "fishing_year", "month", "gear_area"]]
+    checks.check_part_years(context, effort[~events["gear"].isin(surveys)])
+    write_compact(context, config.in_units(tables.EVENTS), events)
     ledger.write()
 
 
@@ -104,53 +106,73 @@ def _shares_in_range(events: pd.DataFrame, is_outside: np.ndarray) -> pd.DataFra
 
     def share_by(*columns: str) -> pd.DataFrame:
         keys = [events[column] for column in columns]
-        return in_range.groupby(keys).transform("sum") / anywhere.groupby(keys).transform("sum")
+        shares = in_range.groupby(keys).sum() / anywhere.groupby(keys).sum()
+        return events.loc[~has_position, list(columns)].join(shares, list(columns))[shares.columns]
 
-    return share_by("gear", "fishing_year").fillna(share_by("gear")).fillna(1)[~has_position]
+    return share_by("gear", "fishing_year").fillna(share_by("gear")).fillna(1)
 
 
 def _trim(
     events: pd.DataFrame, surveys: Collection[str], rules: Groom, ledger: Ledger
 ) -> pd.DataFrame:
     """Return the events, marked by the steps of Edwards (2021, §2) that choose those to fit."""
-    why = "Leave out events with no gear area."
-    rows = ledger.drop(events, events["gear_area"].isna(), "missing_gear_area", why)
+    fitted = _Fitted(events, ledger)
+    gear, area, catch = events["gear"], events["gear_area"], events["catch"]
+    is_commercial = ~gear.isin(surveys)
+    fitted.leave_out(area.isna(), "missing_gear_area", "Leave out events with no gear area.")
     tail = (1 - rules.area_range) / 2
-    areas = rows.groupby("gear")["gear_area"]
-    least, most = areas.transform("quantile", tail), areas.transform("quantile", 1 - tail)
-    is_extreme = ~rows["gear_area"].between(least, most) & ~rows["gear"].isin(surveys)
+    is_usual = area.between(
+        *(area.groupby(gear).transform("quantile", q) for q in (tail, 1 - tail))
+    )
     why = f"Leave out commercial areas beyond their gear's central {percent(rules.area_range, 0)}."
-    rows = ledger.drop(rows, is_extreme, "extreme_gear_area", why)
+    fitted.leave_out(is_commercial & ~is_usual, "extreme_gear_area", why)
     why = "Leave out events with no position."
-    rows = ledger.drop(rows, rows["latitude"].isna(), "missing_position", why)
+    fitted.leave_out(events["latitude"].isna(), "missing_position", why)
     why = "Leave out events on land, or where a covariate has no value."
-    rows = ledger.drop(rows, rows["cell"] < 0, "on_land", why)
-    why = "Leave out events whose catch was not recorded."
-    rows = ledger.drop(rows, rows["catch"].isna(), "unobserved", why)
-    n_catches = (rows["catch"] > 0).groupby(rows["gear"]).transform("sum")
+    fitted.leave_out(events["cell"] < 0, "on_land", why)
+    fitted.leave_out(catch.isna(), "unobserved", "Leave out events whose catch was not recorded.")
+    n_catches = (fitted.is_kept & (catch > 0)).groupby(gear).transform("sum")
     why = f"Leave out gears with under {rules.min_catches} catches."
-    rows = ledger.drop(rows, n_catches < rules.min_catches, "poorly_sampled_gears", why)
+    fitted.leave_out(n_catches < rules.min_catches, "poorly_sampled_gears", why)
 
-    is_commercial = ~rows["gear"].isin(surveys)
-    catches = rows["catch"].where(rows["catch"] > 0).groupby(rows["gear"])
-    limit = catches.transform("quantile", rules.catch_quantile)
-    is_large = is_commercial & (rows["catch"] > limit)
-    ordinary = rows[is_commercial & ~is_large] if is_commercial.any() else rows
-    by_block = ordinary.groupby("block")["catch"].sum().sort_values(ascending=False, kind="stable")
+    is_commercial &= fitted.is_kept
+    catches = catch.where(fitted.is_kept & (catch > 0))
+    limit = catches.groupby(gear).transform("quantile", rules.catch_quantile)
+    is_large = is_commercial & (catch > limit)
+    is_ordinary = is_commercial & ~is_large if is_commercial.any() else fitted.is_kept
+    by_block = catch.groupby(events["block"].where(is_ordinary)).sum()
+    by_block = by_block.sort_values(ascending=False, kind="stable")
     is_main_block = by_block.cumsum() - by_block < rules.catch_share * by_block.sum()
-    is_low = ~rows["block"].isin(by_block.index[is_main_block]) & (rules.catch_share < 1)
+    is_low = ~events["block"].isin(by_block.index[is_main_block]) & (rules.catch_share < 1)
+    passes_trimming = fitted.is_kept & ~is_low & ~is_large
 
     large = f"commercial catches above their gear's {percent(rules.catch_quantile, 0)} quantile"
     if rules.large_catches == "drop":
-        rows = ledger.drop(rows, is_large, "large_catches", f"Leave out {large}.")
+        fitted.leave_out(is_large, "large_catches", f"Leave out {large}.")
     else:
         why = f"Of {large}, fit only that they are."
-        ledger.record_changes("large_catches", why, len(rows), is_large.sum())
+        ledger.record_changes("large_catches", why, fitted.is_kept.sum(), is_large.sum())
     if rules.low_catch_cells == "drop":
         why = f"Leave out the cells beyond those with {percent(rules.catch_share, 0)} of the catch."
-        rows = ledger.drop(rows, is_low[rows.index], "low_catch_cells", why)
+        fitted.leave_out(is_low, "low_catch_cells", why)
     return events.assign(
-        is_fitted=events.index.isin(rows.index).astype(np.int8),
-        censored_at=limit.where(is_large)[rows.index],
-        passes_trimming=events.index.isin(is_low.index[~is_low & ~is_large]).astype(np.int8),
+        is_fitted=fitted.is_kept.astype(np.int8),
+        censored_at=limit.where(is_large & fitted.is_kept),
+        passes_trimming=passes_trimming.astype(np.int8),
     )
+
+
+class _Fitted:
+    """Marks the events that are still to be fitted, so that no rule copies the whole table."""
+
+    def __init__(self, events: pd.DataFrame, ledger: Ledger) -> None:
+        self.events, self.ledger = events, ledger
+        self.is_kept = pd.Series(True, events.index)
+
+    def leave_out(self, is_unfit: pd.Series, rule: str, why: str) -> None:
+        lost, n_before = self.events[self.is_kept & is_unfit], int(self.is_kept.sum())
+        self.ledger.record(
+            rule, why, rows_in=n_before, rows_dropped=len(lost), rows_out=n_before - len(lost)
+        )
+        self.ledger.set_aside(lost, rule, why)
+        self.is_kept = self.is_kept & ~is_unfit

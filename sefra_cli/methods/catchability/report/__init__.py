@@ -26,6 +26,7 @@ from sefra_cli.methods.catchability.report.fit_sections import (
     predictive_section,
 )
 from sefra_cli.methods.catchability.units import NUMBERS, CatchUnit
+from sefra_cli.pipeline.compact import read_compact
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting import posterior_figures as posterior_figures
@@ -241,7 +242,8 @@ def public_finding(config: CatchabilityConfig, check: Check) -> str:
 def _withheld_blocks(context: Context[CatchabilityConfig], block_of: pd.Series) -> np.ndarray:
     """Return the blocks to withhold, with the empty ones, or a blank would mark a thin one."""
     min_vessels = context.config.maps.min_vessels
-    events = context.read(artefacts.EVENTS).query("is_fitted == 1")
+    events = read_compact(context, artefacts.EVENTS, ["gear", "cell", "vessel", "is_fitted"])
+    events = events[events["is_fitted"] == 1]
     blocks = np.unique(block_of)
     place = np.searchsorted(blocks, events["cell"].map(block_of))
     fleet = pd.DataFrame(
