@@ -61,7 +61,8 @@ priors:
   coefficients: normal(0, 5)  # the report's sd of 100 lets a level with no captures run off to 0
   year_sd: cauchy(0, 25) T[0, ]
   capture_shape: uniform_shrinkage(0.112)
-  # The default for vessel_shape is the report's: uniform shrinkage, at the captures per vessel.
+  # vessel_shape keeps its default: uniform shrinkage, at the mean captures per vessel and year.
+  # The report's prior has the mean captures per vessel.
 
 predict:
   breakdowns: [[target], [area]]
