@@ -13,7 +13,7 @@ from pathlib import Path
 import yaml
 from capture_rate_pacific import SETTINGS, cell_years
 
-MAX_RATIO, REPEATS = 5, 3
+MAX_RATIO, REPEATS = 5, 2
 SPECIES = "OLIVE RIDLEY TURTLE"
 GAM = """
 suppressMessages(library(mgcv))

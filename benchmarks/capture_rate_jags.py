@@ -6,7 +6,6 @@ vessel and year. Only the design matrix and the priors come from sefra.
 
 import json
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -93,8 +92,8 @@ def _program(model: Model) -> tuple[str, dict[str, np.ndarray]]:
 
 def run_jags(
     config_path: Path, run_dir: Path, folder: Path, burn_in: int, draws: int
-) -> tuple[pd.DataFrame, float]:
-    """The draws under sefra's labels, chain after chain, and the seconds that they took."""
+) -> pd.DataFrame:
+    """The draws under sefra's labels, chain after chain."""
     config, records = load_config(config_path)[1], sefra_cli.read_table(run_dir, "groom/records")
     design = build_design(records, config, list(config.model.terms))
     model = build_model(records, design, [], config)
@@ -124,7 +123,6 @@ def run_jags(
         subprocess.run(["Rscript", "-e", script], cwd=folder, check=True, capture_output=True)
         return pd.read_csv(folder / f"chain{number}.csv")
 
-    started = time.perf_counter()
     with ThreadPoolExecutor(AT_ONCE) as threads:
         table = pd.concat(threads.map(chain, range(1, CHAINS + 1)), ignore_index=True)
     names = {
@@ -133,4 +131,4 @@ def run_jags(
         for at, label in enumerate(each, 1)
     }
     table = table.rename(columns=names)
-    return table.assign(base_rate=np.exp(table["base_rate"])), time.perf_counter() - started
+    return table.assign(base_rate=np.exp(table["base_rate"]))

@@ -1,91 +1,61 @@
-"""The largest case of Edwards (2021), against a direct Stan model of a tenth: `make bench`."""
+"""The largest case of Edwards (2021), and ten times its events: `make bench`.
 
-import json
+Name `fit` or `scale` as an argument to run only that part.
+"""
+
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import yaml
-from measuring import CONFIGS, SEFRA, measure
+from measuring import CONFIGS, measure
+from tenfold import TIMES, is_within, run_sefra, scales
 
-MIN_RATIO, MAX_MEGABYTES = 1, 4000
-DIRECT = {"chains": 2, "warmup": 150, "draws": 150}
+MAX_R_HAT = 1.05
+DRAWS = 250  # a fifth of the example's, which is enough to measure the ESS for each second
 _SIMULATE = """
 import sys
 from pathlib import Path
 from tools.simulate.shelf import Shelf
 from sefra_cli.geo.grid import Grid
-Shelf(1, 255_000, 935, Grid("EPSG:4326", 177.6, -45, 0.2, 0.2, 24, 19)).write(Path(sys.argv[1]))
+folder, times = Path(sys.argv[1]), int(sys.argv[2])
+shelf = Shelf(1, 255_000 * times, 935 * times, Grid("EPSG:4326", 177.6, -45, 0.2, 0.2, 24, 19))
+shelf.fished.drop(columns="expected").to_parquet(folder / "simulated_events.parquet")
+shelf.write_depth(folder)
 """
 
 
-def direct(config_path: Path, run_dir: Path) -> tuple[float, float]:
-    """The least bulk ESS, and the seconds taken."""
-    import numpy as np
+def simulated_config(folder: Path, times: int) -> Path:
+    folder.mkdir()
+    measure([sys.executable, "-c", _SIMULATE, str(folder), str(times)])
+    text = (CONFIGS / "fish_exploitation.yaml").read_text()
+    text = text.replace("../sample_data/fish_exploitation/", "").replace(".csv.gz", ".parquet")
+    settings = yaml.safe_load(text)
+    settings["grid"]["area"] = {"west": 177.6, "east": 182.4, "south": -48.8, "north": -45}
+    settings["groom"] = {"area_range": 1}
+    (config := folder / "fish.yaml").write_text(yaml.safe_dump(settings))
+    return config
 
-    from sefra_cli.api import load_config, read_table
-    from sefra_cli.config.schema import Sampler
-    from sefra_cli.fitting.diagnostics import convergence_table
-    from sefra_cli.fitting.engine import Job, stan_program
-    from sefra_cli.fitting.fit import choose_engine
-    from sefra_cli.methods.catchability.model import Model
 
-    events, cells, pairs = (
-        read_table(run_dir, f"groom/{n}") for n in ("events", "cells", "neighbours")
+def converges(config: Path) -> bool:
+    _, _, result = run_sefra("fit", config, config.parent / "run", {"sampler.draws": DRAWS})
+    found = {each["name"]: each["value"] for each in result["checks"]}
+    seconds = result["stages"][-1]["seconds"]
+    print(
+        f"fit, with {DRAWS} draws a chain: {seconds:.0f} s; worst bulk ESS {found['ess_bulk']:.0f}"
     )
-    events = events.query("is_fitted == 1").sample(frac=0.1, random_state=1)
-    events = events.sort_values("catch", ascending=False)
-    years = sorted(events["fishing_year"].unique())
-    model = Model(load_config(config_path)[1], events, cells, pairs, years)
-    rows, caught = model.rows, events["catch"][events["catch"] > 0].to_numpy()
-    data = model.car.stan_data() | {
-        "n_events": len(rows),
-        "n_caught": len(caught),
-        "n_gears": len(model.gears),
-        "n_blocks": len(model.blocks),
-        "n_coefficients": model.n_coefficients,
-        "survey": model.gears.index("survey") + 1,
-        "design": np.hstack(
-            [model.cell_terms.to_numpy()[rows["cell"]], model.year_terms[rows["year"]]]
-        ),
-        "gear": rows["gear"].to_numpy() + 1,
-        "block_of": rows["block"].to_numpy() + 1,
-        "area": rows["gear_area"].to_numpy(),
-        "catch_kg": caught,
-    }
-    program = stan_program(str(Path(__file__).resolve().with_name("catchability_direct.stan")))
-    kept, started = ("coefficient", "effect", "efficiency", "encounter_rate"), time.perf_counter()
-    samples = choose_engine("auto").sample(Job(program, data, Sampler(**DIRECT), 1, kept, run_dir))
-    seconds = time.perf_counter() - started
-    chains = np.moveaxis(np.concatenate(list(samples.variables.values()), axis=-1), -1, 0)
-    return convergence_table({str(n): v for n, v in enumerate(chains)})["ess_bulk"].min(), seconds
+    return is_within("R-hat", found["r_hat"], MAX_R_HAT)
 
 
 def main() -> int:
+    parts, met = sys.argv[1:] or ["fit", "scale"], []
     with tempfile.TemporaryDirectory() as name:
-        run_dir = Path(name, "run")
-        measure([sys.executable, "-c", _SIMULATE, name])
-        text = (CONFIGS / "fish_exploitation.yaml").read_text()
-        settings = yaml.safe_load(text.replace("../sample_data/fish_exploitation/", ""))
-        settings["grid"]["area"] = {"west": 177.6, "east": 182.4, "south": -48.8, "north": -45}
-        settings["groom"] = {"area_range": 1}
-        (path := Path(name, "fish.yaml")).write_text(yaml.safe_dump(settings))
-        whole, megabytes, printed = measure(
-            [SEFRA, "run", str(path), "--json", "-q", "--run-dir", str(run_dir)]
-        )
-        result = json.loads(printed)
-        found = {each["name"]: each["value"] for each in result["checks"]}
-        (fitting,) = (each["seconds"] for each in result["stages"] if each["stage"] == "fit")
-        ess, seconds = direct(path, run_dir)
-    ratio = found["ess_bulk"] / fitting / (ess / seconds)
-    print(
-        f"all events: {fitting:.0f} s; bulk ESS {found['ess_bulk']:.0f}; R-hat {found['r_hat']:.3f}"
-    )
-    print(f"direct, on a tenth: {seconds:.0f} s; bulk ESS {ess:.0f}")
-    print(f"ESS per second ÷ the direct model's {ratio:7.1f}  at least {MIN_RATIO}")
-    print(f"whole run: {whole:.0f} s, MB {megabytes:7.0f}  limit {MAX_MEGABYTES}")
-    return int(ratio < MIN_RATIO or megabytes > MAX_MEGABYTES)
+        config = simulated_config(Path(name, "1"), 1)
+        if "fit" in parts:
+            met.append(converges(config))
+        if "scale" in parts:
+            met.append(scales(config, simulated_config(Path(name, str(TIMES)), TIMES)))
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -59,11 +59,9 @@ start <- sapply(1:2, function(a) unlist(lapply(split(seq_len(nrow(f)), f$track),
 model <- jags.model("walk.bug", data, n.adapt = 0, quiet = TRUE, inits = list(x = unname(start),
   precision = diag(2) / var(diff(start[, 1])), share = c(0.8, 0.4, 0.5, 0.5),
   .RNG.name = "base::Mersenne-Twister", .RNG.seed = {chain}))
-seconds <- system.time({{
-  adapt(model, {burn_in}, end.adaptation = TRUE, progress.bar = "none")
-  d <- jags.samples(model, c("x", "b", "persistence"), {draws}, {thin}, progress.bar = "none")
-}})[["elapsed"]]
-write.csv(data.frame(mean = apply(d$x, 1:2, mean), b = apply(d$b, 1, mean), seconds,
+adapt(model, {burn_in}, end.adaptation = TRUE, progress.bar = "none")
+d <- jags.samples(model, c("x", "b", "persistence"), {draws}, {thin}, progress.bar = "none")
+write.csv(data.frame(mean = apply(d$x, 1:2, mean), b = apply(d$b, 1, mean),
   sd = apply(d$x, 1:2, sd), persistence = mean(d$persistence[1, , ])), "chain{chain}.csv")
 """
 _BAM = """

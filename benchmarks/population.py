@@ -68,8 +68,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         few, many = (fit(Path(name, str(each)), each) for each in (1, 10))
         ratio = slowdown(Path(name, "1", "run"))
-    print(f"ESS per second ÷ bird by bird {ratio:7.1f}  at least {MIN_RATIO}")
-    print(f"ten times the birds           {many / few:7.2f}  limit {MAX_GROWTH}")
+    print(f"a gradient bird by bird ÷ ours {ratio:7.1f}  at least {MIN_RATIO}")
+    print(f"ten times the birds            {many / few:7.2f}  limit {MAX_GROWTH}")
     return int(ratio < MIN_RATIO or many / few > MAX_GROWTH)
 
 

@@ -136,6 +136,9 @@ class Shelf:
             "simulated_gears.csv": self.gears.iloc[:, 1:4].round(5).reset_index(names="gear"),
         }
         write_tables(folder, tables)
+        self.write_depth(folder)
+
+    def write_depth(self, folder: Path) -> None:
         depth = self.cells["depth"].reindex(range(self.grid.size)).to_numpy()
         write_geotiff(
             folder / "simulated_depth.tif", self.grid, {"depth": depth}, {"data": "simulated"}

@@ -57,7 +57,7 @@ def test_the_full_model_agrees_with_jags(record, tmp_path):
     project = project_of(tmp_path, tows(4, 1500), settings)
     project.run("fit")
     run_r("library(rjags)", tmp_path)
-    peer, _ = run_jags(project.config, project.run_dir, tmp_path, burn_in=500, draws=2500)
+    peer = run_jags(project.config, project.run_dir, tmp_path, burn_in=500, draws=2500)
     draws, gaps = project.table("fit/draws"), {}
     for label in peer.columns.drop(peer.filter(like="vessel_effect").columns):
         for level in (0.1, 0.5, 0.9):
