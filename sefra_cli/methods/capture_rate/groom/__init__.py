@@ -116,7 +116,8 @@ def _make_records(
     order = [*shared, *averaged, *SUMMED]
     if config.model.candidates:
         events["block"] = number_blocks(events, config)
-        events.drop(columns=WHERE_AND_WHEN, inplace=True)
+        for name in WHERE_AND_WHEN:
+            del events[name]
         order.append("block")
     groups = config.groom.tow_groups
     if groups:
