@@ -21,7 +21,7 @@ PYTHONS = ["3.11", "3.12", "3.13"]
 UV = [sys.executable, "-m", "uv", "--quiet"]
 # The folders of SEFRA_REFERENCE_DATA that hold the files which a user downloads.
 DOWNLOADS = ["pacific_longline", "at_sea_counts"]
-# At full length, the case studies take longer than all the other examples together.
+# For the case studies, which take minutes each at full length.
 SHORT_CHAINS = ["sampler.chains=2", "sampler.warmup=100", "sampler.draws=100"]
 
 
