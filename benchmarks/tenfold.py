@@ -2,6 +2,7 @@
 
 import json
 import resource
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,8 @@ def run_sefra(
 def scales(small: Path, large: Path) -> bool:
     """Return whether the `large` config keeps to the limits of memory and of growth in time."""
     settings = {f"sampler.{key}": value for key, value in _SHORT_CHAINS.items()}
+    print("The next two runs have short chains, so they are meant to fail the sampler's checks.")
+    sys.stdout.flush()
     seconds = []
     for config in (small, large):
         taken, megabytes, result = run_sefra("run", config, config.parent / "short", settings)
