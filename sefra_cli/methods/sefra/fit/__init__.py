@@ -13,7 +13,7 @@ from sefra_cli.methods.sefra.fit.predictive import check_predictions
 from sefra_cli.methods.sefra.fit.priors import check_priors, check_shifts
 from sefra_cli.methods.sefra.fit.records import Records, read_records, stan_model
 from sefra_cli.methods.sefra.fit.support import announce_size, check_groups, check_support
-from sefra_cli.methods.sefra.map_errors import map_multipliers, observed_overlap
+from sefra_cli.methods.sefra.map_errors import check_map_shift, map_multipliers, observed_overlap
 from sefra_cli.methods.sefra.model import Model
 from sefra_cli.methods.sefra.posterior import allocate, posterior_of, with_allocated
 from sefra_cli.pipeline.context import Context
@@ -69,6 +69,7 @@ def _check_fit(
         overlap = observed_overlap(rows, records.map_errors, draws)
         rng = stream(config.seed, "predictive checks", species)
         predictive, checks = check_predictions(rows, overlap, posterior, config.model, rng)
+        checks += check_map_shift(records.map_errors.get(species), draws)
         sensitivity, prior_check = check_priors(rows, model, draws)
         return predictive, sensitivity, [*checks, prior_check, *check_shifts(rows, model, draws)]
 
