@@ -138,7 +138,7 @@ def assess(truth, strata, links, draws, config, rng):
                 holds = printed[low] <= value[-CURRENT:].mean() <= printed[high]
                 result[f"printed {level}% {quantity}, {mode}"] = holds
     checks = check_predictions(
-        strata, strata["observed_overlap"].to_numpy(), posterior, Structure(), rng
+        strata, strata["observed_overlap"].to_numpy(), links, draws, Structure(), rng
     )[1]
     return result | {check.name: check.status for check in checks}
 

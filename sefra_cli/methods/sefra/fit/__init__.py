@@ -15,7 +15,7 @@ from sefra_cli.methods.sefra.fit.records import Records, read_records, stan_mode
 from sefra_cli.methods.sefra.fit.support import announce_size, check_groups, check_support
 from sefra_cli.methods.sefra.map_errors import check_map_shift, map_multipliers, observed_overlap
 from sefra_cli.methods.sefra.model import Model
-from sefra_cli.methods.sefra.posterior import allocate, posterior_of, with_allocated
+from sefra_cli.methods.sefra.posterior import allocate, with_allocated
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.threads import map_in_order
 from sefra_cli.stats.random import stream
@@ -65,10 +65,10 @@ def _check_fit(
 
     def check_species(species: str) -> tuple[pd.DataFrame, pd.DataFrame, list[Check]]:
         rows = counted[counted["species"] == species]
-        posterior = posterior_of(model.links.loc[rows.index], draws)
+        links = model.links.loc[rows.index]
         overlap = observed_overlap(rows, records.map_errors, draws)
         rng = stream(config.seed, "predictive checks", species)
-        predictive, checks = check_predictions(rows, overlap, posterior, config.model, rng)
+        predictive, checks = check_predictions(rows, overlap, links, draws, config.model, rng)
         checks += check_map_shift(records.map_errors.get(species), draws)
         sensitivity, prior_check = check_priors(rows, model, draws)
         return predictive, sensitivity, [*checks, prior_check, *check_shifts(rows, model, draws)]

@@ -1,9 +1,11 @@
 """Posterior predictive checks: could the fitted model have produced the observed captures?"""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sefra_cli.config.schema import ALL
 from sefra_cli.core.phrases import listing, number, p_value
@@ -11,8 +13,9 @@ from sefra_cli.core.results import Check, CheckSpec, Status
 from sefra_cli.core.years import end_year
 from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.methods.sefra.layout import STRATUM
-from sefra_cli.methods.sefra.posterior import Posterior, sum_by
+from sefra_cli.methods.sefra.posterior import posterior_of
 from sefra_cli.stats.predictive import WARN_BELOW, Scatter, scatter, tail_probability
+from sefra_cli.stats.sparse_counts import sparse_poisson
 from sefra_cli.stats.summaries import summarise
 
 CAPTURES_BY_YEAR = CheckSpec("captures_by_year", "Captures by year")
@@ -24,6 +27,7 @@ CAPTURES_BY_GROUP = CheckSpec("captures_by_group", "Captures by group")
 LIVE_CAPTURES = CheckSpec("live_captures", "Live captures by group")
 CAPTURES_BY_UNIT = CheckSpec("captures_by_unit", "Captures by population unit")
 
+_STRATA_AT_ONCE = 16  # few enough to stay in the processor's cache
 _FOR_A_UNIT = "Its population or its map may be wrong, or it may need its own `catchability_class`."
 _FOR_A_GROUP = "A shared catchability, or a prior on it, does not suit this group. Give it its own."
 _FOR_LIVE_CAPTURES = (
@@ -53,8 +57,10 @@ class _Counts:
 
     def summed_by(self, labels: pd.Series) -> "_Counts":
         """Return the sums within each label, in sorted order."""
+        codes, _ = pd.factorize(labels, sort=True)
+        members = sparse.csr_array((np.ones(len(codes), np.int64), (codes, np.arange(len(codes)))))
         arrays = self.observed, self.expected, self.replicated
-        return _Counts(*(sum_by(values, labels)[1] for values in arrays))
+        return _Counts(*((members @ values.T).T for values in arrays))
 
     def only(self, mask: pd.Series) -> "_Counts":
         keep = mask.to_numpy()
@@ -72,38 +78,51 @@ class _Counts:
         )
 
 
-def _replicate_captures(
-    caught: np.ndarray, overlap: np.ndarray, posterior: Posterior, rng: np.random.Generator
-) -> _Counts:
+def _replicate(
+    strata: pd.DataFrame,
+    overlap: np.ndarray,
+    links: pd.DataFrame,
+    draws: pd.DataFrame,
+    rng: np.random.Generator,
+) -> tuple[_Counts, _Counts]:
+    """Return the captures by stratum, and the live captures by fishery group."""
+    # The years of a group often have the same parameters, whose draws are then read only once.
+    alike = links.groupby(list(links.columns), sort=False, dropna=False)
+    posterior, column = posterior_of(alike.head(1), draws), alike.ngroup().to_numpy()
     rate, overlap = posterior.observable_captures(1.0), np.atleast_2d(overlap)
-    # Drawn as stratum × draw, which keeps each stratum's draws together in memory for the sums.
-    replicated = posterior.family.rearranged(np.transpose).draw(rate.T, overlap.T, rng).T
-    return _Counts(caught, rate * overlap, replicated)
+    shape = len(draws), len(strata)
+    expected, replicated = np.empty(shape, order="F"), np.empty(shape, np.int64, order="F")
+    for start in range(0, len(strata), _STRATA_AT_ONCE):
+        part = slice(start, start + _STRATA_AT_ONCE)
+        of_part = partial(np.take, indices=column[part], axis=0)
+        family = posterior.family.rearranged(np.transpose).rearranged(of_part)
+        its_rate, its_overlap = of_part(rate.T), overlap.T[part]  # stratum × draw
+        expected[:, part] = (its_rate * its_overlap).T
+        intensity = family.draw_intensity(its_rate, its_overlap, rng)
+        replicated[:, part] = sparse_poisson(intensity.T, rng)
+    live = strata["live_captures"].to_numpy()
+    caught = live + strata["dead_captures"].to_numpy()
 
-
-def _replicate_live_captures(
-    strata: pd.DataFrame, posterior: Posterior, rng: np.random.Generator
-) -> _Counts:
-    """Return the counts by fishery group. A species has one `p_live` in all strata of a group."""
-    by_group = strata.assign(place=np.arange(len(strata))).groupby("fishery_group")
-    live, dead = by_group[["live_captures", "dead_captures"]].sum().to_numpy(np.int64).T
-    caught, p_live = live + dead, posterior.p_live[:, by_group["place"].first()]
-    return _Counts(live, caught * p_live, rng.binomial(caught, p_live))
+    # A species has one p_live in all the strata of a group.
+    rows = pd.DataFrame({"live": live, "caught": caught, "column": column})
+    by_group = rows.groupby(strata["fishery_group"].to_numpy())
+    group_live, group_caught = by_group[["live", "caught"]].sum().to_numpy(np.int64).T
+    p_live = posterior.p_live[:, by_group["column"].first()]
+    alive = _Counts(group_live, group_caught * p_live, rng.binomial(group_caught, p_live))
+    return _Counts(caught, expected, replicated), alive
 
 
 def check_predictions(
     strata: pd.DataFrame,
     overlap: np.ndarray,
-    posterior: Posterior,
+    links: pd.DataFrame,
+    draws: pd.DataFrame,
     model: Structure,
     rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, list[Check]]:
     """Return the table of predictions for the strata of one species, and the checks on it."""
-    caught = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
+    captures, alive = _replicate(strata, overlap, links, draws, rng)
     remedy = _remedy_for_misfit(model)
-    captures = _replicate_captures(caught, overlap, posterior, rng)
-    alive = _replicate_live_captures(strata, posterior, rng)
-
     unit_checks, units = [], strata["population_unit"]
     if units.nunique() > 1:
         unit_table = captures.summed_by(units).table("captures", sorted(set(units)), ALL)
@@ -160,8 +179,9 @@ def _check_trend(captures: _Counts, strata: pd.DataFrame, remedy: str) -> Check:
     weight = pd.Series(captures.expected.mean(axis=0) + 1e-300, strata.index)
     sums = pd.DataFrame({"year": year * weight, "weight": weight}).groupby(strata["fishery_group"])
     totals = sums.transform("sum")
-    lateness = (year - totals["year"] / totals["weight"]).round(6).to_numpy()
-    excess = ((captures.observed - captures.replicated) * lateness).sum(axis=1)
+    # In whole millionths of a year, so that the sums are exact and a tie is a tie.
+    lateness = (1e6 * (year - totals["year"] / totals["weight"])).round().to_numpy()
+    excess = captures.observed @ lateness - np.einsum("ds,s->d", captures.replicated, lateness)
     probability = float(tail_probability(np.zeros(()), excess))
     finding = f"Within groups, captures show no drift from the model ({p_value(probability)})."
     if probability < WARN_BELOW:

@@ -99,7 +99,7 @@ def check_shifts(strata: pd.DataFrame, model: Model, draws: pd.DataFrame) -> lis
         return []
     moved = []
     for label in estimated:
-        parameter, median = model.parameters[label], draws[label].median()
+        parameter, median = model.parameters[label], np.median(draws[label].to_numpy())
         ends = prior_quantile(parameter.prior, special.ndtr([-MAX_SHIFT, 0, MAX_SHIFT]))
         low, centre, high = 1 / ends[::-1] if parameter.scale == "inverse" else ends
         if not low <= median <= high and abs(median / centre - 1) > _SMALL_CHANGE:
