@@ -68,7 +68,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed
-	missed=0; for each in sea_lion events seabirds closure capture_rate capture_rate_field distribution counts catchability population; do \
+	missed=0; for each in sea_lion events seabirds seabirds_plain closure capture_rate capture_rate_field distribution counts catchability population; do \
 	  PYTHONPATH=. $(BIN)/python benchmarks/$$each.py || missed=1; done; exit $$missed
 
 # Rewrites the pages that come from the schema.
