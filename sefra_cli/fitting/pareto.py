@@ -1,4 +1,4 @@
-"""Pareto-smoothed importance sampling (Vehtari et al. 2024).
+"""Pareto-smoothed importance sampling (Vehtari et al. 2017).
 
 ArviZ has this too, but it takes a second to import. The tests hold the two together.
 """

@@ -74,8 +74,8 @@ def test_smoothed_weights_agree_with_arviz(n_draws, spread):
 
         (weights,), (pareto_k,) = array_stats.psislw(-log_ratios)  # this one negates them
     ours, our_k = smoothed_log_weights(log_ratios[0])
-    # ArviZ 1.x rounds the length of the tail down, where 0.23 rounds it up.
-    tolerance = 1e-9 if _is_legacy() else 0.05
+    # ArviZ 1.x differs a little from 0.23 where the length of the tail is not a whole number.
+    tolerance = 1e-9 if _is_legacy() else 0.005
     assert our_k == pytest.approx(pareto_k, abs=tolerance)
     assert ours == pytest.approx(weights, abs=2 * tolerance)
 
