@@ -9,7 +9,12 @@ from sefra_cli.methods.sefra import tables
 CLOSURE_FILE = "closure.geojson"
 _COST = (
     Column("cost", "number", "The effort or value closed. Null if effort units differ.", "a year"),
-    Column("cost_share", "number", "Its share of all; over several effort units, the mean share."),
+    Column(
+        "cost_share",
+        "number",
+        "Its share of the total of all fishery groups, even those that stay open. "
+        "With several effort units, the mean of their shares.",
+    ),
 )
 CLOSURE_CELLS = Artefact(
     "risk",
@@ -36,6 +41,11 @@ CLOSURE_CURVE = Artefact(
         ),
         Column("places", "count", "The cells closed, each counted once for each of its months."),
         *_COST,
+        Column(
+            "own_cost_share",
+            "number",
+            "As `cost_share`, but of the total of the groups to which the closure applies.",
+        ),
         Column("cost_unit", "text", "The effort unit, or the column of values."),
         Column("p_exceeds_limit", "number", "The highest probability that risk exceeds the limit."),
         Column("population", "text", "The species or population unit that has it."),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sefra_cli.core.phrases import number
 from tests.maps.fishery import FRAME, SLOPE, caught, events_on, spatial_project
 from tests.support import check_named, refusal_of
 
@@ -118,6 +119,9 @@ def test_the_report_shows_no_closed_cell_with_few_vessels(fitted, monkeypatch):
     assert project.table("risk/closure_cells")["vessels"].min() >= 5
     whole = (project.run_dir / "risk" / "closure.geojson").read_text()
     assert json.loads((report / "maps" / "closure.geojson").read_text()) == json.loads(whole)
+    closing(project, REMOVED | {"by_month": False}, "report")
+    assert drawn[-1].title == "Closed all year"
+    assert "Months closed" not in (report / "figures" / "closure_map.svg").read_text()
 
 
 @pytest.mark.slow
@@ -214,3 +218,19 @@ def test_a_bad_closure_is_refused_before_the_fit(tmp_path, settings, said):
     project.set({"cheapest_closure": REMOVED})
     project.set(settings)
     assert said in refusal_of(project)
+
+
+def test_a_closure_of_some_groups_gives_their_own_share_and_names_each_total(fitted):
+    project = fitted[0]
+    closing(project, REMOVED | {"risk_limit": 100})
+    limit = 0.9 * float(project.table("risk/closure_risk").set_index("quantity")["q95"]["risk"])
+    _, said = closing(project, REMOVED | {"fishery_groups": ["TRAWL"], "risk_limit": limit})
+    point = project.table("risk/closure_curve").iloc[-1]
+    events = project.table("groom/events")
+    yearly = events[events["fishing_year"].astype(str) > "2015"].groupby("fishery_group")["effort"]
+    effort = yearly.sum() / 2
+    own, of_all = point["cost"] / effort["TRAWL"], point["cost"] / effort.sum()
+    assert 0 < of_all < own
+    assert list(point[["own_cost_share", "cost_share"]]) == pytest.approx([own, of_all])
+    assert f"hold {number(100 * own)}% of the effort of TRAWL (about" in said
+    assert f"That is {number(100 * of_all)}% of the effort of all fishery groups." in said

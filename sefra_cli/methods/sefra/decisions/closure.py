@@ -78,12 +78,14 @@ class ClosureAnalysis:
             if not cost.any():
                 cause = "every value in the current years is 0."
                 raise refusal("groom.value_column", cause, "Name another column.", "missing_data")
-        # Hooks and tows cannot be added, so each unit's whole effort counts the same.
-        n_units = len(np.unique(units))
-        self.cost_unit = str(units[0]) if n_units == 1 else None
+        self.cost_unit = str(units[0]) if len(np.unique(units)) == 1 else None
+        is_own = is_bound(self.settings.fishery_groups, self.layout)[rows["group"]]
+        self.has_open_groups = not is_own.all()
+        self.n_own_units = len(np.unique(units[is_own]))
         return rows.assign(
             cost=cost / len(self.layout.current_years) if self.cost_unit else np.nan,
-            cost_share=cost / cost.groupby(units).transform("sum") / n_units,
+            cost_share=_shares(cost, units),
+            own_cost_share=_shares(cost[is_own], units[is_own]),
         )
 
     def _closable(self, rows: pd.DataFrame, fleet: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -92,7 +94,8 @@ class ClosureAnalysis:
         if not self.settings.by_month:
             rows, fleet = rows.assign(month=ALL_YEAR), fleet.assign(month=ALL_YEAR)
         is_of_bound_group = binds[rows["group"]]
-        cells = rows[is_of_bound_group].groupby(_PLACE)[["cost", "cost_share"]].sum(min_count=1)
+        costs = ["cost", "cost_share", "own_cost_share"]
+        cells = rows[is_of_bound_group].groupby(_PLACE)[costs].sum(min_count=1)
         cells["vessels"] = count_vessels(fleet[binds[fleet["group"]]], _PLACE)
         cells = cells[cells["vessels"] >= self.settings.min_vessels]
         place = cells.index.get_indexer(pd.MultiIndex.from_frame(rows[_PLACE]))
@@ -119,7 +122,7 @@ class ClosureAnalysis:
             results = self._results(search.nothing, CURRENT)
             if closed is not None and closed.any():
                 results = pd.concat([results, self._results(closed, "closure")], ignore_index=True)
-                self._write_cells(self.cells[closed])
+                self._write_cells(self.cells[closed].drop(columns="own_cost_share"))
             at_best = _worst(search.without_closable_effort())
         context.write(tables.CLOSURE_CURVE, curve)
         context.write(tables.CLOSURE_RISK, results)
@@ -130,6 +133,8 @@ class ClosureAnalysis:
             beyond_reach=(at_best.population.name, _probability(at_best)),
             overhanging=0 if closed is None else self._share_overhanging(closed),
             unit_chances={} if closed is None else self._unit_chances(closed),
+            has_open_groups=self.has_open_groups,
+            n_own_units=self.n_own_units,
         )
         answer, checks = closure_answer.answer(settings, self.layout, curve, results, facts)
         answer.sentences += caution + closure_answer.on_few_records(settings, self.few_records)
@@ -174,6 +179,7 @@ class ClosureAnalysis:
                     "places": closed.sum(),
                     "cost": self.cells["cost"][closed].sum() if self.cost_unit else np.nan,
                     "cost_share": self.places.cost @ closed,
+                    "own_cost_share": self.cells["own_cost_share"][closed].sum(),
                     "p_exceeds_limit": worst.scenario_probability,
                     "population": worst.population.name,
                     "median_risk": np.median(worst.scenario_risk),
@@ -189,6 +195,11 @@ class ClosureAnalysis:
             )
             parts.append(table.assign(species=rates.species, scenario=name))
         return pd.concat(parts, ignore_index=True)
+
+
+def _shares(cost: pd.Series, units: np.ndarray) -> pd.Series:
+    """Return each row's share. Hooks and tows cannot be added, so each unit counts the same."""
+    return cost / cost.groupby(units).transform("sum") / len(np.unique(units))
 
 
 def _has_few_records(population: Population, record_limits: pd.DataFrame) -> bool:

@@ -34,22 +34,30 @@ class Facts:
     beyond_reach: tuple[str, float]  # who fares worst with all closable effort removed, and how
     overhanging: float  # the share of what is closed whose grid cell or area is cut by a map cell
     unit_chances: dict[str, float]  # of a risk above the limit, with the closure
+    has_open_groups: bool  # the closure does not apply to every fishery group
+    n_own_units: int  # the units of cost among the groups to which it applies
 
 
 def chance_in_symbols(settings: CheapestClosure) -> str:
     return f"P(risk > {settings.risk_limit:g})"
 
 
-def _cost_in_words(point: pd.Series, settings: CheapestClosure) -> str:
+def _cost_in_words(point: pd.Series, settings: CheapestClosure, facts: Facts) -> str:
     """Write what is closed. A value is given only as a share, since it may be of few vessels."""
-    closed = f"{number(100 * point['cost_share'])}% of the"
-    if settings.cost == "value":
-        return f"{closed} {point['cost_unit']}"
-    if pd.isna(point["cost_unit"]):
-        return f"{closed} effort, as a mean over its units"
-    # The whole figure, less the cells on the report's maps, would give those that are withheld.
-    rounded = float(f"{point['cost']:.2g}")
-    return f"{closed} effort (about {number(rounded)} {point['cost_unit']} a year)"
+    has_one_unit = pd.notna(point["cost_unit"])
+    cost = point["cost_unit"] if settings.cost == "value" else "effort"
+    as_mean, amount = ", as a mean over the effort units", ""
+    if settings.cost == "effort" and has_one_unit:
+        # The whole figure, less the cells on the report's maps, would give those that are withheld.
+        rounded = float(f"{point['cost']:.2g}")
+        amount = f" (about {number(rounded)} {point['cost_unit']} a year)"
+    of_all = f"{number(100 * point['cost_share'])}% of the {cost} of all fishery groups"
+    of_all += "" if has_one_unit else as_mean
+    if not facts.has_open_groups:
+        return f"These cells hold {of_all}{amount}."
+    own = f"{number(100 * point['own_cost_share'])}% of the {cost}"
+    own += f" of {listing(settings.fishery_groups)}{as_mean if facts.n_own_units > 1 else ''}"
+    return f"These cells hold {own}{amount}. That is {of_all}."
 
 
 def answer(
@@ -110,7 +118,7 @@ def _on_closure(settings: CheapestClosure, point: pd.Series, facts: Facts) -> It
     whom = f" to {listing(settings.fishery_groups)}" if settings.fishery_groups else ""
     yield (
         f"It is met by closing {cells}{whom}, {when}, with the effort {settings.effort}. "
-        f"They hold {_cost_in_words(point, settings)}. The cells are in `risk/{CLOSURE_FILE}`."
+        f"{_cost_in_words(point, settings, facts)} The cells are in `risk/{CLOSURE_FILE}`."
     )
     if point["outcome"] == "cheapest":
         yield "No closure of these cells is cheaper: every cheaper one was tried."

@@ -2,10 +2,14 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure as Drawing
 
-from sefra_cli.core.phrases import count, number, percent, probability
+from sefra_cli.core.phrases import count, listing, number, percent, probability
+from sefra_cli.geo.grid import Grid
 from sefra_cli.geo.lattice import as_raster
 from sefra_cli.maps.export import on_whole_grid
 from sefra_cli.methods.sefra import closure_tables as artefacts
@@ -17,7 +21,7 @@ from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
 from sefra_cli.reporting.confidentiality import strata
 from sefra_cli.reporting.confidentiality.cells import has_enough_vessels
-from sefra_cli.reporting.maps import Panel, draw_maps, padded
+from sefra_cli.reporting.maps import Panel, Sketch, draw_maps, padded
 from sefra_cli.reporting.page import Block, Figure, Section, Table
 from sefra_cli.reporting.sections import Tables
 from sefra_cli.stats.tables import summary_columns
@@ -38,7 +42,7 @@ def published_tables(context: Context[SefraConfig]) -> Tables:
     assert config.cheapest_closure
     curve, results = map(context.read, (artefacts.CLOSURE_CURVE, artefacts.CLOSURE_RISK))
     if config.maps.min_vessels:
-        curve = strata.rounded(curve, ["cost", "cost_share", "median_risk"])
+        curve = strata.rounded(curve, ["cost", "cost_share", "own_cost_share", "median_risk"])
         results = strata.rounded(results, [column.name for column in summary_columns("")])
         if config.cheapest_closure.cost == "value":
             curve["cost"] = float("nan")
@@ -52,6 +56,7 @@ def closure_section(context: Context[SefraConfig]) -> Section:
     if curve["cost_share"].max() > 0:
         caption = (
             f"The cheapest closure found for each target, with the effort {settings.effort}. "
+            f"The cost is a share of the {settings.cost} of {_closed_groups(settings)}. "
             "The dashed line is the chosen target. Each point is a closure of its own."
         )
         blocks.append(Figure("closure_curve", caption, partial(_draw_curve, curve, settings)))
@@ -61,29 +66,45 @@ def closure_section(context: Context[SefraConfig]) -> Section:
     return Section("Cost against risk", blocks)
 
 
+def _closed_groups(settings: CheapestClosure) -> str:
+    return listing(settings.fishery_groups) or "all fishery groups"
+
+
 def _draw_curve(curve: pd.DataFrame, settings: CheapestClosure) -> Drawing:
     points = curve.dropna(subset="cost_share")
     # Exact points would give the effort of the few places by which two closures differ.
-    closed = 100 * strata.rounded(points, ["cost_share"])["cost_share"]
+    closed = 100 * strata.rounded(points, ["own_cost_share"])["own_cost_share"]
     figure, (panel,) = figures.panels(1, 1, 2.2)
     panel.axhline(100 * settings.max_probability, color=figures.INK, lw=0.7, ls="--")
     panel.plot(closed, 100 * points["p_exceeds_limit"], "o-", color=figures.BLUE, clip_on=False)
-    panel.set(xlabel=f"% of the {settings.cost} closed", xlim=(0, None), ylim=(0, None))
+    whose = "the closed groups" if settings.fishery_groups else "all fishery groups"
+    panel.set(
+        xlabel=f"Closed, as % of the {settings.cost} of {whose}", xlim=(0, None), ylim=(0, None)
+    )
     panel.set_ylabel(f"Highest {chance_in_symbols(settings)}, %")
     return figure
 
 
 def _curve_table(curve: pd.DataFrame, settings: CheapestClosure) -> Table:
+    shares = {"cost_share": "Share of all groups"}
+    caption = f"The cost of each target: the {settings.cost} that is closed, as a share of the "
+    if settings.fishery_groups:
+        shares = {"own_cost_share": "Share of the closed groups"} | shares
+        caption += f"{settings.cost} of the closed groups ({_closed_groups(settings)}), and of the "
+    caption += f"{settings.cost} of all fishery groups."
+    if curve["cost_unit"].isna().all():
+        caption += " Where groups have different effort units, a share is the mean over the units."
+    header = ["Target", "Result", *shares.values(), "Most at risk"]
+    header += [chance_in_symbols(settings), "Its median risk"]
     rows = []
     for _, point in curve.iterrows():
-        row = [percent(point["max_probability"]), _OUTCOMES[point["outcome"]], "", "", "", ""]
+        row = [percent(point["max_probability"]), _OUTCOMES[point["outcome"]]]
         if not pd.isna(point["cost_share"]):
-            cost = f"{number(100 * point['cost_share'])}% of the {settings.cost}"
+            row += [f"{number(100 * point[share])}%" for share in shares]
             chance = probability(point["p_exceeds_limit"])
-            row[2:] = cost, point["population"], chance, number(point["median_risk"])
-        rows.append(row)
-    header = ["Target", "Result", "Closed", "Most at risk", chance_in_symbols(settings)]
-    return Table("The cost of each target.", [*header, "Its median risk"], rows, text_columns=4)
+            row += [point["population"], chance, number(point["median_risk"])]
+        rows.append(row + [""] * (len(header) - len(row)))
+    return Table(caption, header, rows, text_columns=len(header) - 2)
 
 
 def _cells(context: Context[SefraConfig], cells: pd.DataFrame) -> list[Block]:
@@ -114,8 +135,21 @@ def _cells(context: Context[SefraConfig], cells: pd.DataFrame) -> list[Block]:
     ].sum()
     grid, place = as_raster(by_cell)
     months = on_whole_grid(grid, place, by_cell["months"].to_numpy(float))
-    panel = Panel("The closure", "Months closed", grid, months, padded(grid.bounds), 12)
+    bounds = padded(grid.bounds)
+    panel: Panel | Sketch = Panel("The closure", "Months closed", grid, months, bounds, 12)
+    if (by_cell["months"] == 12).all():
+        panel = Sketch("Closed all year", bounds, partial(_fill_cells, grid, months))
     caption = (
         "The closed cells." if len(shown) == len(cells) else "The closed cells that may be shown."
     )
     return [Figure("closure_map", caption, partial(draw_maps, [panel])), note]
+
+
+def _fill_cells(grid: Grid, months: np.ndarray, axis: Axes) -> None:
+    west, south, east, north = grid.bounds
+    axis.imshow(
+        months.reshape(grid.rows, grid.columns),
+        ListedColormap([figures.VERMILION]),
+        extent=(west, east, south, north),
+        interpolation="none",
+    )
