@@ -12,12 +12,14 @@ if TYPE_CHECKING:
         compare,
         draft,
         examples,
+        export_table,
         init,
         load_fit,
         read_table,
         run,
         schema,
         status,
+        table_names,
         validate,
     )
 
@@ -28,12 +30,14 @@ __all__ = [
     "compare",
     "draft",
     "examples",
+    "export_table",
     "init",
     "load_fit",
     "read_table",
     "run",
     "schema",
     "status",
+    "table_names",
     "validate",
 ]
 

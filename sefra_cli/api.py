@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 from sefra_cli.config.layers import Overrides, as_texts, banner_of, changes_of, merge, read_layers
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.validation import locate, validated
-from sefra_cli.core.errors import InputError, Problems, refusal
+from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.core.phrases import suggestion
 from sefra_cli.core.results import (
     CheckedInputs,
     Comparison,
     RunResult,
     RunStatus,
+    verdict_of,
 )
 from sefra_cli.core.stages import VALIDATE
 from sefra_cli.example_projects import examples, init
@@ -40,12 +41,14 @@ __all__ = [
     "compare",
     "draft",
     "examples",
+    "export_table",
     "init",
     "load_fit",
     "read_table",
     "run",
     "schema",
     "status",
+    "table_names",
     "validate",
 ]
 
@@ -167,6 +170,43 @@ def read_table(run_dir: PathLike, name: str) -> "pd.DataFrame":
     return StoredRun(Path(run_dir)).table(name)
 
 
+def table_names(run_dir: PathLike) -> list[str]:
+    """Return the names that `read_table` and `export_table` take for this run."""
+    return _stored_run(Path(run_dir)).tables
+
+
+def export_table(run_dir: PathLike, name: str, to: PathLike | None = None) -> Path:
+    """Write one artefact as CSV, `to` a file that does not exist yet, and return that file.
+
+    Nothing is withheld, so the rows are as confidential as the input files.
+    """
+    from sefra_cli.reporting.csv_files import write_csv
+
+    run = _stored_run(Path(run_dir))
+    table = read_table(run_dir, name)
+    # As in the report's own CSV files, these labels stay with the rows.
+    if run.manifest.simulated:
+        table = table.assign(data="simulated")
+    if verdict_of(run.checks) == "fail":
+        table = table.assign(verdict="failed its checks")
+    path = Path(to or f"{name.removesuffix('.parquet').replace('/', '_')}.csv")
+    with file_errors(path):
+        if path.exists() or path.is_symlink():
+            remedy = "Delete it, or name another file with --to."
+            raise refusal(path, "this would be overwritten.", remedy, "would_overwrite")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(table, path)
+    return path
+
+
+def _stored_run(folder: Path) -> StoredRun:
+    run = StoredRun(folder)
+    if not run.manifest.stages:
+        cause = "this is not a run directory."
+        raise refusal(folder, cause, "Name one such as runs/NAME.", "bad_run")
+    return run
+
+
 def compare(run_dirs: Sequence[PathLike]) -> Comparison:
     """Finished runs side by side, with LOO for those that were fitted to the same data."""
     from sefra_cli.reporting.comparison import compare_runs
@@ -175,14 +215,11 @@ def compare(run_dirs: Sequence[PathLike]) -> Comparison:
     if len(folders) < 2:
         cause = "this needs two or more different run directories."
         raise refusal("compare", cause, "Name them.", "usage")
-    for folder in folders:
-        if not StoredRun(folder).manifest.stages:
-            cause = "this is not a run directory."
-            raise refusal(folder, cause, "Name one such as runs/NAME.", "bad_run")
+    runs = list(map(_stored_run, folders))
     named = {folder.name or str(folder): folder for folder in folders}
     if len(named) < len(folders):
         named = {str(folder): folder for folder in folders}
-    method = method_named(StoredRun(folders[0]).manifest.method)
+    method = method_named(runs[0].manifest.method)
     return compare_runs(method, named, with_loo=True, load=load_config)
 
 

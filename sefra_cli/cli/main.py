@@ -106,7 +106,7 @@ def check(config: str, run_dir: str, overrides: list[str], quiet: bool, as_json:
     with session(quiet, as_json) as terminal:
         with terminal.progress() as listener:
             result = sefra_cli.check(config, overrides=overrides, listener=listener)
-        terminal.show_check(result)
+        terminal.show_check(result, config)
 
 
 @main.command()
@@ -177,6 +177,28 @@ def compare(run_dirs: tuple[str, ...], quiet: bool, as_json: bool) -> None:
         terminal.show_comparison(comparison)
     if any(run.verdict == "fail" for run in comparison.runs):
         raise SystemExit(EXIT_FAILED_CHECKS)
+
+
+@main.command()
+@click.argument("run_dir", type=click.Path())
+@click.argument("name", required=False)
+@click.option(
+    "--to", type=click.Path(), metavar="FILE", help="The CSV file. [default: STAGE_TABLE.csv]"
+)
+@_QUIET
+@_JSON
+def table(run_dir: str, name: str | None, to: str | None, quiet: bool, as_json: bool) -> None:
+    """List a run's tables, or write one as CSV.
+
+    NAME is such as groom/changes. Nothing is withheld, so the rows are confidential.
+    """
+    if to and not name:
+        raise click.UsageError("Give the NAME of the table to write.")
+    with session(quiet, as_json) as terminal:
+        if name:
+            terminal.show_exported(sefra_cli.export_table(run_dir, name, to))
+        else:
+            terminal.show_tables(sefra_cli.table_names(run_dir))
 
 
 @main.command()

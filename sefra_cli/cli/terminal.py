@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import shlex
 import sys
 import time
@@ -198,6 +199,7 @@ class Terminal:
             which = "every stage" if result.report else result.stages[-1].stage
             self.err.print(f"Nothing to do: {which} is up to date.", style="dim")
         self._show_warnings(result.checks)
+        self._show_how_to_open(result.checks, str(result.run_dir))
         if result.out_of_date and not self.quiet:
             text = f"The files of {listing(result.out_of_date)} are from before this change."
             command = VALIDATE if result.out_of_date == [VALIDATE] else "run"
@@ -221,9 +223,11 @@ class Terminal:
         place = f"Report:  {result.report}" if result.report else f"Results: {result.run_dir}"
         self.out.print(place, soft_wrap=True)
 
-    def show_check(self, result: CheckedInputs) -> None:
+    def show_check(self, result: CheckedInputs, config: str) -> None:
         self._show_inputs(result.inputs)
         self._show_warnings(result.checks)
+        first = f"`sefra check` writes no tables, but `sefra groom {shlex.quote(config)}` does. "
+        self._show_how_to_open(result.checks, f"runs/{result.name}", first)
         if self.as_json:
             self.show_json(result.model_dump(mode="json") | {"problems": []})
         else:
@@ -289,6 +293,30 @@ class Terminal:
             f"{count(len(draft.blanks), 'blank')}. Next:"
         )
         self.out.print(f"  sefra check {shlex.quote(str(draft.config))}", soft_wrap=True)
+
+    def show_tables(self, names: list[str]) -> None:
+        if self.as_json:
+            self.show_json({"tables": names})
+            return
+        for name in names:
+            self.out.print(_printable(name), soft_wrap=True)
+
+    def show_exported(self, file: Path) -> None:
+        if not self.quiet:
+            text = "The rows of a run's tables are as confidential as your input files."
+            self._show_message("note", "cyan", text, "Only the folder report/ is made to share.")
+        if self.as_json:
+            self.show_json({"file": str(file)})
+        else:
+            self.out.print(f"Wrote {_printable(str(file))}.", soft_wrap=True)
+
+    def _show_how_to_open(self, checks: list[Check], run_dir: str, first: str = "") -> None:
+        """Say how to open a table, if a warning names one."""
+        remedies = " ".join(check.remedy for check in checks if check.status != "pass")
+        if not self.quiet and (named := re.search(r"(\w+/\w+)\.parquet", remedies)):
+            command = f"sefra table {shlex.quote(run_dir)} {named[1]}"
+            text = f"{first}To get a table as CSV, use a command such as `{command}`."
+            self.err.print(_printable(text), style="dim", soft_wrap=True)
 
     def _show_message(self, label: str, style: str, text: str, remedy: str) -> None:
         lines = "\n".join(map(_printable, text.split("\n")))  # a compiler's message has several

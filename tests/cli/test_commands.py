@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -246,3 +247,20 @@ def test_a_piped_run_is_clean_and_an_idle_one_imports_nothing_heavy(project, mon
     assert re.findall(rb"[\x00-\x09\x0b-\x1f]", everything.replace(b"\r\n", b"\n")) == []
     assert heavy_imports(project, "run", "seal.yaml") == set()
     assert heavy_imports(project, "status", "seal.yaml") == set()
+
+
+def test_a_table_that_a_warning_names_can_be_written_as_csv(sefra, project):
+    project.set({"fishery_groups": {"NET": {}}, "groom.unmatched_rows": "drop"})
+    project.set({"fishery_groups.NET.where": {"fishery_group": "NET"}})
+    command = "sefra table runs/seal groom/set_aside"
+    assert command in sefra("check", "seal.yaml").stderr
+    assert "not a run directory" in sefra("table", "runs/seal", code=2).stderr
+    assert command in sefra("groom", "seal.yaml").stderr.replace("\\", "/").replace("'", "")
+    assert "groom/set_aside" in sefra("table", "runs/seal").stdout.split()
+    assert "confidential" in sefra(*command.split()[1:]).stderr
+    written = pd.read_csv("groom_set_aside.csv")
+    stored = sefra_cli.read_table("runs/seal", "groom/set_aside")
+    assert list(written["source_line"]) == list(stored["source_line"]) != []
+    assert list(written) == [*stored, "data"]
+    assert "would be overwritten" in sefra(*command.split()[1:], code=2).stderr
+    assert "groom/changes" in sefra("table", "runs/seal", "groom/chnges", code=2).stderr
