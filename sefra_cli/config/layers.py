@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sefra_cli.config.prior_summaries import is_whole_summary
 from sefra_cli.config.schema import existing_file, explain_error
 from sefra_cli.config.yaml_file import Text, parse_yaml, read_yaml
 from sefra_cli.core.errors import Problems, refusal
@@ -28,7 +29,21 @@ _COSMETIC_KEYS = {
 }
 # The methods read these themselves.
 _BUILT_IN_LAYOUTS = ("summed", "events", "movebank", "wildlife_computers")
+_IN_PLACE_OF_A_PRIOR = {"path", "run", "breeding_pairs", "lambda_max", "age_at_first_breeding"}
 Overrides = Sequence[str] | Mapping[str, Any]
+
+
+class _Banner(str):
+    """A `variant_of` that sefra wrote. It keeps its parts, so that a later layer can revise it."""
+
+    base: str
+    changes: list[str]
+
+    @classmethod
+    def of(cls, base: str, changes: list[str]) -> "_Banner":
+        banner = cls(banner_of(base, changes))
+        banner.base, banner.changes = base, changes
+        return banner
 
 
 def as_texts(overrides: Overrides) -> list[str]:
@@ -74,6 +89,8 @@ def _read_extended(path: Path, children: tuple[Path, ...], problems: Problems) -
     base = _read_extended(parent_path, children, problems)
     # An inherited name would make a sensitivity run overwrite the run that it varies.
     base.pop("name", None)
+    if data.get("title") and "title" not in base and isinstance(base.get("variant_of"), _Banner):
+        del base["variant_of"]  # the first file with a title is the one that others vary
     return _varied(base, data, parent_path)
 
 
@@ -92,11 +109,26 @@ def _varied(base: dict[str, Any], overlay: dict[str, Any], source: Path) -> dict
     )
     inherits_title = "title" in base or "title" not in overlay
     if changes and inherits_title and "variant_of" not in overlay:
-        if base.get("variant_of"):
-            merged["variant_of"] = "; ".join([str(base["variant_of"]), *changes])
+        earlier = base.get("variant_of")
+        if isinstance(earlier, _Banner):
+            kept = [change for change in earlier.changes if not _is_replaced(change, changes)]
+            merged["variant_of"] = _Banner.of(earlier.base, kept + changes)
+        elif earlier:
+            merged["variant_of"] = "; ".join([str(earlier), *changes])
         else:
-            merged["variant_of"] = banner_of(source.name, changes)
+            merged["variant_of"] = _Banner.of(source.name, changes)
     return merged
+
+
+def _is_replaced(change: str, later_changes: list[str]) -> bool:
+    """Return whether a later change sets the same key, a key above it, or a key within it."""
+    key = change.partition("=")[0]
+    for later_key, _, value in (later.partition("=") for later in later_changes):
+        # An empty section is merged with what was there, and so replaces none of its keys.
+        is_above = key.startswith(f"{later_key}.") and value != "{}"
+        if key == later_key or is_above or later_key.startswith(f"{key}."):
+            return True
+    return False
 
 
 def banner_of(base: str, changes: list[str]) -> str:
@@ -137,9 +169,12 @@ def _can_merge(base: Any, overlay: Any) -> bool:
     other_sources = {"path", "layers", "column", "interval", "breeding_pairs"}
     if one_is_a_run and other_sources & {*base, *overlay}:
         return False
+    if is_whole_summary(base) and is_whole_summary(overlay):
+        return is_whole_summary({*base, *overlay})
     return not any(
-        isinstance(table.get("path"), str) and isinstance(prior.get("interval"), list)
-        for table, prior in [(base, overlay), (overlay, base)]
+        (isinstance(other.get("path"), str) and isinstance(prior.get("interval"), list))
+        or (is_whole_summary(prior) and other.keys() & _IN_PLACE_OF_A_PRIOR)
+        for other, prior in [(base, overlay), (overlay, base)]
     )
 
 

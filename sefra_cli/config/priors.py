@@ -1,7 +1,6 @@
-"""Priors: written as in Stan, as a plain number, or by mean and 95% interval.
+"""Priors: written as in Stan, as a plain number, or as the estimate and error that a paper gives.
 
-In order: the distributions, finding one from a mean and its spread, reading one from a config,
-and the types of config keys.
+In order: the distributions, reading one from a config, and the types of config keys.
 """
 
 import math
@@ -14,13 +13,22 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from sefra_cli.config.prior_summaries import (
+    SUMMARY_KEYS,
+    arguments_from_interval,
+    arguments_from_sd,
+    is_whole_summary,
+    lognormal_from_interval,
+    lognormal_from_sd,
+)
 from sefra_cli.config.schema import CodedValueError
-from sefra_cli.core.phrases import listing, number, percent, suggestion
+from sefra_cli.core.phrases import listing, percent, suggestion
 
 INF = math.inf
 # A prior with more than this outside its parameter's range is more likely a slip than a wish.
 MAX_MASS_CUT = 0.05
 MIN_MASS = 1e-6
+MAX_CV = 3
 
 
 @dataclass(frozen=True)
@@ -143,114 +151,10 @@ def make_prior(family: str, *arguments: float) -> Prior:
     return Prior(family, tuple(map(float, arguments)), *_support(family, arguments))
 
 
-_Z_95 = NormalDist().inv_cdf(0.975)
-_INTERVAL_FAMILIES = ("normal", "lognormal", "gamma", "beta")
-# Two arguments cannot meet three numbers: each end may miss by this share of the width.
-MAX_MISS = 0.1
-# Near zero that share can span orders of magnitude, so the lower end has a limit of its own.
-MAX_FACTOR = 3
-_SD_STEP = 1.25  # the ratio between one trial sd and the next
-
-
-def _support_of(family: str) -> tuple[float, float]:
-    if family not in _INTERVAL_FAMILIES:
-        choices = listing(_INTERVAL_FAMILIES, last="or")
-        raise ValueError(f"'{family}' cannot be given by mean and interval. Use {choices}.")
-    return FAMILIES[family].support
-
-
-def _rounded(arguments: tuple[float, float]) -> tuple[float, float]:
-    return float(f"{arguments[0]:.8g}"), float(f"{arguments[1]:.8g}")
-
-
-def arguments_from_sd(family: str, mean: float, sd: float) -> tuple[float, float]:
-    start, end = _support_of(family)
-    if not (start < mean < end and sd > 0 and sd**2 < (mean - start) * (end - mean)):
-        raise ValueError(
-            f"no {family} distribution has the mean {mean:g} and the sd {sd:g}. "
-            "Correct them, or name another `distribution`."
-        )
-    return _rounded(_arguments_and_interval(family, mean, sd)[0])
-
-
-def arguments_from_interval(
-    family: str, mean: float, lower: float, upper: float
-) -> tuple[float, float]:
-    """Return the arguments that keep the mean, and come nearest to both ends of the interval."""
-    start, end = _support_of(family)
-    if not start < lower < mean < upper < end:
-        raise ValueError(
-            "the mean must lie inside the interval, "
-            f"and the interval strictly inside the range of a {family} distribution. "
-            "Correct them, or name another `distribution`."
-        )
-
-    def miss(sd: float) -> float:
-        ends = _arguments_and_interval(family, mean, sd)[1]
-        return math.hypot(ends[0] - lower, ends[1] - upper)
-
-    def refine(sd: float) -> float:
-        for step in (_SD_STEP ** (0.1**level) for level in range(1, 7)):
-            sd = min((sd * step**power for power in range(-10, 11)), key=miss)
-        return sd
-
-    def misfit(ends: tuple[float, float]) -> tuple[bool, float]:
-        """Return whether the ends miss by too much, and the factor by which the lower one does."""
-        is_near = max(abs(ends[0] - lower), abs(ends[1] - upper)) <= MAX_MISS * (upper - lower)
-        if family == "normal":
-            return not is_near, 1
-        factor = max(ends[0] / lower, lower / ends[0]) if ends[0] > 0 else math.inf
-        return not (is_near and factor <= MAX_FACTOR), factor
-
-    # Two very different skewed distributions can share a mean and an upper end, so follow every
-    # dip in the miss, and let the lower end choose.
-    trial_sds = [(upper - lower) / (2 * _Z_95) * _SD_STEP**power for power in range(-10, 50)]
-    misses = [math.inf, *map(miss, trial_sds), math.inf]
-    dips = []
-    for index, sd in enumerate(trial_sds):
-        before, here, after = misses[index : index + 3]
-        if here < before and here <= after:
-            dips.append(sd)
-    fits = [_arguments_and_interval(family, mean, refine(sd)) for sd in dips or trial_sds[:1]]
-    arguments, ends = min(fits, key=lambda fit: misfit(fit[1]))
-    if misfit(ends)[0]:
-        raise ValueError(
-            f"the nearest {family} distribution with that mean has the 95% interval "
-            f"{number(ends[0], 3)} to {number(ends[1], 3)}. "
-            f"If that is near enough, write {family}({arguments[0]:.4g}, {arguments[1]:.4g}). "
-            "If not, name another `distribution`."
-        )
-    return _rounded(arguments)
-
-
-def _arguments_and_interval(
-    family: str, mean: float, sd: float
-) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Return the arguments and the 95% interval of the distribution with this mean and sd."""
-    if family == "normal":
-        return (mean, sd), (mean - _Z_95 * sd, mean + _Z_95 * sd)
-    cv_squared = min(max(sd / mean, 1e-9), 1e9) ** 2
-    if family == "lognormal":
-        sdlog = math.sqrt(math.log1p(cv_squared))
-        median = mean * math.exp(-(sdlog**2) / 2)
-        factor = math.exp(_Z_95 * sdlog)
-        return (math.log(mean) - sdlog**2 / 2, sdlog), (median / factor, median * factor)
-
-    from scipy import special
-
-    if family == "gamma":
-        shape = 1 / cv_squared
-        ends = special.gammaincinv(shape, [0.025, 0.975]) * mean / shape
-        return (shape, shape / mean), tuple(ends)
-    concentration = max((1 - mean) / mean / cv_squared - 1, 1e-3)
-    shapes = mean * concentration, (1 - mean) * concentration
-    return shapes, tuple(special.betaincinv(*shapes, [0.025, 0.975]))
-
-
 _STAN_FORM = re.compile(r"(\w+) ?\(([^()]*)\) ?(?:T ?\[([^,\]]*),([^,\]]*)\])?;?")
 _HOW_TO_WRITE = (
     "Write a number, a distribution such as normal(0.12, 0.01), "
-    "or {mean: 0.7, interval: [0.5, 0.9]}."
+    "{mean: 0.7, se: 0.1}, {mean: 0.7, interval: [0.5, 0.9]} or {min: 0.5, max: 0.9}."
 )
 
 
@@ -268,7 +172,7 @@ def _parse_number(text: object) -> float:
     return value
 
 
-def _from_text(text: str) -> Prior:
+def _from_text(text: str, may_be_percent: bool) -> Prior:
     match = _STAN_FORM.fullmatch(" ".join(text.split()))
     if not match:
         if "(" in text:
@@ -279,7 +183,7 @@ def _from_text(text: str) -> Prior:
                 f"Where a table can stand for one, write {{path: {text}}}.",
                 "bad_syntax",
             )
-        return fixed(_parse_number(text))
+        return fixed(_parse_amount(text, may_be_percent))
     family, arguments, lower, upper = match.groups()
     prior = make_prior(family.lower(), *map(_parse_number, filter(str.strip, arguments.split(","))))
     if lower is None:
@@ -294,22 +198,71 @@ def _from_text(text: str) -> Prior:
     return replace(prior, truncation=f" T[{lower}, {upper}]")
 
 
-def _from_interval(written: dict[str, Any], default_family: str) -> Prior:
-    keys = ["mean", "interval", "distribution"]
-    if unknown := sorted(written.keys() - keys):
-        message = f"the key '{unknown[0]}' is unknown in a prior. {suggestion(unknown[0], keys)}"
-        raise CodedValueError(message, "unknown_key")
-    ends = written.get("interval")
-    if "mean" not in written or not isinstance(ends, list) or len(ends) != 2:
-        raise CodedValueError(
-            f"this prior needs a mean and a two-number 95% interval. {_HOW_TO_WRITE}", "missing_key"
+def _parse_amount(written: object, may_be_percent: bool) -> float:
+    """Return a number. 4% is 0.04, but only where a value can be nothing but a share."""
+    text = str(written).strip()
+    if not text.endswith("%"):
+        return _parse_number(written)
+    if not may_be_percent:
+        raise ValueError(
+            f"'{text}' is in percent, and only a probability, a growth rate or a `cv` can be. "
+            "Write the number itself."
         )
-    family = str(written.get("distribution", default_family)).lower()
-    mean, lower, upper = map(_parse_number, [written["mean"], *ends])
-    try:
-        return make_prior(family, *arguments_from_interval(family, mean, lower, upper))
-    except ArithmeticError:
-        raise ValueError("these numbers are too extreme to work with. Correct them.") from None
+    return float(f"{_parse_number(text[:-1]) / 100:.12g}")
+
+
+def _from_summary(written: dict[str, Any], allowed: "Range") -> Prior:
+    """Return the prior that has a paper's estimate and error, or its two limits."""
+    if unknown := sorted(written.keys() - SUMMARY_KEYS):
+        remedy = suggestion(unknown[0], SUMMARY_KEYS)
+        raise CodedValueError(
+            f"the key '{unknown[0]}' is unknown in a prior. {remedy}", "unknown_key"
+        )
+    ends = written.get("interval", [0, 0])
+    if not (is_whole_summary(written) and isinstance(ends, list) and len(ends) == 2):
+        raise CodedValueError(
+            "this prior needs `mean` or `estimate`, with just one of `sd`, `se`, `cv` and a "
+            f"two-number 95% `interval`; or else `min` and `max`. {_HOW_TO_WRITE}",
+            "missing_key",
+        )
+    amount = partial(_parse_amount, may_be_percent=allowed.is_share)
+    if "min" in written:
+        return make_prior("uniform", amount(written["min"]), amount(written["max"]))
+    family = str(written.get("distribution", allowed.family)).lower()
+    centre = amount(written.get("mean", written.get("estimate")))
+    # Surveys give lognormal intervals around their estimate, which is thus the median.
+    is_median = "estimate" in written and family == "lognormal"
+    if "interval" in written:
+        lower, upper = map(amount, ends)
+        if is_median:
+            return make_prior(family, *lognormal_from_interval(centre, lower, upper))
+        return make_prior(family, *arguments_from_interval(family, centre, lower, upper))
+    sd = _sd_of(written, centre, amount)
+    if sd == 0:
+        return fixed(centre)
+    if is_median:
+        return make_prior(family, *lognormal_from_sd(centre, sd))
+    return make_prior(family, *arguments_from_sd(family, centre, sd))
+
+
+def _sd_of(written: dict[str, Any], centre: float, amount: Callable[[object], float]) -> float:
+    (key,) = written.keys() & {"sd", "se", "cv"}
+    centre_in_percent = "%" in str(written.get("mean", written.get("estimate")))
+    if key != "cv" and "%" in str(written[key]) and not centre_in_percent:
+        raise ValueError(
+            f"the {key} is in percent, and so could be a share of the estimate. "
+            f"If it is, call it `cv`; if not, write the {key} as a plain number."
+        )
+    spread = _parse_amount(written[key], True) if key == "cv" else amount(written[key])
+    if spread < 0:
+        raise ValueError(f"the {key} cannot be negative. Correct it.")
+    if key != "cv":
+        return spread
+    if spread > MAX_CV:
+        raise ValueError(f"a cv of {spread:g} looks like a percentage. Write 0.25 for 25%.")
+    if centre == 0:
+        raise ValueError("a cv says nothing about a value of 0. Give the `sd`.")
+    return spread * abs(centre)
 
 
 @dataclass(frozen=True)
@@ -319,18 +272,25 @@ class Range:
     lower: float
     upper: float
     words: str
-    family: str  # for a prior given by mean and interval
+    family: str  # for a prior given by an estimate and its error
     excluded: tuple[float, ...] = ()
     hint: str = ""
     most: float = INF  # a median above this is a slip
+
+    @property
+    def is_share(self) -> bool:
+        return (self.lower, self.upper) == (0, 1)
 
 
 def parse_prior(written: Any, allowed: Range) -> Prior:
     """Return the prior that a config gives, cut to the range of its parameter."""
     if isinstance(written, dict):
-        prior = _from_interval(written, allowed.family)
+        try:
+            prior = _from_summary(written, allowed)
+        except ArithmeticError:
+            raise ValueError("these numbers are too extreme to work with. Correct them.") from None
     elif isinstance(written, str | int | float | Prior):
-        prior = _from_text(str(written))
+        prior = _from_text(str(written), allowed.is_share)
     else:
         raise ValueError(f"a prior is needed here. {_HOW_TO_WRITE}")
     requirement = f"this parameter must be {allowed.words}{allowed.hint}"

@@ -115,3 +115,31 @@ def test_a_bad_override(refused, override, cause):
     (problem,) = refused("", override)
     assert problem.where.startswith(f"--set {override}")
     assert cause in problem.cause
+
+
+def test_the_first_file_with_a_title_has_no_banner(project):
+    project.write("a.yaml", project.config.read_text().replace("title:", "description:"))
+    project.write("b.yaml", "extends: a.yaml\nseed: 2")
+    titled = project.write("c.yaml", "extends: b.yaml\ntitle: Seals\nseed: 3")
+    assert load_config(titled)[1].variant_of is None
+    assert load_config(titled, "seed=4")[1].variant_of == "c.yaml, with seed=4"
+
+
+def test_a_banner_gives_only_the_last_value_of_a_key(load):
+    config = load("", "seed=2", "sampler={}", "risk.phi=0.3", "seed=3", "sampler.draws=50")
+    assert config.variant_of.endswith(", with risk.phi=0.3; seed=3; sampler.draws=50")
+    assert type(config.variant_of) is str
+
+
+def test_one_form_of_a_prior_replaces_another(load):
+    def population(*forms):
+        config = load("", *(f"species.seal.population={form}" for form in forms))
+        return config.species["seal"].population
+
+    survey = population("{estimate: 3000, cv: 0.2}")
+    for form in ("{estimate: 3000, se: 600}", "{estimate: 3000, cv: 20%}"):
+        assert population("{mean: 9, sd: 1}", form).arguments == pytest.approx(
+            survey.prior.arguments
+        )
+    assert population("{estimate: 3000, cv: 0.2}", "{cv: 0.5}").estimate == 3000
+    assert population("{estimate: 3000, cv: 0.2}", "{min: 5, max: 9}").family == "uniform"

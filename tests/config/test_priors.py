@@ -101,8 +101,17 @@ def test_the_parameter_chooses_the_family_of_an_interval():
         ("uniform(50, 90)", PROBABILITY, "next to no weight"),
         ("normal(0, 1)", POSITIVE, "write normal(0, 1) T[0, ]"),
         ([1, 2], REAL, "a prior is needed"),
-        ({"mean": 1, "sd": 2}, REAL, "'sd' is unknown"),
-        ({"mean": 1}, REAL, "two-number 95% interval"),
+        ({"mean": 1, "variance": 2}, REAL, "'variance' is unknown"),
+        ({"mean": 1}, REAL, "two-number 95% `interval`"),
+        ({"mean": 1, "sd": 1, "cv": 1}, REAL, "just one of"),
+        ({"mean": 1, "min": 0, "max": 2}, REAL, "or else `min` and `max`"),
+        ({"mean": 100, "cv": 25}, POSITIVE, "looks like a percentage"),
+        ({"mean": 100, "se": "25%"}, POSITIVE, "call it `cv`"),
+        ({"mean": 0.8, "se": "7%"}, PROBABILITY, "could be a share of the estimate"),
+        ({"mean": 0.8, "se": 0.5}, PROBABILITY, "no beta distribution"),
+        ({"estimate": 100, "se": -1}, POSITIVE, "cannot be negative"),
+        ({"estimate": 3000, "interval": [1000, 5000]}, POSITIVE, "add `distribution: normal`"),
+        ("4%", POSITIVE, "is in percent"),
         ({"mean": 3, "interval": [0, 2]}, REAL, "inside the interval"),
         ({"mean": 1, "interval": [0, 10]}, REAL, "the nearest normal"),
         ({"mean": 1.3, "interval": [1.1, 1.7]}, POSITIVE, "write lognormal"),
@@ -137,3 +146,38 @@ def test_any_prior_is_usable_or_refused(family, numbers, allowed, truncation):
         return
     assert all(map(math.isfinite, prior.arguments))
     assert prior.is_fixed or 0 < prior.mass() <= 1
+
+
+@pytest.mark.parametrize(
+    ("written", "allowed", "expected"),
+    [
+        ({"mean": 0.8, "se": 0.07}, PROBABILITY, {"mean": 0.8, "std": 0.07}),
+        ({"estimate": "80%", "se": "7%"}, PROBABILITY, {"mean": 0.8, "std": 0.07}),
+        ({"mean": 5000, "sd": 900}, POSITIVE, {"mean": 5000, "std": 900}),
+        ({"mean": 5000, "cv": "30%"}, POSITIVE, {"mean": 5000, "std": 1500}),
+        ({"mean": -2, "cv": 0.5}, REAL, {"mean": -2, "std": 1}),
+        ({"mean": 4, "sd": 1, "distribution": "gamma"}, POSITIVE, {"mean": 4, "std": 1}),
+        ({"estimate": 2900, "se": 580}, POSITIVE, {"median": 2900, "cv": 0.2}),
+        ({"estimate": 30, "interval": [20, 45]}, POSITIVE, {"median": 30, "low": 20, "high": 45}),
+        ({"estimate": 0.8, "interval": [0.6, 0.94]}, PROBABILITY, {"mean": 0.8}),
+        ({"min": "30%", "max": 0.7}, PROBABILITY, {"low": 0.31, "high": 0.69}),
+    ],
+)
+def test_the_forms_of_papers_keep_their_numbers(written, allowed, expected):
+    prior = parse_prior(written, allowed)
+    first, second = prior.arguments
+    peer = {
+        "beta": lambda: stats.beta(first, second),
+        "lognormal": lambda: stats.lognorm(second, scale=math.exp(first)),
+        "normal": lambda: stats.norm(first, second),
+        "gamma": lambda: stats.gamma(first, scale=1 / second),
+        "uniform": lambda: stats.uniform(first, second - first),
+    }[prior.family]()
+    found = {"mean": peer.mean(), "std": peer.std(), "median": peer.median()}
+    found |= {"cv": peer.std() / peer.mean(), "low": peer.ppf(0.025), "high": peer.ppf(0.975)}
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_share_may_be_in_percent_and_an_error_of_zero_fixes_the_value():
+    assert parse_prior("4%", GROWTH_RATE).is_fixed_at(0.04)
+    assert parse_prior({"mean": 0.5, "sd": 0}, PROBABILITY).is_fixed_at(0.5)

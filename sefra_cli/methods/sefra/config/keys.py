@@ -11,6 +11,7 @@ import pydantic
 from pydantic import Discriminator, Field, PrivateAttr, Tag, model_serializer
 
 from sefra_cli.config.maps import Density, Maps, Month
+from sefra_cli.config.prior_summaries import CENTRES, LIMITS, SPREADS, is_estimate_and_cv
 from sefra_cli.config.priors import (
     AnimalsPrior,
     AtLeastOnePrior,
@@ -84,11 +85,11 @@ def _population_form(value: Any) -> str:
     keys = dict(value).keys()
     if "run" in keys:
         return "<PopulationRun>"
-    if keys & {"estimate", "cv"}:
+    if is_estimate_and_cv(dict(value)):
         return "<Abundance>"
     if keys & {"breeding_pairs", "p_breeding"}:
         return "<BreedingPairs>"
-    return "<prior>" if keys & {"mean", "interval"} else "<PopulationSource>"
+    return "<prior>" if keys & {*CENTRES, *SPREADS, *LIMITS} else "<PopulationSource>"
 
 
 Population = Annotated[

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from sefra_cli.config.priors import Prior, ProbabilityPrior, arguments_from_sd, fixed, make_prior
+from sefra_cli.config.prior_summaries import arguments_from_sd
+from sefra_cli.config.priors import Prior, ProbabilityPrior, fixed, make_prior
 from sefra_cli.config.schema import Conflict, KeyPath, RunConfig, Section, fold, unknown_columns
 from sefra_cli.config.validation import locate, validated
 from sefra_cli.config.yaml_file import Text

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sefra_cli.config.files import files_of, name_within
-from sefra_cli.config.priors import Prior, Range, arguments_from_sd, fixed, make_prior, parse_prior
+from sefra_cli.config.priors import Prior, Range, fixed, make_prior, parse_prior
 from sefra_cli.config.schema import explain_error, fold
 from sefra_cli.config.yaml_file import Text
 from sefra_cli.core.errors import Problems, refusal
@@ -170,10 +170,8 @@ def _prior_from_cells(cells: dict[str, Any], allowed: Range) -> Any:
         if "distribution" in cells and family != "lognormal":
             raise ValueError(f"meanlog and sdlog do not describe a {family} prior. Give a mean.")
         return _from_logs(cells["meanlog"], cells["sdlog"], mean)
-    if has_sd and cells["sd"] == 0:
-        return mean
     if has_sd:
-        return make_prior(family, *arguments_from_sd(family, mean, cells["sd"]))
+        return {"mean": mean, "sd": cells["sd"], "distribution": family}
     if has_limits:
         return {"mean": mean, "interval": [cells["lower"], cells["upper"]], "distribution": family}
     raise ValueError(
