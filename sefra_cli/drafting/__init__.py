@@ -63,6 +63,7 @@ def write_draft(paths: list[Path], config: Path, method: str) -> Draft:
         block["model"] = Entry({"candidates": Entry("auto")})
         block["priors"] = Entry(settings.priors_block(drafts))
         block["risk"] = Entry(settings.risk_block(drafts["effort"]))
+        block |= settings.maps_block(drafts["effort"])
     else:
         block["model"] = Entry(settings.terms_block(drafts))
     _write(config, block, files.unused)

@@ -3,12 +3,21 @@
 import pandas as pd
 
 from sefra_cli.core.phrases import listing, number
-from sefra_cli.drafting.document import Block, Entry, blank, guess
+from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
 from sefra_cli.drafting.files import Table
 from sefra_cli.drafting.keys import identifiers
 from sefra_cli.drafting.roles import AMOUNTS
 from sefra_cli.drafting.table_draft import TableDraft, operand
-from sefra_cli.drafting.vocabulary import DEAD, LIVE, OBSERVED, UNITS, are_counts, says, unit_of
+from sefra_cli.drafting.vocabulary import (
+    DEAD,
+    LIVE,
+    OBSERVED,
+    UNITS,
+    are_amounts,
+    are_counts,
+    says,
+    unit_of,
+)
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.text import UNKNOWN_STATUS, parse_flag, parse_status
 
@@ -23,6 +32,7 @@ _SCALES = {
 _FEWEST_HOOKS = 50  # in a typical row. Fewer suggest hundreds or thousands of hooks.
 # Of a table's sum to the effort's. Outside these, one of the two is likely in another unit.
 _LIKELY_RATIOS = {"observed_effort": (0.002, 1.1), "effort": (0.2, 20)}
+_NOT_EFFORT = r"kg|t|tonnes|weight|wt|catch|value|price|depth|speed|temp\w*|sst|mesh|year"
 _ARITHMETIC = "Arithmetic is allowed, as in `hooks * 1000`."
 
 
@@ -83,6 +93,53 @@ def draft_effort(effort: TableDraft, observers: Table | None, is_event: bool) ->
     else:
         effort.keys["unit"] = blank("what effort is counted in, such as hooks")
     return measure
+
+
+def unnamed_amounts(effort: TableDraft) -> list[str]:
+    """Return the unused columns that may be effort, under headers that sefra does not know."""
+    table = effort.table
+    return [
+        header
+        for header in effort.unused_columns()
+        if table.meanings[header] is None
+        and header not in identifiers(table)
+        and not says(header, _NOT_EFFORT)
+        and are_amounts(table.sample(header))
+        and table.numbers(header).median() > 0
+    ]
+
+
+def question_rows_as_effort(effort: TableDraft) -> None:
+    """Turn the guess that each row is one unit of effort into a blank, if a column may be it."""
+    if "effort_from" in effort.keys and (headers := unnamed_amounts(effort)):
+        effort.keys["effort_from"] = blank(
+            "the column of effort, or rows to count each row as 1",
+            f"No header is known to be effort, but there are amounts in {listing(headers)}.",
+        )
+        effort.keys["unit"] = blank("what effort is counted in, such as km of net, or events")
+
+
+def note_effort_by_gear(effort: TableDraft) -> None:
+    """Say how to give each group its own effort, if some gears leave a column of effort empty."""
+    table = effort.table
+    entry = effort.keys.get("effort_from") or effort.columns.get("effort")
+    gear = table.find("gear") or table.find("fishery_group")
+    if not (entry and gear):
+        return
+    gears_of = {}
+    for header in [*table.candidates("effort"), *unnamed_amounts(effort)]:
+        is_filled = (table.numbers(header) > 0).groupby(table.rows[gear]).mean() > 0.5
+        if is_filled.any() and not is_filled.all():
+            gears_of[header] = list(is_filled.index[is_filled])
+    if len(gears_of) > 1:
+        uses = "; ".join(f"{header} for {listing(gears)}" for header, gears in gears_of.items())
+        other = next(header for header in reversed(gears_of) if header != entry.value)
+        rule = f"where: {{{scalar(gear)}: {scalar(gears_of[other][0])}}}"
+        entry.comment += (
+            f" The gears fill different columns: {uses}. Under `fishery_groups`, a group can name "
+            f"its own: `NAME: {{{rule}, effort_from: {scalar(other)}, effort_unit: UNIT}}`."
+        )
+        entry.comment = entry.comment.strip()
 
 
 def draft_in_effort_unit(draft: TableDraft, name: str, effort: Table, measure: str | None) -> None:

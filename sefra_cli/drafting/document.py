@@ -9,7 +9,7 @@ from typing import Literal
 from sefra_cli.config.validation import BLANK
 
 _WIDTH = 100
-Value = str | list[str] | dict[str, "Entry"]
+Value = str | list[str] | dict[str, "Entry"] | None
 Block = dict[str, "Entry"]
 
 
@@ -72,6 +72,8 @@ def yaml_lines(block: Block, indent: str = "") -> Iterator[str]:
 
 def _inline(entry: Entry) -> str:
     value = entry.value
+    if value is None:
+        return " null"
     if isinstance(value, dict):
         return "" if value else " {}"
     if isinstance(value, list):

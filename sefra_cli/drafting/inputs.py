@@ -46,6 +46,9 @@ def draft_inputs(roles: Roles, polygons: list[Path]) -> Drafts:
         counting = effort if effort.table.find(*amounts.STATUSES) else observers or effort
         amounts.draft_counts(counting, effort.table)
     effort.take("event_id")
+    amounts.question_rows_as_effort(effort)
+    amounts.note_effort_by_gear(effort)
+    _question_vessel(effort)
     for draft in filter(None, (effort, observers)):
         _question_species_rows(draft)
     totals = drafts.get("effort_totals")
@@ -150,6 +153,27 @@ def _draft_observers(observers: TableDraft, drafts: Drafts, measure: str | None)
         observers.keys["where"] = blank("a rule that keeps the observed rows, or {}", comment)
 
 
+def _question_vessel(effort: TableDraft) -> None:
+    """Ask for the vessel, since a report withholds every map cell whose vessels are not known."""
+    if effort.has("vessel") or not places.has_points(effort):
+        return
+    table = effort.table
+    repeating = [
+        header
+        for header in effort.unused_columns()
+        if table.meanings[header] is None
+        and 1 < table.filled(header).nunique() <= len(table.rows) / 2
+        and header not in amounts.unnamed_amounts(effort)
+        and not table.has_fractions(header)
+    ]
+    if repeating:
+        effort.columns["vessel"] = blank(
+            "the column that names the vessel",
+            f"No header names the vessel, but see {listing(repeating)}. Without vessels, the "
+            "report withholds the maps of fishing. If no column names them, remove this key.",
+        )
+
+
 def _question_species_rows(draft: TableDraft) -> None:
     """Ask about a table of effort that may repeat each row for several species."""
     species = draft.table.find("species")
@@ -194,7 +218,7 @@ def _link_by_key(draft: TableDraft, keyed: TableDraft, name: str) -> bool:
     headers = None
     if name in keyed.columns:  # every table that cites the key must use the same columns
         written = keyed.columns[name].value
-        headers = [written] if isinstance(written, str) else list(written)
+        headers = [written] if isinstance(written, str) else list(written or ())
     key = find_key(keyed.table, draft.table, headers)
     if key is None:
         return False

@@ -98,11 +98,9 @@ def _draft_axis(draft: TableDraft, axis: str) -> bool:
 def _question_signs(draft: TableDraft, axes: list[str]) -> None:
     """Ask whether positions have lost their signs. Those that have often fall on land."""
     table = draft.table
-    rows = table.rows[:: len(table.rows) // _POSITIONS_TESTED + 1]
-    position = [parse_coordinates(rows[table.find(axis) or ""], axis).to_numpy() for axis in _AXES]
     # A sign that stands in another column or in a header is not in these values.
     is_testable = all(axis in axes or draft.header(axis) for axis in _AXES)
-    is_ashore = is_testable and read_region("coastline", "").contains(*position).mean() > 0.3
+    is_ashore = is_testable and _share_ashore(table) > 0.3
     for axis in axes:
         header, side = table.find(axis) or "", _AXES[axis][2]
         written = draft.columns[axis].value
@@ -117,6 +115,24 @@ def _question_signs(draft: TableDraft, axes: list[str]) -> None:
         else:
             reason = f"its header and its values fit. {advice}"
             draft.columns[axis] = guess(draft.columns[axis].value, reason)
+
+
+def has_points(draft: TableDraft) -> bool:
+    """Return whether each row has a position of its own, and is not a cell of a grid."""
+    return draft.has("latitude") and not (draft.source.layout or "position" in draft.keys)
+
+
+def share_on_land(draft: TableDraft) -> float:
+    """Return the share of some positions that is on land; 0 if a position has several parts."""
+    is_whole = all(draft.header(axis) or draft.columns[axis].kind == "blank" for axis in _AXES)
+    return _share_ashore(draft.table) if is_whole and not draft.has("quadrant") else 0
+
+
+def _share_ashore(table: Table) -> float:
+    rows = table.rows[:: len(table.rows) // _POSITIONS_TESTED + 1]
+    position = [parse_coordinates(rows[table.find(axis) or ""], axis).to_numpy() for axis in _AXES]
+    known = np.array(position)[:, np.isfinite(position).all(axis=0)]
+    return float(read_region("coastline", "").contains(*known).mean()) if known.size else 0
 
 
 def _degrees(table: Table, axis: str, header: str) -> pd.Series:

@@ -6,9 +6,9 @@ The files cannot show these choices, so every number here is a blank.
 import re
 from pathlib import Path
 
-from sefra_cli.core.phrases import count, listing
+from sefra_cli.core.phrases import count, listing, percent
 from sefra_cli.drafting import places
-from sefra_cli.drafting.amounts import STATUSES, has_unknown_status
+from sefra_cli.drafting.amounts import STATUSES, has_unknown_status, unnamed_amounts
 from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
 from sefra_cli.drafting.files import Table, relative_path
 from sefra_cli.drafting.inputs import Drafts
@@ -19,7 +19,10 @@ from sefra_cli.inputs.dates import DateReader, parse_month
 from sefra_cli.inputs.formats import Format, kind_of
 
 _ANIMAL = "animal"
-_NOT_A_NAME = r"density|dens|map|distribution|simulated|grid|spring|summer|autumn|fall|winter"
+_NOT_A_NAME = (
+    r"dens|densit\w+|densidade?|abundan\w+|mapa?|carte|distribu\w+|simulated|grid|per|km|sqkm"
+    r"|spring|summer|autumn|fall|winter"
+)
 _MOST_LEVELS = 30
 _USUAL_YEARS = 3  # the default of `risk.current_years`
 Map = Path | Table
@@ -81,12 +84,18 @@ def _captures_where(captures: TableDraft | None, has_several: bool, is_first: bo
 
 def _demography(roles: Roles) -> Block:
     tables = listing(table.path.name for table in roles.biology)
-    comment = "A prior is a number, or is written as in Stan: `lognormal(MU, SIGMA)`."
+    comment = (
+        "Write an estimate with its error, as `{estimate: N, cv: CV}` or `{estimate: N, interval: "
+        "[LOWER, UPPER]}`. A plain number says that the value is known exactly."
+    )
     if tables:
         comment += f" The values may be in {tables}, which `inputs.species` can read."
     return {
-        "population": blank("a prior on the number of animals", comment),
-        "rmax": blank("a prior on the greatest growth rate of the population, per year"),
+        "population": blank("the number of animals", comment),
+        "rmax": blank(
+            "the greatest growth rate of the population, per year",
+            "This is not the present growth rate. Write a number, or `{mean: MEAN, sd: SD}`.",
+        ),
     }
 
 
@@ -186,20 +195,69 @@ def groom_block(drafts: Drafts, polygons: list[str], has_maps: bool, method: str
             )
         groom["study_area"] = blank("the area to assess, or null for all of the effort", comment)
     if is_public:
-        comment = "Public tables leave out cells with few vessels, so observed effort may be more."
+        comment = (
+            "Public tables leave out cells with few vessels, so the observed effort may exceed the "
+            "effort. raise_effort then raises the effort to the observed effort."
+        )
         groom["excess_coverage"] = blank("stop or raise_effort", comment)
     has_statuses = counting.has("alive", "live_captures")
     if method == "sefra" and has_statuses and has_unknown_status(counting):
-        groom["unknown_status"] = blank("stop or dead", "Some captures are neither alive nor dead.")
+        comment = "Some captures are not marked as alive or dead. dead counts them as deaths."
+        groom["unknown_status"] = blank("stop or dead", comment)
     species = counting.header("species")
     if species and counting.table.filled(species).nunique() > 1:
         comment = "Write drop if some captures are of species that you do not assess."
         groom["unmatched_rows"] = blank("stop or drop", comment)
-    groom |= _gaps_block(drafts["effort"], has_maps)
+        if "captures" in drafts:
+            groom |= _unidentified_block(method)
+    groom |= _land_block(drafts["effort"]) | _gaps_block(drafts["effort"], has_maps)
     if has_maps:
-        comment = "Captures may lie where a map has no animals."
+        comment = (
+            "A capture may lie where the map has no animals. stop lists such captures. floor keeps "
+            "them, and raises the map to at least 1% of its mean density. drop leaves them out, "
+            "which makes deaths too low."
+        )
         groom["zero_density_captures"] = blank("stop, floor or drop", comment)
     return groom
+
+
+def _unidentified_block(method: str) -> Block:
+    comment = "Some animals with such a code may be of your species, so they must not be dropped."
+    choices = "For those animals, stop lists them. exclude drops them, which makes deaths too low."
+    if method == "sefra":
+        choices += (
+            " model shares them between your species and the others that they could be. Name those "
+            "in another key here: `other_species: {NAME: [CODE, CODE]}`."
+        )
+    wanted = "a list of the species codes that mean unidentified, or [] for none"
+    return {
+        "unknown_values": blank(wanted, comment),
+        "unidentified_captures": Entry("stop", choices),
+    }
+
+
+def _land_block(effort: TableDraft) -> Block:
+    if not places.has_points(effort):
+        return {}
+    comment = (
+        "coastline finds the positions on land, and stops the run. To go on, add `on_land: drop`, "
+        "which loses their deaths, or `on_land: impute`. null keeps every position."
+    )
+    if share := places.share_on_land(effort):
+        comment = f"As written, about {percent(share, 0)} of the positions are on land. {comment}"
+        return {"land": blank("coastline or null", comment)}
+    return {"land": Entry(None, comment)}
+
+
+def maps_block(effort: TableDraft) -> Block:
+    if not places.has_points(effort):
+        return {}
+    comment = (
+        "The size of the cells of the report's maps and of a closure. null gives about 50 cells "
+        "across the fishery. The report withholds a cell with fewer than 3 vessels, so a small "
+        "fleet needs larger cells."
+    )
+    return {"maps": Entry({"cell_degrees": Entry(None, comment)})}
 
 
 def _shared_years(effort: TableDraft, observers: TableDraft) -> Entry | None:
@@ -224,26 +282,36 @@ def _gaps_block(effort: TableDraft, has_maps: bool) -> Block:
     """Return the keys that say what to do with rows of effort that have empty cells."""
     needed = ["effort", "longitude", "latitude"] if has_maps else ["effort"]
     headers = filter(None, map(effort.header, needed))
-    gaps = [header for header in headers if (effort.table.rows[header] == "").any()]
+    measures = unnamed_amounts(effort) if "effort_from" in effort.keys else []
+    gaps = [header for header in (*measures, *headers) if (effort.table.rows[header] == "").any()]
     if not gaps:
         return {}
     keys = {}
     if effort.has("vessel") and effort.has("date"):
-        comment = "An empty cell can be filled from the vessel's nearest event in time."
-        keys["impute"] = blank("a limit in days, or null", f"{comment} Write `{{days: N}}`.")
-    comment = f"Some rows have no value in {listing(gaps)}."
+        comment = (
+            "An empty position or effort can be copied from the same vessel's nearest event in "
+            "time. Write `{days: N}`, where N is the most days between the two events."
+        )
+        keys["impute"] = blank("a limit in days, or null to copy nothing", comment)
+    comment = (
+        f"Some rows have no value in {listing(gaps)}. stop lists the rows that stay incomplete. "
+        "drop leaves them out, so their deaths are not counted."
+    )
+    if not keys:
+        comment += " With columns for the vessel and the date, `impute: {days: N}` can fill them."
     return keys | {"incomplete_events": blank("stop or drop", comment)}
 
 
 def priors_block(drafts: Drafts) -> Block:
     priors = {
         "p_observable": blank(
-            "a prior on the probability that an observer sees a capture",
-            "Write 1 if observers see every capture.",
+            "the probability that an observer sees a capture",
+            "Write 1 if observers see every capture. Otherwise write `{mean: MEAN, se: SE}`, "
+            "`{mean: MEAN, interval: [LOWER, UPPER]}` or `{min: LOWEST, max: HIGHEST}`.",
         )
     }
     if _counting_table(drafts).has("alive", "live_captures"):
-        wanted = "a prior on the probability that an animal caught alive survives"
+        wanted = "the probability that an animal caught alive survives"
         return priors | {"live_release_survival": blank(wanted)}
     comment = (
         "No column shows live captures. "
@@ -254,7 +322,11 @@ def priors_block(drafts: Drafts) -> Block:
 
 
 def risk_block(effort: TableDraft) -> Block:
-    risk = {"phi": blank("the calibration of the threshold, above 0 and at most 1")}
+    comment = (
+        "phi = 2 × (1 − goal). The goal is the size at which managers want the population to stay, "
+        "as a share of its size with no deaths from people. A goal of 90% gives 0.2."
+    )
+    risk = {"phi": blank("a number above 0 and at most 1", comment)}
     years = _count_years(effort) if effort.table.is_whole else 0
     if 0 < years < _USUAL_YEARS:
         comment = f"The effort covers {count(years, 'year')}, and the default is {_USUAL_YEARS}."

@@ -110,7 +110,7 @@ def _anything(cells: pd.Series) -> bool:
     return len(cells) > 0
 
 
-def _are_amounts(cells: pd.Series) -> bool:
+def are_amounts(cells: pd.Series) -> bool:
     return _mostly(as_numbers(cells) >= 0)
 
 
@@ -142,7 +142,7 @@ def _are_year_months(cells: pd.Series) -> bool:
 
 def _look_like_dates(cells: pd.Series) -> bool:
     has_parts = _written_as(r".*(\d\D+\d|[a-z]\W*\d\d).*")(cells)
-    return has_parts and not _are_amounts(cells) and (_are_dates(cells) or _are_year_months(cells))
+    return has_parts and not are_amounts(cells) and (_are_dates(cells) or _are_year_months(cells))
 
 
 def _are_clocks(cells: pd.Series) -> bool:
@@ -170,8 +170,8 @@ _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
     ("north_south", rf"ns|n s|hem\w*|{_LATITUDE}", "", _written_as("[ns]|north|south")),
     ("east_west", rf"ew|e w|hem\w*|{_LONGITUDE}", "", _written_as("[ew]|east|west")),
     ("quadrant", r"quad\w*", "", _are_codes),
-    ("latitude_minutes", _both(_LATITUDE, "min|mins|minutes"), "", _are_amounts),
-    ("longitude_minutes", _both(_LONGITUDE, "min|mins|minutes"), "", _are_amounts),
+    ("latitude_minutes", _both(_LATITUDE, "min|mins|minutes"), "", are_amounts),
+    ("longitude_minutes", _both(_LONGITUDE, "min|mins|minutes"), "", are_amounts),
     ("latitude", _LATITUDE, "", _written_as(r".*\d.*")),
     ("longitude", _LONGITUDE, "line", _written_as(r".*\d.*")),
     ("cell_size", _both(_CELL, "size|type") + "|resolution", "", _parsed_by(parse_cell_size)),
@@ -185,10 +185,10 @@ _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
     ("date", r"date|datetime|fecha|datum", "", _are_dates),
     ("date", r"\w+", rf"{IDENTIFIER}|{TRIP}", _look_like_dates),
     ("time", r"time|hora|heure", "soak|fishing|duration|period", _are_clocks),
-    ("density", r"density|dens|abundance", "", _are_amounts),
-    ("observed_share", _both(_SHARE, OBSERVED) + "|coverage", "", _are_amounts),
-    ("observed_effort", _both(_EFFORT, OBSERVED), _NOT_AN_AMOUNT, _are_amounts),
-    ("effort", _EFFORT, rf"{_NOT_AN_AMOUNT}|{_SHARE}", _are_amounts),
+    ("density", r"density|dens|abundance", "", are_amounts),
+    ("observed_share", _both(_SHARE, OBSERVED) + "|coverage", "", are_amounts),
+    ("observed_effort", _both(_EFFORT, OBSERVED), _NOT_AN_AMOUNT, are_amounts),
+    ("effort", _EFFORT, rf"{_NOT_AN_AMOUNT}|{_SHARE}", are_amounts),
     ("live_captures", rf"{LIVE}|released", _NOT_ANIMALS, are_counts),
     ("dead_captures", DEAD, _NOT_ANIMALS, are_counts),
     (
@@ -199,11 +199,11 @@ _MEANINGS: tuple[tuple[str, str, str, Test], ...] = (
     ),
     ("captures", rf"{CAPTURED}|{ANIMALS}", rf"{_NOT_ANIMALS}|key|ref", are_counts),
     ("observed", OBSERVED, "id|name|code", _are_flags),
-    ("observed_effort", r"^(observed|watched|sampled|monitored)$", "", _are_amounts),
+    ("observed_effort", r"^(observed|watched|sampled|monitored)$", "", are_amounts),
     ("count", rf"^(({NUMBER}|catch) ?)+$", "", are_counts),
     (
         "vessel",
-        r"vessel|boat|ship|mmsi|call ?sign|buque|barco|navire",
+        r"vessel|boat|ship|mmsi|call ?sign|buque|barco|navire|bateau|navio|embarca(cao|cion)",
         "length|type|flag|class|size",
         _anything,
     ),

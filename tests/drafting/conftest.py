@@ -13,6 +13,9 @@ ANSWERS = {
     "live_release_survival": 0.5,
     "unit": "hooks",
     "terms": {},
+    "unknown_values": [],
+    "land": None,
+    "vessel": None,
 }
 
 
