@@ -33,7 +33,7 @@ def test_an_unknown_key_has_its_line_and_the_nearest_key(refused, text, where, n
         ("risk.phi=0", "bad_value"),
         ("name=../x", "bad_value"),
         ("species.seal.rmax=normal(0", "bad_syntax"),
-        ("species.seal.rmax={mean: 1, sd: 1}", "unknown_key"),
+        ("species.seal.rmax={mean: 1, variance: 1}", "unknown_key"),
         ("inputs.effort.path=absent.csv", "missing_file"),
         ("inputs.effort.layout=absent", "unknown_name"),
         ("priors={catchability: 1, log_catchability: 0, p_live: 0}", "conflicting_keys"),
