@@ -19,7 +19,9 @@ int count_of(int code, data vector codes) {
 
 // The rows in the order of their codes. Rows with the same code keep their order.
 array[] int in_order_of(data vector codes) {
-  return sort_indices_asc(codes * rows(codes) + cumulative_sum(rep_vector(1, rows(codes))));
+  // As an array, because CmdStan sorts a vector expression wrongly.
+  return sort_indices_asc(
+    to_array_1d(codes * rows(codes) + cumulative_sum(rep_vector(1, rows(codes)))));
 }
 
 // Where each row stands in that order.
