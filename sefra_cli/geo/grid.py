@@ -123,11 +123,15 @@ class Grid:
 
     def cell_of(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Return the cell at each position, or `size` where that is off the grid."""
-        if self.is_lon_lat or lon.ndim > 1 or len(lon) < _MANY_POSITIONS:
+        if lon.ndim > 1 or len(lon) < _MANY_POSITIONS:
             return self.cell_at(*self.position_of(lon, lat))
-        column, row, unsure = self._tiles.guess(lon, lat)
-        column[unsure], row[unsure] = self.position_of(lon[unsure], lat[unsure])
-        return self.cell_at(column, row)
+        if self.is_lon_lat:
+            column, row = self.position_of(lon, lat)
+        else:
+            column, row, unsure = self._tiles.guess(lon, lat)
+            column[unsure], row[unsure] = self.position_of(lon[unsure], lat[unsure])
+        blocks = (slice(start, start + _BLOCK) for start in range(0, len(lon), _BLOCK))
+        return np.concatenate([self.cell_at(column[block], row[block]) for block in blocks])
 
     @cached_property
     def _tiles(self) -> Tiles:

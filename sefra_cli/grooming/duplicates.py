@@ -115,15 +115,21 @@ def _is_identifiable(rows: pd.DataFrame) -> np.ndarray:
 
 
 def _ids_always_rise(context: Context[Any]) -> bool:
+    """Return whether the ids are in order, which is a quick proof that none is repeated."""
     last = None
     for rows in context.chunks(EVENTS_READ, "repeats", ["event_id"]):
-        if rows["event_id"].dtype != np.int64:
+        ids = plain_ids(rows["event_id"])
+        if not _rises(ids) or (last is not None and not _rises(pd.concat([last, ids.iloc[:1]]))):
             return False
-        ids = rows["event_id"].to_numpy()
-        if (ids[1:] <= ids[:-1]).any() or (last is not None and ids[0] <= last):
-            return False
-        last = ids[-1]
+        last = ids.iloc[-1:]
     return True
+
+
+def _rises(ids: pd.Series) -> bool:
+    if ids.dtype == np.int64:
+        return bool((ids.to_numpy()[1:] > ids.to_numpy()[:-1]).all())
+    growth = np.diff(ids.str.len())  # so that 10 comes after 9
+    return bool(np.where(growth == 0, ids.array[1:] > ids.array[:-1], growth > 0).all())
 
 
 def _possible_repeats(

@@ -21,6 +21,7 @@ from sefra_cli.grooming.groups import Groups
 from sefra_cli.grooming.identification import Target
 from sefra_cli.grooming.ledger import Ledger, warn_of_event_rules
 from sefra_cli.grooming.linking import Neighbours
+from sefra_cli.grooming.on_workers import can_use_workers, groomed_on_workers
 from sefra_cli.grooming.records import Records
 from sefra_cli.grooming.sample import Sample
 from sefra_cli.grooming.statuses import UnknownStatus
@@ -133,8 +134,10 @@ def _groomed_chunks(
     context: Context[Any], rules: EventRules, sample: Sample | None
 ) -> Iterator[pd.DataFrame]:
     """Yield the chunks of the effort table, and then any observer records that are events."""
-    for rows in context.chunks(EVENTS_READ, "events"):
-        yield rules.apply(rows)
+    if can_use_workers(context, rules):
+        yield from groomed_on_workers(context, rules)
+    else:
+        yield from map(rules.apply, context.chunks(EVENTS_READ, "events"))
     if sample and sample.added_events is not None:
         sample.account_for_events(rules.ledger)
         if len(sample.added_events):

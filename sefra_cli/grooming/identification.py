@@ -339,7 +339,9 @@ def _read_ancestors(context: Context[Any], listed: Mapping[str, set[str]]) -> di
 
 def _folded(column: pd.Series) -> pd.Series:
     """Fold each distinct value once, since every species looks at every capture."""
-    return column.map({value: fold(value) for value in column.dropna().unique()})
+    places, values = pd.factorize(column)
+    folded = pd.array([fold(value) for value in values.tolist()], "str")
+    return pd.Series(folded.take(places, allow_fill=True), column.index)
 
 
 def _codes_in(conditions: Conditions) -> set[str]:

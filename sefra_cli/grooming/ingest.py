@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from sefra_cli.config.schema import Between, TableSource
 from sefra_cli.core.errors import InputError, Problems, refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.read_ahead import read_ahead
 from sefra_cli.core.tables import Column, Kind
 from sefra_cli.grooming import statuses
 from sefra_cli.grooming.cells import Locator, refuse_half_position
@@ -40,10 +41,10 @@ from sefra_cli.grooming.tables import (
 )
 from sefra_cli.inputs.dates import dates_from_parts, offsets_of, to_utc
 from sefra_cli.inputs.headers import header_key, names_by_header
+from sefra_cli.inputs.many_files import chunks_from_workers
 from sefra_cli.inputs.rows import report_rows
-from sefra_cli.inputs.tables import read_chunks, read_table
+from sefra_cli.inputs.tables import MOST_PROBLEMS, read_chunks, read_table
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.threads import read_ahead
 
 _COUNTS = (*CAPTURES, "captures")
 KEY = "inputs.effort"
@@ -70,8 +71,15 @@ def ingest_events(
     n_events, event_columns, locator = 0, [], None
     with unread.gathering():
         locator = Locator(context, effort)
-        chunks = read_chunks(effort, columns, KEY, context.problems, False, log=context.reading)
-        for chunk in read_ahead(chunks):
+        on_workers = None
+        if context.executor.scheduler:
+            on_workers = partial(chunks_from_workers, partial(context.streams, "files"))
+        # The next chunk is read while this one is worked on. Its problems must wait their turn.
+        found = Problems()
+        chunks = read_chunks(
+            effort, columns, KEY, found, False, log=context.reading, read_files=on_workers
+        )
+        for chunk in _with_problems_in_turn(chunks, found, context.problems):
             chunk = locator.locate(_with_time(_with_date(chunk, effort, context.problems)))
             if weight:
                 chunk = chunk.drop(columns=list(CAPTURES), errors="ignore")
@@ -86,6 +94,27 @@ def ingest_events(
     context.problems.extend(unread)
     unread += RecordReader(context, inputs, event_columns, extra, locator).read_all()
     return n_events > 0 and not unread
+
+
+def _with_problems_in_turn(
+    chunks: Iterator[pd.DataFrame], found: Problems, problems: Problems
+) -> Iterator[pd.DataFrame]:
+    """Read ahead, and copy what is `found` in each chunk to `problems` just before it is used."""
+    n_earlier, n_copied = len(problems), 0
+    try:
+        for chunk, n_found in read_ahead((chunk, len(found)) for chunk in chunks):
+            problems.extend(found[n_copied:n_found])
+            n_copied = n_found
+            yield chunk
+            if len(problems) - n_earlier > MOST_PROBLEMS:
+                break
+        else:
+            problems.extend(found[n_copied:])
+            return
+    except InputError:
+        problems.extend(found[n_copied:])
+        raise
+    raise InputError(problems[n_earlier:])
 
 
 def named_column(header: str, kind: Kind, key: str) -> Column:

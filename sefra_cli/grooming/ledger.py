@@ -120,10 +120,10 @@ class Ledger:
                 new_columns[column].loc[values.index] = values
                 changed = changed.union(values.index)
                 lost[column] = float((old.fillna(0) - values.fillna(0)).sum())
-            if len(values) and self.context:
+            if len(values):
                 cells = rows.loc[values.index, SOURCE]
-                self.context.write(
-                    CHANGES, cells.assign(rule=rule, column=column, old_value=old, new_value=values)
+                self.note_changes(
+                    cells.assign(rule=rule, column=column, old_value=old, new_value=values)
                 )
         self.record(
             rule,
@@ -135,6 +135,10 @@ class Ledger:
             captures_lost=sum(lost[name] for name in CAPTURES),
         )
         return rows.assign(**new_columns) if new_columns else rows
+
+    def note_changes(self, cells: pd.DataFrame) -> None:
+        if self.context:
+            self.context.write(CHANGES, cells)
 
     def record(self, rule: str, description: str, **counts: float) -> None:
         self.descriptions[self.table, rule] = description

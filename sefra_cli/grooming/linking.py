@@ -31,6 +31,8 @@ def plain_ids(ids: pd.Series) -> pd.Series:
     """Return ids in the form that is compared. Numbers with a gap are often saved as 12.0."""
     if ids.dtype == np.int64:
         return ids
+    if ids.dtype == "str" and pc.all(pc.ascii_is_decimal(pa.array(ids))).as_py():
+        return ids
     ids = ids.str.upper()
     return ids.str.removesuffix(".0") if ids.str.endswith(".0").any() else ids
 

@@ -65,6 +65,16 @@ class Account:
         self.ignored = [plan.headers[position] for position in unused]
         return unused
 
+    def add_files(self, other: "Account") -> None:
+        """Take in what another process found as it read, but for the rows, which `add_rows` has."""
+        if other.files:
+            self.untyped, self.ignored = other.untyped, other.ignored
+        self.files += other.files
+        self.sheet = other.sheet or self.sheet
+        self.used |= other.used
+        self.rows_left_out += other.rows_left_out
+        self.zones |= other.zones
+
     def add_rows(self, rows: pd.DataFrame) -> None:
         typed = set(rows) - set(self.untyped)
         for name in ("year", "month"):  # they may have been parted from a cell such as 2021-01
@@ -173,6 +183,15 @@ class ReadingLog:
     def record(self, key: str, rule: str, description: str, **counts: float) -> None:
         """Add counts to a step of the ledger, which has one entry for all the chunks."""
         self.steps.setdefault(key, {}).setdefault((rule, description), Counter()).update(counts)
+
+    def add_entries(self, other: "ReadingLog") -> None:
+        """Take in the steps and the warnings of another process."""
+        for key, entries in other.steps.items():
+            for (rule, description), counts in entries.items():
+                self.record(key, rule, description, **counts)
+        for key, doubts in other.doubts.items():
+            known = self.doubts.setdefault(key, [])
+            known += [doubt for doubt in doubts if doubt not in known]
 
     def summaries(self) -> list[InputAccount]:
         """Return the account of each input, with the effort first."""

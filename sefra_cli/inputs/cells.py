@@ -9,7 +9,13 @@ from sefra_cli.config.schema import TableOptions
 from sefra_cli.core.errors import Code, Problems
 from sefra_cli.core.tables import NUMERIC, Column
 from sefra_cli.core.years import is_split, parse_fishing_year
-from sefra_cli.inputs.coordinates import LIMITS, parse_coordinates, standard_longitudes, widened
+from sefra_cli.inputs.coordinates import (
+    LIMITS,
+    parse_coordinates,
+    plain_degrees,
+    standard_longitudes,
+    widened,
+)
 from sefra_cli.inputs.dates import (
     EARLIEST,
     LATEST,
@@ -21,13 +27,14 @@ from sefra_cli.inputs.dates import (
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import Parser
 from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
-from sefra_cli.inputs.rows import report_rows
+from sefra_cli.inputs.rows import ROWS_NAMED, place, report_rows
 from sefra_cli.inputs.text import (
     EMPTY_LINKS,
     UNKNOWN_STATUS,
     as_identifiers,
     as_labels,
     as_text,
+    distinct_cells,
     map_distinct,
     names_deaths,
     parse_flag,
@@ -102,7 +109,12 @@ class CellReader:
 
         if str(self.raw[column.name][is_bad].iloc[0]).startswith("="):
             remedy = _NO_RESULT
-        report_rows(self.problems, self.raw[is_bad], describe, remedy, code)
+        if is_bad.all() and len(is_bad) > ROWS_NAMED:  # the fault is the column's, not the rows'
+            first, last = self.raw.iloc[0], self.raw.iloc[-1]
+            extent = f"So too for all {len(is_bad):,} rows from here to {place(last)}."
+            self.problems.add(place(first), f"{describe(first)} {extent}", remedy, code)
+        else:
+            report_rows(self.problems, self.raw[is_bad], describe, remedy, code)
 
     def _require(self, column: Column, is_empty: pd.Series) -> None:
         if not column.may_be_empty:
@@ -146,6 +158,10 @@ class CellReader:
         raw = self.raw[column.name]
         if pd.api.types.is_integer_dtype(raw) and raw.between(valid[0], valid[-1]).all():
             return raw
+        cells, places = distinct_cells(raw)
+        meanings = as_text(cells).map(parse).to_numpy("float64", na_value=np.nan)
+        if not np.isnan(meanings).any():
+            return pd.Series(meanings[places], raw.index, copy=False)
         return self._from_text(
             column, lambda text: map_distinct(text, parse).astype("float64"), cause, remedy
         )
@@ -211,6 +227,8 @@ class CellReader:
         if pd.api.types.is_datetime64_any_dtype(values):
             values = values.dt.tz_localize(None) if values.dt.tz else values
             self._require(column, values.isna())
+        elif values.dtype == "str" and (plain := self.dates.parse_plain(values)) is not None:
+            values = plain
         else:
             remedy = (
                 f"Write 2015-03-04 14:30, in one order throughout (see `{self.key}.date_order`)."
@@ -223,6 +241,8 @@ class CellReader:
 
     def _coordinates(self, column: Column) -> pd.Series:
         values = self.raw[column.name]
+        if values.dtype == "str" and (plain := plain_degrees(values)) is not None:
+            values = plain
         if pd.api.types.is_float_dtype(values):
             values = values if values.dtype == np.float64 else widened(values)
             self._require(column, values.isna())

@@ -5,6 +5,8 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sefra_cli.inputs.numbers import PLAIN_DIGITS
 from sefra_cli.inputs.text import map_distinct
@@ -55,6 +57,21 @@ def parse_coordinates(text: pd.Series, kind: str) -> pd.Series:
     values = text.where(is_plain).str.replace(",", ".", regex=False).astype("float64")
     others = map_distinct(text[~is_plain], lambda cell: parse_coordinate(cell, kind))
     return values.fillna(others.astype("float64"))
+
+
+def plain_degrees(text: pd.Series) -> pd.Series | None:
+    """Return decimal degrees at speed, if every cell is empty or a number such as -50.5."""
+    cells = pa.array(text)
+    is_empty = pc.equal(pc.binary_length(cells), 0)
+    try:
+        numbers = (pc.if_else(is_empty, None, cells) if pc.any(is_empty).as_py() else cells).cast(
+            pa.float64()
+        )
+    except pa.ArrowInvalid:
+        return None
+    if not pc.all(pc.is_finite(numbers)).as_py():
+        return None
+    return pd.Series(numbers.to_numpy(zero_copy_only=False), text.index)
 
 
 def widened(single: pd.Series) -> pd.Series:

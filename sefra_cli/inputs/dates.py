@@ -33,6 +33,8 @@ _RUN_TOGETHER = (
     (r"^(\d{4})(\d\d)(\d\d)($|[t ])", r"\1-\2-\3\4"),
     (r"^(\d{1,2})([a-z]{3})(\d{2,4})", r"\1 \2 \3"),
 )
+_PLAIN_DAY = r"[0-9]{1,4}[-/.](?:[0-9]{1,2}|[A-Za-z]{3})[-/.][0-9]{1,4}"
+_PLAIN_CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?"
 _YEAR = r"(?P<year>(?:19|2[01])[0-9]{2})"
 _MONTH = r"(?P<month>[0-9]{1,2}|[a-z]{3,9})"
 _YEAR_MONTHS = (rf"{_YEAR}(?:[-/._ ]+|m){_MONTH}", rf"{_MONTH}[-/.,_ ]+{_YEAR}")
@@ -128,6 +130,35 @@ class DateReader:
         codes, distinct = pd.factorize(text)
         values, ambiguous = self._parse(pd.Series(distinct, dtype="str"))
         return pd.Series(values[codes], text.index), pd.Series(ambiguous[codes], text.index)
+
+    def parse_plain(self, text: pd.Series) -> pd.Series | None:
+        """Return the times at speed, if every cell is a sure one such as 04/03/2015 14:30.
+
+        Days and times of day are far fewer than their pairs, so each is parsed on its own.
+        """
+        cells = pa.table({"cells": text})["cells"].combine_chunks()
+        if cells.null_count or not len(cells) or not re.match(_PLAIN_DAY, text.iloc[0]):
+            return None
+        parts = pc.split_pattern(cells, " " if " " in text.iloc[0] else "T", max_splits=1)
+        n_parts = len(parts[0])
+        if not pc.all(pc.equal(pc.list_value_length(parts), n_parts)).as_py():
+            return None
+        encoded = parts.flatten().dictionary_encode()
+        words = pd.Series(encoded.dictionary, dtype="str")
+        places = encoded.indices.to_numpy().reshape(-1, n_parts)
+        is_day = words.str.fullmatch(_PLAIN_DAY).to_numpy()
+        is_clock = words.str.fullmatch(_PLAIN_CLOCK).to_numpy()
+        if not (is_day[places[:, 0]].all() and is_clock[places[:, 1:]].all()):
+            return None
+        order, seconds = self.order, np.zeros(len(words), np.int64)
+        days, _ = self._parse(words[is_day].reset_index(drop=True))
+        clocks = _seconds_of_day(_extract(words[is_clock], f"^{_CLOCK}$"))
+        if np.isnat(days).any() or clocks.isna().any():
+            self.order = order  # the long way finds which rows are at fault
+            return None
+        seconds[is_day], seconds[is_clock] = days.astype(np.int64), clocks
+        times = seconds[places[:, 0]] + (seconds[places[:, 1]] if n_parts > 1 else 0)
+        return pd.Series((times * 1000).view("datetime64[ms]"), text.index, copy=False)
 
     def _parse(self, text: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         if text.str.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?").all():

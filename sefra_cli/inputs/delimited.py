@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
@@ -24,6 +24,7 @@ from sefra_cli.inputs.formats import (
     unopened_archive,
 )
 from sefra_cli.inputs.headers import header_key
+from sefra_cli.inputs.plain_text import ENCODINGS, PlainText, is_ascii
 from sefra_cli.inputs.rows import ROWS_NAMED
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -38,6 +39,8 @@ class Delimited:
     header_line: int
     delimiter: str
     rows: Rows  # blank rows are left out
+    # Reads the first rows faster, if it is used before `rows`. Those go on from where it stops.
+    plain: PlainText | None = field(default=None, kw_only=True)
 
 
 @contextmanager
@@ -46,15 +49,30 @@ def open_delimited(
 ) -> Iterator[Delimited]:
     """Open a text table whose header is the line with the most `wanted` headers."""
     with _open_unpacked(path) as binary:
-        text = io.TextIOWrapper(binary, _encoding_of(binary, path, encoding), newline="")
+        encoding = _encoding_of(binary, path, encoding)
+        text = io.TextIOWrapper(binary, encoding, newline="")
         head = list(islice(text, LINES_TO_SEARCH))
         skipped, delimiter = _find_header(head, wanted, path)
         rows = _rows(chain(head[skipped:], text), delimiter, skipped, path)
         header_line, headers = next(rows, (0, []))
         if not headers:
             raise _empty(path)
+        plain = None
+        has_one_line = header_line <= len(head) and not {"\r", "\n"} & set("".join(headers))
+        if encoding in ENCODINGS and delimiter != " " and has_one_line:
+            offset = len("".join(head[:header_line]).encode(encoding))
+            plain = PlainText(binary, encoding, delimiter, len(headers), offset, header_line)
+            rows = _rows_after(plain, path)
         body = _to_width(rows, headers, wanted, delimiter, path, problems)
-        yield Delimited(headers, header_line, delimiter, body)
+        yield Delimited(headers, header_line, delimiter, body, plain=plain)
+
+
+def _rows_after(plain: PlainText, path: Path) -> Rows:
+    if plain.is_finished:
+        return
+    plain.binary.seek(plain.offset)
+    with io.TextIOWrapper(plain.binary, plain.encoding.removesuffix("-sig"), newline="") as text:
+        yield from _rows(text, plain.delimiter, plain.lines_read, path)
 
 
 def _open_unpacked(path: Path) -> IO[bytes]:
@@ -74,7 +92,9 @@ def _open_unpacked(path: Path) -> IO[bytes]:
 
 def _encoding_of(binary: IO[bytes], path: Path, declared: str | None) -> str:
     try:
-        return detect_encoding(binary, path, declared)
+        is_utf8 = not declared and is_ascii(binary)
+        binary.seek(0)
+        return "utf-8" if is_utf8 else detect_encoding(binary, path, declared)
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile):
         cause = "this compressed file is damaged."
         raise refusal(path, cause, "Fetch or save it again.", "damaged_file") from None

@@ -128,7 +128,7 @@ def level_key(level: str) -> str:
 def _map_values(column: pd.Series, function: Callable[[str], Any]) -> pd.Series:
     """Apply a function once to each distinct value, which is fast for a categorical column."""
     labels = column.astype("category").array
-    results = np.array([function(value) for value in labels.categories])
+    results = np.array([function(value) for value in labels.categories.tolist()])
     return pd.Series(results[labels.codes], column.index)
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from sefra_cli.inputs.text import distinct_cells
+
 MISSING = ("", "na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—", ".")
 
 _SPACERS = "[ '’\u00a0\u202f\u2009]"
@@ -28,6 +30,10 @@ class Parsed:
     invalid: pd.Series
     ambiguous: pd.Series
 
+    def in_rows(self, places: np.ndarray, index: pd.Index) -> "Parsed":
+        parts = (self.values, self.invalid, self.ambiguous)
+        return Parsed(*(pd.Series(part.to_numpy()[places], index, copy=False) for part in parts))
+
 
 @dataclass
 class NumberReader:
@@ -40,16 +46,22 @@ class NumberReader:
     grouped: bool = False  # whether a number such as 1.234,5 has shown thousands separators
 
     def parse(self, columns: Mapping[str, pd.Series]) -> dict[str, Parsed]:
-        texts = {name: _tidy(column) for name, column in columns.items()}
+        texts, places = {}, {}
+        for name, column in columns.items():  # each distinct cell is parsed only once
+            cells, places[name] = distinct_cells(column)
+            texts[name] = _tidy(cells)
         fits = {name: _fit_of_marks(text) for name, text in texts.items()}
         for name, fit in fits.items():
-            n_points = (fit["point"] > fit["comma"]).sum()
-            n_commas = (fit["comma"] > fit["point"]).sum()
+            n_points = (fit["point"] > fit["comma"]).to_numpy()[places[name]].sum()
+            n_commas = (fit["comma"] > fit["point"]).to_numpy()[places[name]].sum()
             if n_points or n_commas:
                 self.marks.setdefault(name, "point" if n_points >= n_commas else "comma")
                 clear = texts[name][fit[self.marks[name]]]
                 self.grouped |= bool(clear.str.contains("[.,].*[.,]").any())
-        return {name: self._convert(name, texts[name], fits[name]) for name in texts}
+        return {
+            name: self._convert(name, texts[name], fits[name]).in_rows(places[name], column.index)
+            for name, column in columns.items()
+        }
 
     def _convert(self, name: str, text: pd.Series, fit: dict[str, pd.Series]) -> Parsed:
         fits_both = fit["point"] & fit["comma"] & text.str.contains("[.,]")

@@ -61,10 +61,17 @@ class Offenders:
     def __init__(self) -> None:
         self.by_remedy: dict[str, tuple[pd.DataFrame, Cause, Code, int]] = {}
 
-    def add(self, rows: pd.DataFrame, cause: Cause, remedy: str, code: Code) -> None:
+    def add(
+        self, rows: pd.DataFrame, cause: Cause, remedy: str, code: Code, n_rows: int | None = None
+    ) -> None:
+        """Add the rows, or the first few of `n_rows`."""
         earlier, _, _, total = self.by_remedy.get(remedy, (rows[:0], cause, code, 0))
         first = pd.concat([earlier, rows.head(ROWS_NAMED + 1)]).head(ROWS_NAMED + 1)
-        self.by_remedy[remedy] = first, cause, code, total + len(rows)
+        self.by_remedy[remedy] = first, cause, code, total + (n_rows or len(rows))
+
+    def add_all(self, other: "Offenders") -> None:
+        for remedy, (rows, cause, code, n_rows) in other.by_remedy.items():
+            self.add(rows, cause, remedy, code, n_rows)
 
     def report(self, problems: Problems) -> None:
         for remedy, (rows, cause, code, total) in self.by_remedy.items():

@@ -99,6 +99,7 @@ class Sample:
 
     def add(self, chunk: pd.DataFrame, sampled: range, unused: dict[str, pd.Series]) -> None:
         """Keep those of the `sampled` rows that are still in the chunk, with their unused cells."""
+        self.request.account.add_rows(chunk)
         text = pd.DataFrame(unused, pd.RangeIndex(len(sampled)))
         text.index = pd.Index(sampled, "int64")
         kept = text.index[chunk.index.get_indexer(text.index) >= 0]

@@ -1,7 +1,8 @@
 """Read a user's table, from one file or many, into declared columns."""
 
 import filecmp
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -14,6 +15,7 @@ from sefra_cli.config.files import files_of, name_within, partitions_of
 from sefra_cli.config.schema import IDLE_KEY, TableOptions, TableSource
 from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.core.read_ahead import read_ahead
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.tables import Column
 from sefra_cli.inputs import arrow_tables
@@ -30,9 +32,10 @@ from sefra_cli.inputs.text import as_text
 TIMES_WITH_NO_ZONE = CheckSpec("unstated_zone", "Times with no zone")
 
 CHUNK_ROWS = 100_000
+PLAIN_CHUNK_ROWS = 500_000  # after the first chunk, of text that `PlainText` can read
 PARQUET_CHUNK_ROWS = 2**20  # the usual size of a row group
 _PARQUET_CHUNK_CELLS = 8 * PARQUET_CHUNK_ROWS
-_MOST_PROBLEMS = 200
+MOST_PROBLEMS = 200
 _PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
 
 
@@ -61,15 +64,21 @@ def read_chunks(
     others: bool,
     may_be_empty: bool = False,
     log: ReadingLog | None = None,
+    read_files: Callable[[Sample, list[Path], Path], Iterator[pd.DataFrame]] | None = None,
 ) -> Iterator[pd.DataFrame]:
-    """Yield the rows of `read_table` in chunks, to bound the memory. Labels are categorical."""
+    """Yield the rows of `read_table` in chunks, to bound the memory. Labels are categorical.
+
+    `read_files` reads a table of many files in some other way than one file after another.
+    """
     request = Request(source, columns, key, problems, log or ReadingLog(), others, may_be_empty)
     paths, sample = files_of(source.path), Sample(request)
-    files = [_File(request, sample, path, source.path, len(paths) == 1) for path in paths]
+    files = [TableFile(request, sample, path, source.path, len(paths) == 1) for path in paths]
     with file_errors(source.path):
         _refuse_copies(paths, source.path)
         _question_sheet(paths, request)
-        chunks = chain.from_iterable(file.chunks() for file in files)
+        chunks: Iterator[pd.DataFrame] = chain.from_iterable(file.chunks() for file in files)
+        if read_files and len(paths) > 1:
+            chunks = read_files(sample, paths, source.path)
         yield from _checked(chunks, sample, source.path)
 
 
@@ -86,7 +95,7 @@ def read_frame(
     request = Request(options, columns, key, problems, log or ReadingLog(), others=False)
     table = arrow_tables.in_memory(pa.Table.from_pandas(frame, preserve_index=False))
     sample = Sample(request)
-    chunks = _File(request, sample, path, path).typed_chunks(table)
+    chunks = TableFile(request, sample, path, path).typed_chunks(table)
     return _joined(_checked(chunks, sample, path), columns)
 
 
@@ -95,7 +104,7 @@ def read_unused(source: TableSource, columns: Sequence[Column], key: str) -> Ite
     request = Request(source, columns, key, Problems(), ReadingLog())
     with file_errors(source.path):
         for path in files_of(source.path):
-            yield from _File(request, None, path, source.path).chunks()
+            yield from TableFile(request, None, path, source.path).chunks()
 
 
 def _joined(chunks: Iterable[pd.DataFrame], columns: Sequence[Column]) -> pd.DataFrame:
@@ -150,7 +159,7 @@ def _checked(chunks: Iterable[pd.DataFrame], sample: Sample, path: Path) -> Iter
             raise refusal(name, cause, remedy, "missing_column")
         if len(chunk) or request.may_be_empty or not account.rows_left_out:
             yield chunk[columns]
-        if len(problems) - n_earlier > _MOST_PROBLEMS:
+        if len(problems) - n_earlier > MOST_PROBLEMS:
             raise InputError(problems[n_earlier:])
     is_all_left_out = account.rows_left_out and not account.rows
     if (not columns or is_all_left_out) and problems[n_earlier:]:
@@ -167,7 +176,7 @@ def _checked(chunks: Iterable[pd.DataFrame], sample: Sample, path: Path) -> Iter
 
 
 @dataclass
-class _File:
+class TableFile:
     """Reads one file of a table."""
 
     request: Request
@@ -234,14 +243,37 @@ class _File:
         return plan
 
     def _text_chunks(self, table: Delimited, shaper: Shaper) -> Iterator[pd.DataFrame]:
+        has_rows = False
+        if table.plain:
+            positions = {*shaper.plan.positions.values(), *self.unused} - set(self.from_folders)
+            blocks = table.plain.blocks(positions, CHUNK_ROWS, PLAIN_CHUNK_ROWS)
+            with closing(read_ahead(blocks)) as ahead:  # its thread must end before the file closes
+                for numbers, cells in ahead:
+                    has_rows = True
+                    yield self._plain_chunk(table.headers, numbers, cells, shaper)
         chunk = list(islice(table.rows, CHUNK_ROWS))
         # Where a table may be empty, a header alone gives one chunk with no rows.
-        if not chunk and self.request.may_be_empty:
+        if not (chunk or has_rows) and self.request.may_be_empty:
             yield self._text_chunk(table.headers, [], [], shaper)
         while chunk:
             lines, rows = zip(*chunk, strict=True)
             yield self._text_chunk(table.headers, lines, rows, shaper)
             chunk = list(islice(table.rows, CHUNK_ROWS))
+
+    def _plain_chunk(
+        self, headers: list[str], lines: np.ndarray, cells: dict[int, pa.Array], shaper: Shaper
+    ) -> pd.DataFrame:
+        stored = {
+            name: pd.Series(cells[position], dtype="str")
+            for name, position in shaper.plan.positions.items()
+            if position not in self.from_folders
+        }
+        sampled = range(0, len(lines), len(lines) // SAMPLE_ROWS + 1)
+        unused = {
+            headers[position]: pd.Series(cells[position][:: sampled.step], dtype="str").str.strip()
+            for position in self.unused
+        }
+        return self._shaped(shaper, stored, lines, sampled, unused)
 
     def _text_chunk(
         self, headers: list[str], lines: Sequence[int], rows: Sequence[list[str]], shaper: Shaper
@@ -324,6 +356,5 @@ class _File:
             if name in raw and sampled:
                 self.request.account.zones |= stated_zones(raw[name].iloc[sampled])
         rows = shaper.apply(raw)
-        self.request.account.add_rows(rows)
         self.sample.add(rows, sampled, unused)
         return rows

@@ -4,7 +4,10 @@ import math
 import re
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sefra_cli.config.schema import INVISIBLE
 
@@ -33,6 +36,11 @@ def as_text(column: pd.Series) -> pd.Series:
 
 def as_identifiers(column: pd.Series) -> pd.Series:
     """Return text in which 12.0 is 12 and 1e+05 is 100000, undoing how pandas and R save them."""
+    if (
+        column.dtype == "str"
+        and pc.all(pc.ascii_is_alnum(pa.array(column)), skip_nulls=False).as_py()
+    ):
+        return column
     text = as_text(column)
     is_float = text.str.fullmatch(r"[0-9]{1,15}[.,]0|[1-9](\.[0-9]{1,2})?e\+(0[5-9]|1[0-4])")
     if not is_float.any():
@@ -55,6 +63,12 @@ def as_labels(column: pd.Series, clean: Callable[[pd.Series], pd.Series]) -> pd.
 def map_distinct(text: pd.Series, parse: Callable[[str], object]) -> pd.Series:
     """Return each cell parsed. Each distinct text is parsed only once."""
     return text.map({value: parse(value) for value in text.unique()})
+
+
+def distinct_cells(column: pd.Series) -> tuple[pd.Series, np.ndarray]:
+    """Return a column's distinct cells, and the place of each row's cell among them."""
+    places, cells = pd.factorize(column, use_na_sentinel=False)
+    return pd.Series(cells), places
 
 
 def names_deaths(words: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sefra_cli.core.errors import refusal
@@ -50,9 +51,8 @@ class DensityMap:
         # A comparison with a missing limit is false.
         layers = [
             row.layer
-            for row in self._records
-            if (pd.isna(row.months) or str(month) in row.months.split(","))
-            and not (row.first_year > end or row.last_year < end)
+            for row in self._records_by_month[month]
+            if not (row.first_year > end or row.last_year < end)
             and (pd.isna(row.calendar_year) or row.calendar_year == calendar_year)
         ]
         if len(layers) == 1:
@@ -76,8 +76,13 @@ class DensityMap:
         self.draws = draw_maps(self.grid, self.mean, self.cv, correlation_km, n_draws, rng)
 
     @cached_property
-    def _records(self) -> list[Any]:
-        return list(self.layers.itertuples())
+    def _records_by_month(self) -> list[list[Any]]:
+        limits = self.layers[["layer", "months", "first_year", "last_year", "calendar_year"]]
+        rows = list(limits.itertuples())
+        return [
+            [row for row in rows if pd.isna(row.months) or str(month) in row.months.split(",")]
+            for month in range(13)
+        ]
 
     def at_cells(self, layer: np.ndarray, cell: np.ndarray, draws: bool) -> np.ndarray:
         """Return the density in each layer and cell, or NaN where there is no data."""
@@ -132,8 +137,8 @@ def load_density(context: Context[Any], species: str, key: str, uncertain: bool)
     records = context.read(DENSITY_LAYERS, species=species)
     layers = records[records["holds"] == "mean"].reset_index(drop=True)
     grid = grid_of(layers)
-    with context.path_of(DENSITY).open("rb") as file:
-        stored = pq.ParquetFile(file)
+    with pa.OSFile(str(context.path_of(DENSITY))) as file:
+        stored = pq.ParquetFile(file, pre_buffer=False)
 
         def load(holds: str) -> np.ndarray | None:
             rows = records[records["holds"] == holds]
@@ -143,7 +148,9 @@ def load_density(context: Context[Any], species: str, key: str, uncertain: bool)
             values = np.full((len(layers), grid.size + 1, n_draws), np.nan, np.float32)
             for index, row_group in enumerate(rows["row_group"]):
                 layer, draw = divmod(index, n_draws)
-                values[layer, :-1, draw] = stored.read_row_group(row_group)["value"].to_numpy()
+                values[layer, :-1, draw] = stored.read_row_group(row_group, use_threads=False)[
+                    "value"
+                ].to_numpy()
             return values if holds == "draw" else values[:, :, 0]
 
         mean = load("mean")

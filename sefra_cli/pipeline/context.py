@@ -11,6 +11,7 @@ import pandas as pd
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.config.views import columns_in_rules
 from sefra_cli.core.errors import Problems
+from sefra_cli.core.read_ahead import read_ahead
 from sefra_cli.core.results import Answer, Check, CheckSpec, Status
 from sefra_cli.core.tables import Artefact
 from sefra_cli.inputs.account import ReadingLog
@@ -19,9 +20,10 @@ from sefra_cli.pipeline.executor import Arrays, Executor
 from sefra_cli.pipeline.manifest import StageRecord
 from sefra_cli.pipeline.parquet import ParquetFiles, read_parquet, row_groups, schema_and_length
 from sefra_cli.pipeline.progress import Listener
+from sefra_cli.pipeline.streams import streams
 from sefra_cli.pipeline.tables import INPUTS_READ, LEDGER_COUNTS, READING_STEPS
-from sefra_cli.pipeline.threads import read_ahead
 
+S = TypeVar("S")
 T = TypeVar("T")
 ConfigT = TypeVar("ConfigT", bound=RunConfig)
 
@@ -108,6 +110,14 @@ class Context(Generic[ConfigT]):
         folder, progress = (self.kept or self.scratch) / task, partial(self.listener.advanced, task)
         progress(0, count)
         return self.executor.pieces(prepare, work, count, folder, progress, in_threads)
+
+    def streams(
+        self, task: str, shared: S, work: Callable[[S, int], Iterator[T]], count: int
+    ) -> Iterator[T]:
+        """Do pieces of work on the cluster, each of which yields chunks. Yield those in order."""
+        progress = partial(self.listener.advanced, task)
+        progress(0, count)
+        return streams(self.executor, shared, work, count, self.scratch, progress)
 
     def portable(self) -> Self:
         """Return a copy that only reads, for another process."""

@@ -33,7 +33,7 @@ class Executor:
     jobs: int | None = None  # without one: the most processes; the default is one for each core
     workspace: Path = Path()  # sefra's own folder in the run directory
 
-    def run(self, jobs: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+    def run(self, jobs: Sequence[Callable[[], T]]) -> Generator[tuple[int, T], None, None]:
         """Yield each job's index and result, as they finish."""
         if self.scheduler:
             return _on_cluster(self.scheduler, self.workspace, jobs)
@@ -66,19 +66,25 @@ class Executor:
                 job = partial(_work_on_piece, uuid.uuid4().hex, prepare, work)
                 yield from self.run([partial(job, number) for number in missing])
 
-        finished = make_missing()
+        def load(number: int) -> Arrays:
+            with np.load(paths[number]) as stored:
+                return dict(stored)
+
+        finished, unmade, n_given = make_missing(), set(missing), 0
         try:
             for n_done, (index, arrays) in enumerate(finished, count - len(missing) + 1):
                 with (folder / "new").open("wb") as file:
                     np.savez(file, allow_pickle=False, **arrays)
                 (folder / "new").replace(paths[missing[index]])
                 on_progress(n_done, count)
+                unmade.remove(missing[index])
+                while unmade and n_given not in unmade:  # the caller need not wait for the last
+                    yield load(n_given)
+                    n_given += 1
         finally:
             _prepared.clear()
             finished.close()  # which stops the workers
-        for path in paths:
-            with np.load(path) as stored:
-                yield dict(stored)
+        yield from map(load, range(n_given, count))
 
 
 def _is_whole(path: Path) -> bool:
@@ -103,7 +109,7 @@ def _work_on_piece(
 
 def run_in_processes(
     jobs: Sequence[Callable[[], T]], most: int | None = None
-) -> Iterator[tuple[int, T]]:
+) -> Generator[tuple[int, T], None, None]:
     """Run jobs in at most `most` local processes. Yield each one's index and result as it ends."""
     # Unlike the standard library's, its workers do not import the caller's script again.
     import loky
@@ -139,7 +145,7 @@ def _start_worker(parent: int) -> None:
 
 def _on_cluster(
     address: str, workspace: Path, jobs: Sequence[Callable[[], T]]
-) -> Iterator[tuple[int, T]]:
+) -> Generator[tuple[int, T], None, None]:
     try:
         import distributed
     except ImportError:
@@ -154,7 +160,8 @@ def _on_cluster(
         # The scheduler gives the pieces of a worker that is lost to another.
         on_worker = partial(_run_in_project_folder, Path.cwd(), token, package_version())
         indices = {
-            client.submit(on_worker, job, pure=False): index for index, job in enumerate(jobs)
+            client.submit(on_worker, job, pure=False, priority=-index): index
+            for index, job in enumerate(jobs)
         }
         try:
             for future in distributed.as_completed(indices, loop=client.loop):
@@ -174,13 +181,13 @@ def _run_in_project_folder(folder: Path, token: Path, version: str, job: Callabl
         raise _cluster_refusal(cause, "Run from a file system that the workers share.")
     os.chdir(folder)  # paths start from there
     # A worker may have a folder of the same name on a disk of its own, but not this new file.
-    if not _appears(token):
+    if not appears(token):
         cause = f"a worker cannot see the run directory {token.parent.parent}."
         raise _cluster_refusal(cause, "Put --run-dir on a file system that the workers share.")
     return job()
 
 
-def _appears(path: Path) -> bool:
+def appears(path: Path) -> bool:
     """Return whether a file shows in time. A network file system may take a moment."""
     deadline = time.monotonic() + _APPEAR_SECONDS
     while not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for want of permission)

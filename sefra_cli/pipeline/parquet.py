@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +78,7 @@ def _bulk_options(schema: pa.Schema) -> dict[str, Any]:
         for field in schema
         if field.type == pa.int64() or pa.types.is_timestamp(field.type)
     ]
-    plain = {"longitude", "latitude", "value", *integers}
+    plain = {"longitude", "latitude", "value", "event_id", *integers}
     return {
         "compression": "none",
         "write_statistics": False,
@@ -183,6 +183,14 @@ def labels_of(path: Path, column: str) -> set[str]:
 def count_row_groups(path: Path) -> int:
     with path.open("rb") as file:
         return pq.ParquetFile(file).num_row_groups
+
+
+def row_group_starts(path: Path) -> list[int]:
+    """Return the place in the table of each row group's first row."""
+    with path.open("rb") as file:
+        metadata = pq.ParquetFile(file).metadata
+    lengths = [metadata.row_group(index).num_rows for index in range(metadata.num_row_groups)]
+    return list(accumulate(lengths, initial=0))[:-1]
 
 
 def row_groups(

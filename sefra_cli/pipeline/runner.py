@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -238,7 +238,11 @@ class _Runner:
                 variant_of = directory.manifest.origin.variant_of
             path = path_from(directory.path.resolve(), source.path.resolve())
             manifest.origin = Origin(config=path, overrides=source.overrides, variant_of=variant_of)
-        return manifest, as_yaml(config, directory.path)
+        return manifest, self._config_text
+
+    @cached_property
+    def _config_text(self) -> str:
+        return as_yaml(self.config, self.directory.path)
 
     def _sensitivity_requests(self) -> dict[str, Request]:
         """Return the sensitivity runs that this command's page needs, by name."""

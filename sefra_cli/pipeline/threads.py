@@ -19,15 +19,6 @@ def serial_algebra() -> AbstractContextManager[object]:
     return threadpool_limits(1)
 
 
-def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
-    """Fetch the next chunk while the caller works on this one."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, chunks, None)
-        while (chunk := coming.result()) is not None:
-            coming = thread.submit(next, chunks, None)
-            yield chunk
-
-
 def map_in_order(work: Callable[[T], R], chunks: Iterable[T]) -> Iterator[R]:
     pending: deque[Future[R]] = deque()
     with ThreadPoolExecutor(WORKERS) as threads:

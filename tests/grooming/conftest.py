@@ -13,6 +13,7 @@ def fleet(tmp_path):
 def chunk_rows(monkeypatch):
     def set_to(rows):
         monkeypatch.setattr(tables, "CHUNK_ROWS", rows)
+        monkeypatch.setattr(tables, "PLAIN_CHUNK_ROWS", rows)
         monkeypatch.setattr(tables, "PARQUET_CHUNK_ROWS", rows)
 
     return set_to

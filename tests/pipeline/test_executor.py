@@ -1,10 +1,5 @@
 """Pieces of work, here and on a real Dask scheduler with two worker processes."""
 
-import subprocess
-import sys
-import time
-from contextlib import contextmanager
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,24 +7,12 @@ import pytest
 import sefra_cli
 from sefra_cli.pipeline import executor
 from sefra_cli.pipeline.manifest import package_version
-from sefra_cli.pipeline.progress import Listener
 from tests.maps.fishery import FRAME, caught, events_on, spatial_project
+from tests.pipeline.clusters import At, cluster
 from tests.pipeline.files import refused
 from tests.support import Project
 
 REPLICATES = 12
-
-
-class At(Listener):
-    """Does something once, when a task is part done."""
-
-    def __init__(self, task, done, act):
-        self.when, self.act, self.seen = (task, done), act, []
-
-    def advanced(self, task, done, total):
-        self.seen.append((task, done))
-        if (task, done) == self.when:
-            self.act()
 
 
 def project_of(folder):
@@ -80,30 +63,6 @@ def test_a_worker_with_a_run_directory_of_its_own_is_told_so(tmp_path, monkeypat
         )
     with refused("worker", "a worker cannot see the run directory"):
         executor._run_in_project_folder(tmp_path, token, package_version(), lambda: "done")
-
-
-@contextmanager
-def cluster(folder):
-    import distributed
-
-    def start(*words):
-        shared = ["--scheduler-file", str(folder / "scheduler.json"), "--host", "127.0.0.1"]
-        command = [sys.executable, "-m", "dask", *words, *shared, "--no-dashboard"]
-        return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
-
-    processes = [start("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0")]
-    processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-    try:
-        deadline = time.monotonic() + 60
-        while not (folder / "scheduler.json").exists() and time.monotonic() < deadline:
-            time.sleep(0.1)
-        with distributed.Client(scheduler_file=str(folder / "scheduler.json")) as client:
-            client.wait_for_workers(2, timeout=60)
-            yield client, processes[1:]
-    finally:
-        for each in processes:
-            each.kill()
-            each.wait()
 
 
 @pytest.mark.slow

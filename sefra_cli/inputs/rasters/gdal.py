@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from sefra_cli.config.files import companions
@@ -83,7 +84,10 @@ def read_geotiff(path: Path, layer: Layer, density: Density, key: str) -> Stack:
     def bands_from(first: int) -> np.ma.MaskedArray:
         bands = range(first, min(first + bands_at_once, n_bands + 1))
         with _opened(path) as raster:
-            return raster.read(list(bands), masked=True)
+            # A mask takes as long to make as the map, and NaN needs none.
+            marks_by_nan = all(flags == [MaskFlags.nodata] for flags in raster.mask_flag_enums)
+            marks_by_nan = marks_by_nan and bool(np.isnan(raster.nodatavals).all())
+            return np.ma.asarray(raster.read(list(bands), masked=not marks_by_nan))
 
     def read(band: int) -> np.ndarray:
         place = (band - 1) % bands_at_once

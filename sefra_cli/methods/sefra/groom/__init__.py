@@ -131,10 +131,14 @@ def _check_spellings(strata: pd.DataFrame, context: Context[SefraConfig]) -> Non
 def _refuse_unlike_species(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:
     """Require every population unit to have the same rows, with the same effort."""
     path = context.config.inputs.effort.path
-    fished = set(zip(strata["fishery_group"], strata["fishing_year"], strict=True))
-    for name in context.config.units:
-        rows = strata[strata["population_unit"] == name]
-        absent = fished - set(zip(rows["fishery_group"], rows["fishing_year"], strict=True))
+    of_unit: dict[str, set[tuple[str, str]]] = {name: set() for name in context.config.units}
+    for name, group, year in strata[
+        ["population_unit", "fishery_group", "fishing_year"]
+    ].to_numpy():
+        of_unit[name].add((group, year))
+    fished = set().union(*of_unit.values())
+    for name, present in of_unit.items():
+        absent = fished - present
         if absent:
             cause = f"{name} has no row for {listing(map(' '.join, sorted(absent)))}."
             remedy = "Every species needs every row. Where it is absent, give an overlap of 0."
@@ -150,8 +154,9 @@ def _refuse_unlike_species(strata: pd.DataFrame, context: Context[SefraConfig]) 
 
 def _skipped(years: pd.Series) -> set[str]:
     """Return the years between the first and the last that are not among these."""
-    ends = years.map(end_year)
-    return {label_like(years.iloc[0], end) for end in range(ends.min(), ends.max())} - set(years)
+    labels = years.unique().tolist()
+    ends = list(map(end_year, labels))
+    return {label_like(labels[0], end) for end in range(min(ends), max(ends))} - set(labels)
 
 
 def _check_gaps(strata: pd.DataFrame, context: Context[SefraConfig]) -> None:

@@ -174,9 +174,9 @@ def _strata_names(rows: pd.DataFrame) -> str:
 
 def refuse_impossible_status(rows: pd.DataFrame, context: Context[SefraConfig]) -> None:
     """Refuse live captures where `p_live` is fixed at 0, and dead ones where it is 1."""
-    pairs = zip(rows["species"], rows["fishery_group"], strict=True)
-    priors = [context.config.outcome_prior("p_live", *pair).prior for pair in pairs]
-    p_live = pd.Series(priors, rows.index, object)
+    pairs = list(zip(rows["species"].tolist(), rows["fishery_group"].tolist(), strict=True))
+    priors = {pair: context.config.outcome_prior("p_live", *pair).prior for pair in set(pairs)}
+    p_live = pd.Series([priors[pair] for pair in pairs], rows.index, object)
     all_dead = p_live.map(lambda prior: prior.is_fixed_at(0)).astype(bool)
     all_live = p_live.map(lambda prior: prior.is_fixed_at(1)).astype(bool)
     report_rows(

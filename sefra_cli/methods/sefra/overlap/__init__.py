@@ -70,7 +70,7 @@ def density_ratios(rows: pd.DataFrame) -> pd.Series:
     Each year counts by its observed effort, so that a change of coverage is not taken for a bias.
     """
     expected = rows["observed_effort"] * rows["overlap"] / rows["effort"]
-    sums = rows.assign(expected=expected).groupby("fishery_group").sum(numeric_only=True)
+    sums = rows[["observed_overlap"]].assign(expected=expected).groupby(rows["fishery_group"]).sum()
     return sums["observed_overlap"] / sums["expected"]
 
 
