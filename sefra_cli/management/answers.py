@@ -123,7 +123,8 @@ def limits_answer(
     if doubted := _names(labels, table[table["few_records"] == 1]):
         sentences.append(
             f"For {listing(doubted)}, the observer records are too few to rule out deaths above a "
-            'limit. The probabilities marked "few records" lean on a prior or on other fisheries.'
+            'limit. The probabilities marked "few records" depend on a prior or on other '
+            "fisheries."
         )
     meaning = "PBR is the potential biological removal. " if settings.least_recovery_factor else ""
     sentences.append(
@@ -194,15 +195,15 @@ def recovery_answer(
         finding = f"the probability that a population is {goal} is {verdict}."
     sentences = [
         f"If these fisheries go on killing the same share of the animals, {finding}",
-        "The projection starts from the prior for depletion, which no record tests. "
-        "It has no other threat, and no good or bad years. "
-        "So it is too hopeful for a population that is falling for another reason.",
+        "The projection starts from the prior for depletion, which no record tests. It has no "
+        "other threat, and no good or bad years. So it is too optimistic for a population that "
+        "is falling for another reason.",
     ]
     projected = set(table["species"])
     if leaning := [labels[name] for name in doubted if name in projected]:
         sentences.append(
-            f"For {listing(leaning, 6)}, the observer records are few, "
-            "so the deaths lean on a prior or on other fisheries."
+            f"For {listing(leaning, 6)}, the observer records are few, so the deaths depend on a "
+            "prior or on other fisheries."
         )
     if lacking := [label for name, label in labels.items() if name not in projected]:
         sentences.append(f"There is no projection for {listing(lacking, 6)}.")

@@ -31,7 +31,7 @@ class Pbr(Section):
     recovery_factor: RecoveryFactor
     """F in Nmin × ½ × rmax × F. United States law allows 0.1 to 1."""
     by_species: dict[Label, RecoveryFactor] = {}
-    """The recovery factor of each species that has another."""
+    """The recovery factor of each species that does not use the one above."""
 
     def factor_of(self, species: str) -> float:
         return self.by_species.get(species, self.recovery_factor)
@@ -55,11 +55,11 @@ class LimitKeys(Section):
     """The keys of `risk` that methods share."""
 
     pbr: Pbr | None = None
-    """Sets deaths against the potential biological removal (PBR), and against 10% of it."""
+    """Compares deaths with the potential biological removal (PBR), and with 10% of it."""
     modified_pbr: ModifiedPbr | None = None
-    """Sets deaths against OSPAR's modified PBR. `{}` will do."""
+    """Compares deaths with OSPAR's modified PBR. Write `{}` for the default settings."""
     share_of_abundance: float | None = Field(default=None, gt=0, le=0.25)
-    """Sets deaths against this share of the best estimate of the population: 0.017 for 1.7%."""
+    """Compares deaths with this share of the best estimate of the population: 0.017 for 1.7%."""
     recovery: Recovery = Field(default_factory=Recovery)
     """The projection of each population that has a `depletion`."""
 

@@ -90,7 +90,7 @@ def _link_warnings(run: StoredRun, load: LoadConfig) -> list[Check]:
                 if not as_read or as_read.sha256 != hash_of_run(linked.stages):
                     changed.add(linked.name or path.name)
     replaced = replace(STALE_LINKED_RUN, title="The linked run {run} has changed")
-    finding = "These results rest on its old ones."
+    finding = "These results use the old results of that run."
     return links.checks + [
         replaced.about(run=name).result("warn", finding, "Run this config again.")
         for name in sorted(changed)

@@ -121,7 +121,10 @@ def parameters_section(
     }
     caption = f"Each estimated parameter: its prior, and its posterior {INTERVAL}."
     table = table_of(caption, names | posterior_columns(estimated), text_columns=3, folded=True)
-    caption = f"{TRACES} Where a kind of parameter is numerous, this is the one that mixes worst."
+    caption = (
+        f"{TRACES} Where there are many parameters of one kind, the plot shows the parameter "
+        "whose chains agree least."
+    )
     chains = paged("traces", caption, traced, traces, _MOST_TRACES + 1)
     return Section("Parameters", [table, *chains])
 

@@ -39,8 +39,8 @@ class Design:
     def remedy(self) -> str:
         if self.other_model:
             return (
-                f"If the model of {self.other_model} is right, this run's results are that far "
-                "out. Use that model, or give both results."
+                f"If the model of {self.other_model} is right, this run's results are wrong by "
+                "that much. Use that model, or give both results."
             )
         if self.approximation:
             return (
@@ -92,7 +92,7 @@ def checks_of(summary: pd.DataFrame, design: Design) -> list[Check]:
         checks.append(_recovery(RECOVERY_OF_PARTS, parts, "warn", design))
     size = summary["replicates"].max()
     if FEW_REPLICATES.status_of(size) != "pass":
-        finding = f"With {count(size, 'replicate')}, only a gross fault would show."
+        finding = f"With {count(size, 'replicate')}, only a very large fault would show."
         checks.append(FEW_REPLICATES.judge(size, finding, "Raise `validation.replicates`."))
     return checks
 

@@ -52,7 +52,8 @@ def validate(context: Context[Any], hooks: Validation) -> None:
             "warn" if len(causes) + unconverged > _MOST_LOST * settings.replicates else "pass",
             f"Of {settings.replicates:,}, {unconverged:,} did not converge "
             f"and {len(causes):,} were refused" + (f": {causes[0]}" if causes else "."),
-            "The first count in the results, and the second do not.",
+            "Refits that did not converge are included in the results. Refits that were refused "
+            "are not.",
             value=len(causes) + unconverged,
         )
     )

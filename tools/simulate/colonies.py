@@ -1,4 +1,4 @@
-"""Simulated female hoiho in three regions over 33 years, as in the report's southern model.
+"""Simulated female hoiho in three regions over 33 years, as in the paper's southern model.
 
 The rates are invented, near those of Roberts & Webber (2025). Survival falls in warm years. No code
 is shared with the model.
@@ -35,7 +35,7 @@ VARYING = {
 BREEDS = np.array([0, 0.3, 0.4, 0.45, 0.4, 0.85, 0.4])
 MOVES = np.array([[0.97, 0.03, 0], [0.1, 0.9, 0], [0, 0, 1]])
 _BREEDER, _OTHERWISE = 5, np.array([1, 2, 3, 4, 6, 6, 6])
-# With `regional_share`, the Catlins hardly feel the sea's warmth, as in the report's Table 9.
+# With `regional_share`, the Catlins hardly feel the sea's warmth, as in the paper's Table 9.
 _FEELS_WARMTH = np.array([1, 0.2, 0.7])
 _SITES, _CHICKS_MARKED, _ADULTS_MARKED, _NESTS_WATCHED = 4, 36, 4, 45
 

@@ -1,7 +1,7 @@
 """Simulated trawl tows and fur seal captures, at the size of Thompson & Abraham (2010).
 
 The numbers of tows are those of its Table B-3, and the parameters its posterior medians. The
-grounds and seasons are invented, so all rates are scaled to give the report's observed rate.
+grounds and seasons are invented, so all rates are scaled to give the paper's observed rate.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ _OWN = {("target", "deepwater"): 0.01, ("interaction", "deepwater:other_subantar
 
 
 def truth() -> pd.Series:
-    """By parameter and level, as in the report's Table A-1."""
+    """By parameter and level, as in the paper's Table A-1."""
     published = pd.read_csv(SAMPLE_DATA / "fur_seal" / "published_parameters.csv").fillna("")
     values = published.set_index(["parameter", "level"])["q50"].sort_index()
     values[list(_OWN)] = list(_OWN.values())
@@ -64,7 +64,7 @@ def _spells(rng: np.random.Generator, share: float) -> pd.DataFrame:
 
 
 def simulate(seed: int, share: float = 1) -> dict[str, pd.DataFrame]:
-    """`share` is of the report's effort."""
+    """`share` is of the paper's effort."""
     rng, true, land = np.random.default_rng(seed), truth(), read_region("coastline", "land")
     spells = _spells(rng, share)
     # Stands for the statistical area that a skipper reports.

@@ -112,7 +112,7 @@ def write_example(folder: Path, seed: int) -> None:
             own = own.groupby(["fishing_year", "fishery_group"])[["expected_deaths", "deaths"]]
             truth.append(own.sum().reset_index().assign(species=sex, unit=unit))
     caught = pd.concat(captures).sort_values("event_id", kind="stable", ignore_index=True)
-    # As in the report's Table D.1: 3 of 24 were not sexed, and 2 of those 3 were not aged.
+    # As in the paper's Table D.1: 3 of 24 were not sexed, and 2 of those 3 were not aged.
     not_sexed = rng.random(len(caught)) < 0.12
     not_aged = not_sexed & (rng.random(len(caught)) < 2 / 3)
     caught.loc[not_sexed, "sex"] = "unknown"

@@ -21,7 +21,7 @@ _REFERENCE_KM, _REFERENCE_HOURS, _APPROVED, _ATTRIBUTED = 47.9, 3.25, 0.69, 0.8
 
 
 def truth() -> pd.Series:
-    """By parameter and level, as in the report's Table 5."""
+    """By parameter and level, as in the paper's Table 5."""
     path = SAMPLE_DATA / "squid_strike_rate" / "published_parameters.csv"
     return pd.read_csv(path).fillna("").set_index(["parameter", "level"])["q50"].sort_index()
 

@@ -141,7 +141,12 @@ def check_steps(context: Context[DistributionConfig], fixes: pd.DataFrame) -> No
     if not _FEWEST_STEPS <= steps <= _MOST_STEPS:
         limits = f"the model takes {_FEWEST_STEPS} to {_MOST_STEPS:,}"
         cause = f"this gives {steps:,.0f} steps, and {limits}."
-        raise refusal("movement.step_days", cause, f"{daily}. Give each step a few.", "bad_value")
+        raise refusal(
+            "movement.step_days",
+            cause,
+            f"{daily}. Choose a step that has a few fixes.",
+            "bad_value",
+        )
     if context.config.movement.model != "none" and len(fixes) < SHORT_STEPS.warn_below * steps:
         finding = (
             f"{daily}, or {number(len(fixes) / steps)} a step. "
@@ -165,7 +170,7 @@ def model_checks(models: pd.DataFrame) -> list[Check]:
     failed = listing(names[~models["converged"]])
     few = listing(names[animals < FEW_ANIMALS.warn_below])
     poor = listing(names[(models["gain"] <= 0) | (within_80 < CROSS_VALIDATION.warn_below)])
-    enough = f"Each has at least {animals.min()}."
+    enough = f"Each map has at least {animals.min()} animals."
     return [
         UNEVEN_TRACKS.judge(
             evenness.min(),
@@ -176,13 +181,13 @@ def model_checks(models: pd.DataFrame) -> list[Check]:
         ),
         DENSITY_FIT.judge(
             (~models["converged"]).sum(),
-            f"The fit did not settle for {failed}." if failed else "Each fit settled.",
+            f"The fit did not converge for {failed}." if failed else "Each fit converged.",
             "Lower `density.knots`, or narrow `density.area` to where the animals go.",
         ),
         FEW_ANIMALS.judge(
             animals.min(),
-            f"There are under {FEW_ANIMALS.warn_below} for {few}." if few else enough,
-            "So few may miss places that others use, and the CV cannot show that.",
+            f"There are under {FEW_ANIMALS.warn_below} animals for {few}." if few else enough,
+            "So few animals may miss places that other animals use, and the CV cannot show that.",
         ),
         CROSS_VALIDATION.result(
             "warn" if poor else "pass",
@@ -222,8 +227,8 @@ def check_coverage(context: Context[DistributionConfig], locations: pd.DataFrame
         context.warn(
             UNCOUNTED,
             f"Of all locations, {uncounted}.",
-            "Off the map is on land, outside `density.area`, or where a covariate has no value. "
-            "The maps share the whole population among their own cells.",
+            "A location is off the map if it is on land, outside `density.area`, or where a "
+            "covariate has no value. The maps share the whole population among their own cells.",
             "warn" if shares.get(OFF_THE_MAP, 0) > UNCOUNTED.warn_above else "note",
         )
     months = locations["date"].dt.month
@@ -232,7 +237,8 @@ def check_coverage(context: Context[DistributionConfig], locations: pd.DataFrame
         context.warn(
             UNTAGGED_MONTHS,
             f"No location is from {listing(month_abbr[month] for month in unseen)}.",
-            "For fishing in those months, the map takes the animals to be where they were tracked.",
+            "For fishing in those months, the map assumes that the animals are where they were "
+            "tracked.",
             "note",
         )
 

@@ -45,7 +45,7 @@ FAR_COLONY = CheckSpec("far_colony", "A colony far from its animals", warn_above
 _REMEDIES = {
     UNDEPLOYED: "Check the deployments in Movebank, or name `inputs.fixes.columns.animal`.",
     FLAGGED: "Check the file's columns for outliers and for the kind of fix.",
-    DUPLICATES: "If the time of day is apart, name it in `inputs.fixes.columns.time`.",
+    DUPLICATES: "If the time has its own column, name it in `inputs.fixes.columns.time`.",
     CLASSES: "Check `groom.drop_classes`.",
     STUDY_AREA: "Check `groom.study_area`, and the signs of the coordinates.",
     ON_LAND: "Check the coordinates, or set `groom.on_land: keep`.",
@@ -85,7 +85,9 @@ def _check_losses(context: Context[DistributionConfig], ledger: Ledger) -> None:
             cause = f"no fix is left after this rule: {why}"
             raise refusal(context.config.inputs.tag_fixes.path, cause, remedy, "missing_data")
         if check and lost > check.warn_above * among:
-            context.warn(check, f"{percent(lost / among, 0)} went here: {why}", remedy)
+            context.warn(
+                check, f"{percent(lost / among, 0)} were dropped by this rule: {why}", remedy
+            )
 
 
 def _test_argos(fixes: pd.DataFrame, test: Callable[[pd.DataFrame], np.ndarray]) -> pd.Series:

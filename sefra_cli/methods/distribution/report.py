@@ -201,7 +201,7 @@ def _utilisation_section(
         "Area (km²)": [number(area, 3) for area in contours["area"]],
         "Bandwidth (km)": map(number, contours["bandwidth"]),
     }
-    caption = "Kernel contours over the locations. They know nothing of land or depth."
+    caption = "Kernel contours over the locations. They take no account of land or depth."
     blocks: list[Block] = [
         "The contours are for display, and are in `predict/contours.geojson`.",
         *paged("contours", caption, sketches, draw_maps, 6),

@@ -36,10 +36,10 @@ def skill_section(skill: pd.DataFrame, *more: Block) -> Section:
         "Better than flat": [percent(share, 0) for share in skill["better"]],
     }
     blocks: list[Block] = [
-        f"Each {unit} is set against a map that was fitted without it. "
-        "Its gain is the mean log density of that map at the places where its animals were, "
-        "less that of a flat map. A gain of 0 is no skill. "
-        "A gain of 0.7 means that the map is typically twice as high there as a flat map.",
+        f"Each {unit} is compared with a map that was fitted without it. Its gain is the mean log "
+        "density of that map at the places where its animals were, less that of a flat map. A "
+        "gain of 0 is no skill. A gain of 0.7 means that the map is typically twice as high "
+        "there as a flat map.",
         table_of(f"Skill on {unit}s left out.", columns),
     ]
     return Section("How far to trust the map", [*blocks, *more])

@@ -63,7 +63,9 @@ def _judge_scatter(check: CheckSpec, chi_squared: np.ndarray, freedom: int, reme
     """Judge Pearson's statistic, which has a value for each draw."""
     chance = special.chdtrc(freedom, chi_squared).mean()
     ratio = number(chi_squared.mean() / freedom)
-    finding = f"They scatter {ratio} times as much as the model allows ({p_value(chance)})."
+    finding = (
+        f"These records scatter {ratio} times as much as the model allows ({p_value(chance)})."
+    )
     return check.judge(chance, finding, remedy)
 
 
@@ -139,6 +141,8 @@ def _check_vague_rates(model: Model, draws: pd.DataFrame) -> Check:
     on_trends = " Remove such a `trend`, or give it a `trend_prior`." if has_vague_trend else ""
     return VAGUE_RATES.judge(
         len(vague),
-        f"The data hardly narrow {listing(vague)}." if vague else "None has only a vague prior.",
+        f"The data hardly narrow {listing(vague)}."
+        if vague
+        else "No rate rests only on a vague prior.",
         "Projections rest on them too. Give each a `prior`, or set `by_region: false`." + on_trends,
     )

@@ -37,7 +37,7 @@ class Sightings(TableSource):
 
 class Code(Section):
     region: Word | None = None
-    """Needed if there are several."""
+    """The region where the animal was seen. It is needed if there are several regions."""
     stage: Seen = "breeder"
     """What the animal was seen as."""
 
@@ -81,7 +81,7 @@ class Region(Section):
     not_searched: list[str] = []
     """Years in which no marked animal could have been seen again here."""
     initial_breeders: AnimalsPrior | None = None
-    """In the first year. Needed for numbers only where there are no counts."""
+    """The breeders in the first year. Needed for numbers only where there are no counts."""
     at_sea: Animals | None = None
     """Where its animals are, for threats at sea and for `series`."""
     on_land: Animals | None = None
@@ -96,7 +96,7 @@ class LifeCycle(Section):
     non_breeders: bool = True
     """Whether adults can skip a year."""
     most_hatched: int = Field(default=2, ge=1, le=10)
-    """From one nest; 1 for albatrosses and seals."""
+    """The most chicks that hatch in one nest. It is 1 for albatrosses and seals."""
     sex_share: float = Field(default=0.5, gt=0, le=1)
     """The share of chicks that are of the sex modelled."""
 
@@ -111,24 +111,25 @@ class Movement(Section):
 # A rate that by default is alike in all regions and years. A `Varying` one by default is not.
 class Steady(Section):
     prior: ProbabilityPrior = Field(default="beta(1, 1)", validate_default=True)
-    """For its value in a typical year."""
+    """The prior on the rate in a typical year."""
     by_region: bool = False
-    """Whether each region has its own."""
+    """Whether each region has its own value of the rate."""
     year_effects: Literal["none", "shared", "by_region"] = "none"
     """Normal effects on the logit. In other methods, `year_effects` are on the log."""
     year_sd: PositivePrior = Field(default="lognormal(-0.7, 0.7)", validate_default=True)
-    """Their sd, on the logit. `priors.year_sd` in `capture_rate` is on the log."""
+    """The sd of the year effects, on the logit. `priors.year_sd` in `capture_rate` is on the
+    log."""
     changes_in: list[str] = []
     """Years from which it has a new typical value."""
     trend: Literal["none", "shared", "by_region"] = "none"
     """A straight line through the years, on the logit. `prior` is then for the middle year."""
     trend_prior: RealPrior = Field(default="normal(0, 0.25)", validate_default=True)
-    """For the slope of that line: the change in the logit in one year."""
+    """The prior on the slope of that line, which is the change in the logit in one year."""
 
 
 class Varying(Steady):
     by_region: bool = True
-    """Whether each region has its own."""
+    """Whether each region has its own value of the rate."""
     year_effects: Literal["none", "shared", "by_region"] = "shared"
     """On the logit (in other methods, the log). With a fixed `prior`, the default is `none`."""
 
@@ -143,21 +144,21 @@ class Rates(Section):
     hatching: Varying = Field(default_factory=Varying)
     """The chance that a nest hatches a chick; and given that, a second; and so on."""
     chick_survival: Varying = Field(default_factory=Varying)
-    """From hatching to fledging."""
+    """Survival from hatching to fledging."""
     juvenile_survival: Varying = Field(default_factory=Varying)
-    """From fledging to age 1."""
+    """Survival from fledging to age 1."""
     adult_survival: Varying = Field(default_factory=Varying)
-    """For each later year."""
+    """Annual survival after age 1."""
     first_breeding: Steady = Field(default_factory=Steady)
     """The chance of beginning to breed, at each age before the last."""
     breeder_breeds: Steady = Field(default_factory=Steady)
     """The chance that a breeder breeds the next year."""
     non_breeder_breeds: Steady = Field(default_factory=Steady)
-    """That for a non-breeder, and for the oldest immatures."""
+    """The chance that a non-breeder, or one of the oldest immatures, breeds the next year."""
     breeder_seen: Varying = Field(default_factory=Varying)
     """The chance that a marked breeder is seen in a year."""
     non_breeder_seen: Varying = Field(default_factory=Varying)
-    """That for a non-breeder or an immature."""
+    """The chance that a marked non-breeder or immature is seen in a year."""
     p_move: ProbabilityPrior = Field(default="beta(1, 2)", validate_default=True)
     """The chance of leaving each region in a year. Its destinations have a flat prior."""
 
@@ -186,11 +187,11 @@ class Groom(Section):
 
 class Projection(Section):
     years: int = Field(default=22, ge=1, le=200)
-    """How far ahead."""
+    """The number of years to project."""
     recent_years: int = Field(default=5, ge=1)
     """Future rates are those of this many years, the last in which each is known."""
     reference: dict[Vital, Between] = {}
-    """Or of these years."""
+    """In place of that: the years from which each future rate is taken."""
     year_variation: bool = True
     """Draws one of those years for each to come. Otherwise every year has their mean."""
 
@@ -251,7 +252,7 @@ class PopulationConfig(RunConfig):
     regions: dict[Word, Region] = Field(default={"population": {}}, min_length=1)  # type: ignore[dict-item]
     """The sub-populations, by name."""
     groom: Groom = Field(default_factory=Groom)
-    """What to do with awkward records."""
+    """What to do with records that are incomplete or impossible."""
     model: Structure = Field(default_factory=Structure)
     """The form of the model."""
     projection: Projection = Field(default_factory=Projection)

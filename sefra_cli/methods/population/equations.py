@@ -14,7 +14,7 @@ another in a year. Arrays are draw × year × region, state or step, and most fu
 leading axes. `population.stan` has the same model.
 """
 
-# ruff: noqa: RUF002 (the symbols are Greek, as in the report)
+# ruff: noqa: RUF002 (the symbols are Greek, as in the paper)
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence

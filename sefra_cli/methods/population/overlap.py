@@ -110,6 +110,8 @@ def _write_overlaps(context: Context[PopulationConfig], table: pd.DataFrame) -> 
     if len(gaps):
         context.warn(
             UNMAPPED_THREATS,
-            f"Over a tenth have no value for {listing(gaps['threat'] + ' in ' + gaps['region'])}.",
-            "There a threat is taken as 0, and a series as elsewhere. Check the maps' extents.",
+            "Over a tenth of the animals are where the map has no value, for "
+            f"{listing(gaps['threat'] + ' in ' + gaps['region'])}.",
+            "In those places a threat is taken as 0, and a series is taken to have its mean "
+            "elsewhere. Check the maps' extents.",
         )

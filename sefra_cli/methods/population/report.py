@@ -177,8 +177,8 @@ def _projection_blocks(tables: Tables, prefix: str) -> list[Block]:
     draw_total = partial(_draw_alleviation, rows_of(future, region=ALL))
     blocks.append(Figure(f"{prefix}alleviation", caption, draw_total))
     caption = (
-        "The share of each mortality that must go, in every region, "
-        f"for this one to end with as many adults as now: {INTERVAL}."
+        "The share of each mortality that must go, in every region, for this region to end with "
+        f"as many adults as now: {INTERVAL}."
     )
     cells = [
         [region, *(share_needed(row) for _, row in rows.iterrows())]
@@ -246,7 +246,7 @@ def _rates_section(tables: Tables) -> Section:
             for rate in dict.fromkeys(rate for rate, _ in constant)
         ]
         header = ["Rate", *map(_words, regions)]
-        blocks.append(Table(f"The rates that do not: {INTERVAL}.", header, cells))
+        blocks.append(Table(f"The rates that do not vary: {INTERVAL}.", header, cells))
     if "drivers" in tables:
         caption = (
             "What drove past change: each rate's share of the variance of annual growth, "
@@ -292,9 +292,10 @@ def _threats_section(context: Context[PopulationConfig], tables: Tables) -> Sect
 def _correlations(tables: Tables) -> list[Block]:
     table, keys = tables["correlations"], ["series", "rate", "region"]
     caption = (
-        "The correlation of each series, weighted by where a region's animals are, "
-        "with median survival. The interval takes years as independent and survival as known, "
-        "so it is too narrow. Two trends correlate whatever their cause: see the last column."
+        "The correlation of each series, weighted by where a region's animals are, with median "
+        "survival. The interval takes years as independent and survival as known, so it is too "
+        "narrow. Two series with trends are correlated even if neither causes the other, so see "
+        "the last column."
     )
     columns = {key.capitalize(): map(_words, table[key]) for key in keys} | {
         "Years": table["years"],

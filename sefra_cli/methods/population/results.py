@@ -58,8 +58,10 @@ def status_answer(label: str, future: Future, summary: pd.DataFrame) -> Answer:
     return Answer(
         subject=f"The population of {label}",
         sentences=sentences,
-        caption="Median (95% credible interval). Survival is the mean of recent years. "
-        "A region's growth is as if none moved.",
+        caption=(
+            "Median (95% credible interval). Survival is the mean of recent years. The growth of "
+            "a region is worked out as if no animal moved."
+        ),
         header=["Region", *titles.values()],
         rows=[[region, *(in_words(region, name) for name in titles)] for region in regions],
         values=as_values(values),

@@ -216,7 +216,9 @@ def limits_in_words(limits: pd.DataFrame) -> str:
     could = "could alone" if len(named) == 1 else "could each"
     if named["effect"].iloc[0] == "together":
         could = "could together" if len(named) > 1 else "could, with others,"
-    sentences = [f"With few observer records, {fisheries_in_doubt(rows)} {could} take risk past 1."]
+    sentences = [
+        f"With few observer records, {fisheries_in_doubt(rows)} {could} take the risk above 1."
+    ]
     for row in named.head(_MOST_NAMED).itertuples():
         seen = (
             f"Observers saw {count(row.captures, 'capture')} "
@@ -247,9 +249,10 @@ def check_limits(species: str, limits: pd.DataFrame, apart: pd.DataFrame | None)
         yield FEW_RECORDS.result(
             "warn",
             f"The records of {fisheries_in_doubt(limits, 12)} allow a risk above 1 for "
-            f"{_subjects(units)}. The lower estimate leans on a prior, or on other fisheries.",
-            "Do not conclude that risk is under 1 unless you can defend that. "
-            "More observers there would settle it. The limits are in `risk/record_limits`.",
+            f"{_subjects(units)}. The lower estimate depends on a prior, or on other fisheries.",
+            "Do not conclude that risk is under 1 unless you can defend that prior or that "
+            "comparison. More observers in those fisheries would settle the question. The limits "
+            "are in `risk/record_limits`.",
             species=species,
         )
     elif apart is not None and (units := in_doubt(apart)):
@@ -258,6 +261,7 @@ def check_limits(species: str, limits: pd.DataFrame, apart: pd.DataFrame | None)
             f"By themselves, the records of {fisheries_in_doubt(apart, 12)} allow a risk above 1 "
             f"for {_subjects(units)}. "
             "Other groups or species with the same catchability rule it out.",
-            "The answer holds only if they do catch alike.",
+            "The result is right only if those groups or species really have the same "
+            "catchability.",
             species=species,
         )

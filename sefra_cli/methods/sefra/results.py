@@ -83,9 +83,9 @@ def species_answer(
     verdict, doubted = f"That is {side} {threshold} The {ratio}.", in_doubt(limits)
     if limits is not None and ALL in doubted:
         verdict = (
-            f"But the records cannot rule out a risk above 1, which means deaths above {threshold} "
-            f"{limits_in_words(limits)} The model's {ratio}, "
-            "but these lean on its prior for catchability, or on other fisheries."
+            "But the records cannot rule out a risk above 1, which means deaths above "
+            f"{threshold} {limits_in_words(limits)} The model's {ratio}, but these figures depend "
+            "on its prior for catchability, or on other fisheries."
         )
     if limits is not None and (doubted_units := [unit for unit in doubted if unit != ALL]):
         of_units = limits[limits["population_unit"] != ALL]
@@ -200,10 +200,10 @@ def ranked_answer(
         doubted = ranked.index[ranked.index.isin(doubts)]
         fisheries = fisheries_in_doubt(pd.concat(doubts[name] for name in doubted), most=6)
         caution.append(
-            f"The records cannot rule out a risk above 1 for {len(doubts)} species, "
-            f"or for one of their population units{named(doubted)} "
-            f"There are too few observer records from {fisheries}, "
-            'so the rows marked "few records" lean on a prior or on other fisheries.'
+            f"The records cannot rule out a risk above 1 for {len(doubts)} species, or for one of "
+            f"their population units{named(doubted)} There are too few observer records from "
+            f'{fisheries}, so the rows marked "few records" depend on a prior or on other '
+            "fisheries."
         )
     return Answer(
         subject=f"{len(answers)} species",

@@ -76,7 +76,8 @@ def run(context: Context[DistributionConfig]) -> None:
         context.warn(
             UNSURVEYED_MONTHS,
             f"No survey is from {listing(month_abbr[month] for month in unseen)}.",
-            "For fishing in those months, the map takes the animals to be where they were counted.",
+            "For fishing in those months, the map assumes that the animals are where they were "
+            "counted.",
             "note",
         )
     context.engine = ENGINE
@@ -177,14 +178,15 @@ def _model_checks(models: pd.DataFrame) -> list[Check]:
     return [
         DENSITY_FIT.judge(
             (~models["converged"]).sum(),
-            f"The fit did not settle for {failed}." if failed else "Each fit settled.",
+            f"The fit did not converge for {failed}." if failed else "Each fit converged.",
             "Lower `density.knots`, or narrow `density.area` to where the animals are.",
         ),
         FEW_VOYAGES.judge(
             seen.min(),
             f"Under {FEW_VOYAGES.warn_below} voyages saw any of {few}."
             if few
-            else f"In each, at least {seen.min()} voyages saw the animals.",
-            "So few show little of how voyages differ, and the intervals may be too narrow.",
+            else f"In each map, at least {seen.min()} voyages saw the animals.",
+            "So few voyages cannot show well how voyages differ, and the intervals may be too "
+            "narrow.",
         ),
     ]

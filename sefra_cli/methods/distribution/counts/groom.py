@@ -73,7 +73,11 @@ def _drop(
         cause = f"no survey is left after this rule: {why}"
         raise refusal(context.config.inputs.survey_counts.path, cause, remedy, "missing_data")
     if rule in _FAULTS and is_dropped.mean() > LOST_SURVEYS.warn_above:
-        context.warn(LOST_SURVEYS, f"{percent(is_dropped.mean(), 0)} went here: {why}", remedy)
+        context.warn(
+            LOST_SURVEYS,
+            f"{percent(is_dropped.mean(), 0)} were dropped by this rule: {why}",
+            remedy,
+        )
     return ledger.drop(surveys, is_dropped, rule, why)
 
 

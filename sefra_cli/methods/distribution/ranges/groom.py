@@ -35,7 +35,8 @@ def run(context: Context[DistributionConfig]) -> None:
     context.warn(
         ASSUMED_MAP,
         f"The map rests on no data from the sea. {in_words(assumed)}",
-        "Results that use the map are only as good as this. Compare them under another assumption.",
+        "Results that use the map are only as good as this assumption. Compare them under "
+        "another assumption.",
     )
 
 

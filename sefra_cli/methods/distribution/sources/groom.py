@@ -87,7 +87,8 @@ def _periods(context: Context[DistributionConfig], maps: dict[str, DensityMap]) 
         sources = listing(layers.columns[layers.isna().any()], last="or")
         context.warn(
             UNJOINED_MONTHS,
-            f"The joined map lacks {lacking}, for want of a map from {sources}.",
+            f"The joined map lacks {lacking}, because there is no map for those months from "
+            f"{sources}.",
             "A risk assessment stops at fishing in those months. Check each `density.seasons`.",
         )
     rows = []

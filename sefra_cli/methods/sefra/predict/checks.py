@@ -89,8 +89,8 @@ def check_against_counts(strata: pd.DataFrame, summary: pd.DataFrame) -> Iterato
     if shortfalls:
         yield BELOW_THE_COUNT.result(
             "warn",
-            "The whole 95% interval of deaths is below the dead that observers counted "
-            f"for {listing(shortfalls)}.",
+            "The whole 95% interval of deaths is below the number of dead animals that observers "
+            f"counted for {listing(shortfalls)}.",
             "Those years' estimates are too low. "
             "Set `predict.observed_captures: known` to start from the counts.",
         )
@@ -152,7 +152,7 @@ def check_mortality(
     elif possible.sum() < min(MIN_ESS, len(deaths)):
         status = "fail"
         finding += f" That leaves under {MIN_ESS} draws, so the constraint was not imposed."
-        remedy += " If all are right, raise `sampler.draws`."
+        remedy += " If those are all right, raise `sampler.draws`."
     elif share:
         keep = possible
         status = "note" if status == "pass" else status

@@ -39,8 +39,9 @@ def sections(context: Context[SefraConfig], tables: Tables, species: str) -> lis
 def _scenarios_section(tables: Tables) -> Section:
     changes = rows_of(tables["scenarios"], quantity="change_in_deaths")
     caption = (
-        "The median, with 90% (thick) and 95% (thin) credible intervals. Animals are taken "
-        "to stay where they are, and moved effort to have its new group's catchability."
+        "The median, with 90% (thick) and 95% (thin) credible intervals. The scenarios assume "
+        "that the animals stay where they are, and that moved effort has the catchability of its "
+        "new group."
     )
     draw = partial(_draw_changes, changes[changes["scenario"] != CURRENT])
     effort = tables["scenario_effort"]
@@ -69,9 +70,9 @@ def _hotspots(context: Context[SefraConfig], species: str) -> list[Block]:
     vessels = count(min_vessels, "vessel")
     ranked = context.read(artefacts.HOTSPOTS, species=species).dropna(subset="deaths_avoided")
     caption = (
-        "Left: closing cells and months in order of deaths per unit of effort; "
-        "the dashed line is an even cut. "
-        "It takes the map as right, and the effort as not displaced. Right: by month."
+        "Left: closing cells and months in order of deaths per unit of effort; the dashed line "
+        "is an equal reduction everywhere. This assumes that the map is right, and that the "
+        "effort does not move elsewhere. Right: by month."
     )
     if min_vessels:
         caption += (
@@ -125,8 +126,8 @@ def _limits(limits: pd.DataFrame) -> Table:
         unit = "" if pd.isna(limit["effort"]) else f" {limit['effort_unit']}"
         rows.append([limit["fishery_group"], limit_in_words(limit), number(limit["effort"]) + unit])
     caption = (
-        "The most effort that keeps P(risk > 1) under the chosen level, "
-        "if one row changes and the rest fish as now."
+        "The most effort that keeps P(risk > 1) under the chosen level, if the effort of one row "
+        "changes and the other fisheries stay as they are."
     )
     return Table(caption, ["Fishery", "Against current effort", "Effort a year"], rows)
 
@@ -135,9 +136,9 @@ def _learning_section(config: SefraConfig, tables: Tables) -> Section:
     assert config.planning
     shares = tables["variance_shares"].sort_values("share", ascending=False)
     caption = (
-        "Each input's share of the variance of current risk. "
-        "Observers can narrow only that of catchability. "
-        "An input that the config fixes has none, however little it is known."
+        "Each input's share of the variance of current risk. More observers can reduce only the "
+        "share of catchability. An input that the config fixes has no share, even if it is "
+        "poorly known."
     )
     columns = {"Input": shares["input"], "Share": [percent(share, 0) for share in shares["share"]]}
     blocks: list[Block] = [table_of(caption, columns)]

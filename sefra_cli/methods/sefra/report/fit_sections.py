@@ -127,8 +127,8 @@ def _priors_section(
         "So the level of the population, and the cryptic deaths, come from their priors."
     ]
     caption = (
-        "Each prior over the range of its posterior; a vague prior lies flat along the axis. "
-        "Catchability is in captures per animal per unit of overlap."
+        "Each prior is drawn over the range of its posterior. A vague prior lies flat along the "
+        "axis. Catchability is in captures per animal per unit of overlap."
     )
     if results.config.model.is_mixture:
         caption += " A bar at 0 holds the draws of the models that do not have that parameter."
@@ -140,8 +140,8 @@ def _priors_section(
     effects = rows_of(annual, parameter="year_effect")
     if len(effects):
         caption = (
-            "Catchability in each year, over its geometric mean: medians and 95% intervals. "
-            "This also takes up any change in the population that its prior leaves out."
+            "Catchability in each year, over its geometric mean: medians and 95% intervals. This "
+            "also includes any change in the population that its prior leaves out."
         )
         blocks.append(Figure("drift", caption, partial(_draw_drift, effects, results.layout.years)))
     population = rows_of(annual, parameter="population")
@@ -151,9 +151,9 @@ def _priors_section(
 
     sensitivity = estimated[["label", "fishing_year"]].merge(results.prior_sensitivity)
     caption = (
-        f"Prior sensitivity by power scaling. Above {THRESHOLD}, the result leans on the prior. "
-        "The last columns give the change in the posterior mean with the prior "
-        "to the power 0.8 or 1.25; a group's expected deaths follow its catchability."
+        f"Prior sensitivity by power scaling. Above {THRESHOLD}, the result depends on the prior. "
+        "The last columns give the change in the posterior mean with the prior to the power 0.8 "
+        "or 1.25; a group's expected deaths follow its catchability."
     )
     columns = {
         "Parameter": sensitivity["parameter"],

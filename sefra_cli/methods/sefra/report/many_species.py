@@ -89,7 +89,7 @@ def species_section(results: SpeciesResults, checks: list[Check], maps: list[Sec
     caption = "Annual deaths and risk from all fisheries."
     blocks: list[Block] = [
         " ".join(result.sentences[:2]),
-        Table(f"The chief fisheries now: {INTERVAL}.", result.header, chief),
+        Table(f"The fisheries with most deaths now: {INTERVAL}.", result.header, chief),
         *limit_blocks(results, folded=True),
         Checks([check for check in checks if check.status != "pass"]),
         Figure("through_time", caption, partial(draw_through_time, results, 1.5)),

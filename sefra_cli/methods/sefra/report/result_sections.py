@@ -241,7 +241,10 @@ def effort_section(results: SpeciesResults, public: Published, of_species: bool 
     blocks: list[Block] = [table_of(caption, columns, text_columns=2)]
     caption = "Annual effort, and the part that was observed. Scales differ."
     blocks += paged("effort", caption, groups, partial(_draw_effort, results))
-    caption = "Observer coverage. A cross marks effort with no observer; a blank, no effort."
+    caption = (
+        "Observer coverage. A cross marks effort with no observer. A blank means that there was "
+        "no effort."
+    )
     blocks.append(Figure("coverage", caption, partial(_draw_coverage, results)))
     if of_species and results.is_spatial:
         blocks.append(_representativeness(results, public))
@@ -260,9 +263,9 @@ def _representativeness(results: SpeciesResults, public: Published) -> Table:
             of_overlap = [WITHHELD, WITHHELD]
         rows.append([group, percent(effort_share[group]), *of_overlap])
     caption = (
-        "Does observed overlap represent all overlap? Under 1, observers fished "
-        "where there were fewer animals than the fleet met in the same years. "
-        "The model corrects for this."
+        "Does observed overlap represent all overlap? A value under 1 means that observers were "
+        "where there were fewer animals than the fleet met in the same years. The model corrects "
+        "for this."
     )
     header = ["Fishery", "Effort observed", "Overlap observed", "Density met, observed ÷ all"]
     return Table(caption, header, rows)

@@ -72,9 +72,9 @@ def cause_sections(results: SpeciesResults) -> list[Section]:
     annual = rows_of(results.causes[results.causes["period"].isin(years)], population_unit=ALL)
     caption = "Annual deaths by cause: medians and 95% credible intervals, on one scale."
     blocks: list[Block] = [
-        "All deaths are (1 − survival) × population. "
-        "Those that fishing does not explain are split among causes as the necropsies are, "
-        "which takes it that carcasses are found alike whatever killed them.",
+        "All deaths are (1 − survival) × population. Those that fishing does not explain are "
+        "split among causes as the necropsies are, which assumes that the chance of finding a "
+        "carcass is the same for every cause of death.",
         Figure("causes", caption, partial(_draw_causes, annual, causes, years)),
     ]
     caption = f"Deaths a year by cause, {span(results.layout.current_years)}: {INTERVAL}."

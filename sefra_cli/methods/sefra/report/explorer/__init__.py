@@ -111,9 +111,9 @@ def _in_words(results: SpeciesResults) -> dict[str, Any]:
     answer, caution = results.answer, None
     if results.record_limits is not None and in_doubt(results.record_limits):
         caution = (
-            "The observer records cannot rule out a current risk above 1, for this species or for "
-            "one of its population units. There are too few from "
-            f"{fisheries_in_doubt(results.record_limits)}, "
-            "so these figures lean on a prior or on other fisheries."
+            "The observer records cannot rule out a current risk above 1, for this species or "
+            "for one of its population units. There are too few from "
+            f"{fisheries_in_doubt(results.record_limits)}, so these figures depend on a prior or "
+            "on other fisheries."
         )
     return {"label": answer.subject, "sentences": answer.sentences, "caution": caution}
