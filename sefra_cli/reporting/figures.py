@@ -160,10 +160,21 @@ def panels(
     return figure, axes
 
 
-def label_all(figure: Figure, x: str, y: str, legend: dict[str, Any] | None = None) -> Figure:
-    """Return the figure, with the axis labels and the legend that every panel shares."""
-    figure.text(0.53, 0.08 / figure.get_figheight(), x, ha="center", va="bottom")
-    figure.text(0.08 / WIDTH, 0.5, y, rotation=90, ha="left", va="center")
+def label_all(
+    figure: Figure,
+    x: str,
+    y: str,
+    legend: dict[str, Any] | None = None,
+    *,
+    x_at: float = 0.53,
+    y_at: float = 0.08,
+) -> Figure:
+    """Return the figure, with the axis labels and the legend that every panel shares.
+
+    `x_at` is a share of the figure's width, and `y_at` is in inches from its left edge.
+    """
+    figure.text(x_at, 0.08 / figure.get_figheight(), x, ha="center", va="bottom")
+    figure.text(y_at / WIDTH, 0.5, y, rotation=90, ha="left", va="center")
     if legend:
         add_legend(figure, legend)
     return figure

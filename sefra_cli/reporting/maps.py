@@ -31,6 +31,7 @@ from sefra_cli.reporting import figures
 Bounds = tuple[float, float, float, float]
 COASTLINE = "The coastline is GSHHG's (Wessel & Smith 1996)."
 _PIXELS = 400
+_INCHES_FOR_A_LABEL = 0.5
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,10 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
     figure, axes = figures.panels(
         len(panels), columns, height, left=0.7, gap=1.5, right=1.1, row_gap=0.6
     )
+    widths = []  # in inches. A map that runs north to south is narrower than its panel.
     for axis, panel in zip(axes, panels, strict=True):
+        room = axis.get_position().width * figures.WIDTH
+        widths.append(min(room, height / _height_over_width(panel.bounds)))
         west, south, east, north = panel.bounds
         if isinstance(panel, Sketch):
             panel.draw(axis)
@@ -108,10 +112,16 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
         axis.set_title(panel.title)
         axis.spines[["top", "right"]].set_visible(True)
         steps = [1, 2, 5, 10] if east - west < 90 else [1, 3, 6, 10]
-        for edge, sides in ((axis.xaxis, "EW"), (axis.yaxis, "NS")):
-            edge.set_major_locator(MaxNLocator(5 if columns == 2 else 7, steps=steps))
+        most = 5 if columns == 2 else 7
+        across = min(most, max(1, int(widths[-1] / _INCHES_FOR_A_LABEL)))
+        for edge, sides, gaps in ((axis.xaxis, "EW", across), (axis.yaxis, "NS", most)):
+            edge.set_major_locator(MaxNLocator(gaps, steps=steps, min_n_ticks=min(gaps, 2)))
             edge.set_major_formatter(partial(in_degrees, sides))
-    return figures.label_all(figure, "Longitude", "Latitude")
+    # A narrow map stands in the middle of its panel, and the names of the axes must follow it.
+    middle = axes[0].get_position(original=True).intervalx.mean()
+    left = middle * figures.WIDTH - max(widths[::columns]) / 2
+    across_at = middle if columns == 1 else 0.53
+    return figures.label_all(figure, "Longitude", "Latitude", x_at=across_at, y_at=left - 0.62)
 
 
 def _colour(figure: Figure, axis: Axes, panel: Panel, columns: int, height: float) -> None:

@@ -73,7 +73,10 @@ def write_report(
     closing = [Section("All checks", [page.Checks(checks)])]
     if context.has(INPUTS_READ):
         closing.append(_inputs_section(context.read(INPUTS_READ)))
-    closing += [_ledger_section(ledger), Section("Method", on_method), _provenance_section(context)]
+    groups = vars(config).get("fishery_groups", {}).values()
+    has_own_units = any(vars(group).get("effort_unit") for group in groups)
+    closing.append(_ledger_section(ledger, has_own_units))
+    closing += [Section("Method", on_method), _provenance_section(context)]
     report = page.Page(
         title=config.title or f"{subject}: {config.name}",
         description=config.description,
@@ -139,7 +142,7 @@ def _inputs_section(facts: pd.DataFrame) -> Section:
     return Section("What was read", blocks)
 
 
-def _ledger_section(ledger: pd.DataFrame) -> Section:
+def _ledger_section(ledger: pd.DataFrame, has_own_units: bool) -> Section:
     counts = ["rows_in", "rows_changed", "rows_dropped"]
     if "effort" in set(ledger["table"]):
         counts += ["effort_lost", "captures_lost"]
@@ -149,9 +152,13 @@ def _ledger_section(ledger: pd.DataFrame) -> Section:
     if ledger[["rows_changed", "rows_dropped"]].any(axis=None):
         note = (
             "The rows affected are listed by file and line "
-            "in `groom/set_aside*.parquet` and `groom/changes.parquet`."
+            "in `groom/set_aside*.parquet` and `groom/changes.parquet`. "
+            "To get such a table as CSV, run `sefra table RUN_DIR groom/changes`."
         )
-    table = table_of("Each grooming rule, in the order applied.", columns, text_columns=2)
+    caption = "Each grooming rule, in the order applied."
+    if has_own_units:
+        caption += " The effort lost is a sum over the groups, even if their effort units differ."
+    table = table_of(caption, columns, text_columns=2)
     return Section("Grooming ledger", [note, table])
 
 

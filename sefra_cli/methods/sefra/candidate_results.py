@@ -7,6 +7,7 @@ from sefra_cli.core.phrases import listing, percent
 from sefra_cli.fitting.candidates import in_a_sentence
 from sefra_cli.methods.sefra import tables
 from sefra_cli.methods.sefra.config import SefraConfig
+from sefra_cli.methods.sefra.config.structure import meaning_of_drift
 from sefra_cli.methods.sefra.management import ratios_to_limits
 from sefra_cli.methods.sefra.species_draws import FitTables, RecentDraws
 from sefra_cli.pipeline.context import Context
@@ -67,13 +68,14 @@ class CandidateResults:
             verdict = (
                 f"The models disagree on whether the median risk is above 1 for {listing(labels)}."
             )
-        return f"These results are from {source}. {verdict}"
+        return f"These results are from {source}.{meaning_of_drift(source)} {verdict}"
 
 
 def models_in_words(table: pd.DataFrame, config: SefraConfig) -> str:
     """Say what the models gave for one species, from its rows of `risk/candidates`."""
     stated = None if config.model.is_mixture else config.model.stated.name
     words = in_a_sentence(rows_of(table, quantity="deaths"), "deaths a year", stated)
+    words += meaning_of_drift(words)
     if config.predict.mortality_constraint == "impose":
         words += " Only this result leaves out the draws whose deaths are impossible."
     return words

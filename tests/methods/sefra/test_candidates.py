@@ -58,7 +58,8 @@ def test_a_trend_gives_the_weight_to_drift_and_the_answer_says_so(rising):
     )
     assert deaths["q50"]["the mixture"] == headline["q50"]
     spread = f"from {number(deaths['q50'][CONSTANT])} to {number(deaths['q50'][DRIFTING])} deaths"
-    assert spread in " ".join(rising.result.answers[0].sentences)
+    said = " ".join(rising.result.answers[0].sentences)
+    assert spread in said and "means that catchability changes from year to year" in said
 
 
 def test_scores_are_the_exact_predictions_of_held_out_years(tmp_path):

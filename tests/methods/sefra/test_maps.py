@@ -116,6 +116,7 @@ def test_cells_with_few_vessels_are_nowhere_in_the_report(
     monkeypatch.setattr(map_section, "draw_maps", lambda each: panels.extend(each) or draw(each))
     sparse.run(None, overrides={"maps.min_vessels": least} if least else {})
     folder = sparse.run_dir / "report"
+    assert "maps.cell_degrees: 0.5" in (folder / "index.html").read_text(encoding="utf-8")
     rasters = {path.stem: path for path in folder.rglob("*.tif") if path.stem != "density"}
     assert set(rasters) == {
         "effort",

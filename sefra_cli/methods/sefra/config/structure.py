@@ -30,6 +30,17 @@ class Form(NamedTuple):
         return f"{_DRIFT_IN_WORDS[self.drift]} and {_CAPTURES_IN_WORDS[self.captures]}"
 
 
+def meaning_of_drift(text: str) -> str:
+    """Return a sentence to follow a text that names a model with drift, which is not drift nets."""
+    for drift, how in {"by_species": "alike in all", "by_group": "separately in the"}.items():
+        if (words := _DRIFT_IN_WORDS[drift]) in text:
+            return (
+                f' "{words.capitalize()}" means that catchability changes from year to year, '
+                f"{how} fishery groups."
+            )
+    return ""
+
+
 def widest(forms: Sequence[Form]) -> Form:
     """Return the form of which each of these is a special case."""
     return Form(

@@ -25,6 +25,7 @@ from sefra_cli.reporting.maps import COASTLINE, MapExports, Panel, draw_maps, pa
 from sefra_cli.reporting.page import Block, Figure, Section, paged
 
 _FROM_DENSITY = ("overlap", "expected_deaths", "mortality_rate", "risk")
+_ENOUGH_SHOWN = 0.9  # of the deaths. With less, the report advises larger cells.
 _DENSITY_UNIT = "share of the population per km²"
 _LINKED_MAP_WITHHELD = (
     "A density map from a `catchability` run is withheld, because its cells are those where that "
@@ -80,12 +81,13 @@ def map_section(
     scope = f"{period}, by {deaths['cell_degrees'].iloc[0]:g}° cell"
     density_blocks += contradiction_blocks(context, results.name, shown, exports, scope)
     note += f"The cells shown hold {percent(share)}"
+    advice = _on_larger_cells(share, deaths["cell_degrees"].iloc[0])
     if brief:
-        caption = f"Expected deaths, {scope}. {note} of them."
+        caption = f"Expected deaths, {scope}. {note} of them.{advice}"
         figure = Figure("map_deaths", caption, partial(draw_maps, [expected, captures]))
         return Section("Maps", [figure, *density_blocks])
     note += (
-        " of the expected deaths. Each map is in `maps/` as GeoTIFF and Parquet. "
+        f" of the expected deaths.{advice} Each map is in `maps/` as GeoTIFF and Parquet. "
         f"Colours, except those of coverage, follow a square-root scale. {COASTLINE}"
     )
     caption = (
@@ -96,6 +98,15 @@ def map_section(
     caption = f"Fishing and what observers saw, {scope}."
     effort_blocks = paged("map_effort", caption, [*panels, captures], draw_maps, 4)
     return Section("Maps", [note, figure, *density_blocks, *effort_blocks])
+
+
+def _on_larger_cells(share_shown: float, cell_degrees: float) -> str:
+    if share_shown >= _ENOUGH_SHOWN:
+        return ""
+    return (
+        " Larger cells have more vessels, so fewer are withheld: "
+        f"try `maps.cell_degrees: {2 * cell_degrees:g}`."
+    )
 
 
 def _density_maps(
