@@ -181,3 +181,11 @@ def test_the_forms_of_papers_keep_their_numbers(written, allowed, expected):
 def test_a_share_may_be_in_percent_and_an_error_of_zero_fixes_the_value():
     assert parse_prior("4%", GROWTH_RATE).is_fixed_at(0.04)
     assert parse_prior({"mean": 0.5, "sd": 0}, PROBABILITY).is_fixed_at(0.5)
+
+
+def test_capture_rate_takes_a_population_in_the_same_forms():
+    from sefra_cli.methods.capture_rate.config.sections import Species
+
+    assert Species(population={"estimate": 30, "cv": 0.2}).population.cv == 0.2
+    prior = Species(population={"estimate": 30, "interval": [20, 45]}).population
+    assert prior.arguments[0] == pytest.approx(math.log(30))

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from sefra_cli.config.maps import LandSource, Place, RegionSource
+from sefra_cli.config.prior_summaries import is_estimate_and_cv
 from sefra_cli.config.priors import (
     AnimalsPrior,
     GrowthRatePrior,
@@ -210,7 +211,7 @@ MortalityLimit = Annotated[
 
 def _population_form(value: Any) -> str:
     is_section = isinstance(value, dict | Section)
-    return "<Abundance>" if is_section and dict(value).keys() & {"estimate", "cv"} else "<prior>"
+    return "<Abundance>" if is_section and is_estimate_and_cv(dict(value)) else "<prior>"
 
 
 Population = Annotated[
