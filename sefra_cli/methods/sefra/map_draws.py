@@ -2,8 +2,8 @@
 
 Each posterior draw takes one map, and draws its catchabilities afresh from their distribution given
 that map's exposure (observed overlap × population × p_observable). Poisson captures inform a
-catchability only through their total, and clustered ones stratum by stratum. Captures do not
-reweight the maps.
+catchability only through their total, and clustered ones through the total of each fishery group
+and year. Captures do not reweight the maps.
 """
 
 from dataclasses import replace
@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sefra_cli.config.priors import POSITIVE, REAL, Prior, parse_prior
 from sefra_cli.core.phrases import percent
 from sefra_cli.core.results import Check, CheckSpec
 from sefra_cli.methods.sefra import equations
+from sefra_cli.methods.sefra.layout import STRATUM
 from sefra_cli.methods.sefra.posterior import Posterior
-from sefra_cli.stats.families import CountFamily, CountsByMoments
+from sefra_cli.stats.families import CountsByMoments
 
 MAP_FEEDBACK = CheckSpec(
     "map_feedback", "Map uncertainty with a prior on catchability", warn_above=0.05
@@ -35,18 +37,33 @@ class Overlaps(NamedTuple):
 
 
 class _Clustered(NamedTuple):
-    """The observed strata of one catchability. Each array is draw × stratum."""
+    """The totals that one catchability is part of. Each array is draw × total.
 
-    captures: np.ndarray
-    animals: np.ndarray
-    overlap: np.ndarray
-    family: CountFamily
+    As in the fit, a total is over the population units in a fishery group and year. It is negative
+    binomial, and is shared among the units in proportion to their means.
+    """
+
+    captures: np.ndarray  # in the strata of this catchability, as is the next
+    exposure: np.ndarray
+    other_captures: np.ndarray  # of units that have another catchability, as is the next
+    other_mean: np.ndarray
+    excess_variance: np.ndarray
 
     def log_likelihood(self, catchability: np.ndarray) -> np.ndarray:
-        rate = catchability[:, np.newaxis] * self.animals
-        excess = np.broadcast_to(self.family.excess_variance(rate), rate.shape)
-        counts = CountsByMoments(np.maximum(rate * self.overlap, 1e-280), excess)
-        return counts.log_likelihood(self.captures).sum(axis=1)
+        own_mean = np.maximum(catchability[:, np.newaxis] * self.exposure, 1e-280)
+        mean, captures = own_mean + self.other_mean, self.captures + self.other_captures
+        of_totals = CountsByMoments(mean, self.excess_variance).log_likelihood(captures)
+        return (of_totals + self.captures * np.log(own_mean) - captures * np.log(mean)).sum(axis=1)
+
+
+def _sums(
+    values: np.ndarray, total_of: np.ndarray, among: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
+    """Return draw × total for these sorted `totals`, summed over the strata marked by `among`."""
+    strata = np.flatnonzero(among & np.isin(total_of, totals))
+    places = np.arange(len(strata)), np.searchsorted(totals, total_of[strata])
+    members = sparse.csr_array((np.ones(len(strata)), places), (len(strata), len(totals)))
+    return values[:, strata] @ members
 
 
 def overlaps_by_draw(maps: pd.DataFrame, strata: pd.DataFrame, order: np.ndarray) -> Overlaps:
@@ -77,8 +94,12 @@ def given_maps(
     animals = posterior.observable_animals
     captures = (strata["live_captures"] + strata["dead_captures"]).to_numpy()
     captures = captures + (np.zeros(animals.shape) if allocated is None else allocated.sum(axis=0))
-    is_clustered = posterior.excess_variance().any()
-    mean_overlap = strata["observed_overlap"].to_numpy()
+    excess, mean_overlap = posterior.excess_variance(), strata["observed_overlap"].to_numpy()
+    is_clustered, is_observed = excess.any(), mean_overlap > 0
+    total_of = strata.groupby(STRATUM).ngroup().to_numpy()
+    on_map = animals * np.maximum(observed_overlap, 1e-12 * mean_overlap)
+    # Until a catchability is redrawn, its strata keep the mean captures that the fit gave them.
+    means = catchability * animals * mean_overlap
     for label, columns in links.groupby("catchability").indices.items():
         on_log = parameters.loc[label, "prior_scale"] == "log"
         prior = parse_prior(parameters.loc[label, "prior"], REAL if on_log else POSITIVE)
@@ -89,15 +110,22 @@ def given_maps(
         exposure = np.maximum(exposure, 1e-12 * fitted)
         logs = np.log(np.maximum(catchability[:, columns[0]], 1e-300))
         if is_clustered:
-            observed = columns[mean_overlap[columns] > 0]
-            on_map = np.maximum(observed_overlap[:, observed], 1e-12 * mean_overlap[observed])
-            family = posterior.family.rearranged(partial(np.take, indices=observed, axis=1))
-            records = _Clustered(captures[:, observed], animals[:, observed], on_map, family)
+            is_own = is_observed & (links["catchability"] == label).to_numpy()
+            totals, first = np.unique(total_of[is_own], return_index=True)
+            sums = partial(_sums, total_of=total_of, totals=totals)
+            records = _Clustered(
+                captures=sums(captures, among=is_own),
+                exposure=sums(on_map, among=is_own),
+                other_captures=sums(captures, among=is_observed & ~is_own),
+                other_mean=sums(means, among=is_observed & ~is_own),
+                excess_variance=excess[:, np.flatnonzero(is_own)[first]],
+            )
             redrawn = _redraw_clustered(logs, fitted, exposure, records, prior, on_log, rng)
         else:
             counts = captures[:, columns].sum(axis=1)
             redrawn = _redraw(logs, fitted, exposure, counts, prior, on_log, rng)
         catchability[:, columns] = np.exp(redrawn)[:, np.newaxis]
+        means[:, columns] = catchability[:, columns] * on_map[:, columns]
     return replace(posterior, catchability=catchability)
 
 

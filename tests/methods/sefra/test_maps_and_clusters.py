@@ -1,5 +1,7 @@
 """A map's uncertainty where captures differ much from year to year."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,12 +31,38 @@ def test_catchability_on_a_map_has_its_exact_distribution_for_clustered_captures
     fitted = np.exp(exact_quantiles(rng.random((4000, 1)), np.ones(6), 400, prior))
     posterior = Posterior(fitted * ones, ones, ones, ones, NegativeBinomialByMean(400 * ones))
     strata = pd.DataFrame({"live_captures": 0, "dead_captures": CAPTURES, "observed_overlap": 1.0})
+    strata = strata.assign(fishery_group="net", fishing_year=range(6))
     parameters = pd.DataFrame({"prior_scale": "log", "prior": f"normal(4.5, {sd})"}, ["all"])
     links = pd.DataFrame({"catchability": ["all"] * 6})
     drawn = given_maps(posterior, strata, links, parameters, overlap * ones, rng).catchability
     shares = np.array([0.025, 0.5, 0.975])
     below = np.log(drawn[:, :1]) < exact_quantiles(shares, overlap, 400, prior)
     assert np.all(abs(below.mean(axis=0) - shares) < 4 * np.sqrt(shares * (1 - shares) / 4000))
+
+
+@pytest.mark.parametrize("other", ["all", "known"])
+def test_the_units_of_a_species_share_one_cluster_as_in_the_fit(other):
+    """On the mean map, the redraw must leave catchability as it was. A `known` one is 2."""
+    captures = np.array([[3, 4], [0, 0], [0, 0], [7, 5], [1, 1], [0, 0]])  # year × unit
+    first = np.exp(LOGS - 4)[:, np.newaxis]
+    mean = first + (first if other == "all" else 2)
+    logs = stats.nbinom(mean / 5, 1 / 6).logpmf(captures.sum(axis=1))
+    logs += stats.binom(captures.sum(axis=1), first / mean).logpmf(captures[:, 0])
+    masses = np.exp(logs.sum(axis=1) + stats.norm(0, 10).logpdf(LOGS - 4))
+    exact = partial(np.interp, xp=masses.cumsum() / masses.sum(), fp=first[:, 0])
+
+    rng, ones = np.random.default_rng(1), np.ones((2000, 12))
+    links = pd.DataFrame({"catchability": ["all", other] * 6})
+    fitted = np.where(links["catchability"] == "all", exact(rng.random((2000, 1))), 2)
+    posterior = Posterior(fitted, ones, ones, ones, NegativeBinomialByMean(5 * ones))
+    strata = pd.DataFrame({"dead_captures": captures.ravel(), "fishing_year": np.arange(12) // 2})
+    strata = strata.assign(live_captures=0, observed_overlap=1.0, fishery_group="net")
+    priors = {"prior_scale": ["log", "natural"], "prior": ["normal(0, 10)", "2"]}
+    parameters = pd.DataFrame(priors, ["all", "known"])
+    drawn = given_maps(posterior, strata, links, parameters, ones, rng).catchability
+    shares = np.array([0.025, 0.5, 0.975])
+    below = (drawn[:, :1] < exact(shares)).mean(axis=0)
+    assert np.all(abs(below - shares) < 4 * np.sqrt(shares * (1 - shares) / 2000))
 
 
 @pytest.mark.parametrize(("moved", "status"), [(0, "pass"), (2, "warn")])
