@@ -31,7 +31,7 @@ def _cells(column: pd.Series) -> pa.Array:
         return pc.if_else(is_whole, pc.binary_join_element_wise(text, ".0", ""), text)
     codes, values = pd.factorize(column.astype("str").mask(column.isna()))
     texts = values.tolist()
-    if column.dtype == "str":
+    if column.dtype in ("str", "category"):
         texts = [f"'{text}" if text.startswith(tuple("=+-@\t\r")) else text for text in texts]
     return pa.array(map(_quoted, texts), pa.string()).take(pa.array(codes, mask=codes < 0))
 

@@ -51,3 +51,9 @@ def test_cells_are_written_as_pandas_writes_them(tmp_path):
         csv_files.write_csv(rows, tmp_path / "table.csv")
         rows.to_csv(plain := io.BytesIO(), index=False, encoding="utf-8-sig", lineterminator="\n")
         assert (tmp_path / "table.csv").read_bytes() == plain.getvalue()
+
+
+def test_a_label_that_is_stored_as_a_category_cannot_run_as_a_formula(tmp_path):
+    table = pd.DataFrame({"vessel": pd.Categorical(["=1+1", "Aurora"])})
+    csv_files.write_csv(table, tmp_path / "table.csv")
+    assert pd.read_csv(tmp_path / "table.csv")["vessel"].tolist() == ["'=1+1", "Aurora"]
