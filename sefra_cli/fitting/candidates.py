@@ -24,7 +24,7 @@ from sefra_cli.stats.random import stream
 from sefra_cli.stats.summaries import estimate, row_of
 from sefra_cli.stats.tables import CANDIDATES, MIXTURE
 
-FEW_BLOCKS = CheckSpec("few_blocks", "Few records to weigh the models by", warn_below=5)
+FEW_BLOCKS = CheckSpec("few_blocks", "Few records to compare the models", warn_below=5)
 
 MOST_REFITS = 5  # for each candidate
 _CAREFUL = {"adapt_delta": 0.99}  # for a second try

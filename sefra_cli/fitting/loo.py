@@ -73,14 +73,14 @@ def compare_loo(runs: Mapping[str, Likelihood | str]) -> tuple[Answer | None, li
         rows.append([name, *(f"{value:z.1f}" for value in elpd.values()), str(unreliable)])
     if any(run["unreliable"] for run in values):
         notes.append(
-            f"LOO flatters a run that has observations with a Pareto k above {MAX_PARETO_K}."
+            f"LOO is too high for a run that has observations with a Pareto k above {MAX_PARETO_K}."
         )
     return Answer(
         subject="Leave-one-out cross-validation",
         # A small difference can have a tiny standard error, which is then not to be trusted.
         sentences=[
-            "Higher is better. "
-            "A difference under 4, or under twice its standard error, is no evidence."
+            "Higher is better. A difference under 4, or under twice its standard error, is not "
+            "evidence that one model is better."
         ],
         caption=f"Expected log predictive density (ELPD) of {counts} of captures.",
         header=["Run", "ELPD", "Difference", "Its SE", f"k > {MAX_PARETO_K}"],

@@ -78,9 +78,9 @@ def sensitivity_check(table: pd.DataFrame) -> Check:
     in_conflict = sensitive["conflict"].abs() > MAX_CONFLICT
     is_expected = sensitive["may_rest_on_prior"] & ~in_conflict
     groups = {
-        "The prior pulls these away from what the data say": in_conflict,
-        "These lean on their prior, since the data say little of them": ~in_conflict & ~is_expected,
-        "These rest partly on their priors, as expected": is_expected,
+        "The prior pulls these parameters away from what the data say": in_conflict,
+        "These parameters depend on their priors, for lack of data": ~in_conflict & ~is_expected,
+        "These parameters depend partly on their priors, as expected": is_expected,
     }
     findings = []
     for opening, is_member in groups.items():
@@ -93,7 +93,7 @@ def sensitivity_check(table: pd.DataFrame) -> Check:
     return PRIOR_SENSITIVITY.result(
         "note" if is_expected.all() else "warn",
         " ".join(findings),
-        "Check that each prior is what you believe, in the unit that its key states. "
-        "Rerun with a wider one to see the range.",
+        "Check that each prior is what you believe, in the unit that its key states. Run again "
+        "with a wider prior, to see how much the result changes.",
         value=largest,
     )

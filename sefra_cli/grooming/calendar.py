@@ -157,9 +157,9 @@ def check_months(context: Context[Any], by_month: pd.DataFrame, first_month: int
             context.warn(
                 PART_YEAR.about(end=end),
                 f"In {year} there is no row for {'; nor for '.join(lacking[:6])}.",
-                "If fishing went on, that year's results are too low, "
-                "and so is any mean that includes it. "
-                "Check `groom.fishing_year_start`, or leave the year out with `groom.years`.",
+                "If fishing went on, that year's results are too low, and so is any mean that "
+                "includes that year. Check `groom.fishing_year_start`, or leave the year out "
+                "with `groom.years`.",
             )
 
 
@@ -198,9 +198,11 @@ def check_last_total(annual: pd.DataFrame) -> list[Check]:
     if low.empty:
         return []
     in_words = listing(f"{percent(share, 0)} (in {unit})" for unit, share in low.items())
-    finding = f"Effort in {annual.index[-1]} is {in_words} of the least in the years just before."
+    finding = (
+        f"Effort in {annual.index[-1]} is {in_words} of the lowest effort in the years just before."
+    )
     remedy = (
-        "If that year is incomplete, its results and the current ones are too low: "
-        "end the assessment earlier with `groom.years`."
+        "If that year is incomplete, its results and the current results are too low. End the "
+        "assessment earlier with `groom.years`."
     )
     return [LAST_YEAR.result("warn", finding, remedy)]

@@ -169,7 +169,8 @@ class Captures:
                 CAPTURES_SET_ASIDE,
                 f"The fit lacks {count(lost[list(CAPTURES)].sum(axis=None), 'capture')}, "
                 f"because the rules dropped all of their effort: {places(lost)}.",
-                "They are listed in groom/set_aside_captures.parquet. Check that this is meant.",
+                "They are listed in groom/set_aside_captures.parquet. Check that you meant to "
+                "drop that effort.",
             )
 
     def _by_observer(self, rows: pd.DataFrame) -> pd.Series:
@@ -180,7 +181,7 @@ class Captures:
             self.context.problems,
             rows[ids.map(events.nunique()) > 1],
             lambda row: f"more than one event has the observer_id {row.observer_id}.",
-            "Give each observer record its own.",
+            "Give each observer record a different observer_id.",
             "repeated",
         )
         return ids.map(events.first()).astype("float64")
@@ -306,7 +307,8 @@ class StratumLinks:
                 CAPTURES_IN_STRATA,
                 f"The place or month of {count(is_spread.sum(), 'row')} of captures is not known: "
                 f"{places(captures[is_spread])}.",
-                "They count in the fit. They are not mapped, nor tested against the density map.",
+                "They count in the fit. They are not mapped, and not tested against the density "
+                "map.",
                 "note",
             )
         return pd.Series(is_spread.astype(np.int8), captures.index)

@@ -78,13 +78,16 @@ class EffortSource(TableSource):
     unit: Label = "events"
     """What effort is counted in, such as `tows` or `thousand hooks`."""
     effort_from: EventsOnly[str | None] = None
-    """Events: the column that holds effort, if not `effort`; or `rows`, to count each row as 1."""
+    """For events: the column that holds effort, if not `effort`; or `rows`, to count each row as
+    1."""
     cell_size: EventsOnly[CellSize | None] = None
-    """Events: spreads each row's effort over a cell of this many degrees, or `[width, height]`."""
+    """For events: spreads each row's effort over a cell of this many degrees, or `[width,
+    height]`."""
     position: EventsOnly[EffortCorner] = "centre"
-    """Events: the point of the cell that its position gives."""
+    """For events: the point of the cell that its position gives."""
     cells: EventsOnly[CellSource | None] = None
-    """Events: a table with the position of each `cell_id`, or polygons that have that column."""
+    """For events: a table with the position of each `cell_id`, or polygons that have that
+    column."""
 
     @property
     def cell_sides(self) -> tuple[float, float] | None:
@@ -98,36 +101,36 @@ class Inputs(Section):
     effort: EffortSource
     """All fishing effort, observed or not."""
     observers: EventsOnly[ObserverSource | None] = None
-    """Events: a row per observed event or stratum, if the effort table does not mark them."""
+    """For events: a row per observed event or stratum, if the effort table does not mark them."""
     captures: EventsOnly[RecordSource | None] = None
-    """Events: a row per observed capture, if the effort table does not count them."""
+    """For events: a row per observed capture, if the effort table does not count them."""
     effort_totals: EventsOnly[LinkedSource | None] = None
-    """Events: known totals by year or group, to which the effort table is raised."""
+    """For events: known totals by year or group, to which the effort table is raised."""
     species_codes: EventsOnly[TableSource | None] = None
-    """Events: a tree of the captures' species codes, which says what a vague code could be."""
+    """For events: a tree of the captures' species codes, which says what a vague code could be."""
 
 
 class GroupRule(Section):
     where: Where | None = None
     """The group's rows, by any columns. The default is those whose `fishery_group` is its name."""
     within: EventsOnly[RegionSource | None] = None
-    """Events: a region that the group's rows must also lie in."""
+    """For events: a region that the group's rows must also lie in."""
     effort_from: EventsOnly[str | None] = None
-    """Events: replaces `inputs.effort.effort_from` for this group."""
+    """For events: replaces `inputs.effort.effort_from` for this group."""
     effort_unit: Label | None = None
     """What this group's effort is counted in, if not `inputs.effort.unit`."""
 
 
 class Link(Section):
     hours: float = Field(default=2, gt=0, le=240)
-    """The most that the times of a record and its event may differ."""
+    """The greatest difference between the times of a record and of its event."""
     km: float = Field(default=20, gt=0)
-    """The most that their positions may differ."""
+    """The greatest distance between a record and its event."""
 
 
 class Impute(Section):
     days: float = Field(default=7, gt=0, le=3660)
-    """The furthest in time that the event which lends its value may be."""
+    """The value is copied only from an event that is within this many days."""
 
 
 class Grooming(Section):
@@ -138,31 +141,34 @@ class Grooming(Section):
     excess_coverage: Literal["stop", "raise_effort"] = "stop"
     """What to do where observed effort or overlap exceeds the total."""
     fishing_year_start: EventsOnly[int] = Field(default=1, ge=1, le=12)
-    """Events: the month in which a fishing year begins. With 10, October 2016 is in 2016/17."""
+    """For events: the month in which a fishing year begins. With 10, October 2016 is in 2016/17."""
     duplicates: EventsOnly[Literal["drop", "stop", "keep"]] = "drop"
-    """Events: what to do with a row that repeats another."""
+    """For events: what to do with a row that repeats another."""
     study_area: EventsOnly[RegionSource | None] = None
-    """Events: polygons or a box. Effort outside it is set aside."""
+    """For events: polygons or a box. Effort outside it is set aside."""
     land: EventsOnly[LandSource | None] = None
-    """Events: polygons of land, or `coastline` for the built-in one. Without it, no check."""
+    """For events: polygons of land, or `coastline` for the built-in one. Without this key, sefra
+    does not check for effort on land."""
     on_land: EventsOnly[Literal["stop", "drop", "impute"]] = "stop"
-    """Events: with `land`, what to do with effort on it. `distribution` uses it for tag fixes."""
+    """For events: with `land`, what to do with effort on it. `distribution` uses it for tag
+    fixes."""
     impute: EventsOnly[Impute | None] = None
-    """Events: fills a missing position or effort from the vessel's nearest event in time."""
+    """For events: fills a missing position or effort from the vessel's nearest event in time."""
     incomplete_events: EventsOnly[Literal["stop", "drop"]] = "stop"
-    """Events: what to do with one whose position or effort is still missing."""
+    """For events: what to do with an event whose position or effort is still missing."""
     link: EventsOnly[Link] = Field(default_factory=Link)
-    """Events: how near an observer or capture record without a key must be to its event."""
+    """For events: how near an observer or capture record without a key must be to its event."""
     unlinked_captures: EventsOnly[Literal["stop", "drop"]] = "stop"
-    """Events: what to do with a capture that matches no observed event."""
+    """For events: what to do with a capture that matches no observed event."""
     unknown_status: Literal["stop", "dead"] = "stop"
     """What to do with a capture that is not marked as alive or dead."""
     unknown_values: EventsOnly[list[str]] = ["unknown", "U", "?", "NA"]
-    """Events: what a capture's sex, age or species reads when it is not known, besides nothing."""
+    """For events: the words that mean that a capture's sex, age or species is not known. An empty
+    cell always means that."""
     assign_unknown: EventsOnly[dict[str, str]] = {}
-    """Events: the value to give each of these columns of the captures where it is unknown."""
+    """For events: the value to give each of these columns of the captures where it is unknown."""
     unidentified_captures: EventsOnly[Literal["stop", "exclude", "model"]] = "stop"
-    """Events: what to do with a capture that could be of more than one population."""
+    """For events: what to do with a capture that could be of more than one population."""
 
 
 def event_keys_set(section: Section) -> list[str]:

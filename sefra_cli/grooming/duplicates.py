@@ -49,7 +49,7 @@ def repeats(rows: pd.DataFrame, key: str, policy: str, problems: Problems) -> pd
                 f"the {key} {row[key]} is also at {place(rows.loc[first[row.name]])}, "
                 "with other values."
             ),
-            "Correct one of them, or give each row its own.",
+            f"Correct one of the two rows, or give each row a different {key}.",
             "repeated",
         )
     elif {"vessel", "date"} <= set(rows):
@@ -86,9 +86,9 @@ def repeated_events(context: Context[Any], policy: str, is_gridded: bool) -> np.
     if not is_gridded and n_unchecked > _FEW_UNTIMED * n_rows:
         context.warn(
             REPEATS_UNCHECKED,
-            "With no event_id, nor a vessel and a time of day, "
-            f"{count(n_unchecked, 'event')} could not be checked. "
-            "A repeated row would count twice.",
+            "The table has no event_id, and no vessel with a time of day, so "
+            f"{count(n_unchecked, 'event')} could not be checked. A repeated row would count "
+            "twice.",
             "Name those columns in `inputs.effort.columns` if the table has them.",
             "note",
         )
@@ -248,7 +248,8 @@ def _check_dropped_repeats(context: Context[Any], rows: pd.DataFrame, first: pd.
             UNLIKE_REPEATS,
             f"Dropped as repeats, although they differ in {others['differs'].iloc[0]}: "
             f"{count(len(others), 'row')}, at {places(others)}.",
-            f"If they are other events, list that too in `{KEY}.columns.event_id`. {or_ignore}",
+            f"If they are different events, add that column to `{KEY}.columns.event_id`. "
+            f"{or_ignore}",
         )
 
 
@@ -262,7 +263,8 @@ def _warn_of_kept_repeats(context: Context[Any], rows: pd.DataFrame, first: pd.S
         context.warn(
             REPEATED_ROWS,
             "In every column, an earlier row is the same as "
-            f"{count(len(repeated), 'row')}{effort}: {places(repeated)}. Each of them counts.",
+            f"{count(len(repeated), 'row')}{effort}: {places(repeated)}. Each of these rows is "
+            "counted.",
             "If they are repeats, as from downloads that overlap, "
             f"list the columns that identify a row in `{KEY}.columns.event_id`. "
             "If not, set `groom.duplicates: keep`.",

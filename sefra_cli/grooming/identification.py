@@ -170,7 +170,8 @@ class Identification:
                 self.context.warn(
                     MIXED_SPECIES,
                     f"These all count as captures of {species}: {self._kinds_in_words(captures)}.",
-                    f"Add `species` to `species.{species}.captures_where`, with those it means.",
+                    f"Add `species` to `species.{species}.captures_where`, with the names that "
+                    "you mean.",
                 )
 
     def _note_several_units(self, rows: pd.DataFrame, several: pd.Series) -> None:
@@ -230,7 +231,7 @@ class Identification:
                 OTHER_CAPTURES,
                 f"{_animals(rows[others])} of no listed species are not used: "
                 f"{self._kinds_in_words(rows[others])}.",
-                f"{_SET_ASIDE} Any that could be of a listed species make its deaths too low.",
+                f"{_SET_ASIDE} If some of them are of a listed species, its deaths are too low.",
                 "note" if all_were_caught and not self._in_no_unit(rows[others]) else "warn",
             )
         description = "Drop captures of no listed species."
@@ -257,17 +258,17 @@ class Identification:
             self.context.warn(
                 UNIDENTIFIED_CAPTURES,
                 f"Excluded: {_animals(vague)}, of {self._kinds_in_words(vague)}.",
-                f"{_SET_ASIDE} Deaths are too low by their share.",
+                f"{_SET_ASIDE} The estimated deaths are too low, because they lack these animals.",
             )
         elif len(vague):
             left_out = self._unlisted_species(vague)
             has_one_candidate = (possible.loc[vague.index].sum(axis=1) == 1).any()
             remedy = (
-                "This takes it that none is of a population that the config leaves out, "
+                "This assumes that none of them is from a population that the config leaves out, "
                 "and that no population is harder to identify than another."
             )
             if left_out:
-                remedy += f" Any of {listing(left_out, 6, 'or')} make deaths too high."
+                remedy += f" If some are {listing(left_out, 6, 'or')}, the deaths are too high."
             if left_out or has_one_candidate:
                 remedy += " List what else they could be under `groom.other_species`."
             self.context.warn(

@@ -214,8 +214,8 @@ def warn_of_event_rules(context: Context[Any], ledger: Ledger, effort_used: floa
     if n_rows := ledger.entry("observer_effort")["rows_changed"]:
         context.warn(
             OBSERVER_EFFORT,
-            f"The effort table and the observer's record differ on how much of "
-            f"{count(n_rows, 'event')} was observed. The record was used.",
+            "The effort table and the observer's record differ on how much of "
+            f"{count(n_rows, 'event')} was observed. The observer's record was used.",
             "They are listed in groom/changes.parquet.",
             "note",
         )
@@ -239,5 +239,8 @@ def warn_of_event_rules(context: Context[Any], ledger: Ledger, effort_used: floa
         )
     if n_rows := ledger.entry("excess_coverage")["rows_changed"]:
         events = count(n_rows, "event")
-        finding = f"More was observed than reported for {events}; their effort was raised."
+        finding = (
+            f"For {events}, the observed effort is more than the reported effort, so the reported "
+            "effort was raised."
+        )
         context.warn(EXCESS_COVERAGE, finding, UNDER_REPORTED)

@@ -62,7 +62,7 @@ def by_key(
         problems,
         records.loc[several],
         lambda row: f"more than one event has the event_id {row.event_id}.",
-        "Give each event its own.",
+        "Give each event a different event_id.",
         "repeated",
     )
     pairs = pairs.drop_duplicates("record")

@@ -19,7 +19,8 @@ def with_causes(rows: pd.DataFrame, problems: Problems) -> pd.DataFrame:
         problems,
         rows[folded.isin([FISHING, "bycatch", "unknown", "total", fold(ALL)])],
         lambda row: f"'{row.cause}' is not a cause that the other deaths can be split by.",
-        "Remove the row. Deaths in fishing gear come from the model, and unknown ones say nothing.",
+        "Remove the row. Deaths in fishing gear come from the model, and deaths of unknown cause "
+        "do not help to split the others.",
         "bad_row",
     )
     return rows

@@ -62,8 +62,8 @@ class Records:
                 f"For {count(len(tied), 'row')} of `inputs.{table}`, "
                 "several events are equally near, "
                 f"and the first in the table was taken: {places(rows.loc[tied])}.",
-                "If those events differ in group, effort or place, so may the results. "
-                "Give the rows an event_id, or a time of day and a position.",
+                "If those events differ in group, effort or place, this choice may change the "
+                "results. Give the rows an event_id, or a time of day and a position.",
             )
         return events
 

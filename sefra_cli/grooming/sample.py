@@ -224,7 +224,8 @@ class Sample:
                 OBSERVERS_SPREAD,
                 f"In {count(is_spread.sum(), 'stratum', 'strata')}, records lack their "
                 f"{listing(sorted(lacking))}, so observed effort was spread over all the rows.",
-                "This takes the observers to have fished where the rest of the stratum did.",
+                "This assumes that the observed fishing was in the same places as the other "
+                "fishing of the stratum.",
                 "note",
             )
         return is_spread

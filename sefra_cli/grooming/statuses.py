@@ -95,5 +95,5 @@ class UnknownStatus:
 
 def note_unknown(context: Context[Any], animals: float, where_listed: str) -> None:
     finding = f"Counted as dead: {count(animals, 'capture')}."
-    remedy = f"{where_listed} Any that lived make deaths too high."
+    remedy = f"{where_listed} If some of these animals lived, the deaths are too high."
     context.warn(UNKNOWN_STATUS, finding, remedy, "note")

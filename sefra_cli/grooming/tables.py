@@ -39,7 +39,8 @@ ALL_CAPTURES = replace(
     _optional(
         "captures",
         "count",
-        "All of them, if `columns` names it. Those neither live nor dead are of unknown status.",
+        "All the captures, if `columns` names this column. Captures that are neither live nor "
+        "dead are of unknown status.",
         "animals",
     ),
     only_if_named=True,
@@ -73,7 +74,12 @@ EVENT_COLUMNS = (
     _CELL_SIZE,
     _optional("effort", "amount", "Not needed with `effort_from`.", "effort units"),
     _optional("observed", "flag", "Whether an observer watched all of the effort."),
-    _optional("observed_effort", "amount", "The part that was watched.", "effort units"),
+    _optional(
+        "observed_effort",
+        "amount",
+        "The part of the effort that an observer watched.",
+        "effort units",
+    ),
     _LIVE,
     _DEAD,
     ALL_CAPTURES,
@@ -91,26 +97,39 @@ OBSERVER_COLUMNS = (
         _optional("event_id", "text", "Its event. Where empty, vessel, time and distance find it.")
     ),
     *_TO_LINK_BY,
-    _optional("observed_effort", "amount", "The default is all of the event's.", "effort units"),
+    _optional(
+        "observed_effort",
+        "amount",
+        "The effort that was observed. The default is all the effort of the event.",
+        "effort units",
+    ),
     *STRATUM_COLUMNS,
     _LIVE,
     _DEAD,
     replace(
-        ALL_CAPTURES, description="All of them, with or without those two.", only_if_named=False
+        ALL_CAPTURES,
+        description="All the captures, with or without the live and the dead.",
+        only_if_named=False,
     ),
 )
 CAPTURE_COLUMNS = (
     _identifier(
-        _filled("capture_id", "text", "Identifies the capture. Without it, alike rows all count.")
+        _filled(
+            "capture_id",
+            "text",
+            "Identifies the capture. Without it, rows that are alike are all counted.",
+        )
     ),
     _optional("species", "text", "Not needed for one species, or with `captures_where`."),
     _optional("alive", "flag", "Yes or no; or `alive` or `dead`."),
     _filled("count", "count", "The animals that the row stands for. The default is 1."),
     _optional("live_captures", "count", "In place of `alive`: how many lived.", "animals"),
-    _optional("dead_captures", "count", "And how many were dead.", "animals"),
+    _optional("dead_captures", "count", "In place of `alive`: how many were dead.", "animals"),
     replace(ALL_CAPTURES, description="Another name for `count`, if `columns` names it."),
     _identifier(_optional("observer_id", "text", "Its observer record.")),
-    _identifier(_optional("event_id", "text", "Or its event.")),
+    _identifier(
+        _optional("event_id", "text", "Its fishing event, in place of its observer record.")
+    ),
     *_TO_LINK_BY,
     _optional("fishery_group", "text", "For gridded effort, where groups share a cell."),
     *STRATUM_COLUMNS[:-1],

@@ -123,8 +123,8 @@ class Totals:
             context.warn(
                 EFFORT_TOTALS,
                 f"Effort was multiplied by {' to '.join(limits)}, by {self.strata.in_words}.",
-                "This takes the missing effort to lie where the reported effort does. "
-                "The intervals do not allow for that.",
+                "This assumes that the missing effort was in the same places as the reported "
+                "effort. The intervals do not allow for that.",
                 "warn" if greatest > EFFORT_TOTALS.warn_above else "note",
             )
         lacking = self.without_total[self.without_total > 0]

@@ -183,7 +183,7 @@ def _to_width(
             n_refused += 1
             cause = f"this row has {count(len(cells), 'cell')}, and the header has {width}."
             if len(cells) > width:
-                remedy = f"Put quotation marks round any value that holds {delimiter!r}."
+                remedy = f"Put quotation marks around any value that holds {delimiter!r}."
             else:
                 remedy = f"Keep the {delimiter!r} of every empty cell, and remove notes."
             problems.add(f"{path.name}, line {line}", cause, remedy, "bad_row")

@@ -105,8 +105,8 @@ class _Planner:
             remedy = f"Give the file's header for it in `{config_key}`. {hint}"
             if re.search(r"[*/×÷]|\s[-+−]\s", header):
                 remedy += (
-                    " Arithmetic is for columns of numbers, "
-                    "and needs `backticks` round a header that holds signs or brackets."
+                    " Arithmetic is for columns of numbers, and needs `backticks` around a "
+                    "header that holds signs or brackets."
                 )
             cause = f"there is no column '{header}'."
             self.problems.add(self.place, cause, remedy, "missing_column")

@@ -44,7 +44,7 @@ def report_rows(
     if len(rows) > ROWS_NAMED:
         row = rows.iloc[ROWS_NAMED]
         n_later = (total or len(rows)) - ROWS_NAMED - 1
-        more = f" So too for {count(n_later, 'later row')}." if n_later else ""
+        more = f" The same is true of {count(n_later, 'later row')}." if n_later else ""
         problems.add(place(row), cause(row) + more, remedy, code)
 
 

@@ -328,8 +328,8 @@ class TableFile:
     def _warn_of_no_zone(self, header: str) -> None:
         finding = f"{header} in {self.name} has no time zone, and was read as UTC."
         remedy = (
-            "If R showed other times, some dates are a day out. "
-            "Set the column's `tzone` attribute in R, and save it again."
+            "If R showed other times, some dates are wrong by a day. Set the column's `tzone` "
+            "attribute in R, and save it again."
         )
         self.request.log.warn(self.request.key, TIMES_WITH_NO_ZONE, finding, remedy)
 

@@ -124,8 +124,8 @@ def run_in_processes(
         for future in loky.as_completed(indices):
             yield indices[future], future.result()
     except loky.BrokenProcessPool:
-        cause = "a worker process was killed, perhaps for want of memory."
-        remedy = "Run again with fewer: finished pieces are kept."
+        cause = "a worker process was killed, perhaps because memory ran out."
+        remedy = "Run again with fewer processes. The finished pieces are kept."
         raise refusal("--jobs", cause, remedy, "worker") from None
     finally:
         pool.shutdown(kill_workers=True)

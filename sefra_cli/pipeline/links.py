@@ -157,7 +157,7 @@ def _stale_check(
     command = shlex.join(["sefra", "run", *arguments, "--run-dir", path_from(Path(), folder)])
     return STALE_LINKED_RUN.about(run=name).result(
         "warn",
-        f"Since it ran, {listing(reasons, most=4)}. These results rest on its old ones.",
+        f"Since it ran, {listing(reasons, most=4)}. These results use the old results of that run.",
         f"Run `{command}`, and then this config again.",
     )
 

@@ -326,7 +326,7 @@ def run_stage(
             step(context)
             context.close_reading()
             if stage.name == "predict" and config.limits:  # the first results, in every method
-                remedy = "Give these with any use of the results."
+                remedy = "Give these limits with any use of the results."
                 context.warn(STATED_LIMITS, " ".join(config.limits), remedy)
             is_finished = True
     except MemoryError as error:

@@ -15,8 +15,8 @@ CAPTURES_COLUMN = _optional(
 )
 END_COLUMNS = (
     _optional("end", "date", "When the event ended."),
-    _optional("end_time", "clock", "Or its time of day."),
-    _optional("duration", "amount", "Or its length.", "hours"),
+    _optional("end_time", "clock", "The time of day when the event ended."),
+    _optional("duration", "amount", "How long the event lasted, in place of its end.", "hours"),
 )
 EFFORT_COLUMNS = (
     *(column for column in EVENT_COLUMNS if column.name != CAPTURES_COLUMN.name),

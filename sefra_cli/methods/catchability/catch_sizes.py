@@ -96,7 +96,9 @@ def check(context: Context[CatchabilityConfig], model: Model, draws: np.ndarray)
         furthest = rows["ratio"][(rows["ratio"] - 1).abs().idxmax()]
         if misfits.empty:
             context.checks.append(
-                spec.result("pass", "Each gear's are near the model's.", value=furthest)
+                spec.result(
+                    "pass", "For each gear, the catches agree with the model.", value=furthest
+                )
             )
             continue
         remedy = _remedy(model, table)
@@ -113,8 +115,9 @@ def _finding(model: Model, spec: CheckSpec, ratios: pd.Series) -> str:
     parts = listing(f"{number(ratio)} times for {gear}" for gear, ratio in ratios.items())
     if spec is CATCH_SPREAD:
         return (
-            f"Catches vary more than the {family} allows: their sd against the model's is {parts}. "
-            "The estimates lean on a few large catches, and their intervals are too narrow."
+            f"Catches vary more than the {family} allows: their sd against the model's is "
+            f"{parts}. The estimates depend on a few large catches, and their intervals are too "
+            "narrow."
         )
     if spec is SIZE_TREND:
         finding = (
@@ -135,7 +138,7 @@ def _finding(model: Model, spec: CheckSpec, ratios: pd.Series) -> str:
         finding += "The largest catches are larger than it allows. "
     elif (ratios < 1).all():
         finding += "It expects more very large catches than there are. "
-    return f"{finding}{at_stake(model, list(ratios.index))} likely off by about as much."
+    return f"{finding}{at_stake(model, list(ratios.index))} likely to be wrong by about as much."
 
 
 def _remedy(model: Model, table: pd.DataFrame) -> str:

@@ -122,9 +122,9 @@ def check_imputed(context: Context[CatchabilityConfig], events: pd.DataFrame, n_
     if unplaced or imputed:
         context.warn(
             IMPUTED,
-            f"{percent(unplaced)} of the events have no usable position, "
-            "and are spread as their gear's others that year. "
-            f"{percent(imputed)} have their gear's mean area.",
+            f"{percent(unplaced)} of the events have no usable position, and are spread like the "
+            f"other events of their gear in that year. {percent(imputed)} have their gear's mean "
+            "area.",
             "The intervals do not allow for this.",
             "warn" if max(unplaced, imputed) > IMPUTED.warn_above else "note",
         )
@@ -151,7 +151,9 @@ def check_trimming(context: Context[CatchabilityConfig]) -> None:
     if keys := listing(f"`groom.{key}: drop`" for key, rule in rules.items() if rule == "drop"):
         result = "expected catch" if context.config.has_only_hooks else "exploitation rate"
         finding = f"With {keys}, the {result} is biased, and most likely too low."
-        context.warn(BIASED_TRIMMING, finding, "Use the defaults, unless to repeat Edwards (2021).")
+        context.warn(
+            BIASED_TRIMMING, finding, "Use the defaults, unless you want to repeat Edwards (2021)."
+        )
 
 
 def check_part_years(context: Context[CatchabilityConfig], commercial: pd.DataFrame) -> None:

@@ -90,9 +90,9 @@ class Inputs(Section):
 
 class DoorToWing(Section):
     door_spread: Length
-    """Such as `70 m`."""
+    """The distance between the doors of the trawl, such as `70 m`."""
     wing_spread: Length
-    """Such as `16.7 m`."""
+    """The distance between its wings, such as `16.7 m`."""
 
     @property
     def ratio(self) -> float:
@@ -119,17 +119,17 @@ class Gear(Section):
     width: Length | None = None
     """A trawl's wing spread, or the width over which bait or a net draws fish."""
     length: Length | None = None
-    """Of the line, net, groundrope or tow."""
+    """The length of the line, net, groundrope or tow."""
     speed: Speed | None = None
-    """Of a trawl."""
+    """The speed of a trawl."""
     duration: Duration | None = None
-    """Of a tow."""
+    """The duration of a tow."""
     pots: Count | None = None
-    """In each event, each with a circle of its own. The default is 1."""
+    """The number of pots in each event. Each pot fishes its own circle. The default is 1."""
     hooks: Hooks | None = None
     """A longline's effort, in place of an area. Hooks alone give only a relative index."""
     area: Area | None = None
-    """For `measured`. With `door_to_wing`, it is that between the wings."""
+    """The area of a `measured` gear. With `door_to_wing`, give the area between the wings."""
     efficiency: PositivePrior | None = None
     """Catch ÷ the biomass in that area. Only an informative prior gives absolute density."""
     door_to_wing: DoorToWing | None = None
@@ -191,11 +191,13 @@ class Groom(Section):
     catch_quantile: float = Field(default=0.95, gt=0.5, le=1)
     """A commercial catch is large above this quantile of its gear's catches, zeros aside."""
     large_catches: Literal["censor", "drop"] = "censor"
-    """`censor` fits only that it was large. `drop`, as in the report, biases efficiency low."""
+    """What to do with a large catch. `censor` fits only that it was large. `drop` follows Edwards
+    (2021), and makes the efficiency too low."""
     catch_share: float = Field(default=0.95, gt=0.5, le=1)
     """The cells outside the fewest that hold this share of the commercial catch have low catch."""
     low_catch_cells: Literal["fit", "drop"] = "fit"
-    """`drop`, as in the report, biases their density high."""
+    """What to do with the cells that have low catch. `drop` follows Edwards (2021), and makes their
+    density too high."""
 
 
 class Term(Section):
@@ -228,7 +230,8 @@ class Priors(Section):
     log_base_density: RealPrior | None = None
     """The log of kg per km² where no term has an effect. The default is vague."""
     coefficients: RealPrior = Field(default="normal(0, 2)", validate_default=True)
-    """For each year contrast, and each power of a covariate in sd. `capture_rate`'s is per unit."""
+    """The prior on each year's effect, and on each coefficient for one sd of its covariate. In
+    `capture_rate`, this prior is for one unit."""
     catch_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
     """The sd of each gear's log catch, when it catches any."""
     catch_cv: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
@@ -236,7 +239,8 @@ class Priors(Section):
     encounter_power: ProbabilityPrior = Field(default="uniform(0, 1)", validate_default=True)
     """For `compound_gamma`: each gear's encounters rise as density to this power, up to 1."""
     spatial_sd: PositivePrior = Field(default="lognormal(0, 1)", validate_default=True)
-    """The sd of a cell's effect given its neighbours', were there one neighbour."""
+    """The sd of a cell's effect given the effect of its neighbour, for a cell with one
+    neighbour."""
     spatial_correlation: ProbabilityPrior = Field(default="uniform(0, 1)", validate_default=True)
     """How closely a cell's effect follows the mean of its neighbours'."""
 

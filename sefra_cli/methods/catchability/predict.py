@@ -211,7 +211,7 @@ def _why_catch_differs(context: Context[CatchabilityConfig], fishery: Fishery) -
     expected = (fishery.catch.mean(axis=0) * fishery.recorded_share).sum(axis=1)
     recorded = fishery.totals.groupby("gear")["catch"].sum()[fishery.gears]
     gear = (recorded - expected).abs().idxmax()  # the one with most of the gap
-    stake = f"{at_stake(model, [gear])} likely off by as much."
+    stake = f"{at_stake(model, [gear])} likely to be wrong by as much."
     if gear in misshapen(context.read(tables.CATCH_SIZES)):
         return f"{stake} For its likely cause, see the warning on the sizes of catches."
     fitted_catch = model.events["catch"][model.events["gear"] == gear].sum()
@@ -239,7 +239,9 @@ def _check_predictions(
 
     ratio = totals["catch"].sum() / (fishery.catch.mean(axis=0) * fishery.recorded_share).sum()
     status: Status = "warn" if abs(np.log(ratio)) > _FAR_FROM_RECORDS else "pass"
-    finding = f"Over all events, it is {number(ratio, 3)} times what the model expects."
+    finding = (
+        f"Over all events, the recorded catch is {number(ratio, 3)} times what the model expects."
+    )
     remedy = _why_catch_differs(context, fishery)
     context.checks.append(RECORDED_CATCH.result(status, finding, remedy, value=ratio))
 

@@ -111,10 +111,14 @@ def _check_predictions(
             f"{row.gear} has {number(row.observed)} against {number(row.q50)}"
             for row in rows[is_misfit].itertuples()
         ]
-        finding = f"{listing(misfits)} expected." if misfits else "Each gear's is near the model's."
+        finding = (
+            f"{listing(misfits)} expected."
+            if misfits
+            else "For each gear, this agrees with the model."
+        )
         gears = list(rows["gear"][is_misfit])
         if check is MEAN_CATCH:
-            remedy = f"{catch_sizes.at_stake(model, gears)} likely off by as much. "
+            remedy = f"{catch_sizes.at_stake(model, gears)} likely to be wrong by as much. "
         else:
             remedy = "The chance of a catch does not follow density as the model assumes. "
         unexplained = [gear for gear in gears if gear not in misshapen]
@@ -137,7 +141,8 @@ def _check_units(context: Context[CatchabilityConfig], model: Model, efficiency:
             UNLIKE_TRAWLS,
             f"{trawls[~is_anchor].idxmax()} is {number(ratio)} times as efficient as "
             f"{trawls[is_anchor].idxmax()}.",
-            "If their catches are in different units, the rate is as far out. See `catch_unit`.",
+            "If their catches are in different units, the exploitation rate is wrong by the same "
+            "factor. See `catch_unit`.",
         )
 
 
@@ -153,11 +158,11 @@ def _check_scale(context: Context[CatchabilityConfig], model: Model, efficiency:
         low, high = prior_quantile(prior, np.array([0.16, 0.84]))
         if not prior.is_fixed and not low <= medians[gear] <= high:
             moved.append(gear)
-    finding = f"It follows the prior on the efficiency of {listing(model.anchors)}."
+    finding = f"The scale follows the prior on the efficiency of {listing(model.anchors)}."
     if moved:
         finding = (
             f"The efficiency of {listing(moved)} is over one sd from its prior: "
             "other priors disagree."
         )
-    remedy = "Check those on efficiency, `encounter_rate` and `log_base_density`."
+    remedy = "Check the priors on efficiency, `encounter_rate` and `log_base_density`."
     context.checks.append(SCALE.judge(len(moved), finding, remedy))

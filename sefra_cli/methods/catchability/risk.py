@@ -59,9 +59,9 @@ def run(context: Context[CatchabilityConfig]) -> None:
     if highest > HIGH_RATE.warn_above:
         context.warn(
             HIGH_RATE,
-            f"It reaches {number(highest)}. The model has no depletion within a year, "
-            f"so this is catch over mean {config.catch_unit.stock}, "
-            "which is nearer a fishing mortality than a share.",
+            f"The exploitation rate reaches {number(highest)}. The model has no depletion within "
+            f"a year, so this is catch over mean {config.catch_unit.stock}, which is nearer a "
+            "fishing mortality than a share.",
             "Check the survey's efficiency and units, and `grid.area`.",
         )
 

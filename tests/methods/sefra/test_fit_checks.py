@@ -81,7 +81,7 @@ def test_a_vague_prior_is_no_remedy(project):
 def test_no_captures_warn_and_few_are_named(project):
     result = run_with(project, EFFORT + "2016/17,POT,300,100,0,0\n2016/17,LINE,300,100,0,3\n")
     check = check_named(result, "prior_sensitivity")
-    leaning, few = check.finding.split("These rest on few captures")
+    leaning, few = check.finding.split("These parameters rest on few captures")
     assert check.status == "warn"
     assert "POT (0 captures" in leaning
     assert "LINE (3 captures" in few

@@ -78,7 +78,7 @@ class CaptureRateConfig(RunConfig):
     covariates: dict[Label, Covariate] = {}
     """Columns to derive from each event's time and position."""
     groom: Groom = Field(default_factory=Groom)
-    """What to do with awkward rows."""
+    """What to do with rows that are incomplete, repeated or in conflict."""
     model: Structure = Field(default_factory=Structure)
     """The form of the model."""
     selection: Selection | None = None
@@ -92,7 +92,7 @@ class CaptureRateConfig(RunConfig):
     risk: Risk = Field(default_factory=Risk)
     """The mortality limit."""
     maps: EventsOnly[Maps] = Field(default_factory=Maps)
-    """Events: the maps of effort and captures. `current` is the last year predicted."""
+    """For events: the maps of effort and captures. `current` is the last year predicted."""
 
     def conflicts(self) -> list[Conflict]:
         return [

@@ -11,9 +11,9 @@ from sefra_cli.grooming.config import EventsOnly
 
 class PoolingStep(Section):
     years: Annotated[int, Field(ge=1)] | Literal["all"] | None = None
-    """Takes in this many years on each side, or `all` years."""
+    """Adds to the pool this many years on each side, or `all` years."""
     over: str | None = None
-    """Or takes in the other levels of this one of `ratio.strata`."""
+    """Adds to the pool the other levels of this column, which must be in `ratio.strata`."""
     within: str | None = None
     """With `over`: only the levels that share this wider column, as months share a season."""
 
@@ -37,15 +37,16 @@ class Ratio(Section):
     min_observed_effort: float = Field(default=0, ge=0)
     """A stratum with less observed effort is thin. Unless pooled, it adds only what was seen."""
     min_coverage: float = Field(default=0, ge=0, le=1)
-    """So is one with no more than this share of its effort observed: 0.01 for 1%."""
+    """A stratum is also thin with no more than this share of its effort observed: 0.01 for 1%."""
     min_observed_events: EventsOnly[int] = Field(default=0, ge=0)
-    """Events: so is one with fewer observed events."""
+    """For events: a stratum is also thin with fewer observed events than this."""
     pooling: list[PoolingStep] = []
-    """Steps that widen a thin stratum, in order, until it is not: `[{years: 1}, {over: area}]`."""
+    """Steps that widen a thin stratum, in order, until it is no longer thin: `[{years: 1}, {over:
+    area}]`."""
     delta: EventsOnly[bool] = False
-    """Events: gives the delta-lognormal estimate too, on the same strata and pools."""
+    """For events: gives the delta-lognormal estimate too, on the same strata and pools."""
     resamples: int = Field(default=5000, ge=100, le=100_000)
-    """The size of the bootstrap."""
+    """The number of bootstrap samples."""
 
     @property
     def columns(self) -> dict[str, str]:

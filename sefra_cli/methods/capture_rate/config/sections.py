@@ -108,7 +108,7 @@ class Term(Section):
     of: str | None = None
     """Its column or derived covariate. The default is the term's name."""
     reference: Label | None = None
-    """The level that the others are set against. The default is the one with most captures."""
+    """The level with which the others are compared. The default is the level with most captures."""
     merge: dict[Label, Annotated[list[str], Field(min_length=1)]] = {}
     """For a factor: levels that each stand for several values."""
     breaks: list[float] = []
@@ -134,7 +134,8 @@ class Term(Section):
     range_km: float | None = Field(default=None, ge=0.1, le=100_000)
     """The distance at which a field's correlation is 0.14. The default is the effort's width."""
     pooled: bool = False
-    """Draws the levels' effects from one normal, so that those with few data borrow strength."""
+    """Draws the levels' effects from one normal distribution, so that a level with few data is
+    informed by the others."""
     prior: RealPrior | None = None
     """Replaces `priors.coefficients`. For a `linear` term, it is per unit of the covariate."""
     sd: PositivePrior | None = None
@@ -191,7 +192,8 @@ class Term(Section):
 
 class TimedEffort(EffortSource):
     time_zone: EventsOnly[TimeZone | None] = None
-    """Events: the zone of its times, for the sun and moon: `UTC`, `Pacific/Auckland`, `+12:00`."""
+    """For events: the zone of its times, for the sun and moon: `UTC`, `Pacific/Auckland`,
+    `+12:00`."""
 
 
 class CaptureRateInputs(Inputs):
@@ -246,7 +248,7 @@ class TowGroups(Section):
     by: list[str] = []
     """Columns that a group's events share, besides vessel, year, device and every factor."""
     days: float = Field(default=5, gt=0, le=366)
-    """The most from a group's first event to its last."""
+    """The longest time from the first event of a group to its last."""
     most: int = Field(default=20, ge=1)
     """The most events in a group."""
 
@@ -257,19 +259,21 @@ class Groom(Grooming):
     unobserved_levels: Literal["stop", "drop"] = "stop"
     """What to do with effort whose rate the observed effort says nothing about."""
     tow_groups: EventsOnly[TowGroups | None] = None
-    """Events: joins a vessel's consecutive events into one record, with their mean covariates."""
+    """For events: joins a vessel's consecutive events into one record, with their mean
+    covariates."""
 
 
 class Device(Section):
     where: Where = Field(min_length=1)
-    """The rows that used it."""
+    """The rows of effort that used the device."""
     retention: NonzeroProbabilityPrior | None = None
-    """The probability that an animal which meets it is landed. The default is uniform(0, 1)."""
+    """The probability that an animal which meets the device is landed. The default is uniform(0,
+    1)."""
 
 
 class Candidate(Section):
     captures: FamilyName | None = None
-    """Its distribution. The default is `model.captures`."""
+    """The distribution of captures in this model. The default is `model.captures`."""
     terms: list[Label] | None = None
     """Which of `model.terms` it has. The default is all. Every candidate has the offsets."""
 
@@ -374,7 +378,7 @@ class Mortality(Section):
     share_of_exclusions: ProbabilityPrior | None = None
     """The probability that an excluded animal counts as dead."""
     share_of_interactions: ProbabilityPrior | None = None
-    """Or the probability that an animal is either landed or counts as dead."""
+    """In place of that: the probability that an animal is either landed or counts as dead."""
 
     @model_validator(mode="after")
     def _has_one_share(self) -> Self:
@@ -393,7 +397,8 @@ class Predict(Section):
     rate_per: float = Field(default=100, gt=0)
     """Rates are given for this much effort."""
     mortality: dict[Label, Mortality] = {}
-    """With a device: how many excluded animals count as dead. Under no rule, all do."""
+    """With a device: how many excluded animals count as dead. For rows that meet no rule, all
+    excluded animals count as dead."""
     index: bool = False
     """Gives a standardised index: the rate that the same fishing would have had in each year."""
 

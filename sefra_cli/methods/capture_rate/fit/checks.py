@@ -134,7 +134,7 @@ def _check_levels_without_captures(
             levels += empty
             terms.add(name)
     if levels and records["captures"].any():
-        effect = "The vaguer that is, the nearer to 0 the estimate, and the harder for the sampler."
+        effect = "A wider prior gives an estimate nearer to 0, and makes sampling harder."
         if any(family.startswith("hurdle") for family in context.config.model.families):
             effect = (
                 "In a hurdle, a vague prior takes the chance of a catch there towards 0, "
@@ -163,9 +163,16 @@ def _check_unobserved_levels(
             f"from the variation among {count(n_observed, 'observed level')}."
         )
         if n_observed < _FEW_LEVELS:
-            context.warn(check, finding, "With so few, it rests on the prior on their sd.")
+            context.warn(
+                check, finding, "With so few levels, that effect depends on the prior on their sd."
+            )
         else:
-            context.warn(check, finding, "This takes them to be like the others.", "note")
+            context.warn(
+                check,
+                finding,
+                "This assumes that the unobserved levels are like the observed levels.",
+                "note",
+            )
     by_year = records.groupby("fishing_year")["observed_effort"].sum()
     if YEAR not in design.blocks and not by_year.all():
         context.warn(
@@ -233,7 +240,7 @@ def _check_retention(
             context.warn(
                 RETENTION.about(device=device),
                 f"The data hardly narrow {prior} for {device}.",
-                "Exclusions, interactions and the strike rate are as good as that prior.",
+                "Exclusions, interactions and the strike rate are only as good as that prior.",
                 "note" if context.config.model.devices[device].retention else "warn",
             )
 
@@ -366,8 +373,8 @@ def scatter_check(
     spec: CheckSpec, noun: str, result: Scatter, remedy: str, table: pd.DataFrame | None = None
 ) -> Check:
     finding = (
-        f"The {noun} stray from their expected captures {number(result.ratio)} times as much as "
-        f"the model's own replicates do ({p_value(result.p_value)})."
+        f"The {noun} differ from their expected captures {number(result.ratio)} times as much as "
+        f"simulations from the model do ({p_value(result.p_value)})."
     )
     if table is not None and result.status() != "pass":
         far = table[table["p_value"] < WARN_BELOW]

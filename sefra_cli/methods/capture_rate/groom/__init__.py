@@ -238,7 +238,7 @@ def _check_labels_and_repeats(context: Context[CaptureRateConfig], events: pd.Da
         context.warn(
             REPEATED_STRATA,
             "In every column that is used, an earlier row is the same as "
-            f"{listing(map(place, repeats.itertuples()), most=6)}. Each counts.",
+            f"{listing(map(place, repeats.itertuples()), most=6)}. Each of these rows is counted.",
             "Remove any that is a repeat.",
             "warn" if repeats["observed_effort"].any() else "note",
         )

@@ -214,7 +214,7 @@ class EventValues:
         absent = [value for value, n_rows in self.rows_with_listed_value.items() if not n_rows]
         if absent:
             finding = f"No row has {listing(absent, last='or')}."
-            self.context.warn(ABSENT_IN_RULES, finding, "Check each.")
+            self.context.warn(ABSENT_IN_RULES, finding, "Check the spelling of each value.")
         give_back_memory(sum(map(len, self.values)))
         events = joined(self.values.pop(0) for _ in range(len(self.values)))
         give_back_memory(len(events))

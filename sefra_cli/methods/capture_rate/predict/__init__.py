@@ -307,5 +307,6 @@ def _check_means(context: Context[CaptureRateConfig], summary: pd.DataFrame) -> 
             UNSTABLE_MEANS,
             f"For {listing(unstable['period'].unique())}, "
             "a mean in predict/summary lies above its own 97.5% quantile.",
-            "Use the medians, and give any sd that few data inform a lighter-tailed prior.",
+            "Use the medians, and give a prior with lighter tails to any sd that rests on few "
+            "data.",
         )

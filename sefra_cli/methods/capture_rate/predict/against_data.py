@@ -142,7 +142,10 @@ def thin_check(
         f"{percent(share)} of the estimated captures are in levels, or combinations of levels, "
         f"that had under a tenth of the usual coverage{': ' if named else ''}{listing(named, 4)}."
     )
-    remedy = "Their rates come from other effort, and few observations can show if that is wrong."
+    remedy = (
+        "Their rates come from other effort, and there are too few observations to show whether "
+        "that is wrong."
+    )
     is_tried = config.model.candidates == "auto" and config.model.headline != "stated"
     if (
         len(names) > 1

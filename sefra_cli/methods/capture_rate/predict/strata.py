@@ -150,4 +150,6 @@ def pooling_check(strata: Strata, config: CaptureRateConfig) -> Check:
         remedy = "The ratio estimate lacks the rest of their captures. Add a wider step."
         is_much = effort[steps < 0].sum() > _SLIGHT_SHARE * effort.sum()
         return POOLED_STRATA.result("warn" if is_much else "note", finding, remedy)
-    return POOLED_STRATA.result("note", finding, "This takes a stratum to catch as its pool does.")
+    return POOLED_STRATA.result(
+        "note", finding, "This assumes that a stratum has the same capture rate as its pool."
+    )

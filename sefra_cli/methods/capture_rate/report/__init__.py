@@ -115,8 +115,8 @@ def on_method(config: CaptureRateConfig) -> str:
         text += "An exclusion device lands only a share of the animals that meet it. "
         exception = ", except for those that a device lets out"
     return text + (
-        "Totals take unobserved effort to catch as observed effort with the same covariates does, "
-        "and observers to see every landed animal. "
+        "The totals assume that unobserved effort has the same capture rate as observed effort "
+        "with the same covariates. They also assume that observers see every landed animal. "
         f"Animals that die unseen are not counted{exception}."
     )
 
@@ -155,11 +155,10 @@ def _map_section(context: Context[CaptureRateConfig]) -> Section:
     )
     period = span(years[-1:] if config.maps.years == "current" else years)
     caption = (
-        f"{period}, by {cells['cell_degrees'].iloc[0]:g}° cell. "
-        "Expected captures are the model's mean. Estimated captures are those that were seen, "
-        "plus that mean on the unobserved effort. "
-        "The lower maps set the model against what observers saw. "
-        "Colours follow a square-root scale."
+        f"{period}, by {cells['cell_degrees'].iloc[0]:g}° cell. Expected captures are the model's "
+        "mean. Estimated captures are those that were seen, plus that mean on the unobserved "
+        "effort. The lower maps compare the model with what observers saw. Colours follow a "
+        "square-root scale."
     )
     of_effort = f"Effort and observer coverage in {period}."
     return Section(

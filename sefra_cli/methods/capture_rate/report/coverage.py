@@ -52,9 +52,8 @@ def coverage_sections(
                     withheld.append(column)
     caption = (
         "The share of all effort, and of the observed effort, at each value of a covariate, over "
-        "all years. A range includes its lower end. "
-        "The numbers are the captures seen. Where the orange bar is much the shorter, "
-        "the total rests on few observations."
+        "all years. A range includes its lower end. The numbers are the captures seen. Where the "
+        "orange bar is much shorter than the other bar, the total rests on few observations."
     )
     blocks = paged("effort_by_covariate", caption, list(panels.items()), _draw, _PANELS_A_FIGURE)
     if withheld:

@@ -49,7 +49,8 @@ def model_sections(
     if curves := _curves(posterior, context.config):
         caption = (
             "What each smooth term multiplies the capture rate by: the median and 95% interval. "
-            "Marks on the axis split the observed records into fiftieths, but a position has none."
+            "The marks on the axis divide the observed records into 50 equal groups. They are "
+            "not shown for a position."
         )
         sections.append(Section("Smooth terms", paged("smooths", caption, curves, _draw_curves)))
     if "candidates" in tables:
@@ -77,7 +78,7 @@ def _rate_sections(context: Context[CaptureRateConfig]) -> list[Section]:
     caption = (
         "The median capture rate of the effort in each cell, on a square-root scale, and its "
         "coefficient of variation (CV). The CV is high where observers were few or far away, and "
-        "where they saw next to no captures."
+        "where they saw almost no captures."
     )
     if top == _HIGHEST_CV:
         caption += f" A CV above {_HIGHEST_CV} is drawn as {_HIGHEST_CV}."
@@ -147,5 +148,5 @@ def approximate_parameters_section(parameters: pd.DataFrame, is_mixture: bool) -
     }
     caption = f"Each estimated parameter: its prior, and its posterior {INTERVAL}."
     if is_mixture:
-        caption += " Each is over those models of the result that have it."
+        caption += " Each parameter is summarised over the models of the mixture that have it."
     return Section("Parameters", [table_of(caption, columns, text_columns=3, folded=True)])

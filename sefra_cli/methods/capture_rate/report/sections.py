@@ -228,14 +228,14 @@ def effects_section(posterior: Posterior, config: CaptureRateConfig, withheld: s
                 levels.append(_ratios(coefficients[:, fitted], names))
     rows = [row for table in levels for _, row in table.iterrows()]
     caption = (
-        f"What each level multiplies the capture rate by: {FOREST}. "
-        "Pooled levels and years are set against their middle."
+        f"What each level multiplies the capture rate by: {FOREST}. Pooled levels and years are "
+        "compared with their middle value."
     )
     blocks = paged("effects_of_levels", caption, rows, _draw_level_effects, _ROWS_A_FIGURE)
     caption = (
-        "What each covariate multiplies the capture rate by, before any interaction: "
-        "the median and 95% interval. Marks on the axis split the observed records into fiftieths, "
-        "but a position has none."
+        "What each covariate multiplies the capture rate by, before any interaction: the median "
+        "and 95% interval. The marks on the axis divide the observed records into 50 equal "
+        "groups. They are not shown for a position."
     )
     blocks += paged("effects_of_covariates", caption, curves, _draw_curves)
     if withheld:
@@ -298,8 +298,8 @@ def predictive_section(tables: dict[str, pd.DataFrame], residuals: pd.DataFrame)
     annual = rows_of(tables["predictive"], quantity="captures")
     figure = Figure("fit", caption, partial(_draw_fit, residuals, annual))
     caption = (
-        "Observed records by their number of captures, and the model's replicates of them: "
-        "median (95% interval)."
+        "Observed records by their number of captures, and the same from simulations of the "
+        "model: median (95% interval)."
     )
     records = rows_of(tables["predictive"], quantity="records")
     columns = {

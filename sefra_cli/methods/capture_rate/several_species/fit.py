@@ -58,7 +58,10 @@ def _for_each_species(
             cause = f"it has {count(seen[name], 'observed capture')}, and `{_KEY}` is {least}."
             remedy = "Join it to a like species with `captures_where`, or lower that key."
             if not seen[name]:
-                remedy = "Check its name or `captures_where`. None seen does not mean none caught."
+                remedy = (
+                    "Check its name or `captures_where`. A species that was never seen may still "
+                    "have been caught."
+                )
         finding = f"{name} has only a ratio estimate, and no rank: {cause}"
         context.checks.append(NOT_MODELLED.result("warn", finding, remedy, species=name))
         shutil.rmtree(context.folder / species_folder(name))

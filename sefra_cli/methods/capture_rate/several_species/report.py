@@ -59,7 +59,8 @@ def run(context: Context[CaptureRateConfig]) -> None:
         joined["delta"] = context.read(artefacts.DELTA)
     sections.insert(0, _ranking_section(ranked, pd.concat(annual), config))
     on_method: list[Block] = [
-        "Each species is fitted by itself, with the same terms. It borrows nothing from others.",
+        "Each species is fitted by itself, with the same terms. It takes no information from the "
+        "other species.",
         report.on_method(config),
     ]
     public_finding = partial(_public_finding, list(published.values()))

@@ -54,7 +54,10 @@ def run(context: Context[CatchabilityConfig]) -> None:
 
     events = _fill_areas(context, events, ledger)
     scaled = {column: events[column][shares.index] * shares[column] for column in shares}
-    why = "Count an event with no position as far as its gear's others are in `grid.area`."
+    why = (
+        "Count an event with no position in proportion to the other events of its gear that are "
+        "in `grid.area`."
+    )
     events = ledger.change(events, scaled, "share_in_range", why)
     checks.check_imputed(context, events, ledger.entry("imputed_gear_area")["rows_changed"])
     checks.check_dropped(context, checks.UNMATCHED_ROWS, of_no_gear, events)
@@ -150,7 +153,7 @@ def _trim(
     if rules.large_catches == "drop":
         fitted.leave_out(is_large, "large_catches", f"Leave out {large}.")
     else:
-        why = f"Of {large}, fit only that they are."
+        why = f"For {large}, fit only that they are above it."
         ledger.record_changes("large_catches", why, fitted.is_kept.sum(), is_large.sum())
     if rules.low_catch_cells == "drop":
         why = f"Leave out the cells beyond those with {percent(rules.catch_share, 0)} of the catch."

@@ -72,7 +72,7 @@ def _write_grid(
     if not area:
         config = context.config
         km2 = number(cells["sea_area"].sum())
-        finding = f"It is taken to be the {km2} km² of cells that were fished."
+        finding = f"The range is taken to be the {km2} km² of cells that were fished."
         if config.has_only_hooks:  # the index is the same in every cell
             context.warn(STOCK_RANGE, f"{finding} The map ends there.", "Give `grid.area`.", "note")
         else:

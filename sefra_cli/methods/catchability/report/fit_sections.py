@@ -65,7 +65,10 @@ def efficiency_section(
             axis = "Efficiency" if multiplier == 1 else "Between the doors"
             chains = posterior_figures.by_chain(draws, f"{name}[{gear}]") / multiplier
             estimated.append(posterior_figures.ParameterDraws(gear, axis, chains, prior))
-    caption = "Efficiency, before and after the fit. That which sets the scale should hardly move."
+    caption = (
+        "Efficiency, before and after the fit. The efficiency that sets the scale should hardly "
+        "move."
+    )
     drawn = paged("efficiency", caption, estimated, posterior_figures.prior_and_posterior)
     return Section("Efficiency", [table, *drawn])
 
@@ -78,7 +81,9 @@ def predictive_section(context: Context[CatchabilityConfig], predictive: pd.Data
         catch = row_of(predictive, gear=gear, quantity="mean_catch")
         seen_zeros, seen_catch = number(zeros["observed"]), number(catch["observed"])
         cells.append([gear, seen_zeros, estimate(zeros), seen_catch, estimate(catch)])
-    caption = "The fitted events, and the model's replicates of them: median (95% interval)."
+    caption = (
+        "The fitted events, and the same from simulations of the model: median (95% interval)."
+    )
     header = ["Gear", "Share of zeros", "Model", f"Mean catch ({unit})", "Model"]
     blocks: list[Block] = [Table(caption, header, cells)]
 

@@ -29,10 +29,13 @@ CAPTURES_BY_UNIT = CheckSpec("captures_by_unit", "Captures by population unit")
 
 _STRATA_AT_ONCE = 16  # few enough to stay in the processor's cache
 _FOR_A_UNIT = "Its population or its map may be wrong, or it may need its own `catchability_class`."
-_FOR_A_GROUP = "A shared catchability, or a prior on it, does not suit this group. Give it its own."
+_FOR_A_GROUP = (
+    "A shared catchability, or a prior on it, does not suit this group. Give the group its own "
+    "catchability."
+)
 _FOR_LIVE_CAPTURES = (
-    "One `p_live` does not suit every group. "
-    "Give this group its own with `fishery_groups.NAME.p_live`."
+    "One `p_live` does not suit every group. Give this group its own prior, with "
+    "`fishery_groups.NAME.p_live`."
 )
 
 
@@ -206,8 +209,8 @@ def _check_groups(results: dict[str, Scatter], remedy: str) -> Check:
     return CAPTURES_BY_GROUP_AND_YEAR.result(
         status,
         finding,
-        f"The intervals for such a group are too narrow. {remedy} "
-        "fit/predictive.parquet shows which years are out.",
+        f"The intervals for such a group are too narrow. {remedy} fit/predictive.parquet shows "
+        "which years do not fit.",
         value=min(result.p_value for result in results.values()),
     )
 

@@ -58,18 +58,18 @@ def _judge_sensitivity(table: pd.DataFrame, is_cut_off: np.ndarray) -> Check:
     has_few = ~leans & (table["captures"] < FEW_CAPTURES)
     finding = f"No catchability or p_live has a power-scaling sensitivity above {THRESHOLD}."
     if leans.any():
-        finding = f"These lean on their prior: {_in_words(table[leans])}."
+        finding = f"These parameters depend on their priors: {_in_words(table[leans])}."
     if is_cut_off.any():
         labels = listing(table["label"][is_cut_off])
         finding += f" The prior's limits rule out values that the captures support for {labels}."
     if has_few.any():
-        finding += f" These rest on few captures: {_in_words(table[has_few])}."
-    remedy = "Rerun with another prior on `p_live` to see the range."
+        finding += f" These parameters rest on few captures: {_in_words(table[has_few])}."
+    remedy = "Run again with another prior on `p_live`, to see how much the result changes."
     if (table["parameter"][leans] == "catchability").any():
         remedy = (
             "A vague prior on catchability makes such a result depend on the units of overlap. "
-            "Give a prior that you can defend, or pool with `shares_catchability_with`, "
-            "and rerun with others to see the range."
+            "Give a prior that you can defend, or pool with `shares_catchability_with`. Then run "
+            "again with other priors, to see how much the result changes."
         )
     largest = table["sensitivity"].max()
     return PRIOR_SENSITIVITY.result(
@@ -106,12 +106,15 @@ def check_shifts(strata: pd.DataFrame, model: Model, draws: pd.DataFrame) -> lis
             moved.append(f"{label} ({median / centre - 1:+.0%})")
     if not moved:
         return [
-            PRIOR_SHIFT.result("pass", "The captures leave them much as their priors have them.")
+            PRIOR_SHIFT.result(
+                "pass", "The captures have hardly moved these parameters from their priors."
+            )
         ]
     finding = f"The captures have moved the medians of {listing(moved, 6)}."
     remedy = (
-        "A change in catchability may be passing for one in the population, which shifts the PST. "
-        "Give the table a `correlation` between years, or check the prior on catchability."
+        "The model may have mistaken a change in catchability for a change in population size. "
+        "That would move the PST. Give the population table a `correlation` between years, or "
+        "check the prior on catchability."
     )
     if "year_effect" not in model.links:
         remedy += " Or let catchability drift, with `model.drift`."

@@ -38,7 +38,7 @@ def check_groups(context: Context[SefraConfig], strata: pd.DataFrame) -> None:
         raise refusal("fishery_groups", cause, remedy, "too_large")
     if groups > MANY_GROUPS:
         finding = (
-            f"There are {groups:,}. Above {MANY_GROUPS}, the fit can take hours, "
+            f"There are {groups:,} fishery groups. Above {MANY_GROUPS}, the fit can take hours, "
             "and few groups have the captures to estimate a catchability."
         )
         context.warn(VERY_MANY_GROUPS, finding, remedy)
@@ -125,19 +125,20 @@ def _check_pooling(
         )
     if uncaught:
         findings.append(
-            f"No capture was observed of {listing(uncaught)}, whose deaths lean on other species."
+            f"No capture was observed of {listing(uncaught)}, whose deaths depend on the other "
+            "species."
         )
     if are_few:
         findings.append(
-            f"With under {FEWEST_TO_POOL} fishery groups or species groups, "
-            "the spread between them is largely its prior."
+            f"With under {FEWEST_TO_POOL} fishery groups or species groups, the spread between "
+            "them comes mostly from its prior."
         )
     if findings:
         context.warn(
             POOLING,
             " ".join(findings),
-            "They hold only if these are like the others. "
-            "Try other priors for `priors.fishery_sd` and `priors.species_sd`.",
+            "Those results are right only if these groups or species are like the others. Try "
+            "other priors for `priors.fishery_sd` and `priors.species_sd`.",
             "warn" if unobserved or (are_few and uncaught) else "note",
         )
 
@@ -154,7 +155,7 @@ def _check_unobserved_groups(
             UNOBSERVED_GROUPS,
             f"No overlap was observed in {listing(sorted(groups))}, "
             "so the deaths there come from the prior on catchability alone.",
-            "Rerun with other priors to see the range.",
+            "Run again with other priors, to see how much the result changes.",
         )
 
 

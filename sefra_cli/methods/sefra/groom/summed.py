@@ -36,8 +36,11 @@ ZERO_DENSITY = CheckSpec("zero_density_captures", "Captures where density is zer
 
 # By the value of `groom.zero_density_captures`.
 ZERO_DENSITY_REMEDIES = {
-    "floor": "Density was floored, and the result depends on `groom.density_floor`: try others.",
-    "drop": "They were dropped, so deaths are too low by those that the map misses.",
+    "floor": (
+        "The density was raised to a floor, so the result depends on `groom.density_floor`. Try "
+        "other values of it."
+    ),
+    "drop": "These captures were dropped, so the deaths lack the animals that the map misses.",
 }
 
 KEYS = ["population_unit", "fishery_group", "fishing_year"]

@@ -86,7 +86,7 @@ def representativeness(species: str, rows: pd.DataFrame) -> Check:
         return REPRESENTATIVENESS.result("pass", finding, species=species)
     ratios = listing(f"{number(value)} times for {group}" for group, value in far.items())
     finding = f"Overlap per unit of observed effort, against that of all effort, is {ratios}."
-    remedy = "The model corrects for this, so the result leans on the density map: check it."
+    remedy = "The model corrects for this, so the result depends on the density map. Check the map."
     if (rows["overlap_source"] == "table").any():
         remedy += " Both overlap columns need one unit."
     return REPRESENTATIVENESS.result("warn", finding, remedy, species=species)
