@@ -4,7 +4,7 @@ title: Fur seal captures in New Zealand trawl fisheries, from the published stra
 description: >-
   Effort and captures by year, target and area from Table B-3 of Thompson & Abraham (2010), New
   Zealand Aquatic Environment and Biodiversity Report No. 61. The table has no vessels, dates or
-  positions, so the report's vessel, season and distance effects are not in this model.
+  positions, so the paper's vessel, season and distance effects are not in this model.
 seed: 2010
 
 inputs:
@@ -34,7 +34,7 @@ model:
 
 selection: {}                 # ranks the terms by the deviance that they explain
 
-priors:                       # the report's; its normal(0, 100) on coefficients is left at our default
+priors:                       # the paper's; its normal(0, 100) on coefficients is left at our default
   log_base_rate: normal(0.112, 100)
   year_sd: cauchy(0, 25) T[0, ]
   capture_shape: uniform_shrinkage(0.112)   # 757 captures in 6742 groups of tows
@@ -42,7 +42,7 @@ priors:                       # the report's; its normal(0, 100) on coefficients
 predict:
   breakdowns: [[target], [area], [target, area]]
 
-ratio:                        # the rule of Abraham et al. (2010), as the report gives it
+ratio:                        # the rule of Abraham et al. (2010), as the paper gives it
   strata: [target, area]
   min_observed_effort: 100
   min_coverage: 0.01

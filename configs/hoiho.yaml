@@ -5,7 +5,7 @@ simulated: true
 description: >-
   Effort, captures, maps, population sizes and survival are simulated. The priors on p_observable
   and lambda_max, phi, the monthly availability and the necropsies are those of Roberts & Webber
-  (2025), New Zealand Aquatic Environment and Biodiversity Report No. 370. The report does not
+  (2025), New Zealand Aquatic Environment and Biodiversity Report No. 370. The paper does not
   print the necropsies by age, so their ages are inferred from its Tables D.2 and D.3.
 seed: 2025
 
@@ -84,7 +84,7 @@ species_totals:
 
 groom:
   fishing_year_start: 10
-  unidentified_captures: exclude    # as in the report; `model` would use them
+  unidentified_captures: exclude    # as in the paper; `model` would use them
 
 fishery_groups:
   SET_NET:
@@ -99,7 +99,7 @@ priors:
 
 risk:
   phi: 0.2
-  deaths: expected            # the report's deaths are not whole numbers
+  deaths: expected            # the paper's deaths are not whole numbers
 
 sensitivities:
   unk_fem:

@@ -62,7 +62,7 @@ species:
 groom:
   fishing_year_start: 10
   study_area: {west: 167, east: 172, south: -47.7, north: -45.6}
-  unidentified_captures: exclude    # as in the report
+  unidentified_captures: exclude    # as in the paper
 
 fishery_groups:
   SET_NET: {effort_unit: km of net, p_observable: "beta(10.28773, 3.429245)"}

@@ -35,6 +35,6 @@ movement: {step_days: 0.3}
 
 density:
   area: {west: 164.5, east: 168.5, south: -52, north: -49}
-  cell_km: 4                  # the report's are 1 km
+  cell_km: 4                  # the paper's are 1 km
   knots: 5
   random_slope: depth

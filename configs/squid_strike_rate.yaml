@@ -3,7 +3,7 @@ method: capture_rate
 title: Sea lions in the Auckland Islands squid fishery in 2004, from the published summaries
 description: >-
   Tows and captures by season and net from Tables 1 and 2 of Smith & Baird (2007), New Zealand
-  Fisheries Assessment Report 2007/17. The tables have no vessels, times or positions, so the report's
+  Fisheries Assessment Report 2007/17. The tables have no vessels, times or positions, so the paper's
   vessel, distance, duration and light effects are not in this model. All effort is published only
   for 2004.
 seed: 2007

@@ -1,6 +1,6 @@
 name: squid_strike_rate_events
 method: capture_rate
-title: Sea lions in the squid fishery, from simulated tows and the report's full model
+title: Sea lions in the squid fishery, from simulated tows and the paper's full model
 simulated: true
 description: >-
   The tows, vessels and captures are simulated. Only the use of exclusion devices, the model, its

@@ -16,7 +16,7 @@ and π is then the km² that a thousand hooks would clear of fish.
 The draw is the first axis of any array that has draws. `catchability.stan` has the same likelihood.
 """
 
-# ruff: noqa: RUF002 (the symbols are Greek, as in the report)
+# ruff: noqa: RUF002 (the symbols are Greek, as in the paper)
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -33,7 +33,7 @@ Values: TypeAlias = np.ndarray | float
 def gear_area(kind: str, measures: Mapping[str, Any]) -> Any:
     """Return a in km², from measurements in km and hours (Table 1).
 
-    The report misprints the formulas for pots and seines. Each is a circle: of that diameter, or of
+    The paper misprints the formulas for pots and seines. Each is a circle: of that diameter, or of
     that circumference.
     """
     if "hooks" in measures:
@@ -60,7 +60,7 @@ def density(design: np.ndarray, coefficients: np.ndarray, spatial_effect: np.nda
 def encounters(
     encounter_rate: np.ndarray, biomass_met: np.ndarray, density_ratio: np.ndarray, power: Values
 ) -> np.ndarray:
-    """Return λ = γ a d (d ÷ d₀)^(b − 1). The report has b = 1.
+    """Return λ = γ a d (d ÷ d₀)^(b − 1). The paper has b = 1.
 
     The typical density d₀ has the base and the mean of the spatial effects, and no other term.
     With b below 1, a denser stock has larger schools, and not only more of them.
@@ -145,7 +145,7 @@ def catch_log_likelihood(standardised: np.ndarray, catch_sd: np.ndarray) -> floa
 
 
 def censored_log_likelihood(standardised_limit: np.ndarray) -> np.ndarray:
-    """Return the log of the chance that each catch is above its limit. The report drops these."""
+    """Return the log of the chance that each catch is above its limit. The paper drops these."""
     return special.log_ndtr(-standardised_limit)
 
 
@@ -153,7 +153,7 @@ def gamma_log_likelihood(log_multiple: np.ndarray, catch_cv: np.ndarray) -> np.n
     """Return the log density of each log m, if m is gamma with a mean of 1 and a shape of 1 ÷ c².
 
     Its slope is in proportion to m − 1, so the fit makes the mean of m equal to 1, whatever its
-    true distribution. The lognormal matches the mean of log m. The report has no gamma.
+    true distribution. The lognormal matches the mean of log m. The paper has no gamma.
     """
     shape = catch_cv**-2
     return shape * (np.log(shape) + log_multiple - np.exp(log_multiple)) - special.gammaln(shape)
