@@ -156,6 +156,16 @@ class Captures:
             advice = "check `link_by`"
         elif self.records.sample:
             advice = "check its observer_id" if self.source else "check its observed effort"
+        elif "event_id" in rows:
+            has_id = rows["event_id"].fillna("") != ""
+            report_rows(
+                self.context.problems,
+                rows[has_id],
+                lambda row: f"{cause.removesuffix('.')} with the event_id {row.event_id}.",
+                UNLINKED_REMEDY.format(advice="check that the event is listed as observed"),
+                "unmatched",
+            )
+            rows = rows[~has_id]
         remedy = UNLINKED_REMEDY.format(advice=advice)
         report_rows(self.context.problems, rows, lambda row: cause, remedy, "unmatched")
 

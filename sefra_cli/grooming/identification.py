@@ -229,7 +229,7 @@ class Identification:
         if others.any():
             self.context.warn(
                 OTHER_CAPTURES,
-                f"{_animals(rows[others])} of no listed species are not used: "
+                f"The fit leaves out {_animals(rows[others])} of no listed species: "
                 f"{self._kinds_in_words(rows[others])}.",
                 f"{_SET_ASIDE} If some of them are of a listed species, its deaths are too low.",
                 "note" if all_were_caught and not self._in_no_unit(rows[others]) else "warn",

@@ -24,6 +24,7 @@ from sefra_cli.pipeline.method import Method, Stage
 from sefra_cli.pipeline.page_marks import PAGE, hash_page
 
 _LARGE_BYTES = 20_000_000
+_MOST_KEYS_NAMED = 4
 
 
 def _size_and_times(path: Path) -> tuple[int, ...]:
@@ -125,7 +126,9 @@ def state_of(
     ]
     reasons = list(dict.fromkeys(input_changes))  # several keys can name one file
     if keys := _changed_keys(record.config, fingerprint.config):
-        reasons.append(f"config {listing(keys, most=4)} changed")
+        if len(keys) > _MOST_KEYS_NAMED:  # a new section also brings all of its defaults
+            keys = list(dict.fromkeys(key.partition(".")[0] for key in keys))
+        reasons.append(f"config {listing(keys, most=_MOST_KEYS_NAMED)} changed")
     if record.code != fingerprint.code:
         reasons.append("sefra's code changed")
     if stages := _changed_keys(record.upstream, fingerprint.upstream):

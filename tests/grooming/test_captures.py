@@ -37,7 +37,10 @@ def test_other_species(fleet):
 
 def test_captures_only_on_unobserved_events(fleet):
     fleet.give(events(observed=[1, 0]), captures={"event_id": [2, 9]})
-    assert fleet.refusal(code="unmatched").count("matches no observed event") == 2
+    message = fleet.refusal(code="unmatched")
+    assert "line 2: this capture matches no observed event with the event_id 2." in message
+    assert "line 3: this capture matches no observed event with the event_id 9." in message
+    assert "groom.link`" not in message
     fleet.groom({"groom.unlinked_captures": "drop"}, "overlap")
     assert fleet.aside("captures") == dict.fromkeys([2, 3], "unlinked_captures")
     assert fleet.by_group("dead_captures") == {"TRAWL": 0}

@@ -48,6 +48,11 @@ def test_a_second_run_changes_nothing_and_gives_the_same_answer(project):
     assert contents(project.run_dir) == before
 
 
+def test_a_new_section_is_named_without_its_defaults(done):
+    done.set({"scenarios.less": {"scale": {"ALL": 0.5}, "mitigate": {"net": {"p_dies": 0.5}}}})
+    assert reasons(done)["risk"] == ["config scenarios changed"]
+
+
 def test_changing_phi_reruns_only_risk_and_report(done):
     risk = median(done, "risk")
     done.set({"risk.phi": 0.2})
