@@ -1,6 +1,6 @@
 name: fur_seal_events
 method: capture_rate
-title: Fur seal captures, from simulated tows and the report's full model
+title: Fur seal captures, from simulated tows and the paper's full model
 simulated: true
 description: >-
   The tows, vessels and captures are simulated. Only the numbers of tows, the model, its priors and
@@ -58,11 +58,11 @@ selection:
 
 priors:
   log_base_rate: normal(0.112, 100)
-  coefficients: normal(0, 5)  # the report's sd of 100 lets a level with no captures run off to 0
+  coefficients: normal(0, 5)  # the paper's sd of 100 lets a level with no captures run off to 0
   year_sd: cauchy(0, 25) T[0, ]
   capture_shape: uniform_shrinkage(0.112)
   # vessel_shape keeps its default: uniform shrinkage, at the mean captures per vessel and year.
-  # The report's prior has the mean captures per vessel.
+  # The paper's prior has the mean captures per vessel.
 
 predict:
   breakdowns: [[target], [area]]
