@@ -26,6 +26,8 @@ _REMEDY = "Save the file as UTF-8, or for a table set its `encoding` in the conf
 def detect_encoding(file: IO[bytes], path: Path, declared: str | None = None) -> str:
     """Return an encoding that decodes the whole file, or refuse the file."""
     start = file.read(4096)
+    if declared == "utf-8-sig":  # a reader that counts bytes must not assume a mark that is absent
+        declared = "utf-8"
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), declared)
     if not encoding and start.count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"

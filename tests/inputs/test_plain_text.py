@@ -14,11 +14,11 @@ USUAL = ["1", "-2.5", "tow", '"a, b"', '"say ""no"""', "", "Tūī"]
 ODD = [' "a,b"', '"open', 'in"side', '"two\nlines"', "\r", "\n", ",", '""', " ", "\u00a0", '"a"b']
 
 
-def rows_of(path, fast):
+def rows_of(path, fast, encoding=None):
     """Return the rows, the problems, and how many rows the fast reader gave."""
     problems, rows, n_fast = Problems(), [], 0
     try:
-        with open_delimited(path, None, ["a", "b", "c"], problems) as table:
+        with open_delimited(path, encoding, ["a", "b", "c"], problems) as table:
             for lines, cells in table.plain.blocks(range(3), 2, 3) if fast else ():
                 columns = (cells[position].to_pylist() for position in range(3))
                 rows += zip(lines.tolist(), zip(*columns, strict=True), strict=True)
@@ -40,6 +40,13 @@ def test_both_readers_give_the_same_rows_lines_and_problems(tmp_path):
         assert fast[:2] == general[:2], text
         n_fast += fast[2]
     assert n_fast > 800
+
+
+@pytest.mark.parametrize("declared", ["utf-8", "utf-8-sig"])
+@pytest.mark.parametrize("written", ["utf-8", "utf-8-sig"])
+def test_the_first_row_is_whole_with_or_without_a_byte_order_mark(tmp_path, written, declared):
+    (path := tmp_path / "t.csv").write_bytes("a,b,c\n12345,2,3\n".encode(written))
+    assert rows_of(path, True, declared) == ([(2, ["12345", "2", "3"])], [], 1)
 
 
 @pytest.mark.parametrize(
