@@ -1,10 +1,12 @@
 """Simulated cases in which the model would give nonsense without complaint."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import sefra_cli
+from sefra_cli.methods.sefra.fit.priors import _judge_sensitivity
 from sefra_cli.methods.sefra.predict.checks import check_mortality
 from tests.monte_carlo import assert_distribution, death_draws, row
 from tests.support import EFFORT, check_named
@@ -184,3 +186,12 @@ def test_the_verdict_on_mortality(n_over, deaths, impose, status, kept):
     )
     assert (check.status, keep.sum()) == (status, kept)
     assert ("2002" in check.finding, "2001" in check.finding) == (n_over > 0, False)
+
+
+def test_sharing_is_advised_only_for_a_group_whose_effort_unit_another_has():
+    strata = pd.DataFrame({"fishery_group": ["A", "B", "C"], "effort_unit": ["km", "km", "hours"]})
+    table = pd.DataFrame({"parameter": ["catchability"], "applies_to": None, "captures": 0})
+    for group, is_advised in {"B": True, "C": False}.items():
+        leaning = table.assign(fishery_group=group, sensitivity=0.3)
+        remedy = _judge_sensitivity(leaning, np.array([False]), strata).remedy
+        assert ("shares_catchability_with" in remedy) == is_advised

@@ -42,7 +42,7 @@ def check_priors(
                 rows.append(_sensitivity_row(parameter, draws[label].to_numpy(), captures))
                 shares_cut_off.append(_share_cut_off(parameter, group))
     table = pd.DataFrame(rows, columns=[column.name for column in SENSITIVITY.columns])
-    return table, _judge_sensitivity(table, np.array(shares_cut_off) > MAX_CUT_OFF)
+    return table, _judge_sensitivity(table, np.array(shares_cut_off) > MAX_CUT_OFF, strata)
 
 
 def _median_animals(links: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
@@ -52,29 +52,45 @@ def _median_animals(links: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
     return np.median(animals, axis=0)[alike.ngroup()]
 
 
-def _judge_sensitivity(table: pd.DataFrame, is_cut_off: np.ndarray) -> Check:
+def _judge_sensitivity(table: pd.DataFrame, is_cut_off: np.ndarray, strata: pd.DataFrame) -> Check:
     # Power scaling cannot move a flat prior, whose limits decide a group with no captures.
     leans = (table["sensitivity"] > THRESHOLD) | (table["captures"] == 0) | is_cut_off
     has_few = ~leans & (table["captures"] < FEW_CAPTURES)
     finding = f"No catchability or p_live has a power-scaling sensitivity above {THRESHOLD}."
     if leans.any():
-        finding = f"These parameters depend on their priors: {_in_words(table[leans])}."
+        finding = (
+            f"These parameters depend on their priors: {_in_words(table[leans])}. "
+            f"A sensitivity above {THRESHOLD} means that a slightly stronger or weaker prior moves "
+            "the estimate."
+        )
     if is_cut_off.any():
         labels = listing(table["label"][is_cut_off])
         finding += f" The prior's limits rule out values that the captures support for {labels}."
     if has_few.any():
         finding += f" These parameters rest on few captures: {_in_words(table[has_few])}."
     remedy = "Run again with another prior on `p_live`, to see how much the result changes."
-    if (table["parameter"][leans] == "catchability").any():
+    if len(groups := table["fishery_group"][leans & (table["parameter"] == "catchability")]):
         remedy = (
-            "A vague prior on catchability makes such a result depend on the units of overlap. "
-            "Give a prior that you can defend, or pool with `shares_catchability_with`. Then run "
-            "again with other priors, to see how much the result changes."
+            "With few captures or none, the prior on catchability decides much of a group's "
+            "estimated deaths. Run again with another prior on `log_catchability`, to see how much "
+            "the result changes."
         )
+        if sharers := _could_share(groups.dropna(), strata):
+            remedy += (
+                " If a group with the same effort unit catches animals at a like rate, name it in "
+                f"`shares_catchability_with` for {listing(sharers, 5)}."
+            )
     largest = table["sensitivity"].max()
     return PRIOR_SENSITIVITY.result(
         "warn" if leans.any() else "pass", finding, remedy, value=largest
     )
+
+
+def _could_share(groups: pd.Series, strata: pd.DataFrame) -> list[str]:
+    """Return those groups whose effort unit another group has too, as sharing requires."""
+    units = strata.groupby("fishery_group")["effort_unit"].first()
+    has_peer = units.duplicated(keep=False)
+    return [group for group in groups.unique() if has_peer.get(group, False)]
 
 
 def _in_words(table: pd.DataFrame) -> str:
