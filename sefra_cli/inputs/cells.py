@@ -247,11 +247,14 @@ class CellReader:
             values = values if values.dtype == np.float64 else widened(values)
             self._require(column, values.isna())
         else:
+            negative_side = "S" if column.kind == "latitude" else "W"
             values = self._from_text(
                 column,
                 lambda text: parse_coordinates(text, column.kind),
                 f", which is not a {column.kind}",
-                "Write decimal degrees, such as -50.5, or 50°30'S.",
+                f"Write decimal degrees, such as -50.5, or write 50°30'{negative_side}, with at "
+                "most 60 minutes. To correct a value in the config, give it under "
+                f"`{self.key}.values.{column.name}`.",
             )
         lowest, highest = LIMITS[column.kind]
         # The ends alone are far quicker to test, and nearly always settle it.

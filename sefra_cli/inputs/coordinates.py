@@ -37,7 +37,9 @@ def parse_coordinate(text: str, kind: str) -> float:
         return math.nan
     written = [part for part in match.group("degrees", "minutes", "seconds") if part]
     parts = list(map(float, written))
-    if any("." in part for part in written[:-1]) or any(part >= 60 for part in parts[1:]):
+    # Rounding can make the last part 60, as 59.97 minutes become 60.0.
+    is_too_large = any(part >= 60 for part in parts[1:-1]) or any(part > 60 for part in parts[1:])
+    if is_too_large or any("." in part for part in written[:-1]):
         return math.nan
     hemisphere = match["before"] or match["after"]
     if not hemisphere and "-" in text[1:]:  # 50-30 may be a range

@@ -72,3 +72,9 @@ def test_positions_round_trip(degrees, minutes, tenths, side):
 @given(st.lists(st.text(max_size=8) | st.text("0159.,-+ °'\"dmsSNe:", max_size=12), max_size=20))
 def test_any_text_leaves_a_good_neighbour_alone(texts):
     assert parse([*texts, "35S"])[-1] == -35
+
+
+def test_minutes_or_seconds_that_were_rounded_up_to_sixty():
+    assert parse(["8°60,0'W", "8°29'60\"W"], "longitude") == [-9, -8.5]
+    for text in ("8°60,1'W", "8°60'30\"W"):
+        assert math.isnan(parse_coordinate(text, "longitude"))
