@@ -204,24 +204,25 @@ class EventRules:
         return self.ledger.drop(rows, unmatched, "unmatched_rows", UNMATCHED)
 
     def _without_incomplete(self, rows: pd.DataFrame) -> pd.DataFrame:
-        incomplete = np.isnan(rows["effort"].to_numpy())
+        gaps = {"effort": np.isnan(rows["effort"].to_numpy())}
         if self.needs_position:
-            incomplete |= lacks_position(rows)
+            gaps["usable position"] = lacks_position(rows)
+        incomplete = gaps["effort"] | gaps.get("usable position", False)
         if self.settings.incomplete_events == "stop" and incomplete.any():
-            impute = (
-                "raise `groom.impute.days`" if self.settings.impute else "set `groom.impute: {}`"
-            )
-            advice = f"Fill it in, {impute}" if self.source.layout == "events" else "Fill it in"
-            self.offenders.add(
-                rows[incomplete],
-                lambda row: (
-                    f"this row has no {'effort' if pd.isna(row.effort) else 'usable position'}."
-                ),
-                f"{advice}, or set `groom.incomplete_events: drop`.",
-                "bad_row",
-            )
+            for lacking, has_gap in gaps.items():
+                self._refuse_gaps(rows[has_gap], lacking)
         description = "Drop events with no position or no effort."
         return self.ledger.drop(rows, incomplete, "incomplete_events", description)
+
+    def _refuse_gaps(self, rows: pd.DataFrame, lacking: str) -> None:
+        advice = f"Fill in the {lacking.removeprefix('usable ')}"
+        if self.source.layout == "events" and self.settings.impute:
+            advice += f", raise `groom.impute.days` above {self.settings.impute.days:g}"
+        elif self.source.layout == "events":
+            advice += ", set `groom.impute: {days: 7}` to copy it from the vessel's nearest event"
+        remedy = f"{advice}, or set `groom.incomplete_events: drop`, which loses the row's deaths."
+        if len(rows):
+            self.offenders.add(rows, lambda _: f"this row has no {lacking}.", remedy, "bad_row")
 
     def with_observed_effort(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Add `observed_effort`, from the observer's record, or else as the event gives it."""

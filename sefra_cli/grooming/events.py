@@ -19,7 +19,8 @@ from sefra_cli.grooming.duplicates import repeated_events
 from sefra_cli.grooming.event_rules import EventRules, KnownOfEvents, lacks_position, lies_in
 from sefra_cli.grooming.groups import Groups
 from sefra_cli.grooming.identification import Target
-from sefra_cli.grooming.ledger import Ledger, warn_of_event_rules
+from sefra_cli.grooming.land import LandWatch
+from sefra_cli.grooming.ledger import EffortUsed, Ledger, warn_of_event_rules
 from sefra_cli.grooming.linking import Neighbours
 from sefra_cli.grooming.on_workers import can_use_workers, groomed_on_workers
 from sefra_cli.grooming.records import Records
@@ -97,7 +98,10 @@ def groom_events(
     sums, with_captures, future = [], [], []
     columns_written = [column.name for column in EVENTS.columns] + list(job.carried)
     unknown = UnknownStatus(job.settings.unknown_status, job.all_dead)
+    has_points = rules.needs_position and "cell_width" not in schema.names
+    ashore = LandWatch(n_events, is_wanted=has_points and not job.settings.land)
     for rows in _groomed_chunks(context, rules, records.sample):
+        ashore.sample(rows)
         rows = unknown.apply(rows, ledger)
         future.append(in_the_future(rows)[["fishing_year", *SOURCE]])
         rows = rows.assign(
@@ -125,7 +129,8 @@ def groom_events(
             "missing_data",
         )
     check_future_effort(context, pd.concat(future), strata["fishing_year"])
-    warn_of_event_rules(context, ledger, strata["effort"].sum())
+    warn_of_event_rules(context, ledger, EffortUsed(strata, job.inputs.effort.unit, job.groups))
+    ashore.warn(context)
     check_months(context, by_month, job.settings.fishing_year_start)
     return strata, _captures_used(pd.concat(with_captures), captures, job, ledger)
 

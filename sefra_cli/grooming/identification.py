@@ -231,7 +231,8 @@ class Identification:
                 OTHER_CAPTURES,
                 f"The fit leaves out {_animals(rows[others])} of no listed species: "
                 f"{self._kinds_in_words(rows[others])}.",
-                f"{_SET_ASIDE} If some of them are of a listed species, its deaths are too low.",
+                f"{_SET_ASIDE} If some of them are of a listed species, its deaths are too low. "
+                'If a code means "not identified", add it to `groom.unknown_values`.',
                 "note" if all_were_caught and not self._in_no_unit(rows[others]) else "warn",
             )
         description = "Drop captures of no listed species."

@@ -3,7 +3,8 @@
 The functions at the end turn its entries into warnings.
 """
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 
 from sefra_cli.core.phrases import amount, count, listing, percent
 from sefra_cli.core.results import CheckSpec
+from sefra_cli.grooming.config import GroupRule
 from sefra_cli.grooming.tables import CAPTURES, CHANGES, LEDGER, SET_ASIDE, SOURCE, set_aside_of
 from sefra_cli.pipeline.context import Context
 from sefra_cli.pipeline.tables import LEDGER_COUNTS, READING_STEPS
@@ -35,11 +37,19 @@ _IMPUTING_RULES = {
     "impute_position": "positions from the vessel's other events",
     "impute_effort": "efforts from the vessel's other events",
 }
+_LOST_BY = "effort_lost_by_"  # with a group's name, a count that only the warnings use
 _LISTED = "They are listed in groom/set_aside.parquet."
 
 
 def _total(rows: pd.DataFrame, *columns: str) -> float:
     return sum(float(rows[name].sum()) for name in columns if name in rows)
+
+
+def _effort_by_group(rows: pd.DataFrame) -> dict[str, float]:
+    if not {"group", "effort"} <= set(rows):
+        return {}
+    sums = rows.groupby("group", observed=True)["effort"].sum()
+    return {f"{_LOST_BY}{group}": float(effort) for group, effort in sums.items()}
 
 
 @dataclass
@@ -75,6 +85,7 @@ class Ledger:
             rows_out=len(rows) - len(dropped),
             effort_lost=_total(dropped, "effort") if self.table == "effort" else 0,
             captures_lost=_total(dropped, *CAPTURES),
+            **_effort_by_group(dropped),
         )
         self.set_aside(dropped, rule, description)
         return rows[~mask]
@@ -169,12 +180,38 @@ class Ledger:
             self.context.write(artefact, pd.DataFrame(columns=names))
 
 
-def _cost(entry: Counter[str], effort_used: float) -> str:
-    effort = f"effort of {amount(entry['effort_lost'])} (against {amount(effort_used)} used)"
-    return f"{effort} and {count(entry['captures_lost'], 'capture')}"
+@dataclass(frozen=True)
+class EffortUsed:
+    rows: pd.DataFrame  # with `fishery_group` and `effort`
+    unit: str
+    groups: Mapping[str, GroupRule]
+
+    def unit_of(self, group: str) -> str:
+        return (self.groups[group].effort_unit if group in self.groups else None) or self.unit
 
 
-def warn_of_dropped_effort(context: Context[Any], ledger: Ledger, effort_used: float) -> None:
+def _cost(entry: Counter[str], used: EffortUsed) -> str:
+    """Say what a rule lost, for each unit of effort, since km and hours cannot be added."""
+    kept: dict[str, float] = defaultdict(float)
+    for group, effort in used.rows.groupby("fishery_group", observed=True)["effort"].sum().items():
+        kept[used.unit_of(str(group))] += effort
+    lost: dict[str, float] = defaultdict(float)
+    for name in entry:
+        if name.startswith(_LOST_BY):
+            lost[used.unit_of(name.removeprefix(_LOST_BY))] += entry[name]
+    in_groups = sum(lost.values())
+    if not math.isclose(entry["effort_lost"], in_groups):
+        lost[used.unit] += entry["effort_lost"] - in_groups
+    units = list(kept | lost)
+    efforts = [f"effort of {amount(entry['effort_lost'])} (against {amount(kept[units[0]])} used)"]
+    if len(units) > 1:
+        efforts = [
+            f"{amount(lost[each])} {each} (against {amount(kept[each])} used)" for each in units
+        ]
+    return listing([*efforts, count(entry["captures_lost"], "capture")])
+
+
+def warn_of_dropped_effort(context: Context[Any], ledger: Ledger, effort_used: EffortUsed) -> None:
     """Warn of fishing that took place, and is not in the results."""
     for check, reason in [
         (UNMATCHED_ROWS, "of no listed species or fishery group"),
@@ -188,7 +225,7 @@ def warn_of_dropped_effort(context: Context[Any], ledger: Ledger, effort_used: f
             context.warn(check, finding, f"{_LISTED} Any deaths that they caused are not counted.")
 
 
-def warn_of_event_rules(context: Context[Any], ledger: Ledger, effort_used: float) -> None:
+def warn_of_event_rules(context: Context[Any], ledger: Ledger, effort_used: EffortUsed) -> None:
     """Warn of all that the rules for events dropped or changed."""
     warn_of_dropped_effort(context, ledger, effort_used)
     for check in (DUPLICATES, STUDY_AREA):

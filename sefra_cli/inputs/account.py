@@ -36,6 +36,7 @@ class Account:
     used: dict[str, str] = field(default_factory=dict)  # the file's header for each column
     ignored: list[str] = field(default_factory=list)
     untyped: list[str] = field(default_factory=list)  # kept as text, for rules to use
+    effort_columns: Collection[str] = ()  # those that an `effort_from` names
     rows: int = 0
     rows_left_out: int = 0
     sums: dict[str, float] = field(default_factory=dict)
@@ -87,7 +88,7 @@ class Account:
 
     def _add_column(self, name: str, values: pd.Series) -> None:
         # NumPy is faster than pandas, which is needed only to pass over empty cells.
-        if name in _SUMMED and values.dtype.kind in "fi":
+        if (name in _SUMMED or name in self.effort_columns) and values.dtype.kind in "fi":
             total = values.to_numpy().sum()
             self.sums[name] = self.sums.get(name, 0) + (values.sum() if np.isnan(total) else total)
         elif name == "fishing_year":
@@ -135,7 +136,8 @@ class Account:
         files, size = listing(self.files, 3), count(self.rows, "row")
         if self.rows_left_out:
             size += f", and {amount(self.rows_left_out)} left out by `where`"
-        totals = {_SUMMED[name]: float(self.sums[name]) for name in _SUMMED if name in self.sums}
+        words = {name: f"effort in {self.used.get(name)}" for name in self.effort_columns} | _SUMMED
+        totals = {words[name]: float(self.sums[name]) for name in words if name in self.sums}
         return InputAccount(
             key=key,
             source=f"{files}, sheet {self.sheet}" if self.sheet else files,

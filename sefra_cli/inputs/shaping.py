@@ -47,7 +47,10 @@ class Request:
         if QUADRANT.name in self.source.columns:
             self.columns = [*self.columns, QUADRANT]
         self.declared = {column.name: column for column in self.columns}
-        self.account = self.log.accounts[self.key] = Account()
+        efforts = [
+            each.name for each in self.columns if (each.named_by or "").endswith("effort_from")
+        ]
+        self.account = self.log.accounts[self.key] = Account(effort_columns=efforts)
         self.rows_with_value: Counter[str] = Counter()  # for each value that `where` lists
         self.rows_with_gap: Counter[str] = Counter()  # for each column of `where`
         config = dict(self.source)  # only some tables have the keys below

@@ -31,6 +31,7 @@ def shores(south: float, north: float, detailed: bool = True) -> Iterator[np.nda
 
 # The built-in coastline is good to about 1 km, so only positions well behind it are on land.
 _INLAND_DEGREES = 0.02
+_WELL_INLAND_DEGREES = 0.1  # for the coarse coastline, which is good to about 5 km
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Region:
         # A polygon may run past the edge of the world, in Mercator as in degrees.
         world = earth.circumference(self.crs)
         for turn in (0, world, -world) if world else (0,):
-            rows = np.flatnonzero((x + turn >= west) & (x + turn <= east))
+            rows = np.flatnonzero((x + turn >= west) & (x + turn <= east) & ~np.isnan(y))
             if len(rows):
                 inside[rows] |= self._holds(x[rows] + turn, y[rows], bounds)
         return inside
@@ -88,9 +89,20 @@ class Region:
 
 @cache
 def _coastline() -> np.ndarray:
-    rings = list(shores(-90, 90))
+    return _as_polygons(list(shores(-90, 90)))
+
+
+def _as_polygons(rings: list[np.ndarray]) -> np.ndarray:
     ring = np.repeat(np.arange(len(rings)), list(map(len, rings)))
     return shapely.polygons(shapely.linearrings(np.concatenate(rings), indices=ring))
+
+
+def is_well_inland(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Return which positions are far behind the coarse coastline, which is quick to load."""
+    rings = list(shores(lat.min(), lat.max(), detailed=False))
+    if not rings:
+        return np.zeros(len(lon), bool)
+    return Region(_as_polygons(rings), inset=_WELL_INLAND_DEGREES).contains(lon, lat)
 
 
 def read_region(source: Polygons | Box | str, key: str) -> Region:

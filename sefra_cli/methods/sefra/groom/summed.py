@@ -16,6 +16,7 @@ from sefra_cli.grooming.groups import UNMATCHED, Groups, in_no_group
 from sefra_cli.grooming.ledger import (
     EXCESS_COVERAGE,
     UNDER_REPORTED,
+    EffortUsed,
     Ledger,
     warn_of_dropped_effort,
 )
@@ -74,7 +75,8 @@ def groom_summed(context: Context[SefraConfig], ledger: Ledger) -> pd.DataFrame:
     unknown = UnknownStatus(config.groom.unknown_status, config.all_dead)
     rows = ValueRules(context, ledger).apply(unknown.apply(rows, ledger))
     unknown.report(context)
-    warn_of_dropped_effort(context, ledger, rows["effort"].sum())
+    used = EffortUsed(rows, config.inputs.effort.unit, config.fishery_groups)
+    warn_of_dropped_effort(context, ledger, used)
     return _sum_rows(rows, context, ledger)
 
 
