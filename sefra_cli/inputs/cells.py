@@ -111,7 +111,7 @@ class CellReader:
             remedy = _NO_RESULT
         if is_bad.all() and len(is_bad) > ROWS_NAMED:  # the fault is the column's, not the rows'
             first, last = self.raw.iloc[0], self.raw.iloc[-1]
-            extent = f"So too for all {len(is_bad):,} rows from here to {place(last)}."
+            extent = f"The same is true of all {len(is_bad):,} rows from here to {place(last)}."
             self.problems.add(place(first), f"{describe(first)} {extent}", remedy, code)
         else:
             report_rows(self.problems, self.raw[is_bad], describe, remedy, code)

@@ -136,13 +136,15 @@ def test_lines_count_titles_blanks_and_line_breaks_in_cells(read, monkeypatch):
 
 
 def test_many_bad_rows_are_counted(read, refused):
-    with refused("bad_cell", "So too for 14 later rows") as caught:
+    with refused("bad_cell", "The same is true of 14 later rows") as caught:
         read(HEADER + "2017,a,x,0\n" * 25 + "2017,a,1,0\n")
     assert len(caught.value.problems) == 11
 
 
 def test_a_fault_of_a_whole_column_is_one_problem(read, refused):
-    with refused("bad_cell", "So too for all 25 rows from here to t.csv, line 26") as caught:
+    with refused(
+        "bad_cell", "The same is true of all 25 rows from here to t.csv, line 26"
+    ) as caught:
         read(HEADER + "2017,a,x,0\n" * 25)
     assert len(caught.value.problems) == 1
 

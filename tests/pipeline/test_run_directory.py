@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import shutil
+import threading
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -49,18 +50,19 @@ def recover(run_dir):
 
 def before_each_step(patch, action):
     """Call `action` before every change to the file system, other than those that it makes."""
-    busy = []
+    busy, one_at_a_time = [], threading.RLock()  # files are flushed by several threads
 
     def watch(owner, name):
         original = getattr(owner, name)
 
         def step(*args, **options):
-            if not busy:
-                busy.append(name)
-                try:
-                    action(name)
-                finally:
-                    busy.clear()
+            with one_at_a_time:
+                if not busy:
+                    busy.append(name)
+                    try:
+                        action(name)
+                    finally:
+                        busy.clear()
             return original(*args, **options)
 
         patch.setattr(owner, name, step)
