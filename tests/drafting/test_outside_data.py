@@ -25,7 +25,7 @@ def test_one_table_of_trips(draft_of, reference_data):
     draft = draft_of(reference_data / "llsim_longline", method="capture_rate")
     columns = draft.inputs["effort"]["columns"]
     assert (columns["effort"], columns["captures"]) == ("thousand_hooks * 1000", "blue_marlin")
-    assert draft.blanks == ["model.terms"]
+    assert draft.blanks == ["inputs.effort.columns.vessel", "model.terms"]  # it names no vessel
 
 
 def test_a_commission_s_workbook_and_effort(draft_of, reference_data):
