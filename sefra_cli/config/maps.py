@@ -135,7 +135,8 @@ Cv = Annotated[
 
 class Layer(Raster):
     bands: Literal["months", "draws"] | None = None
-    """What a GeoTIFF's bands are: months, by their names or from January; or draws of one map."""
+    """What a GeoTIFF's bands are: months, by their names or from January; or draws of one map.
+    For a NetCDF file, use `dimensions`."""
     months: Annotated[list[Month], Field(min_length=1)] | None = None
     """The months that the map applies to. The default is all."""
     years: Between | None = None
@@ -161,6 +162,8 @@ class Density(Layer, MapOptions):
     """What lies outside a table's cells, the polygons or the map: `zero` is sea with no animals."""
     seasons: dict[Label, Annotated[list[Month], Field(min_length=1)]] = {}
     """The months of each season that the file names. `DJF` and the like need no entry."""
+    dimensions: dict[Literal["month", "season", "year", "draw"], Label] = {}
+    """For `month`, `season`, `year` or `draw`: the name of that dimension in a NetCDF file."""
     correlation_km: float | None = Field(default=None, gt=0)
     """With a CV: the distance at which the map's errors have a correlation of 0.37."""
     draws: int = Field(default=100, ge=2, le=2000)
@@ -212,6 +215,13 @@ class Density(Layer, MapOptions):
                 raise CodedValueError(
                     "a layer, or a map of CVs, has no file. Give its `path`.", "missing_key"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _names_each_dimension_once(self) -> Self:
+        if len({name.lower() for name in self.dimensions.values()}) < len(self.dimensions):
+            message = "`dimensions` gives one dimension two meanings. Keep one."
+            raise CodedValueError(message, "conflicting_keys")
         return self
 
     @property

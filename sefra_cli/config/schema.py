@@ -187,11 +187,24 @@ def _condition_form(value: Any) -> str:
     return "<one of>" if isinstance(value, list) else "<equals>"
 
 
+def _has_a_value(condition: Any) -> Any:
+    # A null cannot stand for an empty cell here, since it removes a rule that a config inherits.
+    values = condition if isinstance(condition, list) else [condition]
+    if any(value in (None, {}) for value in values):
+        raise ValueError(
+            'this condition has no value. To choose the rows whose cell is empty, write "" '
+            "(two quotation marks); or give a value, a list, or a range with `min`, `max` or "
+            "`below`."
+        )
+    return condition
+
+
 Condition = Annotated[
     Annotated[str, Tag("<equals>")]
     | Annotated[list[str], Field(min_length=1), Tag("<one of>")]
     | Annotated[Between, Tag("<Between>")],
     Discriminator(_condition_form),
+    BeforeValidator(_has_a_value),
 ]
 Where = dict[str, Condition]
 
@@ -200,7 +213,8 @@ def condition_in_words(condition: Condition) -> str:
     if isinstance(condition, Between):
         limits = {"at least": condition.min, "at most": condition.max, "under": condition.below}
         return listing(f"{words} {limit}" for words, limit in limits.items() if limit is not None)
-    return condition if isinstance(condition, str) else listing(condition, last="or")
+    values = [condition] if isinstance(condition, str) else condition
+    return listing((value or "empty" for value in values), last="or")
 
 
 def _cell_range(text: str) -> str:
@@ -209,7 +223,7 @@ def _cell_range(text: str) -> str:
     return text.upper()
 
 
-Header = Annotated[
+OneOrSeveral = Annotated[
     Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<several>")],
     Discriminator(lambda value: "<several>" if isinstance(value, list) else "<one>"),
 ]
@@ -232,7 +246,7 @@ class TableOptions(Section):
     """A named layout, or a YAML file of your own. It fills in the table's other keys."""
     source: str | None = None
     """Where the file is published. A message about a missing file repeats it."""
-    columns: dict[str, Header] = {}
+    columns: dict[str, OneOrSeveral] = {}
     """For each of sefra's columns: the file's header, a list of headers to join, or arithmetic."""
     values: dict[str, dict[str, Meaning]] = {}
     """For a column of codes: what each code means, as in `alive: {A1: alive, D: dead}`."""
@@ -250,8 +264,9 @@ class TableOptions(Section):
     """Reads a plain year as a split one: `2017` is `2016/17` (`end`) or `2017/18` (`start`)."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order in dates such as 03/04/2015. Needed only where no date in the file shows it."""
-    sheet: str | None = None
-    """The sheet of a workbook, or the data frame in an R file, if several could be the table."""
+    sheet: OneOrSeveral | None = None
+    """The sheet of a workbook, or the data frame in an R file. A list, or a pattern with `*` or
+    `?`, joins several."""
     range: Annotated[str, AfterValidator(_cell_range)] | None = None
     """The cells of a workbook that hold the table and its header, such as `A2:E25` or `A:E`."""
 
@@ -259,6 +274,12 @@ class TableOptions(Section):
 class TableSource(TableOptions):
     path: InputFiles
     """The table's file, or a folder of Parquet files. `*` and `?` match several files."""
+
+
+class TablePart(TableSource):
+    constants: dict[str, Meaning] = {}
+    """Columns that this part's file lacks, each with one value for all its rows. `null` is an empty
+    cell."""
 
 
 def unknown_columns(

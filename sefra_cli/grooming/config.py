@@ -1,21 +1,31 @@
 """The config of effort, observer and capture tables, and of their grooming."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import (
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    model_serializer,
+    model_validator,
+)
 
 from sefra_cli.config.maps import Corner, LandSource, RegionSource
 from sefra_cli.config.schema import (
     Between,
+    CodedValueError,
     Conflict,
     Label,
     Section,
+    TablePart,
     TableSource,
     Where,
     or_named_layout,
     unknown_columns,
 )
+from sefra_cli.core.tables import Column
 from sefra_cli.grooming.tables import (
     CAPTURE_COLUMNS,
     CELL_COLUMNS,
@@ -55,22 +65,73 @@ class CellSource(TableSource):
     """For polygons: the coordinate system. It replaces any that the file states."""
 
 
-class LinkedSource(TableSource):
+class SourceInParts(TableSource):
+    known_columns: ClassVar[tuple[Column, ...]] = ()
+
+    parts: dict[Label, TablePart] = {}
+    """In place of `path`: files that are laid out differently, such as a logbook for each fleet.
+    The keys of a part add to those of the table, or replace them."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_path_of_first_part(cls, data: Any) -> Any:
+        """The parts end with the same columns, so a message about those can name the first."""
+        if isinstance(data, dict) and isinstance(data.get("path"), list):
+            raise ValueError(
+                "`path` takes one file or one pattern, and not a list. Give each file under "
+                "`parts`, as in `parts: {trawl: {path: a.csv}, longline: {path: b.xlsx}}`."
+            )
+        if not (isinstance(data, dict) and isinstance(data.get("parts"), dict) and data["parts"]):
+            return data
+        if "path" in data:
+            message = "this table has both `path` and `parts`. Make that file one of the parts."
+            raise CodedValueError(message, "conflicting_keys")
+        for name, part in data["parts"].items():
+            if not (isinstance(part, dict) and "path" in part):
+                message = f"the part {name} has no file. Give it a `path`."
+                raise CodedValueError(message, "missing_key")
+        return data | {"path": next(iter(data["parts"].values()))["path"]}
+
+    @model_validator(mode="after")
+    def _names_what_its_parts_name(self) -> Self:
+        """A column that one part names is a column of the table, which every part must have."""
+        known = {column.name for column in self.known_columns} - self.columns.keys()
+        for part in self.parts.values():
+            for name in map(header_key, (*part.columns, *part.constants)):
+                if name in known:
+                    self.columns[name] = name
+        return self
+
+    @model_serializer(mode="wrap")
+    def _with_path_or_parts(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        data = serialize(self)
+        data.pop("path" if data.get("parts") else "parts", None)
+        return data
+
+
+class LinkedSource(SourceInParts):
+    known_columns = tuple(TOTAL_COLUMNS)
+
     link_by: LinkBy = []
     """The columns that tie each row to its effort, such as `[year, month, cell]`."""
 
 
 class RecordSource(LinkedSource):
+    known_columns = tuple(CAPTURE_COLUMNS)
+
     position: EffortCorner | None = None
     """For a link by `cell`: the point of the cell that a row's position gives."""
 
 
 class ObserverSource(RecordSource):
+    known_columns = tuple(OBSERVER_COLUMNS)
+
     effort_from: Literal["rows", "stratum"] | None = None
     """With no `observed_effort`: a record is 1 unit of effort, or all that it links to."""
 
 
-class EffortSource(TableSource):
+class EffortSource(SourceInParts):
+    known_columns = tuple(EVENT_COLUMNS)
     confirmed_by_writing = ("position",)
 
     layout: Annotated[Literal["summed", "events"], or_named_layout("summed", "events")] = "summed"

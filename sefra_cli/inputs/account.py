@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sefra_cli.config.schema import TableOptions
 from sefra_cli.core.phrases import amount, count, listing
 from sefra_cli.core.results import Check, CheckSpec, InputAccount
 from sefra_cli.core.years import end_year
 from sefra_cli.inputs.headers import Plan, header_key, header_of
+from sefra_cli.inputs.pieces import Piece
 
 _SUMMED = {
     "effort": "effort",
@@ -32,8 +32,9 @@ class Account:
     """What was read from one table. Users look it over for the mistakes that no check foresees."""
 
     files: list[str] = field(default_factory=list)
-    sheet: str | None = None
+    sheets: list[str] = field(default_factory=list)
     used: dict[str, str] = field(default_factory=dict)  # the file's header for each column
+    in_parts: dict[str, dict[str, str]] = field(default_factory=dict)  # the same, by part
     ignored: list[str] = field(default_factory=list)
     untyped: list[str] = field(default_factory=list)  # kept as text, for rules to use
     effort_columns: Collection[str] = ()  # those that an `effort_from` names
@@ -43,11 +44,10 @@ class Account:
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     zones: set[str] = field(default_factory=set)  # those that its times state
 
-    def add_file(
-        self, file: str, plan: Plan, source: TableOptions, named_by_rules: Collection[str]
-    ) -> list[int]:
+    def add_file(self, piece: Piece, plan: Plan, named_by_rules: Collection[str]) -> list[int]:
         """Record which of a file's columns are used, and return the positions of the rest."""
-        self.files.append(file)
+        source = piece.source
+        self.files.append(piece.file)
         self.untyped = plan.others
         read = {name: place for name, place in plan.positions.items() if name not in plan.others}
         self.used |= {name: plan.headers[read[name]] for name in read if name not in plan.parts}
@@ -63,15 +63,26 @@ class Account:
                 self.used[header_key(header)] = header
             else:
                 unused.append(position)
-        self.ignored = [plan.headers[position] for position in unused]
+        self._ignore([plan.headers[position] for position in unused])
+        if piece.part:
+            self.in_parts[piece.part] = {
+                name: "a constant" if header in piece.constants else header
+                for name, header in self.used.items()
+            }
         return unused
+
+    def _ignore(self, headers: list[str]) -> None:
+        earlier = set(self.ignored)
+        self.ignored += [header for header in headers if header not in earlier]
 
     def add_files(self, other: "Account") -> None:
         """Take in what another process found as it read, but for the rows, which `add_rows` has."""
         if other.files:
-            self.untyped, self.ignored = other.untyped, other.ignored
+            self.untyped = other.untyped
+        self._ignore(other.ignored)
         self.files += other.files
-        self.sheet = other.sheet or self.sheet
+        self.sheets += other.sheets
+        self.in_parts |= other.in_parts
         self.used |= other.used
         self.rows_left_out += other.rows_left_out
         self.zones |= other.zones
@@ -129,20 +140,36 @@ class Account:
         south, north = self.ranges["latitude"]
         return box_in_words(west, south, east, north, step)
 
+    def _sources(self) -> str:
+        files = list(dict.fromkeys(self.files))
+        titles = list(dict.fromkeys(self.sheets))
+        if not titles:
+            return listing(files, 3)
+        noun = "sheet" if len(titles) == 1 else "sheets"
+        return f"{listing(files, 3)}, {noun} {listing(titles, _MOST_IGNORED)}"
+
+    def _headers(self) -> dict[str, str]:
+        """Return each column's header, or its headers if the parts differ."""
+        headers = {}
+        for name, header in self.used.items():
+            of_parts = [used[name] for used in self.in_parts.values() if name in used]
+            headers[name] = " or ".join(dict.fromkeys(of_parts)) or header
+        return headers
+
     def summary(self, key: str) -> InputAccount:
         ignored = self.ignored[:_MOST_IGNORED]
         if len(self.ignored) > _MOST_IGNORED:
             ignored.append(f"{len(self.ignored) - _MOST_IGNORED:,} more")
-        files, size = listing(self.files, 3), count(self.rows, "row")
+        headers, size = self._headers(), count(self.rows, "row")
         if self.rows_left_out:
             size += f", and {amount(self.rows_left_out)} left out by `where`"
         words = {name: f"effort in {self.used.get(name)}" for name in self.effort_columns} | _SUMMED
         totals = {words[name]: float(self.sums[name]) for name in words if name in self.sums}
         return InputAccount(
             key=key,
-            source=f"{files}, sheet {self.sheet}" if self.sheet else files,
+            source=self._sources(),
             size=size,
-            columns=self.used,
+            columns=headers,
             ignored=ignored,
             dates=self._dates(),
             positions=self._positions(1),

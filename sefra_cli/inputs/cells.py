@@ -1,5 +1,7 @@
 """Give the cells of a table their declared types."""
 
+import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -27,7 +29,7 @@ from sefra_cli.inputs.dates import (
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.matching import Parser
 from sefra_cli.inputs.numbers import MISSING, NumberReader, Parsed
-from sefra_cli.inputs.rows import ROWS_NAMED, place, report_rows
+from sefra_cli.inputs.rows import ROWS_NAMED, WordProblem, place, report_rows
 from sefra_cli.inputs.text import (
     EMPTY_LINKS,
     UNKNOWN_STATUS,
@@ -47,6 +49,11 @@ _NO_RESULT = "This formula has no stored result. Open the file in a spreadsheet,
 
 def _cleaner(column: Column) -> Callable[[pd.Series], pd.Series]:
     return as_identifiers if column.is_identifier else as_text
+
+
+def _in_yaml(text: str) -> str:
+    is_plain = re.fullmatch(r"\w[\w /°.()-]*", text)
+    return text if is_plain else json.dumps(text, ensure_ascii=False)
 
 
 class CellReader:
@@ -148,7 +155,10 @@ class CellReader:
         missing = text.str.lower().isin(no_value)
         values = parse(text.mask(missing, "")).mask(missing)
         self._require(column, missing)
-        self._refuse(column, values.isna() & ~missing & ~self.is_refused, cause, remedy)
+        is_unread = values.isna() & ~missing & ~self.is_refused
+        if column.kind in LIMITS:
+            is_unread &= ~self._refuse_words(column, is_unread, column.kind)
+        self._refuse(column, is_unread, cause, remedy)
         return values
 
     def _from_codes(
@@ -266,6 +276,33 @@ class CellReader:
             self._refuse(column, (values < lowest) | (values > highest), cause, remedy)
         return standard_longitudes(values) if column.kind == "longitude" and most >= 180 else values
 
+    def _refuse_words(
+        self, column: Column, is_invalid: pd.Series, noun: str = "number"
+    ) -> pd.Series:
+        """Report each word in a column of numbers once, and return the rows that have one."""
+        is_word = pd.Series(False, is_invalid.index)
+        if not is_invalid.any():
+            return is_word
+        text = as_text(self.raw[column.name][is_invalid])
+        words = text[~text.str.contains(r"[0-9]|^[=#]")]  # the last two mark a failed formula
+        distinct = words[~words.str.lower().duplicated()]
+        if len(distinct) > ROWS_NAMED or len(words) == len(is_word) > ROWS_NAMED:
+            return is_word  # this is the wrong column, and not a column with codes in it
+        header = self.headers.get(column.name, column.name)
+        for row, word in distinct.items():
+            start = f"`values: {{{_in_yaml(header)}: {{{_in_yaml(word)}: "
+            end = f"}}}}` to `{self.key}`"
+            if column.may_be_empty:
+                remedy = f"If it means that the value is not known, add {start}null{end}."
+            else:
+                remedy = f"Correct it. If it stands for a number, add {start}NUMBER{end}."
+            cause = f"{header} is {word[:60]!r}, which is not a {noun}."
+            remedy += " That covers every row with this word."
+            self.problems.append(WordProblem(place(self.raw.loc[row]), cause, remedy, "bad_cell"))
+        is_word[words.index] = True
+        self.is_refused |= is_word
+        return is_word
+
     def _numbers(self, column: Column) -> pd.Series:
         parsed = self.parsed_numbers.get(column.name)
         if parsed is None:  # the file stores them as numbers
@@ -274,7 +311,8 @@ class CellReader:
         values, decimal_key = parsed.values, f"`{self.key}.decimal`"
         cause = ", which is not a number, or not written like the others"
         remedy = "Write the number alone, with one decimal mark throughout."
-        self._refuse(column, parsed.invalid, cause, f"{remedy} {decimal_key} can say which.")
+        is_misspelt = parsed.invalid & ~self._refuse_words(column, parsed.invalid)
+        self._refuse(column, is_misspelt, cause, f"{remedy} {decimal_key} can say which.")
         cause = ", and its mark could be for decimals or for thousands"
         remedy = f"Set {decimal_key} to the file's decimal mark: point or comma."
         self._refuse(column, parsed.ambiguous, cause, remedy, "ambiguous")

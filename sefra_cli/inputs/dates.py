@@ -50,6 +50,12 @@ _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
 EPOCH_1904 = np.datetime64("1904-01-01", "s")  # of workbooks from older Macs
 
 
+def months_of_initials(season: str) -> list[int]:
+    """Return the months of a season such as DJF, or none for any other name."""
+    start = ("jfmamjjasond" * 2).find(season.strip().lower()) if len(season.strip()) >= 3 else -1
+    return [(start + step) % 12 + 1 for step in range(len(season.strip()))] if start >= 0 else []
+
+
 def parse_month(text: str) -> int | None:
     text = text.strip().lower().removesuffix(".")
     if re.fullmatch(r"(0?[1-9]|1[0-2])([.,]0+)?", text):

@@ -7,16 +7,17 @@ problems, travels beside each chunk, and is added up here in the order of the fi
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sefra_cli.core.errors import Problem, Problems, file_errors
 from sefra_cli.inputs.account import Account, ReadingLog
+from sefra_cli.inputs.pieces import Piece
 from sefra_cli.inputs.shaping import Request
 from sefra_cli.inputs.suspicions import Sample
-from sefra_cli.inputs.tables import MOST_PROBLEMS, TableFile
+from sefra_cli.inputs.table_file import TableFile
+from sefra_cli.inputs.tables import MOST_PROBLEMS
 
 # Takes what the pieces share, the work and the number of pieces, as `Context.streams` does.
 Streams = Callable[[Any, Callable[[Any, int], Iterator[Any]], int], Iterator[Any]]
@@ -66,11 +67,11 @@ def _empty_like(log: ReadingLog) -> ReadingLog:
 
 
 def chunks_from_workers(
-    streams: Streams, sample: Sample, paths: list[Path], pattern: Path
+    streams: Streams, sample: Sample, pieces: list[Piece]
 ) -> Iterator[pd.DataFrame]:
     request = sample.request
     blank = replace(request, problems=Problems(), log=_empty_like(request.log))
-    for findings, shaped in streams((blank, paths, pattern), _read_file, len(paths)):
+    for findings, shaped in streams((blank, pieces), _read_file, len(pieces)):
         findings.add_to(request)
         if shaped:
             sample.add(*shaped)
@@ -78,13 +79,15 @@ def chunks_from_workers(
 
 
 def _read_file(
-    table: tuple[Request, list[Path], Path], number: int
+    table: tuple[Request, list[Piece]], number: int
 ) -> Iterator[tuple[_Findings, tuple[Any, ...] | None]]:
-    request, paths, pattern = table
+    blank, pieces = table
+    piece = pieces[number]
+    request = replace(blank, problems=Problems(), log=_empty_like(blank.log)).of_piece(piece)
     sample, n_problems = _LatestSample(request), 0
     try:
-        with file_errors(pattern):
-            for _ in TableFile(request, sample, paths[number], pattern).chunks():
+        with file_errors(piece.pattern):
+            for _ in TableFile(request, sample, piece).chunks():
                 n_problems += len(request.problems)
                 yield _Findings.taken_from(request), sample.latest
                 if n_problems > MOST_PROBLEMS:  # the table's reading stops here at the latest

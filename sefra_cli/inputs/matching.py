@@ -58,10 +58,13 @@ def meets(
     wanted = [condition] if isinstance(condition, str) else condition
     if not is_numeric_dtype(column):
         levels = set(map(level_key, wanted))
-        return _map_values(column, lambda value: level_key(value) in levels).astype(bool)
-    if name == "longitude":
-        return (column % 360).round(9).isin([round(as_number(text) % 360, 9) for text in wanted])
-    return column.isin([as_number(text) for text in wanted])
+        is_met = _map_values(column, lambda value: level_key(value) in levels).astype(bool)
+    elif name == "longitude":
+        easts = [round(as_number(text) % 360, 9) for text in wanted if text]
+        is_met = (column % 360).round(9).isin(easts)
+    else:
+        is_met = column.isin([as_number(text) for text in wanted if text])
+    return is_met | column.isna() if "" in wanted else is_met
 
 
 def _comparable(

@@ -5,19 +5,26 @@ from typing import Any
 
 import pandas as pd
 
-from sefra_cli.core.errors import Code, Problems
+from sefra_cli.core.errors import Code, Problem, Problems
 from sefra_cli.core.phrases import count, listing
 
 ROWS_NAMED = 10
+SHEET_MARK = ", sheet "  # in the `source_file` of a table that is on several sheets
 _WITHOUT_LINES = (".parquet", ".pq", ".feather", ".arrow", ".rds", ".rda", ".rdata")
 _WITH_FEATURES = (".geojson", ".json", ".gpkg", ".shp")
 Cause = Callable[[Any], str]  # says what is wrong with one row
 
 
+class WordProblem(Problem):
+    """A word among numbers. A table reports it once, however many rows and files have it."""
+
+
 def place(row: Any) -> str:
     """Return where a row came from, such as `tows.csv, line 12`."""
     name = row.source_file.lower()
-    if name.endswith(_WITH_FEATURES):
+    if SHEET_MARK in name:
+        unit = "row"
+    elif name.endswith(_WITH_FEATURES):
         unit = "feature"
     elif name.endswith(_WITHOUT_LINES):
         unit = "row"

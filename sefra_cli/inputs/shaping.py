@@ -1,5 +1,6 @@
 """Apply a table's `values`, `columns` and `where` to each chunk, and then give it its types."""
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from sefra_cli.inputs.dates import could_be_fishing_years, split_year_months
 from sefra_cli.inputs.headers import Plan, header_key, header_of, part_name
 from sefra_cli.inputs.matching import meets
 from sefra_cli.inputs.numbers import is_missing
+from sefra_cli.inputs.pieces import Piece
 from sefra_cli.inputs.rows import Cause, report_rows
 from sefra_cli.inputs.text import as_text
 
@@ -57,6 +59,22 @@ class Request:
         self.time_zone: str | None = config.get("time_zone")
         self.effort_from: str | None = config.get("effort_from")
         self.is_linked_to_effort = "link_by" in config
+        self.key_of_part = self.key  # where a remedy sends the user
+
+    def of_piece(self, piece: Piece) -> "Request":
+        """Return the request with the keys of a piece's part. It shares this one's findings."""
+        if not piece.part:
+            return self
+        part = copy.copy(self)
+        part.source, part.key_of_part = piece.source, piece.key
+        part.declared = dict(self.declared)
+        for name in piece.own_columns:
+            if name == QUADRANT.name:
+                part.declared[name] = QUADRANT
+            elif self.others and name not in self.declared:  # a rule may use any other column
+                part.declared[name] = Column(name, "text", "", may_be_empty=True)
+        part.columns = list(part.declared.values())
+        return part
 
     def question_where(self) -> None:
         """Warn, after the last chunk, of rows that `where` may have left out by mistake."""
@@ -69,7 +87,10 @@ class Request:
         gaps = self.rows_with_gap.items()
         lost = [f"{count(n_rows, 'row')} with no {name}" for name, n_rows in gaps if n_rows]
         if lost:
-            remedy = "If they belong in the assessment, fill the cells in."
+            remedy = (
+                'If they belong in the assessment, fill the cells in, or add "" to the list of '
+                "values that the rule keeps."
+            )
             self.log.warn(self.key, EMPTY_IN_WHERE, f"`{key}` left out {listing(lost)}.", remedy)
 
 
@@ -78,11 +99,11 @@ class Shaper:
 
     def __init__(self, request: Request, plan: Plan, delimiter: str | None) -> None:
         self.request, self.plan, self.source = request, plan, request.source
-        self.key, self.declared = request.key, request.declared
-        self.headers = {name: header_of(self.source, name) for name in self.source.columns}
-        self.headers |= {name: plan.headers[plan.positions[name]] for name in plan.parts}
+        self.key, self.declared = request.key_of_part, request.declared
+        self.headers = {name: plan.headers[place].strip() for name, place in plan.positions.items()}
+        self.headers |= {name: header_of(self.source, name) for name in self.source.columns}
         self.reader = CellReader(
-            self.source, self.headers, request.key, delimiter, request.time_zone, request.problems
+            self.source, self.headers, self.key, delimiter, request.time_zone, request.problems
         )
         self.holds_year_months: dict[str, bool] = {}
 
@@ -110,7 +131,7 @@ class Shaper:
         return self.reader.convert(rows, columns)
 
     def _log(self, rule: str, description: str, rows: pd.DataFrame, changed: int) -> None:
-        self.request.log.changed(self.key, rule, description, len(rows), changed)
+        self.request.log.changed(self.request.key, rule, description, len(rows), changed)
 
     def _refuse(
         self, rows: pd.DataFrame, is_bad: pd.Series, cause: Cause, remedy: str, code: Code

@@ -18,7 +18,7 @@ from xml.etree import ElementTree
 import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from sefra_cli.core.errors import refusal
+from sefra_cli.core.errors import InputError, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.arithmetic import operands
@@ -26,6 +26,7 @@ from sefra_cli.inputs.dates import EPOCH_1904
 from sefra_cli.inputs.delimited import LINES_TO_SEARCH, Delimited, Rows
 from sefra_cli.inputs.formats import BAD_ARCHIVE
 from sefra_cli.inputs.headers import header_key, part_name
+from sefra_cli.inputs.pieces import Piece
 from sefra_cli.inputs.shaping import Shaper
 
 OTHER_SHEETS = CheckSpec("other_sheets", "Other sheets like the table")
@@ -77,12 +78,10 @@ def open_sheet(
     try:
         sheets = list(_sheets(path, name, area, set(map(header_key, wanted))))
     except CalamineError as error:
-        cause = f"this cannot be read as a workbook ({error})."
-        remedy = "Save it again, or unpack it if it is an archive."
-        raise refusal(path, cause, remedy, "damaged_file") from None
+        raise _unreadable(path, error) from None
     if not sheets:
-        remedy = "It needs a header and at least one row."
-        raise refusal(path, "this workbook is empty.", remedy, "missing_data")
+        cause = f"the sheet '{name}' is empty." if name else "this workbook is empty."
+        raise refusal(path, cause, "It needs a header and at least one row.", "missing_data")
     most = max(sheet.n_wanted for sheet in sheets)
     visible = [sheet for sheet in sheets if not sheet.is_hidden and sheet.n_wanted >= most / 2]
     sheets = visible or sheets
@@ -91,22 +90,37 @@ def open_sheet(
     if equals:
         titles = listing(sheet.title for sheet in (chosen, *equals))
         cause = f"the table could be on any of the sheets {titles}."
-        raise refusal(path, cause, f"Name one in `{key}.sheet`.", "ambiguous")
+        remedy = f"Name one in `{key}.sheet`. To join several, list them there, as in [A, B]."
+        raise refusal(path, cause, remedy, "ambiguous")
     chosen.rivals = [sheet.title for sheet in sheets if most > sheet.n_wanted >= max(3, 0.8 * most)]
     return chosen
 
 
-def apply_sheet_settings(sheet: Sheet, path: Path, shaper: Shaper) -> None:
+def hidden_by_sheet(path: Path) -> dict[str, bool]:
+    """Return the names of the sheets in their order, and whether each is hidden."""
+    try:
+        sheets = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes())).sheets_metadata
+    except CalamineError as error:
+        raise _unreadable(path, error) from None
+    return {sheet.name: sheet.visible != SheetVisibleEnum.Visible for sheet in sheets}
+
+
+def _unreadable(path: Path, error: CalamineError) -> InputError:
+    cause = f"this cannot be read as a workbook ({error})."
+    return refusal(path, cause, "Save it again, or unpack it if it is an archive.", "damaged_file")
+
+
+def apply_sheet_settings(sheet: Sheet, piece: Piece, shaper: Shaper) -> None:
     """Act on the workbook's first day, its other sheets and its merged cells."""
-    request, plan, key = shaper.request, shaper.plan, shaper.key
+    request, plan, key = shaper.request, shaper.plan, shaper.request.key
     if sheet.counts_days_from_1904:
         shaper.reader.dates.day_zero = EPOCH_1904
     if sheet.rivals:
         finding = (
-            f"Only the sheet {sheet.title} of {path.name} was read, "
+            f"Only the sheet {sheet.title} of {piece.path.name} was read, "
             f"and nearly the same headers are on {listing(sheet.rivals)}."
         )
-        remedy = f"If they hold more rows, join them first. If not, set `{key}.sheet`."
+        remedy = f"List each sheet that holds rows of the table in `{piece.key}.sheet`."
         request.log.warn(key, OTHER_SHEETS, finding, remedy)
     summed = {column.name for column in request.columns if column.kind in {"amount", "count"}}
     summed -= {"year", "day"}
@@ -123,8 +137,10 @@ def apply_sheet_settings(sheet: Sheet, path: Path, shaper: Shaper) -> None:
                 "so the number could be that of each row, or of all of them together."
             )
             remedy = "Unmerge them, and give each row its own number."
-            raise refusal(path, cause, remedy, "ambiguous")
+            raise refusal(piece.place, cause, remedy, "ambiguous")
         n_filled = sum(span.last_row - span.first_row for span in merged)
+        if piece.is_one_of_sheets:
+            ranges += f" of the sheet {sheet.title}"
         description = f"In {header}, give each row of a merged cell its value: {ranges}."
         request.log.record(key, "merged_cells", description, rows_changed=n_filled)
 

@@ -17,6 +17,7 @@ from sefra_cli.core.results import CheckSpec
 from sefra_cli.core.years import end_year, parse_fishing_year
 from sefra_cli.geo.grid import Grid, grid_of
 from sefra_cli.inputs.account import ReadingLog
+from sefra_cli.inputs.dates import months_of_initials
 from sefra_cli.inputs.rasters import read_maps, refuse_other_grid, refuse_rules_for_rows
 from sefra_cli.inputs.rasters.dating import Dating
 from sefra_cli.inputs.rasters.periods import period_named
@@ -29,8 +30,6 @@ from sefra_cli.pipeline.parquet import read_row_group
 from sefra_cli.pipeline.stored import StoredRun
 
 OTHER_SPECIES_MAP = CheckSpec("other_species_map", "The map of a species with another name")
-
-_MONTH_INITIALS = "jfmamjjasond" * 2
 
 
 @dataclass(frozen=True)
@@ -265,8 +264,8 @@ def _season(name: str, density: Density, path: Path, key: str) -> list[int]:
     named = {fold(season): months for season, months in density.seasons.items()}
     if fold(name) in named:
         return named[fold(name)]
-    if len(name) >= 3 and (start := _MONTH_INITIALS.find(fold(name))) >= 0:
-        return [(start + step) % 12 + 1 for step in range(len(name))]
+    if months := months_of_initials(fold(name)):
+        return months
     remedy = f"Give them in `{key}.seasons`, as {name}: [12, 1, 2]."
     raise refusal(path, f"the months of the season '{name}' are not known.", remedy, "missing_key")
 

@@ -1,6 +1,6 @@
 import pytest
 
-from sefra_cli.inputs import tables
+from sefra_cli.inputs import table_file
 from tests.grooming.fleet import Fleet
 
 
@@ -12,8 +12,8 @@ def fleet(tmp_path):
 @pytest.fixture
 def chunk_rows(monkeypatch):
     def set_to(rows):
-        monkeypatch.setattr(tables, "CHUNK_ROWS", rows)
-        monkeypatch.setattr(tables, "PLAIN_CHUNK_ROWS", rows)
-        monkeypatch.setattr(tables, "PARQUET_CHUNK_ROWS", rows)
+        monkeypatch.setattr(table_file, "CHUNK_ROWS", rows)
+        monkeypatch.setattr(table_file, "PLAIN_CHUNK_ROWS", rows)
+        monkeypatch.setattr(table_file, "PARQUET_CHUNK_ROWS", rows)
 
     return set_to

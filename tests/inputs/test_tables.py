@@ -127,7 +127,7 @@ def test_an_unknown_encoding(read, refused):
 
 
 def test_lines_count_titles_blanks_and_line_breaks_in_cells(read, monkeypatch):
-    monkeypatch.setattr("sefra_cli.inputs.tables.CHUNK_ROWS", 2)
+    monkeypatch.setattr("sefra_cli.inputs.table_file.CHUNK_ROWS", 2)
     text = f'A title\n\n{HEADER}2015,"a\nb",1,0\n\n2016,a,2,\n2017,a,3,0\n'
     assert read(text)["source_line"].tolist() == [4, 7, 8]
     with pytest.raises(InputError) as caught:

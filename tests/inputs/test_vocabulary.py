@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sefra_cli.config.schema import TableSource
 from sefra_cli.core.errors import Problems
 from sefra_cli.grooming.tables import CAPTURE_COLUMNS, EVENT_COLUMNS
-from sefra_cli.inputs import tables
+from sefra_cli.inputs import table_file, tables
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.arithmetic import evaluate, parse_formula
 
@@ -52,7 +52,7 @@ Total,,700,15,
 
 @pytest.mark.parametrize("chunk", [1, 2, 100])
 def test_where_keeps_rows_and_accounts_for_the_rest(read, monkeypatch, chunk):
-    monkeypatch.setattr(tables, "CHUNK_ROWS", chunk)
+    monkeypatch.setattr(table_file, "CHUNK_ROWS", chunk)
     where = {"year": {"min": "2013"}, "gear": "LL"}
     rows = read(FLEETS, columns={"effort": "hooks * 10"}, where=where)
     assert rows["effort"].tolist() == [2000, 4000]

@@ -95,3 +95,14 @@ def test_zeros_that_stand_for_uncalculated_formulas_are_refused(book, tmp_path, 
         read(rewritten(tmp_path / "t.xlsx", tmp_path / "zeros.xlsx", with_results(0, 0)))
     path = rewritten(tmp_path / "t.xlsx", tmp_path / "real.xlsx", with_results(2, 0))
     assert read(path)["dead_captures"].tolist() == [2, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "effort"), [("a*", 60), ("a?*", 65), (["ab", "a?"], 65), (["ab"], 5)]
+)
+def test_a_sheet_s_own_name_goes_before_a_pattern(book, tmp_path, sheet, effort):
+    book.active._WorkbookChild__title = "a*"  # Excel allows no such name, but other programs do
+    other = book.create_sheet("ab")
+    for row in [HEADERS, ["C", 42003, 5, "N", 0]]:
+        other.append(row)
+    assert read(tmp_path / "t.xlsx", book, sheet=sheet)["effort"].sum() == effort

@@ -185,3 +185,18 @@ def test_a_series_obeys_bounds_and_band_names(tmp_path):
     assert series(10, path=path, first_year="2014/15") == expected
     with pytest.raises(InputError, match="for months or seasons"):
         series(path=named(path, MONTHLY, NAMES), first_year="2000")
+
+
+def test_a_dimension_is_known_by_its_labels_or_by_the_config(tmp_path):
+    path = tmp_path / "a.nc"
+    monthly_nc(path, "season", np.array(["DJF", "MAM", "JJA", "SON"]), np.array(MONTHLY[:4]))
+    expected = by_months(path=path)
+    assert list(expected.values()) == [share(values) for values in MONTHLY[:4]]
+    monthly_nc(path, "estacion", np.array(["DJF", "MAM", "JJA", "SON"]), np.array(MONTHLY[:4]))
+    assert by_months(path=path) == expected
+    monthly_nc(path, "mes", np.arange(12, 0, -1), np.array(MONTHLY[::-1]))
+    assert by_months(path=path, dimensions={"month": "Mes"}) == EVERY_MONTH
+    with pytest.raises(InputError, match=r"\.dimensions`, as in \{season: mes\}"):
+        by_months(path=path)
+    with pytest.raises(InputError, match="no dimension 'mois'"):
+        by_months(path=path, dimensions={"month": "mois"})

@@ -67,6 +67,10 @@ def _account(files: list[MapFile], key: str) -> InputAccount:
 
 
 def refuse_rules_for_rows(files: list[MapFile], density: Density, key: str) -> None:
+    if density.dimensions and all(kind_of(file.path) != Format.NETCDF for file in files):
+        cause = "only a NetCDF file has `dimensions`."
+        remedy = "Remove them. A table has `columns`, and a GeoTIFF has `bands`."
+        raise refusal(key, cause, remedy, "conflicting_keys")
     has_rules = density.where or density.values or density.cells
     if has_rules and not any(file.has_rows for file in files):
         cause = "a raster has no rows for `where`, `values` or `cells` to act on."

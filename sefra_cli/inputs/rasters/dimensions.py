@@ -10,9 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from sefra_cli.config.maps import Density, Layer
+from sefra_cli.config.schema import fold
 from sefra_cli.core.errors import refusal
+from sefra_cli.core.phrases import listing
 from sefra_cli.core.years import end_year, parse_fishing_year
-from sefra_cli.inputs.dates import parse_month
+from sefra_cli.inputs.dates import months_of_initials, parse_month
 from sefra_cli.inputs.rasters.periods import Period, month_number, periods_within
 from sefra_cli.inputs.rasters.slices import Labels
 
@@ -34,18 +36,27 @@ def label_dimensions(
     dataset: xr.Dataset, names: list[str], layer: Layer, density: Density, path: Path, key: str
 ) -> list[list[Step]]:
     """Return the labelled steps of each dimension, or refuse one whose meaning is not clear."""
+    in_file = {name.lower() for name in names}
+    for written in density.dimensions.values():
+        if written.lower() not in in_file and layer.path == density.path:
+            cause = f"this map has no dimension '{written}'."
+            remedy = f"Correct `{key}.dimensions`. Beside space, it has {listing(names) or 'none'}."
+            raise refusal(path, cause, remedy, "unknown_name")
     dimensions = [_steps(dataset, name, layer, density) for name in names]
     has_months = any("month" in steps[0].labels for steps in dimensions if steps)
     for name, steps in zip(names, dimensions, strict=True):
         if not steps:
-            cause = f"it is not clear what the dimension '{name}' is."
+            labels = listing(_values(dataset, name), 4)
+            cause = f"it is not clear what the dimension '{name}' is. Its labels are {labels}."
             remedy = (
-                "Name it month (1 to 12), season, year or draw, give it dates, "
-                f"or set `{key}.bands`."
+                f"Say what it is in `{key}.dimensions`, as in {{season: {name}}}. "
+                "It can be month, season, year or draw."
             )
+            if _kind(name, density) in _MONTHS | _YEARS:
+                remedy = "Label months 1 to 12, and years as 2017 or 2016/17; or give it dates."
             raise refusal(path, cause, remedy, "ambiguous")
         # Year and month are a calendar date here, as they are in a table of effort.
-        if has_months and name.lower() == "year" and not density.year_is:
+        if has_months and _kind(name, density) == "year" and not density.year_is:
             for step, value in zip(steps, _values(dataset, name), strict=True):
                 if value.isdecimal() and "fishing_year" in step.labels:
                     step.labels["calendar_year"] = step.labels.pop("fishing_year")
@@ -81,9 +92,15 @@ def _values(dataset: xr.Dataset, name: str) -> list[str]:
     return [text.strip().removesuffix(".0") for text in texts]
 
 
+def _kind(name: str, density: Density) -> str:
+    """Return what the config says that a dimension is, or else the dimension's own name."""
+    kinds = {written.lower(): str(kind) for kind, written in density.dimensions.items()}
+    return kinds.get(name.lower(), name.lower())
+
+
 def _steps(dataset: xr.Dataset, name: str, layer: Layer, density: Density) -> list[Step]:
     """Return what each place along a dimension stands for, or nothing if that is not clear."""
-    size, kind = dataset.sizes[name], name.lower()
+    size, kind = dataset.sizes[name], _kind(name, density)
     if kind in _DRAWS or dataset[name].attrs.get("standard_name") == "realization":
         return [Step({"draw": draw}) for draw in range(size)]
     values = _values(dataset, name)
@@ -107,7 +124,16 @@ def _steps(dataset: xr.Dataset, name: str, layer: Layer, density: Density) -> li
         return [Step({"month": month}) for month in months if month]
     if as_months or (layer.bands == "draws" and kind not in {*_MONTHS, "time"}):
         return [Step({"month" if as_months else "draw": place + 1}) for place in range(size)]
-    return []
+    return _steps_by_labels(values, density) if name in dataset.variables else []
+
+
+def _steps_by_labels(values: list[str], density: Density) -> list[Step]:
+    """Return the steps of a dimension whose labels are plainly seasons, or the names of months."""
+    seasons = set(map(fold, density.seasons))
+    if all(fold(value) in seasons or months_of_initials(value) for value in values):
+        return [Step({"season": value}) for value in values]
+    months = [parse_month(value) if value.isalpha() else None for value in values]
+    return [Step({"month": month}) for month in months if month] if all(months) else []
 
 
 def _periods(dataset: xr.Dataset, name: str) -> list[Period] | None:

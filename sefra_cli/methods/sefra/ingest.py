@@ -156,7 +156,7 @@ def _ingest_populations(context: Context[SefraConfig], unread: Problems) -> bool
                 rows = _rows_of_unit(tables[identity], name, source, config)
                 if source.distribution == "draws":
                     # Units that take different columns of one file still share its draws.
-                    origin = source.path.resolve(), source.sheet, header_of(source, "draw")
+                    origin = source.path.resolve(), str(source.sheet), header_of(source, "draw")
                     rows = write_draws(name, rows, tables[identity]["draw"].nunique(), *origin)
             else:
                 continue

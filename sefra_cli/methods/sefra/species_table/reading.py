@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from sefra_cli.config.files import files_of, name_within
 from sefra_cli.config.priors import Prior, Range, fixed, make_prior, parse_prior
 from sefra_cli.config.schema import explain_error, fold
 from sefra_cli.config.yaml_file import Text
@@ -19,6 +18,7 @@ from sefra_cli.core.tables import SOURCE_COLUMNS
 from sefra_cli.inputs.account import ReadingLog
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import MISSING, NumberReader
+from sefra_cli.inputs.pieces import pieces_of
 from sefra_cli.inputs.rows import place, report_rows
 from sefra_cli.inputs.tables import read_table
 from sefra_cli.methods.sefra.config.keys import SpeciesSource
@@ -124,7 +124,7 @@ def read_species(source: SpeciesSource, log: ReadingLog) -> dict[str, TableSpeci
     table = _with_numbers(table, list(dict.fromkeys(value_headers)), source, problems)
     problems.raise_if_any()
 
-    folders = {name_within(file, source.path): file.parent for file in files_of(source.path)}
+    folders = {piece.name: piece.path.parent for piece in pieces_of(source, "inputs.species")}
     listed: dict[str, TableSpecies] = {}
     for _, row in table.iterrows():
         name = Text(row["species"], place(row), folders[row.source_file])
