@@ -119,7 +119,7 @@ def _hidden_by_sheet(path: Path) -> dict[str, bool]:
     """Return whether each sheet, or each data frame of an R file, is hidden."""
     kind = kind_of(path)
     if kind == Format.WORKBOOK:
-        from sefra_cli.inputs.workbooks import hidden_by_sheet
+        from sefra_cli.inputs.sheet_names import hidden_by_sheet
 
         return hidden_by_sheet(path)
     if kind in R_FORMATS:

@@ -18,7 +18,7 @@ from xml.etree import ElementTree
 import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from sefra_cli.core.errors import InputError, refusal
+from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.arithmetic import operands
@@ -28,6 +28,7 @@ from sefra_cli.inputs.formats import BAD_ARCHIVE
 from sefra_cli.inputs.headers import header_key, part_name
 from sefra_cli.inputs.pieces import Piece
 from sefra_cli.inputs.shaping import Shaper
+from sefra_cli.inputs.sheet_names import unreadable_workbook
 
 OTHER_SHEETS = CheckSpec("other_sheets", "Other sheets like the table")
 
@@ -78,7 +79,7 @@ def open_sheet(
     try:
         sheets = list(_sheets(path, name, area, set(map(header_key, wanted))))
     except CalamineError as error:
-        raise _unreadable(path, error) from None
+        raise unreadable_workbook(path, error) from None
     if not sheets:
         cause = f"the sheet '{name}' is empty." if name else "this workbook is empty."
         raise refusal(path, cause, "It needs a header and at least one row.", "missing_data")
@@ -94,20 +95,6 @@ def open_sheet(
         raise refusal(path, cause, remedy, "ambiguous")
     chosen.rivals = [sheet.title for sheet in sheets if most > sheet.n_wanted >= max(3, 0.8 * most)]
     return chosen
-
-
-def hidden_by_sheet(path: Path) -> dict[str, bool]:
-    """Return the names of the sheets in their order, and whether each is hidden."""
-    try:
-        sheets = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes())).sheets_metadata
-    except CalamineError as error:
-        raise _unreadable(path, error) from None
-    return {sheet.name: sheet.visible != SheetVisibleEnum.Visible for sheet in sheets}
-
-
-def _unreadable(path: Path, error: CalamineError) -> InputError:
-    cause = f"this cannot be read as a workbook ({error})."
-    return refusal(path, cause, "Save it again, or unpack it if it is an archive.", "damaged_file")
 
 
 def apply_sheet_settings(sheet: Sheet, piece: Piece, shaper: Shaper) -> None:

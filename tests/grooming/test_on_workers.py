@@ -52,7 +52,7 @@ def problems_of(fleet, scheduler):
 
 
 def bad_cells(number, rows):
-    rows.loc[10 + number, "effort"] = "many"
+    rows.loc[10 + number, "effort"] = "10 or so"
     if number == 5:
         rows["method"] = rows.pop("gear")
 

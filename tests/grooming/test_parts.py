@@ -66,6 +66,7 @@ def test_a_rule_s_column_can_have_another_header_or_be_empty(fleets):
         f"{TRAWL}.constants": {"Gear": None, "effort": 1},
         f"{LINE}.constants": {},
         f"{LINE}.columns.Gear": "vessel",
+        f"{LINE}.columns.vessel": "vessel",
         "fishery_groups": {"T": {"where": {"Gear": ""}}, "L": {"where": {"Gear": "B"}}},
     }
     assert fleets.groom(settings).by_group("effort") == {"T": 3, "L": 700}

@@ -137,7 +137,7 @@ def test_lines_count_titles_blanks_and_line_breaks_in_cells(read, monkeypatch):
 
 def test_many_bad_rows_are_counted(read, refused):
     with refused("bad_cell", "The same is true of 14 later rows") as caught:
-        read(HEADER + "2017,a,x,0\n" * 25 + "2017,a,1,0\n")
+        read(HEADER + "2017,a,1x,0\n" * 25 + "2017,a,1,0\n")
     assert len(caught.value.problems) == 11
 
 

@@ -190,8 +190,8 @@ def test_a_series_obeys_bounds_and_band_names(tmp_path):
 def test_a_dimension_is_known_by_its_labels_or_by_the_config(tmp_path):
     path = tmp_path / "a.nc"
     monthly_nc(path, "season", np.array(["DJF", "MAM", "JJA", "SON"]), np.array(MONTHLY[:4]))
-    expected = by_months(path=path)
-    assert list(expected.values()) == [share(values) for values in MONTHLY[:4]]
+    expected = dict(zip(by_months(path=path), map(share, MONTHLY[:4]), strict=True))
+    assert by_months(path=path) == expected
     monthly_nc(path, "estacion", np.array(["DJF", "MAM", "JJA", "SON"]), np.array(MONTHLY[:4]))
     assert by_months(path=path) == expected
     monthly_nc(path, "mes", np.arange(12, 0, -1), np.array(MONTHLY[::-1]))
