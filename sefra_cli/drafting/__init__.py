@@ -10,6 +10,7 @@ from sefra_cli.core.errors import file_errors, refusal
 from sefra_cli.drafting import settings
 from sefra_cli.drafting.document import Block, Entry, comment_lines, entries, yaml_lines
 from sefra_cli.drafting.files import Files, relative_path, survey
+from sefra_cli.drafting.groups import groups_block
 from sefra_cli.drafting.inputs import Drafts, draft_inputs
 from sefra_cli.drafting.roles import Roles, assign_roles
 
@@ -50,6 +51,7 @@ def write_draft(paths: list[Path], config: Path, method: str) -> Draft:
     polygons = [path for path in files.polygons if str(path) not in file_roles]
     file_roles |= {str(path): ["polygons"] for path in polygons}
 
+    groups = groups_block(drafts) if method == "sefra" else {}  # first, since it uses columns
     block = {
         "method": Entry(method),
         "inputs": Entry(_inputs_block(drafts, folder)),
@@ -59,7 +61,7 @@ def write_draft(paths: list[Path], config: Path, method: str) -> Draft:
     if groom := settings.groom_block(drafts, areas, bool(maps), method):
         block["groom"] = Entry(groom)
     if method == "sefra":
-        block |= settings.groups_block(drafts)
+        block |= groups
         block["model"] = Entry({"candidates": Entry("auto")})
         block["priors"] = Entry(settings.priors_block(drafts))
         block["risk"] = Entry(settings.risk_block(drafts["effort"]))

@@ -119,6 +119,11 @@ def question_rows_as_effort(effort: TableDraft) -> None:
         effort.keys["unit"] = blank("what effort is counted in, such as km of net, or events")
 
 
+def is_filled_by_gear(table: Table, header: str, gear: str) -> pd.Series:
+    """Return, for each code of gear, whether most of its rows have an amount in a column."""
+    return (table.numbers(header) > 0).groupby(table.rows[gear]).mean() > 0.5
+
+
 def note_effort_by_gear(effort: TableDraft) -> None:
     """Say how to give each group its own effort, if some gears leave a column of effort empty."""
     table = effort.table
@@ -128,7 +133,7 @@ def note_effort_by_gear(effort: TableDraft) -> None:
         return
     gears_of = {}
     for header in [*table.candidates("effort"), *unnamed_amounts(effort)]:
-        is_filled = (table.numbers(header) > 0).groupby(table.rows[gear]).mean() > 0.5
+        is_filled = is_filled_by_gear(table, header, gear)
         if is_filled.any() and not is_filled.all():
             gears_of[header] = list(is_filled.index[is_filled])
     if len(gears_of) > 1:

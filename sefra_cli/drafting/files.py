@@ -11,9 +11,11 @@ import pandas as pd
 
 from sefra_cli.config.files import companions, files_of, parquet_in, partitions_of, path_from
 from sefra_cli.core.errors import InputError, Problems, file_errors, refusal
-from sefra_cli.drafting.vocabulary import START, as_numbers, is_known, meaning_of, says
+from sefra_cli.core.phrases import listing
+from sefra_cli.drafting.vocabulary import START, as_numbers, is_known, meaning_of, says, words_of
 from sefra_cli.grooming.tables import CAPTURE_COLUMNS, EVENT_COLUMNS
 from sefra_cli.inputs.arrow_tables import ARROW_FORMATS, open_arrow, to_series
+from sefra_cli.inputs.dates import parse_month
 from sefra_cli.inputs.delimited import open_delimited
 from sefra_cli.inputs.formats import POLYGON_FORMATS, Format, kind_of
 from sefra_cli.inputs.headers import header_key
@@ -45,14 +47,23 @@ class Table:
     rows: pd.DataFrame  # text, with "" for a missing value
     is_whole: bool
     used: set[str] = field(default_factory=set)
+    later_sheets: list[str] = field(default_factory=list)  # those joined to `sheet`
+
+    @property
+    def sheets(self) -> list[str]:
+        return [self.sheet, *self.later_sheets] if self.sheet else []
 
     @property
     def name(self) -> str:
+        if self.later_sheets:
+            return f"{self.path}, sheets {listing(self.sheets)}"
         return f"{self.path}, sheet {self.sheet}" if self.sheet else str(self.path)
 
     @property
     def title(self) -> str:
-        return self.sheet or self.path.name.partition(".")[0]
+        if self.sheet and _without_period(self.sheet):
+            return self.sheet
+        return self.path.name.partition(".")[0]
 
     @property
     def headers(self) -> list[str]:
@@ -128,7 +139,7 @@ def survey(paths: list[Path]) -> Files:
             with problems.gathering(), file_errors(path):
                 _sort_file(files, path)
     problems.raise_if_any()
-    files.tables = list(_with_series_joined(files.tables))
+    files.tables = list(_with_series_joined(list(_with_sheets_joined(files.tables))))
     return files
 
 
@@ -163,21 +174,45 @@ def _sort_file(files: Files, path: Path) -> None:
         files.unused[str(path)] = f"This is {kind}, which sefra cannot read."
 
 
+def _without_period(sheet: str) -> str:
+    """Return the words of a sheet's name, less any year or month."""
+    words = words_of(re.sub(r"(?<!\d)(19|20)\d\d([-_ ]\d\d(?!\d))?(?!\d)", " ", sheet)).split()
+    return " ".join(word for word in words if word.isdecimal() or not parse_month(word))
+
+
+def _with_sheets_joined(tables: list[Table]) -> Iterator[Table]:
+    """Yield as one table the sheets that have the same headers, and are each for one period."""
+    series: dict[tuple[Path, str, frozenset[str]], list[Table]] = {}
+    for table in tables:
+        name = _without_period(table.sheet or "")
+        series.setdefault((table.path, name, frozenset(table.headers)), []).append(table)
+    for (path, _, _), parts in series.items():
+        if len(parts) == 1 or parts[0].find("density"):
+            yield from parts
+        else:
+            yield _joined(path, parts, [sheet for part in parts[1:] for sheet in part.sheets])
+
+
+def _joined(path: Path, parts: list[Table], later_sheets: list[str]) -> Table:
+    is_small = sum(len(part.rows) for part in parts) <= MOST_ROWS
+    kept = [part.rows if is_small else part.rows[: MOST_ROWS // len(parts)] for part in parts]
+    is_whole = is_small and all(part.is_whole for part in parts)
+    rows = pd.concat(kept, ignore_index=True)
+    return Table(path, parts[0].sheet, rows, is_whole, later_sheets=later_sheets)
+
+
 def _with_series_joined(tables: list[Table]) -> Iterator[Table]:
     """Yield files such as effort_2020.csv and effort_2021.csv as one, if no others would match."""
-    series: dict[tuple[Path, str | None, frozenset[str]], list[Table]] = {}
+    series: dict[tuple[Path, tuple[str, ...], frozenset[str]], list[Table]] = {}
     for table in tables:
         pattern = table.path.with_name(re.sub(r"\d+", "*", table.path.name))
-        series.setdefault((pattern, table.sheet, frozenset(table.headers)), []).append(table)
+        series.setdefault((pattern, (*table.sheets,), frozenset(table.headers)), []).append(table)
     for (pattern, _, _), parts in series.items():
         is_exact = set(files_of(pattern)) == {part.path for part in parts}
         if len(parts) == 1 or not is_exact or parts[0].find("density"):
             yield from parts
-            continue
-        is_small = sum(len(part.rows) for part in parts) <= MOST_ROWS
-        kept = [part.rows if is_small else part.rows[: MOST_ROWS // len(parts)] for part in parts]
-        is_whole = is_small and all(part.is_whole for part in parts)
-        yield Table(pattern, parts[0].sheet, pd.concat(kept, ignore_index=True), is_whole)
+        else:
+            yield _joined(pattern, parts, parts[0].later_sheets)
 
 
 def _sample_tables(path: Path) -> list[Table]:

@@ -9,7 +9,14 @@ from sefra_cli.core.phrases import listing, percent
 from sefra_cli.drafting import amounts, places
 from sefra_cli.drafting.document import Entry, blank, guess
 from sefra_cli.drafting.files import Table
-from sefra_cli.drafting.keys import ENOUGH_MATCHED, find_key, identifiers, paired_identifiers
+from sefra_cli.drafting.keys import (
+    ENOUGH_MATCHED,
+    Key,
+    find_key,
+    find_partial_key,
+    identifiers,
+    paired_identifiers,
+)
 from sefra_cli.drafting.roles import AMOUNTS, Roles, Source
 from sefra_cli.drafting.table_draft import TableDraft
 from sefra_cli.drafting.vocabulary import EVENT, says
@@ -19,6 +26,7 @@ from sefra_cli.inputs.text import as_identifiers
 Drafts = dict[str, TableDraft]  # by role
 _ORDER = ("effort", "observers", "captures", "effort_totals", "species_codes")
 _MOST_LEVELS = 60  # a column with more values is not a stratum
+_SOME_MATCHED = 0.1  # of the rows. Fewer may match a key by chance.
 _PLACE = r"area|zone|stratum|region|division|subarea"
 
 
@@ -219,16 +227,39 @@ def _link_by_key(draft: TableDraft, keyed: TableDraft, name: str) -> bool:
     if name in keyed.columns:  # every table that cites the key must use the same columns
         written = keyed.columns[name].value
         headers = [written] if isinstance(written, str) else list(written or ())
-    key = find_key(keyed.table, draft.table, headers)
+    key, elsewhere = find_key(keyed.table, draft.table, headers), ""
+    if key is None and keyed.source.rivals:
+        key, elsewhere = _key_with_rivals(draft.table, keyed.source, headers)
     if key is None:
         return False
     keyed_headers, citing_headers = zip(*key.pairs, strict=True)
     keyed.columns[name] = guess(_use_all(keyed, keyed_headers), "no two different rows share it")
     reason = f"{percent(key.matched, 0)} of these rows are found by it in {keyed.table.title}"
+    reason += elsewhere
     if not keyed.table.is_whole:
         reason += ", among the rows that were looked at"
     draft.columns[name] = guess(_use_all(draft, citing_headers), reason)
     return True
+
+
+def _key_with_rivals(
+    citing: Table, source: Source, headers: list[str] | None
+) -> tuple[Key | None, str]:
+    """Return a key that matches enough rows once the rivals count too, and what those match."""
+    key = find_partial_key(source.table, citing, headers)
+    found = {rival: find_partial_key(rival, citing) for rival in source.rivals}
+    if key is None:
+        return None, ""
+    cited = {header for _, header in key.pairs}
+    shares = {
+        rival: other.matched
+        for rival, other in found.items()
+        if other and {header for _, header in other.pairs} == cited
+    }
+    if key.matched + sum(shares.values()) < ENOUGH_MATCHED:
+        return None, ""
+    words = (f"{percent(share, 0)} in {rival.title}" for rival, share in shares.items())
+    return key, f", and {listing(words)}"
 
 
 def _use_all(draft: TableDraft, headers: tuple[str, ...]) -> str | list[str]:
@@ -298,6 +329,16 @@ def _link_by_strata(draft: TableDraft, effort: TableDraft, is_gridded: bool) -> 
         else:
             unmatched.append(header)
     unmatched = [header for header in dict.fromkeys(unmatched) if header not in strata]
+    if (key := find_partial_key(effort.table, table)) and key.matched >= _SOME_MATCHED:
+        headers = listing(header for _, header in key.pairs)
+        comment = (
+            f"{percent(key.matched, 0)} of these rows are found in {effort.table.title} by "
+            f"{headers}. The rest may be in a file or a sheet of effort that the draft does not "
+            "read. If so, add it, and replace this key with `event_id` under the `columns` of both "
+            "tables. Link by other columns only if the rows have no key."
+        )
+        draft.keys["link_by"] = blank("a list of the columns that tie a row to its effort", comment)
+        return
     if strata and not unmatched:
         reason = "no key matches the effort, and both tables have these columns"
         draft.keys["link_by"] = guess(strata, reason)

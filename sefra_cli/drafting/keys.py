@@ -1,7 +1,7 @@
 """Find a key that names one row of a table, and that the rows of another really match."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -83,9 +83,19 @@ def _joined(table: Table, headers: Sequence[str]) -> pd.Series:
 
 def find_key(keyed: Table, citing: Table, headers: list[str] | None = None) -> Key | None:
     """Return the key of fewest parts. With `headers`, only a key of those will do."""
+    # The rows that a sample lacks may be further down the file.
+    return next(_keys(keyed, citing, headers, ENOUGH_MATCHED if keyed.is_whole else 0), None)
+
+
+def find_partial_key(keyed: Table, citing: Table, headers: list[str] | None = None) -> Key | None:
+    """Return the key that matches most rows, however few. The rest may be in another table."""
+    return max(_keys(keyed, citing, headers, 0), key=lambda key: key.matched, default=None)
+
+
+def _keys(keyed: Table, citing: Table, headers: list[str] | None, least: float) -> Iterator[Key]:
     named = paired_identifiers(keyed, citing)[:_MOST_PAIRS]
     if not named:
-        return None
+        return
     possible_parts = [*named, *_further_parts(keyed, citing, named)]
     distinct_rows = len(keyed.rows.drop_duplicates())
     for size in range(1, _MOST_PARTS + 1):
@@ -99,11 +109,8 @@ def find_key(keyed: Table, citing: Table, headers: list[str] | None = None) -> K
             if cited.empty or keys.nunique() < distinct_rows:
                 continue
             matched = float(cited.isin(keys).mean())
-            # The rows that a sample lacks may be further down the file.
-            is_matched = matched >= ENOUGH_MATCHED or (matched > 0 and not keyed.is_whole)
-            if is_matched and _dates_agree(keyed, keys, citing, cited):
-                return Key(pairs, matched)
-    return None
+            if matched and matched >= least and _dates_agree(keyed, keys, citing, cited):
+                yield Key(pairs, matched)
 
 
 def _further_parts(keyed: Table, citing: Table, named: list[Pair]) -> list[Pair]:

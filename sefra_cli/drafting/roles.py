@@ -106,7 +106,16 @@ def assign_roles(files: Files) -> Roles:
             roles.sources[role].rivals.append(table)
     if "captures" in roles.sources and not effort.table.find(*_COVERAGE):
         _find_cited_observers(roles, fishing_records, files)
+    for table in fishing_records:
+        if table.name in files.unused and _is_another_logbook(table, effort.table):
+            effort.rivals.append(table)
     return roles
+
+
+def _is_another_logbook(table: Table, effort: Table) -> bool:
+    """Return whether a table has events that the effort lacks. Tows need no column of effort."""
+    has_events = table.find(*PERIODS) and table.find("vessel", "latitude")
+    return bool(has_events) and find_key(effort, table) is None
 
 
 def _layouts_that_fit(tables: list[Table]) -> list[tuple[Table, Layout]]:

@@ -11,6 +11,7 @@ from sefra_cli.drafting import places
 from sefra_cli.drafting.amounts import STATUSES, has_unknown_status, unnamed_amounts
 from sefra_cli.drafting.document import Block, Entry, blank, guess, scalar
 from sefra_cli.drafting.files import Table, relative_path
+from sefra_cli.drafting.groups import rows_with_shared_effort
 from sefra_cli.drafting.inputs import Drafts
 from sefra_cli.drafting.roles import Roles, Source
 from sefra_cli.drafting.table_draft import TableDraft
@@ -140,26 +141,6 @@ def _count_bands(path: Path) -> int:
     return count_bands(path)
 
 
-def groups_block(drafts: Drafts) -> Block:
-    effort, observers = drafts["effort"], drafts.get("observers")
-    if effort.has("fishery_group"):
-        return {}
-    table = effort.table
-    varied = [name for name in table.candidates("gear") if table.rows[name].nunique() > 1]
-    if observers and (observers.source.layout or "link_by" in observers.keys):
-        varied = [name for name in varied if observers.table.headed(name)]
-    if not varied:
-        reason = "no column divides both the effort and its observed part into fisheries"
-        return {"fishery_groups": guess({"fleet": Entry({"where": Entry({})})}, reason)}
-    levels = [f"{name} has {listing(sorted(table.filled(name).unique()))}" for name in varied]
-    rule = f"{{{scalar(varied[0])}: {scalar(table.filled(varied[0]).iloc[0])}}}"
-    comment = (
-        f"Fishing that catches animals at different rates needs groups: {'; '.join(levels)}. "
-        f"Write each group as `NAME: {{where: {rule}}}`. For one group, write `{{fleet: {{}}}}`."
-    )
-    return {"fishery_groups": blank("the fishery groups, by name", comment)}
-
-
 def terms_block(drafts: Drafts) -> Block:
     table = drafts["effort"].table
     factors = [
@@ -283,7 +264,10 @@ def _gaps_block(effort: TableDraft, has_maps: bool) -> Block:
     needed = ["effort", "longitude", "latitude"] if has_maps else ["effort"]
     headers = filter(None, map(effort.header, needed))
     measures = unnamed_amounts(effort) if "effort_from" in effort.keys else []
-    gaps = [header for header in (*measures, *headers) if (effort.table.rows[header] == "").any()]
+    is_empty = effort.table.rows == ""
+    if shared := effort.header("effort"):
+        is_empty[shared] &= rows_with_shared_effort(effort)
+    gaps = [header for header in (*measures, *headers) if is_empty[header].any()]
     if not gaps:
         return {}
     keys = {}

@@ -62,13 +62,12 @@ class TableDraft:
         path = relative_path(table.path, folder)
         block = {"path": Entry(path) if source.layout else guess(path, source.reason)}
         if source.rivals:
-            names = [rival.name for rival in source.rivals]
-            block["path"] = blank(
-                f"{scalar(path)}, or a pattern with * that matches all of this table's files",
-                f"The draft reads {table.name}, and more of these rows may be in {listing(names)}. "
-                "If so, bring them together, since rows that are left out change the result.",
-            )
-        if table.sheet and not (source.layout and "sheet" in source.layout.keys):
+            wanted = f"{scalar(path)}, if no other file or sheet is part of this table"
+            block["path"] = blank(wanted, _how_to_join(table, source.rivals, folder))
+        if table.later_sheets:
+            reason = "these sheets have the same headers, and each is named after a period"
+            block["sheet"] = guess(table.sheets, reason)
+        elif table.sheet and not (source.layout and "sheet" in source.layout.keys):
             block["sheet"] = Entry(table.sheet)
         block |= self.keys
         for key, section in {"columns": self.columns, "values": self.values}.items():
@@ -83,6 +82,40 @@ class TableDraft:
 
     def unused_columns(self) -> list[str]:
         return [header for header in self.table.headers if header not in self.table.used]
+
+
+def _how_to_join(table: Table, rivals: list[Table], folder: Path) -> str:
+    """Say which keys read a table together with others that may hold more of its rows."""
+    tables = [table, *rivals]
+    advice = (
+        f"The draft reads {table.name}, and more of these rows may be in "
+        f"{'; '.join(rival.name for rival in rivals)}. Rows that are left out change the result. "
+    )
+    all_headers = {header_key(header): header for part in tables for header in part.headers}
+    if all(len(part.headers) == len(all_headers) and part.path == table.path for part in tables):
+        sheets = [sheet for part in tables for sheet in part.sheets]
+        return f"{advice}To read them all, write `sheet: {_as_list(sheets)}`."
+    parts = []
+    for number, part in enumerate(tables, 1):
+        keys = [f"path: {scalar(relative_path(part.path, folder))}"]
+        if part.sheets:
+            keys.append(f"sheet: {_as_list(part.sheets)}")
+        parts.append(f"part_{number}: {{{', '.join(keys)}}}")
+    replaced = "`path` and `sheet`" if table.sheet else "`path`"
+    advice += f"To read them all, replace {replaced} with `parts: {{{', '.join(parts)}}}`."
+    for number, part in enumerate(tables, 1):
+        if lacking := [header for header in all_headers.values() if not part.headed(header)]:
+            advice += f" part_{number} lacks {listing(lacking)}."
+    if any(len(part.headers) < len(all_headers) for part in tables):
+        advice += (
+            " A part can have its own `columns`. If you use a column that a part lacks, give that "
+            "part `constants: {COLUMN: VALUE}`, with null for an empty cell."
+        )
+    return advice
+
+
+def _as_list(names: list[str]) -> str:
+    return f"[{', '.join(map(scalar, names))}]"
 
 
 def operand(header: str) -> str:

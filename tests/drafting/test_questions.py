@@ -28,7 +28,7 @@ def test_effort_vessel_and_unidentified_codes_are_asked_for_and_the_advice_works
     assert "Netz (km) for GNS; Schlepp (h) for OTB" in said
     assert "No header names the vessel, but see Kutter." in said
     assert "{where: {Gear: OTB}, effort_from: Schlepp (h), effort_unit: UNIT}" in said
-    trawl = {"where": {"Gear": "OTB"}, "effort_from": "Schlepp (h)", "effort_unit": "hours"}
+    trawl = {"effort_from": "Schlepp (h)", "effort_unit": "hours"}
     answers = draft.filled(
         effort_from="Netz (km)",
         vessel="Kutter",
@@ -37,11 +37,15 @@ def test_effort_vessel_and_unidentified_codes_are_asked_for_and_the_advice_works
         unmatched_rows="drop",
         impute=None,
         incomplete_events="stop",
-        fishery_groups={"net": {"where": {"Gear": "GNS"}}, "trawl": trawl},
     )
+    answers |= {f"fishery_groups.OTB.{key}": value for key, value in trawl.items()}
     with pytest.raises(sefra_cli.InputError, match="line 3: this capture is not fully identified"):
         sefra_cli.check(draft.result.config, overrides=answers)
-    answers |= {"groom.unidentified_captures": "model", "groom.other_species": {"other": ["DCO"]}}
+    answers |= {"groom.unidentified_captures": "model"}
+    checks = sefra_cli.check(draft.result.config, overrides=answers).checks
+    (finding,) = (check.finding for check in checks if "CET_NI (1)" in check.finding)
+    assert finding.startswith("Counted as animal,") and "Shared" not in finding
+    answers |= {"groom.other_species": {"other": ["DCO"]}}
     checks = sefra_cli.check(draft.result.config, overrides=answers).checks
     assert any("CET_NI (1)" in check.finding and "Shared" in check.finding for check in checks)
 
