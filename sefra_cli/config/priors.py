@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from sefra_cli.config.percentages import NOT_IN_PERCENT, share_of
 from sefra_cli.config.prior_summaries import (
     SUMMARY_KEYS,
     arguments_from_interval,
@@ -204,11 +205,8 @@ def _parse_amount(written: object, may_be_percent: bool) -> float:
     if not text.endswith("%"):
         return _parse_number(written)
     if not may_be_percent:
-        raise ValueError(
-            f"'{text}' is in percent, and only a probability, a growth rate or a `cv` can be. "
-            "Write the number itself."
-        )
-    return float(f"{_parse_number(text[:-1]) / 100:.12g}")
+        raise ValueError(f"'{text}' {NOT_IN_PERCENT}. Write the number itself.")
+    return share_of(_parse_number(text[:-1]))
 
 
 def _from_summary(written: dict[str, Any], allowed: "Range") -> Prior:

@@ -1,5 +1,6 @@
 """Validate config data against a schema, and say where each fault was written."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -8,6 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from sefra_cli.config.layers import with_layouts
+from sefra_cli.config.percentages import NOT_IN_PERCENT, PERCENTAGE
 from sefra_cli.config.schema import KeyPath, RunConfig, Section, explain_error
 from sefra_cli.config.yaml_file import Text
 from sefra_cli.core.errors import Code, InputError, Problems
@@ -124,6 +126,9 @@ def _explain(schema: type[Section], detail: ErrorDetails) -> tuple[str, str, Cod
         return "a file is a mapping with a `path`.", remedy, "bad_value"
     if value is None or value == {}:
         return "this has no value.", f"Give one, or remove the key. {meaning}".strip(), "bad_value"
+    if kind == "float_parsing" and re.match(PERCENTAGE, str(value)):
+        remedy = f"Write the number itself. {meaning}".strip()
+        return f"'{value}' {NOT_IN_PERCENT}.", remedy, "bad_value"
     shown = repr(str(value)) if isinstance(value, str) else "this"
     return f"{shown} {_expectation(detail)}.", meaning or "Correct the value.", "bad_value"
 

@@ -27,6 +27,7 @@ from sefra_cli.stats.tables import CANDIDATES, MIXTURE
 FEW_BLOCKS = CheckSpec("few_blocks", "Few records to compare the models", warn_below=5)
 
 MOST_REFITS = 5  # for each candidate
+_NEARLY_ALL = 0.99  # of the weight
 _CAREFUL = {"adapt_delta": 0.99}  # for a second try
 NO_BLOCKS = np.zeros(0, int)
 
@@ -193,7 +194,13 @@ def in_a_sentence(results: pd.DataFrame, unit: str, stated: str | None = None) -
         mixture = estimate(row_of(results, candidate=MIXTURE))
         return f"{spread} This result is from the one with {stated}; their mixture gives {mixture}."
     heaviest = models.iloc[0]
+    model = f"The model with {heaviest['candidate']}"
+    if heaviest["weight"] > _NEARLY_ALL:
+        return (
+            f"{spread} {model} has over {percent(_NEARLY_ALL, 0)} of the weight, "
+            "so in effect the result is from that model alone."
+        )
     return (
-        f"{spread} This result is their mixture, in which the model with "
-        f"{heaviest['candidate']} has the most weight, {percent(heaviest['weight'])}."
+        f"{spread} The result combines them. "
+        f"{model} has the most weight, {percent(heaviest['weight'], 0)}."
     )

@@ -274,8 +274,7 @@ class Identification:
                 remedy += " List what else they could be under `groom.other_species`."
             self.context.warn(
                 UNIDENTIFIED_CAPTURES,
-                "Shared among the listed populations that each could be of: "
-                f"{_animals(vague)}, of {self._kinds_in_words(vague)}.",
+                self._how_counted(vague, possible.loc[vague.index]),
                 remedy,
                 "warn" if has_one_candidate or left_out else "note",
             )
@@ -287,6 +286,24 @@ class Identification:
         )
         self.ledger.record_changes(rule, description, len(rows), len(vague))
         return rows
+
+    def _how_counted(self, vague: pd.DataFrame, possible: pd.DataFrame) -> str:
+        """Say what became of unidentified captures. One that has one candidate is not shared."""
+        is_shared, sentences = possible.sum(axis=1) > 1, []
+        if len(alone := vague[~is_shared]):
+            names = list(possible.columns[possible[~is_shared].any()])
+            counted_as = f"{names[0]}, since no other listed population fits"
+            if len(names) > 1:
+                counted_as = f"the only listed population that fits ({listing(names, 4, 'or')})"
+            sentences.append(
+                f"Counted as {counted_as}: {_animals(alone)}, of {self._kinds_in_words(alone)}."
+            )
+        if len(shared := vague[is_shared]):
+            sentences.append(
+                "Shared among the listed populations that fit: "
+                f"{_animals(shared)}, of {self._kinds_in_words(shared)}."
+            )
+        return " ".join(sentences)
 
 
 def _read_ancestors(context: Context[Any], listed: Mapping[str, set[str]]) -> dict[str, set[str]]:

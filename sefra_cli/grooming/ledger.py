@@ -202,13 +202,18 @@ def _cost(entry: Counter[str], used: EffortUsed) -> str:
     in_groups = sum(lost.values())
     if not math.isclose(entry["effort_lost"], in_groups):
         lost[used.unit] += entry["effort_lost"] - in_groups
-    units = list(kept | lost)
-    efforts = [f"effort of {amount(entry['effort_lost'])} (against {amount(kept[units[0]])} used)"]
-    if len(units) > 1:
-        efforts = [
-            f"{amount(lost[each])} {each} (against {amount(kept[each])} used)" for each in units
-        ]
-    return listing([*efforts, count(entry["captures_lost"], "capture")])
+    units = [unit for unit in lost if lost[unit]]
+    captures = count(entry["captures_lost"], "capture")
+    if not units:
+        return f"no recorded effort and {captures}"
+
+    def in_words(effort: dict[str, float]) -> list[str]:
+        if len(kept | lost) == 1:
+            return [f"an effort of {amount(effort[units[0]])}"]
+        return [f"{amount(effort[unit])} {unit}" for unit in units]
+
+    held = listing([*in_words(lost), captures])
+    return f"{held}. For comparison, the results use {listing(in_words(kept))}"
 
 
 def warn_of_dropped_effort(context: Context[Any], ledger: Ledger, effort_used: EffortUsed) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from sefra_cli.config.percentages import Proportion
 from sefra_cli.config.priors import Prior, fixed, make_prior
 from sefra_cli.config.schema import Conflict, IdleKey, Label, Section
 from sefra_cli.core.phrases import suggestion
@@ -16,7 +17,7 @@ RecoveryFactor = Annotated[float, Field(gt=0, le=1)]
 class Abundance(Section):
     estimate: float = Field(gt=0, le=1e11)
     """A stock assessment's estimate, in animals. It is taken as the median of a lognormal."""
-    cv: float = Field(ge=0, le=3)
+    cv: Proportion = Field(ge=0, le=3)
     """Its coefficient of variation, as a share: write 0.25 for 25%."""
 
     @property
@@ -43,7 +44,7 @@ class ModifiedPbr(Pbr):
 
 
 class Recovery(Section):
-    goal: float = Field(default=0.8, gt=0, lt=1)
+    goal: Proportion = Field(default=0.8, gt=0, lt=1)
     """The share of carrying capacity to reach."""
     years: int = Field(default=100, ge=1, le=1000)
     """The years in which to reach it."""
@@ -58,7 +59,7 @@ class LimitKeys(Section):
     """Compares deaths with the potential biological removal (PBR), and with 10% of it."""
     modified_pbr: ModifiedPbr | None = None
     """Compares deaths with OSPAR's modified PBR. Write `{}` for the default settings."""
-    share_of_abundance: float | None = Field(default=None, gt=0, le=0.25)
+    share_of_abundance: Proportion | None = Field(default=None, gt=0, le=0.25)
     """Compares deaths with this share of the best estimate of the population: 0.017 for 1.7%."""
     recovery: Recovery = Field(default_factory=Recovery)
     """The projection of each population that has a `depletion`."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
@@ -35,6 +35,12 @@ _INCHES_FOR_A_LABEL = 0.5
 
 
 @dataclass(frozen=True)
+class Outline:
+    label: str
+    rings: list[np.ndarray]  # of longitude and latitude, in the longitudes of the map
+
+
+@dataclass(frozen=True)
 class Panel:
     title: str
     unit: str
@@ -43,6 +49,7 @@ class Panel:
     bounds: Bounds
     linear_to: float | None = None  # the top of a linear scale; otherwise a square-root one
     is_difference: bool = False  # its scale is about 0, even if no value is below 0
+    outlines: Sequence[Outline] = ()
 
 
 def panel_of(
@@ -104,6 +111,8 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
             panel.draw(axis)
         else:
             _colour(figure, axis, panel, columns, height)
+            for outline in panel.outlines:
+                _draw_outline(axis, outline, panel.bounds)
         land = PolyCollection(
             land_within(panel.bounds), fc="#D9D6CE", ec="#55606E", lw=0.4, zorder=2
         )
@@ -122,6 +131,16 @@ def draw_maps(panels: Sequence[Panel | Sketch]) -> Figure:
     left = middle * figures.WIDTH - max(widths[::columns]) / 2
     across_at = middle if columns == 1 else 0.53
     return figures.label_all(figure, "Longitude", "Latitude", x_at=across_at, y_at=left - 0.62)
+
+
+def _draw_outline(axis: Axes, outline: Outline, bounds: Bounds) -> None:
+    for colour, width in (("white", 2.2), (figures.VERMILION, 1.1)):
+        lines = LineCollection(outline.rings, colors=colour, linewidths=width, zorder=3)
+        axis.add_collection(lines, autolim=False)
+    points = np.clip(np.concatenate(outline.rings), bounds[:2], bounds[2:])
+    lon, lat = points[(points[:, 1] - points[:, 0]).argmax()]  # the north-west corner
+    box = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": figures.VERMILION, "lw": 0.8}
+    axis.text(lon, lat, outline.label, ha="center", va="center", size=7, bbox=box, zorder=4)
 
 
 def _colour(figure: Figure, axis: Axes, panel: Panel, columns: int, height: float) -> None:

@@ -136,6 +136,12 @@ def _inputs_section(facts: pd.DataFrame) -> Section:
     blocks: list[Block] = [
         "Compare this with what you know of the data. The totals are from before grooming."
     ]
+    if (facts["subject"] == "Positions").any():
+        blocks.append(
+            "The range of each table's positions is rounded outwards to multiples of 5°, so that "
+            "its edge does not show where one vessel fished. The range may therefore reach onto "
+            "land. `sefra check` gives it to 1°."
+        )
     for key, rows in facts.groupby("input", sort=False):
         columns = {"Subject": rows["subject"], "Found": rows["text"]}
         blocks.append(table_of(f"What was read from {key}.", columns, text_columns=2))

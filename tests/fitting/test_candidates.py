@@ -3,12 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from sefra_cli.config.schema import RunConfig
 from sefra_cli.core.results import CheckSpec
-from sefra_cli.fitting.candidates import MOST_REFITS, Candidate, fit_candidates, worst_of
+from sefra_cli.fitting.candidates import (
+    MOST_REFITS,
+    Candidate,
+    fit_candidates,
+    in_a_sentence,
+    worst_of,
+)
 from sefra_cli.fitting.engine import Samples
 from sefra_cli.pipeline.executor import Executor
 
@@ -47,3 +54,12 @@ def test_the_worst_candidate_speaks_for_a_check():
     checks = {name: [spec.judge(value, "", "")] for name, value in {"a": 1, "b": 2, "c": 1}.items()}
     (check,) = worst_of(checks)
     assert (check.status, check.value) == ("fail", 2) and "model with b:" in check.finding
+
+
+@pytest.mark.parametrize(
+    ("weight", "said"),
+    [(0.9996, "from that model alone."), (0.62, "The model with drift has the most weight, 62%.")],
+)
+def test_a_model_with_nearly_all_the_weight_is_not_called_a_mixture(weight, said):
+    results = {"candidate": ["none", "drift"], "weight": [1 - weight, weight], "q50": [10, 12]}
+    assert in_a_sentence(pd.DataFrame(results), "deaths a year").endswith(said)

@@ -18,9 +18,18 @@ def test_each_unit_of_effort_has_its_own_total(fleet):
     rows = events(without=["effort"], event_id=ids, gear=gear, **amounts)
     fleet.give(rows, {"inputs.effort.effort_from": "Net (km)", "inputs.effort.unit": "km"})
     finding = fleet.groom({"fishery_groups": GROUPS}).checks["duplicates"].finding
-    assert "2 km (against 5 used)" in finding and "5 hours (against 12 used)" in finding
+    assert "with 2 km, 5 hours and 0 captures." in finding
+    assert "the results use 5 km and 12 hours." in finding
     totals = sefra_cli.check(fleet.config).inputs[0].totals
     assert (totals["effort in Net (km)"], totals["effort in Tow (h)"]) == (7, 17)
+
+
+def test_a_unit_that_lost_no_effort_is_not_named(fleet):
+    amounts = {"Net (km)": [2, 2, 3, None], "Tow (h)": [None] * 3 + [5]}
+    rows = events(without=["effort"], event_id=[1, 1, 2, 3], gear=["GNS"] * 3 + ["OTB"], **amounts)
+    fleet.give(rows, {"inputs.effort.effort_from": "Net (km)", "inputs.effort.unit": "km"})
+    finding = fleet.groom({"fishery_groups": GROUPS}).checks["duplicates"].finding
+    assert finding.endswith("with 2 km and 0 captures. For comparison, the results use 5 km.")
 
 
 def test_each_kind_of_gap_has_its_own_count(fleet):

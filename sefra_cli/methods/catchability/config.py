@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from sefra_cli.config.maps import LandSource, RegionSource, Surface
+from sefra_cli.config.percentages import Proportion
 from sefra_cli.config.priors import PositivePrior, ProbabilityPrior, RealPrior
 from sefra_cli.config.schema import (
     Between,
@@ -184,16 +185,16 @@ class Groom(Section):
     """What to do with rows that have the gear, time, position, area and catch of another."""
     missing_catch: Literal["stop", "zero", "unobserved"] = "stop"
     """What an empty catch means. An `unobserved` event is predicted, and not fitted."""
-    area_range: float = Field(default=0.9, gt=0.5, le=1)
+    area_range: Proportion = Field(default=0.9, gt=0.5, le=1)
     """The central share of each commercial gear's areas that is fitted."""
     min_catches: int = Field(default=20, ge=3)
     """A gear with fewer events that caught the species is not fitted."""
-    catch_quantile: float = Field(default=0.95, gt=0.5, le=1)
+    catch_quantile: Proportion = Field(default=0.95, gt=0.5, le=1)
     """A commercial catch is large above this quantile of its gear's catches, zeros aside."""
     large_catches: Literal["censor", "drop"] = "censor"
     """What to do with a large catch. `censor` fits only that it was large. `drop` follows Edwards
     (2021), and makes the efficiency too low."""
-    catch_share: float = Field(default=0.95, gt=0.5, le=1)
+    catch_share: Proportion = Field(default=0.95, gt=0.5, le=1)
     """The cells outside the fewest that hold this share of the commercial catch have low catch."""
     low_catch_cells: Literal["fit", "drop"] = "fit"
     """What to do with the cells that have low catch. `drop` follows Edwards (2021), and makes their
@@ -246,7 +247,7 @@ class Priors(Section):
 
 
 class HeldOut(Section):
-    share: float = Field(default=0, ge=0, le=0.9)
+    share: Proportion = Field(default=0, ge=0, le=0.9)
     """The share of the fitted events that a second fit leaves out and predicts. 0 is no test."""
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sefra_cli.config.maps import Surface
+from sefra_cli.config.percentages import Proportion
 from sefra_cli.config.priors import AnimalsPrior, PositivePrior, ProbabilityPrior, RealPrior
 from sefra_cli.config.schema import (
     Between,
@@ -97,7 +98,7 @@ class LifeCycle(Section):
     """Whether adults can skip a year."""
     most_hatched: int = Field(default=2, ge=1, le=10)
     """The most chicks that hatch in one nest. It is 1 for albatrosses and seals."""
-    sex_share: float = Field(default=0.5, gt=0, le=1)
+    sex_share: Proportion = Field(default=0.5, gt=0, le=1)
     """The share of chicks that are of the sex modelled."""
 
 
@@ -170,7 +171,7 @@ class Structure(Section):
     """Between regions."""
     rates: Rates = Field(default_factory=Rates)
     """How each rate varies."""
-    count_cv: float = Field(default=0, ge=0, le=2)
+    count_cv: Proportion = Field(default=0, ge=0, le=2)
     """A count's variance is its mean, plus the square of this times its mean."""
 
 
@@ -181,7 +182,7 @@ class Groom(Section):
     """The month in which a breeding season begins, for dates."""
     impossible_histories: Literal["stop", "drop"] = "stop"
     """`drop` leaves out the step that cannot happen, or the animal if its age is in doubt."""
-    min_counted: float = Field(default=0.5, gt=0, le=1)
+    min_counted: Proportion = Field(default=0.5, gt=0, le=1)
     """A region's total is not used in a year when less than this share of it was counted."""
 
 

@@ -34,7 +34,9 @@ _SIDES = (
     (0.975, "above"),
     (0.9, "very probably above"),
     (PROBABLY, "probably above"),
-    (0.34, "about as likely to be above as below"),
+    (0.55, "a little more likely to be above than below"),
+    (0.45, "about as likely to be above as below"),
+    (0.34, "a little more likely to be below than above"),
     (0.1, "probably below"),
     (0.025, "very probably below"),
     (0, "below"),
@@ -45,6 +47,10 @@ _KEYS = ["species", "fishery_group", "fishing_year"]  # of one observation
 def _at_phi(summary: pd.DataFrame, phi: float) -> pd.DataFrame:
     """Return the rows for this phi, with those that do not depend on phi."""
     return summary[summary["phi"].isna() | (summary["phi"] == phi)]
+
+
+def side_in_words(p_exceeds_1: float) -> str:
+    return next(words for least, words in _SIDES if p_exceeds_1 >= least)
 
 
 def deaths_in_words(expected: bool) -> str:
@@ -69,7 +75,7 @@ def species_answer(
         for quantity in ("deaths", "pst", "risk", "population_outcome")
     )
     period = span(layout.current_years)
-    side = next(words for least, words in _SIDES if risk["p_exceeds_1"] >= least)
+    side = side_in_words(risk["p_exceeds_1"])
     goal = float(equations.population_outcome(phi, risk=1))
 
     threshold = (

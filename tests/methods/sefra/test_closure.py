@@ -234,3 +234,19 @@ def test_a_closure_of_some_groups_gives_their_own_share_and_names_each_total(fit
     assert list(point[["own_cost_share", "cost_share"]]) == pytest.approx([own, of_all])
     assert f"hold {number(100 * own)}% of the effort of TRAWL (about" in said
     assert f"That is {number(100 * of_all)}% of the effort of all fishery groups." in said
+
+
+@pytest.mark.slow
+def test_a_closure_and_its_scenario_give_the_same_share_of_each_unit_and_group(tmp_path):
+    project, _ = fishery(tmp_path)
+    project.set({"fishery_groups.NET.effort_unit": "km"})
+    _, said = closing(project, REMOVED | {"max_probability": "5%"})
+    assert_a_scenario_agrees(project, REMOVED)
+    scenarios = next(each for each in project.run("risk").answers if each.subject == "Scenarios")
+    effort = project.table("risk/scenario_effort")
+    assert len(effort) == 2
+    for group in effort.itertuples():
+        share = f"{group.closed / group.effort:.0%}"
+        assert f"{share} of the {group.effort_unit} (about" in said
+        assert f"{share} for {group.fishery_group}" in said
+        assert f"{group.effort_unit} ({share})" in scenarios.rows[1][1]

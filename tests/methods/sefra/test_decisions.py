@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from sefra_cli.stats.summaries import estimate
 from tests.maps.fishery import COLUMN, FRAME, SLOPE, caught, events_on, spatial_project
 from tests.support import Project, check_named, refusal_of
 
@@ -284,3 +285,14 @@ def test_the_unit_that_bears_least_is_given_beside_the_species(tmp_path, fishery
     )
     risk = own.set_index("quantity")["mean"]["risk"]
     assert outcome(project, "nothing")["mean"]["unit_risk"] == pytest.approx(risk)
+
+
+def test_the_report_gives_rmax_the_closed_area_and_the_rounding_of_positions(advised):
+    project = advised[0]
+    report = project.run_dir / "report"
+    page, rmax = (report / "index.html").read_text(), project.table("risk/rmax")
+    assert pd.read_csv(report / "tables" / "rmax.csv")["q50"][0] == pytest.approx(rmax["q50"][0])
+    assert f">{estimate(rmax.iloc[0])}<" in page.partition("rmax (per year)")[2][:400]
+    assert "Outline 1 is the area closed in west and west_displaced." in page
+    assert "rounded outwards to multiples of 5°" in page
+    assert "(animals a year)" in (report / "figures" / "scenarios.svg").read_text()

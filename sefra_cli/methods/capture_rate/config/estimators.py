@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sefra_cli.config.percentages import Proportion
 from sefra_cli.config.schema import Section
 from sefra_cli.core.phrases import count
 from sefra_cli.grooming.config import EventsOnly
@@ -36,7 +37,7 @@ class Ratio(Section):
     """Columns or covariates whose combinations each have a ratio of their own in each year."""
     min_observed_effort: float = Field(default=0, ge=0)
     """A stratum with less observed effort is thin. Unless pooled, it adds only what was seen."""
-    min_coverage: float = Field(default=0, ge=0, le=1)
+    min_coverage: Proportion = Field(default=0, ge=0, le=1)
     """A stratum is also thin with no more than this share of its effort observed: 0.01 for 1%."""
     min_observed_events: EventsOnly[int] = Field(default=0, ge=0)
     """For events: a stratum is also thin with fewer observed events than this."""

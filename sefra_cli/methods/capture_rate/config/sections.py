@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from sefra_cli.config.maps import LandSource, Place, RegionSource
+from sefra_cli.config.percentages import Proportion
 from sefra_cli.config.prior_summaries import is_estimate_and_cv
 from sefra_cli.config.priors import (
     AnimalsPrior,
@@ -332,7 +333,7 @@ class Selection(Section):
     """Further terms, tried one at a time after those of `model.terms` for as long as AIC falls."""
     apply: bool = False
     """Fits the chosen candidates too. Otherwise they are only reported."""
-    min_deviance: float = Field(default=0, ge=0, lt=1)
+    min_deviance: Proportion = Field(default=0, ge=0, lt=1)
     """The least share of the remaining deviance that a candidate must explain: 0.01 for 1%."""
 
 

@@ -210,9 +210,9 @@ def _check_gaps(context: Context[CaptureRateConfig], events: pd.DataFrame, ledge
         context.warn(
             MISSING_COVARIATES,
             f"The results lack {count(lost['rows_dropped'], 'row')}, "
-            f"with effort of {amount(lost['effort_lost'])} "
-            f"(against {amount(events['effort'].sum())} used) "
-            f"and {count(lost['captures_lost'], 'capture')}.",
+            f"with an effort of {amount(lost['effort_lost'])} "
+            f"and {count(lost['captures_lost'], 'capture')}. "
+            f"For comparison, the results use an effort of {amount(events['effort'].sum())}.",
             "They are listed in groom/set_aside.parquet. What they caught is not counted.",
         )
     years = sorted(events["fishing_year"].unique())

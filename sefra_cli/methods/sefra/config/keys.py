@@ -11,6 +11,7 @@ import pydantic
 from pydantic import Discriminator, Field, PrivateAttr, Tag, model_serializer
 
 from sefra_cli.config.maps import Density, Maps, Month
+from sefra_cli.config.percentages import Proportion
 from sefra_cli.config.prior_summaries import CENTRES, LIMITS, SPREADS, is_estimate_and_cv
 from sefra_cli.config.priors import (
     AnimalsPrior,
@@ -42,7 +43,7 @@ from sefra_cli.methods.sefra.config.remedies import CheapestClosure, Scenario
 from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.pipeline.tables import LifeStage
 
-Share = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[Proportion, Field(ge=0, le=1)]
 
 
 class PopulationSource(TableSource):
@@ -75,7 +76,7 @@ class BreedingPairs(Section):
     """The pairs that breed in a year."""
     p_breeding: NonzeroProbabilityPrior
     """The probability that an adult breeds in a year. Adults are 2 × pairs ÷ this."""
-    share: float = Field(default=1, gt=0, le=1)
+    share: Proportion = Field(default=1, gt=0, le=1)
     """The share of those adults that are meant, such as 0.5 for one sex."""
 
 
@@ -205,9 +206,9 @@ def _with_species_keys(unit: Unit, species: Species) -> Unit:
 
 
 class Planning(Section):
-    max_p_exceeds_1: float = Field(default=0.05, ge=0.005, le=0.5)
+    max_p_exceeds_1: Proportion = Field(default=0.05, ge=0.005, le=0.5)
     """The effort limit keeps the probability that risk exceeds 1 under this."""
-    coverage: list[Annotated[float, Field(gt=0, le=1)]] = Field(
+    coverage: list[Annotated[Proportion, Field(gt=0, le=1)]] = Field(
         default=[0.01, 0.05, 0.1, 0.2, 0.5, 1], min_length=1
     )
     """The levels of observer coverage to compare."""
@@ -275,7 +276,7 @@ class SefraInputs(Inputs):
 class Groom(Grooming):
     zero_density_captures: Literal["stop", "floor", "drop"] = "stop"
     """What to do with captures where the density, or the observed overlap, is zero."""
-    density_floor: float = Field(default=0.01, gt=0, le=1)
+    density_floor: Proportion = Field(default=0.01, gt=0, le=1)
     """For `floor`: the least density, as a share of the species' mean density."""
     other_species: EventsOnly[dict[Label, Annotated[list[str], Field(min_length=1)]]] = {}
     """For events: by name, the codes of species not assessed that an unidentified capture could

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sefra_cli.config.maps import Month, Polygons, RegionSource
+from sefra_cli.config.percentages import Proportion
 from sefra_cli.config.priors import PositivePrior, ProbabilityPrior
 from sefra_cli.config.schema import CodedValueError, Label, Section
 
@@ -34,7 +35,7 @@ class Mitigation(Section):
     """The factor by which the measure multiplies catchability, such as `beta(3, 7)`."""
     p_dies: ProbabilityPrior | None = None
     """The factor by which it multiplies the probability that a captured animal dies."""
-    share: float = Field(default=1, ge=0, le=1)
+    share: Proportion = Field(default=1, ge=0, le=1)
     """The share of effort that uses the measure, evenly over places and months."""
     fishery_groups: list[Label] = []
     """The fishery groups or totals that use the measure. The default is all."""
@@ -66,7 +67,7 @@ class Scenario(Section):
         return self
 
 
-Chance = Annotated[float, Field(ge=0.005, le=0.5)]
+Chance = Annotated[Proportion, Field(ge=0.005, le=0.5)]
 
 
 class CheapestClosure(Section):

@@ -135,6 +135,7 @@ class ClosureAnalysis:
             unit_chances={} if closed is None else self._unit_chances(closed),
             has_open_groups=self.has_open_groups,
             n_own_units=self.n_own_units,
+            effort=self._effort_by_group(search.nothing if closed is None else closed),
         )
         answer, checks = closure_answer.answer(settings, self.layout, curve, results, facts)
         answer.sentences += caution + closure_answer.on_few_records(settings, self.few_records)
@@ -142,6 +143,17 @@ class ClosureAnalysis:
             answer.sentences.append(closure_answer.NOT_OTHER_LIMITS)
         context.answers.append(answer)
         context.checks += checks
+
+    def _effort_by_group(self, closed: np.ndarray) -> pd.DataFrame:
+        rows = self.places.rows
+        is_closed = rows["place"].isin(np.flatnonzero(closed))
+        sums = rows.assign(closed=rows["effort"] * is_closed).groupby("group")[["closed", "effort"]]
+        annual = sums.sum() / len(self.layout.current_years)
+        groups = np.array(self.layout.groups)[annual.index]
+        return annual.assign(
+            effort_unit=list(map(self.context.config.effort_unit, groups)),
+            is_bound=is_bound(self.settings.fishery_groups, self.layout)[annual.index],
+        ).set_axis(groups)
 
     def _share_overhanging(self, closed: np.ndarray) -> float:
         """Return the share of the closed cost whose effort reaches beyond its map cell."""

@@ -11,7 +11,7 @@ from sefra_cli.core.results import Answer, Check, CheckSpec
 from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.closure_tables import CLOSURE_FILE
 from sefra_cli.methods.sefra.config.remedies import CheapestClosure
-from sefra_cli.methods.sefra.decisions.scenarios import change_in_words
+from sefra_cli.methods.sefra.decisions.scenarios import change_in_words, share_in_words
 from sefra_cli.methods.sefra.layout import Layout
 from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.stats.summaries import as_values, estimate, row_of, rows_of
@@ -36,28 +36,57 @@ class Facts:
     unit_chances: dict[str, float]  # of a risk above the limit, with the closure
     has_open_groups: bool  # the closure does not apply to every fishery group
     n_own_units: int  # the units of cost among the groups to which it applies
+    effort: pd.DataFrame  # a year, by fishery group: closed, effort, effort_unit and is_bound
 
 
 def chance_in_symbols(settings: CheapestClosure) -> str:
     return f"P(risk > {settings.risk_limit:g})"
 
 
-def _cost_in_words(point: pd.Series, settings: CheapestClosure, facts: Facts) -> str:
+def _about(effort: float) -> str:
+    # The whole figure, less the cells on the report's maps, would give those that are withheld.
+    return f"about {number(float(f'{effort:.2g}'))}"
+
+
+def _cost_in_words(point: pd.Series, settings: CheapestClosure, facts: Facts) -> Iterator[str]:
     """Write what is closed. A value is given only as a share, since it may be of few vessels."""
-    has_one_unit = pd.notna(point["cost_unit"])
-    cost = point["cost_unit"] if settings.cost == "value" else "effort"
-    as_mean, amount = ", as a mean over the effort units", ""
-    if settings.cost == "effort" and has_one_unit:
-        # The whole figure, less the cells on the report's maps, would give those that are withheld.
-        rounded = float(f"{point['cost']:.2g}")
-        amount = f" (about {number(rounded)} {point['cost_unit']} a year)"
-    of_all = f"{number(100 * point['cost_share'])}% of the {cost} of all fishery groups"
-    of_all += "" if has_one_unit else as_mean
-    if not facts.has_open_groups:
-        return f"These cells hold {of_all}{amount}."
-    own = f"{number(100 * point['own_cost_share'])}% of the {cost}"
-    own += f" of {listing(settings.fishery_groups)}{as_mean if facts.n_own_units > 1 else ''}"
-    return f"These cells hold {own}{amount}. That is {of_all}."
+    of_all = f"{number(100 * point['cost_share'])}%"
+    own = f"{number(100 * point['own_cost_share'])}%"
+    whose = listing(settings.fishery_groups)
+    if pd.isna(point["cost_unit"]):  # the groups have different effort units
+        yield f"These cells hold {_effort_by_unit(facts.effort)}."
+        yield f"The cost is the mean of these shares, {of_all}."
+        if facts.has_open_groups:
+            kind = "mean" if facts.n_own_units > 1 else "share"
+            yield f"For {whose} alone, the {kind} is {own}."
+    else:
+        cost, amount = point["cost_unit"], ""
+        if settings.cost == "effort":
+            cost, amount = "effort", f" ({_about(point['cost'])} {point['cost_unit']} a year)"
+        of_all += f" of the {cost} of all fishery groups"
+        if facts.has_open_groups:
+            yield f"These cells hold {own} of the {cost} of {whose}{amount}. That is {of_all}."
+        else:
+            yield f"These cells hold {of_all}{amount}."
+        if settings.cost == "value":
+            yield f"They hold {_effort_by_unit(facts.effort)}."
+    bound = facts.effort[facts.effort["is_bound"]]
+    if len(bound) > 1:
+        shares = (
+            f"{share_in_words(closed, effort)} for {group}"
+            for group, closed, effort in bound[["closed", "effort"]].itertuples()
+        )
+        yield f"The share of effort that is closed is {listing(shares)}."
+
+
+def _effort_by_unit(effort: pd.DataFrame) -> str:
+    """Write the closed effort in the terms of a scenario, so that the two can be compared."""
+    by_unit = effort.groupby("effort_unit")[["closed", "effort"]].sum()
+    return listing(
+        f"{share_in_words(closed, whole)} of the {unit}"
+        + (f" ({_about(closed)} a year)" if closed >= 0.01 * whole else "")
+        for unit, closed, whole in by_unit.itertuples()
+    )
 
 
 def answer(
@@ -87,7 +116,7 @@ def answer(
     last = rows_of(results, scenario=results["scenario"].iloc[-1])
     checks += _units_left_over(settings, facts.unit_chances)
     is_closed = len(facts.cells) > 0
-    header = ["Species", f"{chance} now", "With the closure", "Risk with it", "Change in deaths"]
+    header = ["Species", f"{chance} now", f"{chance} after", "Risk after", "Change in deaths"]
     rows = []
     for species, after in last.groupby("species", sort=False):
         now = row_of(results, species=species, scenario=CURRENT, quantity="risk")
@@ -97,7 +126,10 @@ def answer(
             difference = change_in_words(row_of(after, quantity="relative_change"))
             rows[-1] += [probability(risk["p_exceeds_limit"]), estimate(risk), difference]
     caption = f"For the fishing of {span(layout.current_years)}"
-    caption += ": median (95% credible interval) of risk and expected deaths." if is_closed else "."
+    if is_closed:
+        caption += ", now and after the closure: median (95% credible interval). "
+        caption += "The change is in expected deaths"
+    caption += "."
     table = Answer(
         subject="Cheapest closure",
         sentences=sentences,
@@ -116,9 +148,10 @@ def _on_closure(settings: CheapestClosure, point: pd.Series, facts: Facts) -> It
     if settings.by_month:
         when = f"in some months ({count(len(facts.cells), 'pair')} of a cell and a month)"
     whom = f" to {listing(settings.fishery_groups)}" if settings.fishery_groups else ""
+    cost = " ".join(_cost_in_words(point, settings, facts))
     yield (
         f"It is met by closing {cells}{whom}, {when}, with the effort {settings.effort}. "
-        f"{_cost_in_words(point, settings, facts)} The cells are in `risk/{CLOSURE_FILE}`."
+        f"{cost} The cells are in `risk/{CLOSURE_FILE}`."
     )
     if point["outcome"] == "cheapest":
         yield "No closure of these cells is cheaper: every cheaper one was tried."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sefra_cli.core.phrases import change, listing, number, probability
+from sefra_cli.core.phrases import change, listing, number, percent, probability
 from sefra_cli.core.results import Answer
 from sefra_cli.core.years import span
 from sefra_cli.methods.sefra import equations
@@ -96,13 +96,27 @@ def change_in_words(row: pd.Series) -> str:
     return f"{median} ({lower} to {upper})" if row["q2_5"] or row["q97_5"] else ""
 
 
+def share_in_words(part: float, whole: float) -> str:
+    """Write a share of effort in whole percent, which cannot give the effort of a few events."""
+    if 0.99 * whole < part < (1 - 1e-9) * whole:
+        return "over 99%"
+    return percent(part / whole, 0) if part >= 0.01 * whole > 0 else "under 1%"
+
+
+def _affected_in_words(effort: pd.DataFrame) -> str:
+    by_unit = effort.groupby("effort_unit")[["affected", "effort"]].sum()
+    return listing(
+        f"{number(affected)} {unit} ({share_in_words(affected, whole)})"
+        for unit, affected, whole in by_unit.itertuples()
+        if affected
+    )
+
+
 def answer(table: pd.DataFrame, effort: pd.DataFrame, layout: Layout, expected: bool) -> Answer:
-    affected_effort = effort.groupby(["scenario", "effort_unit"])["affected"].sum()
     rows = []
     for (species, name), results in table.groupby(["species", "scenario"], sort=False):
         label = f"{species}: {name}" if table["species"].nunique() > 1 else name
-        amounts = affected_effort.get(name, pd.Series()).items()
-        affected = listing(f"{number(amount)} {unit}" for unit, amount in amounts if amount)
+        affected = _affected_in_words(effort[effort["scenario"] == name])
         deaths = estimate(row_of(results, quantity="deaths"))
         difference = change_in_words(row_of(results, quantity="relative_change"))
         rows.append([label, affected, deaths, difference, *_risk_cells(results, "risk")])

@@ -44,6 +44,7 @@ _EXPORTED = {
     "candidates": CANDIDATES,
     "candidate_results": artefacts.CANDIDATE_RISK,
     "units": artefacts.UNIT_RISK,
+    "rmax": artefacts.RMAX,
     "record_limits": artefacts.RECORD_LIMITS,
     "limits": LIMITS,
     "recovery": RECOVERY,

@@ -139,9 +139,9 @@ def _cells(context: Context[SefraConfig], cells: pd.DataFrame) -> list[Block]:
     panel: Panel | Sketch = Panel("The closure", "Months closed", grid, months, bounds, 12)
     if (by_cell["months"] == 12).all():
         panel = Sketch("Closed all year", bounds, partial(_fill_cells, grid, months))
-    caption = (
-        "The closed cells." if len(shown) == len(cells) else "The closed cells that may be shown."
-    )
+    caption = "The cells of the cheapest closure."
+    if len(shown) < len(cells):
+        caption += " This is not the whole closure: cells and months with few vessels are withheld."
     return [Figure("closure_map", caption, partial(draw_maps, [panel])), note]
 
 

@@ -13,6 +13,7 @@ from sefra_cli.maps.export import on_whole_grid
 from sefra_cli.methods.sefra import tables as artefacts
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.decisions.planning import limit_in_words
+from sefra_cli.methods.sefra.decisions.scenarios import share_in_words
 from sefra_cli.methods.sefra.tables import CURRENT
 from sefra_cli.pipeline.context import Context
 from sefra_cli.reporting import figures
@@ -21,6 +22,8 @@ from sefra_cli.reporting.maps import Panel, draw_maps, padded
 from sefra_cli.reporting.page import Block, Figure, Section, Table, paged, table_of
 from sefra_cli.reporting.sections import Tables
 from sefra_cli.stats.summaries import rows_of
+
+_MOST_UNFOLDED = 12
 
 
 def sections(context: Context[SefraConfig], tables: Tables, species: str) -> list[Section]:
@@ -39,6 +42,7 @@ def sections(context: Context[SefraConfig], tables: Tables, species: str) -> lis
 def _scenarios_section(tables: Tables) -> Section:
     changes = rows_of(tables["scenarios"], quantity="change_in_deaths")
     caption = (
+        "The change in animals, which the answer gives in percent. "
         "The median, with 90% (thick) and 95% (thin) credible intervals. The scenarios assume "
         "that the animals stay where they are, and that moved effort has the catchability of its "
         "new group."
@@ -52,16 +56,25 @@ def _scenarios_section(tables: Tables) -> Section:
         "Current": map(number, effort["effort"]),
         "Closed": map(number, effort["closed"]),
         "Affected": map(number, effort["affected"]),
+        "Share affected": [
+            share_in_words(part, whole) if part else "0%"
+            for part, whole in zip(effort["affected"], effort["effort"], strict=True)
+        ],
         "Remaining": map(number, effort["remaining"]),
     }
-    table = table_of("Effort a year in each scenario.", columns, text_columns=3, folded=True)
+    table = table_of(
+        "Effort a year in each scenario.",
+        columns,
+        text_columns=3,
+        folded=len(effort) > _MOST_UNFOLDED,
+    )
     return Section("Scenarios", [Figure("scenarios", caption, draw), table])
 
 
 def _draw_changes(rows: pd.DataFrame) -> Drawing:
     figure, panel = figures.forest_figure(rows, list(map(figures.shorten, rows["scenario"])), 0.25)
     panel.axvline(0, **figures.NO_EFFECT)
-    panel.set_xlabel("Change in expected deaths a year")
+    panel.set_xlabel("Change in expected deaths (animals a year)")
     return figure
 
 

@@ -12,7 +12,11 @@ from sefra_cli.config.schema import ALL
 from sefra_cli.core.results import Check
 from sefra_cli.core.years import span
 from sefra_cli.methods.sefra.report.fit_sections import draws_of
-from sefra_cli.methods.sefra.report.result_sections import draw_through_time, limit_blocks
+from sefra_cli.methods.sefra.report.result_sections import (
+    draw_through_time,
+    limit_blocks,
+    rmax_blocks,
+)
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.report.unit_sections import cause_sections, unit_sections
 from sefra_cli.reporting import figures
@@ -90,6 +94,7 @@ def species_section(results: SpeciesResults, checks: list[Check], maps: list[Sec
     blocks: list[Block] = [
         " ".join(result.sentences[:2]),
         Table(f"The fisheries with most deaths now: {INTERVAL}.", result.header, chief),
+        *rmax_blocks(results),
         *limit_blocks(results, folded=True),
         Checks([check for check in checks if check.status != "pass"]),
         Figure("through_time", caption, partial(draw_through_time, results, 1.5)),

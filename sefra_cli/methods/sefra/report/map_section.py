@@ -1,5 +1,6 @@
 """The maps, and their exports. Nothing here sees a cell before `released` has passed it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from sefra_cli.maps.assumed import is_assumed
 from sefra_cli.maps.density import DensityMap
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.densities import Densities
+from sefra_cli.methods.sefra.report.closed_areas import closed_areas
 from sefra_cli.methods.sefra.report.contradictions import contradiction_blocks
 from sefra_cli.methods.sefra.report.species import SpeciesResults
 from sefra_cli.methods.sefra.tables import EFFORT_CELLS, FROM_PLACE, RISK_CELLS
@@ -94,6 +96,9 @@ def map_section(
         f"Where the deaths happen, {scope}. "
         "These are posterior means, which add up over all cells to the total."
     )
+    if config.scenarios:
+        outlines, on_outlines = closed_areas(config, bounds)
+        expected, caption = replace(expected, outlines=outlines), f"{caption} {on_outlines}".strip()
     figure = Figure("map_deaths", caption, partial(draw_maps, [expected, risk]))
     caption = f"Fishing and what observers saw, {scope}."
     effort_blocks = paged("map_effort", caption, [*panels, captures], draw_maps, 4)

@@ -82,7 +82,7 @@ def _current_section(results: SpeciesResults) -> Section:
         "Risk": estimates(risk),
         "P(risk > 1)": map(probability, risk["p_exceeds_1"]),
     }
-    blocks.append(table_of(caption, columns))
+    blocks += [table_of(caption, columns), *rmax_blocks(results)]
 
     current = rows_of(results.predictions, period=CURRENT)
     means = current.pivot(index="fishery_group", columns="quantity", values="mean")
@@ -94,6 +94,18 @@ def _current_section(results: SpeciesResults) -> Section:
         "These are means, so that the three kinds of death add up."
     )
     return Section("Current deaths and risk", [*blocks, table_of(caption, columns)])
+
+
+def rmax_blocks(results: SpeciesResults) -> list[Block]:
+    """Return the rmax that the PST uses, which the config may give only as survival and age."""
+    if results.rmax is None:  # the run is from before this table
+        return []
+    columns = {
+        "Population": [unit.rpartition("/")[2] for unit in results.rmax["population_unit"]],
+        "rmax (per year)": estimates(results.rmax),
+    }
+    caption = f"The greatest growth rate (rmax) that the PST uses: {INTERVAL}."
+    return [table_of(caption, columns, folded=len(results.rmax) > _MOST_UNFOLDED)]
 
 
 def limit_blocks(results: SpeciesResults, folded: bool = False) -> list[Block]:
@@ -235,7 +247,9 @@ def effort_section(results: SpeciesResults, public: Published, of_species: bool 
         "Coverage": map(percent, sums["observed_effort"] / sums["effort"]),
     }
     if of_species:
-        caption += " Captures are those seen by observers, and known to be of this species."
+        caption += " Captures are those seen by observers, and counted as this species."
+        if results.config.groom.unidentified_captures == "model":
+            caption += " They include unidentified captures that fit no other listed species."
         columns["Caught alive"] = map(amount, sums["live_captures"])
         columns["Caught dead"] = map(amount, sums["dead_captures"])
     blocks: list[Block] = [table_of(caption, columns, text_columns=2)]

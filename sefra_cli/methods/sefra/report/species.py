@@ -41,6 +41,7 @@ class SpeciesResults:
     catchability_ratios: pd.DataFrame
     records: pd.DataFrame  # effort and the species' own captures, by group and year
     units: pd.DataFrame | None = None
+    rmax: pd.DataFrame | None = None
     causes: pd.DataFrame | None = None
     record_limits: pd.DataFrame | None = None
     candidate_results: pd.DataFrame | None = None
