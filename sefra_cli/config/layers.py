@@ -203,13 +203,13 @@ def with_layouts(data: Any, problems: Problems) -> Any:
     if not isinstance(data, dict):
         return data
     # A variant is laid over the config first, and then comes here as a config of its own.
-    passed_over = {"sensitivities", "columns", "values", "where"}
+    passed_over = {"sensitivities", "columns", "values", "where", "constants"}
     data = {
         key: value if key in passed_over else with_layouts(value, problems)
         for key, value in data.items()
     }
     name = data.get("layout")
-    if not isinstance(name, Text) or name in _BUILT_IN_LAYOUTS or "path" not in data:
+    if not isinstance(name, Text) or name in _BUILT_IN_LAYOUTS or not {"path", "parts"} & {*data}:
         return data
     table = {key: value for key, value in data.items() if key != "layout"}
     with problems.gathering():

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic_core import core_schema
 
 NOT_IN_PERCENT = "is in percent, and only a probability, a share, a growth rate or a CV can be"
 PERCENTAGE = r"^\s*([+-]?(?:\d+\.?\d*|\.\d+))\s*%\s*$"
@@ -19,11 +19,15 @@ def _from_percent(value: Any) -> Any:
     return share_of(float(written[1])) if written else value
 
 
-class _TextForEditors:
-    """Tells an editor's JSON Schema that a percentage is valid."""
+class _OrPercent:
+    """Lets a number be written in percent, and tells an editor's JSON Schema so."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return core_schema.no_info_before_validator_function(_from_percent, handler(source))
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
-        return handler(schema) | {"type": ["number", "string"], "pattern": PERCENTAGE}
+        return {"anyOf": [handler(schema), {"type": "string", "pattern": PERCENTAGE}]}
 
 
-Proportion = Annotated[float, BeforeValidator(_from_percent), _TextForEditors()]
+OR_PERCENT = _OrPercent()  # in `Annotated`, it goes after the limits
+Proportion = Annotated[float, OR_PERCENT]

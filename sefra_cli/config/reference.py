@@ -12,7 +12,6 @@ from sefra_cli.config.validation import sections_in
 
 _EXTENDS = "Another config, whose keys this one adds to or replaces."
 _WORDS = {str: "text", int: "whole number", float: "number", bool: "true or false", Prior: "prior"}
-_BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 _LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -37,8 +36,6 @@ def _for_yaml(node: Any) -> Any:
         loosened["type"] = sorted({*([kinds] if isinstance(kinds, str) else kinds), "null"})
     if isinstance(node.get("enum"), list):
         loosened["enum"] = [*node["enum"], None]
-    # pydantic leaves its own names on a limit that follows a validator.
-    node = {_BOUNDS.get(key, key) if kind else key: child for key, child in node.items()}
     children = {
         "anyOf" if key == "oneOf" else key: _for_yaml(child)
         for key, child in node.items()

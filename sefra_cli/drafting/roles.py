@@ -8,7 +8,7 @@ from sefra_cli.config.yaml_file import read_yaml
 from sefra_cli.core.errors import Problems, refusal
 from sefra_cli.core.phrases import listing
 from sefra_cli.drafting.files import Files, Table
-from sefra_cli.drafting.keys import find_key
+from sefra_cli.drafting.keys import find_key, paired_identifiers
 from sefra_cli.drafting.vocabulary import ANIMALS, CAPTURED, IDENTIFIER, OBSERVED, misfits, says
 from sefra_cli.inputs.arithmetic import operands, parse_formula
 
@@ -114,7 +114,9 @@ def assign_roles(files: Files) -> Roles:
 
 def _is_another_logbook(table: Table, effort: Table) -> bool:
     """Return whether a table has events that the effort lacks. Tows need no column of effort."""
-    has_events = table.find(*PERIODS) and table.find("vessel", "latitude")
+    has_events = table.find(*PERIODS) and (
+        table.find("vessel", "latitude") or paired_identifiers(effort, table)
+    )
     return bool(has_events) and find_key(effort, table) is None
 
 

@@ -2,7 +2,9 @@ import pandas as pd
 import pytest
 
 import sefra_cli
+from sefra_cli.api import load_config
 from sefra_cli.config.layers import named_layouts
+from sefra_cli.reporting.confidentiality.names import PrivateColumns
 from tests.grooming.fleet import Fleet
 
 WATCHED = {"observed_effort": "watched", "dead_captures": "dead"}
@@ -71,3 +73,14 @@ def test_a_mistyped_layout_is_refused(fleet):
 def test_the_manual_lists_every_layout():
     manual = (sefra_cli.core.shipped.PACKAGE.parent / "docs/tables.md").read_text(encoding="utf-8")
     assert [name for name in named_layouts() if f"`{name}`" not in manual] == []
+
+
+def test_a_layout_serves_the_parts_of_a_table_and_their_constant_vessel_is_private(fleet):
+    rows = pd.DataFrame(FILES["gfw_effort"] | {"watched": 60, "dead": 3})
+    fleet.give(rows, {"inputs.effort.layout": "gfw_effort"})
+    part = {"path": "effort.csv", "constants": {"vessel": "940101"}}
+    fleet.set({"inputs.effort.path": None, "inputs.effort.parts": {"one": part}})
+    assert fleet.groom().read("events")["effort"].tolist() == [120.5]
+    settings = {"parts": {"one": part}}
+    columns = PrivateColumns(load_config(fleet.config)[1])
+    assert [rule[name] for rule, name in columns.rules_in(settings)] == ["940101"]

@@ -1,5 +1,7 @@
 """A share may be written in percent, and nothing else may."""
 
+import re
+
 import pytest
 from pydantic import ValidationError
 
@@ -29,4 +31,5 @@ def test_another_number_in_percent_is_refused_for_that_reason(refused):
 
 def test_an_editor_accepts_a_percentage():
     key = json_schema(SefraConfig)["$defs"]["CheapestClosure"]["properties"]["max_probability"]
-    assert "string" in key["type"] and key["maximum"] == 0.5
+    number, text = key["anyOf"]
+    assert number["maximum"] == 0.5 and re.search(text["pattern"], "10%")

@@ -62,7 +62,8 @@ def test_other_sheets_with_the_same_headers_are_asked_about(draft_of, tmp_path):
     assert "inputs.effort.path" in draft.blanks and "`sheet: [Sheet1, Sheet2]`" in comments(draft)
 
 
-def test_a_key_is_found_across_logbooks_and_the_advice_reads_them_all(draft_of, tmp_path):
+def test_a_key_spans_logbooks_and_the_advice_reads_them_all(draft_of, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # where the paths of an override start
     book = workbook(tmp_path / "line_log.xlsx", LINES)
     draft = draft_of(book, trawl_log=TRAWL.to_csv(index=False), observers=WATCHED, birds=BIRDS)
     assert draft.inputs["observers"]["columns"]["event_id"] == ["Trip", "Haul No"]

@@ -205,6 +205,7 @@ def test_a_header_that_speaks_of_who_fished_is_private_unless_it_is_a_trait(head
         ("model.terms.offal.where.vessel=", "[41001, 41002]", "; seed=2"),
         ("model.candidates.a.where.gear=net; model.candidates.a.where.Boat.", "No=41001", ""),
         ("inputs.effort.where.Reg.of.vessel=", '["A; 1", "41001"]', "; seed=2"),
+        ("inputs.effort.parts.trawl.constants.vessel=", "41001", "; seed=2"),
         ("scenarios.a.rules=", '[{"where": {"gear": "net", "vessel": [41001]}}]', ""),
         ("The smallest is for coefficient[skipper: ", "Quill, Pat and Son", "]; it must"),
         ("None in skipper: ", "Pat Quill", " and gear: net."),

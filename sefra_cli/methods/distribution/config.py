@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from sefra_cli.config.maps import LandSource, Month, Place, RegionSource, Surface
-from sefra_cli.config.percentages import Proportion
+from sefra_cli.config.percentages import OR_PERCENT
 from sefra_cli.config.schema import (
     ALL,
     Conflict,
@@ -193,7 +193,9 @@ class Density(Section):
 
 
 class Utilisation(Section):
-    levels: list[Annotated[Proportion, Field(gt=0, lt=1)]] = Field(default=[0.5, 0.8], min_length=1)
+    levels: list[Annotated[float, Field(gt=0, lt=1), OR_PERCENT]] = Field(
+        default=[0.5, 0.8], min_length=1
+    )
     """The shares of use that the kernel contours enclose."""
     bandwidth_km: Positive | None = None
     """The sd of the kernel. The default is the reference bandwidth of Worton (1989)."""

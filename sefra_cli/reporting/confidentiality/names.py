@@ -49,7 +49,7 @@ _QUOTATIONS = (
 )
 # A variant lists its changes as `dotted.key=value; dotted.key=value`. A value may be JSON.
 _CHANGE = re.compile(r'(?:"(?:\\.|[^"\\])*"|[^;]|;(?! ))+')
-_BEFORE_COLUMN = re.compile(r"(?:where|values|terms|candidates)\.")
+_BEFORE_COLUMN = re.compile(r"(?:where|values|constants|terms|candidates)\.")
 _JSON_KEY = re.compile(r'"([^"]+)": ')
 
 
@@ -167,7 +167,7 @@ class PrivateColumns:
     def rules_in(self, settings: Any) -> Iterator[tuple[dict[str, Any], str]]:
         """Yield each mapping that lists private values, with the key of those."""
         for key, mapping in _mappings(settings):
-            if key.endswith("where") or key == "values":
+            if key.endswith("where") or key in {"values", "constants"}:
                 yield from ((mapping, column) for column in filter(self.includes, mapping))
             elif key in _TERMS:
                 for name in filter(self.includes, mapping):

@@ -239,7 +239,7 @@ def test_a_closure_of_some_groups_gives_their_own_share_and_names_each_total(fit
 @pytest.mark.slow
 def test_a_closure_and_its_scenario_give_the_same_share_of_each_unit_and_group(tmp_path):
     project, _ = fishery(tmp_path)
-    project.set({"fishery_groups.NET.effort_unit": "km"})
+    project.set({"fishery_groups": {"NET": {"effort_unit": "km"}, "TRAWL": {}}})
     _, said = closing(project, REMOVED | {"max_probability": "5%"})
     assert_a_scenario_agrees(project, REMOVED)
     scenarios = next(each for each in project.run("risk").answers if each.subject == "Scenarios")

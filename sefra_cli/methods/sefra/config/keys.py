@@ -11,7 +11,7 @@ import pydantic
 from pydantic import Discriminator, Field, PrivateAttr, Tag, model_serializer
 
 from sefra_cli.config.maps import Density, Maps, Month
-from sefra_cli.config.percentages import Proportion
+from sefra_cli.config.percentages import OR_PERCENT, Proportion
 from sefra_cli.config.prior_summaries import CENTRES, LIMITS, SPREADS, is_estimate_and_cv
 from sefra_cli.config.priors import (
     AnimalsPrior,
@@ -43,7 +43,7 @@ from sefra_cli.methods.sefra.config.remedies import CheapestClosure, Scenario
 from sefra_cli.methods.sefra.config.structure import Structure
 from sefra_cli.pipeline.tables import LifeStage
 
-Share = Annotated[Proportion, Field(ge=0, le=1)]
+Share = Annotated[float, Field(ge=0, le=1), OR_PERCENT]
 
 
 class PopulationSource(TableSource):
@@ -208,7 +208,7 @@ def _with_species_keys(unit: Unit, species: Species) -> Unit:
 class Planning(Section):
     max_p_exceeds_1: Proportion = Field(default=0.05, ge=0.005, le=0.5)
     """The effort limit keeps the probability that risk exceeds 1 under this."""
-    coverage: list[Annotated[Proportion, Field(gt=0, le=1)]] = Field(
+    coverage: list[Annotated[float, Field(gt=0, le=1), OR_PERCENT]] = Field(
         default=[0.01, 0.05, 0.1, 0.2, 0.5, 1], min_length=1
     )
     """The levels of observer coverage to compare."""

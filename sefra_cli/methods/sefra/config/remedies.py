@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sefra_cli.config.maps import Month, Polygons, RegionSource
-from sefra_cli.config.percentages import Proportion
+from sefra_cli.config.percentages import OR_PERCENT, Proportion
 from sefra_cli.config.priors import PositivePrior, ProbabilityPrior
 from sefra_cli.config.schema import CodedValueError, Label, Section
 
@@ -67,7 +67,7 @@ class Scenario(Section):
         return self
 
 
-Chance = Annotated[Proportion, Field(ge=0.005, le=0.5)]
+Chance = Annotated[float, Field(ge=0.005, le=0.5), OR_PERCENT]
 
 
 class CheapestClosure(Section):
