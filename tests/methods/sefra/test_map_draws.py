@@ -69,7 +69,7 @@ def deaths(tmp_path_factory):
     return {name: death_draws(project.run_dir, name).T.groupby(level=0).sum().T for name in maps}
 
 
-def largest_difference(found, fits):
+def largest_difference(found, fits, approximation=0):
     """In the share of draws up to each quantile of the fits' mixture."""
     differences = []
     for point in np.quantile(fits, LEVELS):
@@ -77,7 +77,7 @@ def largest_difference(found, fits):
         variance = below.var() / effective_size(below)
         variance += sum(each.var() / effective_size(each) for each in others) / len(fits) ** 2
         differences.append(abs(below.mean() - others.mean()))
-        assert differences[-1] <= Z * np.sqrt(variance)
+        assert differences[-1] <= approximation + Z * np.sqrt(variance)
     return max(differences)
 
 
@@ -87,7 +87,9 @@ def test_a_stack_matches_a_fit_of_each_map(record, deaths, group):
     fits = [deaths[f"map{n}"][group] for n in range(len(STACK))]
     cells = map(of_draws, (deaths["stack"][group], fits, deaths["mean"][group]))
     record("map-stack", IN_WORDS[group], *cells)
-    largest_difference(deaths["stack"][group], fits)
+    # A tight prior lets the captures move the population a little, which `after_fit` leaves out.
+    # With 40,000 draws, that changed the share below the upper quartile by 0.015.
+    largest_difference(deaths["stack"][group], fits, 0.015 if group == "INFORMED" else 0)
 
 
 @pytest.mark.parametrize("group", GROUPS)
