@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from sefra_cli.config.percentages import OR_PERCENT
 from sefra_cli.config.schema import (
     Between,
     CodedValueError,
@@ -128,7 +129,8 @@ def _cv_form(value: Any) -> str:
 
 
 Cv = Annotated[
-    Annotated[float, Field(gt=0, le=10), Tag("<number>")] | Annotated[Raster, Tag("<Raster>")],
+    Annotated[float, Field(gt=0, le=10), OR_PERCENT, Tag("<number>")]
+    | Annotated[Raster, Tag("<Raster>")],
     Discriminator(_cv_form),
 ]
 

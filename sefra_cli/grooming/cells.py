@@ -102,7 +102,10 @@ class Locator:
     def warn_of_corners(self) -> None:
         """Warn of positions that may be read as the wrong point. Call it after the last chunk."""
         source = self.source
-        if QUADRANT.name in source.columns and source.position not in {"centre", "nearest_origin"}:
+        if source.headers_for(QUADRANT.name) and source.position not in {
+            "centre",
+            "nearest_origin",
+        }:
             self.context.warn(
                 QUADRANT_CORNER,
                 f"Each position is read as its cell's {source.position} corner, in every quadrant.",

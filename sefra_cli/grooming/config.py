@@ -102,6 +102,15 @@ class SourceInParts(TableSource):
                     self.columns[name] = name
         return self
 
+    def headers_for(self, name: str) -> list[str | list[str]]:
+        """Return all that the table and its parts write under `columns` for one column."""
+        return [
+            header
+            for keys in (self, *self.parts.values())
+            for written, header in keys.columns.items()
+            if header_key(written) == name
+        ]
+
     @model_serializer(mode="wrap")
     def _with_path_or_parts(self, serialize: SerializerFunctionWrapHandler) -> Any:
         data = serialize(self)

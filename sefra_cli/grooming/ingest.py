@@ -329,6 +329,12 @@ class RecordReader:
     def _read_captures(self, source: LinkedSource) -> None:
         key = "inputs.captures"
         columns = _in_use(CAPTURE_COLUMNS, source, self._captures_have_strata(source))
+        if source.parts and self.inputs.observers:  # a part may name a column for these links
+            links, log = (
+                named_links(self.inputs.effort, self.inputs.observers),
+                self.context.reading,
+            )
+            log.named_by_rules = {*log.named_by_rules, *links, *links.values()}
         rows = self._read(source, columns, key, is_captures=True)
         by_status = bool(set(CAPTURES) & set(rows))
         if "captures" in source.columns:

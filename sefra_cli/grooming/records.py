@@ -126,7 +126,8 @@ class Records:
         repeated = duplicates.repeats(
             rows, "observer_id", self.settings.duplicates, self.context.problems
         )
-        id_has_several_columns = isinstance(self.inputs.observers.columns.get("observer_id"), list)
+        ids = self.inputs.observers.headers_for("observer_id")
+        id_has_several_columns = any(isinstance(headers, list) for headers in ids)
         if self.is_sample(rows) and id_has_several_columns and "dead_captures" in rows:
             report_rows(
                 self.context.problems,

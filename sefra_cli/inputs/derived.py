@@ -18,6 +18,12 @@ _SIGNIFICANT_FIGURES = 12
 QUADRANTS = {"1": "ne", "2": "se", "3": "sw", "4": "nw"}
 
 
+def with_meanings(earlier: Mapping[str, str], later: Mapping[str, str]) -> dict[str, str]:
+    """Return the codes of two entries of `values`. If both list a code, the later one holds."""
+    replaced = set(map(level_key, later))
+    return {code: earlier[code] for code in earlier if level_key(code) not in replaced} | {**later}
+
+
 def recoded(cells: pd.Series, meanings: Mapping[str, str]) -> tuple[pd.Series, pd.Series]:
     """Return the cells with each listed code replaced by its meaning, and which were replaced."""
     text = as_text(cells)

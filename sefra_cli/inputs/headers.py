@@ -76,7 +76,7 @@ class Plan:
     joins: dict[str, list[str]] = field(default_factory=dict)  # the names of each one's parts
     formulas: dict[str, Formula] = field(default_factory=dict)
     tested: dict[str, str] = field(default_factory=dict)  # the name behind each key of `where`
-    recoded: dict[str, str] = field(default_factory=dict)  # each name's key in `values`
+    recoded: dict[str, list[str]] = field(default_factory=dict)  # each name's keys in `values`
     parts: list[str] = field(default_factory=list)  # read only to make others, or to choose rows
     others: list[str] = field(default_factory=list)  # those kept as text, for rules to use
 
@@ -194,11 +194,11 @@ class _Planner:
         for written in self.source.values:
             name = header_key(written)
             if name in plan.joins or (name in self.source.columns and name in plan.positions):
-                plan.recoded[name] = written
+                plan.recoded.setdefault(name, []).append(written)
                 continue
             position = plan.positions.get(self.add_part(written, f"{self.key}.values"))
-            uses = [name for name, other in plan.positions.items() if other == position]
-            plan.recoded |= dict.fromkeys(uses, written)
+            for use in [name for name, other in plan.positions.items() if other == position]:
+                plan.recoded.setdefault(use, []).append(written)
 
 
 def plan_columns(

@@ -1,6 +1,7 @@
 """List the pieces of a table: each file, or each sheet of a file, of each of its parts."""
 
 import filecmp
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from sefra_cli.config.files import files_of, name_within, partitions_of
 from sefra_cli.config.schema import TableOptions, TablePart, TableSource, keys_set
 from sefra_cli.core.errors import refusal
 from sefra_cli.core.phrases import listing
+from sefra_cli.inputs.derived import with_meanings
 from sefra_cli.inputs.formats import R_FORMATS, Format, kind_of
 from sefra_cli.inputs.headers import header_key, names_by_header
 from sefra_cli.inputs.rows import SHEET_MARK
@@ -61,9 +63,22 @@ def pieces_of(source: TableSource, key: str) -> list[Piece]:
 def _keys_of_part(table: TableSource, part: TablePart) -> tuple[TableSource, tuple[str, ...]]:
     """Return the table's keys with the part's laid over them, and the columns that it names."""
     names = names_by_header(table) | {name: name for name in table.columns}
-    columns = {
-        names.get(header_key(written), header_key(written)): header
-        for written, header in part.columns.items()
+
+    def name_of(written: str) -> str:
+        return names.get(header_key(written), header_key(written))
+
+    columns = {name_of(written): header for written, header in part.columns.items()}
+    # The part's entries go last, because a later entry for one column wins.
+    values = {
+        written: codes for written, codes in table.values.items() if written not in part.values
+    }
+    for written, codes in part.values.items():
+        values[written] = with_meanings(table.values.get(written, {}), codes)
+    own_rules = set(map(name_of, part.where))
+    where = {
+        written: condition
+        for written, condition in table.where.items()
+        if name_of(written) not in own_rules
     }
     constants = {
         header_key(written): written
@@ -72,8 +87,8 @@ def _keys_of_part(table: TableSource, part: TablePart) -> tuple[TableSource, tup
     }
     keys = {key: getattr(part, key) for key in keys_set(part) - {"constants"}} | {
         "columns": table.columns | constants | columns,
-        "values": table.values | part.values,
-        "where": table.where | part.where,
+        "values": values,
+        "where": where | part.where,
         "ignore": table.ignore + part.ignore,
         "parts": {},
     }
@@ -107,10 +122,15 @@ def _several_sheets(path: Path, written: str | list[str] | None, key: str) -> li
         if not matches:
             remedy = f"Correct `{key}.sheet`. The sheets are {listing(is_hidden)}."
             raise refusal(path, f"there is no sheet '{name}'.", remedy, "unknown_name")
+        remedy = f"List the sheets that you want by name in `{key}.sheet`."
         if hidden := [sheet for sheet in matches if is_hidden[sheet]]:
             cause = f"'{name}' matches {listing(hidden)}, which the workbook hides."
-            remedy = f"List the sheets that you want by name in `{key}.sheet`."
             raise refusal(path, cause, remedy, "ambiguous")
+        for sheet in matches:
+            original = re.sub(r" \(\d+\)$", "", sheet)  # Excel names a copy of 2019 "2019 (2)"
+            if original != sheet and original in matches:
+                cause = f"'{name}' matches {sheet}, which may be a copy of the sheet {original}."
+                raise refusal(path, cause, remedy, "ambiguous")
         chosen += matches
     return list(dict.fromkeys(chosen))
 

@@ -4,6 +4,7 @@ import copy
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,7 @@ class Request:
         self.effort_from: str | None = config.get("effort_from")
         self.is_linked_to_effort = "link_by" in config
         self.key_of_part = self.key  # where a remedy sends the user
+        self.renamed: set[str] = set()  # a part's columns that sefra has no name for
 
     def of_piece(self, piece: Piece) -> "Request":
         """Return the request with the keys of a piece's part. It shares this one's findings."""
@@ -67,12 +69,13 @@ class Request:
             return self
         part = copy.copy(self)
         part.source, part.key_of_part = piece.source, piece.key
-        part.declared = dict(self.declared)
+        part.declared, part.renamed = dict(self.declared), set()
         for name in piece.own_columns:
             if name == QUADRANT.name:
                 part.declared[name] = QUADRANT
             elif self.others and name not in self.declared:  # a rule may use any other column
                 part.declared[name] = Column(name, "text", "", may_be_empty=True)
+                part.renamed.add(name)
         part.columns = list(part.declared.values())
         return part
 
@@ -150,8 +153,10 @@ class Shaper:
     def _recode(self, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         logged = set()
         for name in names:
-            written = self.plan.recoded[name]
-            meanings = self.source.values[written]
+            # One entry may call the column by sefra's name, and another by its header.
+            keys = self.plan.recoded[name]
+            written = keys[-1]
+            meanings = reduce(derived.with_meanings, (self.source.values[key] for key in keys))
             cells, is_listed = derived.recoded(rows[name], meanings)
             if written not in logged:
                 pairs = (f"'{code}' as '{meaning}'" for code, meaning in meanings.items())

@@ -4,7 +4,7 @@ Each test looks at a sample of rows. It judges a column by its values as well as
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from sefra_cli.core.phrases import amount, listing
 from sefra_cli.core.results import CheckSpec
 from sefra_cli.inputs.headers import header_key
 from sefra_cli.inputs.numbers import is_missing
+from sefra_cli.inputs.pieces import Piece
 from sefra_cli.inputs.shaping import Request
 from sefra_cli.inputs.text import names_deaths
 
@@ -92,13 +93,22 @@ class UnusedColumn:
 class Sample:
     """Rows from all through one table, kept while it is read and questioned at the end."""
 
-    def __init__(self, request: Request) -> None:
-        self.request, self.key, self.declared = request, request.key, request.declared
+    def __init__(self, request: Request, pieces: Sequence[Piece] = ()) -> None:
+        self.request, self.key, self.declared = request, request.key_of_part, request.declared
+        # Each part is questioned alone, or the rows of one fleet would hide a fault in another's.
+        self.part_of = {piece.name: piece.part for piece in pieces if piece.part}
+        self.of_parts = {
+            piece.part: Sample(request.of_piece(piece)) for piece in pieces if piece.part
+        }
         self.rows = pd.DataFrame()  # typed
         self.unused = pd.DataFrame()  # the same rows' other columns, as text under their headers
 
     def add(self, chunk: pd.DataFrame, sampled: range, unused: dict[str, pd.Series]) -> None:
         """Keep those of the `sampled` rows that are still in the chunk, with their unused cells."""
+        if self.of_parts:
+            part = self.part_of[chunk["source_file"].cat.categories[0]]
+            self.of_parts[part].add(chunk, sampled, unused)
+            return
         self.request.account.add_rows(chunk)
         text = pd.DataFrame(unused, pd.RangeIndex(len(sampled)))
         text.index = pd.Index(sampled, "int64")
@@ -111,14 +121,17 @@ class Sample:
 
     def question(self) -> None:
         """Report each suspicion: a contradiction as a problem, and any other as a warning."""
+        for part in self.of_parts.values():
+            part.question()
         request = self.request
         for suspicion in _suspicions(self) if len(self.rows) else ():
             finding, remedy = suspicion.finding, suspicion.remedy
             if suspicion.is_contradiction:
                 cause = finding[0].lower() + finding[1:]
-                request.problems.add(request.account.files[0], cause, remedy, "contradiction")
+                where = request.account.files[0] if self.key == request.key else self.key
+                request.problems.add(where, cause, remedy, "contradiction")
             else:
-                request.log.warn(self.key, suspicion.check, finding, remedy)
+                request.log.warn(request.key, suspicion.check, finding, remedy)
 
     def numeric(self, *names: str) -> pd.DataFrame:
         """Return those of these columns that the table has as numbers."""

@@ -127,7 +127,10 @@ class TableFile:
 
     def _question_part(self, plan: Plan) -> None:
         piece, read = self.piece, {plan.headers[place] for place in plan.positions.values()}
-        idle = [f"columns.{name}" for name in piece.own_columns if not plan.has(name)]
+        unused = self.request.renamed - {*self.request.log.named_by_rules, *plan.tested.values()}
+        idle = [
+            f"columns.{name}" for name in piece.own_columns if name in unused or not plan.has(name)
+        ]
         idle += [f"constants.{header}" for header in piece.constants if header not in read]
         for key in idle:
             finding = f"`{piece.key}.{key}` has no effect, because nothing uses that column."

@@ -57,9 +57,9 @@ def read_chunks(
     `read_files` reads a table of many files in some other way than one file after another.
     """
     request = Request(source, columns, key, problems, log or ReadingLog(), others, may_be_empty)
-    sample = Sample(request)
     with file_errors(source.path):
         pieces = pieces_of(source, key)
+        sample = Sample(request, pieces)
         _question_sheet(pieces, request)
         chunks: Iterator[pd.DataFrame] = chain.from_iterable(
             TableFile(request.of_piece(piece), sample, piece, len(pieces) == 1).chunks()

@@ -5,6 +5,7 @@ import re
 import pytest
 from pydantic import ValidationError
 
+from sefra_cli.config.maps import Layer
 from sefra_cli.config.reference import json_schema
 from sefra_cli.methods.sefra.config import SefraConfig
 from sefra_cli.methods.sefra.config.remedies import CheapestClosure, Mitigation
@@ -22,6 +23,10 @@ def test_a_percentage_is_the_same_number_as_its_share(load):
 def test_the_limits_of_a_key_hold_for_a_percentage(written):
     with pytest.raises(ValidationError):
         CheapestClosure(effort="removed", max_probability=written)
+
+
+def test_the_cv_of_a_map_can_be_in_percent():
+    assert Layer(cv="30%").cv == 0.3
 
 
 def test_another_number_in_percent_is_refused_for_that_reason(refused):

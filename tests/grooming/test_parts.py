@@ -96,6 +96,71 @@ def test_a_pattern_does_not_decide_on_a_hidden_sheet(fleets):
     assert "2019 old, which the workbook hides" in fleets.refusal()
 
 
+def test_a_pattern_does_not_take_the_copy_of_a_sheet(fleets):
+    sheets = {"2019": lines([4], [100]), "2019 (2)": lines([5], [200])}
+    write_book(fleets.folder / "line.xlsx", sheets)
+    assert "may be a copy of the sheet 2019" in fleets.refusal()
+    assert fleets.groom({f"{LINE}.sheet": list(sheets)}).by_group("effort")["LINE"] == 300
+
+
+def in_parts(fleet, table, keys, **parts):
+    for name, rows in parts.items():
+        fleet.write(f"{name}.csv", pd.DataFrame(rows))
+    parts = {name: {"path": f"{name}.csv"} | keys for name in parts}
+    fleet.set({f"inputs.{table}": {"parts": parts}})
+
+
+@pytest.mark.parametrize("written", ["effort", "Hooks Set"])
+def test_the_codes_of_a_part_add_to_those_of_the_table(fleets, written):
+    write_book(fleets.folder / "line.xlsx", {"2019": lines([4, 5, 6, 7], [100, 999, "s/i", "x"])})
+    settings = {
+        "inputs.effort.values": {"effort": {999: None, "X": 5}},
+        f"{LINE}.values": {written: {"s/i": None, "x": 7}},
+        "groom.incomplete_events": "drop",
+    }
+    assert fleets.groom(settings).by_group("effort") == {"TRAWL": 3, "LINE": 107}
+
+
+def test_the_rule_of_a_part_replaces_the_table_s_however_it_is_spelled(fleets):
+    settings = {"inputs.effort.where": {"vessel": "A"}, f"{LINE}.where": {"Vessel": "B"}}
+    assert fleets.groom(settings).by_group("effort") == {"TRAWL": 3, "LINE": 700}
+
+
+def test_one_part_does_not_hide_a_doubtful_number_in_another(fleet):
+    hours, hooks = events(effort=[2, 3, 4, 5, 6, 999]), events(event_id=[7], effort=3000)
+    in_parts(fleet, "effort", {}, trawl=hours, line=hooks)
+    check = fleet.groom({"inputs.effort.layout": "events"}).checks["missing_value_code"]
+    assert f"`{TRAWL}.values`" in check.remedy
+
+
+def test_one_part_does_not_hide_the_missing_signs_of_another(fleet):
+    unsigned = events(event_id=[2], latitude=45.5, NS="S")
+    in_parts(fleet, "effort", {}, trawl=events(1), line=unsigned)
+    assert f"`{LINE}.columns`" in fleet.refusal({"inputs.effort.layout": "events"}, "contradiction")
+
+
+def test_a_misspelt_column_of_every_part_is_questioned(fleet):
+    fleet.give(events(2, ["dead_captures"]))
+    caught = {"a": {"event_id": [1], "n": 4}, "b": {"event_id": [2], "n": 3}}
+    in_parts(fleet, "captures", {"columns": {"cuont": "n"}}, **caught)
+    findings = [check.finding for check in fleet.run("groom").checks]
+    assert any("columns.cuont` has no effect" in finding for finding in findings)
+
+
+def test_the_repeats_of_a_part_do_not_take_their_captures_with_them(fleet):
+    fleet.give(events(2, ["dead_captures", "observed"], area="N"))
+    sample = {"year": 2020, "area": ["N", "N"], "observed_effort": 10, "captures": 1}
+    in_parts(fleet, "observers", {"columns": {"observer_id": ["year", "area"]}}, a=sample)
+    assert "would be lost" in fleet.refusal({"inputs.observers.link_by": ["area"]}, "repeated")
+
+
+def test_the_corner_is_questioned_for_a_part_with_quadrants(fleet):
+    in_parts(fleet, "effort", {"columns": {"quadrant": "Q"}}, a=events(1, latitude=45, Q=2))
+    keys = {"layout": "events", "cell_size": 5, "position": "south_west"}
+    fleet.groom({f"inputs.effort.{key}": value for key, value in keys.items()})
+    assert "quadrant_corner" in fleet.checks
+
+
 def test_a_word_is_reported_once_with_a_remedy_that_works(fleets):
     sheets = {"2019": lines([4, 5, 6], [100, "s/i", "s/i"]), "2020": lines([7, 8], ["S/I", "?"])}
     write_book(fleets.folder / "line.xlsx", sheets)
