@@ -4,11 +4,7 @@ Text is held as categories, which take one byte for an event in place of about t
 categories are in the order of their spelling, so they sort and group as the text would.
 """
 
-import ctypes
-import gc
-import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +12,7 @@ import pandas as pd
 
 from sefra_cli.core.tables import Artefact
 from sefra_cli.pipeline.context import Context
-from sefra_cli.pipeline.parquet import release_memory
+from sefra_cli.pipeline.freeing import release_memory
 
 SLICE_ROWS = 100_000
 _MANY_EVENTS = 500_000
@@ -81,14 +77,8 @@ def sort_in_place(table: pd.DataFrame, by: Sequence[str]) -> None:
 
 def give_back_memory(n_events: int) -> None:
     """Return freed memory to the system, if there are enough events to repay the time."""
-    if n_events < _MANY_EVENTS:
-        return
-    gc.collect()
-    release_memory()
-    if sys.platform == "linux":
-        # glibc keeps freed arrays of up to 32 MB, which is a column of four million events.
-        with suppress(AttributeError):
-            ctypes.CDLL(None).malloc_trim(0)
+    if n_events >= _MANY_EVENTS:
+        release_memory(thoroughly=True)
 
 
 def read_compact(context: Context[Any], artefact: Artefact, columns: Sequence[str]) -> pd.DataFrame:

@@ -144,11 +144,6 @@ class ParquetFiles:
                 closing.callback(self._open.popitem()[1].close)
 
 
-def release_memory() -> None:
-    """Give back the memory that Arrow has freed, which NumPy could not otherwise use."""
-    pa.default_memory_pool().release_unused()
-
-
 def read_parquet(path: Path, **equals: str) -> pd.DataFrame:
     filters = [(name, "==", value) for name, value in equals.items()]
     with path.open("rb") as file:  # by handle, since Arrow takes some paths for URIs

@@ -46,6 +46,7 @@ if TYPE_CHECKING:
 STATED_LIMITS = CheckSpec("stated_limits", "Limits of these data")
 
 Step = Callable[["Context[Any]"], None]
+_LONG_STAGE_SECONDS = 5  # such a stage may have used much memory
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "arviz", "matplotlib")
 
 
@@ -306,7 +307,8 @@ def run_stage(
     """
     # These import pandas, which a run with nothing to do does not need.
     from sefra_cli.pipeline.context import Context
-    from sefra_cli.pipeline.parquet import ParquetFiles, release_memory
+    from sefra_cli.pipeline.freeing import release_memory
+    from sefra_cli.pipeline.parquet import ParquetFiles
 
     started = time.perf_counter()
     problems = Problems() if gathered is None else gathered
@@ -335,7 +337,7 @@ def run_stage(
         raise refusal(stage.name, cause, remedy, "too_large") from None
     finally:
         context.files.close()
-        release_memory()
+        release_memory(thoroughly=time.perf_counter() - started > _LONG_STAGE_SECONDS)
     if gathered is None or not is_finished:
         problems.raise_if_any()
     libraries = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
