@@ -108,7 +108,7 @@ def test_the_example_runs(installed, example):
 
     stages = sefra(installed.from_git, "status", example, folder)["stages"]
     assert {stage["state"] for stage in stages} == {"fresh"}
-    report = folder / "runs" / example / "report" / "index.html"
+    report = folder / result["run_dir"] / "report" / "index.html"
     report.unlink()
     assert sefra(installed.from_git, "run", example, folder)["answers"] == result["answers"]
     assert report.stat().st_size > 10_000
