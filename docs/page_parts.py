@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 DOCS = Path(__file__).parent
-START = "<!-- The rest of this page comes from the schema. Change that, then run `make docs`. -->"
 
 
 def row(cells: Sequence[str]) -> str:
@@ -19,9 +18,3 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def anchor(heading: str) -> str:
     """Return the name that a link gives a heading, both in the repository and on the site."""
     return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
-
-
-def below_written_part(name: str, sections: list[str]) -> str:
-    """Return a page with its hand-written opening, and these sections after it."""
-    written = (DOCS / name).read_text(encoding="utf-8").partition(START)[0].rstrip()
-    return "\n\n".join([written, START, *sections]) + "\n"

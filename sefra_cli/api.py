@@ -183,7 +183,7 @@ def export_table(run_dir: PathLike, name: str, to: PathLike | None = None) -> Pa
     from sefra_cli.reporting.csv_files import write_csv
 
     run = _stored_run(Path(run_dir))
-    table = read_table(run_dir, name)
+    table = run.table(name)
     # As in the report's own CSV files, these labels stay with the rows.
     if run.manifest.simulated:
         table = table.assign(data="simulated")
